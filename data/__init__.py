@@ -1,0 +1,5 @@
+"""The bundled sample. Its prices are made up, by `make_sample`."""
+
+from pathlib import Path
+
+SAMPLE_PRICES = Path(__file__).with_name("sample-PrimaryReservesD-1-2024.csv")

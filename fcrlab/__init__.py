@@ -1,0 +1,35 @@
+"""What a battery earns in reserve markets, and which battery to build.
+
+The names in `__all__` are the public library. Submodules are internal unless the docs name them.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fcrlab.errors import InputError
+
+if TYPE_CHECKING:
+    from fcrlab.nordic.battery import Battery
+    from fcrlab.nordic.simulation import simulate
+    from fcrlab.nordic.synthetic import synthetic_frequency
+
+__all__ = ["Battery", "InputError", "simulate", "synthetic_frequency"]
+
+# Imported on first use, so that `fcrlab --help` does not wait for numba and Polars.
+_MODULES = {
+    "Battery": "fcrlab.nordic.battery",
+    "simulate": "fcrlab.nordic.simulation",
+    "synthetic_frequency": "fcrlab.nordic.synthetic",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("fcrlab")
+    if name not in _MODULES:
+        raise AttributeError(f"module 'fcrlab' has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

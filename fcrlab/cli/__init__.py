@@ -1,0 +1,63 @@
+"""The command line. Commands import what they need when they run, so that `--help` is quick."""
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+from cyclopts import App, CycloptsError, Parameter
+
+import fcrlab
+from fcrlab.cli import fetch, nordic, serve, store
+from fcrlab.errors import InputError, RunError
+
+app = App(
+    name="fcrlab",
+    help="What a battery earns in reserve markets, and which battery to build.",
+    help_format="plaintext",
+    version=lambda: fcrlab.__version__,
+    default_parameter=Parameter(negative=(), allow_leading_hyphen=False),
+    suppress_keyboard_interrupt=False,
+    result_action="return_value",
+)
+_COMMANDS: Sequence[Callable[..., int | None]] = (
+    *(nordic.estimate, nordic.run, store.sql),
+    *(fetch.fetch, serve.serve, store.load, store.rebuild),
+)
+for order, command in enumerate(_COMMANDS):
+    app.command(command, sort_key=order)
+
+
+def execute(arguments: Sequence[str]) -> int:
+    """Run a command, and return its exit code."""
+    try:
+        code = app(arguments, exit_on_error=False, print_error=False)
+        sys.stdout.flush()
+    except CycloptsError as error:
+        error.verbose = False
+        return _failed(
+            f"{error}\nSee `fcrlab {' '.join([*(error.command_chain or ()), '--help'])}`.", 2
+        )
+    except InputError as error:
+        return _failed(str(error), 2)
+    except RunError as error:
+        return _failed(str(error), 1)
+    except KeyboardInterrupt:
+        print("\nInterrupted. What was finished is kept; run again to go on.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as in `fcrlab sql ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return int(code or 0)
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    sys.exit(execute(sys.argv[1:]))
+
+
+def _failed(message: str, code: int) -> int:
+    print(f"Error: {message}", file=sys.stderr)
+    return code

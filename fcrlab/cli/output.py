@@ -1,0 +1,95 @@
+"""Results go to standard output; notes and progress go to standard error."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from datetime import date, time
+from decimal import Decimal
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
+from rich.table import Table
+
+from fcrlab.progress import Watcher, watched_by
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    sys.stdout.flush()
+    for note in dict.fromkeys(notes):
+        print(f"Note: {note}", file=sys.stderr)
+
+
+def to_json(value: object, indent: int | None = 2) -> str:
+    def plain(other: object) -> object:
+        if isinstance(other, date | time):
+            return other.isoformat()
+        return float(other) if isinstance(other, Decimal) else str(other)
+
+    text = json.dumps(value, default=plain, indent=indent)
+    if "NaN" in text or "Infinity" in text:  # which JSON does not have
+        text = json.dumps(json.loads(text, parse_constant=lambda _: None), indent=indent)
+    return text
+
+
+def print_table(
+    headers: Sequence[str], rows: Sequence[Sequence[Any]], *, raw: bool = False
+) -> None:
+    """Numbers are shown in full if `raw`, and otherwise as suits the unit in their header."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, header in enumerate(headers):
+        is_number = any(isinstance(row[index], int | float | Decimal) for row in rows)
+        table.add_column(header, justify="right" if is_number else "left")
+    for row in rows:
+        table.add_row(*(_cell(h, value, raw) for h, value in zip(headers, row, strict=True)))
+    # A narrow terminal may wrap a line, but must never get a shortened figure.
+    Console(width=100_000, markup=False, emoji=False, highlight=False).print(table)
+
+
+def print_facts(facts: Iterable[tuple[str, str]]) -> None:
+    for label, text in facts:
+        print(f"{label:<14}{text}")
+
+
+def _cell(header: str, value: object, raw: bool) -> str:
+    if value is None:
+        return "NULL" if raw else "-"
+    if isinstance(value, float) and not raw:
+        has_cents = any(unit in header for unit in ("_eur", "_usd", "_pct"))
+        return f"{value:,.2f}" if has_cents else f"{value:.6g}"
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
+
+
+class _Terminal(Watcher):
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self._bars: dict[str, TaskID] = {}
+
+    def say(self, message: str) -> None:
+        self._progress.console.print(message, markup=False, highlight=False, soft_wrap=True)
+
+    def advance(self, stage: str, done: int, total: int | None) -> None:
+        if stage not in self._bars:
+            for earlier in self._bars.values():
+                self._progress.update(earlier, visible=False)
+            self._bars[stage] = self._progress.add_task(stage, total=total)
+        self._progress.update(self._bars[stage], completed=done, total=total)
+
+
+@contextmanager
+def showing_progress() -> Iterator[Watcher]:
+    """A progress bar if standard error is a terminal; otherwise only what is said."""
+    console = Console(stderr=True, emoji=False)
+    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    progress = Progress(
+        *columns,
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        disable=not console.is_terminal,
+    )
+    terminal = _Terminal(progress)
+    with progress if console.is_terminal else nullcontext(), watched_by(terminal):
+        yield terminal

@@ -1,0 +1,125 @@
+"""`fcrlab sql`, `fcrlab load` and `fcrlab rebuild`."""
+
+import csv
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+from fcrlab.cli.options import HomeOption, JsonOption
+from fcrlab.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from fcrlab.store.home import Home
+    from fcrlab.store.loading import Loaded
+
+_TABLE_ROWS = 1000
+
+
+def sql(
+    query: Annotated[
+        str, Parameter(allow_leading_hyphen=True, help="One statement, or - for standard input.")
+    ],
+    /,
+    *,
+    format: Annotated[Literal["table", "csv", "json"], Parameter(help="How to print.")] = "table",
+    home: HomeOption = None,
+    json: JsonOption = False,
+) -> None:
+    """Read-only SQL on the results. Times are shown in Europe/Oslo."""
+    import duckdb
+
+    from fcrlab.cli.output import print_notes
+    from fcrlab.store.home import Home
+    from fcrlab.store.querying import check_read_only, reading
+
+    query = sys.stdin.read() if query == "-" else query
+    check_read_only(query)
+    notes: list[str] = []
+    try:
+        with reading(Home.at(home), notes) as connection:
+            if connection.execute("FROM prices WHERE source = 'sample' LIMIT 1").fetchall():
+                notes.append(
+                    "Rows with source = 'sample' rest on made-up SAMPLE prices. For real ones, "
+                    "use `fcrlab run` with --prices or --year."
+                )
+            result = connection.execute(query)
+            headers = [column[0] for column in result.description]
+            rows = (row for part in iter(lambda: result.fetchmany(10_000), []) for row in part)
+            _print_rows(headers, rows, "json" if json else format, notes)
+    except duckdb.Error as error:
+        raise InputError(str(error)) from None
+    finally:
+        print_notes(notes)
+
+
+def load(*, home: HomeOption = None, json: JsonOption = False) -> None:
+    """Load results that are waiting in parquet into DuckDB."""
+    from fcrlab.store import loading
+
+    _update(home, json, loading.load)
+
+
+def rebuild(
+    *,
+    force: Annotated[
+        bool, Parameter(help="Drop rows whose parquet files are gone.", show_default=False)
+    ] = False,
+    home: HomeOption = None,
+    json: JsonOption = False,
+) -> None:
+    """Remake fcrlab's tables in DuckDB from parquet. Tables of your own are kept."""
+    from fcrlab.store import loading
+
+    _update(home, json, lambda store: loading.rebuild(store, force=force))
+
+
+def _update(home: str | None, json: bool, update: Callable[["Home"], "Loaded"]) -> None:
+    from fcrlab.cli.output import print_notes, showing_progress, to_json
+    from fcrlab.store.home import Home
+    from fcrlab.store.querying import check_has_results
+
+    store = Home.at(home)
+    check_has_results(store)
+    with showing_progress() as terminal, store.locked():
+        terminal.advance("Loading DuckDB", 0, None)
+        loaded = update(store)
+    if loaded.pending:
+        raise RunError(loaded.pending)
+    counts = ", ".join(f"{count:,} in {table}" for table, count in loaded.counts.items())
+    summary = f"Loaded {counts}." if counts else "Nothing was waiting."
+    print(to_json(loaded.counts) if json else f"{summary} {store.database} is up to date.")
+    print_notes(loaded.notes)
+
+
+def _print_rows(
+    headers: Sequence[str], rows: Iterator[Sequence[Any]], form: str, notes: list[str]
+) -> None:
+    from fcrlab.cli.output import print_table, to_json
+    from fcrlab.spreadsheet import as_text
+
+    if form == "table":
+        shown = list(islice(rows, _TABLE_ROWS + 1))
+        print_table(headers, shown[:_TABLE_ROWS], raw=True)
+        if len(shown) > _TABLE_ROWS:
+            notes.append(f"Only the first {_TABLE_ROWS:,} rows are shown. --format csv gives all.")
+    elif form == "csv":
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(map(as_text, headers))
+        writer.writerows(map(as_text, row) for row in rows)
+    else:
+        keys = [
+            f"{h}_{headers[:i].count(h)}" if h in headers[:i] else h for i, h in enumerate(headers)
+        ]
+        print("[", end="")
+        for index, row in enumerate(rows):
+            print(
+                "," * bool(index),
+                "\n  ",
+                to_json(dict(zip(keys, row, strict=True)), None),
+                sep="",
+                end="",
+            )
+        print("\n]")

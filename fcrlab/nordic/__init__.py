@@ -1,0 +1,1 @@
+"""The Nordic FCR market: prices, grid frequency, the battery model and revenue."""

@@ -1,0 +1,92 @@
+"""What a reader must know before trusting a result."""
+
+from collections.abc import Iterable, Iterator
+
+import polars as pl
+
+from fcrlab.nordic.clock import hours_in, local
+from fcrlab.nordic.market import MARKET_KEY, Market
+from fcrlab.nordic.prices import PRICE_COLUMNS, PRODUCTS, SAMPLE
+from fcrlab.nordic.rules import BID_STEP_MW, Rules
+from fcrlab.nordic.study import unit_of
+
+SAMPLE_NOTICE = (
+    "These are SAMPLE prices: made up, and shaped to the monthly means of 2024. For real ones, "
+    "give --prices PrimaryReservesD-1-2024.csv, or --year 2024 to download them."
+)
+PRODUCT_TITLES = dict(zip(PRODUCTS, ("FCR-N", "FCR-D up", "FCR-D down"), strict=True))
+_DEPTH_WARNING_SHARE = 0.01
+
+
+def caveats(scenarios: pl.DataFrame, markets: Iterable[Market]) -> list[str]:
+    notes = [SAMPLE_NOTICE] if SAMPLE in scenarios["source"] else []
+    for market in markets:
+        rows = scenarios.filter(**dict(zip(MARKET_KEY, market.key, strict=True)))
+        if len(rows):
+            notes += _gaps(market, rows)
+    return [*notes, *_no_bid(scenarios), *_depth(scenarios)]
+
+
+def _gaps(market: Market, scenarios: pl.DataFrame) -> Iterator[str]:
+    name, hours = f"{market.area} {market.year}", market.hours.with_columns(local())
+    if len(hours) < hours_in(market.year):
+        first, last = hours["timestamp"][0], hours["timestamp"][-1]
+        yield (
+            f"{name} is a part year: prices run from {first:%Y-%m-%d} to {last:%Y-%m-%d}, and "
+            f"revenue is for those {len(hours):,} hours only."
+        )
+    for product, column in zip(PRODUCTS, PRICE_COLUMNS, strict=True):
+        unpriced = hours.filter(pl.col(column).is_null())["timestamp"]
+        if len(unpriced) and (scenarios[f"{product}_mw"] > 0).any():
+            yield (
+                f"{name}: {len(unpriced):,} of {len(hours):,} hours have no "
+                f"{PRODUCT_TITLES[product]} price, and earn nothing from it "
+                f"(the first is {unpriced[0]:%Y-%m-%d %H:%M})."
+            )
+    worst = scenarios.sort("hours_without_volume").row(-1, named=True)
+    if worst["hours_without_volume"]:
+        effect = "earn nothing" if worst["cap_to_market"] else "are not checked for market depth"
+        yield f"{name}: {worst['hours_without_volume']:,} priced hours have no volume, and {effect}."
+    if unmeasured := (scenarios["hours"] - scenarios["simulated_hours"]).sort()[-1]:
+        yield f"{name}: {unmeasured:,} hours have no measured frequency, and earn nothing."
+
+
+def _no_bid(scenarios: pl.DataFrame) -> Iterator[str]:
+    idle = scenarios.filter(bid_mw=0)
+    if len(idle):
+        battery, rules = unit_of(idle.row(0, named=True))
+        mix = rules.mix if "=" in rules.products else [BID_STEP_MW * share for share in rules.mix]
+        power_mw, energy_mwh = rules.reservation(*mix)
+        count = f"{len(idle):,} scenarios earn 0. For one, a" if len(idle) > 1 else "A"
+        yield (
+            f"{count} battery of {battery.power_mw:g} MW with {battery.usable_mwh:.3g} MWh usable "
+            f"is too small, and earns 0: the smallest bid for '{rules.products}' ties up "
+            f"{power_mw:.3g} MW and {energy_mwh:.3g} MWh."
+        )
+
+
+def _depth(scenarios: pl.DataFrame) -> Iterator[str]:
+    cut = pl.col("beyond_market_eur") / pl.col("revenue_eur")
+    deep = scenarios.filter(
+        ~pl.col("cap_to_market"), pl.col("revenue_eur") > 0, cut > _DEPTH_WARNING_SHARE
+    )
+    if len(deep):
+        worst = deep.with_columns(cut=cut).sort("cut").row(-1, named=True)
+        count = f" in {len(deep):,} scenarios. At worst" if len(deep) > 1 else ":"
+        yield (
+            f"The bid is often more than the market bought{count} --cap-to-market would cut the "
+            f"revenue of {worst['bid_mw']:g} MW in {worst['area']} {worst['year']} by "
+            f"{worst['cut']:.1%}, to {worst['revenue_eur'] - worst['beyond_market_eur']:,.2f} EUR."
+        )
+
+
+def nordic_bid_line(scenarios: pl.DataFrame) -> str | None:
+    """For results under the simple rules alone: how much less the first could really sell."""
+    if "nordic" in scenarios["rules"]:
+        return None
+    battery, _ = unit_of(scenarios.row(0, named=True))
+    bid = Rules("nordic").bid(battery)
+    return (
+        f"The Nordic rules would let {battery.power_mw:g} MW / {battery.energy_mwh:g} MWh bid "
+        f"{bid.n_mw:g} MW, limited by {bid.limit}: see --rules nordic."
+    )

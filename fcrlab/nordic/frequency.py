@@ -1,0 +1,80 @@
+"""Frequency traces and their statistics.
+
+A trace holds one int16 a second: the deviation from 50 Hz in steps of 0.1 mHz. That makes a year
+63 MB, and the edges of the band exact.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
+
+from fcrlab.errors import InputError
+
+Trace: TypeAlias = NDArray[np.int16]
+
+STEPS_PER_HZ = 10_000
+LOWEST_HZ, HIGHEST_HZ = 47.0, 53.0
+BAND_STEPS = 1000
+_CHUNK_SECONDS = 1 << 16
+
+
+def to_steps(frequency_hz: NDArray[np.float64]) -> Trace:
+    steps = frequency_hz - 50.0
+    steps *= STEPS_PER_HZ
+    return np.rint(steps, out=steps).astype(np.int16)
+
+
+def to_hz(trace: Trace) -> NDArray[np.float64]:
+    frequency_hz: NDArray[np.float64] = np.add(trace, 50 * STEPS_PER_HZ, dtype=np.float64)
+    frequency_hz /= STEPS_PER_HZ
+    return frequency_hz
+
+
+def checked_trace(frequency_hz: ArrayLike) -> Trace:
+    """Round a user's samples, one a second for whole hours, to a trace."""
+    try:
+        samples = np.asarray(frequency_hz, np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"frequency_hz must be an array of numbers: {error}") from None
+    if samples.ndim != 1 or not len(samples) or len(samples) % 3600:
+        raise InputError(
+            "frequency_hz must hold one value a second for a whole number of hours "
+            f"(a multiple of 3,600 values), but its shape is {samples.shape}."
+        )
+    trace = np.empty(len(samples), np.int16)
+    for start in range(0, len(samples), _CHUNK_SECONDS):
+        chunk = samples[start : start + _CHUNK_SECONDS]
+        if not LOWEST_HZ <= chunk.min() <= chunk.max() <= HIGHEST_HZ:
+            index = start + int(np.argmin((chunk >= LOWEST_HZ) & (chunk <= HIGHEST_HZ)))
+            raise InputError(
+                f"frequency_hz[{index}] is {samples[index]}, not a frequency between "
+                f"{LOWEST_HZ:g} and {HIGHEST_HZ:g} Hz. Fill or drop gaps first."
+            )
+        trace[start : start + _CHUNK_SECONDS] = to_steps(chunk)
+    return trace
+
+
+def describe(trace: Trace) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The one-row summary of a trace, and its histogram in 100 bins named by their lower edge."""
+    seconds = np.zeros(1 << 16, np.int64)
+    for start in range(0, len(trace), 1 << 20):
+        seconds += np.bincount(trace[start : start + (1 << 20)].view(np.uint16), minlength=1 << 16)
+    steps = np.arange(1 << 16).astype(np.int16).astype(np.int64)
+    under, over = seconds[steps < -BAND_STEPS].sum(), seconds[steps > BAND_STEPS].sum()
+    mean = (steps * seconds).sum() / len(trace)
+    variance = ((steps - mean) ** 2 * seconds).sum() / len(trace)
+    summary = {
+        "pct_outside_band": 100 * (under + over) / len(trace),
+        "pct_under": 100 * under / len(trace),
+        "pct_over": 100 * over / len(trace),
+        "mean_hz": 50 + mean / STEPS_PER_HZ,
+        "std_hz": np.sqrt(variance) / STEPS_PER_HZ,
+    }
+    bins = np.clip((steps + 5000) // 100, 0, 99)
+    histogram = {
+        "bin_hz": np.arange(4950, 5050) / 100,
+        "seconds": np.bincount(bins, seconds, 100).astype(np.int64),
+    }
+    return pl.DataFrame([summary]), pl.DataFrame(histogram)

@@ -1,0 +1,89 @@
+"""One area's prices for one year, laid on an unbroken run of hours."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from fcrlab.errors import InputError
+from fcrlab.fingerprint import content_hash
+from fcrlab.nordic.clock import local, year_hours
+from fcrlab.nordic.prices import PRICE_COLUMNS, SAMPLE, SOURCES, VALUE_COLUMNS
+
+MarketKey = tuple[str, int, str]
+MARKET_KEY = ("source", "year", "area")
+
+
+@dataclass(frozen=True)
+class Market:
+    """`hours` covers whole local days, from the first priced to the last. Gaps are null.
+
+    Its columns are `hour` (of the year), `timestamp`, `month`, and the prices and volumes.
+    """
+
+    source: str
+    year: int
+    area: str
+    hours: pl.DataFrame
+
+    @property
+    def key(self) -> MarketKey:
+        return self.source, self.year, self.area
+
+    @property
+    def span(self) -> slice:
+        """Which hours of the year it covers."""
+        return slice(self.hours["hour"][0], self.hours["hour"][-1] + 1)
+
+    @property
+    def content_hash(self) -> str:
+        values = self.hours.select(pl.col("hour", *VALUE_COLUMNS).cast(pl.Float64))
+        return content_hash(values.fill_null(float("inf")).to_numpy().tobytes())
+
+
+def lay_out(prices: pl.DataFrame, source: str, year: int, area: str) -> Market | None:
+    rows = prices.filter(source=source, year=year, area=area)
+    days = rows.filter(_is_priced()).select(local().dt.date()).to_series()
+    if days.is_empty():
+        return None
+    hours = (
+        year_hours(year)
+        .filter(local().dt.date().is_between(days.min(), days.max()))
+        .with_columns(month=local().dt.to_string("%Y-%m"))
+        .join(rows.select("timestamp", *VALUE_COLUMNS), "timestamp", "left", maintain_order="left")
+    )
+    return Market(source, year, area, hours)
+
+
+def choose_markets(
+    prices: pl.DataFrame, years: Sequence[int], areas: Sequence[str], notes: list[str]
+) -> list[Market]:
+    """The markets asked for. With no `years`, every year in which an area has prices."""
+    held = prices.filter(_is_priced()).select(MARKET_KEY).unique().sort(MARKET_KEY)
+    markets = []
+    for area in areas:
+        wanted = years or held.filter(area=area)["year"].unique().sort().to_list()
+        if not wanted:
+            raise InputError(f"There are no prices for {area}. {_contents(held)}")
+        if not years and (others := sorted(set(held["year"]) - set(wanted))):
+            notes.append(f"{area} has no prices in {', '.join(map(str, others))}.")
+        for year in wanted:
+            found = (lay_out(prices, source, year, area) for source in (*SOURCES[area], SAMPLE))
+            market = next(filter(None, found), None)
+            if market is None:
+                raise InputError(f"There are no prices for {area} in {year}. {_contents(held)}")
+            markets.append(market)
+    return markets
+
+
+def _is_priced() -> pl.Expr:
+    return pl.any_horizontal(pl.col(PRICE_COLUMNS).is_not_null())
+
+
+def _contents(held: pl.DataFrame) -> str:
+    if held.is_empty():
+        return "Every price is empty."
+    areas, years = (", ".join(map(str, held[name].unique().sort())) for name in ("area", "year"))
+    if set(held["source"]) == {SAMPLE}:
+        return f"The sample has {areas} in {years}. Give --prices or --year for real prices."
+    return f"The input has {areas} in {years}. Choose with --area and --year."

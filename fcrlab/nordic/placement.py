@@ -1,0 +1,51 @@
+"""Lay measured hours on a price year: by their own time, or drawn at random."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcrlab.nordic.clock import hours_in, year_start
+from fcrlab.nordic.frequency import Trace
+from fcrlab.nordic.market import Market
+from fcrlab.nordic.revenue import YearTrace
+from fcrlab.nordic.synthetic import YEAR_HOURS
+
+Hours = NDArray[np.int64]
+
+_MATCHED_FROM_SHARE = 0.9
+# Days may begin at midnight in Oslo, Helsinki or UTC, whichever keeps most of them.
+_MIDNIGHTS_UTC = (23, 22, 0, 21)
+
+
+def choose_mode(hours: Hours, market: Market) -> tuple[str, int]:
+    """How the measured `hours`, counted from 1970, serve a market, and how many of them do."""
+    in_year = hours - _first_hour(market.year)
+    inside = int(((in_year >= market.span.start) & (in_year < market.span.stop)).sum())
+    if inside >= _MATCHED_FROM_SHARE * len(market.hours):
+        return "matched", inside
+    days = _whole_days(hours)
+    return ("drawn", 24 * len(days)) if len(days) else ("repeated", len(hours))
+
+
+def place(trace: Trace, hours: Hours, mode: str, year: int, seed: int) -> YearTrace:
+    by_hour = trace.reshape(-1, 3600)
+    if mode == "matched":
+        in_year = hours - _first_hour(year)
+        first, last = np.searchsorted(in_year, [0, hours_in(year)])
+        return YearTrace(by_hour[first:last].ravel(), in_year[first:last])
+    if mode == "drawn":
+        starts = np.random.default_rng(seed).choice(_whole_days(hours), YEAR_HOURS // 24)
+        return YearTrace(by_hour[(starts[:, None] + np.arange(24)).ravel()].ravel())
+    return YearTrace(by_hour[np.arange(YEAR_HOURS) % len(hours)].ravel())
+
+
+def _first_hour(year: int) -> int:
+    return int(year_start(year).timestamp()) // 3600
+
+
+def _whole_days(hours: Hours) -> NDArray[np.intp]:
+    """The positions in `hours` at which a whole day begins."""
+    unbroken = np.flatnonzero(hours[23:] - hours[: max(len(hours) - 23, 0)] == 23)
+    choices: list[NDArray[np.intp]] = [
+        unbroken[hours[unbroken] % 24 == at] for at in _MIDNIGHTS_UTC
+    ]
+    return max(choices, key=len)

@@ -1,0 +1,26 @@
+"""Scenarios side by side, best first."""
+
+import polars as pl
+
+from fcrlab.nordic.caveats import SAMPLE_NOTICE
+from fcrlab.nordic.prices import SAMPLE
+from fcrlab.nordic.study import PARAMETERS
+
+_ALWAYS = ("year", "area", "rules", "power_mw", "energy_mwh")
+
+
+def ranking(scenarios: pl.DataFrame) -> pl.DataFrame:
+    """The main figures, with the parameters that tell the rows apart."""
+    shown = [name for name in PARAMETERS if name in _ALWAYS or scenarios[name].n_unique() > 1]
+    # Among equal revenues, the smallest battery is the best.
+    ordered = scenarios.sort(
+        -pl.col("revenue_eur").round(2), "energy_mwh", "power_mw", maintain_order=True
+    )
+    return ordered.select(
+        *shown, "bid_mw", pl.col("revenue_eur", "availability_pct").round(2), "hours", "scenario_id"
+    )
+
+
+def ranking_title(scenarios: pl.DataFrame) -> str:
+    title = f"Reserve revenue of {len(scenarios):,} scenarios, best first."
+    return f"{title} {SAMPLE_NOTICE}" if SAMPLE in scenarios["source"] else title

@@ -1,0 +1,170 @@
+"""From scenarios on one trace to their `scenarios`, `monthly` and `hourly` rows."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from fcrlab.nordic.battery import Battery
+from fcrlab.nordic.frequency import Trace
+from fcrlab.nordic.market import MARKET_KEY, Market, MarketKey
+from fcrlab.nordic.prices import PRICE_COLUMNS, PRODUCTS, VOLUME_COLUMNS
+from fcrlab.nordic.rules import Rules, is_limited_reservoir
+from fcrlab.nordic.simulation import Operation, operate
+from fcrlab.nordic.study import BATTERY_COLUMNS, RULES_COLUMNS, unit_of
+
+Columns = dict[str, NDArray[Any]]
+
+
+class YearTrace(NamedTuple):
+    """A year's frequency. If the trace has gaps, `hours` says which hours of the year it holds."""
+
+    trace: Trace
+    hours: NDArray[np.int64] | None = None
+
+
+def evaluate(
+    scenarios: pl.DataFrame, markets: Mapping[MarketKey, Market], year: YearTrace
+) -> dict[str, pl.DataFrame]:
+    """Simulate each battery once, and price it in every market that its scenarios name."""
+    ledgers = {key: _Ledger(markets[key]) for key in scenarios.select(MARKET_KEY).unique().rows()}
+    end_hour = max(ledger.span.stop for ledger in ledgers.values())
+    trace = year.trace if year.hours is not None else year.trace[: end_hour * 3600]
+    by_unit: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
+    for row in scenarios.iter_rows(named=True):
+        unit = tuple(row[name] for name in (*BATTERY_COLUMNS, *RULES_COLUMNS))
+        by_unit.setdefault(unit, []).append(row)
+    units = [unit_of(rows[0]) for rows in by_unit.values()]
+
+    totals = []
+    monthly: dict[str, Columns] = {}
+    hourly: dict[str, Columns] = {}
+    for rows, unit, operation in zip(by_unit.values(), units, operate(trace, units), strict=True):
+        columns = _on_calendar(operation, year.hours)
+        for row in rows:
+            ledger = ledgers[row["source"], row["year"], row["area"]]
+            total, months, hours = ledger.settle(*unit, row["cap_to_market"], columns)
+            totals.append(row | total)
+            monthly[row["scenario_id"]] = months
+            if row["has_hourly"]:
+                hourly[row["scenario_id"]] = hours
+    tables = {
+        "scenarios": pl.DataFrame(totals, infer_schema_length=None).fill_nan(None),
+        "monthly": _stacked(monthly).with_columns(pl.col("month").cast(pl.String)),
+    }
+    if hourly:
+        frame = _stacked(hourly).with_columns(pl.col("timestamp").dt.replace_time_zone("UTC"))
+        if year.hours is not None:
+            seconds = pl.col("^.*_seconds$")
+            frame = frame.with_columns(pl.when(pl.col("soc_end").is_not_null()).then(seconds))
+        tables["hourly"] = frame
+    return tables
+
+
+class _Ledger:
+    """A market as arrays, with one row a product."""
+
+    def __init__(self, market: Market) -> None:
+        self.span = market.span
+        self.stamps = market.hours["timestamp"].dt.replace_time_zone(None).to_numpy()
+        prices = market.hours.select(PRICE_COLUMNS).to_numpy().T
+        self.is_priced = np.ascontiguousarray(~np.isnan(prices))
+        self.prices = np.ascontiguousarray(np.nan_to_num(prices))
+        self.volumes_mw = np.ascontiguousarray(market.hours.select(VOLUME_COLUMNS).to_numpy().T)
+        months = market.hours["month"].to_numpy().astype(str)
+        self.months, self.starts, self.lengths = np.unique(
+            months, return_index=True, return_counts=True
+        )
+
+    def settle(
+        self, battery: Battery, rules: Rules, cap_to_market: bool, year: Columns
+    ) -> tuple[dict[str, Any], Columns, Columns]:
+        operation = {name: values[self.span] for name, values in year.items()}
+        available = operation["available"]
+        bid = rules.bid(battery)
+        # A battery with no bid is still shown the price of what it would have sold.
+        mix = np.array(bid[:3] if bid.total_mw else rules.mix, np.float64)
+        sold = np.flatnonzero(mix)
+        bid_mw = np.array(bid[:3])[sold, None]
+        prices, volumes_mw = self.prices[sold], self.volumes_mw[sold]
+        is_priced = np.logical_or.reduce(self.is_priced[sold])
+        price = (prices * (mix[sold, None] / mix.sum())).sum(axis=0)
+        full_eur = prices * bid_mw
+        capped_eur = prices * np.minimum(bid_mw, volumes_mw)
+        no_volume = np.isnan(capped_eur)
+        paid_eur = np.where(no_volume, 0.0, capped_eur) if cap_to_market else full_eur
+        earned_eur = paid_eur * available
+        revenue_eur = earned_eur.sum(axis=0)
+
+        by_product = np.zeros((len(PRODUCTS), len(self.months)))
+        by_product[sold] = self._by_month(earned_eur)
+        priced_hours, price_sums = self._by_month(is_priced), self._by_month(price)
+        months: Columns = {
+            "month": self.months,
+            "revenue_eur": self._by_month(revenue_eur),
+            **{f"{name}_revenue_eur": eur for name, eur in zip(PRODUCTS, by_product, strict=True)},
+            "hours": self.lengths,
+            "priced_hours": priced_hours,
+            "available_hours": self._by_month(available),
+            "charged_mwh": self._by_month(np.nan_to_num(operation["charged_mwh"])),
+            "discharged_mwh": self._by_month(np.nan_to_num(operation["discharged_mwh"])),
+        }
+        total = {name: values.sum().item() for name, values in months.items() if name != "month"}
+        months["avg_price_eur_per_mw"] = price_sums / np.where(priced_hours, priced_hours, np.nan)
+
+        simulated_hours = int(np.count_nonzero(~np.isnan(operation["soc_end"])))
+        nem_seconds, alert_seconds = (
+            int(operation[f"{s}_seconds"].sum()) for s in ("nem", "alert")
+        )
+        total |= {
+            "bid_mw": bid.total_mw,
+            **{f"{name}_mw": mw for name, mw in zip(PRODUCTS, bid, strict=False)},
+            "bid_limit": bid.limit,
+            "limited_reservoir": is_limited_reservoir(battery, bid),
+            "availability_pct": 100 * total["available_hours"] / total["hours"],
+            "avg_price_eur_per_mw": float(price_sums.sum() / (total["priced_hours"] or np.nan)),
+            "full_power_eur": float(battery.power_mw * self.prices[0].sum()),
+            "full_bid_eur": float(full_eur.sum()),
+            "sold_bid_eur": float(paid_eur.sum()),
+            "beyond_market_eur": float(np.nansum((full_eur - capped_eur) * available)),
+            "hours_without_volume": int((no_volume & self.is_priced[sold]).any(axis=0).sum()),
+            "simulated_hours": simulated_hours,
+            "normal_seconds": simulated_hours * 3600 - nem_seconds - alert_seconds,
+            "nem_seconds": nem_seconds,
+            "alert_seconds": alert_seconds,
+            "unavailable_seconds": int(operation["unavailable_seconds"].sum()),
+        }
+        hours: Columns = {
+            "timestamp": self.stamps,
+            "price_eur_per_mw": np.where(is_priced, price, np.nan),
+            "revenue_eur": revenue_eur,
+            **operation,
+        }
+        return total, months, hours
+
+    def _by_month(self, values: NDArray[Any]) -> NDArray[Any]:
+        dtype = np.int64 if values.dtype == np.bool_ else np.float64
+        return np.add.reduceat(values, self.starts, axis=-1, dtype=dtype)
+
+
+def _on_calendar(operation: Operation, hours: NDArray[np.int64] | None) -> Columns:
+    """Spread simulated hours over the year. The others are not available, and have no SOC."""
+    columns: Columns = operation._asdict()
+    if hours is not None:
+        for name, values in columns.items():
+            columns[name] = np.full(
+                366 * 24, np.nan if values.dtype.kind == "f" else 0, values.dtype
+            )
+            columns[name][hours] = values
+    return columns
+
+
+def _stacked(parts: Mapping[str, Columns]) -> pl.DataFrame:
+    names = list(next(iter(parts.values())))
+    lengths = [len(part[names[0]]) for part in parts.values()]
+    ids = pl.Series("scenario_id", list(parts), pl.Enum(list(parts)))
+    columns = {name: np.concatenate([part[name] for part in parts.values()]) for name in names}
+    frame = pl.DataFrame(columns, nan_to_null=True)
+    return frame.insert_column(0, ids.gather(np.repeat(np.arange(len(parts)), lengths)))

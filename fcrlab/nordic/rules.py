@@ -1,0 +1,182 @@
+"""What a battery may sell under each rule set, and how it is then controlled.
+
+`nordic` follows the Nordic TSOs' requirements for limited energy reservoirs, as set out in
+section 5 of Energinet's prequalification guide.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fcrlab.errors import InputError
+from fcrlab.nordic.battery import START_SOC, Battery
+from fcrlab.nordic.control import Control, Reservoir, Response
+
+RULE_SETS = ("simple", "nordic")
+BID_STEP_MW = 0.1
+DEFAULT_NEM_SHARE = 0.34
+DEFAULT_ENDURANCE_HOURS = 1.0
+
+_FCR_D_NEM_SHARE = 0.2
+_FCR_D_HOURS = 1 / 3
+_UNLIMITED_HOURS = 2.0
+_MIXES = {"n": (1, 0, 0), "d-up": (0, 1, 0), "d-down": (0, 0, 1), "d": (0, 1, 1)}
+_PRODUCTS = ("n", "d-up", "d-down")
+
+
+class Bid(NamedTuple):
+    n_mw: float
+    d_up_mw: float
+    d_down_mw: float
+    limit: str  # "power", "energy" or "power and energy"; "chosen" for explicit MW that fit
+
+    @property
+    def total_mw(self) -> float:
+        return round(self.n_mw + self.d_up_mw + self.d_down_mw, 9)
+
+
+@dataclass(frozen=True, slots=True)
+class Rules:
+    """A rule set and its choices. `simple` sells the whole power as FCR-N, and has none."""
+
+    name: str = "simple"
+    products: str = "n"
+    nem_share: float = DEFAULT_NEM_SHARE
+    endurance_hours: float = DEFAULT_ENDURANCE_HOURS
+
+    def __post_init__(self) -> None:
+        if self.name not in RULE_SETS:
+            raise InputError(f"Unknown rules {self.name!r}. Choose from {', '.join(RULE_SETS)}.")
+        object.__setattr__(self, "products", _canonical(self.products))
+        if not 0.34 <= self.nem_share <= 0.5:
+            raise InputError(
+                f"nem_share must be between 0.34 and 0.5 (34% and 50%), not {self.nem_share:g}."
+            )
+        if not 1 <= self.endurance_hours <= 1.25:
+            raise InputError(
+                f"endurance_hours must be between 1 and 1.25, not {self.endurance_hours:g}."
+            )
+        object.__setattr__(self, "endurance_hours", float(self.endurance_hours))
+        choices = (self.products, self.nem_share, self.endurance_hours)
+        if self.name == "simple" and choices != ("n", DEFAULT_NEM_SHARE, DEFAULT_ENDURANCE_HOURS):
+            raise InputError(
+                "The simple rules sell FCR-N only, with fixed settings. Choosing products, "
+                "NEM share or endurance needs the nordic rules (--rules nordic)."
+            )
+
+    @property
+    def mix(self) -> tuple[float, ...]:
+        """FCR-N, FCR-D up and FCR-D down: in MW if they were given, else in proportion."""
+        return _MIXES.get(self.products) or _explicit_mw(self.products)
+
+    def bid(self, battery: Battery) -> Bid:
+        if self.name == "simple":
+            return Bid(battery.power_mw, 0.0, 0.0, "power")
+        power_mw, energy_mwh = self.reservation(*self.mix)
+        explicit = self.products not in _MIXES
+        # The margin keeps 0.6 / 0.1 = 5.999... from losing a step.
+        step = 1 if explicit else BID_STEP_MW
+        by_power = math.floor(battery.power_mw / power_mw / step + 1e-9)
+        by_energy = math.floor(battery.usable_mwh / energy_mwh / step + 1e-9)
+        steps = min(by_power, by_energy)
+        limit = " and ".join(
+            name for name, most in (("power", by_power), ("energy", by_energy)) if most == steps
+        )
+        if explicit and steps:
+            steps, limit = 1, "chosen"
+        n_mw, up_mw, down_mw = (round(float(share * steps * step), 9) for share in self.mix)
+        return Bid(n_mw, up_mw, down_mw, limit)
+
+    def check_fits_one_of(self, batteries: Sequence[Battery]) -> None:
+        """Explicit MW that no battery can carry are a mistake, not a result."""
+        if self.products not in _MIXES and not any(self.bid(each).total_mw for each in batteries):
+            power_mw, energy_mwh = self.reservation(*self.mix)
+            last = batteries[-1]
+            raise InputError(
+                f"Selling {self.products} ties up {power_mw:.4g} MW and {energy_mwh:.4g} MWh of "
+                f"usable energy, but the battery has {last.power_mw:g} MW and "
+                f"{last.usable_mwh:.4g} MWh. Sell less, or choose a larger battery."
+            )
+
+    def reservation(self, n_mw: float, up_mw: float, down_mw: float) -> tuple[float, float]:
+        """The MW and usable MWh that a bid ties up under the nordic rules."""
+        fcr_d_mw = max(up_mw + _FCR_D_NEM_SHARE * down_mw, down_mw + _FCR_D_NEM_SHARE * up_mw)
+        return (
+            (1 + self.nem_share) * n_mw + fcr_d_mw,
+            2 * self.endurance_hours * n_mw + _FCR_D_HOURS * (up_mw + down_mw),
+        )
+
+    def control(self, battery: Battery) -> Control:
+        n_mw, up_mw, down_mw, _ = self.bid(battery)
+        min_mwh, max_mwh = (
+            battery.soc_min * battery.energy_mwh,
+            battery.soc_max * battery.energy_mwh,
+        )
+        charge_mw = self.nem_share * n_mw + _FCR_D_NEM_SHARE * up_mw
+        discharge_mw = self.nem_share * n_mw + _FCR_D_NEM_SHARE * down_mw
+        basics = (battery.efficiency, min_mwh, max_mwh, START_SOC * battery.energy_mwh)
+        if self.name == "simple":
+            on_and_off = (min_mwh + battery.usable_mwh * share for share in (0.25, 0.5, 0.75, 0.5))
+            reservoir = Reservoir(*basics, *on_and_off)._replace(
+                empty_mwh=min_mwh, full_mwh=max_mwh
+            )
+            return Control(Response(n_mw, 0.0, 0.0, charge_mw, discharge_mw, 120), reservoir)
+
+        def margin_mwh(fcr_d_mw: float, n_minutes: float, d_minutes: float) -> float:
+            # A side on which nothing is sold has no thresholds, and its limit costs no service.
+            sold = n_mw + fcr_d_mw > 0
+            return (n_mw * n_minutes + fcr_d_mw * d_minutes) / 60 if sold else -math.inf
+
+        reservoir = Reservoir(
+            *basics,
+            charge_on_mwh=min_mwh + margin_mwh(up_mw, 30, 20),
+            charge_off_mwh=min_mwh + margin_mwh(up_mw, 57.5, 20),
+            discharge_on_mwh=max_mwh - margin_mwh(down_mw, 30, 20),
+            discharge_off_mwh=max_mwh - margin_mwh(down_mw, 57.5, 20),
+            alert_low_on_mwh=min_mwh + margin_mwh(up_mw, 5, 5),
+            alert_low_off_mwh=min_mwh + margin_mwh(up_mw, 10, 10),
+            alert_high_on_mwh=max_mwh - margin_mwh(down_mw, 5, 5),
+            alert_high_off_mwh=max_mwh - margin_mwh(down_mw, 10, 10),
+            empty_mwh=min_mwh + margin_mwh(up_mw, 0, 0),
+            full_mwh=max_mwh - margin_mwh(down_mw, 0, 0),
+        )
+        return Control(Response(n_mw, up_mw, down_mw, charge_mw, discharge_mw, 300), reservoir)
+
+
+def is_limited_reservoir(battery: Battery, bid: Bid) -> bool:
+    """Whether the battery cannot hold its bid for two hours in each direction sold."""
+    both_ways_mw = 2 * bid.n_mw + bid.d_up_mw + bid.d_down_mw
+    return battery.usable_mwh < _UNLIMITED_HOURS * both_ways_mw - 1e-9
+
+
+def _canonical(products: str) -> str:
+    text = products.lower().replace(" ", "")
+    if text in _MIXES:
+        return text
+    return ",".join(
+        f"{name}={mw:g}" for name, mw in zip(_PRODUCTS, _explicit_mw(text), strict=True) if mw
+    )
+
+
+def _explicit_mw(products: str) -> tuple[float, ...]:
+    unknown = InputError(
+        f"Unknown products {products!r}. Choose from {', '.join(_MIXES)}, or give MW for each "
+        "product once, as in n=0.3,d-up=0.5,d-down=0.5."
+    )
+    chosen: dict[str, float] = {}
+    for part in products.split(","):
+        name, _, text = part.partition("=")
+        names = _PRODUCTS[1:] if name == "d" else (name,)
+        try:
+            mw = float(text)
+        except ValueError:
+            raise unknown from None
+        if not set(names) <= set(_PRODUCTS) - set(chosen):
+            raise unknown
+        if not 0 <= mw <= 100 or abs(mw / BID_STEP_MW - round(mw / BID_STEP_MW)) > 1e-9:
+            raise InputError(f"products: {part} is not a bid from 0 to 100 MW in steps of 0.1 MW.")
+        chosen.update(dict.fromkeys(names, mw))
+    if not any(chosen.values()):
+        raise InputError(f"products: {products} sells nothing.")
+    return tuple(chosen.get(name, 0.0) for name in _PRODUCTS)

@@ -1,0 +1,1 @@
+"""One tolerant table reader and one downloader, shared by every subject."""

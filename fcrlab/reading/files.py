@@ -1,0 +1,220 @@
+"""Find files, and open what is packed in them. Content decides the kind, never the name."""
+
+import gzip
+import hashlib
+import lzma
+import os
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import IO, Literal, TypeVar, cast
+
+from fcrlab.errors import InputError
+from fcrlab.reading.limits import (
+    MAX_ARCHIVE_DEPTH,
+    MAX_ARCHIVE_MEMBERS,
+    MIB,
+    WHOLE,
+    SizeLimit,
+    UnrelatedFileError,
+)
+
+T = TypeVar("T")
+Kind = Literal["text", "workbook", "parquet"]
+Opener = Callable[[], IO[bytes]]
+
+# A folder that holds this file is one of our stores. Its old originals are not input.
+HOME_MARKER = ".fcrlab-home"
+
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+
+
+@dataclass(frozen=True)
+class Member:
+    """A plain file, on disk or inside an archive. It can be opened until the next is taken."""
+
+    label: str
+    name: str
+    kind: Kind
+    open: Opener
+    limit: SizeLimit
+
+
+def digest(path: Path) -> str:
+    with _failures_named(str(path)), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def find(path: Path) -> list[Path]:
+    """The file itself, or every file under the folder."""
+    if path.is_file():
+        return [path]
+    if not path.is_dir():
+        what = "is not a regular file" if path.exists() else "does not exist"
+        raise InputError(f"{path} {what}. Give the path of a file or a folder.")
+    found: list[Path] = []
+    for parent, folders, names in os.walk(path):
+        folders[:] = sorted(
+            name
+            for name in folders
+            if not _is_litter(name) and not Path(parent, name, HOME_MARKER).exists()
+        )
+        files = (Path(parent, name) for name in sorted(names) if not _is_litter(name))
+        found += filter(Path.is_file, files)
+    return found
+
+
+def read_each(
+    paths: Iterable[Path],
+    read: Callable[[Member], T],
+    notes: list[str],
+    limit: SizeLimit = WHOLE,
+) -> Iterator[tuple[Path, T]]:
+    """Apply `read` to every file in `paths`, in folders and archives too.
+
+    Unrelated files are skipped with a note, but each path must give something.
+    """
+    for path in paths:
+        skipped: list[str] = []
+        found = False
+        for file in find(path):
+            try:
+                for member in members(file, limit):
+                    try:
+                        with _failures_named(member.label):
+                            result = read(member)
+                    except UnrelatedFileError as error:
+                        skipped.append(str(error))
+                    else:
+                        found = True
+                        yield file, result
+            except UnrelatedFileError as error:
+                skipped.append(str(error))
+        if len(skipped) > 6:
+            skipped[5:] = [f"{len(skipped) - 5} more files."]
+        if not found:
+            if path.is_file() and len(skipped) == 1:
+                raise InputError(skipped[0])
+            raise InputError("\n".join([f"{path} holds no file that can be used.", *skipped]))
+        notes += [f"Skipped: {reason}" for reason in skipped]
+
+
+def members(path: Path, limit: SizeLimit = WHOLE) -> Iterator[Member]:
+    with _failures_named(str(path)):
+        limit.check(str(path), path.stat().st_size, "holds")
+        yield from _Unpacker(str(path), limit).walk(str(path), path.name, partial(_open, path), 0)
+
+
+class _Unpacker:
+    """Walks one file's nested archives, and counts all that they unpack to against one limit."""
+
+    def __init__(self, label: str, limit: SizeLimit) -> None:
+        self._label, self._limit = label, limit
+        self._bytes = self._members = 0
+
+    def walk(self, label: str, name: str, opener: Opener, depth: int) -> Iterator[Member]:
+        with opener() as file:
+            magic = file.read(8)
+        if depth > MAX_ARCHIVE_DEPTH:
+            raise UnrelatedFileError(
+                f"{label} lies in more than {MAX_ARCHIVE_DEPTH} nested archives. Unpack it first."
+            )
+        if magic.startswith(b"\x1f\x8b"):
+            yield from self._gzip(label, name, opener, depth)
+        elif magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            yield from self._zip(label, name, opener, depth)
+        elif magic.startswith(b"7z\xbc\xaf"):
+            yield from self._seven_zip(label, opener, depth)
+        elif magic.startswith(b"\xd0\xcf\x11\xe0"):
+            yield Member(label, name, "workbook", opener, self._limit)
+        else:
+            kind: Kind = "parquet" if magic.startswith(b"PAR1") else "text"
+            yield Member(label, name, kind, opener, self._limit)
+
+    def _count(self, size_bytes: int, members: int) -> None:
+        self._bytes += size_bytes
+        self._members += members
+        self._limit.check(self._label, self._bytes, "unpacks to")
+        if self._members > MAX_ARCHIVE_MEMBERS:
+            raise UnrelatedFileError(
+                f"{self._label} holds more than the limit of {MAX_ARCHIVE_MEMBERS:,} files."
+            )
+
+    def _gzip(self, label: str, name: str, opener: Opener, depth: int) -> Iterator[Member]:
+        with opener() as packed:
+
+            def unpacked() -> IO[bytes]:
+                packed.seek(0)
+                return cast(IO[bytes], gzip.GzipFile(fileobj=packed, mode="rb"))
+
+            # gzip states no size that can be trusted, so it is unpacked once just to count.
+            with unpacked() as file:
+                while block := file.read(MIB):
+                    self._count(len(block), 0)
+            yield from self.walk(label, name.removesuffix(".gz"), unpacked, depth + 1)
+
+    def _zip(self, label: str, name: str, opener: Opener, depth: int) -> Iterator[Member]:
+        with _seekable(opener, depth) as file, zipfile.ZipFile(file) as archive:
+            entries = archive.infolist()
+            # zipfile never yields more than an entry declares.
+            self._count(sum(entry.file_size for entry in entries), len(entries))
+            if {"[Content_Types].xml", "xl/workbook.xml"} <= set(archive.namelist()):
+                yield Member(label, name, "workbook", opener, self._limit)
+                return
+            for entry in sorted(entries, key=lambda entry: entry.filename):
+                parts = entry.filename.replace("\\", "/").split("/")
+                if not parts[-1] or _is_litter(parts[-1]) or "__MACOSX" in parts:
+                    continue
+                if entry.flag_bits & 1:
+                    raise UnrelatedFileError(f"{label} has a password. Unpack it first.")
+                inner = f"{label} ({entry.filename})"
+                yield from self.walk(inner, parts[-1], partial(archive.open, entry), depth + 1)
+
+    def _seven_zip(self, label: str, opener: Opener, depth: int) -> Iterator[Member]:
+        from fcrlab.reading.seven_zip import unpack
+
+        with _seekable(opener, depth) as file, tempfile.TemporaryDirectory() as folder:
+            for inner, path in unpack(label, file, Path(folder), self._count):
+                name = inner.rpartition("/")[2]
+                if not _is_litter(name):
+                    yield from self.walk(
+                        f"{label} ({inner})", name, partial(_open, path), depth + 1
+                    )
+
+
+@contextmanager
+def _seekable(opener: Opener, depth: int) -> Iterator[IO[bytes]]:
+    """Seeking inside an archive unpacks it again each time, so an inner archive is copied out."""
+    with opener() as file:
+        if depth == 0:
+            yield file
+            return
+        with tempfile.SpooledTemporaryFile(16 * MIB) as copy:
+            shutil.copyfileobj(file, copy)
+            yield copy
+
+
+def _open(path: Path) -> IO[bytes]:
+    return path.open("rb")
+
+
+def _is_litter(name: str) -> bool:
+    return name.startswith((".", "~$", "__MACOSX"))
+
+
+@contextmanager
+def _failures_named(label: str) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError:
+        raise InputError(f"{label} cannot be read: permission denied.") from None
+    except (*_DAMAGE, UnicodeError) as error:
+        raise InputError(
+            f"{label} is damaged or cut off ({error}). Download or save it again."
+        ) from None

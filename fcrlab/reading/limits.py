@@ -1,0 +1,34 @@
+"""How much the reader takes before it refuses a file."""
+
+from typing import NamedTuple
+
+from fcrlab.errors import InputError
+
+MIB = 1 << 20
+MAX_LINE_BYTES = 64 << 10
+MAX_COLUMNS = 1000
+MAX_SHEET_CELLS = 20_000_000
+MAX_ARCHIVE_MEMBERS = 10_000
+MAX_ARCHIVE_DEPTH = 3
+HEADER_WITHIN_ROWS = 100
+
+
+class UnrelatedFileError(InputError):
+    """The file is not the table that was asked for. In a folder it is skipped, with a note."""
+
+
+class SizeLimit(NamedTuple):
+    """The most bytes in a file, and the most that it may unpack to."""
+
+    most_bytes: int
+
+    def check(self, label: str, size_bytes: int, verb: str) -> None:
+        if size_bytes > self.most_bytes:
+            raise UnrelatedFileError(
+                f"{label} {verb} more than the limit of {self.most_bytes // MIB:,} MiB. "
+                "If it is the right file, split it into smaller ones."
+            )
+
+
+WHOLE = SizeLimit(256 * MIB)  # tables that are held in memory at once
+STREAMED = SizeLimit(32_768 * MIB)  # tables that are read piece by piece

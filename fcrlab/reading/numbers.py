@@ -1,0 +1,106 @@
+"""Numbers as spreadsheets of any locale write them. What reads two ways is never guessed."""
+
+import polars as pl
+
+from fcrlab.reading.table import Table
+
+_MISSING = ["-", "n/a", "n/e", "na", "#n/a", "#i/t", "null", "none"]
+_GAPS = r"[ \u{a0}\u{202f}\u{2009}'’]"
+
+
+def _pattern(decimal: str, thousands: str) -> str:
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:\{thousands}\d{{3}})+|(?:{_GAPS}\d{{3}})+)"
+    return rf"^[+-]?(?:(?:\d+|{grouped})(?:\{decimal}\d*)?|\{decimal}\d+)(?:[eE][+-]?\d+)?$"
+
+
+def numbers(
+    table: Table, *names: str, always_below: float | None = None, nan_is_missing: bool = False
+) -> pl.DataFrame:
+    """The named columns as Float64, null where a cell is empty or the column absent.
+
+    A value such as 1,234 is settled by the decimal mark that its column shows elsewhere, then by
+    the other columns. Where values are `always_below` 1,000, it can only be a decimal.
+    """
+    plain = [_plain(table, name) for name in names]
+    if (table.point_is_decimal or table.from_workbook) and all(each is not None for each in plain):
+        columns = [each for each in plain if each is not None]
+    else:
+        readings = {name: _both_readings(table, name) for name in names}
+        file_marks = set().union(*map(_marks_shown, readings.values()))
+        small = always_below is not None and always_below <= 1000
+        columns = [
+            _settled(table, name, both, file_marks, small) for name, both in readings.items()
+        ]
+    frame = pl.DataFrame(columns)
+    if nan_is_missing:
+        frame = frame.fill_nan(None)
+    for column in frame:
+        problem = "is not a finite number. Correct it, or leave the cell empty if it is unknown."
+        table.refuse(column.name, ~column.is_finite(), problem)
+    return frame
+
+
+def _plain(table: Table, name: str) -> pl.Series | None:
+    """The column, if every cell is empty or a number as a program would write it."""
+    cells = table.frame[name] if name in table.frame else table.text(name)
+    if cells.dtype.is_numeric():
+        return cells.cast(pl.Float64)
+    cells = cells.cast(pl.String)
+    values = cells.cast(pl.Float64, strict=False)
+    return None if (values.is_null() & (cells != "")).any() else values
+
+
+def _both_readings(table: Table, name: str) -> pl.DataFrame:
+    """Each cell as read with a decimal `point` and with a decimal `comma`, or null."""
+    text = pl.col("text")
+    cleaned = (
+        table.text(name)
+        .str.replace(r"^[−–‒]", "-")
+        .str.replace(r"^(-?)(?:€|\$|EUR)\s*|\s*(?:€|EUR)$", "${1}")
+        .to_frame("text")
+        .select(pl.when(~text.str.to_lowercase().is_in(_MISSING)).then(text))
+    )
+
+    def reading(decimal: str, thousands: str) -> pl.Expr:
+        digits = text.str.replace_all(rf"\{thousands}|{_GAPS}", "").str.replace(",", ".")
+        fits = text.str.contains(_pattern(decimal, thousands) + r"|^(?i)[+-]?(nan|inf|infinity)$")
+        return pl.when(fits).then(digits.cast(pl.Float64, strict=False))
+
+    both = cleaned.with_columns(point=reading(".", ","), comma=reading(",", "."))
+    table.refuse(
+        name,
+        both["text"].is_not_null() & both["point"].is_null() & both["comma"].is_null(),
+        "is not a number. Correct it, or leave the cell empty if it is unknown.",
+    )
+    return both
+
+
+def _marks_shown(both: pl.DataFrame) -> set[str]:
+    return {
+        mark
+        for mark, other in (("point", "comma"), ("comma", "point"))
+        if (both[mark].is_not_null() & both[other].is_null()).any()
+    }
+
+
+def _settled(
+    table: Table, name: str, both: pl.DataFrame, file_marks: set[str], small: bool
+) -> pl.Series:
+    point, comma, has_point = pl.col("point"), pl.col("comma"), pl.col("text").str.contains(r"\.")
+    marks = _marks_shown(both) or file_marks
+    choice = pl.lit(None, pl.Float64)
+    if small:
+        choice = pl.when(has_point).then(point).otherwise(comma)
+    elif len(marks) == 1:
+        choice = pl.col(*marks)
+    # A workbook's real numbers reach us with a decimal point, whatever its text cells have.
+    if table.from_workbook or (table.point_is_decimal and not marks):
+        choice = pl.when(has_point).then(point).otherwise(choice)
+    values = both.select(pl.when(point != comma).then(choice).otherwise(pl.coalesce(point, comma)))
+    table.refuse(
+        name,
+        values.to_series().is_null() & both["text"].is_not_null(),
+        "reads two ways, with decimals or with a thousands separator, and nothing else in the "
+        "file tells which. Save it without thousands separators, or with two decimals.",
+    )
+    return values.to_series().alias(name)

@@ -1,0 +1,78 @@
+"""The way in: a file and the layouts it may have give tables."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import polars as pl
+
+from fcrlab.errors import InputError
+from fcrlab.reading.files import Member
+from fcrlab.reading.layout import Layout, match_header, no_header_error
+from fcrlab.reading.limits import WHOLE, UnrelatedFileError
+from fcrlab.reading.table import Table
+from fcrlab.reading.text import read_text
+
+_PARQUET_ROWS = 500_000
+
+
+def read_pieces(member: Member, layouts: Sequence[Layout]) -> Iterator[Table]:
+    """The rows of a file in pieces of bounded size, none of them empty."""
+    found = False
+    for piece in _pieces(member, layouts):
+        if len(piece.frame):
+            found = True
+            yield piece
+    if not found:
+        raise UnrelatedFileError(
+            f"{member.label} is empty: it has a header and no rows. Download or save it again."
+        )
+
+
+def read_tables(member: Member, layouts: Sequence[Layout]) -> list[Table]:
+    """The whole table in a file, or one for each sheet of a workbook."""
+    tables = []
+    for _, group in groupby(read_pieces(member, layouts), key=lambda piece: piece.label):
+        pieces = list(group)
+        tables.append(replace(pieces[0], frame=pl.concat(piece.frame for piece in pieces)))
+    return tables
+
+
+def _pieces(member: Member, layouts: Sequence[Layout]) -> Iterator[Table]:
+    if member.kind == "parquet":
+        yield from _parquet(member, layouts)
+        return
+    with member.open() as file:
+        if member.kind == "text":
+            yield from read_text(member.label, file, layouts)
+        else:
+            from fcrlab.reading.workbook import read_workbook
+
+            content = file.read(WHOLE.most_bytes + 1)
+            WHOLE.check(member.label, len(content), "holds")
+            yield from read_workbook(member.label, content, layouts)
+
+
+def _parquet(member: Member, layouts: Sequence[Layout]) -> Iterator[Table]:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        with member.open() as file, pq.ParquetFile(file, pre_buffer=False) as parquet:
+            cells = parquet.schema_arrow.names
+            header = match_header(cells, layouts, member.label)
+            if header is None:
+                raise no_header_error(member.label, [(1, cells)], layouts)
+            wanted = {cells[position]: name for name, position in header.positions.items()}
+            groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
+            # Packed columns state no honest size, so each cell counts as eight bytes.
+            size_bytes = sum(max(g.total_byte_size, g.num_rows * len(wanted) * 8) for g in groups)
+            member.limit.check(member.label, size_bytes, "unpacks to")
+            line = 1
+            for batch in parquet.iter_batches(_PARQUET_ROWS, columns=list(wanted)):
+                frame = pl.DataFrame(batch).rename(wanted)
+                frame = frame.with_columns(line=pl.int_range(line, line + len(frame)))
+                line += len(frame)
+                yield Table(member.label, header.layout, header.texts, frame, True)
+    except (pa.ArrowException, pl.exceptions.PolarsError) as error:
+        raise InputError(f"{member.label} is a damaged parquet file ({error}).") from None

@@ -1,0 +1,105 @@
+"""Sort the rows under a header into data and the things people leave between it."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import polars as pl
+
+from fcrlab.errors import InputError
+from fcrlab.reading.layout import Header, match_header, shown
+from fcrlab.reading.limits import MAX_COLUMNS
+
+Row = tuple[int, Sequence[str]]
+
+BLANKS = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff\x1a"
+_TOTAL = re.compile(
+    r"(grand |sub)?(total[ten]?|totals|totaal|sum|summa|summe|som|somme|i alt|average|mean"
+    r"|gjennomsnitt|gennemsnit|snitt|medel|gemiddelde|moyenne)\b",
+    re.IGNORECASE,
+)
+
+
+def check_width(label: str, line: int, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"{label}, line {line}: {columns:,} columns is over the limit of {MAX_COLUMNS:,}. "
+            "Remove the columns that are not needed."
+        )
+
+
+class RowSorter:
+    """Keeps the data rows. Drops blank rows, titles, totals and repeats of the header."""
+
+    def __init__(self, label: str, header: Header) -> None:
+        self.label = label
+        self.header = header
+        self.names = list(header.positions)
+
+    def frame(self, rows: Iterable[Row], unended_line: int | None = None) -> pl.DataFrame:
+        """The wanted cells as text, with `line`. `unended_line` is one with no line end."""
+        lines: list[int] = []
+        records: list[list[str | None]] = []
+        short: list[InputError] = []
+        keyless_line = None
+        positions, key, width, needed = self._geometry()
+        for line, cells in rows:
+            check_width(self.label, line, len(cells))
+            if key >= len(cells) or not cells[key].lstrip(BLANKS + "\"'")[:1].isdigit():
+                if not self._is_data(line, cells):
+                    positions, key, width, needed = self._geometry()
+                    continue
+                filled = [cell for cell in cells if cell.strip(BLANKS)]
+                if not any(map(str.isalpha, "".join(filled))) and not "".join(cells[key : key + 1]):
+                    keyless_line = line
+            if len(cells) > width and any(cell.strip(BLANKS) for cell in cells[width:]):
+                raise InputError(
+                    f"{self._ragged(line, cells)} A separator inside a value, such as a decimal "
+                    "comma, needs quotes round it."
+                )
+            if len(cells) < needed:
+                error = InputError(
+                    f"{self._ragged(line, cells)} The row is cut off, or has lost a cell. "
+                    "Download or save the file again."
+                )
+                if line == unended_line and not short:
+                    raise error
+                short.append(error)
+            lines.append(line)
+            records.append([cells[at] if 0 <= at < len(cells) else None for at in positions])
+        if lines and keyless_line == lines[-1]:  # bare numbers at the very end: a totals row
+            del lines[-1], records[-1]
+        # Some programs leave out empty cells at the end of every row. A lone short row is damage.
+        if short and len(short) < max(2, len(lines) // 10):
+            raise short[0]
+        frame = pl.DataFrame(records, dict.fromkeys(self.names, pl.String), orient="row")
+        return frame.with_columns(line=pl.Series(lines, dtype=pl.Int64))
+
+    def _geometry(self) -> tuple[list[int], int, int, int]:
+        found = self.header.positions
+        positions = [found.get(name, -1) for name in self.names]
+        return positions, found[self.header.layout.key], len(self.header.cells), max(positions) + 1
+
+    def _is_data(self, line: int, cells: Sequence[str]) -> bool:
+        filled = [text for cell in cells if (text := cell.strip(BLANKS))]
+        if not filled or _TOTAL.match(filled[0]):
+            return False
+        # Where two files were joined, the second may have its columns in another order.
+        if again := match_header(cells, [self.header.layout], f"{self.label}, line {line}"):
+            if again.positions.keys() - set(self.names):
+                raise InputError(
+                    f"{self.label}, line {line}: this header has columns that the first lacks. "
+                    "Keep the two tables in separate files."
+                )
+            self.header = again
+            return False
+        key = self.header.positions[self.header.layout.key]
+        if key < len(cells) and _TOTAL.match(cells[key].strip(BLANKS)):
+            return False
+        is_remark = filled[0].startswith("#") or (len(filled) == 1 and not filled[0][0].isdigit())
+        return not is_remark or filled[0].startswith(("##", "#N/A", "#VALUE", "#REF"))
+
+    def _ragged(self, line: int, cells: Sequence[str]) -> str:
+        return (
+            f"{self.label}, line {line}: {len(cells)} cells where the header has "
+            f"{len(self.header.cells)}: {shown(' | '.join(cells), 100)}."
+        )

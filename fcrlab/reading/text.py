@@ -1,0 +1,195 @@
+"""Delimited text in any common encoding and dialect, read in pieces of bounded size."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import IO
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.csv
+
+from fcrlab.errors import InputError
+from fcrlab.reading.layout import Header, Layout, match_header, no_header_error, shown
+from fcrlab.reading.limits import HEADER_WITHIN_ROWS, MAX_LINE_BYTES, MIB, UnrelatedFileError
+from fcrlab.reading.rows import Row, RowSorter, check_width
+from fcrlab.reading.table import Table
+
+_PIECE_BYTES = 8 * MIB
+_SEPARATORS = ",;\t|"
+_WIDE_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(label: str, file: IO[bytes], layouts: Sequence[Layout]) -> Iterator[Table]:
+    pieces = _pieces(label, file)
+    *head, rest = next(pieces, b"").split(b"\n", HEADER_WITHIN_ROWS)
+    if len(head) < HEADER_WITHIN_ROWS:
+        head, rest, ending = [*head, rest], b"", b""
+    else:
+        ending = b"\n"
+    lines = [_decoded(line) for line in head]
+    line, separator, header, wrapped = _find_header(label, lines, layouts)
+    sorter = RowSorter(label, header)
+    for piece in chain([b"\n".join(head[line:]) + ending * (line < len(head)) + rest], pieces):
+        line_ends = piece.count(b"\n")
+        frame = None if wrapped else _regular(piece, line_ends, separator, sorter, line + 1)
+        if frame is None:
+            text = _decoded(piece)
+            if wrapped:
+                text = "\n".join(map(_unwrapped, text.split("\n")))
+            unended_line = None if piece.endswith(b"\n") else line + line_ends + 1
+            frame = sorter.frame(_rows(label, text, separator, line), unended_line)
+        line += line_ends
+        yield Table(label, header.layout, header.texts, frame, point_is_decimal=separator == ",")
+
+
+def _pieces(label: str, file: IO[bytes]) -> Iterator[bytes]:
+    """Whole lines that end in LF, in UTF-8 or a code page."""
+    carried, line = b"", 1
+    for block in _narrow_blocks(file):
+        piece = carried + block
+        held = b"\r" if piece.endswith(b"\r") else b""  # its LF may be in the next block
+        if b"\r" in piece:
+            piece = piece[: len(piece) - len(held)].replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if line == 1:
+            _refuse_other_content(label, piece[:4096])
+        _check_line_lengths(label, piece, line)
+        # A short block is the file's last, and needs no cut.
+        end = piece.rfind(b"\n") + 1 if len(block) >= _PIECE_BYTES // 4 else 0
+        if b'"' in piece and piece.count(b'"', 0, end) % 2:  # do not cut inside a quoted cell
+            end = piece.rfind(b"\n", 0, piece.rfind(b'"', 0, end)) + 1 or end
+        if end:
+            yield piece[:end]
+            line += piece.count(b"\n", 0, end)
+        carried = piece[end:] + held
+    if carried:
+        yield carried.replace(b"\r", b"\n")
+
+
+def _narrow_blocks(file: IO[bytes]) -> Iterator[bytes]:
+    first = file.read(_PIECE_BYTES)
+    blocks = chain([first], iter(lambda: file.read(_PIECE_BYTES), b""))
+    encoding = next((name for mark, name in _WIDE_MARKS if first.startswith(mark)), None)
+    even, odd = first[0:200:2].count(0), first[1:200:2].count(0)
+    if encoding is None and abs(even - odd) > len(first[:200]) // 3:
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    if encoding is None:
+        return blocks
+    return (text.encode() for text in codecs.iterdecode(blocks, encoding))
+
+
+def _decoded(data: bytes) -> str:
+    try:
+        return data.decode().removeprefix("\ufeff")
+    except UnicodeDecodeError:
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+
+
+def _refuse_other_content(label: str, start: bytes) -> None:
+    text = _decoded(start).lstrip()
+    if re.match(r"<(!doctype|html|head|body|title|h1|\?xml|!--)", text, re.IGNORECASE):
+        words = " ".join(re.sub(r"<[^>]*>?", " ", text).split())
+        raise UnrelatedFileError(
+            f"{label} is an HTML or XML page, not a table: {shown(words, 100)}. "
+            "The download probably failed; download it again."
+        )
+    if b"\0" in start:
+        raise UnrelatedFileError(f"{label} is a binary file, not a table. Save it as CSV or xlsx.")
+
+
+def _check_line_lengths(label: str, piece: bytes, first_line: int) -> None:
+    start = 0
+    while len(piece) - start > MAX_LINE_BYTES:
+        end = piece.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
+        if end < 0:
+            line = first_line + piece.count(b"\n", 0, start)
+            raise (UnrelatedFileError if line == 1 else InputError)(
+                f"{label}, line {line} is longer than the limit of {MAX_LINE_BYTES:,} bytes. "
+                "Check that this is the right file, and that it has line ends."
+            )
+        start = end + 1
+
+
+def _find_header(
+    label: str, lines: Sequence[str], layouts: Sequence[Layout]
+) -> tuple[int, str, Header, bool]:
+    """The header's line, the separator, the header, and whether each row is wrapped in one cell."""
+    declared = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)
+    separators = (declared[1] if declared and declared[1] != '"' else "") + _SEPARATORS
+    tried: list[Row] = []
+    for line, text in enumerate(lines, 1):
+        for wrapped, form in enumerate(dict.fromkeys((text, _unwrapped(text)))):
+            for separator in separators:
+                cells = next(csv.reader([form], delimiter=separator, skipinitialspace=True))
+                if header := match_header(cells, layouts, f"{label}, line {line}"):
+                    check_width(label, line, len(cells))
+                    return line, separator, header, bool(wrapped)
+                tried.append((line, cells))
+    raise no_header_error(label, tried, layouts)
+
+
+def _unwrapped(line: str) -> str:
+    """A spreadsheet that expects another separator puts each row in one cell, and quotes it."""
+    whole = re.fullmatch(r'"((?:[^"]|"")*)"[;,\t]*', line)
+    return whole[1].replace('""', '"') if whole else line
+
+
+def _regular(
+    piece: bytes, line_ends: int, separator: str, sorter: RowSorter, first_line: int
+) -> pl.DataFrame | None:
+    """Parse a piece at speed if each of its lines is a whole row of data, or else give up."""
+    header = sorter.header
+    unended = not piece.endswith(b"\n")
+    last_line = piece[piece.rfind(b"\n", 0, -1) + 1 :]
+    if list(header.positions) != sorter.names or last_line.count(b'"') % 2:
+        return None
+    wanted = {str(position): name for name, position in header.positions.items()}
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(piece),
+            pyarrow.csv.ReadOptions(column_names=[str(at) for at in range(len(header.cells))]),
+            pyarrow.csv.ParseOptions(delimiter=separator),
+            pyarrow.csv.ConvertOptions(
+                include_columns=list(wanted), column_types=dict.fromkeys(wanted, pa.string())
+            ),
+        )
+    except pa.ArrowException:
+        return None
+    frame = pl.DataFrame(table).rename(wanted)
+    is_data = frame[header.layout.key].str.head(1).is_in(list("0123456789"))
+    if len(frame) != line_ends + unended or not is_data.all():
+        return None
+    return frame.with_columns(line=pl.int_range(first_line, first_line + len(frame)))
+
+
+def _rows(label: str, text: str, separator: str, lines_before: int) -> Iterable[Row]:
+    # The mark shows a quote that is still open at the end: it then lands inside that cell.
+    end_mark = "\uffff"
+    lines = chain(io.StringIO(text if text.endswith("\n") else text + "\n"), [end_mark])
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = lines_before + 1
+    try:
+        for cells in reader:
+            if cells == [end_mark]:
+                return
+            next_line = lines_before + reader.line_num + 1
+            if next_line > line + 1 and any(
+                end_mark in cell or cell.partition("\n")[2].count(separator) >= len(cells) - 1 > 0
+                for cell in cells
+            ):
+                raise csv.Error
+            yield line, cells
+            line = next_line
+    except csv.Error:
+        raise InputError(
+            f"{label}, line {line}: a quote is opened and not closed, so the row is cut off or "
+            "swallows the next ones. Remove the quote, or download the file again."
+        ) from None

@@ -1,0 +1,93 @@
+"""Excel workbooks, old and new. Every sheet that has the header is read."""
+
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+
+import fastexcel
+
+from fcrlab.errors import InputError
+from fcrlab.reading.layout import Layout, match_header, no_header_error
+from fcrlab.reading.limits import (
+    HEADER_WITHIN_ROWS,
+    MAX_COLUMNS,
+    MAX_SHEET_CELLS,
+    MIB,
+    UnrelatedFileError,
+)
+from fcrlab.reading.rows import Row, RowSorter
+from fcrlab.reading.table import Table
+
+
+def read_workbook(label: str, content: bytes, layouts: Sequence[Layout]) -> Iterator[Table]:
+    if content.startswith(b"PK"):
+        _check_extent(label, content)
+    tried: list[Row] = []
+    found = False
+    sheets = _sheets(label, content)
+    for name, rows in sheets.items():
+        where = f"{label} (sheet {name})" if len(sheets) > 1 else label
+        for index, (line, cells) in enumerate(rows[:HEADER_WITHIN_ROWS]):
+            tried.append((line, cells))
+            if header := match_header(cells, layouts, f"{where}, line {line}"):
+                frame = RowSorter(where, header).frame(rows[index + 1 :])
+                yield Table(where, header.layout, header.texts, frame, from_workbook=True)
+                found = True
+                break
+    if not found:
+        raise no_header_error(label, tried, layouts)
+
+
+def _sheets(label: str, content: bytes) -> dict[str, list[Row]]:
+    sheets = {}
+    try:
+        book = fastexcel.read_excel(content)
+        for name in book.sheet_names:
+            frame = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
+            rows: list[Sequence[str]] = list(frame.fill_null("").iter_rows())
+            if frame.width == 1:  # a CSV file that the spreadsheet did not split into columns
+                lines = [row[0] for row in rows]
+                separator = max(",;\t", key="".join(lines[:HEADER_WITHIN_ROWS]).count)
+                rows = [next(csv.reader([line], delimiter=separator)) for line in lines]
+            sheets[name] = list(enumerate(rows, 1))
+    except BaseException as error:
+        # On some damage the Rust parser panics, which is no `Exception`.
+        if isinstance(error, KeyboardInterrupt | SystemExit):
+            raise
+        raise UnrelatedFileError(
+            f"{label} cannot be read as a workbook: it is damaged, has a password, or is "
+            "something else. Save it again as xlsx or CSV."
+        ) from None
+    return sheets
+
+
+def _check_extent(label: str, content: bytes) -> None:
+    """The parser fills the rectangle round all cells, so one far-off cell could exhaust memory."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for entry in archive.infolist():
+            if entry.flag_bits & 1:
+                raise InputError(f"{label} is damaged or has a password. Save it again.")
+            columns = rows = 0
+            with archive.open(entry) as file:
+                tail = b""
+                while block := file.read(MIB):
+                    cells = re.findall(rb"""\sr=["']([A-Za-z]{1,7})(\d{1,10})""", tail + block)
+                    tail = block[-32:]
+                    if cells:
+                        letters, numbers = map(set, zip(*cells, strict=True))
+                        columns = max(columns, *map(_column_number, letters))
+                        rows = max(rows, *map(int, numbers))
+            if columns > MAX_COLUMNS or columns * rows > MAX_SHEET_CELLS:
+                raise InputError(
+                    f"{label} has a sheet of {rows:,} rows and {columns:,} columns. The limit is "
+                    f"{MAX_COLUMNS:,} columns and {MAX_SHEET_CELLS:,} cells. Remove stray cells."
+                )
+
+
+def _column_number(letters: bytes) -> int:
+    number = 0
+    for letter in letters.upper():
+        number = number * 26 + letter - ord("A") + 1
+    return number

@@ -1,0 +1,25 @@
+"""Check all of a study's input before Prefect starts."""
+
+from fcrlab.nordic.study import Study
+from fcrlab.steps import prices
+from fcrlab.steps.traces import MeasuredFiles
+from fcrlab.store.home import Home
+from fcrlab.store.loading import check_usable
+
+
+def preflight(study: Study, home: Home) -> int:
+    """Return the number of scenarios.
+
+    Nothing is written unless all is well. Downloads and measured frequency are then kept, since
+    the flow would otherwise have to get them again.
+    """
+    check_usable(home)
+    selection = prices.select(study, home)
+    measured = MeasuredFiles(study.frequency, study.timezone, home) if study.frequency else None
+    fetched = selection.files if study.year and not study.prices else []
+    if fetched or measured:
+        with home.locked():
+            prices.keep(fetched, home)
+            if measured:
+                measured.keep()
+    return study.check_size(len(selection.markets))

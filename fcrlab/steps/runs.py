@@ -1,0 +1,39 @@
+"""The record of each run."""
+
+import json
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+import polars as pl
+
+import fcrlab
+from fcrlab.store.artifacts import pack, save
+from fcrlab.store.home import Home
+from fcrlab.store.kinds import RUNS
+
+
+def record(
+    home: Home,
+    run_id: str,
+    flow: str,
+    started_at: datetime,
+    parameters: Mapping[str, Any],
+    inputs: Mapping[str, str],
+    *,
+    computed: int,
+    reused: int,
+) -> None:
+    row = {
+        "run_id": run_id,
+        "flow": flow,
+        "started_at": datetime.fromtimestamp(started_at.timestamp(), UTC),
+        "finished_at": datetime.now(UTC),
+        "parameters": json.dumps(parameters, default=str),
+        "inputs": json.dumps(inputs),
+        "fcrlab_version": fcrlab.__version__,
+        "computed": computed,
+        "reused": reused,
+    }
+    tables = {"runs": pl.DataFrame([row])}
+    save(home, pack(RUNS, flow, tables, model_version=1, parameters={}, inputs=inputs))

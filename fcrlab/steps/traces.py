@@ -1,0 +1,177 @@
+"""Frequency traces as cached artifacts."""
+
+import io
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from fcrlab.errors import InputError
+from fcrlab.fingerprint import content_hash, fingerprint
+from fcrlab.nordic import measured, synthetic
+from fcrlab.nordic.frequency import Trace, describe
+from fcrlab.nordic.frequency_files import check_timezone
+from fcrlab.reading.files import digest, find
+from fcrlab.store.artifacts import Artifact, Shelf, pack, save
+from fcrlab.store.home import Home
+from fcrlab.store.kinds import FREQUENCY, MEASURED
+
+MEASURED_PREFIX = "measured-"
+
+
+@dataclass(frozen=True)
+class TraceRef:
+    """Where a trace is. `hours` is set for a measured one: its kept hours, counted from 1970."""
+
+    profile: str
+    seed: int
+    content_hash: str
+    path: Path
+    hours: NDArray[np.int64] | None = None
+
+
+class TraceCache:
+    """The traces in a home. The caller holds its lock."""
+
+    def __init__(self, home: Home) -> None:
+        self._home = home
+        self._summaries, self._measured = Shelf(home, FREQUENCY), Shelf(home, MEASURED)
+
+    def ensure(self, profile: str, seed: int) -> TraceRef:
+        if profile.startswith(MEASURED_PREFIX):
+            return self._ensure_measured(profile, seed)
+        artifact = _up_to_date(self._summaries.find(profile, seed), synthetic.MODEL_VERSION)
+        if artifact is None:
+            trace = synthetic.synthetic_trace(profile, seed)
+            tables = statistics(trace, profile, seed) | {"trace": _as_frame(trace)}
+            artifact = self._save(tables, profile, seed, synthetic.MODEL_VERSION)
+        return TraceRef(profile, seed, artifact.read()["frequency_hash"][0], artifact.path("trace"))
+
+    def _ensure_measured(self, profile: str, seed: int) -> TraceRef:
+        source = self._measured.find(profile)
+        if source is None:
+            raise InputError(
+                f"The frequency {profile} is no longer in {self._measured.folder}. "
+                "Run once with --frequency and its files to bring it back."
+            )
+        hours = source.read("measured", ["hour"])["hour"].to_numpy()
+        trace_hash = source.about["parameters"]["frequency_hash"]
+        ref = TraceRef(profile, seed, trace_hash, source.path("measured"), hours)
+        summary = self._summaries.find(profile, seed)
+        if summary is None or summary.read()["frequency_hash"][0] != trace_hash:
+            self._save(statistics(load(ref), profile, seed), profile, seed, measured.MODEL_VERSION)
+        return ref
+
+    def _save(
+        self, tables: dict[str, pl.DataFrame], profile: str, seed: int, version: int
+    ) -> Artifact:
+        parameters = {"profile": profile, "seed": seed}
+        label = f"{profile}-{seed}"
+        packed = pack(
+            FREQUENCY, label, tables, model_version=version, parameters=parameters, inputs={}
+        )
+        return save(self._home, packed)
+
+
+class MeasuredFiles:
+    """Frequency files, read only if the home has no trace made from the same content."""
+
+    def __init__(self, paths: Sequence[str], timezone: str | None, home: Home) -> None:
+        check_timezone(timezone)
+        given = [Path(path).expanduser() for path in paths]
+        self._home, self._timezone = home, timezone
+        self._inputs = {str(file): digest(file)[:16] for path in given for file in find(path)}
+        self.profile = MEASURED_PREFIX + fingerprint(sorted(self._inputs.values()), timezone)[:10]
+        self._artifact = _up_to_date(
+            Shelf(home, MEASURED).find(self.profile), measured.MODEL_VERSION
+        )
+        self._file_notes: list[str] = []
+        if self._artifact:
+            self._file_notes = list(self._artifact.about["parameters"]["notes"])
+            rows = self._artifact.read("measured", ["hour"])
+            trace = _from_parquet(self._artifact.path("measured").read_bytes())
+            coverage = self._artifact.read().row(0, named=True)
+            self.measured = measured.Measured(trace, rows["hour"].to_numpy(), coverage)
+        else:
+            self.measured = measured.read_measured(given, timezone, self._file_notes)
+        self.notes = self._file_notes + measured.coverage_notes(self.measured.coverage)
+
+    def keep(self) -> None:
+        """The caller holds the home's lock."""
+        if self._artifact is None:
+            trace, hours = self.measured.trace, self.measured.hours
+            tables = {
+                "frequency_coverage": pl.DataFrame(
+                    [{"profile": self.profile} | self.measured.coverage]
+                ),
+                "measured": _as_frame(trace).with_columns(hour=hours),
+            }
+            parameters = {
+                "timezone": self._timezone,
+                "frequency_hash": content_hash(trace.data),
+                "notes": self._file_notes,
+            }
+            packed = pack(
+                MEASURED,
+                self.profile,
+                tables,
+                model_version=measured.MODEL_VERSION,
+                parameters=parameters,
+                inputs=self._inputs,
+            )
+            self._artifact = save(self._home, packed)
+
+
+def statistics(trace: Trace, profile: str, seed: int) -> dict[str, pl.DataFrame]:
+    summary, histogram = describe(trace)
+    key = {"profile": pl.lit(profile), "seed": pl.lit(seed, pl.Int64)}
+    extra = {
+        "hours": pl.lit(len(trace) // 3600),
+        "frequency_hash": pl.lit(content_hash(trace.data)),
+    }
+    return {
+        "frequency_summary": summary.with_columns(**key, **extra),
+        "frequency_histogram": histogram.with_columns(**key),
+    }
+
+
+_loaded: dict[str, Trace] = {}
+_loading = threading.Lock()
+
+
+def load(ref: TraceRef, fetch: Callable[[], bytes] | None = None) -> Trace:
+    """The trace, from its file or from `fetch`. Threads share the last two."""
+    with _loading:
+        if ref.content_hash not in _loaded:
+            for oldest in list(_loaded)[:-1]:
+                del _loaded[oldest]
+            _loaded[ref.content_hash] = _from_parquet((fetch or ref.path.read_bytes)())
+        return _loaded[ref.content_hash]
+
+
+def _up_to_date(artifact: Artifact | None, model_version: int) -> Artifact | None:
+    return artifact if artifact and artifact.about["model_version"] == model_version else None
+
+
+def _as_frame(trace: Trace) -> pl.DataFrame:
+    """A row an hour, as 3,600 little-endian int16. Parquet's own integers are twice as wide."""
+    buffers = [None, pa.py_buffer(trace.astype("<i2", copy=False))]
+    hours = pa.Array.from_buffers(pa.binary(7200), len(trace) // 3600, buffers)
+    return pl.DataFrame(pa.table({"steps": hours}))
+
+
+def _from_parquet(content: bytes) -> Trace:
+    parquet = pq.ParquetFile(io.BytesIO(content))
+    trace = np.empty((parquet.metadata.num_rows, 3600), np.int16)
+    row = 0
+    for batch in parquet.iter_batches(256, columns=["steps"]):
+        joined = b"".join(batch["steps"].to_pylist())
+        trace[row : row + len(batch)] = np.frombuffer(joined, "<i2").reshape(-1, 3600)
+        row += len(batch)
+    return trace.ravel()

@@ -1,0 +1,219 @@
+"""Artifacts: parquet files that describe themselves, and are whole or not there.
+
+An artifact is `<label>.<sequence>.<table>.parquet` for each of its tables. The head table's file is
+written last and holds the checksums of the others, so it is the commit. Files are never changed:
+a higher sequence takes over, key by key.
+"""
+
+import io
+import json
+import re
+import threading
+import time
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import polars.selectors as cs
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+import fcrlab
+from fcrlab.store.home import FORMAT_VERSION, Home, refuse_newer, write_whole
+from fcrlab.store.kinds import Kind
+
+_NAME = re.compile(r"(?P<stem>[\w-]+\.(?P<sequence>\d{19}))\.(?P<table>\w+)\.parquet")
+_METADATA_KEY = b"fcrlab"
+_SAVING = threading.Lock()
+_DAMAGE = (OSError, pa.ArrowException, ValueError, KeyError, TypeError)
+
+
+@dataclass(frozen=True)
+class Packed:
+    """An artifact as bytes, so that a worker without our disk can make one."""
+
+    kind: Kind
+    label: str
+    files: Mapping[str, bytes]
+
+
+@dataclass(frozen=True)
+class Artifact:
+    kind: Kind
+    folder: Path
+    stem: str
+    sequence: int
+    about: Mapping[str, Any]
+
+    def path(self, table: str) -> Path:
+        return self.folder / f"{self.stem}.{table}.parquet"
+
+    def has(self, table: str) -> bool:
+        return table == self.kind.head or table in self.about["checksums"]
+
+    def read(self, table: str | None = None, columns: Sequence[str] | None = None) -> pl.DataFrame:
+        with self.path(table or self.kind.head).open("rb") as file:
+            parquet = pq.ParquetFile(file, page_checksum_verification=True)
+            return pl.DataFrame(parquet.read(columns))
+
+    @cached_property
+    def is_whole(self) -> bool:
+        try:
+            self.read()
+            checksums = self.about["checksums"].items()
+            return all(_file_checksum(self.path(table)) == crc for table, crc in checksums)
+        except _DAMAGE:
+            return False
+
+
+def pack(
+    kind: Kind,
+    label: str,
+    tables: Mapping[str, pl.DataFrame],
+    *,
+    model_version: int,
+    parameters: Mapping[str, Any],
+    inputs: Mapping[str, str],
+) -> Packed:
+    """Encode `tables`, each with a description of where it came from."""
+    about = {
+        "format_version": FORMAT_VERSION,
+        "model_version": model_version,
+        "fcrlab_version": fcrlab.__version__,
+        "parameters": parameters,
+        "inputs": inputs,
+    }
+    files = {name: _encode(frame, about) for name, frame in tables.items() if name != kind.head}
+    checksums = {name: zlib.crc32(content) for name, content in files.items()}
+    files[kind.head] = _encode(tables[kind.head], about | {"checksums": checksums})
+    return Packed(kind, re.sub(r"[^\w-]", "-", label, flags=re.ASCII)[:80], files)
+
+
+def save(home: Home, packed: Packed) -> Artifact:
+    """Write an artifact as the newest of its kind. The caller holds the home's lock."""
+    folder = home.path / packed.kind.folder
+    with _SAVING:
+        # The clock may have been set back since the last one.
+        taken = (int(name["sequence"]) for name in _names(folder))
+        sequence = max(time.time_ns(), max(taken, default=0) + 1)
+        stem = f"{packed.label}.{sequence}"
+        for table in sorted(packed.files, key=lambda table: table == packed.kind.head):
+            write_whole(folder / f"{stem}.{table}.parquet", packed.files[table])
+    about = _about(folder / f"{stem}.{packed.kind.head}.parquet")
+    return Artifact(packed.kind, folder, stem, sequence, about)
+
+
+class Shelf:
+    """The artifacts of one kind, and which of them holds the current rows of each key."""
+
+    def __init__(self, home: Home, kind: Kind) -> None:
+        self.kind = kind
+        self.folder = home.path / kind.folder
+        self.artifacts: dict[int, Artifact] = {}
+        self.unreadable: list[Path] = []
+        keys = []
+        for name in _names(self.folder):
+            if name["table"] != kind.head:
+                continue
+            path, sequence = self.folder / name[0], int(name["sequence"])
+            try:
+                about = _about(path)
+                version = int(about["format_version"])
+                artifact = Artifact(kind, self.folder, name["stem"], sequence, about)
+                if version <= FORMAT_VERSION:
+                    held = artifact.read(columns=kind.key).unique()
+            except _DAMAGE:
+                self.unreadable.append(path)
+                continue
+            refuse_newer(version, path)
+            self.artifacts[sequence] = artifact
+            keys.append(held.select(key=key_of(kind), sequence=pl.lit(sequence, pl.Int64)))
+        empty = pl.DataFrame(schema={"key": pl.String, "sequence": pl.Int64})
+        self.current = pl.concat([empty, *keys]).group_by("key").agg(pl.col("sequence").max())
+
+    def find(self, *key: object) -> Artifact | None:
+        """The artifact with this key's current rows, if it is whole."""
+        found = self.current.filter(key="/".join(map(str, key)))["sequence"]
+        return (
+            self.artifacts[found[0]] if len(found) and self.artifacts[found[0]].is_whole else None
+        )
+
+    def rows(
+        self, table: str | None = None, keys: Iterable[str] | None = None, *, verify: bool = True
+    ) -> pl.DataFrame:
+        """The current rows of a table, for all keys or some. Damaged artifacts are left out."""
+        table = table or self.kind.head
+        current = self.current
+        if keys is not None:
+            current = current.filter(pl.col("key").is_in(list(keys)))
+        frames = []
+        for (sequence,), own in sorted(current.partition_by("sequence", as_dict=True).items()):
+            artifact = self.artifacts[sequence]
+            if artifact.has(table) and (not verify or artifact.is_whole):
+                with suppress(*(() if verify else _DAMAGE)):
+                    frame = artifact.read(table)
+                    frames.append(frame.filter(key_of(self.kind).is_in(own["key"].implode())))
+        return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
+
+    def tidy(self) -> None:
+        """Delete artifacts that have been wholly replaced, and files that were never committed."""
+        live = set(self.current["sequence"])
+        heads = {name["stem"] for name in _names(self.folder) if name["table"] == self.kind.head}
+        replaced = {each.stem for key, each in self.artifacts.items() if key not in live}
+        for name in sorted(_names(self.folder), key=lambda name: name["table"] != self.kind.head):
+            is_ours = name["table"] in self.kind.tables or name["table"] in self.kind.extras
+            if is_ours and (name["stem"] in replaced or name["stem"] not in heads):
+                (self.folder / name[0]).unlink(missing_ok=True)
+        for path in self.unreadable:
+            path.replace(path.with_suffix(".damaged"))
+
+
+def key_of(kind: Kind) -> pl.Expr:
+    return pl.concat_str(pl.col(kind.key).cast(pl.String), separator="/")
+
+
+def _names(folder: Path) -> list[re.Match[str]]:
+    paths = folder.iterdir() if folder.is_dir() else ()
+    return [name for path in paths if (name := _NAME.fullmatch(path.name))]
+
+
+def _about(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        about: dict[str, Any] = json.loads(pq.read_metadata(file).metadata[_METADATA_KEY])
+    return about
+
+
+def _encode(frame: pl.DataFrame, about: Mapping[str, Any]) -> bytes:
+    # Where values do not repeat, trying to compress them costs time and saves nothing.
+    raw = {
+        column.name
+        for column in frame.gather_every(len(frame) // 2000 or 1).select(cs.float() | cs.binary())
+        if column.n_unique() > 0.9 * len(column)
+    }
+    buffer = io.BytesIO()
+    table = frame.to_arrow()
+    with pq.ParquetWriter(
+        buffer,
+        table.schema,
+        use_dictionary=[name for name in frame.columns if name not in raw],
+        compression={name: "none" if name in raw else "snappy" for name in frame.columns},
+        write_statistics=[name for name in frame.columns if name not in raw],
+        write_page_checksum=True,
+        store_schema=False,
+    ) as writer:
+        writer.write_table(table, row_group_size=245_760)  # two of DuckDB's row groups
+        writer.add_key_value_metadata({_METADATA_KEY: json.dumps(about)})
+    return buffer.getvalue()
+
+
+def _file_checksum(path: Path) -> int:
+    checksum = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            checksum = zlib.crc32(block, checksum)
+    return checksum

@@ -1,0 +1,66 @@
+"""Open the DuckDB file, and say who has it when that fails."""
+
+import re
+import time
+
+import duckdb
+
+from fcrlab.errors import InputError, RunError
+from fcrlab.store.home import Home
+from fcrlab.store.schema import check_format
+
+# DuckDB would otherwise go to the internet for an extension that a query mentions.
+OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
+
+
+class HeldError(RunError):
+    """Another connection has the file. The message says whose."""
+
+
+class DamagedError(RunError):
+    """The file is no database that can be opened."""
+
+
+def connect(home: Home, *, read_only: bool, wait_seconds: float = 0) -> duckdb.DuckDBPyConnection:
+    deadline = time.monotonic() + wait_seconds
+    while True:
+        try:
+            connection = duckdb.connect(home.database, read_only, OFFLINE)
+            break
+        except duckdb.Error as error:
+            holder = _holder(error)
+            if holder is None:
+                raise _unusable(home, error) from error
+            if time.monotonic() >= deadline:
+                raise HeldError(f"{home.database} is held by {holder}") from None
+            time.sleep(0.1)
+    try:
+        check_format(connection, home.database)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def first_line(error: Exception) -> str:
+    return str(error).strip().splitlines()[0]
+
+
+def _holder(error: duckdb.Error) -> str | None:
+    text = str(error)
+    if found := re.search(r"(?:held in|already open in)\s+(.*?\(PID \d+\))", text, re.DOTALL):
+        return found[1]
+    if isinstance(error, duckdb.ConnectionException) or "already attached" in text:
+        return "another connection in this process"
+    return "another process" if "set lock" in text or "another process" in text else None
+
+
+def _unusable(home: Home, error: duckdb.Error) -> Exception:
+    reason = first_line(error)
+    if "version number" in reason:
+        return InputError(f"{home.database} needs a newer DuckDB ({reason}). Upgrade fcrlab.")
+    if re.search("Permission denied|No space|Read-only file system|Too many open|quota", reason):
+        return RunError(f"Could not open {home.database}: {reason}")
+    return DamagedError(
+        f"{home.database} is damaged ({reason}). `fcrlab rebuild` remakes it from the parquet files."
+    )

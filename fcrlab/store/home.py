@@ -1,0 +1,96 @@
+"""The home folder: its parts, its lock, and writes that are whole or absent."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from fcrlab.errors import InputError, RunError
+from fcrlab.progress import watcher
+from fcrlab.reading.files import HOME_MARKER
+
+# Of the artifacts and the database. Raising it needs a tested way to open every earlier one.
+FORMAT_VERSION = 1
+_PARTIAL = ".partial-"
+
+
+@dataclass(frozen=True)
+class Home:
+    path: Path
+
+    @classmethod
+    def at(cls, path: str | Path | None = None) -> "Home":
+        """The given folder, else `FCRLAB_HOME`, else `./fcrlab-data`. Nothing is created."""
+        folder = Path(path or os.environ.get("FCRLAB_HOME") or "fcrlab-data").expanduser()
+        for part in (folder, *folder.parents):
+            if part.exists() and not part.is_dir():
+                raise InputError(f"The home {folder} must be a folder, but {part} is a file.")
+        return cls(folder.resolve())
+
+    @property
+    def database(self) -> Path:
+        return self.path / "results.duckdb"
+
+    @contextmanager
+    def locked(self) -> Iterator["Home"]:
+        """Be the only writer. The system frees the lock if the process dies."""
+        with disk_failures_named(self.path):
+            self.path.mkdir(parents=True, exist_ok=True)
+            (self.path / HOME_MARKER).touch()
+            lock = FileLock(self.path / ".lock", is_singleton=True)
+            try:
+                lock.acquire(timeout=0)
+            except Timeout:
+                watcher().say(f"Waiting for another fcrlab run on {self.path} to finish.")
+                lock.acquire()
+        try:
+            if lock.lock_counter == 1:
+                for leftover in self.path.rglob(f"{_PARTIAL}*"):
+                    with suppress(OSError):
+                        leftover.unlink()
+            yield self
+        finally:
+            lock.release()
+
+
+def refuse_newer(version: int, what: Path) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{what} was written by a newer fcrlab (format {version}; this one reads up to "
+            f"{FORMAT_VERSION}). Upgrade fcrlab, or use another --home."
+        )
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """A path beside `target` to write to, which then takes its place in one step."""
+    partial = target.with_name(f"{_PARTIAL}{uuid.uuid4().hex}{target.suffix}")
+    with disk_failures_named(target):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield partial
+            with partial.open("r+b") as file:
+                os.fsync(file.fileno())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def write_whole(target: Path, content: bytes) -> None:
+    with replacing(target) as partial:
+        partial.write_bytes(content)
+
+
+@contextmanager
+def disk_failures_named(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"Could not write {target}: {error.strerror or error}. What was stored before is "
+            "intact. Free some space or check the permissions, and run again."
+        ) from error

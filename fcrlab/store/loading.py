@@ -1,0 +1,162 @@
+"""Bring the DuckDB file up to date with the parquet record, in one transaction."""
+
+import time
+from contextlib import closing
+from dataclasses import dataclass, field
+
+import duckdb
+
+from fcrlab.errors import InputError, RunError
+from fcrlab.store import schema
+from fcrlab.store.artifacts import Shelf
+from fcrlab.store.connection import OFFLINE, DamagedError, HeldError, connect, first_line
+from fcrlab.store.home import Home, replacing
+from fcrlab.store.kinds import KINDS, RUNS
+from fcrlab.store.pending import Pending
+
+# Long enough for someone's `fcrlab sql` to finish.
+_WAIT_SECONDS = 3
+_MEMORY_LIMIT = "768MB"
+
+
+@dataclass
+class Loaded:
+    """`counts` has the keys loaded of each kind. `pending` says why there were none."""
+
+    counts: dict[str, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    pending: str | None = None
+
+
+def check_usable(home: Home) -> None:
+    """Refuse a store from a newer release before anything is written to it."""
+    Shelf(home, RUNS)
+    if home.database.exists():
+        try:
+            connect(home, read_only=True).close()
+        except RunError:
+            return  # held or damaged: the work can still be done, and kept in parquet
+
+
+def load(home: Home) -> Loaded:
+    """Load what is pending. The caller holds the home's lock."""
+    try:
+        return _load(home, remake=False, force=False)
+    except HeldError as error:
+        return Loaded(
+            pending=f"The load is pending: {error}. The results are kept in parquet, and "
+            "`fcrlab sql` includes them. The next run, or `fcrlab load`, will catch up."
+        )
+    except DamagedError as error:
+        return Loaded(pending=f"The load is pending: {error}")
+
+
+def rebuild(home: Home, *, force: bool = False) -> Loaded:
+    """Remake our tables from parquet. The caller holds the home's lock."""
+    try:
+        return _load(home, remake=True, force=force)
+    except HeldError as error:
+        raise RunError(f"Cannot rebuild: {error}. Close it there, and try again.") from None
+    except DamagedError:
+        aside = home.database.with_name(f"results.damaged-{time.time_ns()}.duckdb")
+        home.database.replace(aside)
+        if (log := home.database.with_suffix(".duckdb.wal")).exists():
+            log.replace(aside.with_suffix(".duckdb.wal"))
+        loaded = _load(home, remake=False, force=False)
+        loaded.notes.append(f"The damaged database, with any tables of yours, is now {aside}.")
+        return loaded
+
+
+def _load(home: Home, *, remake: bool, force: bool) -> Loaded:
+    shelves = [Shelf(home, kind) for kind in KINDS]
+    loaded = Loaded()
+    try:
+        if not home.database.exists():
+            _create(home)
+        with closing(connect(home, read_only=False, wait_seconds=_WAIT_SECONDS)) as connection:
+            connection.execute(f"SET memory_limit = '{_MEMORY_LIMIT}'")
+            connection.execute("SET enable_progress_bar = false")
+            connection.begin()
+            _prepare(connection, home)
+            if remake:
+                _empty(connection, shelves, force)
+            for shelf in shelves:
+                _catch_up(connection, Pending.find(connection, shelf), loaded)
+            connection.commit()
+            connection.execute("CHECKPOINT")  # so that the file answers when copied alone
+    except duckdb.Error as error:
+        if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
+        if "orrupt" in str(error):
+            raise DamagedError(f"{home.database} is damaged. Run `fcrlab rebuild`.") from error
+        raise RunError(
+            f"Could not load {home.database}: {first_line(error)}\nThe results are kept in "
+            "parquet. Mend the cause, then run `fcrlab load`, or `fcrlab rebuild`."
+        ) from error
+    for shelf in shelves:
+        loaded.notes += [f"{path} is damaged, and was set aside." for path in shelf.unreadable]
+        shelf.tidy()
+    return loaded
+
+
+def _create(home: Home) -> None:
+    # A log without its database would be replayed into the new one.
+    home.database.with_suffix(".duckdb.wal").unlink(missing_ok=True)
+    with replacing(home.database) as partial, duckdb.connect(partial, config=OFFLINE) as connection:
+        connection.begin()
+        schema.create_missing(connection)
+        connection.commit()
+        connection.execute("CHECKPOINT")
+
+
+def _prepare(connection: duckdb.DuckDBPyConnection, home: Home) -> None:
+    existing = schema.existing_tables(connection)
+    if "fcrlab_format" not in existing and (taken := existing & schema.definitions().keys()):
+        raise InputError(
+            f"{home.database} was not made by fcrlab, and has its own {', '.join(sorted(taken))}. "
+            "Move it away and run `fcrlab load`, or use another --home."
+        )
+    created = schema.create_missing(connection)
+    for kind in KINDS:
+        if created.intersection(kind.tables):
+            connection.execute("DELETE FROM fcrlab_loaded WHERE kind = ?", [kind.head])
+
+
+def _empty(connection: duckdb.DuckDBPyConnection, shelves: list[Shelf], force: bool) -> None:
+    for shelf in shelves:
+        query = "SELECT key FROM fcrlab_loaded WHERE kind = ?"
+        keys = {key for (key,) in connection.execute(query, [shelf.kind.head]).fetchall()}
+        keys -= {key for key, at in shelf.current.rows() if shelf.artifacts[at].is_whole}
+        if keys and not force:
+            raise InputError(
+                f"Rebuilding would lose {len(keys):,} entries of the table {shelf.kind.head}, such "
+                f"as {min(keys)}: their files in {shelf.folder} are missing or damaged. Run them "
+                "again first, or pass --force to drop them."
+            )
+        for table in shelf.kind.tables:
+            connection.execute(f"DROP TABLE {table}")
+    connection.execute("DELETE FROM fcrlab_loaded")
+    schema.create_missing(connection)
+
+
+def _catch_up(connection: duckdb.DuckDBPyConnection, pending: Pending, loaded: Loaded) -> None:
+    head = pending.kind.head
+    loaded.notes += [
+        f"{artifact.path('*')} is damaged, and was not loaded. Run it again."
+        for artifact in pending.damaged
+    ]
+    if not pending.artifacts:
+        return
+    pending.register(connection)
+    for table in pending.kind.tables:
+        connection.execute(f"DELETE FROM {table} WHERE {pending.replaces}")
+        for select in pending.selects(connection, table):
+            connection.execute(f"INSERT INTO {table} BY NAME {select}")
+    connection.execute(
+        f"DELETE FROM fcrlab_loaded WHERE kind = ? AND key IN (SELECT key FROM _pending_{head})",
+        [head],
+    )
+    connection.execute(
+        f"INSERT INTO fcrlab_loaded SELECT ?, key, sequence FROM _pending_{head}", [head]
+    )
+    loaded.counts[head] = len(pending.keys)

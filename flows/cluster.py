@@ -1,0 +1,145 @@
+"""Run tasks on Dask workers, which share no disk with us."""
+
+import logging
+import time
+import uuid
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from distributed import KilledWorker
+from prefect import Task
+from prefect.futures import PrefectFuture
+from prefect.settings import get_current_settings
+from prefect_dask.task_runners import DaskTaskRunner
+
+import fcrlab
+from fcrlab.errors import RunError
+from fcrlab.progress import watcher
+from fcrlab.tasks.shared_file import SharedFile
+
+R = TypeVar("R")
+Call = Mapping[str, Any]
+
+CONNECT_SECONDS = 10
+NO_WORKER_SECONDS = 120
+
+
+@contextmanager
+def dask_workers(address: str, calls: Sequence[Call], cores: int) -> Iterator["_Cluster"]:
+    if address == "local":
+        options = {
+            "n_workers": min(cores, len(calls)),
+            "threads_per_worker": 1,
+            "host": "127.0.0.1",
+            "dashboard_address": None,
+            "silence_logs": logging.CRITICAL,
+        }
+        runner = DaskTaskRunner(cluster_kwargs=options)
+    else:
+        runner = DaskTaskRunner(address=address, client_kwargs={"timeout": CONNECT_SECONDS})
+    with ExitStack() as stack:
+        stack.enter_context(runner)
+        try:
+            cluster = _Cluster(runner, calls)
+        except (OSError, ValueError) as error:
+            raise RunError(f"Could not reach a Dask scheduler at {address}: {error}") from None
+        stack.callback(cluster.withdraw_all)
+        cluster.check_workers()
+        yield cluster
+
+
+class _Cluster:
+    """Each `SharedFile` lies on the scheduler while calls need it, so any worker can get it."""
+
+    def __init__(self, runner: DaskTaskRunner, calls: Sequence[Call]) -> None:
+        self._runner, self._client = runner, runner.client
+        self._uses = Counter(path for call in calls for path in _shared_paths(call))
+        self._datasets: dict[Path, str] = {}
+
+    def slots(self) -> int:
+        # Twice the threads, so that workers need not wait while results travel.
+        return 2 * max(int(sum(self._client.nthreads().values())), 1)
+
+    def submit(self, task: Task[..., R], call: Call) -> PrefectFuture[R]:
+        parameters = {
+            name: self._published(value.path) if isinstance(value, SharedFile) else value
+            for name, value in call.items()
+        }
+        future: PrefectFuture[R] = self._runner.submit(task, parameters)
+        return future
+
+    def collect(self, future: PrefectFuture[R], call: Call) -> R:
+        try:
+            while not future.wrapped_future.done():  # type: ignore[attr-defined]
+                future.wait(timeout=2)
+                self._wait_for_a_worker()
+            result = future.result()
+        except (KilledWorker, OSError, CancelledError) as error:
+            raise RunError(
+                f"The cluster failed: {error}\nFinished batches are kept; run again to go on."
+            ) from error
+        for path in _shared_paths(call):
+            self._uses[path] -= 1
+            if not self._uses[path]:
+                self._client.unpublish_dataset(self._datasets.pop(path))
+        return result
+
+    def check_workers(self) -> None:
+        self._wait_for_a_worker()
+        api_url = get_current_settings().api.url
+
+        def probe() -> str | None:
+            # Sent by value, and with its own imports, since the worker may lack fcrlab.
+            from importlib import metadata
+
+            try:
+                version = metadata.version("fcrlab")
+            except metadata.PackageNotFoundError:
+                return "has no fcrlab. Install it there, with the cluster extra"
+            if version != wanted:
+                return f"has fcrlab {version}, not {wanted}. Install the same release there"
+            import httpx
+
+            try:
+                if api_url:
+                    httpx.get(f"{api_url}/health", timeout=10)
+            except httpx.HTTPError:
+                return f"cannot reach Prefect at {api_url}. Set PREFECT_API_URL to a server it can"
+            return None
+
+        wanted = fcrlab.__version__
+        for worker, fault in self._client.run(probe, on_error="ignore").items():
+            if fault:
+                raise RunError(f"The Dask worker {worker} {fault}.")
+
+    def withdraw_all(self) -> None:
+        for name in self._datasets.values() if self._client.status == "running" else ():
+            with suppress(OSError, KeyError):
+                self._client.unpublish_dataset(name)
+
+    def _published(self, path: Path) -> SharedFile:
+        if path not in self._datasets:
+            self._datasets[path] = f"fcrlab-{uuid.uuid4().hex}"
+            self._client.publish_dataset(path.read_bytes(), name=self._datasets[path])
+        return SharedFile(Path(path.name), self._datasets[path])
+
+    def _wait_for_a_worker(self) -> None:
+        if self._client.nthreads():
+            return
+        watcher().say("Waiting for a Dask worker.")
+        deadline = time.monotonic() + NO_WORKER_SECONDS
+        while not self._client.nthreads():
+            if time.monotonic() > deadline:
+                raise RunError(
+                    f"The cluster has had no worker for {NO_WORKER_SECONDS} s. Start one and run "
+                    "again; finished batches are kept."
+                )
+            time.sleep(0.2)
+
+
+def _shared_paths(call: Call) -> list[Path]:
+    return [value.path for value in call.values() if isinstance(value, SharedFile)]

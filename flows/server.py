@@ -1,0 +1,100 @@
+"""Give flows a Prefect server: the user's own, or one that we start and stop.
+
+Prefect can start its temporary server itself, but only after its own slow import, under a short
+timeout, and as a process that outlives a killed run. So we start it. Nothing here imports Prefect
+until that is under way.
+"""
+
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+
+from fcrlab.errors import RunError
+
+_STOP_SECONDS = 15
+
+
+@contextmanager
+def prefect_server(*preload: str, port: int | None = None) -> Iterator[str]:
+    """Yield the API's address. The `preload` modules are imported while the server starts."""
+    os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
+    os.environ.setdefault("DO_NOT_TRACK", "1")
+    if os.environ.get("PREFECT_API_URL"):
+        yield _users_server()
+        return
+    command = [sys.executable, "-P", "-m", "fcrlab.flows.server_process"]
+    with tempfile.TemporaryFile("w+") as log:
+        child = subprocess.Popen(
+            command + ([] if port is None else [str(port)]),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            text=True,
+            start_new_session=True,  # after Ctrl-C it must still hear how the run ended
+        )
+        assert child.stdin and child.stdout
+        try:
+            for module in preload:
+                import_module(module)
+            answer = child.stdout.readline().strip()
+            if not answer:
+                child.wait()
+                log.seek(0)
+                reason = "\n".join(log.read().strip().splitlines()[-4:])
+                raise RunError(f"Prefect's server did not start:\n{reason}")
+            if answer == "configured":
+                yield _users_server()
+            else:
+                with _pointed_at(answer):
+                    yield answer
+        finally:
+            child.stdin.close()
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(_STOP_SECONDS)
+            child.kill()
+            child.stdout.close()
+
+
+def quiet_console() -> None:
+    """Keep Prefect's log off the terminal. The server still gets it, and errors are raised."""
+    import_module("prefect.main")
+    names = [name for name in logging.root.manager.loggerDict if name.startswith("prefect")]
+    for logger in [logging.root, *map(logging.getLogger, names)]:
+        for handler in logger.handlers:
+            if isinstance(handler, logging.StreamHandler):
+                handler.addFilter(lambda record: False)
+
+
+def _users_server() -> str:
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True) as client:
+        if fault := client.api_healthcheck():
+            raise RunError(
+                f"The Prefect server at {client.api_url} does not answer ({fault}). Start it, or "
+                "unset PREFECT_API_URL to use a temporary one."
+            )
+        return str(client.api_url).rstrip("/")
+
+
+@contextmanager
+def _pointed_at(api_url: str) -> Iterator[None]:
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    # A company's proxy cannot reach this machine's loopback.
+    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    os.environ["no_proxy"] = ",".join(filter(None, [exempt, "127.0.0.1"]))
+    with temporary_settings({PREFECT_API_URL: api_url}):
+        try:
+            yield
+        finally:
+            # Or they would be sent at exit, to a server that is gone.
+            APILogWorker.drain_all(timeout=_STOP_SECONDS)
+            EventsWorker.drain_all(timeout=_STOP_SECONDS)

@@ -1,0 +1,1 @@
+"""The schema of the DuckDB file, and example queries."""

@@ -1,0 +1,133 @@
+-- Ingested reserve prices, one row for each source, area and hour that had a row.
+CREATE TABLE prices (
+    source VARCHAR NOT NULL,             -- statnett, mimer, energinet, or sample for made-up prices
+    year INTEGER NOT NULL,               -- Local year (Europe/Oslo)
+    area VARCHAR NOT NULL,               -- Bidding zone
+    timestamp TIMESTAMPTZ NOT NULL,      -- Start of the hour
+    fcr_n_price_eur_per_mw DOUBLE,       -- EUR for 1 MW in this hour; NULL if not published
+    fcr_d_up_price_eur_per_mw DOUBLE,    -- EUR for 1 MW in this hour; Statnett's one FCR-D price is here
+    fcr_d_down_price_eur_per_mw DOUBLE,  -- EUR for 1 MW in this hour; NULL if not published
+    fcr_n_volume_mw DOUBLE,              -- MW bought: in the area, or in Sweden and DK2 together
+    fcr_d_up_volume_mw DOUBLE,           -- MW bought, likewise
+    fcr_d_down_volume_mw DOUBLE          -- MW bought, likewise
+);
+
+-- One row for each frequency trace.
+CREATE TABLE frequency_summary (
+    profile VARCHAR NOT NULL,          -- high, medium, low, or measured- and a hash of the files
+    seed BIGINT NOT NULL,              -- Seed of the generator, or of the draw of measured days
+    pct_outside_band DOUBLE NOT NULL,  -- Seconds outside 49.9-50.1 Hz, 0-100
+    pct_under DOUBLE NOT NULL,         -- Seconds under 49.9 Hz, 0-100
+    pct_over DOUBLE NOT NULL,          -- Seconds over 50.1 Hz, 0-100
+    mean_hz DOUBLE NOT NULL,           -- Mean, Hz
+    std_hz DOUBLE NOT NULL,            -- Standard deviation, Hz
+    hours INTEGER NOT NULL,            -- Hours in the trace; if measured, the hours kept
+    frequency_hash VARCHAR NOT NULL    -- Hash of the trace's content
+);
+
+-- How complete each set of measured frequency files is.
+CREATE TABLE frequency_coverage (
+    profile VARCHAR NOT NULL,             -- As in frequency_summary
+    files VARCHAR NOT NULL,               -- The names of the files
+    first_hour TIMESTAMPTZ NOT NULL,      -- Start of the first hour kept
+    last_hour TIMESTAMPTZ NOT NULL,       -- Start of the last hour kept
+    kept_hours INTEGER NOT NULL,          -- Hours with at least 95% of their seconds
+    dropped_hours INTEGER NOT NULL,       -- The other hours from the first sample to the last
+    held_seconds BIGINT NOT NULL,         -- Seconds of gaps in kept hours, which hold the last value
+    longest_gap_seconds BIGINT NOT NULL,  -- The longest run of seconds without a sample
+    invalid_samples BIGINT NOT NULL,      -- Values that were empty or outside 47-53 Hz
+    cadence_seconds DOUBLE NOT NULL       -- The slowest steady spacing of samples, or 1
+);
+
+-- How long each trace spends at each frequency: 100 bins from 49.5 to 50.5 Hz.
+CREATE TABLE frequency_histogram (
+    profile VARCHAR NOT NULL,  -- As in frequency_summary
+    seed BIGINT NOT NULL,      -- As in frequency_summary
+    bin_hz DOUBLE NOT NULL,    -- Lower edge of a 0.01 Hz bin; the end bins take what lies beyond
+    seconds BIGINT NOT NULL    -- Seconds in the bin
+);
+
+-- One row for each battery, rule set, frequency trace, area and year.
+CREATE TABLE scenarios (
+    scenario_id VARCHAR NOT NULL,            -- Hash of the parameters and the price source
+    source VARCHAR NOT NULL,                 -- statnett, mimer, energinet, or sample for made-up prices
+    year INTEGER NOT NULL,                   -- Local year (Europe/Oslo)
+    area VARCHAR NOT NULL,                   -- Bidding zone
+    rules VARCHAR NOT NULL,                  -- simple or nordic
+    profile VARCHAR NOT NULL,                -- Frequency trace; see frequency_summary
+    seed BIGINT NOT NULL,                    -- Frequency trace; see frequency_summary
+    power_mw DOUBLE NOT NULL,                -- Rated power, MW
+    energy_mwh DOUBLE NOT NULL,              -- Rated energy, MWh
+    efficiency DOUBLE NOT NULL,              -- Round trip, 0-1
+    soc_min DOUBLE NOT NULL,                 -- Lowest state of charge, 0-1
+    soc_max DOUBLE NOT NULL,                 -- Highest state of charge, 0-1
+    bid_mw DOUBLE NOT NULL,                  -- MW offered in every hour, summed over products
+    revenue_eur DOUBLE NOT NULL,             -- EUR earned in the hours covered; never scaled to a year
+    hours INTEGER NOT NULL,                  -- Hours in whole days from the first priced to the last
+    priced_hours INTEGER NOT NULL,           -- Hours with a price for some product sold
+    available_hours INTEGER NOT NULL,        -- Hours with under 60 unavailable seconds
+    availability_pct DOUBLE NOT NULL,        -- available_hours / hours, 0-100
+    avg_price_eur_per_mw DOUBLE,             -- Mean over priced hours, EUR for 1 MW of the bid for an hour
+    products VARCHAR NOT NULL,               -- n, d-up, d-down, d, or MW for each
+    nem_share DOUBLE NOT NULL,               -- Power kept for energy management / FCR-N bid
+    endurance_hours DOUBLE NOT NULL,         -- Nordic rules: hours of full FCR-N reserved each way
+    cap_to_market BOOLEAN NOT NULL,          -- Whether an hour pays for at most the volume bought
+    fcr_n_mw DOUBLE NOT NULL,                -- MW of FCR-N offered
+    fcr_d_up_mw DOUBLE NOT NULL,             -- MW of FCR-D up offered
+    fcr_d_down_mw DOUBLE NOT NULL,           -- MW of FCR-D down offered
+    bid_limit VARCHAR NOT NULL,              -- What binds the bid: power, energy, power and energy, or chosen
+    limited_reservoir BOOLEAN NOT NULL,      -- Whether the bid cannot be held for 2 hours in each direction sold
+    fcr_n_revenue_eur DOUBLE NOT NULL,       -- EUR from FCR-N
+    fcr_d_up_revenue_eur DOUBLE NOT NULL,    -- EUR from FCR-D up
+    fcr_d_down_revenue_eur DOUBLE NOT NULL,  -- EUR from FCR-D down
+    full_power_eur DOUBLE NOT NULL,          -- EUR if all rated power were paid as FCR-N in every priced hour
+    full_bid_eur DOUBLE NOT NULL,            -- EUR if the bid were paid in every priced hour
+    sold_bid_eur DOUBLE NOT NULL,            -- The same after cap_to_market, if set, but before lost hours
+    beyond_market_eur DOUBLE NOT NULL,       -- EUR that cap_to_market takes away, or would
+    hours_without_volume INTEGER NOT NULL,   -- Priced hours with no volume; with the cap they earn nothing
+    charged_mwh DOUBLE NOT NULL,             -- MWh taken from the grid
+    discharged_mwh DOUBLE NOT NULL,          -- MWh given to the grid
+    frequency_mode VARCHAR NOT NULL,         -- synthetic, or measured and then matched, drawn or repeated
+    measured_hours INTEGER NOT NULL,         -- Distinct measured hours behind the result
+    simulated_hours INTEGER NOT NULL,        -- Hours with frequency; the rest earn nothing
+    normal_seconds BIGINT NOT NULL,          -- Seconds in neither of the next two states
+    nem_seconds BIGINT NOT NULL,             -- Seconds with energy management latched on, and no alert
+    alert_seconds BIGINT NOT NULL,           -- Seconds in the alert state
+    unavailable_seconds BIGINT NOT NULL,     -- Seconds in the alert state or at a limit
+    has_hourly BOOLEAN NOT NULL,             -- Whether its rows are in hourly
+    prices_hash VARCHAR NOT NULL,            -- Hash of the prices used
+    frequency_hash VARCHAR NOT NULL,         -- Hash of the trace used
+    model_version INTEGER NOT NULL           -- Version of the model that computed it
+);
+
+-- One row for each scenario and local month.
+CREATE TABLE monthly (
+    scenario_id VARCHAR NOT NULL,            -- See scenarios
+    month VARCHAR NOT NULL,                  -- Local month (Europe/Oslo), as 2024-01
+    revenue_eur DOUBLE NOT NULL,             -- EUR earned
+    hours INTEGER NOT NULL,                  -- Hours covered
+    priced_hours INTEGER NOT NULL,           -- Hours with a price
+    available_hours INTEGER NOT NULL,        -- Hours with under 60 unavailable seconds
+    avg_price_eur_per_mw DOUBLE,             -- Mean over priced hours, EUR for 1 MW for an hour
+    fcr_n_revenue_eur DOUBLE NOT NULL,       -- EUR from FCR-N
+    fcr_d_up_revenue_eur DOUBLE NOT NULL,    -- EUR from FCR-D up
+    fcr_d_down_revenue_eur DOUBLE NOT NULL,  -- EUR from FCR-D down
+    charged_mwh DOUBLE NOT NULL,             -- MWh taken from the grid
+    discharged_mwh DOUBLE NOT NULL           -- MWh given to the grid
+);
+
+-- One row for each scenario and hour. SOC, seconds and energy are NULL in hours without frequency.
+CREATE TABLE hourly (
+    scenario_id VARCHAR NOT NULL,    -- See scenarios
+    timestamp TIMESTAMPTZ NOT NULL,  -- Start of the hour
+    price_eur_per_mw DOUBLE,         -- EUR for 1 MW of the bid in this hour; NULL if there is no price
+    available BOOLEAN NOT NULL,      -- Whether it had under 60 unavailable seconds
+    revenue_eur DOUBLE NOT NULL,     -- EUR earned
+    soc_start DOUBLE,                -- State of charge at the start, 0-1
+    soc_end DOUBLE,                  -- State of charge at the end, 0-1
+    unavailable_seconds INTEGER,     -- Seconds in the alert state or at a limit
+    charged_mwh DOUBLE,              -- MWh taken from the grid
+    discharged_mwh DOUBLE,           -- MWh given to the grid
+    nem_seconds INTEGER,             -- Seconds with energy management latched on, and no alert
+    alert_seconds INTEGER            -- Seconds in the alert state
+);

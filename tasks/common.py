@@ -1,0 +1,60 @@
+"""Tasks that every market's flow ends with."""
+
+from collections.abc import Callable, Mapping
+from datetime import UTC, datetime
+from typing import Any, ParamSpec, TypeVar
+
+import polars as pl
+from prefect import Task
+from prefect.artifacts import create_table_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas import State, TaskRun
+from prefect.context import FlowRunContext
+from prefect.runtime import flow_run
+
+from fcrlab.steps import runs
+from fcrlab.store import loading
+from fcrlab.store.home import Home
+
+_ARTIFACT_ROWS = 100
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def step(**options: Any) -> Callable[[Callable[P, R]], Task[P, R]]:
+    """A task whose reuse is left to the store: Prefect's cache ignores file content and code."""
+
+    def make(function: Callable[P, R]) -> Task[P, R]:
+        name = function.__name__.replace("_", "-")
+        options.setdefault("task_run_name", name)
+        return Task(function, name=name, cache_policy=NO_CACHE, persist_result=False, **options)
+
+    return make
+
+
+def is_passing_fault(task: Task[..., Any], run: TaskRun, state: State[Any]) -> bool:
+    """Retry when a disk, a network or memory failed. Bad input and bugs would fail again."""
+    return isinstance(state.data, OSError | MemoryError)
+
+
+@step()
+def record_run(home: Home, inputs: Mapping[str, str], computed: int, reused: int) -> None:
+    context = FlowRunContext.get()
+    started_at = context.start_time if context else datetime.now(UTC)
+    parameters = flow_run.get_parameters()
+    run_id, name = str(flow_run.get_id()), str(flow_run.get_flow_name())
+    runs.record(
+        home, run_id, name, started_at, parameters, inputs, computed=computed, reused=reused
+    )
+
+
+@step()
+def load_database(home: Home) -> loading.Loaded:
+    return loading.load(home)
+
+
+@step()
+def publish_table(key: str, rows: pl.DataFrame, description: str) -> None:
+    table = rows.head(_ARTIFACT_ROWS).to_dicts()
+    create_table_artifact(table, key=key, description=description)

@@ -1,0 +1,80 @@
+"""The steps of the Nordic pipeline."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+from prefect import Task
+from prefect.client.schemas import State, TaskRun
+
+from fcrlab.errors import RunError
+from fcrlab.nordic.market import Market
+from fcrlab.nordic.price_files import PriceFile
+from fcrlab.nordic.study import Study
+from fcrlab.reading.download import NoDataError
+from fcrlab.steps import prices, scenarios, traces, upkeep
+from fcrlab.store.artifacts import Packed
+from fcrlab.store.home import Home
+from fcrlab.tasks.common import is_passing_fault, step
+from fcrlab.tasks.shared_file import SharedFile
+
+
+def _publisher_may_recover(task: Task[..., Any], run: TaskRun, state: State[Any]) -> bool:
+    return isinstance(state.data, RunError) and not isinstance(state.data, NoDataError)
+
+
+@step()
+def ingest_prices(study: Study, home: Home) -> prices.Selection:
+    selection = prices.select(study, home)
+    prices.keep(selection.files, home)
+    return selection
+
+
+@step(
+    task_run_name="collect-prices-{year}",
+    retries=2,
+    retry_delay_seconds=[60, 900],
+    retry_condition_fn=_publisher_may_recover,
+)
+def collect_prices(
+    home: Home, year: int, areas: Sequence[str], drop_folder: str | None
+) -> tuple[list[PriceFile], list[str]]:
+    notes: list[str] = []
+    return upkeep.new_prices(home, year, areas, drop_folder, notes), notes
+
+
+@step()
+def ingest_year(
+    home: Home, files: list[PriceFile], year: int, areas: Sequence[str]
+) -> tuple[pl.DataFrame, list[Market]]:
+    prices.keep(files, home)
+    return upkeep.due(home, year, areas)
+
+
+@step()
+def ingest_frequency(study: Study, home: Home) -> tuple[str, list[str]]:
+    files = traces.MeasuredFiles(study.frequency, study.timezone, home)
+    files.keep()
+    return files.profile, files.notes
+
+
+@step(task_run_name="frequency-{profile}-{seed}")
+def cache_frequency(cache: traces.TraceCache, profile: str, seed: int) -> traces.TraceRef:
+    return cache.ensure(profile, seed)
+
+
+@step()
+def plan_batches(
+    home: Home, wanted: pl.DataFrame, markets: Sequence[Market], refs: Sequence[traces.TraceRef]
+) -> list[scenarios.Batch]:
+    return scenarios.plan(home, wanted, markets, refs)
+
+
+@step(
+    task_run_name="simulate-{batch.name}",
+    retries=2,
+    retry_delay_seconds=2,
+    retry_condition_fn=is_passing_fault,
+)
+def simulate_batch(batch: scenarios.Batch, trace_file: SharedFile) -> Packed:
+    return scenarios.compute_packed(batch, traces.load(batch.trace, trace_file.read))
