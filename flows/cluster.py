@@ -36,6 +36,7 @@ def dask_workers(address: str, calls: Sequence[Call], cores: int) -> Iterator["_
             "threads_per_worker": 1,
             "host": "127.0.0.1",
             "dashboard_address": None,
+            "env": {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"},
             "silence_logs": logging.CRITICAL,
         }
         runner = DaskTaskRunner(cluster_kwargs=options)

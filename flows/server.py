@@ -10,7 +10,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 
@@ -20,8 +20,8 @@ _STOP_SECONDS = 15
 
 
 @contextmanager
-def prefect_server(*preload: str, port: int | None = None) -> Iterator[str]:
-    """Yield the API's address. The `preload` modules are imported while the server starts."""
+def prefect_server(meanwhile: Callable[[], object], port: int | None = None) -> Iterator[str]:
+    """Yield the API's address. `meanwhile` is work to do while our own server starts."""
     os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
     os.environ.setdefault("DO_NOT_TRACK", "1")
     if os.environ.get("PREFECT_API_URL"):
@@ -39,8 +39,7 @@ def prefect_server(*preload: str, port: int | None = None) -> Iterator[str]:
         )
         assert child.stdin and child.stdout
         try:
-            for module in preload:
-                import_module(module)
+            meanwhile()
             answer = child.stdout.readline().strip()
             if not answer:
                 child.wait()

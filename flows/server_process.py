@@ -4,6 +4,7 @@ It prints one line: its API address once it is up, or `configured` if the user h
 Given a port it is the full server, with its UI and schedules; without, the temporary one.
 """
 
+import gc
 import os
 import socket
 import sys
@@ -11,12 +12,14 @@ import threading
 
 
 def main(port: int | None) -> None:
+    gc.disable()  # it would add a third to the start
     listener = socket.create_server(("127.0.0.1", port or 0))
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     api_url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
     os.environ.setdefault("PREFECT_SERVER_UI_API_URL", api_url)
     if port is None:
         os.environ["PREFECT_SERVER_UI_ENABLED"] = "false"
+        os.environ.setdefault("PREFECT_SERVER_REGISTER_BLOCKS_ON_START", "false")
     # Only that one line may reach the parent.
     to_parent = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
@@ -42,6 +45,8 @@ def main(port: int | None) -> None:
                 print(api_url, file=to_parent, flush=True)
 
     app = create_app(ephemeral=port is None, final=True)
+    gc.freeze()
+    gc.enable()
     server = Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
 
     def stop_with_parent() -> None:

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import gc
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -55,7 +56,11 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    sys.exit(execute(sys.argv[1:]))
+    # Prefect and numba make millions of lasting objects, which the collector would keep scanning.
+    gc.set_threshold(200_000)
+    code = execute(sys.argv[1:])
+    gc.freeze()
+    sys.exit(code)
 
 
 def _failed(message: str, code: int) -> int:

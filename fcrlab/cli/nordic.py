@@ -165,7 +165,7 @@ def run(
     from fcrlab.cli.nordic_output import print_next_steps, print_outcome
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.cli.pipeline import run_flow
-    from fcrlab.steps.preflight import preflight
+    from fcrlab.steps.preflight import load_compiled_code, preflight
     from fcrlab.store.home import Home
 
     study, store = given.study(hourly=not no_hourly), Home.at(home)
@@ -173,9 +173,8 @@ def run(
     with showing_progress() as terminal:
         size = preflight(study, store)
         terminal.say(f"{size:,} scenario{'s' * (size != 1)}.")
-        result = run_flow(
-            "fcrlab.flows.nordic", "sweep", **asdict(study), cluster=cluster, home=str(store.path)
-        )
+        parameters = asdict(study) | {"cluster": cluster, "home": str(store.path)}
+        result = run_flow("fcrlab.flows.nordic.sweep", parameters, load_compiled_code)
     if json:
         print(to_json(result.scenarios.to_dicts()))
     else:

@@ -2,6 +2,7 @@
 
 import signal
 import socket
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -40,7 +41,7 @@ def serve(
         raise InputError(f"--port: {port} is in use, or is no port. Choose another.")
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with prefect_server("fcrlab.deployments", port=port) as api_url:
+    with prefect_server(lambda: import_module("fcrlab.deployments"), port) as api_url:
         import prefect
         from prefect.settings import get_current_settings
 

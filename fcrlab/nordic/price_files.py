@@ -7,12 +7,16 @@ from pathlib import Path
 import polars as pl
 
 from fcrlab.data import SAMPLE_PRICES
-from fcrlab.nordic import statnett
+from fcrlab.nordic import energinet, mimer, statnett
 from fcrlab.nordic.prices import SAMPLE, merged
 from fcrlab.reading.files import Member, read_each
 from fcrlab.reading.reader import read_tables
 
-_READERS = {statnett.LAYOUT: statnett.read}
+_READERS = {
+    statnett.LAYOUT: statnett.read,
+    mimer.LAYOUT: mimer.read,
+    energinet.LAYOUT: energinet.read,
+}
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,7 @@ def _refuse_conflicts(table: Table, rows: pl.DataFrame, values: list[str]) -> No
         name = next(name for name in values if first[name] != second[name])
         one, other = ("empty" if row[name] is None else f"{row[name]:g}" for row in (first, second))
         raise InputError(
-            f"{table.label}, lines {first['line']} and {second['line']}, column "
+            f"{table.label}, {table.row_word}s {first['line']} and {second['line']}, column "
             f"{table.headers.get(name, name)!r}: two different values, {one} and {other}, for "
             f"{first['area']} at {first['timestamp']:%Y-%m-%d %H:%M %z}. Remove the wrong row."
         )

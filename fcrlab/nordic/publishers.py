@@ -1,16 +1,24 @@
-"""Download a year of prices. The addresses come from other clients, and were not tried live."""
+"""Download prices and frequency. The addresses come from other clients, and were not tried live."""
 
 import re
 import tempfile
 from pathlib import Path
 
 from fcrlab.errors import InputError, RunError
+from fcrlab.nordic.clock import year_start
+from fcrlab.nordic.energinet import CUT_SHORT
+from fcrlab.nordic.frequency_files import samples
 from fcrlab.nordic.price_files import PriceFile, read_price_files
 from fcrlab.nordic.prices import PRICE_COLUMNS
 from fcrlab.progress import watcher
 from fcrlab.reading.download import NoDataError, Publisher, download
+from fcrlab.reading.files import read_each
+from fcrlab.reading.limits import MIB, STREAMED
 
 STATNETT = Publisher("Statnett", "FCRLAB_STATNETT_URL", "https://driftsdata.statnett.no")
+MIMER = Publisher("Svenska kraftnät", "FCRLAB_MIMER_URL", "https://mimer.svk.se")
+ENERGINET = Publisher("Energinet", "FCRLAB_ENERGINET_URL", "https://api.energidataservice.dk")
+FINGRID = Publisher("Fingrid", "FCRLAB_FINGRID_URL", "https://data.fingrid.fi", 512 * MIB)
 
 _NO_DATA = re.compile(rb'"success"\s*:\s*false|missing data', re.IGNORECASE)
 
@@ -28,12 +36,10 @@ def download_prices(source: str, year: int, notes: list[str]) -> PriceFile:
         own_notes: list[str] = []
         try:
             [file] = read_price_files([target], own_notes)
+            if cut := next((note for note in own_notes if CUT_SHORT in note), None):
+                raise InputError(cut)
         except InputError as error:
-            reason = str(error).replace(str(target), "the reply")
-            raise RunError(
-                f"{publisher.name} sent no usable prices for {year}, and nothing stored was "
-                f"changed: {reason}"
-            ) from None
+            raise _unusable(publisher, f"prices for {year}", error, target) from None
         notes += [note.replace(str(target), f"{publisher.name} {year}") for note in own_notes]
     prices = file.prices.filter(source=source, year=year)
     if all(prices[column].is_null().all() for column in PRICE_COLUMNS):
@@ -41,6 +47,34 @@ def download_prices(source: str, year: int, notes: list[str]) -> PriceFile:
     return PriceFile(file.name, file.content, prices)
 
 
+def download_frequency(year: int, month: int, target: Path) -> None:
+    """Fingrid's archive of a month at 10 Hz, found to unpack and to hold frequency."""
+    name = f"{year}-{month:02}"
+    watcher().say(f"Downloading frequency for {name} from Fingrid.")
+    download(FINGRID, f"files/339/{year}/{name}.7z", {}, target)
+    try:
+        list(
+            read_each([target], lambda member: next(samples(member, None, [])).height, [], STREAMED)
+        )
+    except InputError as error:
+        raise _unusable(FINGRID, f"frequency for {name}", error, target) from None
+
+
+def _unusable(publisher: Publisher, what: str, error: InputError, target: Path) -> RunError:
+    reason = str(error).replace(str(target), "the reply")
+    return RunError(
+        f"{publisher.name} sent no usable {what}, and nothing stored was changed: {reason}"
+    )
+
+
 def _request(source: str, year: int) -> tuple[Publisher, str, str, dict[str, str]]:
+    if source == "mimer":
+        # One day too many does no harm, whether or not the last day is included.
+        query = {"periodFrom": f"{year}-01-01", "periodTo": f"{year + 1}-01-01"}
+        return MIMER, f"mimer-{year}.csv", "PrimaryRegulation/DownloadText", query
+    if source == "energinet":
+        start, end = (f"{year_start(each):%Y-%m-%dT%H:%M}" for each in (year, year + 1))
+        query = {"start": start, "end": end, "timezone": "UTC", "limit": "0"}
+        return ENERGINET, f"FcrNdDK2-{year}.json", "dataset/FcrNdDK2", query
     path = f"restapi/Download/primaryreservesday/{year}"
     return STATNETT, f"PrimaryReservesD-1-{year}.csv", path, {"fileFormat": "csv"}

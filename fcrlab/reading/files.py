@@ -4,6 +4,7 @@ import gzip
 import hashlib
 import lzma
 import os
+import re
 import shutil
 import tempfile
 import zipfile
@@ -26,7 +27,7 @@ from fcrlab.reading.limits import (
 )
 
 T = TypeVar("T")
-Kind = Literal["text", "workbook", "parquet"]
+Kind = Literal["text", "workbook", "parquet", "json"]
 Opener = Callable[[], IO[bytes]]
 
 # A folder that holds this file is one of our stores. Its old originals are not input.
@@ -120,7 +121,7 @@ class _Unpacker:
 
     def walk(self, label: str, name: str, opener: Opener, depth: int) -> Iterator[Member]:
         with opener() as file:
-            magic = file.read(8)
+            magic = file.read(256)
         if depth > MAX_ARCHIVE_DEPTH:
             raise UnrelatedFileError(
                 f"{label} lies in more than {MAX_ARCHIVE_DEPTH} nested archives. Unpack it first."
@@ -134,8 +135,7 @@ class _Unpacker:
         elif magic.startswith(b"\xd0\xcf\x11\xe0"):
             yield Member(label, name, "workbook", opener, self._limit)
         else:
-            kind: Kind = "parquet" if magic.startswith(b"PAR1") else "text"
-            yield Member(label, name, kind, opener, self._limit)
+            yield Member(label, name, _plain_kind(magic), opener, self._limit)
 
     def _count(self, size_bytes: int, members: int) -> None:
         self._bytes += size_bytes
@@ -195,9 +195,16 @@ def _seekable(opener: Opener, depth: int) -> Iterator[IO[bytes]]:
         if depth == 0:
             yield file
             return
-        with tempfile.SpooledTemporaryFile(16 * MIB) as copy:
+        with tempfile.TemporaryFile() as copy:
             shutil.copyfileobj(file, copy)
             yield copy
+
+
+def _plain_kind(start: bytes) -> Kind:
+    if start.startswith(b"PAR1"):
+        return "parquet"
+    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    return "json" if re.match(rb'\s*(\{\s*"|\[\s*\{)', text) else "text"
 
 
 def _open(path: Path) -> IO[bytes]:

@@ -46,11 +46,11 @@ class Layout:
         positions: dict[str, list[int]] = {}
         for position, cell in enumerate(cells):
             positions.setdefault(simplified(cell), []).append(position)
-        return {
-            name: positions[present[0]]
-            for name, texts in self._accepted.items()
-            if (present := [text for text in texts if text in positions])
-        }
+        found = {}
+        for name, texts in self._accepted.items():
+            if text := next((text for text in texts if text in positions), None):
+                found[name] = positions.pop(text)
+        return found
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The way in: a file and the layouts it may have give tables."""
 
+import io
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -9,7 +10,8 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.reading.files import Member
 from fcrlab.reading.layout import Layout, match_header, no_header_error
-from fcrlab.reading.limits import WHOLE, UnrelatedFileError
+from fcrlab.reading.limits import MIB, WHOLE, UnrelatedFileError
+from fcrlab.reading.records import read_records
 from fcrlab.reading.table import Table
 from fcrlab.reading.text import read_text
 
@@ -45,12 +47,18 @@ def _pieces(member: Member, layouts: Sequence[Layout]) -> Iterator[Table]:
     with member.open() as file:
         if member.kind == "text":
             yield from read_text(member.label, file, layouts)
-        else:
-            from fcrlab.reading.workbook import read_workbook
+            return
+        buffer = io.BytesIO()
+        while block := file.read(MIB):
+            buffer.write(block)
+            WHOLE.check(member.label, buffer.tell(), "holds")
+    content = buffer.getvalue()
+    if member.kind == "json":
+        yield read_records(member.label, content, layouts)
+    else:
+        from fcrlab.reading.workbook import read_workbook
 
-            content = file.read(WHOLE.most_bytes + 1)
-            WHOLE.check(member.label, len(content), "holds")
-            yield from read_workbook(member.label, content, layouts)
+        yield from read_workbook(member.label, content, layouts)
 
 
 def _parquet(member: Member, layouts: Sequence[Layout]) -> Iterator[Table]:

@@ -61,12 +61,20 @@ def instants(
     """Stamps in UTC, for tables with one row for each time in each of the `series`.
 
     Stamps without an offset are in `zone`. The autumn's repeated times are told apart by their
-    order, also in a table that runs backwards.
+    order, also in a table that runs backwards, unless the second is stamped 02:01.
     """
     parsed = wall_clock(table, name, order)
     keys = [each.alias(f"series {index}") for index, each in enumerate(series)]
     frame = parsed.with_columns(keys)
     group = ["clock", *(key.name for key in keys)]
+    if not parsed["utc"].null_count():
+        return parsed["utc"].dt.replace_time_zone("UTC").alias(name)
+    clock = pl.col("clock")
+    is_repeated = clock.dt.replace_time_zone(zone, ambiguous="null", non_existent="null").is_null()
+    marked = parsed.select(is_repeated & (clock.dt.minute() == 1)).to_series()
+    if marked.any():
+        parsed = parsed.with_columns(clock - pl.duration(minutes=pl.lit(marked).cast(pl.Int64)))
+        return _localised(table, name, parsed, zone, marked)
     steps = frame["clock"].diff().dt.total_seconds().sign()
     backwards = (steps == -1).sum() > 3 * (steps == 1).sum()
     seen = pl.col("clock").cum_count(reverse=backwards).over(group)

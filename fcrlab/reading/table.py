@@ -1,7 +1,7 @@
 """The wanted cells of a table, each of which can still be traced to its line and column."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
@@ -20,6 +20,11 @@ class Table:
     frame: pl.DataFrame
     point_is_decimal: bool = False
     from_workbook: bool = False
+    row_word: str = "line"
+    declared_rows: int | None = None  # how many the publisher says there are
+
+    def where(self, keep: pl.Series) -> "Table":
+        return replace(self, frame=self.frame.filter(keep))
 
     def text(self, name: str) -> pl.Series:
         """A column without stray spaces and quotes. Empty cells and absent columns are null."""
@@ -34,7 +39,7 @@ class Table:
             value = self.text(name)[rows[0]]
             others = f" ({len(rows):,} rows are like this.)" if len(rows) > 1 else ""
             raise InputError(
-                f"{self.label}, line {self.frame['line'][rows[0]]}, column "
+                f"{self.label}, {self.row_word} {self.frame['line'][rows[0]]}, column "
                 f"{self.headers.get(name, name)!r}: "
                 f"{'the empty cell' if value is None else shown(value)} {problem}{others}"
             )

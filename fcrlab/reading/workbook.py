@@ -1,10 +1,11 @@
 """Excel workbooks, old and new. Every sheet that has the header is read."""
 
 import csv
-import io
 import re
+import tempfile
 import zipfile
 from collections.abc import Iterator, Sequence
+from typing import IO
 
 import fastexcel
 
@@ -23,7 +24,10 @@ from fcrlab.reading.table import Table
 
 def read_workbook(label: str, content: bytes, layouts: Sequence[Layout]) -> Iterator[Table]:
     if content.startswith(b"PK"):
-        _check_extent(label, content)
+        # From memory, a damaged offset is a ValueError; from a file it would be an OSError.
+        with tempfile.TemporaryFile() as file:
+            file.write(content)
+            _check_extent(label, file)
     tried: list[Row] = []
     found = False
     sheets = _sheets(label, content)
@@ -63,9 +67,9 @@ def _sheets(label: str, content: bytes) -> dict[str, list[Row]]:
     return sheets
 
 
-def _check_extent(label: str, content: bytes) -> None:
+def _check_extent(label: str, packed: IO[bytes]) -> None:
     """The parser fills the rectangle round all cells, so one far-off cell could exhaust memory."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with zipfile.ZipFile(packed) as archive:
         for entry in archive.infolist():
             if entry.flag_bits & 1:
                 raise InputError(f"{label} is damaged or has a password. Save it again.")

@@ -1,16 +1,22 @@
 """Download into the store."""
 
+import re
+import tempfile
 from collections.abc import Sequence
+from datetime import date
 from itertools import product
+from pathlib import Path
 
 import polars as pl
 
+from fcrlab.errors import InputError
 from fcrlab.nordic.clock import local
 from fcrlab.nordic.prices import PRICE_COLUMNS, SOURCES
+from fcrlab.nordic.publishers import download_frequency
 from fcrlab.nordic.study import check_areas_and_years
 from fcrlab.steps import prices
 from fcrlab.store import loading
-from fcrlab.store.home import Home
+from fcrlab.store.home import Home, write_whole
 
 
 def fetch_prices(
@@ -36,3 +42,31 @@ def fetch_prices(
             priced_hours=pl.len(),
         )
     )
+
+
+def fetch_frequency(home: Home, periods: Sequence[str], notes: list[str]) -> pl.DataFrame:
+    """Fetch Fingrid's archive for each month (2024-01) or year. Returns where they are."""
+    rows = []
+    for year, month in [month for period in periods for month in _months(period)]:
+        target = home.path / "raw" / "fingrid" / str(year) / f"{year}-{month:02}.7z"
+        with tempfile.TemporaryDirectory() as folder:
+            download_frequency(year, month, Path(folder, target.name))
+            with home.locked():
+                write_whole(target, Path(folder, target.name).read_bytes())
+        rows.append({"month": target.stem, "path": str(target)})
+    notes.append(
+        f"Use it with --frequency {target.parent}. The data is Fingrid's, under CC BY 4.0."
+    )
+    return pl.DataFrame(rows)
+
+
+def _months(period: str) -> list[tuple[int, int]]:
+    """A year stands for those of its months that are over."""
+    found = re.fullmatch(r"(20\d\d)(?:-(0[1-9]|1[0-2]))?", period)
+    if found and found[2]:
+        return [(int(found[1]), int(found[2]))]
+    today = date.today()
+    months = [(int(found[1]), month) for month in range(1, 13)] if found else []
+    if past := [month for month in months if month < (today.year, today.month)]:
+        return past
+    raise InputError(f"--frequency takes a past month or year, as in 2024-01, not {period!r}.")

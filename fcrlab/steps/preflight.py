@@ -1,10 +1,18 @@
 """Check all of a study's input before Prefect starts."""
 
+from fcrlab.nordic.battery import Battery
+from fcrlab.nordic.simulation import simulate
 from fcrlab.nordic.study import Study
+from fcrlab.nordic.synthetic import synthetic_frequency
 from fcrlab.steps import prices
 from fcrlab.steps.traces import MeasuredFiles
 from fcrlab.store.home import Home
 from fcrlab.store.loading import check_usable
+
+
+def load_compiled_code() -> None:
+    """numba takes a second to load the kernels, or several to compile them."""
+    simulate(synthetic_frequency(hours=1), Battery())
 
 
 def preflight(study: Study, home: Home) -> int:

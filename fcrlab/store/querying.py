@@ -1,5 +1,6 @@
 """Read-only SQL on a home, with the results that are not loaded yet laid over the database."""
 
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -46,6 +47,8 @@ def check_read_only(query: str) -> None:
         raise InputError(str(error)) from None
     if len(statements) != 1:
         raise InputError(f"Give one SQL statement, not {len(statements)}.")
+    if explained := re.match(r"\s*explain\s+analy[sz]e\b(.*)", query, re.IGNORECASE | re.DOTALL):
+        check_read_only(explained[1])  # which really runs it
     if statements[0].type.name not in _READING:
         raise InputError(
             f"`fcrlab sql` is read-only, and this is a {statements[0].type.name} statement. "

@@ -103,7 +103,8 @@ def test_simple_rules_follow_the_plain_loop_and_energy_balances(trace, fleet):
     st.sampled_from([1, 1.25]),
 )
 def test_nordic_rules_follow_the_plain_loop_and_energy_balances(trace, fleet, products, nem, hours):
-    assert_same_as_plain(trace, fleet, Rules("nordic", products, nem, hours))
+    large_enough = Battery(1, 1.5)
+    assert_same_as_plain(trace, [*fleet, large_enough], Rules("nordic", products, nem, hours))
 
 
 @pytest.mark.parametrize("products", ["n", "d", "d-up", "d-down", "n=0.2,d-up=0.3,d-down=0.3"])

@@ -1,0 +1,184 @@
+"""Small files and stand-ins that many tests use."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime, timedelta
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import duckdb
+import psutil
+
+from fcrlab.cli import execute
+
+OSLO = ZoneInfo("Europe/Oslo")
+FCRLAB = [sys.executable, "-P", "-m", "fcrlab"]
+STATNETT_HEADER = (
+    "Time(Local),Hournumber,Area,FCR-N Price NOK/MW,FCR-N Price EUR/MW,FCR-N Volume MW,"
+    "FCR-D Price NOK/MW,FCR-D Price EUR/MW,FCR-D Volume MW"
+)
+_FLOW_COMMANDS = ("run", "belgium", "ercot", "prequal")
+
+
+def local_hours(first_day, count):
+    start = datetime.fromisoformat(first_day).replace(tzinfo=OSLO).astimezone(UTC)
+    return [(start + timedelta(hours=hour)).astimezone(OSLO) for hour in range(count)]
+
+
+def statnett_stamp(moment):
+    offset = f"{moment:%z}"
+    return f"{moment:%d.%m.%Y %H:%M:%S} {offset[:3]}:{offset[3:]}"
+
+
+def statnett_csv(first_day="2024-01-01", hours=48, price=10, areas=("NO1",), volume=11, fcr_d=""):
+    """`price` is a number or a function of the hour, which may give "" or, for no row, None."""
+    lines = [STATNETT_HEADER]
+    for hour, moment in enumerate(local_hours(first_day, hours)):
+        eur = price(hour) if callable(price) else price
+        lines += [
+            f"{statnett_stamp(moment)},{moment.hour + 1},{area},,{eur},{volume},0.0,{fcr_d},5"
+            for area in areas
+            if eur is not None
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def write(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def snapshot(home, *folders):
+    """Each stored file with its time and size."""
+    roots = [home / folder for folder in folders] or [home]
+    files = (path for root in roots for path in root.rglob("[!.]*") if path.is_file())
+    return {path: (path.stat().st_mtime_ns, path.stat().st_size) for path in files}
+
+
+def query(home, sql):
+    """Ask the database file itself, and not `fcrlab sql`, which also looks at parquet."""
+    with duckdb.connect(home / "results.duckdb", read_only=True) as connection:
+        return connection.execute(sql).fetchall()
+
+
+def all_rows(home):
+    """A checksum of every result row."""
+    tables = ("scenarios", "monthly", "hourly", "prices", "frequency_summary")
+    return [query(home, f"SELECT count(*), sum(hash(t)) FROM {table} t") for table in tables]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def wait_until(condition, seconds=180, pause=0.1):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(pause)
+    return result
+
+
+def without_server(**extra):
+    return {k: v for k, v in os.environ.items() if k != "PREFECT_API_URL"} | extra
+
+
+@contextmanager
+def background(command, log, **options):
+    """A process that writes to the file `log`, and is ended with its children afterwards."""
+    with log.open("w") as file:
+        process = subprocess.Popen(list(map(str, command)), stdout=file, stderr=file, **options)
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            for each in [*psutil.Process(process.pid).children(recursive=True), process]:
+                with suppress(psutil.NoSuchProcess):
+                    each.kill()
+        process.wait()
+
+
+class Result(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+class Cli:
+    def __init__(self, home, capsys, start_prefect):
+        self.home, self._capsys, self._start_prefect = home, capsys, start_prefect
+
+    def __call__(self, *arguments):
+        if arguments and arguments[0] in _FLOW_COMMANDS:
+            self._start_prefect()
+        self._capsys.readouterr()
+        code = execute([str(argument) for argument in arguments])
+        return Result(code, *self._capsys.readouterr())
+
+    def ok(self, *arguments):
+        result = self(*arguments)
+        assert result.code == 0, result.err
+        return result
+
+    def json(self, *arguments):
+        return json.loads(self.ok(*arguments, "--json").out)
+
+    def refused(self, *arguments):
+        result = self(*arguments)
+        assert (result.code, result.out) == (2, ""), result
+        assert "Traceback" not in result.err
+        return result.err
+
+
+class Reply(NamedTuple):
+    body: str | bytes = ""
+    status: int = 200
+    headers: dict | None = None
+    delay_seconds: float = 0
+
+
+class Publisher(ThreadingHTTPServer):
+    """Gives `replies` in turn, and then the last again. A reply may be a function of the path."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.replies, self.paths, self.times = [Reply(status=404)], [], []
+        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+
+    def serve(self, *replies):
+        self.replies, self.paths, self.times = list(replies), [], []
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        server = self.server
+        reply = server.replies[min(len(server.paths), len(server.replies) - 1)]
+        server.paths.append(self.path)
+        server.times.append(time.monotonic())
+        reply = reply(self.path) if callable(reply) else reply
+        reply = reply if isinstance(reply, Reply) else Reply(reply)
+        body = reply.body if isinstance(reply.body, bytes) else reply.body.encode()
+        time.sleep(reply.delay_seconds)
+        with suppress(ConnectionError):
+            self.send_response(reply.status)
+            for name, value in ({"Content-Length": len(body)} | (reply.headers or {})).items():
+                self.send_header(name, value)
+            self.end_headers()
+            self.wfile.write(body)
+
+    def log_message(self, *_):
+        pass

@@ -1,0 +1,164 @@
+"""The deployments on real Prefect servers: served by us, and deployed to the user's own."""
+
+import json
+import re
+import signal
+import subprocess
+import sys
+from datetime import datetime
+from pathlib import Path
+
+import httpx
+import pytest
+from helpers import (
+    FCRLAB,
+    OSLO,
+    background,
+    free_port,
+    query,
+    statnett_csv,
+    wait_until,
+    without_server,
+    write,
+)
+
+from fcrlab import InputError
+
+PREFECT = [sys.executable, "-P", "-m", "prefect"]
+THIS_YEAR = datetime.now(OSLO).year
+
+
+def finished(api, deployment):
+    """The deployment's runs that have ended, oldest first."""
+    body = {
+        "deployments": {"name": {"any_": [deployment]}},
+        "flow_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}},
+        "sort": "START_TIME_ASC",
+    }
+    return httpx.post(f"{api}/flow_runs/filter", json=body, timeout=30).json()
+
+
+def deployment(api, name):
+    reply = httpx.get(f"{api}/deployments/name/{name}/{name}", timeout=30)
+    return reply.is_success and reply.json()
+
+
+def test_serve_runs_a_triggered_sweep_and_a_schedule_really_fires(tmp_path, publisher):
+    home, log, port = tmp_path / "home", tmp_path / "serve.log", free_port()
+    first_days = write(tmp_path / "p.csv", statnett_csv(f"{THIS_YEAR}-01-01", 48))
+    publisher.serve(statnett_csv(f"{THIS_YEAR}-01-01", 96))
+    quick = {
+        "PREFECT_RUNNER_POLL_FREQUENCY": "1",
+        "PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS": "1",
+    }
+    command = [*FCRLAB, "serve", "--port", port, "--home", "home"]
+    with background(
+        command, log, cwd=tmp_path, env=without_server(PREFECT_HOME=str(tmp_path), **quick)
+    ) as serve:
+        wait_until(lambda: "Ctrl-C" in log.read_text() or serve.poll() is not None)
+        ui = re.search(r"UI: (\S+)", log.read_text())[1]
+        assert ui == f"http://127.0.0.1:{port}" and "<html" in httpx.get(ui).text
+        api = f"{ui}/api"
+        form = wait_until(lambda: deployment(api, "sweep"))["parameter_openapi_schema"][
+            "properties"
+        ]
+        assert form["power_mw"]["items"] == {"type": "number", "minimum": 0.1, "maximum": 100}
+        assert "NO1" in form["area"]["items"]["enum"] and form["area"]["description"]
+        crons = {
+            name: deployment(api, name)["schedules"][0]["schedule"]
+            for name in ("yearly", "refresh")
+        }
+        assert [(each["cron"], each["timezone"]) for each in crons.values()] == [
+            ("0 6 3 1 *", "Europe/Oslo"),
+            ("0 7 * * *", "Europe/Oslo"),
+        ]
+
+        parameters = [
+            "-p",
+            "power_mw=[1,2]",
+            "-p",
+            "energy_mwh=[4]",
+            "-p",
+            f"prices={json.dumps([str(first_days)])}",
+        ]
+        subprocess.run(
+            [*PREFECT, "deployment", "run", "sweep/sweep", *parameters],
+            env=without_server(PREFECT_API_URL=api),
+            check=True,
+        )
+        assert wait_until(lambda: finished(api, "sweep"), pause=0.5)[0]["state_type"] == "COMPLETED"
+        totals = "SELECT power_mw, hours, revenue_eur FROM scenarios ORDER BY 1"
+        assert query(home, totals) == [(1, 48, 480), (2, 48, 960)]
+
+        refresh = deployment(api, "refresh")
+        soon = datetime.fromtimestamp(datetime.now().timestamp() + 12, OSLO).isoformat()
+        hourly = {"schedule": {"interval": 3600, "anchor_date": soon}, "active": True}
+        httpx.patch(
+            f"{api}/deployments/{refresh['id']}", json={"schedules": [hourly]}
+        ).raise_for_status()
+        fired = wait_until(lambda: finished(api, "refresh"), pause=0.5)[0]
+        assert (fired["state_type"], fired["auto_scheduled"]) == ("COMPLETED", True)
+        assert query(home, totals) == [(1, 96, 960), (2, 96, 1920)]
+        assert query(
+            home, "SELECT count(*), count(DISTINCT (scenario_id, timestamp)) FROM hourly"
+        ) == [(192, 192)]
+
+        serve.send_signal(signal.SIGINT)
+        assert serve.wait(60) == 0
+    assert "Traceback" not in log.read_text()
+    with pytest.raises(httpx.ConnectError):
+        httpx.get(f"{api}/health")
+
+
+def test_prefect_deploy_and_a_process_worker(tmp_path, prefect_api, monkeypatch):
+    home = tmp_path / "home"
+    write(tmp_path / "drop/last year.csv", statnett_csv(f"{THIS_YEAR - 1}-01-01"))
+
+    def prefect(*arguments, **options):
+        done = subprocess.run(
+            [*PREFECT, "--no-prompt", *arguments], capture_output=True, text=True, **options
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+
+    prefect("work-pool", "create", "fcrlab", "--type", "process")
+    with monkeypatch.context() as patch:
+        patch.setenv("FCRLAB_HOME", str(home))
+        prefect("deploy", "--all", cwd=Path(__file__).parents[2])
+    assert deployment(prefect_api, "refresh") and deployment(prefect_api, "sweep")
+    prefect("deployment", "run", "yearly/yearly", "-p", f"drop_folder={tmp_path / 'drop'}")
+    prefect("deployment", "run", "sweep/sweep", "-p", "home=relative")
+    prefect("worker", "start", "--pool", "fcrlab", "--run-once", cwd=tmp_path)
+    assert [run["state_type"] for run in finished(prefect_api, "yearly")] == ["COMPLETED"]
+    assert query(home, "SELECT year, revenue_eur FROM scenarios") == [(THIS_YEAR - 1, 480)]
+    assert "absolute path" in finished(prefect_api, "sweep")[0]["state"]["message"]
+
+
+def test_refresh_keeps_each_scenarios_choices_and_leaves_other_years(cli, tmp_path):
+    from fcrlab.flows.nordic import refresh
+
+    areas = ("NO1", "NO2")
+    old = write(tmp_path / "old.csv", statnett_csv("2023-12-31", 48, areas=areas))
+    cli.ok("run", "--prices", old, "--area", "NO2", "--rules", "nordic", "--no-hourly")
+    drop = write(tmp_path / "drop/new.csv", statnett_csv("2024-01-01", 72, areas=areas)).parent
+    assert refresh(2024, drop_folder=str(drop)).computed == 1
+    assert refresh(2024, drop_folder=str(drop)).computed == 0
+    rows = query(cli.home, "SELECT year, area, revenue_eur, has_hourly FROM scenarios ORDER BY 1")
+    assert rows == [(2023, "NO2", 144, False), (2024, "NO2", 432, False)]
+    with pytest.raises(InputError, match="has prices for 2025"):
+        refresh(2025, drop_folder=str(drop))
+
+
+def test_the_sweep_takes_every_field_of_a_study_with_the_same_default():
+    import inspect
+    from dataclasses import asdict
+    from typing import get_args
+
+    from fcrlab.flows import nordic
+    from fcrlab.nordic.prices import AREAS
+    from fcrlab.nordic.study import Study
+
+    defaults = {
+        name: p.default for name, p in inspect.signature(nordic.sweep.fn).parameters.items()
+    }
+    assert asdict(Study()).items() <= defaults.items()
+    assert get_args(nordic.Area) == AREAS
