@@ -1,11 +1,22 @@
-"""`simulate` for 256 different batteries over a year, against the plain loop, on one core."""
+"""`simulate` for 256 different batteries over a year, against the plain loop, on one core.
+
+Usage: python benchmarks/kernel.py [MEASURED_FREQUENCY_FILE]
+"""
 
 import os
+import sys
+from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 from yardstick import best_seconds, plain_loop_seconds, tight_loop
 
 import fcrlab
+from fcrlab.nordic.frequency import checked_trace, to_hz
+from fcrlab.nordic.measured import read_measured
+from fcrlab.nordic.placement import place
+from fcrlab.nordic.plain import plain_loop
+from fcrlab.nordic.rules import Rules
 
 BATTERIES = [fcrlab.Battery(1, float(mwh)) for mwh in np.linspace(1, 4, 256)]
 
@@ -13,15 +24,33 @@ BATTERIES = [fcrlab.Battery(1, float(mwh)) for mwh in np.linspace(1, 4, 256)]
 def main() -> None:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    plain_seconds = plain_loop_seconds()
+    plain_loop_seconds()
     frequency_hz = fcrlab.synthetic_frequency()
 
     soc_end, _ = tight_loop(frequency_hz, 1.0, BATTERIES[100].energy_mwh)
     apart = np.abs(fcrlab.simulate(frequency_hz, BATTERIES[100])["soc_end"].to_numpy() - soc_end)
     print(f"The two differ in SOC by at most {apart.max():.1e}")
 
-    each = best_seconds(lambda: fcrlab.simulate(frequency_hz, BATTERIES)) / len(BATTERIES)
-    print(f"simple rules: {each * 1000:.2f} ms a battery-year, {plain_seconds / each:.0f} times")
+    traces = {"synthetic": frequency_hz}
+    if sys.argv[1:]:
+        measured = read_measured([Path(sys.argv[1])], "UTC", [])
+        mode = "drawn" if len(measured.hours) >= 48 else "repeated"
+        traces["measured"] = to_hz(place(measured.trace, measured.hours, mode, 2024, 42).trace)
+    for name, hz in traces.items():
+        for rules in ("simple", "nordic"):
+            compare(name, hz, rules)
+
+
+def compare(name: str, frequency_hz: NDArray[np.float64], rules: str) -> None:
+    fast = best_seconds(lambda: fcrlab.simulate(frequency_hz, BATTERIES, rules)) / len(BATTERIES)
+    tight = best_seconds(lambda: tight_loop(frequency_hz, 1.0, 2.0))
+    sold, levels = Rules(rules).control(fcrlab.Battery())
+    trace, window = checked_trace(frequency_hz), np.zeros(sold.window_seconds, np.int64)
+    definition = best_seconds(lambda: plain_loop(trace, sold, levels, 0, window), 3)
+    print(
+        f"{name} frequency, {rules} rules: {fast * 1000:.2f} ms a battery-year, "
+        f"{tight / fast:.0f} times the plain loop, {definition / fast:.0f} times the definition"
+    )
 
 
 if __name__ == "__main__":

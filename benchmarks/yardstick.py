@@ -2,11 +2,17 @@
 
 import os
 import platform
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+import psutil
 from numba import njit
 from numpy.typing import NDArray
 
@@ -58,13 +64,47 @@ def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return min(times)
 
 
+_year_hz = cache(fcrlab.synthetic_frequency)
+
+
+def _loop_seconds() -> float:
+    return best_seconds(lambda: tight_loop(_year_hz(), 1.0, 2.0))
+
+
 def plain_loop_seconds() -> float:
     """Time the yardstick, and print it with the machine it ran on."""
-    frequency_hz = fcrlab.synthetic_frequency()
-    seconds = best_seconds(lambda: tight_loop(frequency_hz, 1.0, 2.0))
+    seconds = _loop_seconds()
     cpuinfo = Path("/proc/cpuinfo")
     lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
     names = [line.split(": ")[1] for line in lines if line.startswith("model name")]
     processor = names[0] if names else platform.processor()
     print(f"{processor}, {os.cpu_count()} cores. One plain loop: {seconds:.3f} s")
     return seconds
+
+
+def command(*arguments: object) -> tuple[float, float]:
+    """Run `fcrlab`. Returns its seconds, and the peak GiB of it and its children together."""
+    started, peak_bytes = time.perf_counter(), 0
+    words = [sys.executable, "-P", "-m", "fcrlab", *map(str, arguments)]
+    with tempfile.TemporaryFile("w+") as log:
+        process = psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=log)
+        family, looked = [process], 0.0
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                if time.perf_counter() - looked > 1:
+                    family, looked = [process, *process.children(True)], time.perf_counter()
+                peak_bytes = max(peak_bytes, sum(each.memory_info().rss for each in family))
+            time.sleep(0.02)
+        if process.returncode:
+            log.seek(0)
+            raise SystemExit(log.read())
+    return time.perf_counter() - started, peak_bytes / 2**30
+
+
+def compared(title: str, *arguments: object) -> tuple[float, float]:
+    """`command`, printed against plain loops timed just before and after it."""
+    before = _loop_seconds()
+    seconds, peak_gib = command(*arguments)
+    loops = seconds / ((before + _loop_seconds()) / 2)
+    print(f"{title}: {seconds:.1f} s = {loops:.0f} plain loops, {peak_gib:.2f} GiB", flush=True)
+    return seconds, peak_gib

@@ -6,7 +6,7 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.clock import ZONE
-from fcrlab.nordic.prices import PRICE_COLUMNS, VALUE_COLUMNS, VOLUME_COLUMNS, hourly_prices
+from fcrlab.nordic.prices import AREAS, PRICE_COLUMNS, VALUE_COLUMNS, VOLUME_COLUMNS, hourly_prices
 from fcrlab.reading.layout import Layout
 from fcrlab.reading.numbers import numbers
 from fcrlab.reading.stamps import instants
@@ -34,8 +34,11 @@ def read(table: Table, notes: list[str]) -> pl.DataFrame:
             f"{table.label} {CUT_SHORT}: it has {len(table.frame):,} of "
             f"{table.declared_rows:,} records. Energinet gives all with limit=0."
         )
-    is_dk2 = table.text("area").str.to_uppercase().fill_null("DK2") == "DK2"
-    table = table.where(is_dk2 & (table.text("auction").str.to_lowercase() == "total"))
+    area, auction = table.text("area").str.to_uppercase(), table.text("auction").str.to_lowercase()
+    table.refuse("area", ~area.is_in(AREAS), "is not a bidding zone, such as DK2.")
+    is_known = auction.str.contains(r"^(total$|d-\d)").fill_null(False)
+    table.refuse("auction", ~is_known, "is not Total, nor an auction such as D-1 early.")
+    table = table.where((area.fill_null("DK2") == "DK2") & (auction == "total"))
     if table.frame.is_empty():
         raise InputError(f"{table.label} has no row for DK2 whose AuctionType is Total.")
     product = table.text("product").str.to_lowercase()

@@ -4,6 +4,7 @@ from datetime import UTC
 import pytest
 from helpers import Reply, local_hours, query, snapshot, write
 
+from fcrlab import InputError
 from fcrlab.nordic.price_files import read_price_files
 from fcrlab.nordic.prices import PRICE_COLUMNS
 
@@ -68,6 +69,13 @@ def test_energinet_by_local_time_with_nulls(tmp_path):
     assert found == [
         (moment.astimezone(UTC), *row) for moment, row in zip(MOMENTS, values, strict=True)
     ]
+
+
+@pytest.mark.parametrize("value", ['"DK2"', '"Total"', '"FCR-N"'])
+def test_energinet_rows_are_never_dropped_for_a_label_we_do_not_know(tmp_path, value):
+    path = write(tmp_path / "x", energinet().replace(value, value[:-1] + '."', 1))
+    with pytest.raises(InputError, match=r"record \d, column"):
+        read_price_files([path], [])
 
 
 def test_the_cap_is_the_total_volume_and_dk2_prefers_its_own_publisher(cli, tmp_path):

@@ -1,0 +1,42 @@
+"""Whole commands from an empty home, Prefect's start included, against the plain loop.
+
+Usage: python benchmarks/commands.py [PRICE_FILE]
+"""
+
+import sys
+import tempfile
+from importlib.resources import files
+from pathlib import Path
+
+import duckdb
+from yardstick import best_seconds, command, compared, plain_loop_seconds
+
+
+def main() -> None:
+    prices = ["--prices", sys.argv[1]] if sys.argv[1:] else []
+    plain_loop_seconds()
+    with tempfile.TemporaryDirectory() as folder:
+
+        def run(title: str, *arguments: str) -> float:
+            return compared(title, "run", *prices, "--home", Path(folder, title), *arguments)[0]
+
+        # The first run on a machine compiles the kernels and makes Prefect's database.
+        command("run", "--home", Path(folder, "first"))
+        compared("--help", "--help")
+        compared("estimate", "estimate", *prices)
+        run("one battery")
+        run("1,000 batteries", "--energy", "1:3.997:0.003")
+        with duckdb.connect(Path(folder, "1,000 batteries", "results.duckdb"), True) as database:
+            print(
+                f"  hourly rows: {database.sql('SELECT count(*) FROM hourly').fetchall()[0][0]:,}"
+            )
+            examples = [file.read_text() for file in (files("fcrlab.sql") / "examples").iterdir()]
+            times = [best_seconds(lambda q=q: database.sql(q).fetchall(), 1) for q in examples]
+            print(f"  slowest example query: {max(times):.2f} s")
+        few = run("1,000, totals only", "--energy", "1:3.997:0.003", "--no-hourly")
+        many = run("10,000, totals only", "--energy", "1:3.9997:0.0003", "--no-hourly")
+        print(f"  ten times the batteries took {many / few:.1f} times as long")
+
+
+if __name__ == "__main__":
+    main()

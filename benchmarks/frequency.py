@@ -1,0 +1,35 @@
+"""Memory for a month and a year of 10 Hz frequency in Fingrid's form. Needs 11 GB of disk."""
+
+import tempfile
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from yardstick import command, compared, plain_loop_seconds
+
+
+def write_days(folder: Path, days: range) -> None:
+    noise = np.random.default_rng(1).normal(50, 0.03, 864_000).round(5)
+    for day in days:
+        start = datetime(2024, 1, 1, tzinfo=UTC) + timedelta(days=day)
+        stamps = pl.datetime_range(start, start + timedelta(1), "100ms", closed="left", eager=True)
+        clock = stamps.dt.convert_time_zone("Europe/Helsinki").dt.replace_time_zone(None)
+        frame = pl.DataFrame({"Time": clock, "Value": noise})
+        path = folder / f"Taajuusdata{start:%Y-%m-%d}.csv"
+        frame.write_csv(path, datetime_format="%Y-%m-%d %H:%M:%S%.3f")
+
+
+def main() -> None:
+    plain_loop_seconds()
+    command("estimate")  # compiles the kernels
+    with tempfile.TemporaryDirectory() as folder:
+        write_days(Path(folder), range(31))
+        _, month_gib = compared("A month, 27 million rows", "estimate", "--frequency", folder)
+        write_days(Path(folder), range(31, 366))
+        _, year_gib = compared("A year, 316 million rows", "estimate", "--frequency", folder)
+    print(f"The year needs {(year_gib - month_gib) * 1024:.0f} MiB more; its trace is 60 MiB")
+
+
+if __name__ == "__main__":
+    main()
