@@ -45,8 +45,8 @@ def compare(name: str, frequency_hz: NDArray[np.float64], rules: str) -> None:
     fast = best_seconds(lambda: fcrlab.simulate(frequency_hz, BATTERIES, rules)) / len(BATTERIES)
     tight = best_seconds(lambda: tight_loop(frequency_hz, 1.0, 2.0))
     sold, levels = Rules(rules).control(fcrlab.Battery())
-    trace, window = checked_trace(frequency_hz), np.zeros(sold.window_seconds, np.int64)
-    definition = best_seconds(lambda: plain_loop(trace, sold, levels, 0, window), 3)
+    trace = checked_trace(frequency_hz)
+    definition = best_seconds(lambda: plain_loop(trace, sold, levels), 3)
     print(
         f"{name} frequency, {rules} rules: {fast * 1000:.2f} ms a battery-year, "
         f"{tight / fast:.0f} times the plain loop, {definition / fast:.0f} times the definition"

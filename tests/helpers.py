@@ -118,7 +118,11 @@ class Cli:
         self.home, self._capsys, self._start_prefect = home, capsys, start_prefect
 
     def __call__(self, *arguments):
-        if arguments and arguments[0] in _FLOW_COMMANDS:
+        if (
+            arguments
+            and arguments[0] in _FLOW_COMMANDS
+            and not {"--no-store", "plan"} & {*arguments}
+        ):
             self._start_prefect()
         self._capsys.readouterr()
         code = execute([str(argument) for argument in arguments])

@@ -7,11 +7,11 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 SUBJECTS = {"nordic", "prequal", "belgium", "ercot", "investment"}
-SHARED = {"errors", "fingerprint", "progress", "spreadsheet", "data", "sql"}
+SHARED = {"errors", "fingerprint", "formatting", "progress", "spreadsheet", "data", "sql"}
 MAY_IMPORT = {"reading": set()}
 MAY_IMPORT |= {name: {"reading"} for name in (*SUBJECTS, "store")}
-MAY_IMPORT["report"] = set()
 MAY_IMPORT["steps"] = set(MAY_IMPORT)
+MAY_IMPORT["report"] = set(MAY_IMPORT)
 MAY_IMPORT["tasks"] = {*MAY_IMPORT, "prefect"}
 MAY_IMPORT["flows"] = {*MAY_IMPORT, "prefect"}
 MAY_IMPORT["deployments"] = {*MAY_IMPORT, "prefect"}

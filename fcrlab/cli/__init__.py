@@ -9,7 +9,7 @@ from typing import NoReturn
 from cyclopts import App, CycloptsError, Parameter
 
 import fcrlab
-from fcrlab.cli import fetch, nordic, serve, store
+from fcrlab.cli import fetch, nordic, prequal, serve, store
 from fcrlab.errors import InputError, RunError
 
 app = App(
@@ -17,7 +17,7 @@ app = App(
     help="What a battery earns in reserve markets, and which battery to build.",
     help_format="plaintext",
     version=lambda: fcrlab.__version__,
-    default_parameter=Parameter(negative=(), allow_leading_hyphen=False),
+    default_parameter=Parameter(negative=()),
     suppress_keyboard_interrupt=False,
     result_action="return_value",
 )
@@ -27,6 +27,7 @@ _COMMANDS: Sequence[Callable[..., int | None]] = (
 )
 for order, command in enumerate(_COMMANDS):
     app.command(command, sort_key=order)
+app.command(prequal.app)
 
 
 def execute(arguments: Sequence[str]) -> int:

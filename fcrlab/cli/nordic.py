@@ -8,15 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from fcrlab.cli import options
-from fcrlab.cli.options import ClusterOption, HomeOption, JsonOption
+from fcrlab.cli.options import ClusterOption, HomeOption, JsonOption, option
 from fcrlab.errors import InputError
 
 if TYPE_CHECKING:
     from fcrlab.nordic.study import Study
-
-
-def _option(metavar: str, text: str) -> Parameter:
-    return Parameter(metavar=metavar, help=text, show_default=False, json_list=False)
 
 
 Texts = tuple[str, ...]
@@ -27,58 +23,56 @@ Texts = tuple[str, ...]
 class StudyOptions:
     prices: Annotated[
         Texts,
-        _option("PATH", "A price file or folder; may be repeated. Default: a made-up sample."),
+        option("PATH", "A price file or folder; may be repeated. Default: a made-up sample."),
     ] = ()
     year: Annotated[
         Texts,
-        _option(
+        option(
             "YEAR",
             "Default: every year in the files. Without --prices, it is taken from the store, or downloaded.",
         ),
     ] = ()
-    area: Annotated[Texts, _option("AREA", "NO1-NO5, SE1-SE4 or DK2. Default: NO1.")] = ()
-    power: Annotated[Texts, _option("MW", "Rated power. Default: 1.")] = ()
-    energy: Annotated[Texts, _option("MWH", "Rated energy. Default: 2.")] = ()
+    area: Annotated[Texts, option("AREA", "NO1-NO5, SE1-SE4 or DK2. Default: NO1.")] = ()
+    power: Annotated[Texts, option("MW", "Rated power. Default: 1.")] = ()
+    energy: Annotated[Texts, option("MWH", "Rated energy. Default: 2.")] = ()
     efficiency: Annotated[
-        Texts, _option("SHARE", "Round trip, as 0.9, 90 or 90%. Default: 0.9.")
+        Texts, option("SHARE", "Round trip, as 0.9, 90 or 90%. Default: 0.9.")
     ] = ()
-    soc_min: Annotated[Texts, _option("SHARE", "Lowest state of charge. Default: 0.2.")] = ()
-    soc_max: Annotated[Texts, _option("SHARE", "Highest state of charge. Default: 0.8.")] = ()
+    soc_min: Annotated[Texts, option("SHARE", "Lowest state of charge. Default: 0.2.")] = ()
+    soc_max: Annotated[Texts, option("SHARE", "Highest state of charge. Default: 0.8.")] = ()
     profile: Annotated[
-        Texts, _option("NAME", "Synthetic frequency: high, medium or low. Default: medium.")
+        Texts, option("NAME", "Synthetic frequency: high, medium or low. Default: medium.")
     ] = ()
     seed: Annotated[
         Texts,
-        _option("N", "Of the synthetic frequency, or the draw of measured days. Default: 42."),
+        option("N", "Of the synthetic frequency, or the draw of measured days. Default: 42."),
     ] = ()
     frequency: Annotated[
-        Texts, _option("PATH", "Measured frequency instead: a file or folder; may be repeated.")
+        Texts, option("PATH", "Measured frequency instead: a file or folder; may be repeated.")
     ] = ()
     timezone: Annotated[
-        str | None, _option("ZONE", "Of frequency stamps that have no offset, as in Europe/Oslo.")
+        str | None, option("ZONE", "Of frequency stamps that have no offset, as in Europe/Oslo.")
     ] = None
     rules: Annotated[
         Texts,
-        _option(
-            "NAME", "simple sells all the power; nordic, what the TSOs allow. Default: simple."
-        ),
+        option("NAME", "simple sells all the power; nordic, what the TSOs allow. Default: simple."),
     ] = ()
     products: Annotated[
         Texts,
-        _option("MIX", "Nordic rules: n, d-up, d-down, d, or MW as in n=0.3,d-up=0.5. Default: n."),
+        option("MIX", "Nordic rules: n, d-up, d-down, d, or MW as in n=0.3,d-up=0.5. Default: n."),
     ] = ()
     nem_share: Annotated[
         Texts,
-        _option(
+        option(
             "SHARE",
             "Nordic rules: power for energy management, 34-50% of the FCR-N bid. Default: 34%.",
         ),
     ] = ()
     endurance_hours: Annotated[
-        Texts, _option("HOURS", "Nordic rules: FCR-N energy reserved each way, 1-1.25. Default: 1.")
+        Texts, option("HOURS", "Nordic rules: FCR-N energy reserved each way, 1-1.25. Default: 1.")
     ] = ()
     cap_to_market: Annotated[
-        bool, _option("", "Never sell more than the area bought in that hour.")
+        bool, option("", "Never sell more than the area bought in that hour.")
     ] = False
 
     def axes(self) -> dict[str, Sequence[Any]]:
@@ -152,7 +146,7 @@ def estimate(
 def run(
     *,
     given: StudyOptions = _DEFAULTS,
-    no_hourly: Annotated[bool, _option("", "Keep totals and months only.")] = False,
+    no_hourly: Annotated[bool, option("", "Keep totals and months only.")] = False,
     cluster: ClusterOption = None,
     home: HomeOption = None,
     json: JsonOption = False,

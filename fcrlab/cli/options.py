@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
+from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
@@ -10,6 +11,18 @@ from fcrlab.errors import InputError
 
 # Prefect takes at most 512 KiB of parameters.
 MAX_AXIS_VALUES = 20_000
+
+
+def option(metavar: str, text: str) -> Parameter:
+    """An option whose help states its own default. Numbers come as text, for `numbers`."""
+    return Parameter(
+        metavar=metavar,
+        help=text,
+        show_default=False,
+        json_list=False,
+        allow_leading_hyphen=metavar == "SHARE",
+    )
+
 
 HomeOption = Annotated[
     str | None,
@@ -46,6 +59,26 @@ def number(flag: str, text: str, *, share: bool = False) -> float:
     return values[0]
 
 
+def optional_number(flag: str, text: str | None, *, share: bool = False) -> float | None:
+    return None if text is None else number(flag, text, share=share)
+
+
+def output_folder(flag: str, text: str) -> Path:
+    path = Path(text).expanduser()
+    if blocker := next((part for part in (path, *path.parents) if part.is_file()), None):
+        raise InputError(f"{flag}: {blocker} is a file, not a folder.")
+    return path
+
+
+def output_file(flag: str, text: str, *suffixes: str) -> Path:
+    path = Path(text).expanduser()
+    if path.suffix.lower() not in suffixes or path.is_dir():
+        raise InputError(
+            f"{flag} must name a file that ends in {' or '.join(suffixes)}, not {text!r}."
+        )
+    return output_folder(flag, str(path.parent)) / path.name
+
+
 def check_cluster(cluster: str | None) -> None:
     from importlib.util import find_spec
 
@@ -74,7 +107,7 @@ def _decimals(flag: str, texts: Sequence[str], share: bool) -> list[Decimal]:
                 f"{flag} would have {len(values) + count:,} values. The limit is "
                 f"{MAX_AXIS_VALUES:,} for one option. Use a coarser step."
             )
-        unit = 100 if share and ("%" in word or last > 1) else 1
+        unit = 100 if share and ("%" in word or max(-first, last) > 1) else 1
         values += [(first + index * step) / unit for index in range(count)]
     return values
 

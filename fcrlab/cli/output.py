@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
 from rich.table import Table
 
+from fcrlab.formatting import cell, printable
 from fcrlab.progress import Watcher, watched_by
 
 
@@ -45,7 +46,10 @@ def print_table(
     for row in rows:
         table.add_row(*(_cell(h, value, raw) for h, value in zip(headers, row, strict=True)))
     # A narrow terminal may wrap a line, but must never get a shortened figure.
-    Console(width=100_000, markup=False, emoji=False, highlight=False).print(table)
+    console = Console(width=100_000, markup=False, emoji=False, highlight=False)
+    with console.capture() as captured:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
 def print_facts(facts: Iterable[tuple[str, str]]) -> None:
@@ -54,12 +58,7 @@ def print_facts(facts: Iterable[tuple[str, str]]) -> None:
 
 
 def _cell(header: str, value: object, raw: bool) -> str:
-    if value is None:
-        return "NULL" if raw else "-"
-    if isinstance(value, float) and not raw:
-        has_cents = any(unit in header for unit in ("_eur", "_usd", "_pct"))
-        return f"{value:,.2f}" if has_cents else f"{value:.6g}"
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
+    return printable("NULL" if value is None else value) if raw else cell(header, value)
 
 
 class _Terminal(Watcher):

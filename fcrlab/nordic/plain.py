@@ -17,52 +17,63 @@ from numpy.typing import NDArray
 from fcrlab.nordic.control import Reservoir, Response
 
 
-class PlainHours(NamedTuple):
+class Periods(NamedTuple):
+    """Sums over each period, and the energy, NEM power and latch at its end."""
+
     energy_mwh: NDArray[np.float64]
     charged_mwh: NDArray[np.float64]
     discharged_mwh: NDArray[np.float64]
-    unavailable_seconds: NDArray[np.int64]
-    nem_seconds: NDArray[np.int64]
-    alert_seconds: NDArray[np.int64]
+    unavailable_seconds: NDArray[np.float64]
+    nem_seconds: NDArray[np.float64]
+    alert_seconds: NDArray[np.float64]
+    nem_mw: NDArray[np.float64]
+    latch: NDArray[np.float64]
 
 
-@njit(cache=True, nogil=True)
 def plain_loop(
     trace: NDArray[np.int16],
     sold: Response,
     levels: Reservoir,
-    latch: int,
-    earlier: NDArray[np.int64],
-) -> PlainHours:
-    """Simulate `trace`, in steps of 0.1 mHz from 50 Hz. Energy is that at the end of each hour.
+    *,
+    latch: int = 0,
+    earlier: NDArray[np.int64] | None = None,
+    period_seconds: int = 3600,
+) -> Periods:
+    """Simulate `trace`, which is in steps of 0.1 mHz from 50 Hz.
 
     `latch` is -1 while energy management charges, +1 while it discharges, and otherwise 0.
     `earlier` holds its requests in the window before the trace. A year starts with zeros in both.
     """
-    hours = len(trace) // 3600
-    out = PlainHours(
-        np.zeros(hours),
-        np.zeros(hours),
-        np.zeros(hours),
-        np.zeros(hours, np.int64),
-        np.zeros(hours, np.int64),
-        np.zeros(hours, np.int64),
-    )
+    requests = np.zeros(sold.window_seconds, np.int64) if earlier is None else earlier.copy()
+    periods = trace.reshape(-1, period_seconds).copy()
+    return Periods(*_loop(periods, sold, levels, latch, requests).T)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _loop(
+    periods: NDArray[np.int16],
+    sold: Response,
+    levels: Reservoir,
+    latch: int,
+    requests: NDArray[np.int64],
+) -> NDArray[np.float64]:
+    out = np.empty((len(periods), 8))
     one_way = math.sqrt(levels.efficiency)
     most_up_mw = sold.fcr_n_mw + sold.fcr_d_up_mw + sold.nem_discharge_mw
     most_down_mw = sold.fcr_n_mw + sold.fcr_d_down_mw + sold.nem_charge_mw
     window = sold.window_seconds
-    requests = earlier.copy()
+    charge_requests, discharge_requests = np.sum(requests == -1), np.sum(requests == 1)
     withheld_mw = np.zeros(window)
-    charge_requests, discharge_requests = np.sum(earlier == -1), np.sum(earlier == 1)
-    withheld_sum_mw = 0.0
+    withheld_sum_mw = nem_mw = 0.0
     energy_mwh = levels.start_mwh
     alert = False
     slot = 0
 
-    for hour in range(hours):
-        for step in trace[hour * 3600 : (hour + 1) * 3600]:
-            hz = (500_000 + step) / 10_000
+    for period in range(len(periods)):
+        rise_mwh = fall_mwh = 0.0
+        unavailable_seconds = nem_seconds = alert_seconds = 0
+        for second in range(periods.shape[1]):
+            hz = (500_000 + periods[period, second]) / 10_000
 
             # Energy management (NEM) acts, and changes its mind, only inside the band.
             request = 0
@@ -83,11 +94,11 @@ def plain_loop(
                 alert = False
 
             # FCR-N is full at 0.1 Hz from 50 Hz. FCR-D starts there and is full at 0.5 Hz.
-            fcr_mw = (
-                sold.fcr_n_mw * min(max((50 - hz) / 0.1, -1.0), 1.0)
-                + sold.fcr_d_up_mw * min(max((49.9 - hz) / 0.4, 0.0), 1.0)
-                - sold.fcr_d_down_mw * min(max((hz - 50.1) / 0.4, 0.0), 1.0)
-            )
+            fcr_mw = sold.fcr_n_mw * min(max((50 - hz) / 0.1, -1.0), 1.0)
+            if hz < 49.9:
+                fcr_mw += sold.fcr_d_up_mw * min((49.9 - hz) / 0.4, 1.0)
+            elif hz > 50.1:
+                fcr_mw -= sold.fcr_d_down_mw * min((hz - 50.1) / 0.4, 1.0)
 
             # Both moving windows include this second. In the alert state the reference follows
             # the frequency, which withholds the window's mean response.
@@ -105,17 +116,17 @@ def plain_loop(
             drained_mwh = power_mw / 3600 / one_way if power_mw > 0 else power_mw / 3600 * one_way
             wanted_mwh = energy_mwh - drained_mwh
             reached_mwh = min(max(wanted_mwh, levels.min_mwh), levels.max_mwh)
-            if power_mw > 0:
-                out.discharged_mwh[hour] += (energy_mwh - reached_mwh) * one_way
-            else:
-                out.charged_mwh[hour] += (reached_mwh - energy_mwh) / one_way
+            rise_mwh += max(reached_mwh - energy_mwh, 0.0)
+            fall_mwh += max(energy_mwh - reached_mwh, 0.0)
             energy_mwh = reached_mwh
 
             if alert or not levels.empty_mwh <= wanted_mwh <= levels.full_mwh:
-                out.unavailable_seconds[hour] += 1
+                unavailable_seconds += 1
             if alert:
-                out.alert_seconds[hour] += 1
+                alert_seconds += 1
             elif latch != 0:
-                out.nem_seconds[hour] += 1
-        out.energy_mwh[hour] = energy_mwh
+                nem_seconds += 1
+        out[period, :3] = energy_mwh, rise_mwh / one_way, fall_mwh * one_way
+        out[period, 3:6] = unavailable_seconds, nem_seconds, alert_seconds
+        out[period, 6:] = nem_mw, float(latch)
     return out

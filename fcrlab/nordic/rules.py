@@ -107,8 +107,8 @@ class Rules:
             2 * self.endurance_hours * n_mw + _FCR_D_HOURS * (up_mw + down_mw),
         )
 
-    def control(self, battery: Battery) -> Control:
-        n_mw, up_mw, down_mw, _ = self.bid(battery)
+    def control(self, battery: Battery, bid: Bid | None = None) -> Control:
+        n_mw, up_mw, down_mw, _ = bid or self.bid(battery)
         min_mwh, max_mwh = (
             battery.soc_min * battery.energy_mwh,
             battery.soc_max * battery.energy_mwh,

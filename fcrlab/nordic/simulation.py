@@ -127,9 +127,9 @@ def _recounted(
         if latch:
             earlier[np.abs(trace[first * 3600 - window : first * 3600]) < BAND_STEPS] = latch
         levels = control.reservoir.with_ties_settled()._replace(start_mwh=float(start_mwh[first]))
-        piece = trace[first * 3600 : (marked[-1] + 1) * 3600].copy()
-        counted = plain_loop(piece, control.response, levels, latch, earlier).unavailable_seconds
-        seconds[marked] = counted[np.array(marked) - first]
+        piece = trace[first * 3600 : (marked[-1] + 1) * 3600]
+        counted = plain_loop(piece, control.response, levels, latch=latch, earlier=earlier)
+        seconds[marked] = counted.unavailable_seconds[np.array(marked) - first]
     return seconds
 
 

@@ -27,5 +27,6 @@ FREQUENCY = Kind(
 )
 MEASURED = Kind("frequency", ("profile",), ("frequency_coverage",), ("measured",))
 SCENARIOS = Kind("results", ("scenario_id",), ("scenarios", "monthly", "hourly"))
+PREQUALIFICATIONS = Kind("prequal", ("check_id",), ("prequal_checks", "prequal_requirements"))
 
-KINDS = (RUNS, PRICES, FREQUENCY, MEASURED, SCENARIOS)
+KINDS = tuple(value for value in list(globals().values()) if isinstance(value, Kind))

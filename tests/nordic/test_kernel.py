@@ -71,8 +71,7 @@ def assert_same_as_plain(trace, fleet, rules):
         if not control.sold_mw:
             assert not fast["available"].any()
             continue
-        zeros = np.zeros(sold.window_seconds, np.int64)
-        plain = plain_loop(trace, sold, levels.with_ties_settled(), 0, zeros)
+        plain = plain_loop(trace, sold, levels.with_ties_settled())
         for name in ("unavailable_seconds", "nem_seconds", "alert_seconds"):
             np.testing.assert_array_equal(fast[name], getattr(plain, name), err_msg=name)
         for name in ("charged_mwh", "discharged_mwh"):

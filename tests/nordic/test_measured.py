@@ -196,7 +196,7 @@ def test_drawn_days_stay_whole_and_less_than_a_day_repeats():
 
 def test_the_real_files(cli, real):
     site = cli.ok("estimate", "--frequency", real / "data/frequency/site-meter-2025-09-30.csv")
-    assert "repeated through the year" in site.out and "the longest gap is 707 s" in site.err
+    assert "repeated through the year" in site.out and "the longest gap is 708 s" in site.err
     found = read_measured([real / "data/frequency/statnett-2015-01.csv.gz"], None, [])
     week = pl.read_parquet(real / "expected/week-frequency.parquet")["frequency_hz"].to_numpy()
     in_week = found.hours - found.hours[0] < 168

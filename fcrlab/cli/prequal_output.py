@@ -1,0 +1,107 @@
+"""How a plan and an assessment are shown."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from fcrlab.cli.output import print_facts, print_table
+from fcrlab.prequal.judge import Assessment
+from fcrlab.prequal.offer import Offer
+from fcrlab.prequal.plan import plan
+from fcrlab.prequal.signals import start_share
+
+
+def describe_plan(offer: Offer, paths: Sequence[Path]) -> dict[str, Any]:
+    battery = offer.storage if offer.limited else None
+    tests = [
+        {
+            "test": test.name,
+            "minutes": round(test.signal.seconds / 60, 1),
+            "conditions": test.conditions,
+            "signal": str(path),
+        }
+        for test, path in zip(plan(offer), paths, strict=True)
+    ]
+    return {
+        "product": offer.product.name,
+        "capacity_mw": offer.capacity_mw,
+        "limited_reservoir": offer.limited,
+        "reserved_mw": round(battery.reserved_mw, 6) if battery else None,
+        "reserved_mwh": round(battery.reserved_mwh, 6) if battery else None,
+        "sample_seconds": offer.sample_seconds,
+        "tests": tests,
+    }
+
+
+def print_plan(offer: Offer, described: dict[str, Any]) -> None:
+    print(f"{offer.capacity_mw:g} MW of {offer.title}, {offer.edition} edition\n")
+    rows = [
+        (t["test"], t["minutes"], t["signal"], "; ".join(t["conditions"]))
+        for t in described["tests"]
+    ]
+    print_table(("test", "minutes", "signal", "operating conditions"), rows)
+    facts = [
+        (
+            "Conditions",
+            "one is enough if you can show that load and droop do not change the response",
+        ),
+        ("Logging", f"every {offer.sample_seconds:g} s or faster, to 5 mHz and 0.01 MW"),
+    ]
+    if offer.is_stepped:
+        facts.append(("Steps", f"the controller needs at least {offer.fewest_steps}"))
+    if offer.limited and (battery := offer.storage):
+        start_soc = battery.soc_min + start_share(offer.product) * (
+            battery.soc_max - battery.soc_min
+        )
+        fits = (
+            battery.usable_mwh >= battery.reserved_mwh - 1e-9
+            and (battery.power_mw or 1e9) >= battery.reserved_mw - 1e-9
+        )
+        facts += [
+            (
+                "Reservoir",
+                f"limited: reserve {battery.reserved_mw:.4g} MW and {battery.reserved_mwh:.4g} MWh",
+            ),
+            (
+                "",
+                f"with {battery.usable_mwh:.4g} MWh usable, it {'fits' if fits else 'is TOO SMALL'}",
+            ),
+            ("", f"begin the energy management test at {start_soc:.0%} SOC"),
+        ]
+    else:
+        facts.append(
+            (
+                "Reservoir",
+                "not limited"
+                if offer.storage
+                else "taken as not limited; give --energy for a battery",
+            )
+        )
+    print()
+    print_facts(facts)
+
+
+def print_assessment(result: Assessment) -> None:
+    offer = result.offer
+    print(f"{offer.capacity_mw:g} MW of {offer.title}, {offer.edition} edition\n")
+    names = [(each.test, each.name) for each in result.requirements]
+    headers = ["test", "requirement", "value", "limit", "margin", "unit", "verdict"]
+    rows = [[each.row()[header] for header in headers] for each in result.requirements]
+    if len(set(names)) < len(names):
+        headers.append("log")
+        for row, each, name in zip(rows, result.requirements, names, strict=True):
+            row.append(each.log if names.count(name) > 1 else "")
+    print_table(headers, rows)
+    counts = ", ".join(f"{result.count(each)} {each}" for each in ("pass", "fail", "not tested"))
+    print()
+    print_facts(
+        [
+            ("Verdict", f"{result.verdict.upper()} ({counts})"),
+            (
+                "Reduction",
+                f"steady state {result.steady_state_factor:g}, dynamic {result.dynamic_factor:g}",
+            ),
+            ("Capacity", result.conclusion()),
+            ("", "This is a rehearsal: the TSO decides."),
+        ]
+    )

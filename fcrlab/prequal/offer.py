@@ -1,0 +1,131 @@
+"""What a unit applies for."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcrlab.errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+Flags: TypeAlias = NDArray[np.bool_]
+
+
+class Product(NamedTuple):
+    name: str
+    title: str
+    service: str  # as in the TSOs' file names and headers
+    sign: int  # of the power that it delivers first; positive is towards the grid
+    edge_hz: float  # where the response begins
+    span_hz: float  # from there to full response
+
+    def share(self, hz: Floats) -> Floats:
+        """The proportional response, as a share of full, positive in the product's direction."""
+        lowest = -1.0 if self.name == "n" else 0.0
+        return np.clip(self.sign * (self.edge_hz - hz) / self.span_hz, lowest, 1.0)
+
+    def mirrored(self, upward_hz: float) -> float:
+        return round(50 + self.sign * (upward_hz - 50), 6)
+
+
+FCR_N = Product("n", "FCR-N", "Fcrn", 1, 50.0, 0.1)
+FCR_D_UP = Product("d-up", "FCR-D up", "FcrdUp", 1, 49.9, 0.4)
+FCR_D_DOWN = Product("d-down", "FCR-D down", "FcrdDo", -1, 50.1, 0.4)
+PRODUCTS = {product.name: product for product in (FCR_N, FCR_D_UP, FCR_D_DOWN)}
+
+
+class Storage(NamedTuple):
+    """A battery behind the offer, and the power and usable energy that the offer ties up."""
+
+    power_mw: float | None
+    energy_mwh: float
+    efficiency: float
+    soc_min: float
+    soc_max: float
+    reserved_mw: float
+    reserved_mwh: float
+
+    @property
+    def usable_mwh(self) -> float:
+        return self.energy_mwh * (self.soc_max - self.soc_min)
+
+
+@dataclass(frozen=True)
+class Offer:
+    """`fcr_n_mw` is FCR-N delivered beside FCR-D. `limited` marks a limited energy reservoir.
+
+    With `all_conditions`, the response depends on load and droop, and tests must be repeated.
+    """
+
+    product: Product
+    capacity_mw: float
+    static: bool = False
+    stepped: bool = False
+    steps: int | None = None
+    fcr_n_mw: float = 0.0
+    limited: bool = False
+    storage: Storage | None = None
+    nem_share: float = 0.34
+    all_conditions: bool = False
+    edition: int = 2025
+
+    def __post_init__(self) -> None:
+        if not 0.01 <= self.capacity_mw <= 1000:
+            raise InputError(f"capacity must be from 0.01 to 1,000 MW, not {self.capacity_mw:g}.")
+        if not 0 <= self.fcr_n_mw <= 1000:
+            raise InputError(f"FCR-N capacity must be from 0 to 1,000 MW, not {self.fcr_n_mw:g}.")
+        if self.edition not in (2023, 2025):
+            raise InputError(f"edition must be 2025 or 2023, not {self.edition}.")
+        if self.is_n and self.static:
+            raise InputError("Only FCR-D has a static form.")
+        if self.fcr_n_mw and (self.is_n or self.static):
+            raise InputError("Delivery together with FCR-N is tested only for dynamic FCR-D.")
+        if self.steps is not None and self.steps < 1:
+            raise InputError(f"steps must be at least 1, not {self.steps}.")
+        if not 0.34 <= self.nem_share <= 0.5:
+            raise InputError(f"nem_share must be between 0.34 and 0.5, not {self.nem_share:g}.")
+
+    @property
+    def is_n(self) -> bool:
+        return self.product == FCR_N
+
+    @property
+    def is_stepped(self) -> bool:
+        return self.stepped or self.steps is not None
+
+    @property
+    def title(self) -> str:
+        form = "" if self.is_n else ", static" if self.static else ", dynamic"
+        return f"{self.product.title}{form}, {'stepped' if self.is_stepped else 'continuous'}"
+
+    @property
+    def main_test(self) -> str:
+        return "step" if self.is_n else "static ramp" if self.static else "fast ramp"
+
+    @property
+    def tests(self) -> list[str]:
+        needed = {
+            self.main_test: True,
+            "sine": not self.static,
+            "linearity": self.static or self.is_stepped,
+            "energy management": self.limited,
+        }
+        return [test for test, is_needed in needed.items() if is_needed]
+
+    @property
+    def endurance_seconds(self) -> int | None:
+        """None where the energy management test shows endurance instead."""
+        return (1800 if self.static else None) if self.limited else 900
+
+    @property
+    def fewest_steps(self) -> int:
+        return 14 if self.is_n else 7
+
+    @property
+    def lowest_factor(self) -> float:
+        return 0.9 if self.is_n else 0.84 if self.static else 0.75
+
+    @property
+    def sample_seconds(self) -> float:
+        return 1.0 if self.edition == 2023 else 0.2 if self.is_n else 0.1

@@ -1,0 +1,82 @@
+"""One requirement, and how a unit did against it."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from fcrlab.prequal.offer import Floats
+
+Reduction = Literal["steady state", "dynamic"]
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """`value` must lie from `low` to `high`. It is None if the requirement was not tested.
+
+    Where a lower capacity can mend under-delivery, `factor` is the largest share of it that does.
+    """
+
+    test: str
+    name: str
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
+    unit: str = "share"
+    log: str | None = None
+    reduction: Reduction | None = None
+    factor: float = 1.0
+
+    @property
+    def limit(self) -> float | None:
+        """The limit that the value is nearest to, or past."""
+        if self.low is None or self.high is None:
+            return self.high if self.low is None else self.low
+        return self.high if (self.value or self.low) > (self.low + self.high) / 2 else self.low
+
+    @property
+    def margin(self) -> float | None:
+        if self.value is None or self.limit is None:
+            return None
+        return self.limit - self.value if self.limit == self.high else self.value - self.limit
+
+    @property
+    def verdict(self) -> str:
+        if self.margin is None:
+            return "not tested"
+        return "pass" if self.margin >= -_ROUNDING else "fail"
+
+    def row(self) -> dict[str, Any]:
+        return {
+            "test": self.test,
+            "requirement": self.name,
+            "value": self.value,
+            "limit": self.limit,
+            "margin": self.margin,
+            "verdict": self.verdict,
+            "unit": self.unit,
+            "lower_limit": self.low,
+            "upper_limit": self.high,
+            "log": self.log,
+        }
+
+
+@dataclass(frozen=True)
+class Band:
+    """Where the response must stay for a while, as shares of full response. For the plots."""
+
+    start: float
+    end: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A response as judged, for the plots."""
+
+    title: str
+    seconds: Floats
+    applied_hz: Floats
+    share: Floats
+    bands: list[Band]

@@ -1,0 +1,45 @@
+"""A logged quantity as a function of time, however uneven its stamps."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fcrlab.prequal.offer import Floats
+
+
+class Series:
+    """Straight lines between the samples."""
+
+    def __init__(self, seconds: Floats, values: Floats) -> None:
+        self.seconds, self.values = seconds, values
+        areas = np.diff(seconds) * (values[1:] + values[:-1]) / 2
+        self._integral = np.concatenate([[0.0], np.cumsum(areas)])
+
+    @cached_property
+    def noise(self) -> float:
+        """The standard deviation of sample-to-sample noise, little moved by ramps and steps."""
+        return float(np.median(np.abs(np.diff(self.values, 2))) / 0.6745 / 6**0.5)
+
+    def integral(self, start: float | Floats, end: float | Floats) -> Floats:
+        return self._integral_to(np.asarray(end)) - self._integral_to(np.asarray(start))
+
+    def mean(self, start: float, end: float) -> float:
+        return float(self.integral(start, end)) / (end - start)
+
+    def near(self, moment: float, reach_seconds: float) -> float:
+        """The value at a moment. Where there is noise, the mean of the time around it."""
+        if self.noise < 1e-3:
+            return float(np.interp(moment, self.seconds, self.values))
+        return self.mean(moment - reach_seconds, moment + reach_seconds)
+
+    def averaged(self, start: float, end: float, width_seconds: float) -> tuple[Floats, Floats]:
+        """Times, and the centred moving average there, from windows that lie inside the span."""
+        half = min(width_seconds, end - start) / 2
+        times = np.arange(start + half, end - half + 1e-6, 0.05)
+        return times, self.integral(times - half, times + half) / (2 * half)
+
+    def _integral_to(self, moments: Floats) -> Floats:
+        moments = np.clip(moments, self.seconds[0], self.seconds[-1])
+        before = np.searchsorted(self.seconds, moments, "right") - 1
+        height = (self.values[before] + np.interp(moments, self.seconds, self.values)) / 2
+        return np.asarray(self._integral[before] + height * (moments - self.seconds[before]))

@@ -1,0 +1,139 @@
+"""A model unit to rehearse the tests on, and the logs that it writes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from fcrlab.errors import InputError
+from fcrlab.prequal.offer import FCR_N, Floats, Offer
+from fcrlab.prequal.plan import PlannedTest
+
+SAMPLE_SECONDS = 0.1
+_START = datetime(2000, 1, 1)  # plainly no real test day
+_STATIC_RELEASE_SHARE_PER_SECOND = 0.024
+_SHIFT_FROM_HZ, _SHIFT_SECONDS, _SHIFT_BLOCKED_SECONDS = 0.2, 9.5, 310
+
+
+class Management(NamedTuple):
+    """A reservoir's doings, each second. `extra_mw` is all that it adds to the plain response."""
+
+    extra_mw: Floats
+    nem_mw: Floats
+    soc: Floats
+    nem: Floats
+    alert: Floats
+
+
+# From the frequency each second, and the MW of FCR-N delivered beside the product.
+Manager = Callable[[Floats, float], Management]
+
+
+@dataclass(frozen=True)
+class Unit:
+    """`shifted_lag_seconds`, if given, is the lag of a high-performance mode for FCR-D."""
+
+    delay_seconds: float = 0.2
+    lag_seconds: float = 0.5
+    ramp_mw_per_second: float | None = None
+    gain_error: float = 0.0
+    shifted_lag_seconds: float | None = None
+
+    def __post_init__(self) -> None:
+        times = {
+            "delay": self.delay_seconds,
+            "lag": self.lag_seconds,
+            "mode-shift lag": self.shifted_lag_seconds or 0,
+        }
+        for name, seconds in times.items():
+            if not 0 <= seconds <= 300:
+                raise InputError(f"The {name} must be from 0 to 300 s, not {seconds:g}.")
+        if self.ramp_mw_per_second is not None and not self.ramp_mw_per_second > 0:
+            raise InputError(
+                f"The ramp limit must be above 0 MW/s, not {self.ramp_mw_per_second:g}."
+            )
+        if not -0.5 <= self.gain_error <= 0.5:
+            raise InputError(
+                f"The gain error must be from -0.5 to 0.5 (±50%), not {self.gain_error:g}."
+            )
+
+
+def rehearse(
+    unit: Unit, offer: Offer, test: PlannedTest, manager: Manager | None
+) -> tuple[str, pl.DataFrame]:
+    """The file name and rows of the log that the unit gives in a test."""
+    product, signal = offer.product, test.signal
+    seconds, hz = (column.to_numpy() for column in test.frame(SAMPLE_SECONDS))
+    beside_mw = offer.fcr_n_mw if signal.test == "fast ramp" else 0.0
+    share = product.share(signal.hz(np.maximum(seconds - unit.delay_seconds, 0)))
+    if offer.is_stepped:
+        steps = math.ceil((offer.steps or offer.fewest_steps) / (2 if offer.is_n else 1))
+        # The band is wider above its target than below, so steps are taken a little early.
+        share = np.sign(share) * np.floor(np.abs(share) * steps + 2 / 3) / steps
+    target_mw = product.sign * share * offer.capacity_mw
+    target_mw += beside_mw * FCR_N.share(signal.hz(np.maximum(seconds - unit.delay_seconds, 0)))
+    columns: dict[str, Floats] = {"CalcBaseline": np.zeros(len(seconds))}
+    if manager and offer.storage:
+        each_second = manager(hz[:: round(1 / SAMPLE_SECONDS)], beside_mw)
+        managed = Management(*(values[seconds.astype(int)] for values in each_second))
+        target_mw += managed.extra_mw
+        battery = offer.storage
+        left = {1: managed.soc - battery.soc_min, -1: battery.soc_max - managed.soc}
+        shortest = np.minimum(*left.values()) if offer.is_n else left[product.sign]
+        columns = {
+            "CalcBaseline": managed.nem_mw,
+            "SOC": 100 * managed.soc,
+            f"NEM_{product.service}": managed.nem.astype(int),
+            f"AEM_{product.service}": managed.alert.astype(int),
+            f"ResSize_{product.service}": 60 * shortest * battery.energy_mwh / offer.capacity_mw,
+        }
+    # The sine tests judge the stable mode.
+    may_shift = unit.shifted_lag_seconds is not None and signal.test == "fast ramp"
+    shifted = _shifted(product.sign * (50 - hz)) if may_shift else np.zeros(len(hz), bool)
+    power_mw = _followed(unit, offer, target_mw * (1 + unit.gain_error), shifted)
+
+    stamps = pl.lit(_START) + pl.duration(
+        milliseconds=pl.lit(pl.Series(np.rint(seconds * 1000)).cast(pl.Int64))
+    )
+    frame = pl.DataFrame({"InsAcPow": power_mw, "GridFreq": None, "ApplFreqSig": hz, **columns})
+    frame = frame.select(stamps.dt.to_string("%Y%m%dT%H%M%S%.3f").alias("DateTime"), pl.all())
+    if may_shift:
+        frame = frame.with_columns(ContMode=np.where(shifted, "HighPerformance", "HighStability"))
+    if signal.test == "sine":
+        frame = frame.rename(lambda header: header + test.name.removeprefix("Sine"))
+    interval = f"{_START:%Y%m%dT%H%M}-{_START + timedelta(seconds=signal.seconds):%Y%m%dT%H%M}"
+    return f"Rehearsal_{product.service}_{test.name}_DK2_UTC_{interval}_100ms.csv", frame
+
+
+def _shifted(deviation_hz: Floats) -> np.ndarray:
+    shifted, free_from = np.zeros(len(deviation_hz), bool), 0
+    for index in np.flatnonzero(np.diff((deviation_hz > _SHIFT_FROM_HZ).astype(int)) == 1) + 1:
+        if index >= free_from:
+            shifted[index : index + round(_SHIFT_SECONDS / SAMPLE_SECONDS)] = True
+            free_from = int(index) + round(
+                (_SHIFT_SECONDS + _SHIFT_BLOCKED_SECONDS) / SAMPLE_SECONDS
+            )
+    return shifted
+
+
+def _followed(unit: Unit, offer: Offer, target_mw: Floats, shifted: np.ndarray) -> Floats:
+    """A first-order lag, exact for a target that is straight between samples, and rate limits."""
+    rise_mw = fall_mw = (unit.ramp_mw_per_second or math.inf) * SAMPLE_SECONDS
+    if offer.static:
+        release_mw = _STATIC_RELEASE_SHARE_PER_SECOND * offer.capacity_mw * SAMPLE_SECONDS
+        rise_mw, fall_mw = (rise_mw, min(fall_mw, release_mw))[:: offer.product.sign]
+    lags = [
+        max(lag or 0, 1e-9) / SAMPLE_SECONDS for lag in (unit.lag_seconds, unit.shifted_lag_seconds)
+    ]
+    targets = target_mw.tolist()
+    powers = targets[:1]
+    for before, now, is_shifted in zip(targets, targets[1:], shifted.tolist()[1:], strict=False):
+        lag = lags[is_shifted]
+        trailing = (now - before) * lag
+        wanted = now - trailing + (powers[-1] - before + trailing) * math.exp(-1 / lag)
+        powers.append(min(max(wanted, powers[-1] - fall_mw), powers[-1] + rise_mw))
+    return np.array(powers)

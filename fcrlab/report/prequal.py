@@ -1,0 +1,143 @@
+"""The plots of a prequalification check."""
+
+from pathlib import Path
+
+import numpy as np
+
+from fcrlab.prequal.judge import Assessment
+from fcrlab.prequal.requirement import Curve
+from fcrlab.prequal.sine import CIRCLE_RADIUS, Response
+from fcrlab.report.page import BLUE, GREEN, GREY, RED, Page
+
+_MOST_POINTS = 12_000
+_COLUMNS = ("test", "requirement", "value", "limit", "margin", "unit", "verdict")
+
+
+def write_report(result: Assessment, path: Path) -> None:
+    page = Page(f"Prequalification: {result.offer.capacity_mw:g} MW of {result.offer.title}")
+    page.figures(
+        [
+            ("Verdict", result.verdict),
+            ("Steady-state factor", f"{result.steady_state_factor:g}"),
+            ("Dynamic factor", f"{result.dynamic_factor:g}"),
+            ("Edition", str(result.offer.edition)),
+        ]
+    )
+    page.text(f"{result.conclusion()} This is a rehearsal: the TSO decides.")
+    page.warnings(result.notes)
+    page.heading("Requirements")
+    order = ("fail", "not tested", "pass")
+    rows = sorted(
+        (each.row() for each in result.requirements), key=lambda row: order.index(row["verdict"])
+    )
+    page.table(_COLUMNS, ([row[name] for name in _COLUMNS] for row in rows))
+    if result.curves:
+        page.heading("Responses")
+        page.text("Responses are shares of full response, and must stay within the green bands.")
+    for curve in result.curves:
+        _response(page, curve)
+    if result.response and result.response.periods_seconds:
+        page.heading("Sine tests")
+        _nyquist(page, result.response)
+        _performance(page, result.response)
+    page.write(path)
+
+
+def _response(page: Page, curve: Curve) -> None:
+    every = -(-len(curve.seconds) // _MOST_POINTS)
+    seconds = curve.seconds[::every].round(2)
+    bands = [
+        {"type": "rect", "x0": b.start, "x1": b.end, "y0": b.low, "y1": b.high}
+        | {"fillcolor": GREEN, "opacity": 0.2, "line": {"width": 0}, "layer": "below"}
+        for b in curve.bands
+    ]
+    page.chart(
+        curve.title,
+        [
+            {
+                "name": "Response",
+                "x": seconds,
+                "y": curve.share[::every].round(4),
+                "line": {"color": BLUE},
+            },
+            {
+                "name": "Applied frequency",
+                "x": seconds,
+                "y": curve.applied_hz[::every],
+                "yaxis": "y2",
+                "line": {"color": GREY, "width": 1},
+            },
+        ],
+        "Seconds",
+        "Share of full response",
+        shapes=bands,
+        yaxis2={
+            "title": {"text": "Hz"},
+            "overlaying": "y",
+            "side": "right",
+            "showgrid": False,
+            "automargin": True,
+            "tickmode": "auto",
+        },
+    )
+
+
+def _nyquist(page: Page, response: Response) -> None:
+    curve, circle = (
+        response.nyquist,
+        -1 + CIRCLE_RADIUS * np.exp(2j * np.pi * np.linspace(0, 1, 73)),
+    )
+    periods = [*(f"{period} s" for period in response.periods_seconds), ""]
+    page.chart(
+        "Stability: the Nyquist curve must pass to the right of the circle",
+        [
+            {
+                "name": "Must be avoided",
+                "x": circle.real,
+                "y": circle.imag,
+                "fill": "toself",
+                "mode": "lines",
+                "line": {"color": RED},
+            },
+            {
+                "name": "Unit and grid",
+                "x": curve.real,
+                "y": curve.imag,
+                "text": periods,
+                "mode": "lines+markers+text",
+                "textposition": "middle right",
+                "line": {"color": BLUE},
+            },
+        ],
+        "Real",
+        "Imaginary",
+        xaxis={"range": [-3, 1.5]},
+        yaxis={"range": [-3.5, 0.8], "scaleanchor": "x"},
+    )
+
+
+def _performance(page: Page, response: Response) -> None:
+    periods = response.periods_seconds
+    page.chart(
+        "Performance: the closed loop must stay under the limit",
+        [
+            {
+                "name": "Limit",
+                "x": periods,
+                "y": response.allowed,
+                "mode": "lines",
+                "line": {"color": RED, "dash": "dash"},
+            },
+            {
+                "name": "Unit and grid",
+                "x": periods,
+                "y": response.closed_loop(),
+                "mode": "lines+markers",
+                "line": {"color": BLUE},
+            },
+        ],
+        "Period, s",
+        "Gain",
+        xaxis={"type": "log", "tickvals": periods},
+        yaxis={"type": "log", "dtick": "D2"},
+    )
