@@ -31,3 +31,11 @@ deployments:
   - <<: *common
     name: sweep
     entrypoint: fcrlab.flows.nordic.sweep
+
+  - <<: *common
+    name: belgium
+    entrypoint: fcrlab.flows.belgium.belgium
+
+  - <<: *common
+    name: ercot
+    entrypoint: fcrlab.flows.ercot.ercot

@@ -12,12 +12,23 @@ if TYPE_CHECKING:
     from fcrlab.nordic.battery import Battery
     from fcrlab.nordic.simulation import simulate
     from fcrlab.nordic.synthetic import synthetic_frequency
+    from fcrlab.steps.belgium import belgium_revenue
+    from fcrlab.steps.ercot import ercot_revenue
 
-__all__ = ["Battery", "InputError", "simulate", "synthetic_frequency"]
+__all__ = [
+    "Battery",
+    "InputError",
+    "belgium_revenue",
+    "ercot_revenue",
+    "simulate",
+    "synthetic_frequency",
+]
 
 # Imported on first use, so that `fcrlab --help` does not wait for numba and Polars.
 _MODULES = {
     "Battery": "fcrlab.nordic.battery",
+    "belgium_revenue": "fcrlab.steps.belgium",
+    "ercot_revenue": "fcrlab.steps.ercot",
     "simulate": "fcrlab.nordic.simulation",
     "synthetic_frequency": "fcrlab.nordic.synthetic",
 }

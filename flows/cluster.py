@@ -66,10 +66,7 @@ class _Cluster:
         return 2 * max(int(sum(self._client.nthreads().values())), 1)
 
     def submit(self, task: Task[..., R], call: Call) -> PrefectFuture[R]:
-        parameters = {
-            name: self._published(value.path) if isinstance(value, SharedFile) else value
-            for name, value in call.items()
-        }
+        parameters = self._sendable(call)
         future: PrefectFuture[R] = self._runner.submit(task, parameters)
         return future
 
@@ -122,6 +119,11 @@ class _Cluster:
             with suppress(OSError, KeyError):
                 self._client.unpublish_dataset(name)
 
+    def _sendable(self, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {name: self._sendable(each) for name, each in value.items()}
+        return self._published(value.path) if isinstance(value, SharedFile) else value
+
     def _published(self, path: Path) -> SharedFile:
         if path not in self._datasets:
             self._datasets[path] = f"fcrlab-{uuid.uuid4().hex}"
@@ -142,5 +144,7 @@ class _Cluster:
             time.sleep(0.2)
 
 
-def _shared_paths(call: Call) -> list[Path]:
-    return [value.path for value in call.values() if isinstance(value, SharedFile)]
+def _shared_paths(value: object) -> list[Path]:
+    if isinstance(value, Mapping):
+        return [path for each in value.values() for path in _shared_paths(each)]
+    return [value.path] if isinstance(value, SharedFile) else []

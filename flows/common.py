@@ -38,7 +38,7 @@ def finish(
     watcher().advance("Loading DuckDB", 0, None)
     loaded = load_database(home)
     watcher().advance("Loading DuckDB", 1, 1)
-    notes += [*loaded.notes, *filter(None, [loaded.pending])]
+    notes += loaded.told
     warn(notes)
     return loaded.pending is None
 

@@ -33,9 +33,16 @@ def step(**options: Any) -> Callable[[Callable[P, R]], Task[P, R]]:
     return make
 
 
-def is_passing_fault(task: Task[..., Any], run: TaskRun, state: State[Any]) -> bool:
-    """Retry when a disk, a network or memory failed. Bad input and bugs would fail again."""
+def _is_passing_fault(task: Task[..., Any], run: TaskRun, state: State[Any]) -> bool:
     return isinstance(state.data, OSError | MemoryError)
+
+
+# Retry when a disk, a network or memory failed. Bad input and bugs would only fail again.
+RETRIED: dict[str, Any] = {
+    "retries": 2,
+    "retry_delay_seconds": 2,
+    "retry_condition_fn": _is_passing_fault,
+}
 
 
 @step()

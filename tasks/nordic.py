@@ -15,7 +15,7 @@ from fcrlab.reading.download import NoDataError
 from fcrlab.steps import prices, scenarios, traces, upkeep
 from fcrlab.store.artifacts import Packed
 from fcrlab.store.home import Home
-from fcrlab.tasks.common import is_passing_fault, step
+from fcrlab.tasks.common import RETRIED, step
 from fcrlab.tasks.shared_file import SharedFile
 
 
@@ -70,11 +70,6 @@ def plan_batches(
     return scenarios.plan(home, wanted, markets, refs)
 
 
-@step(
-    task_run_name="simulate-{batch.name}",
-    retries=2,
-    retry_delay_seconds=2,
-    retry_condition_fn=is_passing_fault,
-)
+@step(task_run_name="simulate-{batch.name}", **RETRIED)
 def simulate_batch(batch: scenarios.Batch, trace_file: SharedFile) -> Packed:
     return scenarios.compute_packed(batch, traces.load(batch.trace, trace_file.read))

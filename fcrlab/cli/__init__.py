@@ -9,7 +9,7 @@ from typing import NoReturn
 from cyclopts import App, CycloptsError, Parameter
 
 import fcrlab
-from fcrlab.cli import fetch, nordic, prequal, serve, store
+from fcrlab.cli import belgium, ercot, fetch, nordic, prequal, serve, store
 from fcrlab.errors import InputError, RunError
 
 app = App(
@@ -24,6 +24,7 @@ app = App(
 _COMMANDS: Sequence[Callable[..., int | None]] = (
     *(nordic.estimate, nordic.run, store.sql),
     *(fetch.fetch, serve.serve, store.load, store.rebuild),
+    *(belgium.belgium, ercot.ercot),
 )
 for order, command in enumerate(_COMMANDS):
     app.command(command, sort_key=order)

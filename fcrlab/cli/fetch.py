@@ -2,52 +2,50 @@
 
 from typing import Annotated
 
-from cyclopts import Parameter
-
 from fcrlab.cli import options
-from fcrlab.cli.options import HomeOption, JsonOption
+from fcrlab.cli.options import HomeOption, JsonOption, Texts, option
 from fcrlab.errors import InputError
 
 
 def fetch(
     *,
-    year: Annotated[
-        tuple[str, ...],
-        Parameter(metavar="YEAR", help="A list or range. Default: this year.", show_default=False),
-    ] = (),
+    year: Annotated[Texts, option("YEAR", "A list or range. Default: this year.")] = (),
     area: Annotated[
-        tuple[str, ...],
-        Parameter(metavar="AREA", help="Picks the publisher. Default: NO1.", show_default=False),
+        Texts, option("AREA", "Picks the publisher: NO1-NO5, SE1-SE4, DK2, or BE. Default: NO1.")
+    ] = (),
+    day: Annotated[
+        Texts, option("FROM..TO", "For BE: days to get bid lists for, with their results.")
     ] = (),
     frequency: Annotated[
-        tuple[str, ...],
-        Parameter(
-            metavar="PERIOD",
-            help="Fetch Fingrid's measured frequency instead: months (2024-01) or years.",
-            show_default=False,
-        ),
+        Texts, option("PERIOD", "Fingrid's measured frequency instead: months (2024-01) or years.")
     ] = (),
     home: HomeOption = None,
     json: JsonOption = False,
 ) -> None:
-    """Download prices, or measured frequency, into the store."""
-    from fcrlab.cli.output import print_notes, print_table, showing_progress, to_json
+    """Download prices, auction results or measured frequency into the store."""
+    from fcrlab.cli.output import print_frame, print_notes, showing_progress, to_json
     from fcrlab.nordic.clock import current_year
-    from fcrlab.steps.fetching import fetch_frequency, fetch_prices
+    from fcrlab.steps import belgium_files, fetching
     from fcrlab.store.home import Home
 
-    years = options.whole_numbers("--year", year) or [current_year()]
-    areas = [word.upper() for word in options.words(area)] or ["NO1"]
-    notes: list[str] = []
-    if frequency and (year or area):
+    years = options.whole_numbers("--year", year) or ([] if day else [current_year()])
+    areas = [word.upper() for word in options.words(area)] or ["BE" if day else "NO1"]
+    if frequency and (year or area or day):
         raise InputError("--frequency names its own period. Fetch prices with another command.")
+    if areas != ["BE"] and (day or "BE" in areas):
+        raise InputError(
+            "--day is for BE alone, and BE cannot be fetched together with other areas."
+        )
+    notes: list[str] = []
     with showing_progress():
         if frequency:
-            fetched = fetch_frequency(Home.at(home), options.words(frequency), notes)
+            fetched = fetching.fetch_frequency(Home.at(home), options.words(frequency), notes)
+        elif areas == ["BE"]:
+            fetched = belgium_files.fetch(Home.at(home), years, options.words(day), notes)
         else:
-            fetched = fetch_prices(Home.at(home), years, areas, notes)
+            fetched = fetching.fetch_prices(Home.at(home), years, areas, notes)
     if json:
         print(to_json(fetched.to_dicts()))
     else:
-        print_table(fetched.columns, fetched.rows())
+        print_frame(fetched)
     print_notes(notes)

@@ -8,14 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from fcrlab.cli import options
-from fcrlab.cli.options import ClusterOption, HomeOption, JsonOption, option
+from fcrlab.cli.options import ClusterOption, HomeOption, JsonOption, Texts, option
 from fcrlab.errors import InputError
 
 if TYPE_CHECKING:
     from fcrlab.nordic.study import Study
-
-
-Texts = tuple[str, ...]
 
 
 @Parameter(name="*")

@@ -3,7 +3,7 @@
 import shlex
 from typing import Any
 
-from fcrlab.cli.output import print_facts, print_table
+from fcrlab.cli.output import print_facts, print_frame
 from fcrlab.nordic.caveats import PRODUCT_TITLES, nordic_bid_line
 from fcrlab.nordic.prices import SAMPLE
 from fcrlab.nordic.ranking import ranking
@@ -31,12 +31,12 @@ def print_outcome(outcome: Outcome) -> None:
         months = outcome.monthly.select(
             "month", "revenue_eur", "avg_price_eur_per_mw", "priced_hours", "available_hours"
         )
-        print_table(months.columns, months.rows())
+        print_frame(months)
     else:
         best = ranking(scenarios).drop("scenario_id").head(_BEST_ROWS)
         part = f"The {len(best)} that earn most, of " if len(best) < len(scenarios) else ""
         print(f"{part}{len(scenarios):,} scenarios on {prices}\n")
-        print_table(best.columns, best.rows())
+        print_frame(best)
         if first["frequency_mode"] != "synthetic":
             uses = scenarios.select("frequency_mode", "measured_hours").unique(maintain_order=True)
             texts = (_MODES[mode].format(hours, "as listed") for mode, hours in uses.rows())

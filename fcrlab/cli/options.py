@@ -29,6 +29,8 @@ HomeOption = Annotated[
     Parameter(metavar="DIR", help="The store's folder. Default: FCRLAB_HOME, or ./fcrlab-data."),
 ]
 JsonOption = Annotated[bool, Parameter(help="Print the result as JSON.", show_default=False)]
+NoStoreOption = Annotated[bool, option("", "Only print, without Prefect or DuckDB.")]
+Texts = tuple[str, ...]
 ClusterOption = Annotated[
     str | None,
     Parameter(metavar="ADDRESS", help="Compute on this Dask scheduler, or on `local` processes."),

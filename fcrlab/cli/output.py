@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from datetime import date, time
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
@@ -15,6 +15,9 @@ from rich.table import Table
 
 from fcrlab.formatting import cell, printable
 from fcrlab.progress import Watcher, watched_by
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 def print_notes(notes: Iterable[str]) -> None:
@@ -52,9 +55,13 @@ def print_table(
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
+def print_frame(frame: "pl.DataFrame") -> None:
+    print_table(frame.columns, frame.rows())
+
+
 def print_facts(facts: Iterable[tuple[str, str]]) -> None:
     for label, text in facts:
-        print(f"{label:<14}{text}")
+        print(f"{label:<15}{text}")
 
 
 def _cell(header: str, value: object, raw: bool) -> str:

@@ -9,6 +9,7 @@ from cyclopts import App, Parameter
 from fcrlab.cli.options import (
     HomeOption,
     JsonOption,
+    NoStoreOption,
     number,
     option,
     optional_number,
@@ -80,7 +81,7 @@ class UnitOptions:
 class ResultOptions:
     report: Annotated[str | None, option("FILE.html", "Also write the plots.")] = None
     label: Annotated[str | None, option("TEXT", "A name to store the verdicts under.")] = None
-    no_store: Annotated[bool, option("", "Only print, without Prefect or DuckDB.")] = False
+    no_store: NoStoreOption = False
     home: HomeOption = None
     json: JsonOption = False
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from fcrlab.errors import InputError
 from fcrlab.nordic.clock import local
 from fcrlab.reading.table import Table
 
@@ -38,9 +37,8 @@ def hourly_prices(table: Table, rows: pl.DataFrame, source: str, notes: list[str
         rows["timestamp"] != rows["timestamp"].dt.truncate("15m"),
         "is not the start of an hour or a quarter hour. Correct it.",
     )
-    rows = rows.with_columns(table.frame["line"])
-    rows = rows.unique(["area", "timestamp", *values], keep="first", maintain_order=True)
-    _refuse_conflicts(table, rows, values)
+    rows = table.without_repeats(rows.with_columns(local()), ["area", "timestamp"], values)
+    rows = rows.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC"))
 
     hour = pl.col("timestamp").dt.truncate("1h")
     hours = rows.sort("timestamp").group_by("area", hour, maintain_order=True)
@@ -62,23 +60,6 @@ def hourly_prices(table: Table, rows: pl.DataFrame, source: str, notes: list[str
             for name in VALUE_COLUMNS
         ),
     ).sort("area", "timestamp")
-
-
-def _refuse_conflicts(table: Table, rows: pl.DataFrame, values: list[str]) -> None:
-    clashes = rows.filter(pl.len().over("area", "timestamp") > 1).with_columns(local())
-    if len(clashes):
-        first = clashes.row(0, named=True)
-        same_time = (pl.col("area") == first["area"]) & (
-            pl.col("timestamp") == pl.col("timestamp").first()
-        )
-        second = clashes.filter(same_time).row(1, named=True)
-        name = next(name for name in values if first[name] != second[name])
-        one, other = ("empty" if row[name] is None else f"{row[name]:g}" for row in (first, second))
-        raise InputError(
-            f"{table.label}, {table.row_word}s {first['line']} and {second['line']}, column "
-            f"{table.headers.get(name, name)!r}: two different values, {one} and {other}, for "
-            f"{first['area']} at {first['timestamp']:%Y-%m-%d %H:%M %z}. Remove the wrong row."
-        )
 
 
 def merged(oldest_first: Iterable[pl.DataFrame]) -> pl.DataFrame:

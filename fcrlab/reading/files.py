@@ -28,12 +28,17 @@ from fcrlab.reading.limits import (
 
 T = TypeVar("T")
 Kind = Literal["text", "workbook", "parquet", "json"]
+Paths = str | Path | Iterable[str | Path]
 Opener = Callable[[], IO[bytes]]
 
 # A folder that holds this file is one of our stores. Its old originals are not input.
 HOME_MARKER = ".fcrlab-home"
 
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+
+
+class NothingUsableError(InputError):
+    """A path holds only unrelated files."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,12 @@ class Member:
     kind: Kind
     open: Opener
     limit: SizeLimit
+
+
+def as_paths(paths: Paths) -> list[Path]:
+    return [
+        Path(each).expanduser() for each in ([paths] if isinstance(paths, str | Path) else paths)
+    ]
 
 
 def digest(path: Path) -> str:
@@ -101,8 +112,10 @@ def read_each(
             skipped[5:] = [f"{len(skipped) - 5} more files."]
         if not found:
             if path.is_file() and len(skipped) == 1:
-                raise InputError(skipped[0])
-            raise InputError("\n".join([f"{path} holds no file that can be used.", *skipped]))
+                raise NothingUsableError(skipped[0])
+            raise NothingUsableError(
+                "\n".join([f"{path} holds no file that can be used.", *skipped])
+            )
         notes += [f"Skipped: {reason}" for reason in skipped]
 
 

@@ -23,7 +23,8 @@ def shown(value: object, longest: int = 60) -> str:
 class Layout:
     """A kind of table. `required` and `optional` map our column names to the headers accepted.
 
-    The first required column is the key: it starts with a digit in every row of data.
+    The first required column is the key: it starts with a digit in every row of data,
+    unless `key_is_name`.
     `hints` says what to do when a header is there in place of a required one.
     """
 
@@ -31,6 +32,7 @@ class Layout:
     required: Mapping[str, Sequence[str]]
     optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
     hints: Mapping[str, str] = field(default_factory=dict)
+    key_is_name: bool = False
 
     @property
     def key(self) -> str:

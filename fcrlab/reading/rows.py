@@ -83,6 +83,8 @@ class RowSorter:
         filled = [text for cell in cells if (text := cell.strip(BLANKS))]
         if not filled or _TOTAL.match(filled[0]):
             return False
+        if self.header.layout.key_is_name and len(filled) == 1 and re.fullmatch(r"\w+", filled[0]):
+            return True
         # Where two files were joined, the second may have its columns in another order.
         if again := match_header(cells, [self.header.layout], f"{self.label}, line {line}"):
             if again.positions.keys() - set(self.names):

@@ -74,11 +74,11 @@ def instants(
     marked = parsed.select(is_repeated & (clock.dt.minute() == 1)).to_series()
     if marked.any():
         parsed = parsed.with_columns(clock - pl.duration(minutes=pl.lit(marked).cast(pl.Int64)))
-        return _localised(table, name, parsed, zone, marked)
+        return localised(table, name, parsed, zone, marked)
     steps = frame["clock"].diff().dt.total_seconds().sign()
     backwards = (steps == -1).sum() > 3 * (steps == 1).sum()
     seen = pl.col("clock").cum_count(reverse=backwards).over(group)
-    return _localised(table, name, parsed, zone, frame.select(seen % 2 == 0).to_series())
+    return localised(table, name, parsed, zone, frame.select(seen % 2 == 0).to_series())
 
 
 class LogClock:
@@ -104,10 +104,10 @@ class LogClock:
             second_pass = frame.select(jumped != backwards).to_series().tail(len(parsed))
         last_plain = (~frame["is_repeated"]).arg_true().max()
         self._carried = frame[0 if last_plain is None else cast(int, last_plain) + 1 :]
-        return _localised(table, name, parsed, self._zone, second_pass)
+        return localised(table, name, parsed, self._zone, second_pass)
 
 
-def _localised(
+def localised(
     table: Table, name: str, parsed: pl.DataFrame, zone: str, second_pass: pl.Series
 ) -> pl.Series:
     """`wall_clock`'s stamps in UTC, given which rows belong to the second autumn hour."""

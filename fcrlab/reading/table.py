@@ -1,6 +1,6 @@
 """The wanted cells of a table, each of which can still be traced to its line and column."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -31,6 +31,25 @@ class Table:
         if name not in self.frame:
             return pl.repeat(None, len(self.frame), dtype=pl.String, eager=True).alias(name)
         return self.frame[name].cast(pl.String).str.strip_chars(BLANKS + "\"'").replace("", None)
+
+    def without_repeats(
+        self, rows: pl.DataFrame, key: Sequence[str], values: Sequence[str]
+    ) -> pl.DataFrame:
+        """`rows` line up with ours. Exact repeats are dropped; two values for one key are refused."""
+        rows = rows.with_columns(self.frame["line"])
+        rows = rows.unique([*key, *values], keep="first", maintain_order=True)
+        if (is_clash := rows.select(key).is_duplicated()).any():
+            clashes = rows.filter(is_clash)
+            pair = clashes.join(clashes.select(key).head(1), key, "semi", nulls_equal=True)
+            first, second, *_ = pair.sort("line").to_dicts()
+            name = next(name for name in values if first[name] != second[name])
+            one, other = ("empty" if row[name] is None else row[name] for row in (first, second))
+            raise InputError(
+                f"{self.label}, {self.row_word}s {first['line']} and {second['line']}, column "
+                f"{self.headers.get(name, name)!r}: two different values, {one} and {other}, for "
+                f"{', '.join(str(first[each]) for each in key)}. Remove the wrong row."
+            )
+        return rows.drop("line")
 
     def refuse(self, name: str, is_bad: pl.Series, problem: str) -> None:
         """Raise for the first row marked bad. `problem` completes the sentence after the value."""

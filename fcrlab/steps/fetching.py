@@ -30,8 +30,7 @@ def fetch_prices(
         file = prices.download(source, year, home, notes)
         with home.locked():
             prices.keep([file], home)
-            loaded = loading.load(home)
-        notes += [*loaded.notes, *filter(None, [loaded.pending])]
+        notes += loading.load_now(home)
         frames.append(file.prices.filter(pl.col(PRICE_COLUMNS[0]).is_not_null()))
     return (
         pl.concat(frames)

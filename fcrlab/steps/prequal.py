@@ -23,7 +23,7 @@ from fcrlab.prequal.log import read_logs
 from fcrlab.prequal.offer import FCR_N, PRODUCTS, Floats, Offer, Product, Storage
 from fcrlab.prequal.plan import plan
 from fcrlab.prequal.survey import Survey
-from fcrlab.reading.files import digest, read_each
+from fcrlab.reading.files import as_paths, digest, read_each
 from fcrlab.store.artifacts import pack, save
 from fcrlab.store.home import Home, write_whole
 from fcrlab.store.kinds import PREQUALIFICATIONS
@@ -118,7 +118,7 @@ def write_rehearsal(application: Application, model: unit.Unit, folder: Path) ->
 def check(paths: Sequence[str], application: Application) -> tuple[Assessment, dict[str, str]]:
     """Judge the logs. Also returns the content hash of each file."""
     notes: list[str] = []
-    found = list(read_each((Path(path).expanduser() for path in paths), read_logs, notes))
+    found = list(read_each(as_paths(paths), read_logs, notes))
     survey = Survey.of([log for _, logs in found for log in logs])
     result = assess(application.offer(survey), survey)
     result.notes[:0] = notes

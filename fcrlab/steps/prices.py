@@ -1,6 +1,5 @@
 """Find the prices for a study, in files, in the store or at the publisher, and keep them."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,9 +13,11 @@ from fcrlab.nordic.market import Market, choose_markets
 from fcrlab.nordic.price_files import PriceFile, read_price_files
 from fcrlab.nordic.prices import PRICE_COLUMNS, SOURCES, merged
 from fcrlab.nordic.study import Study
+from fcrlab.reading.files import as_paths
 from fcrlab.store.artifacts import Shelf, pack, save
-from fcrlab.store.home import Home, write_whole
+from fcrlab.store.home import Home
 from fcrlab.store.kinds import PRICES
+from fcrlab.store.originals import keep_original
 
 # Raise this when the same file would be read differently: years are then read again from raw/.
 READER_VERSION = 1
@@ -36,7 +37,7 @@ def select(study: Study, home: Home) -> Selection:
     chosen = Selection()
     frames: list[pl.DataFrame] = []
     if study.prices or not study.year:
-        paths = [Path(path).expanduser() for path in study.prices] or [SAMPLE_PRICES]
+        paths = as_paths(study.prices) or [SAMPLE_PRICES]
         chosen.files = read_price_files(paths, chosen.notes)
         chosen.notes += _overlaps(chosen.files)
     else:
@@ -106,8 +107,10 @@ def keep(files: Sequence[PriceFile], home: Home) -> None:
         changed = stored is None or not prices.equals(stored)
         inputs = dict(artifact.about["inputs"]) if artifact else {}
         for file, _ in parts:
-            name = _keep_original(_raw_folder(home, source, year), file, changed)
-            inputs[name] = content_hash(file.content)
+            original = keep_original(_raw_folder(home, source, year), file.name, file.content)
+            if changed:  # originals are read again in the order of their times
+                original.touch()
+            inputs[original.name] = content_hash(file.content)
         if changed or not artifact or artifact.about["model_version"] != READER_VERSION:
             packed = pack(
                 PRICES,
@@ -122,18 +125,6 @@ def keep(files: Sequence[PriceFile], home: Home) -> None:
 
 def _raw_folder(home: Home, source: str, year: int) -> Path:
     return home.path / "raw" / source / str(year)
-
-
-def _keep_original(folder: Path, file: PriceFile, is_newest: bool) -> str:
-    """Originals are read again in the order of their times, so the one in force is touched."""
-    digest = content_hash(file.content)
-    safe_name = re.sub(r"[^\w.-]", "_", file.name, flags=re.ASCII)[-100:]
-    target = next(folder.glob(f"{digest}-*"), folder / f"{digest}-{safe_name}")
-    if not target.exists() or target.read_bytes() != file.content:
-        write_whole(target, file.content)
-    elif is_newest:
-        target.touch()
-    return target.name
 
 
 def _overlaps(files: Sequence[PriceFile]) -> list[str]:

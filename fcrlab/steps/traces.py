@@ -17,7 +17,7 @@ from fcrlab.fingerprint import content_hash, fingerprint
 from fcrlab.nordic import measured, synthetic
 from fcrlab.nordic.frequency import Trace, describe
 from fcrlab.nordic.frequency_files import check_timezone
-from fcrlab.reading.files import digest, find
+from fcrlab.reading.files import as_paths, digest, find
 from fcrlab.store.artifacts import Artifact, Shelf, pack, save
 from fcrlab.store.home import Home
 from fcrlab.store.kinds import FREQUENCY, MEASURED
@@ -84,7 +84,7 @@ class MeasuredFiles:
 
     def __init__(self, paths: Sequence[str], timezone: str | None, home: Home) -> None:
         check_timezone(timezone)
-        given = [Path(path).expanduser() for path in paths]
+        given = as_paths(paths)
         self._home, self._timezone = home, timezone
         self._inputs = {str(file): digest(file)[:16] for path in given for file in find(path)}
         self.profile = MEASURED_PREFIX + fingerprint(sorted(self._inputs.values()), timezone)[:10]

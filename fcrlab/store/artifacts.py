@@ -25,10 +25,11 @@ import pyarrow.parquet as pq
 
 import fcrlab
 from fcrlab.store.home import FORMAT_VERSION, Home, refuse_newer, write_whole
-from fcrlab.store.kinds import Kind
+from fcrlab.store.kinds import KINDS, Kind
 
 _NAME = re.compile(r"(?P<stem>[\w-]+\.(?P<sequence>\d{19}))\.(?P<table>\w+)\.parquet")
 _METADATA_KEY = b"fcrlab"
+_HEADS = {kind.head for kind in KINDS}
 _SAVING = threading.Lock()
 _DAMAGE = (OSError, pa.ArrowException, ValueError, KeyError, TypeError)
 
@@ -136,6 +137,10 @@ class Shelf:
         empty = pl.DataFrame(schema={"key": pl.String, "sequence": pl.Int64})
         self.current = pl.concat([empty, *keys]).group_by("key").agg(pl.col("sequence").max())
 
+    def in_force(self) -> list[Artifact]:
+        """The artifacts that hold current rows, oldest first."""
+        return [self.artifacts[sequence] for sequence in self.current["sequence"].unique().sort()]
+
     def find(self, *key: object) -> Artifact | None:
         """The artifact with this key's current rows, if it is whole."""
         found = self.current.filter(key="/".join(map(str, key)))["sequence"]
@@ -163,11 +168,12 @@ class Shelf:
     def tidy(self) -> None:
         """Delete artifacts that have been wholly replaced, and files that were never committed."""
         live = set(self.current["sequence"])
-        heads = {name["stem"] for name in _names(self.folder) if name["table"] == self.kind.head}
         replaced = {each.stem for key, each in self.artifacts.items() if key not in live}
-        for name in sorted(_names(self.folder), key=lambda name: name["table"] != self.kind.head):
-            is_ours = name["table"] in self.kind.tables or name["table"] in self.kind.extras
-            if is_ours and (name["stem"] in replaced or name["stem"] not in heads):
+        names = _names(self.folder)
+        # Kinds share folders, so a stem is committed if it has the head of any of them.
+        committed = {name["stem"] for name in names if name["table"] in _HEADS}
+        for name in sorted(names, key=lambda name: name["table"] != self.kind.head):
+            if name["stem"] in replaced or name["stem"] not in committed:
                 (self.folder / name[0]).unlink(missing_ok=True)
         for path in self.unreadable:
             path.replace(path.with_suffix(".damaged"))

@@ -27,6 +27,10 @@ class Loaded:
     notes: list[str] = field(default_factory=list)
     pending: str | None = None
 
+    @property
+    def told(self) -> list[str]:
+        return [*self.notes, *filter(None, [self.pending])]
+
 
 def check_usable(home: Home) -> None:
     """Refuse a store from a newer release before anything is written to it."""
@@ -49,6 +53,12 @@ def load(home: Home) -> Loaded:
         )
     except DamagedError as error:
         return Loaded(pending=f"The load is pending: {error}")
+
+
+def load_now(home: Home) -> list[str]:
+    """Take the lock and load. Returns what the user should be told."""
+    with home.locked():
+        return load(home).told
 
 
 def rebuild(home: Home, *, force: bool = False) -> Loaded:

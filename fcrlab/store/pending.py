@@ -62,4 +62,8 @@ class Pending:
     @property
     def _key(self) -> str:
         columns = self.kind.key
-        return columns[0] if len(columns) == 1 else f"concat_ws('/', {', '.join(columns)})"
+        return (
+            f"CAST({columns[0]} AS VARCHAR)"
+            if len(columns) == 1
+            else f"concat_ws('/', {', '.join(columns)})"
+        )

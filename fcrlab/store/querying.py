@@ -34,7 +34,7 @@ def reading(home: Home, notes: list[str]) -> Iterator[duckdb.DuckDBPyConnection]
 
 
 def check_has_results(home: Home) -> None:
-    if not home.database.exists() and not any(home.path.glob("*/*.parquet")):
+    if not home.database.exists() and not any(home.path.rglob("*.parquet")):
         raise InputError(
             f"There are no results in {home.path}. Run `fcrlab run` first, or give --home."
         )

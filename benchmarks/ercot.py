@@ -1,0 +1,77 @@
+"""Ingest generated SCED days of real width and length. Needs pandas, and 7 GB of disk."""
+
+import tempfile
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import polars as pl
+from yardstick import best_seconds, command, compared, plain_loop_seconds
+
+from fcrlab.steps import ercot_files
+from fcrlab.store.home import Home
+
+RESOURCES, BATTERIES, RUNS, CURVE_COLUMNS = 1000, 220, 288, 184
+
+
+def sced_day() -> bytes:
+    """288,000 rows of 190 quoted cells, with a third of the curve cells filled."""
+    random, rows = np.random.default_rng(1), RESOURCES * RUNS
+    index = np.tile(np.arange(RESOURCES), RUNS)
+    times = [f"01/01/2025 {run // 12:02}:{run % 12 * 5:02}:15" for run in range(RUNS)]
+    columns = {
+        "SCED Time Stamp": np.repeat(times, RESOURCES),
+        "Repeated Hour Flag": "N",
+        "Resource Name": [f"SITE{each}_BESS1" for each in index],
+        "Resource Type": np.where(index < BATTERIES, "PWRSTR", "WIND"),
+        **{
+            f"SCED1 Curve-MW{n}": random.uniform(0, 99, rows).round(2) if n % 3 == 0 else ""
+            for n in range(CURVE_COLUMNS)
+        },
+        "Base Point": random.uniform(0, 50, rows).round(3),
+        "Telemetered Net Output ": random.uniform(0, 50, rows).round(3),
+    }
+    return pl.DataFrame(columns).write_csv(quote_style="always", line_terminator="\r\n").encode()
+
+
+def write_days(folder: Path, content: bytes, days: range) -> None:
+    for day in (date(2025, 1, 1) + timedelta(each) for each in days):
+        path = folder / f"60d_SCED_Gen_Resource_Data-{day + timedelta(60):%d-%b-%y}.csv"
+        path.write_bytes(content.replace(b"01/01/2025", f"{day:%m/%d/%Y}".encode()))
+
+
+def ingest(data: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = ercot_files.Archive(Home(Path(folder)))
+        for which in ercot_files.PASSES:
+            for call in archive.to_read([data], which, ercot_files.master_list(None)):
+                archive.add(ercot_files.read(**call), which, call["wanted"])
+
+
+def main() -> None:
+    plain_loop_seconds()
+    content = sced_day()
+    with tempfile.TemporaryDirectory() as name:
+        (data := Path(name, "data")).mkdir()
+        write_days(data, content, range(1))
+        ours = best_seconds(lambda: ingest(data), 3)
+        theirs = best_seconds(lambda: pd.read_csv(next(data.iterdir())), 3)
+        print(
+            f"A day of {len(content) >> 20} MiB: {ours:.2f} s, {ours / theirs:.2f} of pandas.read_csv"
+        )
+        command("ercot", "--data", data, "--home", Path(name, "first"))
+        for days in (3, 30):
+            write_days(data, content, range(days))
+            compared(
+                f"{days} days, whole command",
+                "ercot",
+                "--data",
+                data,
+                "--home",
+                Path(name, str(days)),
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,118 @@
+"""An asset, and the bid that it can make."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from fcrlab.errors import InputError
+
+ZONE = "Europe/Brussels"
+FREQUENCIES = ("daily", "weekly", "monthly", "yearly")
+ACTIVATION_HOURS = {
+    "15min": 0.25,
+    "1h": 1,
+    "2h": 2,
+    "4h": 4,
+    "8h": 8,
+    "12h": 12,
+    "unlimited": math.inf,
+}
+BLOCK_HOURS = 4
+_RESERVOIR_HOURS = 25 / 60  # each way
+
+
+@dataclass(frozen=True)
+class Asset:
+    """`unavailable` holds periods such as `2025-07-01..2025-07-14`, with both days included."""
+
+    up_mw: float
+    down_mw: float
+    bid_price_eur_per_mw_h: float = 0.0
+    availability: float = 1.0
+    activation_frequency: str = "daily"
+    activation_time: str = "unlimited"
+    unavailable: Sequence[str] = ()
+    energy_mwh: float | None = None
+
+    def __post_init__(self) -> None:
+        limits = {
+            "up_mw": 1e4,
+            "down_mw": 1e4,
+            "bid_price_eur_per_mw_h": 1e5,
+            "availability": 1,
+            "energy_mwh": 1e5,
+        }
+        for name, most in limits.items():
+            if (value := getattr(self, name)) is not None:
+                if not 0 <= value <= most:
+                    raise InputError(f"{name} must be from 0 to {most:,g}, not {value:g}.")
+                object.__setattr__(self, name, float(value) + 0.0)
+        for name, choices in (
+            ("activation_frequency", FREQUENCIES),
+            ("activation_time", ACTIVATION_HOURS),
+        ):
+            if getattr(self, name) not in choices:
+                raise InputError(
+                    f"Unknown {name} {getattr(self, name)!r}. Choose from {', '.join(choices)}."
+                )
+        periods = [self.unavailable] if isinstance(self.unavailable, str) else self.unavailable
+        object.__setattr__(self, "unavailable", tuple(sorted(set(periods))))
+        self.unavailable_spans()
+
+    @property
+    def activation_hours(self) -> float:
+        """FCR is neutral in energy, so a battery can go on for ever."""
+        return ACTIVATION_HOURS[
+            "unlimited" if self.energy_mwh is not None else self.activation_time
+        ]
+
+    @property
+    def bid_mw(self) -> float:
+        if self.activation_hours < BLOCK_HOURS:
+            return 0.0
+        by_energy_mw = (
+            math.inf if self.energy_mwh is None else self.energy_mwh / 2 / _RESERVOIR_HOURS
+        )
+        return round(min(self.up_mw, self.down_mw, by_energy_mw), 9)
+
+    @property
+    def why_no_bid(self) -> str | None:
+        if self.activation_hours < BLOCK_HOURS:
+            return f"FCR needs an activation time of 4 hours, not {self.activation_time}"
+        if not min(self.up_mw, self.down_mw):
+            return "FCR is symmetric, and the asset has no capacity in one direction"
+        return None if self.bid_mw else "the battery holds no energy"
+
+    def unavailable_spans(self) -> list[tuple[datetime, datetime]]:
+        return [span(text, "unavailable") for text in self.unavailable]
+
+
+def span(text: str, name: str) -> tuple[datetime, datetime]:
+    """`FROM..TO` in Belgian time, or one day. A last day without a time is included whole."""
+    first, _, last = (part.strip() for part in text.partition(".."))
+    try:
+        start, end = (datetime.fromisoformat(part) for part in (first, last or first))
+        if len(last or first) <= len(date.min.isoformat()):
+            end += timedelta(days=1)
+        start, end = (
+            each if each.tzinfo else each.replace(tzinfo=ZoneInfo(ZONE)) for each in (start, end)
+        )
+        if start < end:
+            return start, end
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"{name}: {text!r} is not a period like 2025-07-01..2025-07-14.")
+
+
+def capacities_mw(
+    max_power_mw: float, non_flexible_mw: float, set_point_mw: float
+) -> tuple[float, float]:
+    """The room above and below the set-point."""
+    if not non_flexible_mw <= set_point_mw <= max_power_mw:
+        raise InputError(
+            f"The set-point ({set_point_mw:g} MW) must lie between the non-flexible part "
+            f"({non_flexible_mw:g} MW) and the maximum power ({max_power_mw:g} MW)."
+        )
+    return round(max_power_mw - set_point_mw, 9), round(set_point_mw - non_flexible_mw, 9)

@@ -1,0 +1,122 @@
+"""A year of auction blocks, each with its pool of bids where there is a list."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from fcrlab.belgium.asset import ZONE
+from fcrlab.belgium.clearing import Book, clear
+from fcrlab.belgium.files import BLOCK
+from fcrlab.errors import InputError
+
+_CORE_SHARE = 0.3
+_EXPORT_LIMIT_MW = 100
+_SAME_EUR = 0.005
+
+
+@dataclass(frozen=True)
+class AuctionYear:
+    year: int
+    blocks: pl.DataFrame
+    book: Book
+
+    @property
+    def hours_in_year(self) -> int:
+        return 24 * (date(self.year + 1, 1, 1) - date(self.year, 1, 1)).days
+
+
+def auction_years(
+    results: Sequence[pl.DataFrame],
+    bids: Sequence[pl.DataFrame],
+    years: Sequence[int],
+    notes: list[str],
+) -> list[AuctionYear]:
+    """Frames come oldest first. Where they overlap, the newest is used."""
+    tenders = pl.concat(results).unique([*BLOCK, "tender"], keep="last")
+    # A second tender can be another country's top-up, a repeat, or the only one of its day.
+    belgian = tenders.filter(
+        pl.col("demand_mw") > 0, pl.col("published_price_eur_per_mw").is_not_null()
+    )
+    blocks = _timed(belgian.sort("tender").unique(BLOCK, keep="first"))
+    held = blocks["year"].unique().sort().to_list()
+    if missing := sorted(set(years) - set(held)) or not held:
+        wanted = "" if missing is True else f" in {', '.join(map(str, missing))}"
+        raise InputError(
+            f"The results have no block with a Belgian price{wanted}. They cover {held or 'nothing'}."
+        )
+    if unpriced := tenders.select(BLOCK).n_unique() - len(blocks):
+        notes.append(
+            f"{unpriced:,} blocks have no Belgian demand or price, and count as not covered."
+        )
+    listed = pl.DataFrame()
+    if bids:
+        listed = pl.concat(frame.with_columns(file=index) for index, frame in enumerate(bids))
+        listed = listed.filter(pl.col("file") == pl.col("file").max().over(BLOCK))
+        if orphans := len(listed.select(BLOCK).unique().join(blocks, BLOCK, "anti")):
+            notes.append(
+                f"{orphans:,} blocks have a bid list but no result overview, and are left out."
+            )
+    return [_year(year, blocks.filter(year=year), listed, notes) for year in years or held]
+
+
+def _timed(blocks: pl.DataFrame) -> pl.DataFrame:
+    def moment(digits_at: int) -> pl.Expr:
+        hour = pl.col("product").str.slice(digits_at, 2).cast(pl.Int64)
+        clock = pl.col("day").cast(pl.Datetime("us")) + pl.duration(hours=hour)
+        return clock.dt.replace_time_zone(ZONE).dt.convert_time_zone("UTC")
+
+    blocks = blocks.with_columns(timestamp=moment(7), end=moment(10), year=pl.col("day").dt.year())
+    blocks = blocks.with_columns(hours=(pl.col("end") - pl.col("timestamp")).dt.total_hours()).sort(
+        "timestamp"
+    )
+    if len(doubled := blocks.filter(pl.col("timestamp") < pl.col("end").shift())):
+        raise InputError(
+            f"{doubled['day'][0]} has both a whole-day block and shorter ones. Remove one kind."
+        )
+    return blocks
+
+
+def _year(year: int, blocks: pl.DataFrame, listed: pl.DataFrame, notes: list[str]) -> AuctionYear:
+    cross_border = "cross_border_price_eur_per_mw"
+    pool = pl.DataFrame(
+        schema={
+            "block": pl.UInt32,
+            "price_eur_per_mw": float,
+            "allocated_mw": float,
+            "country": str,
+        }
+    )
+    if len(listed):
+        # Without the cross-border price there is no telling who is in the pool.
+        known = blocks.with_row_index("block").select("block", *BLOCK, cross_border).drop_nulls()
+        is_coupled = (pl.col("settled_eur_per_mw") - pl.col(cross_border)).abs() < _SAME_EUR
+        pool = listed.join(known, BLOCK).filter(is_coupled | (pl.col("country") == "BE"))
+        pool = pool.sort("block", "price_eur_per_mw", "country", "allocated_mw")
+    demand_mw = blocks["demand_mw"].to_numpy()
+    book = Book(
+        np.searchsorted(pool["block"].to_numpy(), np.arange(len(blocks) + 1)),
+        pool["price_eur_per_mw"].to_numpy().copy(),
+        pool["allocated_mw"].to_numpy().copy(),
+        (pool["country"] == "BE").to_numpy().copy(),
+        np.ceil(np.round(_CORE_SHARE * demand_mw, 9)),
+        demand_mw + _EXPORT_LIMIT_MW,
+        blocks["published_price_eur_per_mw"].to_numpy().copy(),
+    )
+    has_list = np.diff(book.starts) > 0
+    prices = clear(book, np.zeros(len(blocks)), np.zeros(len(blocks)))[1]
+    belgian_mw = np.bincount(
+        pool["block"].to_numpy(), book.volume_mw * book.is_belgian, len(blocks)
+    )
+    is_odd = np.abs(prices - book.published_eur_per_mw) > _SAME_EUR
+    is_odd |= has_list & (np.abs(belgian_mw - demand_mw - blocks["surplus_mw"].to_numpy()) > 0.5)
+    if is_odd.any():
+        notes.append(
+            f"In {is_odd.sum():,} blocks, first on {blocks['day'][int(is_odd.argmax())]}, the bid list "
+            "does not give Belgium's published price or volume. It may be cut off or doubled, or "
+            "indivisible bids decided. Those blocks are less certain."
+        )
+    cleared_by = np.where(has_list, "merit order", "price taker")
+    return AuctionYear(year, blocks.with_columns(cleared_by=cleared_by), book)

@@ -1,0 +1,99 @@
+"""The result overviews and bid lists of regelleistung.net, with their old and new headers."""
+
+import polars as pl
+
+from fcrlab.errors import InputError
+from fcrlab.reading.files import Member
+from fcrlab.reading.layout import Layout
+from fcrlab.reading.numbers import numbers
+from fcrlab.reading.reader import read_tables
+from fcrlab.reading.stamps import wall_clock
+from fcrlab.reading.table import Table
+
+BLOCK = ("day", "product")
+_PRODUCTS = (*(f"NEGPOS_{hour:02}_{hour + 4:02}" for hour in range(0, 24, 4)), "NEGPOS_00_24")
+_PRICE = "SETTLEMENTCAPACITY_PRICE_[EUR/MW]"
+
+RESULTS = Layout(
+    "an FCR result overview",
+    required={
+        "day": ["DATE_FROM"],
+        "product": ["PRODUCTNAME", "PRODUCT"],
+        "cross_border_price_eur_per_mw": [f"CROSSBORDER_{_PRICE}"],
+        "demand_mw": ["BELGIUM_DEMAND_[MW]", "BE_DEMAND_[MW]"],
+        "published_price_eur_per_mw": [f"BELGIUM_{_PRICE}", f"BE_{_PRICE}"],
+    },
+    optional={
+        "last_day": ["DATE_TO"],
+        "tender": ["TENDER_NUMBER"],
+        "surplus_mw": ["BELGIUM_DEFICIT(-)_SURPLUS(+)_[MW]", "BE_IMPORT(-)_EXPORT(+)_[MW]"],
+    },
+)
+BIDS = Layout(
+    "an FCR bid list",
+    required={
+        "day": ["DATE_FROM"],
+        "product": ["PRODUCT", "PRODUCTNAME"],
+        "price_eur_per_mw": ["OFFERED_CAPACITY_PRICE_[EUR/MW]"],
+        "allocated_mw": ["ALLOCATED_CAPACITY_[MW]"],
+        "country": ["COUNTRY"],
+        "settled_eur_per_mw": [_PRICE],
+    },
+    optional={"last_day": ["DATE_TO"]},
+)
+
+
+def read_auction_file(member: Member) -> tuple[str, pl.DataFrame]:
+    """Whether it holds `results` or `bids`, and its rows."""
+    tables = read_tables(member, [RESULTS, BIDS])
+    if len({table.layout for table in tables}) > 1:
+        raise InputError(f"{member.label} holds both results and bids. Save them as two files.")
+    if tables[0].layout is BIDS:
+        return "bids", pl.concat(map(_bids, tables))
+    return "results", pl.concat(map(_results, tables))
+
+
+def _blocks(table: Table) -> list[pl.Series]:
+    day = wall_clock(table, "day")["clock"].dt.date().alias("day")
+    if table.text("last_day").is_not_null().all():
+        is_longer = wall_clock(table, "last_day")["clock"].dt.date() != day
+        table.refuse(
+            "last_day",
+            is_longer,
+            "is not DATE_FROM. Only daily auctions, since July 2019, can be used.",
+        )
+    product = table.text("product").str.to_uppercase()
+    is_known = product.is_in(_PRODUCTS).fill_null(False)
+    table.refuse("product", ~is_known, "is not an FCR block, such as NEGPOS_00_04.")
+    return [day, product]
+
+
+def _results(table: Table) -> pl.DataFrame:
+    values = [
+        "cross_border_price_eur_per_mw",
+        "demand_mw",
+        "published_price_eur_per_mw",
+        "surplus_mw",
+    ]
+    rows = numbers(table, "tender", *values).with_columns(_blocks(table))
+    table.refuse("demand_mw", rows["demand_mw"] < 0, "is a negative demand. Correct it.")
+    rows = rows.with_columns(pl.col("tender").fill_null(1).cast(pl.Int32, strict=False))
+    return table.without_repeats(rows, [*BLOCK, "tender"], values)
+
+
+def _bids(table: Table) -> pl.DataFrame:
+    rows = numbers(table, "price_eur_per_mw", "allocated_mw", "settled_eur_per_mw")
+    country = table.text("country").str.to_uppercase().replace("BELGIUM", "BE")
+    is_code = country.str.contains(r"^[A-Z]{2}\d?$").fill_null(False)
+    table.refuse("country", ~is_code, "is not a country code, such as BE.")
+    table.refuse(
+        "allocated_mw", ~(rows["allocated_mw"] >= 0).fill_null(False), "is not 0 MW or more."
+    )
+    for name in ("price_eur_per_mw", "settled_eur_per_mw"):
+        table.refuse(
+            name,
+            rows[name].is_null() & (rows["allocated_mw"] > 0),
+            "is no price, and the bid was accepted.",
+        )
+    # Equal rows are different bids here, so none is dropped as a repeat.
+    return rows.with_columns(*_blocks(table), country).filter(pl.col("allocated_mw") > 0)

@@ -1,0 +1,145 @@
+"""Elia's four steps: bid, filter, clear and pay."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from fcrlab.belgium.asset import BLOCK_HOURS, Asset
+from fcrlab.belgium.auctions import AuctionYear
+from fcrlab.belgium.clearing import clear
+from fcrlab.fingerprint import fingerprint
+
+MODEL_VERSION = 1
+
+_PERIODS = {"daily": "1d", "weekly": "1w", "monthly": "1mo", "yearly": "1y"}
+_PRICE_TAKER_SHARE = 0.1
+
+
+class Remuneration(NamedTuple):
+    """The tables `belgium_years`, `belgium_months` and `belgium_blocks`."""
+
+    years: pl.DataFrame
+    months: pl.DataFrame
+    blocks: pl.DataFrame
+    notes: list[str]
+
+
+def remunerate(assets: Sequence[Asset], auctions: Sequence[AuctionYear]) -> Remuneration:
+    parts = [_one(asset, year) for asset in assets for year in auctions]
+    years, months, blocks = (
+        pl.concat(each, how="vertical_relaxed") for each in zip(*parts, strict=True)
+    )
+    return Remuneration(years, months, blocks, [])
+
+
+def _one(asset: Asset, auctions: AuctionYear) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    parameters = asdict(asset) | {"unavailable": ",".join(asset.unavailable), "year": auctions.year}
+    scenario_id = fingerprint("belgium", parameters)
+    offered_mw = asset.bid_mw * _is_offered(asset, auctions.blocks).to_numpy()
+    bid_eur_per_mw = np.round(asset.bid_price_eur_per_mw_h * auctions.blocks["hours"].to_numpy(), 9)
+    allocated_mw, price_eur_per_mw = clear(auctions.book, offered_mw, bid_eur_per_mw)
+    blocks = auctions.blocks.select(
+        *("day", "product", "timestamp", "hours", "tender", "demand_mw"),
+        *("published_price_eur_per_mw", "cleared_by"),
+        scenario_id=pl.lit(scenario_id),
+        offered_mw=offered_mw,
+        allocated_mw=allocated_mw,
+        price_eur_per_mw=price_eur_per_mw,
+        remuneration_eur=allocated_mw * price_eur_per_mw * asset.availability,
+    )
+    offered, is_merit = pl.col("offered_mw"), pl.col("cleared_by") == "merit order"
+    sums = [
+        pl.col("remuneration_eur", "hours").sum(),
+        (100 * pl.col("allocated_mw").sum() / offered.sum())
+        .fill_nan(0)
+        .alias("bid_allocation_pct"),
+        ((offered > 0) & is_merit).sum().alias("merit_order_blocks"),
+        ((offered > 0) & ~is_merit).sum().alias("price_taker_blocks"),
+    ]
+    month = pl.col("day").dt.to_string("%Y-%m").alias("month")
+    months = blocks.group_by("scenario_id", month, maintain_order=True).agg(sums)
+    total = blocks.select(sums).row(0, named=True)
+    # One day a year is one day, however little of the year is known.
+    scale = 1 if asset.activation_frequency == "yearly" else auctions.hours_in_year / total["hours"]
+    year = {"scenario_id": scenario_id, **parameters, "bid_mw": asset.bid_mw, **total} | {
+        "remuneration_eur_per_year": total["remuneration_eur"] * scale,
+        "hours_in_year": auctions.hours_in_year,
+        "why_no_bid": _why_no_bid(asset, auctions, bool(offered_mw.any())),
+    }
+    return (
+        pl.DataFrame([year], schema_overrides={"energy_mwh": pl.Float64, "why_no_bid": pl.String}),
+        months,
+        blocks,
+    )
+
+
+def _is_offered(asset: Asset, blocks: pl.DataFrame) -> pl.Series:
+    price = pl.col("published_price_eur_per_mw")
+    free = blocks.lazy().with_row_index("block")
+    for start, end in asset.unavailable_spans():
+        start_us, end_us = (moment.timestamp() * 1e6 for moment in (start, end))
+        free = free.filter(
+            (pl.col("end").dt.epoch() <= start_us) | (pl.col("timestamp").dt.epoch() >= end_us)
+        )
+    if asset.activation_frequency != "daily":
+        # Rounded, so that the order of a sum cannot break a tie. Ties go to the earlier day.
+        free = free.with_columns(mean=price.mean().over("day").round(8))
+        period = pl.col("day").dt.truncate(_PERIODS[asset.activation_frequency])
+        best = pl.col("day").filter(pl.col("mean") == pl.col("mean").max()).min()
+        free = free.filter(pl.col("day") == best.over(period))
+    if math.isfinite(asset.activation_hours):
+        is_among_best = (-price).rank("ordinal").over(
+            "day"
+        ) <= asset.activation_hours // BLOCK_HOURS
+        free = free.filter(is_among_best, pl.col("product") != "NEGPOS_00_24")
+    return pl.int_range(len(blocks), eager=True, dtype=pl.UInt32).is_in(
+        free.collect()["block"].implode()
+    )
+
+
+def _why_no_bid(asset: Asset, auctions: AuctionYear, is_offered: bool) -> str | None:
+    if asset.why_no_bid or is_offered:
+        return asset.why_no_bid
+    if math.isfinite(asset.activation_hours) and "NEGPOS_00_24" in auctions.blocks["product"]:
+        return "blocks lasted a whole day then, which is longer than the activation time"
+    return "the asset is unavailable in every block"
+
+
+def caveats(years: pl.DataFrame, auctions: Sequence[AuctionYear]) -> Iterator[str]:
+    for reason in years["why_no_bid"].drop_nulls().unique(maintain_order=True):
+        yield f"The asset does not qualify, and earns 0: {reason}."
+    if len(
+        years.filter(pl.col("energy_mwh").is_not_null(), pl.col("activation_time") != "unlimited")
+    ):
+        yield "A battery has no limit on its activation time, so that setting is not used."
+    if len(
+        small := years.filter(
+            pl.col("bid_mw") < pl.min_horizontal("up_mw", "down_mw"), pl.col("bid_mw") > 0
+        )
+    ):
+        yield f"{small['energy_mwh'][0]:g} MWh holds only {small['bid_mw'][0]:g} MW for 25 minutes each way."
+    for each in auctions:
+        rows = years.filter(year=each.year)
+        if (hours := rows["hours"][0]) < each.hours_in_year:
+            is_scaled = (rows["activation_frequency"] != "yearly").any()
+            yield (
+                f"{each.year} is a part year, with {hours:,} of {each.hours_in_year:,} hours. The figure per "
+                + (
+                    "year is scaled up, as if the rest were alike."
+                    if is_scaled
+                    else "year is its best day, not scaled."
+                )
+            )
+        if len(takers := rows.filter(pl.col("price_taker_blocks") > 0).sort("bid_mw")):
+            bid_mw, core_mw = takers["bid_mw"][-1], float(each.book.core_mw.min())
+            yield f"{each.year}: where there is no bid list, the asset takes the published price."
+            if bid_mw > _PRICE_TAKER_SHARE * core_mw:
+                yield (
+                    f"{each.year}: {bid_mw:g} MW is more than a tenth of Belgium's core share of "
+                    f"{core_mw:g} MW, and would lower the price, often by most of it. As a price taker "
+                    "its remuneration is overstated; give bid lists with --bids."
+                )

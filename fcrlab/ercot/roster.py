@@ -1,0 +1,118 @@
+"""Who the batteries are: their settlement points, capacities, QSEs and load partners."""
+
+from collections.abc import Iterable, Mapping
+
+import polars as pl
+
+from fcrlab.reading.files import Member
+from fcrlab.reading.layout import Layout
+from fcrlab.reading.numbers import numbers
+from fcrlab.reading.reader import read_tables
+
+FACTS = ("settlement_point", "qse", "capacity_mw")
+MASTER_SCHEMA = pl.Schema(
+    {
+        "resource": pl.String(),
+        "settlement_point": pl.String(),
+        "qse": pl.String(),
+        "capacity_mw": pl.Float64(),
+        "load_resource": pl.String(),
+    }
+)
+BATTERY_KINDS = ("day_ahead", "day_ahead_esr", "sced", "sced_esr", "sasm")
+
+_UNIT = r"^(?<stem>.+?)_(?<word>[A-Z]+)_?(?<number>\d*)$"
+_MASTER_LIST = Layout(
+    "a master list of batteries",
+    required={"resource": ["Resource_Name"], "settlement_point": ["Settlement_Point"]},
+    optional={
+        "capacity_mw": ["Max_Capacity_MW"],
+        "qse": ["QSE"],
+        "load_resource": ["Load_Resource"],
+    },
+    key_is_name=True,
+)
+
+
+def read_master_list(member: Member) -> pl.DataFrame:
+    table = read_tables(member, [_MASTER_LIST])[0]
+    names = (table.text(name).str.to_uppercase() for name in MASTER_SCHEMA if name != "capacity_mw")
+    rows = numbers(table, "capacity_mw").with_columns(names).select(MASTER_SCHEMA.names())
+    table.refuse("resource", rows["resource"].is_null(), "is no resource name.")
+    table.refuse("capacity_mw", rows["capacity_mw"] < 0, "is a negative capacity.")
+    is_shared = rows.select(pl.col("resource").n_unique().over("load_resource") > 1).to_series()
+    table.refuse(
+        "load_resource",
+        is_shared & rows["load_resource"].is_not_null(),
+        "is the load of two batteries. Give it to one.",
+    )
+    return table.without_repeats(rows, ["resource"], MASTER_SCHEMA.names()[1:])
+
+
+def day_roster(frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """The batteries in a day's files, with what its day-ahead files say of them."""
+    empty = MASTER_SCHEMA.to_frame().select("resource", *FACTS, type=pl.lit("", pl.String))
+    parts = [
+        frames[kind].select(pl.col(f"^({'|'.join(empty.columns)})$"))
+        for kind in BATTERY_KINDS
+        if len(frames.get(kind, ()))
+    ]
+    rows = pl.concat([empty, *parts], how="diagonal")
+    names = pl.col("settlement_point", "qse").drop_nulls().first()
+    is_esr = (pl.col("type") == "ESR").any().alias("is_esr")
+    return (
+        rows.group_by("resource").agg(names, pl.col("capacity_mw").max(), is_esr).sort("resource")
+    )
+
+
+def completed(roster: pl.DataFrame, master: pl.DataFrame, elsewhere: pl.DataFrame) -> pl.DataFrame:
+    """The master list comes first, then the day's own files, and then those of other days."""
+    rows = roster.join(master, "resource", "left", suffix="_listed", maintain_order="left")
+    rows = rows.join(elsewhere, "resource", "left", suffix="_elsewhere", maintain_order="left")
+    listed_mw = pl.col("capacity_mw_listed")
+    return rows.select(
+        "resource",
+        "is_esr",
+        "load_resource",
+        *(
+            pl.coalesce(f"{name}_listed", name, f"{name}_elsewhere").alias(name)
+            for name in FACTS[:2]
+        ),
+        capacity_mw=pl.when(listed_mw > 0).then(listed_mw).otherwise("capacity_mw"),
+    )
+
+
+def wanted_names(roster: pl.DataFrame) -> set[str]:
+    """What to keep of the files that do not say which rows are batteries'."""
+    stems = pl.col("resource").str.extract_groups(_UNIT).struct.field("stem") + "_LD"
+    columns = roster.select("settlement_point", "load_resource", stems)
+    return {name for column in columns for name in column.drop_nulls()}
+
+
+def load_stem(name: pl.Expr) -> pl.Expr:
+    return name.str.replace(r"\d+$", "")
+
+
+def paired(roster: pl.DataFrame, loads: Iterable[str]) -> pl.DataFrame:
+    """Fill `load_resource` by name, as `X_BESS1` with `X_LD1`. No load goes to two batteries.
+
+    Sites also have loads that are no battery's, so a battery without a number is paired only if
+    `X_LD1` is the site's one load.
+    """
+    known = pl.Series(sorted(set(loads)), dtype=pl.String)
+    stems = pl.select(load_stem(pl.lit(known))).to_series()
+    unit, given = pl.col("resource").str.extract_groups(_UNIT).struct, pl.col("load_resource")
+    number, stem = unit.field("number"), unit.field("stem") + "_LD"
+    guess = stem + number.replace("", "1")
+    is_clear = (number != "") | stem.is_in(stems.filter(stems.is_unique()).implode())
+    is_free = guess.is_in(known.implode()) & ~guess.is_in(given.drop_nulls().implode())
+    rows = roster.with_columns(
+        guess=pl.when(given.is_null() & ~pl.col("is_esr") & is_clear & is_free).then(guess),
+        is_plain=unit.field("word").str.starts_with("BES"),
+    )
+    # Where two names point to one load, the one that is called a BESS has it.
+    is_only = (pl.len() == 1) | (pl.col("is_plain") & (pl.col("is_plain").sum() == 1))
+    partner = pl.coalesce(given, pl.when(is_only.over("guess")).then("guess"))
+    return rows.with_columns(load_resource=pl.when(~pl.col("is_esr")).then(partner)).drop(
+        "guess", "is_plain"
+    )

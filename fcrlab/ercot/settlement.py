@@ -1,0 +1,270 @@
+"""One operating day's revenue for each battery.
+
+`gross` pays the generation side's awards, and its Base Point at the real-time price. `settled`
+follows ERCOT's settlement: real time pays only the deviation from the day-ahead position, and
+charging costs money.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+import polars as pl
+
+from fcrlab.ercot import checks
+from fcrlab.ercot.clock import day_seconds
+from fcrlab.ercot.files import RESERVES
+from fcrlab.ercot.roster import paired
+from fcrlab.ercot.weights import weighted
+
+MODEL_VERSION = 1
+METHODS = ("settled", "gross")
+STREAMS = ("da_energy_usd", "rt_energy_usd", *(f"{reserve}_usd" for reserve in RESERVES))
+
+_LOAD_KINDS = ("day_ahead_load", "sced_load", "sasm_load")
+_AWARDED = {"da_energy": ("energy_mw", "energy_usd_per_mwh")} | {
+    r: (f"{r}_mw", f"{r}_usd_per_mw") for r in RESERVES
+}
+_TEXTS = ("resource", "settlement_point", "qse", "auction", "name", "type")
+_NUMBERS = (
+    *(name for pair in _AWARDED.values() for name in pair),
+    "output_mw",
+    "base_point_mw",
+    "price_usd",
+)
+_EMPTY = pl.DataFrame(
+    schema={"hour": pl.Int16, "quarter": pl.Int16, "second": pl.Int64, "is_weighted": pl.Boolean}
+    | dict.fromkeys(_TEXTS, pl.String)
+    | dict.fromkeys(_NUMBERS, pl.Float64)
+)
+
+
+def settle(
+    day: date,
+    frames: Mapping[str, pl.DataFrame],
+    roster: pl.DataFrame,
+    unseen: pl.DataFrame,
+    method: str,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A row for each battery, and the day's checks. `frames` has a key for each file there is."""
+    return _Day(day, frames, roster, method == "settled").settle(unseen)
+
+
+class _Day:
+    def __init__(
+        self, day: date, frames: Mapping[str, pl.DataFrame], roster: pl.DataFrame, is_settled: bool
+    ) -> None:
+        self.frames, self.is_settled, self.seconds = frames, is_settled, day_seconds(day)
+        self.checks = checks.Checks()
+        loads = [
+            name
+            for kind in _LOAD_KINDS
+            if len(frames.get(kind, ()))
+            for name in frames[kind]["resource"].unique()
+        ]
+        self.roster = paired(roster, loads)
+        self.has_loads = is_settled and not self.roster["is_esr"].all()
+        self.has_day_ahead = self._has("day_ahead", "day_ahead_esr")
+        self.has_sced = self._has("sced", "sced_esr")
+
+    def settle(self, unseen: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+        day_ahead = self._rows(["day_ahead", "day_ahead_esr"], ["resource", "hour"])
+        self._check_coverage(day_ahead, unseen)
+        awards = [day_ahead]
+        sasm = [self._rows(["sasm"], ["resource", "auction", "hour"])]
+        if self.has_loads:
+            awards += [self._of_loads("day_ahead_load", ["hour"]), self._purchases()]
+            sasm.append(self._of_loads("sasm_load", ["auction", "hour"]))
+        position = pl.concat(awards)
+        self._check_prices(position)
+        earned = [self._awarded(position), self._awarded(pl.concat(sasm)).drop("da_energy_usd")]
+        earned.append(self._real_time(position))
+        sums = pl.concat(earned, how="diagonal").group_by("resource").agg(map(known_sum, STREAMS))
+
+        found = self.checks.frame()
+        partial = found.filter("makes_partial")["resource"]
+        rows = self.roster.join(sums, "resource", "left", maintain_order="left").with_columns(
+            total_usd=pl.when(pl.any_horizontal(pl.col(STREAMS).is_not_null())).then(
+                pl.sum_horizontal(STREAMS)
+            ),
+            is_partial=pl.col("resource").is_in(partial.drop_nulls().implode())
+            | partial.has_nulls(),
+        )
+        return rows.drop("is_esr"), found
+
+    def _has(self, *kinds: str) -> bool:
+        return any(kind in self.frames for kind in kinds)
+
+    def _rows(self, kinds: Sequence[str], key: Sequence[str]) -> pl.DataFrame:
+        frames = [self.frames[kind] for kind in kinds if len(self.frames.get(kind, ()))]
+        rows = (
+            pl.concat([_EMPTY, *frames], how="diagonal")
+            .select(_EMPTY.columns)
+            .unique(maintain_order=True)
+        )
+        self.checks.add(
+            checks.ROWS_DISAGREE, rows.filter(~pl.struct(key).is_last_distinct()), pl.len()
+        )
+        is_outside = (pl.col("hour").cast(pl.Int64) * 3600 >= self.seconds).fill_null(False)
+        self.checks.add(checks.OUTSIDE_DAY, rows.filter(is_outside), pl.len())
+        return rows.filter(~is_outside).unique(key, keep="last", maintain_order=True)
+
+    def _of_loads(self, kind: str, key: Sequence[str]) -> pl.DataFrame:
+        """A load file's rows, under the names of their batteries."""
+        partners = self.roster.select(battery="resource", resource="load_resource")
+        rows = self._rows([kind], ["resource", *key]).join(
+            partners, "resource", maintain_order="left"
+        )
+        return rows.with_columns(resource="battery").drop("battery")
+
+    def _purchases(self) -> pl.DataFrame:
+        """Bids have no resource, so batteries with one point and QSE share them by capacity."""
+        place, capacity = ["settlement_point", "qse"], pl.col("capacity_mw").fill_null(0).clip(0)
+        share = (capacity / capacity.sum()).fill_nan(1 / pl.len()).over(place)
+        shares = self.roster.filter(~pl.col("is_esr")).select(
+            *place, battery="resource", share=share
+        )
+        bids = self._rows(["purchases"], [*place, "auction", "hour", "energy_mw"]).join(
+            shares, place, maintain_order="left"
+        )
+        bought_mw = -pl.col("energy_mw").abs() * pl.col("share")
+        return bids.with_columns(resource="battery", energy_mw=bought_mw).drop("battery", "share")
+
+    def _awarded(self, awards: pl.DataFrame) -> pl.DataFrame:
+        """MW times price. A blank price is taken from another row of the same hour."""
+        usd, unpriced_mw = {}, []
+        for stream, (mw, price) in _AWARDED.items():
+            same = ["hour", "settlement_point"] if stream == "da_energy" else ["hour", "auction"]
+            filled = pl.coalesce(price, pl.col(price).drop_nulls().first().over(same))
+            amount = pl.col(mw).fill_null(0)
+            usd[f"{stream}_usd"] = pl.when(amount == 0).then(0.0).otherwise(amount * filled)
+            unpriced_mw.append(amount.abs() * filled.is_null())
+        rows = awards.select("resource", unpriced_mw=pl.sum_horizontal(unpriced_mw), **usd)
+        self.checks.add(checks.NO_AWARD_PRICE, rows, pl.col("unpriced_mw").sum())
+        return rows.drop("unpriced_mw")
+
+    def _real_time(self, position: pl.DataFrame) -> pl.DataFrame:
+        sced = self._rows(["sced", "sced_esr"], ["resource", "second"])
+        is_odd = (pl.col("type") == "PWRSTR") & (pl.col("base_point_mw") < 0)
+        self.checks.add(checks.NEGATIVE_BASE_POINT, sced.filter(is_odd), pl.len())
+        power = (
+            pl.coalesce("output_mw", "base_point_mw")
+            if self.is_settled
+            else pl.col("base_point_mw")
+        )
+        reserves = {reserve: pl.col(f"{reserve}_mw") for reserve in RESERVES}
+        quarters = self._by_quarter(sced, {"energy": power} | reserves)
+        if self.has_sced:
+            self._check_gaps(checks.SCED_GAP, quarters, self.roster)
+        quarters = quarters.join(
+            self.roster.select("resource", "settlement_point", "is_esr"), "resource"
+        )
+        if self.is_settled:
+            quarters = self._less_position(quarters, position)
+
+        rows = [
+            self._priced(
+                quarters, "energy", "rt_energy_usd", "energy_prices", pl.col("settlement_point")
+            )
+        ]
+        if self.is_settled:
+            esrs = quarters.filter("is_esr")
+            self.checks.add(
+                checks.NO_RESERVE_AWARDS, esrs.filter(pl.any_horizontal(pl.col(RESERVES).is_null()))
+            )
+            rows += [
+                self._priced(esrs.drop_nulls(r), r, f"{r}_usd", "reserve_prices", pl.lit(r))
+                for r in RESERVES
+            ]
+        return pl.concat(rows, how="diagonal")
+
+    def _by_quarter(self, rows: pl.DataFrame, powers: Mapping[str, pl.Expr]) -> pl.DataFrame:
+        """The MWh of each power, and the `hours` that rows with an energy value cover."""
+        held = weighted(rows.select("resource", "second", **powers), self.seconds).drop_nulls(
+            "energy"
+        )
+        held = held.with_columns(pl.col(*powers) * pl.col("hours"))
+        return held.group_by("resource", "quarter").agg(map(known_sum, [*powers, "hours"]))
+
+    def _less_position(self, quarters: pl.DataFrame, position: pl.DataFrame) -> pl.DataFrame:
+        """Take away charging, and what was sold day-ahead for the time that SCED covers."""
+        names = ("energy", *RESERVES)
+        sold = position.group_by("resource", "hour").agg(
+            pl.col(f"{name}_mw").sum() for name in names
+        )
+        rows = quarters.with_columns(hour=pl.col("quarter") // 4).join(
+            sold, ["resource", "hour"], "left"
+        )
+        rows = rows.with_columns(
+            pl.col(name) - pl.col(f"{name}_mw").fill_null(0) * pl.col("hours") for name in names
+        )
+        if self.has_loads and self._has("sced_load"):
+            taken = self._by_quarter(
+                self._of_loads("sced_load", ["second"]), {"energy": pl.col("output_mw")}
+            )
+            self._check_gaps(checks.LOAD_GAP, taken, self.roster.drop_nulls("load_resource"))
+            rows = rows.join(
+                taken.select("resource", "quarter", taken="energy"), ["resource", "quarter"], "left"
+            )
+            rows = rows.with_columns(pl.col("energy") - pl.col("taken").fill_null(0))
+        return rows
+
+    def _priced(
+        self, quarters: pl.DataFrame, mwh: str, stream: str, kind: str, name: pl.Expr
+    ) -> pl.DataFrame:
+        prices = self.frames[kind] if len(self.frames.get(kind, ())) else _EMPTY
+        rows = quarters.with_columns(name=name).join(
+            prices.select("name", "quarter", "price_usd"), ["name", "quarter"], "left"
+        )
+        finding = checks.NO_ENERGY_PRICE if mwh == "energy" else checks.NO_RESERVE_PRICE
+        self.checks.add(
+            finding, rows.filter(pl.col("price_usd").is_null()), pl.col(mwh).abs().sum()
+        )
+        return rows.select("resource", (pl.col(mwh) * pl.col("price_usd")).alias(stream))
+
+    def _check_gaps(
+        self, finding: checks.Finding, quarters: pl.DataFrame, expected: pl.DataFrame
+    ) -> None:
+        rows = expected.select("resource").join(quarters, "resource", "left")
+        self.checks.add(finding, rows, self.seconds / 3600 - pl.col("hours").sum())
+
+    def _check_prices(self, awards: pl.DataFrame) -> None:
+        prices = pl.col(price for _, price in list(_AWARDED.values())[1:])
+        hours = awards.group_by("hour").agg(prices.max() - prices.min())
+        self.checks.add(
+            checks.PRICES_DISAGREE, hours.filter(pl.any_horizontal(prices > 0.005)), pl.len()
+        )
+
+    def _check_coverage(self, day_ahead: pl.DataFrame, unseen: pl.DataFrame) -> None:
+        is_there = {
+            "day-ahead": self.has_day_ahead,
+            "SCED": self.has_sced,
+            "real-time price": self._has("energy_prices"),
+        }
+        if self.has_loads:
+            is_there |= {
+                "day-ahead load": self._has("day_ahead_load"),
+                "SCED load": self._has("sced_load"),
+                "energy bid award": self._has("purchases"),
+            }
+            older = self.roster.filter(~pl.col("is_esr"))
+            self.checks.add(checks.NO_QSE, older.filter(pl.col("qse").is_null()))
+            self.checks.add(checks.NO_LOAD, older.filter(pl.col("load_resource").is_null()))
+        if self.is_settled and self.roster["is_esr"].any():
+            is_there["real-time reserve price"] = self._has("reserve_prices")
+        for title in (title for title, has in is_there.items() if not has):
+            self.checks.add(checks.missing_file(title))
+        if not self._has("sasm") and not self.roster["is_esr"].all():
+            self.checks.add(
+                checks.missing_file("SASM", makes_partial=False)
+            )  # most days had no SASM
+        self.checks.add(checks.NO_POINT, self.roster.filter(pl.col("settlement_point").is_null()))
+        if self.has_day_ahead:
+            self.checks.add(
+                checks.NOT_IN_DAY_AHEAD, self.roster.join(day_ahead, "resource", "anti")
+            )
+            self.checks.add(checks.NOT_STORAGE, unseen)
+
+
+def known_sum(name: str) -> pl.Expr:
+    """A sum that is null, not zero, when nothing is known. Sorted, so that it is repeatable."""
+    return pl.when(pl.col(name).count() > 0).then(pl.col(name).sort().sum()).alias(name)

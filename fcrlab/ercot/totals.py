@@ -1,0 +1,49 @@
+"""Days added up to months and years."""
+
+import calendar
+from typing import NamedTuple
+
+import polars as pl
+
+from fcrlab.ercot import checks
+from fcrlab.ercot.settlement import STREAMS, known_sum
+
+
+class Revenue(NamedTuple):
+    """The tables `ercot_years`, `ercot_months`, `ercot_checks` and `ercot_days`."""
+
+    years: pl.DataFrame
+    months: pl.DataFrame
+    checks: pl.DataFrame
+    days: pl.DataFrame
+    notes: list[str]
+
+
+def year_totals(days: pl.DataFrame, found: pl.DataFrame) -> Revenue:
+    """For the days of one method and year."""
+    first = days.row(0, named=True)
+    method, year = first["method"], first["day"].year
+    span = days.select(pl.date_range(pl.col("day").min(), pl.col("day").max()))
+    absent = checks.Checks()
+    absent.add(checks.NO_FILES)
+    gaps = span.join(days, "day", "anti").join(absent.frame(), how="cross")
+    found = pl.concat([found, gaps], how="diagonal").with_columns(method=pl.lit(method), year=year)
+
+    def totals(*by: pl.Expr) -> pl.DataFrame:
+        groups = days.sort("day").group_by("resource", pl.lit(year).alias("year"), *by, "method")
+        return groups.agg(
+            *map(known_sum, (*STREAMS, "total_usd")),
+            pl.col("capacity_mw").max(),
+            days=pl.len(),
+            partial_days=pl.col("is_partial").sum(),
+            is_partial=pl.col("is_partial").any(),
+        )
+
+    per_kw = pl.col("total_usd") / (1000 * pl.col("capacity_mw"))
+    whole_year = (365 + calendar.isleap(year)) / pl.col("days")
+    years = totals().with_columns(
+        usd_per_kw_year=pl.when(pl.col("capacity_mw") > 0).then(per_kw * whole_year)
+    )
+    months = totals(pl.col("day").dt.to_string("%Y-%m").alias("month"))
+    found = found.sort("day", "finding", "resource", "amount")
+    return Revenue(years.sort("resource"), months.sort("resource", "month"), found, days, [])

@@ -1,0 +1,367 @@
+import io
+import os
+from datetime import date, timedelta
+from importlib.resources import files
+
+import numpy as np
+import polars as pl
+import pytest
+import xlsxwriter
+from helpers import Reply, query, snapshot, write
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from fcrlab import InputError, belgium_revenue
+from fcrlab.belgium.clearing import Book, clear
+
+BLOCKS = [f"NEGPOS_{hour:02}_{hour + 4:02}" for hour in range(0, 24, 4)]
+PRICE = "SETTLEMENTCAPACITY_PRICE_[EUR/MW]"
+RESULTS = (
+    f"DATE_FROM,TENDER_NUMBER,PRODUCTNAME,CROSSBORDER_{PRICE},BELGIUM_DEMAND_[MW],BELGIUM_{PRICE}"
+)
+BIDS = f"DATE_FROM,PRODUCT,OFFERED_CAPACITY_PRICE_[EUR/MW],ALLOCATED_CAPACITY_[MW],COUNTRY,{PRICE}"
+
+
+def overview(first_day, days, price=lambda day, block: 200):
+    start = date.fromisoformat(first_day)
+    rows = (
+        f"{start + timedelta(day)},1,{name},50,90,{price(day, block)}"
+        for day in range(days)
+        for block, name in enumerate(BLOCKS)
+    )
+    return "\n".join([RESULTS, *rows]) + "\n"
+
+
+def bid_list(day):
+    """Belgium's core share of 27 MW costs 200. France settled apart, so the pool is 327 MW."""
+    bids = [
+        "10,20,BE,200",
+        "200,7,BE,200",
+        "5,100,DE,50",
+        "30,100,DE,50",
+        "30,95,DE,50",
+        "50,5,NL,50",
+        "1,500,FR,8",
+    ]
+    return "\n".join([BIDS, *(f"{day},{BLOCKS[0]},{bid}" for bid in bids)]) + "\n"
+
+
+def workbook(text):
+    with xlsxwriter.Workbook(buffer := io.BytesIO(), {"strings_to_numbers": True}) as book:
+        sheet = book.add_worksheet()
+        for index, line in enumerate(text.splitlines()):
+            sheet.write_row(index, 0, line.split(","))
+    return buffer.getvalue()
+
+
+@pytest.fixture
+def earned(tmp_path):
+    def run(text, mw=1, **asset):
+        return belgium_revenue(
+            write(tmp_path / "r.csv", text), mw, asset.pop("down_mw", mw), **asset
+        )
+
+    return run
+
+
+def total(result):
+    return result.years["remuneration_eur"].sum()
+
+
+@pytest.mark.parametrize(
+    ("mw", "per_hour", "allocated_mw", "price"),
+    [
+        (3, 0, 3, 200),
+        (7, 0, 7, 50),
+        (12, 0, 12, 30),
+        (20, 10, 12, 40),
+        (20, 50, 0, 200),
+        (20, 49, 7, 196),
+        (300, 0, 190, 0),
+        (300, 2.5, 170, 10),
+    ],
+)
+def test_merit_order_by_hand(earned, tmp_path, mw, per_hour, allocated_mw, price):
+    bids = write(tmp_path / "b.xlsx", workbook(bid_list("2025-03-03")))
+    result = earned(overview("2025-03-03", 1), mw, bids=bids, bid_price_eur_per_mw_h=per_hour)
+    assert result.blocks.select("allocated_mw", "price_eur_per_mw", "cleared_by").row(0) == (
+        allocated_mw,
+        price,
+        "merit order",
+    )
+    assert result.years.select("merit_order_blocks", "price_taker_blocks").row(0) == (1, 5)
+    assert not any("less certain" in note for note in result.notes)
+
+
+def test_a_list_that_does_not_give_the_published_price_is_flagged(earned, tmp_path):
+    bids = write(tmp_path / "b.csv", bid_list("2025-03-03").replace("200,7,BE", "150,7,BE"))
+    assert any(
+        "less certain" in note for note in earned(overview("2025-03-03", 1), bids=bids).notes
+    )
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(st.tuples(st.integers(0, 12), st.integers(1, 80), st.booleans()), max_size=12),
+    st.integers(1, 100),
+    st.floats(0, 400),
+)
+def test_a_higher_price_never_wins_more_and_nothing_passes_the_cap(bids, demand_mw, offer_mw):
+    prices, volumes, is_belgian = np.array(sorted(bids), float).reshape(-1, 3).T.copy()
+    block = [np.array([value], float) for value in (np.ceil(0.3 * demand_mw), demand_mw + 100, 6)]
+    book = Book(np.array([0, len(bids)]), prices, volumes, is_belgian > 0, *block)
+    won = []
+    for asked in np.arange(0, 14, 0.5):
+        [allocated_mw], [price] = clear(book, np.array([offer_mw]), np.array([asked]))
+        cheaper_belgian_mw = volumes[(is_belgian > 0) & (prices <= asked)].sum()
+        assert (
+            0 <= allocated_mw <= min(offer_mw, max(demand_mw + 100 - cheaper_belgian_mw, 0)) + 1e-9
+        )
+        assert allocated_mw < 1e-9 or price >= asked
+        won.append(allocated_mw)
+    assert (np.diff(won) <= 1e-9).all()
+
+
+def test_a_price_taker_clears_up_to_the_price_and_the_cap(earned):
+    day = overview("2025-03-03", 1, lambda day, block: 40 * block)
+    result = earned(day, 5, down_mw=2, bid_price_eur_per_mw_h=30, availability=0.95)
+    assert (total(result), result.years["bid_allocation_pct"][0]) == pytest.approx(
+        (2 * 480 * 0.95, 50)
+    )
+    assert not any("tenth" in note for note in result.notes)
+    assert total(large := earned(day, 500)) == 190 * 600
+    assert any("tenth" in note for note in large.notes)
+
+
+@pytest.mark.parametrize(
+    ("day", "hours", "first_block_wins"), [("2025-03-30", 23, True), ("2025-10-26", 25, False)]
+)
+def test_the_first_block_of_a_clock_change_day(earned, day, hours, first_block_wins):
+    prices = overview(day, 1, lambda day, block: 30 if hours == 23 else 40)
+    result = earned(prices, bid_price_eur_per_mw_h=10)
+    assert result.blocks["allocated_mw"].to_list() == [
+        first_block_wins,
+        *[not first_block_wins] * 5,
+    ]
+    assert result.years["remuneration_eur_per_year"][0] == pytest.approx(
+        total(result) * 8760 / hours
+    )
+
+
+def test_every_shape_of_second_tender(earned):
+    rows = [
+        "1,NEGPOS_00_04,5,90,10",
+        "2,NEGPOS_00_04,999,-,-",
+        "2,NEGPOS_04_08,5,90,999",
+        "1,NEGPOS_04_08,5,90,20",
+    ]
+    rows += [
+        "2,NEGPOS_08_12,5,90,30",
+        "1,NEGPOS_12_16,5,0,999",
+        "2,NEGPOS_12_16,5,90,40",
+        "1,NEGPOS_16_20,5,90,-",
+    ]
+    old_header = RESULTS.replace("BELGIUM", "BE")
+    result = earned("\n".join([old_header, *(f"23/10/2021,{row}" for row in rows)]))
+    assert result.blocks.select("tender", "remuneration_eur").rows() == [
+        (1, 10),
+        (1, 20),
+        (2, 30),
+        (2, 40),
+    ]
+    assert "1 blocks have no Belgian" in result.notes[0]
+
+
+def test_overlapping_files_count_once_and_the_newer_wins(tmp_path):
+    older = write(tmp_path / "b.csv", overview("2025-03-03", 2))
+    write(tmp_path / "a.csv", overview("2025-03-04", 2, lambda day, block: 100))
+    os.utime(older, (0, 0))
+    for name in ("bids.csv", "copy.csv"):
+        write(tmp_path / name, bid_list("2025-03-03"))
+    assert total(belgium_revenue(tmp_path, 7, 7, bids=tmp_path)) == 7 * (50 + 5 * 200 + 12 * 100)
+    write(older, overview("2025-03-03", 1) + f"2025-03-03,1,{BLOCKS[0]},50,90,1\n")
+    with pytest.raises(InputError, match="lines 2 and 8"):
+        belgium_revenue(tmp_path, 1, 1)
+
+
+# Saturday 25 January to Tuesday 4 February. Day d pays DAYS[d] + its block's number.
+DAYS = [10, 30, 20, 50, 50, 5, 5, 40, 5, 60, 7]
+
+
+@pytest.mark.parametrize(
+    ("asset", "eur", "scale"),
+    [
+        ({}, 6 * 282 + 11 * 15, 8760 / 264),
+        ({"activation_time": "8h"}, 2 * 282 + 11 * 9, 8760 / 264),
+        ({"activation_frequency": "weekly", "activation_time": "4h"}, 35 + 55 + 65, 8760 / 264),
+        ({"activation_frequency": "monthly", "activation_time": "12h"}, 3 * 110 + 24, 8760 / 264),
+        ({"activation_frequency": "yearly"}, 375, 1),
+        ({"activation_frequency": "yearly", "unavailable": ["2025-02-02..2025-02-03"]}, 315, 1),
+        (
+            {
+                "activation_frequency": "yearly",
+                "unavailable": ["2025-02-03T03:00..2025-02-03T08:00"],
+            },
+            254,
+            1,
+        ),
+        ({"energy_mwh": 0.5, "activation_time": "1h"}, 0.6 * 1857, 8760 / 264),
+    ],
+)
+def test_filters_and_a_part_year(earned, asset, eur, scale):
+    result = earned(overview("2025-01-25", 11, lambda day, block: DAYS[day] + block), **asset)
+    assert result.years.select("remuneration_eur", "remuneration_eur_per_year").row(
+        0
+    ) == pytest.approx((eur, eur * scale))
+    assert result.months["remuneration_eur"].sum() == pytest.approx(eur)
+    assert any("part year" in note for note in result.notes)
+    assert (
+        date(2025, 1, 29) not in result.blocks.filter(pl.col("offered_mw") > 0)["day"]
+        or "activation_frequency" not in asset
+    )
+
+
+@pytest.mark.parametrize(
+    ("asset", "words"),
+    [
+        ({"activation_time": "2h"}, "activation time of 4 hours"),
+        ({"down_mw": 0}, "symmetric"),
+        ({"activation_time": "12h"}, "whole day"),
+        ({"unavailable": "2020-01-15"}, "unavailable"),
+    ],
+)
+def test_an_asset_that_does_not_qualify_is_told_why(earned, asset, words):
+    day = f"{RESULTS}\n2020-01-15,1,NEGPOS_00_24,5,90,240\n"
+    assert total(earned(day, bid_price_eur_per_mw_h=10)) == 240
+    result = earned(day, **asset)
+    assert total(result) == 0 and words in result.notes[0]
+
+
+def test_the_command_sweeps_through_prefect_into_duckdb(cli, tmp_path):
+    results = write(tmp_path / "r.csv", overview("2025-03-03", 1, lambda day, block: 40 * block))
+    for _ in range(2):
+        cli.ok("belgium", "--results", results, "--up", "1,2", "--bid-price", "0:40:20")
+    assert query(cli.home, "SELECT count(*), count(DISTINCT scenario_id) FROM belgium_blocks") == [
+        (36, 6)
+    ]
+    curve = cli.json(
+        "sql", (files("fcrlab.sql") / "examples/belgium_bidding_price.sql").read_text()
+    )
+    assert [row["remuneration_eur_per_year"] / 365 for row in curve] == [
+        600,
+        560,
+        360,
+        1200,
+        1120,
+        720,
+    ]
+    plant = [
+        "--max-power",
+        10,
+        "--non-flexible",
+        4,
+        "--set-point",
+        7.5,
+        "--bid-price-up",
+        5,
+        "--bid-price-down",
+        20,
+    ]
+    assert "1,400.00 EUR in 24 of 8,760 hours" in cli.ok("belgium", *plant, "--no-store").out
+    before = snapshot(cli.home)
+    for arguments in (
+        ["--up", "-1"],
+        ["--up", 1, "--unavailable", "soon"],
+        ["--up", 1, "--year", 2019],
+        ["--up", 1, "--bids", results],
+        [],
+    ):
+        cli.refused("belgium", "--results", results, *arguments)
+    assert snapshot(cli.home) == before
+
+
+def test_fetching(cli, publisher):
+    def reply(path):
+        if "2025-03-04" in path:
+            return workbook("")
+        return workbook(
+            bid_list("2025-03-03") if "anonymous" in path else overview("2025-03-03", 1)
+        )
+
+    publisher.serve(reply)
+    assert (
+        "no data for 2025-03-04"
+        in cli.ok("fetch", "--area", "BE", "--year", 2025, "--day", "2025-03-03..2025-03-04").err
+    )
+    assert (
+        publisher.paths[0]
+        == "/cpp-publisher/api/v2/tenders/files/RESULT_OVERVIEW_CAPACITY_MARKET_FCR_2025-01-01_2025-12-31.xlsx"
+    )
+    assert (
+        publisher.paths[2]
+        == "/crds/api/v2/tenders/results/anonymous?productType=FCR&market=CAPACITY&exportFormat=xlsx&deliveryDate=2025-03-03"
+    )
+    assert cli.json("belgium", "--up", 7, "--no-store")[0]["remuneration_eur"] == 7 * 1050
+    before = snapshot(cli.home)
+    for bad in (Reply("<html>Oops</html>"), Reply(workbook(RESULTS)), Reply(reply("")[:-99])):
+        publisher.serve(bad)
+        assert cli("fetch", "--day", "2025-03-03").code == 1
+    assert snapshot(cli.home) == before
+
+
+def test_the_real_years(cli, real):
+    year = [
+        "belgium",
+        "--no-store",
+        "--up",
+        1,
+        "--results",
+        next((real / "data/belgium").glob("*2025*")),
+    ]
+    rows = cli.json(
+        *year,
+        "--activation-frequency",
+        "daily,weekly,yearly",
+        "--activation-time",
+        "4h,8h,12h,unlimited",
+    )
+    assert [round(row["remuneration_eur"], 2) for row in rows] == [
+        *(41_921.17, 75_372.76, 102_683.60, 155_200.16),
+        *(8_438.36, 14_516.88, 19_329.56, 28_108.15),
+        *(430.86, 670.86, 853.56, 1_037.16),
+    ]
+    [row] = cli.json(*year, "--bid-price", 20)
+    assert (round(row["remuneration_eur_per_year"], 2), round(row["bid_allocation_pct"], 2)) == (
+        82_946.16,
+        31.87,
+    )
+    assert (
+        round(total(belgium_revenue(real / "data/belgium/overview_2021.csv", 1, 1)), 2)
+        == 305_385.05
+    )
+
+
+def test_the_real_bid_lists(real):
+    results, bids = (
+        list((real / "data/belgium").glob(f"*{kind}*_202[34]-*")) for kind in ("OVERVIEW", "LIST")
+    )
+    untouched = belgium_revenue(results, 0, 0, bids=bids)
+    assert untouched.blocks["cleared_by"].to_list() == ["merit order"] * 12
+    assert untouched.blocks["price_eur_per_mw"].equals(
+        untouched.blocks["published_price_eur_per_mw"]
+    )
+    assert not any("less certain" in note for note in untouched.notes)
+    expected = pl.read_csv(real / "expected/belgium-merit-order.csv")
+    for (mw, per_hour), rows in expected.partition_by(
+        "offer_mw", "offer_price_eur_per_mw_h", as_dict=True
+    ).items():
+        blocks = belgium_revenue(
+            results, mw, mw, bids=bids, bid_price_eur_per_mw_h=per_hour
+        ).blocks[:6]
+        columns = ("product", "allocated_mw", "price_eur_per_mw")
+        assert blocks.select(columns).rows() == rows.select(columns).rows()
+    both_ways = [
+        belgium_revenue(results, 10, 10, bids=each).years["remuneration_eur"][0]
+        for each in (bids, ())
+    ]
+    assert both_ways == pytest.approx([3077.00, 13_046.80])
