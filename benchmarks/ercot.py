@@ -58,7 +58,8 @@ def main() -> None:
         ours = best_seconds(lambda: ingest(data), 3)
         theirs = best_seconds(lambda: pd.read_csv(next(data.iterdir())), 3)
         print(
-            f"A day of {len(content) >> 20} MiB: {ours:.2f} s, {ours / theirs:.2f} of pandas.read_csv"
+            f"A day of {len(content) >> 20} MiB: {ours:.2f} s, "
+            f"{ours / theirs:.2f} of pandas.read_csv"
         )
         command("ercot", "--data", data, "--home", Path(name, "first"))
         for days in (3, 30):

@@ -14,12 +14,14 @@ if TYPE_CHECKING:
     from fcrlab.nordic.synthetic import synthetic_frequency
     from fcrlab.steps.belgium import belgium_revenue
     from fcrlab.steps.ercot import ercot_revenue
+    from fcrlab.steps.investment import invest
 
 __all__ = [
     "Battery",
     "InputError",
     "belgium_revenue",
     "ercot_revenue",
+    "invest",
     "simulate",
     "synthetic_frequency",
 ]
@@ -29,6 +31,7 @@ _MODULES = {
     "Battery": "fcrlab.nordic.battery",
     "belgium_revenue": "fcrlab.steps.belgium",
     "ercot_revenue": "fcrlab.steps.ercot",
+    "invest": "fcrlab.steps.investment",
     "simulate": "fcrlab.nordic.simulation",
     "synthetic_frequency": "fcrlab.nordic.synthetic",
 }

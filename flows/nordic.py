@@ -10,6 +10,7 @@ from pydantic import Field
 
 from fcrlab.flows.common import finish, working_in
 from fcrlab.flows.workers import fan_out
+from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.clock import year_at
 from fcrlab.nordic.market import Market
 from fcrlab.nordic.ranking import ranking, ranking_title
@@ -59,6 +60,7 @@ def sweep(
     endurance_hours: Sequence[Annotated[float, Field(ge=1, le=1.25)]] = (1.0,),
     cap_to_market: bool = False,
     hourly: bool = True,
+    invest: Assumptions | None = None,
     cluster: str | None = None,
     home: str | None = None,
 ) -> Outcome:
@@ -83,6 +85,7 @@ def sweep(
         endurance_hours: Under the nordic rules: hours of full FCR-N reserved each way.
         cap_to_market: Never sell more than the area bought in that hour.
         hourly: Keep a row for every hour, as well as totals and months.
+        invest: If given, the sweep ends by appraising its scenarios on these assumptions.
         cluster: The address of a Dask scheduler, or local.
         home: The folder of the store. The default is FCRLAB_HOME.
     """
@@ -94,7 +97,7 @@ def sweep(
             measured, coverage = tasks.ingest_frequency(study, store)
             profiles, notes = [measured], notes + coverage
         wanted = study.scenarios(selection.markets, profiles)
-        return _simulate_and_load(store, wanted, selection.markets, notes, cluster)
+        return _simulate_and_load(store, wanted, selection.markets, notes, cluster, invest)
 
 
 @flow(name="yearly", flow_run_name=lambda: f"year {_year(1)}", persist_result=False)
@@ -155,7 +158,12 @@ def _update(
 
 
 def _simulate_and_load(
-    home: Home, wanted: pl.DataFrame, markets: list[Market], notes: list[str], cluster: str | None
+    home: Home,
+    wanted: pl.DataFrame,
+    markets: list[Market],
+    notes: list[str],
+    cluster: str | None,
+    invest: Assumptions | None = None,
 ) -> Outcome:
     cache = TraceCache(home)
     pairs = wanted.select("profile", "seed").unique(maintain_order=True).to_dicts()
@@ -170,6 +178,10 @@ def _simulate_and_load(
 
     outcome = read_back(home, wanted["scenario_id"], markets)
     outcome.notes, outcome.computed = notes + outcome.notes, computed
+    if invest:
+        appraisal = tasks.appraise(home, wanted["scenario_id"], invest)
+        outcome.notes += appraisal.notes
+        publish_table("best-size", appraisal.batteries, "Batteries by net present value.")
     inputs = input_hashes(outcome.scenarios)
     reused = len(wanted) - computed
     outcome.is_loaded = finish(home, outcome.notes, inputs, computed=computed, reused=reused)

@@ -8,11 +8,13 @@ from prefect import Task
 from prefect.client.schemas import State, TaskRun
 
 from fcrlab.errors import RunError
+from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.market import Market
 from fcrlab.nordic.price_files import PriceFile
 from fcrlab.nordic.study import Study
 from fcrlab.reading.download import NoDataError
-from fcrlab.steps import prices, scenarios, traces, upkeep
+from fcrlab.steps import investment, prices, scenarios, traces, upkeep
+from fcrlab.steps.selection import Selection
 from fcrlab.store.artifacts import Packed
 from fcrlab.store.home import Home
 from fcrlab.tasks.common import RETRIED, step
@@ -73,3 +75,11 @@ def plan_batches(
 @step(task_run_name="simulate-{batch.name}", **RETRIED)
 def simulate_batch(batch: scenarios.Batch, trace_file: SharedFile) -> Packed:
     return scenarios.compute_packed(batch, traces.load(batch.trace, trace_file.read))
+
+
+@step()
+def appraise(home: Home, ids: pl.Series, assumed: Assumptions) -> investment.Appraisal:
+    selection = Selection(scenario_id=ids.sort().to_list())
+    result = investment.appraise(home, selection, assumed)
+    investment.store(home, result, selection, "sweep")
+    return result

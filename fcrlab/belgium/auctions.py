@@ -45,7 +45,8 @@ def auction_years(
     if missing := sorted(set(years) - set(held)) or not held:
         wanted = "" if missing is True else f" in {', '.join(map(str, missing))}"
         raise InputError(
-            f"The results have no block with a Belgian price{wanted}. They cover {held or 'nothing'}."
+            "The results have no block with a Belgian "
+            f"price{wanted}. They cover {held or 'nothing'}."
         )
     if unpriced := tenders.select(BLOCK).n_unique() - len(blocks):
         notes.append(
@@ -114,7 +115,8 @@ def _year(year: int, blocks: pl.DataFrame, listed: pl.DataFrame, notes: list[str
     is_odd |= has_list & (np.abs(belgian_mw - demand_mw - blocks["surplus_mw"].to_numpy()) > 0.5)
     if is_odd.any():
         notes.append(
-            f"In {is_odd.sum():,} blocks, first on {blocks['day'][int(is_odd.argmax())]}, the bid list "
+            f"In {is_odd.sum():,} blocks, first on "
+            f"{blocks['day'][int(is_odd.argmax())]}, the bid list "
             "does not give Belgium's published price or volume. It may be cut off or doubled, or "
             "indivisible bids decided. Those blocks are less certain."
         )

@@ -25,7 +25,9 @@ class Book(NamedTuple):
 
 @njit(cache=True, nogil=True)
 def clear(book: Book, offer_mw: Floats, offer_eur_per_mw: Floats) -> tuple[Floats, Floats]:
-    """The MW allocated to the offer in each block, and Belgium's price. Prices are for the block."""
+    """The MW allocated to the offer in each block, and Belgium's price. Prices are for the
+    block.
+    """
     allocated_mw, price_eur_per_mw = np.zeros(len(offer_mw)), book.published_eur_per_mw.copy()
     for block in range(len(offer_mw)):
         first, last = book.starts[block], book.starts[block + 1]

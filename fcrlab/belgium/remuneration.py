@@ -121,13 +121,19 @@ def caveats(years: pl.DataFrame, auctions: Sequence[AuctionYear]) -> Iterator[st
             pl.col("bid_mw") < pl.min_horizontal("up_mw", "down_mw"), pl.col("bid_mw") > 0
         )
     ):
-        yield f"{small['energy_mwh'][0]:g} MWh holds only {small['bid_mw'][0]:g} MW for 25 minutes each way."
+        yield (
+            f"{small['energy_mwh'][0]:g} MWh holds only "
+            f"{small['bid_mw'][0]:g} MW for 25 minutes each way."
+        )
     for each in auctions:
         rows = years.filter(year=each.year)
         if (hours := rows["hours"][0]) < each.hours_in_year:
             is_scaled = (rows["activation_frequency"] != "yearly").any()
             yield (
-                f"{each.year} is a part year, with {hours:,} of {each.hours_in_year:,} hours. The figure per "
+                (
+                    f"{each.year} is a part year, with {hours:,} of "
+                    f"{each.hours_in_year:,} hours. The figure per "
+                )
                 + (
                     "year is scaled up, as if the rest were alike."
                     if is_scaled
@@ -140,6 +146,7 @@ def caveats(years: pl.DataFrame, auctions: Sequence[AuctionYear]) -> Iterator[st
             if bid_mw > _PRICE_TAKER_SHARE * core_mw:
                 yield (
                     f"{each.year}: {bid_mw:g} MW is more than a tenth of Belgium's core share of "
-                    f"{core_mw:g} MW, and would lower the price, often by most of it. As a price taker "
+                    f"{core_mw:g} MW, and would lower the price, "
+                    "often by most of it. As a price taker "
                     "its remuneration is overstated; give bid lists with --bids."
                 )

@@ -9,7 +9,7 @@ from typing import NoReturn
 from cyclopts import App, CycloptsError, Parameter
 
 import fcrlab
-from fcrlab.cli import belgium, ercot, fetch, nordic, prequal, serve, store
+from fcrlab.cli import belgium, decide, ercot, fetch, nordic, prequal, serve, store
 from fcrlab.errors import InputError, RunError
 
 app = App(
@@ -23,6 +23,7 @@ app = App(
 )
 _COMMANDS: Sequence[Callable[..., int | None]] = (
     *(nordic.estimate, nordic.run, store.sql),
+    *(decide.invest, decide.report, decide.export),
     *(fetch.fetch, serve.serve, store.load, store.rebuild),
     *(belgium.belgium, ercot.ercot),
 )

@@ -149,7 +149,9 @@ def _print(result: "Remuneration") -> None:
             "Remuneration": "{remuneration_eur:,.2f} EUR in {hours:,} of {hours_in_year:,} hours",
             "Per year": "{remuneration_eur_per_year:,.2f} EUR",
             "Allocation": "{bid_allocation_pct:.2f}% of the MW offered",
-            "Blocks": "{merit_order_blocks:,} by merit order, {price_taker_blocks:,} as a price taker",
+            "Blocks": (
+                "{merit_order_blocks:,} by merit order, {price_taker_blocks:,} as a price taker"
+            ),
         }
         print_facts((label, text.format_map(row)) for label, text in facts.items())
         print()

@@ -71,7 +71,8 @@ def _print(result: "Revenue", method: str) -> None:
         )
         if partial := rows["is_partial"].sum():
             print(
-                f"\nThe total is PARTIAL for {partial:,} of them: see the notes, or the table ercot_checks."
+                f"\nThe total is PARTIAL for {partial:,} of them: "
+                "see the notes, or the table ercot_checks."
             )
         print()
         best = rows.sort("total_usd", descending=True, nulls_last=True).head(_BEST_ROWS)

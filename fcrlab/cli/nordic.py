@@ -26,7 +26,10 @@ class StudyOptions:
         Texts,
         option(
             "YEAR",
-            "Default: every year in the files. Without --prices, it is taken from the store, or downloaded.",
+            (
+                "Default: every year in the files. Without --prices, "
+                "it is taken from the store, or downloaded."
+            ),
         ),
     ] = ()
     area: Annotated[Texts, option("AREA", "NO1-NO5, SE1-SE4 or DK2. Default: NO1.")] = ()

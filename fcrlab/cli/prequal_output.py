@@ -64,7 +64,10 @@ def print_plan(offer: Offer, described: dict[str, Any]) -> None:
             ),
             (
                 "",
-                f"with {battery.usable_mwh:.4g} MWh usable, it {'fits' if fits else 'is TOO SMALL'}",
+                (
+                    f"with {battery.usable_mwh:.4g} MWh usable, it "
+                    f"{'fits' if fits else 'is TOO SMALL'}"
+                ),
             ),
             ("", f"begin the energy management test at {start_soc:.0%} SOC"),
         ]

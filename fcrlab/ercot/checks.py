@@ -78,7 +78,8 @@ def summary(checks: pl.DataFrame) -> Iterator[str]:
         parts = [_count(rows["day"].n_unique(), "day")]
         if len(names):
             parts.append(
-                f"{_count(len(names), 'resource')} ({', '.join(names[:3])}{', …' * (len(names) > 3)})"
+                f"{_count(len(names), 'resource')} "
+                f"({', '.join(names[:3])}{', …' * (len(names) > 3)})"
             )
         if unit != "days":
             parts.append(f"{rows['amount'].sum():,.6g} {unit}")

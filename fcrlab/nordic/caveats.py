@@ -46,7 +46,9 @@ def _gaps(market: Market, scenarios: pl.DataFrame) -> Iterator[str]:
     worst = scenarios.sort("hours_without_volume").row(-1, named=True)
     if worst["hours_without_volume"]:
         effect = "earn nothing" if worst["cap_to_market"] else "are not checked for market depth"
-        yield f"{name}: {worst['hours_without_volume']:,} priced hours have no volume, and {effect}."
+        yield (
+            f"{name}: {worst['hours_without_volume']:,} priced hours have no volume, and {effect}."
+        )
     if unmeasured := (scenarios["hours"] - scenarios["simulated_hours"]).sort()[-1]:
         yield f"{name}: {unmeasured:,} hours have no measured frequency, and earn nothing."
 

@@ -48,7 +48,8 @@ def hourly_prices(table: Table, rows: pl.DataFrame, source: str, notes: list[str
     )
     if partial := hourly["is_partial"].sum():
         notes.append(
-            f"{table.label}: {partial:,} hours lack a quarter's price, and take the mean of the rest."
+            f"{table.label}: {partial:,} hours lack a quarter's "
+            "price, and take the mean of the rest."
         )
     return hourly.select(
         pl.lit(source).alias("source"),

@@ -88,6 +88,19 @@ class Rules:
         n_mw, up_mw, down_mw = (round(float(share * steps * step), 9) for share in self.mix)
         return Bid(n_mw, up_mw, down_mw, limit)
 
+    def aged_bid(self, battery: Battery, capacity: float) -> Bid:
+        """The bid once only this share of the energy is left, in the same proportions."""
+        bid = self.bid(battery)
+        if self.name == "simple" or not bid.total_mw:
+            return bid
+        share = capacity * battery.usable_mwh / self.reservation(*bid[:3])[1]
+        if share >= 1:
+            return bid
+        n, up, down = (
+            round(math.floor(mw * share / BID_STEP_MW + 1e-9) * BID_STEP_MW, 9) for mw in bid[:3]
+        )
+        return Bid(n, up, down, "energy")
+
     def check_fits_one_of(self, batteries: Sequence[Battery]) -> None:
         """Explicit MW that no battery can carry are a mistake, not a result."""
         if self.products not in _MIXES and not any(self.bid(each).total_mw for each in batteries):

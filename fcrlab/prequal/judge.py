@@ -90,7 +90,8 @@ def assess(offer: Offer, survey: Survey) -> Assessment:
     share = min(result.steady_state_factor, result.dynamic_factor)
     if share < offer.lowest_factor:
         result.notes.append(
-            f"The reduction factor would be {share:g}, and {offer.lowest_factor:g} is the lowest allowed."
+            f"The reduction factor would be {share:g}, and "
+            f"{offer.lowest_factor:g} is the lowest allowed."
         )
     else:
         # A lower capacity raises every share, so over-delivery and stability are judged again.
@@ -136,7 +137,9 @@ def _judged(offer: Offer, survey: Survey, as_tested: Offer | None = None) -> Ass
 
 
 def _without_needless_gaps(rows: list[Requirement]) -> list[Requirement]:
-    """Endurance and FCR-N need showing in one log only. What a faulty log lacks, another may have."""
+    """Endurance and FCR-N need showing in one log only. What a faulty log lacks, another may
+    have.
+    """
     tested = {row.name for row in rows if row.value is not None}
     gaps = {row.name: row for row in rows if row.name not in tested}
     return [row for row in rows if row.value is not None or gaps.get(row.name) is row]
@@ -173,7 +176,8 @@ def _refuse_wrong_units(offer: Offer, survey: Survey) -> None:
         size = np.std(log.response_mw) / np.std(wanted_mw)
         if size > 30:
             raise InputError(
-                f"{log.label}: the response is about {size:,.0f} times what {offer.capacity_mw:g} MW "
+                f"{log.label}: the response is about {size:,.0f} "
+                f"times what {offer.capacity_mw:g} MW "
                 "would give, so the power is probably in kW. InsAcPow, CalcBaseline and --capacity "
                 "must all be in MW."
             )

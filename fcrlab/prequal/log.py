@@ -94,7 +94,8 @@ def _log(name: str, table: Table) -> Log:
     seconds = columns.pop("seconds") - rows["seconds"][0]
     if seconds[-1] > _LONGEST_SECONDS:
         raise InputError(
-            f"{table.label} spans {seconds[-1] / 86_400:,.0f} days. Check its first and last DateTime."
+            f"{table.label} spans {seconds[-1] / 86_400:,.0f} "
+            "days. Check its first and last DateTime."
         )
     return Log(table.label, name, seconds, columns.pop(signal), columns.pop("InsAcPow"), columns)
 

@@ -112,7 +112,9 @@ def judge_sines(offer: Offer, found: Mapping[int, SineFound]) -> tuple[list[Requ
 
 
 def _stability(curve: Complexes) -> tuple[float, float]:
-    """The curve's least distance from −1, and the leftmost point at which it meets the real axis."""
+    """The curve's least distance from −1, and the leftmost point at which it meets the real
+    axis.
+    """
     starts, moves = curve[:-1], np.diff(curve)
     along = ((-1 - starts) * moves.conj()).real / np.maximum(np.abs(moves) ** 2, 1e-30)
     distance = np.abs(starts + np.clip(along, 0, 1) * moves + 1).min()

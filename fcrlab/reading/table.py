@@ -35,7 +35,9 @@ class Table:
     def without_repeats(
         self, rows: pl.DataFrame, key: Sequence[str], values: Sequence[str]
     ) -> pl.DataFrame:
-        """`rows` line up with ours. Exact repeats are dropped; two values for one key are refused."""
+        """`rows` line up with ours. Exact repeats are dropped; two values for one key are
+        refused.
+        """
         rows = rows.with_columns(self.frame["line"])
         rows = rows.unique([*key, *values], keep="first", maintain_order=True)
         if (is_clash := rows.select(key).is_duplicated()).any():

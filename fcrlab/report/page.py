@@ -72,6 +72,10 @@ class Page:
         write_whole(path, text.encode("utf-8", "replace"))
 
 
+def money(eur: float) -> str:
+    return f"{eur / 1e6:,.2f} M EUR" if abs(eur) >= 1e6 else f"{eur:,.0f} EUR"
+
+
 def label(text: str) -> str:
     """Plotly reads some HTML tags in its labels."""
     return html.escape(text, quote=False)

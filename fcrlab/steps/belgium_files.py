@@ -66,7 +66,8 @@ class AuctionFiles:
         )
         if not results:
             raise InputError(
-                "Give result overviews with --results, or download them with `fcrlab fetch --area BE`."
+                "Give result overviews with --results, or download "
+                "them with `fcrlab fetch --area BE`."
             )
         return auction_years(results, bids, years, self.notes)
 
@@ -150,7 +151,8 @@ def fetch(
             empty.append(period)
     if empty:
         notes.append(
-            f"regelleistung.net has no data for {', '.join(empty[:10])}{' and more' * (len(empty) > 10)}."
+            "regelleistung.net has no data for "
+            f"{', '.join(empty[:10])}{' and more' * (len(empty) > 10)}."
         )
     if not described:
         raise NoDataError(f"{notes[-1]} Nothing stored was changed.")

@@ -140,7 +140,9 @@ class Archive:
     def to_read(
         self, paths: Sequence[str | Path], which: str, master: pl.DataFrame
     ) -> list[dict[str, Any]]:
-        """Arguments for `read`: the files that are new, changed, or lack rows that are now wanted."""
+        """Arguments for `read`: the files that are new, changed, or lack rows that are now
+        wanted.
+        """
         rosters = self.rosters(master) if which == PASSES[1] else {}
         needs = {day: roster.wanted_names(rows) for day, rows in rosters.items()}
         wanted = frozenset[str]().union(*needs.values())

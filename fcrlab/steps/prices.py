@@ -85,7 +85,8 @@ def download(source: str, year: int, home: Home, notes: list[str]) -> PriceFile:
         lost = stored.filter(priced).join(file.prices.filter(priced), ["area", "timestamp"], "anti")
         if len(lost):
             raise RunError(
-                f"The download of {source} {year} lacks {len(lost):,} prices that are stored, so it "
+                f"The download of {source} {year} lacks {len(lost):,} "
+                "prices that are stored, so it "
                 "may be cut off. Nothing stored was changed. To use such a file anyway, download "
                 "it yourself and give it with --prices."
             )

@@ -62,5 +62,6 @@ def _unusable(home: Home, error: duckdb.Error) -> Exception:
     if re.search("Permission denied|No space|Read-only file system|Too many open|quota", reason):
         return RunError(f"Could not open {home.database}: {reason}")
     return DamagedError(
-        f"{home.database} is damaged ({reason}). `fcrlab rebuild` remakes it from the parquet files."
+        f"{home.database} is damaged ({reason}). `fcrlab "
+        "rebuild` remakes it from the parquet files."
     )

@@ -33,5 +33,10 @@ ERCOT_DAYS = Kind("ercot/results", ("method", "day"), ("ercot_days",))
 ERCOT_YEARS = Kind(
     "ercot/results", ("method", "year"), ("ercot_years", "ercot_months", "ercot_checks")
 )
+INVESTMENTS = Kind(
+    "investments",
+    ("invest_id",),
+    ("investments", "investment_batteries", "investment_scenarios", "investment_cash_flows"),
+)
 
 KINDS = tuple(value for value in list(globals().values()) if isinstance(value, Kind))

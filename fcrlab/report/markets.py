@@ -1,0 +1,162 @@
+"""The report's sections on Belgium and ERCOT, and the comparison of markets."""
+
+from typing import NamedTuple
+
+import duckdb
+import polars as pl
+
+from fcrlab.ercot.checks import summary
+from fcrlab.ercot.settlement import STREAMS, known_sum
+from fcrlab.report.page import BLUE, GREEN, Page, label, money
+from fcrlab.steps.selection import rows_of
+
+_MOST_ROWS = 1000
+_STREAM_TITLES = ("Day-ahead", "Real time", "RegUp", "RegDown", "RRS", "ECRS", "Non-spin")
+
+
+class Earning(NamedTuple):
+    """A market's revenue for one MW and year, and what stands behind it."""
+
+    market: str
+    currency: str
+    per_mw_year: float
+    basis: str
+
+
+def belgium_section(page: Page, connection: duckdb.DuckDBPyConnection) -> list[Earning]:
+    years = connection.sql(
+        "FROM belgium_years ORDER BY remuneration_eur_per_year DESC, scenario_id"
+    ).pl()
+    if years.is_empty():
+        return []
+    best = years.row(0, named=True)
+    page.heading(f"Belgium: {best['bid_mw']:g} MW of FCR in {best['year']}")
+    page.figures(
+        [
+            (f"Remuneration in {best['hours']:,} hours", money(best["remuneration_eur"])),
+            ("Scaled to a year", money(best["remuneration_eur_per_year"])),
+            ("Allocated", f"{best['bid_allocation_pct']:.1f}%"),
+        ]
+    )
+    if takers := best["price_taker_blocks"]:
+        page.warnings(
+            [
+                (
+                    f"{takers:,} blocks take the published price, which "
+                    "a few more MW can lower a great deal."
+                )
+            ]
+        )
+    months = rows_of(connection, "belgium_months", [best["scenario_id"]]).pl().sort("month")
+    page.chart(
+        "Remuneration by month",
+        [
+            {
+                "type": "bar",
+                "x": months["month"],
+                "y": months["remuneration_eur"],
+                "marker": {"color": BLUE},
+            }
+        ],
+        y="EUR",
+        xaxis={"type": "category"},
+    )
+    shown = years.head(_MOST_ROWS).select(
+        *("year", "bid_mw", "bid_price_eur_per_mw_h", "activation_frequency", "activation_time"),
+        *("remuneration_eur_per_year", "bid_allocation_pct", "hours", "merit_order_blocks"),
+    )
+    if len(years) > 1:
+        page.text(f"The best {len(shown):,} of {len(years):,} stored assets and years.")
+        page.table(shown.columns, shown.rows())
+    each_year = years.filter(pl.col("bid_mw") > 0).unique("year", keep="first").sort("year")
+    basis = "{bid_mw:g} MW bid, {hours:,} hours; capacity payment only"
+    return [
+        Earning(
+            f"Belgium {row['year']}",
+            "EUR",
+            row["remuneration_eur_per_year"] / row["bid_mw"],
+            basis.format_map(row),
+        )
+        for row in each_year.to_dicts()
+    ]
+
+
+def ercot_section(page: Page, connection: duckdb.DuckDBPyConnection) -> list[Earning]:
+    # `settled` sorts last, and is the one to show where there are both.
+    years = connection.sql(
+        "FROM ercot_years WHERE method = (SELECT max(method) FROM ercot_years) "
+        "ORDER BY usd_per_kw_year DESC NULLS LAST, resource"
+    ).pl()
+    if years.is_empty():
+        return []
+    method = years["method"][0]
+    page.heading(f"ERCOT: {years['resource'].n_unique():,} batteries, {method}")
+    checks = connection.sql(
+        "FROM ercot_checks WHERE method = ? AND makes_partial", params=[method]
+    ).pl()
+    page.warnings(
+        [
+            *["The gross method overstates revenue."] * (method == "gross"),
+            *(f"Partial. {line}" for line in summary(checks)),
+        ]
+    )
+    fleet = years.group_by("year").agg(map(known_sum, STREAMS)).sort("year")
+    bars = [
+        {"type": "bar", "name": str(year), "x": _STREAM_TITLES, "y": usd}
+        for year, *usd in fleet.rows()
+    ]
+    page.chart(
+        "The fleet's revenue by stream, on the days covered",
+        bars,
+        y="USD",
+        showlegend=True,
+        colorway=[BLUE, GREEN],
+    )
+    shown = years.head(_MOST_ROWS).select(
+        "resource", "year", "capacity_mw", "total_usd", "usd_per_kw_year", "days", "partial_days"
+    )
+    page.table(shown.columns, shown.rows())
+    rated = (
+        years.drop_nulls("usd_per_kw_year")
+        .group_by("year")
+        .agg(
+            usd=1000
+            * (pl.col("usd_per_kw_year") * pl.col("capacity_mw")).sum()
+            / pl.col("capacity_mw").sum(),
+            days=pl.col("days").max(),
+            is_partial=pl.col("is_partial").any(),
+        )
+    )
+    return [
+        Earning(
+            f"ERCOT {year}",
+            "USD",
+            usd,
+            f"fleet mean, {method}, {days} days{', PARTIAL' * is_partial}; energy and reserves",
+        )
+        for year, usd, days, is_partial in rated.sort("year").rows()
+    ]
+
+
+def comparison_section(page: Page, earnings: list[Earning]) -> None:
+    if len(earnings) < 2:
+        return
+    page.heading("Markets side by side")
+    page.text(
+        "Revenue for one MW and year, before costs. Part years "
+        "are scaled up. Currencies are not converted."
+    )
+    for currency in dict.fromkeys(each.currency for each in earnings):
+        own = [each for each in earnings if each.currency == currency]
+        if len(own) > 1:
+            trace = {
+                "type": "bar",
+                "x": [label(each.market) for each in own],
+                "y": [each.per_mw_year for each in own],
+                "marker": {"color": BLUE},
+            }
+            page.chart(f"{currency} per MW-year", [trace], y=currency)
+        page.table(
+            ("market", f"revenue_{currency.lower()}_per_mw_year", "basis"),
+            [(e.market, e.per_mw_year, e.basis) for e in own],
+        )

@@ -1,0 +1,220 @@
+"""The report's sections on one Nordic scenario."""
+
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from fcrlab.investment.sizing import title
+from fcrlab.nordic.caveats import caveats
+from fcrlab.nordic.clock import local
+from fcrlab.nordic.description import describe_scenario
+from fcrlab.nordic.market import lay_out
+from fcrlab.report.page import BLUE, GREEN, GREY, RED, Page, money
+from fcrlab.steps.findings import Findings, input_files
+from fcrlab.steps.selection import rows_of
+
+Row = dict[str, Any]
+
+
+def scenario_sections(
+    page: Page, connection: duckdb.DuckDBPyConnection, findings: Findings, chosen: pl.DataFrame
+) -> None:
+    row = chosen.row(0, named=True)
+    page.heading(
+        f"{row['power_mw']:g} MW / {row['energy_mwh']:g} MWh in {row['year']}: {title(row)}"
+    )
+    page.figures(_headline(row))
+    _waterfall(page, row)
+    months = rows_of(connection, "monthly", chosen["scenario_id"]).pl().sort("month")
+    page.chart(
+        "Revenue by month",
+        [
+            {
+                "type": "bar",
+                "x": months["month"],
+                "y": months["revenue_eur"],
+                "marker": {"color": BLUE},
+            }
+        ],
+        y="EUR",
+        xaxis={"type": "category"},
+    )
+    if findings.appraisal and row["npv_eur"] is not None:
+        flows = rows_of(connection, "investment_cash_flows", chosen["scenario_id"]).pl()
+        _cash_flows(
+            page, flows.filter(invest_id=findings.appraisal["invest_id"]).sort("project_year")
+        )
+    if row["has_hourly"]:
+        _hours(
+            page, rows_of(connection, "hourly", chosen["scenario_id"]).pl().sort("timestamp"), row
+        )
+    else:
+        page.text(
+            "This scenario was run with --no-hourly, so it has no charts of prices and charge."
+        )
+
+    def of_trace(table: str) -> pl.DataFrame:
+        query = f"FROM {table} WHERE profile = ? AND seed = ? ORDER BY ALL"
+        return pl.DataFrame(connection.sql(query, params=[row["profile"], row["seed"]]).pl())
+
+    _histogram(page, of_trace("frequency_histogram"))
+    page.heading("Inputs, gaps and assumptions")
+    summary = of_trace("frequency_summary")
+    files = ", ".join(input_files(connection, chosen["prices_hash"]))
+    facts = [("Prices", f"{row['source'].title()} {row['year']}" + f", from {files}" * bool(files))]
+    facts += describe_scenario(row, summary.row(0, named=True) if len(summary) else None)
+    page.facts([*facts, *findings.assumptions(), ("Scenario", row["scenario_id"])])
+    key = [row["source"], row["year"], row["area"]]
+    prices = connection.sql(
+        "FROM prices WHERE source = ? AND year = ? AND area = ?", params=key
+    ).pl()
+    market = lay_out(prices.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC")), *key)
+    notes = caveats(chosen, filter(None, [market]))
+    if market and market.content_hash != row["prices_hash"]:
+        notes.append("The store's prices have changed since this scenario was run.")
+    if row["frequency_mode"] == "synthetic":
+        notes.append(
+            "Synthetic frequency flatters a battery: on measured frequency it loses more hours."
+        )
+    page.warnings(note for note in notes if note not in findings.notes)
+
+
+def _headline(row: Row) -> list[tuple[str, str]]:
+    figures = [
+        (f"Revenue in {row['hours']:,} hours", money(row["revenue_eur"])),
+        (
+            f"Bid, set by {row['bid_limit']}".replace("set by chosen", "as chosen"),
+            f"{row['bid_mw']:g} MW",
+        ),
+        ("Availability", f"{row['availability_pct']:.1f}%"),
+    ]
+    if row["npv_eur"] is not None:
+        figures += [
+            ("Net present value", money(row["npv_eur"])),
+            (
+                "IRR",
+                f"{row['irr_pct']:.1f}%"
+                if row["irr_pct"] is not None
+                else f"none: {row['why_no_irr']}",
+            ),
+            (
+                "Payback",
+                f"{row['payback_years']:.1f} years"
+                if row["payback_years"] is not None
+                else "never",
+            ),
+        ]
+    return figures
+
+
+def _waterfall(page: Page, row: Row) -> None:
+    steps = {"All power<br>sold": row["full_power_eur"]}
+    if row["rules"] == "nordic":
+        steps["Permitted<br>bid"] = row["full_bid_eur"] - row["full_power_eur"]
+    if row["cap_to_market"]:
+        steps["Market<br>depth"] = row["sold_bid_eur"] - row["full_bid_eur"]
+    steps["Lost<br>hours"] = row["revenue_eur"] - row["sold_bid_eur"]
+    has_cost = row["energy_cost_eur"] is not None
+    if has_cost:
+        steps["Energy<br>cost"] = -row["energy_cost_eur"]
+    amounts = [*steps.values(), sum(steps.values())]
+    trace = {
+        "type": "waterfall",
+        "x": [*steps, "Net<br>revenue" if has_cost else "Revenue"],
+        "y": amounts,
+        "measure": ["absolute", *["relative"] * (len(steps) - 1), "total"],
+        "text": [f"{round(amount):,}" for amount in amounts],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "hoverinfo": "x+text",
+        "connector": {"line": {"color": GREY, "width": 1}},
+        **{
+            part: {"marker": {"color": color}}
+            for part, color in (("increasing", GREEN), ("decreasing", RED), ("totals", BLUE))
+        },
+    }
+    page.chart("From the simple figure to what is left", [trace], y="EUR")
+
+
+def _cash_flows(page: Page, flows: pl.DataFrame) -> None:
+    years, eur = flows["project_year"], flows["cash_flow_eur"]
+    bids = [
+        f"{mw:g} MW bid, {pct:.0f}% capacity"
+        for mw, pct in flows.select("bid_mw", "capacity_pct").rows()
+    ]
+    traces = [
+        {
+            "type": "bar",
+            "name": "Each year",
+            "x": years,
+            "y": eur,
+            "hovertext": bids,
+            "marker": {"color": BLUE},
+        },
+        {
+            "name": "Running sum, not discounted",
+            "x": years,
+            "y": eur.cum_sum(),
+            "line": {"color": GREY},
+        },
+    ]
+    page.chart("Cash flow as the battery ages", traces, "Project year", "EUR")
+
+
+def _hours(page: Page, hours: pl.DataFrame, row: Row) -> None:
+    hours = hours.with_columns(
+        local().dt.to_string("%Y-%m-%d %H:%M"), soc_pct=(100 * pl.col("soc_start")).round(1)
+    )
+    line = {"mode": "lines", "x": hours["timestamp"], "line": {"color": BLUE, "width": 1}}
+    page.chart(
+        "Reserve price; gaps are hours without one",
+        [line | {"y": hours["price_eur_per_mw"]}],
+        y="EUR/MW",
+    )
+    lost = hours.filter(~pl.col("available"))
+    traces = [
+        line | {"name": "State of charge", "y": hours["soc_pct"]},
+        {
+            "name": "Lost hours",
+            "mode": "markers",
+            "x": lost["timestamp"],
+            "y": lost["soc_pct"],
+            "marker": {"color": RED, "size": 4},
+        },
+    ]
+    limits = [
+        {
+            "type": "line",
+            "xref": "paper",
+            "x0": 0,
+            "x1": 1,
+            "y0": 100 * soc,
+            "y1": 100 * soc,
+            "line": {"color": GREY, "dash": "dot", "width": 1},
+        }
+        for soc in (row["soc_min"], row["soc_max"])
+    ]
+    page.chart(
+        "State of charge and its limits; drag to zoom",
+        traces,
+        y="%",
+        shapes=limits,
+        xaxis={"rangeslider": {"thickness": 0.08}},
+        yaxis={"range": [0, 100]},
+    )
+
+
+def _histogram(page: Page, bins: pl.DataFrame) -> None:
+    if bins.is_empty():
+        return
+    centres = (bins["bin_hz"] + 0.005).round(3)
+    colors = [BLUE if 49.9 < hz < 50.1 else RED for hz in centres]
+    trace = {"type": "bar", "x": centres, "y": bins["seconds"], "marker": {"color": colors}}
+    page.chart(
+        "Grid frequency; red is outside the normal band",
+        [trace],
+        "Hz",
+        "Seconds, on a log scale",
+        yaxis={"type": "log", "dtick": 1},
+    )

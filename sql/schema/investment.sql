@@ -1,0 +1,85 @@
+-- One row for each appraisal, with its assumptions.
+CREATE TABLE investments (
+    invest_id VARCHAR NOT NULL,            -- Hash of the assumptions, the choice of scenarios and the label
+    label VARCHAR NOT NULL,                -- The user's name for it
+    appraised_at TIMESTAMPTZ NOT NULL,     -- When it was made
+    cost_eur_per_mw DOUBLE NOT NULL,       -- EUR for each MW
+    cost_eur_per_mwh DOUBLE NOT NULL,      -- EUR for each MWh
+    fixed_eur_per_year DOUBLE NOT NULL,    -- EUR each year
+    lifetime_years INTEGER NOT NULL,       -- The longest life
+    discount_rate DOUBLE NOT NULL,         -- A year, 0-1
+    price_trend DOUBLE NOT NULL,           -- Yearly change of reserve prices, as a fraction
+    end_of_life_capacity DOUBLE NOT NULL,  -- It retires under this share of its energy, 0-1
+    temperature_c DOUBLE NOT NULL,         -- Of the cells, in Celsius
+    tariff_eur_per_mwh DOUBLE NOT NULL,    -- EUR on each MWh charged
+    spot VARCHAR[] NOT NULL,               -- Day-ahead price files
+    spot_eur_per_mwh DOUBLE NOT NULL,      -- The flat energy price, used if there are no such files
+    scale_part_years BOOLEAN NOT NULL,     -- Whether part years were scaled up, and not left out
+    notes VARCHAR[] NOT NULL               -- The warnings that came with it
+);
+
+-- One row for each appraisal and battery, over its seeds and price years.
+CREATE TABLE investment_batteries (
+    invest_id VARCHAR NOT NULL,       -- See investments
+    source VARCHAR NOT NULL,          -- As in scenarios
+    area VARCHAR NOT NULL,            -- As in scenarios
+    rules VARCHAR NOT NULL,           -- As in scenarios
+    products VARCHAR NOT NULL,        -- As in scenarios
+    nem_share DOUBLE NOT NULL,        -- As in scenarios
+    endurance_hours DOUBLE NOT NULL,  -- As in scenarios
+    cap_to_market BOOLEAN NOT NULL,   -- As in scenarios
+    profile VARCHAR NOT NULL,         -- As in scenarios
+    efficiency DOUBLE NOT NULL,       -- As in scenarios
+    soc_min DOUBLE NOT NULL,          -- As in scenarios
+    soc_max DOUBLE NOT NULL,          -- As in scenarios
+    power_mw DOUBLE NOT NULL,         -- As in scenarios
+    energy_mwh DOUBLE NOT NULL,       -- As in scenarios
+    bid_mw DOUBLE NOT NULL,           -- As in scenarios
+    bid_limit VARCHAR NOT NULL,       -- As in scenarios
+    investment_eur DOUBLE NOT NULL,   -- EUR at the start
+    npv_p10_eur DOUBLE NOT NULL,      -- A tenth of the scenarios have a lower NPV
+    npv_p50_eur DOUBLE NOT NULL,      -- Median NPV, EUR
+    npv_p90_eur DOUBLE NOT NULL,      -- A tenth of the scenarios have a higher NPV
+    irr_pct DOUBLE,                   -- Median IRR; NULL if there is none
+    why_no_irr VARCHAR,               -- Why some scenario has none
+    payback_years DOUBLE,             -- Median, not discounted; NULL for never
+    break_even_eur_per_mw DOUBLE,     -- Median of the mean reserve price at which the NPV is 0
+    scenarios INTEGER NOT NULL,       -- How many stand behind the figures
+    years INTEGER NOT NULL,           -- How many price years
+    seeds INTEGER NOT NULL,           -- How many seeds
+    is_best BOOLEAN NOT NULL,         -- Highest median NPV of the rows that differ only in size
+    is_on_edge BOOLEAN NOT NULL       -- Has the least or most power or energy of those rows
+);
+
+-- One row for each appraisal and scenario.
+CREATE TABLE investment_scenarios (
+    invest_id VARCHAR NOT NULL,            -- See investments
+    scenario_id VARCHAR NOT NULL,          -- See scenarios
+    investment_eur DOUBLE NOT NULL,        -- EUR at the start
+    revenue_eur DOUBLE NOT NULL,           -- The scenario's revenue when it was appraised
+    energy_cost_eur DOUBLE NOT NULL,       -- Net energy and tariff over the same hours, EUR
+    year_share DOUBLE NOT NULL,            -- The share of a year that those hours are, 0-1
+    from_hourly BOOLEAN NOT NULL,          -- False if energy and ageing are estimated from months
+    full_cycles_per_year DOUBLE NOT NULL,  -- Full equivalent cycles
+    calendar_loss_pct DOUBLE NOT NULL,     -- Capacity lost to time in the first year, 0-100
+    cycle_loss_pct DOUBLE NOT NULL,        -- Capacity lost to cycling in the first year, 0-100
+    life_years INTEGER NOT NULL,           -- Years until the lifetime or the end-of-life capacity
+    npv_eur DOUBLE NOT NULL,               -- Net present value, EUR
+    irr_pct DOUBLE,                        -- Internal rate of return; NULL if there is none
+    why_no_irr VARCHAR,                    -- Why there is none
+    payback_years DOUBLE,                  -- Not discounted; NULL for never
+    break_even_eur_per_mw DOUBLE           -- The mean reserve price at which the NPV is 0
+);
+
+-- One row for each appraisal, scenario and project year.
+CREATE TABLE investment_cash_flows (
+    invest_id VARCHAR NOT NULL,       -- See investments
+    scenario_id VARCHAR NOT NULL,     -- See scenarios
+    project_year INTEGER NOT NULL,    -- 0 is the investment
+    capacity_pct DOUBLE NOT NULL,     -- Energy left at the start of the year, 0-100
+    bid_mw DOUBLE NOT NULL,           -- MW offered in that year
+    revenue_eur DOUBLE NOT NULL,      -- EUR from reserves
+    energy_cost_eur DOUBLE NOT NULL,  -- EUR for energy and tariff
+    other_cost_eur DOUBLE NOT NULL,   -- The investment, and then the fixed cost, EUR
+    cash_flow_eur DOUBLE NOT NULL     -- Revenue less both costs, EUR
+);
