@@ -11,6 +11,7 @@ from prefect.futures import PrefectFuture
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from fcrlab.progress import watcher
+from fcrlab.tasks.common import Parcel
 
 R = TypeVar("R")
 Call = Mapping[str, Any]
@@ -29,18 +30,18 @@ def cores() -> int:
 
 
 def fan_out(
-    stage: str, task: Task[..., R], calls: Sequence[Call], cluster: str | None = None
+    stage: str, task: Task[..., Parcel[R]], calls: Sequence[Call], cluster: str | None = None
 ) -> Iterator[R]:
     """The task's result for each call, in order. Few are under way at once, to bound memory."""
     if not calls:
         return
     with _workers(cluster, calls) as workers:
-        under_way: deque[PrefectFuture[R]] = deque()
+        under_way: deque[PrefectFuture[Parcel[R]]] = deque()
         for done, call in enumerate(calls):
             watcher().advance(stage, done, len(calls))
             ahead = calls[done + len(under_way) : done + workers.slots() + 1]
             under_way.extend(workers.submit(task, each) for each in ahead)
-            yield workers.collect(under_way.popleft(), call)
+            yield workers.collect(under_way.popleft(), call).take()
         watcher().advance(stage, len(calls), len(calls))
 
 

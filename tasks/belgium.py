@@ -9,7 +9,7 @@ from fcrlab.belgium.auctions import AuctionYear
 from fcrlab.steps import belgium, belgium_files
 from fcrlab.store.artifacts import Packed
 from fcrlab.store.home import Home
-from fcrlab.tasks.common import RETRIED, step
+from fcrlab.tasks.common import fanned_step, step
 
 
 @step()
@@ -22,7 +22,7 @@ def ingest_auctions(
     return auctions, files.inputs, files.notes
 
 
-@step(task_run_name="clear-batch-{number}", **RETRIED)
+@fanned_step("clear-batch-{number}")
 def clear_batch(
     number: int, assets: Sequence[Asset], auctions: Sequence[AuctionYear], inputs: Mapping[str, str]
 ) -> tuple[Packed, pl.DataFrame, pl.DataFrame]:

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
-from typing import Any, ParamSpec, TypeVar
+from functools import wraps
+from typing import Any, Generic, ParamSpec, TypeVar
 
 import polars as pl
 from prefect import Task
@@ -37,12 +38,30 @@ def _is_passing_fault(task: Task[..., Any], run: TaskRun, state: State[Any]) -> 
     return isinstance(state.data, OSError | MemoryError)
 
 
-# Retry when a disk, a network or memory failed. Bad input and bugs would only fail again.
-RETRIED: dict[str, Any] = {
-    "retries": 2,
-    "retry_delay_seconds": 2,
-    "retry_condition_fn": _is_passing_fault,
-}
+class Parcel(Generic[R]):
+    """Prefect holds on to every task's result, so a large one travels in a box that we empty."""
+
+    def __init__(self, content: R) -> None:
+        self._content = [content]
+
+    def take(self) -> R:
+        return self._content.pop()
+
+
+def fanned_step(run_name: str) -> Callable[[Callable[P, R]], Task[P, Parcel[R]]]:
+    """A task for `fan_out`. It is retried if a disk, a network or memory failed, and not for bad
+    input or a bug, which would only fail again.
+    """
+
+    def make(function: Callable[P, R]) -> Task[P, Parcel[R]]:
+        @wraps(function)
+        def boxed(*args: P.args, **kwargs: P.kwargs) -> Parcel[R]:
+            return Parcel(function(*args, **kwargs))
+
+        retried = {"retries": 2, "retry_delay_seconds": 2, "retry_condition_fn": _is_passing_fault}
+        return step(task_run_name=run_name, **retried)(boxed)
+
+    return make
 
 
 @step()

@@ -6,18 +6,18 @@ from fcrlab.ercot.totals import Revenue
 from fcrlab.steps import ercot, ercot_files
 from fcrlab.store.artifacts import Packed
 from fcrlab.store.home import Home
-from fcrlab.tasks.common import RETRIED, step
+from fcrlab.tasks.common import fanned_step, step
 from fcrlab.tasks.shared_file import SharedFile
 
 
-@step(task_run_name="read-{which}-{sources[0].path.name}", **RETRIED)
+@fanned_step("read-{which}-{sources[0].path.name}")
 def read_files(
     sources: Sequence[ercot_files.Source], which: str, wanted: frozenset[str]
 ) -> ercot_files.Reading:
     return ercot_files.read(sources, which, wanted)
 
 
-@step(task_run_name="settle-{work.day}", **RETRIED)
+@fanned_step("settle-{work.day}")
 def settle_day(work: ercot.DayWork, files: dict[str, SharedFile]) -> Packed:
     return ercot.settle_packed(work, {kind: file.read() for kind, file in files.items()})
 

@@ -17,7 +17,7 @@ from fcrlab.steps import investment, prices, scenarios, traces, upkeep
 from fcrlab.steps.selection import Selection
 from fcrlab.store.artifacts import Packed
 from fcrlab.store.home import Home
-from fcrlab.tasks.common import RETRIED, step
+from fcrlab.tasks.common import fanned_step, step
 from fcrlab.tasks.shared_file import SharedFile
 
 
@@ -60,7 +60,7 @@ def ingest_frequency(study: Study, home: Home) -> tuple[str, list[str]]:
     return files.profile, files.notes
 
 
-@step(task_run_name="frequency-{profile}-{seed}")
+@fanned_step("frequency-{profile}-{seed}")
 def cache_frequency(cache: traces.TraceCache, profile: str, seed: int) -> traces.TraceRef:
     return cache.ensure(profile, seed)
 
@@ -72,7 +72,7 @@ def plan_batches(
     return scenarios.plan(home, wanted, markets, refs)
 
 
-@step(task_run_name="simulate-{batch.name}", **RETRIED)
+@fanned_step("simulate-{batch.name}")
 def simulate_batch(batch: scenarios.Batch, trace_file: SharedFile) -> Packed:
     return scenarios.compute_packed(batch, traces.load(batch.trace, trace_file.read))
 

@@ -112,7 +112,11 @@ def background(command, log, **options):
 @contextmanager
 def opened_in_chromium(path):
     """The page, once every chart has drawn. It must log no error and ask for nothing else."""
-    browser_path = os.environ.get("FCRLAB_CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    browser_path = (
+        os.environ.get("FCRLAB_CHROMIUM")
+        or shutil.which("chromium")
+        or shutil.which("google-chrome")
+    )
     if not browser_path:
         pytest.skip("reports are tested in Chromium; install it, or set FCRLAB_CHROMIUM")
     from playwright.sync_api import sync_playwright
@@ -121,11 +125,22 @@ def opened_in_chromium(path):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=browser_path)
         page = browser.new_page()
-        page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+        page.on(
+            "console", lambda message: message.type == "error" and problems.append(message.text)
+        )
         page.on("pageerror", problems.append)
-        page.on("request", lambda request: request.url == path.as_uri() or request.url.startswith("data:") or problems.append(request.url))
+        page.on(
+            "request",
+            lambda request: (
+                request.url == path.as_uri()
+                or request.url.startswith("data:")
+                or problems.append(request.url)
+            ),
+        )
         page.goto(path.as_uri())
-        page.wait_for_function("() => [...document.querySelectorAll('.chart')].every((c) => c.querySelector('.plot path, .overplot path, .hm image'))")
+        page.wait_for_function(
+            "() => [...document.querySelectorAll('.chart')].every((c) => c.querySelector('.plot path, .overplot path, .hm image'))"
+        )
         yield page
         browser.close()
     assert problems == []

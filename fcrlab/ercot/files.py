@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from datetime import date
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import polars as pl
@@ -16,6 +18,7 @@ from fcrlab.reading.reader import read_pieces
 from fcrlab.reading.table import Table
 
 RESERVES = ("regup", "regdown", "rrs", "ecrs", "nonspin")
+_BATCH_ROWS = 200_000
 _STORAGE_TYPES = ("PWRSTR", "ESR")
 
 # Each reserve's name in the day-ahead, SASM and SCED files, and those of its parts.
@@ -132,15 +135,21 @@ def read_file(member: Member, wanted: Collection[str]) -> tuple[str, list[date],
     """A file's kind, its days and its rows. `wanted` names points, loads and stems of loads."""
     kinds = {KINDS[kind].layout: kind for kind in kinds_of(member.name)}
     days: set[date] = set()
-    frames = []
-    for piece in read_pieces(member, list(kinds)):
+    frames, kept, stamps = [], [], []
+    pieces = read_pieces(member, list(kinds))
+    # Few rows of a piece are kept, so many pieces are converted together.
+    for piece, following in pairwise(chain(pieces, [None])):
+        assert piece
         layout = piece.layout
-        # A day with no battery in it is still a day that has its file.
         is_new = piece.frame["day"].cast(pl.String).str.head(10).is_first_distinct()
-        days.update(clock.days_of(piece.where(is_new)))
-        table = piece.where(_concerns_batteries(piece, wanted))
-        if len(table.frame):
-            frames.append(_ROWS[layout](table))
+        stamps.append(piece.frame.filter(is_new))
+        kept.append(piece.frame.filter(_concerns_batteries(piece, wanted)))
+        if not following or following.label != piece.label or sum(map(len, kept)) > _BATCH_ROWS:
+            # A day with no battery in it is still a day that has its file.
+            days.update(clock.days_of(replace(piece, frame=pl.concat(stamps))))
+            if len(batch := pl.concat(kept, rechunk=True)):
+                frames.append(_ROWS[layout](replace(piece, frame=batch)))
+            kept, stamps = [], []
     rows = pl.concat(frames) if frames else pl.DataFrame(schema={"day": pl.Date})
     if "ending" in rows:
         rows = clock.with_hours(

@@ -42,7 +42,9 @@ def numbers(
 
 def _plain(table: Table, name: str) -> pl.Series | None:
     """The column, if every cell is empty or a number as a program would write it."""
-    cells = table.frame[name] if name in table.frame else table.text(name)
+    if name not in table.frame:
+        return pl.Series(name, dtype=pl.Float64).extend_constant(None, len(table.frame))
+    cells = table.frame[name]
     if cells.dtype.is_numeric():
         return cells.cast(pl.Float64)
     cells = cells.cast(pl.String)

@@ -5,9 +5,11 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain, islice
 from typing import IO
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.csv
@@ -19,6 +21,7 @@ from fcrlab.reading.rows import Row, RowSorter, check_width
 from fcrlab.reading.table import Table
 
 _PIECE_BYTES = 8 * MIB
+_LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n|$)")
 _SEPARATORS = ",;\t|"
 _WIDE_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,48 +33,64 @@ _WIDE_MARKS = (
 
 def read_text(label: str, file: IO[bytes], layouts: Sequence[Layout]) -> Iterator[Table]:
     pieces = _pieces(label, file)
-    *head, rest = next(pieces, b"").split(b"\n", HEADER_WITHIN_ROWS)
-    if len(head) < HEADER_WITHIN_ROWS:
-        head, rest, ending = [*head, rest], b"", b""
-    else:
-        ending = b"\n"
-    lines = [_decoded(line) for line in head]
+    first = next(pieces, b"")
+    head = list(islice(_LINE.finditer(first), HEADER_WITHIN_ROWS))
+    lines = [_decoded(each[1]) for each in head]
     line, separator, header, wrapped = _find_header(label, lines, layouts)
     sorter = RowSorter(label, header)
-    for piece in chain([b"\n".join(head[line:]) + ending * (line < len(head)) + rest], pieces):
-        line_ends = piece.count(b"\n")
+    for piece in _one_ahead(first[head[line - 1].end() :], pieces):
+        _check_line_lengths(label, piece, line + 1)
+        line_ends = _count(piece, b"\n")
         frame = None if wrapped else _regular(piece, line_ends, separator, sorter, line + 1)
         if frame is None:
-            text = _decoded(piece)
+            text = _decoded(piece).replace("\r\n", "\n").replace("\r", "\n")
             if wrapped:
                 text = "\n".join(map(_unwrapped, text.split("\n")))
-            unended_line = None if piece.endswith(b"\n") else line + line_ends + 1
+            line_ends = text.count("\n")
+            unended_line = None if text.endswith("\n") else line + line_ends + 1
             frame = sorter.frame(_rows(label, text, separator, line), unended_line)
         line += line_ends
         yield Table(label, header.layout, header.texts, frame, point_is_decimal=separator == ",")
 
 
+def _one_ahead(first: bytes, others: Iterator[bytes]) -> Iterator[bytes]:
+    """Read and unpack the next piece while this one is parsed."""
+    with ThreadPoolExecutor(1) as pool:
+        piece: bytes | None = first
+        while piece is not None:
+            coming = pool.submit(next, others, None)
+            yield piece
+            piece = coming.result()
+
+
 def _pieces(label: str, file: IO[bytes]) -> Iterator[bytes]:
-    """Whole lines that end in LF, in UTF-8 or a code page."""
-    carried, line = b"", 1
-    for block in _narrow_blocks(file):
-        piece = carried + block
-        held = b"\r" if piece.endswith(b"\r") else b""  # its LF may be in the next block
-        if b"\r" in piece:
-            piece = piece[: len(piece) - len(held)].replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        if line == 1:
-            _refuse_other_content(label, piece[:4096])
-        _check_line_lengths(label, piece, line)
+    """Whole lines, in UTF-8 or a code page. Each pass over the bytes counts here."""
+    carried = b""
+    for index, block in enumerate(_narrow_blocks(file)):
+        if not index:
+            _refuse_other_content(label, block[:4096])
+            ends_in_cr = block.count(b"\r", 0, MIB) > 4 * block.count(b"\n", 0, MIB) + 1
+        if ends_in_cr:
+            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if not index:
+            _check_line_lengths(label, block[: 4 * MAX_LINE_BYTES], 1)
         # A short block is the file's last, and needs no cut.
-        end = piece.rfind(b"\n") + 1 if len(block) >= _PIECE_BYTES // 4 else 0
-        if b'"' in piece and piece.count(b'"', 0, end) % 2:  # do not cut inside a quoted cell
-            end = piece.rfind(b"\n", 0, piece.rfind(b'"', 0, end)) + 1 or end
-        if end:
-            yield piece[:end]
-            line += piece.count(b"\n", 0, end)
-        carried = piece[end:] + held
+        end = block.rfind(b"\n") + 1 if len(block) >= _PIECE_BYTES // 4 else 0
+        if end and (_count(block, b'"', end) + carried.count(b'"')) % 2:  # inside a quoted cell
+            end = block.rfind(b"\n", 0, max(block.rfind(b'"', 0, end), 0)) + 1 or end
+        if end or len(carried) > _PIECE_BYTES:
+            yield b"".join([carried, memoryview(block)[:end]])
+            carried = b""
+        carried += block[end:]
     if carried:
-        yield carried.replace(b"\r", b"\n")
+        yield carried
+
+
+def _count(data: bytes, byte: bytes, end: int | None = None) -> int:
+    """As `bytes.count`, which is many times slower."""
+    values = np.frombuffer(data, np.uint8)[:end]
+    steps = range(0, len(values), 1 << 18)
+    return sum(int(np.count_nonzero(values[at : at + steps.step] == byte[0])) for at in steps)
 
 
 def _narrow_blocks(file: IO[bytes]) -> Iterator[bytes]:
@@ -126,6 +145,8 @@ def _find_header(
     separators = (declared[1] if declared and declared[1] != '"' else "") + _SEPARATORS
     tried: list[Row] = []
     for line, text in enumerate(lines, 1):
+        if len(text) > MAX_LINE_BYTES:
+            break
         for wrapped, form in enumerate(dict.fromkeys((text, _unwrapped(text)))):
             for separator in separators:
                 cells = next(csv.reader([form], delimiter=separator, skipinitialspace=True))

@@ -7,7 +7,7 @@ import polars as pl
 
 from fcrlab.ercot.checks import summary
 from fcrlab.ercot.settlement import STREAMS, known_sum
-from fcrlab.report.page import BLUE, GREEN, Page, label, money
+from fcrlab.report.page import BLUE, GREEN, GREY, Page, label, money
 from fcrlab.steps.selection import rows_of
 
 _MOST_ROWS = 1000
@@ -21,11 +21,13 @@ class Earning(NamedTuple):
     currency: str
     per_mw_year: float
     basis: str
+    is_partial: bool
 
 
 def belgium_section(page: Page, connection: duckdb.DuckDBPyConnection) -> list[Earning]:
     years = connection.sql(
-        "FROM belgium_years ORDER BY remuneration_eur_per_year DESC, scenario_id"
+        "FROM belgium_years ORDER BY hours / hours_in_year DESC, "
+        "year DESC, remuneration_eur DESC, scenario_id"
     ).pl()
     if years.is_empty():
         return []
@@ -66,7 +68,7 @@ def belgium_section(page: Page, connection: duckdb.DuckDBPyConnection) -> list[E
         *("remuneration_eur_per_year", "bid_allocation_pct", "hours", "merit_order_blocks"),
     )
     if len(years) > 1:
-        page.text(f"The best {len(shown):,} of {len(years):,} stored assets and years.")
+        page.text("The stored assets, with the fullest and latest year first.")
         page.table(shown.columns, shown.rows())
     each_year = years.filter(pl.col("bid_mw") > 0).unique("year", keep="first").sort("year")
     basis = "{bid_mw:g} MW bid, {hours:,} hours; capacity payment only"
@@ -76,6 +78,7 @@ def belgium_section(page: Page, connection: duckdb.DuckDBPyConnection) -> list[E
             "EUR",
             row["remuneration_eur_per_year"] / row["bid_mw"],
             basis.format_map(row),
+            row["hours"] < row["hours_in_year"],
         )
         for row in each_year.to_dicts()
     ]
@@ -97,13 +100,16 @@ def ercot_section(page: Page, connection: duckdb.DuckDBPyConnection) -> list[Ear
     page.warnings(
         [
             *["The gross method overstates revenue."] * (method == "gross"),
-            *(f"Partial. {line}" for line in summary(checks)),
+            *["These figures are partial. " + " ".join(summary(checks))] * bool(len(checks)),
         ]
     )
     fleet = years.group_by("year").agg(map(known_sum, STREAMS)).sort("year")
+    titles = [
+        title + "<br>(unknown)" * fleet[name].is_null().all()
+        for title, name in zip(_STREAM_TITLES, STREAMS, strict=True)
+    ]
     bars = [
-        {"type": "bar", "name": str(year), "x": _STREAM_TITLES, "y": usd}
-        for year, *usd in fleet.rows()
+        {"type": "bar", "name": str(year), "x": titles, "y": usd} for year, *usd in fleet.rows()
     ]
     page.chart(
         "The fleet's revenue by stream, on the days covered",
@@ -132,7 +138,8 @@ def ercot_section(page: Page, connection: duckdb.DuckDBPyConnection) -> list[Ear
             f"ERCOT {year}",
             "USD",
             usd,
-            f"fleet mean, {method}, {days} days{', PARTIAL' * is_partial}; energy and reserves",
+            (f"fleet mean, {method}, {days} days{', PARTIAL' * is_partial}; energy and reserves"),
+            is_partial or days < 365,
         )
         for year, usd, days, is_partial in rated.sort("year").rows()
     ]
@@ -151,9 +158,9 @@ def comparison_section(page: Page, earnings: list[Earning]) -> None:
         if len(own) > 1:
             trace = {
                 "type": "bar",
-                "x": [label(each.market) for each in own],
+                "x": [label(each.market) + "<br>(part year)" * each.is_partial for each in own],
                 "y": [each.per_mw_year for each in own],
-                "marker": {"color": BLUE},
+                "marker": {"color": [GREY if each.is_partial else BLUE for each in own]},
             }
             page.chart(f"{currency} per MW-year", [trace], y=currency)
         page.table(

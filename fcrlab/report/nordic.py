@@ -7,7 +7,7 @@ import polars as pl
 
 from fcrlab.investment.sizing import title
 from fcrlab.nordic.caveats import caveats
-from fcrlab.nordic.clock import local
+from fcrlab.nordic.clock import hours_in, local
 from fcrlab.nordic.description import describe_scenario
 from fcrlab.nordic.market import lay_out
 from fcrlab.report.page import BLUE, GREEN, GREY, RED, Page, money
@@ -82,7 +82,10 @@ def scenario_sections(
 
 def _headline(row: Row) -> list[tuple[str, str]]:
     figures = [
-        (f"Revenue in {row['hours']:,} hours", money(row["revenue_eur"])),
+        (
+            "Revenue" + f" in {row['hours']:,} hours" * (row["hours"] < hours_in(row["year"])),
+            money(row["revenue_eur"]),
+        ),
         (
             f"Bid, set by {row['bid_limit']}".replace("set by chosen", "as chosen"),
             f"{row['bid_mw']:g} MW",
@@ -127,6 +130,7 @@ def _waterfall(page: Page, row: Row) -> None:
         "text": [f"{round(amount):,}" for amount in amounts],
         "textposition": "outside",
         "cliponaxis": False,
+        "constraintext": "none",
         "hoverinfo": "x+text",
         "connector": {"line": {"color": GREY, "width": 1}},
         **{
@@ -134,7 +138,12 @@ def _waterfall(page: Page, row: Row) -> None:
             for part, color in (("increasing", GREEN), ("decreasing", RED), ("totals", BLUE))
         },
     }
-    page.chart("From the simple figure to what is left", [trace], y="EUR")
+    page.chart(
+        "From the simple figure to what is left",
+        [trace],
+        y="EUR",
+        xaxis={"tickangle": 0, "tickfont": {"size": 11}},
+    )
 
 
 def _cash_flows(page: Page, flows: pl.DataFrame) -> None:

@@ -111,7 +111,7 @@ def _nyquist(page: Page, response: Response) -> None:
         ],
         "Real",
         "Imaginary",
-        xaxis={"range": [-3, 1.5]},
+        xaxis={"range": [-3, 1.5], "constrain": "domain"},
         yaxis={"range": [-3.5, 0.8], "scaleanchor": "x"},
     )
 
@@ -139,5 +139,5 @@ def _performance(page: Page, response: Response) -> None:
         "Period, s",
         "Gain",
         xaxis={"type": "log", "tickvals": periods},
-        yaxis={"type": "log", "dtick": "D2"},
+        yaxis={"type": "log", "tickvals": [0.5, 1, 2, 5, 10, 20, 50]},
     )

@@ -39,7 +39,9 @@ def write_report(
                 f"MWh, {title(row)}, {row['hours']:,} hours"
             )
             name = f"{row['area']} {row['year']}" + " (SAMPLE)" * (row["source"] == "sample")
-            earnings.append(markets.Earning(name, "EUR", eur, basis))
+            earnings.append(
+                markets.Earning(name, "EUR", eur, basis, row["hours"] < hours_in(row["year"]))
+            )
     earnings += markets.belgium_section(page, connection) + markets.ercot_section(page, connection)
     if not any(block["kind"] == "heading" for block in page.blocks):
         raise InputError(

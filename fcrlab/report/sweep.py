@@ -6,7 +6,7 @@ import polars as pl
 
 from fcrlab.investment.sizing import CASE, SIZE, title
 from fcrlab.nordic.ranking import ranking
-from fcrlab.report.page import BLUE, Page
+from fcrlab.report.page import BLUE, GREEN, RED, Page
 
 _MOST_ROWS = 5000
 _MOST_SPREADS = 12
@@ -28,13 +28,12 @@ def sweep_section(page: Page, scenarios: pl.DataFrame, focus: dict[str, Any]) ->
             {"colorscale": [[0, "#f1f5f9"], [1, BLUE]]},
         )
         if has_npv:
-            scale = [[0, "#c0392b"], [0.5, "#f7f7f7"], [1, "#2e8b57"]]
             _heat_map(
                 page,
                 "Net present value, EUR; the ring is the best size",
                 alike,
                 "npv_eur",
-                {"colorscale": scale, "zmid": 0},
+                _diverging(alike["npv_eur"]),
             )
     if in_year["seed"].n_unique() > 1:
         _spread(page, in_year, "npv_eur" if has_npv else "revenue_eur")
@@ -53,6 +52,16 @@ def sweep_section(page: Page, scenarios: pl.DataFrame, focus: dict[str, Any]) ->
         else f"The best {_MOST_ROWS:,}. `fcrlab export` gives all."
     )
     page.table(rows.columns, rows.head(_MOST_ROWS).rows())
+
+
+def _diverging(values: pl.Series) -> dict[str, Any]:
+    """White at zero. Gains get the full green even where the losses are far larger."""
+    low, high = min([-1.0, *values.drop_nulls()]), max([1.0, *values.drop_nulls()])
+    return {
+        "colorscale": [[0, RED], [low / (low - high), "#f7f7f7"], [1, GREEN]],
+        "zmin": low,
+        "zmax": high,
+    }
 
 
 def _heat_map(

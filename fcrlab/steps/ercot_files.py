@@ -7,6 +7,7 @@ loads, purchases and prices, and keeps the rows of those batteries.
 import json
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
@@ -41,7 +42,10 @@ _CORRECTION_RANK = 1 << 62
 
 
 class Source(NamedTuple):
-    """A file on disk. Of two that cover one day, the one of higher `rank` counts."""
+    """A file on disk. Of two that cover one day, the one of higher `rank` counts.
+
+    A new file has no hash until it is read.
+    """
 
     path: Path
     size_bytes: int
@@ -82,6 +86,18 @@ def check_data(paths: Sequence[str | Path], home: Home) -> None:
 
 
 def read(sources: Sequence[Source], which: str, wanted: frozenset[str]) -> Reading:
+    with ThreadPoolExecutor(1) as pool:
+        hashed = pool.map(_hashed, sources)
+        reading = _read(sources, which, wanted)
+        reading.sources = list(hashed)
+    return reading
+
+
+def _hashed(source: Source) -> Source:
+    return source if source.file_hash else source._replace(file_hash=digest(source.path)[:16])
+
+
+def _read(sources: Sequence[Source], which: str, wanted: frozenset[str]) -> Reading:
     reading = Reading(sources)
     for source in sources:
 
@@ -196,9 +212,7 @@ class Archive:
                     path, status.st_size, status.st_mtime_ns, seen["file_hash"], seen["rank"]
                 )
             rank = max(rank, time.time_ns())  # it replaces itself, whatever its time says
-        return Source(
-            path, status.st_size, status.st_mtime_ns, file_hash or digest(path)[:16], rank
-        )
+        return Source(path, status.st_size, status.st_mtime_ns, file_hash or "", rank)
 
     def _is_stored(self, source: Source, which: str, needs: dict[date, set[str]]) -> bool:
         seen = self._seen.get((str(source.path), which))

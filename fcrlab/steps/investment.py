@@ -108,7 +108,7 @@ def appraise(home: Home, selection: Selection, assumed: Assumptions) -> Appraisa
 
 
 def store(home: Home, result: Appraisal, selection: Selection, label: str) -> None:
-    """The same assumptions, choice and label replace their earlier rows. The caller holds the lock."""
+    """The same assumptions, choice and label replace their rows. The caller holds the lock."""
     assumed = result.assumptions.model_dump()
     invest_id = fingerprint(assumed, asdict(selection), label)
     head = {"invest_id": invest_id, "label": label, "appraised_at": datetime.now(UTC), **assumed}

@@ -23,9 +23,17 @@ def swept(tmp_path_factory, prefect_api):
     from fcrlab.flows.nordic import sweep
 
     folder = tmp_path_factory.mktemp("swept")
-    prices = write(folder / f"{NASTY}.csv", statnett_csv("2023-01-01", 8760 + 48, price=20, volume=1))
+    prices = write(
+        folder / f"{NASTY}.csv", statnett_csv("2023-01-01", 8760 + 48, price=20, volume=1)
+    )
     axes = {"power_mw": [1, 1.4, 3], "energy_mwh": [2, 4, 8], "seed": [1, 2], "rules": ["nordic"]}
-    sweep(prices=[str(prices)], **axes, cap_to_market=True, invest={"lifetime_years": 9}, home=str(folder / "home"))
+    sweep(
+        prices=[str(prices)],
+        **axes,
+        cap_to_market=True,
+        invest={"lifetime_years": 9},
+        home=str(folder / "home"),
+    )
     return folder / "home"
 
 
@@ -35,39 +43,87 @@ def home(cli, swept):
 
 
 def test_the_sweep_can_end_with_an_appraisal(home):
-    assert query(home, "SELECT label, lifetime_years, count(*) FROM investments JOIN investment_scenarios USING (invest_id) GROUP BY ALL") == [("sweep", 9, 18)]
+    assert query(
+        home,
+        "SELECT label, lifetime_years, count(*) FROM investments JOIN investment_scenarios USING (invest_id) GROUP BY ALL",
+    ) == [("sweep", 9, 18)]
 
 
 def test_the_best_size_and_its_cash_flows(cli, home, tmp_path):
-    lines = (f"{at.isoformat()},{hour % 24 - 4}" for hour, at in enumerate(local_hours("2023-01-01", 8760)))
+    lines = (
+        f"{at.isoformat()},{hour % 24 - 4}"
+        for hour, at in enumerate(local_hours("2023-01-01", 8760))
+    )
     write(tmp_path / "case/spot.csv", "\n".join(["timestamp,price", *lines]))
-    write(tmp_path / "case/a.toml", 'spot = "spot.csv"\ncost_eur_per_mwh = 100000\ndiscount_rate = 0.2\ntariff_eur_per_mwh = 3')
-    arguments = ["invest", "--assumptions", "case/a.toml", "--discount-rate", "7%", "--label", "mine"]
+    write(
+        tmp_path / "case/a.toml",
+        'spot = "spot.csv"\ncost_eur_per_mwh = 100000\ndiscount_rate = 0.2\ntariff_eur_per_mwh = 3',
+    )
+    arguments = [
+        "invest",
+        "--assumptions",
+        "case/a.toml",
+        "--discount-rate",
+        "7%",
+        "--label",
+        "mine",
+    ]
     result = cli.json(*arguments)
     best = result["best"]
-    assert (best["power_mw"], best["energy_mwh"], best["bid_mw"], best["bid_limit"], best["scenarios"]) == (1.4, 4, 1, "power", 2)
+    assert (
+        best["power_mw"],
+        best["energy_mwh"],
+        best["bid_mw"],
+        best["bid_limit"],
+        best["scenarios"],
+    ) == (1.4, 4, 1, "power", 2)
     said = cli.ok(*arguments)
     assert "discounted at 7%" in said.out and "part year" in said.err and "edge" not in said.err
-    [(invest_id,)] = query(home, "SELECT invest_id FROM investments WHERE label = 'mine' AND discount_rate = 0.07")
+    [(invest_id,)] = query(
+        home, "SELECT invest_id FROM investments WHERE label = 'mine' AND discount_rate = 0.07"
+    )
 
     npvs = []
-    for (scenario,) in query(home, "SELECT scenario_id FROM scenarios WHERE (power_mw, energy_mwh, year) = (1.4, 4, 2023)"):
+    for (scenario,) in query(
+        home,
+        "SELECT scenario_id FROM scenarios WHERE (power_mw, energy_mwh, year) = (1.4, 4, 2023)",
+    ):
         own = f"scenario_id = '{scenario}'"
-        hours = np.array(query(home, f"SELECT charged_mwh, discharged_mwh FROM hourly WHERE {own} ORDER BY timestamp"))
-        energy_eur = (hours[:, 0] - hours[:, 1]) @ (np.arange(8760) % 24 - 4) + 3 * hours[:, 0].sum()
-        capacity, bid, flow = np.array(query(home, f"SELECT capacity_pct, bid_mw, cash_flow_eur FROM investment_cash_flows WHERE {own} AND invest_id = '{invest_id}' ORDER BY project_year")).T
+        hours = np.array(
+            query(
+                home,
+                f"SELECT charged_mwh, discharged_mwh FROM hourly WHERE {own} ORDER BY timestamp",
+            )
+        )
+        energy_eur = (hours[:, 0] - hours[:, 1]) @ (np.arange(8760) % 24 - 4) + 3 * hours[
+            :, 0
+        ].sum()
+        capacity, bid, flow = np.array(
+            query(
+                home,
+                f"SELECT capacity_pct, bid_mw, cash_flow_eur FROM investment_cash_flows WHERE {own} AND invest_id = '{invest_id}' ORDER BY project_year",
+            )
+        ).T
         allowed = np.minimum(np.floor(capacity[1:] / 100 * 2.4 / 2 * 10) / 10, 1)
         assert bid[1:].tolist() == allowed.tolist() and allowed[-1] < 1
-        assert flow.tolist() == pytest.approx([-610_000, *(allowed * (175_200 - energy_eur) - 20_000)])
+        assert flow.tolist() == pytest.approx(
+            [-610_000, *(allowed * (175_200 - energy_eur) - 20_000)]
+        )
         npvs.append(npf.npv(0.07, flow))
-    assert [best[f"npv_p{p}_eur"] for p in (10, 50, 90)] == pytest.approx(np.percentile(npvs, [10, 50, 90]))
+    assert [best[f"npv_p{p}_eur"] for p in (10, 50, 90)] == pytest.approx(
+        np.percentile(npvs, [10, 50, 90])
+    )
 
 
 def test_an_aged_bid_above_the_markets_depth_loses_no_revenue(home):
     flows = fcrlab.invest(home, year=2023).cash_flows
-    [(scenario,), _] = query(home, "SELECT scenario_id FROM scenarios WHERE (power_mw, energy_mwh, year) = (3, 8, 2023)")
+    [(scenario,), _] = query(
+        home, "SELECT scenario_id FROM scenarios WHERE (power_mw, energy_mwh, year) = (3, 8, 2023)"
+    )
     years = flows.filter(pl.col("project_year") > 0, scenario_id=scenario)
-    assert years["bid_mw"][-1] < years["bid_mw"][0] and years["revenue_eur"].to_list() == pytest.approx([175_200] * 15)
+    assert years["bid_mw"][-1] < years["bid_mw"][0] and years[
+        "revenue_eur"
+    ].to_list() == pytest.approx([175_200] * 15)
 
 
 def test_part_years_warnings_and_bad_input(cli, home, tmp_path):
@@ -87,7 +143,17 @@ def test_part_years_warnings_and_bad_input(cli, home, tmp_path):
 
     cli.ok("run", "--power", "1,2", "--no-hourly", "--home", "other")
     said = cli.ok("invest", "--spot", 40, "--cost-per-mw", 9e6, "--home", "other")
-    assert all(words in said.err for words in ("edge", "smallest reservoir", "largest power", "no hourly rows", "loses money", "SAMPLE"))
+    assert all(
+        words in said.err
+        for words in (
+            "edge",
+            "smallest reservoir",
+            "largest power",
+            "no hourly rows",
+            "loses money",
+            "SAMPLE",
+        )
+    )
     assert "a flat 40 EUR/MWh" in said.out and "never" in said.out
 
 
@@ -96,12 +162,24 @@ def test_the_workbook_has_real_dates_and_numbers_and_text_stays_text(cli, home):
     cli.ok("export", "--out", "x.xlsx", "--year", 2024)
     book = openpyxl.load_workbook("x.xlsx")
     assert book.sheetnames == ["summary", "monthly", "hourly", "about"]
-    summary, monthly, hourly = (dict(zip(*list(book[name].values)[:2], strict=True)) for name in book.sheetnames[:3])
-    assert (summary["revenue_eur"], summary["efficiency (0-1)"], summary["appraisal"]) == (pytest.approx(576), 0.9, NASTY)
-    assert (monthly["month"], hourly["timestamp_local"], hourly["timestamp_utc"]) == (datetime(2024, 1, 1), datetime(2024, 1, 1), datetime(2023, 12, 31, 23))
+    summary, monthly, hourly = (
+        dict(zip(*list(book[name].values)[:2], strict=True)) for name in book.sheetnames[:3]
+    )
+    assert (summary["revenue_eur"], summary["efficiency (0-1)"], summary["appraisal"]) == (
+        pytest.approx(576),
+        0.9,
+        NASTY,
+    )
+    assert (monthly["month"], hourly["timestamp_local"], hourly["timestamp_utc"]) == (
+        datetime(2024, 1, 1),
+        datetime(2024, 1, 1),
+        datetime(2023, 12, 31, 23),
+    )
     assert book["hourly"].max_row == 1 + 18 * 48
     assert ("Price file", f"{NASTY}.csv") in book["about"].values
-    assert not [cell for sheet in book for row in sheet.iter_rows() for cell in row if cell.data_type == "f"]
+    assert not [
+        cell for sheet in book for row in sheet.iter_rows() for cell in row if cell.data_type == "f"
+    ]
 
     cli.ok("export", "--out", "x.csv", "--year", 2024)
     with (home.parent / "x.csv").open(encoding="utf-8-sig") as file:
@@ -123,22 +201,41 @@ def test_rows_past_excels_limit_are_refused_not_cut(cli, home, monkeypatch):
 
 def test_the_report_draws_offline_and_text_stays_text(cli, home, tmp_path):
     results = "DATE_FROM,PRODUCTNAME,CROSSBORDER_SETTLEMENTCAPACITY_PRICE_[EUR/MW],BE_DEMAND_[MW],BE_SETTLEMENTCAPACITY_PRICE_[EUR/MW]"
-    cli.ok("belgium", "--up", "1,2", "--results", write(tmp_path / "be.csv", f"{results}\n2025-01-01,NEGPOS_00_24,1,86,100\n"))
+    cli.ok(
+        "belgium",
+        "--up",
+        "1,2",
+        "--results",
+        write(tmp_path / "be.csv", f"{results}\n2025-01-01,NEGPOS_00_24,1,86,100\n"),
+    )
     header = "Delivery Date,Hour Ending,Resource Name,Resource Type,HSL,Awarded Quantity,Energy Settlement Point Price"
-    cli.ok("ercot", "--data", write(tmp_path / "60d_DAM_Gen_Resource_Data.csv", f"{header}\n01/30/2025,1,</script>{NASTY},PWRSTR,10,2,50\n"))
+    cli.ok(
+        "ercot",
+        "--data",
+        write(
+            tmp_path / "60d_DAM_Gen_Resource_Data.csv",
+            f"{header}\n01/30/2025,1,</script>{NASTY},PWRSTR,10,2,50\n",
+        ),
+    )
     cli.ok("report", "--out", "r.html", "--label", f"</title>{NASTY}")
     with opened_in_chromium(tmp_path / "r.html") as page:
         assert page.evaluate("window.hacked") is None
         assert page.inner_text("h1") == f"</title>{NASTY}"
         text = page.inner_text("body")
-        assert all(words in text for words in (f"{NASTY}.csv", NASTY.upper(), "MWh in 2023", "36,500.00", "3,650.00"))
+        assert all(
+            words in text
+            for words in (f"{NASTY}.csv", NASTY.upper(), "MWh in 2023", "36,500.00", "3,650.00")
+        )
         assert page.locator(".chart").count() == 12
         steps = page.evaluate("document.querySelector('.chart').data[0].y")
         assert len(steps) == 6 and sum(steps[:-1]) == pytest.approx(steps[-1], abs=0.1)
         ranking = page.locator("table").first
         ranking.get_by_text("energy_mwh").click()
         column = ranking.locator("th").all_inner_texts().index("energy_mwh")
-        assert [ranking.locator("tbody tr").nth(at).locator("td").nth(column).inner_text() for at in (0, 35)] == ["8", "2"]
+        assert [
+            ranking.locator("tbody tr").nth(at).locator("td").nth(column).inner_text()
+            for at in (0, 35)
+        ] == ["8", "2"]
         page.set_viewport_size({"width": 380, "height": 800})
         page.wait_for_function("() => document.documentElement.scrollWidth <= 380")
 
@@ -149,5 +246,10 @@ def test_the_prequalification_plots_draw(tmp_path):
     assert execute([*rehearse, "--out", str(tmp_path), "--report", str(path)]) == 0
     with opened_in_chromium(path) as page:
         captions = page.locator("figcaption").all_inner_texts()
-        assert [caption.split(":")[0] for caption in captions] == ["fast ramp", "fast ramp", "Stability", "Performance"]
+        assert [caption.split(":")[0] for caption in captions] == [
+            "fast ramp",
+            "fast ramp",
+            "Stability",
+            "Performance",
+        ]
         assert page.locator(".chart").first.locator(".shapelayer path").count() == 2

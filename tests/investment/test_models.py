@@ -1,6 +1,7 @@
 """Ageing, finance and day-ahead prices, against published values and cases worked by hand."""
 
 from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import numpy_financial as npf
@@ -27,7 +28,9 @@ def test_the_ageing_check_values():
 
 def test_rainflow_on_the_example_of_astm_e1049():
     counted = Counter()
-    for size, count in zip(*ageing.rainflow(np.array([-2, 0, 1, 1, -3, 5, -1, 3, -4, 4, -2.0])), strict=True):
+    for size, count in zip(
+        *ageing.rainflow(np.array([-2, 0, 1, 1, -3, 5, -1, 3, -4, 4, -2.0])), strict=True
+    ):
         counted[size] += count
     assert counted == {3: 0.5, 4: 1.5, 6: 0.5, 8: 1, 9: 0.5}
 
@@ -40,27 +43,52 @@ def test_throughput_that_rainflow_does_not_see_is_shallow():
     assert worn.calendar == pytest.approx(0.042516 * np.sqrt(2500 / 8760), rel=1e-4)
 
 
-@given(st.integers(1, 10**7), st.lists(st.integers(-10**5, 10**6), min_size=1, max_size=30), st.floats(0, 0.5))
+@given(
+    st.integers(1, 10**7),
+    st.lists(st.integers(-(10**5), 10**6), min_size=1, max_size=30),
+    st.floats(0, 0.5),
+)
 def test_npv_and_irr_agree_with_numpy_financial(investment, years, rate):
     flows = np.array([-investment, *years], float)
     assert finance.npv_eur(flows, rate) == pytest.approx(npf.npv(rate, flows))
     irr, why_not = finance.irr(flows)
     assert (irr is None) != (why_not is None)
     if min(years) >= 0 or irr is None:
-        assert (np.nan if irr is None else irr) == pytest.approx(npf.irr(flows), nan_ok=True, abs=1e-7)
+        assert (np.nan if irr is None else irr) == pytest.approx(
+            npf.irr(flows), nan_ok=True, abs=1e-7
+        )
     else:
         assert abs(irr) <= abs(npf.irr(flows)) + 1e-7
 
 
-@pytest.mark.parametrize(("flows", "years"), [([-100, 40, 40, 40], 2.5), ([-100, 50, 50], 2), ([-100, 150, -60], None)])
+@pytest.mark.parametrize(
+    ("flows", "years"), [([-100, 40, 40, 40], 2.5), ([-100, 50, 50], 2), ([-100, 150, -60], None)]
+)
 def test_payback(flows, years):
     assert finance.payback_years(np.array(flows, float)) == years
 
 
 def test_cash_flows_by_hand():
     # Losing 10% × √years, it starts its years at 100%, 90%, 85.9% and 82.7%, and so retires after 3.
-    year = Year(1, 2, 1, 1000, 100, 20, ageing.Wear(0.06, 0.04, 300), 1, lambda left: (1, 1) if left > 0.89 else (0.5, 0.8))
-    assumed = Assumptions(cost_eur_per_mw=500, cost_eur_per_mwh=250, fixed_eur_per_year=50, price_trend=-0.1, end_of_life_capacity=0.85, discount_rate=0.1)
+    year = Year(
+        1,
+        2,
+        1,
+        1000,
+        100,
+        20,
+        ageing.Wear(0.06, 0.04, 300),
+        1,
+        lambda left: (1, 1) if left > 0.89 else (0.5, 0.8),
+    )
+    assumed = Assumptions(
+        cost_eur_per_mw=500,
+        cost_eur_per_mwh=250,
+        fixed_eur_per_year=50,
+        price_trend=-0.1,
+        end_of_life_capacity=0.85,
+        discount_rate=0.1,
+    )
     result, flows = appraise(year, assumed)
     assert flows["cash_flow_eur"].tolist() == pytest.approx([-1000, 850, 750, 548])
     break_even = year._replace(revenue_eur=1000 * result["break_even_eur_per_mw"] / 20)
@@ -69,29 +97,49 @@ def test_cash_flows_by_hand():
 
 def test_spot_prices_in_each_form(tmp_path):
     moments = local_hours("2024-10-27", 26)
-    entsoe = [f"{a:%d/%m/%Y %H:%M:%S (%Z)} - {b:%d/%m/%Y %H:%M:%S},BZN|NO1,{hour - 5}" for hour, (a, b) in enumerate(zip(moments, moments[1:], strict=False))]
-    plain = [f"{at:%Y-%m-%d %H}:{minute:02}:00{at:%z},{hour - 5 + (minute - 22.5) / 15}" for hour, at in enumerate(moments[:-1]) for minute in (45, 0, 30, 15)]
+    entsoe = [
+        f"{a:%d/%m/%Y %H:%M:%S (%Z)} - {b:%d/%m/%Y %H:%M:%S},BZN|NO1,{hour - 5}"
+        for hour, (a, b) in enumerate(pairwise(moments))
+    ]
+    plain = [
+        f"{at:%Y-%m-%d %H}:{minute:02}:00{at:%z},{hour - 5 + (minute - 22.5) / 15}"
+        for hour, at in enumerate(moments[:-1])
+        for minute in (45, 0, 30, 15)
+    ]
     header = "MTU (CET/CEST),Area,Day-ahead Price (EUR/MWh)"
     unmarked = [line.replace(" (CEST)", "").replace(" (CET)", "") for line in entsoe]
     for lines in ([header, *entsoe], [header, *unmarked], ["timestamp,price_eur_mwh", *plain]):
         prices = spot.read_spot(write(tmp_path / "s.csv", "\n".join(lines)), [])
         hours = spot.on_hours(prices, "NO1", year_hours(2024)["timestamp"])
-        assert hours.filter(~pl.col("is_filled"))["spot_eur_per_mwh"].to_list() == list(range(-5, 20))
+        assert hours.filter(~pl.col("is_filled"))["spot_eur_per_mwh"].to_list() == list(
+            range(-5, 20)
+        )
         assert set(hours.filter("is_filled")["spot_eur_per_mwh"]) == {7}
     with pytest.raises(InputError, match="no hour of NO1 in 2023"):
         spot.on_hours(prices, "NO1", year_hours(2023)["timestamp"])
     with pytest.raises(InputError, match="'NOK' is not EUR"):
-        spot.read_spot(write(tmp_path / "s.csv", "time,price,currency\n2024-01-01 00:00,5,NOK\n"), [])
+        spot.read_spot(
+            write(tmp_path / "s.csv", "time,price,currency\n2024-01-01 00:00,5,NOK\n"), []
+        )
 
 
 def test_a_gap_takes_its_own_months_mean(tmp_path):
-    path = write(tmp_path / "s.csv", "time,price\n2024-01-05 00:00,10\n2024-01-06 00:00,20\n2024-02-05 00:00,90\n")
-    hours = spot.on_hours(spot.read_spot(path, []), "SE3", year_hours(2024)["timestamp"])["spot_eur_per_mwh"]
+    path = write(
+        tmp_path / "s.csv",
+        "time,price\n2024-01-05 00:00,10\n2024-01-06 00:00,20\n2024-02-05 00:00,90\n",
+    )
+    hours = spot.on_hours(spot.read_spot(path, []), "SE3", year_hours(2024)["timestamp"])[
+        "spot_eur_per_mwh"
+    ]
     assert (hours[743], hours[744], hours[8000]) == (15, 90, 40)
 
 
 def test_the_real_spot_files(real):
     year = spot.read_spot(real / "data/spot/entsoe-NO1-2024.csv", [])["spot_eur_per_mwh"]
     assert (len(year), year.mean()) == (8784, pytest.approx(42.035, abs=5e-4))
-    dump = spot.on_hours(spot.read_spot(real / "data/spot/table-NO1-2025.csv", []), "NO1", year_hours(2025)["timestamp"])
+    dump = spot.on_hours(
+        spot.read_spot(real / "data/spot/table-NO1-2025.csv", []),
+        "NO1",
+        year_hours(2025)["timestamp"],
+    )
     assert 0 < dump["is_filled"].sum() < 100
