@@ -102,9 +102,9 @@ def command(*arguments: object) -> tuple[float, float]:
 
 
 def compared(title: str, *arguments: object) -> tuple[float, float]:
-    """`command`, printed against plain loops timed just before and after it."""
+    """`command`, printed against the faster of the plain loops just before and after it."""
     before = _loop_seconds()
     seconds, peak_gib = command(*arguments)
-    loops = seconds / ((before + _loop_seconds()) / 2)
+    loops = seconds / min(before, _loop_seconds())
     print(f"{title}: {seconds:.1f} s = {loops:.0f} plain loops, {peak_gib:.2f} GiB", flush=True)
     return seconds, peak_gib

@@ -4,6 +4,7 @@ The names in `__all__` are the public library. Submodules are internal unless th
 """
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fcrlab.errors import InputError
@@ -25,6 +26,12 @@ __all__ = [
     "simulate",
     "synthetic_frequency",
 ]
+
+# Python started in the checkout finds this folder first, however fcrlab was installed. Its
+# `flows`, `tasks` and others then lie beside it.
+_checkout = Path(__file__).parents[1]
+if (_checkout / "flows" / "server_process.py").exists():
+    __path__.append(str(_checkout))
 
 # Imported on first use, so that `fcrlab --help` does not wait for numba and Polars.
 _MODULES = {

@@ -89,7 +89,7 @@ def sweep(
         cluster: The address of a Dask scheduler, or local.
         home: The folder of the store. The default is FCRLAB_HOME.
     """
-    study = Study(**{name: value for name, value in locals().items() if name in vars(Study)})
+    study = Study(**{name: value for name, value in dict(locals()).items() if name in vars(Study)})
     with working_in(home) as store, store.locked():
         selection = tasks.ingest_prices(study, store)
         profiles, notes = study.profile, selection.notes

@@ -1,6 +1,8 @@
 """Fan a task out over this machine's cores, or over a Dask cluster."""
 
+import ctypes
 import os
+import platform
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -42,7 +44,14 @@ def fan_out(
             ahead = calls[done + len(under_way) : done + workers.slots() + 1]
             under_way.extend(workers.submit(task, each) for each in ahead)
             yield workers.collect(under_way.popleft(), call).take()
+            _return_freed_memory()
         watcher().advance(stage, len(calls), len(calls))
+
+
+def _return_freed_memory() -> None:
+    """glibc keeps each thread's freed buffers, so a long run would look as if it leaked."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _workers(cluster: str | None, calls: Sequence[Call]) -> AbstractContextManager[Workers]:

@@ -62,9 +62,9 @@ def _loop(
     most_up_mw = sold.fcr_n_mw + sold.fcr_d_up_mw + sold.nem_discharge_mw
     most_down_mw = sold.fcr_n_mw + sold.fcr_d_down_mw + sold.nem_charge_mw
     window = sold.window_seconds
-    charge_requests, discharge_requests = np.sum(requests == -1), np.sum(requests == 1)
+    charge_requests, discharge_requests = int(np.sum(requests == -1)), int(np.sum(requests == 1))
     withheld_mw = np.zeros(window)
-    withheld_sum_mw = nem_mw = 0.0
+    withheld_sum_mw, nem_mw = 0.0, _nem_mw(sold, charge_requests, discharge_requests)
     energy_mwh = levels.start_mwh
     alert = False
     slot = 0
@@ -102,14 +102,15 @@ def _loop(
 
             # Both moving windows include this second. In the alert state the reference follows
             # the frequency, which withholds the window's mean response.
-            charge_requests += int(request == -1) - int(requests[slot] == -1)
-            discharge_requests += int(request == 1) - int(requests[slot] == 1)
-            requests[slot] = request
-            withheld_sum_mw += (fcr_mw if alert else 0.0) - withheld_mw[slot]
-            withheld_mw[slot] = fcr_mw if alert else 0.0
+            if request != requests[slot]:
+                charge_requests += int(request == -1) - int(requests[slot] == -1)
+                discharge_requests += int(request == 1) - int(requests[slot] == 1)
+                requests[slot] = request
+                nem_mw = _nem_mw(sold, charge_requests, discharge_requests)
+            if alert or withheld_mw[slot]:
+                withheld_sum_mw += (fcr_mw if alert else 0.0) - withheld_mw[slot]
+                withheld_mw[slot] = fcr_mw if alert else 0.0
             slot = slot + 1 if slot + 1 < window else 0
-            nem_mw = sold.nem_discharge_mw * (discharge_requests / window)
-            nem_mw -= sold.nem_charge_mw * (charge_requests / window)
             power_mw = fcr_mw + nem_mw - withheld_sum_mw / window
             power_mw = min(max(power_mw, -most_down_mw), most_up_mw)
 
@@ -130,3 +131,9 @@ def _loop(
         out[period, 3:6] = unavailable_seconds, nem_seconds, alert_seconds
         out[period, 6:] = nem_mw, float(latch)
     return out
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _nem_mw(sold: Response, charge_requests: int, discharge_requests: int) -> float:
+    discharge_mw = sold.nem_discharge_mw * (discharge_requests / sold.window_seconds)
+    return discharge_mw - sold.nem_charge_mw * (charge_requests / sold.window_seconds)

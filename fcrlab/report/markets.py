@@ -50,19 +50,7 @@ def belgium_section(page: Page, connection: duckdb.DuckDBPyConnection) -> list[E
             ]
         )
     months = rows_of(connection, "belgium_months", [best["scenario_id"]]).pl().sort("month")
-    page.chart(
-        "Remuneration by month",
-        [
-            {
-                "type": "bar",
-                "x": months["month"],
-                "y": months["remuneration_eur"],
-                "marker": {"color": BLUE},
-            }
-        ],
-        y="EUR",
-        xaxis={"type": "category"},
-    )
+    page.months("Remuneration by month", months["month"], months["remuneration_eur"])
     shown = years.head(_MOST_ROWS).select(
         *("year", "bid_mw", "bid_price_eur_per_mw_h", "activation_frequency", "activation_time"),
         *("remuneration_eur_per_year", "bid_allocation_pct", "hours", "merit_order_blocks"),

@@ -27,19 +27,7 @@ def scenario_sections(
     page.figures(_headline(row))
     _waterfall(page, row)
     months = rows_of(connection, "monthly", chosen["scenario_id"]).pl().sort("month")
-    page.chart(
-        "Revenue by month",
-        [
-            {
-                "type": "bar",
-                "x": months["month"],
-                "y": months["revenue_eur"],
-                "marker": {"color": BLUE},
-            }
-        ],
-        y="EUR",
-        xaxis={"type": "category"},
-    )
+    page.months("Revenue by month", months["month"], months["revenue_eur"])
     if findings.appraisal and row["npv_eur"] is not None:
         flows = rows_of(connection, "investment_cash_flows", chosen["scenario_id"]).pl()
         _cash_flows(

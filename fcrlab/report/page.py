@@ -64,6 +64,10 @@ class Page:
             {"kind": "chart", "text": title, "spec": _plain({"data": traces, "layout": layout})}
         )
 
+    def months(self, title: str, months: Iterable[str], eur: Iterable[float]) -> None:
+        bars = {"type": "bar", "x": months, "y": eur, "marker": {"color": BLUE}}
+        self.chart(title, [bars], y="EUR", xaxis={"type": "category"})
+
     def write(self, path: Path) -> None:
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}

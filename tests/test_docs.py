@@ -1,0 +1,92 @@
+"""Run what the manual shows. `bash` blocks start servers or installs, and have their own tests."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from helpers import local_hours, write
+
+from fcrlab.data import SAMPLE_PRICES
+from fcrlab.store.schema import definitions
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PRICE = "SETTLEMENTCAPACITY_PRICE_[EUR/MW]"
+
+
+def blocks(page, *languages):
+    found = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    return [(language, text) for language, text in found if language in languages]
+
+
+def follow(cli, page):
+    """Run a page's blocks in order, and return all that they print."""
+    printed, names = [], {}
+    for language, text in blocks(page, "sh", "sql", "python"):
+        if language == "sql":
+            assert cli.json("sql", text)
+        elif language == "python":
+            exec(text, names)
+        else:
+            printed += [cli.ok(*shlex.split(line)[1:]).out for line in text.splitlines()]
+    return "".join(printed)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks(page, "sh", "sql", "python")],
+    ids=lambda page: page.name,
+)
+def test_the_commands_work(cli, tmp_path, prefect_api, page):
+    write(tmp_path / "PrimaryReservesD-1-2024.csv", SAMPLE_PRICES.read_text() + "\n")
+    write(
+        tmp_path / "entsoe-NO1-2024.csv",
+        "time,price\n"
+        + "".join(f"{at.isoformat()},40\n" for at in local_hours("2024-01-01", 8784)),
+    )
+    write(
+        tmp_path / "overviews/a.csv",
+        f"DATE_FROM,PRODUCTNAME,CROSSBORDER_{PRICE},BE_DEMAND_[MW],BE_{PRICE}\n2025-01-01,NEGPOS_00_04,9,86,9\n",
+    )
+    write(
+        tmp_path / "bid-lists/a.csv",
+        f"DATE_FROM,PRODUCT,OFFERED_CAPACITY_PRICE_[EUR/MW],ALLOCATED_CAPACITY_[MW],COUNTRY,{PRICE}\n2025-01-01,NEGPOS_00_04,9,86,BE,9\n",
+    )
+    header = "Delivery Date,Hour Ending,Resource Name,Resource Type,Awarded Quantity,Energy Settlement Point Price"
+    write(
+        tmp_path / "ercot/60d_DAM_Gen_Resource_Data.csv",
+        f"{header}\n01/30/2025,1,X_BESS1,PWRSTR,2,50\n",
+    )
+    assert follow(cli, page) or page.name == "python.md"
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", ROOT / "docs/first-study.md"], ids=lambda page: page.name
+)
+def test_the_output_shown_is_real(cli, real, page):
+    shutil.copy(real / "data/statnett/PrimaryReservesD-1-2024.csv", ".")
+    shutil.copy(real / "data/spot/entsoe-NO1-2024.csv", ".")
+    printed = follow(cli, page)
+    shown = [text for _, text in blocks(page, "text")] + re.findall(
+        r"[\d,]+\.\d\d EUR(?!/)", page.read_text("utf-8")
+    )
+    assert shown and [text for text in shown if text not in printed] == []
+
+
+def test_links_lead_somewhere_and_every_table_is_listed():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            path = page.parent / target
+            assert path.exists(), (page.name, target)
+            assert not anchor or re.search(
+                rf"^#+ {anchor.replace('-', ' ')}$",
+                path.read_text("utf-8"),
+                re.IGNORECASE | re.MULTILINE,
+            )
+    listed = (ROOT / "docs/tables.md").read_text("utf-8")
+    assert [name for name in definitions() if f"`{name}`" not in listed] == [
+        "fcrlab_format",
+        "fcrlab_loaded",
+    ]
