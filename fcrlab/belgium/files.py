@@ -75,7 +75,7 @@ def _results(table: Table) -> pl.DataFrame:
         "published_price_eur_per_mw",
         "surplus_mw",
     ]
-    rows = numbers(table, "tender", *values).with_columns(_blocks(table))
+    rows = numbers(table, "tender", *values, under_1000=["demand_mw"]).with_columns(_blocks(table))
     table.refuse("demand_mw", rows["demand_mw"] < 0, "is a negative demand. Correct it.")
     rows = rows.with_columns(pl.col("tender").fill_null(1).cast(pl.Int32, strict=False))
     return table.without_repeats(rows, [*BLOCK, "tender"], values)

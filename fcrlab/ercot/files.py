@@ -10,7 +10,7 @@ from typing import NamedTuple
 import polars as pl
 
 from fcrlab.ercot import clock
-from fcrlab.ercot.roster import load_stem
+from fcrlab.ercot.roster import check_resource_names, load_stem
 from fcrlab.reading.files import Member
 from fcrlab.reading.layout import Layout
 from fcrlab.reading.numbers import numbers
@@ -47,7 +47,7 @@ _HOURLY = {"day": ["Delivery Date"], "hour": ["Hour Ending"]}
 _QUARTERLY = {"day": ["DeliveryDate"], "hour": ["DeliveryHour"], "interval": ["DeliveryInterval"]}
 _FLAG = {"flag": ["Repeated Hour Flag", "DSTFlag"]}
 _RESOURCE, _TYPE = (
-    {"resource": ["Load Resource Name", "Resource Name"]},
+    {"resource": ["Resource Name", "Load Resource Name"]},
     {"type": ["Resource Type"]},
 )
 _ENERGY = {
@@ -162,7 +162,11 @@ def _concerns_batteries(table: Table, wanted: Collection[str]) -> pl.Series:
     if table.layout is RESERVE_PRICES:
         return pl.repeat(True, len(table.frame), eager=True)
     if "type" in table.layout.required:
-        return _upper(table, "type").is_in(_STORAGE_TYPES)
+        types = _upper(table, "type")
+        table.refuse(
+            "type", ~types.str.contains(r"^[A-Z0-9_]+$"), "is not a resource type, such as PWRSTR."
+        )
+        return types.is_in(_STORAGE_TYPES)
     if "resource" in table.layout.required:
         name = _upper(table, "resource")
         return name.is_in(list(wanted)) | pl.select(load_stem(pl.lit(name))).to_series().is_in(
@@ -180,7 +184,7 @@ def _upper(table: Table, name: str) -> pl.Series:
 def _names(table: Table) -> list[pl.Series]:
     known = {**table.layout.required, **table.layout.optional}
     if "resource" in known:
-        table.refuse("resource", table.text("resource").is_null(), "is no resource name.")
+        check_resource_names(table)
     return [
         _upper(table, name)
         for name in ("resource", "type", "settlement_point", "qse", "auction")

@@ -8,6 +8,7 @@ from fcrlab.reading.files import Member
 from fcrlab.reading.layout import Layout
 from fcrlab.reading.numbers import numbers
 from fcrlab.reading.reader import read_tables
+from fcrlab.reading.table import Table
 
 FACTS = ("settlement_point", "qse", "capacity_mw")
 MASTER_SCHEMA = pl.Schema(
@@ -38,7 +39,7 @@ def read_master_list(member: Member) -> pl.DataFrame:
     table = read_tables(member, [_MASTER_LIST])[0]
     names = (table.text(name).str.to_uppercase() for name in MASTER_SCHEMA if name != "capacity_mw")
     rows = numbers(table, "capacity_mw").with_columns(names).select(MASTER_SCHEMA.names())
-    table.refuse("resource", rows["resource"].is_null(), "is no resource name.")
+    check_resource_names(table)
     table.refuse("capacity_mw", rows["capacity_mw"] < 0, "is a negative capacity.")
     is_shared = rows.select(pl.col("resource").n_unique().over("load_resource") > 1).to_series()
     table.refuse(
@@ -47,6 +48,11 @@ def read_master_list(member: Member) -> pl.DataFrame:
         "is the load of two batteries. Give it to one.",
     )
     return table.without_repeats(rows, ["resource"], MASTER_SCHEMA.names()[1:])
+
+
+def check_resource_names(table: Table) -> None:
+    is_name = table.text("resource").str.contains(r"^[ -~]+$").fill_null(False)
+    table.refuse("resource", ~is_name, "is no resource name.")
 
 
 def day_roster(frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:

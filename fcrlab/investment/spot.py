@@ -10,7 +10,7 @@ from fcrlab.reading.files import Member, Paths, as_paths, read_each
 from fcrlab.reading.layout import Layout, simplified
 from fcrlab.reading.numbers import numbers
 from fcrlab.reading.reader import read_tables
-from fcrlab.reading.stamps import instants
+from fcrlab.reading.stamps import Order, instants, wall_clock
 from fcrlab.reading.table import Table
 
 _ZONE = "Europe/Oslo"
@@ -91,18 +91,23 @@ def _hours(table: Table) -> pl.DataFrame:
     table = table.where(~table.text("sequence").str.contains("[2-9]$").fill_null(False))
     header = simplified(table.headers["timestamp"])
     is_entsoe = header.startswith("mtu")
+    order: Order | None = "day first" if is_entsoe else None
     if is_entsoe:
-        start = table.text("timestamp").str.replace(r" - .*", "")
+        start = table.text("timestamp").str.replace(r" [-–] .*", "")
         start = start.str.replace(r"\s*\(CEST\)", " +02:00").str.replace(r"\s*\(CET\)", " +01:00")
         table = replace(table, frame=table.frame.with_columns(timestamp=start))
     values = numbers(table, "price").to_series()
-    # Older exports have an empty row for the hour that spring skips.
-    table, values = table.where(values.is_not_null()), values.drop_nulls()
-    if table.frame.is_empty():
+    if values.is_null().all():
         raise InputError(f"{table.label} has no price in column {table.headers['price']!r}.")
+    # Older exports have an empty row for the hour that spring skips. Autumn's keep their place.
+    is_autumn = wall_clock(table, "timestamp", order)["clock"].dt.month() == 10
+    table, values = table.where(kept := values.is_not_null() | is_autumn), values.filter(kept)
     area = table.text("area").str.to_uppercase().str.replace_all(r"^BZN\||[\s_]", "")
+    table.refuse(
+        "area", ~area.str.contains(r"^[A-Z0-9()-]+$"), "is not a bidding zone, such as NO1."
+    )
     zone = "UTC" if "utc" in header else _ZONE
-    stamps = instants(table, "timestamp", zone, area, order="day first" if is_entsoe else None)
+    stamps = instants(table, "timestamp", zone, area, order=order)
     rows = table.without_repeats(
         pl.DataFrame([area, stamps, values]), ["area", "timestamp"], ["price"]
     )

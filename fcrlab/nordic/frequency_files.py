@@ -50,7 +50,7 @@ def samples(member: Member, timezone: str | None, notes: list[str]) -> Iterator[
         if stamps.null_count():
             clock = clock or LogClock(_zone(member, table, parsed, timezone, notes))
             stamps = clock.instants(table, "time", parsed)
-        values = numbers(table, "value", always_below=1000, nan_is_missing=True).to_series()
+        values = numbers(table, "value", under_1000=["value"], nan_is_missing=True).to_series()
         unit = unit or _unit(table, values, notes)
         offset_hz, hz_per_unit = unit or (0.0, 1.0)
         hz = pl.col("value") * hz_per_unit + offset_hz

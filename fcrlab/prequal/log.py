@@ -69,7 +69,13 @@ def read_logs(member: Member) -> list[Log]:
 
 def _log(name: str, table: Table) -> Log:
     values = numbers(
-        table, "InsAcPow", "GridFreq", "ApplFreqSig", "CalcBaseline", *_BATTERY, always_below=1000
+        table,
+        "InsAcPow",
+        "GridFreq",
+        "ApplFreqSig",
+        "CalcBaseline",
+        *_BATTERY,
+        under_1000=("InsAcPow", "GridFreq", "ApplFreqSig"),
     )
     # Modes have no fixed names. The one that a log starts in is taken as the stable one.
     mode = table.text("ContMode").fill_null(strategy="forward")
@@ -102,7 +108,7 @@ def _log(name: str, table: Table) -> Log:
 
 def _seconds(table: Table) -> pl.Series:
     if re.fullmatch(r"\d+([.,]\d*)?([eE][+-]?\d+)?", table.text("DateTime")[0] or ""):
-        seconds = numbers(table, "DateTime", always_below=1000).to_series()
+        seconds = numbers(table, "DateTime", under_1000=["DateTime"]).to_series()
         table.refuse("DateTime", seconds.is_null(), "is not a time.")
         return seconds
     # Only differences matter here, so the order of day and month does not.

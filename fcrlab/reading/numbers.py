@@ -1,5 +1,7 @@
 """Numbers as spreadsheets of any locale write them. What reads two ways is never guessed."""
 
+from collections.abc import Collection
+
 import polars as pl
 
 from fcrlab.reading.table import Table
@@ -14,12 +16,12 @@ def _pattern(decimal: str, thousands: str) -> str:
 
 
 def numbers(
-    table: Table, *names: str, always_below: float | None = None, nan_is_missing: bool = False
+    table: Table, *names: str, under_1000: Collection[str] = (), nan_is_missing: bool = False
 ) -> pl.DataFrame:
     """The named columns as Float64, null where a cell is empty or the column absent.
 
     A value such as 1,234 is settled by the decimal mark that its column shows elsewhere, then by
-    the other columns. Where values are `always_below` 1,000, it can only be a decimal.
+    the other columns. In columns known to be `under_1000`, it can only be a decimal.
     """
     plain = [_plain(table, name) for name in names]
     if (table.point_is_decimal or table.from_workbook) and all(each is not None for each in plain):
@@ -27,9 +29,12 @@ def numbers(
     else:
         readings = {name: _both_readings(table, name) for name in names}
         file_marks = set().union(*map(_marks_shown, readings.values()))
-        small = always_below is not None and always_below <= 1000
+        for both in (readings[name] for name in under_1000):
+            two_ways = both.filter(pl.col("point") != pl.col("comma"))["text"]
+            file_marks |= {"point" if "." in text else "comma" for text in two_ways.head(1)}
         columns = [
-            _settled(table, name, both, file_marks, small) for name, both in readings.items()
+            _settled(table, name, both, file_marks, name in under_1000)
+            for name, both in readings.items()
         ]
     frame = pl.DataFrame(columns)
     if nan_is_missing:

@@ -172,6 +172,8 @@ class Shelf:
         names = _names(self.folder)
         # Kinds share folders, so a stem is committed if it has the head of any of them.
         committed = {name["stem"] for name in names if name["table"] in _HEADS}
+        # What belongs to a head that was set aside may still be worth something.
+        committed |= {path.name.rsplit(".", 2)[0] for path in self.folder.glob("*.damaged")}
         for name in sorted(names, key=lambda name: name["table"] != self.kind.head):
             if name["stem"] in replaced or name["stem"] not in committed:
                 (self.folder / name[0]).unlink(missing_ok=True)

@@ -172,6 +172,11 @@ def test_every_shape_of_second_tender(earned):
     assert "1 blocks have no Belgian" in result.notes[0]
 
 
+def test_three_decimals_between_semicolons_are_settled_by_the_demand(earned):
+    row = "2021-10-23,1,NEGPOS_00_04,232.520,87.000,232.520"
+    assert total(earned(f"{RESULTS}\n{row}\n".replace(",", ";"))) == 232.52
+
+
 def test_overlapping_files_count_once_and_the_newer_wins(tmp_path):
     older = write(tmp_path / "b.csv", overview("2025-03-03", 2))
     write(tmp_path / "a.csv", overview("2025-03-04", 2, lambda day, block: 100))

@@ -370,6 +370,8 @@ def test_bad_input(cli, day, tmp_path):
     assert not cli.home.exists()
     day.sold((18, "ten", 50))
     assert "line 2, column 'Awarded Quantity': 'ten'" in cli.refused("ercot", "--data", day.folder)
+    day.hourly("DAM_Gen_Resource_Data", "1,Q1,X_BESS1,PWRSTR.,20,X_RN,1,30,,,,,,")
+    assert "is not a resource type" in cli.refused("ercot", "--data", day.folder, "--no-store")
     write(day.sold(), "<html>Sign in</html>")
     assert "HTML" in cli.refused("ercot", "--data", day.folder, "--no-store")
 

@@ -123,6 +123,12 @@ def test_spot_prices_in_each_form(tmp_path):
         )
 
 
+def test_an_empty_first_autumn_hour_does_not_move_the_second(tmp_path):
+    rows = "2024-03-31 02:00,\n2024-10-27 02:00,\n2024-10-27 02:00,5\n"
+    [stamp] = spot.read_spot(write(tmp_path / "s.csv", f"time,price\n{rows}"), [])["timestamp"]
+    assert stamp.isoformat() == "2024-10-27T01:00:00+00:00"
+
+
 def test_a_gap_takes_its_own_months_mean(tmp_path):
     path = write(
         tmp_path / "s.csv",

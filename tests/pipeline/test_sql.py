@@ -135,6 +135,18 @@ def test_a_damaged_database_costs_no_run_and_is_set_aside_by_rebuild(cli, prices
     assert len(list(cli.home.glob("results.damaged-*"))) == 1
 
 
+def test_an_unreadable_head_is_set_aside_and_the_rest_of_its_artifact_kept(cli, prices):
+    [head] = cli.home.glob("results/*.scenarios.parquet")
+    write(head, b"junk")
+    assert "set aside" in cli.ok("load").err
+    cli.ok("load")
+    assert sorted(path.name.split(".", 2)[2] for path in head.parent.iterdir()) == [
+        "hourly.parquet",
+        "monthly.parquet",
+        "scenarios.damaged",
+    ]
+
+
 def test_any_name_will_do_for_the_home(cli, prices, tmp_path):
     home = tmp_path / "it's [a] h*me; year=1999 ø"
     cli.ok("run", "--prices", prices, "--home", home)
