@@ -125,6 +125,10 @@ def caveats(years: pl.DataFrame, auctions: Sequence[AuctionYear]) -> Iterator[st
             f"{small['energy_mwh'][0]:g} MWh holds only "
             f"{small['bid_mw'][0]:g} MW for 25 minutes each way."
         )
+    if (years["bid_mw"] % 1 != 0).any():
+        yield (
+            "The model lets any bid through, but the auctions trade whole MW: a part needs a pool."
+        )
     for each in auctions:
         rows = years.filter(year=each.year)
         if (hours := rows["hours"][0]) < each.hours_in_year:

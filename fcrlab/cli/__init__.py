@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
-from cyclopts import App, CycloptsError, Parameter
+from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
 import fcrlab
 from fcrlab.cli import belgium, decide, ercot, fetch, nordic, prequal, serve, store
@@ -39,6 +39,8 @@ def execute(arguments: Sequence[str]) -> int:
         sys.stdout.flush()
     except CycloptsError as error:
         error.verbose = False
+        if isinstance(error, UnusedCliTokensError):
+            error.msg = f"{' '.join(error.unused_tokens or ())!r} needs an option before it."
         return _failed(
             f"{error}\nSee `fcrlab {' '.join([*(error.command_chain or ()), '--help'])}`.", 2
         )

@@ -84,8 +84,8 @@ def invest(
         "cost_eur_per_mwh": options.optional_number("--cost-per-mwh", cost_per_mwh),
         "fixed_eur_per_year": options.optional_number("--fixed-cost", fixed_cost),
         "lifetime_years": options.optional_number("--lifetime", lifetime),
-        "discount_rate": options.optional_number("--discount-rate", discount_rate, share=True),
-        "price_trend": options.optional_number("--price-trend", price_trend, share=True),
+        "discount_rate": options.optional_rate("--discount-rate", discount_rate),
+        "price_trend": options.optional_rate("--price-trend", price_trend),
         "end_of_life_capacity": options.optional_number("--end-of-life", end_of_life, share=True),
         "temperature_c": options.optional_number("--temperature", temperature),
         "scale_part_years": scale_part_years or None,
@@ -174,9 +174,7 @@ def export(
             if is_workbook
             else {name: exporter.write_table(name, path)}
         )
-    print(
-        f"Wrote {path}: " + ", ".join(f"{count:,} rows of {name}" for name, count in counts.items())
-    )
+    print(f"Wrote {path}: " + ", ".join(f"{name} ({count:,})" for name, count in counts.items()))
     print_notes(notes)
 
 
@@ -200,7 +198,7 @@ def _print_appraisal(result: "Appraisal") -> None:
         irr, payback, price = (
             best[name] for name in ("irr_pct", "payback_years", "break_even_eur_per_mw")
         )
-        print(f"\nBest size for {', '.join([title(best), *others])}")
+        print(f"\n{'Best size for ' * (len(rows) > 1)}{', '.join([title(best), *others])}")
         facts = {
             "Battery": (
                 "{power_mw:g} MW / {energy_mwh:g} MWh for "

@@ -43,10 +43,12 @@ def print_next_steps(outcome: Outcome, store: Home, home: str | None) -> None:
     where = store.database if outcome.is_loaded else store.path / "results"
     flag = f" --home {shlex.quote(home)}" if home else ""
     print(f"\nStored in {where}. Next:")
+    # A workbook of many scenarios' hours is slow to write, and soon too long for Excel.
+    sheets = " --table summary,monthly" * (len(outcome.scenarios) > _BEST_ROWS)
     commands = (
         "invest",
         "report --out report.html",
-        "export --out results.xlsx",
+        f"export --out results.xlsx{sheets}",
         'sql "FROM monthly"',
     )
     print("\n".join(f"  fcrlab {command}{flag}" for command in commands))

@@ -65,6 +65,13 @@ def optional_number(flag: str, text: str | None, *, share: bool = False) -> floa
     return None if text is None else number(flag, text, share=share)
 
 
+def optional_rate(flag: str, text: str | None) -> float | None:
+    """A small share, for which 0.5 is as likely to mean 0.5% as 50%."""
+    if text and "%" not in text and 0.25 < abs(value := number(flag, text)) <= 1:
+        raise InputError(f"{flag}: {text} reads two ways. Write {value:g}% or {100 * value:g}%.")
+    return optional_number(flag, text, share=True)
+
+
 def output_folder(flag: str, text: str) -> Path:
     path = Path(text).expanduser()
     if blocker := next((part for part in (path, *path.parents) if part.is_file()), None):

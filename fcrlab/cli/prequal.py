@@ -13,6 +13,7 @@ from fcrlab.cli.options import (
     number,
     option,
     optional_number,
+    optional_rate,
     output_file,
     output_folder,
 )
@@ -137,7 +138,7 @@ def rehearse(
         number("--delay", delay),
         number("--lag", lag),
         optional_number("--ramp-limit", ramp_limit),
-        number("--gain-error", gain_error, share=True),
+        optional_rate("--gain-error", gain_error) or 0.0,
         optional_number("--mode-shift-lag", mode_shift_lag),
     )
     application = replace(unit.application(), product=unit.product or "n")

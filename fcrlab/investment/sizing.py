@@ -63,10 +63,14 @@ def title(row: dict[str, Any]) -> str:
 def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
     for best in rows.filter("is_best").head(5).iter_rows(named=True):
         name, size = title(best), f"{best['power_mw']:g} MW / {best['energy_mwh']:g} MWh"
-        if best["is_on_edge"]:
+        if len(rows) == 1:
+            yield (
+                "Only one size is stored. To find the best, sweep --power and --energy with `run`."
+            )
+        elif best["is_on_edge"]:
             yield f"{name}: the best size, {size}, lies on the edge of the sweep. Widen it."
         if best["npv_p50_eur"] < 0:
-            yield f"{name}: even the best size loses money."
+            yield f"{name}: {size} loses money, and no stored size does better."
     if (rows["rules"] == "simple").any():
         yield (
             "The simple rules ignore what the TSOs allow, so the smallest "

@@ -61,12 +61,15 @@ def on_hours(spot: pl.DataFrame, area: str, stamps: pl.Series) -> pl.DataFrame:
     rows = stamps.to_frame("timestamp").join(
         own.drop("area"), "timestamp", "left", maintain_order="left"
     )
-    if rows["spot_eur_per_mwh"].is_null().all():
+    covered = rows["spot_eur_per_mwh"].count()
+    fullest = max(own.group_by(local.dt.year()).len()["len"], default=0)
+    # A few stray hours in a file that is mostly another year must not price this one.
+    if not covered or covered < min(fullest, len(rows)) / 2:
         held = spot.select(
             pl.format("{} {}", pl.col("area").fill_null("any area"), local.dt.year())
         ).to_series()
         raise InputError(
-            f"The day-ahead prices have no hour of {area} in "
+            f"The day-ahead prices have {covered:,} hours of {area} in "
             f"{rows.select(local.dt.year())[0, 0]}. They "
             f"cover {', '.join(held.unique().sort()) or 'nothing'}. "
             "Add a file, or choose with --area and --year."

@@ -6,7 +6,7 @@ import polars as pl
 
 from fcrlab.nordic.clock import hours_in, local
 from fcrlab.nordic.market import MARKET_KEY, Market
-from fcrlab.nordic.prices import PRICE_COLUMNS, PRODUCTS, SAMPLE
+from fcrlab.nordic.prices import NORWAY, PRICE_COLUMNS, PRODUCTS, SAMPLE
 from fcrlab.nordic.rules import BID_STEP_MW, Rules
 from fcrlab.nordic.study import unit_of
 
@@ -43,6 +43,8 @@ def _gaps(market: Market, scenarios: pl.DataFrame) -> Iterator[str]:
                 f"{PRODUCT_TITLES[product]} price, and earn nothing from it "
                 f"(the first is {unpriced[0]:%Y-%m-%d %H:%M})."
             )
+    if market.area in NORWAY and (scenarios["fcr_d_down_mw"] > 0).any():
+        yield "Statnett publishes one FCR-D price, which is taken as the upward one."
     worst = scenarios.sort("hours_without_volume").row(-1, named=True)
     if worst["hours_without_volume"]:
         effect = "earn nothing" if worst["cap_to_market"] else "are not checked for market depth"

@@ -72,11 +72,10 @@ def read_measured(paths: Sequence[Path], timezone: str | None, notes: list[str])
 
 def coverage_notes(coverage: dict[str, Any]) -> list[str]:
     notes = [
-        "Measured frequency from {first_hour:%Y-%m-%d %H:%M} UTC: {kept_hours:,} hours kept, and "
-        "{dropped_hours:,} dropped for having under 95% of "
-        "their seconds. Gaps of {held_seconds:,} s "
-        "in all hold the last value, the longest gap is {longest_gap_seconds:,} s, and "
-        "{invalid_samples:,} values are empty or outside 47–53 Hz.".format_map(coverage)
+        "Measured frequency from {first_hour:%Y-%m-%d %H:%M} UTC: {kept_hours:,} hours kept, in "
+        "which {held_seconds:,} s hold the last value, and {dropped_hours:,} dropped for having "
+        "under 95% of their seconds. In all of it, the longest gap is {longest_gap_seconds:,} s, "
+        "and {invalid_samples:,} values are empty or outside 47–53 Hz.".format_map(coverage)
     ]
     if coverage["cadence_seconds"] > 1:
         notes.append(

@@ -163,7 +163,9 @@ def _of_the_unit(offer: Offer) -> list[Requirement]:
 
 
 def _refuse_wrong_units(offer: Offer, survey: Survey) -> None:
-    attempts: list[StepsFound | SineFound] = [*survey.steps, *survey.sines]
+    attempts: list[StepsFound | SineFound] = [*survey.steps]
+    # Of the sines, the longest is the one least moved by a delay.
+    attempts += sorted(survey.sines, key=lambda each: each.period_seconds)[-1:]
     for found in attempts:
         log = found.log
         wanted_mw = (
@@ -181,11 +183,9 @@ def _refuse_wrong_units(offer: Offer, survey: Survey) -> None:
                 "would give, so the power is probably in kW. InsAcPow, CalcBaseline and --capacity "
                 "must all be in MW."
             )
-        # A slow unit lags a short sine so far that it can look reversed.
-        is_slow = not isinstance(found, SineFound) or found.period_seconds > 35
-        if size > 0.05 and np.corrcoef(wanted_mw, log.response_mw)[0, 1] < (
-            -0.5 if is_slow else -0.9
-        ):
+        # A slow unit lags a sine until it looks reversed, but then it is also much weaker.
+        least_size = 0.7 if isinstance(found, SineFound) else 0.05
+        if size > least_size and np.corrcoef(wanted_mw, log.response_mw)[0, 1] < -0.7:
             raise InputError(
                 f"{log.label}: power falls when the frequency falls, so its sign is probably "
                 "reversed. InsAcPow must be positive towards the grid, and negative when absorbing."

@@ -104,7 +104,9 @@ def no_header_error(
             f"{label} looks like a different dataset, not {wanted}: line {line} is {seen}. "
             f"Expected a header with columns such as {columns}."
         )
-    cure = hints[0] if hints and len(missing) == 1 else "Restore the header of the original file."
+    cure = (
+        hints[0] if hints and len(missing) == 1 else "Check that it is the right file, and whole."
+    )
     # Two familiar names, such as a time and an area, are found in many unrelated tables.
     kind = InputError if len(found) > 2 or hints else UnrelatedFileError
     return kind(

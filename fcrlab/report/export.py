@@ -37,7 +37,9 @@ class Exporter:
         """As CSV or parquet. Returns the number of rows."""
         count = self._count(table)
         if not count:
-            raise InputError(f"There are no rows in {table} to export.")
+            filled = [name for name in ("summary", *_OTHER_SHEETS) if self._count(name)]
+            cure = f" Choose with --table: {', '.join(filled)}." * bool(filled)
+            raise InputError(f"There are no rows in {table} to export.{cure}")
         with replacing(path) as partial, partial.open("wb") as file:
             if path.suffix.lower() == ".csv":
                 file.write(b"\xef\xbb\xbf")  # or Excel would not read it as UTF-8

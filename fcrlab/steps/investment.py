@@ -78,6 +78,10 @@ def appraise_and_load(
 
 def appraise(home: Home, selection: Selection, assumed: Assumptions) -> Appraisal:
     notes: list[str] = []
+    if any(0 < eur < 2000 for eur in (assumed.cost_eur_per_mw, assumed.cost_eur_per_mwh)):
+        notes.append(
+            "A cost this low looks like one for each kW or kWh. Give it for each MW or MWh."
+        )
     prices = spot.read_spot(assumed.spot, notes) if assumed.spot else None
     results, flows = [], []
     with reading(home, notes) as connection:

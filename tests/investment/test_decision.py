@@ -133,6 +133,7 @@ def test_part_years_warnings_and_bad_input(cli, home, tmp_path):
         "No stored scenario has area SE3": ["--area", "SE3"],
         "lifetime_years is 0": ["--lifetime", 0],
         "unknown assumption 'capex'": ["--assumptions", write(tmp_path / "a.toml", "capex = 1")],
+        "Write -0.5% or -50%": ["--price-trend", "-0.5"],
         "gone.csv does not exist": ["--spot", "gone.csv"],
     }
     for words, arguments in cases.items():

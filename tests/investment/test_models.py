@@ -115,7 +115,7 @@ def test_spot_prices_in_each_form(tmp_path):
             range(-5, 20)
         )
         assert set(hours.filter("is_filled")["spot_eur_per_mwh"]) == {7}
-    with pytest.raises(InputError, match="no hour of NO1 in 2023"):
+    with pytest.raises(InputError, match="have 0 hours of NO1 in 2023"):
         spot.on_hours(prices, "NO1", year_hours(2023)["timestamp"])
     with pytest.raises(InputError, match="'NOK' is not EUR"):
         spot.read_spot(
@@ -127,6 +127,13 @@ def test_an_empty_first_autumn_hour_does_not_move_the_second(tmp_path):
     rows = "2024-03-31 02:00,\n2024-10-27 02:00,\n2024-10-27 02:00,5\n"
     [stamp] = spot.read_spot(write(tmp_path / "s.csv", f"time,price\n{rows}"), [])["timestamp"]
     assert stamp.isoformat() == "2024-10-27T01:00:00+00:00"
+
+
+def test_stray_hours_in_another_years_file_price_nothing(tmp_path):
+    rows = "".join(f"{at.isoformat()},5\n" for at in local_hours("2024-12-31", 100))
+    prices = spot.read_spot(write(tmp_path / "s.csv", f"time,price\n{rows}"), [])
+    with pytest.raises(InputError, match="have 24 hours of NO1 in 2024"):
+        spot.on_hours(prices, "NO1", year_hours(2024)["timestamp"])
 
 
 def test_a_gap_takes_its_own_months_mean(tmp_path):

@@ -98,6 +98,7 @@ def test_lists_ranges_and_percentages(text, share, values):
         (["--energy", "4:1:1"], "not a range"),
         (["--seed", "1.5"], "whole numbers"),
         (["--area", "SE3"], "The sample has"),
+        (["prices.csv"], "'prices.csv' needs an option before it"),
         (["--powr", "1"], "--power"),
     ],
 )

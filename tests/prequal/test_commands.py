@@ -215,6 +215,11 @@ def test_a_faulty_log_is_told_the_likely_cause(cli, tmp_path, log, code, words):
     assert result.code == code
 
 
+@pytest.mark.parametrize(("delay", "lag"), [(3, 5), (5, 0.1), (12, 20)])
+def test_a_slow_unit_fails_and_is_not_taken_for_reversed(cli, tmp_path, delay, lag):
+    assert check(cli, tmp_path, sine_logs(delay=delay, lag=lag)).code == 1
+
+
 def test_logs_of_two_products_need_a_choice(cli, tmp_path):
     logs = [ramp_log(FAST_RAMP), ramp_log(step(), "n")]
     assert "Choose one with --product" in check(cli, tmp_path, logs).err
