@@ -7,7 +7,7 @@ from prefect import flow
 
 from fcrlab.ercot.totals import Revenue
 from fcrlab.flows.common import finish, working_in
-from fcrlab.flows.workers import fan_out
+from fcrlab.flows.workers import fan_out, in_turn
 from fcrlab.progress import watcher
 from fcrlab.steps import ercot_files
 from fcrlab.steps.ercot import plan
@@ -40,7 +40,7 @@ def ercot(
         for which in ercot_files.PASSES:
             calls = archive.to_read(data, which, master)
             for call, reading in zip(
-                calls, fan_out(f"Reading {which}", tasks.read_files, calls), strict=True
+                calls, in_turn(f"Reading {which}", tasks.read_files, calls), strict=True
             ):
                 archive.add(reading, which, call["wanted"])
                 notes += reading.notes

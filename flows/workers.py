@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, Protocol, TypeVar
 
+import pyarrow as pa
 from prefect import Task
 from prefect.futures import PrefectFuture
 from prefect.task_runners import ThreadPoolTaskRunner
@@ -48,8 +49,17 @@ def fan_out(
         watcher().advance(stage, len(calls), len(calls))
 
 
+def in_turn(stage: str, task: Task[..., Parcel[R]], calls: Sequence[Call]) -> Iterator[R]:
+    """As `fan_out`, for a task that keeps the cores busy itself: more would only cost memory."""
+    for done, call in enumerate(calls):
+        watcher().advance(stage, done, len(calls))
+        yield task(**call).take()
+        _return_freed_memory()
+
+
 def _return_freed_memory() -> None:
-    """glibc keeps each thread's freed buffers, so a long run would look as if it leaked."""
+    """Allocators keep each thread's freed buffers, so a long run would look as if it leaked."""
+    pa.default_memory_pool().release_unused()
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).malloc_trim(0)
 
