@@ -10,8 +10,8 @@ from yardstick import best_seconds, plain_loop_seconds
 
 from fcrlab.belgium.asset import Asset
 from fcrlab.belgium.files import BIDS, RESULTS
-from fcrlab.steps.belgium import evaluate
-from fcrlab.steps.belgium_files import AuctionFiles, keep
+from fcrlab.belgium.options import evaluate
+from fcrlab.belgium.stored import AuctionFiles, keep
 from fcrlab.store.home import Home
 
 PRODUCTS = [f"NEGPOS_{hour:02}_{hour + 4:02}" for hour in range(0, 24, 4)]

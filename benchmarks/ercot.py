@@ -9,7 +9,7 @@ import pandas as pd
 import polars as pl
 from yardstick import best_seconds, command, compared, plain_loop_seconds
 
-from fcrlab.steps import ercot_files
+from fcrlab.ercot import ingest as ercot_files
 from fcrlab.store.home import Home
 
 RESOURCES, BATTERIES, RUNS, CURVE_COLUMNS = 1000, 220, 288, 184

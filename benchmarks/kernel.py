@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from yardstick import best_seconds, plain_loop_seconds, tight_loop
 
 import fcrlab
-from fcrlab.nordic.frequency import checked_trace, to_hz
-from fcrlab.nordic.measured import read_measured
-from fcrlab.nordic.placement import place
-from fcrlab.nordic.plain import plain_loop
-from fcrlab.nordic.rules import Rules
+from fcrlab.nordic.battery.plain import plain_loop
+from fcrlab.nordic.battery.rules import Rules
+from fcrlab.nordic.frequency.measured import read_measured
+from fcrlab.nordic.frequency.placement import place
+from fcrlab.nordic.frequency.trace import checked_trace, to_hz
 
 BATTERIES = [fcrlab.Battery(1, float(mwh)) for mwh in np.linspace(1, 4, 256)]
 

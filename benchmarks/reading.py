@@ -8,7 +8,7 @@ from yardstick import best_seconds, plain_loop_seconds
 
 from fcrlab.data import SAMPLE_PRICES
 from fcrlab.nordic.clock import local
-from fcrlab.nordic.price_files import read_price_files
+from fcrlab.nordic.prices.files import read_price_files
 
 
 def main() -> None:

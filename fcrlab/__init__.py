@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 from fcrlab.errors import InputError
 
 if TYPE_CHECKING:
-    from fcrlab.nordic.battery import Battery
-    from fcrlab.nordic.simulation import simulate
-    from fcrlab.nordic.synthetic import synthetic_frequency
-    from fcrlab.steps.belgium import belgium_revenue
-    from fcrlab.steps.ercot import ercot_revenue
-    from fcrlab.steps.investment import invest
+    from fcrlab.belgium.options import belgium_revenue
+    from fcrlab.ercot.stored import ercot_revenue
+    from fcrlab.investment.appraisal import invest
+    from fcrlab.nordic.battery.parameters import Battery
+    from fcrlab.nordic.battery.simulation import simulate
+    from fcrlab.nordic.frequency.synthetic import synthetic_frequency
 
 __all__ = [
     "Battery",
@@ -30,17 +30,17 @@ __all__ = [
 # Python started in the checkout finds this folder first, however fcrlab was installed. Its
 # `flows`, `tasks` and others then lie beside it.
 _checkout = Path(__file__).parents[1]
-if (_checkout / "flows" / "server_process.py").exists():
+if (_checkout / "flows" / "nordic.py").exists():
     __path__.append(str(_checkout))
 
 # Imported on first use, so that `fcrlab --help` does not wait for numba and Polars.
 _MODULES = {
-    "Battery": "fcrlab.nordic.battery",
-    "belgium_revenue": "fcrlab.steps.belgium",
-    "ercot_revenue": "fcrlab.steps.ercot",
-    "invest": "fcrlab.steps.investment",
-    "simulate": "fcrlab.nordic.simulation",
-    "synthetic_frequency": "fcrlab.nordic.synthetic",
+    "Battery": "fcrlab.nordic.battery.parameters",
+    "belgium_revenue": "fcrlab.belgium.options",
+    "ercot_revenue": "fcrlab.ercot.stored",
+    "invest": "fcrlab.investment.appraisal",
+    "simulate": "fcrlab.nordic.battery.simulation",
+    "synthetic_frequency": "fcrlab.nordic.frequency.synthetic",
 }
 
 

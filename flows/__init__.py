@@ -1,1 +1,1 @@
-"""Prefect flows: the DAGs, and the server and runners they run on."""
+"""Prefect flows: the DAGs."""

@@ -7,10 +7,10 @@ import polars as pl
 from prefect import flow
 from pydantic import Field
 
+from fcrlab.belgium.options import BATCH_SIZE, sweep_assets
 from fcrlab.belgium.remuneration import Remuneration, caveats
 from fcrlab.flows.common import finish, working_in
-from fcrlab.flows.workers import fan_out
-from fcrlab.steps.belgium import BATCH_SIZE, sweep_assets
+from fcrlab.runtime.pool import fan_out
 from fcrlab.store.artifacts import save
 from fcrlab.tasks import belgium as tasks
 from fcrlab.tasks.common import publish_table

@@ -5,16 +5,16 @@ from typing import Literal
 
 from prefect import flow
 
+from fcrlab.ercot import ingest as ercot_files
+from fcrlab.ercot.stored import plan
 from fcrlab.ercot.totals import Revenue
 from fcrlab.flows.common import finish, working_in
-from fcrlab.flows.workers import fan_out, in_turn
 from fcrlab.progress import watcher
-from fcrlab.steps import ercot_files
-from fcrlab.steps.ercot import plan
+from fcrlab.runtime.pool import fan_out, in_turn
+from fcrlab.runtime.shared_file import SharedFile
 from fcrlab.store.artifacts import save
 from fcrlab.tasks import ercot as tasks
 from fcrlab.tasks.common import publish_table
-from fcrlab.tasks.shared_file import SharedFile
 
 
 @flow(name="ercot", flow_run_name="ERCOT {method}", persist_result=False)

@@ -9,21 +9,21 @@ from prefect.runtime import flow_run
 from pydantic import Field
 
 from fcrlab.flows.common import finish, working_in
-from fcrlab.flows.workers import fan_out
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.clock import year_at
-from fcrlab.nordic.market import Market
-from fcrlab.nordic.ranking import ranking, ranking_title
-from fcrlab.nordic.study import Study, check_areas_and_years
+from fcrlab.nordic.frequency.stored import TraceCache
+from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.study.batches import input_hashes
+from fcrlab.nordic.study.options import Study, check_areas_and_years
+from fcrlab.nordic.study.ranking import ranking, ranking_title
+from fcrlab.nordic.study.stored import Outcome, read_back
 from fcrlab.progress import watcher
-from fcrlab.steps.outcome import Outcome, read_back
-from fcrlab.steps.scenarios import input_hashes
-from fcrlab.steps.traces import TraceCache
+from fcrlab.runtime.pool import fan_out
+from fcrlab.runtime.shared_file import SharedFile
 from fcrlab.store.artifacts import save
 from fcrlab.store.home import Home
 from fcrlab.tasks import nordic as tasks
 from fcrlab.tasks.common import publish_table
-from fcrlab.tasks.shared_file import SharedFile
 
 Area = Literal["NO1", "NO2", "NO3", "NO4", "NO5", "SE1", "SE2", "SE3", "SE4", "DK2"]
 

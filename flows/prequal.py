@@ -7,7 +7,7 @@ from prefect import flow
 
 from fcrlab.flows.common import finish, working_in
 from fcrlab.prequal.judge import Assessment
-from fcrlab.steps.prequal import Application
+from fcrlab.prequal.stored import Application
 from fcrlab.tasks import prequal as tasks
 from fcrlab.tasks.common import publish_table
 

@@ -1,1 +1,1 @@
-"""Prefect tasks: thin wrappers round the library steps."""
+"""Prefect tasks: thin wrappers round each subject's functions."""

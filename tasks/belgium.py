@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
+from fcrlab.belgium import options as belgium
+from fcrlab.belgium import stored as belgium_files
 from fcrlab.belgium.asset import Asset
 from fcrlab.belgium.auctions import AuctionYear
-from fcrlab.steps import belgium, belgium_files
 from fcrlab.store.artifacts import Packed
 from fcrlab.store.home import Home
 from fcrlab.tasks.common import fanned_step, step

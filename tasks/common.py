@@ -13,8 +13,7 @@ from prefect.client.schemas import State, TaskRun
 from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
 
-from fcrlab.steps import runs
-from fcrlab.store import loading
+from fcrlab.store import loading, runs
 from fcrlab.store.home import Home
 
 _ARTIFACT_ROWS = 100

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 
+from fcrlab.ercot import ingest as ercot_files
+from fcrlab.ercot import stored as ercot
 from fcrlab.ercot.totals import Revenue
-from fcrlab.steps import ercot, ercot_files
+from fcrlab.runtime.shared_file import SharedFile
 from fcrlab.store.artifacts import Packed
 from fcrlab.store.home import Home
 from fcrlab.tasks.common import fanned_step, step
-from fcrlab.tasks.shared_file import SharedFile
 
 
 @fanned_step("read-{which}-{sources[0].path.name}")

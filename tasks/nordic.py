@@ -8,17 +8,21 @@ from prefect import Task
 from prefect.client.schemas import State, TaskRun
 
 from fcrlab.errors import RunError
+from fcrlab.investment import appraisal as investment
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.nordic.market import Market
-from fcrlab.nordic.price_files import PriceFile
-from fcrlab.nordic.study import Study
+from fcrlab.nordic.frequency import stored as traces
+from fcrlab.nordic.prices import stored as prices
+from fcrlab.nordic.prices.files import PriceFile
+from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.study import batches as scenarios
+from fcrlab.nordic.study import upkeep
+from fcrlab.nordic.study.choice import Selection
+from fcrlab.nordic.study.options import Study
 from fcrlab.reading.download import NoDataError
-from fcrlab.steps import investment, prices, scenarios, traces, upkeep
-from fcrlab.steps.selection import Selection
+from fcrlab.runtime.shared_file import SharedFile
 from fcrlab.store.artifacts import Packed
 from fcrlab.store.home import Home
 from fcrlab.tasks.common import fanned_step, step
-from fcrlab.tasks.shared_file import SharedFile
 
 
 def _publisher_may_recover(task: Task[..., Any], run: TaskRun, state: State[Any]) -> bool:

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from fcrlab.prequal import stored as prequal
 from fcrlab.prequal.judge import Assessment
-from fcrlab.steps import prequal
 from fcrlab.store.home import Home
 from fcrlab.tasks.common import step
 

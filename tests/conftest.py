@@ -36,7 +36,7 @@ def pytest_configure(config):
 @pytest.fixture(scope="session")
 def prefect_api():
     """One real Prefect server for all flows, also those run in child processes."""
-    from fcrlab.flows.server import prefect_server
+    from fcrlab.runtime.server import prefect_server
 
     with prefect_server(lambda: import_module("fcrlab.flows.nordic")) as url:
         os.environ["PREFECT_API_URL"] = url

@@ -10,9 +10,9 @@ import polars as pl
 from fcrlab.belgium.asset import Asset
 from fcrlab.belgium.auctions import AuctionYear
 from fcrlab.belgium.remuneration import MODEL_VERSION, Remuneration, caveats, remunerate
+from fcrlab.belgium.stored import AuctionFiles
 from fcrlab.errors import InputError
 from fcrlab.reading.files import Paths, as_paths
-from fcrlab.steps.belgium_files import AuctionFiles
 from fcrlab.store.artifacts import Packed, pack
 from fcrlab.store.kinds import BELGIUM
 

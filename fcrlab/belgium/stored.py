@@ -9,7 +9,7 @@ from pathlib import Path
 
 import polars as pl
 
-from fcrlab.belgium import publisher
+from fcrlab.belgium import downloads as publisher
 from fcrlab.belgium.asset import span
 from fcrlab.belgium.auctions import AuctionYear, auction_years
 from fcrlab.belgium.files import read_auction_file

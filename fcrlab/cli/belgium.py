@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from fcrlab.cli import options
-from fcrlab.cli.options import ClusterOption, HomeOption, JsonOption, NoStoreOption, Texts, option
+from fcrlab.cli import flags as options
+from fcrlab.cli.flags import ClusterOption, HomeOption, JsonOption, NoStoreOption, Texts, option
 from fcrlab.errors import InputError
 
 if TYPE_CHECKING:
@@ -106,9 +106,9 @@ def _compute(
     cluster: str | None,
     home: str | None,
 ) -> "Remuneration":
+    from fcrlab.belgium import stored as belgium_files
+    from fcrlab.belgium.options import evaluate, sweep_assets
     from fcrlab.cli.pipeline import run_flow
-    from fcrlab.steps import belgium_files
-    from fcrlab.steps.belgium import evaluate, sweep_assets
     from fcrlab.store.home import Home
     from fcrlab.store.loading import check_usable
 

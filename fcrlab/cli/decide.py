@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from fcrlab.cli import options
-from fcrlab.cli.options import HomeOption, JsonOption, Texts, option
+from fcrlab.cli import flags as options
+from fcrlab.cli.flags import HomeOption, JsonOption, Texts, option
 from fcrlab.errors import InputError
 
 if TYPE_CHECKING:
-    from fcrlab.steps.investment import Appraisal
-    from fcrlab.steps.selection import Selection
+    from fcrlab.investment.appraisal import Appraisal
+    from fcrlab.nordic.study.choice import Selection
 
 _BEST_ROWS = 10
 Text = str | None
@@ -31,7 +31,7 @@ class Chosen:
     home: HomeOption = None
 
     def selection(self) -> "Selection":
-        from fcrlab.steps.selection import Selection
+        from fcrlab.nordic.study.choice import Selection
 
         return Selection(
             options.words(self.scenario),
@@ -74,8 +74,8 @@ def invest(
 ) -> None:
     """Energy cost, ageing, NPV, IRR and the best size of the stored Nordic scenarios."""
     from fcrlab.cli.output import print_notes, showing_progress, to_json
+    from fcrlab.investment.appraisal import appraise_and_load
     from fcrlab.investment.assumptions import Assumptions
-    from fcrlab.steps.investment import appraise_and_load
     from fcrlab.store.home import Home
 
     flags = {
@@ -123,8 +123,8 @@ def report(
 ) -> None:
     """Write the stored results as one HTML file that opens offline."""
     from fcrlab.cli.output import print_notes
+    from fcrlab.report.contents import Findings
     from fcrlab.report.revenue import write_report
-    from fcrlab.steps.findings import Findings
     from fcrlab.store.home import Home
     from fcrlab.store.querying import reading
 
@@ -154,8 +154,8 @@ def export(
 ) -> None:
     """Write the stored results as a workbook, or one table as CSV or parquet."""
     from fcrlab.cli.output import print_notes, showing_progress
+    from fcrlab.report.contents import Findings
     from fcrlab.report.export import Exporter
-    from fcrlab.steps.findings import Findings
     from fcrlab.store.home import Home
     from fcrlab.store.querying import reading
 

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from fcrlab.cli import options
-from fcrlab.cli.options import ClusterOption, HomeOption, JsonOption, NoStoreOption, Texts, option
+from fcrlab.cli import flags as options
+from fcrlab.cli.flags import ClusterOption, HomeOption, JsonOption, NoStoreOption, Texts, option
 
 if TYPE_CHECKING:
     from fcrlab.ercot.totals import Revenue
@@ -31,8 +31,8 @@ def ercot(
     """What each Texas battery earned. The result covers every day in the store."""
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.cli.pipeline import run_flow
-    from fcrlab.steps import ercot_files
-    from fcrlab.steps.ercot import ercot_revenue
+    from fcrlab.ercot import ingest as ercot_files
+    from fcrlab.ercot.stored import ercot_revenue
     from fcrlab.store.home import Home
     from fcrlab.store.loading import check_usable
 

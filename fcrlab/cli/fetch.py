@@ -2,8 +2,8 @@
 
 from typing import Annotated
 
-from fcrlab.cli import options
-from fcrlab.cli.options import HomeOption, JsonOption, Texts, option
+from fcrlab.cli import flags as options
+from fcrlab.cli.flags import HomeOption, JsonOption, Texts, option
 from fcrlab.errors import InputError
 
 
@@ -23,9 +23,10 @@ def fetch(
     json: JsonOption = False,
 ) -> None:
     """Download prices, auction results or measured frequency into the store."""
+    from fcrlab.belgium import stored as belgium_files
     from fcrlab.cli.output import print_frame, print_notes, showing_progress, to_json
     from fcrlab.nordic.clock import current_year
-    from fcrlab.steps import belgium_files, fetching
+    from fcrlab.nordic.frequency import downloads as fetching
     from fcrlab.store.home import Home
 
     years = options.whole_numbers("--year", year) or ([] if day else [current_year()])

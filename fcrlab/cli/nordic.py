@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from fcrlab.cli import options
-from fcrlab.cli.options import ClusterOption, HomeOption, JsonOption, Texts, option
+from fcrlab.cli import flags as options
+from fcrlab.cli.flags import ClusterOption, HomeOption, JsonOption, Texts, option
 from fcrlab.errors import InputError
 
 if TYPE_CHECKING:
-    from fcrlab.nordic.study import Study
+    from fcrlab.nordic.study.options import Study
 
 
 @Parameter(name="*")
@@ -99,7 +99,7 @@ class StudyOptions:
         return {name: values for name, values in axes.items() if values}
 
     def study(self, *, hourly: bool) -> "Study":
-        from fcrlab.nordic.study import Study
+        from fcrlab.nordic.study.options import Study
 
         return Study(
             prices=self.prices,
@@ -120,7 +120,8 @@ def estimate(
     """One battery's revenue, printed at once. Stores nothing."""
     from fcrlab.cli.nordic_output import print_outcome
     from fcrlab.cli.output import print_notes, showing_progress, to_json
-    from fcrlab.steps import outcome, prices
+    from fcrlab.nordic.prices import stored as prices
+    from fcrlab.nordic.study import stored as outcome
     from fcrlab.store.home import Home
 
     for name, values in given.axes().items():
@@ -159,7 +160,7 @@ def run(
     from fcrlab.cli.nordic_output import print_next_steps, print_outcome
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.cli.pipeline import run_flow
-    from fcrlab.steps.preflight import load_compiled_code, preflight
+    from fcrlab.nordic.study.preflight import load_compiled_code, preflight
     from fcrlab.store.home import Home
 
     study, store = given.study(hourly=not no_hourly), Home.at(home)

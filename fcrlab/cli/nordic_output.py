@@ -3,11 +3,11 @@
 import shlex
 
 from fcrlab.cli.output import print_facts, print_frame
-from fcrlab.nordic.caveats import nordic_bid_line
-from fcrlab.nordic.description import describe_scenario, describe_use
-from fcrlab.nordic.prices import SAMPLE
-from fcrlab.nordic.ranking import ranking
-from fcrlab.steps.outcome import Outcome
+from fcrlab.nordic.prices.hourly import SAMPLE
+from fcrlab.nordic.study.caveats import nordic_bid_line
+from fcrlab.nordic.study.description import describe_scenario, describe_use
+from fcrlab.nordic.study.ranking import ranking
+from fcrlab.nordic.study.stored import Outcome
 from fcrlab.store.home import Home
 
 _BEST_ROWS = 10

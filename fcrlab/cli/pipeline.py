@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any
 
-from fcrlab.flows.server import prefect_server, quiet_console
 from fcrlab.progress import watcher
+from fcrlab.runtime.server import prefect_server, quiet_console
 
 
 def run_flow(

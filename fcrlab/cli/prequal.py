@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from cyclopts import App, Parameter
 
-from fcrlab.cli.options import (
+from fcrlab.cli.flags import (
     HomeOption,
     JsonOption,
     NoStoreOption,
@@ -19,7 +19,7 @@ from fcrlab.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from fcrlab.steps.prequal import Application
+    from fcrlab.prequal.stored import Application
 
 app = App(name="prequal", help="Plan, rehearse and judge the Nordic TSOs' prequalification tests.")
 
@@ -56,7 +56,7 @@ class UnitOptions:
     ] = 2025
 
     def application(self, *, all_conditions: bool = False) -> "Application":
-        from fcrlab.steps.prequal import Application
+        from fcrlab.prequal.stored import Application
 
         return Application(
             number("--capacity", self.capacity),
@@ -102,7 +102,7 @@ def plan(
     """List the tests that a unit needs, and write each one's frequency signal as CSV."""
     from fcrlab.cli.output import to_json
     from fcrlab.cli.prequal_output import describe_plan, print_plan
-    from fcrlab.steps.prequal import write_signals
+    from fcrlab.prequal.stored import write_signals
 
     offer = unit.application().offer()
     described = describe_plan(offer, write_signals(offer, output_folder("--out", out)))
@@ -131,8 +131,8 @@ def rehearse(
     """Run the tests on a model unit, write its logs in the TSOs' format, and judge them."""
     from dataclasses import replace
 
+    from fcrlab.prequal.stored import write_rehearsal
     from fcrlab.prequal.unit import Unit
-    from fcrlab.steps.prequal import write_rehearsal
 
     model = Unit(
         number("--delay", delay),
@@ -168,7 +168,7 @@ def _judge(
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.cli.pipeline import run_flow
     from fcrlab.cli.prequal_output import print_assessment
-    from fcrlab.steps import prequal
+    from fcrlab.prequal import stored as prequal
     from fcrlab.store.home import Home
     from fcrlab.store.loading import check_usable
 

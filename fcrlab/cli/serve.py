@@ -8,7 +8,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from fcrlab.cli.options import HomeOption
+from fcrlab.cli.flags import HomeOption
 from fcrlab.errors import InputError
 
 _USUAL_PORT = 4200
@@ -26,7 +26,7 @@ def serve(
     home: HomeOption = None,
 ) -> None:
     """Serve the deployments until Ctrl-C, on your Prefect server or on one that it starts."""
-    from fcrlab.flows.server import prefect_server
+    from fcrlab.runtime.server import prefect_server
     from fcrlab.store.home import Home
 
     defaults = {"home": str(Home.at(home).path)}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from fcrlab.cli.options import HomeOption, JsonOption
+from fcrlab.cli.flags import HomeOption, JsonOption
 from fcrlab.errors import InputError, RunError
 
 if TYPE_CHECKING:

@@ -9,14 +9,14 @@ from pathlib import Path
 import polars as pl
 
 from fcrlab.ercot import checks, settlement
+from fcrlab.ercot import ingest as ercot_files
 from fcrlab.ercot.files import KINDS
+from fcrlab.ercot.ingest import PASSES, Archive
 from fcrlab.ercot.totals import Revenue, year_totals
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
 from fcrlab.progress import watcher
 from fcrlab.reading.files import Paths, as_paths
-from fcrlab.steps import ercot_files
-from fcrlab.steps.ercot_files import PASSES, Archive
 from fcrlab.store.artifacts import Packed, Shelf, pack, save
 from fcrlab.store.home import Home
 from fcrlab.store.kinds import ERCOT_DAYS, ERCOT_YEARS

@@ -13,15 +13,16 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
-from fcrlab.investment import ageing, cash_flow, sizing, spot
+from fcrlab.investment import ageing, cash_flow, sizing
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.nordic.caveats import SAMPLE_NOTICE
 from fcrlab.nordic.clock import hours_in, year_hours, year_start
-from fcrlab.nordic.market import MARKET_KEY, MarketKey
-from fcrlab.nordic.prices import PRICE_COLUMNS, SAMPLE, VOLUME_COLUMNS
-from fcrlab.nordic.study import unit_of
+from fcrlab.nordic.prices import day_ahead as spot
+from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, SAMPLE, VOLUME_COLUMNS
+from fcrlab.nordic.prices.market import MARKET_KEY, MarketKey
+from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
+from fcrlab.nordic.study.choice import Selection, rows_of
+from fcrlab.nordic.study.options import unit_of
 from fcrlab.progress import watcher
-from fcrlab.steps.selection import Selection, rows_of
 from fcrlab.store import loading
 from fcrlab.store.artifacts import pack, save
 from fcrlab.store.home import Home

@@ -9,14 +9,14 @@ import numpy as np
 
 from fcrlab.errors import InputError
 from fcrlab.prequal import management, plan, sine
-from fcrlab.prequal.finding import SineFound, StepsFound
 from fcrlab.prequal.log import Log
+from fcrlab.prequal.log_set import LogSet
 from fcrlab.prequal.measurement import judge_measurement
 from fcrlab.prequal.modes import judge_modes
 from fcrlab.prequal.offer import Offer
 from fcrlab.prequal.ramps import JUDGES, Judging
+from fcrlab.prequal.recognition import SineFound, StepsFound
 from fcrlab.prequal.requirement import Curve, Reduction, Requirement
-from fcrlab.prequal.survey import Survey
 
 _GROWTH_SHARE, _MOST_GROWTH_MW = 0.25, 10.0
 
@@ -74,11 +74,11 @@ class Assessment:
         return f"{text}. A portfolio may grow by {self.growth_mw:g} MW without a new test."
 
 
-def assess(offer: Offer, survey: Survey) -> Assessment:
-    survey = survey.for_offer(offer)
-    _refuse_wrong_units(offer, survey)
-    result = _judged(offer, survey)
-    result.notes = [*survey.notes, *_notes(offer, survey)]
+def assess(offer: Offer, log_set: LogSet) -> Assessment:
+    log_set = log_set.for_offer(offer)
+    _refuse_wrong_units(offer, log_set)
+    result = _judged(offer, log_set)
+    result.notes = [*log_set.notes, *_notes(offer, log_set)]
 
     def factor(kind: Reduction) -> float:
         rows = (
@@ -96,16 +96,16 @@ def assess(offer: Offer, survey: Survey) -> Assessment:
     else:
         # A lower capacity raises every share, so over-delivery and stability are judged again.
         reduced = replace(offer, capacity_mw=max(offer.capacity_mw * share, 0.01))
-        again = result if share == 1 else _judged(reduced, survey, offer)
+        again = result if share == 1 else _judged(reduced, log_set, offer)
         result.capacity_mw = 0.0 if again.count("fail") else round(offer.capacity_mw * share, 6)
     return result
 
 
-def _judged(offer: Offer, survey: Survey, as_tested: Offer | None = None) -> Assessment:
+def _judged(offer: Offer, log_set: LogSet, as_tested: Offer | None = None) -> Assessment:
     result = Assessment(offer)
     rows = result.requirements
     for test, judge in JUDGES.items():
-        found = [each for each in survey.steps if each.signal.test == test]
+        found = [each for each in log_set.steps if each.signal.test == test]
         attempts: Sequence[StepsFound | None] = found or [None] * (test in offer.tests)
         own: list[Requirement] = []
         for attempt in attempts:
@@ -119,20 +119,20 @@ def _judged(offer: Offer, survey: Survey, as_tested: Offer | None = None) -> Ass
             value = float(whole) if whole >= needed else None
             rows.append(Requirement(test, "operating conditions", value, needed, unit="logs"))
     if "sine" in offer.tests:
-        by_period = {each.signal.period_seconds: each for each in survey.sines if not each.fault}
+        by_period = {each.signal.period_seconds: each for each in log_set.sines if not each.fault}
         sine_rows, result.response = sine.judge_sines(offer, by_period)
         rows += sine_rows
-    for each in survey.steps:
+    for each in log_set.steps:
         if each.signal.test == "fast ramp":
             rows += judge_modes(offer, each.log)
     # The unit set its thresholds by the capacity that it was tested at.
-    managed: Sequence[Log | None] = survey.managed or [None] * offer.limited
+    managed: Sequence[Log | None] = log_set.managed or [None] * offer.limited
     for log in managed:
         own, curve = management.judge_management(as_tested or offer, log)
         rows += own
         result.curves += filter(None, [curve])
     rows += _of_the_unit(offer)
-    rows += judge_measurement(offer, survey.logs, {each.log for each in survey.sines})
+    rows += judge_measurement(offer, log_set.logs, {each.log for each in log_set.sines})
     return result
 
 
@@ -162,10 +162,10 @@ def _of_the_unit(offer: Offer) -> list[Requirement]:
     return rows
 
 
-def _refuse_wrong_units(offer: Offer, survey: Survey) -> None:
-    attempts: list[StepsFound | SineFound] = [*survey.steps]
+def _refuse_wrong_units(offer: Offer, log_set: LogSet) -> None:
+    attempts: list[StepsFound | SineFound] = [*log_set.steps]
     # Of the sines, the longest is the one least moved by a delay.
-    attempts += sorted(survey.sines, key=lambda each: each.period_seconds)[-1:]
+    attempts += sorted(log_set.sines, key=lambda each: each.period_seconds)[-1:]
     for found in attempts:
         log = found.log
         wanted_mw = (
@@ -192,25 +192,25 @@ def _refuse_wrong_units(offer: Offer, survey: Survey) -> None:
             )
 
 
-def _notes(offer: Offer, survey: Survey) -> list[str]:
+def _notes(offer: Offer, log_set: LogSet) -> list[str]:
     notes = [
         f"{log.name} is too coarse: it has a sample every {log.sample_seconds:.3g} s, and the "
         f"{offer.edition} edition asks for a sampling rate of {1 / offer.sample_seconds:g} Hz."
-        for log in survey.logs
+        for log in log_set.logs
         if log.sample_seconds > 1.05 * offer.sample_seconds
     ]
-    if all(np.ptp(log.response_mw) < 0.02 * offer.capacity_mw for log in survey.logs):
+    if all(np.ptp(log.response_mw) < 0.02 * offer.capacity_mw for log in log_set.logs):
         notes.append(
             "The unit hardly responds. Check that FCR was on, and that --capacity is in MW."
         )
     if offer.limited and not (offer.storage and offer.storage.power_mw):
         notes.append("To check a limited reservoir's reservations, give --power and --energy.")
-    elif not offer.storage and any("SOC" in log.columns for log in survey.logs):
+    elif not offer.storage and any("SOC" in log.columns for log in log_set.logs):
         notes.append(
             "This looks like a battery. Give --energy: a limited reservoir has more tests."
         )
     if not offer.fcr_n_mw and any(
-        each.whole_moves == 9 and each.signal.test == "fast ramp" for each in survey.steps
+        each.whole_moves == 9 and each.signal.test == "fast ramp" for each in log_set.steps
     ):
         notes.append(
             "Ramps 7 and 8 are in the log. To judge FCR-N beside FCR-D, give --with-fcr-n MW."

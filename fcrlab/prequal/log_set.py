@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 from fcrlab.errors import InputError
 from fcrlab.prequal import management
-from fcrlab.prequal.finding import SineFound, StepsFound, find_sines, find_steps
 from fcrlab.prequal.log import Log
 from fcrlab.prequal.offer import FCR_N, PRODUCTS, Offer, Product
+from fcrlab.prequal.recognition import SineFound, StepsFound, find_sines, find_steps
 
 
 @dataclass
-class Survey:
+class LogSet:
     """`others` are the logs with no whole prescribed signal in them."""
 
     steps: list[StepsFound] = field(default_factory=list)
@@ -21,8 +21,8 @@ class Survey:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, logs: Sequence[Log]) -> "Survey":
-        survey = cls()
+    def of(cls, logs: Sequence[Log]) -> "LogSet":
+        log_set = cls()
         for log in logs:
             steps, sines = find_steps(log), find_sines(log)
             whole_steps = [each for each in steps if not each.fault]
@@ -40,11 +40,11 @@ class Survey:
             ]
             is_managed = any(management.shows_management(log, each) for each in PRODUCTS.values())
             if not whole_steps and not sines:
-                survey.others.append(log)
-            survey.sines += sines
+                log_set.others.append(log)
+            log_set.sines += sines
             has_own_signal = is_managed and all(each.whole_moves < 3 for each in steps)
-            survey.steps += whole_steps if sines or has_own_signal else whole_steps or steps
-        return survey
+            log_set.steps += whole_steps if sines or has_own_signal else whole_steps or steps
+        return log_set
 
     @property
     def logs(self) -> list[Log]:
@@ -81,7 +81,7 @@ class Survey:
         }
         return "static ramp" in tests and "fast ramp" not in tests
 
-    def for_offer(self, offer: Offer) -> "Survey":
+    def for_offer(self, offer: Offer) -> "LogSet":
         """The part that concerns an offer. One direction's sines serve for both of FCR-D."""
         product = offer.product
         tests = (offer.main_test, "linearity")
@@ -99,7 +99,7 @@ class Survey:
         sines = [
             e for e in self.sines if (e.signal.product == FCR_N) == offer.is_n and not offer.static
         ]
-        own = Survey(
+        own = LogSet(
             steps, sorted(sines, key=lambda each: each.signal.product == product), [], managed
         )
         for each in steps:

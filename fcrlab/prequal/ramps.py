@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fcrlab.prequal.finding import StepsFound
 from fcrlab.prequal.offer import Offer
+from fcrlab.prequal.recognition import StepsFound
 from fcrlab.prequal.requirement import Band, Curve, Reduction, Requirement
 from fcrlab.prequal.series import Series
 

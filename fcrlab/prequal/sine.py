@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fcrlab.prequal.finding import SineFound, fit_sine
 from fcrlab.prequal.offer import Offer
+from fcrlab.prequal.recognition import SineFound, fit_sine
 from fcrlab.prequal.requirement import Requirement
 from fcrlab.prequal.signals import sines
 

@@ -13,16 +13,16 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
-from fcrlab.nordic.battery import Battery
-from fcrlab.nordic.frequency import to_hz, to_steps
-from fcrlab.nordic.plain import plain_loop
-from fcrlab.nordic.rules import Bid, Rules, is_limited_reservoir
+from fcrlab.nordic.battery.parameters import Battery
+from fcrlab.nordic.battery.plain import plain_loop
+from fcrlab.nordic.battery.rules import Bid, Rules, is_limited_reservoir
+from fcrlab.nordic.frequency.trace import to_hz, to_steps
 from fcrlab.prequal import management, signals, unit
 from fcrlab.prequal.judge import Assessment, assess
 from fcrlab.prequal.log import read_logs
+from fcrlab.prequal.log_set import LogSet
 from fcrlab.prequal.offer import FCR_N, PRODUCTS, Floats, Offer, Product, Storage
 from fcrlab.prequal.plan import plan
-from fcrlab.prequal.survey import Survey
 from fcrlab.reading.files import as_paths, digest, read_each
 from fcrlab.store.artifacts import pack, save
 from fcrlab.store.home import Home, write_whole
@@ -51,23 +51,25 @@ class Application:
     all_conditions: bool = False
     edition: int = 2025
 
-    def offer(self, survey: Survey | None = None) -> Offer:
+    def offer(self, log_set: LogSet | None = None) -> Offer:
         if self.product is not None and self.product not in PRODUCTS:
             raise InputError(
                 f"Unknown product {self.product!r}. Choose from {', '.join(PRODUCTS)}."
             )
         if self.power_mw is not None and self.energy_mwh is None:
             raise InputError("--power describes a battery, so give its --energy too.")
-        product = PRODUCTS[self.product] if self.product else survey.product() if survey else FCR_N
+        product = (
+            PRODUCTS[self.product] if self.product else log_set.product() if log_set else FCR_N
+        )
         offer = Offer(
             product,
             self.capacity_mw,
-            static=self.static or bool(survey and survey.is_static(product)),
+            static=self.static or bool(log_set and log_set.is_static(product)),
             stepped=self.stepped,
             steps=self.steps,
             fcr_n_mw=self.fcr_n_mw,
             limited=bool(
-                survey and any(management.shows_management(log, product) for log in survey.others)
+                log_set and any(management.shows_management(log, product) for log in log_set.others)
             ),
             nem_share=self.nem_share,
             all_conditions=self.all_conditions,
@@ -119,8 +121,8 @@ def check(paths: Sequence[str], application: Application) -> tuple[Assessment, d
     """Judge the logs. Also returns the content hash of each file."""
     notes: list[str] = []
     found = list(read_each(as_paths(paths), read_logs, notes))
-    survey = Survey.of([log for _, logs in found for log in logs])
-    result = assess(application.offer(survey), survey)
+    log_set = LogSet.of([log for _, logs in found for log in logs])
+    result = assess(application.offer(log_set), log_set)
     result.notes[:0] = notes
     return result, {str(path): digest(path)[:16] for path, _ in found}
 

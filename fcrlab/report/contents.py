@@ -9,9 +9,9 @@ import duckdb
 import polars as pl
 
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.nordic.caveats import SAMPLE_NOTICE
-from fcrlab.nordic.prices import SAMPLE
-from fcrlab.steps.selection import Selection
+from fcrlab.nordic.prices.hourly import SAMPLE
+from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
+from fcrlab.nordic.study.choice import Selection
 
 
 @dataclass

@@ -12,8 +12,8 @@ from xlsxwriter.exceptions import FileCreateError
 
 from fcrlab.errors import InputError
 from fcrlab.progress import watcher
+from fcrlab.report.contents import Findings, input_files
 from fcrlab.spreadsheet import FORMULA_STARTS
-from fcrlab.steps.findings import Findings, input_files
 from fcrlab.store.home import replacing
 from fcrlab.store.schema import definitions
 

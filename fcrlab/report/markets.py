@@ -7,8 +7,8 @@ import polars as pl
 
 from fcrlab.ercot.checks import summary
 from fcrlab.ercot.settlement import STREAMS, known_sum
+from fcrlab.nordic.study.choice import rows_of
 from fcrlab.report.page import BLUE, GREEN, GREY, Page, label, money
-from fcrlab.steps.selection import rows_of
 
 _MOST_ROWS = 1000
 _STREAM_TITLES = ("Day-ahead", "Real time", "RegUp", "RegDown", "RRS", "ECRS", "Non-spin")

@@ -6,13 +6,13 @@ import duckdb
 import polars as pl
 
 from fcrlab.investment.sizing import title
-from fcrlab.nordic.caveats import caveats
 from fcrlab.nordic.clock import hours_in, local
-from fcrlab.nordic.description import describe_scenario
-from fcrlab.nordic.market import lay_out
+from fcrlab.nordic.prices.market import lay_out
+from fcrlab.nordic.study.caveats import caveats
+from fcrlab.nordic.study.choice import rows_of
+from fcrlab.nordic.study.description import describe_scenario
+from fcrlab.report.contents import Findings, input_files
 from fcrlab.report.page import BLUE, GREEN, GREY, RED, Page, money
-from fcrlab.steps.findings import Findings, input_files
-from fcrlab.steps.selection import rows_of
 
 Row = dict[str, Any]
 

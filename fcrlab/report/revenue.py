@@ -9,10 +9,10 @@ from fcrlab.errors import InputError
 from fcrlab.investment.sizing import CASE, SIZE, title
 from fcrlab.nordic.clock import hours_in
 from fcrlab.report import markets
+from fcrlab.report.contents import Findings
 from fcrlab.report.nordic import scenario_sections
 from fcrlab.report.page import Page
 from fcrlab.report.sweep import sweep_section
-from fcrlab.steps.findings import Findings
 
 
 def write_report(

@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from fcrlab.investment.sizing import CASE, SIZE, title
-from fcrlab.nordic.ranking import ranking
+from fcrlab.nordic.study.ranking import ranking
 from fcrlab.report.page import BLUE, GREEN, RED, Page
 
 _MOST_ROWS = 5000

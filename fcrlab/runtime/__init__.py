@@ -1,1 +1,1 @@
-"""Library steps that join a subject to the store. Tasks and commands call them."""
+"""What flows run on: Prefect's server, the thread pool, and Dask."""

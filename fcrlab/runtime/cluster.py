@@ -19,7 +19,7 @@ from prefect_dask.task_runners import DaskTaskRunner
 import fcrlab
 from fcrlab.errors import RunError
 from fcrlab.progress import watcher
-from fcrlab.tasks.shared_file import SharedFile
+from fcrlab.runtime.shared_file import SharedFile
 
 R = TypeVar("R")
 Call = Mapping[str, Any]

@@ -67,7 +67,7 @@ def _return_freed_memory() -> None:
 def _workers(cluster: str | None, calls: Sequence[Call]) -> AbstractContextManager[Workers]:
     if not cluster:
         return _threads()
-    from fcrlab.flows.cluster import dask_workers
+    from fcrlab.runtime.cluster import dask_workers
 
     return dask_workers(cluster, calls, cores())
 

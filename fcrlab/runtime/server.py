@@ -27,7 +27,7 @@ def prefect_server(meanwhile: Callable[[], object], port: int | None = None) -> 
     if os.environ.get("PREFECT_API_URL"):
         yield _users_server()
         return
-    command = [sys.executable, "-P", "-m", "fcrlab.flows.server_process"]
+    command = [sys.executable, "-P", "-m", "fcrlab.runtime.server_process"]
     with tempfile.TemporaryFile("w+") as log:
         child = subprocess.Popen(
             command + ([] if port is None else [str(port)]),

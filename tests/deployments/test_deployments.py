@@ -154,8 +154,8 @@ def test_the_sweep_takes_every_field_of_a_study_with_the_same_default():
     from typing import get_args
 
     from fcrlab.flows import nordic
-    from fcrlab.nordic.prices import AREAS
-    from fcrlab.nordic.study import Study
+    from fcrlab.nordic.prices.hourly import AREAS
+    from fcrlab.nordic.study.options import Study
 
     defaults = {
         name: p.default for name, p in inspect.signature(nordic.sweep.fn).parameters.items()

@@ -12,10 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fcrlab import InputError
-from fcrlab.investment import ageing, finance, spot
+from fcrlab.investment import ageing, finance
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.cash_flow import Year, appraise
 from fcrlab.nordic.clock import year_hours
+from fcrlab.nordic.prices import day_ahead as spot
 
 YEAR_SECONDS = 365 * 86_400
 

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from fcrlab.steps import prequal
+from fcrlab.prequal import stored as prequal
 
 # (seconds, Hz) corners of the upward signals
 FAST_RAMP = [

@@ -15,8 +15,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fcrlab import InputError
-from fcrlab.nordic.price_files import read_price_files
-from fcrlab.nordic.prices import merged
+from fcrlab.nordic.prices.files import read_price_files
+from fcrlab.nordic.prices.hourly import merged
 
 HEADER = STATNETT_HEADER.split(",")
 # The day of the autumn clock change, whose two 02:00 hours have different prices.

@@ -10,7 +10,7 @@ import xlsxwriter
 from helpers import statnett_csv, write
 
 from fcrlab import InputError
-from fcrlab.nordic.price_files import read_price_files
+from fcrlab.nordic.prices.files import read_price_files
 
 CLEAN = statnett_csv()
 SHORT = "Time(Local);Area;FCR-N Price EUR/MW\n"

@@ -78,7 +78,7 @@ def test_a_local_cluster(cli, tmp_path):
 
 
 def test_a_scheduler_that_is_not_there_is_named(cli, monkeypatch):
-    monkeypatch.setattr("fcrlab.flows.cluster.CONNECT_SECONDS", 1)
+    monkeypatch.setattr("fcrlab.runtime.cluster.CONNECT_SECONDS", 1)
     result = cli("run", "--cluster", f"127.0.0.1:{free_port()}")
     assert result.code == 1
     assert "Could not reach a Dask scheduler" in result.err

@@ -21,7 +21,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from fcrlab.nordic.control import TIE_SHARE, Reservoir, Response
+from fcrlab.nordic.battery.control import TIE_SHARE, Reservoir, Response
 
 _BLOCK_SECONDS = (3600, 720, 144, 24)
 _LEAF_SECONDS = _BLOCK_SECONDS[-1]

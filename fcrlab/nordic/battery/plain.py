@@ -14,7 +14,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from fcrlab.nordic.control import Reservoir, Response
+from fcrlab.nordic.battery.control import Reservoir, Response
 
 
 class Periods(NamedTuple):

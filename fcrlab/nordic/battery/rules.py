@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.battery import START_SOC, Battery
-from fcrlab.nordic.control import Control, Reservoir, Response
+from fcrlab.nordic.battery.control import Control, Reservoir, Response
+from fcrlab.nordic.battery.parameters import START_SOC, Battery
 
 RULE_SETS = ("simple", "nordic")
 BID_STEP_MW = 0.1

@@ -9,12 +9,12 @@ import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 from fcrlab.errors import InputError
-from fcrlab.nordic import kernel
-from fcrlab.nordic.battery import START_SOC, Battery
-from fcrlab.nordic.control import Control, Reservoir, Response
-from fcrlab.nordic.frequency import BAND_STEPS, Trace, checked_trace
-from fcrlab.nordic.plain import plain_loop
-from fcrlab.nordic.rules import DEFAULT_ENDURANCE_HOURS, DEFAULT_NEM_SHARE, Rules
+from fcrlab.nordic.battery import kernel
+from fcrlab.nordic.battery.control import Control, Reservoir, Response
+from fcrlab.nordic.battery.parameters import START_SOC, Battery
+from fcrlab.nordic.battery.plain import plain_loop
+from fcrlab.nordic.battery.rules import DEFAULT_ENDURANCE_HOURS, DEFAULT_NEM_SHARE, Rules
+from fcrlab.nordic.frequency.trace import BAND_STEPS, Trace, checked_trace
 
 # Raise this when the same inputs would give other results: stored scenarios are then redone.
 MODEL_VERSION = 1

@@ -11,10 +11,10 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.clock import local
-from fcrlab.nordic.prices import PRICE_COLUMNS, SOURCES
-from fcrlab.nordic.publishers import download_frequency
-from fcrlab.nordic.study import check_areas_and_years
-from fcrlab.steps import prices
+from fcrlab.nordic.prices import stored as prices
+from fcrlab.nordic.prices.downloads import download_frequency
+from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, SOURCES
+from fcrlab.nordic.study.options import check_areas_and_years
 from fcrlab.store import loading
 from fcrlab.store.home import Home, write_whole
 

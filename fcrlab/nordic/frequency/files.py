@@ -8,7 +8,7 @@ from zoneinfo import available_timezones
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.frequency import HIGHEST_HZ, LOWEST_HZ
+from fcrlab.nordic.frequency.trace import HIGHEST_HZ, LOWEST_HZ
 from fcrlab.reading.files import Member
 from fcrlab.reading.layout import Layout, simplified
 from fcrlab.reading.numbers import numbers

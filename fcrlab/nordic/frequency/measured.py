@@ -13,8 +13,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.frequency import Trace, to_steps
-from fcrlab.nordic.frequency_files import samples
+from fcrlab.nordic.frequency.files import samples
+from fcrlab.nordic.frequency.trace import Trace, to_steps
 from fcrlab.progress import watcher
 from fcrlab.reading.files import Member, read_each
 from fcrlab.reading.limits import STREAMED

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.nordic.clock import hours_in, year_start
-from fcrlab.nordic.frequency import Trace
-from fcrlab.nordic.market import Market
-from fcrlab.nordic.revenue import YearTrace
-from fcrlab.nordic.synthetic import YEAR_HOURS
+from fcrlab.nordic.frequency.synthetic import YEAR_HOURS
+from fcrlab.nordic.frequency.trace import Trace
+from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.study.revenue import YearTrace
 
 Hours = NDArray[np.int64]
 

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash, fingerprint
-from fcrlab.nordic import measured, synthetic
-from fcrlab.nordic.frequency import Trace, describe
-from fcrlab.nordic.frequency_files import check_timezone
+from fcrlab.nordic.frequency import measured, synthetic
+from fcrlab.nordic.frequency.files import check_timezone
+from fcrlab.nordic.frequency.trace import Trace, describe
 from fcrlab.reading.files import as_paths, digest, find
 from fcrlab.store.artifacts import Artifact, Shelf, pack, save
 from fcrlab.store.home import Home

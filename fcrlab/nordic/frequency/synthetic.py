@@ -8,7 +8,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.frequency import STEPS_PER_HZ, Trace, to_hz
+from fcrlab.nordic.frequency.trace import STEPS_PER_HZ, Trace, to_hz
 
 # Raise this when a profile and seed would give another trace: cached traces are then remade.
 MODEL_VERSION = 1

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from fcrlab.errors import InputError, RunError
 from fcrlab.nordic.clock import year_start
-from fcrlab.nordic.energinet import CUT_SHORT
-from fcrlab.nordic.frequency_files import samples
-from fcrlab.nordic.price_files import PriceFile, read_price_files
-from fcrlab.nordic.prices import PRICE_COLUMNS
+from fcrlab.nordic.frequency.files import samples
+from fcrlab.nordic.prices.energinet import CUT_SHORT
+from fcrlab.nordic.prices.files import PriceFile, read_price_files
+from fcrlab.nordic.prices.hourly import PRICE_COLUMNS
 from fcrlab.progress import watcher
 from fcrlab.reading.download import NoDataError, Publisher, download
 from fcrlab.reading.files import read_each

@@ -7,8 +7,8 @@ from pathlib import Path
 import polars as pl
 
 from fcrlab.data import SAMPLE_PRICES
-from fcrlab.nordic import energinet, mimer, statnett
-from fcrlab.nordic.prices import SAMPLE, merged
+from fcrlab.nordic.prices import energinet, mimer, statnett
+from fcrlab.nordic.prices.hourly import SAMPLE, merged
 from fcrlab.reading.files import Member, read_each
 from fcrlab.reading.reader import read_tables
 

@@ -8,7 +8,7 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash
 from fcrlab.nordic.clock import local, year_hours
-from fcrlab.nordic.prices import PRICE_COLUMNS, SAMPLE, SOURCES, VALUE_COLUMNS
+from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, SAMPLE, SOURCES, VALUE_COLUMNS
 
 MarketKey = tuple[str, int, str]
 MARKET_KEY = ("source", "year", "area")

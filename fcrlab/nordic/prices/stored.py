@@ -9,10 +9,10 @@ import polars as pl
 from fcrlab.data import SAMPLE_PRICES
 from fcrlab.errors import RunError
 from fcrlab.fingerprint import content_hash
-from fcrlab.nordic.market import Market, choose_markets
-from fcrlab.nordic.price_files import PriceFile, read_price_files
-from fcrlab.nordic.prices import PRICE_COLUMNS, SOURCES, merged
-from fcrlab.nordic.study import Study
+from fcrlab.nordic.prices.files import PriceFile, read_price_files
+from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, SOURCES, merged
+from fcrlab.nordic.prices.market import Market, choose_markets
+from fcrlab.nordic.study.options import Study
 from fcrlab.reading.files import as_paths
 from fcrlab.store.artifacts import Shelf, pack, save
 from fcrlab.store.home import Home
@@ -76,7 +76,7 @@ def stored_year(
 
 def download(source: str, year: int, home: Home, notes: list[str]) -> PriceFile:
     """A year from its publisher, unless the reply lacks prices that the store has."""
-    from fcrlab.nordic.publishers import download_prices
+    from fcrlab.nordic.prices.downloads import download_prices
 
     file = download_prices(source, year, notes)
     stored = stored_year(home, source, year)

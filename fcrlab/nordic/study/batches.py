@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from fcrlab.nordic import placement, simulation
-from fcrlab.nordic.frequency import Trace
-from fcrlab.nordic.market import MARKET_KEY, Market, MarketKey
-from fcrlab.nordic.revenue import YearTrace, evaluate
-from fcrlab.nordic.study import PARAMETERS, RULES_COLUMNS
-from fcrlab.steps.traces import TraceRef
+from fcrlab.nordic.battery import simulation
+from fcrlab.nordic.frequency import placement
+from fcrlab.nordic.frequency.stored import TraceRef
+from fcrlab.nordic.frequency.trace import Trace
+from fcrlab.nordic.prices.market import MARKET_KEY, Market, MarketKey
+from fcrlab.nordic.study.options import PARAMETERS, RULES_COLUMNS
+from fcrlab.nordic.study.revenue import YearTrace, evaluate
 from fcrlab.store.artifacts import Packed, Shelf, pack
 from fcrlab.store.home import Home
 from fcrlab.store.kinds import SCENARIOS

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
+from fcrlab.nordic.battery.rules import BID_STEP_MW, Rules
 from fcrlab.nordic.clock import hours_in, local
-from fcrlab.nordic.market import MARKET_KEY, Market
-from fcrlab.nordic.prices import NORWAY, PRICE_COLUMNS, PRODUCTS, SAMPLE
-from fcrlab.nordic.rules import BID_STEP_MW, Rules
-from fcrlab.nordic.study import unit_of
+from fcrlab.nordic.prices.hourly import NORWAY, PRICE_COLUMNS, PRODUCTS, SAMPLE
+from fcrlab.nordic.prices.market import MARKET_KEY, Market
+from fcrlab.nordic.study.options import unit_of
 
 SAMPLE_NOTICE = (
     "These are SAMPLE prices: made up, and shaped to the monthly means of 2024. For real ones, "

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fcrlab.nordic.caveats import PRODUCT_TITLES
+from fcrlab.nordic.study.caveats import PRODUCT_TITLES
 
 _MODES = {
     "matched": "{:,} measured hours, matched by time",

@@ -10,12 +10,12 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
-from fcrlab.nordic.battery import Battery
+from fcrlab.nordic.battery.parameters import Battery
+from fcrlab.nordic.battery.rules import DEFAULT_ENDURANCE_HOURS, DEFAULT_NEM_SHARE, Rules
 from fcrlab.nordic.clock import current_year
-from fcrlab.nordic.market import MARKET_KEY, Market
-from fcrlab.nordic.prices import AREAS
-from fcrlab.nordic.rules import DEFAULT_ENDURANCE_HOURS, DEFAULT_NEM_SHARE, Rules
-from fcrlab.nordic.synthetic import check_profile_and_seed
+from fcrlab.nordic.frequency.synthetic import check_profile_and_seed
+from fcrlab.nordic.prices.hourly import AREAS
+from fcrlab.nordic.prices.market import MARKET_KEY, Market
 
 MAX_SCENARIOS = 200_000
 MAX_HOURLY_SCENARIOS = 20_000

@@ -1,11 +1,11 @@
 """Check all of a study's input before Prefect starts."""
 
-from fcrlab.nordic.battery import Battery
-from fcrlab.nordic.simulation import simulate
-from fcrlab.nordic.study import Study
-from fcrlab.nordic.synthetic import synthetic_frequency
-from fcrlab.steps import prices
-from fcrlab.steps.traces import MeasuredFiles
+from fcrlab.nordic.battery.parameters import Battery
+from fcrlab.nordic.battery.simulation import simulate
+from fcrlab.nordic.frequency.stored import MeasuredFiles
+from fcrlab.nordic.frequency.synthetic import synthetic_frequency
+from fcrlab.nordic.prices import stored as prices
+from fcrlab.nordic.study.options import Study
 from fcrlab.store.home import Home
 from fcrlab.store.loading import check_usable
 

@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fcrlab.nordic.battery import Battery
-from fcrlab.nordic.frequency import Trace
-from fcrlab.nordic.market import MARKET_KEY, Market, MarketKey
-from fcrlab.nordic.prices import PRICE_COLUMNS, PRODUCTS, VOLUME_COLUMNS
-from fcrlab.nordic.rules import Rules, is_limited_reservoir
-from fcrlab.nordic.simulation import Operation, operate
-from fcrlab.nordic.study import BATTERY_COLUMNS, RULES_COLUMNS, unit_of
+from fcrlab.nordic.battery.parameters import Battery
+from fcrlab.nordic.battery.rules import Rules, is_limited_reservoir
+from fcrlab.nordic.battery.simulation import Operation, operate
+from fcrlab.nordic.frequency.trace import Trace
+from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, PRODUCTS, VOLUME_COLUMNS
+from fcrlab.nordic.prices.market import MARKET_KEY, Market, MarketKey
+from fcrlab.nordic.study.options import BATTERY_COLUMNS, RULES_COLUMNS, unit_of
 
 Columns = dict[str, NDArray[Any]]
 

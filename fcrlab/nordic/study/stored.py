@@ -7,11 +7,13 @@ from pathlib import Path
 import polars as pl
 
 from fcrlab.fingerprint import content_hash
-from fcrlab.nordic.caveats import caveats
-from fcrlab.nordic.market import MARKET_KEY, Market
-from fcrlab.nordic.study import Study
-from fcrlab.nordic.synthetic import synthetic_trace
-from fcrlab.steps import prices, scenarios, traces
+from fcrlab.nordic.frequency import stored as traces
+from fcrlab.nordic.frequency.synthetic import synthetic_trace
+from fcrlab.nordic.prices import stored as prices
+from fcrlab.nordic.prices.market import MARKET_KEY, Market
+from fcrlab.nordic.study import batches as scenarios
+from fcrlab.nordic.study.caveats import caveats
+from fcrlab.nordic.study.options import Study
 from fcrlab.store.artifacts import Shelf
 from fcrlab.store.home import Home
 from fcrlab.store.kinds import FREQUENCY, SCENARIOS

@@ -6,12 +6,12 @@ from pathlib import Path
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.market import MARKET_KEY, Market, lay_out
-from fcrlab.nordic.price_files import PriceFile, read_price_files
-from fcrlab.nordic.prices import SAMPLE, SOURCES
-from fcrlab.nordic.study import PARAMETERS, Study
-from fcrlab.steps import prices
-from fcrlab.steps.scenarios import stored_scenarios
+from fcrlab.nordic.prices import stored as prices
+from fcrlab.nordic.prices.files import PriceFile, read_price_files
+from fcrlab.nordic.prices.hourly import SAMPLE, SOURCES
+from fcrlab.nordic.prices.market import MARKET_KEY, Market, lay_out
+from fcrlab.nordic.study.batches import stored_scenarios
+from fcrlab.nordic.study.options import PARAMETERS, Study
 from fcrlab.store.home import Home
 
 

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 import fcrlab
 from fcrlab import Battery
-from fcrlab.nordic import kernel
-from fcrlab.nordic.frequency import to_hz
-from fcrlab.nordic.plain import plain_loop
-from fcrlab.nordic.rules import Rules
+from fcrlab.nordic.battery import kernel
+from fcrlab.nordic.battery.plain import plain_loop
+from fcrlab.nordic.battery.rules import Rules
+from fcrlab.nordic.frequency.trace import to_hz
 
 EDGES = [-5000, -1001, -1000, -999, -340, 0, 340, 999, 1000, 1001, 5000]
 

@@ -6,7 +6,7 @@ import pytest
 from helpers import query, statnett_csv, write
 
 from fcrlab import Battery, simulate
-from fcrlab.nordic.rules import Rules, is_limited_reservoir
+from fcrlab.nordic.battery.rules import Rules, is_limited_reservoir
 
 ONE_WAY = 0.9**0.5
 BATTERY = ["power_mw", "energy_mwh", "efficiency", "soc_min", "soc_max"]

@@ -11,9 +11,9 @@ import pytest
 from helpers import Reply, query, snapshot, statnett_csv, write
 
 from fcrlab import InputError
-from fcrlab.nordic.frequency import to_hz
-from fcrlab.nordic.measured import read_measured
-from fcrlab.nordic.placement import place
+from fcrlab.nordic.frequency.measured import read_measured
+from fcrlab.nordic.frequency.placement import place
+from fcrlab.nordic.frequency.trace import to_hz
 
 START = datetime(2023, 12, 31, 23, tzinfo=UTC)  # midnight in Oslo
 
@@ -161,7 +161,7 @@ def test_matched_by_time_and_cached(cli, tmp_path, monkeypatch):
     assert query(cli.home, lost) == [(3, None, None), (10, 3600 - 2049, 0.2)]
     joined = "SELECT kept_hours, round(pct_under, 2) FROM scenarios JOIN frequency_summary USING (profile, seed) JOIN frequency_coverage USING (profile)"
     assert query(cli.home, joined) == [(23, 4.35)]
-    monkeypatch.setattr("fcrlab.nordic.measured.read_measured", None)
+    monkeypatch.setattr("fcrlab.nordic.frequency.measured.read_measured", None)
     again = cli.ok(*study)
     assert "matched by time" in again.out
     assert all(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fcrlab import InputError, synthetic_frequency
-from fcrlab.nordic.frequency import checked_trace, describe
+from fcrlab.nordic.frequency.trace import checked_trace, describe
 
 
 @pytest.mark.parametrize("seed", [42, 1])

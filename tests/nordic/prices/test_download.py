@@ -3,7 +3,7 @@
 import pytest
 from helpers import STATNETT_HEADER, Reply, free_port, query, snapshot, statnett_csv
 
-from fcrlab.nordic import publishers
+from fcrlab.nordic.prices import downloads as publishers
 
 GOOD = statnett_csv()
 

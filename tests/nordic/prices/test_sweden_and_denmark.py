@@ -5,8 +5,8 @@ import pytest
 from helpers import Reply, local_hours, query, snapshot, write
 
 from fcrlab import InputError
-from fcrlab.nordic.price_files import read_price_files
-from fcrlab.nordic.prices import PRICE_COLUMNS
+from fcrlab.nordic.prices.files import read_price_files
+from fcrlab.nordic.prices.hourly import PRICE_COLUMNS
 
 MOMENTS = local_hours("2025-10-26", 25)
 STAMPS = [f"{moment:%Y-%m-%d %H}:0{moment.fold}:00" for moment in MOMENTS]

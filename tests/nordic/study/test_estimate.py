@@ -8,7 +8,7 @@ import sys
 import pytest
 from helpers import statnett_csv, write
 
-from fcrlab.cli.options import numbers
+from fcrlab.cli.flags import numbers
 from fcrlab.data import SAMPLE_PRICES, make_sample
 
 

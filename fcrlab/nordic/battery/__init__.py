@@ -1,0 +1,1 @@
+"""The battery: what it may sell, the plain loop that defines it, and the fast kernel."""

@@ -1,0 +1,1 @@
+"""Grid frequency, synthetic or measured."""

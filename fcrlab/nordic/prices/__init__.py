@@ -1,0 +1,1 @@
+"""Reserve and day-ahead prices: their readers and downloads."""
