@@ -160,22 +160,37 @@ def _prepare_seconds(steps: NDArray[np.int16], sold: Response, stretch: _Stretch
         requests[second] = count
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+@njit(cache=True, nogil=True, error_model="numpy", fastmath={"nnan", "nsz"})
 def _prepare_blocks(hours: int, sold: Response, stretch: _Stretch, tree: NDArray[np.int32]) -> None:
+    """An hour's leaves are summed side by side, so that vectors help and each sum keeps its order.
+
+    If the compiler may reorder a sum, newly compiled and cached code differ in the last bit.
+    """
     window = sold.window_seconds
     fcr_mw, _, requests, sums = stretch
+    leaves = 3600 // _LEAF_SECONDS
+    leaf_mw, leaf_requests = np.empty((_LEAF_SECONDS, leaves)), np.empty((_LEAF_SECONDS, leaves))
+    leaf_out, leaf_in = np.empty(leaves), np.empty(leaves)
     for hour in range(hours):
+        for leaf in range(leaves):
+            start = np.uint64(window + hour * 3600 + leaf * _LEAF_SECONDS)
+            for offset in range(_LEAF_SECONDS):
+                at = start + np.uint64(offset)
+                leaf_mw[offset, leaf], leaf_requests[offset, leaf] = fcr_mw[at], requests[at]
         for state, nem_mw in enumerate((-sold.nem_charge_mw, 0.0, sold.nem_discharge_mw)):
             per_request_mw = nem_mw / window
+            for leaf in range(leaves):
+                given = taken = 0.0
+                for offset in range(_LEAF_SECONDS):
+                    power_mw = leaf_mw[offset, leaf] + per_request_mw * leaf_requests[offset, leaf]
+                    given += max(power_mw, 0.0)
+                    taken += max(-power_mw, 0.0)
+                leaf_out[leaf], leaf_in[leaf] = given, taken
             for block in range(len(tree) - 1, -1, -1):
                 given = taken = low = high = 0.0
                 if tree[block, 1] == _LEAF_SECONDS:
-                    start = np.uint64(window + hour * 3600 + tree[block, 0])
-                    for offset in range(_LEAF_SECONDS):
-                        at = start + np.uint64(offset)
-                        power_mw = fcr_mw[at] + per_request_mw * requests[at]
-                        given += max(power_mw, 0.0)
-                        taken += max(-power_mw, 0.0)
+                    at = np.uint64(tree[block, 0]) // np.uint64(_LEAF_SECONDS)
+                    given, taken = leaf_out[at], leaf_in[at]
                     low, high = -given, taken
                 else:
                     child = block + 1
