@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 from yardstick import best_seconds, plain_loop_seconds
 
-from fcrlab.belgium.asset import Asset
 from fcrlab.belgium.files import BIDS, RESULTS
-from fcrlab.belgium.options import evaluate
-from fcrlab.belgium.stored import AuctionFiles, keep
+from fcrlab.belgium.options import BelgianStudy
+from fcrlab.belgium.remuneration import remunerate
+from fcrlab.belgium.stored import AuctionFiles, estimate, ingest
 from fcrlab.store.home import Home
 
 PRODUCTS = [f"NEGPOS_{hour:02}_{hour + 4:02}" for hour in range(0, 24, 4)]
@@ -40,13 +40,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         write_year(Path(folder))
         with Home.at(Path(folder, "home")).locked() as home:
-            keep(AuctionFiles([Path(folder, "results.csv")], [folder], home).files, home)
-        auctions = AuctionFiles([], [], home).auctions([])
+            ingest(BelgianStudy(results=Path(folder, "results.csv"), bids=folder), home)
+        study = BelgianStudy(up_mw=10)
+        auctions = AuctionFiles(study, home).auctions([])
         print(f"{len(auctions[0].book.volume_mw):,} bids")
-        whole = best_seconds(
-            lambda: evaluate([Asset(10, 10)], AuctionFiles([], [], home).auctions([]), [])
-        )
-        again = best_seconds(lambda: evaluate([Asset(10, 10)], auctions, []))
+        whole = best_seconds(lambda: estimate(study, home))
+        again = best_seconds(lambda: remunerate(study.assets(), auctions))
     print(f"From parquet to the result: {whole:.2f} s = {whole / plain_seconds:.1f} plain loops")
     print(f"Each further asset: {again / plain_seconds:.2f} plain loops")
 

@@ -9,7 +9,8 @@ import pandas as pd
 import polars as pl
 from yardstick import best_seconds, command, compared, plain_loop_seconds
 
-from fcrlab.ercot import ingest as ercot_files
+from fcrlab.ercot.ingest import PASSES, master_list, read
+from fcrlab.ercot.stored import Archive
 from fcrlab.store.home import Home
 
 RESOURCES, BATTERIES, RUNS, CURVE_COLUMNS = 1000, 220, 288, 184
@@ -43,10 +44,10 @@ def write_days(folder: Path, content: bytes, days: range) -> None:
 
 def ingest(data: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        archive = ercot_files.Archive(Home(Path(folder)))
-        for which in ercot_files.PASSES:
-            for call in archive.to_read([data], which, ercot_files.master_list(None)):
-                archive.add(ercot_files.read(**call), which, call["wanted"])
+        archive = Archive(Home(Path(folder)))
+        for which in PASSES:
+            for call in archive.to_read([data], which, master_list(None)):
+                archive.add(read(**call))
 
 
 def main() -> None:

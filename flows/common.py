@@ -1,18 +1,45 @@
 """What the flows of all markets share."""
 
+import inspect
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, TypeVar
 
 from prefect import get_run_logger
-from prefect.runtime import deployment
+from prefect.runtime import deployment, flow_run
 
 from fcrlab.errors import InputError
+from fcrlab.options.model import Options, declared
 from fcrlab.progress import Watcher, watched_by, watcher
 from fcrlab.store.home import Home
 from fcrlab.store.loading import check_usable
 from fcrlab.tasks.common import load_database, record_run
+
+F = TypeVar("F", bound=Callable[..., Any])
+M = TypeVar("M", bound=Options)
+
+
+def described_by(*models: type[Options]) -> Callable[[F], F]:
+    """Put each option's help in the docstring, where Prefect's form looks for it."""
+
+    def describe(function: F) -> F:
+        text = inspect.getdoc(function) or ""
+        lines = [
+            f"    {name}: {each.help}" for model in models for name, each in declared(model).items()
+        ]
+        function.__doc__ = "\n".join([text + "\n\nArgs:" * ("Args:" not in text), *lines])
+        return function
+
+    return describe
+
+
+def asked(model: type[M]) -> M:
+    """This run's options, from Prefect's record of its parameters."""
+    given, fields = flow_run.get_parameters(), model.model_fields
+    values = {name: declared(model)[name].read(given[name]) for name in fields}
+    return model.of({name: each for name, each in values.items() if each != fields[name].default})
 
 
 @contextmanager
@@ -31,12 +58,21 @@ def working_in(home: str | None) -> Iterator[Home]:
 
 
 def finish(
-    home: Home, notes: list[str], inputs: Mapping[str, str], *, computed: int, reused: int
+    home: Home,
+    notes: list[str],
+    inputs: Mapping[str, str],
+    *,
+    computed: int,
+    reused: int,
+    after: list[Any],
 ) -> bool:
-    """Record the run and load the database. Returns whether the load went through."""
-    record_run(home, inputs, computed, reused)
+    """Record the run and load the database. Returns whether the load went through.
+
+    `after` has results of the tasks that these two follow in the run's graph.
+    """
+    recorded = record_run(home, inputs, computed, reused, wait_for=after)
     watcher().advance("Loading DuckDB", 0, None)
-    loaded = load_database(home)
+    loaded = load_database(home, wait_for=[recorded])
     watcher().advance("Loading DuckDB", 1, 1)
     notes += loaded.told
     warn(notes)

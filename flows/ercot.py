@@ -1,14 +1,16 @@
 """ERCOT battery revenue: ingest → settle each day → add up → load."""
 
 from collections.abc import Sequence
-from typing import Literal
+from functools import partial
 
 from prefect import flow
 
-from fcrlab.ercot import ingest as ercot_files
-from fcrlab.ercot.stored import plan
+from fcrlab.ercot.ingest import PASSES
+from fcrlab.ercot.options import ErcotStudy, Method
+from fcrlab.ercot.stored import Archive, check
 from fcrlab.ercot.totals import Revenue
-from fcrlab.flows.common import finish, working_in
+from fcrlab.flows.common import asked, described_by, finish, working_in
+from fcrlab.options.model import Placement
 from fcrlab.progress import watcher
 from fcrlab.runtime.pool import fan_out, in_turn
 from fcrlab.runtime.shared_file import SharedFile
@@ -16,47 +18,37 @@ from fcrlab.store.artifacts import save
 from fcrlab.tasks import ercot as tasks
 from fcrlab.tasks.common import publish_table
 
+_USUAL = ErcotStudy()
+
 
 @flow(name="ercot", flow_run_name="ERCOT {method}", persist_result=False)
+@described_by(ErcotStudy, Placement)
 def ercot(
-    data: Sequence[str] = (),
-    master_list: str | None = None,
-    method: Literal["settled", "gross"] = "settled",
+    data: Sequence[str] = _USUAL.data,
+    master_list: str | None = _USUAL.master_list,
+    method: Method = _USUAL.method,
     cluster: str | None = None,
     home: str | None = None,
 ) -> Revenue:
-    """Add ERCOT's files to the store, and settle the days that are new or changed.
-
-    Args:
-        data: Disclosure and price files, or folders of them.
-        master_list: A table of batteries. Without it, one is derived from the day-ahead files.
-        method: settled follows ERCOT's settlement. gross overstates, and is for comparison.
-        cluster: The address of a Dask scheduler, or local.
-        home: The folder of the store. The default is FCRLAB_HOME.
-    """
-    master = ercot_files.master_list(master_list)
+    """Add ERCOT's files to the store, and settle the days that are new or changed."""
+    study = asked(ErcotStudy)
     with working_in(home) as store, store.locked():
-        archive, notes = ercot_files.Archive(store), []
-        for which in ercot_files.PASSES:
-            calls = archive.to_read(data, which, master)
-            for call, reading in zip(
-                calls, in_turn(f"Reading {which}", tasks.read_files, calls), strict=True
-            ):
-                archive.add(reading, which, call["wanted"])
-                notes += reading.notes
+        master, archive, read = check(study, store), Archive(store), []
+        for which in PASSES:
+            files = archive.to_read(study.data, which, master)
+            read += in_turn(f"Reading {which}", tasks.read_files, files, archive.add).states
 
-        days = plan(archive, master, method)
+        days = tasks.plan_days(archive, master, method, wait_for=read)
         reused = len(archive.rosters(master)) - len(days)
         watcher().say(f"{len(days):,} days to settle, {reused:,} already stored.")
         calls = [
             {"work": day, "files": {k: SharedFile(p) for k, p in day.paths.items()}} for day in days
         ]
-        for packed in fan_out("Settling", tasks.settle_day, calls, cluster):
-            save(store, packed)
+        settled = fan_out("Settling", tasks.settle_day, calls, partial(save, store), cluster)
+        result = tasks.add_up(store, method, archive.notes, wait_for=[days, *settled.states])
 
-        result = tasks.add_up(store, method, notes)
         inputs = {str(day.day): day.inputs_hash for day in days}
-        finish(store, result.notes, inputs, computed=len(days), reused=reused)
+        finish(store, result.notes, inputs, computed=len(days), reused=reused, after=[result])
         best_first = result.years.sort("total_usd", descending=True, nulls_last=True)
         publish_table("ercot", best_first, f"ERCOT batteries by {method} revenue.")
         return result

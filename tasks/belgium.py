@@ -1,30 +1,25 @@
 """The steps of the Belgian pipeline."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-import polars as pl
-
-from fcrlab.belgium import options as belgium
-from fcrlab.belgium import stored as belgium_files
-from fcrlab.belgium.asset import Asset
-from fcrlab.belgium.auctions import AuctionYear
-from fcrlab.store.artifacts import Packed
+from fcrlab.belgium import stored
+from fcrlab.belgium.options import BelgianStudy
+from fcrlab.belgium.remuneration import Remuneration
+from fcrlab.store.artifacts import Artifact, Packed
 from fcrlab.store.home import Home
 from fcrlab.tasks.common import fanned_step, step
 
 
 @step()
-def ingest_auctions(
-    home: Home, results: Sequence[str], bids: Sequence[str], years: Sequence[int]
-) -> tuple[list[AuctionYear], dict[str, str], list[str]]:
-    files = belgium_files.AuctionFiles(results, bids, home)
-    auctions = files.auctions(years)
-    belgium_files.keep(files.files, home)
-    return auctions, files.inputs, files.notes
+def ingest_auctions(study: BelgianStudy, home: Home) -> list[stored.Batch]:
+    return stored.ingest(study, home)
 
 
-@fanned_step("clear-batch-{number}")
-def clear_batch(
-    number: int, assets: Sequence[Asset], auctions: Sequence[AuctionYear], inputs: Mapping[str, str]
-) -> tuple[Packed, pl.DataFrame, pl.DataFrame]:
-    return belgium.compute_packed(assets, auctions, inputs)
+@fanned_step("clear-batch-{batch.number}")
+def clear_batch(batch: stored.Batch) -> Packed:
+    return stored.compute_packed(batch)
+
+
+@step()
+def read_back(saved: Sequence[Artifact], batch: stored.Batch) -> Remuneration:
+    return stored.read_back(saved, batch)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from functools import wraps
-from typing import Any, Generic, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import polars as pl
 from prefect import Task
@@ -13,6 +13,8 @@ from prefect.client.schemas import State, TaskRun
 from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
 
+from fcrlab.catalog import KINDS
+from fcrlab.runtime.pool import Parcel
 from fcrlab.store import loading, runs
 from fcrlab.store.home import Home
 
@@ -37,16 +39,6 @@ def _is_passing_fault(task: Task[..., Any], run: TaskRun, state: State[Any]) -> 
     return isinstance(state.data, OSError | MemoryError)
 
 
-class Parcel(Generic[R]):
-    """Prefect holds on to every task's result, so a large one travels in a box that we empty."""
-
-    def __init__(self, content: R) -> None:
-        self._content = [content]
-
-    def take(self) -> R:
-        return self._content.pop()
-
-
 def fanned_step(run_name: str) -> Callable[[Callable[P, R]], Task[P, Parcel[R]]]:
     """A task for `fan_out`. It is retried if a disk, a network or memory failed, and not for bad
     input or a bug, which would only fail again.
@@ -64,7 +56,7 @@ def fanned_step(run_name: str) -> Callable[[Callable[P, R]], Task[P, Parcel[R]]]
 
 
 @step()
-def record_run(home: Home, inputs: Mapping[str, str], computed: int, reused: int) -> None:
+def record_run(home: Home, inputs: Mapping[str, str], computed: int, reused: int) -> str:
     context = FlowRunContext.get()
     started_at = context.start_time if context else datetime.now(UTC)
     parameters = flow_run.get_parameters()
@@ -72,11 +64,12 @@ def record_run(home: Home, inputs: Mapping[str, str], computed: int, reused: int
     runs.record(
         home, run_id, name, started_at, parameters, inputs, computed=computed, reused=reused
     )
+    return run_id
 
 
 @step()
 def load_database(home: Home) -> loading.Loaded:
-    return loading.load(home)
+    return loading.load(home, KINDS)
 
 
 @step()

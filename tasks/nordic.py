@@ -3,21 +3,25 @@
 from collections.abc import Sequence
 from typing import Any
 
-import polars as pl
 from prefect import Task
 from prefect.client.schemas import State, TaskRun
 
+from fcrlab.catalog import KINDS
 from fcrlab.errors import RunError
-from fcrlab.investment import appraisal as investment
+from fcrlab.investment.appraisal import Appraisal
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.nordic.frequency import stored as traces
+from fcrlab.investment.stored import appraise_and_store
+from fcrlab.nordic.frequency import stored as frequency
+from fcrlab.nordic.frequency.trace import TraceRef
 from fcrlab.nordic.prices import stored as prices
 from fcrlab.nordic.prices.files import PriceFile
-from fcrlab.nordic.prices.market import Market
-from fcrlab.nordic.study import batches as scenarios
-from fcrlab.nordic.study import upkeep
-from fcrlab.nordic.study.choice import Selection
+from fcrlab.nordic.study import stored
+from fcrlab.nordic.study.batches import Batch
+from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.options import Study
+from fcrlab.nordic.study.results import SweepResult
+from fcrlab.nordic.study.scenarios import Wanted
+from fcrlab.progress import watcher
 from fcrlab.reading.download import NoDataError
 from fcrlab.runtime.shared_file import SharedFile
 from fcrlab.store.artifacts import Packed
@@ -30,10 +34,8 @@ def _publisher_may_recover(task: Task[..., Any], run: TaskRun, state: State[Any]
 
 
 @step()
-def ingest_prices(study: Study, home: Home) -> prices.Selection:
-    selection = prices.select(study, home)
-    prices.keep(selection.files, home)
-    return selection
+def ingest_prices(study: Study, home: Home) -> Wanted:
+    return stored.ingest(study, home)
 
 
 @step(
@@ -45,45 +47,41 @@ def ingest_prices(study: Study, home: Home) -> prices.Selection:
 def collect_prices(
     home: Home, year: int, areas: Sequence[str], drop_folder: str | None
 ) -> tuple[list[PriceFile], list[str]]:
-    notes: list[str] = []
-    return upkeep.new_prices(home, year, areas, drop_folder, notes), notes
+    return stored.new_prices(home, year, areas, drop_folder)
 
 
 @step()
 def ingest_year(
-    home: Home, files: list[PriceFile], year: int, areas: Sequence[str]
-) -> tuple[pl.DataFrame, list[Market]]:
+    home: Home, files: list[PriceFile], notes: list[str], year: int, areas: Sequence[str]
+) -> Wanted:
     prices.keep(files, home)
-    return upkeep.due(home, year, areas)
-
-
-@step()
-def ingest_frequency(study: Study, home: Home) -> tuple[str, list[str]]:
-    files = traces.MeasuredFiles(study.frequency, study.timezone, home)
-    files.keep()
-    return files.profile, files.notes
+    return stored.due(home, year, areas, notes)
 
 
 @fanned_step("frequency-{profile}-{seed}")
-def cache_frequency(cache: traces.TraceCache, profile: str, seed: int) -> traces.TraceRef:
+def cache_frequency(cache: frequency.TraceCache, profile: str, seed: int) -> TraceRef:
     return cache.ensure(profile, seed)
 
 
 @step()
-def plan_batches(
-    home: Home, wanted: pl.DataFrame, markets: Sequence[Market], refs: Sequence[traces.TraceRef]
-) -> list[scenarios.Batch]:
-    return scenarios.plan(home, wanted, markets, refs)
+def plan_batches(home: Home, wanted: Wanted, traces: Sequence[TraceRef]) -> list[Batch]:
+    batches = stored.plan(home, wanted, traces)
+    missing = sum(len(batch.scenarios) for batch in batches)
+    watcher().say(f"{missing:,} to compute, {len(wanted.scenarios) - missing:,} already stored.")
+    return batches
 
 
 @fanned_step("simulate-{batch.name}")
-def simulate_batch(batch: scenarios.Batch, trace_file: SharedFile) -> Packed:
-    return scenarios.compute_packed(batch, traces.load(batch.trace, trace_file.read))
+def simulate_batch(batch: Batch, trace_file: SharedFile) -> Packed:
+    return stored.compute_packed(batch, frequency.load(batch.trace, trace_file.read))
 
 
 @step()
-def appraise(home: Home, ids: pl.Series, assumed: Assumptions) -> investment.Appraisal:
-    selection = Selection(scenario_id=ids.sort().to_list())
-    result = investment.appraise(home, selection, assumed)
-    investment.store(home, result, selection, "sweep")
-    return result
+def read_back(home: Home, wanted: Wanted, batches: Sequence[Batch]) -> SweepResult:
+    return stored.read_back(home, wanted, sum(len(batch.scenarios) for batch in batches))
+
+
+@step()
+def appraise(home: Home, result: SweepResult, assumed: Assumptions) -> Appraisal:
+    choice = Choice.of({"scenario_id": result.scenarios["scenario_id"].sort()})
+    return appraise_and_store(home, KINDS, choice, assumed, "sweep")

@@ -8,8 +8,10 @@ import subprocess
 import sys
 import threading
 import time
+import zlib
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -17,6 +19,7 @@ from zoneinfo import ZoneInfo
 import duckdb
 import psutil
 import pytest
+from hypothesis import settings
 
 from fcrlab.cli import execute
 
@@ -26,7 +29,55 @@ STATNETT_HEADER = (
     "Time(Local),Hournumber,Area,FCR-N Price NOK/MW,FCR-N Price EUR/MW,FCR-N Volume MW,"
     "FCR-D Price NOK/MW,FCR-D Price EUR/MW,FCR-D Volume MW"
 )
-_FLOW_COMMANDS = ("run", "belgium", "ercot", "prequal")
+
+
+def examples(count):
+    """How many cases a property test tries."""
+    return settings(max_examples=count // 10 if os.environ.get("TESTS_ARE_QUICK") else count)
+
+
+def remember_traces():
+    """A year of frequency takes a second to make and describe, and most tests use the same few."""
+    from fcrlab.nordic.frequency import stored, synthetic
+    from fcrlab.nordic.study import stored as study
+
+    made, describe, described = lru_cache(4)(synthetic.synthetic_trace), stored.describe, {}
+
+    def describe_once(trace):
+        key = len(trace), zlib.crc32(trace)
+        return described.get(key) or described.setdefault(key, describe(trace))
+
+    synthetic.synthetic_trace = study.synthetic_trace = made
+    stored.describe = describe_once
+
+
+def sweep(home, **options):
+    """The steps of the `sweep` flow, without Prefect."""
+    from fcrlab.catalog import KINDS
+    from fcrlab.nordic.frequency import stored as frequency
+    from fcrlab.nordic.study import stored
+    from fcrlab.nordic.study.options import Study
+    from fcrlab.store.artifacts import save
+    from fcrlab.store.home import Home
+    from fcrlab.store.loading import load
+
+    with Home.at(home).locked() as store:
+        wanted, cache = stored.ingest(Study(**options), store), frequency.TraceCache(store)
+        batches = stored.plan(store, wanted, [cache.ensure(*pair) for pair in wanted.traces])
+        for batch in batches:
+            save(store, stored.compute_packed(batch, frequency.load(batch.trace)))
+        result = stored.read_back(store, wanted, sum(len(each.scenarios) for each in batches))
+        result.notes += load(store, KINDS).told
+    return result
+
+
+def copy_home(source, target):
+    """Traces are large and are never changed in place, so they are shared."""
+
+    def copy(a, b):
+        return (os.link if a.endswith(".trace.parquet") else shutil.copy2)(a, b)
+
+    return shutil.copytree(source, target, copy_function=copy)
 
 
 def local_hours(first_day, count):
@@ -153,16 +204,10 @@ class Result(NamedTuple):
 
 
 class Cli:
-    def __init__(self, home, capsys, start_prefect):
-        self.home, self._capsys, self._start_prefect = home, capsys, start_prefect
+    def __init__(self, home, capsys):
+        self.home, self._capsys = home, capsys
 
     def __call__(self, *arguments):
-        if (
-            arguments
-            and arguments[0] in _FLOW_COMMANDS
-            and not {"--no-store", "plan"} & {*arguments}
-        ):
-            self._start_prefect()
         self._capsys.readouterr()
         code = execute([str(argument) for argument in arguments])
         return Result(code, *self._capsys.readouterr())

@@ -1,42 +1,50 @@
-"""Imports run one way: cli → flows → tasks → steps → subjects and store → reading."""
+"""The contracts in `pyproject.toml` hold, and would catch a breach."""
 
-import ast
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
-SUBJECTS = {"nordic", "prequal", "belgium", "ercot", "investment"}
-SHARED = {"errors", "fingerprint", "formatting", "progress", "spreadsheet", "data", "sql"}
-MAY_IMPORT = {"reading": set()}
-MAY_IMPORT |= {name: {"reading"} for name in (*SUBJECTS, "store")}
-MAY_IMPORT["steps"] = set(MAY_IMPORT)
-MAY_IMPORT["report"] = set(MAY_IMPORT)
-MAY_IMPORT["tasks"] = {*MAY_IMPORT, "prefect"}
-MAY_IMPORT["flows"] = {*MAY_IMPORT, "prefect"}
-MAY_IMPORT["deployments"] = {*MAY_IMPORT, "prefect"}
-MAY_IMPORT["cli"] = {*MAY_IMPORT, "prefect"}
+SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
 
 
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            for top, *rest in ((prefix + alias.name).split(".") for alias in node.names):
-                if top.startswith("prefect"):
-                    yield "prefect"
-                elif top == "fcrlab" and rest:
-                    yield rest[0]
+@pytest.fixture
+def installed(tmp_path):
+    """import-linter cannot follow the editable install's mapping of folders."""
+    for package, folder in SETUP["package-dir"].items():
+        ignored = shutil.ignore_patterns("__pycache__", "*.csv")
+        shutil.copytree(ROOT / folder, tmp_path / package.replace(".", "/"), ignore=ignored)
+    return tmp_path
 
 
-FOLDERS = [
-    path for path in [*(ROOT / "fcrlab").iterdir(), *ROOT.iterdir()] if path.name in MAY_IMPORT
-]
+def linted(folder):
+    code = "from importlinter.cli import lint_imports_command as lint; lint()"
+    command = [sys.executable, "-c", code, ROOT / "pyproject.toml", "--no-cache"]
+    environment = os.environ | {"COLUMNS": "200"}
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 
-@pytest.mark.parametrize("folder", FOLDERS, ids=lambda path: path.name)
-def test_imports_run_one_way(folder):
-    allowed = MAY_IMPORT[folder.name] | SHARED | {folder.name}
-    found = {(path.name, name) for path in folder.rglob("*.py") for name in imported(path)}
-    assert found
-    assert [each for each in found if each[1] not in allowed] == []
+def test_the_layers_hold_and_the_wheel_has_every_package(installed):
+    done = linted(installed)
+    assert done.returncode == 0, done.stdout + done.stderr
+    found = (path.parent.relative_to(installed) for path in installed.rglob("__init__.py"))
+    assert sorted(".".join(path.parts) for path in found) == SETUP["packages"]
+
+
+def test_each_contract_can_fail(installed):
+    breaches = {
+        "store/home.py": "fcrlab.ercot.totals",
+        "nordic/prices/market.py": "fcrlab.nordic.battery.rules",
+        "belgium/clearing.py": "fcrlab.store.home",
+        "investment/sizing.py": "fcrlab.nordic.prices.stored",
+        "ercot/clock.py": "prefect",
+    }
+    for path, module in breaches.items():
+        with (installed / "fcrlab" / path).open("a") as file:
+            file.write(f"import {module}\n")
+    assert "0 kept, 5 broken" in linted(installed).stdout

@@ -24,9 +24,11 @@ def blocks(page, *languages):
 def follow(cli, page):
     """Run a page's blocks in order, and return all that they print."""
     printed, names = [], {}
-    for language, text in blocks(page, "sh", "sql", "python"):
+    for language, text in blocks(page, "sh", "sql", "python", "toml"):
         if language == "sql":
             assert cli.json("sql", text)
+        elif language == "toml":
+            printed.append(cli.ok("run", "--study", write(Path("study.toml"), text)).out)
         elif language == "python":
             exec(text, names)
         else:
@@ -65,7 +67,7 @@ def test_the_commands_work(cli, tmp_path, prefect_api, page):
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", ROOT / "docs/first-study.md"], ids=lambda page: page.name
 )
-def test_the_output_shown_is_real(cli, real, page):
+def test_the_output_shown_is_real(cli, prefect_api, real, page):
     shutil.copy(real / "data/statnett/PrimaryReservesD-1-2024.csv", ".")
     shutil.copy(real / "data/spot/entsoe-NO1-2024.csv", ".")
     printed = follow(cli, page)

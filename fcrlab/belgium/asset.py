@@ -7,9 +7,9 @@ from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from fcrlab.errors import InputError
+from fcrlab.options.naming import named
 
 ZONE = "Europe/Brussels"
-FREQUENCIES = ("daily", "weekly", "monthly", "yearly")
 ACTIVATION_HOURS = {
     "15min": 0.25,
     "1h": 1,
@@ -29,37 +29,12 @@ class Asset:
 
     up_mw: float
     down_mw: float
-    bid_price_eur_per_mw_h: float = 0.0
-    availability: float = 1.0
-    activation_frequency: str = "daily"
-    activation_time: str = "unlimited"
-    unavailable: Sequence[str] = ()
-    energy_mwh: float | None = None
-
-    def __post_init__(self) -> None:
-        limits = {
-            "up_mw": 1e4,
-            "down_mw": 1e4,
-            "bid_price_eur_per_mw_h": 1e5,
-            "availability": 1,
-            "energy_mwh": 1e5,
-        }
-        for name, most in limits.items():
-            if (value := getattr(self, name)) is not None:
-                if not 0 <= value <= most:
-                    raise InputError(f"{name} must be from 0 to {most:,g}, not {value:g}.")
-                object.__setattr__(self, name, float(value) + 0.0)
-        for name, choices in (
-            ("activation_frequency", FREQUENCIES),
-            ("activation_time", ACTIVATION_HOURS),
-        ):
-            if getattr(self, name) not in choices:
-                raise InputError(
-                    f"Unknown {name} {getattr(self, name)!r}. Choose from {', '.join(choices)}."
-                )
-        periods = [self.unavailable] if isinstance(self.unavailable, str) else self.unavailable
-        object.__setattr__(self, "unavailable", tuple(sorted(set(periods))))
-        self.unavailable_spans()
+    bid_price_eur_per_mw_h: float
+    availability: float
+    activation_frequency: str
+    activation_time: str
+    unavailable: Sequence[str]
+    energy_mwh: float | None
 
     @property
     def activation_hours(self) -> float:
@@ -86,7 +61,7 @@ class Asset:
         return None if self.bid_mw else "the battery holds no energy"
 
     def unavailable_spans(self) -> list[tuple[datetime, datetime]]:
-        return [span(text, "unavailable") for text in self.unavailable]
+        return [span(text, named("unavailable")) for text in self.unavailable]
 
 
 def span(text: str, name: str) -> tuple[datetime, datetime]:

@@ -1,13 +1,28 @@
 """Download auction files. The addresses come from other clients, and were not tried live."""
 
-from datetime import date
+import tempfile
+from collections.abc import Callable, Sequence
+from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
-from fcrlab.reading.download import Publisher, download
+import polars as pl
+
+from fcrlab.belgium.asset import span
+from fcrlab.belgium.files import AuctionFile, read_auction_file
+from fcrlab.errors import InputError, RunError
+from fcrlab.fingerprint import content_hash
+from fcrlab.reading.download import NoDataError, Publisher, download
+from fcrlab.reading.files import Member, read_each
+from fcrlab.reading.limits import EmptyFileError
 
 REGELLEISTUNG = Publisher(
     "regelleistung.net", "FCRLAB_REGELLEISTUNG_URL", "https://www.regelleistung.net/apps"
 )
+_MOST_DAYS = 3660
+
+# Downloads into a folder, and gives the file.
+Request = Callable[[Path], Path]
 
 
 def download_year(year: int, folder: Path) -> Path:
@@ -28,3 +43,45 @@ def download_day(day: date, kind: str, folder: Path) -> Path:
     }
     download(REGELLEISTUNG, f"crds/api/v2/tenders/results/{path}", query, target)
     return target
+
+
+def requests(years: Sequence[int], periods: Sequence[str]) -> list[tuple[str, Request]]:
+    """Each year's overview, and each day's overview and bid list, under a name for its period."""
+    wanted: list[tuple[str, Request]] = [
+        (str(year), partial(download_year, year)) for year in years
+    ]
+    for start, end in (span(period, "--day") for period in periods):
+        if (end - start).days > _MOST_DAYS:
+            raise InputError(
+                f"--day: {(end - start).days:,} days is over the limit of {_MOST_DAYS:,}."
+            )
+        for day in (start.date() + timedelta(days=n) for n in range(max((end - start).days, 1))):
+            wanted += [
+                (f"{day} ({kind})", partial(download_day, day, kind))
+                for kind in ("results", "bids")
+            ]
+    return wanted
+
+
+def downloaded(period: str, request: Request) -> AuctionFile | None:
+    def read(member: Member) -> tuple[str, pl.DataFrame] | None:
+        try:
+            return read_auction_file(member)
+        except EmptyFileError:  # a day without data may come as an empty workbook
+            return None
+
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            path = request(Path(folder))
+            _, found = next(read_each([path], read, []))
+        except NoDataError:
+            return None
+        except InputError as error:
+            if REGELLEISTUNG.variable in str(error):
+                raise
+            reason = str(error).replace(f"{folder}/", "")
+            raise RunError(
+                f"regelleistung.net sent nothing usable for {period}: {reason}"
+            ) from None
+        content = path.read_bytes()
+    return AuctionFile(path.name, content_hash(content), *found, content) if found else None

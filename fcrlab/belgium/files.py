@@ -1,5 +1,7 @@
 """The result overviews and bid lists of regelleistung.net, with their old and new headers."""
 
+from dataclasses import dataclass
+
 import polars as pl
 
 from fcrlab.errors import InputError
@@ -41,6 +43,17 @@ BIDS = Layout(
     },
     optional={"last_day": ["DATE_TO"]},
 )
+
+
+@dataclass(frozen=True)
+class AuctionFile:
+    """`content` is there only while the file is not in the store."""
+
+    name: str
+    file_hash: str
+    kind: str
+    rows: pl.DataFrame
+    content: bytes | None = None
 
 
 def read_auction_file(member: Member) -> tuple[str, pl.DataFrame]:

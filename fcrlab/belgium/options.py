@@ -1,88 +1,82 @@
-"""Belgian remuneration, as a library function and as batches for the flow."""
+"""The options of a Belgian study. Its assets are the cross product of the values."""
 
 import math
-from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any
+from typing import Annotated, Any, Literal, Self
 
-import polars as pl
+from pydantic import model_validator
 
 from fcrlab.belgium.asset import Asset
-from fcrlab.belgium.auctions import AuctionYear
-from fcrlab.belgium.remuneration import MODEL_VERSION, Remuneration, caveats, remunerate
-from fcrlab.belgium.stored import AuctionFiles
 from fcrlab.errors import InputError
-from fcrlab.reading.files import Paths, as_paths
-from fcrlab.store.artifacts import Packed, pack
-from fcrlab.store.kinds import BELGIUM
+from fcrlab.options.declaration import PATH, Option
+from fcrlab.options.model import Options
+from fcrlab.options.naming import named
+from fcrlab.options.numbers import SHARE, Number, words
 
 MAX_ASSETS = 10_000
-BATCH_SIZE = 100
+
+CapacityMw = Annotated[float, Number("MW", 0, 10_000)]
+EnergyMwh = Annotated[float, Number("MWh", 0, 100_000)]
+BidPrice = Annotated[float, Number("EUR/MW/h", 0, 100_000)]
+Availability = Annotated[float, Number(SHARE, 0, 1)]
+ActivationFrequency = Literal["daily", "weekly", "monthly", "yearly"]
+ActivationTime = Literal["15min", "1h", "2h", "4h", "8h", "12h", "unlimited"]
 
 
-def belgium_revenue(
-    results: Paths,
-    up_mw: float,
-    down_mw: float,
-    *,
-    bids: Paths = (),
-    bid_price_eur_per_mw_h: float = 0.0,
-    availability: float = 1.0,
-    activation_frequency: str = "daily",
-    activation_time: str = "unlimited",
-    unavailable: Sequence[str] = (),
-    energy_mwh: float | None = None,
-) -> Remuneration:
-    """What an asset earns from FCR in Belgium, by Elia's model. Nothing is stored.
-
-    `results` and `bids` are files or folders from regelleistung.net. Returns the Polars frames
-    `years`, `months` and `blocks`, and the `notes` that should be read with them.
-    """
-    settings = (bid_price_eur_per_mw_h, availability, activation_frequency, activation_time)
-    asset = Asset(up_mw, down_mw, *settings, unavailable, energy_mwh)
-    files = AuctionFiles(as_paths(results), as_paths(bids), None)
-    return evaluate([asset], files.auctions(()), files.notes)
-
-
-def evaluate(
-    assets: Sequence[Asset], auctions: Sequence[AuctionYear], notes: list[str]
-) -> Remuneration:
-    result = remunerate(assets, auctions)
-    return result._replace(notes=[*notes, *caveats(result.years, auctions)])
-
-
-def sweep_assets(axes: Mapping[str, Any]) -> list[Asset]:
-    """The cross product of an `Asset`'s fields. With no `down_mw`, each asset is symmetric."""
-    names = [
-        name for name in Asset.__dataclass_fields__ if name != "unavailable" and axes.get(name)
-    ]
-    if "up_mw" not in names:
-        raise InputError(
-            "Give the asset's capacity: --up and --down, or --max-power and --set-point."
-        )
-    if (size := math.prod(len(axes[name]) for name in names)) > MAX_ASSETS:
-        raise InputError(
-            f"This sweep has {size:,} assets. The limit is {MAX_ASSETS:,}. Use coarser steps."
-        )
-    rows = (
-        dict(zip(names, values, strict=True)) for values in product(*(axes[name] for name in names))
+class BelgianStudy(Options):
+    results: Annotated[
+        tuple[str, ...],
+        Option("Result overviews: files or folders. Default: all stored files.", metavar=PATH),
+    ] = ()
+    bids: Annotated[
+        tuple[str, ...], Option("Bid lists, to clear their blocks by merit order.", metavar=PATH)
+    ] = ()
+    year: Annotated[
+        tuple[int, ...], Option("Default: every year in the results.", metavar="YEAR")
+    ] = ()
+    up_mw: Annotated[tuple[CapacityMw, ...], Option("Upward capacity.", "--up")] = (1.0,)
+    down_mw: Annotated[
+        tuple[CapacityMw, ...], Option("Downward capacity, if it differs.", "--down")
+    ] = ()
+    bid_price_eur_per_mw_h: Annotated[
+        tuple[BidPrice, ...], Option("The lowest price that it accepts.", "--bid-price")
+    ] = (0.0,)
+    availability: Annotated[tuple[Availability, ...], Option("What is left after outages.")] = (
+        1.0,
     )
-    periods = axes.get("unavailable", ())
-    return list(
-        dict.fromkeys(Asset(**{"down_mw": row["up_mw"]} | row, unavailable=periods) for row in rows)
-    )
+    activation_frequency: Annotated[
+        tuple[ActivationFrequency, ...], Option("On how many days it takes part.")
+    ] = ("daily",)
+    activation_time: Annotated[
+        tuple[ActivationTime, ...], Option("For how long on those days.")
+    ] = ("unlimited",)
+    unavailable: Annotated[
+        tuple[str, ...],
+        Option("Periods with no bid, as in 2025-07-01..2025-07-14.", None, "FROM..TO", words),
+    ] = ()
+    energy_mwh: Annotated[
+        tuple[EnergyMwh, ...], Option("Usable energy, which makes it a battery.", "--energy")
+    ] = ()
 
+    @model_validator(mode="after")
+    def _can_be_run(self) -> Self:
+        if not self.up_mw:
+            raise InputError(f"{named('up_mw')} needs at least one value.")
+        if (size := math.prod(map(len, self._axes().values()))) > MAX_ASSETS:
+            raise InputError(
+                f"This sweep has {size:,} assets. The limit is {MAX_ASSETS:,}. Use coarser steps."
+            )
+        self.assets()[0].unavailable_spans()
+        return self
 
-def compute_packed(
-    assets: Sequence[Asset], auctions: Sequence[AuctionYear], inputs: Mapping[str, str]
-) -> tuple[Packed, pl.DataFrame, pl.DataFrame]:
-    """The artifact, and its years and months."""
-    result = remunerate(assets, auctions)
-    tables = dict(zip(BELGIUM.tables, result[:3], strict=True))
-    parameters = {
-        name: result.years[name].unique().to_list() for name in Asset.__dataclass_fields__
-    }
-    packed = pack(
-        BELGIUM, "assets", tables, model_version=MODEL_VERSION, parameters=parameters, inputs=inputs
-    )
-    return packed, result.years, result.months
+    def assets(self) -> list[Asset]:
+        axes = self._axes()
+        rows = (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+        return [Asset(**row | ({} if self.down_mw else {"down_mw": row["up_mw"]})) for row in rows]
+
+    def _axes(self) -> dict[str, Any]:
+        axes = {
+            name: getattr(self, name) or BelgianStudy.model_fields[name].default or (None,)
+            for name in Asset.__dataclass_fields__
+        }
+        return axes | {"unavailable": [tuple(sorted(self.unavailable))]}

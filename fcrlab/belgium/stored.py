@@ -1,60 +1,49 @@
-"""Belgian auction files: each is read once, and then known by its content."""
+"""Where Belgium meets the store. Each file is read once, and then known by its content."""
 
-import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
-from functools import partial
-from pathlib import Path
 
 import polars as pl
 
-from fcrlab.belgium import downloads as publisher
-from fcrlab.belgium.asset import span
+from fcrlab.belgium.asset import Asset
 from fcrlab.belgium.auctions import AuctionYear, auction_years
-from fcrlab.belgium.files import read_auction_file
-from fcrlab.errors import InputError, RunError
+from fcrlab.belgium.files import AuctionFile, read_auction_file
+from fcrlab.belgium.options import BelgianStudy
+from fcrlab.belgium.remuneration import MODEL_VERSION, Remuneration, caveats, remunerate
+from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash
+from fcrlab.options.naming import named
 from fcrlab.progress import watcher
-from fcrlab.reading.download import NoDataError
 from fcrlab.reading.files import Member, as_paths, read_each
-from fcrlab.reading.limits import UnrelatedFileError
-from fcrlab.store import loading
-from fcrlab.store.artifacts import Artifact, Shelf, pack, save
+from fcrlab.reading.once import once
+from fcrlab.store.artifacts import Artifact, Packed, Shelf, pack, save
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import BELGIUM_FILES
+from fcrlab.store.kinds import Kind
 from fcrlab.store.originals import keep_original
 
+FILES = Kind("belgium", ("file_hash",), ("belgium_files",))
+ASSETS = Kind("belgium", ("scenario_id",), ("belgium_years", "belgium_months", "belgium_blocks"))
 READER_VERSION = 1
-_MOST_DAYS = 3660
+_BATCH_SIZE = 100
 
 
 @dataclass(frozen=True)
-class AuctionFile:
-    """`content` is there only while the file is not in the store."""
-
-    name: str
-    file_hash: str
-    kind: str
-    rows: pl.DataFrame
-    content: bytes | None = None
-
-    @classmethod
-    def stored(cls, artifact: Artifact) -> "AuctionFile":
-        head = artifact.read().row(0, named=True)
-        return cls(head["name"], head["file_hash"], head["kind"], artifact.read("auction_rows"))
+class Batch:
+    number: int
+    assets: Sequence[Asset]
+    auctions: Sequence[AuctionYear]
+    inputs: Mapping[str, str]
+    notes: Sequence[str]
 
 
 class AuctionFiles:
     """The files given, or without `results` all that are stored. Reading writes nothing."""
 
-    def __init__(
-        self, results: Sequence[str | Path], bids: Sequence[str | Path], home: Home | None
-    ) -> None:
-        self.notes: list[str] = []
-        self._shelf = Shelf(home, BELGIUM_FILES) if home else None
-        self.files = self._read(results, "results") if results else self._all_stored()
-        self.files += self._read(bids, "bids")
+    def __init__(self, study: BelgianStudy, home: Home | None) -> None:
+        given, notes = _read_given(study.results, study.bids, home)
+        self.notes = list(notes)
+        stored = [] if study.results or not home else _all_stored(home, self.notes)
+        self.files = stored + given
 
     @property
     def inputs(self) -> dict[str, str]:
@@ -66,40 +55,56 @@ class AuctionFiles:
         )
         if not results:
             raise InputError(
-                "Give result overviews with --results, or download "
+                f"Give result overviews with {named('results')}, or download "
                 "them with `fcrlab fetch --area BE`."
             )
         return auction_years(results, bids, years, self.notes)
 
-    def _all_stored(self) -> list[AuctionFile]:
-        files = []
-        for artifact in self._shelf.in_force() if self._shelf else ():
-            if artifact.is_whole:
-                files.append(AuctionFile.stored(artifact))
-            else:
-                self.notes.append(
-                    f"{artifact.path('*')} is damaged, and left out. Give its file again."
-                )
-        return files
 
-    def _read(self, paths: Sequence[str | Path], kind: str) -> list[AuctionFile]:
-        found = []
-        for path, file in read_each(as_paths(paths), self._one, self.notes):
-            found.append((path.stat().st_mtime_ns, file))
-            watcher().advance("Reading auction files", len(found), None)
-        files = [file for _, file in sorted(found, key=lambda pair: pair[0]) if file.kind == kind]
-        if paths and not files:
-            other = "bids" if kind == "results" else "results"
-            raise InputError(f"--{kind}: {paths[0]} holds only {other}. Give it with --{other}.")
-        return files
+def estimate(study: BelgianStudy, home: Home | None) -> Remuneration:
+    """With nothing stored."""
+    files = AuctionFiles(study, home)
+    auctions = files.auctions(study.year)
+    result = remunerate(study.assets(), auctions)
+    return result._replace(notes=[*files.notes, *caveats(result.years, auctions)])
 
-    def _one(self, member: Member) -> AuctionFile:
-        with member.open() as file:
-            content = file.read()
-        artifact = self._shelf and self._shelf.find(content_hash(content))
-        if artifact and artifact.about["model_version"] == READER_VERSION:
-            return AuctionFile.stored(artifact)
-        return AuctionFile(member.name, content_hash(content), *read_auction_file(member), content)
+
+def ingest(study: BelgianStudy, home: Home) -> list[Batch]:
+    """Keep the files, and share out the assets. The caller holds the home's lock."""
+    files, assets = AuctionFiles(study, home), study.assets()
+    auctions = files.auctions(study.year)
+    keep(files.files, home)
+    return [
+        Batch(number, assets[start : start + _BATCH_SIZE], auctions, files.inputs, files.notes)
+        for number, start in enumerate(range(0, len(assets), _BATCH_SIZE), 1)
+    ]
+
+
+def compute_packed(batch: Batch) -> Packed:
+    result = remunerate(batch.assets, batch.auctions)
+    tables = dict(zip(ASSETS.tables, result[:3], strict=True))
+    parameters = {
+        name: result.years[name].unique().to_list() for name in Asset.__dataclass_fields__
+    }
+    return pack(
+        ASSETS,
+        "assets",
+        tables,
+        model_version=MODEL_VERSION,
+        parameters=parameters,
+        inputs=batch.inputs,
+    )
+
+
+def read_back(saved: Sequence[Artifact], batch: Batch) -> Remuneration:
+    """Without the blocks, which are many, and in the store."""
+    years, months = (
+        pl.concat((each.read(table) for each in saved), how="vertical_relaxed")
+        for table in ASSETS.tables[:2]
+    )
+    return Remuneration(
+        years, months, pl.DataFrame(), [*batch.notes, *caveats(years, batch.auctions)]
+    )
 
 
 def keep(files: Sequence[AuctionFile], home: Home) -> None:
@@ -112,7 +117,7 @@ def keep(files: Sequence[AuctionFile], home: Home) -> None:
             save(
                 home,
                 pack(
-                    BELGIUM_FILES,
+                    FILES,
                     file.kind,
                     tables,
                     model_version=READER_VERSION,
@@ -126,24 +131,14 @@ def fetch(
     home: Home, years: Sequence[int], periods: Sequence[str], notes: list[str]
 ) -> pl.DataFrame:
     """Download each year's overview, and each day's overview and bid list."""
-    requests: list[tuple[str, Callable[[Path], Path]]] = [
-        (str(year), partial(publisher.download_year, year)) for year in years
-    ]
-    for start, end in (span(period, "--day") for period in periods):
-        if (end - start).days > _MOST_DAYS:
-            raise InputError(
-                f"--day: {(end - start).days:,} days is over the limit of {_MOST_DAYS:,}."
-            )
-        for day in (start.date() + timedelta(days=n) for n in range(max((end - start).days, 1))):
-            requests += [
-                (f"{day} ({kind})", partial(publisher.download_day, day, kind))
-                for kind in ("results", "bids")
-            ]
-    loading.check_usable(home)
+    from fcrlab.belgium import downloads
+    from fcrlab.reading.download import NoDataError
+
+    requests = downloads.requests(years, periods)
     described, empty = [], []
     for done, (period, request) in enumerate(requests):
         watcher().advance("Downloading", done, len(requests))
-        if file := _downloaded(period, request):
+        if file := downloads.downloaded(period, request):
             with home.locked():
                 keep([file], home)
             described.append(_described(file).drop("file_hash"))
@@ -156,34 +151,7 @@ def fetch(
         )
     if not described:
         raise NoDataError(f"{notes[-1]} Nothing stored was changed.")
-    notes += loading.load_now(home)
     return pl.concat(described)
-
-
-def _downloaded(period: str, request: Callable[[Path], Path]) -> AuctionFile | None:
-    def read(member: Member) -> tuple[str, pl.DataFrame] | None:
-        try:
-            return read_auction_file(member)
-        except UnrelatedFileError as error:
-            if " is empty" in str(error):  # a day without data may come as an empty workbook
-                return None
-            raise
-
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            path = request(Path(folder))
-            _, found = next(read_each([path], read, []))
-        except NoDataError:
-            return None
-        except InputError as error:
-            if publisher.REGELLEISTUNG.variable in str(error):
-                raise
-            reason = str(error).replace(f"{folder}/", "")
-            raise RunError(
-                f"regelleistung.net sent nothing usable for {period}: {reason}"
-            ) from None
-        content = path.read_bytes()
-    return AuctionFile(path.name, content_hash(content), *found, content) if found else None
 
 
 def _described(file: AuctionFile) -> pl.DataFrame:
@@ -195,3 +163,49 @@ def _described(file: AuctionFile) -> pl.DataFrame:
         last_day=pl.col("day").max(),
         row_count=pl.len(),
     )
+
+
+def _all_stored(home: Home, notes: list[str]) -> list[AuctionFile]:
+    files = []
+    for artifact in Shelf(home, FILES).in_force():
+        if artifact.is_whole:
+            files.append(_from_store(artifact))
+        else:
+            notes.append(f"{artifact.path('*')} is damaged, and left out. Give its file again.")
+    return files
+
+
+@once
+def _read_given(
+    results: tuple[str, ...], bids: tuple[str, ...], home: Home | None
+) -> tuple[list[AuctionFile], list[str]]:
+    """Oldest first. A file that the store knows by its content is not parsed again."""
+    shelf = Shelf(home, FILES) if home else None
+
+    def read(member: Member) -> AuctionFile:
+        with member.open() as file:
+            content = file.read()
+        artifact = shelf and shelf.find(content_hash(content))
+        if artifact and artifact.about["model_version"] == READER_VERSION:
+            return _from_store(artifact)
+        return AuctionFile(member.name, content_hash(content), *read_auction_file(member), content)
+
+    files: list[AuctionFile] = []
+    notes: list[str] = []
+    for kind, other, paths in (("results", "bids", results), ("bids", "results", bids)):
+        found = []
+        for path, file in read_each(as_paths(paths), read, notes):
+            found.append((path.stat().st_mtime_ns, file))
+            watcher().advance("Reading auction files", len(found), None)
+        own = [file for _, file in sorted(found, key=lambda pair: pair[0]) if file.kind == kind]
+        if paths and not own:
+            raise InputError(
+                f"{named(kind)}: {paths[0]} holds only {other}. Give it with {named(other)}."
+            )
+        files += own
+    return files, notes
+
+
+def _from_store(artifact: Artifact) -> AuctionFile:
+    head = artifact.read().row(0, named=True)
+    return AuctionFile(head["name"], head["file_hash"], head["kind"], artifact.read("auction_rows"))

@@ -3,39 +3,56 @@
 import gc
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NoReturn
 
 from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
-import fcrlab
-from fcrlab.cli import belgium, decide, ercot, fetch, nordic, prequal, serve, store
 from fcrlab.errors import InputError, RunError
+from fcrlab.version import version
 
-app = App(
-    name="fcrlab",
-    help="What a battery earns in reserve markets, and which battery to build.",
-    help_format="plaintext",
-    version=lambda: fcrlab.__version__,
-    default_parameter=Parameter(negative=()),
-    suppress_keyboard_interrupt=False,
-    result_action="return_value",
-)
-_COMMANDS: Sequence[Callable[..., int | None]] = (
-    *(nordic.estimate, nordic.run, store.sql),
-    *(decide.invest, decide.report, decide.export),
-    *(fetch.fetch, serve.serve, store.load, store.rebuild),
-    *(belgium.belgium, ercot.ercot),
-)
-for order, command in enumerate(_COMMANDS):
-    app.command(command, sort_key=order)
-app.command(prequal.app)
+# They stand here so that `--help` can list the commands without importing their options.
+SUMMARIES = {
+    "estimate": "One battery's revenue, printed at once. Stores nothing.",
+    "run": "The pipeline: ingest, frequency, simulate, load into DuckDB.",
+    "sql": "Read-only SQL on the results. Times are shown in Europe/Oslo.",
+    "invest": "Energy cost, ageing, NPV, IRR and the best size of the stored Nordic scenarios.",
+    "report": "Write the stored results as one HTML file that opens offline.",
+    "export": "Write the stored results as a workbook, or one table as CSV or parquet.",
+    "fetch": "Download prices, auction results or measured frequency into the store.",
+    "serve": "Serve the deployments until Ctrl-C, on your Prefect server or on one that it starts.",
+    "load": "Load results that are waiting in parquet into DuckDB.",
+    "rebuild": "Remake fcrlab's tables in DuckDB from parquet. Tables of your own are kept.",
+    "belgium": "FCR remuneration in Belgium, by Elia's model. Lists and ranges work as in `run`.",
+    "ercot": "What each Texas battery earned. The result covers every day in the store.",
+    "prequal": "Plan, rehearse and judge the Nordic TSOs' prequalification tests.",
+}
+
+
+def _app(arguments: Sequence[str]) -> App:
+    app = App(
+        name="fcrlab",
+        help="What a battery earns in reserve markets, and which battery to build.",
+        help_format="plaintext",
+        version=version,
+        default_parameter=Parameter(negative=()),
+        suppress_keyboard_interrupt=False,
+        result_action="return_value",
+    )
+    for order, (name, summary) in enumerate(SUMMARIES.items()):
+        command = App(name=name, help=summary, sort_key=order)
+        if name in arguments:
+            from fcrlab.cli.commands import fill
+
+            fill(command)
+        app.command(command)
+    return app
 
 
 def execute(arguments: Sequence[str]) -> int:
     """Run a command, and return its exit code."""
     try:
-        code = app(arguments, exit_on_error=False, print_error=False)
+        code = _app(arguments)(arguments, exit_on_error=False, print_error=False)
         sys.stdout.flush()
     except CycloptsError as error:
         error.verbose = False

@@ -1,97 +1,79 @@
 """`fcrlab belgium`."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
-from fcrlab.cli import flags as options
-from fcrlab.cli.flags import ClusterOption, HomeOption, JsonOption, NoStoreOption, Texts, option
+from fcrlab.belgium.asset import Asset, capacities_mw
+from fcrlab.belgium.options import BelgianStudy, BidPrice
+from fcrlab.cli.flags import Flags, JsonFlag, NoStoreFlag
 from fcrlab.errors import InputError
+from fcrlab.options.declaration import Option
+from fcrlab.options.model import Options, Placement
+from fcrlab.options.numbers import Number
 
 if TYPE_CHECKING:
     from fcrlab.belgium.remuneration import Remuneration
 
 _BEST_ROWS = 10
+_Mw = Annotated[float, Number("MW")]
+
+
+class EliaForm(Options):
+    """Other ways to state the capacity and the price, as Elia's calculator asks for them."""
+
+    max_power: Annotated[_Mw | None, Option("With --set-point, in place of --up and --down.")] = (
+        None
+    )
+    non_flexible: Annotated[_Mw, Option("The power that it cannot go below.")] = 0.0
+    set_point: Annotated[_Mw | None, Option("The power that it runs at.")] = None
+    bid_price_up: Annotated[BidPrice, Option("A price for one direction. The highest counts.")] = (
+        0.0
+    )
+    bid_price_down: Annotated[BidPrice, Option("Likewise.")] = 0.0
+
+    def applied_to(self, study: BelgianStudy) -> BelgianStudy:
+        given: dict[str, Any] = study.model_dump(exclude_unset=True)
+        if self.model_fields_set & {"max_power", "non_flexible", "set_point"}:
+            if (
+                given.keys() & {"up_mw", "down_mw"}
+                or self.max_power is None
+                or self.set_point is None
+            ):
+                raise InputError("Give either --up and --down, or --max-power and --set-point.")
+            room_mw = capacities_mw(self.max_power, self.non_flexible, self.set_point)
+            given["up_mw"], given["down_mw"] = room_mw
+        if "up_mw" not in given:
+            raise InputError(
+                "Give the asset's capacity: --up and --down, or --max-power and --set-point."
+            )
+        lowest = max(self.bid_price_up, self.bid_price_down)
+        prices = [max(price, lowest) for price in study.bid_price_eur_per_mw_h]
+        return BelgianStudy.of(given | {"bid_price_eur_per_mw_h": prices})
 
 
 def belgium(
     *,
-    results: Annotated[
-        Texts, option("PATH", "Result overviews: a file or folder. Default: all stored files.")
-    ] = (),
-    bids: Annotated[Texts, option("PATH", "Bid lists, to clear their blocks by merit order.")] = (),
-    year: Annotated[Texts, option("YEAR", "Default: every year in the results.")] = (),
-    up: Annotated[Texts, option("MW", "Upward capacity.")] = (),
-    down: Annotated[Texts, option("MW", "Downward capacity. Default: the same.")] = (),
-    max_power: Annotated[
-        str | None, option("MW", "With --set-point, in place of --up and --down.")
-    ] = None,
-    non_flexible: Annotated[
-        str | None, option("MW", "The power it cannot go below. Default: 0.")
-    ] = None,
-    set_point: Annotated[str | None, option("MW", "The power it runs at.")] = None,
-    energy: Annotated[Texts, option("MWH", "Usable energy, which makes the asset a battery.")] = (),
-    bid_price: Annotated[
-        Texts, option("EUR_PER_MW_H", "The lowest price it accepts. Default: 0.")
-    ] = (),
-    bid_price_up: Annotated[
-        str, option("EUR_PER_MW_H", "A price for one direction. The highest counts.")
-    ] = "0",
-    bid_price_down: Annotated[str, option("EUR_PER_MW_H", "Likewise.")] = "0",
-    availability: Annotated[Texts, option("SHARE", "What is left after outages. Default: 1.")] = (),
-    activation_frequency: Annotated[
-        Texts, option("NAME", "daily, weekly, monthly or yearly. Default: daily.")
-    ] = (),
-    activation_time: Annotated[
-        Texts, option("NAME", "15min, 1h, 2h, 4h, 8h, 12h or unlimited, the default.")
-    ] = (),
-    unavailable: Annotated[
-        Texts, option("FROM..TO", "Days or times with no bid; may be repeated.")
-    ] = (),
-    no_store: NoStoreOption = False,
-    cluster: ClusterOption = None,
-    home: HomeOption = None,
-    json: JsonOption = False,
+    study: Annotated[BelgianStudy, Flags(no_default=("up_mw",))],
+    form: EliaForm,
+    no_store: NoStoreFlag = False,
+    placement: Placement,
+    json: JsonFlag = False,
 ) -> None:
-    """FCR remuneration in Belgium, by Elia's model. Lists and ranges work as in `run`."""
-    from fcrlab.belgium.asset import capacities_mw
+    from fcrlab.belgium import stored
     from fcrlab.cli.output import print_notes, showing_progress, to_json
+    from fcrlab.cli.pipeline import run_flow
+    from fcrlab.store.home import Home
 
-    lowest = [
-        options.number(f"--bid-price-{way}", text)
-        for way, text in (("up", bid_price_up), ("down", bid_price_down))
-    ]
-    prices = options.numbers("--bid-price", bid_price) or [0.0]
-    if min(*lowest, *prices) < 0:
-        raise InputError("A bidding price cannot be negative.")
-    axes: dict[str, Any] = {
-        "up_mw": options.numbers("--up", up),
-        "down_mw": options.numbers("--down", down),
-        "energy_mwh": options.numbers("--energy", energy),
-        "bid_price_eur_per_mw_h": [max(price, *lowest) for price in prices],
-        "availability": options.numbers("--availability", availability, share=True),
-        "activation_frequency": [word.lower() for word in options.words(activation_frequency)],
-        "activation_time": [word.lower() for word in options.words(activation_time)],
-        "unavailable": options.words(unavailable),
-    }
-    if max_power or set_point or non_flexible:
-        if up or down or not (max_power and set_point):
-            raise InputError("Give either --up and --down, or --max-power and --set-point.")
-        flags = {
-            "--max-power": max_power,
-            "--non-flexible": non_flexible or "0",
-            "--set-point": set_point,
-        }
-        up_mw, down_mw = capacities_mw(*(options.number(*pair) for pair in flags.items()))
-        axes |= {"up_mw": [up_mw], "down_mw": [down_mw]}
-    options.check_cluster(cluster)
-    inputs = {"results": results, "bids": bids, "year": options.whole_numbers("--year", year)}
+    study, home = form.applied_to(study), Home.at(placement.home)
+
+    def check() -> None:
+        stored.AuctionFiles(study, home).auctions(study.year)
+
     with showing_progress():
-        result = _compute(
-            {name: values for name, values in axes.items() if values},
-            inputs,
-            no_store,
-            cluster,
-            home,
-        )
+        if no_store:
+            result = stored.estimate(study, home)
+        else:
+            result = run_flow(home, check, _flow, study, placement)
     if json:
         print(to_json(result.years.to_dicts()))
     else:
@@ -99,34 +81,13 @@ def belgium(
     print_notes(result.notes)
 
 
-def _compute(
-    axes: dict[str, Any],
-    inputs: dict[str, Any],
-    no_store: bool,
-    cluster: str | None,
-    home: str | None,
-) -> "Remuneration":
-    from fcrlab.belgium import stored as belgium_files
-    from fcrlab.belgium.options import evaluate, sweep_assets
-    from fcrlab.cli.pipeline import run_flow
-    from fcrlab.store.home import Home
-    from fcrlab.store.loading import check_usable
+def _flow() -> "Callable[..., Remuneration]":
+    from fcrlab.flows.belgium import belgium
 
-    assets, store = sweep_assets(axes), Home.at(home)
-    check_usable(store)
-    files = belgium_files.AuctionFiles(inputs["results"], inputs["bids"], store)
-    auctions = files.auctions(inputs["year"])
-    if no_store:
-        return evaluate(assets, auctions, files.notes)
-    with store.locked():  # or the flow would read them all again
-        belgium_files.keep(files.files, store)
-    parameters = axes | inputs | {"cluster": cluster, "home": str(store.path)}
-    result: Remuneration = run_flow("fcrlab.flows.belgium.belgium", parameters)
-    return result
+    return belgium
 
 
 def _print(result: "Remuneration") -> None:
-    from fcrlab.belgium.asset import Asset
     from fcrlab.cli.output import print_facts, print_frame
 
     years = result.years

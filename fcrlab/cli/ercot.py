@@ -1,9 +1,11 @@
 """`fcrlab ercot`."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from fcrlab.cli import flags as options
-from fcrlab.cli.flags import ClusterOption, HomeOption, JsonOption, NoStoreOption, Texts, option
+from fcrlab.cli.flags import JsonFlag, NoStoreFlag
+from fcrlab.ercot.options import ErcotStudy
+from fcrlab.options.model import Placement
 
 if TYPE_CHECKING:
     from fcrlab.ercot.totals import Revenue
@@ -13,44 +15,33 @@ _BEST_ROWS = 10
 
 def ercot(
     *,
-    data: Annotated[
-        Texts, option("PATH", "Disclosure and price files, or a folder; may be repeated.")
-    ] = (),
-    master_list: Annotated[
-        str | None, option("FILE", "The batteries. Default: derived from the day-ahead files.")
-    ] = None,
-    method: Annotated[
-        Literal["settled", "gross"],
-        option("NAME", "gross overstates, and is for comparison. Default: settled."),
-    ] = "settled",
-    no_store: NoStoreOption = False,
-    cluster: ClusterOption = None,
-    home: HomeOption = None,
-    json: JsonOption = False,
+    study: ErcotStudy,
+    no_store: NoStoreFlag = False,
+    placement: Placement,
+    json: JsonFlag = False,
 ) -> None:
-    """What each Texas battery earned. The result covers every day in the store."""
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.cli.pipeline import run_flow
-    from fcrlab.ercot import ingest as ercot_files
-    from fcrlab.ercot.stored import ercot_revenue
+    from fcrlab.ercot import stored
     from fcrlab.store.home import Home
-    from fcrlab.store.loading import check_usable
 
-    options.check_cluster(cluster)
     with showing_progress():
         if no_store:
-            result = ercot_revenue(data, master_list=master_list, method=method)
+            result = stored.estimate(study)
         else:
-            check_usable(store := Home.at(home))
-            ercot_files.master_list(master_list)
-            ercot_files.check_data(data, store)
-            given = {"data": data, "master_list": master_list, "method": method, "cluster": cluster}
-            result = run_flow("fcrlab.flows.ercot.ercot", given | {"home": str(store.path)})
+            home = Home.at(placement.home)
+            result = run_flow(home, lambda: stored.check(study, home), _flow, study, placement)
     if json:
         print(to_json(result.years.to_dicts()))
     else:
-        _print(result, method)
+        _print(result, study.method)
     print_notes(result.notes)
+
+
+def _flow() -> "Callable[..., Revenue]":
+    from fcrlab.flows.ercot import ercot
+
+    return ercot
 
 
 def _print(result: "Revenue", method: str) -> None:

@@ -1,50 +1,80 @@
 """`fcrlab fetch`."""
 
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from fcrlab.cli import flags as options
-from fcrlab.cli.flags import HomeOption, JsonOption, Texts, option
+from pydantic import model_validator
+
+from fcrlab.cli.flags import JsonFlag
 from fcrlab.errors import InputError
+from fcrlab.nordic.prices.areas import Area
+from fcrlab.options.declaration import Option
+from fcrlab.options.model import Where
+from fcrlab.options.numbers import words
 
 
-def fetch(
-    *,
-    year: Annotated[Texts, option("YEAR", "A list or range. Default: this year.")] = (),
+class Wish(Where):
+    year: Annotated[
+        tuple[int, ...], Option("A list or range. Default: this year.", metavar="YEAR")
+    ] = ()
     area: Annotated[
-        Texts, option("AREA", "Picks the publisher: NO1-NO5, SE1-SE4, DK2, or BE. Default: NO1.")
-    ] = (),
+        tuple[Literal[Area, "BE"], ...], Option("Picks the publisher. Default: NO1.")
+    ] = ()
     day: Annotated[
-        Texts, option("FROM..TO", "For BE: days to get bid lists for, with their results.")
-    ] = (),
+        tuple[str, ...],
+        Option("For BE: days to get bid lists for, with their results.", None, "FROM..TO", words),
+    ] = ()
     frequency: Annotated[
-        Texts, option("PERIOD", "Fingrid's measured frequency instead: months (2024-01) or years.")
-    ] = (),
-    home: HomeOption = None,
-    json: JsonOption = False,
-) -> None:
-    """Download prices, auction results or measured frequency into the store."""
-    from fcrlab.belgium import stored as belgium_files
+        tuple[str, ...],
+        Option(
+            "Fingrid's measured frequency instead: months (2024-01) or years.",
+            None,
+            "PERIOD",
+            words,
+        ),
+    ] = ()
+
+    @property
+    def areas(self) -> tuple[str, ...]:
+        return self.area or ("BE" if self.day else "NO1",)
+
+    @model_validator(mode="after")
+    def _is_one_publisher(self) -> Self:
+        if self.frequency and (self.year or self.area or self.day):
+            raise InputError("--frequency names its own period. Fetch prices with another command.")
+        if self.areas != ("BE",) and (self.day or "BE" in self.areas):
+            raise InputError(
+                "--day is for BE alone, and BE cannot be fetched together with other areas."
+            )
+        return self
+
+
+def fetch(*, wish: Wish, json: JsonFlag = False) -> None:
+    import polars as pl
+
+    from fcrlab.belgium import stored as belgium
+    from fcrlab.catalog import KINDS
     from fcrlab.cli.output import print_frame, print_notes, showing_progress, to_json
     from fcrlab.nordic.clock import current_year
-    from fcrlab.nordic.frequency import downloads as fetching
+    from fcrlab.nordic.frequency import stored as frequency
+    from fcrlab.nordic.prices import stored as prices
     from fcrlab.store.home import Home
+    from fcrlab.store.loading import check_usable, load_now
 
-    years = options.whole_numbers("--year", year) or ([] if day else [current_year()])
-    areas = [word.upper() for word in options.words(area)] or ["BE" if day else "NO1"]
-    if frequency and (year or area or day):
-        raise InputError("--frequency names its own period. Fetch prices with another command.")
-    if areas != ["BE"] and (day or "BE" in areas):
-        raise InputError(
-            "--day is for BE alone, and BE cannot be fetched together with other areas."
-        )
+    years = wish.year or (() if wish.day else (current_year(),))
+    check_usable(home := Home.at(wish.home))
     notes: list[str] = []
+    frames = []
     with showing_progress():
-        if frequency:
-            fetched = fetching.fetch_frequency(Home.at(home), options.words(frequency), notes)
-        elif areas == ["BE"]:
-            fetched = belgium_files.fetch(Home.at(home), years, options.words(day), notes)
+        if wish.frequency:
+            frames.append(frequency.fetch(home, wish.frequency, notes))
+        elif wish.areas == ("BE",):
+            frames.append(belgium.fetch(home, years, wish.day, notes))
+            notes += load_now(home, KINDS)
         else:
-            fetched = fetching.fetch_prices(Home.at(home), years, areas, notes)
+            for year in prices.fetch(home, years, wish.areas, notes):
+                frames.append(year)
+                notes += load_now(home, KINDS)
+    fetched = pl.concat(frames)
     if json:
         print(to_json(fetched.to_dicts()))
     else:

@@ -1,75 +1,75 @@
-"""Options that several commands share, and lists and ranges of values."""
+"""Flags made from the models of options, and the few flags that are the command line's own."""
 
-from collections.abc import Sequence
-from decimal import Decimal, InvalidOperation
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, get_args, get_origin
 
 from cyclopts import Parameter
 
 from fcrlab.errors import InputError
+from fcrlab.options.declaration import Declared, flag_for
+from fcrlab.options.files import keys_in, read_options
+from fcrlab.options.model import Options, declared
+from fcrlab.options.naming import spelled
 
-# Prefect takes at most 512 KiB of parameters.
-MAX_AXIS_VALUES = 20_000
+Command = Callable[..., int | None]
 
 
-def option(metavar: str, text: str) -> Parameter:
-    """An option whose help states its own default. Numbers come as text, for `numbers`."""
+def flag(metavar: str, text: str, name: str | None = None, *, is_signed: bool = False) -> Parameter:
+    """A flag whose help states its own default."""
     return Parameter(
+        name=name,
         metavar=metavar,
         help=text,
         show_default=False,
         json_list=False,
-        allow_leading_hyphen=metavar == "SHARE",
+        allow_leading_hyphen=is_signed,
     )
 
 
-HomeOption = Annotated[
-    str | None,
-    Parameter(metavar="DIR", help="The store's folder. Default: FCRLAB_HOME, or ./fcrlab-data."),
-]
-JsonOption = Annotated[bool, Parameter(help="Print the result as JSON.", show_default=False)]
-NoStoreOption = Annotated[bool, option("", "Only print, without Prefect or DuckDB.")]
-Texts = tuple[str, ...]
-ClusterOption = Annotated[
-    str | None,
-    Parameter(metavar="ADDRESS", help="Compute on this Dask scheduler, or on `local` processes."),
-]
+JsonFlag = Annotated[bool, flag("", "Print the result as JSON.")]
+NoStoreFlag = Annotated[bool, flag("", "Only print, without Prefect or DuckDB.")]
 
 
-def words(texts: Sequence[str]) -> list[str]:
-    return [word.strip() for text in texts for word in text.split(",")]
+@dataclass(frozen=True)
+class Flags:
+    """Goes in `Annotated` with a model. `file` names a flag that gives the options as TOML.
+
+    The command has no flag for the options in `without`, and does not use the default of those in
+    `no_default`.
+    """
+
+    without: tuple[str, ...] = ()
+    no_default: tuple[str, ...] = ()
+    file: str | None = None
 
 
-def numbers(flag: str, texts: Sequence[str], *, share: bool = False) -> list[float]:
-    """Values such as `1,2,4` or the inclusive `0.5:4:0.5`. A `share` may be in percent."""
-    return [float(value) for value in _decimals(flag, texts, share)]
+def with_flags(command: Command) -> Command:
+    """The command, with a flag for each option of the models that it takes."""
+    models: dict[str, tuple[type[Options], Flags]] = {}
+    parameters = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        hint = parameter.annotation
+        model, how = get_args(hint)[:2] if get_origin(hint) is Annotated else (hint, Flags())
+        if isinstance(model, type(Options)):
+            models[name] = model, how
+            parameters += _parameters(model, how)
+        else:
+            parameters.append(parameter)
 
+    def called(*args: Any, **typed: Any) -> int | None:
+        spelling: dict[str, str] = {}
+        given = {name: _given(*each, typed, spelling) for name, each in models.items()}
+        with spelled(lambda name: spelling.get(name) or flag_for(name)):
+            options = {name: models[name][0].of(values) for name, values in given.items()}
+            return command(*args, **typed, **options)
 
-def whole_numbers(flag: str, texts: Sequence[str]) -> list[int]:
-    values = _decimals(flag, texts, share=False)
-    for value in values:
-        if value != value.to_integral_value():
-            raise InputError(f"{flag} takes whole numbers, not {value}.")
-    return [int(value) for value in values]
-
-
-def number(flag: str, text: str, *, share: bool = False) -> float:
-    values = numbers(flag, [text], share=share)
-    if len(values) != 1:
-        raise InputError(f"{flag} takes one number, with a decimal point, not {text!r}.")
-    return values[0]
-
-
-def optional_number(flag: str, text: str | None, *, share: bool = False) -> float | None:
-    return None if text is None else number(flag, text, share=share)
-
-
-def optional_rate(flag: str, text: str | None) -> float | None:
-    """A small share, for which 0.5 is as likely to mean 0.5% as 50%."""
-    if text and "%" not in text and 0.25 < abs(value := number(flag, text)) <= 1:
-        raise InputError(f"{flag}: {text} reads two ways. Write {value:g}% or {100 * value:g}%.")
-    return optional_number(flag, text, share=True)
+    called.__name__, called.__doc__ = command.__name__, command.__doc__
+    called.__annotations__ = {each.name: each.annotation for each in parameters}
+    called.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return called
 
 
 def output_folder(flag: str, text: str) -> Path:
@@ -88,44 +88,59 @@ def output_file(flag: str, text: str, *suffixes: str) -> Path:
     return output_folder(flag, str(path.parent)) / path.name
 
 
-def check_cluster(cluster: str | None) -> None:
-    from importlib.util import find_spec
+def _parameters(model: type[Options], how: Flags) -> list[inspect.Parameter]:
+    def parameter(name: str, kind: Any, shown: Parameter, default: Any) -> inspect.Parameter:
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        return inspect.Parameter(name, keyword, default=default, annotation=Annotated[kind, shown])
 
-    if cluster and not find_spec("prefect_dask"):
-        raise InputError(
-            '--cluster needs the cluster extra: pip install ".[cluster]" in the source.'
-        )
-
-
-def _decimals(flag: str, texts: Sequence[str], share: bool) -> list[Decimal]:
-    values: list[Decimal] = []
-    for word in words(texts):
-        parts = [_decimal(flag, part, word, share) for part in word.split(":")]
-        if len(parts) == 2 and all(part == part.to_integral_value() for part in parts):
-            parts.append(Decimal(1))
-        if len(parts) == 1:
-            parts += [parts[0], Decimal(1)]
-        if len(parts) != 3 or parts[2] <= 0 or parts[1] < parts[0]:
-            raise InputError(
-                f"{flag}: {word!r} is not a range. Write first:last:step, upwards, as in 0.5:4:0.5."
+    parameters = []
+    if how.file:
+        shown = flag("FILE.toml", "Options from a file. Flags take the place of its values.")
+        parameters.append(parameter(how.file, str | None, shown, None))
+    for name, each in declared(model).items():
+        if each.flag and name not in how.without:
+            field = model.model_fields[name]
+            # Numbers stay text, since the model reads lists, ranges and percentages.
+            kind: Any = bool if each.kind is bool else tuple[str, ...] if each.is_many else str
+            text = _help(
+                each, None if field.is_required() or name in how.no_default else field.default
             )
-        first, last, step = parts
-        count = int((last - first) / step) + 1
-        if len(values) + count > MAX_AXIS_VALUES:
-            raise InputError(
-                f"{flag} would have {len(values) + count:,} values. The limit is "
-                f"{MAX_AXIS_VALUES:,} for one option. Use a coarser step."
-            )
-        unit = 100 if share and ("%" in word or max(-first, last) > 1) else 1
-        values += [(first + index * step) / unit for index in range(count)]
-    return values
+            shown = flag(_metavar(each), text, each.flag, is_signed=each.number.is_fraction)
+            default = inspect.Parameter.empty if field.is_required() else None
+            parameters.append(parameter(name, kind | None, shown, default))
+    return parameters
 
 
-def _decimal(flag: str, text: str, word: str, share: bool) -> Decimal:
-    try:
-        value = Decimal(text.strip().removesuffix("%") if share else text)
-        if value.is_finite() and abs(value.adjusted()) < 25:
-            return value
-    except InvalidOperation:
-        pass
-    raise InputError(f"{flag}: {word!r} is not a number, a list (1,2,4) or a range (0.5:4:0.5).")
+def _given(
+    model: type[Options], how: Flags, typed: dict[str, Any], spelling: dict[str, str]
+) -> Mapping[str, Any]:
+    """Take a model's values out of what was `typed`, and note what each was called."""
+    options = declared(model)
+    flags = {name: typed.pop(name) for name in options if name in typed}
+    for name in flags:
+        if model.model_fields[name].default is True:  # its flag turns it off
+            flags[name] = not flags[name]
+    spelling |= {name: each.flag for name, each in options.items() if each.flag}
+    path = typed.pop(how.file, None) if how.file else None
+    if path is None:
+        return flags
+    replaced = {other for name in flags for other in (name, *options[name].option.replaces)}
+    values = read_options(model, Path(path).expanduser())
+    values = {name: value for name, value in values.items() if name not in replaced}
+    spelling |= {name: f"{key} in {path}" for name, key in keys_in(values)}
+    return values | flags
+
+
+def _metavar(each: Declared) -> str:
+    unit = "SHARE" if each.number.is_fraction else each.number.unit
+    by_kind = {bool: "", int: "N"}.get(each.kind, "NAME")
+    return each.option.metavar or unit.upper().replace("/", "_PER_", 1).replace("/", "_") or by_kind
+
+
+def _help(each: Declared, default: Any) -> str:
+    if default is True:
+        return f"Do not {each.help[0].lower()}{each.help[1:]}"
+    value = default[0] if isinstance(default, tuple) and default else default
+    if value is None or value is False or value == ():
+        return each.help
+    return f"{each.help} Default: {f'{value:g}' if isinstance(value, float) else value}."

@@ -3,27 +3,27 @@
 import shlex
 
 from fcrlab.cli.output import print_facts, print_frame
-from fcrlab.nordic.prices.hourly import SAMPLE
+from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.caveats import nordic_bid_line
 from fcrlab.nordic.study.description import describe_scenario, describe_use
 from fcrlab.nordic.study.ranking import ranking
-from fcrlab.nordic.study.stored import Outcome
+from fcrlab.nordic.study.results import Estimate, SweepResult
 from fcrlab.store.home import Home
 
 _BEST_ROWS = 10
 
 
-def print_outcome(outcome: Outcome) -> None:
-    scenarios = outcome.scenarios
+def print_result(result: Estimate | SweepResult) -> None:
+    scenarios = result.scenarios
     first = scenarios.row(0, named=True)
     sources = scenarios["source"].unique().sort()
     prices = " and ".join("SAMPLE" if each == SAMPLE else each.title() for each in sources)
     prices += " prices (made up)" if SAMPLE in sources else " prices"
     if len(scenarios) == 1:
         print(f"{first['area']} {first['year']}, {prices}, {first['rules']} rules\n")
-        print_facts(describe_scenario(first, outcome.frequency_summary.row(0, named=True)))
+        print_facts(describe_scenario(first, result.frequency_summary.row(0, named=True)))
         print()
-        months = outcome.monthly.select(
+        months = result.monthly.select(
             "month", "revenue_eur", "avg_price_eur_per_mw", "priced_hours", "available_hours"
         )
         print_frame(months)
@@ -39,12 +39,12 @@ def print_outcome(outcome: Outcome) -> None:
         print(f"\n{line}")
 
 
-def print_next_steps(outcome: Outcome, store: Home, home: str | None) -> None:
-    where = store.database if outcome.is_loaded else store.path / "results"
+def print_next_steps(result: SweepResult, store: Home, home: str | None) -> None:
+    where = store.database if result.is_loaded else store.path / "results"
     flag = f" --home {shlex.quote(home)}" if home else ""
     print(f"\nStored in {where}. Next:")
     # A workbook of many scenarios' hours is slow to write, and soon too long for Excel.
-    sheets = " --table summary,monthly" * (len(outcome.scenarios) > _BEST_ROWS)
+    sheets = " --table summary,monthly" * (len(result.scenarios) > _BEST_ROWS)
     commands = (
         "invest",
         "report --out report.html",

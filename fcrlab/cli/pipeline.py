@@ -1,19 +1,32 @@
 """Run a flow from the command line."""
 
-from collections.abc import Callable, Mapping
-from importlib import import_module
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
+from fcrlab.options.model import Options
 from fcrlab.progress import watcher
+from fcrlab.reading.once import handing_over
 from fcrlab.runtime.server import prefect_server, quiet_console
+from fcrlab.store.home import Home
+from fcrlab.store.loading import check_usable
+
+R = TypeVar("R")
 
 
 def run_flow(
-    path: str, parameters: Mapping[str, Any], warm_up: Callable[[], object] = lambda: None
-) -> Any:
-    """Run the flow at `path`, which is imported, like `warm_up` is run, while the server starts."""
-    module, _, name = path.rpartition(".")
-    watcher().advance("Starting Prefect", 0, None)
-    with prefect_server(lambda: (import_module(module), warm_up())):
-        quiet_console()
-        return getattr(import_module(module), name)(**parameters)
+    home: Home,
+    check: Callable[[], object],
+    imported: Callable[[], Callable[..., R]],
+    *options: Options,
+    **others: Any,
+) -> R:
+    """`check` reads the input before Prefect starts. The flow is `imported` while it does."""
+    check_usable(home)
+    with handing_over():
+        check()
+        watcher().advance("Starting Prefect", 0, None)
+        flows = []
+        with prefect_server(lambda: flows.append(imported())):
+            quiet_console()
+            parameters = {name: value for each in options for name, value in each} | others
+            return flows[0](**parameters | {"home": str(home.path)})

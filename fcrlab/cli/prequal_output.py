@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fcrlab.cli.output import print_facts, print_table
-from fcrlab.prequal.judge import Assessment
+from fcrlab.prequal.judge import Assessment, reservation
 from fcrlab.prequal.offer import Offer
 from fcrlab.prequal.plan import plan
 from fcrlab.prequal.signals import start_share
@@ -53,10 +53,7 @@ def print_plan(offer: Offer, described: dict[str, Any]) -> None:
         start_soc = battery.soc_min + start_share(offer.product) * (
             battery.soc_max - battery.soc_min
         )
-        fits = (
-            battery.usable_mwh >= battery.reserved_mwh - 1e-9
-            and (battery.power_mw or 1e9) >= battery.reserved_mw - 1e-9
-        )
+        fits = all(each.verdict != "fail" for each in reservation(offer))
         facts += [
             (
                 "Reservoir",

@@ -2,14 +2,13 @@
 
 import signal
 import socket
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
-from fcrlab.cli.flags import HomeOption
 from fcrlab.errors import InputError
+from fcrlab.options.model import Where
 
 _USUAL_PORT = 4200
 
@@ -23,13 +22,12 @@ def serve(
         str | None,
         Parameter(metavar="DIR", help="Have the schedules read prices here, and not download."),
     ] = None,
-    home: HomeOption = None,
+    where: Where,
 ) -> None:
-    """Serve the deployments until Ctrl-C, on your Prefect server or on one that it starts."""
     from fcrlab.runtime.server import prefect_server
     from fcrlab.store.home import Home
 
-    defaults = {"home": str(Home.at(home).path)}
+    defaults = {"home": str(Home.at(where.home).path)}
     if drop_folder:
         folder = Path(drop_folder).expanduser().resolve()
         if not folder.is_dir():
@@ -41,7 +39,7 @@ def serve(
         raise InputError(f"--port: {port} is in use, or is no port. Choose another.")
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with prefect_server(lambda: import_module("fcrlab.deployments"), port) as api_url:
+    with prefect_server(_import_flows, port) as api_url:
         import prefect
         from prefect.settings import get_current_settings
 
@@ -54,6 +52,10 @@ def serve(
         print(f"  PREFECT_API_URL={api_url} prefect deployment run sweep/sweep -p power_mw=[1,2]")
         print("Ctrl-C stops it.", flush=True)
         prefect.serve(*deployments, print_starting_message=False, pause_on_shutdown=True)
+
+
+def _import_flows() -> None:
+    import fcrlab.deployments  # noqa: F401
 
 
 def _is_free(port: int) -> bool:

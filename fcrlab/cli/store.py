@@ -3,16 +3,17 @@
 import csv
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from fcrlab.cli.flags import HomeOption, JsonOption
-from fcrlab.errors import InputError, RunError
+from fcrlab.cli.flags import JsonFlag
+from fcrlab.errors import RunError
+from fcrlab.options.model import Where
 
 if TYPE_CHECKING:
-    from fcrlab.store.home import Home
     from fcrlab.store.loading import Loaded
 
 _TABLE_ROWS = 1000
@@ -25,41 +26,29 @@ def sql(
     /,
     *,
     format: Annotated[Literal["table", "csv", "json"], Parameter(help="How to print.")] = "table",
-    home: HomeOption = None,
-    json: JsonOption = False,
+    where: Where,
+    json: JsonFlag = False,
 ) -> None:
-    """Read-only SQL on the results. Times are shown in Europe/Oslo."""
-    import duckdb
-
+    from fcrlab.catalog import KINDS
     from fcrlab.cli.output import print_notes
     from fcrlab.store.home import Home
-    from fcrlab.store.querying import check_read_only, reading
+    from fcrlab.store.querying import answering
 
     query = sys.stdin.read() if query == "-" else query
-    check_read_only(query)
     notes: list[str] = []
     try:
-        with reading(Home.at(home), notes) as connection:
-            if connection.execute("FROM prices WHERE source = 'sample' LIMIT 1").fetchall():
-                notes.append(
-                    "Rows with source = 'sample' rest on made-up SAMPLE prices. For real ones, "
-                    "use `fcrlab run` with --prices or --year."
-                )
-            result = connection.execute(query)
+        with answering(Home.at(where.home), KINDS, query, notes) as result:
             headers = [column[0] for column in result.description]
             rows = (row for part in iter(lambda: result.fetchmany(10_000), []) for row in part)
             _print_rows(headers, rows, "json" if json else format, notes)
-    except duckdb.Error as error:
-        raise InputError(str(error)) from None
     finally:
         print_notes(notes)
 
 
-def load(*, home: HomeOption = None, json: JsonOption = False) -> None:
-    """Load results that are waiting in parquet into DuckDB."""
+def load(*, where: Where, json: JsonFlag = False) -> None:
     from fcrlab.store import loading
 
-    _update(home, json, loading.load)
+    _update(where.home, json, loading.load)
 
 
 def rebuild(
@@ -67,16 +56,16 @@ def rebuild(
     force: Annotated[
         bool, Parameter(help="Drop rows whose parquet files are gone.", show_default=False)
     ] = False,
-    home: HomeOption = None,
-    json: JsonOption = False,
+    where: Where,
+    json: JsonFlag = False,
 ) -> None:
-    """Remake fcrlab's tables in DuckDB from parquet. Tables of your own are kept."""
     from fcrlab.store import loading
 
-    _update(home, json, lambda store: loading.rebuild(store, force=force))
+    _update(where.home, json, partial(loading.rebuild, force=force))
 
 
-def _update(home: str | None, json: bool, update: Callable[["Home"], "Loaded"]) -> None:
+def _update(home: str | None, json: bool, update: Callable[..., "Loaded"]) -> None:
+    from fcrlab.catalog import KINDS
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.store.home import Home
     from fcrlab.store.querying import check_has_results
@@ -85,7 +74,7 @@ def _update(home: str | None, json: bool, update: Callable[["Home"], "Loaded"]) 
     check_has_results(store)
     with showing_progress() as terminal, store.locked():
         terminal.advance("Loading DuckDB", 0, None)
-        loaded = update(store)
+        loaded = update(store, KINDS)
     if loaded.pending:
         raise RunError(loaded.pending)
     counts = ", ".join(f"{count:,} in {table}" for table, count in loaded.counts.items())

@@ -17,7 +17,6 @@ from fcrlab.ercot.roster import paired
 from fcrlab.ercot.weights import weighted
 
 MODEL_VERSION = 1
-METHODS = ("settled", "gross")
 STREAMS = ("da_energy_usd", "rt_energy_usd", *(f"{reserve}_usd" for reserve in RESERVES))
 
 _LOAD_KINDS = ("day_ahead_load", "sced_load", "sasm_load")

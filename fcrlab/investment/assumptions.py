@@ -1,54 +1,68 @@
 """What an appraisal assumes. The defaults are round placeholders, not quotes."""
 
-import tomllib
+import re
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, model_validator
 
-from fcrlab.errors import InputError
+from fcrlab.options.declaration import PATH, Option
+from fcrlab.options.model import Options
+from fcrlab.options.numbers import RATE, SHARE, Number
+
+_Eur = Annotated[float, Number("EUR", 0)]
 
 
-class Assumptions(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+class Assumptions(Options):
+    cost_eur_per_mw: Annotated[_Eur, Option("Cost for each MW.", "--cost-per-mw")] = 150_000
+    cost_eur_per_mwh: Annotated[_Eur, Option("Cost for each MWh.", "--cost-per-mwh")] = 200_000
+    fixed_eur_per_year: Annotated[_Eur, Option("Fixed cost each year.", "--fixed-cost")] = 20_000
+    lifetime_years: Annotated[
+        int, Number("years", 1, 50), Option("The longest life.", "--lifetime")
+    ] = 15
+    discount_rate: Annotated[float, Number(RATE, 0, 0.5), Option("A year.")] = 0.08
+    price_trend: Annotated[
+        float, Number(RATE, -0.5, 0.5), Option("Yearly change of reserve prices.")
+    ] = 0.0
+    end_of_life_capacity: Annotated[
+        float,
+        Number(SHARE, 0),
+        Field(lt=1),
+        Option("The capacity at which it retires.", "--end-of-life"),
+    ] = 0.7
+    temperature_c: Annotated[
+        float, Number("Celsius", 0, 60), Option("Of the cells.", "--temperature")
+    ] = 25.0
+    tariff_eur_per_mwh: Annotated[
+        float, Number("EUR/MWh", 0), Option("On each MWh charged.", "--tariff")
+    ] = 0.0
+    spot: Annotated[
+        tuple[str, ...],
+        Option(
+            "Day-ahead price files, or one flat price. Default: a flat placeholder.",
+            metavar=f"{PATH}|EUR_PER_MWH",
+            replaces=("spot_eur_per_mwh",),
+        ),
+    ] = ()
+    spot_eur_per_mwh: Annotated[
+        float, Number("EUR/MWh"), Option("The flat energy price, without such files.", "")
+    ] = 50.0
+    scale_part_years: Annotated[
+        bool, Option("Scale part years up. Otherwise they are left out.")
+    ] = False
 
-    cost_eur_per_mw: float = Field(150_000, ge=0, description="Cost for each MW")
-    cost_eur_per_mwh: float = Field(200_000, ge=0, description="Cost for each MWh")
-    fixed_eur_per_year: float = Field(20_000, ge=0, description="Fixed yearly cost")
-    lifetime_years: int = Field(15, ge=1, le=50, description="Lifetime")
-    discount_rate: float = Field(0.08, ge=0, le=0.5, description="Discount rate")
-    price_trend: float = Field(0.0, ge=-0.5, le=0.5, description="Yearly change of reserve prices")
-    end_of_life_capacity: float = Field(0.7, ge=0, lt=1, description="Capacity at which it retires")
-    temperature_c: float = Field(25.0, ge=0, le=60, description="Cell temperature")
-    tariff_eur_per_mwh: float = Field(0.0, ge=0, description="Tariff on each MWh charged")
-    spot: tuple[str, ...] = Field((), description="Day-ahead price files")
-    spot_eur_per_mwh: float = Field(50.0, description="Flat energy price, without such files")
-    scale_part_years: bool = Field(False, description="Scale part years up, and not leave them out")
-
+    @model_validator(mode="before")
     @classmethod
-    def of(cls, values: Mapping[str, Any], file: str | Path | None = None) -> "Assumptions":
-        """`values` take the place of those in the TOML `file`."""
-        from_file = _read(Path(file).expanduser()) if file else {}
-        if "spot_eur_per_mwh" in values:
-            from_file.pop("spot", None)
-        given = from_file | dict(values)
-        if isinstance(given.get("spot"), str | Path):
-            given["spot"] = [given["spot"]]
-        if isinstance(given.get("spot"), list | tuple):
-            given["spot"] = [str(path) for path in given["spot"]]
-        try:
-            return cls(**given)
-        except ValidationError as error:
-            fault = error.errors()[0]
-            name = str(fault["loc"][0])
-            where = f"{file}: " * (name not in values)
-            if fault["type"] == "extra_forbidden":
-                raise InputError(
-                    f"{where}unknown assumption {name!r}. Choose "
-                    f"from {', '.join(cls.model_fields)}."
-                ) from None
-            raise InputError(f"{where}{name} is {fault['input']!r}. {fault['msg']}.") from None
+    def _flat_spot(cls, given: Any) -> Any:
+        """A number in the place of the files is the flat price."""
+        spot = given.get("spot") if isinstance(given, Mapping) else None
+        spot = spot[0] if isinstance(spot, list | tuple) and len(spot) == 1 else spot
+        is_typed = isinstance(spot, str) and re.fullmatch(r"-?\d+(\.\d*)?", spot)
+        if isinstance(spot, Real) or (is_typed and not Path(str(spot)).exists()):
+            return {**given, "spot": (), "spot_eur_per_mwh": spot}
+        return given
 
     def described(self) -> list[tuple[str, str]]:
         spot = (
@@ -74,19 +88,3 @@ class Assumptions(BaseModel):
             ),
             ("Energy", f"{spot}, plus {self.tariff_eur_per_mwh:g} EUR for each MWh charged"),
         ]
-
-
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        values = tomllib.loads(path.read_text("utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read as TOML: {error}") from None
-    spot = values.get("spot")
-    if isinstance(spot, int | float):
-        values["spot_eur_per_mwh"] = values.pop("spot")
-    elif isinstance(spot, str | list):
-        values["spot"] = [
-            path.parent / Path(str(each)).expanduser()
-            for each in ([spot] if isinstance(spot, str) else spot)
-        ]
-    return values

@@ -5,21 +5,14 @@ from typing import Any
 
 import polars as pl
 
-# Sizes are compared within a case: all that is not size, seed or year.
-CASE = (
-    "source",
-    "area",
-    "rules",
-    "products",
-    "nem_share",
-    "endurance_hours",
-    "cap_to_market",
-    "profile",
-    "efficiency",
-    "soc_min",
-    "soc_max",
-)
+from fcrlab.nordic.study.scenarios import PARAMETERS
+
 SIZE = ("power_mw", "energy_mwh")
+# Sizes are compared within a case: all that is not size, seed or year.
+_FIRST = ("source", "area", "rules", "products", "nem_share", "endurance_hours", "cap_to_market")
+CASE = tuple(
+    name for name in dict.fromkeys((*_FIRST, *PARAMETERS)) if name not in (*SIZE, "seed", "year")
+)
 
 
 def batteries(scenarios: pl.DataFrame) -> pl.DataFrame:

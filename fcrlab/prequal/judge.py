@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.prequal import management, plan, sine
@@ -64,6 +65,9 @@ class Assessment:
             "failed": self.count("fail"),
             "not_tested": self.count("not tested"),
         }
+
+    def rows(self) -> pl.DataFrame:
+        return pl.DataFrame([each.row() for each in self.requirements], infer_schema_length=None)
 
     def conclusion(self) -> str:
         if not self.capacity_mw:
@@ -153,13 +157,18 @@ def _of_the_unit(offer: Offer) -> list[Requirement]:
                 "unit", "steps in the controller", offer.steps, offer.fewest_steps, unit="steps"
             )
         )
-    if offer.limited:
-        battery = offer.storage
-        has = (battery.power_mw, battery.usable_mwh) if battery else (None, None)
-        needs = (battery.reserved_mw, battery.reserved_mwh) if battery else (None, None)
-        rows.append(Requirement("unit", "power for the reservation", has[0], needs[0], unit="MW"))
-        rows.append(Requirement("unit", "energy for the reservation", has[1], needs[1], unit="MWh"))
-    return rows
+    return rows + reservation(offer)
+
+
+def reservation(offer: Offer) -> list[Requirement]:
+    """Whether a limited reservoir has the power and energy that its offer ties up."""
+    battery = offer.storage
+    has = (battery.power_mw, battery.usable_mwh) if battery else (None, None)
+    needs = (battery.reserved_mw, battery.reserved_mwh) if battery else (None, None)
+    return [
+        Requirement("unit", "power for the reservation", has[0], needs[0], unit="MW"),
+        Requirement("unit", "energy for the reservation", has[1], needs[1], unit="MWh"),
+    ] * offer.limited
 
 
 def _refuse_wrong_units(offer: Offer, log_set: LogSet) -> None:

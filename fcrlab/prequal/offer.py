@@ -71,20 +71,10 @@ class Offer:
     edition: int = 2025
 
     def __post_init__(self) -> None:
-        if not 0.01 <= self.capacity_mw <= 1000:
-            raise InputError(f"capacity must be from 0.01 to 1,000 MW, not {self.capacity_mw:g}.")
-        if not 0 <= self.fcr_n_mw <= 1000:
-            raise InputError(f"FCR-N capacity must be from 0 to 1,000 MW, not {self.fcr_n_mw:g}.")
-        if self.edition not in (2023, 2025):
-            raise InputError(f"edition must be 2025 or 2023, not {self.edition}.")
         if self.is_n and self.static:
             raise InputError("Only FCR-D has a static form.")
         if self.fcr_n_mw and (self.is_n or self.static):
             raise InputError("Delivery together with FCR-N is tested only for dynamic FCR-D.")
-        if self.steps is not None and self.steps < 1:
-            raise InputError(f"steps must be at least 1, not {self.steps}.")
-        if not 0.34 <= self.nem_share <= 0.5:
-            raise InputError(f"nem_share must be between 0.34 and 0.5, not {self.nem_share:g}.")
 
     @property
     def is_n(self) -> bool:

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from fcrlab.errors import InputError
 from fcrlab.prequal.offer import FCR_N, Floats, Offer
+from fcrlab.prequal.options import Unit
 from fcrlab.prequal.plan import PlannedTest
 
 SAMPLE_SECONDS = 0.1
@@ -31,35 +30,6 @@ class Management(NamedTuple):
 
 # From the frequency each second, and the MW of FCR-N delivered beside the product.
 Manager = Callable[[Floats, float], Management]
-
-
-@dataclass(frozen=True)
-class Unit:
-    """`shifted_lag_seconds`, if given, is the lag of a high-performance mode for FCR-D."""
-
-    delay_seconds: float = 0.2
-    lag_seconds: float = 0.5
-    ramp_mw_per_second: float | None = None
-    gain_error: float = 0.0
-    shifted_lag_seconds: float | None = None
-
-    def __post_init__(self) -> None:
-        times = {
-            "delay": self.delay_seconds,
-            "lag": self.lag_seconds,
-            "mode-shift lag": self.shifted_lag_seconds or 0,
-        }
-        for name, seconds in times.items():
-            if not 0 <= seconds <= 300:
-                raise InputError(f"The {name} must be from 0 to 300 s, not {seconds:g}.")
-        if self.ramp_mw_per_second is not None and not self.ramp_mw_per_second > 0:
-            raise InputError(
-                f"The ramp limit must be above 0 MW/s, not {self.ramp_mw_per_second:g}."
-            )
-        if not -0.5 <= self.gain_error <= 0.5:
-            raise InputError(
-                f"The gain error must be from -0.5 to 0.5 (±50%), not {self.gain_error:g}."
-            )
 
 
 def rehearse(

@@ -104,3 +104,11 @@ def _retry_after_seconds(header: str | None) -> float | None:
         return max((parsedate_to_datetime(header) - datetime.now(UTC)).total_seconds(), 0)
     except (ValueError, TypeError):
         return None
+
+
+def unusable(publisher: Publisher, what: str, error: InputError, target: Path) -> RunError:
+    """A reply that our reader refuses is the publisher's fault, not the user's."""
+    reason = str(error).replace(str(target), "the reply")
+    return RunError(
+        f"{publisher.name} sent no usable {what}, and nothing stored was changed: {reason}"
+    )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from fcrlab.errors import InputError
-from fcrlab.reading.limits import UnrelatedFileError
+from fcrlab.reading.limits import EmptyFileError, UnrelatedFileError
 
 
 def simplified(header: str) -> str:
@@ -87,7 +87,7 @@ def no_header_error(
     """Why none of the first rows, split in every way that was tried, is a header."""
     rows = [(line, cells) for line, cells in rows if any(cell.strip() for cell in cells)]
     if not rows:
-        return UnrelatedFileError(f"{label} is empty. Download or save it again.")
+        return EmptyFileError(f"{label} is empty. Download or save it again.")
     line, cells, layout = max(
         ((line, cells, layout) for line, cells in rows for layout in layouts),
         key=lambda tried: (len(tried[2].recognised(tried[1])), -tried[0], len(tried[1])),

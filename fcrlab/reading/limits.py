@@ -17,6 +17,10 @@ class UnrelatedFileError(InputError):
     """The file is not the table that was asked for. In a folder it is skipped, with a note."""
 
 
+class EmptyFileError(UnrelatedFileError):
+    """The file holds no rows, which publishers use to say that there is no data."""
+
+
 class SizeLimit(NamedTuple):
     """The most bytes in a file, and the most that it may unpack to."""
 

@@ -10,7 +10,7 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.reading.files import Member
 from fcrlab.reading.layout import Layout, match_header, no_header_error
-from fcrlab.reading.limits import MIB, WHOLE, UnrelatedFileError
+from fcrlab.reading.limits import MIB, WHOLE, EmptyFileError
 from fcrlab.reading.records import read_records
 from fcrlab.reading.table import Table
 from fcrlab.reading.text import read_text
@@ -26,7 +26,7 @@ def read_pieces(member: Member, layouts: Sequence[Layout]) -> Iterator[Table]:
             found = True
             yield piece
     if not found:
-        raise UnrelatedFileError(
+        raise EmptyFileError(
             f"{member.label} is empty: it has a header and no rows. Download or save it again."
         )
 

@@ -9,13 +9,14 @@ import duckdb
 import polars as pl
 
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.nordic.prices.hourly import SAMPLE
+from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
-from fcrlab.nordic.study.choice import Selection
+from fcrlab.nordic.study.choice import Choice
+from fcrlab.nordic.study.queries import chosen
 
 
 @dataclass
-class Findings:
+class Contents:
     """`scenarios` has the latest appraisal's figures, or nulls. `appraisal` is that one's row."""
 
     scenarios: pl.DataFrame
@@ -24,9 +25,9 @@ class Findings:
 
     @classmethod
     def gather(
-        cls, connection: duckdb.DuckDBPyConnection, selection: Selection, notes: list[str]
-    ) -> "Findings":
-        scenarios = selection.scenarios(connection, notes)
+        cls, connection: duckdb.DuckDBPyConnection, choice: Choice, notes: list[str]
+    ) -> "Contents":
+        scenarios = chosen(connection, choice, notes)
         # An appraisal no longer holds for a scenario whose revenue has changed since.
         appraised = connection.sql(
             "FROM investment_scenarios JOIN (SELECT invest_id, "

@@ -12,7 +12,7 @@ from xlsxwriter.exceptions import FileCreateError
 
 from fcrlab.errors import InputError
 from fcrlab.progress import watcher
-from fcrlab.report.contents import Findings, input_files
+from fcrlab.report.contents import Contents, input_files
 from fcrlab.spreadsheet import FORMULA_STARTS
 from fcrlab.store.home import replacing
 from fcrlab.store.schema import definitions
@@ -26,11 +26,11 @@ _LOCAL_ZONE = "Europe/Oslo"
 
 
 class Exporter:
-    def __init__(self, connection: duckdb.DuckDBPyConnection, findings: Findings) -> None:
-        self._connection, self._findings = connection, findings
-        summary = findings.scenarios
-        if findings.appraisal:
-            summary = summary.with_columns(appraisal=pl.lit(findings.appraisal["label"]))
+    def __init__(self, connection: duckdb.DuckDBPyConnection, contents: Contents) -> None:
+        self._connection, self._contents = connection, contents
+        summary = contents.scenarios
+        if contents.appraisal:
+            summary = summary.with_columns(appraisal=pl.lit(contents.appraisal["label"]))
         connection.register("_summary", summary.with_row_index("_order").to_arrow())
 
     def write_table(self, table: str, path: Path) -> int:
@@ -60,7 +60,7 @@ class Exporter:
                     for batch in reader:
                         writer.write_batch(batch)
         if count > EXCEL_ROWS and path.suffix.lower() == ".csv":
-            self._findings.notes.append(
+            self._contents.notes.append(
                 f"Excel would show only {EXCEL_ROWS:,} of these {count:,} rows."
             )
         return count
@@ -141,13 +141,13 @@ class Exporter:
             watcher().advance(f"Writing {table}", row, count)
 
     def _about(self, book: xlsxwriter.Workbook) -> None:
-        findings = self._findings
-        files = input_files(self._connection, findings.scenarios["prices_hash"])
-        notes = dict.fromkeys([*findings.notes, *(findings.appraisal or {}).get("notes", ())])
+        contents = self._contents
+        files = input_files(self._connection, contents.scenarios["prices_hash"])
+        notes = dict.fromkeys([*contents.notes, *(contents.appraisal or {}).get("notes", ())])
         facts = [*(("Note", note) for note in notes), *(("Price file", name) for name in files)]
         sheet = book.add_worksheet("about")
         sheet.set_column(0, 0, 14)
-        for row, pair in enumerate([("Made by", "fcrlab"), *facts, *findings.assumptions()]):
+        for row, pair in enumerate([("Made by", "fcrlab"), *facts, *contents.assumptions()]):
             for column, text in enumerate(pair):
                 sheet.write_string(row, column, text)
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from fcrlab.ercot.checks import summary
 from fcrlab.ercot.settlement import STREAMS, known_sum
-from fcrlab.nordic.study.choice import rows_of
+from fcrlab.nordic.study.queries import rows_of
 from fcrlab.report.page import BLUE, GREEN, GREY, Page, label, money
 
 _MOST_ROWS = 1000

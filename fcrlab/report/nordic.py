@@ -9,16 +9,16 @@ from fcrlab.investment.sizing import title
 from fcrlab.nordic.clock import hours_in, local
 from fcrlab.nordic.prices.market import lay_out
 from fcrlab.nordic.study.caveats import caveats
-from fcrlab.nordic.study.choice import rows_of
 from fcrlab.nordic.study.description import describe_scenario
-from fcrlab.report.contents import Findings, input_files
+from fcrlab.nordic.study.queries import reserve_prices, rows_of
+from fcrlab.report.contents import Contents, input_files
 from fcrlab.report.page import BLUE, GREEN, GREY, RED, Page, money
 
 Row = dict[str, Any]
 
 
 def scenario_sections(
-    page: Page, connection: duckdb.DuckDBPyConnection, findings: Findings, chosen: pl.DataFrame
+    page: Page, connection: duckdb.DuckDBPyConnection, contents: Contents, chosen: pl.DataFrame
 ) -> None:
     row = chosen.row(0, named=True)
     page.heading(
@@ -28,10 +28,10 @@ def scenario_sections(
     _waterfall(page, row)
     months = rows_of(connection, "monthly", chosen["scenario_id"]).pl().sort("month")
     page.months("Revenue by month", months["month"], months["revenue_eur"])
-    if findings.appraisal and row["npv_eur"] is not None:
+    if contents.appraisal and row["npv_eur"] is not None:
         flows = rows_of(connection, "investment_cash_flows", chosen["scenario_id"]).pl()
         _cash_flows(
-            page, flows.filter(invest_id=findings.appraisal["invest_id"]).sort("project_year")
+            page, flows.filter(invest_id=contents.appraisal["invest_id"]).sort("project_year")
         )
     if row["has_hourly"]:
         _hours(
@@ -52,12 +52,9 @@ def scenario_sections(
     files = ", ".join(input_files(connection, chosen["prices_hash"]))
     facts = [("Prices", f"{row['source'].title()} {row['year']}" + f", from {files}" * bool(files))]
     facts += describe_scenario(row, summary.row(0, named=True) if len(summary) else None)
-    page.facts([*facts, *findings.assumptions(), ("Scenario", row["scenario_id"])])
-    key = [row["source"], row["year"], row["area"]]
-    prices = connection.sql(
-        "FROM prices WHERE source = ? AND year = ? AND area = ?", params=key
-    ).pl()
-    market = lay_out(prices.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC")), *key)
+    page.facts([*facts, *contents.assumptions(), ("Scenario", row["scenario_id"])])
+    key = row["source"], row["year"], row["area"]
+    market = lay_out(reserve_prices(connection, key), *key)
     notes = caveats(chosen, filter(None, [market]))
     if market and market.content_hash != row["prices_hash"]:
         notes.append("The store's prices have changed since this scenario was run.")
@@ -65,7 +62,7 @@ def scenario_sections(
         notes.append(
             "Synthetic frequency flatters a battery: on measured frequency it loses more hours."
         )
-    page.warnings(note for note in notes if note not in findings.notes)
+    page.warnings(note for note in notes if note not in contents.notes)
 
 
 def _headline(row: Row) -> list[tuple[str, str]]:

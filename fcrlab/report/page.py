@@ -11,9 +11,9 @@ import jinja2
 import numpy as np
 from plotly.offline import get_plotlyjs
 
-import fcrlab
 from fcrlab.formatting import cell
 from fcrlab.store.home import write_whole
+from fcrlab.version import version
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#d9822b", "#2e8b57", "#c0392b", "#8a94a0"
 
@@ -72,7 +72,7 @@ class Page:
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
         template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
-        text = template.render(page=self, plotly=get_plotlyjs(), version=fcrlab.__version__)
+        text = template.render(page=self, plotly=get_plotlyjs(), version=version())
         write_whole(path, text.encode("utf-8", "replace"))
 
 

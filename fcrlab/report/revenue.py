@@ -9,29 +9,29 @@ from fcrlab.errors import InputError
 from fcrlab.investment.sizing import CASE, SIZE, title
 from fcrlab.nordic.clock import hours_in
 from fcrlab.report import markets
-from fcrlab.report.contents import Findings
+from fcrlab.report.contents import Contents
 from fcrlab.report.nordic import scenario_sections
 from fcrlab.report.page import Page
 from fcrlab.report.sweep import sweep_section
 
 
 def write_report(
-    connection: duckdb.DuckDBPyConnection, findings: Findings, heading: str, path: Path
+    connection: duckdb.DuckDBPyConnection, contents: Contents, heading: str, path: Path
 ) -> None:
     page = Page(heading)
-    page.warnings([*findings.notes, *(findings.appraisal or {}).get("notes", ())])
+    page.warnings([*contents.notes, *(contents.appraisal or {}).get("notes", ())])
     earnings = []
-    if len(findings.scenarios):
-        ordered = _best_first(findings.scenarios)
+    if len(contents.scenarios):
+        ordered = _best_first(contents.scenarios)
         if len(ordered) > 1:
-            measure = "net present value" if findings.appraisal else "revenue"
+            measure = "net present value" if contents.appraisal else "revenue"
             page.text(
                 f"First comes the best of {len(ordered):,} scenarios "
                 f"by {measure}, and then all of them."
             )
-        scenario_sections(page, connection, findings, ordered.head(1))
+        scenario_sections(page, connection, contents, ordered.head(1))
         if len(ordered) > 1:
-            sweep_section(page, findings.scenarios, ordered.row(0, named=True))
+            sweep_section(page, contents.scenarios, ordered.row(0, named=True))
         for row in ordered.unique(["area", "year"], keep="first").sort("area", "year").to_dicts():
             eur = row["revenue_eur"] / row["power_mw"] * hours_in(row["year"]) / row["hours"]
             basis = (

@@ -16,10 +16,10 @@ from prefect.futures import PrefectFuture
 from prefect.settings import get_current_settings
 from prefect_dask.task_runners import DaskTaskRunner
 
-import fcrlab
 from fcrlab.errors import RunError
 from fcrlab.progress import watcher
 from fcrlab.runtime.shared_file import SharedFile
+from fcrlab.version import version
 
 R = TypeVar("R")
 Call = Mapping[str, Any]
@@ -95,11 +95,11 @@ class _Cluster:
             from importlib import metadata
 
             try:
-                version = metadata.version("fcrlab")
+                theirs = metadata.version("fcrlab")
             except metadata.PackageNotFoundError:
                 return "has no fcrlab. Install it there, with the cluster extra"
-            if version != wanted:
-                return f"has fcrlab {version}, not {wanted}. Install the same release there"
+            if theirs != wanted:
+                return f"has fcrlab {theirs}, not {wanted}. Install the same release there"
             import httpx
 
             try:
@@ -109,7 +109,7 @@ class _Cluster:
                 return f"cannot reach Prefect at {api_url}. Set PREFECT_API_URL to a server it can"
             return None
 
-        wanted = fcrlab.__version__
+        wanted = version()
         for worker, fault in self._client.run(probe, on_error="ignore").items():
             if fault:
                 raise RunError(f"The Dask worker {worker} {fault}.")

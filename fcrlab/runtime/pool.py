@@ -4,9 +4,10 @@ import ctypes
 import os
 import platform
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any, Protocol, TypeVar
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar, cast
 
 import pyarrow as pa
 from prefect import Task
@@ -14,10 +15,28 @@ from prefect.futures import PrefectFuture
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from fcrlab.progress import watcher
-from fcrlab.tasks.common import Parcel
 
 R = TypeVar("R")
+K = TypeVar("K")
 Call = Mapping[str, Any]
+
+
+class Parcel(Generic[R]):
+    """Prefect holds on to every task's result, so a large one travels in a box that we empty."""
+
+    def __init__(self, content: R) -> None:
+        self._content = [content]
+
+    def take(self) -> R:
+        return self._content.pop()
+
+
+@dataclass
+class Done(Generic[K]):
+    """A later task with `states` as its `wait_for` is joined to these in the run's graph."""
+
+    kept: list[K]
+    states: list[Any]
 
 
 class Workers(Protocol):
@@ -33,28 +52,44 @@ def cores() -> int:
 
 
 def fan_out(
-    stage: str, task: Task[..., Parcel[R]], calls: Sequence[Call], cluster: str | None = None
-) -> Iterator[R]:
-    """The task's result for each call, in order. Few are under way at once, to bound memory."""
+    stage: str,
+    task: Task[..., Parcel[R]],
+    calls: Sequence[Call],
+    keep: Callable[[R], K],
+    cluster: str | None = None,
+) -> Done[K]:
+    """Run the task for each call, and `keep` each result here, in order, as it comes.
+
+    Few are under way at once, to bound memory.
+    """
+    done = Done[K]([], [])
     if not calls:
-        return
+        return done
     with _workers(cluster, calls) as workers:
         under_way: deque[PrefectFuture[Parcel[R]]] = deque()
-        for done, call in enumerate(calls):
-            watcher().advance(stage, done, len(calls))
-            ahead = calls[done + len(under_way) : done + workers.slots() + 1]
+        for count, call in enumerate(calls):
+            watcher().advance(stage, count, len(calls))
+            ahead = calls[count + len(under_way) : count + workers.slots() + 1]
             under_way.extend(workers.submit(task, each) for each in ahead)
-            yield workers.collect(under_way.popleft(), call).take()
+            future = under_way.popleft()
+            done.kept.append(keep(workers.collect(future, call).take()))
+            done.states.append(future.state)
             _return_freed_memory()
         watcher().advance(stage, len(calls), len(calls))
+    return done
 
 
-def in_turn(stage: str, task: Task[..., Parcel[R]], calls: Sequence[Call]) -> Iterator[R]:
+def in_turn(
+    stage: str, task: Task[..., Parcel[R]], calls: Sequence[Call], keep: Callable[[R], K]
+) -> Done[K]:
     """As `fan_out`, for a task that keeps the cores busy itself: more would only cost memory."""
-    for done, call in enumerate(calls):
-        watcher().advance(stage, done, len(calls))
-        yield task(**call).take()
+    done = Done[K]([], [])
+    for count, call in enumerate(calls):
+        watcher().advance(stage, count, len(calls))
+        done.states.append(state := task(**call, return_state=True))
+        done.kept.append(keep(cast(Parcel[R], state.result()).take()))
         _return_freed_memory()
+    return done
 
 
 def _return_freed_memory() -> None:

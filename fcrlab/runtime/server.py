@@ -21,11 +21,13 @@ _STOP_SECONDS = 15
 
 @contextmanager
 def prefect_server(meanwhile: Callable[[], object], port: int | None = None) -> Iterator[str]:
-    """Yield the API's address. `meanwhile` is work to do while our own server starts."""
+    """Yield the API's address. `meanwhile` is done first, while any server of ours starts."""
     os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
     os.environ.setdefault("DO_NOT_TRACK", "1")
     if os.environ.get("PREFECT_API_URL"):
-        yield _users_server()
+        url = _users_server()
+        meanwhile()
+        yield url
         return
     command = [sys.executable, "-P", "-m", "fcrlab.runtime.server_process"]
     with tempfile.TemporaryFile("w+") as log:

@@ -23,13 +23,12 @@ import polars.selectors as cs
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-import fcrlab
 from fcrlab.store.home import FORMAT_VERSION, Home, refuse_newer, write_whole
-from fcrlab.store.kinds import KINDS, Kind
+from fcrlab.store.kinds import Kind
+from fcrlab.version import version
 
 _NAME = re.compile(r"(?P<stem>[\w-]+\.(?P<sequence>\d{19}))\.(?P<table>\w+)\.parquet")
 _METADATA_KEY = b"fcrlab"
-_HEADS = {kind.head for kind in KINDS}
 _SAVING = threading.Lock()
 _DAMAGE = (OSError, pa.ArrowException, ValueError, KeyError, TypeError)
 
@@ -85,7 +84,7 @@ def pack(
     about = {
         "format_version": FORMAT_VERSION,
         "model_version": model_version,
-        "fcrlab_version": fcrlab.__version__,
+        "fcrlab_version": version(),
         "parameters": parameters,
         "inputs": inputs,
     }
@@ -124,14 +123,14 @@ class Shelf:
             path, sequence = self.folder / name[0], int(name["sequence"])
             try:
                 about = _about(path)
-                version = int(about["format_version"])
+                format_version = int(about["format_version"])
                 artifact = Artifact(kind, self.folder, name["stem"], sequence, about)
-                if version <= FORMAT_VERSION:
+                if format_version <= FORMAT_VERSION:
                     held = artifact.read(columns=kind.key).unique()
             except _DAMAGE:
                 self.unreadable.append(path)
                 continue
-            refuse_newer(version, path)
+            refuse_newer(format_version, path)
             self.artifacts[sequence] = artifact
             keys.append(held.select(key=key_of(kind), sequence=pl.lit(sequence, pl.Int64)))
         empty = pl.DataFrame(schema={"key": pl.String, "sequence": pl.Int64})
@@ -165,13 +164,14 @@ class Shelf:
                     frames.append(frame.filter(key_of(self.kind).is_in(own["key"].implode())))
         return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
 
-    def tidy(self) -> None:
+    def tidy(self, kinds: Sequence[Kind]) -> None:
         """Delete artifacts that have been wholly replaced, and files that were never committed."""
         live = set(self.current["sequence"])
         replaced = {each.stem for key, each in self.artifacts.items() if key not in live}
         names = _names(self.folder)
         # Kinds share folders, so a stem is committed if it has the head of any of them.
-        committed = {name["stem"] for name in names if name["table"] in _HEADS}
+        heads = {kind.head for kind in kinds}
+        committed = {name["stem"] for name in names if name["table"] in heads}
         # What belongs to a head that was set aside may still be worth something.
         committed |= {path.name.rsplit(".", 2)[0] for path in self.folder.glob("*.damaged")}
         for name in sorted(names, key=lambda name: name["table"] != self.kind.head):

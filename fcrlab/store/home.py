@@ -10,6 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from fcrlab.errors import InputError, RunError
+from fcrlab.options.naming import named
 from fcrlab.progress import watcher
 from fcrlab.reading.files import HOME_MARKER
 
@@ -61,7 +62,7 @@ def refuse_newer(version: int, what: Path) -> None:
     if version > FORMAT_VERSION:
         raise InputError(
             f"{what} was written by a newer fcrlab (format {version}; this one reads up to "
-            f"{FORMAT_VERSION}). Upgrade fcrlab, or use another --home."
+            f"{FORMAT_VERSION}). Upgrade fcrlab, or use another {named('home')}."
         )
 
 

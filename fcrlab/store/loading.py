@@ -1,18 +1,21 @@
 """Bring the DuckDB file up to date with the parquet record, in one transaction."""
 
 import time
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 
 import duckdb
 
 from fcrlab.errors import InputError, RunError
+from fcrlab.options.naming import named
 from fcrlab.store import schema
 from fcrlab.store.artifacts import Shelf
 from fcrlab.store.connection import OFFLINE, DamagedError, HeldError, connect, first_line
 from fcrlab.store.home import Home, replacing
-from fcrlab.store.kinds import KINDS, RUNS
+from fcrlab.store.kinds import Kind
 from fcrlab.store.pending import Pending
+from fcrlab.store.runs import RUNS
 
 # Long enough for someone's `fcrlab sql` to finish.
 _WAIT_SECONDS = 3
@@ -42,10 +45,10 @@ def check_usable(home: Home) -> None:
             return  # held or damaged: the work can still be done, and kept in parquet
 
 
-def load(home: Home) -> Loaded:
+def load(home: Home, kinds: Sequence[Kind]) -> Loaded:
     """Load what is pending. The caller holds the home's lock."""
     try:
-        return _load(home, remake=False, force=False)
+        return _load(home, kinds, remake=False, force=False)
     except HeldError as error:
         return Loaded(
             pending=f"The load is pending: {error}. The results are kept in parquet, and "
@@ -55,16 +58,16 @@ def load(home: Home) -> Loaded:
         return Loaded(pending=f"The load is pending: {error}")
 
 
-def load_now(home: Home) -> list[str]:
+def load_now(home: Home, kinds: Sequence[Kind]) -> list[str]:
     """Take the lock and load. Returns what the user should be told."""
     with home.locked():
-        return load(home).told
+        return load(home, kinds).told
 
 
-def rebuild(home: Home, *, force: bool = False) -> Loaded:
+def rebuild(home: Home, kinds: Sequence[Kind], *, force: bool = False) -> Loaded:
     """Remake our tables from parquet. The caller holds the home's lock."""
     try:
-        return _load(home, remake=True, force=force)
+        return _load(home, kinds, remake=True, force=force)
     except HeldError as error:
         raise RunError(f"Cannot rebuild: {error}. Close it there, and try again.") from None
     except DamagedError:
@@ -72,13 +75,13 @@ def rebuild(home: Home, *, force: bool = False) -> Loaded:
         home.database.replace(aside)
         if (log := home.database.with_suffix(".duckdb.wal")).exists():
             log.replace(aside.with_suffix(".duckdb.wal"))
-        loaded = _load(home, remake=False, force=False)
+        loaded = _load(home, kinds, remake=False, force=False)
         loaded.notes.append(f"The damaged database, with any tables of yours, is now {aside}.")
         return loaded
 
 
-def _load(home: Home, *, remake: bool, force: bool) -> Loaded:
-    shelves = [Shelf(home, kind) for kind in KINDS]
+def _load(home: Home, kinds: Sequence[Kind], *, remake: bool, force: bool) -> Loaded:
+    shelves = [Shelf(home, kind) for kind in kinds]
     loaded = Loaded()
     try:
         if not home.database.exists():
@@ -87,7 +90,7 @@ def _load(home: Home, *, remake: bool, force: bool) -> Loaded:
             connection.execute(f"SET memory_limit = '{_MEMORY_LIMIT}'")
             connection.execute("SET enable_progress_bar = false")
             connection.begin()
-            _prepare(connection, home)
+            _prepare(connection, home, kinds)
             if remake:
                 _empty(connection, shelves, force)
             for shelf in shelves:
@@ -105,7 +108,7 @@ def _load(home: Home, *, remake: bool, force: bool) -> Loaded:
         ) from error
     for shelf in shelves:
         loaded.notes += [f"{path} is damaged, and was set aside." for path in shelf.unreadable]
-        shelf.tidy()
+        shelf.tidy(kinds)
     return loaded
 
 
@@ -119,15 +122,15 @@ def _create(home: Home) -> None:
         connection.execute("CHECKPOINT")
 
 
-def _prepare(connection: duckdb.DuckDBPyConnection, home: Home) -> None:
+def _prepare(connection: duckdb.DuckDBPyConnection, home: Home, kinds: Sequence[Kind]) -> None:
     existing = schema.existing_tables(connection)
     if "fcrlab_format" not in existing and (taken := existing & schema.definitions().keys()):
         raise InputError(
             f"{home.database} was not made by fcrlab, and has its own {', '.join(sorted(taken))}. "
-            "Move it away and run `fcrlab load`, or use another --home."
+            f"Move it away and run `fcrlab load`, or use another {named('home')}."
         )
     created = schema.create_missing(connection)
-    for kind in KINDS:
+    for kind in kinds:
         if created.intersection(kind.tables):
             connection.execute("DELETE FROM fcrlab_loaded WHERE kind = ?", [kind.head])
 

@@ -2,17 +2,18 @@
 
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 
 import duckdb
 
 from fcrlab.errors import InputError
+from fcrlab.options.naming import named
 from fcrlab.store import schema
 from fcrlab.store.artifacts import Shelf
 from fcrlab.store.connection import OFFLINE, DamagedError, HeldError, connect
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import KINDS
+from fcrlab.store.kinds import Kind
 from fcrlab.store.pending import Pending
 
 _WAIT_SECONDS = 1
@@ -21,10 +22,12 @@ _READING = {"SELECT", "EXPLAIN", "MULTI", "PRAGMA"}
 
 
 @contextmanager
-def reading(home: Home, notes: list[str]) -> Iterator[duckdb.DuckDBPyConnection]:
+def reading(
+    home: Home, kinds: Sequence[Kind], notes: list[str]
+) -> Iterator[duckdb.DuckDBPyConnection]:
     """A connection on which our tables hold everything stored, whoever has the file."""
     check_has_results(home)
-    shelves = [Shelf(home, kind) for kind in KINDS]
+    shelves = [Shelf(home, kind) for kind in kinds]
     with tempfile.TemporaryDirectory() as spill, closing(_open(home, notes)) as connection:
         connection.execute("SET temp_directory = ?", [spill])
         connection.execute("SET enable_progress_bar = false")
@@ -33,10 +36,26 @@ def reading(home: Home, notes: list[str]) -> Iterator[duckdb.DuckDBPyConnection]
         yield connection
 
 
+@contextmanager
+def answering(
+    home: Home, kinds: Sequence[Kind], query: str, notes: list[str]
+) -> Iterator[duckdb.DuckDBPyConnection]:
+    """The result of a user's statement, to fetch from."""
+    check_read_only(query)
+    try:
+        with reading(home, kinds, notes) as connection:
+            for kind in kinds:
+                if kind.caveat and connection.execute(kind.caveat.rows).fetchone():
+                    notes.append(kind.caveat.note)
+            yield connection.execute(query)
+    except duckdb.Error as error:
+        raise InputError(str(error)) from None
+
+
 def check_has_results(home: Home) -> None:
     if not home.database.exists() and not any(home.path.rglob("*.parquet")):
         raise InputError(
-            f"There are no results in {home.path}. Run `fcrlab run` first, or give --home."
+            f"There are no results in {home.path}. Run `fcrlab run` first, or give {named('home')}."
         )
 
 
@@ -51,7 +70,7 @@ def check_read_only(query: str) -> None:
         check_read_only(explained[1])  # which really runs it
     if statements[0].type.name not in _READING:
         raise InputError(
-            f"`fcrlab sql` is read-only, and this is a {statements[0].type.name} statement. "
+            f"A query is read-only, and this is a {statements[0].type.name} statement. "
             "To change results.duckdb, open it with DuckDB itself."
         )
 

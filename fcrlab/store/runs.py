@@ -7,10 +7,12 @@ from typing import Any
 
 import polars as pl
 
-import fcrlab
 from fcrlab.store.artifacts import pack, save
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import RUNS
+from fcrlab.store.kinds import Kind
+from fcrlab.version import version
+
+RUNS = Kind("runs", ("run_id",), ("runs",))
 
 
 def record(
@@ -31,7 +33,7 @@ def record(
         "finished_at": datetime.now(UTC),
         "parameters": json.dumps(parameters, default=str),
         "inputs": json.dumps(inputs),
-        "fcrlab_version": fcrlab.__version__,
+        "fcrlab_version": version(),
         "computed": computed,
         "reused": reused,
     }

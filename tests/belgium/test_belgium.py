@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 import pytest
 import xlsxwriter
-from helpers import Reply, query, snapshot, write
-from hypothesis import given, settings
+from helpers import Reply, examples, query, snapshot, write
+from hypothesis import given
 from hypothesis import strategies as st
 
 from fcrlab import InputError, belgium_revenue
@@ -100,7 +100,7 @@ def test_a_list_that_does_not_give_the_published_price_is_flagged(earned, tmp_pa
     )
 
 
-@settings(max_examples=300)
+@examples(300)
 @given(
     st.lists(st.tuples(st.integers(0, 12), st.integers(1, 80), st.booleans()), max_size=12),
     st.integers(1, 100),
@@ -242,7 +242,7 @@ def test_an_asset_that_does_not_qualify_is_told_why(earned, asset, words):
     assert total(result) == 0 and words in result.notes[0]
 
 
-def test_the_command_sweeps_through_prefect_into_duckdb(cli, tmp_path):
+def test_the_command_sweeps_through_prefect_into_duckdb(cli, prefect_api, tmp_path):
     results = write(tmp_path / "r.csv", overview("2025-03-03", 1, lambda day, block: 40 * block))
     for _ in range(2):
         cli.ok("belgium", "--results", results, "--up", "1,2", "--bid-price", "0:40:20")

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import httpx
 import pytest
+from forks import exit_code
 from helpers import (
     FCRLAB,
     OSLO,
@@ -43,6 +44,7 @@ def deployment(api, name):
     return reply.is_success and reply.json()
 
 
+@pytest.mark.slow
 def test_serve_runs_a_triggered_sweep_and_a_schedule_really_fires(tmp_path, publisher):
     home, log, port = tmp_path / "home", tmp_path / "serve.log", free_port()
     first_days = write(tmp_path / "p.csv", statnett_csv(f"{THIS_YEAR}-01-01", 48))
@@ -110,15 +112,13 @@ def test_serve_runs_a_triggered_sweep_and_a_schedule_really_fires(tmp_path, publ
         httpx.get(f"{api}/health")
 
 
-def test_prefect_deploy_and_a_process_worker(tmp_path, prefect_api, monkeypatch):
+def test_prefect_deploy_and_a_process_worker(tmp_path, prefect_api, forked, monkeypatch):
     home = tmp_path / "home"
     write(tmp_path / "drop/last year.csv", statnett_csv(f"{THIS_YEAR - 1}-01-01"))
 
-    def prefect(*arguments, **options):
-        done = subprocess.run(
-            [*PREFECT, "--no-prompt", *arguments], capture_output=True, text=True, **options
-        )
-        assert done.returncode == 0, done.stdout + done.stderr
+    def prefect(*arguments, cwd=tmp_path):
+        with forked(log := tmp_path / "log", "prefect", "--no-prompt", *arguments, cwd=cwd) as run:
+            assert exit_code(run) == 0, log.read_text()
 
     prefect("work-pool", "create", "fcrlab", "--type", "process")
     with monkeypatch.context() as patch:
@@ -127,13 +127,13 @@ def test_prefect_deploy_and_a_process_worker(tmp_path, prefect_api, monkeypatch)
     assert deployment(prefect_api, "refresh") and deployment(prefect_api, "sweep")
     prefect("deployment", "run", "yearly/yearly", "-p", f"drop_folder={tmp_path / 'drop'}")
     prefect("deployment", "run", "sweep/sweep", "-p", "home=relative")
-    prefect("worker", "start", "--pool", "fcrlab", "--run-once", cwd=tmp_path)
+    prefect("worker", "start", "--pool", "fcrlab", "--run-once")
     assert [run["state_type"] for run in finished(prefect_api, "yearly")] == ["COMPLETED"]
     assert query(home, "SELECT year, revenue_eur FROM scenarios") == [(THIS_YEAR - 1, 480)]
     assert "absolute path" in finished(prefect_api, "sweep")[0]["state"]["message"]
 
 
-def test_refresh_keeps_each_scenarios_choices_and_leaves_other_years(cli, tmp_path):
+def test_refresh_keeps_each_scenarios_choices_and_leaves_other_years(cli, prefect_api, tmp_path):
     from fcrlab.flows.nordic import refresh
 
     areas = ("NO1", "NO2")
@@ -146,19 +146,3 @@ def test_refresh_keeps_each_scenarios_choices_and_leaves_other_years(cli, tmp_pa
     assert rows == [(2023, "NO2", 144, False), (2024, "NO2", 432, False)]
     with pytest.raises(InputError, match="has prices for 2025"):
         refresh(2025, drop_folder=str(drop))
-
-
-def test_the_sweep_takes_every_field_of_a_study_with_the_same_default():
-    import inspect
-    from dataclasses import asdict
-    from typing import get_args
-
-    from fcrlab.flows import nordic
-    from fcrlab.nordic.prices.hourly import AREAS
-    from fcrlab.nordic.study.options import Study
-
-    defaults = {
-        name: p.default for name, p in inspect.signature(nordic.sweep.fn).parameters.items()
-    }
-    assert asdict(Study()).items() <= defaults.items()
-    assert get_args(nordic.Area) == AREAS

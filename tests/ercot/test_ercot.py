@@ -334,7 +334,7 @@ def test_what_is_missing_is_null_and_reported(day):
     ) == (None, 1, 288)
 
 
-def test_the_flow_does_only_what_is_new(cli, day, tmp_path):
+def test_the_flow_does_only_what_is_new(cli, prefect_api, day, tmp_path):
     study = ["ercot", "--data", worked_hour(day).folder]
     assert cli.json(*study)[0]["total_usd"] == pytest.approx(660)
     before = snapshot(cli.home, "ercot")
@@ -364,7 +364,7 @@ def test_the_flow_does_only_what_is_new(cli, day, tmp_path):
     ] == pytest.approx(12)
 
 
-def test_bad_input(cli, day, tmp_path):
+def test_bad_input(cli, prefect_api, day, tmp_path):
     write(day.folder / "notes.txt", "Hello")
     assert "No file names any battery" in cli.refused("ercot", "--data", day.folder)
     assert not cli.home.exists()

@@ -4,30 +4,23 @@ import re
 import shutil
 import signal
 import subprocess
-import sys
 
 import pytest
-from helpers import FCRLAB, all_rows, background, query, snapshot, statnett_csv, wait_until, write
+from forks import exit_code
+from helpers import (
+    FCRLAB,
+    all_rows,
+    copy_home,
+    query,
+    snapshot,
+    statnett_csv,
+    wait_until,
+    write,
+)
 
-# The real command, which signals itself when a function is called with a given piece of text.
-SABOTAGED = """
-import os, pkgutil, sys, time
-target, text, count, number = sys.argv[1:5]
-module, name = target.rsplit(".", 1)
-owner = pkgutil.resolve_name(module)
-original, seen = getattr(owner, name), []
-def sabotaged(*args, **kwargs):
-    if text in repr(args):
-        seen.append(1)
-        if len(seen) == int(count):
-            os.kill(os.getpid(), int(number))
-            time.sleep(1)
-    return original(*args, **kwargs)
-setattr(owner, name, sabotaged)
-del sys.argv[1:5]
-from fcrlab.cli import main
-main()
-"""
+from fcrlab.cli import execute
+
+# Where the real command signals itself: a function, text in its arguments, and which such call.
 STAGES = {
     "ingest": ("pathlib.Path.replace", ".prices.parquet", 1),
     "frequency": ("pathlib.Path.replace", "frequency_summary.parquet", 1),
@@ -44,9 +37,9 @@ def study(tmp_path_factory, prefect_api):
     old = write(folder / "old.csv", statnett_csv(price=5))
     new = write(folder / "new.csv", statnett_csv(hours=72, price=lambda hour: hour))
     command = ["run", "--prices", new, "--energy", "1:2.49:0.01", "--seed", "42,43"]
-    subprocess.run([*FCRLAB, "run", "--prices", old, "--home", folder / "old"], check=True)
-    shutil.copytree(folder / "old", folder / "new")
-    subprocess.run([*FCRLAB, *command, "--home", folder / "new"], check=True)
+    assert execute(["run", "--prices", str(old), "--home", str(folder / "old")]) == 0
+    copy_home(folder / "old", folder / "new")
+    assert execute([*map(str, command), "--home", str(folder / "new")]) == 0
     return folder / "old", command, all_rows(folder / "new")
 
 
@@ -78,26 +71,27 @@ def assert_recovers(cli, study):
     return int(re.search(r"(\d+) already stored", said)[1])
 
 
-def sabotage(cli, study, stage, number):
-    shutil.copytree(study[0], cli.home)
-    command = [sys.executable, "-c", SABOTAGED, *map(str, (*STAGES[stage], int(number), *study[1]))]
-    return subprocess.run(command, capture_output=True, text=True)
+def sabotage(cli, forked, study, stage, number):
+    copy_home(study[0], cli.home)
+    log = cli.home.with_name("run.log")
+    with forked(log, "fcrlab", *study[1], sabotage=(*STAGES[stage], number)) as run:
+        return exit_code(run), log.read_text()
 
 
 @pytest.mark.parametrize(
     ("stage", "reused"),
     [("ingest", 0), ("frequency", 0), ("simulate", 150), ("load", 300), ("tidy", 300)],
 )
-def test_sigkill_in_each_stage(cli, study, stage, reused):
-    assert sabotage(cli, study, stage, signal.SIGKILL).returncode == -signal.SIGKILL
+def test_sigkill_in_each_stage(cli, forked, study, stage, reused):
+    assert sabotage(cli, forked, study, stage, signal.SIGKILL)[0] == -signal.SIGKILL
     assert assert_recovers(cli, study) == reused
 
 
 @pytest.mark.parametrize(("stage", "reused"), [("simulate", 150), ("load", 300)])
-def test_ctrl_c(cli, study, stage, reused):
-    done = sabotage(cli, study, stage, signal.SIGINT)
-    assert done.returncode == 130, done.stderr
-    assert "Interrupted" in done.stderr and "Traceback" not in done.stderr
+def test_ctrl_c(cli, forked, study, stage, reused):
+    code, said = sabotage(cli, forked, study, stage, signal.SIGINT)
+    assert code == 130, said
+    assert "Interrupted" in said and "Traceback" not in said
     assert assert_recovers(cli, study) == reused
 
 
@@ -122,15 +116,14 @@ def test_a_full_disk(cli, study, tmp_path, free_mib, words):
     assert_recovers(cli, study)
 
 
-def test_two_runs_at_once(cli, study, tmp_path):
+def test_two_runs_at_once(cli, forked, study, tmp_path):
     from fcrlab.store.home import Home
 
-    shutil.copytree(study[0], cli.home)
+    copy_home(study[0], cli.home)
     logs = [tmp_path / "a.log", tmp_path / "b.log"]
-    command = [*FCRLAB, *study[1]]
-    with background(command, logs[0]) as a, background(command, logs[1]) as b:
+    with forked(logs[0], "fcrlab", *study[1]) as a, forked(logs[1], "fcrlab", *study[1]) as b:
         with Home.at(cli.home).locked():  # so that both are surely under way together
             wait_until(lambda: all("Waiting for another" in log.read_text() for log in logs))
-        assert (a.wait(180), b.wait(180)) == (0, 0)
+        assert (exit_code(a), exit_code(b)) == (0, 0)
     assert all_rows(cli.home) == study[2]
     assert query(cli.home, "SELECT computed FROM runs ORDER BY finished_at") == [(1,), (300,), (0,)]

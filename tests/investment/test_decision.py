@@ -1,7 +1,6 @@
 """`invest`, `export` and `report` on a real store."""
 
 import csv
-import shutil
 from datetime import datetime
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy_financial as npf
 import openpyxl
 import polars as pl
 import pytest
-from helpers import local_hours, opened_in_chromium, query, snapshot, statnett_csv, write
+from helpers import copy_home, local_hours, opened_in_chromium, query, snapshot, statnett_csv, write
 
 import fcrlab
 from fcrlab.cli import execute
@@ -39,7 +38,7 @@ def swept(tmp_path_factory, prefect_api):
 
 @pytest.fixture
 def home(cli, swept):
-    return shutil.copytree(swept, cli.home, ignore=shutil.ignore_patterns("*.trace.parquet"))
+    return copy_home(swept, cli.home)
 
 
 def test_the_sweep_can_end_with_an_appraisal(home):
@@ -126,13 +125,13 @@ def test_an_aged_bid_above_the_markets_depth_loses_no_revenue(home):
     ].to_list() == pytest.approx([175_200] * 15)
 
 
-def test_part_years_warnings_and_bad_input(cli, home, tmp_path):
+def test_part_years_warnings_and_bad_input(cli, prefect_api, home, tmp_path):
     before = snapshot(home)
     cases = {
         "only a part year": ["--year", 2024],
-        "No stored scenario has area SE3": ["--area", "SE3"],
-        "lifetime_years is 0": ["--lifetime", 0],
-        "unknown assumption 'capex'": ["--assumptions", write(tmp_path / "a.toml", "capex = 1")],
+        "No stored scenario has --area SE3": ["--area", "SE3"],
+        "--lifetime must be between 1 and 50 years, not 0": ["--lifetime", 0],
+        "Unknown option capex in": ["--assumptions", write(tmp_path / "a.toml", "capex = 1")],
         "Write -0.5% or -50%": ["--price-trend", "-0.5"],
         "gone.csv does not exist": ["--spot", "gone.csv"],
     }
@@ -200,7 +199,7 @@ def test_rows_past_excels_limit_are_refused_not_cut(cli, home, monkeypatch):
     assert ".xlsx or .csv" in cli.refused("export", "--out", "x.pdf")
 
 
-def test_the_report_draws_offline_and_text_stays_text(cli, home, tmp_path):
+def test_the_report_draws_offline_and_text_stays_text(cli, prefect_api, home, tmp_path):
     results = "DATE_FROM,PRODUCTNAME,CROSSBORDER_SETTLEMENTCAPACITY_PRICE_[EUR/MW],BE_DEMAND_[MW],BE_SETTLEMENTCAPACITY_PRICE_[EUR/MW]"
     cli.ok(
         "belgium",
@@ -241,6 +240,7 @@ def test_the_report_draws_offline_and_text_stays_text(cli, home, tmp_path):
         page.wait_for_function("() => document.documentElement.scrollWidth <= 380")
 
 
+@pytest.mark.slow
 def test_the_prequalification_plots_draw(tmp_path):
     path = tmp_path / "plots.html"
     rehearse = ["prequal", "rehearse", "--capacity", "1", "--product", "d-up", "--no-store"]

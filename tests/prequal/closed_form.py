@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from fcrlab.prequal import stored as prequal
+from fcrlab.prequal.application import check as judged
+from fcrlab.prequal.options import Application
 
 # (seconds, Hz) corners of the upward signals
 FAST_RAMP = [
@@ -143,8 +144,8 @@ def save(folder, logs):
 
 
 def judge(folder, *logs, capacity_mw=1.0, **application):
-    return prequal.check(
-        [str(save(folder / "logs", logs))], prequal.Application(capacity_mw, **application)
+    return judged(
+        (str(save(folder / "logs", logs)),), Application(capacity_mw=capacity_mw, **application)
     )[0]
 
 

@@ -19,6 +19,8 @@ from closed_form import (
 )
 from helpers import query
 
+from fcrlab.prequal import application
+
 BATTERY = ["--power", 2, "--energy", 4]
 
 
@@ -140,7 +142,9 @@ def test_the_model_unit_agrees_with_the_closed_form_and_its_logs_are_in_the_tsos
     assert power == pytest.approx(0.1 * (7.5 - 0.3), abs=0.01)
 
 
-def test_verdicts_go_through_prefect_into_duckdb(cli, tmp_path):
+def test_verdicts_go_through_prefect_into_duckdb(cli, prefect_api, tmp_path, monkeypatch):
+    judged, assess = [], application.assess
+    monkeypatch.setattr(application, "assess", lambda *given: judged.append(1) or assess(*given))
     logs = save(tmp_path / "logs", [ramp_log(LONG_RAMP), *sine_logs(sign=-1)])
     for _ in range(2):
         found = cli.json("prequal", "check", logs, "--capacity", 1, "--label", "it's =A1")
@@ -154,6 +158,7 @@ def test_verdicts_go_through_prefect_into_duckdb(cli, tmp_path):
         (len(found["requirements"]),)
     ]
     assert query(cli.home, "SELECT DISTINCT flow FROM runs") == [("prequal",)]
+    assert len(judged) == 2, "once for each command"
 
 
 def test_a_missing_test_is_never_a_pass(cli, tmp_path):

@@ -10,8 +10,8 @@ import polars as pl
 import pytest
 import xlsxwriter
 import xlwt
-from helpers import STATNETT_HEADER, local_hours, statnett_stamp, write
-from hypothesis import given, settings
+from helpers import STATNETT_HEADER, examples, local_hours, statnett_stamp, write
+from hypothesis import given
 from hypothesis import strategies as st
 
 from fcrlab import InputError
@@ -244,7 +244,7 @@ def test_a_file_is_cut_into_pieces_without_harm(tmp_path, monkeypatch, form, pie
         read(path)
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(
     prices=st.lists(st.none() | st.integers(-500_000, 500_000), min_size=24, max_size=60),
     day=st.sampled_from(["2024-03-30", "2024-10-26", "2023-12-31", "2024-06-15"]),
@@ -286,7 +286,7 @@ def test_any_dialect_reads_back(
     ]
 
 
-@settings(max_examples=600)
+@examples(600)
 @given(
     st.sampled_from(
         [

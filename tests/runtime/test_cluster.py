@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 from distributed import Client
+from forks import exit_code
 from helpers import FCRLAB, all_rows, background, free_port, statnett_csv, wait_until, write
 
 DASK = [sys.executable, "-P", "-m", "dask"]
@@ -27,7 +28,7 @@ def without_the_folder(folder, command):
     return [*hide, *command]
 
 
-def test_a_worker_dies_part_way_and_the_rows_are_those_of_a_local_run(cli, tmp_path):
+def test_a_worker_dies_part_way_and_the_rows_are_those_of_a_local_run(cli, forked, tmp_path):
     driver = tmp_path / "driver"
     prices = write(driver / "p.csv", statnett_csv("2024-12-30", price=lambda hour: hour))
     sweep = ["run", "--prices", prices, "--energy", "1:4.99:0.01", "--seed", "1,2"]
@@ -41,26 +42,26 @@ def test_a_worker_dies_part_way_and_the_rows_are_those_of_a_local_run(cli, tmp_p
     )
     home, log = driver / "home", tmp_path / "run.log"
     with (
-        background([*DASK, "scheduler", "--port", port, *loopback], tmp_path / "scheduler.log"),
+        forked(tmp_path / "scheduler.log", "dask", "scheduler", "--port", port, *loopback),
         background(worker, tmp_path / "a.log") as doomed,
         background(worker, tmp_path / "b.log"),
         Client(address, timeout=120, set_as_default=False) as client,
     ):
         client.wait_for_workers(2, timeout=120)
-        with background([*FCRLAB, *sweep, "--cluster", address, "--home", home], log) as run:
+        with forked(log, "fcrlab", *sweep, "--cluster", address, "--home", home) as run:
             wait_until(
-                lambda: list(home.glob("results/*.scenarios.parquet")) or run.poll() is not None,
+                lambda: list(home.glob("results/*.scenarios.parquet")) or not run.is_alive(),
                 pause=0.01,
             )
             doomed.kill()
             assert len(list(home.glob("results/*.scenarios.parquet"))) < 8
-            assert run.wait(300) == 0, log.read_text()
+            assert exit_code(run) == 0, log.read_text()
         assert not client.list_datasets()
     assert "Traceback" not in log.read_text()
     assert all_rows(home) == all_rows(cli.home)
 
 
-def test_a_local_cluster(cli, tmp_path):
+def test_a_local_cluster(cli, forked, tmp_path):
     sweep = [
         "run",
         "--prices",
@@ -77,7 +78,7 @@ def test_a_local_cluster(cli, tmp_path):
     assert all_rows(tmp_path / "dask") == all_rows(cli.home)
 
 
-def test_a_scheduler_that_is_not_there_is_named(cli, monkeypatch):
+def test_a_scheduler_that_is_not_there_is_named(cli, prefect_api, monkeypatch):
     monkeypatch.setattr("fcrlab.runtime.cluster.CONNECT_SECONDS", 1)
     result = cli("run", "--cluster", f"127.0.0.1:{free_port()}")
     assert result.code == 1

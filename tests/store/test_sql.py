@@ -8,14 +8,21 @@ from importlib.resources import files
 
 import duckdb
 import pytest
-from helpers import all_rows, query, statnett_csv, write
+from helpers import all_rows, copy_home, query, statnett_csv, sweep, write
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("stored")
+    sweep(folder / "home", prices=write(folder / "p.csv", statnett_csv()), energy_mwh=[0.1, 2])
+    return folder / "home"
 
 
 @pytest.fixture
-def prices(cli, tmp_path):
-    path = write(tmp_path / "p.csv", statnett_csv())
-    cli.ok("run", "--prices", path, "--energy", "0.1,2")
-    return path
+def prices(cli, stored, tmp_path):
+    """Two batteries are stored on them."""
+    copy_home(stored, cli.home)
+    return write(tmp_path / "p.csv", statnett_csv())
 
 
 @contextmanager
@@ -77,7 +84,7 @@ def test_the_example_queries(cli, prices):
         return cli.json("sql", (files("fcrlab.sql") / "examples" / f"{name}.sql").read_text())
 
     assert example("best_batteries")[1]["mean_revenue_eur_per_mwh"] == 240
-    cli.ok("run", "--prices", prices, "--power", 2, "--energy", 0.1)
+    sweep(cli.home, prices=prices, power_mw=2, energy_mwh=0.1)
     [(lost_hours,)] = query(cli.home, "SELECT 48 - min(available_hours) FROM scenarios")
     assert [row["lost_eur"] for row in example("lost_revenue")] == [20 * lost_hours]
     assert [(row["month"], row["revenue_eur"]) for row in example("months_of_the_best")] == [
@@ -87,7 +94,7 @@ def test_the_example_queries(cli, prices):
 
 
 @pytest.mark.parametrize("read_only", [True, False])
-def test_an_open_database_never_costs_a_run(cli, prices, read_only):
+def test_an_open_database_never_costs_a_run(cli, prefect_api, prices, read_only):
     change(cli.home, "CREATE TABLE mine AS SELECT 7 AS n")
     write(prices, statnett_csv(price=20))
     totals = "SELECT count(*) AS n, sum(revenue_eur) AS eur FROM hourly JOIN (SELECT scenario_id FROM scenarios WHERE energy_mwh > 1) USING (scenario_id)"
@@ -126,7 +133,7 @@ def test_rebuild_will_not_lose_rows_whose_parquet_is_gone(cli, prices):
     assert query(cli.home, "FROM scenarios") == []
 
 
-def test_a_damaged_database_costs_no_run_and_is_set_aside_by_rebuild(cli, prices):
+def test_a_damaged_database_costs_no_run_and_is_set_aside_by_rebuild(cli, prefect_api, prices):
     write(cli.home / "results.duckdb", b"junk" * 5000)
     assert "fcrlab rebuild" in cli.ok("run", "--prices", prices, "--energy", 3).err
     assert len(cli.json("sql", "FROM scenarios")) == 3
@@ -149,5 +156,5 @@ def test_an_unreadable_head_is_set_aside_and_the_rest_of_its_artifact_kept(cli, 
 
 def test_any_name_will_do_for_the_home(cli, prices, tmp_path):
     home = tmp_path / "it's [a] h*me; year=1999 ø"
-    cli.ok("run", "--prices", prices, "--home", home)
+    sweep(home, prices=prices)
     assert query(home, "SELECT year, revenue_eur FROM scenarios") == [(2024, 480)]

@@ -7,13 +7,20 @@ section 5 of Energinet's prequalification guide.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, Literal, NamedTuple, get_args
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.battery.control import Control, Reservoir, Response
 from fcrlab.nordic.battery.parameters import START_SOC, Battery
+from fcrlab.options.naming import named
+from fcrlab.options.numbers import SHARE, Number, words
 
-RULE_SETS = ("simple", "nordic")
+_NEM_SHARE, _ENDURANCE_HOURS = Number(SHARE, 0.34, 0.5), Number("hours", 1, 1.25)
+RuleSet = Literal["simple", "nordic"]
+NemShare = Annotated[float, _NEM_SHARE]
+EnduranceHours = Annotated[float, _ENDURANCE_HOURS]
+
+RULE_SETS = get_args(RuleSet)
 BID_STEP_MW = 0.1
 DEFAULT_NEM_SHARE = 0.34
 DEFAULT_ENDURANCE_HOURS = 1.0
@@ -49,20 +56,14 @@ class Rules:
         if self.name not in RULE_SETS:
             raise InputError(f"Unknown rules {self.name!r}. Choose from {', '.join(RULE_SETS)}.")
         object.__setattr__(self, "products", _canonical(self.products))
-        if not 0.34 <= self.nem_share <= 0.5:
-            raise InputError(
-                f"nem_share must be between 0.34 and 0.5 (34% and 50%), not {self.nem_share:g}."
-            )
-        if not 1 <= self.endurance_hours <= 1.25:
-            raise InputError(
-                f"endurance_hours must be between 1 and 1.25, not {self.endurance_hours:g}."
-            )
-        object.__setattr__(self, "endurance_hours", float(self.endurance_hours))
+        for name, number in (("nem_share", _NEM_SHARE), ("endurance_hours", _ENDURANCE_HOURS)):
+            object.__setattr__(self, name, number.checked(name, getattr(self, name)))
         choices = (self.products, self.nem_share, self.endurance_hours)
         if self.name == "simple" and choices != ("n", DEFAULT_NEM_SHARE, DEFAULT_ENDURANCE_HOURS):
             raise InputError(
-                "The simple rules sell FCR-N only, with fixed settings. Choosing products, "
-                "NEM share or endurance needs the nordic rules (--rules nordic)."
+                "The simple rules sell FCR-N only, with fixed settings. To choose "
+                f"{named('products')}, {named('nem_share')} or {named('endurance_hours')}, set "
+                f"{named('rules')} to nordic."
             )
 
     @property
@@ -163,6 +164,22 @@ def is_limited_reservoir(battery: Battery, bid: Bid) -> bool:
     return battery.usable_mwh < _UNLIMITED_HOURS * both_ways_mw - 1e-9
 
 
+def split_mixes(text: str) -> list[str]:
+    """A typed list of mixes, where `n=0.3,d-up=0.5` is one. A repeated product begins another."""
+    mixes: list[list[str]] = []
+    for group in text.lower().split(";"):
+        sold: set[str] | None = None
+        for word in words(group):
+            name = word.partition("=")[0].strip() if "=" in word else None
+            if name is None or sold is None or name in sold:
+                mixes.append([])
+                sold = None if name is None else set()
+            mixes[-1].append(word)
+            if sold is not None and name is not None:
+                sold.add(name)
+    return [",".join(mix) for mix in mixes]
+
+
 def _canonical(products: str) -> str:
     text = products.lower().replace(" ", "")
     if text in _MIXES:
@@ -174,8 +191,8 @@ def _canonical(products: str) -> str:
 
 def _explicit_mw(products: str) -> tuple[float, ...]:
     unknown = InputError(
-        f"Unknown products {products!r}. Choose from {', '.join(_MIXES)}, or give MW for each "
-        "product once, as in n=0.3,d-up=0.5,d-down=0.5."
+        f"{named('products')}: {products!r} is unknown. Choose from {', '.join(_MIXES)}, or give "
+        "MW for each product once, as in n=0.3,d-up=0.5,d-down=0.5."
     )
     chosen: dict[str, float] = {}
     for part in products.split(","):
@@ -188,8 +205,10 @@ def _explicit_mw(products: str) -> tuple[float, ...]:
         if not set(names) <= set(_PRODUCTS) - set(chosen):
             raise unknown
         if not 0 <= mw <= 100 or abs(mw / BID_STEP_MW - round(mw / BID_STEP_MW)) > 1e-9:
-            raise InputError(f"products: {part} is not a bid from 0 to 100 MW in steps of 0.1 MW.")
+            raise InputError(
+                f"{named('products')}: {part} is not a bid from 0 to 100 MW in steps of 0.1 MW."
+            )
         chosen.update(dict.fromkeys(names, mw))
     if not any(chosen.values()):
-        raise InputError(f"products: {products} sells nothing.")
+        raise InputError(f"{named('products')}: {products} sells nothing.")
     return tuple(chosen.get(name, 0.0) for name in _PRODUCTS)

@@ -9,6 +9,7 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.frequency.trace import HIGHEST_HZ, LOWEST_HZ
+from fcrlab.options.naming import named
 from fcrlab.reading.files import Member
 from fcrlab.reading.layout import Layout, simplified
 from fcrlab.reading.numbers import numbers
@@ -36,7 +37,9 @@ LAYOUT = Layout(
 
 def check_timezone(timezone: str | None) -> None:
     if timezone is not None and timezone not in available_timezones():
-        raise InputError(f"Unknown time zone {timezone!r}. Give one like Europe/Oslo or UTC.")
+        raise InputError(
+            f"{named('timezone')}: {timezone!r} is no time zone. Try Europe/Oslo or UTC."
+        )
 
 
 def samples(member: Member, timezone: str | None, notes: list[str]) -> Iterator[pl.DataFrame]:
@@ -79,7 +82,7 @@ def _zone(
             notes.append(f"{member.label} has Fingrid's form, and is read in Helsinki time.")
             return _FINGRID_ZONE
     if timezone is None:
-        problem = "has no offset. Give the log's zone, as in --timezone Europe/Oslo."
+        problem = f"has no offset. Give the log's zone with {named('timezone')}, as Europe/Oslo."
         table.refuse("time", parsed["utc"].is_null(), problem)
     return str(timezone)
 

@@ -5,9 +5,7 @@ from numpy.typing import NDArray
 
 from fcrlab.nordic.clock import hours_in, year_start
 from fcrlab.nordic.frequency.synthetic import YEAR_HOURS
-from fcrlab.nordic.frequency.trace import Trace
-from fcrlab.nordic.prices.market import Market
-from fcrlab.nordic.study.revenue import YearTrace
+from fcrlab.nordic.frequency.trace import Trace, YearTrace
 
 Hours = NDArray[np.int64]
 
@@ -16,11 +14,11 @@ _MATCHED_FROM_SHARE = 0.9
 _MIDNIGHTS_UTC = (23, 22, 0, 21)
 
 
-def choose_mode(hours: Hours, market: Market) -> tuple[str, int]:
-    """How the measured `hours`, counted from 1970, serve a market, and how many of them do."""
-    in_year = hours - _first_hour(market.year)
-    inside = int(((in_year >= market.span.start) & (in_year < market.span.stop)).sum())
-    if inside >= _MATCHED_FROM_SHARE * len(market.hours):
+def choose_mode(hours: Hours, year: int, span: slice) -> tuple[str, int]:
+    """How the measured `hours`, counted from 1970, serve a span of a year, and how many do."""
+    in_year = hours - _first_hour(year)
+    inside = int(((in_year >= span.start) & (in_year < span.stop)).sum())
+    if inside >= _MATCHED_FROM_SHARE * (span.stop - span.start):
         return "matched", inside
     days = _whole_days(hours)
     return ("drawn", 24 * len(days)) if len(days) else ("repeated", len(hours))

@@ -1,39 +1,31 @@
 """Frequency traces as cached artifacts."""
 
 import io
+import tempfile
 import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash, fingerprint
 from fcrlab.nordic.frequency import measured, synthetic
 from fcrlab.nordic.frequency.files import check_timezone
-from fcrlab.nordic.frequency.trace import Trace, describe
+from fcrlab.nordic.frequency.trace import Trace, TraceRef, describe
+from fcrlab.options.naming import named
 from fcrlab.reading.files import as_paths, digest, find
+from fcrlab.reading.once import once
 from fcrlab.store.artifacts import Artifact, Shelf, pack, save
-from fcrlab.store.home import Home
-from fcrlab.store.kinds import FREQUENCY, MEASURED
+from fcrlab.store.home import Home, write_whole
+from fcrlab.store.kinds import Kind
 
+FREQUENCY = Kind("frequency", ("profile", "seed"), ("frequency_summary", "frequency_histogram"))
+MEASURED = Kind("frequency", ("profile",), ("frequency_coverage",))
 MEASURED_PREFIX = "measured-"
-
-
-@dataclass(frozen=True)
-class TraceRef:
-    """Where a trace is. `hours` is set for a measured one: its kept hours, counted from 1970."""
-
-    profile: str
-    seed: int
-    content_hash: str
-    path: Path
-    hours: NDArray[np.int64] | None = None
 
 
 class TraceCache:
@@ -58,7 +50,7 @@ class TraceCache:
         if source is None:
             raise InputError(
                 f"The frequency {profile} is no longer in {self._measured.folder}. "
-                "Run once with --frequency and its files to bring it back."
+                f"Run once with its files as {named('frequency')} to bring it back."
             )
         hours = source.read("measured", ["hour"])["hour"].to_numpy()
         trace_hash = source.about["parameters"]["frequency_hash"]
@@ -77,6 +69,11 @@ class TraceCache:
             FREQUENCY, label, tables, model_version=version, parameters=parameters, inputs={}
         )
         return save(self._home, packed)
+
+
+@once
+def measured_files(paths: tuple[str, ...], timezone: str | None, home: Home) -> "MeasuredFiles":
+    return MeasuredFiles(paths, timezone, home)
 
 
 class MeasuredFiles:
@@ -126,6 +123,24 @@ class MeasuredFiles:
                 inputs=self._inputs,
             )
             self._artifact = save(self._home, packed)
+
+
+def fetch(home: Home, periods: Sequence[str], notes: list[str]) -> pl.DataFrame:
+    """Fetch Fingrid's archive for each month (2024-01) or year. Returns where they are."""
+    from fcrlab.nordic.frequency.downloads import download_frequency, months_in
+
+    rows = []
+    for year, month in [month for period in periods for month in months_in(period)]:
+        target = home.path / "raw" / "fingrid" / str(year) / f"{year}-{month:02}.7z"
+        with tempfile.TemporaryDirectory() as folder:
+            download_frequency(year, month, Path(folder, target.name))
+            with home.locked():
+                write_whole(target, Path(folder, target.name).read_bytes())
+        rows.append({"month": target.stem, "path": str(target)})
+    notes.append(
+        f"Use it with --frequency {target.parent}. The data is Fingrid's, under CC BY 4.0."
+    )
+    return pl.DataFrame(rows)
 
 
 def statistics(trace: Trace, profile: str, seed: int) -> dict[str, pl.DataFrame]:

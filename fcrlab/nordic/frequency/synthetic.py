@@ -1,28 +1,19 @@
 """Synthetic Nordic grid frequency: a bounded wander, short excursions, and noise."""
 
 from numbers import Integral
-from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
 from fcrlab.errors import InputError
+from fcrlab.nordic.frequency.profiles import DEFAULT_PROFILE, DEFAULT_SEED, MAX_SEED, PROFILES
 from fcrlab.nordic.frequency.trace import STEPS_PER_HZ, Trace, to_hz
 
 # Raise this when a profile and seed would give another trace: cached traces are then remade.
 MODEL_VERSION = 1
 
 YEAR_HOURS = 8784
-MAX_SEED = 2**63 - 1
-
-
-class Profile(NamedTuple):
-    events_per_hour: float
-    mean_event_seconds: float
-
-
-PROFILES = {"high": Profile(5.4, 5.7), "medium": Profile(2.0, 8.6), "low": Profile(1.3, 6.9)}
 
 _REVERSION_PER_SECOND = 0.002
 _VOLATILITY_HZ = 0.003
@@ -36,7 +27,7 @@ _RAMP_SECONDS = 5
 
 
 def synthetic_frequency(
-    profile: str = "medium", seed: int = 42, hours: int = YEAR_HOURS
+    profile: str = DEFAULT_PROFILE, seed: int = DEFAULT_SEED, hours: int = YEAR_HOURS
 ) -> NDArray[np.float64]:
     """Grid frequency in Hz, one value a second, rounded to 0.1 mHz.
 
@@ -46,15 +37,11 @@ def synthetic_frequency(
     return to_hz(synthetic_trace(profile, seed, hours))
 
 
-def check_profile_and_seed(profile: str, seed: int) -> None:
+def synthetic_trace(profile: str, seed: int, hours: int = YEAR_HOURS) -> Trace:
     if profile not in PROFILES:
         raise InputError(f"Unknown profile {profile!r}. Choose from {', '.join(PROFILES)}.")
     if not isinstance(seed, Integral) or not 0 <= seed <= MAX_SEED:
         raise InputError(f"seed must be a whole number from 0 to 2^63 - 1, not {seed!r}.")
-
-
-def synthetic_trace(profile: str, seed: int, hours: int = YEAR_HOURS) -> Trace:
-    check_profile_and_seed(profile, seed)
     if not isinstance(hours, Integral) or not 1 <= hours <= YEAR_HOURS:
         raise InputError(f"hours must be a whole number from 1 to {YEAR_HOURS}, not {hours!r}.")
     events, background = (

@@ -4,7 +4,9 @@ A trace holds one int16 a second: the deviation from 50 Hz in steps of 0.1 mHz. 
 63 MB, and the edges of the band exact.
 """
 
-from typing import TypeAlias
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import polars as pl
@@ -18,6 +20,24 @@ STEPS_PER_HZ = 10_000
 LOWEST_HZ, HIGHEST_HZ = 47.0, 53.0
 BAND_STEPS = 1000
 _CHUNK_SECONDS = 1 << 16
+
+
+class YearTrace(NamedTuple):
+    """A year's frequency. If the trace has gaps, `hours` says which hours of the year it holds."""
+
+    trace: Trace
+    hours: NDArray[np.int64] | None = None
+
+
+@dataclass(frozen=True)
+class TraceRef:
+    """Where a trace is. `hours` is set for a measured one: its kept hours, counted from 1970."""
+
+    profile: str
+    seed: int
+    content_hash: str
+    path: Path
+    hours: NDArray[np.int64] | None = None
 
 
 def to_steps(frequency_hz: NDArray[np.float64]) -> Trace:

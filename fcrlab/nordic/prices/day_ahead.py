@@ -6,6 +6,8 @@ from dataclasses import replace
 import polars as pl
 
 from fcrlab.errors import InputError
+from fcrlab.nordic.clock import ZONE
+from fcrlab.options.naming import named
 from fcrlab.reading.files import Member, Paths, as_paths, read_each
 from fcrlab.reading.layout import Layout, simplified
 from fcrlab.reading.numbers import numbers
@@ -13,7 +15,6 @@ from fcrlab.reading.reader import read_tables
 from fcrlab.reading.stamps import Order, instants, wall_clock
 from fcrlab.reading.table import Table
 
-_ZONE = "Europe/Oslo"
 _PRICES = ("Day-ahead Price", "Spot price", "Price", "Spot", "Pris")
 _NOT_EUR = "Its prices are not in EUR, and fcrlab does not convert."
 _LAYOUT = Layout(
@@ -57,7 +58,7 @@ def on_hours(spot: pl.DataFrame, area: str, stamps: pl.Series) -> pl.DataFrame:
     """A price for each of the UTC `stamps`. Gaps take the month's mean, or else the year's."""
     own = spot.filter(area=area)
     own = own if len(own) else spot.filter(pl.col("area").is_null())
-    price, local = pl.col("spot_eur_per_mwh"), pl.col("timestamp").dt.convert_time_zone(_ZONE)
+    price, local = pl.col("spot_eur_per_mwh"), pl.col("timestamp").dt.convert_time_zone(ZONE)
     rows = stamps.to_frame("timestamp").join(
         own.drop("area"), "timestamp", "left", maintain_order="left"
     )
@@ -72,7 +73,7 @@ def on_hours(spot: pl.DataFrame, area: str, stamps: pl.Series) -> pl.DataFrame:
             f"The day-ahead prices have {covered:,} hours of {area} in "
             f"{rows.select(local.dt.year())[0, 0]}. They "
             f"cover {', '.join(held.unique().sort()) or 'nothing'}. "
-            "Add a file, or choose with --area and --year."
+            f"Add a file, or choose with {named('area')} and {named('year')}."
         )
     month = local.dt.to_string("%Y-%m")
     return rows.with_columns(
@@ -109,7 +110,7 @@ def _hours(table: Table) -> pl.DataFrame:
     table.refuse(
         "area", ~area.str.contains(r"^[A-Z0-9()-]+$"), "is not a bidding zone, such as NO1."
     )
-    zone = "UTC" if "utc" in header else _ZONE
+    zone = "UTC" if "utc" in header else ZONE
     stamps = instants(table, "timestamp", zone, area, order=order)
     rows = table.without_repeats(
         pl.DataFrame([area, stamps, values]), ["area", "timestamp"], ["price"]

@@ -1,30 +1,28 @@
-"""Download prices and frequency. The addresses come from other clients, and were not tried live."""
+"""Download prices. The addresses come from other clients, and were not tried live."""
 
 import re
 import tempfile
 from pathlib import Path
 
-from fcrlab.errors import InputError, RunError
+from fcrlab.errors import InputError
 from fcrlab.nordic.clock import year_start
-from fcrlab.nordic.frequency.files import samples
 from fcrlab.nordic.prices.energinet import CUT_SHORT
 from fcrlab.nordic.prices.files import PriceFile, read_price_files
 from fcrlab.nordic.prices.hourly import PRICE_COLUMNS
 from fcrlab.progress import watcher
-from fcrlab.reading.download import NoDataError, Publisher, download
-from fcrlab.reading.files import read_each
-from fcrlab.reading.limits import MIB, STREAMED
+from fcrlab.reading.download import NoDataError, Publisher, download, unusable
+from fcrlab.reading.once import once
 
 STATNETT = Publisher("Statnett", "FCRLAB_STATNETT_URL", "https://driftsdata.statnett.no")
 MIMER = Publisher("Svenska kraftnät", "FCRLAB_MIMER_URL", "https://mimer.svk.se")
 ENERGINET = Publisher("Energinet", "FCRLAB_ENERGINET_URL", "https://api.energidataservice.dk")
-FINGRID = Publisher("Fingrid", "FCRLAB_FINGRID_URL", "https://data.fingrid.fi", 512 * MIB)
 
 _NO_DATA = re.compile(rb'"success"\s*:\s*false|missing data', re.IGNORECASE)
 
 
-def download_prices(source: str, year: int, notes: list[str]) -> PriceFile:
-    """A year's file, read and found to hold prices for that year."""
+@once
+def download_prices(source: str, year: int) -> tuple[PriceFile, list[str]]:
+    """A year's file, read and found to hold prices for that year, and the notes on it."""
     publisher, name, path, query = _request(source, year)
     watcher().say(f"Downloading {year} from {publisher.name}.")
     no_data = NoDataError(f"{publisher.name} has no prices for {year}. Nothing stored was changed.")
@@ -39,32 +37,12 @@ def download_prices(source: str, year: int, notes: list[str]) -> PriceFile:
             if cut := next((note for note in own_notes if CUT_SHORT in note), None):
                 raise InputError(cut)
         except InputError as error:
-            raise _unusable(publisher, f"prices for {year}", error, target) from None
-        notes += [note.replace(str(target), f"{publisher.name} {year}") for note in own_notes]
+            raise unusable(publisher, f"prices for {year}", error, target) from None
+        notes = [note.replace(str(target), f"{publisher.name} {year}") for note in own_notes]
     prices = file.prices.filter(source=source, year=year)
     if all(prices[column].is_null().all() for column in PRICE_COLUMNS):
         raise no_data
-    return PriceFile(file.name, file.content, prices)
-
-
-def download_frequency(year: int, month: int, target: Path) -> None:
-    """Fingrid's archive of a month at 10 Hz, found to unpack and to hold frequency."""
-    name = f"{year}-{month:02}"
-    watcher().say(f"Downloading frequency for {name} from Fingrid.")
-    download(FINGRID, f"files/339/{year}/{name}.7z", {}, target)
-    try:
-        list(
-            read_each([target], lambda member: next(samples(member, None, [])).height, [], STREAMED)
-        )
-    except InputError as error:
-        raise _unusable(FINGRID, f"frequency for {name}", error, target) from None
-
-
-def _unusable(publisher: Publisher, what: str, error: InputError, target: Path) -> RunError:
-    reason = str(error).replace(str(target), "the reply")
-    return RunError(
-        f"{publisher.name} sent no usable {what}, and nothing stored was changed: {reason}"
-    )
+    return PriceFile(file.name, file.content, prices), notes
 
 
 def _request(source: str, year: int) -> tuple[Publisher, str, str, dict[str, str]]:

@@ -6,13 +6,8 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.clock import ZONE
-from fcrlab.nordic.prices.hourly import (
-    AREAS,
-    PRICE_COLUMNS,
-    VALUE_COLUMNS,
-    VOLUME_COLUMNS,
-    hourly_prices,
-)
+from fcrlab.nordic.prices.areas import AREAS
+from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, VALUE_COLUMNS, VOLUME_COLUMNS, hourly_prices
 from fcrlab.reading.layout import Layout
 from fcrlab.reading.numbers import numbers
 from fcrlab.reading.stamps import instants

@@ -12,17 +12,6 @@ PRICE_COLUMNS = tuple(f"{product}_price_eur_per_mw" for product in PRODUCTS)
 VOLUME_COLUMNS = tuple(f"{product}_volume_mw" for product in PRODUCTS)
 VALUE_COLUMNS = (*PRICE_COLUMNS, *VOLUME_COLUMNS)
 
-SAMPLE = "sample"
-NORWAY = ("NO1", "NO2", "NO3", "NO4", "NO5")
-SWEDEN = ("SE1", "SE2", "SE3", "SE4")
-# Each area's own publisher comes first.
-SOURCES = {
-    **dict.fromkeys(NORWAY, ("statnett",)),
-    **dict.fromkeys(SWEDEN, ("mimer",)),
-    "DK2": ("energinet", "mimer"),
-}
-AREAS = tuple(SOURCES)
-
 
 def hourly_prices(table: Table, rows: pl.DataFrame, source: str, notes: list[str]) -> pl.DataFrame:
     """One row for each area and hour, from `rows` that line up with the table's.

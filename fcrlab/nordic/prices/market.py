@@ -8,7 +8,9 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash
 from fcrlab.nordic.clock import local, year_hours
-from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, SAMPLE, SOURCES, VALUE_COLUMNS
+from fcrlab.nordic.prices.areas import SAMPLE, SOURCES
+from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, VALUE_COLUMNS
+from fcrlab.options.naming import named
 
 MarketKey = tuple[str, int, str]
 MARKET_KEY = ("source", "year", "area")
@@ -85,5 +87,8 @@ def _contents(held: pl.DataFrame) -> str:
         return "Every price is empty."
     areas, years = (", ".join(map(str, held[name].unique().sort())) for name in ("area", "year"))
     if set(held["source"]) == {SAMPLE}:
-        return f"The sample has {areas} in {years}. Give --prices or --year for real prices."
-    return f"The input has {areas} in {years}. Choose with --area and --year."
+        return (
+            f"The sample has {areas} in {years}. "
+            f"Give {named('prices')} or {named('year')} for real prices."
+        )
+    return f"The input has {areas} in {years}. Choose with {named('area')} and {named('year')}."

@@ -3,13 +3,8 @@
 import polars as pl
 
 from fcrlab.nordic.clock import ZONE
-from fcrlab.nordic.prices.hourly import (
-    PRICE_COLUMNS,
-    SWEDEN,
-    VALUE_COLUMNS,
-    VOLUME_COLUMNS,
-    hourly_prices,
-)
+from fcrlab.nordic.prices.areas import SWEDEN
+from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, VALUE_COLUMNS, VOLUME_COLUMNS, hourly_prices
 from fcrlab.reading.layout import Layout
 from fcrlab.reading.numbers import numbers
 from fcrlab.reading.stamps import instants

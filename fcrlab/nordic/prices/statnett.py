@@ -3,7 +3,8 @@
 import polars as pl
 
 from fcrlab.nordic.clock import ZONE
-from fcrlab.nordic.prices.hourly import NORWAY, hourly_prices
+from fcrlab.nordic.prices.areas import NORWAY
+from fcrlab.nordic.prices.hourly import hourly_prices
 from fcrlab.reading.layout import Layout
 from fcrlab.reading.numbers import numbers
 from fcrlab.reading.stamps import instants

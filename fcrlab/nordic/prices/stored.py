@@ -1,58 +1,78 @@
 """Find the prices for a study, in files, in the store or at the publisher, and keep them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 
 import polars as pl
 
-from fcrlab.data import SAMPLE_PRICES
-from fcrlab.errors import RunError
+from fcrlab.errors import InputError, RunError
 from fcrlab.fingerprint import content_hash
-from fcrlab.nordic.prices.files import PriceFile, read_price_files
-from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, SOURCES, merged
+from fcrlab.nordic.clock import current_year, local
+from fcrlab.nordic.prices.areas import SAMPLE, SOURCES
+from fcrlab.nordic.prices.files import PriceFile, read_given, read_price_files
+from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, merged
 from fcrlab.nordic.prices.market import Market, choose_markets
-from fcrlab.nordic.study.options import Study
-from fcrlab.reading.files import as_paths
+from fcrlab.options.naming import named
 from fcrlab.store.artifacts import Shelf, pack, save
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import PRICES
+from fcrlab.store.kinds import Caveat, Kind
 from fcrlab.store.originals import keep_original
 
+PRICES = Kind(
+    "prices",
+    ("source", "year"),
+    ("prices",),
+    Caveat(
+        f"FROM prices WHERE source = '{SAMPLE}' LIMIT 1",
+        "Rows with source = 'sample' rest on made-up SAMPLE prices. For real ones, use "
+        "`fcrlab run` with --prices or --year.",
+    ),
+)
 # Raise this when the same file would be read differently: years are then read again from raw/.
 READER_VERSION = 1
+_FIRST_YEAR = 2000
 
 
 @dataclass
-class Selection:
-    """The markets of a study, and the files that they came from, if any."""
+class FoundPrices:
+    """The markets asked for, and the files that they came from, if any."""
 
     markets: list[Market] = field(default_factory=list)
     files: list[PriceFile] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
-def select(study: Study, home: Home) -> Selection:
+def find(
+    home: Home, paths: tuple[str, ...], years: Sequence[int], areas: Sequence[str]
+) -> FoundPrices:
     """Writes nothing. Files that are given are used alone, whatever the store holds."""
-    chosen = Selection()
+    found = FoundPrices()
     frames: list[pl.DataFrame] = []
-    if study.prices or not study.year:
-        paths = as_paths(study.prices) or [SAMPLE_PRICES]
-        chosen.files = read_price_files(paths, chosen.notes)
-        chosen.notes += _overlaps(chosen.files)
+    if paths or not years:
+        files, notes = read_given(paths)
+        found = FoundPrices([], files, list(notes))
     else:
-        for year in study.year:
-            for sources in dict.fromkeys(SOURCES[area] for area in study.area):
-                held = (stored_year(home, source, year, chosen.files) for source in sources)
-                frame = next((each for each in held if each is not None), None)
-                if frame is None:
-                    chosen.files.append(download(sources[0], year, home, chosen.notes))
-                else:
-                    frames.append(frame)
-    prices = merged([*frames, *(file.prices for file in chosen.files)])
-    chosen.markets = choose_markets(prices, study.year, study.area, chosen.notes)
-    study.check_size(len(chosen.markets))
-    return chosen
+        check_years(years)
+        for year, sources in product(years, dict.fromkeys(SOURCES[area] for area in areas)):
+            held = (stored_year(home, source, year, found.files) for source in sources)
+            frame = next((each for each in held if each is not None), None)
+            if frame is None:
+                found.files.append(download(sources[0], year, home, found.notes))
+            else:
+                frames.append(frame)
+    prices = merged([*frames, *(file.prices for file in found.files)])
+    found.markets = choose_markets(prices, years, areas, found.notes)
+    return found
+
+
+def check_years(years: Sequence[int]) -> None:
+    for year in years:
+        if not _FIRST_YEAR <= year <= current_year() + 1:
+            raise InputError(
+                f"{named('year')} must be from {_FIRST_YEAR} to {current_year()}, not {year}."
+            )
 
 
 def stored_year(
@@ -78,7 +98,8 @@ def download(source: str, year: int, home: Home, notes: list[str]) -> PriceFile:
     """A year from its publisher, unless the reply lacks prices that the store has."""
     from fcrlab.nordic.prices.downloads import download_prices
 
-    file = download_prices(source, year, notes)
+    file, told = download_prices(source, year)
+    notes += told
     stored = stored_year(home, source, year)
     if stored is not None:
         priced = pl.col(PRICE_COLUMNS[0]).is_not_null()
@@ -88,9 +109,26 @@ def download(source: str, year: int, home: Home, notes: list[str]) -> PriceFile:
                 f"The download of {source} {year} lacks {len(lost):,} "
                 "prices that are stored, so it "
                 "may be cut off. Nothing stored was changed. To use such a file anyway, download "
-                "it yourself and give it with --prices."
+                f"it yourself and give it with {named('prices')}."
             )
     return file
+
+
+def fetch(
+    home: Home, years: Sequence[int], areas: Sequence[str], notes: list[str]
+) -> Iterator[pl.DataFrame]:
+    """Fetch and store each year in turn, and give what each area got."""
+    check_years(years)
+    for source, year in product(dict.fromkeys(SOURCES[area][0] for area in areas), years):
+        file = download(source, year, home, notes)
+        with home.locked():
+            keep([file], home)
+        priced = file.prices.filter(pl.col(PRICE_COLUMNS[0]).is_not_null())
+        yield priced.group_by("source", "year", "area", maintain_order=True).agg(
+            first_day=local().dt.date().min(),
+            last_day=local().dt.date().max(),
+            priced_hours=pl.len(),
+        )
 
 
 def keep(files: Sequence[PriceFile], home: Home) -> None:
@@ -126,13 +164,3 @@ def keep(files: Sequence[PriceFile], home: Home) -> None:
 
 def _raw_folder(home: Home, source: str, year: int) -> Path:
     return home.path / "raw" / source / str(year)
-
-
-def _overlaps(files: Sequence[PriceFile]) -> list[str]:
-    notes = []
-    if len(files) > 1:
-        final = merged(file.prices for file in files)
-        for file in files[:-1]:
-            if lost := len(file.prices.join(final, final.columns, "anti", nulls_equal=True)):
-                notes.append(f"{lost:,} rows of {file.name} are replaced by a newer file.")
-    return notes

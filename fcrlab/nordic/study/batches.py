@@ -1,4 +1,4 @@
-"""Work out which scenarios are missing, compute them in batches, and read them back."""
+"""Work out which scenarios are missing, and compute them in batches."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,14 +7,11 @@ import polars as pl
 
 from fcrlab.nordic.battery import simulation
 from fcrlab.nordic.frequency import placement
-from fcrlab.nordic.frequency.stored import TraceRef
-from fcrlab.nordic.frequency.trace import Trace
+from fcrlab.nordic.frequency.trace import Trace, TraceRef, YearTrace
 from fcrlab.nordic.prices.market import MARKET_KEY, Market, MarketKey
-from fcrlab.nordic.study.options import PARAMETERS, RULES_COLUMNS
-from fcrlab.nordic.study.revenue import YearTrace, evaluate
-from fcrlab.store.artifacts import Packed, Shelf, pack
-from fcrlab.store.home import Home
-from fcrlab.store.kinds import SCENARIOS
+from fcrlab.nordic.study.options import RULES_COLUMNS
+from fcrlab.nordic.study.revenue import evaluate
+from fcrlab.nordic.study.scenarios import PARAMETERS, Wanted
 
 # Large enough to pay for preparing the trace, small enough for about 200 MB a thread.
 HOURLY_BATCH_SIZE = 100
@@ -43,7 +40,7 @@ def with_inputs(
         for market, prices_hash in hashed:
             mode = ("synthetic", 0)
             if trace.hours is not None:
-                mode = placement.choose_mode(trace.hours, market)
+                mode = placement.choose_mode(trace.hours, market.year, market.span)
             hashes = (prices_hash, trace.content_hash, simulation.MODEL_VERSION)
             rows.append((*market.key, trace.profile, trace.seed, *mode, *hashes))
     key = [*MARKET_KEY, "profile", "seed"]
@@ -51,12 +48,9 @@ def with_inputs(
     return scenarios.join(inputs, key, maintain_order="left")
 
 
-def plan(
-    home: Home, scenarios: pl.DataFrame, markets: Sequence[Market], traces: Sequence[TraceRef]
-) -> list[Batch]:
-    """Batches for the scenarios that are not stored, whole and up to date."""
-    missing = with_inputs(scenarios, markets, traces)
-    stored = Shelf(home, SCENARIOS).rows(keys=scenarios["scenario_id"])
+def plan(wanted: Wanted, traces: Sequence[TraceRef], stored: pl.DataFrame) -> list[Batch]:
+    """Batches for the scenarios that are not among the `stored`, or not up to date there."""
+    missing = with_inputs(wanted.scenarios, wanted.markets, traces)
     if len(stored):
         key = ["scenario_id", *_INPUTS]
         missing = missing.join(stored.select(*key, stored="has_hourly"), key, "left")
@@ -71,7 +65,7 @@ def plan(
     groups = missing.group_by(
         "profile", "seed", "frequency_mode", placed_year, "has_hourly", maintain_order=True
     )
-    by_key = {market.key: market for market in markets}
+    by_key = {market.key: market for market in wanted.markets}
     refs = {(trace.profile, trace.seed): trace for trace in traces}
     batches: list[Batch] = []
     for (profile, seed, _, _, has_hourly), group in groups:
@@ -91,25 +85,7 @@ def compute(batch: Batch, trace: Trace) -> dict[str, pl.DataFrame]:
     return evaluate(batch.scenarios, batch.markets, year)
 
 
-def compute_packed(batch: Batch, trace: Trace) -> Packed:
-    tables = compute(batch, trace)
-    rows = batch.scenarios
-    return pack(
-        SCENARIOS,
-        batch.name,
-        tables,
-        model_version=simulation.MODEL_VERSION,
-        parameters={name: rows[name].unique().sort().to_list() for name in PARAMETERS},
-        inputs=input_hashes(rows),
-    )
-
-
 def input_hashes(scenarios: pl.DataFrame) -> dict[str, str]:
     prices = scenarios.select(pl.format("{} {} {}", *MARKET_KEY), "prices_hash")
     traces = scenarios.select(pl.format("frequency {} {}", "profile", "seed"), "frequency_hash")
     return dict(sorted([*prices.unique().rows(), *traces.unique().rows()]))
-
-
-def stored_scenarios(home: Home) -> pl.DataFrame:
-    """Every stored scenario, also those whose months or hours are damaged."""
-    return Shelf(home, SCENARIOS).rows(verify=False)

@@ -6,9 +6,10 @@ import polars as pl
 
 from fcrlab.nordic.battery.rules import BID_STEP_MW, Rules
 from fcrlab.nordic.clock import hours_in, local
-from fcrlab.nordic.prices.hourly import NORWAY, PRICE_COLUMNS, PRODUCTS, SAMPLE
+from fcrlab.nordic.prices.areas import NORWAY, SAMPLE
+from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, PRODUCTS
 from fcrlab.nordic.prices.market import MARKET_KEY, Market
-from fcrlab.nordic.study.options import unit_of
+from fcrlab.nordic.study.scenarios import unit_of
 
 SAMPLE_NOTICE = (
     "These are SAMPLE prices: made up, and shaped to the monthly means of 2024. For real ones, "

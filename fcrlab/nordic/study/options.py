@@ -1,68 +1,135 @@
-"""A study: the axes of a sweep, whose cross product is the scenarios."""
+"""The options of a Nordic study: the axes of a sweep, whose cross product is the scenarios."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import fields
 from itertools import product
-from typing import Any
+from typing import Annotated, Any, Self
 
-import polars as pl
+from pydantic import model_validator
 
 from fcrlab.errors import InputError
-from fcrlab.fingerprint import fingerprint
-from fcrlab.nordic.battery.parameters import Battery
-from fcrlab.nordic.battery.rules import DEFAULT_ENDURANCE_HOURS, DEFAULT_NEM_SHARE, Rules
-from fcrlab.nordic.clock import current_year
-from fcrlab.nordic.frequency.synthetic import check_profile_and_seed
-from fcrlab.nordic.prices.hourly import AREAS
-from fcrlab.nordic.prices.market import MARKET_KEY, Market
+from fcrlab.nordic.battery.parameters import Battery, Efficiency, EnergyMwh, PowerMw, SocMax, SocMin
+from fcrlab.nordic.battery.rules import EnduranceHours, NemShare, Rules, RuleSet, split_mixes
+from fcrlab.nordic.frequency.profiles import DEFAULT_PROFILE, DEFAULT_SEED, ProfileName, Seed
+from fcrlab.nordic.prices.areas import Area
+from fcrlab.options.declaration import PATH, Option
+from fcrlab.options.model import Options
+from fcrlab.options.naming import named
 
 MAX_SCENARIOS = 200_000
 MAX_HOURLY_SCENARIOS = 20_000
 MAX_TRACES = 1_000
-FIRST_YEAR = 2000
 
-BATTERY_COLUMNS = ("power_mw", "energy_mwh", "efficiency", "soc_min", "soc_max")
+BATTERY_COLUMNS = tuple(each.name for each in fields(Battery))
 RULES_COLUMNS = ("rules", "products", "nem_share", "endurance_hours")
-# A scenario's id is made from these, in this order. A later parameter may join the hash only
-# when it differs from its default, or stored ids would change.
-PARAMETERS = (*MARKET_KEY, "profile", "seed", *RULES_COLUMNS, *BATTERY_COLUMNS, "cap_to_market")
+# Every other option is a parameter of each scenario, and a column of `scenarios`.
+_NOT_PARAMETERS = ("prices", "frequency", "timezone", "hourly")
+_BATTERY, _RULES = Battery(), Rules()
 
 
-@dataclass(frozen=True)
-class Study:
-    prices: Sequence[str] = ()
-    year: Sequence[int] = ()
-    area: Sequence[str] = ("NO1",)
-    power_mw: Sequence[float] = (1.0,)
-    energy_mwh: Sequence[float] = (2.0,)
-    efficiency: Sequence[float] = (0.9,)
-    soc_min: Sequence[float] = (0.2,)
-    soc_max: Sequence[float] = (0.8,)
-    profile: Sequence[str] = ("medium",)
-    seed: Sequence[int] = (42,)
-    frequency: Sequence[str] = ()
-    timezone: str | None = None
-    rules: Sequence[str] = ("simple",)
-    products: Sequence[str] = ("n",)
-    nem_share: Sequence[float] = (DEFAULT_NEM_SHARE,)
-    endurance_hours: Sequence[float] = (DEFAULT_ENDURANCE_HOURS,)
-    cap_to_market: bool = False
-    hourly: bool = True
+class Study(Options):
+    prices: Annotated[
+        tuple[str, ...],
+        Option("Price files or folders. Default: a made-up sample.", metavar=PATH),
+    ] = ()
+    year: Annotated[
+        tuple[int, ...],
+        Option(
+            "Default: every year in the files. Without price files, it is taken from the store, "
+            "or downloaded.",
+            metavar="YEAR",
+        ),
+    ] = ()
+    area: Annotated[tuple[Area, ...], Option("Bidding zone.")] = ("NO1",)
+    power_mw: Annotated[tuple[PowerMw, ...], Option("Rated power.", "--power")] = (
+        _BATTERY.power_mw,
+    )
+    energy_mwh: Annotated[tuple[EnergyMwh, ...], Option("Rated energy.", "--energy")] = (
+        _BATTERY.energy_mwh,
+    )
+    efficiency: Annotated[tuple[Efficiency, ...], Option("Round trip.")] = (_BATTERY.efficiency,)
+    soc_min: Annotated[tuple[SocMin, ...], Option("Lowest state of charge.")] = (_BATTERY.soc_min,)
+    soc_max: Annotated[tuple[SocMax, ...], Option("Highest state of charge.")] = (_BATTERY.soc_max,)
+    profile: Annotated[
+        tuple[ProfileName, ...],
+        Option(
+            "How often the synthetic frequency leaves the band.",
+            replaces=("frequency", "timezone"),
+        ),
+    ] = (DEFAULT_PROFILE,)
+    seed: Annotated[
+        tuple[Seed, ...], Option("Of the synthetic frequency, or of the draw of measured days.")
+    ] = (DEFAULT_SEED,)
+    frequency: Annotated[
+        tuple[str, ...],
+        Option(
+            "Measured frequency files or folders, in place of a profile.",
+            metavar=PATH,
+            replaces=("profile",),
+        ),
+    ] = ()
+    timezone: Annotated[
+        str | None,
+        Option("Of frequency stamps that have no offset, as in Europe/Oslo.", metavar="ZONE"),
+    ] = None
+    rules: Annotated[
+        tuple[RuleSet, ...], Option("simple sells all the power; nordic, what the TSOs allow.")
+    ] = ("simple",)
+    products: Annotated[
+        tuple[str, ...],
+        Option(
+            "Nordic rules: n, d-up, d-down, d, or MW as in n=0.3,d-up=0.5.",
+            metavar="MIX",
+            split=split_mixes,
+        ),
+    ] = (_RULES.products,)
+    nem_share: Annotated[
+        tuple[NemShare, ...],
+        Option("Nordic rules: power for energy management, as a share of the FCR-N bid."),
+    ] = (_RULES.nem_share,)
+    endurance_hours: Annotated[
+        tuple[EnduranceHours, ...], Option("Nordic rules: full FCR-N reserved each way.")
+    ] = (_RULES.endurance_hours,)
+    cap_to_market: Annotated[bool, Option("Never sell more than the area bought in that hour.")] = (
+        False
+    )
+    hourly: Annotated[
+        bool, Option("Keep a row for every hour, besides totals and months.", "--no-hourly")
+    ] = True
 
-    def __post_init__(self) -> None:
-        for name in ("year", "area", "profile", "seed", *BATTERY_COLUMNS, *RULES_COLUMNS):
-            values = tuple(dict.fromkeys(getattr(self, name)))
+    @model_validator(mode="after")
+    def _can_be_run(self) -> Self:
+        for name, values in self.axes().items():
             if not values and name != "year":
-                raise InputError(f"{name} needs at least one value.")
-            object.__setattr__(self, name, values)
-        check_areas_and_years(self.area, () if self.prices else self.year)
+                raise InputError(f"{named(name)} needs at least one value.")
         self.check_size(len(self.area) * max(len(self.year), 1))
-        for profile, seed in product(self.profile, self.seed):
-            check_profile_and_seed(profile, seed)
-        batteries, rule_sets = self.batteries(), self.rule_sets()
-        for rules in rule_sets:
+        batteries = self.batteries()
+        for rules in self.rule_sets():
             rules.check_fits_one_of(batteries)
+        return self
+
+    @classmethod
+    def parameter_defaults(cls) -> dict[str, Any]:
+        defaults = {name: each.default for name, each in cls.model_fields.items()}
+        return {
+            name: default[0] if isinstance(default, tuple) and default else default
+            for name, default in defaults.items()
+            if name not in _NOT_PARAMETERS
+        }
+
+    def axes(self) -> dict[str, tuple[Any, ...]]:
+        """The values of each parameter."""
+        values = {name: getattr(self, name) for name in self.parameter_defaults()}
+        return {name: each if isinstance(each, tuple) else (each,) for name, each in values.items()}
+
+    def unused(self) -> list[str]:
+        """What was given, and has no effect."""
+        profile, frequency, timezone = map(named, ("profile", "frequency", "timezone"))
+        if self.frequency and "profile" in self.model_fields_set:
+            return [f"Give {profile} for synthetic frequency or {frequency}, not both."]
+        if self.timezone and not self.frequency:
+            return [f"{timezone} is for the stamps of {frequency}, which was not given."]
+        return []
 
     def batteries(self) -> list[Battery]:
         axes = (getattr(self, name) for name in BATTERY_COLUMNS)
@@ -80,15 +147,18 @@ class Study:
 
     def check_size(self, markets: int) -> int:
         """The number of scenarios over this many area-years, if it is within the limits."""
-        traces = len(self.seed) * (1 if self.frequency else len(self.profile))
-        batteries = math.prod(len(getattr(self, name)) for name in BATTERY_COLUMNS)
-        choices = math.prod(len(getattr(self, name)) for name in RULES_COLUMNS[1:])
+        counts = {name: len(values) for name, values in self.axes().items()}
+        traces = counts["seed"] * (1 if self.frequency else counts["profile"])
+        choices = math.prod(counts[name] for name in RULES_COLUMNS[1:])
         rule_sets = sum(1 if name == "simple" else choices for name in self.rules)
-        size = batteries * rule_sets * traces * markets
+        counted = ("year", "area", "profile", "seed", *RULES_COLUMNS)
+        others = math.prod(count for name, count in counts.items() if name not in counted)
+        size = markets * traces * rule_sets * others
         if size > (MAX_HOURLY_SCENARIOS if self.hourly else MAX_SCENARIOS):
             raise InputError(
                 f"This sweep has {size:,} scenarios. The limit is {MAX_HOURLY_SCENARIOS:,} with "
-                f"hourly rows, and {MAX_SCENARIOS:,} with --no-hourly. Use coarser steps."
+                f"hourly rows, and {MAX_SCENARIOS:,} without (see {named('hourly')}). Use coarser "
+                "steps."
             )
         if traces > MAX_TRACES:
             raise InputError(
@@ -96,33 +166,3 @@ class Study:
                 f"{MAX_TRACES:,}. Use fewer seeds."
             )
         return size
-
-    def scenarios(self, markets: Sequence[Market], profiles: Sequence[str]) -> pl.DataFrame:
-        """One row a scenario: `scenario_id`, the `PARAMETERS`, and `has_hourly`."""
-        self.check_size(len(markets))
-        rule_sets = [(r.name, r.products, r.nem_share, r.endurance_hours) for r in self.rule_sets()]
-        batteries = [[getattr(each, name) for name in BATTERY_COLUMNS] for each in self.batteries()]
-        grid = product(markets, profiles, self.seed, rule_sets, batteries)
-        rows = [
-            (*market.key, profile, seed, *rules, *battery, self.cap_to_market)
-            for market, profile, seed, rules, battery in grid
-        ]
-        frame = pl.DataFrame(rows, list(PARAMETERS), orient="row")
-        ids = pl.Series("scenario_id", [fingerprint(*row) for row in rows])
-        return frame.select(ids, pl.all(), has_hourly=pl.lit(self.hourly))
-
-
-def unit_of(scenario: dict[str, Any]) -> tuple[Battery, Rules]:
-    return (
-        Battery(*(scenario[name] for name in BATTERY_COLUMNS)),
-        Rules(*(scenario[name] for name in RULES_COLUMNS)),
-    )
-
-
-def check_areas_and_years(areas: Sequence[str], years: Sequence[int]) -> None:
-    for area in areas:
-        if area not in AREAS:
-            raise InputError(f"Unknown area {area!r}. Choose from {', '.join(AREAS)}.")
-    for year in years:
-        if not FIRST_YEAR <= year <= current_year() + 1:
-            raise InputError(f"year must be from {FIRST_YEAR} to {current_year()}, not {year}.")

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from fcrlab.nordic.prices.hourly import SAMPLE
+from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
-from fcrlab.nordic.study.options import PARAMETERS
+from fcrlab.nordic.study.scenarios import PARAMETERS
 
 _ALWAYS = ("year", "area", "rules", "power_mw", "energy_mwh")
 

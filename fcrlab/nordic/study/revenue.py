@@ -1,7 +1,7 @@
 """From scenarios on one trace to their `scenarios`, `monthly` and `hourly` rows."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,19 +10,13 @@ from numpy.typing import NDArray
 from fcrlab.nordic.battery.parameters import Battery
 from fcrlab.nordic.battery.rules import Rules, is_limited_reservoir
 from fcrlab.nordic.battery.simulation import Operation, operate
-from fcrlab.nordic.frequency.trace import Trace
+from fcrlab.nordic.frequency.trace import YearTrace
 from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, PRODUCTS, VOLUME_COLUMNS
 from fcrlab.nordic.prices.market import MARKET_KEY, Market, MarketKey
-from fcrlab.nordic.study.options import BATTERY_COLUMNS, RULES_COLUMNS, unit_of
+from fcrlab.nordic.study.options import BATTERY_COLUMNS, RULES_COLUMNS
+from fcrlab.nordic.study.scenarios import unit_of
 
 Columns = dict[str, NDArray[Any]]
-
-
-class YearTrace(NamedTuple):
-    """A year's frequency. If the trace has gaps, `hours` says which hours of the year it holds."""
-
-    trace: Trace
-    hours: NDArray[np.int64] | None = None
 
 
 def evaluate(

@@ -1,67 +1,118 @@
-"""What a study came to, whether it was estimated or run."""
+"""Where a study meets the store: what it needs, what is missing, and what it came to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import polars as pl
 
+from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash
-from fcrlab.nordic.frequency import stored as traces
+from fcrlab.nordic.battery import simulation
+from fcrlab.nordic.frequency import stored as frequency
 from fcrlab.nordic.frequency.synthetic import synthetic_trace
+from fcrlab.nordic.frequency.trace import Trace, TraceRef
 from fcrlab.nordic.prices import stored as prices
-from fcrlab.nordic.prices.market import MARKET_KEY, Market
-from fcrlab.nordic.study import batches as scenarios
+from fcrlab.nordic.prices.areas import SAMPLE, SOURCES
+from fcrlab.nordic.prices.files import PriceFile, read_price_files
+from fcrlab.nordic.prices.market import MARKET_KEY, lay_out
+from fcrlab.nordic.study import batches
+from fcrlab.nordic.study.batches import Batch
 from fcrlab.nordic.study.caveats import caveats
 from fcrlab.nordic.study.options import Study
-from fcrlab.store.artifacts import Shelf
+from fcrlab.nordic.study.results import Estimate, SweepResult
+from fcrlab.nordic.study.scenarios import PARAMETERS, Wanted, scenarios_of
+from fcrlab.options.naming import named
+from fcrlab.store.artifacts import Packed, Shelf, pack
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import FREQUENCY, SCENARIOS
+from fcrlab.store.kinds import Kind
+
+SCENARIOS = Kind("results", ("scenario_id",), ("scenarios", "monthly", "hourly"))
 
 
-@dataclass
-class Outcome:
-    """`monthly` and `frequency_summary` are for the first scenario only."""
+def read_inputs(
+    study: Study, home: Home
+) -> tuple[prices.FoundPrices, frequency.MeasuredFiles | None]:
+    """Find and check all that a study needs. Nothing is written."""
+    found = prices.find(home, study.prices, study.year, study.area)
+    study.check_size(len(found.markets))
+    if not study.frequency:
+        return found, None
+    return found, frequency.measured_files(study.frequency, study.timezone, home)
 
-    scenarios: pl.DataFrame
-    monthly: pl.DataFrame
-    frequency_summary: pl.DataFrame
-    notes: list[str] = field(default_factory=list)
-    computed: int = 0
-    is_loaded: bool = False
+
+def ingest(study: Study, home: Home) -> Wanted:
+    """Keep a study's inputs, and list its scenarios. The caller holds the lock."""
+    found, measured = read_inputs(study, home)
+    prices.keep(found.files, home)
+    profiles: Sequence[str] = study.profile
+    notes = [*study.unused(), *found.notes]
+    if measured:
+        measured.keep()
+        profiles, notes = [measured.profile], notes + measured.notes
+    return Wanted(scenarios_of(study, found.markets, profiles), found.markets, notes)
 
 
-def estimate(study: Study, home: Home, selection: prices.Selection) -> Outcome:
-    """The one battery of `study` in each selected market, with nothing stored."""
-    [seed], notes = study.seed, list(selection.notes)
-    if study.frequency:
-        files = traces.MeasuredFiles(study.frequency, study.timezone, home)
+def estimate(study: Study, home: Home) -> Estimate:
+    """One battery in each year of the prices, with nothing stored."""
+    for problem in study.unused():
+        raise InputError(problem)
+    for name, values in study.axes().items():
+        if len(values) > 1 and name != "rules":
+            raise InputError(
+                f"An estimate takes one value for {named(name)}, not {len(values):,}. Write "
+                "decimals with a point, and use `fcrlab run` for lists and ranges."
+            )
+    (found, files), [seed] = read_inputs(study, home), study.seed
+    if files:
         profile, trace, hours = files.profile, files.measured.trace, files.measured.hours
-        notes += files.notes
     else:
         profile, trace, hours = study.profile[0], synthetic_trace(study.profile[0], seed), None
-    ref = traces.TraceRef(profile, seed, content_hash(trace.data), Path(), hours)
+    ref = TraceRef(profile, seed, content_hash(trace.data), Path(), hours)
     results = []
-    for market in selection.markets:
-        rows = scenarios.with_inputs(study.scenarios([market], [profile]), [market], [ref])
-        results.append(
-            scenarios.compute(scenarios.Batch("", rows, {market.key: market}, ref), trace)
-        )
-    found = pl.concat([tables["scenarios"] for tables in results], how="vertical_relaxed")
-    summary = traces.statistics(trace, profile, seed)["frequency_summary"]
-    notes += caveats(found, selection.markets)
-    return Outcome(found, results[0]["monthly"], summary, notes)
+    for market in found.markets:
+        rows = batches.with_inputs(scenarios_of(study, [market], [profile]), [market], [ref])
+        results.append(batches.compute(Batch("", rows, {market.key: market}, ref), trace))
+
+    def joined(table: str) -> pl.DataFrame:
+        parts = [each[table].cast({"scenario_id": pl.String}) for each in results if table in each]
+        return pl.concat(parts, how="vertical_relaxed") if parts else pl.DataFrame()
+
+    # The column says whether the hours are in the store.
+    scenarios = joined("scenarios").with_columns(has_hourly=False)
+    summary = frequency.statistics(trace, profile, seed)["frequency_summary"]
+    notes = [*found.notes, *(files.notes if files else ()), *caveats(scenarios, found.markets)]
+    return Estimate(scenarios, joined("monthly"), joined("hourly"), summary, notes)
 
 
-def read_back(home: Home, ids: pl.Series, markets: Sequence[Market]) -> Outcome:
+def plan(home: Home, wanted: Wanted, traces: Sequence[TraceRef]) -> list[Batch]:
+    whole = Shelf(home, SCENARIOS).rows(keys=wanted.scenarios["scenario_id"])
+    return batches.plan(wanted, traces, whole)
+
+
+def compute_packed(batch: Batch, trace: Trace) -> Packed:
+    tables = batches.compute(batch, trace)
+    rows = batch.scenarios
+    return pack(
+        SCENARIOS,
+        batch.name,
+        tables,
+        model_version=simulation.MODEL_VERSION,
+        parameters={name: rows[name].unique().sort().to_list() for name in PARAMETERS},
+        inputs=batches.input_hashes(rows),
+    )
+
+
+def read_back(home: Home, wanted: Wanted, computed: int) -> SweepResult:
     shelf = Shelf(home, SCENARIOS)
     stored = shelf.rows(verify=False)
-    found = ids.to_frame().join(stored, "scenario_id", maintain_order="left")
-    first = found.row(0, named=True)
-    summary = Shelf(home, FREQUENCY).rows(
-        keys=[f"{first['profile']}/{first['seed']}"], verify=False
+    found = wanted.scenarios.select("scenario_id").join(
+        stored, "scenario_id", maintain_order="left"
     )
-    notes = caveats(found, markets)
+    first = found.row(0, named=True)
+    months = shelf.rows("monthly", [first["scenario_id"]], verify=False)
+    trace = f"{first['profile']}/{first['seed']}"
+    summary = Shelf(home, frequency.FREQUENCY).rows(keys=[trace], verify=False)
+    notes = [*wanted.notes, *caveats(found, wanted.markets)]
     in_force = found.select(*MARKET_KEY, in_force="prices_hash").unique()
     others = stored.join(in_force, MARKET_KEY).filter(pl.col("prices_hash") != pl.col("in_force"))
     if len(others):
@@ -69,6 +120,43 @@ def read_back(home: Home, ids: pl.Series, markets: Sequence[Market]) -> Outcome:
             f"{len(others):,} other stored scenarios of the same area and year were computed on "
             "different prices (see scenarios.prices_hash). Run them again before comparing."
         )
-    return Outcome(
-        found, shelf.rows("monthly", [first["scenario_id"]], verify=False), summary, notes
-    )
+    return SweepResult(found, months, summary, notes, computed)
+
+
+def new_prices(
+    home: Home, year: int, areas: Sequence[str], drop_folder: str | None
+) -> tuple[list[PriceFile], list[str]]:
+    """For a schedule: the files in the drop folder, or else a download for each source in use."""
+    prices.check_years([year])
+    notes: list[str] = []
+    if drop_folder:
+        files = read_price_files([Path(drop_folder).expanduser()], notes)
+        if not any(year in file.prices["year"] for file in files):
+            raise InputError(f"No file in {drop_folder} has prices for {year}.")
+        return files, notes
+    stored = _of_year(home, year)
+    sources = set(stored["source"]) if len(stored) else {SOURCES[area][0] for area in areas}
+    return [prices.download(source, year, home, notes) for source in sorted(sources)], notes
+
+
+def due(home: Home, year: int, areas: Sequence[str], notes: Sequence[str]) -> Wanted:
+    """For a schedule: the year's stored scenarios, or else the default battery in `areas`."""
+    stored = _of_year(home, year)
+    if stored.is_empty():
+        study = Study.of({"year": year, "area": areas})
+        markets = prices.find(home, (), study.year, study.area).markets
+        return Wanted(scenarios_of(study, markets, study.profile), markets, notes)
+    markets = []
+    for source, _, area in stored.select(MARKET_KEY).unique().sort(MARKET_KEY).rows():
+        frame = prices.stored_year(home, source, year)
+        market = None if frame is None else lay_out(frame, source, year, area)
+        if market is None:
+            raise InputError(f"The store has scenarios for {area} in {year}, but no prices.")
+        markets.append(market)
+    return Wanted(stored.select("scenario_id", *PARAMETERS, "has_hourly"), markets, notes)
+
+
+def _of_year(home: Home, year: int) -> pl.DataFrame:
+    """Also the scenarios whose months or hours are damaged, so that they are redone."""
+    stored = Shelf(home, SCENARIOS).rows(verify=False)
+    return stored.filter(pl.col("source") != SAMPLE, year=year) if len(stored) else stored

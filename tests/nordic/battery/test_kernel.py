@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from helpers import examples
+from hypothesis import given
 from hypothesis import strategies as st
 
 import fcrlab
@@ -87,13 +88,13 @@ def assert_same_as_plain(trace, fleet, rules):
     return frame
 
 
-@settings(max_examples=400)
+@examples(400)
 @given(traces, st.lists(batteries(), min_size=1, max_size=4))
 def test_simple_rules_follow_the_plain_loop_and_energy_balances(trace, fleet):
     assert_same_as_plain(trace, fleet, Rules())
 
 
-@settings(max_examples=400)
+@examples(400)
 @given(
     traces,
     st.lists(batteries(), min_size=1, max_size=4),

@@ -105,7 +105,7 @@ def test_the_alert_state_fades_the_response_out_over_five_minutes(products, hz, 
     assert hours["discharged_mwh"] == pytest.approx(bid_mw * (seconds + 149.5) / 3600)
 
 
-def test_revenue_by_product_and_both_rules_side_by_side(cli, tmp_path):
+def test_revenue_by_product_and_both_rules_side_by_side(cli, prefect_api, tmp_path):
     prices = write(tmp_path / "p.csv", statnett_csv(price=10, fcr_d=4))
     mixes = "n,d-up,d,n=0.3,d-up=0.5"
     rows = cli.json("run", "--prices", prices, "--rules", "simple,nordic", "--products", mixes)
@@ -141,11 +141,11 @@ def test_a_battery_too_small_earns_nothing_and_is_told_why(cli, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (["--products", "d"], "needs the nordic rules"),
-        (["--rules", "nordic", "--products", "x"], "Unknown products"),
+        (["--products", "d"], "set --rules to nordic"),
+        (["--rules", "nordic", "--products", "x"], "--products: 'x' is unknown"),
         (["--rules", "nordic", "--products", "n=0.25"], "steps of 0.1 MW"),
         (["--rules", "nordic", "--products", "n=0.7"], "ties up 0.938 MW and 1.4 MWh"),
-        (["--rules", "nordic", "--nem-share", "20%"], "nem_share must be between"),
+        (["--rules", "nordic", "--nem-share", "20%"], "--nem-share must be between"),
     ],
 )
 def test_bad_choices_are_named(cli, arguments, words):

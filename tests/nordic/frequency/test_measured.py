@@ -111,7 +111,7 @@ def test_other_shapes_of_log(tmp_path):
 
 def test_what_cannot_be_placed_or_is_no_nordic_frequency_is_refused(tmp_path):
     frame = log(np.arange(3600), 50.0)
-    with pytest.raises(InputError, match=r"line 2.*has no offset.*--timezone"):
+    with pytest.raises(InputError, match=r"line 2.*has no offset.*timezone"):
         read(tmp_path, frame.with_columns(pl.col("timestamp").dt.replace_time_zone(None)))
     with pytest.raises(InputError, match="no Nordic frequency"):
         read(tmp_path, log(np.arange(3600), 60.01))
@@ -142,7 +142,7 @@ def test_fetching_fingrid(cli, publisher):
     assert snapshot(cli.home) == before
 
 
-def test_matched_by_time_and_cached(cli, tmp_path, monkeypatch):
+def test_matched_by_time_and_cached(cli, prefect_api, tmp_path, monkeypatch):
     seconds = np.arange(0, 24 * 3600, 2)
     hour = seconds // 3600
     write(
@@ -170,7 +170,7 @@ def test_matched_by_time_and_cached(cli, tmp_path, monkeypatch):
     )
 
 
-def test_under_90_percent_whole_days_are_drawn_by_seed(cli, tmp_path):
+def test_under_90_percent_whole_days_are_drawn_by_seed(cli, prefect_api, tmp_path):
     seconds = np.arange(0, 51 * 3600, 5)
     write(tmp_path / "f.csv", log(seconds, np.where(seconds < 86_400, 50.0, 49.8)).write_csv())
     prices = write(tmp_path / "p.csv", statnett_csv(hours=240))

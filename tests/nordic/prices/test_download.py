@@ -8,7 +8,7 @@ from fcrlab.nordic.prices import downloads as publishers
 GOOD = statnett_csv()
 
 
-def test_fetch_stores_and_run_then_needs_no_network(cli, publisher):
+def test_fetch_stores_and_run_then_needs_no_network(cli, prefect_api, publisher):
     publisher.serve(GOOD)
     [row] = cli.json("fetch", "--year", 2024)
     assert (row["area"], row["last_day"], row["priced_hours"]) == ("NO1", "2024-01-02", 48)
@@ -17,7 +17,7 @@ def test_fetch_stores_and_run_then_needs_no_network(cli, publisher):
     assert publisher.paths == ["/restapi/Download/primaryreservesday/2024?fileFormat=csv"]
 
 
-def test_a_missing_year_is_downloaded_once_and_estimate_stores_nothing(cli, publisher):
+def test_a_missing_year_is_downloaded_once_and_estimate_stores_nothing(cli, prefect_api, publisher):
     publisher.serve(GOOD)
     assert cli.json("estimate", "--year", 2024)["revenue_eur"] == 480
     assert not cli.home.exists()

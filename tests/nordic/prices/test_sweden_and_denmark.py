@@ -78,7 +78,7 @@ def test_energinet_rows_are_never_dropped_for_a_label_we_do_not_know(tmp_path, v
         read_price_files([path], [])
 
 
-def test_the_cap_is_the_total_volume_and_dk2_prefers_its_own_publisher(cli, tmp_path):
+def test_the_cap_is_the_total_volume_and_dk2_prefers_its_own_publisher(cli, prefect_api, tmp_path):
     write(tmp_path / "in/a", mimer())
     write(tmp_path / "in/b", energinet())
     rows = cli.json(
@@ -99,7 +99,7 @@ def test_the_cap_is_the_total_volume_and_dk2_prefers_its_own_publisher(cli, tmp_
     ]
 
 
-def test_fetching_mimer_and_its_zeros_for_no_data(cli, publisher):
+def test_fetching_mimer_and_its_zeros_for_no_data(cli, prefect_api, publisher):
     publisher.serve(mimer(0))
     assert "no prices for 2025" in cli("fetch", "--year", 2025, "--area", "SE1").err
     publisher.serve(mimer())

@@ -8,8 +8,8 @@ import sys
 import pytest
 from helpers import statnett_csv, write
 
-from fcrlab.cli.flags import numbers
 from fcrlab.data import SAMPLE_PRICES, make_sample
+from fcrlab.options.numbers import SHARE, decimals
 
 
 def test_revenue_is_power_times_the_prices_and_nothing_is_stored(cli, tmp_path):
@@ -86,14 +86,14 @@ def test_the_sample_is_what_its_script_makes():
     ],
 )
 def test_lists_ranges_and_percentages(text, share, values):
-    assert numbers("--x", [text], share=share) == values
+    assert list(map(float, decimals("--x", text, SHARE * share))) == values
 
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (["--power", "1,5"], "one value for power_mw"),
-        (["--power", "-1"], "power_mw must be between"),
+        (["--power", "1,5"], "one value for --power"),
+        (["--power", "-1"], "--power must be between"),
         (["--power", "nan"], "--power: 'nan' is not a number"),
         (["--energy", "4:1:1"], "not a range"),
         (["--seed", "1.5"], "whole numbers"),
@@ -125,3 +125,12 @@ def test_quick_commands_leave_slow_imports_out(tmp_path, command, absent):
 def test_real_years(cli, real, year, figures):
     row = cli.json("estimate", "--prices", real / f"data/statnett/PrimaryReservesD-1-{year}.csv")
     assert (row["hours"], row["priced_hours"], round(row["revenue_eur"], 2)) == figures
+
+
+def test_a_scenario_id_never_changes(cli):
+    import hashlib
+
+    parameters = '["sample", 2024, "NO1", "medium", 42, "simple", "n", 0.34, 1.0, 1.0, 2.0, 0.9, 0.2, 0.8, false]'
+    assert (
+        cli.json("estimate")["scenario_id"] == hashlib.sha256(parameters.encode()).hexdigest()[:16]
+    )

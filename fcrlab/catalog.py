@@ -1,0 +1,26 @@
+"""Every kind of artifact. The store knows no market, so loading and querying are given this."""
+
+from fcrlab.belgium import stored as belgium
+from fcrlab.ercot import stored as ercot
+from fcrlab.investment import stored as investment
+from fcrlab.nordic.frequency import stored as frequency
+from fcrlab.nordic.prices import stored as prices
+from fcrlab.nordic.study import stored as study
+from fcrlab.prequal import stored as prequal
+from fcrlab.store.runs import RUNS
+
+KINDS = (
+    RUNS,
+    prices.PRICES,
+    frequency.FREQUENCY,
+    frequency.MEASURED,
+    study.SCENARIOS,
+    prequal.PREQUALIFICATIONS,
+    belgium.FILES,
+    belgium.ASSETS,
+    ercot.FILES,
+    ercot.INPUTS,
+    ercot.DAYS,
+    ercot.YEARS,
+    investment.INVESTMENTS,
+)

@@ -1,0 +1,35 @@
+"""The function behind each command."""
+
+import inspect
+
+from cyclopts import App
+
+from fcrlab.cli import belgium, decide, ercot, fetch, nordic, prequal, serve, store
+from fcrlab.cli.flags import Command, with_flags
+
+COMMANDS: dict[str, Command | tuple[Command, ...]] = {
+    "estimate": nordic.estimate,
+    "run": nordic.run,
+    "sql": store.sql,
+    "invest": decide.invest,
+    "report": decide.report,
+    "export": decide.export,
+    "fetch": fetch.fetch,
+    "serve": serve.serve,
+    "load": store.load,
+    "rebuild": store.rebuild,
+    "belgium": belgium.belgium,
+    "ercot": ercot.ercot,
+    "prequal": (prequal.plan, prequal.rehearse, prequal.check),
+}
+
+
+def fill(app: App) -> None:
+    """Give a command its function, whose docstring follows the summary, or its subcommands."""
+    command = COMMANDS[app.name[0]]
+    if isinstance(command, tuple):
+        for order, each in enumerate(command):
+            app.command(with_flags(each), sort_key=order)
+    else:
+        app.help = f"{app.help}\n\n{inspect.getdoc(command) or ''}"
+        app.default(with_flags(command))

@@ -1,0 +1,104 @@
+"""From a scenario's simulated hours to its year: energy cost, wear, and what an aged bid earns."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fcrlab.investment import ageing, cash_flow
+from fcrlab.investment.assumptions import Assumptions
+from fcrlab.nordic.clock import year_hours, year_start
+from fcrlab.nordic.prices import day_ahead
+from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, VOLUME_COLUMNS
+from fcrlab.nordic.prices.market import MarketKey
+from fcrlab.nordic.study.scenarios import unit_of
+
+
+class MarketYear:
+    """One area and year: its energy prices, and what its depth pays for a bid."""
+
+    def __init__(
+        self,
+        key: MarketKey,
+        reserves: pl.DataFrame,
+        prices: pl.DataFrame | None,
+        assumed: Assumptions,
+        notes: list[str],
+    ) -> None:
+        _, year, area = key
+        self._assumed, self._start = assumed, int(year_start(year).timestamp())
+        stamps = year_hours(year)["timestamp"]
+        flat = stamps.to_frame().with_columns(
+            area=pl.lit(area), spot_eur_per_mwh=assumed.spot_eur_per_mwh
+        )
+        hours = day_ahead.on_hours(flat if prices is None else prices, area, stamps)
+        if filled := hours["is_filled"].sum():
+            notes.append(
+                f"{area} {year}: {filled:,} hours have no day-ahead "
+                "price, and take their month's mean "
+                "(the year's, in a month with none)."
+            )
+        self._spot = hours["spot_eur_per_mwh"].to_numpy()
+        self._monthly_spot = dict(
+            hours.group_by("month").agg(pl.col("spot_eur_per_mwh").mean()).rows()
+        )
+        self._prices, self._volumes_mw = (
+            reserves.select(names).fill_null(0).to_numpy().T
+            for names in (PRICE_COLUMNS, VOLUME_COLUMNS)
+        )
+        self._paid_eur = cache(self._pay)
+
+    def year_of(
+        self, row: dict[str, Any], hours: pl.DataFrame | None, months: pl.DataFrame
+    ) -> cash_flow.Year:
+        if hours is not None:
+            hours = hours.drop("scenario_id").sort("second")
+            soc = np.append(hours["soc_start"][0], hours["soc_end"].to_numpy())
+            spot_eur = float(
+                (
+                    hours["net_mwh"].to_numpy()
+                    * self._spot[(hours["second"].to_numpy() - self._start) // 3600]
+                ).sum()
+            )
+        else:
+            soc = np.full(2, (row["soc_min"] + row["soc_max"]) / 2)
+            nets = months.select("month", pl.col("charged_mwh") - pl.col("discharged_mwh")).sort(
+                "month"
+            )
+            spot_eur = sum(net_mwh * self._monthly_spot[month] for month, net_mwh in nets.rows())
+        one_way = row["efficiency"] ** 0.5
+        full_cycles = (
+            (row["charged_mwh"] * one_way + row["discharged_mwh"] / one_way) / 2 / row["energy_mwh"]
+        )
+        return cash_flow.Year(
+            power_mw=row["power_mw"],
+            energy_mwh=row["energy_mwh"],
+            bid_mw=row["bid_mw"],
+            revenue_eur=row["revenue_eur"],
+            energy_cost_eur=spot_eur + self._assumed.tariff_eur_per_mwh * row["charged_mwh"],
+            avg_price_eur_per_mw=row["avg_price_eur_per_mw"],
+            wear=ageing.wear(soc, row["hours"], full_cycles, self._assumed.temperature_c),
+            year_share=row["year_share"],
+            shares_at=self._shares_at(row),
+        )
+
+    def _shares_at(self, row: dict[str, Any]) -> Callable[[float], tuple[float, float]]:
+        battery, rules = unit_of(row)
+        new = rules.bid(battery)
+
+        def shares(capacity: float) -> tuple[float, float]:
+            bid = rules.aged_bid(battery, capacity)
+            if bid[:3] == new[:3]:
+                return 1.0, 1.0
+            paid_new, paid = (self._paid_eur(each[:3], row["cap_to_market"]) for each in (new, bid))
+            bid_share = bid.total_mw / new.total_mw
+            return bid_share, paid / paid_new if paid_new else bid_share
+
+        return shares
+
+    def _pay(self, bid_mw: tuple[float, ...], cap_to_market: bool) -> float:
+        offered_mw = np.array(bid_mw)[:, None]
+        sold_mw = np.minimum(offered_mw, self._volumes_mw) if cap_to_market else offered_mw
+        return float((self._prices * sold_mw).sum())

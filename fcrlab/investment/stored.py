@@ -1,0 +1,69 @@
+"""Appraise what a home holds, and store the result with its assumptions."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import polars as pl
+
+from fcrlab.fingerprint import fingerprint
+from fcrlab.investment.appraisal import MODEL_VERSION, Appraisal, appraise
+from fcrlab.investment.assumptions import Assumptions
+from fcrlab.nordic.study.choice import Choice
+from fcrlab.store import loading
+from fcrlab.store.artifacts import pack, save
+from fcrlab.store.home import Home
+from fcrlab.store.kinds import Kind
+from fcrlab.store.querying import reading
+
+INVESTMENTS = Kind(
+    "investments",
+    ("invest_id",),
+    ("investments", "investment_batteries", "investment_scenarios", "investment_cash_flows"),
+)
+
+
+def invest(
+    home: Home, kinds: Sequence[Kind], choice: Choice, assumed: Assumptions, label: str
+) -> Appraisal:
+    """Appraise, store and load."""
+    result = appraise_and_store(home, kinds, choice, assumed, label)
+    result.notes.extend(loading.load_now(home, kinds))
+    return result
+
+
+def appraise_and_store(
+    home: Home, kinds: Sequence[Kind], choice: Choice, assumed: Assumptions, label: str
+) -> Appraisal:
+    notes: list[str] = []
+    with reading(home, kinds, notes) as connection:
+        result = appraise(connection, choice, assumed, notes)
+    with home.locked():
+        _store(home, result, choice, label)
+    return result
+
+
+def _store(home: Home, result: Appraisal, choice: Choice, label: str) -> None:
+    """The same assumptions, choice and label replace their rows."""
+    assumed = result.assumptions.model_dump()
+    invest_id = fingerprint(assumed, choice.model_dump(), label)
+    head = {"invest_id": invest_id, "label": label, "appraised_at": datetime.now(UTC), **assumed}
+    lists = {"spot": list(assumed["spot"]), "notes": result.notes}
+    frames = [
+        pl.DataFrame([head | lists], schema_overrides=dict.fromkeys(lists, pl.List(pl.String)))
+    ]
+    frames += [frame.with_columns(invest_id=pl.lit(invest_id)) for frame in result[:3]]
+    tables = dict(zip(INVESTMENTS.tables, frames, strict=True))
+    inputs = {
+        "scenarios": fingerprint(result.scenarios.select("scenario_id", "revenue_eur").rows())
+    }
+    save(
+        home,
+        pack(
+            INVESTMENTS,
+            invest_id,
+            tables,
+            model_version=MODEL_VERSION,
+            parameters=assumed,
+            inputs=inputs,
+        ),
+    )

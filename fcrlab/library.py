@@ -1,0 +1,124 @@
+"""The public functions. `fcrlab` hands them out, and none of them starts Prefect."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from fcrlab.belgium import stored as belgium
+from fcrlab.belgium.options import BelgianStudy
+from fcrlab.belgium.remuneration import Remuneration
+from fcrlab.catalog import KINDS
+from fcrlab.ercot import stored as ercot
+from fcrlab.ercot.options import ErcotStudy
+from fcrlab.ercot.totals import Revenue
+from fcrlab.investment import stored as investment
+from fcrlab.investment.appraisal import Appraisal
+from fcrlab.investment.assumptions import Assumptions
+from fcrlab.nordic.battery.parameters import Battery
+from fcrlab.nordic.battery.simulation import simulate
+from fcrlab.nordic.frequency.synthetic import synthetic_frequency
+from fcrlab.nordic.study import stored as nordic
+from fcrlab.nordic.study.choice import Choice
+from fcrlab.nordic.study.options import Study
+from fcrlab.nordic.study.results import Estimate
+from fcrlab.reading.files import Paths
+from fcrlab.store import querying
+from fcrlab.store.home import Home
+
+__all__ = [
+    "Battery",
+    "belgium_revenue",
+    "ercot_revenue",
+    "estimate",
+    "invest",
+    "query",
+    "simulate",
+    "synthetic_frequency",
+]
+
+_BELGIAN, _ERCOT = BelgianStudy(), ErcotStudy()
+
+
+def estimate(*, home: str | Path | None = None, **options: Any) -> Estimate:
+    """One battery's Nordic reserve revenue, as `fcrlab estimate` gives it. Nothing is stored.
+
+    The options have the `sweep` flow's names, and single values: `power_mw=2, rules="nordic"`.
+    Returns the Polars frames `scenarios`, `monthly` and `hourly`, and `notes` to read with them.
+    """
+    return nordic.estimate(Study.of(options), Home.at(home))
+
+
+def query(sql: str, home: str | Path | None = None) -> pl.DataFrame:
+    """One read-only statement, as `fcrlab sql` answers it. Its notes become warnings."""
+    notes: list[str] = []
+    with querying.answering(Home.at(home), KINDS, sql, notes) as result:
+        frame = pl.DataFrame(result.to_arrow_table())
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return frame
+
+
+def invest(
+    home: str | Path | None = None,
+    *,
+    area: str | Sequence[str] = (),
+    year: int | Sequence[int] = (),
+    rules: str | Sequence[str] = (),
+    label: str = "",
+    **assumptions: Any,
+) -> Appraisal:
+    """NPV, IRR, payback and the best size of the stored Nordic scenarios. The result is stored.
+
+    The other keywords are the assumptions, such as `discount_rate=0.07` or `spot="prices.csv"`.
+    """
+    choice = Choice.of({"area": area, "year": year, "rules": rules})
+    return investment.invest(Home.at(home), KINDS, choice, Assumptions.of(assumptions), label)
+
+
+def belgium_revenue(
+    results: Paths,
+    up_mw: float,
+    down_mw: float,
+    *,
+    bids: Paths = (),
+    bid_price_eur_per_mw_h: float = _BELGIAN.bid_price_eur_per_mw_h[0],
+    availability: float = _BELGIAN.availability[0],
+    activation_frequency: str = _BELGIAN.activation_frequency[0],
+    activation_time: str = _BELGIAN.activation_time[0],
+    unavailable: Sequence[str] = (),
+    energy_mwh: float | None = None,
+) -> Remuneration:
+    """What an asset earns from FCR in Belgium, by Elia's model. Nothing is stored.
+
+    `results` and `bids` are files or folders from regelleistung.net. Returns the Polars frames
+    `years`, `months` and `blocks`, and the `notes` that should be read with them.
+    """
+    given = {
+        "results": results,
+        "bids": bids,
+        "up_mw": up_mw,
+        "down_mw": down_mw,
+        "bid_price_eur_per_mw_h": bid_price_eur_per_mw_h,
+        "availability": availability,
+        "activation_frequency": activation_frequency,
+        "activation_time": activation_time,
+        "unavailable": unavailable,
+        "energy_mwh": () if energy_mwh is None else energy_mwh,
+    }
+    return belgium.estimate(BelgianStudy.of(given), None)
+
+
+def ercot_revenue(
+    data: Paths, *, master_list: str | Path | None = None, method: str = _ERCOT.method
+) -> Revenue:
+    """What each ERCOT battery earned, from the files under `data`. Nothing is stored.
+
+    `method` is `settled` or `gross`. Returns the Polars frames `years`, `months`, `checks` and
+    `days`, and `notes`, which sums up the checks.
+    """
+    return ercot.estimate(
+        ErcotStudy.of({"data": data, "master_list": master_list, "method": method})
+    )

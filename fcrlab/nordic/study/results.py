@@ -1,0 +1,33 @@
+"""What a study came to."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+
+@dataclass
+class Estimate:
+    """Rows like those of the tables of the same names, and the `notes` to read with them."""
+
+    scenarios: pl.DataFrame
+    monthly: pl.DataFrame
+    hourly: pl.DataFrame
+    frequency_summary: pl.DataFrame
+    notes: list[str]
+
+
+@dataclass
+class SweepResult:
+    """`monthly` and `frequency_summary` are for the first scenario only.
+
+    `appraisal` is what `fcrlab.invest` returns, if the sweep was given assumptions.
+    """
+
+    scenarios: pl.DataFrame
+    monthly: pl.DataFrame
+    frequency_summary: pl.DataFrame
+    notes: list[str] = field(default_factory=list)
+    computed: int = 0
+    is_loaded: bool = False
+    appraisal: Any = None

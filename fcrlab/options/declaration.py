@@ -1,0 +1,116 @@
+"""What is declared about one option, and how its values are read."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import PurePath
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic import BaseModel
+
+from fcrlab.errors import InputError
+from fcrlab.options.naming import named
+from fcrlab.options.numbers import Number, check_count, decimals, words
+
+# A value of this kind is relative to the file that gives it.
+PATH = "PATH"
+
+
+@dataclass(frozen=True)
+class Option:
+    """Goes in a field's `Annotated`, beside the type, `Number` or `Literal`, and default.
+
+    `flag` is needed only if it is not the field's name; "" means that there is none. `split` cuts
+    text into values. A flag takes the place of its own key in a file, and of those it `replaces`.
+    """
+
+    help: str
+    flag: str | None = None
+    metavar: str = ""
+    split: Callable[[str], Sequence[str]] | None = None
+    replaces: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Declared:
+    """A field's annotation taken apart. `kind` is the type of one value."""
+
+    name: str
+    option: Option
+    kind: Any
+    number: Number
+    is_many: bool
+
+    @classmethod
+    def of(cls, name: str, annotation: Any) -> "Declared":
+        parts = list(_parts(annotation))
+        [option] = (part for part in parts if isinstance(part, Option))
+        number = next((part for part in parts if isinstance(part, Number)), Number())
+        return cls(name, option, parts[-1], number, tuple in parts)
+
+    @property
+    def flag(self) -> str:
+        return flag_for(self.name) if self.option.flag is None else self.option.flag
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        is_literal = get_origin(self.kind) is Literal
+        return {str(each): each for each in get_args(self.kind)} if is_literal else {}
+
+    @property
+    def help(self) -> str:
+        if self.choices:
+            return f"{self.option.help} One of {', '.join(self.choices)}."
+        allowed = self.number.allowed if (self.number.high or math.inf) < 1e9 else ""
+        return (
+            f"{self.option.help} {allowed[0].upper()}{allowed[1:]}."
+            if allowed
+            else self.option.help
+        )
+
+    def read(self, given: Any) -> Any:
+        """One value or several, each as itself or as it would be typed after a flag."""
+        is_one = isinstance(given, str | Mapping | BaseModel) or not isinstance(given, Iterable)
+        values = [value for each in ([given] if is_one else given) for value in self._values(each)]
+        if self.is_many:
+            check_count(named(self.name), len(values) * (self.kind in (int, float)))
+            return tuple(values)
+        if len(values) != 1:
+            point = " Write decimals with a point." * (self.kind is float)
+            raise InputError(f"{named(self.name)} takes one value, not {len(values):,}.{point}")
+        return values[0]
+
+    def _values(self, given: Any) -> Sequence[Any]:
+        if isinstance(given, PurePath):
+            return [str(given)]
+        if not isinstance(given, str):
+            if isinstance(given, bool) and self.kind is not bool:
+                raise InputError(f"{named(self.name)} takes a value, not {given}.")
+            value = given.item() if getattr(given, "shape", None) == () else given  # NumPy's
+            # Ids are made from these, so 0.0 and -0.0 must be one value.
+            return [value + 0.0 if isinstance(value, float) else value]
+        if self.kind in (int, float):
+            numbers = decimals(named(self.name), given, self.number.unit)
+            return numbers if self.kind is int else [float(each + 0) for each in numbers]
+        if self.choices:
+            choices = {text.lower(): choice for text, choice in self.choices.items()}
+            return [choices.get(word.lower(), word) for word in words(given)]
+        return self.option.split(given) if self.option.split else [given]
+
+
+def flag_for(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _parts(annotation: Any) -> Iterator[Any]:
+    """Its metadata and `tuple`, from the outside in, and last the type of one value."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        yield from arguments[1:]
+    elif origin in (tuple, Sequence):
+        yield tuple
+    elif origin not in (Union, UnionType):
+        yield annotation
+        return
+    yield from _parts(next(each for each in arguments if each is not NoneType))

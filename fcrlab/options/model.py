@@ -1,0 +1,102 @@
+"""The base of each kind of study's options, and the options that all of them share."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from functools import cache
+from importlib.util import find_spec
+from typing import Annotated, Any, Self, get_type_hints
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from fcrlab.errors import InputError
+from fcrlab.options.declaration import PATH, Declared, Option
+from fcrlab.options.naming import named
+
+
+class Options(BaseModel):
+    """Each field carries an `Option`. Bad values raise `InputError`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    def __init__(self, /, **given: Any) -> None:
+        try:
+            super().__init__(**given)
+        except ValidationError as error:
+            raise _refusal(declared(type(self)), error.errors()[0]) from None
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        """From single values, lists or typed text, which the fields' own types do not show."""
+        return cls(**given)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _read(cls, given: Any, info: ValidationInfo) -> Any:
+        return declared(cls)[str(info.field_name)].read(given)
+
+    @field_validator("*")
+    @classmethod
+    def _without_repeats(cls, value: Any) -> Any:
+        return tuple(dict.fromkeys(value)) if isinstance(value, tuple) else value
+
+
+class Where(Options):
+    home: Annotated[
+        str | None,
+        Option("The store's folder. Default: FCRLAB_HOME, or ./fcrlab-data.", metavar=PATH),
+    ] = None
+
+
+class Placement(Where):
+    cluster: Annotated[
+        str | None,
+        Option("Compute on this Dask scheduler, or on `local` processes.", metavar="ADDRESS"),
+    ] = None
+
+    @model_validator(mode="after")
+    def _has_dask(self) -> Self:
+        if self.cluster and not find_spec("prefect_dask"):
+            raise InputError(
+                f'{named("cluster")} needs the cluster extra: pip install ".[cluster]" in the '
+                "source."
+            )
+        return self
+
+
+@cache
+def declared(model: type[Options]) -> dict[str, Declared]:
+    hints = get_type_hints(model, include_extras=True)
+    return {name: Declared.of(name, hints[name]) for name in model.model_fields}
+
+
+def _refusal(options: Mapping[str, Declared], fault: Mapping[str, Any]) -> InputError:
+    if isinstance(ours := fault.get("ctx", {}).get("error"), InputError):
+        return ours
+    name, value = str(fault["loc"][0]), fault["input"]
+    match fault["type"]:
+        case "extra_forbidden":
+            # People try the flag's name first.
+            names = {each.flag[2:]: key for key, each in options.items() if each.flag}
+            names |= {key: key for key in options}
+            [nearest] = get_close_matches(name.lower(), names, 1, 0)
+            return InputError(
+                f"Unknown option {named(name)}. The nearest is {names[nearest]}. "
+                f"The options are {', '.join(options)}."
+            )
+        case "missing":
+            return InputError(f"{named(name)} is needed.")
+        case "greater_than_equal" | "less_than_equal":
+            return options[name].number.refusal(name, value)
+        case "literal_error":
+            choices = ", ".join(options[name].choices)
+            return InputError(f"{named(name)}: {value!r} is unknown. Choose from {choices}.")
+        case "int_from_float":
+            return InputError(f"{named(name)} takes whole numbers, not {value}.")
+    return InputError(f"{named(name)} is {value!r}. {fault['msg']}.")

@@ -1,0 +1,102 @@
+"""A number's range and unit, and numbers as people type them: lists, ranges and percentages."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+from numbers import Real
+
+from annotated_types import Ge, GroupedMetadata, Le
+
+from fcrlab.errors import InputError
+from fcrlab.options.naming import named
+
+# Units of a fraction that may be typed in percent. A rate is small: 0.5 could mean 0.5% or 50%.
+SHARE, RATE = "share", "rate"
+# Prefect takes at most 512 KiB of parameters.
+MAX_VALUES = 20_000
+
+
+@dataclass(frozen=True)
+class Number(GroupedMetadata):
+    """Goes in `Annotated`, where pydantic and Prefect's form find its range."""
+
+    unit: str = ""
+    low: float | None = None
+    high: float | None = None
+
+    def __iter__(self) -> Iterator[object]:
+        yield from [Ge(self.low)] if self.low is not None else []
+        yield from [Le(self.high)] if self.high is not None else []
+
+    @property
+    def is_fraction(self) -> bool:
+        return self.unit in (SHARE, RATE)
+
+    @property
+    def allowed(self) -> str:
+        unit = f" {self.unit}" if self.unit and not self.is_fraction else ""
+        if self.low is None or self.high is None:
+            return "" if self.low is None else f"at least {self.low:,}{unit}"
+        percent = f" ({100 * self.low:g}% and {100 * self.high:g}%)" * self.is_fraction
+        return f"between {self.low:,} and {self.high:,}{unit}{percent}"
+
+    def refusal(self, option: str, value: float) -> InputError:
+        return InputError(f"{named(option)} must be {self.allowed}, not {value:.12g}.")
+
+    def checked(self, option: str, value: object) -> float:
+        """For the classes that are made by the thousand, and so are not pydantic's."""
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise InputError(f"{named(option)} must be a number, not {value!r}.")
+        assert self.low is not None and self.high is not None
+        if not self.low <= float(value) <= self.high:
+            raise self.refusal(option, float(value))
+        # Ids are made from these, so 1 and 1.0, and 0.0 and -0.0, must be one value.
+        return float(value) + 0.0
+
+
+def words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",")]
+
+
+def decimals(name: str, text: str, unit: str = "") -> list[Decimal]:
+    """Values such as `1,2,4` or the inclusive `0.5:4:0.5`."""
+    is_fraction = unit in (SHARE, RATE)
+    values: list[Decimal] = []
+    for word in words(text):
+        parts = [_decimal(name, part, word, is_fraction) for part in word.split(":")]
+        if len(parts) == 2 and all(part == part.to_integral_value() for part in parts):
+            parts.append(Decimal(1))
+        if len(parts) == 1:
+            parts += [parts[0], Decimal(1)]
+        if len(parts) != 3 or parts[2] <= 0 or parts[1] < parts[0]:
+            raise InputError(
+                f"{name}: {word!r} is not a range. Write first:last:step, upwards, as in 0.5:4:0.5."
+            )
+        first, last, step = parts
+        if unit == RATE and "%" not in word and 0.25 < abs(first) <= 1:
+            raise InputError(
+                f"{name}: {word} reads two ways. Write {first}% or {100 * float(first):g}%."
+            )
+        count = int((last - first) / step) + 1
+        check_count(name, len(values) + count)
+        scale = 100 if is_fraction and ("%" in word or max(-first, last) > 1) else 1
+        values += [(first + index * step) / scale for index in range(count)]
+    return values
+
+
+def check_count(name: str, count: int) -> None:
+    if count > MAX_VALUES:
+        raise InputError(
+            f"{name} would have {count:,} values. The limit is {MAX_VALUES:,} for one option. "
+            "Use a coarser step."
+        )
+
+
+def _decimal(name: str, text: str, word: str, is_fraction: bool) -> Decimal:
+    try:
+        value = Decimal(text.strip().removesuffix("%") if is_fraction else text)
+        if value.is_finite() and abs(value.adjusted()) < 25:
+            return value
+    except InvalidOperation:
+        pass
+    raise InputError(f"{name}: {word!r} is not a number, a list (1,2,4) or a range (0.5:4:0.5).")

@@ -1,0 +1,85 @@
+"""The options of a prequalification: what is applied for, and the model unit of a rehearsal."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from fcrlab.errors import InputError
+from fcrlab.nordic.battery.parameters import Battery, Efficiency, EnergyMwh, PowerMw, SocMax, SocMin
+from fcrlab.nordic.battery.rules import EnduranceHours, NemShare, Rules
+from fcrlab.options.declaration import Option
+from fcrlab.options.model import Options
+from fcrlab.options.naming import named
+from fcrlab.options.numbers import RATE, Number
+
+_Seconds = Annotated[float, Number("seconds", 0, 300)]
+_BATTERY, _RULES = Battery(), Rules()
+
+
+class Application(Options):
+    """An offer as the user states it. What is left open is taken from the logs."""
+
+    capacity_mw: Annotated[
+        float, Number("MW", 0.01, 1000), Option("The full response applied for.", "--capacity")
+    ]
+    product: Annotated[
+        Literal["n", "d-up", "d-down"] | None, Option("Default: n, or what the logs show.")
+    ] = None
+    static: Annotated[bool, Option("Static FCR-D, not dynamic.")] = False
+    stepped: Annotated[bool, Option("The response comes in steps, not continuously.")] = False
+    steps: Annotated[
+        Annotated[int, Number("", 1)] | None, Option("How many steps a stepped controller has.")
+    ] = None
+    fcr_n_mw: Annotated[
+        float,
+        Number("MW", 0, 1000),
+        Option("FCR-N delivered beside dynamic FCR-D.", "--with-fcr-n"),
+    ] = 0.0
+    power_mw: Annotated[PowerMw | None, Option("The battery's rated power.", "--power")] = None
+    energy_mwh: Annotated[
+        EnergyMwh | None,
+        Option("The battery's rated energy. Without it, the reservoir is unlimited.", "--energy"),
+    ] = None
+    efficiency: Annotated[Efficiency, Option("Round trip.")] = _BATTERY.efficiency
+    soc_min: Annotated[SocMin, Option("Lowest state of charge.")] = _BATTERY.soc_min
+    soc_max: Annotated[SocMax, Option("Highest state of charge.")] = _BATTERY.soc_max
+    nem_share: Annotated[NemShare, Option("Power for energy management, as a share of FCR-N.")] = (
+        _RULES.nem_share
+    )
+    endurance_hours: Annotated[EnduranceHours, Option("Full FCR-N reserved each way.")] = (
+        _RULES.endurance_hours
+    )
+    all_conditions: Annotated[bool, Option("Ask for a log at each operating condition.")] = False
+    edition: Annotated[Literal[2025, 2023], Option("Of the requirements.", metavar="YEAR")] = 2025
+
+    @model_validator(mode="after")
+    def _is_whole_battery(self) -> Self:
+        if self.power_mw is not None and self.energy_mwh is None:
+            raise InputError(
+                f"{named('power_mw')} describes a battery, so give its {named('energy_mwh')} too."
+            )
+        return self
+
+    def battery(self) -> Battery:
+        power_mw = self.power_mw or _BATTERY.power_mw
+        return Battery(
+            power_mw, self.energy_mwh or 0.0, self.efficiency, self.soc_min, self.soc_max
+        )
+
+    def rules(self) -> Rules:
+        return Rules("nordic", "n", self.nem_share, self.endurance_hours)
+
+
+class Unit(Options):
+    """A model unit to rehearse the tests on."""
+
+    delay_seconds: Annotated[_Seconds, Option("Before the unit reacts.", "--delay")] = 0.2
+    lag_seconds: Annotated[_Seconds, Option("Its time constant.", "--lag")] = 0.5
+    ramp_mw_per_second: Annotated[
+        Annotated[float, Number("MW/s"), Field(gt=0)] | None,
+        Option("Its fastest change of power.", "--ramp-limit"),
+    ] = None
+    gain_error: Annotated[float, Number(RATE, -0.5, 0.5), Option("-5% is 5% too little.")] = 0.0
+    shifted_lag_seconds: Annotated[
+        _Seconds | None, Option("The lag of a high-performance mode for FCR-D.", "--mode-shift-lag")
+    ] = None

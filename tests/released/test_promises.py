@@ -1,0 +1,69 @@
+"""A program written against a release keeps working, and what it stored still opens."""
+
+import json
+import re
+import runpy
+from pathlib import Path
+
+import duckdb
+import pytest
+from helpers import query
+from make_store import COMMANDS
+
+HERE = Path(__file__).parent
+
+
+def tables(home):
+    """Each of our tables' columns, and a checksum of its rows."""
+    with duckdb.connect(home / "results.duckdb", read_only=True) as connection:
+        found = connection.execute(
+            "SELECT table_name, list(column_name ORDER BY column_index) FROM duckdb_columns() "
+            "WHERE schema_name = 'main' AND NOT internal AND table_name NOT LIKE 'fcrlab%' GROUP BY 1"
+        ).fetchall()
+    checksum = "SELECT count(*) AS n, sum(hash({}))::VARCHAR AS checksum FROM {}"
+    queries = [checksum.format(", ".join(f'"{each}"' for each in names), t) for t, names in found]
+    return {sql: query(home, sql) for sql in queries}
+
+
+def test_a_released_store_opens_whole_and_rebuilds_to_the_same(cli, released):
+    before = tables(released)
+    assert len(before) == 26 and all(rows[0][0] for rows in before.values())
+    together = " UNION ALL ".join(before)
+    assert [tuple(row.values()) for row in cli.json("sql", together)] == query(released, together)
+    for command in ("load", "rebuild"):
+        cli.ok(command)
+        assert {sql: query(released, sql) for sql in before} == before
+    assert query(released, "SELECT twice(n), name FROM mine, notes.sites") == [(14, "north")]
+    assert "Wrote" in cli.ok("report").out and "Wrote" in cli.ok("export").out
+
+
+def test_its_commands_compute_nothing_again_and_keep_their_ids(cli, prefect_api, released):
+    ids = " UNION ALL ".join(
+        f"SELECT {name}_id FROM {table}"
+        for name, table in (
+            ("scenario", "scenarios"),
+            ("scenario", "belgium_years"),
+            ("invest", "investments"),
+            ("check", "prequal_checks"),
+        )
+    )
+    before = sorted(query(released, ids))
+    for command in COMMANDS:
+        result = cli(*command.split())
+        assert result.code == command.startswith("prequal"), result.err
+        if command.startswith(("run", "ercot")):
+            assert "\n0 " in f"\n{result.err}" and "already stored" in result.err
+    assert sorted(query(released, ids)) == before
+
+
+def test_a_released_program_runs(prefect_api, released):
+    assert runpy.run_path(str(HERE / "program.py"))["appraisal"]
+
+
+@pytest.mark.parametrize(
+    ("command", "flags"), json.loads((HERE / "flags.json").read_text()).items()
+)
+def test_every_released_flag_is_still_there(cli, monkeypatch, command, flags):
+    monkeypatch.setenv("COLUMNS", "300")
+    shown = re.findall(r"^\W+?(--[\w-]+)", cli.ok(*command.split(), "--help").out, re.MULTILINE)
+    assert set(flags.split()) <= set(shown)

@@ -1,0 +1,44 @@
+"""`fcrlab.estimate` and `fcrlab.query`, against the commands that they stand for."""
+
+import pytest
+from helpers import statnett_csv, sweep, write
+
+import fcrlab
+
+
+@pytest.fixture
+def prices(tmp_path):
+    return write(
+        tmp_path / "p.csv", statnett_csv("2024-01-31", price=lambda h: "" if h == 3 else h)
+    )
+
+
+def test_estimate_equals_the_command_and_adds_up(cli, prices):
+    result = fcrlab.estimate(prices=prices, power_mw=2, energy_mwh=4, rules="nordic")
+    flags = ["--prices", prices, "--power", 2, "--energy", 4, "--rules", "nordic"]
+    assert result.scenarios.to_dicts() == [cli.json("estimate", *flags)]
+    assert "".join(f"Note: {note}\n" for note in result.notes) == cli.ok("estimate", *flags).err
+    earned = [1.2 * hour * (hour != 3) for hour in range(48)]
+    assert result.hourly["revenue_eur"].to_list() == pytest.approx(earned)
+    assert result.monthly["revenue_eur"].to_list() == pytest.approx(
+        [sum(earned[:24]), sum(earned[24:])]
+    )
+    assert len(result.hourly.join(result.scenarios, "scenario_id")) == 48
+    assert not cli.home.exists()
+    with pytest.raises(fcrlab.InputError, match="one value for energy_mwh"):
+        fcrlab.estimate(energy_mwh=[1, 2])
+    with pytest.raises(fcrlab.InputError, match=r"Unknown option power\. The nearest is power_mw"):
+        fcrlab.estimate(power=2)
+
+
+def test_query_equals_the_command_and_cannot_write(cli, prices):
+    sweep(cli.home, prices=prices)
+    sql = "SELECT month, revenue_eur FROM monthly ORDER BY 1"
+    assert fcrlab.query(sql).to_dicts() == cli.json("sql", sql)
+    assert fcrlab.query(sql, home=cli.home)["revenue_eur"].sum() == 47 * 48 / 2 - 3
+    for bad, words in (
+        ("DROP TABLE monthly", "read-only"),
+        ("SELECT revenue FROM hourly", "revenue_eur"),
+    ):
+        with pytest.raises(fcrlab.InputError, match=words):
+            fcrlab.query(bad)
