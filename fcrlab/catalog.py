@@ -9,6 +9,7 @@ from fcrlab.nordic.study import stored as study
 from fcrlab.prequal import stored as prequal
 from fcrlab.store.runs import RUNS
 
+# Each comes after those that it rests on.
 KINDS = (
     RUNS,
     prices.PRICES,

@@ -4,6 +4,7 @@ import inspect
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -45,13 +46,14 @@ def asked(model: type[M]) -> M:
 @contextmanager
 def working_in(home: str | None) -> Iterator[Home]:
     """The flow's home, with what the library says copied to Prefect's log."""
-    named = home or os.environ.get("FCRLAB_HOME") or ""
-    if deployment.get_id() and not Path(named).expanduser().is_absolute():
+    given = home or os.environ.get("FCRLAB_HOME") or ""
+    if deployment.get_id() and not Path(given).expanduser().is_absolute():
         raise InputError(
             "A worker starts in a temporary folder, where the results would be lost. Give `home` "
             "as an absolute path, or set FCRLAB_HOME to one."
         )
-    store = Home.at(home)
+    purpose = f"the {flow_run.get_flow_name()} flow's run {flow_run.get_name()!r}"
+    store = replace(Home.at(home), purpose=purpose)
     check_usable(store)
     with watched_by(_Logged(watcher())):
         yield store

@@ -1,7 +1,9 @@
 """Small files and stand-ins that many tests use."""
 
+import html
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -13,6 +15,7 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -33,7 +36,9 @@ STATNETT_HEADER = (
 
 def examples(count):
     """How many cases a property test tries."""
-    return settings(max_examples=count // 10 if os.environ.get("TESTS_ARE_QUICK") else count)
+    return settings(
+        max_examples=max(count // 10, 1) if os.environ.get("TESTS_ARE_QUICK") else count
+    )
 
 
 def remember_traces():
@@ -69,6 +74,37 @@ def sweep(home, **options):
         result = stored.read_back(store, wanted, sum(len(each.scenarios) for each in batches))
         result.notes += load(store, KINDS).told
     return result
+
+
+def one_hour(folder):
+    """Measured frequency that costs a battery no hour, and is far quicker to store than a year."""
+    seconds = (
+        f"2020-01-01T00:{at // 60:02}:{at % 60:02}Z,{50.01 - at // 1800 * 0.02:.2f}\n"
+        for at in range(3600)
+    )
+    return write(folder / "one-hour.csv", "timestamp,frequency\n" + "".join(seconds))
+
+
+def dump(home):
+    """Our tables in the file: their columns, and a checksum of their rows."""
+    from fcrlab.store.schema import definitions
+
+    columns = "SELECT column_name, data_type, is_nullable, column_default::VARCHAR, comment FROM duckdb_columns() WHERE table_name = ? ORDER BY column_index"
+    with duckdb.connect(home / "results.duckdb", read_only=True) as connection:
+        return {
+            name: [
+                connection.execute(columns, [name]).fetchall(),
+                connection.execute(f"SELECT count(*), sum(hash(t)) FROM {name} t").fetchall(),
+            ]
+            for name in definitions()
+        }
+
+
+def report_text(cli, *arguments):
+    cli.ok("report", "--out", "report.html", *arguments)
+    page = Path("report.html").read_text("utf-8")
+    page = re.sub(r"(?s)<script.*?</script>|<style.*?</style>", "", page)
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())
 
 
 def copy_home(source, target):

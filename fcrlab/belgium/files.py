@@ -1,6 +1,9 @@
 """The result overviews and bid lists of regelleistung.net, with their old and new headers."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
 
 import polars as pl
 
@@ -54,6 +57,28 @@ class AuctionFile:
     kind: str
     rows: pl.DataFrame
     content: bytes | None = None
+
+    @cached_property
+    def days(self) -> frozenset[date]:
+        return frozenset(self.rows["day"].unique())
+
+    def overlaps(self, other: "AuctionFile") -> bool:
+        return self.kind == other.kind and not self.days.isdisjoint(other.days)
+
+
+def years_that_differ(oldest_first: Sequence[AuctionFile], used: Collection[str]) -> set[int]:
+    """Where some block of the `used` files has other rows in a later file."""
+    blocks = pl.concat(
+        file.rows.group_by(BLOCK)
+        .agg(rows=pl.struct(pl.all()).hash().sum())
+        .with_columns(kind=pl.lit(file.kind), is_used=file.file_hash in used)
+        for file in oldest_first
+    )
+    rows = pl.col("rows")
+    differing = blocks.group_by("kind", *BLOCK).agg(
+        differs=rows.filter("is_used").last() != rows.last()
+    )
+    return set(differing.filter("differs")["day"].dt.year())
 
 
 def read_auction_file(member: Member) -> tuple[str, pl.DataFrame]:

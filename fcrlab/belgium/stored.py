@@ -1,13 +1,15 @@
 """Where Belgium meets the store. Each file is read once, and then known by its content."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 
 import polars as pl
 
 from fcrlab.belgium.asset import Asset
 from fcrlab.belgium.auctions import AuctionYear, auction_years
-from fcrlab.belgium.files import AuctionFile, read_auction_file
+from fcrlab.belgium.files import AuctionFile, read_auction_file, years_that_differ
 from fcrlab.belgium.options import BelgianStudy
 from fcrlab.belgium.remuneration import MODEL_VERSION, Remuneration, caveats, remunerate
 from fcrlab.errors import InputError
@@ -18,11 +20,10 @@ from fcrlab.reading.files import Member, as_paths, read_each
 from fcrlab.reading.once import once
 from fcrlab.store.artifacts import Artifact, Packed, Shelf, pack, save
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import Kind
+from fcrlab.store.kinds import Kind, Review
 from fcrlab.store.originals import keep_original
 
 FILES = Kind("belgium", ("file_hash",), ("belgium_files",))
-ASSETS = Kind("belgium", ("scenario_id",), ("belgium_years", "belgium_months", "belgium_blocks"))
 READER_VERSION = 1
 _BATCH_SIZE = 100
 
@@ -47,7 +48,11 @@ class AuctionFiles:
 
     @property
     def inputs(self) -> dict[str, str]:
-        return {file.name: file.file_hash for file in self.files}
+        inputs: dict[str, str] = {}
+        for file in self.files:  # a corrected file often has its original's name
+            is_taken = inputs.get(file.name, file.file_hash) != file.file_hash
+            inputs[f"{file.name} ({file.file_hash})" if is_taken else file.name] = file.file_hash
+        return inputs
 
     def auctions(self, years: Sequence[int]) -> list[AuctionYear]:
         results, bids = (
@@ -108,23 +113,32 @@ def read_back(saved: Sequence[Artifact], batch: Batch) -> Remuneration:
 
 
 def keep(files: Sequence[AuctionFile], home: Home) -> None:
-    """The caller holds the home's lock."""
-    for file in {file.file_hash: file for file in files}.values():
+    """Store the files so that they count before any others, the last most.
+
+    The caller holds the home's lock.
+    """
+    latest_last = list({file.file_hash: file for file in reversed(files)}.values())[::-1]
+    order = {file.file_hash: index for index, file in enumerate(latest_last)}
+    heads = _heads(Shelf(home, FILES)) if any(file.content is None for file in files) else None
+    overtaken = set()
+    if heads is not None and len(heads):
+        pairs = _overlapping(heads, heads).select("file_hash", "file_hash_right").rows()
+        overtaken = {a for a, b in pairs if a in order and order.get(b, -1) < order[a]}
+    saved: list[AuctionFile] = []
+    for file in latest_last:
         if file.content is not None:
             keep_original(home.path / "raw" / "belgium", file.name, file.content)
-            tables = {"belgium_files": _described(file), "auction_rows": file.rows}
-            inputs = {file.name: file.file_hash}
-            save(
-                home,
-                pack(
-                    FILES,
-                    file.kind,
-                    tables,
-                    model_version=READER_VERSION,
-                    parameters={},
-                    inputs=inputs,
-                ),
-            )
+        elif file.file_hash not in overtaken and not any(map(file.overlaps, saved)):
+            continue
+        tables = {"belgium_files": _described(file), "auction_rows": file.rows}
+        inputs = {file.name: file.file_hash}
+        save(
+            home,
+            pack(
+                FILES, file.kind, tables, model_version=READER_VERSION, parameters={}, inputs=inputs
+            ),
+        )
+        saved.append(file)
 
 
 def fetch(
@@ -209,3 +223,63 @@ def _read_given(
 def _from_store(artifact: Artifact) -> AuctionFile:
     head = artifact.read().row(0, named=True)
     return AuctionFile(head["name"], head["file_hash"], head["kind"], artifact.read("auction_rows"))
+
+
+def _heads(shelf: Shelf) -> pl.DataFrame:
+    """Each stored file's row of `belgium_files`, and its `sequence`, oldest first."""
+    rows = shelf.rows(verify=False)
+    if rows.is_empty():
+        return rows
+    return rows.join(shelf.current, left_on="file_hash", right_on="key").sort("sequence")
+
+
+def _overlapping(older: pl.DataFrame, newer: pl.DataFrame) -> pl.DataFrame:
+    """Pairs of files of one kind with days in common, where the `_right` one was stored later."""
+    return older.join(newer, "kind").filter(
+        pl.col("sequence") < pl.col("sequence_right"),
+        pl.col("first_day") <= pl.col("last_day_right"),
+        pl.col("first_day_right") <= pl.col("last_day"),
+    )
+
+
+def _why_stale(_connection: object, shelves: Mapping[str, Shelf]) -> pl.DataFrame:
+    """An asset's year rests on the files that gave its blocks, until a later file differs there."""
+    files, assets = shelves[FILES.head], shelves["belgium_years"]
+    heads, parts = _heads(files), []
+
+    @cache
+    def changed_years(used: frozenset[str]) -> set[int]:
+        is_used = pl.col("file_hash").is_in(used)
+        pairs = _overlapping(heads.filter(is_used), heads.filter(~is_used))
+        if pairs.is_empty():
+            return set()
+        then = heads.filter(is_used)["file_hash"]
+        now = heads.filter(is_used | pl.col("file_hash").is_in(pairs["file_hash_right"].implode()))
+        found = (files.find(each) for each in now["file_hash"])
+        return years_that_differ([_from_store(each) for each in found if each], set(then))
+
+    for artifact in assets.in_force() if len(heads) else ():
+        years = changed_years(frozenset(artifact.about["inputs"].values()))
+        is_old = artifact.about["model_version"] != MODEL_VERSION
+        why = (
+            pl.when(pl.col("year").is_in(years))
+            .then(pl.format("the auction files of {} have changed", "year"))
+            .otherwise(pl.lit("the model has changed" if is_old else None, pl.String))
+        )
+        own = assets.current.filter(sequence=artifact.sequence).select(scenario_id="key")
+        with suppress(OSError):  # a writer may have replaced it just now
+            rows = artifact.read(columns=["scenario_id", "year"]).join(own, "scenario_id")
+            parts.append(rows.select("scenario_id", why_stale=why))
+    return pl.concat(parts) if parts else pl.DataFrame()
+
+
+ASSETS = Kind(
+    "belgium",
+    ("scenario_id",),
+    ("belgium_years", "belgium_months", "belgium_blocks"),
+    review=Review(
+        _why_stale,
+        "Belgian results",
+        "Run `fcrlab belgium` again for them, or remove them with `fcrlab drop --stale`.",
+    ),
+)

@@ -21,6 +21,8 @@ SUMMARIES = {
     "export": "Write the stored results as a workbook, or one table as CSV or parquet.",
     "fetch": "Download prices, auction results or measured frequency into the store.",
     "serve": "Serve the deployments until Ctrl-C, on your Prefect server or on one that it starts.",
+    "list": "What the store holds, and how fresh it is.",
+    "drop": "Remove Nordic scenarios, and the appraisals that rest on them.",
     "load": "Load results that are waiting in parquet into DuckDB.",
     "rebuild": "Remake fcrlab's tables in DuckDB from parquet. Tables of your own are kept.",
     "belgium": "FCR remuneration in Belgium, by Elia's model. Lists and ranges work as in `run`.",

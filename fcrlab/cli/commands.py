@@ -4,7 +4,7 @@ import inspect
 
 from cyclopts import App
 
-from fcrlab.cli import belgium, decide, ercot, fetch, nordic, prequal, serve, store
+from fcrlab.cli import belgium, decide, ercot, fetch, nordic, prequal, serve, store, tidy
 from fcrlab.cli.flags import Command, with_flags
 
 COMMANDS: dict[str, Command | tuple[Command, ...]] = {
@@ -16,6 +16,8 @@ COMMANDS: dict[str, Command | tuple[Command, ...]] = {
     "export": decide.export,
     "fetch": fetch.fetch,
     "serve": serve.serve,
+    "list": tidy.list_,
+    "drop": tidy.drop,
     "load": store.load,
     "rebuild": store.rebuild,
     "belgium": belgium.belgium,

@@ -9,6 +9,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+import duckdb
 import polars as pl
 
 from fcrlab.ercot import checks, ingest, roster, settlement
@@ -22,12 +23,10 @@ from fcrlab.progress import watcher
 from fcrlab.reading.files import as_paths, digest, find
 from fcrlab.store.artifacts import Artifact, Packed, Shelf, pack, save
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import Kind
+from fcrlab.store.kinds import Kind, Review
 
 FILES = Kind("ercot/files", ("path", "pass"), ("ercot_files",))
 INPUTS = Kind("ercot/days", ("day",), ("ercot_inputs",))
-DAYS = Kind("ercot/results", ("method", "day"), ("ercot_days",))
-YEARS = Kind("ercot/results", ("method", "year"), ("ercot_years", "ercot_months", "ercot_checks"))
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,7 @@ class DayWork:
     roster: pl.DataFrame
     unseen: pl.DataFrame
     inputs_hash: str
+    rows_hash: str
     paths: Mapping[str, Path]
 
 
@@ -167,12 +167,19 @@ class Archive:
         head = pl.DataFrame(
             {"day": day, "kind": list(frames), "row_count": list(map(len, frames.values()))}
         )
+        parameters: dict[str, Any] = {
+            "day": str(day),
+            "ranks": ranks,
+            "rows_hash": ingest.rows_hash(frames),
+        }
+        if old and old.about["parameters"]["rows_hash"] == parameters["rows_hash"]:
+            parameters["same_since"] = _same_since(old)
         packed = pack(
             INPUTS,
             str(day),
             {"ercot_inputs": head, "roster": self._rosters[day], **frames},
             model_version=READER_VERSION,
-            parameters={"day": str(day), "ranks": ranks, "rows_hash": ingest.rows_hash(frames)},
+            parameters=parameters,
             inputs=(old.about["inputs"] if old else {}) | inputs,
         )
         self.days[day] = save(self.home, packed)
@@ -218,9 +225,13 @@ def plan(archive: Archive, master: pl.DataFrame, method: str) -> list[DayWork]:
             rows_hash, batteries.rows(), unseen.rows(), settlement.MODEL_VERSION
         )
         stored = shelf.find(method, day)
-        if stored is None or stored.about["inputs"]["day"] != inputs_hash:
+        if (
+            stored is None
+            or stored.about["inputs"]["day"] != inputs_hash
+            or _why_day_is_stale(stored, artifact)
+        ):
             paths = {kind: artifact.path(kind) for kind in KINDS if artifact.has(kind)}
-            work.append(DayWork(day, method, batteries, unseen, inputs_hash, paths))
+            work.append(DayWork(day, method, batteries, unseen, inputs_hash, rows_hash, paths))
     return work
 
 
@@ -234,7 +245,7 @@ def settle_packed(work: DayWork, files: Mapping[str, bytes]) -> Packed:
         {"ercot_days": rows.with_columns(**key), "day_checks": found.with_columns(**key)},
         model_version=settlement.MODEL_VERSION,
         parameters={"method": work.method, "day": str(work.day)},
-        inputs={"day": work.inputs_hash},
+        inputs={"day": work.inputs_hash, "rows": work.rows_hash},
     )
 
 
@@ -272,3 +283,63 @@ def add_up(home: Home, method: str, notes: list[str]) -> Revenue:
     return Revenue(
         totals, months, found, rows.sort("day", "resource"), [*notes, *checks.summary(found)]
     )
+
+
+def _same_since(rows: Artifact) -> int:
+    """The sequence at which a day's rows last changed."""
+    return int(rows.about["parameters"].get("same_since", rows.sequence))
+
+
+def _why_day_is_stale(result: Artifact, rows: Artifact) -> str | None:
+    if result.about["model_version"] != settlement.MODEL_VERSION:
+        return "the model has changed"
+    used = result.about["inputs"].get("rows")  # format 1 has only the order to go by
+    is_same = (
+        used == rows.about["parameters"]["rows_hash"]
+        if used
+        else _same_since(rows) < result.sequence
+    )
+    return None if is_same else "ERCOT's files have changed"
+
+
+def _why_days_are_stale(_connection: object, shelves: Mapping[str, Shelf]) -> pl.DataFrame:
+    """A run settles with one method, and so leaves the other's days behind."""
+    inputs, marks = shelves[INPUTS.head].holders(), []
+    for key, result in shelves["ercot_days"].holders().items():
+        method, day = key.split("/")
+        if day in inputs:
+            marks.append((method, date.fromisoformat(day), _why_day_is_stale(result, inputs[day])))
+    types = {"method": pl.String(), "day": pl.Date(), "why_stale": pl.String()}
+    return pl.DataFrame(marks, types, orient="row")
+
+
+def _why_years_are_stale(connection: duckdb.DuckDBPyConnection, _shelves: object) -> pl.DataFrame:
+    query = """
+        SELECT method, year, coalesce(why_stale, CASE
+            WHEN d.days IS DISTINCT FROM y.days OR abs(d.usd - y.usd) > 0.005
+            THEN 'the days have changed since they were added up' END) AS why_stale
+        FROM (
+            SELECT method, year, sum(days) AS days, sum(total_usd) AS usd
+            FROM ercot_years GROUP BY ALL
+        ) y LEFT JOIN (
+            SELECT method, year(day) AS year, count(*) AS days, sum(total_usd) AS usd,
+                min(why_stale) AS why_stale
+            FROM ercot_days GROUP BY ALL
+        ) d USING (method, year)
+    """
+    return pl.DataFrame(connection.sql(query).pl())
+
+
+_CURE = "`fcrlab ercot` with their --method settles them again."
+DAYS = Kind(
+    "ercot/results",
+    ("method", "day"),
+    ("ercot_days",),
+    review=Review(_why_days_are_stale, "ERCOT days", _CURE),
+)
+YEARS = Kind(
+    "ercot/results",
+    ("method", "year"),
+    ("ercot_years", "ercot_months", "ercot_checks"),
+    review=Review(_why_years_are_stale, "ERCOT years", _CURE),
+)

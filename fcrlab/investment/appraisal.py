@@ -10,17 +10,25 @@ from fcrlab.errors import InputError
 from fcrlab.investment import cash_flow, sizing
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.market_year import MarketYear
-from fcrlab.nordic.clock import hours_in
 from fcrlab.nordic.prices import day_ahead
 from fcrlab.nordic.prices.areas import SAMPLE
-from fcrlab.nordic.prices.market import MARKET_KEY
+from fcrlab.nordic.study import coverage
 from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
 from fcrlab.nordic.study.choice import Choice
-from fcrlab.nordic.study.queries import chosen, reserve_prices, with_details
+from fcrlab.nordic.study.queries import (
+    by_prices,
+    chosen,
+    comparable,
+    part_sentence,
+    stale_sentence,
+    with_details,
+)
 from fcrlab.options.naming import named
 from fcrlab.progress import watcher
 
-MODEL_VERSION = 1
+MODEL_VERSION = 2
+# What an appraisal notes of each scenario, to see later whether it has been computed anew.
+RESTS_ON = pl.concat_str("prices_hash", "frequency_hash", "model_version", separator="/")
 
 
 class Appraisal(NamedTuple):
@@ -45,9 +53,9 @@ def appraise(
     prices = day_ahead.read_spot(assumed.spot, notes) if assumed.spot else None
     results, flows = [], []
     scenarios = _usable(chosen(connection, choice, notes), assumed, notes)
-    for key, group in scenarios.group_by(MARKET_KEY, maintain_order=True):
-        reserves = reserve_prices(connection, key)
-        market = MarketYear(key, reserves, prices, assumed, notes)
+    for group, reserves in by_prices(connection, scenarios):
+        assert reserves, "or they would be stale"
+        market = MarketYear(reserves, prices, assumed, notes)
         for row, hours, months in with_details(connection, group):
             result, flow = cash_flow.appraise(market.year_of(row, hours, months), assumed)
             results.append(
@@ -58,6 +66,7 @@ def appraise(
     types = dict.fromkeys(("irr_pct", "payback_years", "break_even_eur_per_mw"), pl.Float64())
     appraised = pl.DataFrame(results, schema_overrides={**types, "why_no_irr": pl.String()})
     described = appraised.join(scenarios.drop("revenue_eur"), "scenario_id", maintain_order="left")
+    appraised = appraised.with_columns(rests_on=described.select(RESTS_ON).to_series())
     batteries = sizing.batteries(described)
     cash_flows = pl.DataFrame(
         {name: np.concatenate([flow[name] for flow in flows]) for name in flows[0]}
@@ -72,24 +81,30 @@ def appraise(
 def _usable(scenarios: pl.DataFrame, assumed: Assumptions, notes: list[str]) -> pl.DataFrame:
     if scenarios.is_empty():
         raise InputError("There are no Nordic scenarios to appraise. Make some with `fcrlab run`.")
-    whole_hours = pl.col("year").replace_strict(
-        {year: hours_in(year) for year in set(scenarios["year"])}
-    )
-    scenarios = scenarios.with_columns(year_share=pl.col("hours") / whole_hours)
-    if len(part := scenarios.filter(pl.col("year_share") < 1)):
-        what = (
-            f"{len(part):,} scenarios cover only a part year "
-            f"({part['year'][0]}: {part['hours'][0]:,} hours)"
-        )
-        if assumed.scale_part_years:
-            notes.append(
-                f"{what}, and are scaled up as if the rest were alike. Prices vary by season."
+    scenarios = comparable(scenarios, notes, scaled=assumed.scale_part_years)
+    if scenarios["is_stale"].any():
+        raise InputError(f"{stale_sentence(scenarios)}. Run them again first.")
+    if len(part := scenarios.filter(~pl.col("is_whole_year"))):
+        if not assumed.scale_part_years:
+            raise InputError(
+                f"{part_sentence(part)}. Run a whole year, or use {named('scale_part_years')}."
             )
-        elif len(part) == len(scenarios):
-            raise InputError(f"{what}. Run a whole year, or use {named('scale_part_years')}.")
-        else:
-            notes.append(f"{what}, and are left out. --scale-part-years includes them.")
-            scenarios = scenarios.filter(year_share=1)
+        if len(empty := part.filter(covered_hours=0)):
+            raise InputError(f"{part_sentence(empty)}, so there is nothing to scale. Drop them.")
+        notes.append(
+            f"{part_sentence(part)}, and are scaled up as if the rest were alike. Prices vary by "
+            "season."
+        )
+    gaps = scenarios.filter("is_whole_year", pl.col("covered_hours") < pl.col("hours"))
+    if len(gaps):
+        notes.append(
+            f"Some years have gaps ({coverage.described(gaps)}). Hours without a price or "
+            "frequency earn nothing, in every year of the battery's life."
+        )
+    scenarios = scenarios.with_columns(
+        year_share=coverage.year_share(scenarios),
+        operated_share=coverage.year_share(scenarios, "simulated_hours"),
+    )
     if rough := (~scenarios["has_hourly"]).sum():
         notes.append(
             f"{rough:,} scenarios have no hourly rows. Their "

@@ -12,7 +12,8 @@ from fcrlab.investment.assumptions import Assumptions
 
 
 class Year(NamedTuple):
-    """What was simulated, which is `year_share` of a year.
+    """What was simulated. Its revenue is for `year_share` of a year, and its energy and wear for
+    `operated_share`, which also has the hours without a price.
 
     `shares_at` gives, for a capacity of 0–1, the shares of the bid and of the revenue that remain.
     """
@@ -25,12 +26,13 @@ class Year(NamedTuple):
     avg_price_eur_per_mw: float | None
     wear: Wear
     year_share: float
+    operated_share: float
     shares_at: Callable[[float], tuple[float, float]]
 
 
 def appraise(year: Year, assumed: Assumptions) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     """The results, and the cash flows. Each year is run on the capacity that it starts with."""
-    calendar, cycle = (loss / year.year_share**0.5 for loss in year.wear[:2])
+    calendar, cycle = (loss / year.operated_share**0.5 for loss in year.wear[:2])
     capacity = 1 - (calendar + cycle) * np.sqrt(np.arange(assumed.lifetime_years))
     capacity = capacity[capacity >= assumed.end_of_life_capacity]
     bid_share, revenue_share = np.array([year.shares_at(each) for each in capacity.tolist()]).T
@@ -43,7 +45,7 @@ def appraise(year: Year, assumed: Assumptions) -> tuple[dict[str, Any], dict[str
         return np.concatenate([[start], values])
 
     revenue_eur = after_start(year.revenue_eur / year.year_share * revenue_share * trend)
-    energy_cost_eur = after_start(year.energy_cost_eur / year.year_share * bid_share)
+    energy_cost_eur = after_start(year.energy_cost_eur / year.operated_share * bid_share)
     other_cost_eur = after_start(np.full(len(capacity), assumed.fixed_eur_per_year), investment_eur)
     flows_eur = revenue_eur - energy_cost_eur - other_cost_eur
     npv_eur, income_eur = (
@@ -56,7 +58,7 @@ def appraise(year: Year, assumed: Assumptions) -> tuple[dict[str, Any], dict[str
         "revenue_eur": year.revenue_eur,
         "energy_cost_eur": year.energy_cost_eur,
         "year_share": year.year_share,
-        "full_cycles_per_year": year.wear.full_cycles / year.year_share,
+        "full_cycles_per_year": year.wear.full_cycles / year.operated_share,
         "calendar_loss_pct": 100 * calendar,
         "cycle_loss_pct": 100 * cycle,
         "life_years": len(capacity),

@@ -9,10 +9,9 @@ import polars as pl
 
 from fcrlab.investment import ageing, cash_flow
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.nordic.clock import year_hours, year_start
 from fcrlab.nordic.prices import day_ahead
 from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, VOLUME_COLUMNS
-from fcrlab.nordic.prices.market import MarketKey
+from fcrlab.nordic.prices.market import Market
 from fcrlab.nordic.study.scenarios import unit_of
 
 
@@ -21,15 +20,14 @@ class MarketYear:
 
     def __init__(
         self,
-        key: MarketKey,
-        reserves: pl.DataFrame,
+        market: Market,
         prices: pl.DataFrame | None,
         assumed: Assumptions,
         notes: list[str],
     ) -> None:
-        _, year, area = key
-        self._assumed, self._start = assumed, int(year_start(year).timestamp())
-        stamps = year_hours(year)["timestamp"]
+        _, year, area = market.key
+        self._assumed, self._start = assumed, int(market.hours["timestamp"][0].timestamp())
+        stamps = market.hours["timestamp"]
         flat = stamps.to_frame().with_columns(
             area=pl.lit(area), spot_eur_per_mwh=assumed.spot_eur_per_mwh
         )
@@ -45,7 +43,7 @@ class MarketYear:
             hours.group_by("month").agg(pl.col("spot_eur_per_mwh").mean()).rows()
         )
         self._prices, self._volumes_mw = (
-            reserves.select(names).fill_null(0).to_numpy().T
+            market.hours.select(names).fill_null(0).to_numpy().T
             for names in (PRICE_COLUMNS, VOLUME_COLUMNS)
         )
         self._paid_eur = cache(self._pay)
@@ -79,8 +77,14 @@ class MarketYear:
             revenue_eur=row["revenue_eur"],
             energy_cost_eur=spot_eur + self._assumed.tariff_eur_per_mwh * row["charged_mwh"],
             avg_price_eur_per_mw=row["avg_price_eur_per_mw"],
-            wear=ageing.wear(soc, row["hours"], full_cycles, self._assumed.temperature_c),
+            wear=ageing.wear(
+                soc,
+                row["hours" if row["is_whole_year"] else "simulated_hours"],
+                full_cycles,
+                self._assumed.temperature_c,
+            ),
             year_share=row["year_share"],
+            operated_share=row["operated_share"],
             shares_at=self._shares_at(row),
         )
 

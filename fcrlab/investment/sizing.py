@@ -1,5 +1,6 @@
 """The spread of each battery's results over seeds and price years, and the best size."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,44 +8,87 @@ import polars as pl
 
 from fcrlab.nordic.study.scenarios import PARAMETERS
 
+MOST_CASES = 10  # that are described in words
 SIZE = ("power_mw", "energy_mwh")
 # Sizes are compared within a case: all that is not size, seed or year.
 _FIRST = ("source", "area", "rules", "products", "nem_share", "endurance_hours", "cap_to_market")
 CASE = tuple(
     name for name in dict.fromkeys((*_FIRST, *PARAMETERS)) if name not in (*SIZE, "seed", "year")
 )
+BATTERY = (*CASE, *SIZE)
 
 
 def batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
-    """Best first. P10 is the low figure: a tenth of the scenarios lie under it."""
-
-    def median(name: str, missing: pl.Expr) -> pl.Expr:
-        """A scenario that never pays back must count as worst, and not be left out."""
-        middle = pl.col(name).fill_null(missing).median()
-        return pl.when(middle.is_finite()).then(middle).alias(name)
-
-    inf = pl.lit(float("inf"))
-    rows = scenarios.group_by(*CASE, *SIZE, maintain_order=True).agg(
+    """Each battery's figures over its appraised scenarios, best first. P10 is the low one."""
+    # A scenario that never pays back must count as worst, and not be left out.
+    worst = {"irr_pct": -math.inf, "payback_years": math.inf, "break_even_eur_per_mw": math.inf}
+    rows = scenarios.group_by(BATTERY, maintain_order=True).agg(
         pl.col("bid_mw", "bid_limit", "investment_eur").first(),
-        *(
-            pl.col("npv_eur").quantile(p / 100, "linear").alias(f"npv_p{p}_eur")
-            for p in (10, 50, 90)
-        ),
-        median("irr_pct", -inf),
-        median("payback_years", inf),
-        median("break_even_eur_per_mw", inf),
         pl.col("why_no_irr").drop_nulls().first(),
         scenarios=pl.len(),
         years=pl.col("year").n_unique(),
         seeds=pl.col("seed").n_unique(),
     )
-    rows = rows.sort(-pl.col("npv_p50_eur"), *SIZE, maintain_order=True)
+    figures = [
+        *(
+            quantile(scenarios, pl.col("npv_eur"), p / 100).alias(f"npv_p{p}_eur")
+            for p in (10, 50, 90)
+        ),
+        *(
+            quantile(scenarios, pl.col(name).fill_null(bad), 0.5).alias(name)
+            for name, bad in worst.items()
+        ),
+    ]
+    counts = pl.col("why_no_irr", "scenarios", "years", "seeds")
+    rows = rows.select(pl.exclude("why_no_irr", "scenarios", "years", "seeds"), *figures, counts)
     is_on_edge = pl.any_horizontal(
         (pl.col(name) == pl.col(name).min()) | (pl.col(name) == pl.col(name).max()) for name in SIZE
     )
-    return rows.with_columns(
+    return best_first(rows, "npv_p50_eur").with_columns(
         is_best=(pl.int_range(pl.len()) == 0).over(CASE), is_on_edge=is_on_edge.over(CASE)
     )
+
+
+def by_revenue(scenarios: pl.DataFrame) -> pl.DataFrame:
+    """Without an appraisal: each battery's median `revenue_eur`, best first."""
+    median = quantile(scenarios, pl.col("revenue_eur"), 0.5).round(2).alias("revenue_eur")
+    rows = scenarios.select(BATTERY).unique(maintain_order=True)
+    return best_first(rows.with_columns(median), "revenue_eur")
+
+
+def best_first(rows: pl.DataFrame, measure: str) -> pl.DataFrame:
+    """What the TSOs allow and the market buys comes first, since the rest always earns more."""
+    realism = (pl.col("rules") != "nordic", ~pl.col("cap_to_market"))
+    return rows.sort(*realism, -pl.col(measure), *SIZE, *CASE)
+
+
+def quantile(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> pl.Series:
+    """For each battery, in the order of `scenarios`. Each price year weighs the same.
+
+    It is the mean of the weighted values within a window one scenario wide. With as many seeds in
+    each year, that is NumPy's linear quantile. An infinite result is null.
+    """
+    battery, seeds = pl.col("battery"), pl.len().over("battery", "year")
+    years = pl.col("year").n_unique().over("battery")
+    rows = (
+        scenarios.with_row_index("battery")
+        .select(battery.min().over(BATTERY), "year", value=value)
+        .with_columns(seeds=seeds)
+        .with_columns(most=pl.col("seeds").max().over("battery"))
+        .select(
+            "battery",
+            "value",
+            weight=pl.col("most") / pl.col("seeds"),
+            total=pl.col("most") * years,
+        )
+        .sort("battery", "value")
+    )
+    end, start = pl.col("weight").cum_sum().over("battery"), (pl.col("total") - 1) * share
+    within = pl.min_horizontal(end, start + 1) - pl.max_horizontal(end - pl.col("weight"), start)
+    rows = rows.with_columns(within=within).filter(pl.col("within") > 1e-9)
+    mean = (pl.col("value") * pl.col("within")).sum() / pl.col("within").sum()
+    means = rows.group_by("battery", maintain_order=True).agg(mean)
+    return means.select(pl.when(pl.col("value").is_finite()).then("value")).to_series()
 
 
 def title(row: dict[str, Any]) -> str:
@@ -53,8 +97,35 @@ def title(row: dict[str, Any]) -> str:
     return f"{row['area']}, {row['rules']} rules{products}{cap}"
 
 
+def described(best: dict[str, Any]) -> list[tuple[str, str]]:
+    """A row of `batteries` in words."""
+    limit = "as chosen" if best["bid_limit"] == "chosen" else f"limited by {best['bid_limit']}"
+    irr, payback, price = (
+        best[name] for name in ("irr_pct", "payback_years", "break_even_eur_per_mw")
+    )
+    facts = {
+        "Battery": (
+            "{power_mw:g} MW / {energy_mwh:g} MWh for "
+            "{investment_eur:,.0f} EUR, bidding {bid_mw:g} MW, "
+        )
+        + limit,
+        "NPV": (
+            "{npv_p50_eur:,.0f} EUR (P10 {npv_p10_eur:,.0f}, P90 "
+            "{npv_p90_eur:,.0f}; scenarios: {scenarios})"
+        ),
+        "IRR": "none: {why_no_irr}" if irr is None else "{irr_pct:.1f}%",
+        "Payback": "never" if payback is None else "{payback_years:.1f} years",
+        "Break-even": "none"
+        if price is None
+        else "at a mean price of {break_even_eur_per_mw:.2f} EUR/MW",
+    }
+    return [(name, text.format_map(best)) for name, text in facts.items()]
+
+
 def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
-    for best in rows.filter("is_best").head(5).iter_rows(named=True):
+    if (more := rows["is_best"].sum() - MOST_CASES) > 0:
+        yield f"{more:,} more cases are not shown. Narrow the choice, or use --json."
+    for best in rows.filter("is_best").head(MOST_CASES).iter_rows(named=True):
         name, size = title(best), f"{best['power_mw']:g} MW / {best['energy_mwh']:g} MWh"
         if len(rows) == 1:
             yield (
@@ -64,6 +135,8 @@ def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
             yield f"{name}: the best size, {size}, lies on the edge of the sweep. Widen it."
         if best["npv_p50_eur"] < 0:
             yield f"{name}: {size} loses money, and no stored size does better."
+    if rows.select("rules", "cap_to_market").n_unique() > 1:
+        yield "Batteries under the Nordic rules and the market cap rank first, whatever the NPV."
     if (rows["rules"] == "simple").any():
         yield (
             "The simple rules ignore what the TSOs allow, so the smallest "
@@ -71,7 +144,7 @@ def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
         )
     if not rows["cap_to_market"].all():
         yield "Without --cap-to-market, market depth is ignored, so the largest power always wins."
-    sets = scenarios.group_by(*CASE, *SIZE).agg(
+    sets = scenarios.group_by(BATTERY).agg(
         runs=pl.format("{} {}", "year", "seed").sort().str.join(",")
     )
     if sets.select(pl.col("runs").n_unique().over(CASE).max()).item() > 1:

@@ -1,24 +1,31 @@
 """Appraise what a home holds, and store the result with its assumptions."""
 
+import json
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
 import polars as pl
 
 from fcrlab.fingerprint import fingerprint
+from fcrlab.investment import staleness
 from fcrlab.investment.appraisal import MODEL_VERSION, Appraisal, appraise
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.study.choice import Choice
 from fcrlab.store import loading
 from fcrlab.store.artifacts import pack, save
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import Kind
+from fcrlab.store.kinds import Kind, Review
 from fcrlab.store.querying import reading
 
 INVESTMENTS = Kind(
     "investments",
     ("invest_id",),
     ("investments", "investment_batteries", "investment_scenarios", "investment_cash_flows"),
+    review=Review(
+        staleness.why_stale,
+        "appraisals",
+        "Run `fcrlab invest` again, or remove them with `fcrlab drop --stale`.",
+    ),
 )
 
 
@@ -45,17 +52,18 @@ def appraise_and_store(
 def _store(home: Home, result: Appraisal, choice: Choice, label: str) -> None:
     """The same assumptions, choice and label replace their rows."""
     assumed = result.assumptions.model_dump()
-    invest_id = fingerprint(assumed, choice.model_dump(), label)
+    # Stored ids were made without `source`.
+    chosen = choice.model_dump(exclude=None if choice.source else {"source"})
+    invest_id = fingerprint(assumed, chosen, label)
     head = {"invest_id": invest_id, "label": label, "appraised_at": datetime.now(UTC), **assumed}
+    head["spot_hashes"] = json.dumps(staleness.spot_hashes(assumed["spot"]))
     lists = {"spot": list(assumed["spot"]), "notes": result.notes}
     frames = [
         pl.DataFrame([head | lists], schema_overrides=dict.fromkeys(lists, pl.List(pl.String)))
     ]
     frames += [frame.with_columns(invest_id=pl.lit(invest_id)) for frame in result[:3]]
     tables = dict(zip(INVESTMENTS.tables, frames, strict=True))
-    inputs = {
-        "scenarios": fingerprint(result.scenarios.select("scenario_id", "revenue_eur").rows())
-    }
+    inputs = {"scenarios": fingerprint(result.scenarios.select("scenario_id", "rests_on").rows())}
     save(
         home,
         pack(

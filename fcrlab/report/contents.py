@@ -8,18 +8,25 @@ from typing import Any
 import duckdb
 import polars as pl
 
+from fcrlab.investment import sizing
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
 from fcrlab.nordic.study.choice import Choice
-from fcrlab.nordic.study.queries import chosen
+from fcrlab.nordic.study.queries import chosen, comparable, part_sentence, stale_sentence
 
 
 @dataclass
 class Contents:
-    """`scenarios` has the latest appraisal's figures, or nulls. `appraisal` is that one's row."""
+    """The chosen `scenarios` have the figures of `appraisal`, which is that one's row, or nulls.
 
+    `ranked` has those of them that compare fairly, and `batteries` has their batteries, best first.
+    """
+
+    choice: Choice
     scenarios: pl.DataFrame
+    ranked: pl.DataFrame
+    batteries: pl.DataFrame
     appraisal: dict[str, Any] | None
     notes: list[str]
 
@@ -28,29 +35,46 @@ class Contents:
         cls, connection: duckdb.DuckDBPyConnection, choice: Choice, notes: list[str]
     ) -> "Contents":
         scenarios = chosen(connection, choice, notes)
-        # An appraisal no longer holds for a scenario whose revenue has changed since.
-        appraised = connection.sql(
-            "FROM investment_scenarios JOIN (SELECT invest_id, "
-            "appraised_at FROM investments) USING (invest_id)"
+        appraisal = _latest_appraisal(connection, scenarios, notes)
+        figures = connection.sql(
+            "SELECT * EXCLUDE (invest_id, revenue_eur, rests_on, is_stale) "
+            "FROM investment_scenarios WHERE invest_id = ?",
+            params=[appraisal["invest_id"] if appraisal else ""],
         ).pl()
-        appraised = appraised.join(scenarios, ["scenario_id", "revenue_eur"], "semi")
-        appraised = appraised.filter(pl.col("appraised_at") == pl.col("appraised_at").max())
-        appraisal = None
-        if len(appraised):
-            found = connection.sql(
-                "FROM investments WHERE invest_id = ?", params=[appraised["invest_id"][0]]
-            )
-            appraisal = found.pl().row(0, named=True)
-            if left_out := len(scenarios) - len(appraised):
-                notes.append(
-                    f"{left_out:,} scenarios are not in the latest "
-                    "appraisal, or have changed since."
-                )
-        figures = appraised.drop("invest_id", "appraised_at", "revenue_eur")
+        scenarios = scenarios.join(figures, "scenario_id", "left", maintain_order="left")
+        if appraisal:
+            ranked = scenarios.drop_nulls("npv_eur")
+            batteries = sizing.batteries(ranked)
+            if left_out := len(scenarios) - len(ranked):
+                notes.append(f"{left_out:,} scenarios are not in the appraisal, and have no NPV.")
+        else:
+            ranked = comparable(scenarios, [])
+            batteries = sizing.by_revenue(ranked)
+        if len(stale := scenarios.filter("is_stale")):
+            notes.append(f"{stale_sentence(stale)}. Run them again before you use their figures.")
+        if len(part := scenarios.filter(~pl.col("is_whole_year"))):
+            notes.append(f"{part_sentence(part)}. Their revenue is for those hours alone.")
+        if not appraisal and len(ranked) < len(scenarios):
+            notes.append("Those are left out when the best battery is chosen.")
         notes += [SAMPLE_NOTICE] * (SAMPLE in scenarios["source"])
-        return cls(
-            scenarios.join(figures, "scenario_id", "left", maintain_order="left"), appraisal, notes
-        )
+        return cls(choice, scenarios, ranked, batteries, appraisal, notes)
+
+    @property
+    def best(self) -> dict[str, Any]:
+        return self.batteries.row(0, named=True)
+
+    def typical(self) -> pl.DataFrame:
+        """The best battery's scenario that is nearest its median."""
+        own = self.ranked.filter(**{name: self.best[name] for name in sizing.BATTERY})
+        name, median = ("npv_eur", "npv_p50_eur") if self.appraisal else ("revenue_eur",) * 2
+        distance = (pl.col(name) - self.best[median]).abs().round(2)
+        return own.sort(distance, maintain_order=True).head(1)
+
+    def decision(self) -> list[tuple[str, str]]:
+        """The best battery and its NPV, in the words of `fcrlab invest`."""
+        if not self.appraisal:
+            return []
+        return [("Best size for", sizing.title(self.best)), *sizing.described(self.best)]
 
     def assumptions(self) -> list[tuple[str, str]]:
         if not self.appraisal:
@@ -60,6 +84,25 @@ class Contents:
             *[("Label", self.appraisal["label"])] * bool(self.appraisal["label"]),
             *assumed.described(),
         ]
+
+
+def _latest_appraisal(
+    connection: duckdb.DuckDBPyConnection, scenarios: pl.DataFrame, notes: list[str]
+) -> dict[str, Any] | None:
+    """The latest one of any of these scenarios that is not stale."""
+    found = connection.sql(
+        "FROM investments WHERE invest_id IN (SELECT invest_id FROM investment_scenarios "
+        "WHERE scenario_id IN (SELECT unnest(?::VARCHAR[]))) ORDER BY appraised_at DESC",
+        params=[scenarios["scenario_id"].to_list()],
+    ).pl()
+    current: list[dict[str, Any]] = found.filter(~pl.col("is_stale")).head(1).to_dicts()
+    if len(found) and found["is_stale"][0]:
+        instead = "An earlier one is shown" if current else "No NPV is shown"
+        notes.append(
+            f"The latest appraisal is stale ({found['why_stale'][0]}). {instead}. "
+            "Run `fcrlab invest` again."
+        )
+    return current[0] if current else None
 
 
 def input_files(connection: duckdb.DuckDBPyConnection, prices_hashes: pl.Series) -> list[str]:

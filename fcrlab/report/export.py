@@ -1,6 +1,6 @@
 """Results as a workbook, or one table as CSV or parquet."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import duckdb
@@ -10,15 +10,22 @@ import pyarrow.parquet as pq
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
+from fcrlab.catalog import KINDS
 from fcrlab.errors import InputError
+from fcrlab.investment.sizing import BATTERY
+from fcrlab.nordic.prices.areas import SAMPLE
+from fcrlab.options.naming import named
 from fcrlab.progress import watcher
 from fcrlab.report.contents import Contents, input_files
+from fcrlab.report.markets import left_out
 from fcrlab.spreadsheet import FORMULA_STARTS
+from fcrlab.store.derived import stale_entries, stale_note
 from fcrlab.store.home import replacing
-from fcrlab.store.schema import definitions
+from fcrlab.store.schema import definitions, literal
 
 EXCEL_ROWS = 1_048_575  # and one for the header
 _OTHER_SHEETS = ("belgium_years", "belgium_months", "ercot_years", "ercot_months", "prequal_checks")
+_NORDIC_TABLES = ("prices", "investment_batteries")
 _BY_SCENARIO = {"monthly": "month", "hourly": "timestamp"}
 _IDENTITY = ("scenario_id", "source", "area", "rules", "power_mw", "energy_mwh", "seed")
 _SHARES = ("efficiency", "soc_min", "soc_max", "soc_start", "soc_end", "nem_share", "availability")
@@ -28,18 +35,22 @@ _LOCAL_ZONE = "Europe/Oslo"
 class Exporter:
     def __init__(self, connection: duckdb.DuckDBPyConnection, contents: Contents) -> None:
         self._connection, self._contents = connection, contents
+        self._other_sheets = () if contents.choice.given else _OTHER_SHEETS
         summary = contents.scenarios
         if contents.appraisal:
+            spread = contents.batteries.select(*BATTERY, "^npv_p.*$", "is_best")
             summary = summary.with_columns(appraisal=pl.lit(contents.appraisal["label"]))
+            summary = summary.join(spread, BATTERY, "left", maintain_order="left")
         connection.register("_summary", summary.with_row_index("_order").to_arrow())
 
     def write_table(self, table: str, path: Path) -> int:
         """As CSV or parquet. Returns the number of rows."""
         count = self._count(table)
         if not count:
-            filled = [name for name in ("summary", *_OTHER_SHEETS) if self._count(name)]
+            filled = [name for name in ("summary", *self._other_sheets) if self._count(name)]
             cure = f" Choose with --table: {', '.join(filled)}." * bool(filled)
             raise InputError(f"There are no rows in {table} to export.{cure}")
+        self._note_stale([table])
         with replacing(path) as partial, partial.open("wb") as file:
             if path.suffix.lower() == ".csv":
                 file.write(b"\xef\xbb\xbf")  # or Excel would not read it as UTF-8
@@ -69,9 +80,13 @@ class Exporter:
         """Returns the rows of each sheet. Without `tables`, all the main ones that have rows."""
         counts = {
             table: self._count(table)
-            for table in tables or ("summary", *_BY_SCENARIO, *_OTHER_SHEETS)
+            for table in tables or ("summary", *_BY_SCENARIO, *self._other_sheets)
         }
+        notes = self._contents.notes
+        notes += [f"{table} has no rows, and is left out." for table in tables if not counts[table]]
+        notes += [] if tables else left_out(self._connection, self._contents.choice)
         counts = {table: count for table, count in counts.items() if count}
+        self._note_stale(counts)
         if not counts:
             raise InputError("There are no rows to export.")
         for table, count in counts.items():
@@ -111,7 +126,34 @@ class Exporter:
         if table not in definitions():
             known = ", ".join(name for name in definitions() if not name.startswith("fcrlab_"))
             raise InputError(f"Unknown table {table!r}. Choose from summary, {known}.")
-        return f"FROM {table}"
+        return self._chosen_rows(table)
+
+    def _chosen_rows(self, table: str) -> str:
+        """By the chosen scenarios where the table has their ids, and else by its own columns."""
+        if table == "scenarios" or (
+            table.startswith("investment_") and "scenario_id" in _columns(table)
+        ):
+            return f"FROM {table} SEMI JOIN _summary USING (scenario_id)"
+        choice, shown = self._contents.choice, set(self._contents.scenarios["source"])
+        columns = _columns(table) if table in _NORDIC_TABLES else set()
+        if unfit := [name for name in choice.given if name not in columns]:
+            raise InputError(
+                f"{named(unfit[0])} chooses Nordic scenarios, and cannot narrow {table}. Leave it "
+                "out, or use `fcrlab sql` with --format csv."
+            )
+        conditions = [
+            f"{name}::VARCHAR IN ({', '.join(literal(str(each)) for each in values)})"
+            for name, values in choice.given.items()
+        ]
+        if "source" in columns and shown and SAMPLE not in shown:
+            conditions.append(f"source <> '{SAMPLE}'")
+        return f"FROM {table} WHERE {' AND '.join(conditions) or 'true'}"
+
+    def _note_stale(self, tables: Iterable[str]) -> None:
+        """Those of the scenarios are noted already."""
+        for kind in KINDS:
+            if kind.head != "scenarios" and set(kind.tables).intersection(tables):
+                self._contents.notes += stale_note(kind, stale_entries(self._connection, kind))
 
     def _count(self, table: str) -> int:
         return int(
@@ -147,9 +189,15 @@ class Exporter:
         facts = [*(("Note", note) for note in notes), *(("Price file", name) for name in files)]
         sheet = book.add_worksheet("about")
         sheet.set_column(0, 0, 14)
-        for row, pair in enumerate([("Made by", "fcrlab"), *facts, *contents.assumptions()]):
+        for row, pair in enumerate(
+            [("Made by", "fcrlab"), *contents.decision(), *facts, *contents.assumptions()]
+        ):
             for column, text in enumerate(pair):
                 sheet.write_string(row, column, text)
+
+
+def _columns(table: str) -> set[str]:
+    return {column.name for column in definitions()[table].columns}
 
 
 def _flat(frame: pl.DataFrame) -> pl.DataFrame:

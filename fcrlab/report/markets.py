@@ -5,10 +5,15 @@ from typing import NamedTuple
 import duckdb
 import polars as pl
 
+from fcrlab.belgium.stored import ASSETS
 from fcrlab.ercot.checks import summary
 from fcrlab.ercot.settlement import STREAMS, known_sum
+from fcrlab.ercot.stored import YEARS
+from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.queries import rows_of
+from fcrlab.options.naming import named
 from fcrlab.report.page import BLUE, GREEN, GREY, Page, label, money
+from fcrlab.store.derived import stale_note
 
 _MOST_ROWS = 1000
 _STREAM_TITLES = ("Day-ahead", "Real time", "RegUp", "RegDown", "RRS", "ECRS", "Non-spin")
@@ -24,15 +29,29 @@ class Earning(NamedTuple):
     is_partial: bool
 
 
-def belgium_section(page: Page, connection: duckdb.DuckDBPyConnection) -> list[Earning]:
+def left_out(connection: duckdb.DuckDBPyConnection, choice: Choice) -> list[str]:
+    """A choice of Nordic scenarios leaves out the other markets."""
+    tables = ("belgium_years", "ercot_years", "prequal_checks")
+    any_rows = " UNION ".join(f"SELECT 1 FROM {table}" for table in tables)
+    if not choice.given or not connection.execute(any_rows).fetchall():
+        return []
+    flags = " and ".join(map(named, choice.given))
+    return [f"Only Nordic revenue is chosen by {flags}, so the store's other results are left out."]
+
+
+def belgium_section(
+    page: Page, connection: duckdb.DuckDBPyConnection, notes: list[str]
+) -> list[Earning]:
     years = connection.sql(
-        "FROM belgium_years ORDER BY hours / hours_in_year DESC, "
+        "FROM belgium_years ORDER BY is_stale, hours / hours_in_year DESC, "
         "year DESC, remuneration_eur DESC, scenario_id"
     ).pl()
     if years.is_empty():
         return []
     best = years.row(0, named=True)
     page.heading(f"Belgium: {best['bid_mw']:g} MW of FCR in {best['year']}")
+    page.warnings(told := list(stale_note(ASSETS, years.filter("is_stale"))))
+    notes += told
     page.figures(
         [
             (f"Remuneration in {best['hours']:,} hours", money(best["remuneration_eur"])),
@@ -54,11 +73,16 @@ def belgium_section(page: Page, connection: duckdb.DuckDBPyConnection) -> list[E
     shown = years.head(_MOST_ROWS).select(
         *("year", "bid_mw", "bid_price_eur_per_mw_h", "activation_frequency", "activation_time"),
         *("remuneration_eur_per_year", "bid_allocation_pct", "hours", "merit_order_blocks"),
+        *["is_stale"] * bool(told),
     )
     if len(years) > 1:
-        page.text("The stored assets, with the fullest and latest year first.")
+        page.text(f"The stored assets, with the fullest and latest year first.{_cut(years)}")
         page.table(shown.columns, shown.rows())
-    each_year = years.filter(pl.col("bid_mw") > 0).unique("year", keep="first").sort("year")
+    each_year = (
+        years.filter(pl.col("bid_mw") > 0, ~pl.col("is_stale"))
+        .unique("year", keep="first")
+        .sort("year")
+    )
     basis = "{bid_mw:g} MW bid, {hours:,} hours; capacity payment only"
     return [
         Earning(
@@ -72,7 +96,9 @@ def belgium_section(page: Page, connection: duckdb.DuckDBPyConnection) -> list[E
     ]
 
 
-def ercot_section(page: Page, connection: duckdb.DuckDBPyConnection) -> list[Earning]:
+def ercot_section(
+    page: Page, connection: duckdb.DuckDBPyConnection, notes: list[str]
+) -> list[Earning]:
     # `settled` sorts last, and is the one to show where there are both.
     years = connection.sql(
         "FROM ercot_years WHERE method = (SELECT max(method) FROM ercot_years) "
@@ -82,6 +108,8 @@ def ercot_section(page: Page, connection: duckdb.DuckDBPyConnection) -> list[Ear
         return []
     method = years["method"][0]
     page.heading(f"ERCOT: {years['resource'].n_unique():,} batteries, {method}")
+    page.warnings(told := list(stale_note(YEARS, years.filter("is_stale").unique("year"))))
+    notes += told
     checks = connection.sql(
         "FROM ercot_checks WHERE method = ? AND makes_partial", params=[method]
     ).pl()
@@ -107,11 +135,20 @@ def ercot_section(page: Page, connection: duckdb.DuckDBPyConnection) -> list[Ear
         colorway=[BLUE, GREEN],
     )
     shown = years.head(_MOST_ROWS).select(
-        "resource", "year", "capacity_mw", "total_usd", "usd_per_kw_year", "days", "partial_days"
+        "resource",
+        "year",
+        "capacity_mw",
+        "total_usd",
+        "usd_per_kw_year",
+        "days",
+        "partial_days",
+        *["is_stale"] * bool(told),
     )
+    page.text(f"The batteries, by revenue for each kW.{_cut(years)}")
     page.table(shown.columns, shown.rows())
     rated = (
-        years.drop_nulls("usd_per_kw_year")
+        years.filter(~pl.col("is_stale"))
+        .drop_nulls("usd_per_kw_year")
         .group_by("year")
         .agg(
             usd=1000
@@ -155,3 +192,7 @@ def comparison_section(page: Page, earnings: list[Earning]) -> None:
             ("market", f"revenue_{currency.lower()}_per_mw_year", "basis"),
             [(e.market, e.per_mw_year, e.basis) for e in own],
         )
+
+
+def _cut(rows: pl.DataFrame) -> str:
+    return f" The first {_MOST_ROWS:,} of {len(rows):,} are shown." * (len(rows) > _MOST_ROWS)

@@ -6,11 +6,10 @@ import duckdb
 import polars as pl
 
 from fcrlab.investment.sizing import title
-from fcrlab.nordic.clock import hours_in, local
-from fcrlab.nordic.prices.market import lay_out
+from fcrlab.nordic.clock import local
 from fcrlab.nordic.study.caveats import caveats
 from fcrlab.nordic.study.description import describe_scenario
-from fcrlab.nordic.study.queries import reserve_prices, rows_of
+from fcrlab.nordic.study.queries import by_prices, rows_of
 from fcrlab.report.contents import Contents, input_files
 from fcrlab.report.page import BLUE, GREEN, GREY, RED, Page, money
 
@@ -18,13 +17,15 @@ Row = dict[str, Any]
 
 
 def scenario_sections(
-    page: Page, connection: duckdb.DuckDBPyConnection, contents: Contents, chosen: pl.DataFrame
+    page: Page, connection: duckdb.DuckDBPyConnection, contents: Contents
 ) -> None:
+    chosen = contents.typical()
     row = chosen.row(0, named=True)
     page.heading(
         f"{row['power_mw']:g} MW / {row['energy_mwh']:g} MWh in {row['year']}: {title(row)}"
     )
-    page.figures(_headline(row))
+    page.figures(_headline(row, contents))
+    page.facts(contents.decision())
     _waterfall(page, row)
     months = rows_of(connection, "monthly", chosen["scenario_id"]).pl().sort("month")
     page.months("Revenue by month", months["month"], months["revenue_eur"])
@@ -53,11 +54,8 @@ def scenario_sections(
     facts = [("Prices", f"{row['source'].title()} {row['year']}" + f", from {files}" * bool(files))]
     facts += describe_scenario(row, summary.row(0, named=True) if len(summary) else None)
     page.facts([*facts, *contents.assumptions(), ("Scenario", row["scenario_id"])])
-    key = row["source"], row["year"], row["area"]
-    market = lay_out(reserve_prices(connection, key), *key)
+    [(_, market)] = by_prices(connection, chosen)
     notes = caveats(chosen, filter(None, [market]))
-    if market and market.content_hash != row["prices_hash"]:
-        notes.append("The store's prices have changed since this scenario was run.")
     if row["frequency_mode"] == "synthetic":
         notes.append(
             "Synthetic frequency flatters a battery: on measured frequency it loses more hours."
@@ -65,33 +63,24 @@ def scenario_sections(
     page.warnings(note for note in notes if note not in contents.notes)
 
 
-def _headline(row: Row) -> list[tuple[str, str]]:
+def _headline(row: Row, contents: Contents) -> list[tuple[str, str]]:
+    """The appraisal's figures are the battery's, over all its years and seeds."""
+    period = row["year"] if row["is_whole_year"] else f"{row['covered_hours']:,} hours"
     figures = [
-        (
-            "Revenue" + f" in {row['hours']:,} hours" * (row["hours"] < hours_in(row["year"])),
-            money(row["revenue_eur"]),
-        ),
+        (f"Revenue in {period}" + ", STALE" * row["is_stale"], money(row["revenue_eur"])),
         (
             f"Bid, set by {row['bid_limit']}".replace("set by chosen", "as chosen"),
             f"{row['bid_mw']:g} MW",
         ),
         ("Availability", f"{row['availability_pct']:.1f}%"),
     ]
-    if row["npv_eur"] is not None:
+    if contents.appraisal:
+        best = contents.best
+        irr, payback = best["irr_pct"], best["payback_years"]
         figures += [
-            ("Net present value", money(row["npv_eur"])),
-            (
-                "IRR",
-                f"{row['irr_pct']:.1f}%"
-                if row["irr_pct"] is not None
-                else f"none: {row['why_no_irr']}",
-            ),
-            (
-                "Payback",
-                f"{row['payback_years']:.1f} years"
-                if row["payback_years"] is not None
-                else "never",
-            ),
+            ("Net present value" + ", P50" * (best["scenarios"] > 1), money(best["npv_p50_eur"])),
+            ("IRR", f"none: {best['why_no_irr']}" if irr is None else f"{irr:.1f}%"),
+            ("Payback", "never" if payback is None else f"{payback:.1f} years"),
         ]
     return figures
 

@@ -6,8 +6,9 @@ import duckdb
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.investment.sizing import CASE, SIZE, title
-from fcrlab.nordic.clock import hours_in
+from fcrlab.investment.sizing import BATTERY, best_first, title
+from fcrlab.nordic.study import coverage
+from fcrlab.nordic.study.queries import comparable
 from fcrlab.report import markets
 from fcrlab.report.contents import Contents
 from fcrlab.report.nordic import scenario_sections
@@ -19,30 +20,22 @@ def write_report(
     connection: duckdb.DuckDBPyConnection, contents: Contents, heading: str, path: Path
 ) -> None:
     page = Page(heading)
+    contents.notes += markets.left_out(connection, contents.choice)
     page.warnings([*contents.notes, *(contents.appraisal or {}).get("notes", ())])
-    earnings = []
     if len(contents.scenarios):
-        ordered = _best_first(contents.scenarios)
-        if len(ordered) > 1:
-            measure = "net present value" if contents.appraisal else "revenue"
+        if len(contents.scenarios) > 1:
+            measure = "median net present value" if contents.appraisal else "median revenue"
             page.text(
-                f"First comes the best of {len(ordered):,} scenarios "
-                f"by {measure}, and then all of them."
+                f"First comes the best of {len(contents.batteries):,} batteries by {measure}, with "
+                f"its most typical scenario, and then all {len(contents.scenarios):,} scenarios."
             )
-        scenario_sections(page, connection, contents, ordered.head(1))
-        if len(ordered) > 1:
-            sweep_section(page, contents.scenarios, ordered.row(0, named=True))
-        for row in ordered.unique(["area", "year"], keep="first").sort("area", "year").to_dicts():
-            eur = row["revenue_eur"] / row["power_mw"] * hours_in(row["year"]) / row["hours"]
-            basis = (
-                f"{row['power_mw']:g} MW / {row['energy_mwh']:g} "
-                f"MWh, {title(row)}, {row['hours']:,} hours"
-            )
-            name = f"{row['area']} {row['year']}" + " (SAMPLE)" * (row["source"] == "sample")
-            earnings.append(
-                markets.Earning(name, "EUR", eur, basis, row["hours"] < hours_in(row["year"]))
-            )
-    earnings += markets.belgium_section(page, connection) + markets.ercot_section(page, connection)
+        scenario_sections(page, connection, contents)
+        if len(contents.scenarios) > 1:
+            sweep_section(page, contents)
+    earnings = _earnings(contents.scenarios)
+    if not contents.choice.given:
+        earnings += markets.belgium_section(page, connection, contents.notes)
+        earnings += markets.ercot_section(page, connection, contents.notes)
     if not any(block["kind"] == "heading" for block in page.blocks):
         raise InputError(
             "There is no revenue to report. Run `fcrlab run`, `belgium` or `ercot` first."
@@ -51,16 +44,21 @@ def write_report(
     page.write(path)
 
 
-def _best_first(scenarios: pl.DataFrame) -> pl.DataFrame:
-    """The most realistic rules come first, and of the best size, its most typical scenario."""
-    worth = pl.col("npv_eur" if scenarios["npv_eur"].count() else "revenue_eur")
-    typical = worth.median().over(*CASE, *SIZE)
-    order = [
-        worth.is_null(),
-        pl.col("rules") != "nordic",
-        ~pl.col("cap_to_market"),
-        -typical.round(2),
-    ]
-    return scenarios.sort(
-        *order, "energy_mwh", "power_mw", (worth - typical).abs().round(2), maintain_order=True
-    )
+def _earnings(scenarios: pl.DataFrame) -> list[markets.Earning]:
+    """Each area and year, by the battery that is best there."""
+    earnings = []
+    usable = scenarios.filter(~pl.col("is_stale"), pl.col("covered_hours") > 0)
+    for _, rows in usable.sort("area", "year").group_by("area", "year", maintain_order=True):
+        rows = comparable(rows, [])
+        rows = rows.with_columns(share=coverage.year_share(rows))
+        measure = "npv_eur" if rows["npv_eur"].count() else "revenue_eur"
+        rows = rows.drop_nulls(measure).with_columns(median=pl.col(measure).median().over(BATTERY))
+        row = best_first(rows, "median").row(0, named=True)
+        basis = (
+            f"{row['power_mw']:g} MW / {row['energy_mwh']:g} MWh, {title(row)}, "
+            f"{row['covered_hours']:,} hours"
+        )
+        name = f"{row['area']} {row['year']}" + " (SAMPLE)" * (row["source"] == "sample")
+        eur = row["revenue_eur"] / row["power_mw"] / row["share"]
+        earnings.append(markets.Earning(name, "EUR", eur, basis, not row["is_whole_year"]))
+    return earnings

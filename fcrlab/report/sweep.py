@@ -6,16 +6,19 @@ import polars as pl
 
 from fcrlab.investment.sizing import CASE, SIZE, title
 from fcrlab.nordic.study.ranking import ranking
+from fcrlab.report.contents import Contents
 from fcrlab.report.page import BLUE, GREEN, RED, Page
 
 _MOST_ROWS = 5000
 _MOST_SPREADS = 12
 
 
-def sweep_section(page: Page, scenarios: pl.DataFrame, focus: dict[str, Any]) -> None:
-    """The charts compare the sizes that are run like `focus`. The ranking has everything."""
+def sweep_section(page: Page, contents: Contents) -> None:
+    """The charts compare the sizes that are run like the best. The ranking has everything."""
+    scenarios, focus = contents.scenarios, contents.typical().row(0, named=True)
     page.heading(f"The sweep: {len(scenarios):,} scenarios")
-    alike = scenarios.filter(**{name: focus[name] for name in CASE})
+    case = {name: focus[name] for name in CASE}
+    alike = contents.ranked.filter(**case)
     in_year = alike.filter(year=focus["year"])
     has_npv = focus["npv_eur"] is not None
     if in_year.select(SIZE).n_unique() > 1:
@@ -28,12 +31,13 @@ def sweep_section(page: Page, scenarios: pl.DataFrame, focus: dict[str, Any]) ->
             {"colorscale": [[0, "#f1f5f9"], [1, BLUE]]},
         )
         if has_npv:
+            sizes = contents.batteries.filter(**case).rename({"npv_p50_eur": "npv_eur"})
             _heat_map(
                 page,
                 "Net present value, EUR; the ring is the best size",
-                alike,
+                sizes,
                 "npv_eur",
-                _diverging(alike["npv_eur"]),
+                _diverging(sizes["npv_eur"]),
             )
     if in_year["seed"].n_unique() > 1:
         _spread(page, in_year, "npv_eur" if has_npv else "revenue_eur")
@@ -47,7 +51,7 @@ def sweep_section(page: Page, scenarios: pl.DataFrame, focus: dict[str, Any]) ->
         )
     rows = rows.select(pl.exclude("scenario_id"), "scenario_id")
     page.text(
-        "All scenarios, best first."
+        f"All scenarios, by {'their own NPV' if has_npv else 'revenue'}."
         if len(rows) <= _MOST_ROWS
         else f"The best {_MOST_ROWS:,}. `fcrlab export` gives all."
     )

@@ -2,7 +2,7 @@
 
 An artifact is `<label>.<sequence>.<table>.parquet` for each of its tables. The head table's file is
 written last and holds the checksums of the others, so it is the commit. Files are never changed:
-a higher sequence takes over, key by key.
+a higher sequence takes over, key by key. One that holds only keys drops them.
 """
 
 import io
@@ -29,6 +29,7 @@ from fcrlab.version import version
 
 _NAME = re.compile(r"(?P<stem>[\w-]+\.(?P<sequence>\d{19}))\.(?P<table>\w+)\.parquet")
 _METADATA_KEY = b"fcrlab"
+_DROP = {"dropped": True}
 _SAVING = threading.Lock()
 _DAMAGE = (OSError, pa.ArrowException, ValueError, KeyError, TypeError)
 
@@ -53,8 +54,12 @@ class Artifact:
     def path(self, table: str) -> Path:
         return self.folder / f"{self.stem}.{table}.parquet"
 
+    @property
+    def is_drop(self) -> bool:
+        return bool(self.about["parameters"] == _DROP)
+
     def has(self, table: str) -> bool:
-        return table == self.kind.head or table in self.about["checksums"]
+        return not self.is_drop and (table == self.kind.head or table in self.about["checksums"])
 
     def read(self, table: str | None = None, columns: Sequence[str] | None = None) -> pl.DataFrame:
         with self.path(table or self.kind.head).open("rb") as file:
@@ -108,6 +113,13 @@ def save(home: Home, packed: Packed) -> Artifact:
     return Artifact(packed.kind, folder, stem, sequence, about)
 
 
+def drop(home: Home, kind: Kind, keys: pl.DataFrame) -> None:
+    """Remove entries for good, also from older artifacts that stay. The caller holds the lock."""
+    if len(keys):
+        tables = {kind.head: keys.select(kind.key).unique(maintain_order=True)}
+        save(home, pack(kind, "dropped", tables, model_version=1, parameters=_DROP, inputs={}))
+
+
 class Shelf:
     """The artifacts of one kind, and which of them holds the current rows of each key."""
 
@@ -138,14 +150,19 @@ class Shelf:
 
     def in_force(self) -> list[Artifact]:
         """The artifacts that hold current rows, oldest first."""
-        return [self.artifacts[sequence] for sequence in self.current["sequence"].unique().sort()]
+        live = (self.artifacts[sequence] for sequence in self.current["sequence"].unique().sort())
+        return [artifact for artifact in live if not artifact.is_drop]
 
     def find(self, *key: object) -> Artifact | None:
         """The artifact with this key's current rows, if it is whole."""
         found = self.current.filter(key="/".join(map(str, key)))["sequence"]
-        return (
-            self.artifacts[found[0]] if len(found) and self.artifacts[found[0]].is_whole else None
-        )
+        artifact = self.artifacts[found[0]] if len(found) else None
+        return artifact if artifact and artifact.is_whole and not artifact.is_drop else None
+
+    def holders(self) -> dict[str, Artifact]:
+        """The artifact of each key, unchecked."""
+        found = ((key, self.artifacts[sequence]) for key, sequence in self.current.rows())
+        return {key: artifact for key, artifact in found if not artifact.is_drop}
 
     def rows(
         self, table: str | None = None, keys: Iterable[str] | None = None, *, verify: bool = True

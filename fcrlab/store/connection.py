@@ -7,10 +7,11 @@ import duckdb
 
 from fcrlab.errors import InputError, RunError
 from fcrlab.store.home import Home
-from fcrlab.store.schema import check_format
+from fcrlab.store.schema import check_format, literal
 
 # DuckDB would otherwise go to the internet for an extension that a query mentions.
 OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
+MEMORY_LIMIT = "768MB"  # while writing
 
 
 class HeldError(RunError):
@@ -25,7 +26,9 @@ def connect(home: Home, *, read_only: bool, wait_seconds: float = 0) -> duckdb.D
     deadline = time.monotonic() + wait_seconds
     while True:
         try:
-            connection = duckdb.connect(home.database, read_only, OFFLINE)
+            connection = (
+                _attached(home) if read_only else duckdb.connect(home.database, False, OFFLINE)
+            )
             break
         except duckdb.Error as error:
             holder = _holder(error)
@@ -44,6 +47,19 @@ def connect(home: Home, *, read_only: bool, wait_seconds: float = 0) -> duckdb.D
 
 def first_line(error: Exception) -> str:
     return str(error).strip().splitlines()[0]
+
+
+def _attached(home: Home) -> duckdb.DuckDBPyConnection:
+    """Connections to one file would share their settings, and a reader locks its own."""
+    connection = duckdb.connect(config=OFFLINE)
+    try:
+        connection.execute(
+            f"ATTACH {literal(str(home.database))} AS results (TYPE duckdb, READ_ONLY)"
+        )
+        return connection.execute("USE results")
+    except BaseException:
+        connection.close()
+        raise
 
 
 def _holder(error: duckdb.Error) -> str | None:

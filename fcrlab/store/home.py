@@ -1,27 +1,35 @@
 """The home folder: its parts, its lock, and writes that are whole or absent."""
 
+import getpass
 import os
+import platform
+import sys
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from fcrlab.errors import InputError, RunError
+from fcrlab.formatting import printable
 from fcrlab.options.naming import named
 from fcrlab.progress import watcher
 from fcrlab.reading.files import HOME_MARKER
 
-# Of the artifacts and the database. Raising it needs a tested way to open every earlier one.
-FORMAT_VERSION = 1
-_PARTIAL = ".partial-"
+# Of the artifacts and the database. `migration.py` opens every earlier one.
+FORMAT_VERSION = 2
+_PARTIAL, _HOLDER = ".partial-", ".lock-holder"
 
 
 @dataclass(frozen=True)
 class Home:
+    """`purpose` is what others are told while they wait for the lock."""
+
     path: Path
+    purpose: str = field(default="", compare=False)
 
     @classmethod
     def at(cls, path: str | Path | None = None) -> "Home":
@@ -46,16 +54,40 @@ class Home:
             try:
                 lock.acquire(timeout=0)
             except Timeout:
-                watcher().say(f"Waiting for another fcrlab run on {self.path} to finish.")
+                watcher().say(
+                    f"Waiting for another fcrlab run on {self.path} to finish{self._holder()}."
+                )
                 lock.acquire()
         try:
             if lock.lock_counter == 1:
+                self._sign()
                 for leftover in self.path.rglob(f"{_PARTIAL}*"):
                     with suppress(OSError):
                         leftover.unlink()
             yield self
         finally:
+            if lock.lock_counter == 1:
+                with suppress(OSError):
+                    (self.path / _HOLDER).unlink()
             lock.release()
+
+    def _sign(self) -> None:
+        purpose = self.purpose or " ".join([Path(sys.argv[0]).name, *sys.argv[1:2]])
+        with suppress(OSError, KeyError):  # a full disk, or a user without a name
+            (self.path / _HOLDER).write_text(
+                f"{purpose}, process {os.getpid()} of {getpass.getuser()} on {platform.node()}, "
+                f"since {time.strftime('%Y-%m-%d %H:%M:%S')}",
+                "utf-8",
+                "replace",
+            )
+
+    def _holder(self) -> str:
+        for _ in range(5):  # it signs just after it takes the lock
+            with suppress(OSError):
+                if text := (self.path / _HOLDER).read_text("utf-8", "replace"):
+                    return f": {printable(text)}"
+            time.sleep(0.1)
+        return ""
 
 
 def refuse_newer(version: int, what: Path) -> None:

@@ -1,6 +1,17 @@
 """A kind of artifact. Each subject declares its own, and `sql/schema` defines their tables."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import polars as pl
+
+if TYPE_CHECKING:
+    import duckdb
+
+    from fcrlab.store.artifacts import Shelf
+
+# From the tables, and each kind's shelf by its head: the key columns, and values for other columns.
+Derive = Callable[["duckdb.DuckDBPyConnection", Mapping[str, "Shelf"]], pl.DataFrame]
 
 
 class Caveat(NamedTuple):
@@ -10,17 +21,32 @@ class Caveat(NamedTuple):
     note: str
 
 
+class Review(NamedTuple):
+    """How to tell whether an entry still rests on what the store holds.
+
+    `why_stale` gives that column for each entry that it can judge, null if the entry is current.
+    """
+
+    why_stale: Derive
+    entries: str
+    cure: str
+
+
 class Kind(NamedTuple):
     """Tables that are written and replaced together.
 
     A newer artifact replaces, in all `tables`, the rows of each `key` in its first table.
     It may hold other tables too, which are not loaded into DuckDB.
+
+    `upgrades` has, for a format, the step that fills its new columns in rows from an older one.
     """
 
     folder: str
     key: tuple[str, ...]
     tables: tuple[str, ...]
     caveat: Caveat | None = None
+    review: Review | None = None
+    upgrades: tuple[tuple[int, Derive], ...] = ()
 
     @property
     def head(self) -> str:

@@ -9,9 +9,9 @@ import duckdb
 
 from fcrlab.errors import InputError, RunError
 from fcrlab.options.naming import named
-from fcrlab.store import schema
+from fcrlab.store import derived, migration, schema
 from fcrlab.store.artifacts import Shelf
-from fcrlab.store.connection import OFFLINE, DamagedError, HeldError, connect, first_line
+from fcrlab.store.connection import MEMORY_LIMIT, DamagedError, HeldError, connect, first_line
 from fcrlab.store.home import Home, replacing
 from fcrlab.store.kinds import Kind
 from fcrlab.store.pending import Pending
@@ -19,7 +19,6 @@ from fcrlab.store.runs import RUNS
 
 # Long enough for someone's `fcrlab sql` to finish.
 _WAIT_SECONDS = 3
-_MEMORY_LIMIT = "768MB"
 
 
 @dataclass
@@ -87,16 +86,25 @@ def _load(home: Home, kinds: Sequence[Kind], *, remake: bool, force: bool) -> Lo
         if not home.database.exists():
             _create(home)
         with closing(connect(home, read_only=False, wait_seconds=_WAIT_SECONDS)) as connection:
-            connection.execute(f"SET memory_limit = '{_MEMORY_LIMIT}'")
+            connection.execute(f"SET memory_limit = '{MEMORY_LIMIT}'")
             connection.execute("SET enable_progress_bar = false")
             connection.begin()
             _prepare(connection, home, kinds)
+            known = [derived.stale_entries(connection, kind) for kind in kinds]
             if remake:
                 _empty(connection, shelves, force)
             for shelf in shelves:
                 _catch_up(connection, Pending.find(connection, shelf), loaded)
+            derived.derive(connection, shelves)
+            for kind, before in zip(kinds, known, strict=True):
+                if len(stale := derived.stale_entries(connection, kind)):
+                    loaded.notes += derived.stale_note(
+                        kind, stale.join(before, kind.key, "anti"), "Now stale"
+                    )
             connection.commit()
+            migration.finish_format(connection)
             connection.execute("CHECKPOINT")  # so that the file answers when copied alone
+            must_convert = migration.has_newer_storage(connection)
     except duckdb.Error as error:
         if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
             raise KeyboardInterrupt from None
@@ -106,6 +114,8 @@ def _load(home: Home, kinds: Sequence[Kind], *, remake: bool, force: bool) -> Lo
             f"Could not load {home.database}: {first_line(error)}\nThe results are kept in "
             "parquet. Mend the cause, then run `fcrlab load`, or `fcrlab rebuild`."
         ) from error
+    if must_convert:
+        loaded.notes += migration.convert_storage(home)
     for shelf in shelves:
         loaded.notes += [f"{path} is damaged, and was set aside." for path in shelf.unreadable]
         shelf.tidy(kinds)
@@ -115,21 +125,21 @@ def _load(home: Home, kinds: Sequence[Kind], *, remake: bool, force: bool) -> Lo
 def _create(home: Home) -> None:
     # A log without its database would be replayed into the new one.
     home.database.with_suffix(".duckdb.wal").unlink(missing_ok=True)
-    with replacing(home.database) as partial, duckdb.connect(partial, config=OFFLINE) as connection:
+    with replacing(home.database) as partial, migration.new_database(partial) as connection:
         connection.begin()
         schema.create_missing(connection)
         connection.commit()
-        connection.execute("CHECKPOINT")
 
 
 def _prepare(connection: duckdb.DuckDBPyConnection, home: Home, kinds: Sequence[Kind]) -> None:
     existing = schema.existing_tables(connection)
-    if "fcrlab_format" not in existing and (taken := existing & schema.definitions().keys()):
+    if "fcrlab_format" not in existing and (taken := existing.keys() & schema.definitions().keys()):
         raise InputError(
             f"{home.database} was not made by fcrlab, and has its own {', '.join(sorted(taken))}. "
             f"Move it away and run `fcrlab load`, or use another {named('home')}."
         )
     created = schema.create_missing(connection)
+    migration.alter_tables(connection)
     for kind in kinds:
         if created.intersection(kind.tables):
             connection.execute("DELETE FROM fcrlab_loaded WHERE kind = ?", [kind.head])
@@ -164,7 +174,8 @@ def _catch_up(connection: duckdb.DuckDBPyConnection, pending: Pending, loaded: L
     for table in pending.kind.tables:
         connection.execute(f"DELETE FROM {table} WHERE {pending.replaces}")
         for select in pending.selects(connection, table):
-            connection.execute(f"INSERT INTO {table} BY NAME {select}")
+            rows = migration.completed(connection, table, select)
+            connection.execute(f"INSERT INTO {table} BY NAME {rows}")
     connection.execute(
         f"DELETE FROM fcrlab_loaded WHERE kind = ? AND key IN (SELECT key FROM _pending_{head})",
         [head],

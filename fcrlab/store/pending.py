@@ -20,10 +20,12 @@ class Pending:
     damaged: list[Artifact]
 
     @classmethod
-    def find(cls, connection: duckdb.DuckDBPyConnection, shelf: Shelf) -> "Pending":
+    def find(
+        cls, connection: duckdb.DuckDBPyConnection, shelf: Shelf, *, anew: bool = False
+    ) -> "Pending":
         query = "SELECT key, sequence FROM fcrlab_loaded WHERE kind = ?"
         loaded = connection.sql(query, params=[shelf.kind.head]).pl()
-        keys = shelf.current.join(loaded, ["key", "sequence"], "anti")
+        keys = shelf.current.join(loaded.clear() if anew else loaded, ["key", "sequence"], "anti")
         waiting = [shelf.artifacts[sequence] for sequence in keys["sequence"].unique().sort()]
         whole = [artifact for artifact in waiting if artifact.is_whole]
         keys = keys.filter(pl.col("sequence").is_in([artifact.sequence for artifact in whole]))

@@ -1,4 +1,8 @@
-"""Read-only SQL on a home, with the results that are not loaded yet laid over the database."""
+"""Read a home without writing to it.
+
+Temporary views and tables hide those in the file wherever it lags: results that are not loaded
+yet, the columns of a newer format, and what has become stale.
+"""
 
 import re
 import tempfile
@@ -9,7 +13,7 @@ import duckdb
 
 from fcrlab.errors import InputError
 from fcrlab.options.naming import named
-from fcrlab.store import schema
+from fcrlab.store import derived, migration, schema
 from fcrlab.store.artifacts import Shelf
 from fcrlab.store.connection import OFFLINE, DamagedError, HeldError, connect
 from fcrlab.store.home import Home
@@ -19,6 +23,7 @@ from fcrlab.store.pending import Pending
 _WAIT_SECONDS = 1
 # DuckDB runs a PIVOT as several statements.
 _READING = {"SELECT", "EXPLAIN", "MULTI", "PRAGMA"}
+_READ_ONLY = "A query is read-only, and {}. For that, open results.duckdb with DuckDB itself."
 
 
 @contextmanager
@@ -33,6 +38,7 @@ def reading(
         connection.execute("SET enable_progress_bar = false")
         connection.execute("SET TimeZone = 'Europe/Oslo'")
         _lay_over(connection, shelves, notes)
+        derived.derive(connection, shelves, lambda table: _copy_to_memory(connection, table))
         yield connection
 
 
@@ -40,14 +46,19 @@ def reading(
 def answering(
     home: Home, kinds: Sequence[Kind], query: str, notes: list[str]
 ) -> Iterator[duckdb.DuckDBPyConnection]:
-    """The result of a user's statement, to fetch from."""
-    check_read_only(query)
+    """The result of a user's statement, to fetch from. DuckDB itself keeps it from writing."""
     try:
+        statements = duckdb.extract_statements(query)
+        if len(statements) != 1:
+            raise InputError(f"Give one SQL statement, not {len(statements)}.")
+        if (sort := statements[0].type.name) not in _READING:
+            raise InputError(_READ_ONLY.format(f"this is a {sort} statement"))
         with reading(home, kinds, notes) as connection:
-            for kind in kinds:
-                if kind.caveat and connection.execute(kind.caveat.rows).fetchone():
-                    notes.append(kind.caveat.note)
+            notes += _caveats(connection, kinds, query)
+            _confine(connection, query, is_select=sort == "SELECT")
             yield connection.execute(query)
+    except duckdb.PermissionException:
+        raise InputError(_READ_ONLY.format("only a plain SELECT may open files")) from None
     except duckdb.Error as error:
         raise InputError(str(error)) from None
 
@@ -59,20 +70,36 @@ def check_has_results(home: Home) -> None:
         )
 
 
-def check_read_only(query: str) -> None:
+def _confine(connection: duckdb.DuckDBPyConnection, query: str, *, is_select: bool) -> None:
+    """What DuckDB takes as a subquery cannot write, and may read files. The rest gets no files."""
     try:
-        statements = duckdb.extract_statements(query)
+        connection.execute("DESCRIBE FROM query(?)", [query])
     except duckdb.Error as error:
-        raise InputError(str(error)) from None
-    if len(statements) != 1:
-        raise InputError(f"Give one SQL statement, not {len(statements)}.")
-    if explained := re.match(r"\s*explain\s+analy[sz]e\b(.*)", query, re.IGNORECASE | re.DOTALL):
-        check_read_only(explained[1])  # which really runs it
-    if statements[0].type.name not in _READING:
-        raise InputError(
-            f"A query is read-only, and this is a {statements[0].type.name} statement. "
-            "To change results.duckdb, open it with DuckDB itself."
-        )
+        if is_select:
+            reason = str(error).partition("\n\nLINE 1: DESCRIBE FROM query")[0]
+            is_writing = "must be at the top level" in reason
+            raise InputError(_READ_ONLY.format("this writes") if is_writing else reason) from None
+        views = "SELECT view_name FROM duckdb_views() WHERE temporary AND NOT internal"
+        for (view,) in connection.execute(views).fetchall():
+            if view in schema.definitions():
+                _copy_to_memory(connection, view)
+        connection.execute("SET enable_external_access = false")
+        connection.execute("SET disabled_filesystems = 'LocalFileSystem'")  # also the database's
+    # Or a function could send DuckDB's log or profile to a file.
+    connection.execute("SET lock_configuration = true")
+
+
+def _caveats(
+    connection: duckdb.DuckDBPyConnection, kinds: Sequence[Kind], query: str
+) -> Iterator[str]:
+    words = set(re.findall(r"\w+", query.lower()))
+    views = "SELECT lower(view_name) FROM duckdb_views() WHERE NOT temporary AND NOT internal"
+    may_read_any = any(view in words for (view,) in connection.execute(views).fetchall())
+    for kind in kinds:
+        if kind.caveat and connection.execute(kind.caveat.rows).fetchall():
+            yield kind.caveat.note
+        if may_read_any or words.intersection(kind.tables):
+            yield from derived.stale_note(kind, derived.stale_entries(connection, kind))
 
 
 def _open(home: Home, notes: list[str]) -> duckdb.DuckDBPyConnection:
@@ -90,28 +117,35 @@ def _open(home: Home, notes: list[str]) -> duckdb.DuckDBPyConnection:
 def _lay_over(
     connection: duckdb.DuckDBPyConnection, shelves: list[Shelf], notes: list[str]
 ) -> None:
-    """Temporary views hide the tables of the same name."""
     [(database,)] = connection.execute("SELECT current_database()").fetchall()
     existing = schema.existing_tables(connection)
-    definitions = schema.definitions()
-    for table in definitions.keys() - existing:
-        definition = definitions[table].replace("CREATE TABLE", "CREATE TEMP TABLE")
-        connection.execute(definition.partition("\nCOMMENT")[0])
+    if "fcrlab_loaded" not in existing:
+        create = schema.definitions()["fcrlab_loaded"].create
+        connection.execute(create.replace("CREATE TABLE", "CREATE TEMP TABLE"))
     for shelf in shelves:
-        pending = Pending.find(connection, shelf)
+        # A table that the user has dropped is read whole from parquet, as a load would.
+        pending = Pending.find(connection, shelf, anew=not existing.keys() >= {*shelf.kind.tables})
         notes += [f"{each.path('*')} is damaged, and left out." for each in pending.damaged]
-        if not pending.artifacts:
-            continue
-        pending.register(connection)
+        if pending.artifacts:
+            pending.register(connection)
         for table in shelf.kind.tables:
-            stored = f'"{database}".main.{table}'
-            if table not in existing:
-                stored = f"_empty_{table}"
-                connection.execute(f"ALTER TABLE temp.{table} RENAME TO {stored}")
-            types = connection.execute(f"DESCRIBE {stored}").fetchall()
-            columns = ", ".join(
-                f'CAST("{name}" AS {type_}) AS "{name}"' for name, type_, *_ in types
-            )
-            parts = [f"SELECT * FROM {stored} WHERE NOT {pending.replaces}"]
-            union = " UNION ALL BY NAME ".join(parts + pending.selects(connection, table))
-            connection.execute(f"CREATE TEMP VIEW {table} AS SELECT {columns} FROM ({union})")
+            if not pending.artifacts and not migration.missing_columns(
+                table, existing.get(table, ())
+            ):
+                continue
+            parts = pending.selects(connection, table)
+            if table in existing:
+                kept = f" WHERE NOT {pending.replaces}" * bool(pending.artifacts)
+                parts.insert(0, f'SELECT * FROM "{database}".main.{table}{kept}')
+            nothing = f"SELECT NULL AS {shelf.kind.key[0]} LIMIT 0"
+            whole = (migration.completed(connection, table, part) for part in parts or [nothing])
+            connection.execute(f"CREATE TEMP VIEW {table} AS {' UNION ALL BY NAME '.join(whole)}")
+
+
+def _copy_to_memory(connection: duckdb.DuckDBPyConnection, table: str) -> None:
+    is_there = "FROM duckdb_tables() WHERE temporary AND table_name = ?"
+    if not connection.execute(is_there, [table]).fetchall():
+        connection.execute(
+            f"CREATE TEMP TABLE _copy AS FROM {table}; DROP VIEW IF EXISTS temp.{table}; "
+            f"ALTER TABLE _copy RENAME TO {table}"
+        )

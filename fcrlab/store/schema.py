@@ -1,50 +1,68 @@
-"""Create our tables from the files in `sql/schema`, and check a database's format."""
+"""Our tables, as the files in `sql/schema` define them."""
 
 import re
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
 import duckdb
 
 from fcrlab.store.home import FORMAT_VERSION, refuse_newer
 
 _TABLE = re.compile(r"-- (.+)\nCREATE TABLE (\w+) \(\n(.*?)\n\);", re.DOTALL)
-_COLUMN = re.compile(r"^ +(\w+) .*-- (.+)$", re.MULTILINE)
+_COLUMN = re.compile(r"^ +(\w+) (\S+?)(?: NOT NULL)?(?: DEFAULT (.+?))?,? +-- (.+)$", re.MULTILINE)
 
 
-def definitions() -> dict[str, str]:
-    """The SQL for each table. The remarks in the files become its `COMMENT`s."""
-    statements = {}
+class Column(NamedTuple):
+    name: str
+    type: str
+    default: str  # SQL, or "" for none
+    comment: str
+
+    def commented(self, table: str) -> str:
+        return f"COMMENT ON COLUMN {table}.{self.name} IS {literal(self.comment)};"
+
+
+class Definition(NamedTuple):
+    create: str
+    comment: str
+    columns: list[Column]
+
+
+@cache
+def definitions() -> dict[str, Definition]:
+    """The remarks in the files become each table's and column's `COMMENT`."""
+    tables = {}
     for file in sorted((files("fcrlab.sql") / "schema").iterdir(), key=lambda file: file.name):
         for block in file.read_text("utf-8").split("\n\n"):
             if found := _TABLE.search(block):
                 remark, table, body = found.groups()
-                comments = [f"TABLE {table} IS {literal(remark.replace(chr(10) + '--', ''))}"]
-                comments += [
-                    f"COLUMN {table}.{column} IS {literal(text)}"
-                    for column, text in _COLUMN.findall(body)
-                ]
-                statements[table] = block + "".join(f"\nCOMMENT ON {each};" for each in comments)
-    return statements
+                columns = [Column(*each) for each in _COLUMN.findall(body)]
+                tables[table] = Definition(block, remark.replace("\n--", ""), columns)
+    return tables
 
 
-def existing_tables(connection: duckdb.DuckDBPyConnection) -> set[str]:
+def existing_tables(connection: duckdb.DuckDBPyConnection) -> dict[str, list[str]]:
+    """The tables in the file, and their columns."""
     found = connection.execute(
-        "SELECT table_name FROM duckdb_tables() "
-        "WHERE database_name = current_database() AND schema_name = 'main'"
+        "SELECT table_name, list(column_name ORDER BY column_index) "
+        "FROM duckdb_columns() SEMI JOIN duckdb_tables() USING (table_oid) "
+        "WHERE database_name = current_database() AND schema_name = 'main' GROUP BY 1"
     )
-    return {name for (name,) in found.fetchall()}
+    return dict(found.fetchall())
 
 
 def create_missing(connection: duckdb.DuckDBPyConnection) -> set[str]:
     """Create the tables that are not there, and return their names."""
-    existing = existing_tables(connection)
-    missing = {name: sql for name, sql in definitions().items() if name not in existing}
-    for sql in missing.values():
-        connection.execute(sql)
+    missing = definitions().keys() - existing_tables(connection).keys()
+    for name in sorted(missing):
+        create, comment, columns = definitions()[name]
+        comments = "".join(column.commented(name) for column in columns)
+        connection.execute(f"{create}\nCOMMENT ON TABLE {name} IS {literal(comment)};{comments}")
     if "fcrlab_format" in missing:
         connection.execute("INSERT INTO fcrlab_format VALUES (?)", [FORMAT_VERSION])
-    return set(missing)
+    return missing
 
 
 def check_format(connection: duckdb.DuckDBPyConnection, path: Path) -> None:
@@ -54,5 +72,5 @@ def check_format(connection: duckdb.DuckDBPyConnection, path: Path) -> None:
 
 
 def literal(text: str) -> str:
-    """Our own text as SQL, for the few statements that take no parameters."""
+    """Text as SQL, for the few statements that take no parameters."""
     return "'" + text.replace("'", "''") + "'"

@@ -1,14 +1,9 @@
--- What unavailable hours cost each scenario.
-WITH lost AS (
-    SELECT scenario_id, count(*) AS lost_hours, sum(price_eur_per_mw) AS lost_eur_per_mw
-    FROM hourly
-    WHERE NOT available
-    GROUP BY scenario_id
-)
+-- What unavailable hours cost each scenario, counting only what the market would have bought.
 SELECT
-    source, year, area, rules, power_mw, energy_mwh, lost_hours,
-    round(lost_eur_per_mw * bid_mw, 2) AS lost_eur
-FROM lost
-JOIN scenarios USING (scenario_id)
-ORDER BY lost_eur DESC
+    source, year, area, rules, power_mw, energy_mwh, is_whole_year, is_stale,
+    hours - available_hours AS lost_hours,
+    round(sold_bid_eur - revenue_eur, 2) AS lost_eur
+FROM scenarios
+WHERE available_hours < hours
+ORDER BY is_stale, is_whole_year DESC, lost_eur DESC
 LIMIT 20;

@@ -28,7 +28,9 @@ CREATE TABLE belgium_years (
     hours_in_year INTEGER NOT NULL,             -- 8,760 or 8,784
     merit_order_blocks INTEGER NOT NULL,        -- Blocks offered in, and cleared again from a bid list
     price_taker_blocks INTEGER NOT NULL,        -- Blocks offered in, at the published price
-    why_no_bid VARCHAR                          -- Why the asset does not qualify; NULL if it does
+    why_no_bid VARCHAR,                         -- Why the asset does not qualify; NULL if it does
+    is_stale BOOLEAN DEFAULT false,             -- Whether a newer file has other results or bids for its blocks
+    why_stale VARCHAR                           -- What has changed; NULL if nothing has
 );
 
 -- One row for each Belgian asset and local month.

@@ -20,22 +20,24 @@ CREATE TABLE ercot_inputs (
 
 -- One row for each method, battery and operating day. A stream is NULL where it is unknown.
 CREATE TABLE ercot_days (
-    method VARCHAR NOT NULL,      -- settled or gross
-    resource VARCHAR NOT NULL,    -- The battery's generation or ESR resource
-    day DATE NOT NULL,            -- Operating day (America/Chicago)
-    da_energy_usd DOUBLE,         -- Day-ahead energy, USD
-    rt_energy_usd DOUBLE,         -- Real-time energy, USD
-    regup_usd DOUBLE,             -- Regulation up, USD
-    regdown_usd DOUBLE,           -- Regulation down, USD
-    rrs_usd DOUBLE,               -- Responsive reserve, USD
-    ecrs_usd DOUBLE,              -- Contingency reserve, USD
-    nonspin_usd DOUBLE,           -- Non-spinning reserve, USD
-    total_usd DOUBLE,             -- Sum of the streams that are known, USD
-    is_partial BOOLEAN NOT NULL,  -- Whether something was missing; see ercot_checks
-    capacity_mw DOUBLE,           -- From the master list, or the day's highest HSL, MW
-    settlement_point VARCHAR,     -- Where it is priced
-    qse VARCHAR,                  -- Its scheduling entity
-    load_resource VARCHAR         -- The load that it charged through, before 5 December 2025
+    method VARCHAR NOT NULL,         -- settled or gross
+    resource VARCHAR NOT NULL,       -- The battery's generation or ESR resource
+    day DATE NOT NULL,               -- Operating day (America/Chicago)
+    da_energy_usd DOUBLE,            -- Day-ahead energy, USD
+    rt_energy_usd DOUBLE,            -- Real-time energy, USD
+    regup_usd DOUBLE,                -- Regulation up, USD
+    regdown_usd DOUBLE,              -- Regulation down, USD
+    rrs_usd DOUBLE,                  -- Responsive reserve, USD
+    ecrs_usd DOUBLE,                 -- Contingency reserve, USD
+    nonspin_usd DOUBLE,              -- Non-spinning reserve, USD
+    total_usd DOUBLE,                -- Sum of the streams that are known, USD
+    is_partial BOOLEAN NOT NULL,     -- Whether something was missing; see ercot_checks
+    capacity_mw DOUBLE,              -- From the master list, or the day's highest HSL, MW
+    settlement_point VARCHAR,        -- Where it is priced
+    qse VARCHAR,                     -- Its scheduling entity
+    load_resource VARCHAR,           -- The load that it charged through, before 5 December 2025
+    is_stale BOOLEAN DEFAULT false,  -- Whether the day's files or the model have been replaced since
+    why_stale VARCHAR                -- What has changed; NULL if nothing has
 );
 
 -- One row for each method, battery and month.
@@ -55,27 +57,30 @@ CREATE TABLE ercot_months (
     capacity_mw DOUBLE,             -- From the master list, or the highest day-ahead HSL, MW
     days INTEGER NOT NULL,          -- Days on which the files have it
     partial_days INTEGER NOT NULL,  -- Those with something missing
-    is_partial BOOLEAN NOT NULL     -- Whether there is such a day
+    is_partial BOOLEAN NOT NULL,    -- Whether there is such a day
+    is_stale BOOLEAN DEFAULT false  -- As in ercot_years
 );
 
 -- One row for each method, battery and year.
 CREATE TABLE ercot_years (
-    method VARCHAR NOT NULL,        -- settled or gross
-    resource VARCHAR NOT NULL,      -- The battery's generation or ESR resource
-    year INTEGER NOT NULL,          -- Of the operating days
-    da_energy_usd DOUBLE,           -- Day-ahead energy, USD
-    rt_energy_usd DOUBLE,           -- Real-time energy, USD
-    regup_usd DOUBLE,               -- Regulation up, USD
-    regdown_usd DOUBLE,             -- Regulation down, USD
-    rrs_usd DOUBLE,                 -- Responsive reserve, USD
-    ecrs_usd DOUBLE,                -- Contingency reserve, USD
-    nonspin_usd DOUBLE,             -- Non-spinning reserve, USD
-    total_usd DOUBLE,               -- Sum of the streams that are known, USD
-    capacity_mw DOUBLE,             -- From the master list, or the highest day-ahead HSL, MW
-    days INTEGER NOT NULL,          -- Days on which the files have it
-    partial_days INTEGER NOT NULL,  -- Those with something missing
-    is_partial BOOLEAN NOT NULL,    -- Whether there is such a day
-    usd_per_kw_year DOUBLE          -- total_usd for each kW, scaled from its days to a whole year
+    method VARCHAR NOT NULL,         -- settled or gross
+    resource VARCHAR NOT NULL,       -- The battery's generation or ESR resource
+    year INTEGER NOT NULL,           -- Of the operating days
+    da_energy_usd DOUBLE,            -- Day-ahead energy, USD
+    rt_energy_usd DOUBLE,            -- Real-time energy, USD
+    regup_usd DOUBLE,                -- Regulation up, USD
+    regdown_usd DOUBLE,              -- Regulation down, USD
+    rrs_usd DOUBLE,                  -- Responsive reserve, USD
+    ecrs_usd DOUBLE,                 -- Contingency reserve, USD
+    nonspin_usd DOUBLE,              -- Non-spinning reserve, USD
+    total_usd DOUBLE,                -- Sum of the streams that are known, USD
+    capacity_mw DOUBLE,              -- From the master list, or the highest day-ahead HSL, MW
+    days INTEGER NOT NULL,           -- Days on which the files have it
+    partial_days INTEGER NOT NULL,   -- Those with something missing
+    is_partial BOOLEAN NOT NULL,     -- Whether there is such a day
+    usd_per_kw_year DOUBLE,          -- total_usd for each kW, scaled from its days to a whole year
+    is_stale BOOLEAN DEFAULT false,  -- Whether a day of this method and year is stale, or not added up
+    why_stale VARCHAR                -- What has changed; NULL if nothing has
 );
 
 -- Validation and coverage: what was missing or odd on each day.

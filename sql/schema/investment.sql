@@ -15,7 +15,10 @@ CREATE TABLE investments (
     spot VARCHAR[] NOT NULL,               -- Day-ahead price files
     spot_eur_per_mwh DOUBLE NOT NULL,      -- The flat energy price, used if there are no such files
     scale_part_years BOOLEAN NOT NULL,     -- Whether part years were scaled up, and not left out
-    notes VARCHAR[] NOT NULL               -- The warnings that came with it
+    notes VARCHAR[] NOT NULL,              -- The warnings that came with it
+    spot_hashes VARCHAR,                   -- The full path and content hash of each day-ahead input, as JSON
+    is_stale BOOLEAN DEFAULT false,        -- Whether its scenarios or day-ahead files have changed since
+    why_stale VARCHAR                      -- What has changed; NULL if nothing has
 );
 
 -- One row for each appraisal and battery, over its seeds and price years.
@@ -37,9 +40,9 @@ CREATE TABLE investment_batteries (
     bid_mw DOUBLE NOT NULL,           -- As in scenarios
     bid_limit VARCHAR NOT NULL,       -- As in scenarios
     investment_eur DOUBLE NOT NULL,   -- EUR at the start
-    npv_p10_eur DOUBLE NOT NULL,      -- A tenth of the scenarios have a lower NPV
+    npv_p10_eur DOUBLE NOT NULL,      -- The low NPV, EUR. Price years weigh equally, here and below
     npv_p50_eur DOUBLE NOT NULL,      -- Median NPV, EUR
-    npv_p90_eur DOUBLE NOT NULL,      -- A tenth of the scenarios have a higher NPV
+    npv_p90_eur DOUBLE NOT NULL,      -- The high NPV, EUR
     irr_pct DOUBLE,                   -- Median IRR; NULL if there is none
     why_no_irr VARCHAR,               -- Why some scenario has none
     payback_years DOUBLE,             -- Median, not discounted; NULL for never
@@ -48,7 +51,8 @@ CREATE TABLE investment_batteries (
     years INTEGER NOT NULL,           -- How many price years
     seeds INTEGER NOT NULL,           -- How many seeds
     is_best BOOLEAN NOT NULL,         -- Highest median NPV of the rows that differ only in size
-    is_on_edge BOOLEAN NOT NULL       -- Has the least or most power or energy of those rows
+    is_on_edge BOOLEAN NOT NULL,      -- Has the least or most power or energy of those rows
+    is_stale BOOLEAN DEFAULT false    -- As in investments
 );
 
 -- One row for each appraisal and scenario.
@@ -58,7 +62,7 @@ CREATE TABLE investment_scenarios (
     investment_eur DOUBLE NOT NULL,        -- EUR at the start
     revenue_eur DOUBLE NOT NULL,           -- The scenario's revenue when it was appraised
     energy_cost_eur DOUBLE NOT NULL,       -- Net energy and tariff over the same hours, EUR
-    year_share DOUBLE NOT NULL,            -- The share of a year that those hours are, 0-1
+    year_share DOUBLE NOT NULL,            -- The share of a year that its revenue is for, 0-1
     from_hourly BOOLEAN NOT NULL,          -- False if energy and ageing are estimated from months
     full_cycles_per_year DOUBLE NOT NULL,  -- Full equivalent cycles
     calendar_loss_pct DOUBLE NOT NULL,     -- Capacity lost to time in the first year, 0-100
@@ -68,7 +72,9 @@ CREATE TABLE investment_scenarios (
     irr_pct DOUBLE,                        -- Internal rate of return; NULL if there is none
     why_no_irr VARCHAR,                    -- Why there is none
     payback_years DOUBLE,                  -- Not discounted; NULL for never
-    break_even_eur_per_mw DOUBLE           -- The mean reserve price at which the NPV is 0
+    break_even_eur_per_mw DOUBLE,          -- The mean reserve price at which the NPV is 0
+    rests_on VARCHAR,                      -- The scenario's prices_hash, frequency_hash and model_version then
+    is_stale BOOLEAN DEFAULT false         -- As in investments
 );
 
 -- One row for each appraisal, scenario and project year.

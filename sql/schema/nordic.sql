@@ -97,7 +97,11 @@ CREATE TABLE scenarios (
     has_hourly BOOLEAN NOT NULL,             -- Whether its rows are in hourly
     prices_hash VARCHAR NOT NULL,            -- Hash of the prices used
     frequency_hash VARCHAR NOT NULL,         -- Hash of the trace used
-    model_version INTEGER NOT NULL           -- Version of the model that computed it
+    model_version INTEGER NOT NULL,          -- Version of the model that computed it
+    covered_hours INTEGER,                   -- Hours whose prices and frequency are known
+    is_whole_year BOOLEAN,                   -- Whether it spans the year, and covers at least 95% of it
+    is_stale BOOLEAN DEFAULT false,          -- Whether its prices, trace or model have been replaced since
+    why_stale VARCHAR                        -- What has changed; NULL if nothing has
 );
 
 -- One row for each scenario and local month.

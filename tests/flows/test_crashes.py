@@ -1,5 +1,6 @@
 """Kills, Ctrl-C, a full disk and two runs at once never leave a half-loaded store."""
 
+import os
 import re
 import shutil
 import signal
@@ -123,7 +124,7 @@ def test_two_runs_at_once(cli, forked, study, tmp_path):
     logs = [tmp_path / "a.log", tmp_path / "b.log"]
     with forked(logs[0], "fcrlab", *study[1]) as a, forked(logs[1], "fcrlab", *study[1]) as b:
         with Home.at(cli.home).locked():  # so that both are surely under way together
-            wait_until(lambda: all("Waiting for another" in log.read_text() for log in logs))
+            wait_until(lambda: all(f"process {os.getpid()} of" in log.read_text() for log in logs))
         assert (exit_code(a), exit_code(b)) == (0, 0)
     assert all_rows(cli.home) == study[2]
     assert query(cli.home, "SELECT computed FROM runs ORDER BY finished_at") == [(1,), (300,), (0,)]

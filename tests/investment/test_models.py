@@ -80,6 +80,7 @@ def test_cash_flows_by_hand():
         20,
         ageing.Wear(0.06, 0.04, 300),
         1,
+        1,
         lambda left: (1, 1) if left > 0.89 else (0.5, 0.8),
     )
     assumed = Assumptions(

@@ -49,7 +49,7 @@ def test_the_choices_are_those_that_the_models_know():
     assert (get_args(Area), get_args(ProfileName)) == (AREAS, tuple(PROFILES))
     assert get_args(ActivationTime) == tuple(ACTIVATION_HOURS)
     assert list(SUMMARIES) == list(COMMANDS)
-    assert all(f"\n    {name} " in definitions()["scenarios"] for name in PARAMETERS)
+    assert {column.name for column in definitions()["scenarios"].columns} >= set(PARAMETERS)
 
 
 def test_a_new_option_is_an_axis_and_changes_no_id_at_its_default():

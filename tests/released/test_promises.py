@@ -7,7 +7,7 @@ from pathlib import Path
 
 import duckdb
 import pytest
-from helpers import query
+from helpers import query, sweep
 from make_store import COMMANDS
 
 HERE = Path(__file__).parent
@@ -30,6 +30,7 @@ def test_a_released_store_opens_whole_and_rebuilds_to_the_same(cli, released):
     assert len(before) == 26 and all(rows[0][0] for rows in before.values())
     together = " UNION ALL ".join(before)
     assert [tuple(row.values()) for row in cli.json("sql", together)] == query(released, together)
+    assert sweep(released, prices="2024.csv").computed == 0  # the archive lacks its trace
     for command in ("load", "rebuild"):
         cli.ok(command)
         assert {sql: query(released, sql) for sql in before} == before
@@ -50,7 +51,10 @@ def test_its_commands_compute_nothing_again_and_keep_their_ids(cli, prefect_api,
     before = sorted(query(released, ids))
     for command in COMMANDS:
         result = cli(*command.split())
-        assert result.code == command.startswith("prequal"), result.err
+        # That year has six empty months, which the release took for a whole one.
+        assert result.code == (2 if "gaps" in command else command.startswith("prequal")), (
+            result.err
+        )
         if command.startswith(("run", "ercot")):
             assert "\n0 " in f"\n{result.err}" and "already stored" in result.err
     assert sorted(query(released, ids)) == before

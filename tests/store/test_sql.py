@@ -1,5 +1,6 @@
 """`fcrlab sql`, `load` and `rebuild`, also while someone has the database open."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -8,7 +9,7 @@ from importlib.resources import files
 
 import duckdb
 import pytest
-from helpers import all_rows, copy_home, query, statnett_csv, sweep, write
+from helpers import all_rows, copy_home, query, snapshot, statnett_csv, sweep, write
 
 
 @pytest.fixture(scope="module")
@@ -54,17 +55,31 @@ def test_formats(cli, prices):
 
 
 def test_it_is_read_only_and_mistakes_are_named(cli, prices, tmp_path):
+    before = snapshot(tmp_path)
     for sql in (
         "DELETE FROM hourly",
         "DROP TABLE hourly",
         "COPY hourly TO 'x.csv'",
         "EXPLAIN ANALYZE COPY hourly TO 'x.csv'",
+        "/* plan */ EXPLAIN (ANALYZE) COPY hourly TO 'x.csv'",
+        "WITH c AS (COPY hourly TO 'x.csv') FROM c",
+        "EXPLAIN ANALYZE DELETE FROM hourly",
+        f"EXPLAIN (ANALYZE) COPY hourly TO '{cli.home}/results.duckdb' (USE_TMP_FILE false)",
+        "EXPORT DATABASE 'x'",
+        "FROM enable_logging(storage = 'file', storage_path = 'x')",
     ):
-        assert "read-only" in cli.refused("sql", sql)
-    assert not (tmp_path / "x.csv").exists()
+        assert re.search("read-only|locked", cli.refused("sql", sql)), sql
+    assert snapshot(tmp_path) == before and not list(tmp_path.glob("x*"))
     assert "one SQL statement" in cli.refused("sql", "SELECT 1; SELECT 2")
     assert "revenue_eur" in cli.refused("sql", "SELECT revenue FROM hourly")
     assert "no results in" in cli.refused("sql", "SELECT 1", "--home", "elsewhere")
+
+
+def test_it_still_reads_files_and_pivots_also_before_a_load(cli, prices):
+    (cli.home / "results.duckdb").unlink()
+    assert cli.json("sql", "SELECT count(*) AS n FROM 'p.csv', scenarios") == [{"n": 96}]
+    assert cli.json("sql", "PIVOT (SELECT month FROM monthly) ON month") == [{"2024-01": 2}]
+    assert cli.json("sql", "EXPLAIN ANALYZE FROM hourly") and cli.json("sql", "SUMMARIZE monthly")
 
 
 def test_the_file_answers_alone_and_everything_has_a_comment(cli, prices, tmp_path):
@@ -86,7 +101,17 @@ def test_the_example_queries(cli, prices):
     assert example("best_batteries")[1]["mean_revenue_eur_per_mwh"] == 240
     sweep(cli.home, prices=prices, power_mw=2, energy_mwh=0.1)
     [(lost_hours,)] = query(cli.home, "SELECT 48 - min(available_hours) FROM scenarios")
-    assert [row["lost_eur"] for row in example("lost_revenue")] == [20 * lost_hours]
+    sweep(cli.home, prices=prices, power_mw=22, energy_mwh=1.1, cap_to_market=True)
+    assert [row["lost_eur"] for row in example("lost_revenue")] == [
+        110 * lost_hours,
+        20 * lost_hours,
+    ]
+    cli.ok(
+        "drop",
+        "--yes",
+        "--scenario",
+        *query(cli.home, "SELECT scenario_id FROM scenarios WHERE cap_to_market")[0],
+    )
     assert [(row["month"], row["revenue_eur"]) for row in example("months_of_the_best")] == [
         ("2024-01", 480)
     ]

@@ -7,13 +7,15 @@ from pathlib import Path
 import polars as pl
 
 from fcrlab.data import SAMPLE_PRICES
+from fcrlab.nordic.clock import year_hours
 from fcrlab.nordic.prices import energinet, mimer, statnett
 from fcrlab.nordic.prices.areas import SAMPLE
-from fcrlab.nordic.prices.hourly import merged
+from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, merged
 from fcrlab.reading.files import Member, as_paths, read_each
 from fcrlab.reading.once import once
 from fcrlab.reading.reader import read_tables
 
+_SAMPLE_YEAR = 2024
 _READERS = {
     statnett.LAYOUT: statnett.read,
     mimer.LAYOUT: mimer.read,
@@ -43,11 +45,7 @@ def read_price_files(paths: Iterable[Path], notes: list[str]) -> list[PriceFile]
         frames.setdefault(path, []).extend(found)
     files = []
     for path in sorted(frames, key=lambda path: path.stat().st_mtime_ns):
-        prices, content = merged(frames[path]), path.read_bytes()
-        # A copy of the sample is still the sample.
-        if content == SAMPLE_PRICES.read_bytes():
-            prices = prices.with_columns(source=pl.lit(SAMPLE))
-        files.append(PriceFile(path.name, content, prices))
+        files.append(PriceFile(path.name, path.read_bytes(), _sample_named(merged(frames[path]))))
     return files
 
 
@@ -63,3 +61,27 @@ def _overlaps(files: list[PriceFile]) -> list[str]:
             if lost := len(file.prices.join(final, final.columns, "anti", nulls_equal=True)):
                 notes.append(f"{lost:,} rows of {file.name} are replaced by a newer file.")
     return notes
+
+
+def _sample_named(prices: pl.DataFrame) -> pl.DataFrame:
+    """The sample is known by its prices, so it stays the sample when saved again, cut or edited."""
+    price, is_its_year = pl.col(PRICE_COLUMNS[0]), pl.col("year") == _SAMPLE_YEAR
+    rows = prices.filter(is_its_year, price.is_not_null())
+    if rows.is_empty():
+        return prices
+    # Its areas have one price, and its rows are in order. Parsing it as any file would be slower.
+    made_up = pl.read_csv(SAMPLE_PRICES, columns=["Area", "FCR-N Price EUR/MW"]).filter(Area="NO1")
+    hours = year_hours(_SAMPLE_YEAR).with_columns(made_up=made_up.to_series(1))
+    is_same = (price - pl.col("made_up")).abs() < 0.051  # a spreadsheet may have dropped a decimal
+    found = (
+        rows.join(hours, "timestamp")
+        .group_by("area")
+        .agg(share=is_same.mean(), values=price.filter(is_same).n_unique())
+    )
+    areas = found.filter(pl.col("share") >= 0.5, pl.col("values") >= 6)["area"]
+    if areas.is_empty():
+        return prices
+    is_sample = is_its_year & pl.col("area").is_in(areas.implode())
+    return merged(
+        [prices.with_columns(source=pl.when(is_sample).then(pl.lit(SAMPLE)).otherwise("source"))]
+    )

@@ -1,9 +1,11 @@
 """One area's prices for one year, laid on an unbroken run of hours."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash
@@ -39,8 +41,25 @@ class Market:
 
     @property
     def content_hash(self) -> str:
+        return content_hash(self._values().tobytes())
+
+    def part_with(self, prices_hash: str, hours: int) -> "Market | None":
+        """The run of whole days that a scenario was computed on, if those are still as they were.
+
+        More days, before or after, leave it current. They only show that it is a part year.
+        """
+        values, is_midnight = self._values(), self.hours.select(local().dt.hour() == 0).to_series()
+        for start in is_midnight.arg_true():
+            if (
+                start + hours <= len(values)
+                and content_hash(values[start : start + hours].tobytes()) == prices_hash
+            ):
+                return replace(self, hours=self.hours.slice(start, hours))
+        return None
+
+    def _values(self) -> NDArray[np.float64]:
         values = self.hours.select(pl.col("hour", *VALUE_COLUMNS).cast(pl.Float64))
-        return content_hash(values.fill_null(float("inf")).to_numpy().tobytes())
+        return values.fill_null(float("inf")).to_numpy(order="c")
 
 
 def lay_out(prices: pl.DataFrame, source: str, year: int, area: str) -> Market | None:

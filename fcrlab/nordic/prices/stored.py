@@ -1,19 +1,20 @@
 """Find the prices for a study, in files, in the store or at the publisher, and keep them."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from itertools import product
 from pathlib import Path
 
 import polars as pl
 
 from fcrlab.errors import InputError, RunError
-from fcrlab.fingerprint import content_hash
 from fcrlab.nordic.clock import current_year, local
 from fcrlab.nordic.prices.areas import SAMPLE, SOURCES
 from fcrlab.nordic.prices.files import PriceFile, read_given, read_price_files
 from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, merged
-from fcrlab.nordic.prices.market import Market, choose_markets
+from fcrlab.nordic.prices.market import Market, choose_markets, lay_out
 from fcrlab.options.naming import named
 from fcrlab.store.artifacts import Shelf, pack, save
 from fcrlab.store.home import Home
@@ -94,6 +95,13 @@ def stored_year(
     return merged(file.prices for file in files)
 
 
+def holds(home: Home, market: Market) -> bool:
+    """Whether the store has just these prices for the market's days."""
+    frame = stored_year(home, market.source, market.year)
+    stored = None if frame is None else lay_out(frame, *market.key)
+    return bool(stored and stored.part_with(market.content_hash, len(market.hours)))
+
+
 def download(source: str, year: int, home: Home, notes: list[str]) -> PriceFile:
     """A year from its publisher, unless the reply lacks prices that the store has."""
     from fcrlab.nordic.prices.downloads import download_prices
@@ -144,12 +152,18 @@ def keep(files: Sequence[PriceFile], home: Home) -> None:
         stored = stored_year(home, source, year)
         prices = merged([*([] if stored is None else [stored]), *(rows for _, rows in parts)])
         changed = stored is None or not prices.equals(stored)
-        inputs = dict(artifact.about["inputs"]) if artifact else {}
-        for file, _ in parts:
-            original = keep_original(_raw_folder(home, source, year), file.name, file.content)
-            if changed:  # originals are read again in the order of their times
-                original.touch()
-            inputs[original.name] = content_hash(file.content)
+        folder = _raw_folder(home, source, year)
+        had = set(folder.glob("[!.]*"))
+        originals = [keep_original(folder, file.name, file.content) for file, _ in parts]
+        if changed or not had.issuperset(originals):
+            _make_newest(originals)
+            _prune(
+                folder,
+                source,
+                year,
+                {path: rows for path, (_, rows) in zip(originals, parts, strict=True)},
+            )
+        inputs = {path.name: path.name.partition("-")[0] for path in sorted(folder.glob("[!.]*"))}
         if changed or not artifact or artifact.about["model_version"] != READER_VERSION:
             packed = pack(
                 PRICES,
@@ -164,3 +178,37 @@ def keep(files: Sequence[PriceFile], home: Home) -> None:
 
 def _raw_folder(home: Home, source: str, year: int) -> Path:
     return home.path / "raw" / source / str(year)
+
+
+def _make_newest(originals: Sequence[Path]) -> None:
+    """Originals are read again in the order of their times, which the clock may not keep."""
+    latest_ns = max(path.stat().st_mtime_ns for path in originals[0].parent.glob("[!.]*"))
+    for step, path in enumerate(originals, 1):
+        os.utime(path, ns=(moment := latest_ns + step * 1_000_000, moment))
+
+
+def _prune(folder: Path, source: str, year: int, known: dict[Path, pl.DataFrame]) -> None:
+    """Delete the originals that a newer one has replaced in every hour, all but the last such."""
+    paths = sorted(folder.glob("[!.]*"), key=lambda path: -path.stat().st_mtime_ns)
+    newer: list[dict[str, tuple[datetime, datetime]]] = []
+    replaced = []
+    for path in paths if len(paths) > 2 else ():
+        try:
+            rows = known[path] if path in known else read_price_files([path], [])[0].prices
+        except InputError:
+            continue  # what cannot be read cannot be judged
+        stamp = pl.col("timestamp")
+        ends = (
+            rows.filter(source=source, year=year)
+            .group_by("area")
+            .agg(first=stamp.min(), last=stamp.max())
+        )
+        spans = {area: (first, last) for area, first, last in ends.rows()}
+        if spans and all(
+            any(area in each and each[area][0] <= first and last <= each[area][1] for each in newer)
+            for area, (first, last) in spans.items()
+        ):
+            replaced.append(path)
+        newer.append(spans)
+    for path in replaced[1:]:
+        path.unlink()

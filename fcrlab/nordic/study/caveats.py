@@ -36,6 +36,11 @@ def _gaps(market: Market, scenarios: pl.DataFrame) -> Iterator[str]:
             f"{name} is a part year: prices run from {first:%Y-%m-%d} to {last:%Y-%m-%d}, and "
             f"revenue is for those {len(hours):,} hours only."
         )
+    elif len(part := scenarios.filter(~pl.col("is_whole_year"))):
+        yield (
+            f"{name} counts as a part year: only {part['covered_hours'].sort()[0]:,} of its "
+            f"{len(hours):,} hours have the prices and frequency that are needed."
+        )
     for product, column in zip(PRODUCTS, PRICE_COLUMNS, strict=True):
         unpriced = hours.filter(pl.col(column).is_null())["timestamp"]
         if len(unpriced) and (scenarios[f"{product}_mw"] > 0).any():

@@ -25,3 +25,11 @@ class Choice(Options):
     area: Annotated[tuple[str, ...], Option("Only these areas.", metavar="AREA", split=_upper)] = ()
     year: Annotated[tuple[int, ...], Option("Only these price years.", metavar="YEAR")] = ()
     rules: Annotated[tuple[str, ...], Option("Only these rules.", split=_lower)] = ()
+    source: Annotated[
+        tuple[str, ...],
+        Option("Only these price sources, such as statnett or sample.", split=_lower),
+    ] = ()
+
+    @property
+    def given(self) -> dict[str, tuple[str | int, ...]]:
+        return {name: values for name, values in self if values}

@@ -7,11 +7,14 @@ import duckdb
 import polars as pl
 
 from fcrlab.errors import InputError
+from fcrlab.nordic.battery import simulation
 from fcrlab.nordic.prices.areas import SAMPLE
-from fcrlab.nordic.prices.market import MarketKey
+from fcrlab.nordic.prices.market import MARKET_KEY, Market, lay_out
 from fcrlab.nordic.study.choice import Choice
+from fcrlab.nordic.study.coverage import described, with_coverage
 from fcrlab.options.naming import named
 
+PRICES_CHANGED = "the prices of {} {} have changed"
 _CHUNK_SCENARIOS = 200
 _HOURLY = (
     "scenario_id, epoch(timestamp)::BIGINT AS second, soc_start, "
@@ -32,17 +35,42 @@ def chosen(connection: duckdb.DuckDBPyConnection, choice: Choice, notes: list[st
         rows = rows.filter(pl.col(name).is_in(values)) if values else rows
     real = rows.filter(pl.col("source") != SAMPLE)
     if 0 < len(real) < len(rows):
-        notes.append(f"{len(rows) - len(real):,} scenarios on the made-up sample are left out.")
-        rows = real
-    mixed = rows.filter(pl.col("prices_hash").n_unique().over("source", "year", "area") > 1)
-    if len(mixed):
         notes.append(
-            f"The scenarios of {mixed['area'][0]} {mixed['year'][0]} were not all computed on the "
-            "same prices. Run them again before comparing."
+            f"{len(rows) - len(real):,} scenarios on the made-up sample are left out. "
+            "--source sample chooses them."
         )
+        rows = real
     return rows.sort(
         "source", "area", "year", "rules", "power_mw", "energy_mwh", "seed", maintain_order=True
     )
+
+
+def comparable(scenarios: pl.DataFrame, notes: list[str], *, scaled: bool = False) -> pl.DataFrame:
+    """Those that may be ranked together: current before stale, and whole years before part ones.
+
+    What is left out is noted. Part years stay if they will be `scaled`.
+    """
+    stale = scenarios.filter("is_stale")
+    if 0 < len(stale) < len(scenarios):
+        notes.append(f"{stale_sentence(stale)}, and are left out. Run them again.")
+        scenarios = scenarios.filter(~pl.col("is_stale"))
+    part = scenarios.filter(~pl.col("is_whole_year"))
+    if 0 < len(part) < len(scenarios) and not scaled:
+        notes.append(
+            f"{part_sentence(part)}, and are left out. `invest --scale-part-years` includes them."
+        )
+        scenarios = scenarios.filter("is_whole_year")
+    return scenarios
+
+
+def stale_sentence(stale: pl.DataFrame) -> str:
+    reasons = stale["why_stale"].unique(maintain_order=True)
+    more = "; and more" * (len(reasons) > 3)
+    return f"{len(stale):,} scenarios are stale ({'; '.join(reasons.head(3))}{more})"
+
+
+def part_sentence(part: pl.DataFrame) -> str:
+    return f"{len(part):,} scenarios cover only a part year ({described(part)})"
 
 
 def rows_of(
@@ -71,7 +99,43 @@ def with_details(
             yield row, hourly.get((row["scenario_id"],)), monthly[row["scenario_id"],]
 
 
-def reserve_prices(connection: duckdb.DuckDBPyConnection, key: MarketKey) -> pl.DataFrame:
-    query = "FROM prices WHERE source = ? AND year = ? AND area = ? ORDER BY timestamp"
-    rows: pl.DataFrame = connection.sql(query, params=list(key)).pl()
-    return rows.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC"))
+def by_prices(
+    connection: duckdb.DuckDBPyConnection, scenarios: pl.DataFrame
+) -> Iterator[tuple[pl.DataFrame, Market | None]]:
+    """Scenarios that were computed on the same prices, and those prices if the store has them."""
+    query = "FROM prices WHERE source = ? AND year = ? AND area = ?"
+    for key, rows in scenarios.group_by(MARKET_KEY, maintain_order=True):
+        prices = connection.sql(query, params=list(key)).pl()
+        market = lay_out(prices.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC")), *key)
+        for used, alike in rows.group_by("prices_hash", "hours", maintain_order=True):
+            yield alike, market and market.part_with(*used)
+
+
+def why_stale(connection: duckdb.DuckDBPyConnection, _shelves: object) -> pl.DataFrame:
+    """A scenario rests on its prices, its trace and the model."""
+    rows = connection.sql(
+        "SELECT scenario_id, source, year, area, prices_hash, s.hours, model_version, "
+        "s.frequency_hash <> f.frequency_hash AS is_other_trace "
+        "FROM scenarios s LEFT JOIN frequency_summary f USING (profile, seed)"
+    ).pl()
+    why = (
+        pl.when("is_other_trace")
+        .then(pl.lit("the frequency trace has changed"))
+        .when(pl.col("model_version") != simulation.MODEL_VERSION)
+        .then(pl.lit("the model has changed"))
+    )
+    changed = pl.format(PRICES_CHANGED, "area", "year")
+    parts = [
+        alike.select("scenario_id", why_stale=why if market else changed)
+        for alike, market in by_prices(connection, rows)
+    ]
+    return pl.concat(parts) if parts else pl.DataFrame()
+
+
+def coverage_of_format_1(connection: duckdb.DuckDBPyConnection, _shelves: object) -> pl.DataFrame:
+    rows = connection.sql("FROM scenarios WHERE covered_hours IS NULL").pl()
+    parts = [
+        with_coverage(alike, market).select("scenario_id", "covered_hours", "is_whole_year")
+        for alike, market in by_prices(connection, rows)
+    ]
+    return pl.concat(parts) if parts else pl.DataFrame()

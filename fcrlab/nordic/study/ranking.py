@@ -10,14 +10,29 @@ _ALWAYS = ("year", "area", "rules", "power_mw", "energy_mwh")
 
 
 def ranking(scenarios: pl.DataFrame) -> pl.DataFrame:
-    """The main figures, with the parameters that tell the rows apart."""
+    """The main figures, with the parameters that tell the rows apart.
+
+    Part years come after whole ones, and stale rows last.
+    """
     shown = [name for name in PARAMETERS if name in _ALWAYS or scenarios[name].n_unique() > 1]
+    marks = ["is_whole_year"] * (not scenarios["is_whole_year"].all())
+    marks += ["is_stale"] * scenarios["is_stale"].any()
     # Among equal revenues, the smallest battery is the best.
     ordered = scenarios.sort(
-        -pl.col("revenue_eur").round(2), "energy_mwh", "power_mw", maintain_order=True
+        "is_stale",
+        ~pl.col("is_whole_year"),
+        -pl.col("revenue_eur").round(2),
+        "energy_mwh",
+        "power_mw",
+        maintain_order=True,
     )
     return ordered.select(
-        *shown, "bid_mw", pl.col("revenue_eur", "availability_pct").round(2), "hours", "scenario_id"
+        *shown,
+        "bid_mw",
+        pl.col("revenue_eur", "availability_pct").round(2),
+        "hours",
+        *marks,
+        "scenario_id",
     )
 
 

@@ -13,6 +13,7 @@ from fcrlab.nordic.battery.simulation import Operation, operate
 from fcrlab.nordic.frequency.trace import YearTrace
 from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, PRODUCTS, VOLUME_COLUMNS
 from fcrlab.nordic.prices.market import MARKET_KEY, Market, MarketKey
+from fcrlab.nordic.study.coverage import with_coverage
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, RULES_COLUMNS
 from fcrlab.nordic.study.scenarios import unit_of
 
@@ -44,8 +45,11 @@ def evaluate(
             monthly[row["scenario_id"]] = months
             if row["has_hourly"]:
                 hourly[row["scenario_id"]] = hours
+    by_market = pl.DataFrame(totals, infer_schema_length=None).fill_nan(None).with_row_index()
+    covered = (with_coverage(rows, markets[key]) for key, rows in by_market.group_by(MARKET_KEY))
+    current = {"is_stale": pl.lit(False), "why_stale": pl.lit(None, pl.String)}
     tables = {
-        "scenarios": pl.DataFrame(totals, infer_schema_length=None).fill_nan(None),
+        "scenarios": pl.concat(covered).sort("index").drop("index").with_columns(**current),
         "monthly": _stacked(monthly).with_columns(pl.col("month").cast(pl.String)),
     }
     if hourly:

@@ -15,18 +15,28 @@ from fcrlab.nordic.prices import stored as prices
 from fcrlab.nordic.prices.areas import SAMPLE, SOURCES
 from fcrlab.nordic.prices.files import PriceFile, read_price_files
 from fcrlab.nordic.prices.market import MARKET_KEY, lay_out
-from fcrlab.nordic.study import batches
+from fcrlab.nordic.study import batches, queries
 from fcrlab.nordic.study.batches import Batch
 from fcrlab.nordic.study.caveats import caveats
+from fcrlab.nordic.study.coverage import with_coverage
 from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.results import Estimate, SweepResult
 from fcrlab.nordic.study.scenarios import PARAMETERS, Wanted, scenarios_of
 from fcrlab.options.naming import named
 from fcrlab.store.artifacts import Packed, Shelf, pack
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import Kind
+from fcrlab.store.kinds import Kind, Review
+from fcrlab.store.migration import with_defaults
 
-SCENARIOS = Kind("results", ("scenario_id",), ("scenarios", "monthly", "hourly"))
+SCENARIOS = Kind(
+    "results",
+    ("scenario_id",),
+    ("scenarios", "monthly", "hourly"),
+    review=Review(
+        queries.why_stale, "scenarios", "Run them again, or remove them with `fcrlab drop --stale`."
+    ),
+    upgrades=((2, queries.coverage_of_format_1),),
+)
 
 
 def read_inputs(
@@ -103,24 +113,26 @@ def compute_packed(batch: Batch, trace: Trace) -> Packed:
 
 
 def read_back(home: Home, wanted: Wanted, computed: int) -> SweepResult:
-    shelf = Shelf(home, SCENARIOS)
-    stored = shelf.rows(verify=False)
-    found = wanted.scenarios.select("scenario_id").join(
-        stored, "scenario_id", maintain_order="left"
-    )
+    shelf, ids = Shelf(home, SCENARIOS), wanted.scenarios.select("scenario_id")
+    stored = with_defaults("scenarios", shelf.rows(keys=ids.to_series(), verify=False))
+    parts, notes = [], list(wanted.notes)
+    for market in wanted.markets:
+        rows = stored.filter(**dict(zip(MARKET_KEY, market.key, strict=True)))
+        why_stale = None
+        if not prices.holds(home, market):
+            why_stale = queries.PRICES_CHANGED.format(market.area, market.year)
+            notes.append(
+                f"{market.area} {market.year}: the store has prices for hours that these files "
+                "lack, so this result is marked stale. --year without --prices uses them all."
+            )
+        marks = {"is_stale": pl.lit(bool(why_stale)), "why_stale": pl.lit(why_stale, pl.String)}
+        parts.append(with_coverage(rows, market).with_columns(**marks))
+    found = ids.join(pl.concat(parts), "scenario_id", maintain_order="left")
     first = found.row(0, named=True)
     months = shelf.rows("monthly", [first["scenario_id"]], verify=False)
     trace = f"{first['profile']}/{first['seed']}"
     summary = Shelf(home, frequency.FREQUENCY).rows(keys=[trace], verify=False)
-    notes = [*wanted.notes, *caveats(found, wanted.markets)]
-    in_force = found.select(*MARKET_KEY, in_force="prices_hash").unique()
-    others = stored.join(in_force, MARKET_KEY).filter(pl.col("prices_hash") != pl.col("in_force"))
-    if len(others):
-        notes.append(
-            f"{len(others):,} other stored scenarios of the same area and year were computed on "
-            "different prices (see scenarios.prices_hash). Run them again before comparing."
-        )
-    return SweepResult(found, months, summary, notes, computed)
+    return SweepResult(found, months, summary, notes + caveats(found, wanted.markets), computed)
 
 
 def new_prices(
@@ -158,5 +170,5 @@ def due(home: Home, year: int, areas: Sequence[str], notes: Sequence[str]) -> Wa
 
 def _of_year(home: Home, year: int) -> pl.DataFrame:
     """Also the scenarios whose months or hours are damaged, so that they are redone."""
-    stored = Shelf(home, SCENARIOS).rows(verify=False)
+    stored = with_defaults("scenarios", Shelf(home, SCENARIOS).rows(verify=False))
     return stored.filter(pl.col("source") != SAMPLE, year=year) if len(stored) else stored

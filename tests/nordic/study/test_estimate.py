@@ -1,7 +1,7 @@
 """Prices, hours and options, through `fcrlab estimate`."""
 
 import os
-import shutil
+import re
 import subprocess
 import sys
 
@@ -9,6 +9,7 @@ import pytest
 from helpers import statnett_csv, write
 
 from fcrlab.data import SAMPLE_PRICES, make_sample
+from fcrlab.nordic.prices.files import read_price_files
 from fcrlab.options.numbers import SHARE, decimals
 
 
@@ -62,12 +63,33 @@ def test_several_years_are_listed_and_json_asks_for_one(cli, tmp_path):
     assert cli.json("estimate", "--prices", prices, "--year", 2023)["revenue_eur"] == 240
 
 
-def test_the_sample_says_what_it_is_even_as_a_copy(cli, tmp_path):
+def test_the_sample_says_what_it_is(cli):
     result = cli.ok("estimate")
     assert "SAMPLE" in result.out and "--prices" in result.err
     assert "2024-05" in result.out and "36.46" in result.out
-    copy = shutil.copy(SAMPLE_PRICES, tmp_path / "PrimaryReservesD-1-2024.csv")
-    assert cli.json("estimate", "--prices", copy)["source"] == "sample"
+
+
+@pytest.mark.parametrize(
+    "saved_again",
+    [
+        lambda text: text.replace("\n", "\r\n"),
+        lambda text: (
+            text.replace(",", ";")
+            .replace(".", ",")
+            .replace(",2024 ", ".2024 ")
+            .replace("01,01.", "01.01.")
+            .split("02,01.")[0]
+        ),
+        lambda text: "".join(line for line in text.splitlines(True)[:400] if "NO2" not in line),
+        lambda text: re.sub(r"(,\d+\.\d)\d,", r"\1,", text[:9000].rpartition("\n")[0]) + "\n",
+        lambda text: text + statnett_csv("2025-01-01").partition("\n")[2],
+    ],
+    ids=["line ends", "semicolons", "rows removed", "a decimal cut", "a real year added"],
+)
+def test_the_sample_saved_again_is_still_the_sample(tmp_path, saved_again):
+    path = write(tmp_path / "PrimaryReservesD-1-2024.csv", saved_again(SAMPLE_PRICES.read_text()))
+    found = set(read_price_files([path], [])[0].prices.select("year", "source").rows())
+    assert found - {(2025, "statnett")} == {(2024, "sample")}
 
 
 def test_the_sample_is_what_its_script_makes():

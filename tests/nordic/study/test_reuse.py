@@ -36,7 +36,7 @@ def test_changed_prices_replace_the_rows_and_can_be_changed_back(cli, tmp_path):
     path = write(tmp_path / "p.csv", statnett_csv(price=10))
     sweep(cli.home, prices=path, power_mw=[1, 2])
     write(path, statnett_csv(price=20))
-    assert "1 other stored scenarios" in " ".join(sweep(cli.home, prices=path).notes)
+    assert "Now stale: 1 of the scenarios" in " ".join(sweep(cli.home, prices=path).notes)
     totals = "SELECT sum(revenue_eur), count(*) FROM hourly GROUP BY scenario_id ORDER BY 1"
     assert query(cli.home, totals) == [(960, 48), (960, 48)]
     write(path, statnett_csv(price=10))

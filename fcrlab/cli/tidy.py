@@ -1,0 +1,78 @@
+"""`fcrlab list` and `fcrlab drop`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+from fcrlab.cli.flags import JsonFlag, flag
+from fcrlab.nordic.study.choice import Choice
+from fcrlab.options.model import Where
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_MOST_ROWS = 50
+
+
+def list_(*, where: Where, json: JsonFlag = False) -> None:
+    from fcrlab.cli.output import print_notes, to_json
+    from fcrlab.report.inventory import inventory
+    from fcrlab.store.home import Home
+
+    notes: list[str] = []
+    sections = inventory(home := Home.at(where.home), notes)
+    if json:
+        print(to_json({name: rows.to_dicts() for name, rows in sections.items()}))
+    else:
+        print(f"{home.path}: {sum(sections['bytes']['bytes']) / 1e6:,.1f} MB. Times are Oslo's.")
+        for name, rows in sections.items():
+            _print_section(name.upper() if name == "ercot" else name.capitalize(), rows)
+    print_notes(notes)
+
+
+def drop(
+    *,
+    choice: Choice,
+    stale: Annotated[
+        bool, flag("", "Only what is stale. With no other choice, that of every market.")
+    ] = False,
+    yes: Annotated[bool, flag("", "Do it. Without this, it only shows what would go.")] = False,
+    where: Where,
+    json: JsonFlag = False,
+) -> None:
+    """Scenarios are chosen as in `invest`. Prices and frequency stay."""
+    from fcrlab.cli.output import print_notes, showing_progress, to_json
+    from fcrlab.dropping import remove, would_go
+    from fcrlab.store.home import Home
+
+    notes: list[str] = []
+    with showing_progress():
+        found = (remove if yes else would_go)(Home.at(where.home), choice, stale, notes)
+    if json:
+        keys = {kind.head: rows.select(kind.key).to_dicts() for kind, rows in found.items()}
+        print(to_json({"dropped": yes} | keys))
+    elif not found:
+        print("There is nothing to drop.")
+    else:
+        names = {kind: kind.review.entries if kind.review else kind.head for kind in found}
+        counts = ", ".join(f"{len(rows):,} of the {names[kind]}" for kind, rows in found.items())
+        print(f"Dropped {counts}." if yes else f"This would drop {counts}. Add --yes to do it.")
+        for kind, rows in found.items():
+            if kind.head == "scenarios":
+                study = ("source", "area", "year", "rules")
+                rows = rows.group_by(study).len("scenarios").sort(study)
+            _print_section(names[kind][0].upper() + names[kind][1:], rows)
+    print_notes(notes)
+
+
+def _print_section(title: str, rows: "pl.DataFrame") -> None:
+    import polars.selectors as cs
+
+    from fcrlab.cli.output import print_frame
+
+    if len(rows):
+        cut = f": the first {_MOST_ROWS} of {len(rows):,}; --json gives all" * (
+            len(rows) > _MOST_ROWS
+        )
+        print(f"\n{title}{cut}\n")
+        print_frame(
+            rows.head(_MOST_ROWS).with_columns(cs.datetime().dt.to_string("%Y-%m-%d %H:%M"))
+        )

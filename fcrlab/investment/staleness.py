@@ -1,0 +1,68 @@
+"""Whether a stored appraisal still holds. It rests on its scenarios and its day-ahead files."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from fcrlab.errors import InputError
+from fcrlab.fingerprint import fingerprint
+from fcrlab.investment.appraisal import RESTS_ON
+from fcrlab.investment.sizing import BATTERY
+from fcrlab.nordic.study import coverage
+from fcrlab.reading.files import as_paths, digest, find
+
+
+def spot_hashes(paths: Iterable[str]) -> dict[str, str]:
+    """By full path. Files that are gone, as on another machine, are left out."""
+    hashes = {}
+    for path in as_paths(paths):
+        try:
+            hashes[str(path.absolute())] = fingerprint(sorted(map(digest, find(path))))
+        except (InputError, OSError):
+            continue
+    return hashes
+
+
+def why_stale(connection: duckdb.DuckDBPyConnection, _shelves: object) -> pl.DataFrame:
+    heads = connection.execute(
+        "SELECT invest_id, coalesce(spot_hashes, '{}') FROM investments ORDER BY appraised_at"
+    ).fetchall()
+    used = {invest_id: json.loads(text) for invest_id, text in heads}
+    # A file that is gone is taken as it was last seen.
+    current = {path: each for hashes in used.values() for path, each in hashes.items()}
+    current |= spot_hashes(current)
+    scenarios = connection.sql("FROM scenarios").pl() if used else pl.DataFrame()
+    rows = []
+    for invest_id, hashes in used.items():
+        changed = [Path(path).name for path, each in hashes.items() if current[path] != each]
+        why = _by_scenarios(connection, invest_id, scenarios)
+        rows.append((invest_id, why or (f"{changed[0]} has changed" if changed else None)))
+    return pl.DataFrame(rows, {"invest_id": pl.String, "why_stale": pl.String}, orient="row")
+
+
+def _by_scenarios(
+    connection: duckdb.DuckDBPyConnection, invest_id: str, scenarios: pl.DataFrame
+) -> str | None:
+    then = connection.sql(
+        "SELECT scenario_id, rests_on, revenue_eur AS then_eur, year_share AS then_share "
+        "FROM investment_scenarios WHERE invest_id = ?",
+        params=[invest_id],
+    ).pl()
+    rows = then.join(scenarios, "scenario_id")
+    if len(rows) < len(then):
+        return "some of its scenarios are gone"
+    if rows["is_stale"].any():
+        return str(rows["why_stale"].drop_nulls().min())
+    # Format 1 has no `rests_on`, so there the revenue alone tells.
+    is_changed = (pl.col("rests_on") != RESTS_ON) | (pl.col("then_eur") != pl.col("revenue_eur"))
+    if len(rows.filter(is_changed)):
+        return "its scenarios have been computed on other inputs"
+    if len(rows.filter((pl.col("then_share") - coverage.year_share(rows)).abs() > 1e-9)):
+        return "it took a year with gaps for a whole one"
+    seeds = rows.filter(pl.col("rests_on").is_null()).group_by(*BATTERY, "year").len()
+    if len(seeds.filter(pl.col("len").n_unique().over(BATTERY) > 1)):
+        return "it weighed price years by their number of seeds"
+    return None

@@ -1,0 +1,75 @@
+"""How much of its year a scenario covers, and the one rule for what a whole year is."""
+
+from functools import reduce
+
+import polars as pl
+
+from fcrlab.nordic.clock import hours_in
+from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, PRODUCTS, VOLUME_COLUMNS
+from fcrlab.nordic.prices.market import Market
+
+# Real files lack up to 1.4% of their hours. A missing month is 8%.
+WHOLE_FROM_SHARE = 0.95
+
+_SELLS = [pl.col(f"{product}_mw") > 0 for product in PRODUCTS]
+
+
+def with_coverage(scenarios: pl.DataFrame, market: Market | None) -> pl.DataFrame:
+    """Add `covered_hours` and `is_whole_year` to scenarios that were computed on `market`.
+
+    If those prices are gone, the hours that had one are taken as the covered ones.
+    """
+    known = pl.col("priced_hours")
+    if market:
+        choice = pl.concat_list(*_SELLS, "cap_to_market")
+        for *sells, is_capped in scenarios.select(choice).to_series().unique().to_list():
+            is_alike = reduce(
+                pl.Expr.and_,
+                (each == sold for each, sold in zip(_SELLS, sells, strict=True)),
+                pl.col("cap_to_market") == is_capped,
+            )
+            known = pl.when(is_alike).then(_known_hours(market, sells, is_capped)).otherwise(known)
+    covered = pl.min_horizontal(known, "simulated_hours").cast(pl.Int64)
+    whole = hours_in_year(scenarios)
+    return scenarios.with_columns(
+        covered_hours=covered,
+        is_whole_year=(pl.col("hours") == whole) & (covered >= WHOLE_FROM_SHARE * whole),
+    )
+
+
+def hours_in_year(scenarios: pl.DataFrame) -> pl.Expr:
+    hours = {year: hours_in(year) for year in scenarios["year"].unique()}
+    return pl.col("year").replace_strict(hours, return_dtype=pl.Int64)
+
+
+def year_share(scenarios: pl.DataFrame, hours: str = "covered_hours") -> pl.Expr:
+    """What to divide by to get a year. A whole year is never scaled."""
+    return pl.when("is_whole_year").then(1.0).otherwise(pl.col(hours) / hours_in_year(scenarios))
+
+
+def described(scenarios: pl.DataFrame) -> str:
+    """As in `NO1 2025: 4,368 of 8,760 hours`."""
+    least = scenarios.group_by("area", "year").agg(pl.col("covered_hours").min())
+    parts = [
+        f"{area} {year}: {hours:,} of {hours_in(year):,} hours"
+        for area, year, hours in least.sort("area", "year").rows()
+    ]
+    return "; ".join(parts[:4]) + f"; and {len(parts) - 4} more" * (len(parts) > 4)
+
+
+def _known_hours(market: Market, sells: list[bool], is_capped: bool) -> int:
+    """An hour in which nothing was bought needs no price: Statnett buys FCR-D in under half.
+
+    A product that is never priced counts for nothing, unless no other is sold.
+    """
+    # A battery with no bid is judged by FCR-N.
+    columns = zip(
+        sells if any(sells) else [True, False, False], PRICE_COLUMNS, VOLUME_COLUMNS, strict=True
+    )
+    is_known = [
+        (pl.col(volume) == 0)
+        | (pl.col(price).is_not_null() & (pl.col(volume).is_not_null() | (not is_capped)))
+        for is_sold, price, volume in columns
+        if is_sold and market.hours[price].count()
+    ]
+    return len(market.hours.filter(*is_known)) if is_known else 0

@@ -1,0 +1,80 @@
+"""What a home holds, and how fresh it is."""
+
+from pathlib import Path
+
+import polars as pl
+
+from fcrlab.catalog import KINDS
+from fcrlab.investment.sizing import best_first
+from fcrlab.store.artifacts import Shelf
+from fcrlab.store.home import Home
+from fcrlab.store.querying import reading
+
+_STORED = "max(stored_at) AS stored_at"
+_SECTIONS = {
+    "prices": f"""
+        SELECT source, area, year, min(timestamp)::DATE AS first_day,
+            max(timestamp)::DATE AS last_day, count(fcr_n_price_eur_per_mw) AS priced_hours,
+            {_STORED}
+        FROM prices LEFT JOIN _stored ON kind = 'prices' AND key = concat_ws('/', source, year)
+        GROUP BY ALL ORDER BY ALL
+    """,
+    "traces": f"""
+        SELECT profile, seed, f.hours, count(scenario_id) AS scenarios, {_STORED}
+        FROM frequency_summary f LEFT JOIN scenarios USING (profile, seed)
+        LEFT JOIN _stored ON kind = 'frequency_summary' AND key = concat_ws('/', profile, seed)
+        GROUP BY ALL ORDER BY ALL
+    """,
+    "studies": f"""
+        SELECT source, area, year, rules, count(*) AS scenarios,
+            count(DISTINCT (power_mw, energy_mwh)) AS sizes, count(DISTINCT seed) AS seeds,
+            min(covered_hours) AS covered_hours, count(*) FILTER (NOT is_whole_year) AS part_years,
+            count(*) FILTER (is_stale) AS stale, {_STORED}
+        FROM scenarios LEFT JOIN _stored ON kind = 'scenarios' AND key = scenario_id
+        GROUP BY ALL ORDER BY ALL
+    """,
+    "appraisals": """
+        SELECT invest_id, label, appraised_at, count(*) AS scenarios, i.is_stale, why_stale
+        FROM investments i JOIN investment_scenarios USING (invest_id)
+        GROUP BY ALL ORDER BY appraised_at DESC
+    """,
+    "belgium": f"""
+        SELECT year, count(*) AS assets, min(hours) AS hours, count(*) FILTER (is_stale) AS stale,
+            {_STORED}
+        FROM belgium_years LEFT JOIN _stored ON kind = 'belgium_years' AND key = scenario_id
+        GROUP BY ALL ORDER BY ALL
+    """,
+    "ercot": f"""
+        SELECT method, year(day) AS year, count(DISTINCT resource) AS batteries,
+            count(DISTINCT day) AS days, count(DISTINCT day) FILTER (is_stale) AS stale_days,
+            {_STORED}
+        FROM ercot_days
+        LEFT JOIN _stored ON kind = 'ercot_days' AND key = concat_ws('/', method, day)
+        GROUP BY ALL ORDER BY ALL
+    """,
+    "prequalifications": """
+        SELECT label, checked_at, product, applied_mw, verdict FROM prequal_checks
+        ORDER BY checked_at DESC
+    """,
+}
+
+
+def inventory(home: Home, notes: list[str]) -> dict[str, pl.DataFrame]:
+    with reading(home, KINDS, notes) as connection:
+        stored = pl.concat(
+            Shelf(home, kind).current.with_columns(kind=pl.lit(kind.head)) for kind in KINDS
+        )
+        stored_at = pl.from_epoch(pl.col("sequence") // 10**9).dt.replace_time_zone("UTC")
+        connection.register("_stored", stored.with_columns(stored_at=stored_at).to_arrow())
+        found = {name: connection.sql(query).pl() for name, query in _SECTIONS.items()}
+        batteries = connection.sql("FROM investment_batteries WHERE is_best AND NOT is_stale").pl()
+    best = best_first(batteries, "npv_p50_eur").unique("invest_id", keep="first")
+    best = best.select("invest_id", "area", "power_mw", "energy_mwh", "npv_p50_eur")
+    found["appraisals"] = found["appraisals"].join(best, "invest_id", "left", maintain_order="left")
+    parts = sorted(home.path.glob("[!.]*"))
+    sizes = {"path": [part.name for part in parts], "bytes": list(map(_bytes, parts))}
+    return found | {"bytes": pl.DataFrame(sizes)}
+
+
+def _bytes(path: Path) -> int:
+    return sum(each.stat().st_size for each in (path, *path.rglob("*")) if each.is_file())

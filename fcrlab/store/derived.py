@@ -1,0 +1,75 @@
+"""Columns that are worked out from the rest of the store: those of a newer format, and staleness.
+
+No artifact records that it is stale, so no kill can lose the fact. It is judged anew from what each
+entry rests on, at every load and for every reader.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import duckdb
+import polars as pl
+
+from fcrlab.store.artifacts import Shelf
+from fcrlab.store.kinds import Kind
+from fcrlab.store.schema import definitions
+
+
+def derive(
+    connection: duckdb.DuckDBPyConnection,
+    shelves: Sequence[Shelf],
+    make_writable: Callable[[str], None] = lambda table: None,
+) -> None:
+    """Set those columns. A kind comes after those that it rests on."""
+    by_head = {shelf.kind.head: shelf for shelf in shelves}
+    for kind in (shelf.kind for shelf in shelves):
+        for _, upgrade in sorted(kind.upgrades, key=lambda step: step[0]):
+            _set(connection, kind, upgrade(connection, by_head), make_writable)
+        if kind.review and len(marks := kind.review.why_stale(connection, by_head)):
+            why = pl.col("why_stale").cast(pl.String)
+            _set(
+                connection, kind, marks.with_columns(why, is_stale=why.is_not_null()), make_writable
+            )
+
+
+def stale_entries(connection: duckdb.DuckDBPyConnection, kind: Kind) -> pl.DataFrame:
+    """The key columns and `why_stale`."""
+    query = f"SELECT DISTINCT {', '.join(kind.key)}, why_stale FROM {kind.head} WHERE is_stale"
+    return (
+        pl.DataFrame(connection.sql(f"{query} ORDER BY ALL").pl())
+        if kind.review
+        else pl.DataFrame()
+    )
+
+
+def stale_note(kind: Kind, stale: pl.DataFrame, state: str = "Stale") -> Iterable[str]:
+    if kind.review and len(stale):
+        reasons = "; ".join(stale["why_stale"].unique(maintain_order=True).head(3))
+        yield (
+            f"{state}: {len(stale):,} of the {kind.review.entries} ({reasons}). They are marked in "
+            f"{kind.head}.is_stale. {kind.review.cure}"
+        )
+
+
+def _set(
+    connection: duckdb.DuckDBPyConnection,
+    kind: Kind,
+    values: pl.DataFrame,
+    make_writable: Callable[[str], None],
+) -> None:
+    """In each of the kind's tables that has some of the columns."""
+    if values.is_empty():
+        return
+    connection.register("_derived", values.to_arrow())
+    for table in kind.tables:
+        own = {column.name for column in definitions()[table].columns}
+        if names := [name for name in values.columns if name in own and name not in kind.key]:
+            same_key = " AND ".join(f"t.{name} = d.{name}" for name in kind.key)
+            differs = " OR ".join(f"t.{name} IS DISTINCT FROM d.{name}" for name in names)
+            where = f"WHERE {same_key} AND ({differs})"
+            if connection.execute(
+                f"SELECT 1 FROM {table} t, _derived d {where} LIMIT 1"
+            ).fetchall():
+                make_writable(table)
+                changes = ", ".join(f"{name} = d.{name}" for name in names)
+                connection.execute(f"UPDATE {table} t SET {changes} FROM _derived d {where}")
+    connection.unregister("_derived")

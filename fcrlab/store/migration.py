@@ -1,0 +1,145 @@
+"""From one format to the next.
+
+A format only adds columns, at the end of a table. Older rows get a column's `DEFAULT`, and then
+what their kind's `upgrades` work out (see `derived.py`). The database is altered within its load's
+transaction. Parquet never changes: its rows are completed whenever they are loaded or read.
+"""
+
+import shutil
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from fcrlab.errors import RunError
+from fcrlab.store import schema
+from fcrlab.store.connection import MEMORY_LIMIT, OFFLINE, first_line
+from fcrlab.store.home import FORMAT_VERSION, Home, replacing
+
+# DuckDB's own format. Each later release reads this one.
+_STORAGE_VERSION = "v1.0.0"
+
+
+def missing_columns(table: str, present: Collection[str]) -> list[schema.Column]:
+    return [column for column in schema.definitions()[table].columns if column.name not in present]
+
+
+def alter_tables(connection: duckdb.DuckDBPyConnection) -> None:
+    """In place, so that the user's own columns, indexes and views on our tables stay."""
+    existing = schema.existing_tables(connection)
+    for table, definition in schema.definitions().items():
+        for column in (missing := missing_columns(table, existing[table])):
+            default = f" DEFAULT {column.default}" * bool(column.default)
+            connection.execute(f"ALTER TABLE {table} ADD {column.name} {column.type}{default}")
+        for column in definition.columns if missing else ():
+            connection.execute(column.commented(table))
+
+
+def finish_format(connection: duckdb.DuckDBPyConnection) -> None:
+    """Make the user's views anew, since DuckDB 1 refuses one whose `*` has grown.
+
+    A broken view would end a transaction, so this follows the load's. The number is raised last.
+    """
+    if not connection.execute(
+        "FROM fcrlab_format WHERE format_version < ?", [FORMAT_VERSION]
+    ).fetchall():
+        return
+    views = connection.execute(
+        "SELECT sql, schema_name, view_name, comment, (SELECT list([column_name, c.comment]) "
+        "FROM duckdb_columns() c WHERE table_oid = view_oid) FROM duckdb_views() "
+        "WHERE database_name = current_database() AND NOT internal ORDER BY view_oid"
+    ).fetchall()
+    for sql, *parts, comment, columns in views:
+        comments = {f"VIEW {_quoted(*parts)}": comment}
+        comments |= {f"COLUMN {_quoted(*parts, name)}": text for name, text in columns or ()}
+        connection.begin()
+        try:
+            connection.execute(sql.replace("CREATE VIEW", "CREATE OR REPLACE VIEW", 1))
+            for what, text in comments.items():
+                if text:
+                    connection.execute(f"COMMENT ON {what} IS {schema.literal(text)}")
+            connection.commit()
+        except duckdb.Error:
+            connection.rollback()
+    connection.execute("UPDATE fcrlab_format SET format_version = ?", [FORMAT_VERSION])
+
+
+def completed(connection: duckdb.DuckDBPyConnection, table: str, rows: str) -> str:
+    """A query for these rows, of any format, with the table's columns and then any others."""
+    present = [name for name, *_ in connection.execute(f"DESCRIBE {rows}").fetchall()]
+    ours = []
+    for name, type_, default, _ in schema.definitions()[table].columns:
+        value = f'"{name}"' if name in present else "NULL"
+        value = f"coalesce({value}, {default})" if default else value
+        ours.append(f'CAST({value} AS {type_}) AS "{name}"')
+    known = {column.name for column in schema.definitions()[table].columns}
+    others = [_quoted(name) for name in present if name not in known]
+    return f"SELECT {', '.join(ours + others)} FROM ({rows})"
+
+
+def with_defaults(table: str, rows: pl.DataFrame) -> pl.DataFrame:
+    """Likewise for rows that were read from parquet."""
+    columns = [each for each in schema.definitions()[table].columns if each.default]
+    values = ", ".join(f"CAST({each.default} AS {each.type}) AS {each.name}" for each in columns)
+    lacking = [
+        each.name for each in columns if each.name not in rows or rows[each.name].has_nulls()
+    ]
+    if rows.is_empty() or not lacking:
+        return rows
+    with closing(duckdb.connect()) as connection:
+        defaults = connection.sql(f"SELECT {values}").pl()
+    return rows.with_columns(
+        pl.col(name).fill_null(defaults[name][0])
+        if name in rows
+        else pl.lit(defaults[name][0]).alias(name)
+        for name in lacking
+    )
+
+
+@contextmanager
+def new_database(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
+    """It is made under its final name, which DuckDB 1 expects to find in what an index rests on."""
+    with closing(duckdb.connect(config=OFFLINE)) as connection:
+        connection.execute(
+            f"ATTACH {schema.literal(str(path))} AS results (STORAGE_VERSION '{_STORAGE_VERSION}')"
+        )
+        connection.execute(f"USE results; SET memory_limit = '{MEMORY_LIMIT}'")
+        connection.execute("SET enable_progress_bar = false")
+        yield connection
+        connection.execute("CHECKPOINT results")
+
+
+def has_newer_storage(connection: duckdb.DuckDBPyConnection) -> bool:
+    [(version,)] = connection.execute(
+        "SELECT tags['storage_version'] FROM duckdb_databases() "
+        "WHERE database_name = current_database()"
+    ).fetchall()
+    return not version.startswith(_STORAGE_VERSION)
+
+
+def convert_storage(home: Home) -> list[str]:
+    """Copy the database to a file that DuckDB 1.0 reads, which then takes its place in one step.
+
+    Returns what the user should be told. The caller holds the home's lock.
+    """
+    target = home.database.resolve()
+    try:
+        with replacing(target) as partial, new_database(partial) as connection:
+            # Attached for writing, so that nobody changes it meanwhile.
+            connection.execute(
+                f"ATTACH {schema.literal(str(target))} AS former (TYPE duckdb); CHECKPOINT former; "
+                "COPY FROM DATABASE former TO results"
+            )
+            shutil.copymode(target, partial)
+    except (duckdb.Error, RunError) as error:
+        return [
+            f"{home.database} is up to date, but DuckDB 1 cannot open it, since it could not be "
+            f"converted: {first_line(error).rstrip('.')}. The next load will try again."
+        ]
+    return []
+
+
+def _quoted(*names: str) -> str:
+    return ".".join('"' + name.replace('"', '""') + '"' for name in names)

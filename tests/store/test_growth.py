@@ -1,0 +1,152 @@
+"""A store under any order of runs, corrections, appraisals, drops and rebuilds, against a model."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+from helpers import dump, examples, one_hour, query, statnett_csv, sweep, write
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+
+from fcrlab import InputError
+from fcrlab.catalog import KINDS
+from fcrlab.dropping import remove
+from fcrlab.investment.assumptions import Assumptions
+from fcrlab.investment.stored import invest
+from fcrlab.nordic.prices.files import read_price_files
+from fcrlab.nordic.prices.stored import keep
+from fcrlab.nordic.study.choice import Choice
+from fcrlab.store import loading
+from fcrlab.store.home import Home
+from fcrlab.store.querying import reading
+
+AREAS, DAYS = ("NO1", "NO2"), ("2024-01-01", "2024-01-02", "2024-01-03")
+areas = st.sampled_from(AREAS)
+
+
+class Growth(RuleBasedStateMachine):
+    """`prices` has each area's price for each day. A scenario is the prices that it was run on,
+    and an appraisal is its scenarios and day-ahead price as they were.
+    """
+
+    @initialize()
+    def start(self):
+        self.folder = Path(tempfile.mkdtemp())
+        self.home, self.frequency = Home(self.folder / "home"), one_hour(self.folder)
+        self.prices, self.scenarios, self.appraisals = {area: [] for area in AREAS}, {}, {}
+        self.correct_day_ahead(40)
+        for day in (0, 1):
+            self.correct_prices(AREAS, day, 10, False)
+        self.run(AREAS, [1])
+        self.appraise("a", AREAS)
+
+    def teardown(self):
+        shutil.rmtree(getattr(self, "folder", ""), ignore_errors=True)
+
+    @rule(
+        where=st.sampled_from([AREAS, AREAS[:1], AREAS[1:]]),
+        day=st.integers(0, 2),
+        eur=st.sampled_from([10, 20]),
+        is_loaded=st.booleans(),
+    )
+    def correct_prices(self, where, day, eur, is_loaded):
+        path = write(self.folder / "p.csv", statnett_csv(DAYS[day], 24, eur, where))
+        with self.home.locked():
+            keep(read_price_files([path], []), self.home)
+        for area in where:
+            self.prices[area][day : day + 1] = [eur]
+        if is_loaded:
+            self.load()
+
+    @rule(eur=st.sampled_from([40, 50]))
+    def correct_day_ahead(self, eur):
+        self.day_ahead = eur
+        write(
+            self.folder / "spot.csv",
+            "time,price\n" + "".join(f"{day}T12:00Z,{eur}\n" for day in DAYS),
+        )
+
+    @rule(where=st.sets(areas, min_size=1).map(sorted), powers=st.sampled_from([[1], [2], [1, 2]]))
+    def run(self, where, powers):
+        sweep(self.home.path, year=2024, area=where, power_mw=powers, frequency=self.frequency)
+        self.scenarios |= {(area, mw): list(self.prices[area]) for area in where for mw in powers}
+        self.check(lambda sql: query(self.home.path, sql))
+
+    @rule(label=st.sampled_from("ab"), where=st.sampled_from([AREAS, AREAS[:1]]))
+    def appraise(self, label, where):
+        where = tuple(area for area in where if any(area in key for key in self.scenarios))
+        chosen = {key: used for key, used in self.scenarios.items() if key[0] in where or not where}
+        current = {key: used for key, used in chosen.items() if self.is_current(key)}
+        label += "".join(where)
+        assumed = Assumptions(scale_part_years=True, spot=self.folder / "spot.csv")
+        if current:
+            invest(self.home, KINDS, Choice(area=where), assumed, label)
+            self.appraisals[label] = current, self.day_ahead
+        else:
+            with pytest.raises(InputError, match=r"stale|no Nordic scenarios"):
+                invest(self.home, KINDS, Choice(area=where), assumed, label)
+
+    @precondition(lambda self: self.scenarios)
+    @rule(data=st.data(), only_stale=st.booleans())
+    def drop(self, data, only_stale):
+        area = data.draw(st.sampled_from(sorted({area for area, _ in self.scenarios})))
+        remove(self.home, Choice(area=area), only_stale, [])
+        gone = {
+            key
+            for key in self.scenarios
+            if area in key and not (only_stale and self.is_current(key))
+        }
+        self.scenarios = {key: used for key, used in self.scenarios.items() if key not in gone}
+        self.appraisals = {k: v for k, v in self.appraisals.items() if not gone & v[0].keys()}
+
+    @rule(from_nothing=st.booleans())
+    def rebuild(self, from_nothing):
+        self.load()
+        loaded = dump(self.home.path)
+        if from_nothing:
+            self.home.database.unlink()
+        with self.home.locked():
+            loading.rebuild(self.home, KINDS)
+        assert dump(self.home.path) == loaded
+
+    def load(self):
+        loading.load_now(self.home, KINDS)
+        self.check(lambda sql: query(self.home.path, sql))
+
+    def is_current(self, key):
+        used = self.scenarios[key]
+        return used == self.prices[key[0]][: len(used)]
+
+    @invariant()
+    def nothing_stale_is_shown_as_current(self):
+        with reading(self.home, KINDS, []) as connection:
+            self.check(lambda sql: connection.execute(sql).fetchall())
+
+    def check(self, ask):
+        assert ask(
+            "SELECT area, power_mw, is_stale, s.revenue_eur, sum(h.revenue_eur) "
+            "FROM scenarios s FULL JOIN hourly h USING (scenario_id) GROUP BY ALL ORDER BY ALL"
+        ) == [
+            (*key, not self.is_current(key), *[24 * key[1] * sum(used)] * 2)
+            for key, used in sorted(self.scenarios.items())
+        ]
+        expected = [
+            (
+                label,
+                day_ahead != self.day_ahead
+                or any(
+                    used != self.scenarios[key] or not self.is_current(key)
+                    for key, used in rests_on.items()
+                ),
+            )
+            for label, (rests_on, day_ahead) in sorted(self.appraisals.items())
+        ]
+        for table in ("investments", "investment_batteries", "investment_scenarios"):
+            marks = f"SELECT DISTINCT i.label, t.is_stale FROM {table} t LEFT JOIN investments i USING (invest_id)"
+            assert ask(f"{marks} ORDER BY ALL") == expected
+
+
+TestGrowth = pytest.mark.slow(Growth.TestCase)
+TestGrowth.settings = settings(examples(4), stateful_step_count=12)
