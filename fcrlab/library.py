@@ -14,6 +14,7 @@ from fcrlab.catalog import KINDS
 from fcrlab.ercot import stored as ercot
 from fcrlab.ercot.options import ErcotStudy
 from fcrlab.ercot.totals import Revenue
+from fcrlab.errors import InputError
 from fcrlab.investment import stored as investment
 from fcrlab.investment.appraisal import Appraisal
 from fcrlab.investment.assumptions import Assumptions
@@ -55,7 +56,9 @@ def query(sql: str, home: str | Path | None = None) -> pl.DataFrame:
     """One read-only statement, as `fcrlab sql` answers it. Its notes become warnings."""
     notes: list[str] = []
     with querying.answering(Home.at(home), KINDS, sql, notes) as result:
-        frame = pl.DataFrame(result.to_arrow_table())
+        if "INTERVAL" in map(str, result.types):
+            raise InputError("Polars cannot hold an INTERVAL. Take its seconds with epoch().")
+        frame: pl.DataFrame = result.pl()
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return frame
@@ -67,6 +70,7 @@ def invest(
     area: str | Sequence[str] = (),
     year: int | Sequence[int] = (),
     rules: str | Sequence[str] = (),
+    source: str | Sequence[str] = (),
     label: str = "",
     **assumptions: Any,
 ) -> Appraisal:
@@ -74,7 +78,7 @@ def invest(
 
     The other keywords are the assumptions, such as `discount_rate=0.07` or `spot="prices.csv"`.
     """
-    choice = Choice.of({"area": area, "year": year, "rules": rules})
+    choice = Choice.of({"area": area, "year": year, "rules": rules, "source": source})
     return investment.invest(Home.at(home), KINDS, choice, Assumptions.of(assumptions), label)
 
 

@@ -7,7 +7,7 @@ from prefect import Task
 from prefect.client.schemas import State, TaskRun
 
 from fcrlab.catalog import KINDS
-from fcrlab.errors import RunError
+from fcrlab.errors import InputError, RunError
 from fcrlab.investment.appraisal import Appraisal
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.stored import appraise_and_store
@@ -54,8 +54,7 @@ def collect_prices(
 def ingest_year(
     home: Home, files: list[PriceFile], notes: list[str], year: int, areas: Sequence[str]
 ) -> Wanted:
-    prices.keep(files, home)
-    return stored.due(home, year, areas, notes)
+    return stored.due(home, year, areas, notes + prices.keep(files, home))
 
 
 @fanned_step("frequency-{profile}-{seed}")
@@ -84,4 +83,7 @@ def read_back(home: Home, wanted: Wanted, batches: Sequence[Batch]) -> SweepResu
 @step()
 def appraise(home: Home, result: SweepResult, assumed: Assumptions) -> Appraisal:
     choice = Choice.of({"scenario_id": result.scenarios["scenario_id"].sort()})
-    return appraise_and_store(home, KINDS, choice, assumed, "sweep")
+    try:
+        return appraise_and_store(home, KINDS, choice, assumed, "sweep")
+    except InputError as error:
+        raise InputError(f"The scenarios are stored, but were not appraised. {error}") from None

@@ -1,10 +1,14 @@
+import gc
 import os
 import shutil
 import tarfile
 import tempfile
+from collections import Counter
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+import shared_server
 from helpers import Cli, Publisher, remember_traces
 from hypothesis import HealthCheck, settings
 
@@ -18,6 +22,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 PUBLISHERS = ("STATNETT", "MIMER", "ENERGINET", "FINGRID", "REGELLEISTUNG")
+FIRST_FILES = ("test_requirements.py", "test_growth.py")
 
 
 def pytest_addoption(parser):
@@ -33,13 +38,24 @@ def pytest_collection_modifyitems(config, items):
     if config.getoption("quick"):
         config.hook.pytest_deselected(items=list(filter(is_slow, items)))
         items[:] = [item for item in items if not is_slow(item)]
+    # Workers take whole files: two while the server starts, then the long ones, and the short last.
+    needs = Counter(item.path for item in items if "prefect_api" in item.fixturenames)
+    items.sort(key=lambda item: (item.path.name not in FIRST_FILES, -needs[item.path]))
+
+
+def pytest_collection_finish(session):
+    if any("prefect_api" in item.fixturenames for item in session.items):
+        shared_server.ask()
+    gc.freeze()
 
 
 def pytest_configure(config):
+    gc.set_threshold(200_000)  # as the command line does
     os.environ["TESTS_ARE_QUICK"] = "1" * config.getoption("quick")
-    remember_traces()
+    if hasattr(config, "workerinput") or not config.getoption("numprocesses"):
+        remember_traces()
     if hasattr(config, "workerinput"):
-        return  # workers inherit all this, and share one Prefect database, which is slow to make
+        return  # workers inherit all this, and share one Prefect server
     # Before Prefect is imported, so that no test touches the user's own server or profile.
     for name in [name for name in os.environ if name.startswith(("PREFECT_", "FCRLAB_HOME"))]:
         del os.environ[name]
@@ -47,15 +63,22 @@ def pytest_configure(config):
     os.environ.update(PREFECT_HOME=home, PREFECT_SERVER_ANALYTICS_ENABLED="false", DO_NOT_TRACK="1")
     # A test that forgets its stand-in must fail, and not reach the real publisher.
     os.environ.update({f"FCRLAB_{name}_URL": "no-publisher-in-this-test" for name in PUBLISHERS})
-    config.add_cleanup(lambda: shutil.rmtree(home, ignore_errors=True))
+    # Idle BLAS threads spin, and each child process would compile our modules again.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    stack = ExitStack()
+    config.add_cleanup(stack.close)
+    stack.callback(shutil.rmtree, home, ignore_errors=True)
+    stack.enter_context(shared_server.on_request())
 
 
 @pytest.fixture(scope="session")
 def prefect_api():
     """One real Prefect server for all flows, also those run in child processes."""
-    from fcrlab.runtime.server import prefect_server
+    from fcrlab.runtime.server import _pointed_at
 
-    with prefect_server(lambda: __import__("fcrlab.flows.nordic")) as url:
+    with _pointed_at(url := shared_server.url()):
+        gc.freeze()
         os.environ["PREFECT_API_URL"] = url
         yield url
         del os.environ["PREFECT_API_URL"]
@@ -108,3 +131,15 @@ def released(cli, tmp_path):
     with tarfile.open(Path(__file__).parent / "released/format-1.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     return cli.home
+
+
+@pytest.fixture
+def quick_dask(forked, tmp_path):
+    """Local Dask workers are forked too, in place of importing everything anew."""
+    import dask
+    from forks import exit_code
+
+    with forked(tmp_path / "log", "this") as first:  # or Dask would choose what is imported
+        assert exit_code(first) == 0
+    with dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}):
+        yield

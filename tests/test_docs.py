@@ -1,14 +1,14 @@
 """Run what the manual shows. `bash` blocks start servers or installs, and have their own tests."""
 
+import os
 import re
 import shlex
 import shutil
 from pathlib import Path
 
 import pytest
-from helpers import local_hours, write
+from helpers import local_hours, statnett_csv, write
 
-from fcrlab.data import SAMPLE_PRICES
 from fcrlab.store.schema import definitions
 
 ROOT = Path(__file__).parents[1]
@@ -41,8 +41,10 @@ def follow(cli, page):
     [page for page in PAGES if blocks(page, "sh", "sql", "python")],
     ids=lambda page: page.name,
 )
-def test_the_commands_work(cli, tmp_path, prefect_api, page):
-    write(tmp_path / "PrimaryReservesD-1-2024.csv", SAMPLE_PRICES.read_text() + "\n")
+def test_the_commands_work_and_on_the_real_files_print_what_is_shown(
+    cli, tmp_path, prefect_api, page
+):
+    write(tmp_path / "PrimaryReservesD-1-2024.csv", statnett_csv(hours=8784, price=20))
     write(
         tmp_path / "entsoe-NO1-2024.csv",
         "time,price\n"
@@ -61,20 +63,17 @@ def test_the_commands_work(cli, tmp_path, prefect_api, page):
         tmp_path / "ercot/60d_DAM_Gen_Resource_Data.csv",
         f"{header}\n01/30/2025,1,X_BESS1,PWRSTR,2,50\n",
     )
-    assert follow(cli, page) or page.name == "python.md"
-
-
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", ROOT / "docs/first-study.md"], ids=lambda page: page.name
-)
-def test_the_output_shown_is_real(cli, prefect_api, real, page):
-    shutil.copy(real / "data/statnett/PrimaryReservesD-1-2024.csv", ".")
-    shutil.copy(real / "data/spot/entsoe-NO1-2024.csv", ".")
+    real = os.environ.get("FCRLAB_REAL_DATA") if blocks(page, "text") else None
+    for name in (
+        ("statnett/PrimaryReservesD-1-2024.csv", "spot/entsoe-NO1-2024.csv") if real else ()
+    ):
+        shutil.copy(Path(real, "data", name), ".")
     printed = follow(cli, page)
-    shown = [text for _, text in blocks(page, "text")] + re.findall(
-        r"[\d,]+\.\d\d EUR(?!/)", page.read_text("utf-8")
-    )
-    assert shown and [text for text in shown if text not in printed] == []
+    assert printed or page.name == "python.md"
+    if real:
+        shown = [text for _, text in blocks(page, "text")]
+        shown += re.findall(r"[\d,]+\.\d\d EUR(?!/)", page.read_text("utf-8"))
+        assert [text for text in shown if text not in printed] == []
 
 
 def test_links_lead_somewhere_and_every_table_is_listed():

@@ -36,7 +36,9 @@ def test_query_equals_the_command_and_cannot_write(cli, prices):
     sql = "SELECT month, revenue_eur FROM monthly ORDER BY 1"
     assert fcrlab.query(sql).to_dicts() == cli.json("sql", sql)
     assert fcrlab.query(sql, home=cli.home)["revenue_eur"].sum() == 47 * 48 / 2 - 3
+    assert fcrlab.query("SELECT 1 AS a, 2 AS a").to_dicts() == [{"a": 1, "a_1": 2}]
     for bad, words in (
+        ("SELECT INTERVAL 1 DAY", "epoch"),
         ("DROP TABLE monthly", "read-only"),
         ("SELECT revenue FROM hourly", "revenue_eur"),
     ):

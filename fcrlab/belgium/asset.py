@@ -87,7 +87,7 @@ def capacities_mw(
     """The room above and below the set-point."""
     if not non_flexible_mw <= set_point_mw <= max_power_mw:
         raise InputError(
-            f"The set-point ({set_point_mw:g} MW) must lie between the non-flexible part "
-            f"({non_flexible_mw:g} MW) and the maximum power ({max_power_mw:g} MW)."
+            f"{named('set_point')} ({set_point_mw:g} MW) must lie between {named('non_flexible')} "
+            f"({non_flexible_mw:g} MW) and {named('max_power')} ({max_power_mw:g} MW)."
         )
     return round(max_power_mw - set_point_mw, 9), round(set_point_mw - non_flexible_mw, 9)

@@ -106,6 +106,9 @@ def _parameters(model: type[Options], how: Flags) -> list[inspect.Parameter]:
                 each, None if field.is_required() or name in how.no_default else field.default
             )
             shown = flag(_metavar(each), text, each.flag, is_signed=each.number.is_fraction)
+            if how.file and kind is bool:  # to undo what the file says
+                opposite = flag_for(name if field.default else f"no_{name}")
+                shown = Parameter.combine(shown, Parameter(negative=opposite))
             default = inspect.Parameter.empty if field.is_required() else None
             parameters.append(parameter(name, kind | None, shown, default))
     return parameters

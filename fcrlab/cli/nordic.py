@@ -52,6 +52,7 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
     from fcrlab.cli.nordic_output import print_next_steps, print_result
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.cli.pipeline import run_flow
+    from fcrlab.nordic.prices.day_ahead import read_spot
     from fcrlab.nordic.study.stored import read_inputs
     from fcrlab.store.home import Home
 
@@ -62,6 +63,8 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
 
         def check() -> None:
             size = sweep.check_size(len(read_inputs(sweep, home)[0].markets))
+            if sweep.invest and sweep.invest.spot:
+                read_spot(sweep.invest.spot)
             terminal.say(f"{size:,} scenario{'s' * (size != 1)}.")
 
         result = run_flow(home, check, _sweep_flow, sweep)

@@ -38,9 +38,7 @@ def sql(
     notes: list[str] = []
     try:
         with answering(Home.at(where.home), KINDS, query, notes) as result:
-            headers = [column[0] for column in result.description]
-            rows = (row for part in iter(lambda: result.fetchmany(10_000), []) for row in part)
-            _print_rows(headers, rows, "json" if json else format, notes)
+            _print_rows(result.columns, iter(result.iter_rows()), "json" if json else format, notes)
     finally:
         print_notes(notes)
 

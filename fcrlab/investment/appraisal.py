@@ -50,7 +50,10 @@ def appraise(
         notes.append(
             "A cost this low looks like one for each kW or kWh. Give it for each MW or MWh."
         )
-    prices = day_ahead.read_spot(assumed.spot, notes) if assumed.spot else None
+    prices, told = day_ahead.read_spot(assumed.spot) if assumed.spot else (None, [])
+    notes += told
+    if assumed.spot and assumed.spot_eur_per_mwh != Assumptions().spot_eur_per_mwh:
+        notes.append("The flat energy price is not used, since there are day-ahead files.")
     results, flows = [], []
     scenarios = _usable(chosen(connection, choice, notes), assumed, notes)
     for group, reserves in by_prices(connection, scenarios):
@@ -83,7 +86,7 @@ def _usable(scenarios: pl.DataFrame, assumed: Assumptions, notes: list[str]) -> 
         raise InputError("There are no Nordic scenarios to appraise. Make some with `fcrlab run`.")
     scenarios = comparable(scenarios, notes, scaled=assumed.scale_part_years)
     if scenarios["is_stale"].any():
-        raise InputError(f"{stale_sentence(scenarios)}. Run them again first.")
+        raise InputError(f"{stale_sentence(scenarios)}. `fcrlab run --year` redoes them.")
     if len(part := scenarios.filter(~pl.col("is_whole_year"))):
         if not assumed.scale_part_years:
             raise InputError(
@@ -92,8 +95,8 @@ def _usable(scenarios: pl.DataFrame, assumed: Assumptions, notes: list[str]) -> 
         if len(empty := part.filter(covered_hours=0)):
             raise InputError(f"{part_sentence(empty)}, so there is nothing to scale. Drop them.")
         notes.append(
-            f"{part_sentence(part)}, and are scaled up as if the rest were alike. Prices vary by "
-            "season."
+            f"{part_sentence(part)}. Part years are scaled up as if the rest were alike, though "
+            "prices vary by season."
         )
     gaps = scenarios.filter("is_whole_year", pl.col("covered_hours") < pl.col("hours"))
     if len(gaps):

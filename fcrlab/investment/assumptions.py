@@ -8,8 +8,10 @@ from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
+from fcrlab.errors import InputError
 from fcrlab.options.declaration import PATH, Option
 from fcrlab.options.model import Options
+from fcrlab.options.naming import named
 from fcrlab.options.numbers import RATE, SHARE, Number
 
 _Eur = Annotated[float, Number("EUR", 0)]
@@ -28,7 +30,7 @@ class Assumptions(Options):
     ] = 0.0
     end_of_life_capacity: Annotated[
         float,
-        Number(SHARE, 0),
+        Number(SHARE, 0, 1),
         Field(lt=1),
         Option("The capacity at which it retires.", "--end-of-life"),
     ] = 0.7
@@ -61,6 +63,8 @@ class Assumptions(Options):
         spot = spot[0] if isinstance(spot, list | tuple) and len(spot) == 1 else spot
         is_typed = isinstance(spot, str) and re.fullmatch(r"-?\d+(\.\d*)?", spot)
         if isinstance(spot, Real) or (is_typed and not Path(str(spot)).exists()):
+            if "spot_eur_per_mwh" in given:
+                raise InputError(f"Give {named('spot')} or {named('spot_eur_per_mwh')}, not both.")
             return {**given, "spot": (), "spot_eur_per_mwh": spot}
         return given
 

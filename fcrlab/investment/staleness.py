@@ -1,7 +1,7 @@
 """Whether a stored appraisal still holds. It rests on its scenarios and its day-ahead files."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import duckdb
@@ -24,6 +24,15 @@ def spot_hashes(paths: Iterable[str]) -> dict[str, str]:
         except (InputError, OSError):
             continue
     return hashes
+
+
+def unchecked(connection: duckdb.DuckDBPyConnection, ids: Iterable[str]) -> Iterator[str]:
+    """Notes on appraisals whose day-ahead files are no longer there to compare."""
+    query = "SELECT spot_hashes FROM investments WHERE invest_id IN (SELECT unnest(?::VARCHAR[]))"
+    for (text,) in connection.execute(query, [list(ids)]).fetchall():
+        for path in json.loads(text or "{}"):
+            if not spot_hashes([path]):
+                yield f"The day-ahead input {path} is gone, so a change to it would not be seen."
 
 
 def why_stale(connection: duckdb.DuckDBPyConnection, _shelves: object) -> pl.DataFrame:

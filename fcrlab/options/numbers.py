@@ -41,7 +41,11 @@ class Number(GroupedMetadata):
         return f"between {self.low:,} and {self.high:,}{unit}{percent}"
 
     def refusal(self, option: str, value: float) -> InputError:
-        return InputError(f"{named(option)} must be {self.allowed}, not {value:.12g}.")
+        hint = f" If you mean {value:g}%, write {value / 100:g}."
+        is_percent = self.is_fraction and 2 <= abs(value) <= 100
+        return InputError(
+            f"{named(option)} must be {self.allowed}, not {value:.12g}.{hint * is_percent}"
+        )
 
     def checked(self, option: str, value: object) -> float:
         """For the classes that are made by the thousand, and so are not pydantic's."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.errors import InputError
+from fcrlab.options.naming import named
 
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -72,9 +73,11 @@ class Offer:
 
     def __post_init__(self) -> None:
         if self.is_n and self.static:
-            raise InputError("Only FCR-D has a static form.")
+            raise InputError(f"{named('static')}: only FCR-D has a static form.")
         if self.fcr_n_mw and (self.is_n or self.static):
-            raise InputError("Delivery together with FCR-N is tested only for dynamic FCR-D.")
+            raise InputError(
+                f"{named('fcr_n_mw')}: delivery beside FCR-N is tested only for dynamic FCR-D."
+            )
 
     @property
     def is_n(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import duckdb
 import polars as pl
 
-from fcrlab.investment import sizing
+from fcrlab.investment import sizing, staleness
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
@@ -45,6 +45,7 @@ class Contents:
         if appraisal:
             ranked = scenarios.drop_nulls("npv_eur")
             batteries = sizing.batteries(ranked)
+            notes += staleness.unchecked(connection, [appraisal["invest_id"]])
             if left_out := len(scenarios) - len(ranked):
                 notes.append(f"{left_out:,} scenarios are not in the appraisal, and have no NPV.")
         else:

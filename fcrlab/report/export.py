@@ -1,6 +1,6 @@
 """Results as a workbook, or one table as CSV or parquet."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import duckdb
@@ -50,7 +50,7 @@ class Exporter:
             filled = [name for name in ("summary", *self._other_sheets) if self._count(name)]
             cure = f" Choose with --table: {', '.join(filled)}." * bool(filled)
             raise InputError(f"There are no rows in {table} to export.{cure}")
-        self._note_stale([table])
+        self._add_notes([table])
         with replacing(path) as partial, partial.open("wb") as file:
             if path.suffix.lower() == ".csv":
                 file.write(b"\xef\xbb\xbf")  # or Excel would not read it as UTF-8
@@ -86,7 +86,7 @@ class Exporter:
         notes += [f"{table} has no rows, and is left out." for table in tables if not counts[table]]
         notes += [] if tables else left_out(self._connection, self._contents.choice)
         counts = {table: count for table, count in counts.items() if count}
-        self._note_stale(counts)
+        self._add_notes(counts)
         if not counts:
             raise InputError("There are no rows to export.")
         for table, count in counts.items():
@@ -120,8 +120,9 @@ class Exporter:
         if table in _BY_SCENARIO:
             identity = ", ".join(f"s.{name}" for name in _IDENTITY)
             return (
-                f"SELECT {identity}, t.* EXCLUDE scenario_id FROM {table} t JOIN _summary s "
-                f"USING (scenario_id) ORDER BY _order, {_BY_SCENARIO[table]}"
+                f"SELECT {identity}, t.* EXCLUDE scenario_id, s.is_whole_year, s.is_stale "
+                f"FROM {table} t JOIN _summary s USING (scenario_id) "
+                f"ORDER BY _order, {_BY_SCENARIO[table]}"
             )
         if table not in definitions():
             known = ", ".join(name for name in definitions() if not name.startswith("fcrlab_"))
@@ -149,8 +150,10 @@ class Exporter:
             conditions.append(f"source <> '{SAMPLE}'")
         return f"FROM {table} WHERE {' AND '.join(conditions) or 'true'}"
 
-    def _note_stale(self, tables: Iterable[str]) -> None:
-        """Those of the scenarios are noted already."""
+    def _add_notes(self, tables: Collection[str]) -> None:
+        """What the tables lack, and what is stale. That of the scenarios is noted already."""
+        if "hourly" in tables and (lacking := (~self._contents.scenarios["has_hourly"]).sum()):
+            self._contents.notes.append(f"hourly lacks {lacking:,} scenarios run with --no-hourly.")
         for kind in KINDS:
             if kind.head != "scenarios" and set(kind.tables).intersection(tables):
                 self._contents.notes += stale_note(kind, stale_entries(self._connection, kind))

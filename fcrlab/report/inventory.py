@@ -6,6 +6,7 @@ import polars as pl
 
 from fcrlab.catalog import KINDS
 from fcrlab.investment.sizing import best_first
+from fcrlab.investment.staleness import unchecked
 from fcrlab.store.artifacts import Shelf
 from fcrlab.store.home import Home
 from fcrlab.store.querying import reading
@@ -67,6 +68,7 @@ def inventory(home: Home, notes: list[str]) -> dict[str, pl.DataFrame]:
         stored_at = pl.from_epoch(pl.col("sequence") // 10**9).dt.replace_time_zone("UTC")
         connection.register("_stored", stored.with_columns(stored_at=stored_at).to_arrow())
         found = {name: connection.sql(query).pl() for name, query in _SECTIONS.items()}
+        notes += unchecked(connection, found["appraisals"].filter(is_stale=False)["invest_id"])
         batteries = connection.sql("FROM investment_batteries WHERE is_best AND NOT is_stale").pl()
     best = best_first(batteries, "npv_p50_eur").unique("invest_id", keep="first")
     best = best.select("invest_id", "area", "power_mw", "energy_mwh", "npv_p50_eur")

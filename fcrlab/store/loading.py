@@ -91,8 +91,7 @@ def _load(home: Home, kinds: Sequence[Kind], *, remake: bool, force: bool) -> Lo
             connection.begin()
             _prepare(connection, home, kinds)
             known = [derived.stale_entries(connection, kind) for kind in kinds]
-            if remake:
-                _empty(connection, shelves, force)
+            indexes = _empty(connection, shelves, force) if remake else []
             for shelf in shelves:
                 _catch_up(connection, Pending.find(connection, shelf), loaded)
             derived.derive(connection, shelves)
@@ -102,6 +101,11 @@ def _load(home: Home, kinds: Sequence[Kind], *, remake: bool, force: bool) -> Lo
                         kind, stale.join(before, kind.key, "anti"), "Now stale"
                     )
             connection.commit()
+            for sql in indexes:
+                try:
+                    connection.execute(sql)
+                except duckdb.Error as error:
+                    loaded.notes.append(f"Your index is gone: {sql} {first_line(error)}")
             migration.finish_format(connection)
             connection.execute("CHECKPOINT")  # so that the file answers when copied alone
             must_convert = migration.has_newer_storage(connection)
@@ -145,7 +149,13 @@ def _prepare(connection: duckdb.DuckDBPyConnection, home: Home, kinds: Sequence[
             connection.execute("DELETE FROM fcrlab_loaded WHERE kind = ?", [kind.head])
 
 
-def _empty(connection: duckdb.DuckDBPyConnection, shelves: list[Shelf], force: bool) -> None:
+def _empty(connection: duckdb.DuckDBPyConnection, shelves: list[Shelf], force: bool) -> list[str]:
+    """Make our tables anew. Returns the SQL of the user's indexes, which go with them."""
+    indexes = connection.execute(
+        "SELECT sql FROM duckdb_indexes() "
+        "WHERE schema_name = 'main' AND list_contains(?, table_name)",
+        [[table for shelf in shelves for table in shelf.kind.tables]],
+    ).fetchall()
     for shelf in shelves:
         query = "SELECT key FROM fcrlab_loaded WHERE kind = ?"
         keys = {key for (key,) in connection.execute(query, [shelf.kind.head]).fetchall()}
@@ -160,6 +170,7 @@ def _empty(connection: duckdb.DuckDBPyConnection, shelves: list[Shelf], force: b
             connection.execute(f"DROP TABLE {table}")
     connection.execute("DELETE FROM fcrlab_loaded")
     schema.create_missing(connection)
+    return [sql for (sql,) in indexes]
 
 
 def _catch_up(connection: duckdb.DuckDBPyConnection, pending: Pending, loaded: Loaded) -> None:
@@ -183,4 +194,6 @@ def _catch_up(connection: duckdb.DuckDBPyConnection, pending: Pending, loaded: L
     connection.execute(
         f"INSERT INTO fcrlab_loaded SELECT ?, key, sequence FROM _pending_{head}", [head]
     )
-    loaded.counts[head] = len(pending.keys)
+    drops = [artifact.sequence for artifact in pending.artifacts if artifact.is_drop]
+    if count := (~pending.keys["sequence"].is_in(drops)).sum():
+        loaded.counts[head] = int(count)

@@ -45,18 +45,19 @@ def reading(
 @contextmanager
 def answering(
     home: Home, kinds: Sequence[Kind], query: str, notes: list[str]
-) -> Iterator[duckdb.DuckDBPyConnection]:
+) -> Iterator[duckdb.DuckDBPyRelation]:
     """The result of a user's statement, to fetch from. DuckDB itself keeps it from writing."""
     try:
         statements = duckdb.extract_statements(query)
         if len(statements) != 1:
             raise InputError(f"Give one SQL statement, not {len(statements)}.")
         if (sort := statements[0].type.name) not in _READING:
-            raise InputError(_READ_ONLY.format(f"this is a {sort} statement"))
+            raise InputError(_READ_ONLY.format(f"this statement is {sort}"))
         with reading(home, kinds, notes) as connection:
             notes += _caveats(connection, kinds, query)
             _confine(connection, query, is_select=sort == "SELECT")
-            yield connection.execute(query)
+            result = connection.sql(query)
+            yield connection.sql("SELECT true AS done") if result is None else result
     except duckdb.PermissionException:
         raise InputError(_READ_ONLY.format("only a plain SELECT may open files")) from None
     except duckdb.Error as error:

@@ -1,10 +1,7 @@
 """The deployments on real Prefect servers: served by us, and deployed to the user's own."""
 
-import json
 import re
 import signal
-import subprocess
-import sys
 from datetime import datetime
 from pathlib import Path
 
@@ -22,10 +19,10 @@ from helpers import (
     without_server,
     write,
 )
+from shared_server import new_prefect_home
 
 from fcrlab import InputError
 
-PREFECT = [sys.executable, "-P", "-m", "prefect"]
 THIS_YEAR = datetime.now(OSLO).year
 
 
@@ -55,7 +52,10 @@ def test_serve_runs_a_triggered_sweep_and_a_schedule_really_fires(tmp_path, publ
     }
     command = [*FCRLAB, "serve", "--port", port, "--home", "home"]
     with background(
-        command, log, cwd=tmp_path, env=without_server(PREFECT_HOME=str(tmp_path), **quick)
+        command,
+        log,
+        cwd=tmp_path,
+        env=without_server(PREFECT_HOME=new_prefect_home(tmp_path), **quick),
     ) as serve:
         wait_until(lambda: "Ctrl-C" in log.read_text() or serve.poll() is not None)
         ui = re.search(r"UI: (\S+)", log.read_text())[1]
@@ -75,18 +75,10 @@ def test_serve_runs_a_triggered_sweep_and_a_schedule_really_fires(tmp_path, publ
             ("0 7 * * *", "Europe/Oslo"),
         ]
 
-        parameters = [
-            "-p",
-            "power_mw=[1,2]",
-            "-p",
-            "energy_mwh=[4]",
-            "-p",
-            f"prices={json.dumps([str(first_days)])}",
-        ]
-        subprocess.run(
-            [*PREFECT, "deployment", "run", "sweep/sweep", *parameters],
-            env=without_server(PREFECT_API_URL=api),
-            check=True,
+        parameters = {"power_mw": [1, 2], "energy_mwh": [4], "prices": [str(first_days)]}
+        url = f"{api}/deployments/{deployment(api, 'sweep')['id']}/create_flow_run"
+        wait_until(
+            lambda: httpx.post(url, json={"parameters": parameters}, timeout=30).is_success, 30
         )
         assert wait_until(lambda: finished(api, "sweep"), pause=0.5)[0]["state_type"] == "COMPLETED"
         totals = "SELECT power_mw, hours, revenue_eur FROM scenarios ORDER BY 1"
@@ -95,9 +87,9 @@ def test_serve_runs_a_triggered_sweep_and_a_schedule_really_fires(tmp_path, publ
         refresh = deployment(api, "refresh")
         soon = datetime.fromtimestamp(datetime.now().timestamp() + 12, OSLO).isoformat()
         hourly = {"schedule": {"interval": 3600, "anchor_date": soon}, "active": True}
-        httpx.patch(
-            f"{api}/deployments/{refresh['id']}", json={"schedules": [hourly]}
-        ).raise_for_status()
+        # The server answers 503 while its scheduler has the database.
+        url, body = f"{api}/deployments/{refresh['id']}", {"schedules": [hourly]}
+        wait_until(lambda: httpx.patch(url, json=body, timeout=30).is_success, 30)
         fired = wait_until(lambda: finished(api, "refresh"), pause=0.5)[0]
         assert (fired["state_type"], fired["auto_scheduled"]) == ("COMPLETED", True)
         assert query(home, totals) == [(1, 96, 960), (2, 96, 1920)]
@@ -126,7 +118,7 @@ def test_prefect_deploy_and_a_process_worker(tmp_path, prefect_api, forked, monk
         prefect("deploy", "--all", cwd=Path(__file__).parents[2])
     assert deployment(prefect_api, "refresh") and deployment(prefect_api, "sweep")
     prefect("deployment", "run", "yearly/yearly", "-p", f"drop_folder={tmp_path / 'drop'}")
-    prefect("deployment", "run", "sweep/sweep", "-p", "home=relative")
+    prefect("deployment", "run", "sweep/sweep", "-p", "home=relative", "-p", "power_mw=[1,2]")
     prefect("worker", "start", "--pool", "fcrlab", "--run-once")
     assert [run["state_type"] for run in finished(prefect_api, "yearly")] == ["COMPLETED"]
     assert query(home, "SELECT year, revenue_eur FROM scenarios") == [(THIS_YEAR - 1, 480)]

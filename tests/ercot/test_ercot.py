@@ -334,7 +334,7 @@ def test_what_is_missing_is_null_and_reported(day):
     ) == (None, 1, 288)
 
 
-def test_the_flow_does_only_what_is_new(cli, prefect_api, day, tmp_path):
+def test_the_flow_does_only_what_is_new(cli, quick_dask, day, tmp_path):
     study = ["ercot", "--data", worked_hour(day).folder]
     assert cli.json(*study)[0]["total_usd"] == pytest.approx(660)
     before = snapshot(cli.home, "ercot")

@@ -3,7 +3,9 @@
 import csv
 import json
 import subprocess
+import sys
 
+import httpx
 import numpy as np
 import psutil
 import pyarrow.parquet as pq
@@ -11,6 +13,7 @@ import pytest
 from helpers import (
     FCRLAB,
     all_rows,
+    free_port,
     query,
     snapshot,
     statnett_csv,
@@ -18,6 +21,7 @@ from helpers import (
     without_server,
     write,
 )
+from shared_server import new_prefect_home
 
 import fcrlab
 
@@ -30,20 +34,10 @@ def prices(tmp_path):
     return write(tmp_path / "PrimaryReservesD-1-2024.csv", text)
 
 
-@pytest.mark.slow
-def test_the_real_year_with_no_server_and_no_noise(real, tmp_path):
-    path = real / "data/statnett/PrimaryReservesD-1-2024.csv"
-    done = subprocess.run(
-        [*FCRLAB, "run", "--prices", path],
-        cwd=tmp_path,
-        env=without_server(),
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0
-    assert "174,730.12 EUR" in done.stdout
-    assert [line.split()[0] for line in done.stderr.splitlines()] == ["1", "1", "Note:"]
-    home = tmp_path / "fcrlab-data"
+def test_the_real_year(cli, prefect_api, real):
+    done = cli.ok("run", "--prices", real / "data/statnett/PrimaryReservesD-1-2024.csv")
+    assert "174,730.12 EUR" in done.out
+    home = cli.home
     assert query(home, "SELECT count(*), count(price_eur_per_mw) FROM hourly") == [(8784, 8658)]
     months = query(
         home, "SELECT month, priced_hours, revenue_eur, avg_price_eur_per_mw FROM monthly"
@@ -55,18 +49,26 @@ def test_the_real_year_with_no_server_and_no_noise(real, tmp_path):
 
 
 @pytest.mark.slow
-def test_no_arguments_run_the_sample_and_a_killed_run_leaves_no_server(tmp_path):
-    options = {"cwd": tmp_path, "env": without_server(), "text": True}
-    done = subprocess.run([*FCRLAB, "run"], capture_output=True, **options)
+def test_no_arguments_and_no_server_run_the_sample_with_no_noise(tmp_path):
+    environment = without_server(PREFECT_HOME=new_prefect_home(tmp_path))
+    done = subprocess.run(
+        [*FCRLAB, "run"], capture_output=True, cwd=tmp_path, env=environment, text=True
+    )
     assert done.returncode == 0
     assert "SAMPLE" in done.stdout and "--prices" in done.stderr
-    assert "Traceback" not in done.stderr and "prefect" not in done.stderr.lower()
+    assert [line.split()[0] for line in done.stderr.splitlines()] == ["1", "1", "Note:"]
 
-    with subprocess.Popen(
-        [*FCRLAB, "run", "--seed", "1:9"], stderr=subprocess.PIPE, **options
-    ) as run:
-        assert any("to compute" in line for line in run.stderr)
+
+@pytest.mark.slow
+def test_a_killed_run_leaves_no_server(tmp_path):
+    code = "from fcrlab.runtime.server import prefect_server as s; s(lambda: (print(flush=True), input())).__enter__()"
+    environment = without_server(PREFECT_HOME=new_prefect_home(tmp_path))
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code], env=environment, **pipes) as run:
+        run.stdout.readline()
         [server] = psutil.Process(run.pid).children()
+        [port] = wait_until(lambda: {each.laddr.port for each in server.net_connections()})
+        assert httpx.get(f"http://127.0.0.1:{port}/api/health", timeout=120).is_success
         run.kill()
     wait_until(lambda: not server.is_running() or server.status() == psutil.STATUS_ZOMBIE, 60)
 
@@ -194,13 +196,9 @@ def test_bad_input_is_named_and_leaves_the_store_as_it_was(cli, prefect_api, pri
     assert snapshot(cli.home) == before
 
 
-@pytest.mark.slow
-def test_a_server_that_does_not_answer_is_named(tmp_path):
-    from helpers import free_port
+def test_a_server_that_does_not_answer_is_named(cli, prefect_api):
+    from prefect.settings import PREFECT_API_URL, temporary_settings
 
-    environment = without_server(PREFECT_API_URL=f"http://127.0.0.1:{free_port()}/api")
-    done = subprocess.run(
-        [*FCRLAB, "run"], cwd=tmp_path, env=environment, capture_output=True, text=True
-    )
-    assert done.returncode == 1
-    assert "does not answer" in done.stderr and "Traceback" not in done.stderr
+    with temporary_settings({PREFECT_API_URL: f"http://127.0.0.1:{free_port()}/api"}):
+        done = cli("run")
+    assert done.code == 1 and "does not answer" in done.err

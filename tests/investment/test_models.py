@@ -1,5 +1,6 @@
 """Ageing, finance and day-ahead prices, against published values and cases worked by hand."""
 
+import os
 from collections import Counter
 from itertools import pairwise
 
@@ -111,7 +112,7 @@ def test_spot_prices_in_each_form(tmp_path):
     header = "MTU (CET/CEST),Area,Day-ahead Price (EUR/MWh)"
     unmarked = [line.replace(" (CEST)", "").replace(" (CET)", "") for line in entsoe]
     for lines in ([header, *entsoe], [header, *unmarked], ["timestamp,price_eur_mwh", *plain]):
-        prices = spot.read_spot(write(tmp_path / "s.csv", "\n".join(lines)), [])
+        prices = spot.read_spot((str(write(tmp_path / "s.csv", "\n".join(lines))),))[0]
         hours = spot.on_hours(prices, "NO1", year_hours(2024)["timestamp"])
         assert hours.filter(~pl.col("is_filled"))["spot_eur_per_mwh"].to_list() == list(
             range(-5, 20)
@@ -121,19 +122,21 @@ def test_spot_prices_in_each_form(tmp_path):
         spot.on_hours(prices, "NO1", year_hours(2023)["timestamp"])
     with pytest.raises(InputError, match="'NOK' is not EUR"):
         spot.read_spot(
-            write(tmp_path / "s.csv", "time,price,currency\n2024-01-01 00:00,5,NOK\n"), []
+            (str(write(tmp_path / "s.csv", "time,price,currency\n2024-01-01 00:00,5,NOK\n")),)
         )
 
 
 def test_an_empty_first_autumn_hour_does_not_move_the_second(tmp_path):
     rows = "2024-03-31 02:00,\n2024-10-27 02:00,\n2024-10-27 02:00,5\n"
-    [stamp] = spot.read_spot(write(tmp_path / "s.csv", f"time,price\n{rows}"), [])["timestamp"]
+    [stamp] = spot.read_spot((str(write(tmp_path / "s.csv", f"time,price\n{rows}")),))[0][
+        "timestamp"
+    ]
     assert stamp.isoformat() == "2024-10-27T01:00:00+00:00"
 
 
 def test_stray_hours_in_another_years_file_price_nothing(tmp_path):
     rows = "".join(f"{at.isoformat()},5\n" for at in local_hours("2024-12-31", 100))
-    prices = spot.read_spot(write(tmp_path / "s.csv", f"time,price\n{rows}"), [])
+    prices = spot.read_spot((str(write(tmp_path / "s.csv", f"time,price\n{rows}")),))[0]
     with pytest.raises(InputError, match="have 24 hours of NO1 in 2024"):
         spot.on_hours(prices, "NO1", year_hours(2024)["timestamp"])
 
@@ -143,18 +146,27 @@ def test_a_gap_takes_its_own_months_mean(tmp_path):
         tmp_path / "s.csv",
         "time,price\n2024-01-05 00:00,10\n2024-01-06 00:00,20\n2024-02-05 00:00,90\n",
     )
-    hours = spot.on_hours(spot.read_spot(path, []), "SE3", year_hours(2024)["timestamp"])[
+    hours = spot.on_hours(spot.read_spot((str(path),))[0], "SE3", year_hours(2024)["timestamp"])[
         "spot_eur_per_mwh"
     ]
     assert (hours[743], hours[744], hours[8000]) == (15, 90, 40)
 
 
 def test_the_real_spot_files(real):
-    year = spot.read_spot(real / "data/spot/entsoe-NO1-2024.csv", [])["spot_eur_per_mwh"]
+    year = spot.read_spot((str(real / "data/spot/entsoe-NO1-2024.csv"),))[0]["spot_eur_per_mwh"]
     assert (len(year), year.mean()) == (8784, pytest.approx(42.035, abs=5e-4))
     dump = spot.on_hours(
-        spot.read_spot(real / "data/spot/table-NO1-2025.csv", []),
+        spot.read_spot((str(real / "data/spot/table-NO1-2025.csv"),))[0],
         "NO1",
         year_hours(2025)["timestamp"],
     )
     assert 0 < dump["is_filled"].sum() < 100
+
+
+def test_of_two_day_ahead_files_the_later_counts_and_that_is_said(tmp_path):
+    for name, eur, saved in (("new.csv", 9, 200), ("old.csv", 7, 100)):
+        path = write(tmp_path / name, f"time,price\n2024-01-01T00:00Z,{eur}\n2024-01-01T01:00Z,5\n")
+        os.utime(path, (saved, saved))
+    prices, notes = spot.read_spot((str(tmp_path),))
+    assert sorted(prices["spot_eur_per_mwh"]) == [5, 9]
+    assert notes == ["1 day-ahead prices of old.csv are replaced by those of new.csv, saved later."]

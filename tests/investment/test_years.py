@@ -123,6 +123,7 @@ def test_a_part_year_needs_day_ahead_prices_for_its_own_hours(home, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_without_an_appraisal_part_years_do_not_choose_the_best_battery(cli, home):
     text = report_text(cli)
     assert "1 MW / 3 MWh in 202" in text[:1500] and "2 scenarios cover only a part year" in text
@@ -158,6 +159,7 @@ def test_every_command_gives_the_same_best_battery_and_npv(cli, home):
     assert shown not in narrowed
 
 
+@pytest.mark.slow
 def test_cases_that_are_not_shown_are_counted(cli, home, monkeypatch):
     for module in ("investment.sizing", "cli.appraisal_output"):
         monkeypatch.setattr(f"fcrlab.{module}.MOST_CASES", 1)
@@ -165,6 +167,7 @@ def test_cases_that_are_not_shown_are_counted(cli, home, monkeypatch):
     assert said.out.count("Best size for") == 1 and "1 more cases are not shown" in said.err
 
 
+@pytest.mark.slow
 def test_an_export_obeys_a_choice_or_refuses_it(cli, home):
     def exported(table, column, *choice):
         cli.ok("export", "--out", "x.csv", "--table", table, *choice)

@@ -114,6 +114,7 @@ def test_an_error_names_what_the_user_typed(cli, name, flag, value, words):
         ),
         ("prequal rehearse --capacity 1 --delay 400", "--delay must be between 0 and 300 seconds"),
         ("prequal plan --capacity 1,5", "--capacity takes one value, not 2. Write decimals"),
+        ("estimate --prices=", "--prices is given as empty text"),
         ("invest --fixed-cost -1", "--fixed-cost must be at least 0 EUR"),
         ("invest --end-of-life 100%", "--end-of-life is 1.0. Input should be less than 1"),
         ("estimate --soc-min 0.5 --soc-max 0.5", "--soc-min (0.5) must be below --soc-max"),
@@ -134,6 +135,12 @@ def test_so_it_does_in_every_command(cli, arguments, words):
         ("power_mw = true", "power_mw in s.toml takes a value, not True."),
         ("power_mw = []", "power_mw in s.toml needs at least one value."),
         ("power_mw = nan", "power_mw in s.toml"),
+        ("efficiency = 88", "not 88. If you mean 88%, write 0.88."),
+        ('prices = []\n[invest]\nspot = "gone.csv"', "gone.csv does not exist"),
+        (
+            "[invest]\nspot = 1\nspot_eur_per_mwh = 2",
+            "or invest.spot_eur_per_mwh in s.toml, not both",
+        ),
         ("area = NO1", "s.toml cannot be read as TOML"),
     ],
 )
@@ -152,8 +159,8 @@ def test_a_study_file_stores_the_same_ids_as_its_flags_and_flags_win(cli, prefec
         "[invest]\nscale_part_years = true\nspot = 40",
     )
     flags = ["--efficiency", "88%", "--profile", "medium"]
-    from_file = cli.json("run", "--study", "case/s.toml", *flags)
+    from_file = cli.json("run", "--study", "case/s.toml", *flags, "--hourly", "--no-cap-to-market")
     flags += ["--prices", "case/p.csv", "--power", "1,2", "--energy", "2,3", "--rules", "nordic"]
-    assert from_file == cli.json("run", *flags, "--cap-to-market", "--no-hourly")
+    assert from_file == cli.json("run", *flags)
     assert [row["efficiency"] for row in from_file] == [0.88] * 4
     assert query(tmp_path / "case/store", "SELECT spot_eur_per_mwh FROM investments") == [(40,)]

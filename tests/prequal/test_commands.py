@@ -98,6 +98,7 @@ def test_the_plan_gives_a_limited_reservoirs_reservations(cli):
         ["--product", "d-up", "--static", "--edition", 2023],
     ],
 )
+@pytest.mark.slow
 def test_a_good_unit_passes_its_rehearsal(cli, arguments):
     result = cli("prequal", "rehearse", "--capacity", 1, "--no-store", "--json", *arguments)
     found = json.loads(result.out)
@@ -161,6 +162,7 @@ def test_verdicts_go_through_prefect_into_duckdb(cli, prefect_api, tmp_path, mon
     assert len(judged) == 2, "once for each command"
 
 
+@pytest.mark.slow
 def test_a_missing_test_is_never_a_pass(cli, tmp_path):
     whole = [ramp_log(LONG_RAMP), *sine_logs()]
     cases = [(whole[:-1], []), (whole[1:], []), ([ramp_log(FAST_RAMP), *whole[1:]], [])]
@@ -214,6 +216,7 @@ def moved(corners, changes):
         (lambda: ramp_log(FAST_RAMP).drop("ApplFreqSig"), 2, "no applied frequency"),
     ],
 )
+@pytest.mark.slow
 def test_a_faulty_log_is_told_the_likely_cause(cli, tmp_path, log, code, words):
     result = check(cli, tmp_path, [log()])
     assert words in result.err
@@ -221,6 +224,7 @@ def test_a_faulty_log_is_told_the_likely_cause(cli, tmp_path, log, code, words):
 
 
 @pytest.mark.parametrize(("delay", "lag"), [(3, 5), (5, 0.1), (12, 20)])
+@pytest.mark.slow
 def test_a_slow_unit_fails_and_is_not_taken_for_reversed(cli, tmp_path, delay, lag):
     assert check(cli, tmp_path, sine_logs(delay=delay, lag=lag)).code == 1
 

@@ -35,6 +35,7 @@ DISTANCE = "stability: distance from -1"
         (1, 8, 0.506, 1.61, 1.71, 0.080, 0.284),
     ],
 )
+@pytest.mark.slow
 def test_units_with_a_delay_and_a_lag(
     tmp_path, rough, delay, lag, power, energy, deactivation, distance_n, distance_d
 ):
@@ -225,6 +226,7 @@ SINES = pytest.mark.parametrize(("kind", "sign"), [("n", 1), ("d", 1), ("d", -1)
 
 
 @SINES
+@pytest.mark.slow
 def test_stability(tmp_path, kind, sign):
     def through(point):
         """A Nyquist curve that comes straight up to `point`, and then goes to the origin."""
@@ -308,6 +310,7 @@ def test_measurement(tmp_path):
         ("blocked afterwards, at most", [(31, 40), (1291, 1299)], [(31, 40)]),
     ],
 )
+@pytest.mark.slow
 def test_mode_shifting(tmp_path, sign, name, inside, outside):
     signal = LONG_RAMP if "at most" in name else FAST_RAMP
     t = clock(signal[-1][0]).round(3)

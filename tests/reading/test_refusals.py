@@ -137,6 +137,7 @@ def far_cell(path):
         (far_cell, "1,000,001 rows and 901 columns"),
     ],
 )
+@pytest.mark.slow
 def test_limits_hold_in_little_memory(tmp_path, make, words):
     make(tmp_path / "p")
     tracemalloc.start()

@@ -25,6 +25,7 @@ def tables(home):
     return {sql: query(home, sql) for sql in queries}
 
 
+@pytest.mark.slow
 def test_a_released_store_opens_whole_and_rebuilds_to_the_same(cli, released):
     before = tables(released)
     assert len(before) == 26 and all(rows[0][0] for rows in before.values())

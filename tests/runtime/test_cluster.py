@@ -1,11 +1,20 @@
 """The same flow on a real Dask cluster."""
 
+import re
 import subprocess
 import sys
 
 from distributed import Client
 from forks import exit_code
-from helpers import FCRLAB, all_rows, background, free_port, statnett_csv, wait_until, write
+from helpers import (
+    all_rows,
+    background,
+    free_port,
+    one_hour,
+    statnett_csv,
+    wait_until,
+    write,
+)
 
 DASK = [sys.executable, "-P", "-m", "dask"]
 
@@ -31,7 +40,18 @@ def without_the_folder(folder, command):
 def test_a_worker_dies_part_way_and_the_rows_are_those_of_a_local_run(cli, forked, tmp_path):
     driver = tmp_path / "driver"
     prices = write(driver / "p.csv", statnett_csv("2024-12-30", price=lambda hour: hour))
-    sweep = ["run", "--prices", prices, "--energy", "1:4.99:0.01", "--seed", "1,2"]
+    # Each seed is a batch.
+    sweep = [
+        "run",
+        "--prices",
+        prices,
+        "--energy",
+        "1,2",
+        "--frequency",
+        one_hour(driver),
+        "--seed",
+        "1:8",
+    ]
     cli.ok(*sweep)
 
     port = free_port()
@@ -70,11 +90,12 @@ def test_a_local_cluster(cli, forked, tmp_path):
         "simple,nordic",
     ]
     cli.ok(*sweep)
-    done = subprocess.run(
-        [*FCRLAB, *sweep, "--cluster", "local", "--home", "dask"], capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    assert [line.split()[0] for line in done.stderr.splitlines()] == ["2", "2", "Note:"]
+    with forked(
+        log := tmp_path / "log", "fcrlab", *sweep, "--cluster", "local", "--home", "dask", "--json"
+    ) as run:
+        assert exit_code(run) == 0, log.read_text()
+    said = re.sub(r"(?ms)^\[.*^\]\n", "", log.read_text())
+    assert [line.split()[0] for line in said.splitlines()] == ["2", "2", "Note:"]
     assert all_rows(tmp_path / "dask") == all_rows(cli.home)
 
 

@@ -38,6 +38,7 @@ def assert_migrated(home):
     assert query(home, "SELECT index_name FROM duckdb_indexes()") == [("my_index",)]
 
 
+@pytest.mark.slow
 def test_an_old_store_is_read_as_the_new_format_and_nothing_is_written(cli, released):
     everything = {path: path.stat().st_mtime_ns for path in [released, *released.rglob("*")]}
     assert [tuple(row.values()) for row in cli.json("sql", COVERAGE)] == COVERED
@@ -86,6 +87,7 @@ def test_killed_half_way(cli, forked, released, stage):
     assert not list(released.rglob(".partial*"))
 
 
+@pytest.mark.slow
 def test_what_duckdb_1_cannot_hold_is_kept_and_named(cli, released):
     with duckdb.connect(released / "results.duckdb") as connection:
         connection.execute(
@@ -98,6 +100,7 @@ def test_what_duckdb_1_cannot_hold_is_kept_and_named(cli, released):
     assert not list(released.rglob(".partial*"))
 
 
+@pytest.mark.slow
 def test_views_keep_their_comments_and_a_broken_one_does_no_harm(cli, released):
     with duckdb.connect(released / "results.duckdb") as connection:
         connection.execute(
@@ -114,6 +117,7 @@ def test_views_keep_their_comments_and_a_broken_one_does_no_harm(cli, released):
     ]
 
 
+@pytest.mark.slow
 def test_a_later_column_gets_its_default_in_stored_rows(cli, released, monkeypatch):
     create, comment, columns = schema.definitions()["scenarios"]
     later = schema.Definition(
@@ -130,6 +134,7 @@ def test_a_later_column_gets_its_default_in_stored_rows(cli, released, monkeypat
     assert (reused.computed, reused.scenarios["wear_eur"][0]) == (0, 5)
 
 
+@pytest.mark.slow
 def test_duckdb_1_reads_a_new_store_and_a_converted_one(cli, released, tmp_path):
     python = os.environ.get("FCRLAB_DUCKDB_1_PYTHON")
     if not python:

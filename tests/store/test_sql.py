@@ -75,6 +75,7 @@ def test_it_is_read_only_and_mistakes_are_named(cli, prices, tmp_path):
     assert "no results in" in cli.refused("sql", "SELECT 1", "--home", "elsewhere")
 
 
+@pytest.mark.slow
 def test_it_still_reads_files_and_pivots_also_before_a_load(cli, prices):
     (cli.home / "results.duckdb").unlink()
     assert cli.json("sql", "SELECT count(*) AS n FROM 'p.csv', scenarios") == [{"n": 96}]
@@ -94,6 +95,7 @@ def test_the_file_answers_alone_and_everything_has_a_comment(cli, prices, tmp_pa
         )
 
 
+@pytest.mark.slow
 def test_the_example_queries(cli, prices):
     def example(name):
         return cli.json("sql", (files("fcrlab.sql") / "examples" / f"{name}.sql").read_text())
@@ -119,7 +121,9 @@ def test_the_example_queries(cli, prices):
 
 
 @pytest.mark.parametrize("read_only", [True, False])
-def test_an_open_database_never_costs_a_run(cli, prefect_api, prices, read_only):
+def test_an_open_database_never_costs_a_run(cli, prefect_api, prices, monkeypatch, read_only):
+    for module in ("loading", "querying"):
+        monkeypatch.setattr(f"fcrlab.store.{module}._WAIT_SECONDS", 0.2)
     change(cli.home, "CREATE TABLE mine AS SELECT 7 AS n")
     write(prices, statnett_csv(price=20))
     totals = "SELECT count(*) AS n, sum(revenue_eur) AS eur FROM hourly JOIN (SELECT scenario_id FROM scenarios WHERE energy_mwh > 1) USING (scenario_id)"
@@ -139,16 +143,18 @@ def test_an_open_database_never_costs_a_run(cli, prefect_api, prices, read_only)
 def test_rebuild_remakes_our_tables_and_keeps_the_users(cli, prices):
     rows = all_rows(cli.home)
     change(
-        cli.home, "DELETE FROM hourly; CREATE TABLE mine AS SELECT 7; CREATE VIEW v AS FROM monthly"
+        cli.home,
+        "DELETE FROM hourly; CREATE TABLE mine AS SELECT 7; CREATE VIEW v AS FROM monthly; CREATE INDEX i ON monthly (month)",
     )
     cli.ok("rebuild")
     assert all_rows(cli.home) == rows
-    assert query(cli.home, "SELECT count(*) FROM mine, v") == [(2,)]
+    assert query(cli.home, "SELECT count(*) FROM mine, v, duckdb_indexes()") == [(2,)]
     change(cli.home, "DROP TABLE monthly")
     cli.ok("load")
     assert all_rows(cli.home) == rows
 
 
+@pytest.mark.slow
 def test_rebuild_will_not_lose_rows_whose_parquet_is_gone(cli, prices):
     rows = all_rows(cli.home)
     shutil.rmtree(cli.home / "results")
@@ -167,6 +173,7 @@ def test_a_damaged_database_costs_no_run_and_is_set_aside_by_rebuild(cli, prefec
     assert len(list(cli.home.glob("results.damaged-*"))) == 1
 
 
+@pytest.mark.slow
 def test_an_unreadable_head_is_set_aside_and_the_rest_of_its_artifact_kept(cli, prices):
     [head] = cli.home.glob("results/*.scenarios.parquet")
     write(head, b"junk")
@@ -179,6 +186,7 @@ def test_an_unreadable_head_is_set_aside_and_the_rest_of_its_artifact_kept(cli, 
     ]
 
 
+@pytest.mark.slow
 def test_any_name_will_do_for_the_home(cli, prices, tmp_path):
     home = tmp_path / "it's [a] h*me; year=1999 ø"
     sweep(home, prices=prices)

@@ -43,6 +43,7 @@ def run(cli, appraised, tmp_path):
 
 def test_prices_corrected_through_another_area(cli, run):
     told = " ".join(run(price=10).notes)
+    assert "96 stored rows of statnett 2024 are replaced by p.csv" in told
     assert "Now stale: 1 of the scenarios" in told and "1 of the appraisals" in told
     assert query(cli.home, MARKS) == [("NO1", False), ("NO2", True)]
     assert query(cli.home, "SELECT is_stale FROM investment_batteries") == [(True,)]
@@ -56,11 +57,18 @@ def test_prices_corrected_through_another_area(cli, run):
     assert why in cli.ok("export", "--out", "x.csv").err
     rows = csv.DictReader(Path("x.csv").read_text("utf-8-sig").splitlines())
     assert [(row["is_stale"], row["npv_eur"]) for row in rows] == [("false", ""), ("true", "")]
+    cli.ok("export", "--out", "x.csv", "--table", "monthly")
+    assert [line[-5:] for line in Path("x.csv").read_text().splitlines()] == [
+        "stale",
+        "false",
+        ",true",
+    ]
     assert [row["stale"] for row in cli.json("list")["studies"]] == [0, 1]
     result = fcrlab.invest(scale_part_years=True, label="rest")
     assert result.batteries["area"].to_list() == ["NO1"] and why in result.notes[0]
 
 
+@pytest.mark.slow
 def test_an_appraisal_stays_stale_when_its_scenario_is_run_again_on_equal_revenue(cli, run):
     assert run("NO2", price=lambda hour: 10 + 20 * (hour % 2)).scenarios["revenue_eur"][0] == 960
     assert query(cli.home, APPRAISAL) == [("its scenarios have been computed on other inputs",)]
@@ -68,19 +76,22 @@ def test_an_appraisal_stays_stale_when_its_scenario_is_run_again_on_equal_revenu
     assert query(cli.home, APPRAISAL) == [(None,)]
 
 
+@pytest.mark.slow
 def test_a_volume_counts_as_a_price_and_more_days_do_not(cli, run):
-    run(first_day="2024-01-03")
+    assert "has replaced any of the same options" in " ".join(run(first_day="2024-01-03").notes)
     assert query(cli.home, MARKS) == [("NO1", False), ("NO2", False)]
     run(price=20, volume=3)
     assert query(cli.home, MARKS) == [("NO1", False), ("NO2", True)]
 
 
+@pytest.mark.slow
 def test_a_run_on_less_than_the_store_knows_of_its_days_is_told_so(cli, run):
     result = run(price=lambda hour: 20 if hour < 47 else None)
     assert result.scenarios["is_stale"][0] and "--year without --prices" in " ".join(result.notes)
     assert query(cli.home, MARKS) == [("NO1", True), ("NO2", False)]
 
 
+@pytest.mark.slow
 def test_a_new_model_or_trace(cli, run, monkeypatch):
     why = "SELECT DISTINCT why_stale FROM scenarios WHERE area = 'NO2'"
     with monkeypatch.context() as patch:
@@ -94,6 +105,7 @@ def test_a_new_model_or_trace(cli, run, monkeypatch):
     assert query(cli.home, why) == [("the frequency trace has changed",)]
 
 
+@pytest.mark.slow
 def test_a_day_ahead_file_saved_over(cli, run, tmp_path):
     def day_ahead(eur):
         rows = (f"{at.isoformat()},{eur}\n" for at in local_hours("2024-01-01", 48))
@@ -106,6 +118,7 @@ def test_a_day_ahead_file_saved_over(cli, run, tmp_path):
     assert "An earlier one is shown" in report_text(cli)
     fcrlab.invest(scale_part_years=True, spot="spot.csv", label="new")
     Path("spot.csv").unlink()
+    assert "spot.csv is gone" in report_text(cli) and "spot.csv is gone" in cli.ok("list").err
     cli.ok("rebuild")
     assert query(cli.home, "SELECT label FROM investments WHERE is_stale") == [("old",)]
 

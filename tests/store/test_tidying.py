@@ -64,7 +64,7 @@ def test_drop_shows_first_and_what_it_drops_stays_gone(cli, home, tmp_path):
     cli.ok("drop", "--area", "NO2", "--yes")
     assert query(home, left) == [(["NO1"], 96, ["NO1"], 1)]
     (home / "results.duckdb").unlink()
-    cli.ok("rebuild")
+    assert cli.json("rebuild")["scenarios"] == 2
     assert query(home, left) == [(["NO1"], 96, ["NO1"], 1)]
     assert sweep(home, year=2024, area="NO2", frequency=one_hour(tmp_path)).computed == 1
     cli.ok("drop", "--yes")

@@ -8,9 +8,10 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.nordic.clock import ZONE
 from fcrlab.options.naming import named
-from fcrlab.reading.files import Member, Paths, as_paths, read_each
+from fcrlab.reading.files import Member, as_paths, read_each
 from fcrlab.reading.layout import Layout, simplified
 from fcrlab.reading.numbers import numbers
+from fcrlab.reading.once import once
 from fcrlab.reading.reader import read_tables
 from fcrlab.reading.stamps import Order, instants, wall_clock
 from fcrlab.reading.table import Table
@@ -45,13 +46,27 @@ _LAYOUT = Layout(
 )
 
 
-def read_spot(paths: Paths, notes: list[str]) -> pl.DataFrame:
-    """`area` (null if the file does not say), `timestamp` and `spot_eur_per_mwh`, by the hour."""
+@once
+def read_spot(paths: tuple[str, ...]) -> tuple[pl.DataFrame, list[str]]:
+    """`area` (null if the file does not say), `timestamp` and `spot_eur_per_mwh`, by the hour; and
+    the notes on them. Where files overlap, the one saved last counts.
+    """
+    notes: list[str] = []
     found = sorted(
         read_each(as_paths(paths), _read, notes), key=lambda pair: pair[0].stat().st_mtime_ns
     )
-    hours = pl.concat(frame for _, frames in found for frame in frames)
-    return hours.drop_nulls("spot_eur_per_mwh").unique(["area", "timestamp"], keep="last")
+    hours = pl.concat(
+        frame.with_columns(file=pl.lit(path.name)) for path, frames in found for frame in frames
+    ).drop_nulls("spot_eur_per_mwh")
+    used = hours.unique(["area", "timestamp"], keep="last")
+    replaced = hours.join(used, ["area", "timestamp"], nulls_equal=True).filter(
+        pl.col("spot_eur_per_mwh") != pl.col("spot_eur_per_mwh_right")
+    )
+    notes += [
+        f"{count:,} day-ahead prices of {older} are replaced by those of {newer}, saved later."
+        for older, newer, count in replaced.group_by("file", "file_right").len().sort("file").rows()
+    ]
+    return used.drop("file"), notes
 
 
 def on_hours(spot: pl.DataFrame, area: str, stamps: pl.Series) -> pl.DataFrame:

@@ -95,11 +95,9 @@ def stored_year(
     return merged(file.prices for file in files)
 
 
-def holds(home: Home, market: Market) -> bool:
-    """Whether the store has just these prices for the market's days."""
-    frame = stored_year(home, market.source, market.year)
-    stored = None if frame is None else lay_out(frame, *market.key)
-    return bool(stored and stored.part_with(market.content_hash, len(market.hours)))
+def stored_market(home: Home, source: str, year: int, area: str) -> Market | None:
+    frame = stored_year(home, source, year)
+    return None if frame is None else lay_out(frame, source, year, area)
 
 
 def download(source: str, year: int, home: Home, notes: list[str]) -> PriceFile:
@@ -130,7 +128,7 @@ def fetch(
     for source, year in product(dict.fromkeys(SOURCES[area][0] for area in areas), years):
         file = download(source, year, home, notes)
         with home.locked():
-            keep([file], home)
+            notes += keep([file], home)
         priced = file.prices.filter(pl.col(PRICE_COLUMNS[0]).is_not_null())
         yield priced.group_by("source", "year", "area", maintain_order=True).agg(
             first_day=local().dt.date().min(),
@@ -139,8 +137,12 @@ def fetch(
         )
 
 
-def keep(files: Sequence[PriceFile], home: Home) -> None:
-    """Keep the originals, and merge their hours into the store. The caller holds the lock."""
+def keep(files: Sequence[PriceFile], home: Home) -> list[str]:
+    """Keep the originals, and merge their hours into the store. Notes say what that replaced.
+
+    The caller holds the lock.
+    """
+    notes = []
     years: dict[tuple[str, int], list[tuple[PriceFile, pl.DataFrame]]] = {}
     for file in files:
         for (source, year), rows in file.prices.partition_by(
@@ -152,6 +154,11 @@ def keep(files: Sequence[PriceFile], home: Home) -> None:
         stored = stored_year(home, source, year)
         prices = merged([*([] if stored is None else [stored]), *(rows for _, rows in parts)])
         changed = stored is None or not prices.equals(stored)
+        if changed and stored is not None:
+            priced = stored.filter(pl.any_horizontal(pl.col(PRICE_COLUMNS).is_not_null()))
+            if lost := len(priced.join(prices, prices.columns, "anti", nulls_equal=True)):
+                names = ", ".join(dict.fromkeys(file.name for file, _ in parts[-3:]))
+                notes.append(f"{lost:,} stored rows of {source} {year} are replaced by {names}.")
         folder = _raw_folder(home, source, year)
         had = set(folder.glob("[!.]*"))
         originals = [keep_original(folder, file.name, file.content) for file, _ in parts]
@@ -174,6 +181,7 @@ def keep(files: Sequence[PriceFile], home: Home) -> None:
                 inputs=inputs,
             )
             save(home, packed)
+    return notes
 
 
 def _raw_folder(home: Home, source: str, year: int) -> Path:

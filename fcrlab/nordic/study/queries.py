@@ -52,12 +52,13 @@ def comparable(scenarios: pl.DataFrame, notes: list[str], *, scaled: bool = Fals
     """
     stale = scenarios.filter("is_stale")
     if 0 < len(stale) < len(scenarios):
-        notes.append(f"{stale_sentence(stale)}, and are left out. Run them again.")
+        notes.append(f"{stale_sentence(stale)}. What is stale is left out: run it again.")
         scenarios = scenarios.filter(~pl.col("is_stale"))
     part = scenarios.filter(~pl.col("is_whole_year"))
     if 0 < len(part) < len(scenarios) and not scaled:
         notes.append(
-            f"{part_sentence(part)}, and are left out. `invest --scale-part-years` includes them."
+            f"{part_sentence(part)}. Part years are left out, unless `invest` is given "
+            "--scale-part-years."
         )
         scenarios = scenarios.filter("is_whole_year")
     return scenarios
@@ -66,11 +67,16 @@ def comparable(scenarios: pl.DataFrame, notes: list[str], *, scaled: bool = Fals
 def stale_sentence(stale: pl.DataFrame) -> str:
     reasons = stale["why_stale"].unique(maintain_order=True)
     more = "; and more" * (len(reasons) > 3)
-    return f"{len(stale):,} scenarios are stale ({'; '.join(reasons.head(3))}{more})"
+    verb = "is" if len(stale) == 1 else "are"
+    return f"{_counted(stale)} {verb} stale ({'; '.join(reasons.head(3))}{more})"
 
 
 def part_sentence(part: pl.DataFrame) -> str:
-    return f"{len(part):,} scenarios cover only a part year ({described(part)})"
+    return f"{_counted(part)} cover{'s' * (len(part) == 1)} only a part year ({described(part)})"
+
+
+def _counted(rows: pl.DataFrame) -> str:
+    return f"{len(rows):,} scenario{'s' * (len(rows) != 1)}"
 
 
 def rows_of(

@@ -14,7 +14,7 @@ from fcrlab.nordic.frequency.trace import Trace, TraceRef
 from fcrlab.nordic.prices import stored as prices
 from fcrlab.nordic.prices.areas import SAMPLE, SOURCES
 from fcrlab.nordic.prices.files import PriceFile, read_price_files
-from fcrlab.nordic.prices.market import MARKET_KEY, lay_out
+from fcrlab.nordic.prices.market import MARKET_KEY
 from fcrlab.nordic.study import batches, queries
 from fcrlab.nordic.study.batches import Batch
 from fcrlab.nordic.study.caveats import caveats
@@ -33,7 +33,9 @@ SCENARIOS = Kind(
     ("scenario_id",),
     ("scenarios", "monthly", "hourly"),
     review=Review(
-        queries.why_stale, "scenarios", "Run them again, or remove them with `fcrlab drop --stale`."
+        queries.why_stale,
+        "scenarios",
+        "`fcrlab run --year` redoes them on the stored prices; `fcrlab drop --stale` removes them.",
     ),
     upgrades=((2, queries.coverage_of_format_1),),
 )
@@ -53,9 +55,8 @@ def read_inputs(
 def ingest(study: Study, home: Home) -> Wanted:
     """Keep a study's inputs, and list its scenarios. The caller holds the lock."""
     found, measured = read_inputs(study, home)
-    prices.keep(found.files, home)
     profiles: Sequence[str] = study.profile
-    notes = [*study.unused(), *found.notes]
+    notes = [*study.unused(), *found.notes, *prices.keep(found.files, home)]
     if measured:
         measured.keep()
         profiles, notes = [measured.profile], notes + measured.notes
@@ -118,12 +119,14 @@ def read_back(home: Home, wanted: Wanted, computed: int) -> SweepResult:
     parts, notes = [], list(wanted.notes)
     for market in wanted.markets:
         rows = stored.filter(**dict(zip(MARKET_KEY, market.key, strict=True)))
-        why_stale = None
-        if not prices.holds(home, market):
+        held, why_stale = prices.stored_market(home, *market.key), None
+        if not held or not held.part_with(market.content_hash, len(market.hours)):
             why_stale = queries.PRICES_CHANGED.format(market.area, market.year)
+        if held and held.content_hash != market.content_hash:
             notes.append(
                 f"{market.area} {market.year}: the store has prices for hours that these files "
-                "lack, so this result is marked stale. --year without --prices uses them all."
+                f"lack. This result{', which is marked stale,' * bool(why_stale)} has replaced any "
+                "of the same options. --year without --prices uses all the hours."
             )
         marks = {"is_stale": pl.lit(bool(why_stale)), "why_stale": pl.lit(why_stale, pl.String)}
         parts.append(with_coverage(rows, market).with_columns(**marks))
@@ -160,8 +163,7 @@ def due(home: Home, year: int, areas: Sequence[str], notes: Sequence[str]) -> Wa
         return Wanted(scenarios_of(study, markets, study.profile), markets, notes)
     markets = []
     for source, _, area in stored.select(MARKET_KEY).unique().sort(MARKET_KEY).rows():
-        frame = prices.stored_year(home, source, year)
-        market = None if frame is None else lay_out(frame, source, year, area)
+        market = prices.stored_market(home, source, year, area)
         if market is None:
             raise InputError(f"The store has scenarios for {area} in {year}, but no prices.")
         markets.append(market)

@@ -123,6 +123,7 @@ def test_exact_returns_to_a_limit_are_counted_by_the_plain_loop():
     assert frame["unavailable_seconds"][:200].sum() > from_sums
 
 
+@pytest.mark.slow
 def test_a_whole_year_does_not_drift():
     trace = np.rint((fcrlab.synthetic_frequency("high", 7) - 50) * 1e4).astype(np.int16)
     assert_same_as_plain(trace, [Battery(1, 0.4), Battery(3, 7, 0.85)], Rules())

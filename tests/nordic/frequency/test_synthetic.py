@@ -7,6 +7,7 @@ from fcrlab.nordic.frequency.trace import checked_trace, describe
 
 @pytest.mark.parametrize("seed", [42, 1])
 @pytest.mark.parametrize(("profile", "goal_pct"), [("high", 0.86), ("medium", 0.5), ("low", 0.24)])
+@pytest.mark.slow
 def test_each_profile_spends_its_share_outside_the_band(profile, goal_pct, seed):
     hz = synthetic_frequency(profile, seed)
     under, over = np.mean(hz < 49.9), np.mean(hz > 50.1)

@@ -25,6 +25,7 @@ def test_a_missing_year_is_downloaded_once_and_estimate_stores_nothing(cli, pref
     assert len(publisher.paths) == 2
 
 
+@pytest.mark.slow
 def test_passing_faults_are_retried_and_retry_after_is_obeyed(cli, publisher):
     cut = Reply(GOOD[:500], headers={"Content-Length": len(GOOD)})
     publisher.serve(Reply(status=503), cut, Reply(status=429, headers={"Retry-After": 1}), GOOD)
@@ -52,6 +53,7 @@ def test_passing_faults_are_retried_and_retry_after_is_obeyed(cli, publisher):
         (Reply("x" * 2_000_000), "over the limit of 1 MiB", 1),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_reply_never_replaces_good_data(cli, publisher, monkeypatch, reply, words, requests):
     publisher.serve(GOOD)
     cli.ok("fetch", "--year", 2024)

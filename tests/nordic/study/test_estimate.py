@@ -131,6 +131,7 @@ def test_bad_options_are_named(cli, arguments, words):
 @pytest.mark.parametrize(
     ("command", "absent"), [("estimate", ["prefect"]), ("--help", ["prefect", "numba", "polars"])]
 )
+@pytest.mark.slow
 def test_quick_commands_leave_slow_imports_out(tmp_path, command, absent):
     code = f"import sys, fcrlab.cli as c; c.execute(['{command}']); print(*sys.modules)"
     done = subprocess.run(

@@ -46,6 +46,7 @@ def test_changed_prices_replace_the_rows_and_can_be_changed_back(cli, tmp_path):
     assert len(list((cli.home / "results").glob("*.hourly.parquet"))) == 2
 
 
+@pytest.mark.slow
 def test_the_store_keeps_hours_that_a_newer_file_does_not_cover(cli, tmp_path):
     sweep(cli.home, prices=write(tmp_path / "a.csv", statnett_csv(hours=72)))
     one_day = write(tmp_path / "b.csv", statnett_csv("2024-01-02", 24, price=30))
@@ -56,6 +57,7 @@ def test_the_store_keeps_hours_that_a_newer_file_does_not_cover(cli, tmp_path):
     assert list((cli.home / "prices").iterdir())
 
 
+@pytest.mark.slow
 def test_the_sample_never_mixes_with_real_prices(cli, prices):
     sweep(cli.home, hourly=False)
     shutil.copy(prices, ".")  # beside the home, whose originals are not input
@@ -71,6 +73,7 @@ def test_the_sample_never_mixes_with_real_prices(cli, prices):
 @pytest.mark.parametrize(
     ("module", "folder"), [("battery.simulation", "results"), ("frequency.synthetic", "frequency")]
 )
+@pytest.mark.slow
 def test_a_new_model_version_is_redone(cli, prices, monkeypatch, module, folder):
     before = snapshot(cli.home, folder)
     monkeypatch.setattr(f"fcrlab.nordic.{module}.MODEL_VERSION", 99)
@@ -101,6 +104,7 @@ def flip_a_byte(path):
         ("results.duckdb", "delete"),
     ],
 )
+@pytest.mark.slow
 def test_a_deleted_or_damaged_artifact_is_redone(cli, first, prices, pattern, harm):
     rows = all_rows(cli.home)
     [path] = cli.home.rglob(pattern)
