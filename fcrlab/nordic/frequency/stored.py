@@ -41,7 +41,8 @@ class TraceCache:
         artifact = _up_to_date(self._summaries.find(profile, seed), synthetic.MODEL_VERSION)
         if artifact is None:
             trace = synthetic.synthetic_trace(profile, seed)
-            tables = statistics(trace, profile, seed) | {"trace": _as_frame(trace)}
+            ref = TraceRef(profile, seed, content_hash(trace.data), Path())
+            tables = statistics(trace, ref) | {"trace": _as_frame(trace)}
             artifact = self._save(tables, profile, seed, synthetic.MODEL_VERSION)
         return TraceRef(profile, seed, artifact.read()["frequency_hash"][0], artifact.path("trace"))
 
@@ -57,7 +58,7 @@ class TraceCache:
         ref = TraceRef(profile, seed, trace_hash, source.path("measured"), hours)
         summary = self._summaries.find(profile, seed)
         if summary is None or summary.read()["frequency_hash"][0] != trace_hash:
-            self._save(statistics(load(ref), profile, seed), profile, seed, measured.MODEL_VERSION)
+            self._save(statistics(load(ref), ref), profile, seed, measured.MODEL_VERSION)
         return ref
 
     def _save(
@@ -143,12 +144,12 @@ def fetch(home: Home, periods: Sequence[str], notes: list[str]) -> pl.DataFrame:
     return pl.DataFrame(rows)
 
 
-def statistics(trace: Trace, profile: str, seed: int) -> dict[str, pl.DataFrame]:
+def statistics(trace: Trace, ref: TraceRef) -> dict[str, pl.DataFrame]:
     summary, histogram = describe(trace)
-    key = {"profile": pl.lit(profile), "seed": pl.lit(seed, pl.Int64)}
+    key = {"profile": pl.lit(ref.profile), "seed": pl.lit(ref.seed, pl.Int64)}
     extra = {
         "hours": pl.lit(len(trace) // 3600),
-        "frequency_hash": pl.lit(content_hash(trace.data)),
+        "frequency_hash": pl.lit(ref.content_hash),
     }
     return {
         "frequency_summary": summary.with_columns(**key, **extra),

@@ -1,9 +1,10 @@
 """Stored scenarios, read through a connection to the tables."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from __future__ import annotations
 
-import duckdb
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
 import polars as pl
 
 from fcrlab.errors import InputError
@@ -14,6 +15,9 @@ from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.coverage import described, with_coverage
 from fcrlab.options.naming import named
 
+if TYPE_CHECKING:  # an estimate should not wait for it
+    from duckdb import DuckDBPyConnection, DuckDBPyRelation
+
 PRICES_CHANGED = "the prices of {} {} have changed"
 _CHUNK_SCENARIOS = 200
 _HOURLY = (
@@ -22,7 +26,7 @@ _HOURLY = (
 )
 
 
-def chosen(connection: duckdb.DuckDBPyConnection, choice: Choice, notes: list[str]) -> pl.DataFrame:
+def chosen(connection: DuckDBPyConnection, choice: Choice, notes: list[str]) -> pl.DataFrame:
     """The sample is left out where there are real prices."""
     rows: pl.DataFrame = connection.sql("FROM scenarios ORDER BY ALL").pl()
     for name, values in choice:
@@ -80,18 +84,18 @@ def _counted(rows: pl.DataFrame) -> str:
 
 
 def rows_of(
-    connection: duckdb.DuckDBPyConnection,
+    connection: DuckDBPyConnection,
     table: str,
     ids: Sequence[str] | pl.Series,
     columns: str = "*",
-) -> duckdb.DuckDBPyRelation:
+) -> DuckDBPyRelation:
     """Some scenarios' rows of one of our tables."""
     query = f"SELECT {columns} FROM {table} WHERE scenario_id IN (SELECT unnest(?::VARCHAR[]))"
     return connection.sql(query, params=[list(ids)])
 
 
 def with_details(
-    connection: duckdb.DuckDBPyConnection, scenarios: pl.DataFrame
+    connection: DuckDBPyConnection, scenarios: pl.DataFrame
 ) -> Iterator[tuple[dict[str, Any], pl.DataFrame | None, pl.DataFrame]]:
     """Each scenario with its simulated hours, if they are stored, and its months."""
     for chunk in scenarios.iter_slices(_CHUNK_SCENARIOS):
@@ -106,7 +110,7 @@ def with_details(
 
 
 def by_prices(
-    connection: duckdb.DuckDBPyConnection, scenarios: pl.DataFrame
+    connection: DuckDBPyConnection, scenarios: pl.DataFrame
 ) -> Iterator[tuple[pl.DataFrame, Market | None]]:
     """Scenarios that were computed on the same prices, and those prices if the store has them."""
     query = "FROM prices WHERE source = ? AND year = ? AND area = ?"
@@ -117,7 +121,7 @@ def by_prices(
             yield alike, market and market.part_with(*used)
 
 
-def why_stale(connection: duckdb.DuckDBPyConnection, _shelves: object) -> pl.DataFrame:
+def why_stale(connection: DuckDBPyConnection, _shelves: object) -> pl.DataFrame:
     """A scenario rests on its prices, its trace and the model."""
     rows = connection.sql(
         "SELECT scenario_id, source, year, area, prices_hash, s.hours, model_version, "
@@ -138,7 +142,7 @@ def why_stale(connection: duckdb.DuckDBPyConnection, _shelves: object) -> pl.Dat
     return pl.concat(parts) if parts else pl.DataFrame()
 
 
-def coverage_of_format_1(connection: duckdb.DuckDBPyConnection, _shelves: object) -> pl.DataFrame:
+def coverage_of_format_1(connection: DuckDBPyConnection, _shelves: object) -> pl.DataFrame:
     rows = connection.sql("FROM scenarios WHERE covered_hours IS NULL").pl()
     parts = [
         with_coverage(alike, market).select("scenario_id", "covered_hours", "is_whole_year")

@@ -1,6 +1,7 @@
 """Where a study meets the store: what it needs, what is missing, and what it came to."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import polars as pl
@@ -26,7 +27,6 @@ from fcrlab.options.naming import named
 from fcrlab.store.artifacts import Packed, Shelf, pack
 from fcrlab.store.home import Home
 from fcrlab.store.kinds import Kind, Review
-from fcrlab.store.migration import with_defaults
 
 SCENARIOS = Kind(
     "results",
@@ -80,9 +80,11 @@ def estimate(study: Study, home: Home) -> Estimate:
         profile, trace, hours = study.profile[0], synthetic_trace(study.profile[0], seed), None
     ref = TraceRef(profile, seed, content_hash(trace.data), Path(), hours)
     results = []
-    for market in found.markets:
-        rows = batches.with_inputs(scenarios_of(study, [market], [profile]), [market], [ref])
-        results.append(batches.compute(Batch("", rows, {market.key: market}, ref), trace))
+    with ThreadPoolExecutor(1) as pool:
+        statistics = pool.submit(frequency.statistics, trace, ref)
+        for market in found.markets:
+            rows = batches.with_inputs(scenarios_of(study, [market], [profile]), [market], [ref])
+            results.append(batches.compute(Batch("", rows, {market.key: market}, ref), trace))
 
     def joined(table: str) -> pl.DataFrame:
         parts = [each[table].cast({"scenario_id": pl.String}) for each in results if table in each]
@@ -90,7 +92,7 @@ def estimate(study: Study, home: Home) -> Estimate:
 
     # The column says whether the hours are in the store.
     scenarios = joined("scenarios").with_columns(has_hourly=False)
-    summary = frequency.statistics(trace, profile, seed)["frequency_summary"]
+    summary = statistics.result()["frequency_summary"]
     notes = [*found.notes, *(files.notes if files else ()), *caveats(scenarios, found.markets)]
     return Estimate(scenarios, joined("monthly"), joined("hourly"), summary, notes)
 
@@ -115,7 +117,7 @@ def compute_packed(batch: Batch, trace: Trace) -> Packed:
 
 def read_back(home: Home, wanted: Wanted, computed: int) -> SweepResult:
     shelf, ids = Shelf(home, SCENARIOS), wanted.scenarios.select("scenario_id")
-    stored = with_defaults("scenarios", shelf.rows(keys=ids.to_series(), verify=False))
+    stored = _rows(shelf, ids.to_series())
     parts, notes = [], list(wanted.notes)
     for market in wanted.markets:
         rows = stored.filter(**dict(zip(MARKET_KEY, market.key, strict=True)))
@@ -172,5 +174,11 @@ def due(home: Home, year: int, areas: Sequence[str], notes: Sequence[str]) -> Wa
 
 def _of_year(home: Home, year: int) -> pl.DataFrame:
     """Also the scenarios whose months or hours are damaged, so that they are redone."""
-    stored = with_defaults("scenarios", Shelf(home, SCENARIOS).rows(verify=False))
+    stored = _rows(Shelf(home, SCENARIOS))
     return stored.filter(pl.col("source") != SAMPLE, year=year) if len(stored) else stored
+
+
+def _rows(shelf: Shelf, ids: pl.Series | None = None) -> pl.DataFrame:
+    from fcrlab.store.migration import with_defaults  # with DuckDB, which an estimate does without
+
+    return with_defaults("scenarios", shelf.rows(keys=ids, verify=False))

@@ -129,7 +129,8 @@ def test_bad_options_are_named(cli, arguments, words):
 
 
 @pytest.mark.parametrize(
-    ("command", "absent"), [("estimate", ["prefect"]), ("--help", ["prefect", "numba", "polars"])]
+    ("command", "absent"),
+    [("estimate", ["prefect", "duckdb"]), ("--help", ["prefect", "numba", "polars", "pydantic"])],
 )
 @pytest.mark.slow
 def test_quick_commands_leave_slow_imports_out(tmp_path, command, absent):
