@@ -194,7 +194,7 @@ def _read_given(
     results: tuple[str, ...], bids: tuple[str, ...], home: Home | None
 ) -> tuple[list[AuctionFile], list[str]]:
     """Oldest first. A file that the store knows by its content is not parsed again."""
-    shelf = Shelf(home, FILES) if home else None
+    shelf = Shelf(home, FILES) if home and (results or bids) else None
 
     def read(member: Member) -> AuctionFile:
         with member.open() as file:

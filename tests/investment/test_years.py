@@ -104,6 +104,7 @@ def home(cli, years):
     return copy_home(years, cli.home)
 
 
+@pytest.mark.slow
 def test_half_a_year_is_refused_or_scaled_and_only_its_revenue(cli, home):
     assert "NO1 2021: 4,380 of 8,760 hours" in cli.refused("invest", "--year", 2021)
     scaled = fcrlab.invest(year=2021, scale_part_years=True)
@@ -112,6 +113,7 @@ def test_half_a_year_is_refused_or_scaled_and_only_its_revenue(cli, home):
     assert first["energy_cost_eur"] == scaled.scenarios["energy_cost_eur"][0] != 0
 
 
+@pytest.mark.slow
 def test_a_part_year_needs_day_ahead_prices_for_its_own_hours(home, tmp_path):
     rows = (f"{at.isoformat()},40\n" for at in local_hours("2023-01-01", 8760 + 48))
     spot = write(tmp_path / "spot.csv", "time,price\n" + "".join(rows))
@@ -129,6 +131,7 @@ def test_without_an_appraisal_part_years_do_not_choose_the_best_battery(cli, hom
     assert "1 MW / 3 MWh in 202" in text[:1500] and "2 scenarios cover only a part year" in text
 
 
+@pytest.mark.slow
 def test_every_command_gives_the_same_best_battery_and_npv(cli, home):
     result = cli.json("invest")
     best = result["best"]

@@ -170,6 +170,7 @@ CASES = [
     CASES,
     ids=[case[0] for case in CASES],
 )
+@pytest.mark.slow
 def test_fcr_d(tmp_path, sign, name, signal, response, inside, outside, application):
     for value, verdict in ((inside, "pass"), (outside, "fail")):
         found = row(

@@ -50,6 +50,7 @@ def test_an_old_store_is_read_as_the_new_format_and_nothing_is_written(cli, rele
     } == everything
 
 
+@pytest.mark.slow
 def test_the_database_and_its_parquet_come_to_the_same(cli, released):
     parquet = snapshot(released, "results", "investments")
     (released / "results.duckdb").chmod(0o640)

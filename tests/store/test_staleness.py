@@ -123,6 +123,7 @@ def test_a_day_ahead_file_saved_over(cli, run, tmp_path):
     assert query(cli.home, "SELECT label FROM investments WHERE is_stale") == [("old",)]
 
 
+@pytest.mark.slow
 def test_belgium(cli, tmp_path):
     price = "SETTLEMENTCAPACITY_PRICE_[EUR/MW]"
 
@@ -147,6 +148,7 @@ def test_belgium(cli, tmp_path):
     assert query(cli.home, "SELECT count(DISTINCT scenario_id) FROM belgium_blocks") == [(3,)]
 
 
+@pytest.mark.slow
 def test_ercot(cli, tmp_path):
     def settled(method, usd, *, is_added_up=True):
         header = "Delivery Date,Hour Ending,Resource Name,Resource Type,Awarded Quantity,Energy Settlement Point Price"

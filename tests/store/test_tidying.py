@@ -32,6 +32,7 @@ def home(cli, stored):
     return copy_home(stored, cli.home)
 
 
+@pytest.mark.slow
 def test_list(cli, home):
     held = cli.json("list")
     assert [(row["area"], row["last_day"], row["priced_hours"]) for row in held["prices"]] == [
@@ -52,6 +53,7 @@ def test_list(cli, home):
     assert "no results in" in cli.refused("list", "--home", "elsewhere")
 
 
+@pytest.mark.slow
 def test_drop_shows_first_and_what_it_drops_stays_gone(cli, home, tmp_path):
     left = "SELECT (SELECT list(DISTINCT area) FROM scenarios), (SELECT count(*) FROM hourly), (SELECT list(label) FROM investments), count(DISTINCT invest_id) FROM investment_cash_flows"
     before = snapshot(home)

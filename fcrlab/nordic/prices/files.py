@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import polars as pl
@@ -66,15 +67,14 @@ def _overlaps(files: list[PriceFile]) -> list[str]:
 def _sample_named(prices: pl.DataFrame) -> pl.DataFrame:
     """The sample is known by its prices, so it stays the sample when saved again, cut or edited."""
     price, is_its_year = pl.col(PRICE_COLUMNS[0]), pl.col("year") == _SAMPLE_YEAR
-    rows = prices.filter(is_its_year, price.is_not_null())
+    rows = prices.select("year", "area", "timestamp", price).filter(
+        is_its_year, price.is_not_null()
+    )
     if rows.is_empty():
         return prices
-    # Its areas have one price, and its rows are in order. Parsing it as any file would be slower.
-    made_up = pl.read_csv(SAMPLE_PRICES, columns=["Area", "FCR-N Price EUR/MW"]).filter(Area="NO1")
-    hours = year_hours(_SAMPLE_YEAR).with_columns(made_up=made_up.to_series(1))
     is_same = (price - pl.col("made_up")).abs() < 0.051  # a spreadsheet may have dropped a decimal
     found = (
-        rows.join(hours, "timestamp")
+        rows.join(_sample_hours(), "timestamp")
         .group_by("area")
         .agg(share=is_same.mean(), values=price.filter(is_same).n_unique())
     )
@@ -85,3 +85,10 @@ def _sample_named(prices: pl.DataFrame) -> pl.DataFrame:
     return merged(
         [prices.with_columns(source=pl.when(is_sample).then(pl.lit(SAMPLE)).otherwise("source"))]
     )
+
+
+@cache
+def _sample_hours() -> pl.DataFrame:
+    # Its areas have one price, and its rows are in order. Parsing it as any file would be slower.
+    made_up = pl.read_csv(SAMPLE_PRICES, columns=["Area", "FCR-N Price EUR/MW"]).filter(Area="NO1")
+    return year_hours(_SAMPLE_YEAR).with_columns(made_up=made_up.to_series(1))

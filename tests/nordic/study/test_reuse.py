@@ -23,6 +23,7 @@ def prices(cli, first):
     return first[0]
 
 
+@pytest.mark.slow
 def test_no_hourly_keeps_totals_and_months_until_hours_are_asked_for(cli, first):
     counts = "SELECT (SELECT count(*) FROM monthly), count(*) FROM hourly"
     sweep(cli.home, prices=first[0], hourly=False)
@@ -32,6 +33,7 @@ def test_no_hourly_keeps_totals_and_months_until_hours_are_asked_for(cli, first)
     assert query(cli.home, counts) == [(2, 48)]
 
 
+@pytest.mark.slow
 def test_changed_prices_replace_the_rows_and_can_be_changed_back(cli, tmp_path):
     path = write(tmp_path / "p.csv", statnett_csv(price=10))
     sweep(cli.home, prices=path, power_mw=[1, 2])
