@@ -1,14 +1,10 @@
 """A store under any order of runs, corrections, appraisals, drops and rebuilds, against a model."""
 
-import shutil
-import tempfile
-from pathlib import Path
+import os
+from random import Random
 
 import pytest
-from helpers import dump, examples, one_hour, query, statnett_csv, sweep, write
-from hypothesis import settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from helpers import dump, one_hour, query, statnett_csv, sweep, write
 
 from fcrlab import InputError
 from fcrlab.catalog import KINDS
@@ -23,17 +19,15 @@ from fcrlab.store.home import Home
 from fcrlab.store.querying import reading
 
 AREAS, DAYS = ("NO1", "NO2"), ("2024-01-01", "2024-01-02", "2024-01-03")
-areas = st.sampled_from(AREAS)
 
 
-class Growth(RuleBasedStateMachine):
+class Growth:
     """`prices` has each area's price for each day. A scenario is the prices that it was run on,
     and an appraisal is its scenarios and day-ahead price as they were.
     """
 
-    @initialize()
-    def start(self):
-        self.folder = Path(tempfile.mkdtemp())
+    def __init__(self, folder):
+        self.folder = folder
         self.home, self.frequency = Home(self.folder / "home"), one_hour(self.folder)
         self.prices, self.scenarios, self.appraisals = {area: [] for area in AREAS}, {}, {}
         self.correct_day_ahead(40)
@@ -41,16 +35,11 @@ class Growth(RuleBasedStateMachine):
             self.correct_prices(AREAS, day, 10, False)
         self.run(AREAS, [1])
         self.appraise("a", AREAS)
+        self.appraise("a", AREAS[:1])
+        # So it starts with one of each that is current, and one that is stale.
+        self.correct_prices(AREAS[1:], 1, 20, False)
+        self.nothing_stale_is_shown_as_current()
 
-    def teardown(self):
-        shutil.rmtree(getattr(self, "folder", ""), ignore_errors=True)
-
-    @rule(
-        where=st.sampled_from([AREAS, AREAS[:1], AREAS[1:]]),
-        day=st.integers(0, 2),
-        eur=st.sampled_from([10, 20]),
-        is_loaded=st.booleans(),
-    )
     def correct_prices(self, where, day, eur, is_loaded):
         path = write(self.folder / "p.csv", statnett_csv(DAYS[day], 24, eur, where))
         with self.home.locked():
@@ -60,7 +49,6 @@ class Growth(RuleBasedStateMachine):
         if is_loaded:
             self.load()
 
-    @rule(eur=st.sampled_from([40, 50]))
     def correct_day_ahead(self, eur):
         self.day_ahead = eur
         write(
@@ -68,13 +56,11 @@ class Growth(RuleBasedStateMachine):
             "time,price\n" + "".join(f"{day}T12:00Z,{eur}\n" for day in DAYS),
         )
 
-    @rule(where=st.sets(areas, min_size=1).map(sorted), powers=st.sampled_from([[1], [2], [1, 2]]))
     def run(self, where, powers):
         sweep(self.home.path, year=2024, area=where, power_mw=powers, frequency=self.frequency)
         self.scenarios |= {(area, mw): list(self.prices[area]) for area in where for mw in powers}
         self.check(lambda sql: query(self.home.path, sql))
 
-    @rule(label=st.sampled_from("ab"), where=st.sampled_from([AREAS, AREAS[:1]]))
     def appraise(self, label, where):
         where = tuple(area for area in where if any(area in key for key in self.scenarios))
         chosen = {key: used for key, used in self.scenarios.items() if key[0] in where or not where}
@@ -88,10 +74,9 @@ class Growth(RuleBasedStateMachine):
             with pytest.raises(InputError, match=r"stale|no Nordic scenarios"):
                 invest(self.home, KINDS, Choice(area=where), assumed, label)
 
-    @precondition(lambda self: self.scenarios)
-    @rule(data=st.data(), only_stale=st.booleans())
-    def drop(self, data, only_stale):
-        area = data.draw(st.sampled_from(sorted({area for area, _ in self.scenarios})))
+    def drop(self, area, only_stale):
+        if not any(area in key for key in self.scenarios):
+            return
         remove(self.home, Choice(area=area), only_stale, [])
         gone = {
             key
@@ -101,7 +86,6 @@ class Growth(RuleBasedStateMachine):
         self.scenarios = {key: used for key, used in self.scenarios.items() if key not in gone}
         self.appraisals = {k: v for k, v in self.appraisals.items() if not gone & v[0].keys()}
 
-    @rule(from_nothing=st.booleans())
     def rebuild(self, from_nothing):
         self.load()
         loaded = dump(self.home.path)
@@ -119,7 +103,6 @@ class Growth(RuleBasedStateMachine):
         used = self.scenarios[key]
         return used == self.prices[key[0]][: len(used)]
 
-    @invariant()
     def nothing_stale_is_shown_as_current(self):
         with reading(self.home, KINDS, []) as connection:
             self.check(lambda sql: connection.execute(sql).fetchall())
@@ -148,5 +131,24 @@ class Growth(RuleBasedStateMachine):
             assert ask(f"{marks} ORDER BY ALL") == expected
 
 
-TestGrowth = pytest.mark.slow(Growth.TestCase)
-TestGrowth.settings = settings(examples(4), stateful_step_count=12)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(int(os.environ.get("FCRLAB_GROWTH_SEEDS", 2))))
+def test_nothing_stale_is_shown_as_current_and_a_rebuild_changes_nothing(tmp_path, seed):
+    """Each round has every step, shuffled. FCRLAB_GROWTH_SEEDS tries more seeds."""
+    random, store = Random(seed), Growth(tmp_path)
+    pick, either, some_areas = random.choice, (False, True), (AREAS, AREAS[:1], AREAS[1:])
+    steps = [
+        lambda: store.correct_prices(
+            pick(some_areas), pick((0, 1, 2)), pick((10, 20, 30)), pick(either)
+        ),
+        lambda: store.correct_prices(pick(some_areas), pick((0, 1)), pick((20, 30)), pick(either)),
+        lambda: store.correct_day_ahead(pick((40, 50))),
+        lambda: store.run(pick(some_areas), pick(([1], [2], [1, 2]))),
+        lambda: store.appraise(pick("ab"), pick(some_areas)),
+        lambda: store.drop(pick(AREAS), pick(either)),
+        lambda: store.rebuild(pick(either)),
+    ]
+    for _ in range(2):
+        for step in random.sample(steps, len(steps)):
+            step()
+            store.nothing_stale_is_shown_as_current()
