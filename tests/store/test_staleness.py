@@ -177,3 +177,10 @@ def test_ercot(cli, tmp_path):
     assert "ERCOT's files have changed" in report_text(cli)
     assert settled("settled", 60, is_added_up=False) == ["settled"] * 2
     assert settled("settled", 60) == []
+
+
+def test_current_scenarios_on_different_days_are_not_compared_in_silence(cli, run, tmp_path):
+    longer = write(tmp_path / "p.csv", statnett_csv(hours=72, price=20))
+    sweep(cli.home, prices=longer, power_mw=2, frequency=one_hour(tmp_path))
+    assert query(cli.home, "SELECT count(*) FROM scenarios WHERE is_stale") == [(0,)]
+    assert "NO1 2024 were not all computed on the same prices" in report_text(cli)

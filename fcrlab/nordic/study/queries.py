@@ -44,6 +44,13 @@ def chosen(connection: DuckDBPyConnection, choice: Choice, notes: list[str]) -> 
             "--source sample chooses them."
         )
         rows = real
+    # Current scenarios may still cover different days of one year.
+    current = rows.filter(~pl.col("is_stale"))
+    if len(mixed := current.filter(pl.col("prices_hash").n_unique().over(MARKET_KEY) > 1)):
+        notes.append(
+            f"The scenarios of {mixed['area'][0]} {mixed['year'][0]} were not all computed on the "
+            "same prices. Run them again before comparing."
+        )
     return rows.sort(
         "source", "area", "year", "rules", "power_mw", "energy_mwh", "seed", maintain_order=True
     )
