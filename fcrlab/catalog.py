@@ -4,7 +4,7 @@ from fcrlab.belgium import stored as belgium
 from fcrlab.ercot import stored as ercot
 from fcrlab.investment import stored as investment
 from fcrlab.nordic.frequency import stored as frequency
-from fcrlab.nordic.prices import stored as prices
+from fcrlab.nordic.prices.stored import years as prices
 from fcrlab.nordic.study import stored as study
 from fcrlab.prequal import stored as prequal
 from fcrlab.store.runs import RUNS
@@ -13,6 +13,8 @@ from fcrlab.store.runs import RUNS
 KINDS = (
     RUNS,
     prices.PRICES,
+    prices.RESERVE_PRICES,
+    prices.DAY_AHEAD_PRICES,
     frequency.FREQUENCY,
     frequency.MEASURED,
     study.SCENARIOS,

@@ -6,6 +6,7 @@ from functools import partial
 from prefect import flow
 from prefect.runtime import flow_run
 
+from fcrlab.errors import RunError
 from fcrlab.flows.common import asked, described_by, finish, working_in
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.battery.parameters import Efficiency, EnergyMwh, PowerMw, SocMax, SocMin
@@ -14,6 +15,7 @@ from fcrlab.nordic.clock import year_at
 from fcrlab.nordic.frequency.profiles import ProfileName, Seed
 from fcrlab.nordic.frequency.stored import TraceCache
 from fcrlab.nordic.prices.areas import Area
+from fcrlab.nordic.prices.stored.years import fetched_before
 from fcrlab.nordic.study.batches import input_hashes
 from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.ranking import ranking, ranking_title
@@ -143,10 +145,18 @@ def _update(
     year: int, areas: Sequence[str], drop_folder: str | None, cluster: str | None, home: str | None
 ) -> SweepResult:
     with working_in(home) as store:
+        told, failures = list[str](), list[str]()
+        if not drop_folder and fetched_before(store):
+            told, failures = tasks.keep_up_prices(store, year, areas)
         files, notes = tasks.collect_prices(store, year, areas, drop_folder)
         with store.locked():
-            wanted = tasks.ingest_year(store, files, notes, year, areas)
-            return _simulate_and_load(store, wanted, cluster)
+            wanted = tasks.ingest_year(store, files, told + notes, year, areas)
+            result = _simulate_and_load(store, wanted, cluster)
+    if failures:
+        raise RunError(
+            "\n".join(["The rest is up to date, but these were not fetched:", *failures])
+        )
+    return result
 
 
 def _year(years_ago: int) -> int:

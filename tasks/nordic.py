@@ -13,8 +13,8 @@ from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.stored import appraise_and_store
 from fcrlab.nordic.frequency import stored as frequency
 from fcrlab.nordic.frequency.trace import TraceRef
-from fcrlab.nordic.prices import stored as prices
 from fcrlab.nordic.prices.files import PriceFile
+from fcrlab.nordic.prices.stored import years as prices
 from fcrlab.nordic.study import stored
 from fcrlab.nordic.study.batches import Batch
 from fcrlab.nordic.study.choice import Choice
@@ -48,6 +48,11 @@ def collect_prices(
     home: Home, year: int, areas: Sequence[str], drop_folder: str | None
 ) -> tuple[list[PriceFile], list[str]]:
     return stored.new_prices(home, year, areas, drop_folder)
+
+
+@step(task_run_name="keep-up-prices-{year}")
+def keep_up_prices(home: Home, year: int, areas: Sequence[str]) -> tuple[list[str], list[str]]:
+    return stored.keep_up(home, year, areas)
 
 
 @step()

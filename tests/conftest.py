@@ -21,7 +21,16 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-PUBLISHERS = ("STATNETT", "MIMER", "ENERGINET", "FINGRID", "REGELLEISTUNG")
+PUBLISHERS = (
+    "STATNETT",
+    "MIMER",
+    "ENERGINET",
+    "FINGRID",
+    "ELERING",
+    "ELPRISET",
+    "HVAKOSTER",
+    "REGELLEISTUNG",
+)
 FIRST_FILES = ("test_requirements.py", "test_growth.py")
 
 
@@ -57,7 +66,11 @@ def pytest_configure(config):
     if hasattr(config, "workerinput"):
         return  # workers inherit all this, and share one Prefect server
     # Before Prefect is imported, so that no test touches the user's own server or profile.
-    for name in [name for name in os.environ if name.startswith(("PREFECT_", "FCRLAB_HOME"))]:
+    for name in [
+        name
+        for name in os.environ
+        if name.startswith(("PREFECT_", "FCRLAB_HOME", "FCRLAB_FINGRID_KEY"))
+    ]:
         del os.environ[name]
     home = tempfile.mkdtemp(prefix="prefect-")
     os.environ.update(PREFECT_HOME=home, PREFECT_SERVER_ANALYTICS_ENABLED="false", DO_NOT_TRACK="1")

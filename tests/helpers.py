@@ -276,11 +276,11 @@ class Publisher(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
-        self.replies, self.paths, self.times = [Reply(status=404)], [], []
+        self.serve(Reply(status=404))
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
     def serve(self, *replies):
-        self.replies, self.paths, self.times = list(replies), [], []
+        self.replies, self.paths, self.times, self.keys = list(replies), [], [], []
 
     def __exit__(self, *_):
         self.shutdown()
@@ -293,6 +293,7 @@ class _Handler(BaseHTTPRequestHandler):
         reply = server.replies[min(len(server.paths), len(server.replies) - 1)]
         server.paths.append(self.path)
         server.times.append(time.monotonic())
+        server.keys.append(self.headers["x-api-key"])
         reply = reply(self.path) if callable(reply) else reply
         reply = reply if isinstance(reply, Reply) else Reply(reply)
         body = reply.body if isinstance(reply.body, bytes) else reply.body.encode()

@@ -20,6 +20,7 @@ SUMMARIES = {
     "report": "Write the stored results as one HTML file that opens offline.",
     "export": "Write the stored results as a workbook, or one table as CSV or parquet.",
     "fetch": "Download prices, auction results or measured frequency into the store.",
+    "ingest": "Check price files and store them, without simulating.",
     "serve": "Serve the deployments until Ctrl-C, on your Prefect server or on one that it starts.",
     "list": "What the store holds, and how fresh it is.",
     "drop": "Remove Nordic scenarios, and the appraisals that rest on them.",

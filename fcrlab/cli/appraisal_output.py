@@ -3,6 +3,7 @@
 import polars as pl
 
 from fcrlab.cli.output import print_facts, print_frame
+from fcrlab.investment import energy_prices
 from fcrlab.investment.appraisal import Appraisal
 from fcrlab.investment.sizing import CASE, MOST_CASES, described, title
 
@@ -12,7 +13,8 @@ _BEST_ROWS = 10
 def print_appraisal(result: Appraisal) -> None:
     rows = result.batteries
     print("Assumptions" + " (on made-up SAMPLE prices)" * ("sample" in rows["source"]))
-    print_facts(result.assumptions.described())
+    spot = energy_prices.described(result.assumptions, result.scenarios["spot_source"])
+    print_facts(result.assumptions.described(spot))
     swept = [name for name in CASE if rows[name].n_unique() > 1]
     for best in rows.filter("is_best").head(MOST_CASES).to_dicts():
         others = [

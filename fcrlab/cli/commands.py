@@ -15,6 +15,7 @@ COMMANDS: dict[str, Command | tuple[Command, ...]] = {
     "report": decide.report,
     "export": decide.export,
     "fetch": fetch.fetch,
+    "ingest": fetch.ingest,
     "serve": serve.serve,
     "list": tidy.list_,
     "drop": tidy.drop,

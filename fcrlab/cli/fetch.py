@@ -1,15 +1,19 @@
-"""`fcrlab fetch`."""
+"""`fcrlab fetch` and `fcrlab ingest`."""
 
-from typing import Annotated, Literal, Self
+from itertools import product
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from fcrlab.cli.flags import JsonFlag
-from fcrlab.errors import InputError
-from fcrlab.nordic.prices.areas import Area
+from fcrlab.cli.flags import JsonFlag, flag
+from fcrlab.errors import InputError, RunError
+from fcrlab.nordic.prices.areas import Area, MarketName
 from fcrlab.options.declaration import Option
 from fcrlab.options.model import Where
 from fcrlab.options.numbers import words
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 class Wish(Where):
@@ -19,6 +23,7 @@ class Wish(Where):
     area: Annotated[
         tuple[Literal[Area, "BE"], ...], Option("Picks the publisher. Default: NO1.")
     ] = ()
+    market: Annotated[tuple[MarketName, ...], Option("Which Nordic prices; fcr unless given.")] = ()
     day: Annotated[
         tuple[str, ...],
         Option("For BE: days to get bid lists for, with their results.", None, "FROM..TO", words),
@@ -39,44 +44,94 @@ class Wish(Where):
 
     @model_validator(mode="after")
     def _is_one_publisher(self) -> Self:
-        if self.frequency and (self.year or self.area or self.day):
+        if self.frequency and (self.year or self.area or self.day or self.market):
             raise InputError("--frequency names its own period. Fetch prices with another command.")
         if self.areas != ("BE",) and (self.day or "BE" in self.areas):
             raise InputError(
                 "--day is for BE alone, and BE cannot be fetched together with other areas."
             )
+        if self.market and self.areas == ("BE",):
+            raise InputError("--market is for the Nordic areas. BE has FCR alone.")
         return self
 
 
-def fetch(*, wish: Wish, json: JsonFlag = False) -> None:
-    import polars as pl
+class Unstated(Where):
+    area: Annotated[tuple[Area, ...], Option("The zone of files that state none.")] = ()
+    product: Annotated[
+        str | None,
+        Option("Likewise their product: day_ahead, fcr_n, fcr_d_up, afrr, mfrr_down and so on."),
+    ] = None
+    unit: Annotated[
+        str | None,
+        Option(
+            "Likewise their unit: EUR/MWh, EUR/kWh, cent/kWh, EUR/MW or EUR/kW.", metavar="UNIT"
+        ),
+    ] = None
 
+
+def fetch(*, wish: Wish, json: JsonFlag = False) -> None:
     from fcrlab.belgium import stored as belgium
     from fcrlab.catalog import KINDS
-    from fcrlab.cli.output import print_frame, print_notes, showing_progress, to_json
+    from fcrlab.cli.output import showing_progress
     from fcrlab.nordic.clock import current_year
     from fcrlab.nordic.frequency import stored as frequency
-    from fcrlab.nordic.prices import stored as prices
+    from fcrlab.nordic.prices.stored import supply
     from fcrlab.store.home import Home
     from fcrlab.store.loading import check_usable, load_now
 
     years = wish.year or (() if wish.day else (current_year(),))
     check_usable(home := Home.at(wish.home))
     notes: list[str] = []
-    frames = []
+    errors: list[InputError | RunError] = []
     with showing_progress():
         if wish.frequency:
-            frames.append(frequency.fetch(home, wish.frequency, notes))
+            fetched = frequency.fetch(home, wish.frequency, notes)
         elif wish.areas == ("BE",):
-            frames.append(belgium.fetch(home, years, wish.day, notes))
+            fetched = belgium.fetch(home, years, wish.day, notes)
             notes += load_now(home, KINDS)
         else:
-            for year in prices.fetch(home, years, wish.areas, notes):
-                frames.append(year)
-                notes += load_now(home, KINDS)
-    fetched = pl.concat(frames)
+            wishes = product(wish.market or ("fcr",), wish.areas)
+            files, errors = supply.fetch(home, wishes, years, notes)
+            fetched = supply.by_market(files)
+            notes += load_now(home, KINDS) if files else []
+    if len(fetched) or not errors:
+        _print(fetched, notes, json)
+    if errors:
+        is_mistake = fetched.is_empty() and all(isinstance(each, InputError) for each in errors)
+        raise (InputError if is_mistake else RunError)("\n".join(map(str, errors)))
+
+
+def ingest(
+    paths: Annotated[list[str], flag("PATH", "Price files, folders or archives.", "PATH")],
+    /,
+    *,
+    unstated: Unstated,
+    json: JsonFlag = False,
+) -> None:
+    """FCR, aFRR, mFRR and day-ahead prices. What a file states counts before the options."""
+    from fcrlab.catalog import KINDS
+    from fcrlab.cli.output import showing_progress
+    from fcrlab.nordic.prices.reader.statements import Said
+    from fcrlab.nordic.prices.stored import supply
+    from fcrlab.store.home import Home
+    from fcrlab.store.loading import check_usable, load_now
+
+    if not all(paths):  # it would be the whole working folder
+        raise InputError("A path is given as empty text.")
+    check_usable(home := Home.at(unstated.home))
+    notes: list[str] = []
+    said = Said(unstated.area, unstated.product or "", unstated.unit or "")
+    with showing_progress():
+        found = supply.ingest(tuple(paths), said, home, notes)
+        notes += load_now(home, KINDS)
+    _print(found, notes, json)
+
+
+def _print(rows: "pl.DataFrame", notes: list[str], json: bool) -> None:
+    from fcrlab.cli.output import print_frame, print_notes, to_json
+
     if json:
-        print(to_json(fetched.to_dicts()))
-    else:
-        print_frame(fetched)
+        print(to_json(rows.to_dicts()))
+    elif len(rows):
+        print_frame(rows)
     print_notes(notes)

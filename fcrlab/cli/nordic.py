@@ -53,7 +53,7 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.cli.pipeline import run_flow
     from fcrlab.nordic.prices.day_ahead import read_spot
-    from fcrlab.nordic.study.stored import read_inputs
+    from fcrlab.nordic.study.stored import check_area_was_meant, read_inputs
     from fcrlab.store.home import Home
 
     for problem in sweep.unused():
@@ -62,7 +62,9 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
     with showing_progress() as terminal:
 
         def check() -> None:
-            size = sweep.check_size(len(read_inputs(sweep, home)[0].markets))
+            found, _ = read_inputs(sweep, home)
+            check_area_was_meant(sweep, found)
+            size = sweep.check_size(len(found.markets))
             if sweep.invest and sweep.invest.spot:
                 read_spot(sweep.invest.spot)
             terminal.say(f"{size:,} scenario{'s' * (size != 1)}.")

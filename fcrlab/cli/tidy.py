@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 _MOST_ROWS = 50
+_TITLES = {"ercot": "ERCOT", "other_prices": "Day-ahead, aFRR and mFRR prices"}
 
 
 def list_(*, where: Where, json: JsonFlag = False) -> None:
@@ -24,7 +25,7 @@ def list_(*, where: Where, json: JsonFlag = False) -> None:
     else:
         print(f"{home.path}: {sum(sections['bytes']['bytes']) / 1e6:,.1f} MB. Times are Oslo's.")
         for name, rows in sections.items():
-            _print_section(name.upper() if name == "ercot" else name.capitalize(), rows)
+            _print_section(_TITLES.get(name) or name.capitalize(), rows)
     print_notes(notes)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.investment import cash_flow, sizing
+from fcrlab.investment import cash_flow, energy_prices, sizing
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.market_year import MarketYear
 from fcrlab.nordic.prices import day_ahead
@@ -58,16 +58,21 @@ def appraise(
     scenarios = _usable(chosen(connection, choice, notes), assumed, notes)
     for group, reserves in by_prices(connection, scenarios):
         assert reserves, "or they would be stale"
-        market = MarketYear(reserves, prices, assumed, notes)
+        energy = energy_prices.for_market(connection, reserves, prices, assumed, notes)
+        market = MarketYear(reserves, energy.hours, assumed)
+        spot = {"spot_source": energy.spot_source, "spot_hash": energy.spot_hash}
         for row, hours, months in with_details(connection, group):
             result, flow = cash_flow.appraise(market.year_of(row, hours, months), assumed)
             results.append(
-                {"scenario_id": row["scenario_id"], "from_hourly": row["has_hourly"]} | result
+                {"scenario_id": row["scenario_id"], "from_hourly": row["has_hourly"]}
+                | result
+                | spot
             )
             flows.append(flow | {"scenario_id": np.full(len(flow["bid_mw"]), row["scenario_id"])})
             watcher().advance("Appraising", len(results), len(scenarios))
     types = dict.fromkeys(("irr_pct", "payback_years", "break_even_eur_per_mw"), pl.Float64())
-    appraised = pl.DataFrame(results, schema_overrides={**types, "why_no_irr": pl.String()})
+    texts = dict.fromkeys(("why_no_irr", "spot_hash"), pl.String())
+    appraised = pl.DataFrame(results, schema_overrides={**types, **texts})
     described = appraised.join(scenarios.drop("revenue_eur"), "scenario_id", maintain_order="left")
     appraised = appraised.with_columns(rests_on=described.select(RESTS_ON).to_series())
     batteries = sizing.batteries(described)

@@ -43,7 +43,7 @@ class Assumptions(Options):
     spot: Annotated[
         tuple[str, ...],
         Option(
-            "Day-ahead price files, or one flat price. Default: a flat placeholder.",
+            "Day-ahead price files, or one flat price. Default: the store's, or a placeholder.",
             metavar=f"{PATH}|EUR_PER_MWH",
             replaces=("spot_eur_per_mwh",),
         ),
@@ -68,11 +68,8 @@ class Assumptions(Options):
             return {**given, "spot": (), "spot_eur_per_mwh": spot}
         return given
 
-    def described(self) -> list[tuple[str, str]]:
-        spot = (
-            ", ".join(Path(path).name for path in self.spot)
-            or f"a flat {self.spot_eur_per_mwh:g} EUR/MWh"
-        )
+    def described(self, spot: str) -> list[tuple[str, str]]:
+        """`spot` says what priced the energy."""
         cost = f"{self.cost_eur_per_mw:,.0f} EUR/MW + {self.cost_eur_per_mwh:,.0f} EUR/MWh"
         return [
             ("Cost", f"{cost}, and {self.fixed_eur_per_year:,.0f} EUR a year"),

@@ -9,35 +9,16 @@ import polars as pl
 
 from fcrlab.investment import ageing, cash_flow
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.nordic.prices import day_ahead
-from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, VOLUME_COLUMNS
 from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.prices.series import PRICE_COLUMNS, VOLUME_COLUMNS
 from fcrlab.nordic.study.scenarios import unit_of
 
 
 class MarketYear:
     """One area and year: its energy prices, and what its depth pays for a bid."""
 
-    def __init__(
-        self,
-        market: Market,
-        prices: pl.DataFrame | None,
-        assumed: Assumptions,
-        notes: list[str],
-    ) -> None:
-        _, year, area = market.key
+    def __init__(self, market: Market, hours: pl.DataFrame, assumed: Assumptions) -> None:
         self._assumed, self._start = assumed, int(market.hours["timestamp"][0].timestamp())
-        stamps = market.hours["timestamp"]
-        flat = stamps.to_frame().with_columns(
-            area=pl.lit(area), spot_eur_per_mwh=assumed.spot_eur_per_mwh
-        )
-        hours = day_ahead.on_hours(flat if prices is None else prices, area, stamps)
-        if filled := hours["is_filled"].sum():
-            notes.append(
-                f"{area} {year}: {filled:,} hours have no day-ahead "
-                "price, and take their month's mean "
-                "(the year's, in a month with none)."
-            )
         self._spot = hours["spot_eur_per_mwh"].to_numpy()
         self._monthly_spot = dict(
             hours.group_by("month").agg(pl.col("spot_eur_per_mwh").mean()).rows()

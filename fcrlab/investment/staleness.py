@@ -1,4 +1,4 @@
-"""Whether a stored appraisal still holds. It rests on its scenarios and its day-ahead files."""
+"""Whether a stored appraisal still holds. It rests on its scenarios and its day-ahead prices."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -9,6 +9,7 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
+from fcrlab.investment import energy_prices
 from fcrlab.investment.appraisal import RESTS_ON
 from fcrlab.investment.sizing import BATTERY
 from fcrlab.nordic.study import coverage
@@ -56,7 +57,8 @@ def _by_scenarios(
     connection: duckdb.DuckDBPyConnection, invest_id: str, scenarios: pl.DataFrame
 ) -> str | None:
     then = connection.sql(
-        "SELECT scenario_id, rests_on, revenue_eur AS then_eur, year_share AS then_share "
+        "SELECT scenario_id, rests_on, revenue_eur AS then_eur, year_share AS then_share, "
+        "spot_hash "
         "FROM investment_scenarios WHERE invest_id = ?",
         params=[invest_id],
     ).pl()
@@ -69,6 +71,9 @@ def _by_scenarios(
     is_changed = (pl.col("rests_on") != RESTS_ON) | (pl.col("then_eur") != pl.col("revenue_eur"))
     if len(rows.filter(is_changed)):
         return "its scenarios have been computed on other inputs"
+    for area, year, used in rows.select("area", "year", "spot_hash").drop_nulls().unique().rows():
+        if used != energy_prices.hash_of(energy_prices.stored_steps(connection, area, year)):
+            return f"the day-ahead prices of {area} {year} have changed"
     if len(rows.filter((pl.col("then_share") - coverage.year_share(rows)).abs() > 1e-9)):
         return "it took a year with gaps for a whole one"
     seeds = rows.filter(pl.col("rests_on").is_null()).group_by(*BATTERY, "year").len()

@@ -54,7 +54,9 @@ def _store(home: Home, result: Appraisal, choice: Choice, label: str) -> None:
     assumed = result.assumptions.model_dump()
     # Stored ids were made without `source`.
     chosen = choice.model_dump(exclude=None if choice.source else {"source"})
-    invest_id = fingerprint(assumed, chosen, label)
+    # One on stored day-ahead prices stands beside the same on the flat price.
+    on_stored = ["stored"] * bool(result.scenarios["spot_hash"].count())
+    invest_id = fingerprint(assumed, chosen, label, *on_stored)
     head = {"invest_id": invest_id, "label": label, "appraised_at": datetime.now(UTC), **assumed}
     head["spot_hashes"] = json.dumps(staleness.spot_hashes(assumed["spot"]))
     lists = {"spot": list(assumed["spot"]), "notes": result.notes}

@@ -1,8 +1,10 @@
 """Download a file with timeouts, bounded retries and a size cap."""
 
 import os
+import re
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from pathlib import Path
@@ -20,6 +22,7 @@ LONGEST_PAUSE_SECONDS = 300
 SILENCE_SECONDS = 60
 TOTAL_SECONDS = 900
 _PASSING = {408, 425, 429, 500, 502, 503, 504}
+_answered_at: dict[str, float] = {}
 
 
 class Publisher(NamedTuple):
@@ -27,10 +30,23 @@ class Publisher(NamedTuple):
     variable: str
     default_url: str
     most_bytes: int = 64 * MIB
+    apart_seconds: float = 0  # the least time from one reply to the next request
+    key_variable: str = ""  # holds a key for the header x-api-key
 
     @property
     def url(self) -> str:
         return (os.environ.get(self.variable) or self.default_url).rstrip("/")
+
+    @property
+    def key(self) -> str:
+        key = os.environ.get(self.key_variable, "").strip()
+        # The HTTP library would quote a malformed one in its error.
+        if self.key_variable and not re.fullmatch(r"[!-~]+", key):
+            raise InputError(
+                f"{self.name} needs a key, which it gives out free at {self.default_url}. Set "
+                f"{self.key_variable} to the key alone."
+            )
+        return key
 
 
 class NoDataError(RunError):
@@ -48,7 +64,8 @@ def download(publisher: Publisher, path: str, query: Mapping[str, str], target: 
     url = f"{publisher.url}/{path}"
     for attempt in range(ATTEMPTS):
         try:
-            return _attempt(publisher, url, query, target)
+            with _paced(publisher):
+                return _attempt(publisher, url, query, target)
         except (httpx.InvalidURL, httpx.UnsupportedProtocol):
             raise InputError(
                 f"{publisher.variable} must be an http or https address, not {publisher.url!r}."
@@ -68,17 +85,38 @@ def download(publisher: Publisher, path: str, query: Mapping[str, str], target: 
     )
 
 
+@contextmanager
+def _paced(publisher: Publisher) -> Iterator[None]:
+    if last := _answered_at.get(publisher.name):
+        time.sleep(max(last + publisher.apart_seconds - time.monotonic(), 0))
+    try:
+        yield
+    finally:
+        _answered_at[publisher.name] = time.monotonic()
+
+
 def _attempt(publisher: Publisher, url: str, query: Mapping[str, str], target: Path) -> None:
     timeout = httpx.Timeout(SILENCE_SECONDS, connect=min(10, SILENCE_SECONDS))
     deadline = time.monotonic() + TOTAL_SECONDS
-    with httpx.stream("GET", url, params=query, timeout=timeout, follow_redirects=True) as reply:
+    key = publisher.key
+    with httpx.stream(
+        "GET",
+        url,
+        params=query,
+        headers={"x-api-key": key} if key else {},
+        timeout=timeout,
+        follow_redirects=not key,  # or the key would go to whichever host is named
+    ) as reply:
         status = f"status {reply.status_code} {reply.reason_phrase}"
         if reply.status_code in _PASSING:
             raise _PassingError(status, _retry_after_seconds(reply.headers.get("Retry-After")))
         if reply.status_code in (204, 404):
             raise NoDataError(f"{publisher.name} has no data at {reply.url} ({status}).")
         if reply.status_code != 200:
-            raise RunError(f"{publisher.name} refused {reply.url} ({status}).")
+            cure = f" Check {publisher.key_variable}." * bool(
+                key and reply.status_code in (401, 403)
+            )
+            raise RunError(f"{publisher.name} refused {reply.url} ({status}).{cure}")
         size_bytes = 0
         with target.open("wb") as file:
             for block in reply.iter_bytes():
@@ -93,6 +131,8 @@ def _attempt(publisher: Publisher, url: str, query: Mapping[str, str], target: P
                 file.write(block)
     if not size_bytes:
         raise NoDataError(f"{publisher.name} has no data at {reply.url} (the reply is empty).")
+    if key:  # a reply may be quoted in an error, or kept
+        target.write_bytes(target.read_bytes().replace(key.encode(), b"KEY"))
 
 
 def _retry_after_seconds(header: str | None) -> float | None:

@@ -50,6 +50,7 @@ class Member:
     kind: Kind
     open: Opener
     limit: SizeLimit
+    file: Path  # on disk
 
 
 def as_paths(paths: Paths) -> list[Path]:
@@ -122,14 +123,14 @@ def read_each(
 def members(path: Path, limit: SizeLimit = WHOLE) -> Iterator[Member]:
     with _failures_named(str(path)):
         limit.check(str(path), path.stat().st_size, "holds")
-        yield from _Unpacker(str(path), limit).walk(str(path), path.name, partial(_open, path), 0)
+        yield from _Unpacker(path, limit).walk(str(path), path.name, partial(_open, path), 0)
 
 
 class _Unpacker:
     """Walks one file's nested archives, and counts all that they unpack to against one limit."""
 
-    def __init__(self, label: str, limit: SizeLimit) -> None:
-        self._label, self._limit = label, limit
+    def __init__(self, file: Path, limit: SizeLimit) -> None:
+        self._file, self._label, self._limit = file, str(file), limit
         self._bytes = self._members = 0
 
     def walk(self, label: str, name: str, opener: Opener, depth: int) -> Iterator[Member]:
@@ -146,9 +147,9 @@ class _Unpacker:
         elif magic.startswith(b"7z\xbc\xaf"):
             yield from self._seven_zip(label, opener, depth)
         elif magic.startswith(b"\xd0\xcf\x11\xe0"):
-            yield Member(label, name, "workbook", opener, self._limit)
+            yield Member(label, name, "workbook", opener, self._limit, self._file)
         else:
-            yield Member(label, name, _plain_kind(magic), opener, self._limit)
+            yield Member(label, name, _plain_kind(magic), opener, self._limit, self._file)
 
     def _count(self, size_bytes: int, members: int) -> None:
         self._bytes += size_bytes
@@ -178,7 +179,7 @@ class _Unpacker:
             # zipfile never yields more than an entry declares.
             self._count(sum(entry.file_size for entry in entries), len(entries))
             if {"[Content_Types].xml", "xl/workbook.xml"} <= set(archive.namelist()):
-                yield Member(label, name, "workbook", opener, self._limit)
+                yield Member(label, name, "workbook", opener, self._limit, self._file)
                 return
             for entry in sorted(entries, key=lambda entry: entry.filename):
                 parts = entry.filename.replace("\\", "/").split("/")

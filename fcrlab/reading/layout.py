@@ -1,12 +1,16 @@
 """What a table must look like, and how its header is recognised."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from functools import cached_property
+from itertools import chain, repeat
 
 from fcrlab.errors import InputError
 from fcrlab.reading.limits import EmptyFileError, UnrelatedFileError
+
+Cells = Sequence[str]
 
 
 def simplified(header: str) -> str:
@@ -25,13 +29,11 @@ class Layout:
 
     The first required column is the key: it starts with a digit in every row of data,
     unless `key_is_name`.
-    `hints` says what to do when a header is there in place of a required one.
     """
 
     title: str
     required: Mapping[str, Sequence[str]]
     optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    hints: Mapping[str, str] = field(default_factory=dict)
     key_is_name: bool = False
 
     @property
@@ -43,7 +45,7 @@ class Layout:
         columns = {**self.required, **self.optional}
         return {name: list(map(simplified, texts)) for name, texts in columns.items()}
 
-    def recognised(self, cells: Sequence[str]) -> dict[str, list[int]]:
+    def recognised(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
         """Where each column is. Of the headers accepted for it, the first listed wins."""
         positions: dict[str, list[int]] = {}
         for position, cell in enumerate(cells):
@@ -54,35 +56,85 @@ class Layout:
                 found[name] = positions.pop(text)
         return found
 
+    def lacks(self, found: Collection[str]) -> list[str]:
+        return [
+            f"a column {texts[0]!r}" for name, texts in self.required.items() if name not in found
+        ]
+
+    def is_meant(self, found: Collection[str]) -> bool:
+        """Two familiar names, such as a time and an area, are found in many unrelated tables."""
+        return len(found) > 2
+
+    def cure(self, cells: Cells) -> str:
+        found = self.recognised(cells)
+        taken = {at for positions in found.values() for at in positions}
+        spare = {simplified(cell): cell.strip() for at, cell in enumerate(cells) if at not in taken}
+        for name, texts in self.required.items():
+            near = get_close_matches(simplified(texts[0]), spare, 1, 0.7)
+            if name not in found and near:
+                return f"If {shown(spare[near[0]])} is {texts[0]!r}, with its unit, rename it so."
+        return f"These columns would do: {', '.join(each[0] for each in self.required.values())}."
+
 
 @dataclass(frozen=True)
 class Header:
+    """`rows` has the header as written, and its row of units if it has one. `cells` joins them."""
+
     layout: Layout
-    cells: Sequence[str]
+    rows: Sequence[Cells]
     positions: dict[str, int]
 
     @property
+    def cells(self) -> list[str]:
+        return _joined(self.rows)
+
+    @property
     def texts(self) -> dict[str, str]:
-        return {name: self.cells[position].strip() for name, position in self.positions.items()}
+        cells = self.cells
+        return {name: cells[position] for name, position in self.positions.items()}
 
 
-def match_header(cells: Sequence[str], layouts: Sequence[Layout], where: str) -> Header | None:
+def match_header(rows: Sequence[Cells], layouts: Sequence[Layout], where: str) -> Header | None:
+    """The first of `rows` as a header. The next two, if they are given, help to read it."""
+    cells, second, third, *_ = (*rows, (), ())
     for layout in layouts:
-        found = layout.recognised(cells)
-        if not found.keys() >= layout.required.keys():
+        own, found = [cells], layout.recognised(cells, second)
+        if layout.lacks(found):
             continue
+        if _is_units(second, cells) and not layout.key_is_name:
+            # Units are read as part of the header, so one that we do not know is never skipped.
+            with_units = layout.recognised(_joined([cells, second]), third)
+            kept = {at for positions in with_units.values() for at in positions}
+            if not layout.lacks(with_units) and all(each[0] in kept for each in found.values()):
+                own, found = [cells, second], with_units
         for positions in found.values():
             if len(positions) > 1:
-                first, second = (f"{at + 1} ({shown(cells[at])})" for at in positions[:2])
+                one, other = (f"{at + 1} ({shown(cells[at])})" for at in positions[:2])
                 raise InputError(
-                    f"{where}: columns {first} and {second} name the same thing. Remove one."
+                    f"{where}: columns {one} and {other} name the same thing. Remove one."
                 )
-        return Header(layout, cells, {name: positions[0] for name, positions in found.items()})
+        return Header(layout, own, {name: positions[0] for name, positions in found.items()})
     return None
 
 
+def _is_units(row: Cells, header: Cells) -> bool:
+    filled = [text for cell in row if (text := cell.strip())]
+    is_own_row = len(row) > 1 and list(row) != list(header) and not row[0].startswith("#")
+    is_remark = len(filled) == 1 and bool(row[0].strip())
+    has_number = any(re.match(r"\W*\d", text) for text in filled)
+    return bool(filled) and is_own_row and not is_remark and not has_number
+
+
+def _joined(rows: Sequence[Cells]) -> list[str]:
+    header, units, *_ = (*rows, ())
+    return [
+        cell.strip() if simplified(unit) in simplified(cell) else f"{cell} {unit.strip()}".strip()
+        for cell, unit in zip(header, chain(units, repeat("")), strict=False)
+    ]
+
+
 def no_header_error(
-    label: str, rows: Sequence[tuple[int, Sequence[str]]], layouts: Sequence[Layout]
+    label: str, rows: Sequence[tuple[int, Cells]], layouts: Sequence[Layout]
 ) -> InputError:
     """Why none of the first rows, split in every way that was tried, is a header."""
     rows = [(line, cells) for line, cells in rows if any(cell.strip() for cell in cells)]
@@ -94,22 +146,12 @@ def no_header_error(
     )
     found = layout.recognised(cells)
     seen = shown(", ".join(cell.strip() for cell in cells), 160)
-    missing = [texts[0] for name, texts in layout.required.items() if name not in found]
-    present = {simplified(cell) for cell in cells}
-    hints = [hint for text, hint in layout.hints.items() if simplified(text) in present]
-    if len(found) < 2 or (len(found) < 3 and not hints and len(missing) > 1):
-        wanted = " or ".join(dict.fromkeys(each.title for each in layouts))
-        columns = ", ".join(texts[0] for texts in layouts[0].required.values())
-        return UnrelatedFileError(
-            f"{label} looks like a different dataset, not {wanted}: line {line} is {seen}. "
-            f"Expected a header with columns such as {columns}."
-        )
-    cure = (
-        hints[0] if hints and len(missing) == 1 else "Check that it is the right file, and whole."
-    )
-    # Two familiar names, such as a time and an area, are found in many unrelated tables.
-    kind = InputError if len(found) > 2 or hints else UnrelatedFileError
+    is_unnamed = not found and re.match(r"\W*\d", "".join(cells))
+    kind = InputError if layout.is_meant(found) else UnrelatedFileError
     return kind(
-        f"{label}, line {line}: the header has no column {' or '.join(map(repr, missing))}, "
-        f"which {layout.title} needs. It is {seen}. {cure}"
+        f"{label}, line {line}: the header {seen} "
+        f"{'comes nearest to' if found else 'has nothing of'} {layout.title}"
+        f"{', but' if found else ':'} it lacks {' and '.join(layout.lacks(found))}. "
+        + "The columns need names, in a row above the values. " * bool(is_unnamed)
+        + layout.cure(cells)
     )

@@ -3,15 +3,15 @@
 import io
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, islice
 
 import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.reading.files import Member
-from fcrlab.reading.layout import Layout, match_header, no_header_error
+from fcrlab.reading.layout import Layout
 from fcrlab.reading.limits import MIB, WHOLE, EmptyFileError
-from fcrlab.reading.records import read_records
+from fcrlab.reading.records import match_record, read_records
 from fcrlab.reading.table import Table
 from fcrlab.reading.text import read_text
 
@@ -68,19 +68,19 @@ def _parquet(member: Member, layouts: Sequence[Layout]) -> Iterator[Table]:
     try:
         with member.open() as file, pq.ParquetFile(file, pre_buffer=False) as parquet:
             cells = parquet.schema_arrow.names
-            header = match_header(cells, layouts, member.label)
-            if header is None:
-                raise no_header_error(member.label, [(1, cells)], layouts)
+            groups = list(map(parquet.metadata.row_group, range(parquet.num_row_groups)))
+            member.limit.check(member.label, sum(g.total_byte_size for g in groups), "unpacks to")
+            top = [row for batch in islice(parquet.iter_batches(1), 1) for row in batch.to_pylist()]
+            header = match_record(cells, top, layouts, member.label)
             wanted = {cells[position]: name for name, position in header.positions.items()}
-            groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
             # Packed columns state no honest size, so each cell counts as eight bytes.
-            size_bytes = sum(max(g.total_byte_size, g.num_rows * len(wanted) * 8) for g in groups)
+            size_bytes = parquet.metadata.num_rows * len(wanted) * 8
             member.limit.check(member.label, size_bytes, "unpacks to")
             line = 1
             for batch in parquet.iter_batches(_PARQUET_ROWS, columns=list(wanted)):
                 frame = pl.DataFrame(batch).rename(wanted)
                 frame = frame.with_columns(line=pl.int_range(line, line + len(frame)))
                 line += len(frame)
-                yield Table(member.label, header.layout, header.texts, frame, True)
-    except (pa.ArrowException, pl.exceptions.PolarsError) as error:
+                yield Table(member.label, header.layout, header.texts, frame, True, cells=cells)
+    except (pa.ArrowException, OverflowError, pl.exceptions.PolarsError) as error:
         raise InputError(f"{member.label} is a damaged parquet file ({error}).") from None

@@ -1,33 +1,29 @@
-"""JSON records: a list of objects, alone or under `records`."""
+"""JSON records: a list of objects, alone or under `records` or `data`, or one on each line."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.reading.layout import Layout, match_header, no_header_error, shown
+from fcrlab.reading.layout import Header, Layout, match_header, no_header_error, shown
 from fcrlab.reading.limits import HEADER_WITHIN_ROWS, UnrelatedFileError
 from fcrlab.reading.table import Table
 
+_DECODER = json.JSONDecoder(parse_float=str, parse_constant=str)
+
 
 def read_records(label: str, content: bytes, layouts: Sequence[Layout]) -> Table:
-    try:
-        document = json.loads(content, parse_float=str, parse_constant=str)
-    except (ValueError, RecursionError) as error:
-        kind = InputError if b'"records"' in content[:1000] else UnrelatedFileError
-        raise kind(
-            f"{label} is JSON that is damaged or cut off ({error}). Download it again."
-        ) from None
-    records = document.get("records") if isinstance(document, dict) else document
+    document = _parsed(label, content)
+    around = document if isinstance(document, dict) else {}
+    records = around.get("records", around.get("data", document))
     if not isinstance(records, list) or not all(isinstance(each, dict) for each in records):
         raise UnrelatedFileError(
             f"{label} is JSON without a table of records: {shown(document, 100)}."
         )
     cells = list({name: None for record in records[:HEADER_WITHIN_ROWS] for name in record})
-    header = match_header(cells, layouts, label)
-    if header is None:
-        raise no_header_error(label, [(1, cells)], layouts)
+    header = match_record(cells, records, layouts, label)
     columns = {
         name: [
             None if (value := record.get(cells[at])) is None else str(value) for record in records
@@ -35,7 +31,8 @@ def read_records(label: str, content: bytes, layouts: Sequence[Layout]) -> Table
         for name, at in header.positions.items()
     }
     frame = pl.DataFrame(columns, dict.fromkeys(columns, pl.String))
-    total = document.get("total") if isinstance(document, dict) else None
+    paging = around.get("pagination")
+    total = (paging if isinstance(paging, dict) else around).get("total")
     return Table(
         label,
         header.layout,
@@ -44,4 +41,34 @@ def read_records(label: str, content: bytes, layouts: Sequence[Layout]) -> Table
         point_is_decimal=True,
         row_word="record",
         declared_rows=total if isinstance(total, int) else None,
+        cells=cells,
+        # How the records are sorted says nothing about them.
+        titles=[text for key, text in around.items() if isinstance(text, str) and key != "sort"],
     )
+
+
+def match_record(
+    names: Sequence[str],
+    records: Sequence[Mapping[str, Any]],
+    layouts: Sequence[Layout],
+    label: str,
+) -> Header:
+    first = [[str(record.get(name) or 0) for name in names] for record in records[:1]]
+    header = match_header([names, *first], layouts, label)
+    if header is None:
+        raise no_header_error(label, [(1, names)], layouts)
+    return header
+
+
+def _parsed(label: str, content: bytes) -> Any:
+    try:
+        text = content.decode(json.detect_encoding(content)).strip()
+        document, end = _DECODER.raw_decode(text)
+        if end == len(text):
+            return document
+        return [_DECODER.decode(line) for line in text.split("\n") if line.strip()]
+    except (ValueError, RecursionError) as error:
+        is_table = any(word in content[:1000] for word in (b'"records"', b'"data"', b"price"))
+        raise (InputError if is_table else UnrelatedFileError)(
+            f"{label} is JSON that is damaged or cut off ({error}). Download it again."
+        ) from None

@@ -7,7 +7,7 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.reading.layout import Header, match_header, shown
-from fcrlab.reading.limits import MAX_COLUMNS
+from fcrlab.reading.limits import HEADER_WITHIN_ROWS, MAX_COLUMNS
 
 Row = tuple[int, Sequence[str]]
 
@@ -28,12 +28,16 @@ def check_width(label: str, line: int, columns: int) -> None:
 
 
 class RowSorter:
-    """Keeps the data rows. Drops blank rows, titles, totals and repeats of the header."""
+    """Keeps the data rows. Drops blank rows, totals and repeats of the header.
 
-    def __init__(self, label: str, header: Header) -> None:
+    Titles and remarks may state a unit, so they are added to `titles`, and headers to `cells`.
+    """
+
+    def __init__(self, label: str, header: Header, titles: Iterable[str]) -> None:
         self.label = label
         self.header = header
         self.names = list(header.positions)
+        self.titles, self.cells = list(titles), header.cells
 
     def frame(self, rows: Iterable[Row], unended_line: int | None = None) -> pl.DataFrame:
         """The wanted cells as text, with `line`. `unended_line` is one with no line end."""
@@ -77,28 +81,38 @@ class RowSorter:
     def _geometry(self) -> tuple[list[int], int, int, int]:
         found = self.header.positions
         positions = [found.get(name, -1) for name in self.names]
-        return positions, found[self.header.layout.key], len(self.header.cells), max(positions) + 1
+        return (
+            positions,
+            found[self.header.layout.key],
+            len(self.header.rows[0]),
+            max(positions) + 1,
+        )
 
     def _is_data(self, line: int, cells: Sequence[str]) -> bool:
         filled = [text for cell in cells if (text := cell.strip(BLANKS))]
-        if not filled or _TOTAL.match(filled[0]):
+        if not filled or _TOTAL.match(filled[0]) or cells in self.header.rows:
             return False
         if self.header.layout.key_is_name and len(filled) == 1 and re.fullmatch(r"\w+", filled[0]):
             return True
         # Where two files were joined, the second may have its columns in another order.
-        if again := match_header(cells, [self.header.layout], f"{self.label}, line {line}"):
+        if again := match_header([cells], [self.header.layout], f"{self.label}, line {line}"):
             if again.positions.keys() - set(self.names):
                 raise InputError(
                     f"{self.label}, line {line}: this header has columns that the first lacks. "
                     "Keep the two tables in separate files."
                 )
             self.header = again
+            self.cells += again.cells
             return False
         key = self.header.positions[self.header.layout.key]
         if key < len(cells) and _TOTAL.match(cells[key].strip(BLANKS)):
             return False
         is_remark = filled[0].startswith("#") or (len(filled) == 1 and not filled[0][0].isdigit())
-        return not is_remark or filled[0].startswith(("##", "#N/A", "#VALUE", "#REF"))
+        if not is_remark or filled[0].startswith(("##", "#N/A", "#VALUE", "#REF")):
+            return True
+        if len(self.titles) < 2 * HEADER_WITHIN_ROWS:
+            self.titles.append(" ".join(filled))
+        return False
 
     def _ragged(self, line: int, cells: Sequence[str]) -> str:
         return (

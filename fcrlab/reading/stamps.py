@@ -56,14 +56,14 @@ def wall_clock(table: Table, name: str, order: Order | None = None) -> pl.DataFr
 
 
 def instants(
-    table: Table, name: str, zone: str, *series: pl.Series, order: Order | None = None
+    table: Table, name: str, zone: str, *series: pl.Series, parsed: pl.DataFrame | None = None
 ) -> pl.Series:
     """Stamps in UTC, for tables with one row for each time in each of the `series`.
 
     Stamps without an offset are in `zone`. The autumn's repeated times are told apart by their
     order, also in a table that runs backwards, unless the second is stamped 02:01.
     """
-    parsed = wall_clock(table, name, order)
+    parsed = wall_clock(table, name) if parsed is None else parsed
     keys = [each.alias(f"series {index}") for index, each in enumerate(series)]
     frame = parsed.with_columns(keys)
     group = ["clock", *(key.name for key in keys)]

@@ -12,7 +12,10 @@ from fcrlab.reading.rows import BLANKS
 
 @dataclass(frozen=True)
 class Table:
-    """`frame` has `line`, and the layout's columns that the file has: as text, unless typed."""
+    """`frame` has `line`, and the layout's columns that the file has: as text, unless typed.
+
+    `cells` is the whole header. `titles` has the text above, between and below the rows.
+    """
 
     label: str
     layout: Layout
@@ -22,6 +25,9 @@ class Table:
     from_workbook: bool = False
     row_word: str = "line"
     declared_rows: int | None = None  # how many the publisher says there are
+    cells: Sequence[str] = ()
+    titles: Sequence[str] = ()
+    sheet: str = ""
 
     def where(self, keep: pl.Series) -> "Table":
         return replace(self, frame=self.frame.filter(keep))
@@ -49,7 +55,8 @@ class Table:
             raise InputError(
                 f"{self.label}, {self.row_word}s {first['line']} and {second['line']}, column "
                 f"{self.headers.get(name, name)!r}: two different values, {one} and {other}, for "
-                f"{', '.join(str(first[each]) for each in key)}. Remove the wrong row."
+                f"{', '.join(str(first[each]) for each in key if first[each] is not None)}. "
+                "Remove the wrong row."
             )
         return rows.drop("line")
 

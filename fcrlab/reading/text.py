@@ -6,6 +6,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import chain, islice
 from typing import IO
 
@@ -37,7 +38,8 @@ def read_text(label: str, file: IO[bytes], layouts: Sequence[Layout]) -> Iterato
     head = list(islice(_LINE.finditer(first), HEADER_WITHIN_ROWS))
     lines = [_decoded(each[1]) for each in head]
     line, separator, header, wrapped = _find_header(label, lines, layouts)
-    sorter = RowSorter(label, header)
+    sorter = RowSorter(label, header, lines[: line - 1])
+    line += len(header.rows) - 1
     for piece in _one_ahead(first[head[line - 1].end() :], pieces):
         _check_line_lengths(label, piece, line + 1)
         line_ends = _count(piece, b"\n")
@@ -50,7 +52,8 @@ def read_text(label: str, file: IO[bytes], layouts: Sequence[Layout]) -> Iterato
             unended_line = None if text.endswith("\n") else line + line_ends + 1
             frame = sorter.frame(_rows(label, text, separator, line), unended_line)
         line += line_ends
-        yield Table(label, header.layout, header.texts, frame, point_is_decimal=separator == ",")
+        table = Table(label, header.layout, header.texts, frame, point_is_decimal=separator == ",")
+        yield replace(table, cells=sorter.cells, titles=sorter.titles)
 
 
 def _one_ahead(first: bytes, others: Iterator[bytes]) -> Iterator[bytes]:
@@ -148,12 +151,16 @@ def _find_header(
         if len(text) > MAX_LINE_BYTES:
             break
         for wrapped, form in enumerate(dict.fromkeys((text, _unwrapped(text)))):
+            below = [each[:MAX_LINE_BYTES] for each in lines[line : line + 2]]
             for separator in separators:
-                cells = next(csv.reader([form], delimiter=separator, skipinitialspace=True))
-                if header := match_header(cells, layouts, f"{label}, line {line}"):
-                    check_width(label, line, len(cells))
+                rows = [
+                    next(csv.reader([each], delimiter=separator, skipinitialspace=True))
+                    for each in (form, *(map(_unwrapped, below) if wrapped else below))
+                ]
+                if header := match_header(rows, layouts, f"{label}, line {line}"):
+                    check_width(label, line, len(rows[0]))
                     return line, separator, header, bool(wrapped)
-                tried.append((line, cells))
+                tried.append((line, rows[0]))
     raise no_header_error(label, tried, layouts)
 
 

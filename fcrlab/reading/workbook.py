@@ -5,6 +5,7 @@ import re
 import tempfile
 import zipfile
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import IO
 
 import fastexcel
@@ -35,9 +36,12 @@ def read_workbook(label: str, content: bytes, layouts: Sequence[Layout]) -> Iter
         where = f"{label} (sheet {name})" if len(sheets) > 1 else label
         for index, (line, cells) in enumerate(rows[:HEADER_WITHIN_ROWS]):
             tried.append((line, cells))
-            if header := match_header(cells, layouts, f"{where}, line {line}"):
-                frame = RowSorter(where, header).frame(rows[index + 1 :])
-                yield Table(where, header.layout, header.texts, frame, from_workbook=True)
+            top = [each for _, each in rows[index : index + 3]]
+            if header := match_header(top, layouts, f"{where}, line {line}"):
+                sorter = RowSorter(where, header, (" ".join(each) for _, each in rows[:index]))
+                frame = sorter.frame(rows[index + len(header.rows) :])
+                table = Table(where, header.layout, header.texts, frame, from_workbook=True)
+                yield replace(table, cells=sorter.cells, titles=sorter.titles, sheet=name)
                 found = True
                 break
     if not found:

@@ -8,7 +8,7 @@ from typing import Any
 import duckdb
 import polars as pl
 
-from fcrlab.investment import sizing, staleness
+from fcrlab.investment import energy_prices, sizing, staleness
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
@@ -37,7 +37,7 @@ class Contents:
         scenarios = chosen(connection, choice, notes)
         appraisal = _latest_appraisal(connection, scenarios, notes)
         figures = connection.sql(
-            "SELECT * EXCLUDE (invest_id, revenue_eur, rests_on, is_stale) "
+            "SELECT * EXCLUDE (invest_id, revenue_eur, rests_on, is_stale, spot_hash) "
             "FROM investment_scenarios WHERE invest_id = ?",
             params=[appraisal["invest_id"] if appraisal else ""],
         ).pl()
@@ -83,7 +83,7 @@ class Contents:
         assumed = Assumptions(**{name: self.appraisal[name] for name in Assumptions.model_fields})
         return [
             *[("Label", self.appraisal["label"])] * bool(self.appraisal["label"]),
-            *assumed.described(),
+            *assumed.described(energy_prices.described(assumed, self.ranked["spot_source"])),
         ]
 
 

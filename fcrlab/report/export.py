@@ -25,7 +25,7 @@ from fcrlab.store.schema import definitions, literal
 
 EXCEL_ROWS = 1_048_575  # and one for the header
 _OTHER_SHEETS = ("belgium_years", "belgium_months", "ercot_years", "ercot_months", "prequal_checks")
-_NORDIC_TABLES = ("prices", "investment_batteries")
+_NORDIC_TABLES = ("prices", "reserve_prices", "day_ahead_prices", "investment_batteries")
 _BY_SCENARIO = {"monthly": "month", "hourly": "timestamp"}
 _IDENTITY = ("scenario_id", "source", "area", "rules", "power_mw", "energy_mwh", "seed")
 _SHARES = ("efficiency", "soc_min", "soc_max", "soc_start", "soc_end", "nem_share", "availability")

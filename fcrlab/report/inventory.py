@@ -20,6 +20,20 @@ _SECTIONS = {
         FROM prices LEFT JOIN _stored ON kind = 'prices' AND key = concat_ws('/', source, year)
         GROUP BY ALL ORDER BY ALL
     """,
+    "other_prices": f"""
+        SELECT source, area, year, product, min(timestamp)::DATE AS first_day,
+            max(timestamp)::DATE AS last_day, round(sum(hours))::BIGINT AS priced_hours, {_STORED}
+        FROM (
+            SELECT source, area, year, product, timestamp, 1 AS hours,
+                'reserve_prices' AS kind, concat_ws('/', source, year, product) AS key
+            FROM reserve_prices WHERE product LIKE '%frr%' AND price_eur_per_mw IS NOT NULL
+            UNION ALL
+            SELECT source, area, year, 'day_ahead', timestamp, minutes / 60,
+                'day_ahead_prices', concat_ws('/', area, year)
+            FROM day_ahead_prices
+        ) LEFT JOIN _stored USING (kind, key)
+        GROUP BY ALL ORDER BY area, year, product, source
+    """,
     "traces": f"""
         SELECT profile, seed, f.hours, count(scenario_id) AS scenarios, {_STORED}
         FROM frequency_summary f LEFT JOIN scenarios USING (profile, seed)

@@ -32,6 +32,17 @@ class Review(NamedTuple):
     cure: str
 
 
+class Copy(NamedTuple):
+    """Rows that a kind also has in another kind's `table`, where they are those that meet `own`.
+
+    `rows` selects them from the kind's tables, with its key columns. They are not in parquet.
+    """
+
+    table: str
+    rows: str
+    own: str
+
+
 class Kind(NamedTuple):
     """Tables that are written and replaced together.
 
@@ -47,6 +58,7 @@ class Kind(NamedTuple):
     caveat: Caveat | None = None
     review: Review | None = None
     upgrades: tuple[tuple[int, Derive], ...] = ()
+    copy: Copy | None = None
 
     @property
     def head(self) -> str:

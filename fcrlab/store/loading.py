@@ -147,6 +147,8 @@ def _prepare(connection: duckdb.DuckDBPyConnection, home: Home, kinds: Sequence[
     for kind in kinds:
         if created.intersection(kind.tables):
             connection.execute("DELETE FROM fcrlab_loaded WHERE kind = ?", [kind.head])
+        if kind.copy and kind.copy.table in created:
+            connection.execute(f"INSERT INTO {kind.copy.table} BY NAME {kind.copy.rows}")
 
 
 def _empty(connection: duckdb.DuckDBPyConnection, shelves: list[Shelf], force: bool) -> list[str]:
@@ -187,6 +189,11 @@ def _catch_up(connection: duckdb.DuckDBPyConnection, pending: Pending, loaded: L
         for select in pending.selects(connection, table):
             rows = migration.completed(connection, table, select)
             connection.execute(f"INSERT INTO {table} BY NAME {rows}")
+    if copy := pending.kind.copy:
+        connection.execute(f"DELETE FROM {copy.table} WHERE {copy.own} AND {pending.replaces}")
+        connection.execute(
+            f"INSERT INTO {copy.table} BY NAME FROM ({copy.rows}) WHERE {pending.replaces}"
+        )
     connection.execute(
         f"DELETE FROM fcrlab_loaded WHERE kind = ? AND key IN (SELECT key FROM _pending_{head})",
         [head],

@@ -1,6 +1,7 @@
 """Input files, kept as they came."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from fcrlab.fingerprint import content_hash
@@ -9,9 +10,20 @@ from fcrlab.store.home import write_whole
 
 def keep_original(folder: Path, name: str, content: bytes) -> Path:
     """The same content is kept once, under its hash and the first name that it came with."""
-    digest = content_hash(content)
+    return put_original(original_path(folder, name, content_hash(content)), content)
+
+
+def original_path(folder: Path, name: str, digest: str) -> Path:
     safe_name = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)[-100:]
-    target = next(folder.glob(f"{digest}-*"), folder / f"{digest}-{safe_name}")
+    return next(folder.glob(f"{digest}-*"), folder / f"{digest}-{safe_name}")
+
+
+def put_original(target: Path, content: bytes, twin: Path | None = None) -> Path:
+    """A file of many years is kept with each. As a link to its `twin`, it takes no more room."""
+    if twin and not target.exists():
+        with suppress(OSError):
+            target.hardlink_to(twin)
+            return target
     if not target.exists() or target.read_bytes() != content:
         write_whole(target, content)
     return target

@@ -17,7 +17,7 @@ from fcrlab.store import derived, migration, schema
 from fcrlab.store.artifacts import Shelf
 from fcrlab.store.connection import OFFLINE, DamagedError, HeldError, connect
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import Kind
+from fcrlab.store.kinds import Copy, Kind
 from fcrlab.store.pending import Pending
 
 _WAIT_SECONDS = 1
@@ -123,21 +123,29 @@ def _lay_over(
     if "fcrlab_loaded" not in existing:
         create = schema.definitions()["fcrlab_loaded"].create
         connection.execute(create.replace("CREATE TABLE", "CREATE TEMP TABLE"))
+    lagging: dict[str, Copy] = {}
     for shelf in shelves:
         # A table that the user has dropped is read whole from parquet, as a load would.
         pending = Pending.find(connection, shelf, anew=not existing.keys() >= {*shelf.kind.tables})
         notes += [f"{each.path('*')} is damaged, and left out." for each in pending.damaged]
         if pending.artifacts:
             pending.register(connection)
+        if (copy := shelf.kind.copy) and (pending.artifacts or copy.table not in existing):
+            lagging[copy.table] = copy
         for table in shelf.kind.tables:
-            if not pending.artifacts and not migration.missing_columns(
-                table, existing.get(table, ())
+            copy = lagging.get(table)
+            if not (
+                pending.artifacts
+                or copy
+                or migration.missing_columns(table, existing.get(table, ()))
             ):
                 continue
             parts = pending.selects(connection, table)
             if table in existing:
-                kept = f" WHERE NOT {pending.replaces}" * bool(pending.artifacts)
-                parts.insert(0, f'SELECT * FROM "{database}".main.{table}{kept}')
+                gone = [pending.replaces] * bool(pending.artifacts) + ([copy.own] if copy else [])
+                kept = f"WHERE NOT ({' OR '.join(gone) or 'false'})"
+                parts.insert(0, f'SELECT * FROM "{database}".main.{table} {kept}')
+            parts += [copy.rows] if copy else []
             nothing = f"SELECT NULL AS {shelf.kind.key[0]} LIMIT 0"
             whole = (migration.completed(connection, table, part) for part in parts or [nothing])
             connection.execute(f"CREATE TEMP VIEW {table} AS {' UNION ALL BY NAME '.join(whole)}")

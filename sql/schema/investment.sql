@@ -13,11 +13,11 @@ CREATE TABLE investments (
     temperature_c DOUBLE NOT NULL,         -- Of the cells, in Celsius
     tariff_eur_per_mwh DOUBLE NOT NULL,    -- EUR on each MWh charged
     spot VARCHAR[] NOT NULL,               -- Day-ahead price files
-    spot_eur_per_mwh DOUBLE NOT NULL,      -- The flat energy price, used if there are no such files
+    spot_eur_per_mwh DOUBLE NOT NULL,      -- The flat energy price, used without such files or stored prices
     scale_part_years BOOLEAN NOT NULL,     -- Whether part years were scaled up, and not left out
     notes VARCHAR[] NOT NULL,              -- The warnings that came with it
     spot_hashes VARCHAR,                   -- The full path and content hash of each day-ahead input, as JSON
-    is_stale BOOLEAN DEFAULT false,        -- Whether its scenarios or day-ahead files have changed since
+    is_stale BOOLEAN DEFAULT false,        -- Whether its scenarios or day-ahead prices have changed since
     why_stale VARCHAR                      -- What has changed; NULL if nothing has
 );
 
@@ -74,7 +74,9 @@ CREATE TABLE investment_scenarios (
     payback_years DOUBLE,                  -- Not discounted; NULL for never
     break_even_eur_per_mw DOUBLE,          -- The mean reserve price at which the NPV is 0
     rests_on VARCHAR,                      -- The scenario's prices_hash, frequency_hash and model_version then
-    is_stale BOOLEAN DEFAULT false         -- As in investments
+    is_stale BOOLEAN DEFAULT false,        -- As in investments
+    spot_source VARCHAR,                   -- What priced its energy: flat, files, or stored and whose
+    spot_hash VARCHAR                      -- Hash of the stored day-ahead prices, if they did
 );
 
 -- One row for each appraisal, scenario and project year.

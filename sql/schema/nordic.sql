@@ -1,6 +1,6 @@
--- Ingested reserve prices, one row for each source, area and hour that had a row.
+-- Ingested FCR prices, one row for each source, area and hour that had a row.
 CREATE TABLE prices (
-    source VARCHAR NOT NULL,             -- statnett, mimer, energinet, or sample for made-up prices
+    source VARCHAR NOT NULL,             -- statnett, mimer, energinet, fingrid, own for a table of yours, or sample for made-up prices
     year INTEGER NOT NULL,               -- Local year (Europe/Oslo)
     area VARCHAR NOT NULL,               -- Bidding zone
     timestamp TIMESTAMPTZ NOT NULL,      -- Start of the hour
@@ -10,6 +10,27 @@ CREATE TABLE prices (
     fcr_n_volume_mw DOUBLE,              -- MW bought: in the area, or in Sweden and DK2 together
     fcr_d_up_volume_mw DOUBLE,           -- MW bought, likewise
     fcr_d_down_volume_mw DOUBLE          -- MW bought, likewise
+);
+
+-- Every reserve's capacity price, one row for each source, area, product and hour.
+CREATE TABLE reserve_prices (
+    source VARCHAR NOT NULL,         -- As in prices. Two sources may have the same hour
+    area VARCHAR NOT NULL,           -- Bidding zone
+    product VARCHAR NOT NULL,        -- fcr_n, fcr_d_up, fcr_d_down, afrr_up, afrr_down, mfrr_up or mfrr_down
+    timestamp TIMESTAMPTZ NOT NULL,  -- Start of the hour
+    price_eur_per_mw DOUBLE,         -- EUR for 1 MW in this hour; NULL if not published
+    volume_mw DOUBLE,                -- MW bought; of FCR in Sweden and DK2, in all of them together
+    year INTEGER NOT NULL            -- Local year (Europe/Oslo)
+);
+
+-- Day-ahead prices, one row for each area and step of the market.
+CREATE TABLE day_ahead_prices (
+    source VARCHAR NOT NULL,            -- Whose file gave this step last, such as entsoe, or own
+    area VARCHAR NOT NULL,              -- Bidding zone
+    timestamp TIMESTAMPTZ NOT NULL,     -- Start of the step
+    minutes INTEGER NOT NULL,           -- Its length, 60 or 15. Weigh a mean by it
+    price_eur_per_mwh DOUBLE NOT NULL,  -- EUR for each MWh
+    year INTEGER NOT NULL               -- Local year (Europe/Oslo)
 );
 
 -- One row for each frequency trace.
@@ -50,7 +71,7 @@ CREATE TABLE frequency_histogram (
 -- One row for each battery, rule set, frequency trace, area and year.
 CREATE TABLE scenarios (
     scenario_id VARCHAR NOT NULL,            -- Hash of the parameters and the price source
-    source VARCHAR NOT NULL,                 -- statnett, mimer, energinet, or sample for made-up prices
+    source VARCHAR NOT NULL,                 -- statnett, mimer, energinet, fingrid, own for a table of yours, or sample for made-up prices
     year INTEGER NOT NULL,                   -- Local year (Europe/Oslo)
     area VARCHAR NOT NULL,                   -- Bidding zone
     rules VARCHAR NOT NULL,                  -- simple or nordic

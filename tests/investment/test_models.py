@@ -113,14 +113,14 @@ def test_spot_prices_in_each_form(tmp_path):
     unmarked = [line.replace(" (CEST)", "").replace(" (CET)", "") for line in entsoe]
     for lines in ([header, *entsoe], [header, *unmarked], ["timestamp,price_eur_mwh", *plain]):
         prices = spot.read_spot((str(write(tmp_path / "s.csv", "\n".join(lines))),))[0]
-        hours = spot.on_hours(prices, "NO1", year_hours(2024)["timestamp"])
+        hours = spot.on_hours(prices, "NO1", year_hours(2024)["timestamp"], [])
         assert hours.filter(~pl.col("is_filled"))["spot_eur_per_mwh"].to_list() == list(
             range(-5, 20)
         )
         assert set(hours.filter("is_filled")["spot_eur_per_mwh"]) == {7}
     with pytest.raises(InputError, match="have 0 hours of NO1 in 2023"):
-        spot.on_hours(prices, "NO1", year_hours(2023)["timestamp"])
-    with pytest.raises(InputError, match="'NOK' is not EUR"):
+        spot.on_hours(prices, "NO1", year_hours(2023)["timestamp"], [])
+    with pytest.raises(InputError, match="is only in NOK"):
         spot.read_spot(
             (str(write(tmp_path / "s.csv", "time,price,currency\n2024-01-01 00:00,5,NOK\n")),)
         )
@@ -138,7 +138,7 @@ def test_stray_hours_in_another_years_file_price_nothing(tmp_path):
     rows = "".join(f"{at.isoformat()},5\n" for at in local_hours("2024-12-31", 100))
     prices = spot.read_spot((str(write(tmp_path / "s.csv", f"time,price\n{rows}")),))[0]
     with pytest.raises(InputError, match="have 24 hours of NO1 in 2024"):
-        spot.on_hours(prices, "NO1", year_hours(2024)["timestamp"])
+        spot.on_hours(prices, "NO1", year_hours(2024)["timestamp"], [])
 
 
 def test_a_gap_takes_its_own_months_mean(tmp_path):
@@ -146,9 +146,9 @@ def test_a_gap_takes_its_own_months_mean(tmp_path):
         tmp_path / "s.csv",
         "time,price\n2024-01-05 00:00,10\n2024-01-06 00:00,20\n2024-02-05 00:00,90\n",
     )
-    hours = spot.on_hours(spot.read_spot((str(path),))[0], "SE3", year_hours(2024)["timestamp"])[
-        "spot_eur_per_mwh"
-    ]
+    hours = spot.on_hours(
+        spot.read_spot((str(path),))[0], "SE3", year_hours(2024)["timestamp"], []
+    )["spot_eur_per_mwh"]
     assert (hours[743], hours[744], hours[8000]) == (15, 90, 40)
 
 
@@ -159,6 +159,7 @@ def test_the_real_spot_files(real):
         spot.read_spot((str(real / "data/spot/table-NO1-2025.csv"),))[0],
         "NO1",
         year_hours(2025)["timestamp"],
+        [],
     )
     assert 0 < dump["is_filled"].sum() < 100
 
@@ -169,4 +170,4 @@ def test_of_two_day_ahead_files_the_later_counts_and_that_is_said(tmp_path):
         os.utime(path, (saved, saved))
     prices, notes = spot.read_spot((str(tmp_path),))
     assert sorted(prices["spot_eur_per_mwh"]) == [5, 9]
-    assert notes == ["1 day-ahead prices of old.csv are replaced by those of new.csv, saved later."]
+    assert notes[-1] == "1 rows of old.csv are replaced by a newer file."

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 import fcrlab
 from fcrlab.investment.sizing import BATTERY, quantile
 from fcrlab.nordic.clock import year_hours
-from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, VOLUME_COLUMNS
 from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.prices.series import PRICE_COLUMNS, VOLUME_COLUMNS
 from fcrlab.nordic.study.coverage import with_coverage
 
 

@@ -15,8 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fcrlab import InputError
-from fcrlab.nordic.prices.files import read_price_files
-from fcrlab.nordic.prices.hourly import merged
+from fcrlab.nordic.prices.files import prices_of, read_price_files
 
 HEADER = STATNETT_HEADER.split(",")
 # The day of the autumn clock change, whose two 02:00 hours have different prices.
@@ -96,9 +95,7 @@ def stamped(form):
 
 
 def read(path, notes=None):
-    prices = merged(
-        file.prices for file in read_price_files([path], [] if notes is None else notes)
-    )
+    prices = prices_of(read_price_files([path], [] if notes is None else notes))
     return prices.select("area", "timestamp", "fcr_n_price_eur_per_mw", "fcr_n_volume_mw").rows()
 
 
@@ -199,7 +196,7 @@ def test_quarter_hours_are_averaged(tmp_path):
     lines = [f"01.01.2026 {time},1,NO1,,{eur},4,0,,0" for time, eur in quarters]
     found = read(write(tmp_path / "p.csv", "\n".join([STATNETT_HEADER, *lines])), notes := [])
     assert [row[2:] for row in found] == [(30, 4), (9, 4), (7, 4)]
-    assert "1 hours lack a quarter" in notes[0]
+    assert "omitted repeats" in notes[0]
 
 
 @pytest.mark.parametrize(

@@ -57,14 +57,20 @@ CASES = {
         "<!DOCTYPE html><html><title>502 Bad Gateway</title></html>",
         "HTML or XML page, not a table: '502 Bad Gateway'",
     ),
-    "other dataset": ("MTU,Area,Day-ahead Price\n1,NO1,5\n", "different dataset"),
+    "other dataset": (
+        "Time,Area,Wind\n01.01.2024 00:00,NO1,5\n",
+        "but it lacks a price column. These names would do",
+    ),
+    "no time": ("Uke,Area,Price\n1,NO1,5\n", "it lacks a column for the start time"),
     "empty": ("", "is empty"),
     "header only": (SHORT, "a header and no rows"),
-    "NaN": (at_line_7("NaN"), "line 7, column 'FCR-N Price EUR/MW': 'NaN' is not a finite number"),
     "infinity": (at_line_7("-inf"), "'-inf' is not a finite number"),
     "overflow": (at_line_7("1e999"), "not a finite number"),
     "negative volume": (statnett_csv(volume=-3), "negative volume"),
-    "unknown area": (CLEAN.replace("NO1", "NO7"), "line 2, column 'Area': 'NO7' is not one of"),
+    "unknown area": (
+        CLEAN.replace("NO1", "NO7"),
+        "line 2, column 'Area': 'NO7' is not a bidding zone",
+    ),
     "a column twice": (CLEAN.replace("FCR-D Price EUR", "FCR-N Price EUR"), "columns 5"),
     "cut gzip": (gzip.compress(CLEAN.encode())[:-20], "damaged or cut off"),
     "long line": (CLEAN + "9" * 70_000, "line 50 is longer than the limit of 65,536 bytes"),
@@ -90,7 +96,7 @@ def test_the_cause_is_named(tmp_path, case):
 
 def test_a_faulty_price_file_in_a_folder_is_not_skipped(tmp_path):
     write(tmp_path / "a.csv", CLEAN)
-    write(tmp_path / "b.csv", CLEAN.replace("FCR-N Price EUR/MW", "Pris"))
+    write(tmp_path / "b.csv", CLEAN.replace("Time(Local)", "Når"))
     assert "b.csv, line 1" in refusal(tmp_path)
 
 

@@ -12,7 +12,7 @@ from fcrlab.dropping import remove
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.stored import invest
 from fcrlab.nordic.prices.files import read_price_files
-from fcrlab.nordic.prices.stored import keep
+from fcrlab.nordic.prices.stored.years import keep
 from fcrlab.nordic.study.choice import Choice
 from fcrlab.store import loading
 from fcrlab.store.home import Home

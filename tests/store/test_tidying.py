@@ -10,7 +10,9 @@ from helpers import copy_home, one_hour, query, snapshot, statnett_csv, sweep, w
 
 import fcrlab
 from fcrlab.nordic.prices.files import read_price_files
-from fcrlab.nordic.prices.stored import keep, stored_year
+from fcrlab.nordic.prices.series import FCR
+from fcrlab.nordic.prices.stored.originals import Holding
+from fcrlab.nordic.prices.stored.years import keep, stored_year
 from fcrlab.progress import Watcher, watched_by
 from fcrlab.store.home import Home
 
@@ -77,7 +79,7 @@ def test_drop_shows_first_and_what_it_drops_stays_gone(cli, home, tmp_path):
 def kept(home, *paths):
     with Home.at(home).locked() as store:
         keep(read_price_files(paths, []), store)
-    return sorted(path.name.partition("-")[2] for path in home.glob("raw/*/*/*"))
+    return sorted(path.name.partition("-")[2] for path in home.glob("raw/*/*/[!.]*"))
 
 
 @pytest.mark.parametrize("old_files_stay", [False, True])
@@ -92,10 +94,10 @@ def test_a_daily_refresh_keeps_two_originals_that_give_the_same_prices(
         for _ in range(1 + old_files_stay):
             names = kept(cli.home, path.parent if old_files_stay else path)
     assert names == ["4.csv", "5.csv", "december.csv"]
-    prices = stored_year(Home(cli.home), "statnett", 2024)
+    prices = stored_year(Home(cli.home), Holding(FCR, "statnett", 2024))
     assert prices["fcr_n_price_eur_per_mw"].to_list() == [5] * 120 + [10] * 48
     shutil.rmtree(cli.home / "prices")
-    assert stored_year(Home(cli.home), "statnett", 2024).equals(prices)
+    assert stored_year(Home(cli.home), Holding(FCR, "statnett", 2024)).equals(prices)
 
 
 def test_a_run_that_waits_says_for_whom(tmp_path):

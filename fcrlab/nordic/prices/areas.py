@@ -1,16 +1,22 @@
 """The bidding zones, and who publishes their prices."""
 
-from typing import Literal
+from typing import Literal, get_args
 
-Area = Literal["NO1", "NO2", "NO3", "NO4", "NO5", "SE1", "SE2", "SE3", "SE4", "DK2"]
+Area = Literal["NO1", "NO2", "NO3", "NO4", "NO5", "SE1", "SE2", "SE3", "SE4", "DK2", "FI"]
+MarketName = Literal["fcr", "day-ahead", "afrr", "mfrr"]
 
+MARKETS = get_args(MarketName)
 SAMPLE = "sample"
+OWN = "own"  # the source of a table that no publisher's layout matches
 NORWAY = ("NO1", "NO2", "NO3", "NO4", "NO5")
 SWEDEN = ("SE1", "SE2", "SE3", "SE4")
-# Each area's own publisher comes first.
+ONE_FCR_MARKET = (*SWEDEN, "DK2")
+COUNTRIES = {"Norway": NORWAY, "Sweden": SWEDEN, "Denmark": ("DK2",)}
+# Of FCR prices. Each area's own publisher comes first.
 SOURCES = {
-    **dict.fromkeys(NORWAY, ("statnett",)),
-    **dict.fromkeys(SWEDEN, ("mimer",)),
-    "DK2": ("energinet", "mimer"),
+    **dict.fromkeys(NORWAY, ("statnett", OWN)),
+    **dict.fromkeys(SWEDEN, ("mimer", OWN)),
+    "DK2": ("energinet", "mimer", OWN),
+    "FI": ("fingrid", OWN),
 }
 AREAS = tuple(SOURCES)

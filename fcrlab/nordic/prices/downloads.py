@@ -1,58 +1,241 @@
 """Download prices. The addresses come from other clients, and were not tried live."""
 
+import json
 import re
 import tempfile
+from collections.abc import Collection, Iterator
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.clock import year_start
-from fcrlab.nordic.prices.energinet import CUT_SHORT
+from fcrlab.nordic.prices.areas import NORWAY, SOURCES, SWEDEN
 from fcrlab.nordic.prices.files import PriceFile, read_price_files
-from fcrlab.nordic.prices.hourly import PRICE_COLUMNS
+from fcrlab.nordic.prices.reader.publishers import FINGRID_DATASETS
+from fcrlab.nordic.prices.reader.statements import Said
+from fcrlab.nordic.prices.reader.tables import CUT_SHORT
+from fcrlab.nordic.prices.series import FAMILY_OF, SPOT, Family
 from fcrlab.progress import watcher
 from fcrlab.reading.download import NoDataError, Publisher, download, unusable
 from fcrlab.reading.once import once
 
-STATNETT = Publisher("Statnett", "FCRLAB_STATNETT_URL", "https://driftsdata.statnett.no")
-MIMER = Publisher("Svenska kraftnät", "FCRLAB_MIMER_URL", "https://mimer.svk.se")
-ENERGINET = Publisher("Energinet", "FCRLAB_ENERGINET_URL", "https://api.energidataservice.dk")
+PUBLISHERS = {
+    "statnett": Publisher("Statnett", "FCRLAB_STATNETT_URL", "https://driftsdata.statnett.no"),
+    "mimer": Publisher("Svenska kraftnät", "FCRLAB_MIMER_URL", "https://mimer.svk.se"),
+    "energinet": Publisher("Energinet", "FCRLAB_ENERGINET_URL", "https://api.energidataservice.dk"),
+    "fingrid": Publisher(
+        "Fingrid",
+        "FCRLAB_FINGRID_URL",
+        "https://data.fingrid.fi",
+        apart_seconds=2,
+        key_variable="FCRLAB_FINGRID_KEY",
+    ),
+    "elering": Publisher("Elering", "FCRLAB_ELERING_URL", "https://dashboard.elering.ee"),
+    # These two state no rate, and are asked for a day at a time.
+    "elprisetjustnu": Publisher(
+        "Elpriset just nu",
+        "FCRLAB_ELPRISET_URL",
+        "https://www.elprisetjustnu.se",
+        apart_seconds=0.2,
+    ),
+    "hvakosterstrommen": Publisher(
+        "Hva koster strømmen",
+        "FCRLAB_HVAKOSTER_URL",
+        "https://www.hvakosterstrommen.no",
+        apart_seconds=0.2,
+    ),
+}
+_FIRST_DAYS = {"elprisetjustnu": date(2022, 11, 1), "hvakosterstrommen": date(2021, 12, 1)}
+_MIMER_PATHS = {
+    "afrr": "AutomaticFrequencyRestorationReserve",
+    "mfrr": "ManualFrequencyRestorationReserveCM",  # without CM, it has energy prices
+}
+_ENERGINET_DATASETS = {
+    "fcr": "FcrNdDK2",
+    "afrr": "AfrrReservesNordic",
+    "mfrr": "MfrrCapacityMarket",
+}
+_QUARTER_HOURS_FROM = 2025  # on 1 October, when Energinet began a new dataset
+_MOST_PAGES = 100
+_NO_DATA = re.compile(rb'"success"\s*:\s*false|missing data|"(records|data)"\s*:\s*\[\s*\]', re.I)
 
-_NO_DATA = re.compile(rb'"success"\s*:\s*false|missing data', re.IGNORECASE)
+
+class Series(NamedTuple):
+    """One download. `area` is empty if the publisher gives all of its own at once."""
+
+    source: str
+    market: str
+    year: int
+    area: str = ""
+    dataset: str = ""
+
+    @property
+    def products(self) -> list[str]:
+        return [each for each in FAMILY_OF if each.startswith(self.market.replace("-", "_"))]
+
+    @property
+    def family(self) -> Family:
+        return FAMILY_OF[self.products[0]]
+
+    @property
+    def is_by_day(self) -> bool:
+        return self.source in _FIRST_DAYS
+
+    @property
+    def title(self) -> str:
+        details = [self.market] * (self.market != "fcr") + [self.area, self.dataset]
+        return str(self.year) + f" ({', '.join(filter(None, details))})" * any(details)
+
+
+def series_for(market: str, area: str, year: int) -> list[Series]:
+    if market == "day-ahead":
+        if area in ("DK2", "SE3", "SE4", "NO2"):
+            datasets = ["Elspotprices"] * (year <= _QUARTER_HOURS_FROM)
+            datasets += ["DayAheadPrices"] * (year >= _QUARTER_HOURS_FROM)
+            return [Series("energinet", market, year, area, each) for each in datasets]
+        daily = "elprisetjustnu" if area in SWEDEN else "hvakosterstrommen"
+        return [Series("elering" if area == "FI" else daily, market, year, area)]
+    if market == "fcr" or area not in (*NORWAY, "DK2"):
+        return series_of(SOURCES[area][0], market, year)
+    if market == "mfrr" and area in NORWAY:
+        raise InputError(
+            f"mFRR prices for {area} cannot be fetched. Save them from the Nordic TSOs' platform, "
+            "nucs.net, and use `fcrlab ingest`."
+        )
+    return [Series("energinet", market, year, area)]
+
+
+def series_of(source: str, market: str, year: int) -> list[Series]:
+    whole = Series(source, market, year)
+    if source != "fingrid":
+        return [whole]
+    ids = (each for product in whole.products for each in FINGRID_DATASETS[product])
+    return [whole._replace(dataset=str(each)) for each in ids]
 
 
 @once
-def download_prices(source: str, year: int) -> tuple[PriceFile, list[str]]:
-    """A year's file, read and found to hold prices for that year, and the notes on it."""
-    publisher, name, path, query = _request(source, year)
-    watcher().say(f"Downloading {year} from {publisher.name}.")
-    no_data = NoDataError(f"{publisher.name} has no prices for {year}. Nothing stored was changed.")
+def download_prices(
+    series: Series, held: frozenset[date] = frozenset()
+) -> tuple[PriceFile, list[str]]:
+    """A year's file, read and found to hold what was asked for, and the notes on it.
+
+    A publisher of single days is not asked for those `held`.
+    """
+    publisher = PUBLISHERS[series.source]
+    watcher().say(f"Downloading {series.title} from {publisher.name}.")
+    no_data = NoDataError(
+        f"{publisher.name} has no prices for {series.title}. Nothing stored was changed."
+    )
+    notes: list[str] = []
     with tempfile.TemporaryDirectory() as folder:
-        target = Path(folder, name)
-        download(publisher, path, query, target)
+        target = Path(folder, _name(series))
+        try:
+            _download(series, held, target, notes)
+        except (ValueError, LookupError, TypeError) as error:
+            if isinstance(error, InputError):
+                raise
+            problem = InputError(f"it is not the JSON that was expected ({error!r}).")
+            raise unusable(publisher, f"prices for {series.title}", problem, target) from None
         if _NO_DATA.search(target.read_bytes()[:100_000]):
             raise no_data
-        own_notes: list[str] = []
         try:
-            [file] = read_price_files([target], own_notes)
-            if cut := next((note for note in own_notes if CUT_SHORT in note), None):
+            said = Said((series.area,) if series.area else (), "", "")
+            [file] = read_price_files([target], notes, said, series.family)
+            if cut := next((note for note in notes if CUT_SHORT in note), None):
                 raise InputError(cut)
         except InputError as error:
-            raise unusable(publisher, f"prices for {year}", error, target) from None
-        notes = [note.replace(str(target), f"{publisher.name} {year}") for note in own_notes]
-    prices = file.prices.filter(source=source, year=year)
-    if all(prices[column].is_null().all() for column in PRICE_COLUMNS):
+            raise unusable(publisher, f"prices for {series.title}", error, target) from None
+    key = {"year": series.year} | (
+        {"area": series.area} if series.area else {"source": series.source}
+    )
+    parts = series.family.among(part.filter(**key) for part in file.parts)
+    what = "" if series.source == "fingrid" else "price"  # its volumes come on their own
+    asked = pl.col(
+        f"^.*{what}_.*$" if series.products == [SPOT] else f"^{series.market}.*_{what}.*$"
+    )
+    if not any(column.count() for part in parts for column in part.select(asked)):
         raise no_data
-    return PriceFile(file.name, file.content, prices), notes
+    title = f"{publisher.name} {series.title}"
+    told = [note.replace(str(target), title) for note in notes]
+    return PriceFile(file.name, file.content, parts, file.said, file.needed), told
 
 
-def _request(source: str, year: int) -> tuple[Publisher, str, str, dict[str, str]]:
+def _name(series: Series) -> str:
+    """It says what the reply may not."""
+    source, market, year, area, dataset = series
+    if market == "fcr" and source != "fingrid":
+        names = {"statnett": "PrimaryReservesD-1", "mimer": "mimer", "energinet": "FcrNdDK2"}
+        return f"{names[source]}-{year}.{'json' if source == 'energinet' else 'csv'}"
+    unit = "EUR_per_MWh" * (source == "elering")
+    words = filter(None, (source, dataset, market, area, unit, str(year)))
+    return f"{'-'.join(words)}.{'csv' if source == 'mimer' else 'json'}"
+
+
+def _download(series: Series, held: Collection[date], target: Path, notes: list[str]) -> None:
+    source, market, year, area, dataset = series
+    publisher, start, end = PUBLISHERS[source], year_start(year), year_start(year + 1)
+
+    def reply(path: str, query: dict[str, str]) -> Any:
+        download(publisher, path, query, target)
+        return json.loads(target.read_bytes())
+
+    if source == "statnett":
+        path = f"restapi/Download/primaryreservesday/{year}"
+        return download(publisher, path, {"fileFormat": "csv"}, target)
     if source == "mimer":
         # One day too many does no harm, whether or not the last day is included.
-        query = {"periodFrom": f"{year}-01-01", "periodTo": f"{year + 1}-01-01"}
-        return MIMER, f"mimer-{year}.csv", "PrimaryRegulation/DownloadText", query
+        if market == "fcr":
+            query = {"periodFrom": f"{year}-01-01", "periodTo": f"{year + 1}-01-01"}
+            return download(publisher, "PrimaryRegulation/DownloadText", query, target)
+        query = {"periodFrom": f"01/01/{year} 00:00:00", "periodTo": f"01/01/{year + 1} 00:00:00"}
+        path = f"{_MIMER_PATHS[market]}/DownloadText"
+        return download(publisher, path, query | {"ConstraintAreaId": "0"}, target)
     if source == "energinet":
-        start, end = (f"{year_start(each):%Y-%m-%dT%H:%M}" for each in (year, year + 1))
-        query = {"start": start, "end": end, "timezone": "UTC", "limit": "0"}
-        return ENERGINET, f"FcrNdDK2-{year}.json", "dataset/FcrNdDK2", query
-    path = f"restapi/Download/primaryreservesday/{year}"
-    return STATNETT, f"PrimaryReservesD-1-{year}.csv", path, {"fileFormat": "csv"}
+        query = {"start": f"{start:%Y-%m-%dT%H:%M}", "end": f"{end:%Y-%m-%dT%H:%M}"}
+        query |= {"timezone": "UTC", "limit": "0"}
+        query |= (
+            {"filter": json.dumps({"PriceArea": [area]}, separators=(",", ":"))} if area else {}
+        )
+        path = f"dataset/{dataset or _ENERGINET_DATASETS[market]}"
+        return download(publisher, path, query, target)
+    whole: dict[str, Any] = {"source": source, "data": []}
+    if source == "fingrid":
+        query = {"startTime": _iso(start), "endTime": _iso(end), "pageSize": "20000"}
+        for page in range(1, _MOST_PAGES + 1):
+            found = reply(f"api/datasets/{dataset}/data", query | {"page": str(page)})
+            whole["data"] += found["data"]
+            whole["total"] = found["pagination"]["total"]
+            if page >= found["pagination"]["lastPage"]:
+                break
+    elif source == "elering":
+        query = {"start": _iso(start), "end": _iso(end - timedelta(seconds=1))}
+        whole["data"] = reply("api/nps/price", query)["data"].get("fi", [])
+    else:
+        days, lacking = list(days_due(series, held)), []
+        for done, day in enumerate(days, 1):
+            try:
+                whole["data"] += reply(f"api/v1/prices/{day:%Y/%m-%d}_{area}.json", {})
+            except NoDataError:
+                lacking.append(day)
+            watcher().advance("Downloading days", done, len(days))
+        if lacking:
+            notes.append(
+                f"{publisher.name} lacks {len(lacking):,} days of {area}, the first {lacking[0]}."
+            )
+    target.write_text(json.dumps(whole))
+    return None
+
+
+def days_due(series: Series, held: Collection[date]) -> Iterator[date]:
+    day = max(date(series.year, 1, 1), _FIRST_DAYS[series.source])
+    while day.year == series.year and day <= datetime.now(UTC).date():
+        if day not in held:
+            yield day
+        day += timedelta(days=1)
+
+
+def _iso(moment: datetime) -> str:
+    return f"{moment:%Y-%m-%dT%H:%M:%S}.000Z"

@@ -1,72 +1,148 @@
-"""Read price files and folders, recognising each publisher by content."""
+"""Read price files and folders, recognising each publisher and market by content."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 from pathlib import Path
 
 import polars as pl
 
 from fcrlab.data import SAMPLE_PRICES
-from fcrlab.nordic.clock import year_hours
-from fcrlab.nordic.prices import energinet, mimer, statnett
+from fcrlab.errors import InputError
+from fcrlab.fingerprint import content_hash
+from fcrlab.nordic.clock import local, year_hours
 from fcrlab.nordic.prices.areas import SAMPLE
-from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, merged
+from fcrlab.nordic.prices.reader import tables
+from fcrlab.nordic.prices.reader.columns import LAYOUT
+from fcrlab.nordic.prices.reader.statements import Context, Said
+from fcrlab.nordic.prices.reader.wording import prose
+from fcrlab.nordic.prices.series import (
+    FAMILIES,
+    FAMILY_OF,
+    FCR,
+    PRICE_COLUMNS,
+    Family,
+    count_replaced,
+    merged,
+    price_of,
+)
 from fcrlab.reading.files import Member, as_paths, read_each
+from fcrlab.reading.limits import UnrelatedFileError
 from fcrlab.reading.once import once
 from fcrlab.reading.reader import read_tables
+from fcrlab.reading.table import Table
 
 _SAMPLE_YEAR = 2024
-_READERS = {
-    statnett.LAYOUT: statnett.read,
-    mimer.LAYOUT: mimer.read,
-    energinet.LAYOUT: energinet.read,
-}
+_NOTHING_SAID = Said()
 
 
 @dataclass(frozen=True)
 class PriceFile:
+    """`needed` has which of the things `said` were of use to it: area, product or unit."""
+
     name: str
     content: bytes
-    prices: pl.DataFrame
+    parts: list[pl.DataFrame]
+    said: Said = _NOTHING_SAID
+    needed: set[str] = field(default_factory=set)
+    copies: list[Path] = field(default_factory=list)  # in the store
+
+    @cached_property
+    def digest(self) -> str:
+        return content_hash(self.content)
+
+
+def prices_of(files: Iterable[PriceFile], family: Family = FCR) -> pl.DataFrame:
+    return merged((part for file in files for part in file.parts), family)
 
 
 @once
-def read_given(paths: tuple[str, ...]) -> tuple[list[PriceFile], list[str]]:
+def read_given(
+    paths: tuple[str, ...], said: Said, sought: Family | None = FCR
+) -> tuple[list[PriceFile], list[str]]:
     """The user's files, or the sample if there are none, and the notes on them."""
     notes: list[str] = []
-    files = read_price_files(as_paths(paths) or [SAMPLE_PRICES], notes)
-    return files, notes + _overlaps(files)
-
-
-def read_price_files(paths: Iterable[Path], notes: list[str]) -> list[PriceFile]:
-    """The price files under `paths`, oldest first, which is the order in which they are merged."""
-    frames: dict[Path, list[pl.DataFrame]] = {}
-    for path, found in read_each(paths, lambda member: _read(member, notes), notes):
-        frames.setdefault(path, []).extend(found)
-    files = []
-    for path in sorted(frames, key=lambda path: path.stat().st_mtime_ns):
-        files.append(PriceFile(path.name, path.read_bytes(), _sample_named(merged(frames[path]))))
-    return files
-
-
-def _read(member: Member, notes: list[str]) -> list[pl.DataFrame]:
-    return [_READERS[table.layout](table, notes) for table in read_tables(member, list(_READERS))]
-
-
-def _overlaps(files: list[PriceFile]) -> list[str]:
-    notes = []
-    if len(files) > 1:
-        final = merged(file.prices for file in files)
+    files = read_price_files(as_paths(paths) or [SAMPLE_PRICES], notes, said, sought)
+    for family in FAMILIES if len(files) > 1 else ():
+        final = prices_of(files, family)
         for file in files[:-1]:
-            if lost := len(file.prices.join(final, final.columns, "anti", nulls_equal=True)):
+            if lost := count_replaced(prices_of([file], family), final, family):
                 notes.append(f"{lost:,} rows of {file.name} are replaced by a newer file.")
-    return notes
+    return files, notes
+
+
+def read_price_files(
+    paths: Iterable[Path],
+    notes: list[str],
+    said: Said = _NOTHING_SAID,
+    sought: Family | None = FCR,
+    name: str | None = None,
+) -> list[PriceFile]:
+    """The price files under `paths`, oldest first, which is the order in which they are merged.
+
+    In a folder, a faulty table is skipped with a note if it names another family than the one
+    `sought`. `name` is the one that a stored original came with.
+    """
+    files: dict[Path, PriceFile] = {}
+
+    def read(member: Member) -> tuple[list[pl.DataFrame], set[str]]:
+        inner = [member.name] * (member.label != str(member.file))
+        parts, needed, told = [], set[str](), list[str]()
+        for table in read_tables(member, [LAYOUT]):
+            context = Context.of(table, [*inner, name or member.file.name], said, needed)
+            try:
+                parts += tables.read(table, context, told)
+            except InputError as error:
+                if _is_of(sought, table, context):
+                    raise
+                raise UnrelatedFileError(str(error)) from None
+        notes.extend(dict.fromkeys(told))
+        return parts, needed
+
+    for path, (parts, needed) in read_each(paths, read, notes):
+        if path not in files:
+            files[path] = PriceFile(name or path.name, path.read_bytes(), [], said)
+        files[path].parts.extend(map(_sample_named, parts))
+        files[path].needed.update(needed)
+    return [files[path] for path in sorted(files, key=lambda path: path.stat().st_mtime_ns)]
+
+
+def contents(files: Sequence[PriceFile]) -> pl.DataFrame:
+    """A row for each source, area, product and year that the files have prices or volumes of."""
+    found = []
+    for family in FAMILIES:
+        rows = prices_of(files, family)
+        hours = pl.col("minutes") / 60 if "minutes" in rows else pl.lit(1.0)
+        for product in family.products:
+            price, values = pl.col(price_of(product)), pl.col(f"^({product}|price)_.*$")
+            own = rows.with_columns(hours=hours * price.is_not_null(), product=pl.lit(product))
+            own = own.filter(pl.any_horizontal(values.is_not_null()))
+            found.append(
+                own.group_by("source", "year", "area", "product").agg(
+                    first_day=local().dt.date().min(),
+                    last_day=local().dt.date().max(),
+                    priced_hours=pl.sum("hours").round().cast(pl.Int64),
+                    mean_price_eur=((price * pl.col("hours")).sum() / pl.sum("hours")).fill_nan(
+                        None
+                    ),
+                )
+            )
+    return pl.concat(found).sort("area", "year", "source", maintain_order=True)
+
+
+def _is_of(sought: Family | None, table: Table, context: Context) -> bool:
+    if all(name == "bare value" for name in table.headers if " " in name):
+        return "dataset" in table.headers  # any log has a time and a value
+    texts: Sequence[str] = [*table.cells, *table.text("product").drop_nulls().unique()]
+    products = prose("\n".join(texts)).products or context.products()[0]
+    return not sought or sought in map(FAMILY_OF.get, products)
 
 
 def _sample_named(prices: pl.DataFrame) -> pl.DataFrame:
     """The sample is known by its prices, so it stays the sample when saved again, cut or edited."""
     price, is_its_year = pl.col(PRICE_COLUMNS[0]), pl.col("year") == _SAMPLE_YEAR
+    if PRICE_COLUMNS[0] not in prices:
+        return prices
     rows = prices.select("year", "area", "timestamp", price).filter(
         is_its_year, price.is_not_null()
     )
@@ -79,12 +155,8 @@ def _sample_named(prices: pl.DataFrame) -> pl.DataFrame:
         .agg(share=is_same.mean(), values=price.filter(is_same).n_unique())
     )
     areas = found.filter(pl.col("share") >= 0.5, pl.col("values") >= 6)["area"]
-    if areas.is_empty():
-        return prices
     is_sample = is_its_year & pl.col("area").is_in(areas.implode())
-    return merged(
-        [prices.with_columns(source=pl.when(is_sample).then(pl.lit(SAMPLE)).otherwise("source"))]
-    )
+    return prices.with_columns(source=pl.when(is_sample).then(pl.lit(SAMPLE)).otherwise("source"))
 
 
 @cache

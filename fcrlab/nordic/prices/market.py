@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash
 from fcrlab.nordic.clock import local, year_hours
-from fcrlab.nordic.prices.areas import SAMPLE, SOURCES
-from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, VALUE_COLUMNS
+from fcrlab.nordic.prices.areas import OWN, SAMPLE, SOURCES
+from fcrlab.nordic.prices.series import PRICE_COLUMNS, VALUE_COLUMNS
 from fcrlab.options.naming import named
 
 MarketKey = tuple[str, int, str]
@@ -90,11 +90,19 @@ def choose_markets(
             notes.append(f"{area} has no prices in {', '.join(map(str, others))}.")
         for year in wanted:
             found = (lay_out(prices, source, year, area) for source in (*SOURCES[area], SAMPLE))
-            market = next(filter(None, found), None)
-            if market is None:
+            if not (laid := list(filter(None, found))):
                 raise InputError(f"There are no prices for {area} in {year}. {_contents(held)}")
-            markets.append(market)
+            markets.append(laid[0])
+            notes += [passed_over(laid[0], other) for other in laid[1:] if other.source == OWN]
     return markets
+
+
+def passed_over(used: Market, other: Market) -> str:
+    return (
+        f"{used.area} {used.year}: the prices from {used.source} ({len(used.hours):,} hours) are "
+        f"used, and not your own table ({len(other.hours):,} hours). To use that, give it alone "
+        f"with {named('prices')}."
+    )
 
 
 def _is_priced() -> pl.Expr:
@@ -103,7 +111,7 @@ def _is_priced() -> pl.Expr:
 
 def _contents(held: pl.DataFrame) -> str:
     if held.is_empty():
-        return "Every price is empty."
+        return "Every price is empty, or is not of FCR, which a battery is run on."
     areas, years = (", ".join(map(str, held[name].unique().sort())) for name in ("area", "year"))
     if set(held["source"]) == {SAMPLE}:
         return (

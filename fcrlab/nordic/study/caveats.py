@@ -7,8 +7,8 @@ import polars as pl
 from fcrlab.nordic.battery.rules import BID_STEP_MW, Rules
 from fcrlab.nordic.clock import hours_in, local
 from fcrlab.nordic.prices.areas import NORWAY, SAMPLE
-from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, PRODUCTS
 from fcrlab.nordic.prices.market import MARKET_KEY, Market
+from fcrlab.nordic.prices.series import PRICE_COLUMNS, PRODUCTS
 from fcrlab.nordic.study.scenarios import unit_of
 
 SAMPLE_NOTICE = (

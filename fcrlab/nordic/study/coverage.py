@@ -5,8 +5,8 @@ from functools import reduce
 import polars as pl
 
 from fcrlab.nordic.clock import hours_in
-from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, PRODUCTS, VOLUME_COLUMNS
 from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.prices.series import PRICE_COLUMNS, PRODUCTS, VOLUME_COLUMNS
 
 # Real files lack up to 1.4% of their hours. A missing month is 8%.
 WHOLE_FROM_SHARE = 0.95

@@ -11,8 +11,8 @@ from fcrlab.nordic.battery.parameters import Battery
 from fcrlab.nordic.battery.rules import Rules, is_limited_reservoir
 from fcrlab.nordic.battery.simulation import Operation, operate
 from fcrlab.nordic.frequency.trace import YearTrace
-from fcrlab.nordic.prices.hourly import PRICE_COLUMNS, PRODUCTS, VOLUME_COLUMNS
 from fcrlab.nordic.prices.market import MARKET_KEY, Market, MarketKey
+from fcrlab.nordic.prices.series import PRICE_COLUMNS, PRODUCTS, VOLUME_COLUMNS
 from fcrlab.nordic.study.coverage import with_coverage
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, RULES_COLUMNS
 from fcrlab.nordic.study.scenarios import unit_of

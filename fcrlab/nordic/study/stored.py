@@ -12,10 +12,13 @@ from fcrlab.nordic.battery import simulation
 from fcrlab.nordic.frequency import stored as frequency
 from fcrlab.nordic.frequency.synthetic import synthetic_trace
 from fcrlab.nordic.frequency.trace import Trace, TraceRef
-from fcrlab.nordic.prices import stored as prices
-from fcrlab.nordic.prices.areas import SAMPLE, SOURCES
+from fcrlab.nordic.prices.areas import OWN, SAMPLE, SOURCES
 from fcrlab.nordic.prices.files import PriceFile, read_price_files
 from fcrlab.nordic.prices.market import MARKET_KEY
+from fcrlab.nordic.prices.reader.statements import Said
+from fcrlab.nordic.prices.series import FCR
+from fcrlab.nordic.prices.stored import supply
+from fcrlab.nordic.prices.stored import years as prices
 from fcrlab.nordic.study import batches, queries
 from fcrlab.nordic.study.batches import Batch
 from fcrlab.nordic.study.caveats import caveats
@@ -43,13 +46,22 @@ SCENARIOS = Kind(
 
 def read_inputs(
     study: Study, home: Home
-) -> tuple[prices.FoundPrices, frequency.MeasuredFiles | None]:
+) -> tuple[supply.FoundPrices, frequency.MeasuredFiles | None]:
     """Find and check all that a study needs. Nothing is written."""
-    found = prices.find(home, study.prices, study.year, study.area)
+    found = supply.find(home, study.prices, study.year, study.area)
     study.check_size(len(found.markets))
     if not study.frequency:
         return found, None
     return found, frequency.measured_files(study.frequency, study.timezone, home)
+
+
+def check_area_was_meant(study: Study, found: supply.FoundPrices) -> None:
+    """The default area must not claim a file of any zone. A flow cannot tell that it is one."""
+    unplaced = [
+        file.name for file in found.files if "area" in file.needed and FCR.among(file.parts)
+    ]
+    if unplaced and study.prices and "area" not in study.model_fields_set:
+        raise InputError(f"{unplaced[0]} states no bidding zone. Give {named('area')}.")
 
 
 def ingest(study: Study, home: Home) -> Wanted:
@@ -74,6 +86,7 @@ def estimate(study: Study, home: Home) -> Estimate:
                 "decimals with a point, and use `fcrlab run` for lists and ranges."
             )
     (found, files), [seed] = read_inputs(study, home), study.seed
+    check_area_was_meant(study, found)
     if files:
         profile, trace, hours = files.profile, files.measured.trace, files.measured.hours
     else:
@@ -93,6 +106,8 @@ def estimate(study: Study, home: Home) -> Estimate:
     # The column says whether the hours are in the store.
     scenarios = joined("scenarios").with_columns(has_hourly=False)
     summary = statistics.result()["frequency_summary"]
+    unused = [each.name for each in found.files if not FCR.among(each.parts)]
+    found.notes += [f"{', '.join(unused)}: an estimate uses only FCR prices."] * bool(unused)
     notes = [*found.notes, *(files.notes if files else ()), *caveats(scenarios, found.markets)]
     return Estimate(scenarios, joined("monthly"), joined("hourly"), summary, notes)
 
@@ -126,9 +141,9 @@ def read_back(home: Home, wanted: Wanted, computed: int) -> SweepResult:
             why_stale = queries.PRICES_CHANGED.format(market.area, market.year)
         if held and held.content_hash != market.content_hash:
             notes.append(
-                f"{market.area} {market.year}: the store has prices for hours that these files "
-                f"lack. This result{', which is marked stale,' * bool(why_stale)} has replaced any "
-                "of the same options. --year without --prices uses all the hours."
+                f"{market.area} {market.year}: the store has prices for hours or products that "
+                f"these files lack. This result{', which is marked stale,' * bool(why_stale)} "
+                "has replaced any of the same options. --year without --prices uses all the hours."
             )
         marks = {"is_stale": pl.lit(bool(why_stale)), "why_stale": pl.lit(why_stale, pl.String)}
         parts.append(with_coverage(rows, market).with_columns(**marks))
@@ -144,16 +159,35 @@ def new_prices(
     home: Home, year: int, areas: Sequence[str], drop_folder: str | None
 ) -> tuple[list[PriceFile], list[str]]:
     """For a schedule: the files in the drop folder, or else a download for each source in use."""
-    prices.check_years([year])
+    supply.check_years([year])
     notes: list[str] = []
     if drop_folder:
-        files = read_price_files([Path(drop_folder).expanduser()], notes)
-        if not any(year in file.prices["year"] for file in files):
+        files = read_price_files([Path(drop_folder).expanduser()], notes, Said(()))
+        if not any(year in part["year"] for file in files for part in file.parts):
             raise InputError(f"No file in {drop_folder} has prices for {year}.")
         return files, notes
+    found = (supply.download_fcr(each, year, home, notes) for each in _sources(home, year, areas))
+    return [file for files in found for file in files], notes
+
+
+def keep_up(home: Home, year: int, areas: Sequence[str]) -> tuple[list[str], list[str]]:
+    """For a schedule: all else that was fetched before. Gives the notes, and the failures."""
+    from fcrlab.nordic.prices.downloads import series_of
+    from fcrlab.reading.download import NoDataError
+
+    notes: list[str] = []
+    due = [
+        each for source in _sources(home, year, areas) for each in series_of(source, "fcr", year)
+    ]
+    _, errors = supply.fetch(home, prices.fetched_before(home), [year], notes, due)
+    notes += [str(error) for error in errors if isinstance(error, NoDataError)]
+    return notes, [str(error) for error in errors if not isinstance(error, NoDataError)]
+
+
+def _sources(home: Home, year: int, areas: Sequence[str]) -> list[str]:
     stored = _of_year(home, year)
     sources = set(stored["source"]) if len(stored) else {SOURCES[area][0] for area in areas}
-    return [prices.download(source, year, home, notes) for source in sorted(sources)], notes
+    return sorted(sources & {each for some in SOURCES.values() for each in some} - {OWN})
 
 
 def due(home: Home, year: int, areas: Sequence[str], notes: Sequence[str]) -> Wanted:
@@ -161,7 +195,7 @@ def due(home: Home, year: int, areas: Sequence[str], notes: Sequence[str]) -> Wa
     stored = _of_year(home, year)
     if stored.is_empty():
         study = Study.of({"year": year, "area": areas})
-        markets = prices.find(home, (), study.year, study.area).markets
+        markets = supply.find(home, (), study.year, study.area).markets
         return Wanted(scenarios_of(study, markets, study.profile), markets, notes)
     markets = []
     for source, _, area in stored.select(MARKET_KEY).unique().sort(MARKET_KEY).rows():

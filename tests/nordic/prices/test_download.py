@@ -3,7 +3,7 @@
 import pytest
 from helpers import STATNETT_HEADER, Reply, free_port, query, snapshot, statnett_csv
 
-from fcrlab.nordic.prices import downloads as publishers
+from fcrlab.nordic.prices.downloads import PUBLISHERS
 
 GOOD = statnett_csv()
 
@@ -58,7 +58,7 @@ def test_a_bad_reply_never_replaces_good_data(cli, publisher, monkeypatch, reply
     publisher.serve(GOOD)
     cli.ok("fetch", "--year", 2024)
     before = snapshot(cli.home)
-    monkeypatch.setattr(publishers, "STATNETT", publishers.STATNETT._replace(most_bytes=1 << 20))
+    monkeypatch.setitem(PUBLISHERS, "statnett", PUBLISHERS["statnett"]._replace(most_bytes=1 << 20))
     if reply.delay_seconds:
         monkeypatch.setattr("fcrlab.reading.download.SILENCE_SECONDS", 0.3)
     publisher.serve(reply)

@@ -5,8 +5,8 @@ import pytest
 from helpers import Reply, local_hours, query, snapshot, write
 
 from fcrlab import InputError
-from fcrlab.nordic.prices.files import read_price_files
-from fcrlab.nordic.prices.hourly import PRICE_COLUMNS
+from fcrlab.nordic.prices.files import prices_of, read_price_files
+from fcrlab.nordic.prices.series import PRICE_COLUMNS
 
 MOMENTS = local_hours("2025-10-26", 25)
 STAMPS = [f"{moment:%Y-%m-%d %H}:0{moment.fold}:00" for moment in MOMENTS]
@@ -51,8 +51,11 @@ def energinet(**top):
 
 
 def prices_in(path, area):
-    [file] = read_price_files([path], [])
-    return file.prices.filter(area=area).select("timestamp", *PRICE_COLUMNS)
+    return (
+        prices_of(read_price_files([path], []))
+        .filter(area=area)
+        .select("timestamp", *PRICE_COLUMNS)
+    )
 
 
 def test_mimer_with_its_0201_stamp_zeros_and_footer(tmp_path):
@@ -73,7 +76,7 @@ def test_energinet_by_local_time_with_nulls(tmp_path):
 
 @pytest.mark.parametrize("value", ['"DK2"', '"Total"', '"FCR-N"'])
 def test_energinet_rows_are_never_dropped_for_a_label_we_do_not_know(tmp_path, value):
-    path = write(tmp_path / "x", energinet().replace(value, value[:-1] + '."', 1))
+    path = write(tmp_path / "x", energinet().replace(value, value[:-1] + '7x"', 1))
     with pytest.raises(InputError, match=r"record \d, column"):
         read_price_files([path], [])
 

@@ -1,0 +1,85 @@
+"""What prices a battery's energy: the files given, the store's day-ahead prices, or a flat one."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import duckdb
+import polars as pl
+
+from fcrlab.fingerprint import content_hash
+from fcrlab.investment.assumptions import Assumptions
+from fcrlab.nordic.prices import day_ahead
+from fcrlab.nordic.prices.market import Market
+
+# The share of a scenario's hours that stored prices must have, as for a whole year.
+_ENOUGH = 0.95
+_STORED = "stored"
+
+
+class EnergyPrices(NamedTuple):
+    """`hours` is as from `day_ahead.on_hours`. The others are columns of `investment_scenarios`."""
+
+    hours: pl.DataFrame
+    spot_source: str
+    spot_hash: str | None = None
+
+
+def for_market(
+    connection: duckdb.DuckDBPyConnection,
+    market: Market,
+    given: pl.DataFrame | None,
+    assumed: Assumptions,
+    notes: list[str],
+) -> EnergyPrices:
+    _, year, area = market.key
+    stamps, source, stored_hash = market.hours["timestamp"], "files", None
+    if given is None:
+        source = "flat"
+        given = stamps.to_frame().with_columns(
+            area=pl.lit(area), spot_eur_per_mwh=assumed.spot_eur_per_mwh
+        )
+        is_chosen = "spot_eur_per_mwh" in assumed.model_fields_set
+        if not is_chosen and len(steps := stored_steps(connection, area, year)):
+            stored = day_ahead.by_hour(steps)
+            covered = int(stamps.is_in(stored["timestamp"].implode()).sum())
+            whose = ", ".join(steps["source"].unique().sort())
+            if covered >= _ENOUGH * len(stamps):
+                given, source, stored_hash = stored, f"{_STORED}: {whose}", hash_of(steps)
+                notes.append(f"{area} {year}: energy has the stored day-ahead prices ({whose}).")
+            else:
+                notes.append(
+                    f"{area} {year}: the stored day-ahead prices cover only {covered:,} of "
+                    f"{len(stamps):,} hours, so energy has the flat "
+                    f"{assumed.spot_eur_per_mwh:g} EUR/MWh."
+                )
+    hours = day_ahead.on_hours(given, area, stamps, notes)
+    if filled := hours["is_filled"].sum():
+        notes.append(
+            f"{area} {year}: {filled:,} hours have no day-ahead price, and take their month's mean "
+            "(the year's, in a month with none)."
+        )
+    return EnergyPrices(hours, source, stored_hash)
+
+
+def stored_steps(connection: duckdb.DuckDBPyConnection, area: str, year: int) -> pl.DataFrame:
+    query = "FROM day_ahead_prices WHERE area = ? AND year = ? ORDER BY timestamp"
+    steps: pl.DataFrame = connection.sql(query, params=[area, year]).pl()
+    return steps.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC"))
+
+
+def hash_of(steps: pl.DataFrame) -> str:
+    values = steps.select(pl.col("timestamp").dt.epoch("s"), "minutes", "price_eur_per_mwh")
+    return content_hash(values.cast(pl.Float64).to_numpy(order="c").tobytes())
+
+
+def described(assumed: Assumptions, sources: pl.Series) -> str:
+    """`sources` has each scenario's `spot_source`."""
+    flat = f"a flat {assumed.spot_eur_per_mwh:g} EUR/MWh"
+    stored = sources.filter(sources.str.starts_with(_STORED))
+    if stored.is_empty():
+        return ", ".join(Path(path).name for path in assumed.spot) or flat
+    whose = sorted(set(stored.str.strip_prefix(f"{_STORED}: ").str.split(", ").explode()))
+    others = f", or {flat} for the {len(sources) - len(stored):,} scenarios that they do not cover"
+    return f"the stored day-ahead prices ({', '.join(whose)})" + others * (
+        len(stored) < len(sources)
+    )

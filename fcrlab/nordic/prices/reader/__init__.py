@@ -1,0 +1,1 @@
+"""One reader for every table of Nordic prices. `tables.py` is the way in."""

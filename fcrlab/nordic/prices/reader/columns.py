@@ -1,0 +1,103 @@
+"""Which columns of a table hold times, labels, prices and volumes. One layout serves every file."""
+
+import re
+from collections.abc import Collection, Sequence
+from itertools import zip_longest
+
+from fcrlab.nordic.prices.reader.wording import OTHER_MARKET, Meaning, phrase, prose
+from fcrlab.reading.layout import Cells, Layout, simplified
+
+LABELS = ("area", "country", "product", "direction", "unit", "currency", "dataset", "auction")
+_TIMES = {"stamp", "time", "date"}
+_STAMP = re.compile(r"\W*\d{1,4}[./-]\d\d?[./-]\d")
+
+
+def role_of(meaning: Meaning) -> str | None:
+    """`price` and `volume` are named as such. A `bare` column, such as NO1, may be a price."""
+    role = meaning.role
+    if label := next((each for each in (*LABELS, "sequence") if each in role), None):
+        is_remark = meaning.zone or meaning.currency or meaning.per or "volume" in role
+        return "remark" if is_remark else label
+    if "price" in role or (meaning.currency and "volume" not in role):
+        return "price"
+    if "cents" in meaning.mark:
+        return "price"
+    if "volume" in role or "total" in meaning.mark or (meaning.per & {"MW", "kW"}):
+        return "volume"
+    if "end" in role:
+        return "end"
+    if meaning.market or meaning.direction or meaning.zone or "value" in role:
+        return "bare"
+    if role == {"date"} and not meaning.clock:
+        return "date"
+    return "timestamp" if role & _TIMES or meaning.clock else None
+
+
+class _PriceLayout(Layout):
+    """Columns of values are named `<role> <header>`. `unread` ones only look like prices."""
+
+    def recognised(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        meanings = [phrase(cell) for cell in cells]
+        for at, (cell, meaning) in enumerate(zip(cells, meanings, strict=True)):
+            role = role_of(meaning) if meaning else _unknown(cell)
+            if meaning and OTHER_MARKET in meaning.market:
+                role = "unread" if role == "price" else None
+            if role in ("price", "bare", "volume"):
+                found.setdefault(f"{role} {simplified(cell)}", []).append(at)
+            elif role == "unread":
+                found.setdefault(f"{role} {simplified(cell)}", [at])
+            elif role and role != "remark":
+                found.setdefault(role, []).append(at)
+        taken = {at for positions in found.values() for at in positions}
+        for at, (cell, value) in enumerate(zip_longest(cells, first_row, fillvalue="")):
+            if at < len(cells) and at not in taken and (role := _by_content(cell, value)):
+                found.setdefault(role, [at])
+        if "timestamp" not in found and "date" in found:
+            found["timestamp"] = found.pop("date")
+
+        def rank(at: int) -> tuple[bool, ...]:
+            meaning = meanings[at] or Meaning()
+            # In FcrNdDK2, HourUTC is wrong for the first of the autumn's two 02:00 hours.
+            is_trusted = ("UTC" in meaning.clock) != ("auction" in found)
+            is_hour = simplified(cells[at]) in ("hour", "timme")
+            return is_trusted, "stamp" in meaning.role, not is_hour, "price" not in meaning.role
+
+        for name in found.keys() & {"timestamp", "date", "end", "sequence", *LABELS}:
+            best = simplified(cells[max(found[name], key=rank)])
+            found[name] = [at for at in found[name] if simplified(cells[at]) == best]
+        return found
+
+    def lacks(self, found: Collection[str]) -> list[str]:
+        has_values = any(name.startswith(("price ", "bare ", "volume ")) for name in found)
+        return ["a column for the start time"] * ("timestamp" not in found) + ["a price column"] * (
+            not has_values
+        )
+
+    def is_meant(self, found: Collection[str]) -> bool:
+        return any(name.startswith(("price ", "unread ")) and "fcr" in name for name in found)
+
+    def cure(self, cells: Cells) -> str:
+        return (
+            "These names would do: timestamp, area, and day_ahead_price_eur_mwh or such as "
+            "fcr_n_price_eur_mw, fcr_d_up_price_eur_mw and afrr_down_price_eur_mw."
+        )
+
+
+LAYOUT = _PriceLayout("a table of prices", {"timestamp": ["timestamp"]})
+
+
+def _unknown(cell: str) -> str | None:
+    meaning = prose(cell)
+    is_price = "price" in meaning.role or meaning.currency
+    return "unread" if is_price and not meaning.role & {"unit", "currency", "area"} else None
+
+
+def _by_content(header: str, value: str) -> str | None:
+    """A column under a name that we do not know may still show what it holds."""
+    if re.fullmatch(r"|unnamed0|index|indexlevel0", simplified(header)) and _STAMP.match(value):
+        return "timestamp"
+    meaning = phrase(value) or Meaning()
+    if meaning.currency and "volume" not in header.lower():
+        return "unit"
+    return "product" if meaning.market else "area" if meaning.zone else None

@@ -1,0 +1,157 @@
+"""When each row's price starts, how long it holds, and its mean over an hour."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import polars as pl
+
+from fcrlab.errors import InputError
+from fcrlab.nordic.clock import local
+from fcrlab.reading.stamps import Order, instants, wall_clock
+from fcrlab.reading.table import Table
+
+_STAMP, _QUARTER, _HOUR = pl.col("timestamp"), timedelta(minutes=15), timedelta(hours=1)
+_RANGE = r"^(.*\d:\d\d.*?)\s+[-–]\s+(\d.*)$"
+_TIME_OF_DAY = (
+    r"^(?:1899-12-3[01][ T])?(\d\d?)(?:[:.](\d\d)(?::00(?:\.0+)?)?)?(?: ?[-–] ?[\d:.]+)?$"
+)
+_LONGEST = timedelta(days=32)
+
+
+def placed(table: Table, zone: str, is_empty: pl.Series, notes: list[str]) -> pl.DataFrame:
+    """`timestamp` and `end`, in UTC, for each row. `end` is null where the file gives none.
+
+    `timestamp` is null in the empty row that some exports have for the hour that spring skips.
+    """
+    table, order = _with_plain_stamps(table)
+    parsed = wall_clock(table, "timestamp", order)
+    clock = pl.col("clock").dt.replace_time_zone(zone, ambiguous="latest", non_existent="null")
+    utc = pl.coalesce(pl.col("utc").dt.replace_time_zone("UTC"), clock.dt.convert_time_zone("UTC"))
+    is_skipped = parsed.select(utc).to_series().is_null()
+    if is_skipped.any() and (is_early := _counted_from_midnight(parsed, is_skipped)).any():
+        notes.append(
+            f"{table.label}: {parsed['clock'].filter(is_early)[0]:%Y-%m-%d} has 23 hours, stamped "
+            "00 to 22. They are taken as that day's hours in order, though the clocks skip 02:00."
+        )
+        parsed = parsed.with_columns(
+            pl.col("clock") + pl.duration(hours=pl.lit(is_early).cast(int))
+        )
+        is_skipped &= ~is_early
+    table = table.where(is_kept := ~(is_empty & is_skipped))
+    starts = instants(table, "timestamp", zone, table.frame["area"], parsed=parsed.filter(is_kept))
+    table.refuse(
+        "timestamp",
+        starts != starts.dt.truncate("15m"),
+        "is not the start of an hour or a quarter hour. Correct it.",
+    )
+    rows = starts.to_frame().with_columns(end=pl.lit(None, starts.dtype))
+    if (
+        "end" in table.frame
+        and not table.text("end").str.contains(r"^.{0,8}$").fill_null(True).any()
+    ):
+        # Publishers get ends wrong where the clocks change. The next row's start settles those.
+        ends = wall_clock(table, "end", order).select(utc.dt.round("15m")).to_series()
+        table.refuse("end", ends - starts > _LONGEST, "is over a month after its start.")
+        rows = rows.with_columns(end=pl.when(ends > starts).then(ends))
+    return rows.select(pl.all().gather(pl.when(is_kept).then(is_kept.cum_sum() - 1)))
+
+
+def _counted_from_midnight(parsed: pl.DataFrame, is_skipped: pl.Series) -> pl.Series:
+    """The rows that are stamped an hour early, since their day kept winter time to its end."""
+    day, hour = pl.col("clock").dt.date(), pl.col("clock").dt.hour()
+    is_counted = pl.col("is_skipped").any() & (hour.max() == 22) & (hour.n_unique() == 23)
+    is_early = is_counted.over(day) & (day < day.max()) & (hour >= 2)
+    return parsed.with_columns(is_skipped=is_skipped).select(is_early).to_series()
+
+
+def _with_plain_stamps(table: Table) -> tuple[Table, Order | None]:
+    """With a date and a time of day joined, and a range such as ENTSO-E's split."""
+    if "date" in table.frame and table.text("timestamp").str.contains(_TIME_OF_DAY).any():
+        return replace(table, frame=table.frame.with_columns(timestamp=_joined(table))), None
+    if table.frame["timestamp"].dtype != pl.String:
+        return table, None
+    text = table.text("timestamp")
+    if not text.head(1).str.contains(_RANGE + r"|EST|ET").any():
+        return table, None
+    for name, offset in (("CEST", 2), ("CET", 1), ("EEST", 3), ("EET", 2)):
+        text = text.str.replace_all(rf"\s*\(?\b{name}\b\)?", f" +0{offset}:00")
+    frame = table.frame.with_columns(timestamp=text.str.replace(_RANGE, "${1}"))
+    if "end" not in frame:
+        frame = frame.with_columns(end=text.str.extract(_RANGE, 2))
+    headers = {"end": table.headers["timestamp"], **table.headers}
+    is_entsoe = table.headers["timestamp"].lower().startswith("mtu")
+    return replace(table, frame=frame, headers=headers), "day first" if is_entsoe else None
+
+
+def _joined(table: Table) -> pl.Series:
+    dates, times = table.text("date"), table.text("timestamp")
+    if dates.str.contains(r"[ T]0?[1-9]\d?[:.]\d\d").any():  # the other column only repeats it
+        return dates
+    table.refuse(
+        "timestamp", ~times.str.contains(_TIME_OF_DAY).fill_null(False), "is no time of day."
+    )
+    hours = times.str.extract(_TIME_OF_DAY).cast(pl.Int32)
+    if times.str.contains(r"^\d+$").all() and not (hours == 0).any():
+        if not (hours == 24).any():
+            raise InputError(
+                f"{table.label}, column {table.headers['timestamp']!r}: nothing shows whether the "
+                "hours count from 0 or from 1. Write each hour's start, like 13:00."
+            )
+        hours -= 1
+    minutes = times.str.extract(_TIME_OF_DAY, 2).fill_null("00")
+    return dates.str.replace(r"[ T]00:00.*", "") + " " + hours.cast(pl.String) + ":" + minutes
+
+
+def steps(rows: pl.DataFrame, label: str, notes: list[str], *, is_spot: bool) -> pl.DataFrame:
+    """A row for each hour, or each quarter on a day that has any, with its `minutes`.
+
+    `rows` has `area`, `timestamp`, `end` and values. A row holds until its `end`. Without one, it
+    holds to the next row or the end of its hour, since publishers leave out repeats.
+    """
+    rows = rows.sort("area", "timestamp")
+    values, end = rows.drop("area", "timestamp", "end").columns, pl.col("end")
+    is_odd = (_STAMP.dt.minute() != 0) | (end - _STAMP != _HOUR).fill_null(False)
+    if not is_spot and not rows.select(is_odd.any()).item():
+        return rows.drop("end").with_columns(minutes=pl.lit(60, pl.Int32))
+    day, following = local().dt.truncate("1d"), pl.col("following")
+    has_quarters = (_STAMP.dt.minute() != 0) | (end.dt.minute() != 0).fill_null(False)
+    rows = rows.with_columns(
+        following=pl.when(pl.col("area").eq_missing(pl.col("area").shift(-1))).then(
+            _STAMP.shift(-1)
+        ),
+        midnight=day.dt.offset_by("1d").dt.convert_time_zone("UTC"),
+        minutes=pl.when(has_quarters.any().over("area", day)).then(15).otherwise(60),
+    )
+    step = pl.duration(minutes="minutes")
+    is_same_day = following <= pl.col("midnight")
+    is_held = following - _STAMP <= _HOUR
+    if is_spot:
+        # Curve type A03 leaves out whole hours too. It shows by many gaps, and no repeat in a day.
+        repeats = (pl.col(values[0]).diff(-1) == 0) & (following < pl.col("midnight"))
+        gaps = is_same_day & (following > _STAMP + step) & end.is_null()
+        if rows.select(~repeats.any() & (gaps.sum() >= 3)).item():
+            is_held = is_same_day
+    until = pl.when(is_held).then(following).otherwise(_STAMP.dt.truncate("1h") + _HOUR)
+    rows = rows.with_columns(until=pl.min_horizontal(pl.coalesce(end, until), following))
+    rows = rows.with_columns(
+        count=(pl.col("until") - _STAMP).dt.total_minutes() // pl.col("minutes")
+    )
+    held = rows.filter(end.is_null(), pl.col("count") > 1, pl.col(values[0]).is_not_null())
+    if len(held):
+        notes.append(
+            f"{label} has no row for {held['count'].sum() - len(held):,} hours or quarter hours, "
+            f"the first after {held.select(local())[0, 0]:%Y-%m-%d %H:%M}. They are taken as "
+            "omitted repeats, and the price before holds."
+        )
+    rows = rows.with_columns(nth=pl.int_ranges(pl.col("count").clip(1))).explode("nth")
+    return rows.select("area", _STAMP + step * pl.col("nth"), *values, "minutes")
+
+
+def hourly(rows: pl.DataFrame, values: list[str]) -> pl.DataFrame:
+    """Each hour's mean of `steps`, and whether it `is_partial`."""
+    if (rows["minutes"] == 60).all():
+        return rows.select("area", "timestamp", *values, is_partial=False)
+    # The steps of one hour are equally long.
+    minutes = pl.col("minutes").filter(pl.col(values[0]).is_not_null()).sum()
+    hours = rows.group_by("area", _STAMP.dt.truncate("1h"), maintain_order=True)
+    return hours.agg(pl.col(values).mean(), is_partial=minutes.is_between(1, 59))

@@ -1,0 +1,68 @@
+"""Zeros that publishers write for no data, and levels that look like another unit."""
+
+from typing import cast
+
+import polars as pl
+
+from fcrlab.nordic.clock import ZONE, local
+from fcrlab.nordic.prices.series import FRR_PRODUCTS, PRODUCTS, SPOT, price_of, volume_of
+
+# Usual prices in EUR for a MWh or a MW. The first is under any zone's cheapest month.
+_LOWEST, _HIGHEST, _HIGHEST_ASSUMED = 0.5, 1000, 250
+
+
+def without_false_zeros(
+    rows: pl.DataFrame, source: str, label: str, notes: list[str]
+) -> pl.DataFrame:
+    for product in PRODUCTS if source not in ("statnett", "energinet", "fingrid") else ():
+        # FCR is bought in every hour, so Mimer and the tables made from it mean "no data" by this.
+        price, volume = price_of(product), volume_of(product)
+        if price in rows and (volume in rows or source == "mimer"):
+            volume_mw = pl.col(volume) if volume in rows else pl.lit(None)
+            is_bought = (volume_mw > 0).fill_null(source != "mimer")
+            is_given = (pl.col(price) != 0) | is_bought
+            rows = rows.with_columns(
+                pl.when(is_given).then(pl.col(f"^{product}_(price|volume).*$"))
+            )
+    # One zone often buys nothing for a day, but not all of them.
+    frr = [name for name in rows.columns if name.startswith(FRR_PRODUCTS)]
+    if len(frr) > 1 and rows["area"].n_unique() > 1:
+        day = local().dt.date()
+        is_blank = pl.all_horizontal(pl.col(frr).eq_missing(0)).all().over(day)
+        if len(days := rows.filter(is_blank).select(day).to_series().unique().sort()):
+            notes.append(
+                f"{label}: every price and volume is 0 on {days[0]}"
+                f"{f' and {len(days) - 1:,} more days' * (len(days) > 1)}. That is taken "
+                "as missing."
+            )
+            rows = rows.with_columns(pl.when(~is_blank).then(pl.col(frr)))
+    return rows
+
+
+def suspect_zeros(steps: pl.DataFrame, label: str) -> list[str]:
+    """A day-ahead price can be 0, so these stay."""
+    price, clock = pl.col(price_of(SPOT)), local().dt.replace_time_zone(None)
+    is_repeated = clock.dt.replace_time_zone(ZONE, ambiguous="null").is_null()
+    is_zero, day = price == 0, ["area", local().dt.date()]
+    in_hour = is_zero.all().over("area", pl.col("timestamp").dt.truncate("1h"))
+    few = is_zero.mean().over(day) < 0.07  # so not also the hours round it
+    found = steps.filter(is_zero.all().over(day) | (is_repeated & in_hour & few))
+    if found.is_empty():
+        return []
+    return [
+        f"{label}: the price is exactly zero for {found['minutes'].sum() // 60:,} hours from "
+        f"{found.select(local())[0, 0]:%Y-%m-%d %H:%M}. Publishers send zeros for data that they "
+        "lack, most often where the clocks change. They are used: empty them if they are false."
+    ]
+
+
+def suspect_level(prices: pl.Series, column: str, unit: str, *, is_assumed: bool) -> list[str]:
+    usual = cast(float | None, prices.filter(prices != 0).abs().median())
+    if usual is None or _LOWEST <= usual <= (_HIGHEST_ASSUMED if is_assumed else _HIGHEST):
+        return []
+    kilo = "kWh" if unit.endswith("h") else "kW"
+    like = f"prices for each {kilo}" if usual < _LOWEST else "another currency or unit"
+    return [
+        f"{column} is usually {usual:,.4g} {unit} as read, which looks like {like}. Check the "
+        "unit, and state it in the header."
+    ]

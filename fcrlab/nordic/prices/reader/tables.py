@@ -1,0 +1,183 @@
+"""From a table to parts: its prices in EUR, each with its product, zone and interval."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from fcrlab.errors import InputError
+from fcrlab.nordic.clock import ZONE, local
+from fcrlab.nordic.prices.areas import AREAS, COUNTRIES, ONE_FCR_MARKET
+from fcrlab.nordic.prices.reader import intervals, labels, plausibility
+from fcrlab.nordic.prices.reader.publishers import source_of
+from fcrlab.nordic.prices.reader.quantities import Quantity, quantities, values_of
+from fcrlab.nordic.prices.reader.statements import Context
+from fcrlab.nordic.prices.reader.wording import Meaning, phrase
+from fcrlab.nordic.prices.series import DAY_AHEAD, FAMILY_OF, FCR, KEY, Family
+from fcrlab.options.naming import named
+from fcrlab.reading.table import Table
+
+CUT_SHORT = "is cut short"
+
+
+def read(table: Table, context: Context, notes: list[str]) -> list[pl.DataFrame]:
+    if (table.declared_rows or 0) > len(table.frame):
+        notes.append(
+            f"{table.label} {CUT_SHORT}: it has {len(table.frame):,} of {table.declared_rows:,} "
+            "records. Ask its publisher for all of them, or for each page."
+        )
+    table = labels.of_main_auction(labels.with_zones(table, notes))
+    source = source_of(table, set(table.frame["area"].drop_nulls().unique()))
+    parts: list[pl.DataFrame] = []
+    for rows, statements in labels.by_product(table, notes):
+        found = quantities(rows, source, statements, context, notes)
+        values = values_of(rows, found, statements, context, notes)
+        parts += _parts(rows, source, values, context, notes)
+    if not parts:
+        raise InputError(f"{table.label} has no price that can be used. {' '.join(notes)}".strip())
+    return parts
+
+
+def _parts(
+    table: Table, source: str, values: dict[Quantity, pl.Series], context: Context, notes: list[str]
+) -> Iterator[pl.DataFrame]:
+    if not values:
+        return
+    is_empty = pl.select(
+        pl.all_horizontal(each.fill_null(0) == 0 for each in values.values())
+    ).to_series()
+    groups: dict[tuple[Family, str | None], list[Quantity]] = {}
+    for each in values:
+        groups.setdefault((FAMILY_OF[each.product], each.zone), []).append(each)
+    stated = {zone for _, zone in groups if zone} or set(table.frame["area"].drop_nulls().unique())
+    clock = _clock(
+        table, stated or context.zones()[0] or {*(context.said.areas or ())}, context, notes
+    )
+    times = intervals.placed(table, clock, is_empty, notes)
+    is_kept = times["timestamp"].is_not_null()
+    for (family, zone), found in groups.items():
+        names = [each.column for each in found]
+        rows = times.with_columns(values[each].alias(each.column) for each in found)
+        rows = rows.with_columns(area=pl.lit(zone) if zone else table.frame["area"]).filter(is_kept)
+        own = replace(table, headers={each.column: table.headers[each.name] for each in found})
+        rows = own.where(is_kept).without_repeats(
+            rows.with_columns(local()), ["area", "timestamp"], names
+        )
+        rows = rows.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC"))
+        rows = plausibility.without_false_zeros(rows, source, table.label, notes)
+        rows = intervals.steps(rows, table.label, notes, is_spot=family == DAY_AHEAD)
+        hours = intervals.hourly(rows, names)
+        if partial := hours["is_partial"].sum():
+            notes.append(
+                f"{table.label}: {partial:,} hours lack a quarter's price, and take the mean of "
+                "the rest."
+            )
+        if family == DAY_AHEAD:
+            rows = rows.drop_nulls(names)
+            notes += plausibility.suspect_zeros(rows, table.label)
+        else:
+            rows = hours.drop("is_partial")
+        if family == FCR and source in ("statnett", "mimer"):  # their files speak for all of FCR
+            rows = rows.with_columns(
+                pl.lit(None, pl.Float64).alias(name) for name in FCR.columns if name not in rows
+            )
+        rows = _in_zones(rows, table.label, source, family, context, notes)
+        yield rows.with_columns(source=pl.lit(source), year=local().dt.year()).select(
+            *KEY, pl.exclude(KEY)
+        )
+
+
+def _clock(table: Table, zones: set[str], context: Context, notes: list[str]) -> str:
+    """The time zone of stamps without an offset."""
+    clocks = (phrase(table.headers["timestamp"]) or Meaning()).clock
+    first = table.text("timestamp")[0] or ""
+    if named_clocks := clocks - {"local"}:
+        return min(named_clocks)
+    if clocks:
+        return "Europe/Helsinki" if zones == {"FI"} else ZONE
+    if first.endswith("Z") or "+" in first or first.replace(".", "").isdigit():
+        return ZONE
+    clocks, where = context.first("clock")
+    if len(clocks := clocks - {"local"}) == 1 and clocks != {ZONE}:
+        notes.append(f"{table.label}: its times are taken to be in {min(clocks)}, by {where}.")
+        return min(clocks)
+    if "FI" in zones and not clocks:
+        notes.append(
+            f"{table.label}: its times are taken as Central European, like the market's. If they "
+            "are Finnish, write EET in their header."
+        )
+    return ZONE
+
+
+def _in_zones(
+    rows: pl.DataFrame, label: str, source: str, family: Family, context: Context, notes: list[str]
+) -> pl.DataFrame:
+    """The rows, for each zone that they price. A file for one zone never prices another."""
+    around, where = context.zones()
+    if rows["area"].count():
+        stated = rows["area"].unique(maintain_order=True).to_list()
+        if around and not any(_zones_of(one) & _zones_of(two) for one in around for two in stated):
+            notes.append(
+                f"{label} has prices for {', '.join(stated)}, though {where} says "
+                f"{', '.join(sorted(around))}."
+            )
+        targets = {zone: _targets(zone, label, family, context, notes) for zone in stated}
+    elif family == FCR and source in ("mimer", "energinet"):
+        targets = {None: list(ONE_FCR_MARKET) if source == "mimer" else ["DK2"]}
+    elif source == "fingrid":
+        targets = {None: ["FI"]}
+    else:
+        _check_one_market(around, family, f"{label} has one price, and {where} names")
+        names: list[str | None] = [*sorted(around)] or [None]
+        found = (_targets(zone, label, family, context, notes) for zone in names)
+        targets = {None: [zone for zones in found for zone in zones]}
+        stated = sorted(around)
+    if not any(targets.values()):
+        raise InputError(
+            f"{label} has prices only for {', '.join(stated)}"
+            + (f", not for {', '.join(context.said.areas)}." if context.said.areas else ".")
+            + f" The zones are {', '.join(AREAS)}."
+        )
+    if others := [zone for zone, zones in targets.items() if not zones]:
+        notes.append(f"{label}: the prices for {', '.join(others)} are left out.")
+    if all(zones == [zone] for zone, zones in targets.items()):
+        return rows
+    return pl.concat(
+        rows.filter(pl.col("area").eq_missing(zone)).with_columns(area=pl.lit(target, pl.String))
+        for zone, zones in targets.items()
+        for target in zones
+    )
+
+
+def _targets(
+    zone: str | None, label: str, family: Family, context: Context, notes: list[str]
+) -> list[str | None]:
+    if zone and zone not in COUNTRIES:
+        return [zone] * (zone in AREAS)
+    if (areas := context.said.areas) is None:
+        return [zone]
+    what = f"has one price for all of {zone}" if zone else "states no zone"
+    if not areas:
+        raise InputError(
+            f"{label} {what}. Give {named('area')}, or name the zone in a column or in the "
+            "file's name."
+        )
+    found = [area for area in areas if not zone or area in COUNTRIES[zone]]
+    _check_one_market(set(found), family, f"{label} {what}, and {named('area')} names")
+    if found:
+        context.needed.add("area")
+        notes.append(f"{label} {what}, and is taken as {', '.join(found)}.")
+    return list(found)
+
+
+def _zones_of(name: str) -> set[str]:
+    return set(COUNTRIES.get(name, [name]))
+
+
+def _check_one_market(names: set[str], family: Family, start: str) -> None:
+    is_joint = family == FCR and all(_zones_of(name) <= {*ONE_FCR_MARKET} for name in names)
+    if len(names) > 1 and not is_joint:
+        raise InputError(
+            f"{start} {', '.join(sorted(names))}, whose prices differ. Name its one zone in a "
+            "column `area`."
+        )

@@ -1,0 +1,160 @@
+"""What the words of a header, a cell, a title or a file's name say about a price."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from functools import lru_cache
+
+from fcrlab.nordic.prices.areas import AREAS
+from fcrlab.nordic.prices.series import FAMILY_OF, SPOT
+from fcrlab.reading.layout import simplified
+
+OTHER_MARKET = "another market"
+_NONE: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """Each facet has every value that the words give it, so a contradiction shows."""
+
+    role: frozenset[str] = _NONE
+    market: frozenset[str] = _NONE
+    direction: frozenset[str] = _NONE
+    currency: frozenset[str] = _NONE
+    per: frozenset[str] = _NONE
+    zone: frozenset[str] = _NONE
+    clock: frozenset[str] = _NONE
+    mark: frozenset[str] = _NONE
+
+    @classmethod
+    def of(cls, tags: Iterable[tuple[str, str]]) -> "Meaning":
+        tags = list(tags)
+        return cls(*(frozenset(v for facet, v in tags if facet == f.name) for f in fields(cls)))
+
+    @property
+    def products(self) -> set[str]:
+        """Those that it could be. FCR-D, aFRR and mFRR are two each, until a direction is named."""
+        return {
+            product
+            for product in FAMILY_OF
+            for market in self.market
+            if product == market
+            or any(product == f"{market}_{way}" for way in self.direction or ("up", "down"))
+        }
+
+
+_WORDS = {
+    "role": {
+        "price": "price prices pris priser priset hinta preis",
+        "value": "value values verdi värde",
+        "volume": "volume volumes volym volum quantity purchased procured",
+        "stamp": "timestamp datetime mtu ts period periode interval start from fra "
+        "tidspunkt tidpunkt",
+        "time": "time tid hour timme aika",
+        "date": "date dato datum day dag",
+        "end": "end ending to til till stop",
+        "area": "area zone bzn region område omrade omraade sone mapcode",
+        "country": "country land",
+        "unit": "unit units enhet",
+        "currency": "currency valuta",
+        "product": "product service",
+        "direction": "direction",
+        "dataset": "datasetid",
+        "auction": "auctiontype",
+        "sequence": "sequence",
+    },
+    "market": {
+        "fcr_n": "fcrn",
+        "fcr_d": "fcrd",
+        "afrr": "afrr",
+        "mfrr": "mfrr",
+        SPOT: "dayahead spot da",
+        OTHER_MARKET: "intraday imbalance activation activated regulating balancing ffr",
+    },
+    "direction": {"up": "up upp opp upward upwards", "down": "down ned downward downwards"},
+    "currency": {
+        "EUR": "eur euro euros",
+        "kroner": "kr kroner kronor",
+        "øre": "øre öre ore",
+        **{code: code.lower() for code in ["NOK", "SEK", "DKK", "USD", "GBP", "PLN", "CHF", "CZK"]},
+    },
+    "per": {"MWh": "mwh mwhe", "kWh": "kwh ckwh", "MW": "mw mwperh mwperhour", "kW": "kw"},
+    "zone": {
+        **{area: area.lower() for area in (*AREAS, "DK1")},
+        **{f"SE{number}": f"se{number} sn{number}" for number in range(1, 5)},
+        "FI": "fi finland suomi",
+        "Norway": "norway norge",
+        "Sweden": "sweden sverige",
+        "Denmark": "denmark danmark",
+    },
+    "clock": {
+        "UTC": "utc gmt",
+        "Europe/Oslo": "cet cest dk oslo stockholm copenhagen",
+        "Europe/Helsinki": "eet eest helsinki",
+        "local": "local lokal",
+    },
+    "mark": {
+        "cents": "cent cents ct snt ckwh",
+        "capacity": "capacity cap cm",
+        "total": "total",
+        "": "per in i of el electricity elec strøm power energy market clearing marginal hourly "
+        "reserve reserves nordic nordpool delivery bidding name code europe",
+    },
+}
+_TAGS: dict[str, list[tuple[str, str]]] = {}
+for _facet, _values in _WORDS.items():
+    for _value, _words in _values.items():
+        for _word in _words.split():
+            _TAGS.setdefault(_word, []).append((_facet, _value))
+
+_ABROAD = re.compile(
+    r"(?<![^\W_])(DE[-_]LU|DE|GER|EE|LT|LV|NL|BE|FR|PL|AT|GB|UK|CH|SYS"
+    r"|(?i:germany|estonia|latvia|lithuania|netherlands|belgium|france|poland))(?![^\W\d_])"
+)
+# A battery's size says nothing of a price's unit, nor the hour of an export of the rows' clock.
+_BESIDE_THE_POINT = re.compile(
+    r"(?<![^\W_])\d{1,3}([.,]\d+)?\s?[mk]wh?(?![^\W_])|\d:\d\d\s*(utc|gmt|cest|cet|eest|eet)"
+)
+
+
+def phrase(text: str) -> Meaning | None:
+    """The meaning of a header or a cell, if each of its words is known."""
+    words = _split(simplified(_spelled_out(text))) if len(text) < 100 else None
+    return None if words is None else Meaning.of(tag for word in words for tag in _TAGS[word])
+
+
+def prose(text: str) -> Meaning:
+    """The meaning of those words in a title or a name that are known."""
+    abroad = [("zone", name) for name in _ABROAD.findall(text)]
+    text = _BESIDE_THE_POINT.sub(" ", _spelled_out(text).casefold())
+    text = re.sub(
+        r"(fcr)[\W_]([nd])(?![^\W_])|(day)[\W_](ahead)|\b(c)\W(kwh)", r"\1\2\3\4\5\6", text
+    )
+    text = re.sub(r"(no|se|dk)_(\d)(?!\d)", r"\1\2", text)
+    tokens = (token for token in re.split(r"[\W_]+|\d{4,}", text) if len(token) < 100)
+    words = (word for token in tokens for word in _split(token) or ())
+    return Meaning.of([*abroad, *(tag for word in words for tag in _TAGS[word])])
+
+
+def zone_named(cell: str) -> str | None:
+    """One of our zones or countries, or any other as it is written."""
+    text = re.sub(r"(?i)^(BZN|SCA|MBA)\W+", "", cell.strip())
+    code = {"NO": "Norway", "SE": "Sweden", "DK": "Denmark"}.get(text.upper())
+    zones = (phrase(code or text) or Meaning()).zone
+    if len(zones) == 1:
+        return min(zones)
+    is_slip = re.match(r"(?i)(NO|SE|SN|DK|FI)[\W_]*\d|.\d", text)
+    return text if re.match(r"[^\W\d_]{2}", text) and not is_slip else None
+
+
+def _spelled_out(text: str) -> str:
+    return text.replace("€", " eur ").replace("$", " usd ").replace("£", " gbp ")
+
+
+@lru_cache(4096)
+def _split(letters: str) -> tuple[str, ...] | None:
+    """Known words that spell this, longest first. So case and spacing never matter."""
+    for length in range(min(len(letters), 12), 0, -1):
+        if letters[:length] in _TAGS and (rest := _split(letters[length:])) is not None:
+            return letters[:length], *rest
+    return None if letters else ()

@@ -1,0 +1,112 @@
+"""Prices in one shape, whoever published them, and how newer ones replace older ones.
+
+A part is a frame of `source`, `year`, `area`, `timestamp` and some of one family's columns.
+"""
+
+from collections.abc import Iterable
+from datetime import timedelta
+from typing import NamedTuple
+
+import polars as pl
+
+PRODUCTS = ("fcr_n", "fcr_d_up", "fcr_d_down")
+FRR_PRODUCTS = ("afrr_up", "afrr_down", "mfrr_up", "mfrr_down")
+SPOT = "day_ahead"
+_KEY_TYPES: dict[str, pl.DataType] = {
+    "source": pl.String(),
+    "year": pl.Int32(),
+    "area": pl.String(),
+    "timestamp": pl.Datetime("us", "UTC"),
+}
+KEY = tuple(_KEY_TYPES)
+
+
+def price_of(product: str) -> str:
+    return "price_eur_per_mwh" if product == SPOT else f"{product}_price_eur_per_mw"
+
+
+def volume_of(product: str) -> str:
+    return f"{product}_volume_mw"
+
+
+PRICE_COLUMNS = tuple(map(price_of, PRODUCTS))
+VOLUME_COLUMNS = tuple(map(volume_of, PRODUCTS))
+VALUE_COLUMNS = (*PRICE_COLUMNS, *VOLUME_COLUMNS)
+
+
+class Family(NamedTuple):
+    """Products that are stored together, a year at a time for each value of `held_by`."""
+
+    title: str
+    products: tuple[str, ...]
+    held_by: str
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        others = ["minutes"] if self == DAY_AHEAD else map(volume_of, self.products)
+        return (*map(price_of, self.products), *others)
+
+    def among(self, parts: Iterable[pl.DataFrame]) -> list[pl.DataFrame]:
+        return [part for part in parts if len(part) and set(self.columns) & set(part.columns)]
+
+
+FCR = Family("FCR", PRODUCTS, "source")
+FRR = Family("aFRR and mFRR", FRR_PRODUCTS, "source")
+# A zone has one day-ahead price, whoever passes it on.
+DAY_AHEAD = Family("day-ahead", (SPOT,), "area")
+FAMILIES = (FCR, FRR, DAY_AHEAD)
+FAMILY_OF = {product: family for family in FAMILIES for product in family.products}
+
+
+def merged(oldest_first: Iterable[pl.DataFrame], family: Family = FCR) -> pl.DataFrame:
+    """The family's parts as one frame with all its columns. Newer ones replace their `spans`."""
+    stamp, series = pl.col("timestamp"), list(dict.fromkeys([family.held_by, "year", "area"]))
+    types = _KEY_TYPES | {
+        name: pl.Int32() if name == "minutes" else pl.Float64() for name in family.columns
+    }
+    result = pl.DataFrame(schema=types)
+    for part in family.among(oldest_first):
+        if len(result) and family == DAY_AHEAD:
+            hour = [*map(pl.col, series), stamp.dt.truncate("1h")]
+            result = result.join(part, hour, "anti", nulls_equal=True)
+        elif len(result):
+            own = [name for name in family.columns if name in part]
+            ends = part.group_by(series).agg(first=stamp.min(), last=stamp.max())
+            is_old = ~stamp.is_between(pl.col("first"), pl.col("last")).fill_null(False)
+            rows = result.join(ends, series, "left", nulls_equal=True)
+            result, inside = rows.filter(is_old).select(*types), rows.filter(~is_old).select(*types)
+            if len(own) < len(family.columns):
+                others = inside.drop(own).filter(pl.any_horizontal(pl.exclude(KEY).is_not_null()))
+                part = part.join(others, KEY, "full", coalesce=True, nulls_equal=True)
+        result = pl.concat([result, part], how="diagonal")
+    return result.sort(*series, "timestamp")
+
+
+def spans(parts: Iterable[pl.DataFrame], family: Family) -> set[tuple[str, int, int]]:
+    """What parts replace: a series, and its first and last hour since 1970.
+
+    Reserve prices replace all from their first hour to their last, so an hour can be withdrawn.
+    Day-ahead prices replace only the hours that they have.
+    """
+    found = set()
+    hour = pl.col("timestamp").dt.epoch("s") // 3600
+    for part in family.among(parts):
+        has_gap = pl.col("timestamp").diff() > timedelta(hours=1)
+        run = (has_gap.fill_null(False) & (family == DAY_AHEAD)).cum_sum()
+        runs = part.sort("area", "timestamp").group_by("area", run=run)
+        for area, _, first, last in runs.agg(first=hour.min(), last=hour.max()).rows():
+            found |= {(f"{area} {name}", first, last) for name in family.columns if name in part}
+    return found
+
+
+def count_replaced(old: pl.DataFrame, new: pl.DataFrame, family: Family) -> int:
+    """The rows of `old` with a price that have lost a value, or have another."""
+    key = [family.held_by, "timestamp"] + ["area"] * (family.held_by != "area")
+    priced = old.filter(pl.any_horizontal(pl.col("^.*price_eur.*$").is_not_null(), False))
+    both = priced.join(new, key, "left", suffix=" now", nulls_equal=True)
+    is_changed = (
+        pl.col(name).is_not_null() & pl.col(name).ne_missing(pl.col(f"{name} now"))
+        for name in family.columns
+        if name in old
+    )
+    return len(both.filter(pl.any_horizontal(is_changed)))

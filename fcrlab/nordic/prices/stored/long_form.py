@@ -1,0 +1,34 @@
+"""`reserve_prices` has a row for each product. Elsewhere, each product has its columns."""
+
+import polars as pl
+
+from fcrlab.nordic.prices.series import FRR, KEY, PRODUCTS, price_of, volume_of
+
+# FCR is kept once, in `prices`, and copied at each load. A product with no price has no rows.
+FCR_ROWS = " UNION ALL ".join(
+    f"SELECT source, area, '{product}' AS product, timestamp, {price_of(product)} AS "
+    f"price_eur_per_mw, {volume_of(product)} AS volume_mw, year FROM prices "
+    f"QUALIFY count({price_of(product)}) OVER (PARTITION BY source, year, area) > 0"
+    for product in PRODUCTS
+)
+
+
+def lengthened(wide: pl.DataFrame) -> pl.DataFrame:
+    """aFRR and mFRR, each from its first value in an area to its last."""
+    rows = pl.concat(
+        wide.select(
+            *KEY, product=pl.lit(each), price_eur_per_mw=price_of(each), volume_mw=volume_of(each)
+        )
+        for each in FRR.products
+    )
+    stamp = pl.col("timestamp")
+    given = stamp.filter(pl.coalesce("price_eur_per_mw", "volume_mw").is_not_null())
+    return rows.filter(stamp.is_between(given.min(), given.max()).over("area", "product"))
+
+
+def widened(rows: pl.DataFrame) -> pl.DataFrame:
+    wide = rows.select(KEY).unique()
+    for each in FRR.products:
+        names = {"price_eur_per_mw": price_of(each), "volume_mw": volume_of(each)}
+        wide = wide.join(rows.filter(product=each).drop("product").rename(names), KEY, "left")
+    return wide

@@ -1,0 +1,123 @@
+"""Price files as they came, from which a year can be read again."""
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from fcrlab.errors import InputError
+from fcrlab.fingerprint import fingerprint
+from fcrlab.nordic.prices.areas import OWN
+from fcrlab.nordic.prices.files import PriceFile, read_price_files
+from fcrlab.nordic.prices.reader.statements import Said
+from fcrlab.nordic.prices.series import DAY_AHEAD, FCR, Family, spans
+from fcrlab.store.home import Home, write_whole
+from fcrlab.store.originals import keep_original, original_path, put_original
+
+
+@dataclass(frozen=True)
+class Holding:
+    """What is stored together: a family's year, of one source or, for day-ahead, of one area."""
+
+    family: Family
+    holder: str
+    year: int
+
+    def __str__(self) -> str:
+        return f"{self.holder} {self.year}" + f" ({self.family.title})" * (self.family != FCR)
+
+    def share(self, file: PriceFile) -> list[pl.DataFrame]:
+        key = {self.family.held_by: self.holder, "year": self.year}
+        return self.family.among(part.filter(**key) for part in self.family.among(file.parts))
+
+
+class Originals:
+    """A holding's files. A hidden `.<name>.json` has what a file's content does not say."""
+
+    def __init__(self, home: Home, holding: Holding) -> None:
+        self._holding = holding
+        family, holder, year = holding.family, holding.holder, holding.year
+        if family == DAY_AHEAD:
+            self._folder = home.path / "raw/day-ahead" / f"{holder}-{year}"
+        else:
+            self._folder = home.path / "raw" / holder / f"{year}{'-frr' * (family != FCR)}"
+
+    def paths(self) -> list[Path]:
+        """Oldest first."""
+        return sorted(self._folder.glob("[!.]*"), key=lambda path: (_time_ns(path), path))
+
+    def read(self) -> list[PriceFile]:
+        return [self._read(path) for path in self.paths()]
+
+    def add(self, files: Sequence[PriceFile], *, is_change: bool) -> None:
+        had = set(self.paths())
+        added = {self._keep(file): file for file in files}
+        if is_change or not had.issuperset(added):
+            # They are read again in the order of their times, which the clock may not keep.
+            latest_ns = _time_ns(self.paths()[-1])
+            for step, path in enumerate(added, 1):
+                os.utime(_timed(path), ns=(moment := latest_ns + step * 1_000_000, moment))
+            self._prune(added)
+
+    def _keep(self, file: PriceFile) -> Path:
+        if self._holding.family == FCR and self._holding.holder != OWN and not file.needed:
+            return keep_original(self._folder, file.name, file.content)
+        path = original_path(
+            self._folder, file.name, fingerprint(file.digest, file.name, file.said)
+        )
+        about = {"name": file.name, "said": file.said, "spans": sorted(self._spans(file))}
+        if not _about(path).exists():
+            write_whole(_about(path), json.dumps(about).encode())
+        file.copies.append(put_original(path, file.content, *file.copies[-1:]))
+        return path
+
+    def _read(self, path: Path) -> PriceFile:
+        name, said = None, Said()
+        if _about(path).exists():
+            about = json.loads(_about(path).read_text())
+            areas, product, unit = about["said"]
+            name, said = about["name"], Said(None if areas is None else tuple(areas), product, unit)
+        [file] = read_price_files([path], [], said, self._holding.family, name)
+        return PriceFile(file.name, file.content, self._holding.share(file), said)
+
+    def _spans(self, file: PriceFile) -> set[tuple[str, int, int]]:
+        return spans(self._holding.share(file), self._holding.family)
+
+    def _prune(self, known: dict[Path, PriceFile]) -> None:
+        """Delete those that newer ones have replaced in every hour, all but the last such."""
+        paths = self.paths()[::-1]
+        newer: set[tuple[str, int, int]] = set()
+        replaced = []
+        for path in paths if len(paths) > 2 else ():
+            try:
+                if _about(path).exists():
+                    own = set(map(tuple, json.loads(_about(path).read_text())["spans"]))
+                else:
+                    own = self._spans(known.get(path) or self._read(path))
+            except (InputError, ValueError):
+                continue  # what cannot be read cannot be judged
+            if own and all(
+                any(name == other and start <= first and last <= end for other, start, end in newer)
+                for name, first, last in own
+            ):
+                replaced.append(path)
+            newer |= own
+        for path in replaced[1:]:
+            path.unlink()
+            _about(path).unlink(missing_ok=True)
+
+
+def _about(original: Path) -> Path:
+    return original.with_name(f".{original.name}.json")
+
+
+def _timed(original: Path) -> Path:
+    """The original itself may be a link, whose time is also that of other years' copies."""
+    return _about(original) if _about(original).exists() else original
+
+
+def _time_ns(original: Path) -> int:
+    return _timed(original).stat().st_mtime_ns

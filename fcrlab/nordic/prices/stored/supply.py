@@ -1,0 +1,186 @@
+"""Get prices: from files, from the store, or from their publishers."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import product
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from fcrlab.errors import InputError, RunError
+from fcrlab.nordic.clock import current_year, local
+from fcrlab.nordic.prices.areas import SOURCES
+from fcrlab.nordic.prices.files import PriceFile, contents, prices_of, read_given
+from fcrlab.nordic.prices.market import Market, choose_markets
+from fcrlab.nordic.prices.reader.statements import Said, check_agreement, check_words
+from fcrlab.nordic.prices.series import (
+    DAY_AHEAD,
+    FCR,
+    merged,
+    price_of,
+)
+from fcrlab.nordic.prices.stored.originals import Holding
+from fcrlab.nordic.prices.stored.years import keep, note_fetched, stored_year
+from fcrlab.options.naming import named
+from fcrlab.store.home import Home
+
+if TYPE_CHECKING:  # with the HTTP library, which an estimate does without
+    from fcrlab.nordic.prices.downloads import Series
+
+_FIRST_YEAR = 2000
+
+
+@dataclass
+class FoundPrices:
+    """The markets asked for, and the files that they came from, if any."""
+
+    markets: list[Market] = field(default_factory=list)
+    files: list[PriceFile] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def find(
+    home: Home, paths: tuple[str, ...], years: Sequence[int], areas: Sequence[str]
+) -> FoundPrices:
+    """Writes nothing. Files that are given are used alone, whatever the store holds."""
+    found = FoundPrices()
+    frames: list[pl.DataFrame] = []
+    if paths or not years:
+        files, notes = read_given(paths, Said(tuple(areas)))
+        found = FoundPrices([], files, list(notes))
+    else:
+        check_years(years)
+        for year, area in product(years, areas):
+            held = [
+                stored_year(home, Holding(FCR, each, year), found.files) for each in SOURCES[area]
+            ]
+            own = [each.filter(area=area) for each in held if each is not None]
+            frames += own
+            if not any(map(len, own)) and not len(
+                prices_of(found.files).filter(area=area, year=year)
+            ):
+                found.files += download_fcr(SOURCES[area][0], year, home, found.notes)
+    prices = merged([*frames, *(part for file in found.files for part in file.parts)])
+    found.markets = choose_markets(prices, years, areas, found.notes)
+    return found
+
+
+def check_years(years: Sequence[int]) -> None:
+    for year in years:
+        if not _FIRST_YEAR <= year <= current_year() + 1:
+            raise InputError(
+                f"{named('year')} must be from {_FIRST_YEAR} to {current_year()}, not {year}."
+            )
+
+
+def ingest(paths: tuple[str, ...], said: Said, home: Home, notes: list[str]) -> pl.DataFrame:
+    """Store the files, or none of them if one is at fault. Returns their `contents`."""
+    check_words(said)
+    files, told = read_given(paths, said, None)
+    found = contents(files)
+    if found.is_empty():
+        raise InputError(f"Every price in {', '.join(paths)} is empty.")
+    check_agreement(said, set().union(*(file.needed for file in files)), found, notes)
+    with home.locked():
+        notes += [*told, *keep(files, home)]
+    return found
+
+
+def download_fcr(source: str, year: int, home: Home, notes: list[str]) -> list[PriceFile]:
+    from fcrlab.nordic.prices.downloads import series_of
+    from fcrlab.reading.download import NoDataError
+
+    files, errors = [], []
+    for series in series_of(source, "fcr", year):
+        try:
+            files += download(series, home, notes)
+        except NoDataError as error:  # Fingrid has a series for each product, and one began late
+            errors.append(error)
+    if not files:
+        raise errors[0]
+    notes += map(str, errors)
+    return files
+
+
+def download(series: "Series", home: Home, notes: list[str]) -> list[PriceFile]:
+    """Its file, unless the store has all its days. A reply that lacks stored prices is refused."""
+    from fcrlab.nordic.prices.downloads import days_due, download_prices
+
+    family = series.family
+    stored = stored_year(
+        home, Holding(family, series.area if family == DAY_AHEAD else series.source, series.year)
+    )
+    held = frozenset(_whole_days(stored) if series.is_by_day and stored is not None else ())
+    if held and not any(days_due(series, held)):
+        notes.append(f"The store has every day of {series.title}, so none was downloaded.")
+        return []
+    file, told = download_prices(series, held)
+    notes += told
+    if stored is not None and family != DAY_AHEAD:
+        new, given = (
+            prices_of([file], family),
+            {name for part in file.parts for name in part.columns},
+        )
+        stored = stored.filter(area=series.area) if series.area else stored
+        lost = [
+            len(stored.drop_nulls(name).join(new.drop_nulls(name), ["area", "timestamp"], "anti"))
+            for name in given.intersection(map(price_of, family.products))
+        ]
+        if any(lost):
+            raise RunError(
+                f"The download of {series.source} {series.title} lacks {max(lost):,} prices that "
+                "are stored, so it may be cut off. Nothing stored was changed. To use such a file "
+                f"anyway, download it yourself and give it with {named('prices')}."
+            )
+    return [file]
+
+
+def _whole_days(steps: pl.DataFrame) -> list[date]:
+    day = local().dt.truncate("1d")
+    days = steps.group_by(day=day).agg(pl.sum("minutes"))
+    length = (pl.col("day").dt.offset_by("1d") - pl.col("day")).dt.total_minutes()
+    return days.filter(pl.col("minutes") == length)["day"].dt.date().to_list()
+
+
+def fetch(
+    home: Home,
+    wishes: Iterable[tuple[str, str]],
+    years: Sequence[int],
+    notes: list[str],
+    skipped: Collection["Series"] = (),
+) -> tuple[list[PriceFile], list[InputError | RunError]]:
+    """Download and store each year of each market and area, and note them for the schedules.
+
+    Returns the files, and the errors of the series that failed.
+    """
+    from fcrlab.nordic.prices.downloads import series_for
+
+    check_years(years)
+    wanted: dict[Series, list[tuple[str, str]]] = {}
+    files, errors = [], list[InputError | RunError]()
+    for wish, year in product(wishes, years):
+        try:
+            for series in series_for(*wish, year):
+                wanted.setdefault(series, []).append(wish)
+        except InputError as error:
+            errors.append(error)
+    for series, served in wanted.items():
+        try:
+            new = [] if series in skipped else download(series, home, notes)
+        except (InputError, RunError) as error:
+            errors.append(error)
+            continue
+        with home.locked():
+            notes += keep(new, home)
+            note_fetched(home, served)
+        files += new
+    return files, list({str(error): error for error in errors}.values())
+
+
+def by_market(files: Sequence[PriceFile]) -> pl.DataFrame:
+    """Their `contents`, with the hours of each market's first product."""
+    market = pl.col("product").str.replace("_ahead", "-ahead").str.extract("^([^_]+)")
+    rows = contents(files).with_columns(market=market)
+    rows = rows.unique(["source", "year", "area", "market"], keep="first", maintain_order=True)
+    return rows.drop("product", "mean_price_eur")

@@ -1,0 +1,133 @@
+"""Keep prices in the store, and read them back."""
+
+import json
+from collections.abc import Iterable, Sequence
+from itertools import product
+
+import polars as pl
+
+from fcrlab.errors import InputError
+from fcrlab.nordic.prices.areas import MARKETS, SAMPLE, SOURCES
+from fcrlab.nordic.prices.files import PriceFile, prices_of
+from fcrlab.nordic.prices.market import Market, lay_out
+from fcrlab.nordic.prices.series import (
+    DAY_AHEAD,
+    FAMILIES,
+    FCR,
+    FRR,
+    count_replaced,
+    merged,
+)
+from fcrlab.nordic.prices.stored import long_form
+from fcrlab.nordic.prices.stored.originals import Holding, Originals
+from fcrlab.store.artifacts import Artifact, Shelf, pack, save
+from fcrlab.store.home import Home, write_whole
+from fcrlab.store.kinds import Caveat, Copy, Kind
+
+PRICES = Kind(
+    "prices",
+    ("source", "year"),
+    ("prices",),
+    Caveat(
+        f"FROM prices WHERE source = '{SAMPLE}' LIMIT 1",
+        "Rows with source = 'sample' rest on made-up SAMPLE prices. For real ones, use "
+        "`fcrlab run` with --prices or --year.",
+    ),
+    copy=Copy("reserve_prices", long_form.FCR_ROWS, "starts_with(product, 'fcr')"),
+)
+RESERVE_PRICES = Kind("reserve-prices", ("source", "year", "product"), ("reserve_prices",))
+DAY_AHEAD_PRICES = Kind("day-ahead-prices", ("area", "year"), ("day_ahead_prices",))
+_KINDS = {FCR: PRICES, FRR: RESERVE_PRICES, DAY_AHEAD: DAY_AHEAD_PRICES}
+# Raise this when the same file would be read differently: years are then read again from raw/.
+READER_VERSION = 1
+_FETCHED = "raw/fetched.json"
+
+
+def _artifact(home: Home, holding: Holding) -> Artifact | None:
+    shelf, key = Shelf(home, _KINDS[holding.family]), (holding.holder, holding.year)
+    keys = [(*key, each) for each in FRR.products] if holding.family == FRR else [key]
+    return next(filter(None, (shelf.find(*each) for each in keys)), None)
+
+
+def stored_year(
+    home: Home, holding: Holding, reread: list[PriceFile] | None = None
+) -> pl.DataFrame | None:
+    """If its parquet is gone or outdated, the originals are read again."""
+    artifact = _artifact(home, holding)
+    is_current = artifact and artifact.about["model_version"] == READER_VERSION
+    if not is_current and (files := Originals(home, holding).read()):
+        if reread is not None:
+            reread += files
+        return prices_of(files, holding.family)
+    if artifact is None:
+        return None
+    rows = artifact.read()
+    return merged([long_form.widened(rows) if holding.family == FRR else rows], holding.family)
+
+
+def stored_market(home: Home, source: str, year: int, area: str) -> Market | None:
+    frame = stored_year(home, Holding(FCR, source, year))
+    return None if frame is None else lay_out(frame, source, year, area)
+
+
+def keep(files: Sequence[PriceFile], home: Home) -> list[str]:
+    """Keep the originals, and merge their hours into the store. Notes say what that replaced.
+
+    The caller holds the lock.
+    """
+    holdings: dict[Holding, list[PriceFile]] = {}
+    for file, family in product(files, FAMILIES):
+        keys = (
+            part.select(family.held_by, "year").unique().rows() for part in family.among(file.parts)
+        )
+        for key in sorted(set().union(*keys)):
+            holdings.setdefault(Holding(family, *key), []).append(file)
+    return [note for holding, own in holdings.items() for note in _keep(holding, own, home)]
+
+
+def _keep(holding: Holding, files: list[PriceFile], home: Home) -> Iterable[str]:
+    family, kind, originals = holding.family, _KINDS[holding.family], Originals(home, holding)
+    artifact, stored = _artifact(home, holding), stored_year(home, holding)
+    parts = [part for file in files for part in holding.share(file)]
+    prices = merged(parts if stored is None else [stored, *parts], family)
+    rows = long_form.lengthened(prices) if family == FRR else prices
+    is_same = stored is not None and rows.equals(
+        long_form.lengthened(stored) if family == FRR else stored
+    )
+    if stored is not None and not is_same and (lost := count_replaced(stored, prices, family)):
+        names = ", ".join(dict.fromkeys(file.name for file in files[-3:]))
+        yield f"{lost:,} stored rows of {holding} are replaced by {names}."
+    originals.add(files, is_change=not is_same)
+    if not is_same or not artifact or artifact.about["model_version"] != READER_VERSION:
+        packed = pack(
+            kind,
+            f"{holding.holder}-{holding.year}",
+            {kind.head: rows},
+            model_version=READER_VERSION,
+            parameters={family.held_by: holding.holder, "year": holding.year},
+            inputs={path.name: path.name.partition("-")[0] for path in sorted(originals.paths())},
+        )
+        save(home, packed)
+
+
+def note_fetched(home: Home, wishes: Iterable[tuple[str, str]]) -> None:
+    """The caller holds the lock."""
+    before = fetched_before(home)
+    if (now := sorted({*before, *wishes})) != before:
+        write_whole(home.path / _FETCHED, json.dumps(now).encode())
+
+
+def fetched_before(home: Home) -> list[tuple[str, str]]:
+    """Each market and area."""
+    path = home.path / _FETCHED
+    try:
+        wishes = (
+            [(market, area) for market, area in json.loads(path.read_text())]
+            if path.exists()
+            else []
+        )
+        if all(market in MARKETS and area in SOURCES for market, area in wishes):
+            return wishes
+    except (ValueError, TypeError):
+        pass
+    raise InputError(f'{path} must be a list such as [["afrr", "SE3"]]. Mend it, or delete it.')
