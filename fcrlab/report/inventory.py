@@ -26,7 +26,7 @@ _SECTIONS = {
         FROM (
             SELECT source, area, year, product, timestamp, 1 AS hours,
                 'reserve_prices' AS kind, concat_ws('/', source, year, product) AS key
-            FROM reserve_prices WHERE product LIKE '%frr%' AND price_eur_per_mw IS NOT NULL
+            FROM reserve_prices WHERE product LIKE '%frr%' AND price_eur_per_mw > 0
             UNION ALL
             SELECT source, area, year, 'day_ahead', timestamp, minutes / 60,
                 'day_ahead_prices', concat_ws('/', area, year)

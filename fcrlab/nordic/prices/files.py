@@ -20,6 +20,7 @@ from fcrlab.nordic.prices.series import (
     FAMILIES,
     FAMILY_OF,
     FCR,
+    FRR,
     PRICE_COLUMNS,
     Family,
     count_replaced,
@@ -115,7 +116,9 @@ def contents(files: Sequence[PriceFile]) -> pl.DataFrame:
         hours = pl.col("minutes") / 60 if "minutes" in rows else pl.lit(1.0)
         for product in family.products:
             price, values = pl.col(price_of(product)), pl.col(f"^({product}|price)_.*$")
-            own = rows.with_columns(hours=hours * price.is_not_null(), product=pl.lit(product))
+            # A zone often buys no aFRR or mFRR, and its price is then 0.
+            is_priced = (price > 0).fill_null(False) if family == FRR else price.is_not_null()
+            own = rows.with_columns(hours=hours * is_priced, product=pl.lit(product))
             own = own.filter(pl.any_horizontal(values.is_not_null()))
             found.append(
                 own.group_by("source", "year", "area", "product").agg(

@@ -1,0 +1,206 @@
+"""Day-ahead, aFRR, mFRR and Finland, against stand-ins."""
+
+import json
+import re
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+from urllib.parse import parse_qsl, urlsplit
+
+import pytest
+from helpers import Reply, local_hours, query, statnett_csv
+
+from fcrlab.nordic.prices.downloads import PUBLISHERS
+
+KEY = "k3y-0f-the-user"
+HOURS = [each.astimezone(UTC) for each in local_hours("2024-01-01", 24)]
+RESERVES = "SELECT source, area, product, count(*), sum(price_eur_per_mw), sum(volume_mw) FROM reserve_prices GROUP BY ALL ORDER BY ALL"
+SPOT = "SELECT source, area, minutes, count(*), sum(price_eur_per_mwh) FROM day_ahead_prices GROUP BY ALL ORDER BY ALL"
+
+
+def records(stamp, moments, **fields):
+    rows = [{stamp: f"{at:%Y-%m-%dT%H:%M:%S}", **fields} for at in moments]
+    return json.dumps({"total": len(rows), "records": rows})
+
+
+def everyone(path):
+    """Each publisher's first day of 2024, in its own layout."""
+    address = urlsplit(path)
+    path, asked = address.path, dict(parse_qsl(address.query))
+    [area] = json.loads(asked.get("filter", "{}")).get("PriceArea", [None])
+    if found := re.fullmatch(r"/api/datasets/(\d+)/data", path):
+        page = int(asked["page"])
+        rows = [
+            {
+                "datasetId": int(found[1]),
+                "startTime": f"{at:%Y-%m-%dT%H:%M}:00.000Z",
+                "endTime": f"{at + timedelta(hours=1):%Y-%m-%dT%H:%M}:00.000Z",
+                "value": int(found[1]),
+            }
+            for at in HOURS[page * 12 - 12 : page * 12]
+        ]
+        return json.dumps({"data": rows, "pagination": {"total": 24, "lastPage": 2}})
+    if path.endswith("FrequencyRestorationReserve/DownloadText"):
+        rows = (
+            f"2024-01-01 {hour:02}:00;SN{zone};{zone},5;20;0;0"
+            for hour in range(24)
+            for zone in (1, 3)
+        )
+        return "\n".join(
+            [
+                "Period;Elområde;aFRR Upp Pris (EUR/MW);aFRR Upp Volym (MW);aFRR Ned Pris (EUR/MW);aFRR Ned Volym (MW)",
+                *rows,
+            ]
+        )
+    if path in ("/dataset/AfrrReservesNordic", "/dataset/MfrrCapacityMarket"):
+        return records(
+            "TimeUTC", HOURS, PriceArea=area, UpProcuredMW=10, UpPriceEUR=2, UpPriceDKK=15
+        )
+    if path == "/dataset/Elspotprices":
+        return records("HourUTC", HOURS, PriceArea=area, SpotPriceDKK=300, SpotPriceEUR=40)
+    if path == "/api/nps/price":
+        zones = {
+            zone: [{"timestamp": int(at.timestamp()), "price": eur} for at in HOURS]
+            for zone, eur in (("ee", 99), ("fi", 30))
+        }
+        return json.dumps({"success": True, "data": zones})
+    if re.fullmatch(r"/api/v1/prices/2024/01-01_\w+.json", path):
+        crowns = "NOK_per_kWh" if "NO" in path else "SEK_per_kWh"
+        return json.dumps(
+            [
+                {
+                    crowns: 0.22,
+                    "EUR_per_kWh": 0.02,
+                    "EXR": 11,
+                    "time_start": at.isoformat(),
+                    "time_end": (at + timedelta(hours=1)).isoformat(),
+                }
+                for at in HOURS
+            ]
+        )
+    return statnett_csv() if "primaryreservesday" in path else Reply(status=404)
+
+
+@pytest.fixture
+def served(publisher, monkeypatch):
+    monkeypatch.setenv("FCRLAB_FINGRID_KEY", KEY)
+    for name, each in PUBLISHERS.items():
+        monkeypatch.setitem(PUBLISHERS, name, each._replace(apart_seconds=each.apart_seconds / 100))
+    publisher.serve(everyone)
+    return publisher
+
+
+def test_each_zones_reserves(cli, served):
+    cli.ok("fetch", "--year", 2024, "--market", "afrr", "--area", "SE3,NO1,FI")
+    cli.ok("fetch", "--year", 2024, "--market", "mfrr", "--area", "DK2")
+    assert [row for row in query(cli.home, RESERVES) if row[4]] == [
+        ("energinet", "DK2", "mfrr_up", 24, 48, 240),
+        ("energinet", "NO1", "afrr_up", 24, 48, 240),
+        ("fingrid", "FI", "afrr_down", 24, 24 * 51, 24 * 2),
+        ("fingrid", "FI", "afrr_up", 24, 24 * 52, 24 * 1),
+        ("mimer", "SE1", "afrr_up", 24, 36, 480),
+        ("mimer", "SE3", "afrr_up", 24, 84, 480),
+    ]
+    assert "periodFrom=01%2F01%2F2024+00%3A00%3A00" in served.paths[0]
+    assert "cannot be fetched" in cli.refused("fetch", "--market", "mfrr", "--area", "NO1")
+
+
+@pytest.mark.slow
+def test_each_zones_day_ahead_and_only_missing_days_are_asked_for_again(cli, served):
+    told = cli.ok("fetch", "--year", 2024, "--market", "day-ahead", "--area", "DK2,FI,SE1").err
+    assert query(cli.home, SPOT) == [
+        ("elering", "FI", 60, 24, 720),
+        ("elprisetjustnu", "SE1", 60, 24, 480),
+        ("energinet", "DK2", 60, 24, 960),
+    ]
+    assert "lacks 365 days of SE1, the first 2024-01-02" in told
+    served.serve(everyone)
+    cli("fetch", "--year", 2024, "--market", "day-ahead", "--area", "SE1")
+    assert (len(served.paths), served.paths[0]) == (365, "/api/v1/prices/2024/01-02_SE1.json")
+
+
+def test_2025_comes_from_energinets_two_datasets(cli, served):
+    hour = datetime(2025, 9, 30, 21, tzinfo=UTC)
+    quarters = [hour + timedelta(minutes=60 + 15 * n) for n in range(4)]
+    served.serve(
+        records("HourUTC", [hour], PriceArea="SE3", SpotPriceEUR=40),
+        records("TimeUTC", quarters, PriceArea="SE3", DayAheadPriceEUR=10),
+    )
+    cli.ok("fetch", "--year", 2025, "--market", "day-ahead", "--area", "SE3")
+    assert [urlsplit(path).path for path in served.paths] == [
+        "/dataset/Elspotprices",
+        "/dataset/DayAheadPrices",
+    ]
+    assert query(cli.home, SPOT) == [
+        ("energinet", "SE3", 15, 4, 40),
+        ("energinet", "SE3", 60, 1, 40),
+    ]
+
+
+def test_fingrid_is_paged_and_paced_and_its_key_goes_nowhere_else(cli, served):
+    def echoing(path):
+        reply = everyone(path)
+        return reply.replace('"pagination"', f'"key": "{KEY}", "pagination"')
+
+    served.serve(echoing)
+    result = cli.ok("fetch", "--year", 2024, "--area", "FI,NO1")
+    assert served.keys == [KEY] * 12 + [None]
+    assert min(b - a for a, b in pairwise(served.times[:12])) >= PUBLISHERS["fingrid"].apart_seconds
+    assert cli.json("estimate", "--year", 2024, "--area", "FI")["revenue_eur"] == 24 * 317
+    assert KEY not in result.out + result.err + "".join(served.paths)
+    assert not any(
+        KEY.encode() in path.read_bytes() for path in cli.home.rglob("*") if path.is_file()
+    )
+
+
+@pytest.mark.parametrize(
+    ("reply", "words"),
+    [
+        (Reply(status=401), "Check FCRLAB_FINGRID_KEY"),
+        (Reply(status=302, headers={"Location": "/elsewhere"}), "status 302"),
+        (Reply(f"<html><title>Bad key {KEY}</title></html>"), "no usable prices"),
+        (lambda path: everyone(path).replace('"total": 24', '"total": 30'), "24 of 30 records"),
+    ],
+)
+def test_a_bad_reply_from_fingrid(cli, served, reply, words):
+    served.serve(reply)
+    result = cli("fetch", "--year", 2024, "--area", "FI")
+    assert result.code == 1 and words in result.err and KEY not in result.err
+    assert "/elsewhere" not in served.paths and not cli.home.exists()
+
+
+def test_without_a_key_fingrid_is_not_asked(cli, served, monkeypatch):
+    monkeypatch.delenv("FCRLAB_FINGRID_KEY")
+    assert "Set FCRLAB_FINGRID_KEY" in cli.refused("fetch", "--area", "FI")
+    assert served.paths == []
+
+
+def failing(part):
+    return lambda path: Reply(status=403) if part in path else everyone(path)
+
+
+def test_one_series_failing_loses_no_other(cli, served):
+    served.serve(failing("Afrr"))
+    result = cli("fetch", "--year", 2024, "--market", "afrr,mfrr,day-ahead", "--area", "DK2")
+    assert result.code == 1 and "AfrrReservesNordic" in result.err
+    assert ([row[2] for row in query(cli.home, RESERVES)], len(query(cli.home, SPOT))) == (
+        ["mfrr_up"],
+        1,
+    )
+
+
+def test_the_schedules_keep_up_what_was_fetched(cli, prefect_api, served):
+    from fcrlab.errors import RunError
+    from fcrlab.flows.nordic import refresh
+
+    cli.ok("fetch", "--year", 2024, "--market", "mfrr,day-ahead", "--area", "DK2")
+    served.serve(
+        lambda path: (
+            failing("Mfrr")(path)
+            if "Elspot" not in path
+            else everyone(path).replace(": 40", ": 41")
+        )
+    )
+    with pytest.raises(RunError, match="MfrrCapacityMarket"):
+        refresh(year=2024, home=str(cli.home))
+    assert query(cli.home, SPOT) == [("energinet", "DK2", 60, 24, 24 * 41)]
+    assert query(cli.home, "SELECT area, revenue_eur FROM scenarios") == [("NO1", 480)]
