@@ -47,7 +47,7 @@ def test_the_commands_work_and_on_the_real_files_print_what_is_shown(
     write(tmp_path / "PrimaryReservesD-1-2024.csv", statnett_csv(hours=8784, price=20))
     write(
         tmp_path / "entsoe-NO1-2024.csv",
-        "time,price\n"
+        "time,price EUR/MWh\n"
         + "".join(f"{at.isoformat()},40\n" for at in local_hours("2024-01-01", 8784)),
     )
     write(

@@ -66,7 +66,9 @@ def _parsed(label: str, content: bytes) -> Any:
         document, end = _DECODER.raw_decode(text)
         if end == len(text):
             return document
-        return [_DECODER.decode(line) for line in text.split("\n") if line.strip()]
+        return [
+            _DECODER.decode(line) for line in text.replace("\r", "\n").split("\n") if line.strip()
+        ]
     except (ValueError, RecursionError) as error:
         is_table = any(word in content[:1000] for word in (b'"records"', b'"data"', b"price"))
         raise (InputError if is_table else UnrelatedFileError)(

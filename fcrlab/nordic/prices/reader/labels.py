@@ -28,7 +28,7 @@ def with_zones(table: Table, notes: list[str]) -> Table:
     if known and text.has_nulls():  # Mimer has rows of zeros for no zone
         values = (table.text(each) for each in table.headers if each.startswith(("price", "bare")))
         is_blank = pl.all_horizontal(
-            each.str.contains("^[0.,]*$").fill_null(True) for each in values
+            ~each.str.contains("[1-9]").fill_null(False) for each in values
         )
         is_filler = text.is_null() & pl.select(is_blank).to_series()
         notes += [
