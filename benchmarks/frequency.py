@@ -1,12 +1,19 @@
-"""Memory for a month and a year of 10 Hz frequency in Fingrid's form. Needs 11 GB of disk."""
+"""Making a synthetic year, and memory for a month and a year of 10 Hz frequency.
 
+The second part needs 11 GB of disk. `--synthetic` leaves it out.
+"""
+
+import sys
 import tempfile
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 import polars as pl
-from yardstick import command, compared, plain_loop_seconds
+from yardstick import best_seconds, command, compared, plain_loop_seconds
+
+from fcrlab.nordic.frequency.profiles import FITTED
+from fcrlab.nordic.frequency.synthetic import synthetic_trace
 
 
 def write_days(folder: Path, days: range) -> None:
@@ -22,6 +29,11 @@ def write_days(folder: Path, days: range) -> None:
 
 def main() -> None:
     plain_loop_seconds()
+    seconds = {p: best_seconds(lambda p=p: synthetic_trace(p, 1)) for p in ("medium", *FITTED)}
+    for name in FITTED:
+        print(f"A year of {name} takes {seconds[name] / seconds['medium']:.2f} times medium's time")
+    if "--synthetic" in sys.argv:
+        return
     command("estimate")  # compiles the kernels
     with tempfile.TemporaryDirectory() as folder:
         write_days(Path(folder), range(31))

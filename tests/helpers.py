@@ -79,7 +79,7 @@ def sweep(home, **options):
 def one_hour(folder):
     """Measured frequency that costs a battery no hour, and is far quicker to store than a year."""
     seconds = (
-        f"2020-01-01T00:{at // 60:02}:{at % 60:02}Z,{50.01 - at // 1800 * 0.02:.2f}\n"
+        f"2020-01-01T00:{at // 60:02}:{at % 60:02}Z,{50.01 - at % 2 * 0.02:.2f}\n"
         for at in range(3600)
     )
     return write(folder / "one-hour.csv", "timestamp,frequency\n" + "".join(seconds))

@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from fcrlab.compiling import compiled
 
 Floats = NDArray[np.float64]
 
@@ -23,7 +24,7 @@ class Book(NamedTuple):
     published_eur_per_mw: Floats
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def clear(book: Book, offer_mw: Floats, offer_eur_per_mw: Floats) -> tuple[Floats, Floats]:
     """The MW allocated to the offer in each block, and Belgium's price. Prices are for the
     block.
@@ -65,7 +66,7 @@ def clear(book: Book, offer_mw: Floats, offer_eur_per_mw: Floats) -> tuple[Float
     return allocated_mw, price_eur_per_mw
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _with(values: NDArray[np.generic], index: int, value: float) -> Floats:
     longer = np.empty(len(values) + 1)
     longer[:index], longer[index], longer[index + 1 :] = values[:index], value, values[index:]

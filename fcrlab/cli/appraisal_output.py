@@ -20,7 +20,7 @@ def print_appraisal(result: Appraisal) -> None:
         others = [
             f"{name} {best[name]}"
             for name in swept
-            if name not in ("area", "rules", "products", "cap_to_market")
+            if name not in ("area", "rules", "products", "cap_to_market", "profile")
         ]
         print(f"\n{'Best size for ' * (len(rows) > 1)}{', '.join([title(best), *others])}")
         print_facts(described(best))

@@ -8,8 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
+
+from fcrlab.compiling import compiled
 
 Floats = NDArray[np.float64]
 
@@ -49,7 +50,7 @@ def wear(soc: Floats, hours: float, full_cycles: float, temperature_c: float) ->
     )
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def rainflow(values: Floats) -> tuple[Floats, Floats]:
     """Ranges and their counts, 1 or 0.5, by the three-point method of ASTM E1049."""
     stack, ranges, counts = np.empty(len(values)), np.empty(len(values)), np.empty(len(values))

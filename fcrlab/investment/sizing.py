@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from fcrlab.nordic.frequency.profiles import CALM, DEFAULT_PROFILE, TOO_CALM
 from fcrlab.nordic.study.scenarios import PARAMETERS
 
 MOST_CASES = 10  # that are described in words
@@ -16,6 +17,7 @@ CASE = tuple(
     name for name in dict.fromkeys((*_FIRST, *PARAMETERS)) if name not in (*SIZE, "seed", "year")
 )
 BATTERY = (*CASE, *SIZE)
+_IS_CALM = pl.col("profile").is_in(list(CALM))
 
 
 def batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
@@ -57,8 +59,8 @@ def by_revenue(scenarios: pl.DataFrame) -> pl.DataFrame:
 
 
 def best_first(rows: pl.DataFrame, measure: str) -> pl.DataFrame:
-    """What the TSOs allow and the market buys comes first, since the rest always earns more."""
-    realism = (pl.col("rules") != "nordic", ~pl.col("cap_to_market"))
+    """What the TSOs allow and the market buys on a real grid comes first: the rest earns more."""
+    realism = (pl.col("rules") != "nordic", ~pl.col("cap_to_market"), _IS_CALM)
     return rows.sort(*realism, -pl.col(measure), *SIZE, *CASE)
 
 
@@ -94,7 +96,8 @@ def quantile(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> pl.Series
 def title(row: dict[str, Any]) -> str:
     cap = ", capped to the market" * row["cap_to_market"]
     products = f" ({row['products']})" * (row["products"] != "n")
-    return f"{row['area']}, {row['rules']} rules{products}{cap}"
+    profile = f", on {row['profile']}" * (row["profile"] != DEFAULT_PROFILE)
+    return f"{row['area']}, {row['rules']} rules{products}{cap}{profile}"
 
 
 def described(best: dict[str, Any]) -> list[tuple[str, str]]:
@@ -135,8 +138,13 @@ def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
             yield f"{name}: the best size, {size}, lies on the edge of the sweep. Widen it."
         if best["npv_p50_eur"] < 0:
             yield f"{name}: {size} loses money, and no stored size does better."
-    if rows.select("rules", "cap_to_market").n_unique() > 1:
-        yield "Batteries under the Nordic rules and the market cap rank first, whatever the NPV."
+    if rows.select("rules", "cap_to_market", _IS_CALM).n_unique() > 1:
+        yield (
+            "Batteries under the Nordic rules and the market cap rank first, whatever the NPV, and "
+            "among them those on realistic frequency."
+        )
+    if rows["profile"][0] in CALM:
+        yield TOO_CALM
     if (rows["rules"] == "simple").any():
         yield (
             "The simple rules ignore what the TSOs allow, so the smallest "

@@ -1,11 +1,12 @@
 """What a table must look like, and how its header is recognised."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
 from itertools import chain, repeat
+from typing import Any
 
 from fcrlab.errors import InputError
 from fcrlab.reading.limits import EmptyFileError, UnrelatedFileError
@@ -56,6 +57,14 @@ class Layout:
                 found[name] = positions.pop(text)
         return found
 
+    def names_for(self, row: Cells) -> Cells:
+        """For a file without a header: names for its columns, if its first row shows them."""
+        return ()
+
+    def records_in(self, document: Mapping[str, Any]) -> list[dict[str, Any]] | None:
+        """For a JSON object in a publisher's own shape: its rows."""
+        return None
+
     def lacks(self, found: Collection[str]) -> list[str]:
         return [
             f"a column {texts[0]!r}" for name, texts in self.required.items() if name not in found
@@ -83,6 +92,11 @@ class Header:
     layout: Layout
     rows: Sequence[Cells]
     positions: dict[str, int]
+    is_implied: bool = False
+
+    @property
+    def lines(self) -> int:
+        return 0 if self.is_implied else len(self.rows)
 
     @property
     def cells(self) -> list[str]:
@@ -114,6 +128,19 @@ def match_header(rows: Sequence[Cells], layouts: Sequence[Layout], where: str) -
                     f"{where}: columns {one} and {other} name the same thing. Remove one."
                 )
         return Header(layout, own, {name: positions[0] for name, positions in found.items()})
+    return None
+
+
+def implied_header(
+    row: Cells, above: Iterable[Cells], layouts: Sequence[Layout], where: str
+) -> Header | None:
+    """One for a row of data that has nothing above it but titles and remarks."""
+    for layout in layouts:
+        if names := layout.names_for(row):
+            rows = (each for each in above if not "".join(each[:1]).startswith("#"))
+            if all(sum(bool(cell.strip()) for cell in each) < 2 for each in rows):
+                header = match_header([names], [layout], where)
+                return header and replace(header, is_implied=True)
     return None
 
 

@@ -17,7 +17,7 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_constant=str)
 def read_records(label: str, content: bytes, layouts: Sequence[Layout]) -> Table:
     document = _parsed(label, content)
     around = document if isinstance(document, dict) else {}
-    records = around.get("records", around.get("data", document))
+    records = _unfolded(document, layouts) or around.get("records", around.get("data", document))
     if not isinstance(records, list) or not all(isinstance(each, dict) for each in records):
         raise UnrelatedFileError(
             f"{label} is JSON without a table of records: {shown(document, 100)}."
@@ -58,6 +58,20 @@ def match_record(
     if header is None:
         raise no_header_error(label, [(1, names)], layouts)
     return header
+
+
+def _unfolded(document: Any, layouts: Sequence[Layout]) -> list[dict[str, Any]]:
+    """The rows of one reply in a publisher's own shape, or of a list of them."""
+    replies = document if isinstance(document, list) else [document]
+    for layout in layouts:
+        rows: list[dict[str, Any]] = []
+        for reply in replies:
+            if not isinstance(reply, dict) or (own := layout.records_in(reply)) is None:
+                break
+            rows += own
+        else:
+            return rows
+    return []
 
 
 def _parsed(label: str, content: bytes) -> Any:

@@ -16,7 +16,14 @@ import pyarrow as pa
 import pyarrow.csv
 
 from fcrlab.errors import InputError
-from fcrlab.reading.layout import Header, Layout, match_header, no_header_error, shown
+from fcrlab.reading.layout import (
+    Header,
+    Layout,
+    implied_header,
+    match_header,
+    no_header_error,
+    shown,
+)
 from fcrlab.reading.limits import HEADER_WITHIN_ROWS, MAX_LINE_BYTES, MIB, UnrelatedFileError
 from fcrlab.reading.rows import Row, RowSorter, check_width
 from fcrlab.reading.table import Table
@@ -39,8 +46,9 @@ def read_text(label: str, file: IO[bytes], layouts: Sequence[Layout]) -> Iterato
     lines = [_decoded(each[1]) for each in head]
     line, separator, header, wrapped = _find_header(label, lines, layouts)
     sorter = RowSorter(label, header, lines[: line - 1])
-    line += len(header.rows) - 1
-    for piece in _one_ahead(first[head[line - 1].end() :], pieces):
+    line += header.lines - 1
+    body = first[head[line - 1].end() :] if line else first.removeprefix(codecs.BOM_UTF8)
+    for piece in _one_ahead(body, pieces):
         _check_line_lengths(label, piece, line + 1)
         line_ends = _count(piece, b"\n")
         frame = None if wrapped else _regular(piece, line_ends, separator, sorter, line + 1)
@@ -157,7 +165,9 @@ def _find_header(
                     next(csv.reader([each], delimiter=separator, skipinitialspace=True))
                     for each in (form, *(map(_unwrapped, below) if wrapped else below))
                 ]
-                if header := match_header(rows, layouts, f"{label}, line {line}"):
+                where, above = f"{label}, line {line}", (each for at, each in tried if at < line)
+                header = match_header(rows, layouts, where)
+                if header := header or implied_header(rows[0], above, layouts, where):
                     check_width(label, line, len(rows[0]))
                     return line, separator, header, bool(wrapped)
                 tried.append((line, rows[0]))

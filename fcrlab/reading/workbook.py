@@ -11,7 +11,7 @@ from typing import IO
 import fastexcel
 
 from fcrlab.errors import InputError
-from fcrlab.reading.layout import Layout, match_header, no_header_error
+from fcrlab.reading.layout import Layout, implied_header, match_header, no_header_error
 from fcrlab.reading.limits import (
     HEADER_WITHIN_ROWS,
     MAX_COLUMNS,
@@ -37,9 +37,11 @@ def read_workbook(label: str, content: bytes, layouts: Sequence[Layout]) -> Iter
         for index, (line, cells) in enumerate(rows[:HEADER_WITHIN_ROWS]):
             tried.append((line, cells))
             top = [each for _, each in rows[index : index + 3]]
-            if header := match_header(top, layouts, f"{where}, line {line}"):
+            above, place = (each for _, each in rows[:index]), f"{where}, line {line}"
+            header = match_header(top, layouts, place)
+            if header := header or implied_header(cells, above, layouts, place):
                 sorter = RowSorter(where, header, (" ".join(each) for _, each in rows[:index]))
-                frame = sorter.frame(rows[index + len(header.rows) :])
+                frame = sorter.frame(rows[index + header.lines :])
                 table = Table(where, header.layout, header.texts, frame, from_workbook=True)
                 yield replace(table, cells=sorter.cells, titles=sorter.titles, sheet=name)
                 found = True

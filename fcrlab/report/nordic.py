@@ -7,13 +7,19 @@ import polars as pl
 
 from fcrlab.investment.sizing import title
 from fcrlab.nordic.clock import local
+from fcrlab.nordic.frequency.profiles import CALM, TOO_CALM
 from fcrlab.nordic.study.caveats import caveats
 from fcrlab.nordic.study.description import describe_scenario
 from fcrlab.nordic.study.queries import by_prices, rows_of
 from fcrlab.report.contents import Contents, input_files
+from fcrlab.report.frequency import against_the_real_grid, histogram
 from fcrlab.report.page import BLUE, GREEN, GREY, RED, Page, money
 
 Row = dict[str, Any]
+_NOT_MEASURED = (
+    "The frequency is synthetic. It is fitted to the real grid, but has no trips of power plants "
+    "and no daily or seasonal pattern."
+)
 
 
 def scenario_sections(
@@ -47,7 +53,8 @@ def scenario_sections(
         query = f"FROM {table} WHERE profile = ? AND seed = ? ORDER BY ALL"
         return pl.DataFrame(connection.sql(query, params=[row["profile"], row["seed"]]).pl())
 
-    _histogram(page, of_trace("frequency_histogram"))
+    histogram(page, of_trace("frequency_histogram"))
+    against_the_real_grid(page, connection, contents.scenarios)
     page.heading("Inputs, gaps and assumptions")
     summary = of_trace("frequency_summary")
     files = ", ".join(input_files(connection, chosen["prices_hash"]))
@@ -57,9 +64,7 @@ def scenario_sections(
     [(_, market)] = by_prices(connection, chosen)
     notes = caveats(chosen, filter(None, [market]))
     if row["frequency_mode"] == "synthetic":
-        notes.append(
-            "Synthetic frequency flatters a battery: on measured frequency it loses more hours."
-        )
+        notes.append(TOO_CALM if row["profile"] in CALM else _NOT_MEASURED)
     page.warnings(note for note in notes if note not in contents.notes)
 
 
@@ -185,19 +190,4 @@ def _hours(page: Page, hours: pl.DataFrame, row: Row) -> None:
         shapes=limits,
         xaxis={"rangeslider": {"thickness": 0.08}},
         yaxis={"range": [0, 100]},
-    )
-
-
-def _histogram(page: Page, bins: pl.DataFrame) -> None:
-    if bins.is_empty():
-        return
-    centres = (bins["bin_hz"] + 0.005).round(3)
-    colors = [BLUE if 49.9 < hz < 50.1 else RED for hz in centres]
-    trace = {"type": "bar", "x": centres, "y": bins["seconds"], "marker": {"color": colors}}
-    page.chart(
-        "Grid frequency; red is outside the normal band",
-        [trace],
-        "Hz",
-        "Seconds, on a log scale",
-        yaxis={"type": "log", "dtick": 1},
     )

@@ -5,14 +5,17 @@ timeout, and as a process that outlives a killed run. So we start it. Nothing he
 until that is under way.
 """
 
+import atexit
 import logging
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
+from pathlib import Path
 
 from fcrlab.errors import RunError
 
@@ -24,6 +27,7 @@ def prefect_server(meanwhile: Callable[[], object], port: int | None = None) -> 
     """Yield the API's address. `meanwhile` is done first, while any server of ours starts."""
     os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
     os.environ.setdefault("DO_NOT_TRACK", "1")
+    _ensure_prefect_home()
     if os.environ.get("PREFECT_API_URL"):
         url = _users_server()
         meanwhile()
@@ -59,6 +63,20 @@ def prefect_server(meanwhile: Callable[[], object], port: int | None = None) -> 
                 child.wait(_STOP_SECONDS)
             child.kill()
             child.stdout.close()
+
+
+def _ensure_prefect_home() -> None:
+    """In a read-only container, Prefect's own files last for this command only."""
+    if "PREFECT_HOME" in os.environ:
+        return
+    usual = Path.home() / ".prefect"
+    try:
+        usual.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=usual).close()
+    except OSError:
+        os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="prefect-")
+        os.environ.setdefault("PREFECT_PROFILES_PATH", str(usual / "profiles.toml"))
+        atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
 
 
 def quiet_console() -> None:

@@ -6,5 +6,6 @@ SELECT
     round(npv_p90_eur, 2) AS npv_p90_eur
 FROM investment_batteries b
 JOIN (FROM investments WHERE NOT is_stale ORDER BY appraised_at DESC LIMIT 1) USING (invest_id)
-ORDER BY rules = 'nordic' DESC, cap_to_market DESC, b.npv_p50_eur DESC, power_mw, energy_mwh, source, area
+ORDER BY rules = 'nordic' DESC, cap_to_market DESC, profile IN ('high', 'medium', 'low'),
+    b.npv_p50_eur DESC, power_mw, energy_mwh, source, area
 LIMIT 20;

@@ -35,7 +35,7 @@ CREATE TABLE day_ahead_prices (
 
 -- One row for each frequency trace.
 CREATE TABLE frequency_summary (
-    profile VARCHAR NOT NULL,          -- high, medium, low, or measured- and a hash of the files
+    profile VARCHAR NOT NULL,          -- A synthetic one, or measured- and a hash of the files
     seed BIGINT NOT NULL,              -- Seed of the generator, or of the draw of measured days
     pct_outside_band DOUBLE NOT NULL,  -- Seconds outside 49.9-50.1 Hz, 0-100
     pct_under DOUBLE NOT NULL,         -- Seconds under 49.9 Hz, 0-100
@@ -43,7 +43,9 @@ CREATE TABLE frequency_summary (
     mean_hz DOUBLE NOT NULL,           -- Mean, Hz
     std_hz DOUBLE NOT NULL,            -- Standard deviation, Hz
     hours INTEGER NOT NULL,            -- Hours in the trace; if measured, the hours kept
-    frequency_hash VARCHAR NOT NULL    -- Hash of the trace's content
+    frequency_hash VARCHAR NOT NULL,   -- Hash of the trace's content
+    hourly_mean_std_hz DOUBLE,         -- Standard deviation of the hourly means, Hz; NULL for one hour
+    autocorrelation_10min DOUBLE       -- Correlation of each second with the one 600 s later
 );
 
 -- How complete each set of measured frequency files is.
@@ -56,8 +58,9 @@ CREATE TABLE frequency_coverage (
     dropped_hours INTEGER NOT NULL,       -- The other hours from the first sample to the last
     held_seconds BIGINT NOT NULL,         -- Seconds of gaps in kept hours, which hold the last value
     longest_gap_seconds BIGINT NOT NULL,  -- The longest run of seconds without a sample
-    invalid_samples BIGINT NOT NULL,      -- Values that were empty or outside 47-53 Hz
-    cadence_seconds DOUBLE NOT NULL       -- The slowest steady spacing of samples, or 1
+    invalid_samples BIGINT NOT NULL,      -- Values that were empty, flagged bad or outside 47-53 Hz
+    cadence_seconds DOUBLE NOT NULL,      -- The slowest steady spacing of samples, or 1
+    frozen_seconds BIGINT                 -- Seconds in which the meter was stuck, which are gaps; NULL if not checked
 );
 
 -- How long each trace spends at each frequency: 100 bins from 49.5 to 50.5 Hz.

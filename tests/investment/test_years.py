@@ -1,6 +1,7 @@
 """What a whole year is, and how years add up to one figure for every command."""
 
 import csv
+import re
 from importlib.resources import files
 from pathlib import Path
 
@@ -192,3 +193,17 @@ def test_an_export_obeys_a_choice_or_refuses_it(cli, home):
     ):
         refusal = cli.refused("export", "--out", "x.csv", "--table", table, flag, value)
         assert f"{flag} chooses Nordic scenarios, and cannot narrow {table}" in refusal
+
+
+@pytest.mark.slow
+def test_a_realistic_grid_ranks_first_and_the_report_sets_it_against_the_real_one(cli, tmp_path):
+    prices = write(tmp_path / "p.csv", statnett_csv(hours=8784))
+    sweep(cli.home, prices=prices, profile="medium,nordic-2021", energy_mwh=1, hourly=False)
+    rough, calm = cli.json("invest")["batteries"]
+    assert (rough["profile"], calm["profile"]) == ("nordic-2021", "medium")
+    assert rough["npv_p50_eur"] < calm["npv_p50_eur"]
+    text = report_text(cli)
+    assert re.search(
+        r"medium 0.45 29.6 8.\d 0.0\d nordic-2021 [\d.]+ 4[\d.]+ 2[456][\d.]* 0.4", text
+    )
+    assert "Real grid: 2021, a value every 3 minutes 1 35.5 25.1 0.63" in text

@@ -32,6 +32,9 @@ def assert_migrated(home):
     assert (query(home, "FROM fcrlab_format"), storage_version(home)) == ([(2,)], 64)
     assert query(home, COVERAGE) == COVERED and query(home, STALE) == [("gaps",), ("uneven",)]
     assert query(home, USERS_OWN) == [(14, "north", 2)]
+    # Its measured hour has a period of ten minutes. The archive lacks the synthetic trace.
+    slow = "SELECT DISTINCT profile[:3], round(autocorrelation_10min, 3) FROM frequency_summary ORDER BY 1"
+    assert query(home, slow) == [("mea", 1), ("med", None)]
     assert query(home, "SELECT comment FROM duckdb_tables() WHERE table_name = 'mine'") == [
         ("my own",)
     ]

@@ -18,9 +18,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from fcrlab.compiling import compiled
 from fcrlab.nordic.battery.control import TIE_SHARE, Reservoir, Response
 
 _BLOCK_SECONDS = (3600, 720, 144, 24)
@@ -115,7 +115,7 @@ def run(trace: NDArray[np.int16], sold: Response, reservoirs: Sequence[Reservoir
     return out
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _run(
     trace: NDArray[np.int16],
     sold: Response,
@@ -135,7 +135,7 @@ def _run(
             _cross(battery, first_hour, length, sold, levels, states, history, stretch, tree, out)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _prepare_seconds(steps: NDArray[np.int16], sold: Response, stretch: _Stretch) -> None:
     window = sold.window_seconds
     earlier_mw, earlier_in_band, earlier_requests, _ = stretch
@@ -160,7 +160,7 @@ def _prepare_seconds(steps: NDArray[np.int16], sold: Response, stretch: _Stretch
         requests[second] = count
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"nnan", "nsz"})
+@compiled(error_model="numpy", fastmath={"nnan", "nsz"})
 def _prepare_blocks(hours: int, sold: Response, stretch: _Stretch, tree: NDArray[np.int32]) -> None:
     """An hour's leaves are summed side by side, so that vectors help and each sum keeps its order.
 
@@ -206,7 +206,7 @@ def _prepare_blocks(hours: int, sold: Response, stretch: _Stretch, tree: NDArray
                 sums[hour, state, block, _HIGH] = high
 
 
-@njit(cache=True, nogil=True, inline="always")
+@compiled(inline="always")
 def _quiet_range_mwh(level: Any, latch: int, alert: int) -> tuple[float, float]:
     """The energies between which no state changes and no limit is reached."""
     if alert:
@@ -221,7 +221,7 @@ def _quiet_range_mwh(level: Any, latch: int, alert: int) -> tuple[float, float]:
     return max(low, level.charge_on_mwh), min(high, level.discharge_on_mwh)
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@compiled(error_model="numpy", inline="always")
 def _cross(
     battery: int,
     first_hour: int,

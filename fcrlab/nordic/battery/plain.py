@@ -11,9 +11,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from fcrlab.compiling import compiled
 from fcrlab.nordic.battery.control import Reservoir, Response
 
 
@@ -49,7 +49,7 @@ def plain_loop(
     return Periods(*_loop(periods, sold, levels, latch, requests).T)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _loop(
     periods: NDArray[np.int16],
     sold: Response,
@@ -133,7 +133,7 @@ def _loop(
     return out
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _nem_mw(sold: Response, charge_requests: int, discharge_requests: int) -> float:
     discharge_mw = sold.nem_discharge_mw * (discharge_requests / sold.window_seconds)
     return discharge_mw - sold.nem_charge_mw * (charge_requests / sold.window_seconds)

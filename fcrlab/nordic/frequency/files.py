@@ -1,38 +1,30 @@
 """Read logs of grid frequency as a stream of samples: UTC stamps and Hz."""
 
 import re
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, islice
+from typing import cast
 from zoneinfo import available_timezones
 
 import polars as pl
 
 from fcrlab.errors import InputError
+from fcrlab.nordic.frequency.layout import CLOCKS, LAYOUT
+from fcrlab.nordic.frequency.scale import Scale, scale_of
 from fcrlab.nordic.frequency.trace import HIGHEST_HZ, LOWEST_HZ
 from fcrlab.options.naming import named
 from fcrlab.reading.files import Member
-from fcrlab.reading.layout import Layout, simplified
+from fcrlab.reading.layout import simplified
+from fcrlab.reading.limits import UnrelatedFileError
 from fcrlab.reading.numbers import numbers
 from fcrlab.reading.reader import read_pieces
 from fcrlab.reading.stamps import LogClock, wall_clock
 from fcrlab.reading.table import Table
 
 _FINGRID_ZONE = "Europe/Helsinki"
-_TIMES = ("timestamp", "datetime", "time", "date", "dtm", "ts", "tid", "tidspunkt", "start time")
-_VALUES = (
-    *("frequency", "grid frequency", "GridFreq", "freq", "f", "frekvens", "taajuus"),
-    *("frequency deviation", "deviation", "delta f", "df", "f50", "value", ""),
-)
-LAYOUT = Layout(
-    "a frequency log",
-    required={
-        "time": [f"{name} {zone}".strip() for name in _TIMES for zone in ("", "utc", "local")],
-        "value": [
-            f"{n} {unit}".strip() for n in _VALUES for unit in ("", "hz", "mhz") if n or unit
-        ],
-    },
-    optional={"date": ["date", "dato"]},
-)
+SLOWEST_CADENCE_SECONDS = 10
 
 
 def check_timezone(timezone: str | None) -> None:
@@ -43,75 +35,102 @@ def check_timezone(timezone: str | None) -> None:
 
 
 def samples(member: Member, timezone: str | None, notes: list[str]) -> Iterator[pl.DataFrame]:
-    """Pieces with `utc` and `hz`, which is null where the value is empty or impossible."""
+    """Pieces with `utc` and `hz`, which is null where the value is empty, flagged or impossible."""
     clock: LogClock | None = None
-    unit: tuple[float, float] | None = None
-    for piece in read_pieces(member, [LAYOUT]):
-        table = _with_date(piece)
+    scale: Scale | None = None
+    pieces = read_pieces(member, [LAYOUT])
+    ahead = deque(islice(pieces, 2))
+    is_one_piece = len(ahead) == 1
+    for index, piece in enumerate(chain((ahead.popleft() for _ in range(len(ahead))), pieces)):
+        table = _with_whole_stamps(piece)
         parsed = wall_clock(table, "time")
+        if not index:
+            _check_cadence(table, parsed["clock"], is_one_piece)
+            notes += _foreign_site(table)
         stamps = parsed["utc"].dt.replace_time_zone("UTC")
         if stamps.null_count():
             clock = clock or LogClock(_zone(member, table, parsed, timezone, notes))
             stamps = clock.instants(table, "time", parsed)
-        values = numbers(table, "value", under_1000=["value"], nan_is_missing=True).to_series()
-        unit = unit or _unit(table, values, notes)
-        offset_hz, hz_per_unit = unit or (0.0, 1.0)
+        columns = numbers(table, "value", "quality", under_1000=["value"], nan_is_missing=True)
+        is_good = pl.col("quality").fill_null(0) == 0
+        values = columns.select(pl.when(is_good).then("value")).to_series()
+        scale = scale or scale_of(table, values, notes)
+        offset_hz, hz_per_unit = scale or Scale(0, 1)
         hz = pl.col("value") * hz_per_unit + offset_hz
         yield values.to_frame().select(
             utc=stamps, hz=pl.when(hz.is_between(LOWEST_HZ, HIGHEST_HZ)).then(hz)
         )
+    if timezone and not clock:
+        notes.append(
+            f"{named('timezone')} is not used for logs whose stamps have their own offset."
+        )
 
 
-def _with_date(table: Table) -> Table:
-    """Some loggers keep the date and the time of day in two columns."""
-    if "date" in table.frame and re.match(r"\d\d?:", table.text("time")[0] or ""):
+def _with_whole_stamps(table: Table) -> Table:
+    """Some loggers keep the date and the time of day apart, or each part of the time."""
+    if "date" in table.frame and re.match(
+        r"\d\d?[:.]\d\d(?![.-]\d{4})", table.text("time")[0] or ""
+    ):
         joined = table.text("date") + " " + table.text("time")
-        return replace(table, frame=table.frame.with_columns(time=joined))
-    return table
+    elif "minute" in table.frame and "hour" in table.frame and not _has_times(table.text("time")):
+        hour, minute, second = (table.text(name) for name in ("hour", "minute", "second"))
+        second = second.fill_null("0").str.replace(r"^\d\b", "0${0}")
+        joined = (
+            table.text("time").str.head(10) + " " + hour + ":" + minute.str.zfill(2) + ":" + second
+        )
+    else:
+        return table
+    return replace(table, frame=table.frame.with_columns(time=joined))
+
+
+def _has_times(stamps: pl.Series) -> bool:
+    return bool(stamps.str.contains(r":0?[1-9]|^\d{10}").any())
+
+
+def _check_cadence(table: Table, clock: pl.Series, is_whole: bool) -> None:
+    """A piece of a shuffled log is sparse, however dense the log is."""
+    if not (is_whole or clock.is_sorted() or clock.is_sorted(descending=True)):
+        return
+    distinct = clock.head(100_000).unique() if not is_whole else clock.unique()
+    seconds = cast(float | None, distinct.sort().diff().dt.total_milliseconds().median())
+    if seconds and round(seconds := seconds / 1000, 1) > SLOWEST_CADENCE_SECONDS:
+        has_lost = seconds == 60 and len(clock) > 2 * clock.n_unique()
+        raise UnrelatedFileError(
+            f"{table.label} is too coarse: it is sampled every {seconds:,.0f} s"
+            + f" ({seconds / 60:g} minutes)" * (seconds >= 120)
+            + f". A battery's response needs a value every {SLOWEST_CADENCE_SECONDS} s or faster."
+            + " Its stamps repeat, so a spreadsheet may have dropped their seconds." * has_lost
+        )
+
+
+def _foreign_site(table: Table) -> list[str]:
+    site = re.match(r"f50_([A-Z]{2})(?![a-z])", table.headers["value"])
+    if not site or site[1] in ("NO", "SE", "FI", "DK"):
+        return []
+    return [f"{table.label} seems to be recorded in {site[1]}, which is not on the Nordic grid."]
 
 
 def _zone(
     member: Member, table: Table, parsed: pl.DataFrame, timezone: str | None, notes: list[str]
 ) -> str:
-    if "utc" in simplified(table.headers["time"]):
-        return "UTC"
-    if (table.headers["time"], table.headers["value"]) == ("Time", "Value"):
-        if re.fullmatch(r"(Taajuusdata)?\d{4}-\d\d-\d\d\.csv", member.name):
-            return _FINGRID_ZONE
-        if not timezone and re.fullmatch(r"[\d-]{10} [\d:]{8}\.\d{3}", table.text("time")[0]):
-            notes.append(f"{member.label} has Fingrid's form, and is read in Helsinki time.")
-            return _FINGRID_ZONE
+    """What the header states, or else what the user does. A guess comes last."""
+    header, flag = simplified(table.headers["time"]), named("timezone")
+    if stated := next((zone for end, zone in CLOCKS.items() if header.endswith(end)), None):
+        if timezone and stated == "UTC" != timezone:
+            notes.append(f"{flag} is not used for logs whose header says UTC.")
+        # CET is also written for winter time all year, which only the user can tell us.
+        return stated if stated == "UTC" else timezone or stated
+    is_named = re.fullmatch(r"(Taajuusdata)?\d{4}-\d\d-\d\d\.csv", member.name)
+    is_stamped = re.fullmatch(r"[\d-]{10} [\d:]{8}\.\d{3}", table.text("time")[0])
+    is_like = (table.headers["time"], table.headers["value"]) == ("Time", "Value")
+    if is_like and (is_named or is_stamped) and timezone != _FINGRID_ZONE:
+        start = "Logs in Fingrid's form are read in"
+        if timezone:
+            notes.append(f"{start} {timezone}, as {flag} says. Fingrid's own are in Helsinki time.")
+        elif not (is_named and is_named[1]):
+            notes.append(f"{start} Helsinki time. If they are in another, give {flag}.")
+        return timezone or _FINGRID_ZONE
     if timezone is None:
-        problem = f"has no offset. Give the log's zone with {named('timezone')}, as Europe/Oslo."
+        problem = f"has no offset. Give the log's zone with {flag}, as Europe/Oslo."
         table.refuse("time", parsed["utc"].is_null(), problem)
     return str(timezone)
-
-
-def _unit(table: Table, values: pl.Series, notes: list[str]) -> tuple[float, float] | None:
-    """What to add, and what to multiply by, to get Hz. None while there are only gaps."""
-    given = values.filter(values != 0)
-    says_mhz = simplified(table.headers["value"]).endswith("mhz")
-
-    def mostly(low: float, high: float) -> bool:
-        return bool(given.is_between(low, high).sum() > len(given) / 2)
-
-    if mostly(LOWEST_HZ * 1000, HIGHEST_HZ * 1000):
-        return 0.0, 0.001
-    if says_mhz:
-        return 50.0, 0.001
-    if given.is_empty():
-        return None
-    if mostly(LOWEST_HZ, HIGHEST_HZ):
-        return 0.0, 1.0
-    says_hz = simplified(table.headers["value"]).endswith("hz")
-    both_signs = (given < 0).any() and (given > 0).any()
-    if both_signs and not says_hz and mostly(-500, 500) and not mostly(-1, 1):
-        notes.append(f"{table.label}: the values are read as deviations from 50 Hz, in mHz.")
-        return 50.0, 0.001
-    table.refuse(
-        "value",
-        (values != 0) & ~values.is_between(LOWEST_HZ, HIGHEST_HZ),
-        "is no Nordic frequency in Hz, nor are most others. If they are deviations in mHz, name "
-        "the column deviation_mhz.",
-    )
-    return None

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.nordic.clock import hours_in, year_start
-from fcrlab.nordic.frequency.synthetic import YEAR_HOURS
+from fcrlab.nordic.frequency.profiles import YEAR_HOURS
 from fcrlab.nordic.frequency.trace import Trace, YearTrace
 
 Hours = NDArray[np.int64]

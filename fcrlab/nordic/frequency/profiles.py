@@ -1,4 +1,4 @@
-"""The synthetic profiles by name. They stand apart from the generator, which needs numba."""
+"""The synthetic profiles by name. They stand apart from the generators, which need numba."""
 
 from typing import Annotated, Final, Literal, NamedTuple
 
@@ -6,14 +6,36 @@ from fcrlab.options.numbers import Number
 
 DEFAULT_PROFILE: Final = "medium"
 DEFAULT_SEED, MAX_SEED = 42, 2**63 - 1
+YEAR_HOURS = 8784
 
-ProfileName = Literal["high", "medium", "low"]
+ProfileName = Literal["high", "medium", "low", "nordic-2025", "nordic-2021"]
 Seed = Annotated[int, Number("", 0, MAX_SEED)]
 
 
-class Profile(NamedTuple):
+class Calm(NamedTuple):
     events_per_hour: float
     mean_event_seconds: float
 
 
-PROFILES = {"high": Profile(5.4, 5.7), "medium": Profile(2.0, 8.6), "low": Profile(1.3, 6.9)}
+class Fitted(NamedTuple):
+    """Sizes are standard deviations. Unrest is that of the logarithm of the volatility."""
+
+    swing_mhz: float
+    damping: float
+    drift_mhz: float
+    drift_seconds: float
+    hourly_unrest: float
+    weekly_unrest: float
+
+
+CALM = {"high": Calm(5.4, 5.7), "medium": Calm(2.0, 8.6), "low": Calm(1.3, 6.9)}
+# Fitted to weekly statistics of Fingrid's measurements in those years.
+FITTED = {
+    "nordic-2025": Fitted(17, 0.8, 27.7, 670, 0.42, 0.12),
+    "nordic-2021": Fitted(22.5, 0.35, 35.2, 1500, 0.22, 0.07),
+}
+PROFILES = (*CALM, *FITTED)
+TOO_CALM = (
+    "The profiles high, medium and low are far calmer than the real grid, so a small battery "
+    "loses too few hours on them. Use --profile nordic-2025, and nordic-2021 as the stress case."
+)

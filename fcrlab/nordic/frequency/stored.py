@@ -3,19 +3,23 @@
 import io
 import tempfile
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash, fingerprint
 from fcrlab.nordic.frequency import measured, synthetic
 from fcrlab.nordic.frequency.files import check_timezone
-from fcrlab.nordic.frequency.trace import Trace, TraceRef, describe
+from fcrlab.nordic.frequency.summary import describe, persistence
+from fcrlab.nordic.frequency.trace import Trace, TraceRef
 from fcrlab.options.naming import named
 from fcrlab.reading.files import as_paths, digest, find
 from fcrlab.reading.once import once
@@ -23,7 +27,38 @@ from fcrlab.store.artifacts import Artifact, Shelf, pack, save
 from fcrlab.store.home import Home, write_whole
 from fcrlab.store.kinds import Kind
 
-FREQUENCY = Kind("frequency", ("profile", "seed"), ("frequency_summary", "frequency_histogram"))
+if TYPE_CHECKING:  # an estimate should not wait for it
+    from duckdb import DuckDBPyConnection
+
+
+def _persistence_of_format_1(
+    connection: "DuckDBPyConnection", shelves: Mapping[str, Shelf]
+) -> pl.DataFrame:
+    @cache
+    def of_measured(profile: str) -> dict[str, float | None] | None:
+        source = shelves[MEASURED.head].find(profile)
+        return persistence(*_measured_trace(source)) if source else None
+
+    def of_synthetic(profile: str, seed: int) -> dict[str, float | None] | None:
+        source = shelves[FREQUENCY.head].find(profile, seed)
+        return persistence(_from_parquet(source.path("trace").read_bytes())) if source else None
+
+    lacking = "FROM frequency_summary SELECT profile, seed WHERE autocorrelation_10min IS NULL"
+    rows = []
+    for profile, seed in connection.sql(lacking).fetchall():
+        is_measured = profile.startswith(MEASURED_PREFIX)
+        if found := of_measured(profile) if is_measured else of_synthetic(profile, seed):
+            rows.append({"profile": profile, "seed": seed} | found)
+    return pl.DataFrame(rows, {"profile": pl.String(), "seed": pl.Int64()} | _PERSISTENCE)
+
+
+_PERSISTENCE = dict.fromkeys(("hourly_mean_std_hz", "autocorrelation_10min"), pl.Float64())
+FREQUENCY = Kind(
+    "frequency",
+    ("profile", "seed"),
+    ("frequency_summary", "frequency_histogram"),
+    upgrades=((2, _persistence_of_format_1),),
+)
 MEASURED = Kind("frequency", ("profile",), ("frequency_coverage",))
 MEASURED_PREFIX = "measured-"
 
@@ -92,10 +127,8 @@ class MeasuredFiles:
         self._file_notes: list[str] = []
         if self._artifact:
             self._file_notes = list(self._artifact.about["parameters"]["notes"])
-            rows = self._artifact.read("measured", ["hour"])
-            trace = _from_parquet(self._artifact.path("measured").read_bytes())
             coverage = self._artifact.read().row(0, named=True)
-            self.measured = measured.Measured(trace, rows["hour"].to_numpy(), coverage)
+            self.measured = measured.Measured(*_measured_trace(self._artifact), coverage)
         else:
             self.measured = measured.read_measured(given, timezone, self._file_notes)
         self.notes = self._file_notes + measured.coverage_notes(self.measured.coverage)
@@ -147,12 +180,13 @@ def fetch(home: Home, periods: Sequence[str], notes: list[str]) -> pl.DataFrame:
 def statistics(trace: Trace, ref: TraceRef) -> dict[str, pl.DataFrame]:
     summary, histogram = describe(trace)
     key = {"profile": pl.lit(ref.profile), "seed": pl.lit(ref.seed, pl.Int64)}
+    slow = pl.DataFrame([persistence(trace, ref.hours)], _PERSISTENCE)
     extra = {
         "hours": pl.lit(len(trace) // 3600),
         "frequency_hash": pl.lit(ref.content_hash),
     }
     return {
-        "frequency_summary": summary.with_columns(**key, **extra),
+        "frequency_summary": summary.hstack(slow).with_columns(**key, **extra),
         "frequency_histogram": histogram.with_columns(**key),
     }
 
@@ -173,6 +207,11 @@ def load(ref: TraceRef, fetch: Callable[[], bytes] | None = None) -> Trace:
 
 def _up_to_date(artifact: Artifact | None, model_version: int) -> Artifact | None:
     return artifact if artifact and artifact.about["model_version"] == model_version else None
+
+
+def _measured_trace(source: Artifact) -> tuple[Trace, NDArray[np.int64]]:
+    hours = source.read("measured", ["hour"])["hour"].to_numpy()
+    return _from_parquet(source.path("measured").read_bytes()), hours
 
 
 def _as_frame(trace: Trace) -> pl.DataFrame:

@@ -1,29 +1,25 @@
-"""Synthetic Nordic grid frequency: a bounded wander, short excursions, and noise."""
+"""Synthetic Nordic grid frequency, for a profile and a seed."""
 
 from numbers import Integral
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.frequency.profiles import DEFAULT_PROFILE, DEFAULT_SEED, MAX_SEED, PROFILES
-from fcrlab.nordic.frequency.trace import STEPS_PER_HZ, Trace, to_hz
+from fcrlab.nordic.frequency import calm, fitted
+from fcrlab.nordic.frequency.profiles import (
+    CALM,
+    DEFAULT_PROFILE,
+    DEFAULT_SEED,
+    FITTED,
+    MAX_SEED,
+    PROFILES,
+    YEAR_HOURS,
+)
+from fcrlab.nordic.frequency.trace import Trace, to_hz
 
 # Raise this when a profile and seed would give another trace: cached traces are then remade.
 MODEL_VERSION = 1
-
-YEAR_HOURS = 8784
-
-_REVERSION_PER_SECOND = 0.002
-_VOLATILITY_HZ = 0.003
-_WANDER_LIMIT_HZ = 0.05
-_NOISE_HZ = 0.005
-_BAND_HZ = 0.1
-_MEAN_EXCESS_HZ = 0.03
-_LARGEST_EVENT_HZ = 0.5
-_UNDER_SHARE = 0.55
-_RAMP_SECONDS = 5
 
 
 def synthetic_frequency(
@@ -31,8 +27,9 @@ def synthetic_frequency(
 ) -> NDArray[np.float64]:
     """Grid frequency in Hz, one value a second, rounded to 0.1 mHz.
 
-    `profile` is `high`, `medium` or `low`, after the time spent outside 49.9–50.1 Hz. A profile
-    and a seed define one trace of 8,784 hours; fewer `hours` give its beginning.
+    `profile` is `nordic-2025` or `nordic-2021`, which are fitted to the real grid, or the calmer
+    `high`, `medium` or `low`. A profile and a seed define one trace of 8,784 hours; fewer `hours`
+    give its beginning.
     """
     return to_hz(synthetic_trace(profile, seed, hours))
 
@@ -44,47 +41,10 @@ def synthetic_trace(profile: str, seed: int, hours: int = YEAR_HOURS) -> Trace:
         raise InputError(f"seed must be a whole number from 0 to 2^63 - 1, not {seed!r}.")
     if not isinstance(hours, Integral) or not 1 <= hours <= YEAR_HOURS:
         raise InputError(f"hours must be a whole number from 1 to {YEAR_HOURS}, not {hours!r}.")
-    events, background = (
+    slow, fast = (
         np.random.Generator(np.random.SFC64(stream))
         for stream in np.random.SeedSequence(int(seed)).spawn(2)
     )
-    # Events are drawn for the whole year, so that a shorter trace is the beginning of a longer.
-    count = events.poisson(PROFILES[profile].events_per_hour * YEAR_HOURS)
-    starts = np.sort(events.integers(0, YEAR_HOURS * 3600, count))
-    seconds = events.exponential(PROFILES[profile].mean_event_seconds, count)
-    ends = starts + np.maximum(np.rint(seconds), 1).astype(np.int64)
-    sizes_hz = np.minimum(_BAND_HZ + events.exponential(_MEAN_EXCESS_HZ, count), _LARGEST_EVENT_HZ)
-    signs = np.where(events.random(count) < _UNDER_SHARE, -1.0, 1.0)
-    return _generate(background, int(hours) * 3600, starts, ends, signs * sizes_hz)
-
-
-@njit(cache=True, nogil=True)
-def _generate(
-    random: np.random.Generator,
-    seconds: int,
-    starts: NDArray[np.int64],
-    ends: NDArray[np.int64],
-    events_hz: NDArray[np.float64],
-) -> Trace:
-    trace = np.empty(seconds, np.int16)
-    wander_hz = 0.0
-    first = 0  # the earliest event whose ramp has not ended
-    for second in range(seconds):
-        while first < len(starts) and second >= ends[first] + _RAMP_SECONDS:
-            first += 1
-        level_hz = wander_hz
-        nearest = _RAMP_SECONDS + 1
-        event = first
-        while event < len(starts) and starts[event] - _RAMP_SECONDS <= second:
-            # Where events overlap, the nearest counts, so a ramp never cuts an event short.
-            away = max(starts[event] - second, second - ends[event] + 1, 0)
-            if away < nearest:
-                nearest = away
-                edge_hz = np.copysign(_BAND_HZ, events_hz[event])
-                ramp_hz = edge_hz + (wander_hz - edge_hz) * away / (_RAMP_SECONDS + 1)
-                level_hz = ramp_hz if away else events_hz[event]
-            event += 1
-        trace[second] = np.rint((level_hz + _NOISE_HZ * random.standard_normal()) * STEPS_PER_HZ)
-        wander_hz += _VOLATILITY_HZ * random.standard_normal() - _REVERSION_PER_SECOND * wander_hz
-        wander_hz = min(max(wander_hz, -_WANDER_LIMIT_HZ), _WANDER_LIMIT_HZ)
-    return trace
+    if profile in CALM:
+        return calm.generate(CALM[profile], slow, fast, int(hours))
+    return fitted.generate(FITTED[profile], slow, fast, int(hours))

@@ -1,4 +1,4 @@
-"""Frequency traces and their statistics.
+"""Frequency traces.
 
 A trace holds one int16 a second: the deviation from 50 Hz in steps of 0.1 mHz. That makes a year
 63 MB, and the edges of the band exact.
@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 from fcrlab.errors import InputError
@@ -74,27 +73,3 @@ def checked_trace(frequency_hz: ArrayLike) -> Trace:
             )
         trace[start : start + _CHUNK_SECONDS] = to_steps(chunk)
     return trace
-
-
-def describe(trace: Trace) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The one-row summary of a trace, and its histogram in 100 bins named by their lower edge."""
-    seconds = np.zeros(1 << 16, np.int64)
-    for start in range(0, len(trace), 1 << 20):
-        seconds += np.bincount(trace[start : start + (1 << 20)].view(np.uint16), minlength=1 << 16)
-    steps = np.arange(1 << 16).astype(np.int16).astype(np.int64)
-    under, over = seconds[steps < -BAND_STEPS].sum(), seconds[steps > BAND_STEPS].sum()
-    mean = (steps * seconds).sum() / len(trace)
-    variance = ((steps - mean) ** 2 * seconds).sum() / len(trace)
-    summary = {
-        "pct_outside_band": 100 * (under + over) / len(trace),
-        "pct_under": 100 * under / len(trace),
-        "pct_over": 100 * over / len(trace),
-        "mean_hz": 50 + mean / STEPS_PER_HZ,
-        "std_hz": np.sqrt(variance) / STEPS_PER_HZ,
-    }
-    bins = np.clip((steps + 5000) // 100, 0, 99)
-    histogram = {
-        "bin_hz": np.arange(4950, 5050) / 100,
-        "seconds": np.bincount(bins, seconds, 100).astype(np.int64),
-    }
-    return pl.DataFrame([summary]), pl.DataFrame(histogram)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from fcrlab.nordic.frequency.summary import JUDGED
 from fcrlab.nordic.study.caveats import PRODUCT_TITLES
 
 _MODES = {
@@ -61,4 +62,10 @@ def describe_scenario(
             "over), mean {mean_hz:.4f} Hz, std {std_hz:.4f} Hz"
         )
         facts.append(("", text.format_map(frequency)))
+        if None not in map(frequency.get, JUDGED):
+            text = (
+                "std of hourly means {hourly_mean_std_hz:.4f} Hz, autocorrelation over 10 minutes "
+                "{autocorrelation_10min:.2f}"
+            )
+            facts.append(("", text.format_map(frequency)))
     return facts

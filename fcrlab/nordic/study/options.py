@@ -53,7 +53,7 @@ class Study(Options):
     profile: Annotated[
         tuple[ProfileName, ...],
         Option(
-            "How often the synthetic frequency leaves the band.",
+            "Synthetic frequency. Decide on nordic-2025; nordic-2021 is rough, the rest too calm.",
             replaces=("frequency", "timezone"),
         ),
     ] = (DEFAULT_PROFILE,)

@@ -124,9 +124,11 @@ def test_exact_returns_to_a_limit_are_counted_by_the_plain_loop():
 
 
 @pytest.mark.slow
-def test_a_whole_year_does_not_drift():
-    trace = np.rint((fcrlab.synthetic_frequency("high", 7) - 50) * 1e4).astype(np.int16)
+@pytest.mark.parametrize("profile", ["high", "nordic-2025", "nordic-2021"])
+def test_a_whole_year_does_not_drift(profile):
+    trace = np.rint((fcrlab.synthetic_frequency(profile, 7) - 50) * 1e4).astype(np.int16)
     assert_same_as_plain(trace, [Battery(1, 0.4), Battery(3, 7, 0.85)], Rules())
+    assert_same_as_plain(trace, [Battery(1, 1)], Rules("nordic"))
 
 
 def test_equal_shapes_are_simulated_once(monkeypatch):

@@ -27,6 +27,11 @@ def log(seconds, values, start=START):
     )
 
 
+def live(seconds):
+    """0.1 mHz in every other minute, or a steady value would be a frozen meter."""
+    return seconds // 60 % 2 / 1e4
+
+
 def read(tmp_path, content, timezone=None):
     content = content.write_csv() if isinstance(content, pl.DataFrame) else content
     return read_measured([write(tmp_path / "log", content)], timezone, [])
@@ -35,7 +40,11 @@ def read(tmp_path, content, timezone=None):
 def fingrid_archive(start, hours):
     """Two samples a second, in Helsinki time. Each hour's value tells which hour it is."""
     seconds = np.arange(0, hours * 3600, 0.5)
-    frame = log(seconds, np.where(seconds % 3600 == 77, 0, 50 + seconds // 3600 / 1000), start)
+    frame = log(
+        seconds,
+        np.where(seconds % 3600 == 77, 0, 50 + seconds // 3600 / 1000 + live(seconds)),
+        start,
+    )
     local = pl.col("timestamp").dt.convert_time_zone("Europe/Helsinki")
     frame = frame.select(
         Time=local.dt.to_string("%Y-%m-%d %H:%M:%S%.3f"), Value="frequency", day=local.dt.date()
@@ -50,9 +59,9 @@ def fingrid_archive(start, hours):
 
 
 def test_a_second_is_the_mean_of_its_samples_in_any_order(tmp_path):
-    frame = log(np.arange(0, 3600, 0.5), np.tile([49.98, 50.01], 3600))
+    frame = log(np.arange(0, 3600, 0.5), np.tile([49.98, 50.01, 49.98, 50.02], 1800))
     found = read(tmp_path, pl.concat([frame, frame[::2]]).sample(fraction=1, shuffle=True, seed=1))
-    assert found.trace.tolist() == [-50] * 3600
+    assert found.trace.tolist() == [-50, 0] * 1800
     assert found.hours.tolist() == [START.timestamp() // 3600]
 
 
@@ -82,9 +91,9 @@ def test_a_steady_slow_cadence_is_held_but_a_patchy_log_is_not(tmp_path):
     assert found.trace.tolist() == np.repeat(np.arange(360), 10).tolist()
     assert (found.coverage["cadence_seconds"], found.coverage["held_seconds"]) == (10, 0)
     patchy = np.flatnonzero(np.random.default_rng(1).random(7200) < 0.5)
-    for seconds in (np.arange(0, 7200, 11), patchy):
-        with pytest.raises(InputError, match="no hour with at least 95%"):
-            read(tmp_path, log(seconds, 50.0))
+    for seconds, words in ((np.arange(0, 7200, 11), "too coarse"), (patchy, "no hour with")):
+        with pytest.raises(InputError, match=words):
+            read(tmp_path, log(seconds, 50 + live(seconds)))
 
 
 def test_other_shapes_of_log(tmp_path):
@@ -124,7 +133,7 @@ def test_what_cannot_be_placed_or_is_no_nordic_frequency_is_refused(tmp_path):
 def test_a_fingrid_archive_across_each_clock_change(tmp_path, monkeypatch, start, piece_bytes):
     monkeypatch.setattr("fcrlab.reading.text._PIECE_BYTES", piece_bytes)
     found = read(tmp_path, fingrid_archive(start, 8))
-    assert found.trace.tolist() == np.repeat(np.arange(8) * 10, 3600).tolist()
+    assert found.trace.tolist() == [at // 3600 * 10 + at // 60 % 2 for at in range(8 * 3600)]
     assert (found.coverage["first_hour"], found.coverage["dropped_hours"]) == (start, 0)
     assert found.coverage["invalid_samples"] == 8
 
@@ -147,7 +156,9 @@ def test_matched_by_time_and_cached(cli, prefect_api, tmp_path, monkeypatch):
     hour = seconds // 3600
     write(
         tmp_path / "f.csv",
-        log(seconds, np.where(hour == 10, 49.8, 50.0)).filter(hour != 3).write_csv(),
+        log(seconds, np.where(hour == 10, 49.8 + live(seconds), 50 + (seconds % 4 - 1) / 1e4))
+        .filter(hour != 3)
+        .write_csv(),
     )
     prices = write(tmp_path / "p.csv", statnett_csv(hours=24, price=lambda hour: hour))
     study = ["run", "--prices", prices, "--frequency", "f.csv"]
@@ -158,7 +169,8 @@ def test_matched_by_time_and_cached(cli, prefect_api, tmp_path, monkeypatch):
         276 - 3 - 10,
     )
     lost = "SELECT price_eur_per_mw, unavailable_seconds, soc_end FROM hourly WHERE NOT available"
-    assert query(cli.home, lost) == [(3, None, None), (10, 3600 - 2049, 0.2)]
+    # 0.6 MWh lasts 2,049 s at 1 MW, less what the nine hours of 0.1 mHz lost.
+    assert query(cli.home, lost) == [(3, None, None), (10, 3600 - 2047, 0.2)]
     joined = "SELECT kept_hours, round(pct_under, 2) FROM scenarios JOIN frequency_summary USING (profile, seed) JOIN frequency_coverage USING (profile)"
     assert query(cli.home, joined) == [(23, 4.35)]
     monkeypatch.setattr("fcrlab.nordic.frequency.measured.read_measured", None)
@@ -172,7 +184,10 @@ def test_matched_by_time_and_cached(cli, prefect_api, tmp_path, monkeypatch):
 
 def test_under_90_percent_whole_days_are_drawn_by_seed(cli, prefect_api, tmp_path):
     seconds = np.arange(0, 51 * 3600, 5)
-    write(tmp_path / "f.csv", log(seconds, np.where(seconds < 86_400, 50.0, 49.8)).write_csv())
+    write(
+        tmp_path / "f.csv",
+        log(seconds, np.where(seconds < 86_400, 50.0, 49.8) + live(seconds)).write_csv(),
+    )
     prices = write(tmp_path / "p.csv", statnett_csv(hours=240))
     rows = cli.json("run", "--prices", prices, "--frequency", "f.csv", "--seed", "1:4")
     assert {(row["frequency_mode"], row["measured_hours"]) for row in rows} == {("drawn", 48)}
@@ -201,5 +216,9 @@ def test_the_real_files(cli, real):
     week = pl.read_parquet(real / "expected/week-frequency.parquet")["frequency_hz"].to_numpy()
     in_week = found.hours - found.hours[0] < 168
     expected = week.reshape(168, 3600)[(found.hours - found.hours[0])[in_week]]
+    summary = cli.ok("estimate", "--frequency", real / "data/frequency/statnett-2015-01.csv.gz").out
+    assert "hourly means 0.0318 Hz, autocorrelation over 10 minutes 0.62" in summary
+    coarse = real / "data/frequency/fingrid-3min-2021.csv.gz"
+    assert "sampled every 180 s" in cli.refused("estimate", "--frequency", coarse)
     assert in_week.sum() > 160 and found.coverage["invalid_samples"] > 0
     assert np.mean(np.abs(to_hz(found.trace).reshape(-1, 3600)[in_week] - expected) < 1e-9) > 0.9999

@@ -1,0 +1,100 @@
+"""The columns of a frequency log, as loggers and publishers name them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
+from typing import Any
+
+from fcrlab.reading.layout import Cells, Layout, simplified
+
+# How a time column's name may end, and the zone that this states.
+CLOCKS = {
+    **dict.fromkeys(("utc", "gmt"), "UTC"),
+    **dict.fromkeys(("cet", "cest", "cetcest"), "Europe/Oslo"),
+    **dict.fromkeys(("eet", "eest", "eeteest"), "Europe/Helsinki"),
+}
+_TIMES = (
+    *("timestamp", "datetime", "time", "date", "dtm", "ts", "tid", "tidspunkt", "start time"),
+    *("time start", "tidpunkt", "aika", "unix time", "epoch", "dato", "datum"),
+)
+_VALUES = (
+    *("frequency", "grid frequency", "GridFreq", "freq", "f", "frekvens", "taajuus"),
+    *("frequency deviation", "deviation", "delta f", "df", "f50", "value", ""),
+)
+_DATE, _TIME = (
+    r"\d{1,4}[./-]\d\d?[./-]\d{1,4}",
+    r"\d\d?[:.]\d\d[\d:.,]*( ?[AP]M)?( ?(Z|UTC|[+-][\d:]+))?",
+)
+_STAMP = rf"{_DATE}[ T]{_TIME}|\d{{10}}(\d{{3}})?(\.\d*)?"
+_NUMBER = r"[+−-]?\d*[.,]?\d+(e[+-]?\d+)?|nan|n/a|"
+_UNNAMED = {
+    (_STAMP, _NUMBER): ("timestamp", "value"),
+    (_DATE, _TIME, _NUMBER): ("date", "time", "value"),
+}
+_NOT_THE_GRID = r"rocof|rate|set|ref|nom|appl|sim|min|max|sampl"
+
+
+class _LogLayout(Layout):
+    def recognised(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
+        names = [
+            _plain(*pair) for pair in zip_longest(cells, first_row[: len(cells)], fillvalue="")
+        ]
+        found = super().recognised(names)
+        if "value" not in found:  # as in "PCC frequency L1 (Hz)"
+            like = [
+                at
+                for at, name in enumerate(map(simplified, cells))
+                if re.search("freq|frekv|taajuus", name) and not re.search(_NOT_THE_GRID, name)
+            ]
+            found |= {"value": like} if like else {}
+        return found
+
+    def names_for(self, row: Cells) -> Cells:
+        cells = [cell.strip() for cell in row]
+        for forms, names in _UNNAMED.items():
+            pairs = zip_longest(forms, cells, fillvalue="")
+            if len(cells) >= len(forms) and all(re.fullmatch(*pair, re.I) for pair in pairs):
+                return [*names, *cells[len(names) :]]
+        return ()
+
+    def records_in(self, document: Mapping[str, Any]) -> list[dict[str, Any]] | None:
+        """Statnett's Frequency/BySecond."""
+        try:
+            start_ms, step_ms = (
+                int(float(document[each])) for each in ("StartPointUTC", "PeriodTickMs")
+            )
+            values = enumerate(document["Measurements"])
+        except (KeyError, TypeError, ValueError, OverflowError):
+            return None
+        return [{"timestamp": start_ms + at * step_ms, "frequency": hz} for at, hz in values]
+
+    def cure(self, cells: Cells) -> str:
+        return (
+            "Name one column timestamp, with the date and the time of day, and one frequency (in "
+            "Hz) or deviation_mhz."
+        )
+
+
+def _plain(header: str, first_value: str) -> str:
+    if re.fullmatch(r"|unnamed0|index|0", simplified(header)):  # as pandas saves a series
+        if re.fullmatch(_STAMP, first_value.strip(), re.I):
+            return "timestamp"
+        return "value" if header.strip() == "0" else header
+    # power-grid-frequency.org ends each name with its site.
+    return re.sub(r"(?i)^(f50|qi)_.*", r"\1", header.strip())
+
+
+LAYOUT = _LogLayout(
+    "a frequency log",
+    required={
+        "time": [f"{name} {zone}".strip() for name in _TIMES for zone in ("", *CLOCKS, "local")],
+        "value": [
+            f"{n} {unit}".strip() for n in _VALUES for unit in ("", "hz", "mhz") if n or unit
+        ],
+    },
+    optional={
+        "date": ["date", "dato", "datum"],
+        "quality": ["qi"],
+        **{name: [name] for name in ("hour", "minute", "second")},
+    },
+)

@@ -1,0 +1,103 @@
+"""From samples in any order to each day's seconds, and where the meter was frozen."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from fcrlab.nordic.frequency.files import SLOWEST_CADENCE_SECONDS
+from fcrlab.nordic.frequency.trace import Trace, to_steps
+from fcrlab.progress import watcher
+
+# In real logs no value lasts a minute, nor two if they are rounded to 10 mHz.
+_FROZEN_FROM_SECONDS = 180
+DAY_SECONDS = 86_400
+_SPILLED = np.dtype([("second", "i4"), ("count", "i4"), ("sum_hz", "f8"), ("fraction", "f4")])
+
+
+class Spill:
+    """The sum and count of samples in each second, appended to a file for each UTC day."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.days: set[int] = set()
+        self.rows = self.invalid = self.last_hour = 0
+        self.first_hour = 2**62
+
+    def add(self, piece: pl.DataFrame) -> None:
+        self.rows += len(piece)
+        self.invalid += piece["hz"].null_count()
+        watcher().advance("Reading frequency rows", self.rows, None)
+        piece = piece.select(pl.col("utc").dt.epoch("us"), "hz")
+        hours = piece["utc"].to_numpy() // 3_600_000_000
+        self.first_hour = min(self.first_hour, int(hours.min()))
+        self.last_hour = max(self.last_hour, int(hours.max()))
+        piece = piece.drop_nulls()
+        if piece.is_empty():
+            return
+        if not (piece["utc"].diff() > 0).all():
+            piece = piece.unique().sort("utc", "hz")
+        seconds, microseconds = np.divmod(piece["utc"].to_numpy(), 1_000_000)
+        starts = np.flatnonzero(np.diff(seconds, prepend=-1))
+        records = np.empty(len(starts), _SPILLED)
+        days, records["second"] = np.divmod(seconds[starts], DAY_SECONDS)
+        records["count"] = np.diff(starts, append=len(seconds))
+        records["sum_hz"] = np.add.reduceat(piece["hz"].to_numpy(), starts)
+        records["fraction"] = microseconds[starts] / 1e6
+        distinct, firsts = np.unique(days, return_index=True)
+        for day, part in zip(distinct.tolist(), np.split(records, firsts[1:]), strict=True):
+            self.days.add(day)
+            with (self._folder / str(day)).open("ab") as file:
+                file.write(part.tobytes())
+
+    def by_day(self) -> Iterator["Day"]:
+        for day in sorted(self.days):
+            records = np.fromfile(self._folder / str(day), _SPILLED)
+            seconds, firsts, slots = np.unique(
+                records["second"], return_index=True, return_inverse=True
+            )
+            hz = np.bincount(slots, records["sum_hz"]) / np.bincount(slots, records["count"])
+            cadence = _steady_cadence_seconds(seconds + records["fraction"][firsts].astype(float))
+            yield Day(day, seconds.astype(np.int64) + day * DAY_SECONDS, to_steps(hz), cadence)
+
+
+class Day(NamedTuple):
+    """The seconds that have a sample, counted from 1970 as the day is."""
+
+    day: int
+    seconds: NDArray[np.int64]
+    steps: Trace
+    cadence_seconds: float
+
+    def without(self, spans: NDArray[np.int64]) -> "Day":
+        """The first sample of a span is still a measurement."""
+        is_kept = np.searchsorted(spans.ravel(), self.seconds) % 2 == 0
+        return self._replace(seconds=self.seconds[is_kept], steps=self.steps[is_kept])
+
+
+def frozen_spans(days: Iterable[Day]) -> NDArray[np.int64]:
+    """The first and last second of each long run of one value, also across midnight."""
+    spans: dict[int, int] = {}
+    began, seconds, steps = 0, np.zeros(1, np.int64), np.zeros(1, np.int16)
+    for day in days:
+        seconds, steps = np.append(seconds[-1], day.seconds), np.append(steps[-1], day.steps)
+        # Across a gap, two equal values are chance.
+        ends = np.flatnonzero((np.diff(steps) != 0) | (np.diff(seconds) > 60))
+        firsts, lasts = np.append(began, seconds[ends + 1]), np.append(seconds[ends], seconds[-1])
+        is_long = lasts - firsts >= _FROZEN_FROM_SECONDS
+        spans.update(zip(firsts[is_long].tolist(), lasts[is_long].tolist(), strict=True))
+        began = firsts[-1]
+    return np.array(list(spans.items()), np.int64).reshape(-1, 2)
+
+
+def _steady_cadence_seconds(times: NDArray[np.float64]) -> float:
+    """The spacing of samples if it is steady and slower than one a second, else 1."""
+    spacing = np.diff(times)
+    if len(spacing) < 100:
+        return 1.0
+    usual = round(float(np.median(spacing)), 1)
+    is_steady = np.mean(np.abs(spacing - usual) <= 0.25 * usual) >= 0.8
+    return usual if is_steady and 1 < usual <= SLOWEST_CADENCE_SECONDS else 1.0

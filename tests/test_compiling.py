@@ -1,0 +1,46 @@
+"""numba's cache saves time, and its faults never stop a command."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+from helpers import write
+
+pytestmark = pytest.mark.slow
+PROGRAM = """
+import logging
+from fcrlab.compiling import compiled
+
+@compiled()
+def twice(x):
+    return 2 * x
+
+logging.basicConfig(level="INFO")
+print(twice(21), len(twice._cache_hits))
+"""
+
+
+def run(folder, cache):
+    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(cache))
+    command = [sys.executable, folder / "program.py"]
+    done = subprocess.run(command, env=os.environ | homes, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split(), done.stderr
+
+
+def test_a_cache_that_is_cut_short_is_made_again(tmp_path):
+    write(tmp_path / "program.py", PROGRAM)
+    assert run(tmp_path, tmp_path / "cache") == (["42", "0"], "")
+    for pattern in ("*.nbi", "*.nbc"):
+        [path] = tmp_path.rglob(pattern)
+        path.write_bytes(path.read_bytes()[:40])
+        assert run(tmp_path, tmp_path / "cache") == (["42", "0"], "")
+    assert run(tmp_path, tmp_path / "cache") == (["42", "1"], "")
+
+
+def test_with_nowhere_to_write_it_runs_and_says_so(tmp_path):
+    write(tmp_path / "program.py", PROGRAM)
+    # Files where the folders would go stop root too.
+    printed, told = run(tmp_path, write(tmp_path / "__pycache__", "") / "cache")
+    assert printed == ["42", "0"] and "set NUMBA_CACHE_DIR" in told
