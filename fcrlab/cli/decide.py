@@ -82,8 +82,7 @@ def export(
 ) -> None:
     from fcrlab.catalog import KINDS
     from fcrlab.cli.output import print_notes, showing_progress
-    from fcrlab.report.contents import Contents
-    from fcrlab.report.export import Exporter
+    from fcrlab.report.export import Exporter, contents_for
     from fcrlab.store.home import Home
     from fcrlab.store.querying import reading
 
@@ -98,7 +97,7 @@ def export(
         )
     notes: list[str] = []
     with showing_progress(), reading(Home.at(where.home), KINDS, notes) as connection:
-        exporter = Exporter(connection, Contents.gather(connection, choice, notes))
+        exporter = Exporter(connection, contents_for(connection, tables, choice, notes))
         name = tables[0] if tables else "summary"
         counts = (
             exporter.write_workbook(tables, path)

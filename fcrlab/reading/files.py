@@ -11,7 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import IO, Literal, TypeVar, cast
@@ -51,6 +51,7 @@ class Member:
     open: Opener
     limit: SizeLimit
     file: Path  # on disk
+    skipped: list[str] = field(default_factory=list)  # why each unread sheet is
 
 
 def as_paths(paths: Paths) -> list[Path]:
@@ -106,11 +107,12 @@ def read_each(
                         skipped.append(str(error))
                     else:
                         found = True
+                        skipped += member.skipped
                         yield file, result
             except UnrelatedFileError as error:
                 skipped.append(str(error))
         if len(skipped) > 6:
-            skipped[5:] = [f"{len(skipped) - 5} more files."]
+            skipped[5:] = [f"{len(skipped) - 5} more files or sheets."]
         if not found:
             if path.is_file() and len(skipped) == 1:
                 raise NothingUsableError(skipped[0])

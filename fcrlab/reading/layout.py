@@ -125,7 +125,8 @@ def match_header(rows: Sequence[Cells], layouts: Sequence[Layout], where: str) -
             if len(positions) > 1:
                 one, other = (f"{at + 1} ({shown(cells[at])})" for at in positions[:2])
                 raise InputError(
-                    f"{where}: columns {one} and {other} name the same thing. Remove one."
+                    f"{where}: columns {one} and {other} name the same thing. Remove one, or "
+                    "give each its whole name in this row."
                 )
         return Header(layout, own, {name: positions[0] for name, positions in found.items()})
     return None

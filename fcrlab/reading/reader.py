@@ -58,7 +58,7 @@ def _pieces(member: Member, layouts: Sequence[Layout]) -> Iterator[Table]:
     else:
         from fcrlab.reading.workbook import read_workbook
 
-        yield from read_workbook(member.label, content, layouts)
+        yield from read_workbook(member.label, content, layouts, member.skipped)
 
 
 def _parquet(member: Member, layouts: Sequence[Layout]) -> Iterator[Table]:

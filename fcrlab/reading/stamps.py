@@ -186,8 +186,12 @@ def _general(table: Table, name: str, order: Order | None) -> pl.DataFrame:
         if days_first and months_first:
             refuse(open_order & (b > 12), f"has the month first, unlike other rows. {_EXAMPLE}")
         if not days_first and not months_first:
+            # Read with the day first, this would be one day in each of several months.
+            is_strewn = (a.filter(open_order).n_unique() == 1) & (
+                b.filter(open_order).n_unique() > 1
+            )
             refuse(
-                slashed & (a != b),
+                (slashed | (open_order & is_strewn)) & (a != b),
                 "could have the day or the month first, and no date in the column tells which. "
                 + _EXAMPLE,
             )

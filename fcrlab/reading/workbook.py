@@ -23,7 +23,9 @@ from fcrlab.reading.rows import Row, RowSorter
 from fcrlab.reading.table import Table
 
 
-def read_workbook(label: str, content: bytes, layouts: Sequence[Layout]) -> Iterator[Table]:
+def read_workbook(
+    label: str, content: bytes, layouts: Sequence[Layout], skipped: list[str]
+) -> Iterator[Table]:
     if content.startswith(b"PK"):
         # From memory, a damaged offset is a ValueError; from a file it would be an OSError.
         with tempfile.TemporaryFile() as file:
@@ -46,6 +48,9 @@ def read_workbook(label: str, content: bytes, layouts: Sequence[Layout]) -> Iter
                 yield replace(table, cells=sorter.cells, titles=sorter.titles, sheet=name)
                 found = True
                 break
+        else:
+            if any(any(cells) for _, cells in rows):
+                skipped.append(str(no_header_error(where, rows[:HEADER_WITHIN_ROWS], layouts)))
     if not found:
         raise no_header_error(label, tried, layouts)
 

@@ -1,6 +1,7 @@
 """Results as a workbook, or one table as CSV or parquet."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
@@ -14,6 +15,7 @@ from fcrlab.catalog import KINDS
 from fcrlab.errors import InputError
 from fcrlab.investment.sizing import BATTERY
 from fcrlab.nordic.prices.areas import SAMPLE
+from fcrlab.nordic.study.choice import Choice
 from fcrlab.options.naming import named
 from fcrlab.progress import watcher
 from fcrlab.report.contents import Contents, input_files
@@ -25,11 +27,31 @@ from fcrlab.store.schema import definitions, literal
 
 EXCEL_ROWS = 1_048_575  # and one for the header
 _OTHER_SHEETS = ("belgium_years", "belgium_months", "ercot_years", "ercot_months", "prequal_checks")
-_NORDIC_TABLES = ("prices", "reserve_prices", "day_ahead_prices", "investment_batteries")
+_PRICE_TABLES = ("prices", "reserve_prices", "day_ahead_prices")
+_NORDIC_TABLES = (*_PRICE_TABLES, "investment_batteries")
 _BY_SCENARIO = {"monthly": "month", "hourly": "timestamp"}
 _IDENTITY = ("scenario_id", "source", "area", "rules", "power_mw", "energy_mwh", "seed")
 _SHARES = ("efficiency", "soc_min", "soc_max", "soc_start", "soc_end", "nem_share", "availability")
 _LOCAL_ZONE = "Europe/Oslo"
+
+
+def contents_for(
+    connection: duckdb.DuckDBPyConnection, tables: Collection[str], choice: Choice, notes: list[str]
+) -> Contents:
+    """Prices can be chosen whether or not a scenario was run on them."""
+    if not tables or not set(tables) <= {*_PRICE_TABLES}:
+        return Contents.gather(connection, choice, notes)
+    for name in choice.given.keys() & _columns("prices"):
+        query = " UNION ".join(f"SELECT {name} FROM {table}" for table in tables)
+        held = {
+            value for (value,) in connection.sql(f"SELECT DISTINCT * FROM ({query})").fetchall()
+        }
+        if missing := set(choice.given[name]) - held:
+            raise InputError(
+                f"No stored price has {named(name)} {min(missing)}. There are: "
+                f"{', '.join(map(str, sorted(held))) or 'none'}."
+            )
+    return replace(Contents.gather(connection, Choice(), []), choice=choice, notes=notes)
 
 
 class Exporter:
@@ -146,7 +168,11 @@ class Exporter:
             f"{name}::VARCHAR IN ({', '.join(literal(str(each)) for each in values)})"
             for name, values in choice.given.items()
         ]
-        if "source" in columns and shown and SAMPLE not in shown:
+        if "source" in columns and shown and SAMPLE not in shown and not choice.source:
+            said = f"Any rows of {table} on the made-up sample are left out: see --source."
+            self._contents.notes += [said] * (
+                said not in self._contents.notes and self._has_sample()
+            )
             conditions.append(f"source <> '{SAMPLE}'")
         return f"FROM {table} WHERE {' AND '.join(conditions) or 'true'}"
 
@@ -157,6 +183,11 @@ class Exporter:
         for kind in KINDS:
             if kind.head != "scenarios" and set(kind.tables).intersection(tables):
                 self._contents.notes += stale_note(kind, stale_entries(self._connection, kind))
+
+    def _has_sample(self) -> bool:
+        return bool(
+            self._connection.sql(f"FROM prices WHERE source = '{SAMPLE}' LIMIT 1").fetchall()
+        )
 
     def _count(self, table: str) -> int:
         return int(

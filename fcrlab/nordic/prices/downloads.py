@@ -125,6 +125,7 @@ def download_prices(
     A publisher of single days is not asked for those `held`.
     """
     publisher = PUBLISHERS[series.source]
+    _ = publisher.key  # without it, nothing is begun
     watcher().say(f"Downloading {series.title} from {publisher.name}.")
     no_data = NoDataError(
         f"{publisher.name} has no prices for {series.title}. Nothing stored was changed."

@@ -1,9 +1,11 @@
 """Read price files and folders, recognising each publisher and market by content."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from itertools import chain
 from pathlib import Path
+from typing import TypeVar
 
 import polars as pl
 
@@ -33,6 +35,7 @@ from fcrlab.reading.once import once
 from fcrlab.reading.reader import read_tables
 from fcrlab.reading.table import Table
 
+T = TypeVar("T")
 _SAMPLE_YEAR = 2024
 _NOTHING_SAID = Said()
 
@@ -64,11 +67,8 @@ def read_given(
     """The user's files, or the sample if there are none, and the notes on them."""
     notes: list[str] = []
     files = read_price_files(as_paths(paths) or [SAMPLE_PRICES], notes, said, sought)
-    for family in FAMILIES if len(files) > 1 else ():
-        final = prices_of(files, family)
-        for file in files[:-1]:
-            if lost := count_replaced(prices_of([file], family), final, family):
-                notes.append(f"{lost:,} rows of {file.name} are replaced by a newer file.")
+    for index, lost in _replaced(dict(enumerate(file.parts for file in files))):
+        notes.append(f"{lost:,} rows of {files[index].name} are replaced by a newer file.")
     return files, notes
 
 
@@ -85,27 +85,45 @@ def read_price_files(
     `sought`. `name` is the one that a stored original came with.
     """
     files: dict[Path, PriceFile] = {}
+    members: dict[Path, dict[str, list[pl.DataFrame]]] = {}
 
     def read(member: Member) -> tuple[list[pl.DataFrame], set[str]]:
         inner = [member.name] * (member.label != str(member.file))
-        parts, needed, told = [], set[str](), list[str]()
+        sheets, needed, told = {}, set[str](), list[str]()
         for table in read_tables(member, [LAYOUT]):
             context = Context.of(table, [*inner, name or member.file.name], said, needed)
             try:
-                parts += tables.read(table, context, told)
+                sheets[table.label] = tables.read(table, context, told)
             except InputError as error:
                 if _is_of(sought, table, context):
                     raise
                 raise UnrelatedFileError(str(error)) from None
+        for label, lost in _replaced(sheets):
+            raise InputError(
+                f"{label} and a later sheet have different prices for {lost:,} of the same hours. "
+                "Keep the one that should count, or save it as a file of its own."
+            )
         notes.extend(dict.fromkeys(told))
-        return parts, needed
+        members.setdefault(member.file, {})[member.label] = [*chain(*sheets.values())]
+        return members[member.file][member.label], needed
 
     for path, (parts, needed) in read_each(paths, read, notes):
         if path not in files:
             files[path] = PriceFile(name or path.name, path.read_bytes(), [], said)
         files[path].parts.extend(map(_sample_named, parts))
         files[path].needed.update(needed)
+    for label, lost in chain(*map(_replaced, members.values())):
+        notes.append(f"{lost:,} rows of {label} are replaced by a file after it in the archive.")
     return [files[path] for path in sorted(files, key=lambda path: path.stat().st_mtime_ns)]
+
+
+def _replaced(oldest_first: Mapping[T, list[pl.DataFrame]]) -> Iterator[tuple[T, int]]:
+    """How many rows each loses to those after it, if any."""
+    for family in FAMILIES if len(oldest_first) > 1 else ():
+        final = merged(chain(*oldest_first.values()), family)
+        for name, parts in list(oldest_first.items())[:-1]:
+            if lost := count_replaced(merged(parts, family), final, family):
+                yield name, lost
 
 
 def contents(files: Sequence[PriceFile]) -> pl.DataFrame:

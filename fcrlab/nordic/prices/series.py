@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+from fcrlab.nordic.prices.areas import OWN
+
 PRODUCTS = ("fcr_n", "fcr_d_up", "fcr_d_down")
 FRR_PRODUCTS = ("afrr_up", "afrr_down", "mfrr_up", "mfrr_down")
 SPOT = "day_ahead"
@@ -19,6 +21,7 @@ _KEY_TYPES: dict[str, pl.DataType] = {
     "timestamp": pl.Datetime("us", "UTC"),
 }
 KEY = tuple(_KEY_TYPES)
+_IS_PRICED = pl.any_horizontal(pl.col("^.*price_eur.*$").is_not_null(), False)
 
 
 def price_of(product: str) -> str:
@@ -67,13 +70,26 @@ def merged(oldest_first: Iterable[pl.DataFrame], family: Family = FCR) -> pl.Dat
     result = pl.DataFrame(schema=types)
     for part in family.among(oldest_first):
         if len(result) and family == DAY_AHEAD:
+            # A quarter replaces that quarter, unless either price is for the whole hour.
             hour = [*map(pl.col, series), stamp.dt.truncate("1h")]
-            result = result.join(part, hour, "anti", nulls_equal=True)
+            is_quarter = pl.col("minutes") < 60
+            result = pl.concat(
+                [
+                    result.filter(~is_quarter).join(part, hour, "anti", nulls_equal=True),
+                    result.filter(is_quarter)
+                    .join(part.filter(~is_quarter), hour, "anti", nulls_equal=True)
+                    .join(part, [*series, "timestamp"], "anti", nulls_equal=True),
+                ]
+            )
         elif len(result):
             own = [name for name in family.columns if name in part]
-            ends = part.group_by(series).agg(first=stamp.min(), last=stamp.max())
+            if _is_whole_record(part, family):
+                ends = part.group_by(series).agg(first=stamp.min(), last=stamp.max())
+                rows = result.join(ends, series, "left", nulls_equal=True)
+            else:
+                ends = part.select(KEY).with_columns(first=stamp, last=stamp)
+                rows = result.join(ends, KEY, "left", nulls_equal=True)
             is_old = ~stamp.is_between(pl.col("first"), pl.col("last")).fill_null(False)
-            rows = result.join(ends, series, "left", nulls_equal=True)
             result, inside = rows.filter(is_old).select(*types), rows.filter(~is_old).select(*types)
             if len(own) < len(family.columns):
                 others = inside.drop(own).filter(pl.any_horizontal(pl.exclude(KEY).is_not_null()))
@@ -82,27 +98,34 @@ def merged(oldest_first: Iterable[pl.DataFrame], family: Family = FCR) -> pl.Dat
     return result.sort(*series, "timestamp")
 
 
-def spans(parts: Iterable[pl.DataFrame], family: Family) -> set[tuple[str, int, int]]:
-    """What parts replace: a series, and its first and last hour since 1970.
-
-    Reserve prices replace all from their first hour to their last, so an hour can be withdrawn.
-    Day-ahead prices replace only the hours that they have.
+def _is_whole_record(part: pl.DataFrame, family: Family) -> bool:
+    """A publisher's FCR file speaks for every hour from its first to its last, so that an hour can
+    be withdrawn. Any other replaces only the hours that it has.
     """
+    return family == FCR and OWN not in part["source"]
+
+
+def spans(parts: Iterable[pl.DataFrame], family: Family) -> set[tuple[str, int, int]]:
+    """What parts replace: a series, and its first and last hour since 1970."""
     found = set()
     hour = pl.col("timestamp").dt.epoch("s") // 3600
     for part in family.among(parts):
         has_gap = pl.col("timestamp").diff() > timedelta(hours=1)
-        run = (has_gap.fill_null(False) & (family == DAY_AHEAD)).cum_sum()
+        run = (has_gap.fill_null(False) & (not _is_whole_record(part, family))).cum_sum()
         runs = part.sort("area", "timestamp").group_by("area", run=run)
         for area, _, first, last in runs.agg(first=hour.min(), last=hour.max()).rows():
             found |= {(f"{area} {name}", first, last) for name in family.columns if name in part}
     return found
 
 
+def count_priced(rows: pl.DataFrame) -> int:
+    return len(rows.filter(_IS_PRICED))
+
+
 def count_replaced(old: pl.DataFrame, new: pl.DataFrame, family: Family) -> int:
     """The rows of `old` with a price that have lost a value, or have another."""
     key = [family.held_by, "timestamp"] + ["area"] * (family.held_by != "area")
-    priced = old.filter(pl.any_horizontal(pl.col("^.*price_eur.*$").is_not_null(), False))
+    priced = old.filter(_IS_PRICED)
     both = priced.join(new, key, "left", suffix=" now", nulls_equal=True)
     is_changed = (
         pl.col(name).is_not_null() & pl.col(name).ne_missing(pl.col(f"{name} now"))

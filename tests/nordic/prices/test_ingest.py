@@ -172,3 +172,19 @@ def test_a_sweeps_appraisal_chooses_the_same_way(cli, prefect_api, tmp_path, stu
     study = f'year = 2024\nfrequency = "one-hour.csv"\n[invest]\nscale_part_years = true\n{line}'
     cli.ok("run", "--study", write(tmp_path / "study.toml", study))
     assert query(cli.home, "SELECT spot_source FROM investment_scenarios") == [(source,)]
+
+
+def test_a_correction_of_a_few_rows_leaves_the_others(cli, tmp_path):
+    header = "start,end,SE3 FCR-N EUR/MW,SE3 spot EUR/MWh"
+    starts = [f"2025-11-03 {n // 4:02}:{n % 4 * 15:02}" for n in range(13)]
+    for name, rows, eur in (("a.csv", range(12), 1), ("b.csv", (0, 11), 9)):
+        text = "\n".join([header, *(f"{starts[n]},{starts[n + 1]},{eur},{eur}" for n in rows)])
+        cli.ok("ingest", write(tmp_path / name, text))
+    assert (query(cli.home, TOTALS)[0][3:5], query(cli.home, SPOT)[0][3:]) == ((3, 19), (12, 28))
+
+
+def test_prices_are_exported_whether_or_not_a_scenario_has_them(cli, folder):
+    cli.ok("ingest", folder)
+    export = ("export", "--out", "x.csv", "--table", "reserve_prices", "--area")
+    assert "reserve_prices (48)" in cli.ok(*export, "FI").out
+    assert "There are: FI, NO1" in cli.refused(*export, "FI,SE1")

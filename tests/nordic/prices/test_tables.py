@@ -1,9 +1,11 @@
 """Unit, currency, zone, product and interval, from wherever a table states them."""
 
+import io
 import json
 from datetime import UTC, timedelta
 
 import pytest
+import xlsxwriter
 from helpers import local_hours, write
 
 from fcrlab import InputError
@@ -246,3 +248,97 @@ def test_of_two_files_the_newer_replaces_whole_hours(tmp_path):
     new = write(tmp_path / "b.csv", table("time,NO1 price EUR/MWh", 9, stamps=ISO[:1]))
     files = [read_price_files([path], [])[0] for path in (old, new)]
     assert by_hour(prices_of(files, DAY_AHEAD))["spot_eur_per_mwh"].to_list() == [9, 5]
+
+
+def workbook(**sheets):
+    with xlsxwriter.Workbook(buffer := io.BytesIO()) as book:
+        for name, text in sheets.items():
+            sheet = book.add_worksheet(name)
+            for at, line in enumerate(text.splitlines()):
+                sheet.write_row(at, 0, line.split(","))
+    return buffer.getvalue()
+
+
+def test_no_sheet_is_lost_or_overruled_without_a_word(read):
+    actual, forecast = (table("time,SE3 spot EUR/MWh", eur, 5) for eur in (4, 9))
+    with pytest.raises(
+        InputError, match=r"sheet actual\) and a later sheet have different prices for 1 of"
+    ):
+        read(workbook(actual=actual, forecast=forecast))
+    assert read(workbook(a=actual, copy=actual, odd=actual.replace("time", "time of mine"))) == [
+        ("SE3", 4),
+        ("SE3", 5),
+    ]
+    assert "(sheet odd), line 1" in read.notes and "does not know 'mine'" in read.notes
+
+
+@pytest.mark.parametrize(
+    ("title", "header", "cell", "utc_hour"),
+    [
+        ("", "time,timezone", "UTC", 12),
+        ("", "time,x", "Europe/Helsinki", 9),
+        ("", "time (UTC+1),x", "", 11),
+        ("", "Aika (Suomen aika),x", "", 9),
+        ("Times in CET (UTC+1)\n", "time,x", "", 10),
+        ("Converted from UTC to local time\n", "time,x", "", 10),
+    ],
+)
+def test_the_clock_is_taken_from_wherever_it_stands(read, title, header, cell, utc_hour):
+    read(table(f"{header},SE3 spot EUR/MWh", f"{cell},4", stamps=["2025-07-20 12:00"], title=title))
+    assert read.rows["timestamp"][0].hour == utc_hour
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "name"),
+    [
+        ("time,Riktning,FCR-D pris EUR/MW", "Ned,7", "FI.csv"),
+        ("time,hinta EUR/MW", "7", "FCR-D_alas_FI.csv"),
+        ("time,FI FCR-D down EUR/MW,FCR-D down volume MW", "7,1", "p.csv"),
+        ("time,DK1 FCR-D down EUR/MW,FI FCR-D down EUR/MW", "1,7", "p.csv"),
+        (
+            'time,"Frequency containment reserves for disturbances downwards regulation, hourly market prices"',
+            "7",
+            "FI.csv",
+        ),
+    ],
+)
+def test_more_ways_to_name_a_product_and_a_zone(read, header, row, name):
+    assert read(table(header, row, row), name, "fcr_d_down") == [("FI", 7)] * 2
+
+
+def test_daily_and_monthly_means_hold_for_their_hours(read):
+    for days, hours in ((("01-30", "01-31", "02-01"), 72), (("01-01", "02-01", "03-01"), 2159)):
+        found = read(
+            table("date,SE3 FCR-N EUR/MW", 1, 2, 3, stamps=[f"2025-{day}" for day in days]),
+            product="fcr_n",
+        )
+        assert len(found) == hours and "one price a" in read.notes
+    with pytest.raises(InputError, match="could have the day or the month first"):
+        read(table("time,SE3 spot EUR/MWh", 1, 2, stamps=["01-01-2024 05:00", "01-02-2024 05:00"]))
+
+
+def test_the_autumn_day_counted_to_25_and_minutes_in_a_column(read):
+    read(
+        table(
+            "date,hour,SE3 spot EUR/MWh",
+            *(f"{n},{n}" for n in range(1, 26)),
+            stamps=["2025-10-26"] * 25,
+        )
+    )
+    assert (
+        read.rows["price_eur_per_mwh"].to_list() == list(range(1, 26))
+        and "no row" not in read.notes
+    )
+    read(
+        table(
+            "date,hour,minute,SE3 spot EUR/MWh",
+            *(f"0,{15 * n},{n}" for n in range(4)),
+            stamps=["2025-10-20"] * 4,
+        )
+    )
+    assert by_hour(read.rows)["spot_eur_per_mwh"].to_list() == [1.5]
+
+
+def test_a_placeholder_for_no_data_is_pointed_out(read):
+    read(table("time,SE3 spot EUR/MWh", 40, -9999))
+    assert "beyond the markets' limits, such as -9999" in read.notes

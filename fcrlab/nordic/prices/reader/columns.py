@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Sequence
 from itertools import zip_longest
 
-from fcrlab.nordic.prices.reader.wording import OTHER_MARKET, Meaning, phrase, prose
-from fcrlab.reading.layout import Cells, Layout, simplified
+from fcrlab.nordic.prices.reader.wording import OTHER_MARKET, Meaning, phrase, prose, unknown_words
+from fcrlab.reading.layout import Cells, Layout, shown, simplified
 
 LABELS = ("area", "country", "product", "direction", "unit", "currency", "dataset", "auction")
 _TIMES = {"stamp", "time", "date"}
@@ -15,6 +15,12 @@ _STAMP = re.compile(r"\W*\d{1,4}[./-]\d\d?[./-]\d")
 def role_of(meaning: Meaning) -> str | None:
     """`price` and `volume` are named as such. A `bare` column, such as NO1, may be a price."""
     role = meaning.role
+    if role in ({"timezone"}, {"minute"}):
+        return min(role)
+    if role == {"price", "currency"} and meaning.per:  # ENTSO-E's "Price[Currency/MWh]"
+        return "price"
+    if "date" in role and meaning.direction:  # "update" is no direction
+        return None
     if label := next((each for each in (*LABELS, "sequence") if each in role), None):
         is_remark = meaning.zone or meaning.currency or meaning.per or "volume" in role
         return "remark" if is_remark else label
@@ -61,9 +67,26 @@ class _PriceLayout(Layout):
             # In FcrNdDK2, HourUTC is wrong for the first of the autumn's two 02:00 hours.
             is_trusted = ("UTC" in meaning.clock) != ("auction" in found)
             is_hour = simplified(cells[at]) in ("hour", "timme")
-            return is_trusted, "stamp" in meaning.role, not is_hour, "price" not in meaning.role
+            is_zone = (
+                bool((phrase(first_row[at]) or Meaning()).zone) if at < len(first_row) else False
+            )
+            return (
+                is_zone,
+                is_trusted,
+                "stamp" in meaning.role,
+                not is_hour,
+                "price" not in meaning.role,
+            )
 
-        for name in found.keys() & {"timestamp", "date", "end", "sequence", *LABELS}:
+        for name in found.keys() & {
+            "timestamp",
+            "date",
+            "end",
+            "sequence",
+            "timezone",
+            "minute",
+            *LABELS,
+        }:
             best = simplified(cells[max(found[name], key=rank)])
             found[name] = [at for at in found[name] if simplified(cells[at]) == best]
         return found
@@ -78,7 +101,9 @@ class _PriceLayout(Layout):
         return any(name.startswith(("price ", "unread ")) and "fcr" in name for name in found)
 
     def cure(self, cells: Cells) -> str:
-        return (
+        near = next((cell for cell in cells if prose(cell).role and not phrase(cell)), "")
+        words = ", ".join(map(shown, unknown_words(near)[:4]))
+        return f"In {shown(near)}, fcrlab does not know {words}. " * bool(words) + (
             "These names would do: timestamp, area, and day_ahead_price_eur_mwh or such as "
             "fcr_n_price_eur_mw, fcr_d_up_price_eur_mw and afrr_down_price_eur_mw."
         )
@@ -98,6 +123,8 @@ def _by_content(header: str, value: str) -> str | None:
     if re.fullmatch(r"|unnamed0|index|indexlevel0", simplified(header)) and _STAMP.match(value):
         return "timestamp"
     meaning = phrase(value) or Meaning()
-    if meaning.currency and "volume" not in header.lower():
+    if (meaning.currency or "cents" in meaning.mark) and "volume" not in header.lower():
         return "unit"
-    return "product" if meaning.market else "area" if meaning.zone else None
+    if meaning.market or meaning.zone:
+        return "product" if meaning.market else "area"
+    return "direction" if meaning.direction else "timezone" if meaning.clock else None

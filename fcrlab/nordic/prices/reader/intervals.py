@@ -24,7 +24,10 @@ def placed(table: Table, zone: str, is_empty: pl.Series, notes: list[str]) -> pl
     `timestamp` is null in the empty row that some exports have for the hour that spring skips.
     """
     table, order = _with_plain_stamps(table)
-    parsed = wall_clock(table, "timestamp", order)
+    # Hours that were filled down in a spreadsheet drift by milliseconds.
+    parsed = wall_clock(table, "timestamp", order).select(
+        pl.all().dt.round("1m" if table.from_workbook else "1s")
+    )
     clock = pl.col("clock").dt.replace_time_zone(zone, ambiguous="latest", non_existent="null")
     utc = pl.coalesce(pl.col("utc").dt.replace_time_zone("UTC"), clock.dt.convert_time_zone("UTC"))
     is_skipped = parsed.select(utc).to_series().is_null()
@@ -53,7 +56,20 @@ def placed(table: Table, zone: str, is_empty: pl.Series, notes: list[str]) -> pl
         ends = wall_clock(table, "end", order).select(utc.dt.round("15m")).to_series()
         table.refuse("end", ends - starts > _LONGEST, "is over a month after its start.")
         rows = rows.with_columns(end=pl.when(ends > starts).then(ends))
+    elif period := _period_of_means(starts):
+        notes.append(
+            f"{table.label} has one price a {period}, which is taken for each of its hours."
+        )
+        end = local().dt.offset_by("1d" if period == "day" else "1mo")
+        rows = rows.with_columns(end=end.dt.convert_time_zone("UTC"))
     return rows.select(pl.all().gather(pl.when(is_kept).then(is_kept.cum_sum() - 1)))
+
+
+def _period_of_means(starts: pl.Series) -> str | None:
+    clock = starts.unique().sort().to_frame("timestamp").select(local()).to_series()
+    if len(clock) < 3 or (clock != clock.dt.truncate("1d")).any():
+        return None
+    return "month" if (clock.dt.day() == 1).all() else "day"
 
 
 def _counted_from_midnight(parsed: pl.DataFrame, is_skipped: pl.Series) -> pl.Series:
@@ -91,14 +107,18 @@ def _joined(table: Table) -> pl.Series:
         "timestamp", ~times.str.contains(_TIME_OF_DAY).fill_null(False), "is no time of day."
     )
     hours = times.str.extract(_TIME_OF_DAY).cast(pl.Int32)
+    problem = "is no hour of the day. Write each row's start, like 13:15."
+    table.refuse("timestamp", (hours > 25).fill_null(False), problem)
     if times.str.contains(r"^\d+$").all() and not (hours == 0).any():
         if not (hours == 24).any():
             raise InputError(
                 f"{table.label}, column {table.headers['timestamp']!r}: nothing shows whether the "
                 "hours count from 0 or from 1. Write each hour's start, like 13:00."
             )
-        hours -= 1
-    minutes = times.str.extract(_TIME_OF_DAY, 2).fill_null("00")
+        # The autumn's long day counts to 25, so its fourth hour is the second 02:00.
+        hours -= 1 + (dates.is_in(dates.filter(hours == 25).implode()) & (hours > 3)).cast(int)
+    minutes = times.str.extract(_TIME_OF_DAY, 2).fill_null(table.text("minute").str.zfill(2))
+    minutes = minutes.fill_null("00")
     return dates.str.replace(r"[ T]00:00.*", "") + " " + hours.cast(pl.String) + ":" + minutes
 
 

@@ -9,6 +9,7 @@ from fcrlab.nordic.prices.series import FRR_PRODUCTS, PRODUCTS, SPOT, price_of, 
 
 # Usual prices in EUR for a MWh or a MW. The first is under any zone's cheapest month.
 _LOWEST, _HIGHEST, _HIGHEST_ASSUMED = 0.5, 1000, 250
+_LIMITS = (-900, 9000)  # beyond the day-ahead floor and cap, and short of -999 and 9999
 
 
 def without_false_zeros(
@@ -53,6 +54,16 @@ def suspect_zeros(steps: pl.DataFrame, label: str) -> list[str]:
         f"{label}: the price is exactly zero for {found['minutes'].sum() // 60:,} hours from "
         f"{found.select(local())[0, 0]:%Y-%m-%d %H:%M}. Publishers send zeros for data that they "
         "lack, most often where the clocks change. They are used: empty them if they are false."
+    ]
+
+
+def suspect_values(prices: pl.Series, column: str) -> list[str]:
+    odd = prices.filter(~prices.is_between(*_LIMITS))
+    if odd.is_empty() or len(odd) > prices.count() / 2:  # then it is the unit
+        return []
+    return [
+        f"{column} has {len(odd):,} prices beyond the markets' limits, such as {odd[0]:g}. They "
+        "are used: empty them if they stand for no data."
     ]
 
 

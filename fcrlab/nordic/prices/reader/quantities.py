@@ -89,6 +89,15 @@ def quantities(
         is_share = zone and (column, None) in found and not rivals[0].name.startswith("price ")
         if is_share:
             del found[column, zone]
+    # A volume of no zone belongs to the one zone that is priced.
+    for (column, zone), rivals in list(found.items()):
+        zones = [own for name, own in found if name == price_of(rivals[0].product)]
+        if not zone and zones and None not in zones:
+            del found[column, zone]
+            if len(zones) == 1 and (column, zones[0]) not in found:
+                found[column, zones[0]] = [each._replace(zone=zones[0]) for each in rivals]
+            else:
+                unread.append(rivals[0].name)
     if not is_volumes and not any(rivals[0].is_price for rivals in found.values()):
         missing = f"{table.label} has no price column that can be read. {LAYOUT.cure(())}"
         raise UnrelatedFileError(faults[0] if faults else missing)
@@ -158,6 +167,7 @@ def values_of(
                 lacking = "currency" if unit.per else "unit"
                 notes.append(f"{title} states no {lacking}, and is taken as {taken}.")
         values[best] = column if (factors == 1).all() else (column * factors).round(9)
+        notes += plausibility.suspect_values(values[best], title)
         notes += plausibility.suspect_level(values[best], title, ours, is_assumed=is_assumed)
     has_prices = any(each.is_price and column.count() for each, column in values.items())
     for each in foreign:

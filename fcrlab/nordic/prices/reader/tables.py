@@ -6,18 +6,22 @@ from dataclasses import replace
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.clock import ZONE, local
+from fcrlab.nordic.clock import local
 from fcrlab.nordic.prices.areas import AREAS, COUNTRIES, ONE_FCR_MARKET
 from fcrlab.nordic.prices.reader import intervals, labels, plausibility
+from fcrlab.nordic.prices.reader.clocks import clock_of
 from fcrlab.nordic.prices.reader.publishers import source_of
 from fcrlab.nordic.prices.reader.quantities import Quantity, quantities, values_of
 from fcrlab.nordic.prices.reader.statements import Context
-from fcrlab.nordic.prices.reader.wording import Meaning, phrase
 from fcrlab.nordic.prices.series import DAY_AHEAD, FAMILY_OF, FCR, KEY, Family
 from fcrlab.options.naming import named
 from fcrlab.reading.table import Table
 
 CUT_SHORT = "is cut short"
+
+
+class _OtherZoneError(InputError):
+    pass
 
 
 def read(table: Table, context: Context, notes: list[str]) -> list[pl.DataFrame]:
@@ -50,11 +54,12 @@ def _parts(
     for each in values:
         groups.setdefault((FAMILY_OF[each.product], each.zone), []).append(each)
     stated = {zone for _, zone in groups if zone} or set(table.frame["area"].drop_nulls().unique())
-    clock = _clock(
+    clock = clock_of(
         table, stated or context.zones()[0] or {*(context.said.areas or ())}, context, notes
     )
     times = intervals.placed(table, clock, is_empty, notes)
     is_kept = times["timestamp"].is_not_null()
+    elsewhere: list[_OtherZoneError] = []
     for (family, zone), found in groups.items():
         names = [each.column for each in found]
         rows = times.with_columns(values[each].alias(each.column) for each in found)
@@ -81,32 +86,17 @@ def _parts(
             rows = rows.with_columns(
                 pl.lit(None, pl.Float64).alias(name) for name in FCR.columns if name not in rows
             )
-        rows = _in_zones(rows, table.label, source, family, context, notes)
+        try:
+            rows = _in_zones(rows, table.label, source, family, context, notes)
+        except _OtherZoneError as error:
+            elsewhere.append(error)
+            if len(elsewhere) == len(groups):
+                raise
+            notes.append(f"{table.label}: the prices for {zone} are left out.")
+            continue
         yield rows.with_columns(source=pl.lit(source), year=local().dt.year()).select(
             *KEY, pl.exclude(KEY)
         )
-
-
-def _clock(table: Table, zones: set[str], context: Context, notes: list[str]) -> str:
-    """The time zone of stamps without an offset."""
-    clocks = (phrase(table.headers["timestamp"]) or Meaning()).clock
-    first = table.text("timestamp")[0] or ""
-    if named_clocks := clocks - {"local"}:
-        return min(named_clocks)
-    if clocks:
-        return "Europe/Helsinki" if zones == {"FI"} else ZONE
-    if first.endswith("Z") or "+" in first or first.replace(".", "").isdigit():
-        return ZONE
-    clocks, where = context.first("clock")
-    if len(clocks := clocks - {"local"}) == 1 and clocks != {ZONE}:
-        notes.append(f"{table.label}: its times are taken to be in {min(clocks)}, by {where}.")
-        return min(clocks)
-    if "FI" in zones and not clocks:
-        notes.append(
-            f"{table.label}: its times are taken as Central European, like the market's. If they "
-            "are Finnish, write EET in their header."
-        )
-    return ZONE
 
 
 def _in_zones(
@@ -133,7 +123,7 @@ def _in_zones(
         targets = {None: [zone for zones in found for zone in zones]}
         stated = sorted(around)
     if not any(targets.values()):
-        raise InputError(
+        raise _OtherZoneError(
             f"{label} has prices only for {', '.join(stated)}"
             + (f", not for {', '.join(context.said.areas)}." if context.said.areas else ".")
             + f" The zones are {', '.join(AREAS)}."

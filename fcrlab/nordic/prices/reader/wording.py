@@ -47,18 +47,20 @@ _WORDS = {
     "role": {
         "price": "price prices pris priser priset hinta preis",
         "value": "value values verdi värde",
-        "volume": "volume volumes volym volum quantity purchased procured",
+        "volume": "volume volumes volym volum quantity purchased procured määrä",
         "stamp": "timestamp datetime mtu ts period periode interval start from fra "
         "tidspunkt tidpunkt",
-        "time": "time tid hour timme aika",
-        "date": "date dato datum day dag",
+        "time": "time tid hour timme aika tunti",
+        "date": "date dato datum day dag päivä pvm",
         "end": "end ending to til till stop",
-        "area": "area zone bzn region område omrade omraade sone mapcode",
+        "area": "area zone bzn region område omrade omraade sone mapcode alue",
         "country": "country land",
-        "unit": "unit units enhet",
-        "currency": "currency valuta",
+        "unit": "unit units enhet enhed yksikkö yksikko",
+        "currency": "currency valuta valuutta",
         "product": "product service",
-        "direction": "direction",
+        "direction": "direction riktning retning suunta",
+        "timezone": "timezone tz tidszon tidssone tidszone aikavyöhyke",
+        "minute": "minute minut minutt",
         "dataset": "datasetid",
         "auction": "auctiontype",
         "sequence": "sequence",
@@ -71,7 +73,10 @@ _WORDS = {
         SPOT: "dayahead spot da",
         OTHER_MARKET: "intraday imbalance activation activated regulating balancing ffr",
     },
-    "direction": {"up": "up upp opp upward upwards", "down": "down ned downward downwards"},
+    "direction": {
+        "up": "up upp opp op uppåt ylös ylos upward upwards",
+        "down": "down ned ner nedåt alas downward downwards",
+    },
     "currency": {
         "EUR": "eur euro euros",
         "kroner": "kr kroner kronor",
@@ -91,6 +96,7 @@ _WORDS = {
         "UTC": "utc gmt",
         "Europe/Oslo": "cet cest dk oslo stockholm copenhagen",
         "Europe/Helsinki": "eet eest helsinki",
+        **{f"Etc/GMT-{hours}": f"utcplus{hours}" for hours in (1, 2, 3)},
         "local": "local lokal",
     },
     "mark": {
@@ -98,7 +104,7 @@ _WORDS = {
         "capacity": "capacity cap cm",
         "total": "total",
         "": "per in i of el electricity elec strøm power energy market clearing marginal hourly "
-        "reserve reserves nordic nordpool delivery bidding name code europe",
+        "regulation reserve reserves nordic nordpool delivery bidding name code europe",
     },
 }
 _TAGS: dict[str, list[tuple[str, str]]] = {}
@@ -115,11 +121,31 @@ _ABROAD = re.compile(
 _BESIDE_THE_POINT = re.compile(
     r"(?<![^\W_])\d{1,3}([.,]\d+)?\s?[mk]wh?(?![^\W_])|\d:\d\d\s*(utc|gmt|cest|cet|eest|eet)"
 )
+_SPELLINGS = [
+    (re.compile(pattern, re.IGNORECASE), f" {word} ")
+    for pattern, word in {
+        "€": "eur",
+        r"\$": "usd",
+        "£": "gbp",
+        r"(?:utc|gmt) ?\+ ?0?([1-3])(?::?00)?\b": r"utcplus\1",
+        r"finnish time|suomen aikaa?|eastern european time": "time eet",
+        r"(swedish|norwegian|danish|central european) time|(svensk|norsk|dansk) tid": "time cet",
+        r"frequency containment reserves? (for|-) normal( operation)?": "fcrn",
+        r"frequency containment reserves? (for|-) disturbances?": "fcrd",
+        r"automatic frequency restoration reserves?": "afrr",
+        r"manual frequency restoration reserves?": "mfrr",
+    }.items()
+]
+
+
+def unknown_words(text: str) -> list[str]:
+    words = re.findall(r"[^\W_]+", _spelled_out(text))
+    return [word for word in words if len(word) > 1 and _split(word.casefold()[:100]) is None]
 
 
 def phrase(text: str) -> Meaning | None:
     """The meaning of a header or a cell, if each of its words is known."""
-    words = _split(simplified(_spelled_out(text))) if len(text) < 100 else None
+    words = _split(simplified(_spelled_out(text))) if len(text) < 160 else None
     return None if words is None else Meaning.of(tag for word in words for tag in _TAGS[word])
 
 
@@ -148,7 +174,9 @@ def zone_named(cell: str) -> str | None:
 
 
 def _spelled_out(text: str) -> str:
-    return text.replace("€", " eur ").replace("$", " usd ").replace("£", " gbp ")
+    for pattern, word in _SPELLINGS:
+        text = pattern.sub(word, text)
+    return text
 
 
 @lru_cache(4096)

@@ -7,7 +7,7 @@ from itertools import product
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.prices.areas import MARKETS, SAMPLE, SOURCES
+from fcrlab.nordic.prices.areas import MARKETS, OWN, SAMPLE, SOURCES
 from fcrlab.nordic.prices.files import PriceFile, prices_of
 from fcrlab.nordic.prices.market import Market, lay_out
 from fcrlab.nordic.prices.series import (
@@ -15,6 +15,7 @@ from fcrlab.nordic.prices.series import (
     FAMILIES,
     FCR,
     FRR,
+    count_priced,
     count_replaced,
     merged,
 )
@@ -96,7 +97,11 @@ def _keep(holding: Holding, files: list[PriceFile], home: Home) -> Iterable[str]
     )
     if stored is not None and not is_same and (lost := count_replaced(stored, prices, family)):
         names = ", ".join(dict.fromkeys(file.name for file in files[-3:]))
-        yield f"{lost:,} stored rows of {holding} are replaced by {names}."
+        gone = count_priced(stored) - count_priced(prices)
+        emptied = f" {gone:,} fewer have a price: it replaces all from its first hour to its last."
+        yield f"{lost:,} stored rows of {holding} are replaced by {names}." + emptied * (
+            gone > 0 and family == FCR and holding.holder != OWN
+        )
     originals.add(files, is_change=not is_same)
     if not is_same or not artifact or artifact.about["model_version"] != READER_VERSION:
         packed = pack(

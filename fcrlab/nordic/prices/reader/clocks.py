@@ -1,0 +1,52 @@
+"""The time zone of stamps that have no offset."""
+
+from fcrlab.nordic.clock import ZONE
+from fcrlab.nordic.prices.reader.statements import Context
+from fcrlab.nordic.prices.reader.wording import Meaning, phrase
+from fcrlab.reading.table import Table
+
+
+def clock_of(table: Table, zones: set[str], context: Context, notes: list[str]) -> str:
+    """`zones` are the bidding zones that the table prices."""
+    first = table.text("timestamp")[0] or ""
+    if first.endswith("Z") or "+" in first or (first.replace(".", "").isdigit() and len(first) > 8):
+        notes = []  # the stamps speak for themselves
+    clocks, where = (phrase(table.headers["timestamp"]) or Meaning()).clock, ""
+    if clocks == {"local"} and not table.text("timezone").count():
+        return "Europe/Helsinki" if zones == {"FI"} else ZONE
+    if not clocks - {"local"}:
+        clocks, where = _of_column(table) or context.first("clock")
+    # "CET (UTC+1)" means CET. "From UTC to local time" means neither for sure.
+    named = {each for each in clocks if each.startswith("Europe")}
+    stated = named or (clocks - {"local"} if not where else clocks)
+    if len(stated) == 1 and stated != {"local"}:
+        [clock] = stated
+        if clock.startswith("Etc") or (where and clock != ZONE):
+            words = clock.replace("Etc/GMT-", "UTC+") + " all year" * clock.startswith("Etc")
+            notes.append(
+                f"{table.label}: its times are taken to be in {words}, by {where or 'its header'}."
+            )
+        return clock
+    if len(stated) > 1 or "FI" in zones:
+        notes.append(
+            f"{table.label}: its times are taken as Central European, like the market's. If they "
+            "are not, write UTC or EET in their header."
+        )
+    return ZONE
+
+
+def _of_column(table: Table) -> tuple[frozenset[str], str] | None:
+    cells = table.text("timezone")
+    clocks = {
+        cell: (phrase(cell) or Meaning()).clock
+        for cell in cells.drop_nulls().unique(maintain_order=True)
+    }
+    if not clocks:
+        return None
+    first = next(iter(clocks.values()))
+    others = [cell for cell, each in clocks.items() if not each or each != first]
+    problem = (
+        "is not one of UTC, CET and EET, the same in every row. Add each stamp's offset instead."
+    )
+    table.refuse("timezone", cells.is_in(others).fill_null(False), problem)
+    return first, f"its column {table.headers['timezone']!r}"
