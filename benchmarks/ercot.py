@@ -10,7 +10,7 @@ import polars as pl
 from yardstick import best_seconds, command, compared, plain_loop_seconds
 
 from fcrlab.ercot.ingest import PASSES, master_list, read
-from fcrlab.ercot.stored import Archive
+from fcrlab.ercot.stored.archive import Archive
 from fcrlab.store.home import Home
 
 RESOURCES, BATTERIES, RUNS, CURVE_COLUMNS = 1000, 220, 288, 184

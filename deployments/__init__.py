@@ -21,6 +21,7 @@ def served(defaults: Mapping[str, Any]) -> list[RunnerDeployment]:
         deployment = flow.to_deployment(
             entry["name"],
             schedules=schedules,
+            paused=entry["paused"],
             parameters={k: v for k, v in defaults.items() if k in flow.parameters.properties},
             entrypoint_type=EntrypointType.MODULE_PATH,
         )

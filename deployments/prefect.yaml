@@ -10,6 +10,7 @@ definitions:
   common: &common
     parameters:
       home: "{{ $FCRLAB_HOME }}"
+    paused: false  # or one that was paused would stay so without a word
     work_pool:
       name: fcrlab
 

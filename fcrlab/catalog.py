@@ -1,7 +1,8 @@
 """Every kind of artifact. The store knows no market, so loading and querying are given this."""
 
 from fcrlab.belgium import stored as belgium
-from fcrlab.ercot import stored as ercot
+from fcrlab.ercot.stored import archive as ercot_archive
+from fcrlab.ercot.stored import results as ercot
 from fcrlab.investment import stored as investment
 from fcrlab.nordic.frequency import stored as frequency
 from fcrlab.nordic.prices.stored import years as prices
@@ -21,8 +22,8 @@ KINDS = (
     prequal.PREQUALIFICATIONS,
     belgium.FILES,
     belgium.ASSETS,
-    ercot.FILES,
-    ercot.INPUTS,
+    ercot_archive.FILES,
+    ercot_archive.INPUTS,
     ercot.DAYS,
     ercot.YEARS,
     investment.INVESTMENTS,

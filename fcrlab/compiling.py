@@ -1,5 +1,7 @@
 """numba's `njit`, with a cache that can only save time and never stops a command."""
 
+import pickle
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -7,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.serialize import dumps
 
 from fcrlab.progress import watcher
 
@@ -28,6 +31,10 @@ def compiled(**options: Any) -> Callable[[F], F]:
 
 
 class _ForgivingCache(_Cache):  # type: ignore[misc]
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _Checksummed(self._cache_file)
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             return super().load_overload(sig, target_context)
@@ -41,6 +48,21 @@ class _ForgivingCache(_Cache):  # type: ignore[misc]
             super().save_overload(sig, data)
         except Exception:
             _say_not_kept()
+
+
+class _Checksummed:
+    """Damaged machine code would be run as it is, and crash."""
+
+    def __init__(self, files: Any) -> None:
+        self._files, self.flush = files, files.flush
+
+    def save(self, key: Any, data: Any) -> None:
+        content = dumps(data)
+        self._files.save(key, (zlib.crc32(content), content))
+
+    def load(self, key: Any) -> Any:
+        checksum, content = self._files.load(key) or (None, b"")
+        return pickle.loads(content) if checksum == zlib.crc32(content) else None
 
 
 class _NoCache(NullCache):

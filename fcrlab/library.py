@@ -11,8 +11,8 @@ from fcrlab.belgium import stored as belgium
 from fcrlab.belgium.options import BelgianStudy
 from fcrlab.belgium.remuneration import Remuneration
 from fcrlab.catalog import KINDS
-from fcrlab.ercot import stored as ercot
 from fcrlab.ercot.options import ErcotStudy
+from fcrlab.ercot.stored import results as ercot
 from fcrlab.ercot.totals import Revenue
 from fcrlab.errors import InputError
 from fcrlab.investment import stored as investment
@@ -94,6 +94,7 @@ def belgium_revenue(
     activation_time: str = _BELGIAN.activation_time[0],
     unavailable: Sequence[str] = (),
     energy_mwh: float | None = None,
+    date_order: str | None = None,
 ) -> Remuneration:
     """What an asset earns from FCR in Belgium, by Elia's model. Nothing is stored.
 
@@ -111,18 +112,32 @@ def belgium_revenue(
         "activation_time": activation_time,
         "unavailable": unavailable,
         "energy_mwh": () if energy_mwh is None else energy_mwh,
+        "date_order": date_order,
     }
     return belgium.estimate(BelgianStudy.of(given), None)
 
 
 def ercot_revenue(
-    data: Paths, *, master_list: str | Path | None = None, method: str = _ERCOT.method
+    data: Paths,
+    *,
+    master_list: str | Path | None = None,
+    method: str = _ERCOT.method,
+    resource: str | Sequence[str] = (),
+    day: str | Sequence[str] = (),
 ) -> Revenue:
     """What each ERCOT battery earned, from the files under `data`. Nothing is stored.
 
-    `method` is `settled` or `gross`. Returns the Polars frames `years`, `months`, `checks` and
-    `days`, and `notes`, which sums up the checks.
+    `method` is `settled` or `gross`. `resource` and `day` narrow the result, as their flags do.
+    Returns the Polars frames `years`, `months`, `checks` and `days`, and `notes` on the checks.
     """
     return ercot.estimate(
-        ErcotStudy.of({"data": data, "master_list": master_list, "method": method})
+        ErcotStudy.of(
+            {
+                "data": data,
+                "master_list": master_list,
+                "method": method,
+                "resource": resource,
+                "day": day,
+            }
+        )
     )

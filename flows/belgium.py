@@ -18,6 +18,7 @@ from fcrlab.belgium.options import (
 )
 from fcrlab.belgium.remuneration import Remuneration
 from fcrlab.flows.common import asked, described_by, finish, working_in
+from fcrlab.options.dates import Order
 from fcrlab.options.model import Placement
 from fcrlab.runtime.pool import fan_out
 from fcrlab.store.artifacts import save
@@ -43,6 +44,7 @@ def belgium(
     energy_mwh: Sequence[EnergyMwh] = _USUAL.energy_mwh,
     cluster: str | None = None,
     home: str | None = None,
+    date_order: Order | None = None,
 ) -> Remuneration:
     """FCR remuneration in Belgium for every combination of the values given."""
     study = asked(BelgianStudy)

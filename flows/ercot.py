@@ -7,7 +7,8 @@ from prefect import flow
 
 from fcrlab.ercot.ingest import PASSES
 from fcrlab.ercot.options import ErcotStudy, Method
-from fcrlab.ercot.stored import Archive, check
+from fcrlab.ercot.stored.archive import Archive
+from fcrlab.ercot.stored.results import check
 from fcrlab.ercot.totals import Revenue
 from fcrlab.flows.common import asked, described_by, finish, working_in
 from fcrlab.options.model import Placement
@@ -29,25 +30,26 @@ def ercot(
     method: Method = _USUAL.method,
     cluster: str | None = None,
     home: str | None = None,
+    resource: Sequence[str] = _USUAL.resource,
+    day: Sequence[str] = _USUAL.day,
 ) -> Revenue:
     """Add ERCOT's files to the store, and settle the days that are new or changed."""
     study = asked(ErcotStudy)
     with working_in(home) as store, store.locked():
         master, archive, read = check(study, store), Archive(store), []
-        for which in PASSES:
-            files = archive.to_read(study.data, which, master)
-            read += in_turn(f"Reading {which}", tasks.read_files, files, archive.add).states
+        with archive.all_or_nothing():
+            for which in PASSES:
+                files = archive.to_read(study.data, which, master)
+                read += in_turn(f"Reading {which}", tasks.read_files, files, archive.add).states
+            days = tasks.plan_days(archive, master, study, wait_for=read)
 
-        days = tasks.plan_days(archive, master, method, wait_for=read)
         reused = len(archive.rosters(master)) - len(days)
         watcher().say(f"{len(days):,} days to settle, {reused:,} already stored.")
-        calls = [
-            {"work": day, "files": {k: SharedFile(p) for k, p in day.paths.items()}} for day in days
-        ]
+        calls = [{"work": d, "files": {k: SharedFile(p) for k, p in d.paths.items()}} for d in days]
         settled = fan_out("Settling", tasks.settle_day, calls, partial(save, store), cluster)
-        result = tasks.add_up(store, method, archive.notes, wait_for=[days, *settled.states])
+        result = tasks.add_up(store, study, archive.notes, wait_for=[days, *settled.states])
 
-        inputs = {str(day.day): day.inputs_hash for day in days}
+        inputs = {str(each.day): each.inputs_hash for each in days}
         finish(store, result.notes, inputs, computed=len(days), reused=reused, after=[result])
         best_first = result.years.sort("total_usd", descending=True, nulls_last=True)
         publish_table("ercot", best_first, f"ERCOT batteries by {method} revenue.")

@@ -21,6 +21,7 @@ from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.ranking import ranking, ranking_title
 from fcrlab.nordic.study.results import SweepResult
 from fcrlab.nordic.study.scenarios import Wanted
+from fcrlab.options.dates import Order
 from fcrlab.options.model import Placement
 from fcrlab.runtime.pool import fan_out
 from fcrlab.runtime.shared_file import SharedFile
@@ -68,6 +69,7 @@ def sweep(
     invest: Assumptions | None = None,
     cluster: str | None = None,
     home: str | None = None,
+    date_order: Order | None = None,
 ) -> SweepResult:
     """Reserve revenue for every combination of the values given. Only what is missing is computed.
 
@@ -75,6 +77,7 @@ def sweep(
         invest: If given, the sweep ends by appraising its scenarios on these assumptions.
     """
     study = asked(Study)
+    invest = invest and invest.with_date_order(study.date_order)
     with working_in(home) as store, store.locked():
         return _simulate_and_load(store, tasks.ingest_prices(study, store), cluster, invest)
 
@@ -111,6 +114,7 @@ def yearly(
     drop_folder: str | None = None,
     cluster: str | None = None,
     home: str | None = None,
+    date_order: Order | None = None,
 ) -> SweepResult:
     """Fetch the year just ended, and bring its stored scenarios up to date.
 
@@ -118,8 +122,9 @@ def yearly(
         year: Another year than the one just ended.
         area: Where to run the default battery if the year has no stored scenarios.
         drop_folder: A folder of price files to read instead of downloading.
+        date_order: For files there whose dates read both ways.
     """
-    return _update(_year(1), area, drop_folder, cluster, home)
+    return _update(_year(1), area, drop_folder, cluster, home, date_order)
 
 
 @flow(name="refresh", flow_run_name=lambda: f"refresh {_year(0)}", persist_result=False)
@@ -130,6 +135,7 @@ def refresh(
     drop_folder: str | None = None,
     cluster: str | None = None,
     home: str | None = None,
+    date_order: Order | None = None,
 ) -> SweepResult:
     """Fetch the current year so far, and bring its stored scenarios up to date.
 
@@ -137,18 +143,24 @@ def refresh(
         year: Another year than the current one.
         area: Where to run the default battery if the year has no stored scenarios.
         drop_folder: A folder of price files to read instead of downloading.
+        date_order: For files there whose dates read both ways.
     """
-    return _update(_year(0), area, drop_folder, cluster, home)
+    return _update(_year(0), area, drop_folder, cluster, home, date_order)
 
 
 def _update(
-    year: int, areas: Sequence[str], drop_folder: str | None, cluster: str | None, home: str | None
+    year: int,
+    areas: Sequence[str],
+    drop_folder: str | None,
+    cluster: str | None,
+    home: str | None,
+    date_order: Order | None,
 ) -> SweepResult:
     with working_in(home) as store:
         told, failures = list[str](), list[str]()
         if not drop_folder and fetched_before(store):
             told, failures = tasks.keep_up_prices(store, year, areas)
-        files, notes = tasks.collect_prices(store, year, areas, drop_folder)
+        files, notes = tasks.collect_prices(store, year, areas, drop_folder, date_order)
         with store.locked():
             wanted = tasks.ingest_year(store, files, told + notes, year, areas)
             result = _simulate_and_load(store, wanted, cluster)

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from fcrlab.ercot import ingest, stored
+from fcrlab.ercot import ingest
+from fcrlab.ercot.options import ErcotStudy
+from fcrlab.ercot.stored import results
+from fcrlab.ercot.stored.archive import Archive
 from fcrlab.ercot.totals import Revenue
 from fcrlab.runtime.shared_file import SharedFile
 from fcrlab.store.artifacts import Packed
@@ -20,15 +23,15 @@ def read_files(
 
 
 @step()
-def plan_days(archive: stored.Archive, master: pl.DataFrame, method: str) -> list[stored.DayWork]:
-    return stored.plan(archive, master, method)
+def plan_days(archive: Archive, master: pl.DataFrame, study: ErcotStudy) -> list[results.DayWork]:
+    return results.plan(archive, master, study)
 
 
 @fanned_step("settle-{work.day}")
-def settle_day(work: stored.DayWork, files: dict[str, SharedFile]) -> Packed:
-    return stored.settle_packed(work, {kind: file.read() for kind, file in files.items()})
+def settle_day(work: results.DayWork, files: dict[str, SharedFile]) -> Packed:
+    return results.settle_packed(work, {kind: file.read() for kind, file in files.items()})
 
 
 @step()
-def add_up(home: Home, method: str, notes: list[str]) -> Revenue:
-    return stored.add_up(home, method, notes)
+def add_up(home: Home, study: ErcotStudy, notes: list[str]) -> Revenue:
+    return results.add_up(home, study, notes)

@@ -21,6 +21,7 @@ from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.results import SweepResult
 from fcrlab.nordic.study.scenarios import Wanted
+from fcrlab.options.dates import Order
 from fcrlab.progress import watcher
 from fcrlab.reading.download import NoDataError
 from fcrlab.runtime.shared_file import SharedFile
@@ -45,9 +46,9 @@ def ingest_prices(study: Study, home: Home) -> Wanted:
     retry_condition_fn=_publisher_may_recover,
 )
 def collect_prices(
-    home: Home, year: int, areas: Sequence[str], drop_folder: str | None
+    home: Home, year: int, areas: Sequence[str], drop_folder: str | None, date_order: Order | None
 ) -> tuple[list[PriceFile], list[str]]:
-    return stored.new_prices(home, year, areas, drop_folder)
+    return stored.new_prices(home, year, areas, drop_folder, date_order)
 
 
 @step(task_run_name="keep-up-prices-{year}")

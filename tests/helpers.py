@@ -305,5 +305,7 @@ class _Handler(BaseHTTPRequestHandler):
             self.end_headers()
             self.wfile.write(body)
 
+    do_POST = do_GET
+
     def log_message(self, *_):
         pass

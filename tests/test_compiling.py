@@ -29,14 +29,16 @@ def run(folder, cache):
     return done.stdout.split(), done.stderr
 
 
-def test_a_cache_that_is_cut_short_is_made_again(tmp_path):
+def test_a_cache_that_is_cut_short_or_damaged_is_made_again(tmp_path):
     write(tmp_path / "program.py", PROGRAM)
     assert run(tmp_path, tmp_path / "cache") == (["42", "0"], "")
     for pattern in ("*.nbi", "*.nbc"):
         [path] = tmp_path.rglob(pattern)
         path.write_bytes(path.read_bytes()[:40])
         assert run(tmp_path, tmp_path / "cache") == (["42", "0"], "")
-    assert run(tmp_path, tmp_path / "cache") == (["42", "1"], "")
+    content = path.read_bytes()
+    path.write_bytes(content[:500] + bytes(2000) + content[2500:])
+    assert [run(tmp_path, tmp_path / "cache")[0] for _ in range(2)] == [["42", "0"], ["42", "1"]]
 
 
 def test_with_nowhere_to_write_it_runs_and_says_so(tmp_path):

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
-from zoneinfo import ZoneInfo
+from datetime import datetime
 
 from fcrlab.errors import InputError
+from fcrlab.options.dates import span
 from fcrlab.options.naming import named
 
 ZONE = "Europe/Brussels"
@@ -61,24 +61,7 @@ class Asset:
         return None if self.bid_mw else "the battery holds no energy"
 
     def unavailable_spans(self) -> list[tuple[datetime, datetime]]:
-        return [span(text, named("unavailable")) for text in self.unavailable]
-
-
-def span(text: str, name: str) -> tuple[datetime, datetime]:
-    """`FROM..TO` in Belgian time, or one day. A last day without a time is included whole."""
-    first, _, last = (part.strip() for part in text.partition(".."))
-    try:
-        start, end = (datetime.fromisoformat(part) for part in (first, last or first))
-        if len(last or first) <= len(date.min.isoformat()):
-            end += timedelta(days=1)
-        start, end = (
-            each if each.tzinfo else each.replace(tzinfo=ZoneInfo(ZONE)) for each in (start, end)
-        )
-        if start < end:
-            return start, end
-    except (ValueError, OverflowError):
-        pass
-    raise InputError(f"{name}: {text!r} is not a period like 2025-07-01..2025-07-14.")
+        return [span(text, named("unavailable"), ZONE) for text in self.unavailable]
 
 
 def capacities_mw(

@@ -1,6 +1,7 @@
 """Download auction files. The addresses come from other clients, and were not tried live."""
 
 import tempfile
+from calendar import monthrange
 from collections.abc import Callable, Sequence
 from datetime import date, timedelta
 from functools import partial
@@ -8,10 +9,11 @@ from pathlib import Path
 
 import polars as pl
 
-from fcrlab.belgium.asset import span
+from fcrlab.belgium.asset import ZONE
 from fcrlab.belgium.files import AuctionFile, read_auction_file
 from fcrlab.errors import InputError, RunError
 from fcrlab.fingerprint import content_hash
+from fcrlab.options.dates import span
 from fcrlab.reading.download import NoDataError, Publisher, download
 from fcrlab.reading.files import Member, read_each
 from fcrlab.reading.limits import EmptyFileError
@@ -25,8 +27,8 @@ _MOST_DAYS = 3660
 Request = Callable[[Path], Path]
 
 
-def download_year(year: int, folder: Path) -> Path:
-    target = folder / f"RESULT_OVERVIEW_CAPACITY_MARKET_FCR_{year}-01-01_{year}-12-31.xlsx"
+def download_period(first: str, last: str, folder: Path) -> Path:
+    target = folder / f"RESULT_OVERVIEW_CAPACITY_MARKET_FCR_{first}_{last}.xlsx"
     download(REGELLEISTUNG, f"cpp-publisher/api/v2/tenders/files/{target.name}", {}, target)
     return target
 
@@ -48,9 +50,9 @@ def download_day(day: date, kind: str, folder: Path) -> Path:
 def requests(years: Sequence[int], periods: Sequence[str]) -> list[tuple[str, Request]]:
     """Each year's overview, and each day's overview and bid list, under a name for its period."""
     wanted: list[tuple[str, Request]] = [
-        (str(year), partial(download_year, year)) for year in years
+        (str(year), partial(download_period, f"{year}-01-01", f"{year}-12-31")) for year in years
     ]
-    for start, end in (span(period, "--day") for period in periods):
+    for start, end in (span(period, "--day", ZONE) for period in periods):
         if (end - start).days > _MOST_DAYS:
             raise InputError(
                 f"--day: {(end - start).days:,} days is over the limit of {_MOST_DAYS:,}."
@@ -61,6 +63,17 @@ def requests(years: Sequence[int], periods: Sequence[str]) -> list[tuple[str, Re
                 for kind in ("results", "bids")
             ]
     return wanted
+
+
+def months_of(period: str) -> list[tuple[str, Request]]:
+    """A year that has no file of its own yet has one for each month that is over."""
+    firsts = [date(int(period), month, 1) for month in range(1, 13)] if period.isdigit() else []
+    lasts = (first.replace(day=monthrange(first.year, first.month)[1]) for first in firsts)
+    return [
+        (f"{first:%Y-%m}", partial(download_period, str(first), str(last)))
+        for first, last in zip(firsts, lasts, strict=True)
+        if last < date.today()
+    ]
 
 
 def downloaded(period: str, request: Request) -> AuctionFile | None:

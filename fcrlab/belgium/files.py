@@ -33,6 +33,7 @@ RESULTS = Layout(
         "tender": ["TENDER_NUMBER"],
         "surplus_mw": ["BELGIUM_DEFICIT(-)_SURPLUS(+)_[MW]", "BE_IMPORT(-)_EXPORT(+)_[MW]"],
     },
+    telling=("cross_border_price_eur_per_mw", "published_price_eur_per_mw"),
 )
 BIDS = Layout(
     "an FCR bid list",
@@ -45,6 +46,7 @@ BIDS = Layout(
         "settled_eur_per_mw": [_PRICE],
     },
     optional={"last_day": ["DATE_TO"]},
+    telling=("price_eur_per_mw", "settled_eur_per_mw"),
 )
 
 
@@ -86,9 +88,20 @@ def read_auction_file(member: Member) -> tuple[str, pl.DataFrame]:
     tables = read_tables(member, [RESULTS, BIDS])
     if len({table.layout for table in tables}) > 1:
         raise InputError(f"{member.label} holds both results and bids. Save them as two files.")
-    if tables[0].layout is BIDS:
-        return "bids", pl.concat(map(_bids, tables))
-    return "results", pl.concat(map(_results, tables))
+    kind, read = ("bids", _bids) if tables[0].layout is BIDS else ("results", _results)
+    # A copy of a sheet must not count twice. Bids may be spread over sheets by country.
+    key = [*BLOCK, "country" if kind == "bids" else "tender"]
+    rows = read(tables[0])
+    for table in tables[1:]:
+        new = read(table)
+        one, other = (a.join(b, key, "semi").sort(pl.all()) for a, b in ((rows, new), (new, rows)))
+        if not one.equals(other):
+            raise InputError(
+                f"{table.label} has other values than an earlier sheet for the same blocks. Keep "
+                "the one that should count."
+            )
+        rows = pl.concat([rows, new.join(rows, key, "anti", maintain_order="left")])
+    return kind, rows
 
 
 def _blocks(table: Table) -> list[pl.Series]:

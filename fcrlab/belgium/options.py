@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from fcrlab.belgium.asset import Asset
 from fcrlab.errors import InputError
+from fcrlab.options.dates import DateOrder
 from fcrlab.options.declaration import PATH, Option
 from fcrlab.options.model import Options
 from fcrlab.options.naming import named
@@ -57,6 +58,7 @@ class BelgianStudy(Options):
     energy_mwh: Annotated[
         tuple[EnergyMwh, ...], Option("Usable energy, which makes it a battery.", "--energy")
     ] = ()
+    date_order: DateOrder = None
 
     @model_validator(mode="after")
     def _can_be_run(self) -> Self:

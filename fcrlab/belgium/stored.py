@@ -14,6 +14,7 @@ from fcrlab.belgium.options import BelgianStudy
 from fcrlab.belgium.remuneration import MODEL_VERSION, Remuneration, caveats, remunerate
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash
+from fcrlab.options.dates import Order
 from fcrlab.options.naming import named
 from fcrlab.progress import watcher
 from fcrlab.reading.files import Member, as_paths, read_each
@@ -24,7 +25,7 @@ from fcrlab.store.kinds import Kind, Review
 from fcrlab.store.originals import keep_original
 
 FILES = Kind("belgium", ("file_hash",), ("belgium_files",))
-READER_VERSION = 1
+READER_VERSION = 2
 _BATCH_SIZE = 100
 
 
@@ -41,7 +42,7 @@ class AuctionFiles:
     """The files given, or without `results` all that are stored. Reading writes nothing."""
 
     def __init__(self, study: BelgianStudy, home: Home | None) -> None:
-        given, notes = _read_given(study.results, study.bids, home)
+        given, notes = _read_given(study.results, study.bids, study.date_order, home)
         self.notes = list(notes)
         stored = [] if study.results or not home else _all_stored(home, self.notes)
         self.files = stored + given
@@ -149,13 +150,15 @@ def fetch(
     from fcrlab.reading.download import NoDataError
 
     requests = downloads.requests(years, periods)
-    described, empty = [], []
+    described, empty, asked = [], [], len(requests)
     for done, (period, request) in enumerate(requests):
         watcher().advance("Downloading", done, len(requests))
         if file := downloads.downloaded(period, request):
             with home.locked():
                 keep([file], home)
             described.append(_described(file).drop("file_hash"))
+        elif months := downloads.months_of(period):
+            requests += months
         else:
             empty.append(period)
     if empty:
@@ -163,6 +166,8 @@ def fetch(
             "regelleistung.net has no data for "
             f"{', '.join(empty[:10])}{' and more' * (len(empty) > 10)}."
         )
+    if described and len(requests) > asked:
+        notes.append("A year with no file of its own came month by month. --day gets later days.")
     if not described:
         raise NoDataError(f"{notes[-1]} Nothing stored was changed.")
     return pl.concat(described)
@@ -191,10 +196,10 @@ def _all_stored(home: Home, notes: list[str]) -> list[AuctionFile]:
 
 @once
 def _read_given(
-    results: tuple[str, ...], bids: tuple[str, ...], home: Home | None
+    results: tuple[str, ...], bids: tuple[str, ...], date_order: Order | None, home: Home | None
 ) -> tuple[list[AuctionFile], list[str]]:
     """Oldest first. A file that the store knows by its content is not parsed again."""
-    shelf = Shelf(home, FILES) if home and (results or bids) else None
+    shelf = Shelf(home, FILES) if home and (results or bids) and not date_order else None
 
     def read(member: Member) -> AuctionFile:
         with member.open() as file:
@@ -208,7 +213,7 @@ def _read_given(
     notes: list[str] = []
     for kind, other, paths in (("results", "bids", results), ("bids", "results", bids)):
         found = []
-        for path, file in read_each(as_paths(paths), read, notes):
+        for path, file in read_each(as_paths(paths), read, notes, date_order=date_order):
             found.append((path.stat().st_mtime_ns, file))
             watcher().advance("Reading auction files", len(found), None)
         own = [file for _, file in sorted(found, key=lambda pair: pair[0]) if file.kind == kind]

@@ -27,7 +27,7 @@ SUMMARIES = {
     "load": "Load results that are waiting in parquet into DuckDB.",
     "rebuild": "Remake fcrlab's tables in DuckDB from parquet. Tables of your own are kept.",
     "belgium": "FCR remuneration in Belgium, by Elia's model. Lists and ranges work as in `run`.",
-    "ercot": "What each Texas battery earned. The result covers every day in the store.",
+    "ercot": "What each Texas battery earned, over the days in the store or those chosen.",
     "prequal": "Plan, rehearse and judge the Nordic TSOs' prequalification tests.",
 }
 
@@ -80,7 +80,9 @@ def execute(arguments: Sequence[str]) -> int:
 def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            # On Windows, redirected output would be in a code page that lacks many letters.
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     # Prefect and numba make millions of lasting objects, which the collector would keep scanning.
     gc.set_threshold(200_000)
     code = execute(sys.argv[1:])

@@ -1,9 +1,9 @@
 """`fcrlab ercot`."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-from fcrlab.cli.flags import JsonFlag, NoStoreFlag
+from fcrlab.cli.flags import JsonFlag, NoStoreFlag, flag, output_file
 from fcrlab.ercot.options import ErcotStudy
 from fcrlab.options.model import Placement
 
@@ -16,21 +16,30 @@ _BEST_ROWS = 10
 def ercot(
     *,
     study: ErcotStudy,
+    pairs: Annotated[
+        str | None,
+        flag("FILE.csv", "Also write each battery's load, and why. Edited, it is a master list."),
+    ] = None,
     no_store: NoStoreFlag = False,
     placement: Placement,
     json: JsonFlag = False,
 ) -> None:
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.cli.pipeline import run_flow
-    from fcrlab.ercot import stored
-    from fcrlab.store.home import Home
+    from fcrlab.ercot.pairing import pairs_csv
+    from fcrlab.ercot.stored import results as stored
+    from fcrlab.store.home import Home, write_whole
 
+    path = output_file("--pairs", pairs, ".csv") if pairs is not None else None
     with showing_progress():
         if no_store:
             result = stored.estimate(study)
         else:
             home = Home.at(placement.home)
             result = run_flow(home, lambda: stored.check(study, home), _flow, study, placement)
+    if path:
+        write_whole(path, pairs_csv(result.days))
+        result.notes.append(f"The pairs are in {path}.")
     if json:
         print(to_json(result.years.to_dicts()))
     else:

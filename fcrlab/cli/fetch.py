@@ -8,6 +8,7 @@ from pydantic import model_validator
 from fcrlab.cli.flags import JsonFlag, flag
 from fcrlab.errors import InputError, RunError
 from fcrlab.nordic.prices.areas import Area, MarketName
+from fcrlab.options.dates import DateOrder
 from fcrlab.options.declaration import Option
 from fcrlab.options.model import Where
 from fcrlab.options.numbers import words
@@ -67,6 +68,7 @@ class Unstated(Where):
             "Likewise their unit: EUR/MWh, EUR/kWh, cent/kWh, EUR/MW or EUR/kW.", metavar="UNIT"
         ),
     ] = None
+    date_order: DateOrder = None
 
 
 def fetch(*, wish: Wish, json: JsonFlag = False) -> None:
@@ -85,7 +87,8 @@ def fetch(*, wish: Wish, json: JsonFlag = False) -> None:
     errors: list[InputError | RunError] = []
     with showing_progress():
         if wish.frequency:
-            fetched = frequency.fetch(home, wish.frequency, notes)
+            fetched, failures = frequency.fetch(home, wish.frequency, notes)
+            errors += failures
         elif wish.areas == ("BE",):
             fetched = belgium.fetch(home, years, wish.day, notes)
             notes += load_now(home, KINDS)
@@ -120,7 +123,7 @@ def ingest(
         raise InputError("A path is given as empty text.")
     check_usable(home := Home.at(unstated.home))
     notes: list[str] = []
-    said = Said(unstated.area, unstated.product or "", unstated.unit or "")
+    said = Said(unstated.area, unstated.product or "", unstated.unit or "", unstated.date_order)
     with showing_progress():
         found = supply.ingest(tuple(paths), said, home, notes)
         notes += load_now(home, KINDS)

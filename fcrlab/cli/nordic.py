@@ -66,7 +66,7 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
             check_area_was_meant(sweep, found)
             size = sweep.check_size(len(found.markets))
             if sweep.invest and sweep.invest.spot:
-                read_spot(sweep.invest.spot)
+                read_spot(sweep.invest.spot, sweep.invest.date_order or sweep.date_order)
             terminal.say(f"{size:,} scenario{'s' * (size != 1)}.")
 
         result = run_flow(home, check, _sweep_flow, sweep)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from fcrlab.prequal.judge import Assessment
 
 # Only logs can show the operating conditions.
-_Planned = Annotated[Application, Flags(without=("all_conditions",))]
+_Planned = Annotated[Application, Flags(without=("all_conditions", "date_order"))]
 
 
 class Verdicts(Where):

@@ -49,9 +49,11 @@ def serve(
         ui_url = get_current_settings().ui_url or api_url.removesuffix("/api")
         print(f"Serving {', '.join(each.name for each in deployments)} into {defaults['home']}")
         print(f"UI: {ui_url}\nTo start a run from another terminal:")
-        print(f"  PREFECT_API_URL={api_url} prefect deployment run sweep/sweep -p power_mw=[1,2]")
+        print(f"  PREFECT_API_URL={api_url} prefect deployment run sweep/sweep -p 'power_mw=[1,2]'")
         print("Ctrl-C stops it.", flush=True)
-        prefect.serve(*deployments, print_starting_message=False, pause_on_shutdown=True)
+        # Paused schedules would go unnoticed. These show as late, and run once they are served.
+        prefect.serve(*deployments, print_starting_message=False, pause_on_shutdown=False)
+        print("Stopped. No schedule runs until you serve or deploy them again.")
 
 
 def _import_flows() -> None:

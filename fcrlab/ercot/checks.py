@@ -12,6 +12,7 @@ SCHEMA = pl.Schema(
         "amount": pl.Float64(),
         "unit": pl.String(),
         "makes_partial": pl.Boolean(),
+        "detail": pl.String(),
     }
 )
 
@@ -30,6 +31,15 @@ NO_FILES = Finding("no files at all")
 NO_POINT = Finding("no settlement point")
 NO_QSE = Finding("no QSE to match day-ahead purchases by")
 NO_LOAD = Finding("no load partner, so its charging is not counted")
+DOUBTFUL_LOAD = Finding("paired with its load on one sign alone", makes_partial=False)
+DAY_AHEAD_GAP = Finding("hours without day-ahead rows", "hours")
+LOAD_DAY_AHEAD_GAP = Finding("hours without day-ahead rows of its load", "hours")
+PURCHASES_CUT = Finding("hours that the energy bid award file lacks", "hours")
+TWO_PRICES = Finding("two different real-time prices for one quarter hour", "MWh", False)
+FILES_DIFFER = Finding(
+    "two files for one day differ, and the one saved last is used", "files", False
+)
+READ_EARLIER = Finding("read by an earlier release, which checked less", makes_partial=False)
 NOT_IN_DAY_AHEAD = Finding("not in the day-ahead file")
 SCED_GAP = Finding("time without SCED rows", "hours")
 LOAD_GAP = Finding("time without SCED rows of its load", "hours")
@@ -44,6 +54,14 @@ OUTSIDE_DAY = Finding("awards for an hour that the day does not have", "rows")
 NOT_STORAGE = Finding(
     "in the master list, but not of type PWRSTR or ESR in the files", makes_partial=False
 )
+_PAIRS = "--pairs FILE.csv writes the pairs. Set their Load_Resource, and give it as --master-list."
+_CURES = {
+    NO_LOAD.text: _PAIRS,
+    DOUBTFUL_LOAD.text: "See ercot_days.load_evidence, or --pairs.",
+    TWO_PRICES.text: "The file saved last counts. Where it gives both, there is no price.",
+    FILES_DIFFER.text: "To choose one, put CORRECTION in its name.",
+    READ_EARLIER.text: "Give their files again.",
+}
 
 
 class Checks:
@@ -51,7 +69,11 @@ class Checks:
         self._frames = [SCHEMA.to_frame()]
 
     def add(
-        self, finding: Finding, rows: pl.DataFrame | None = None, amount: pl.Expr | None = None
+        self,
+        finding: Finding,
+        rows: pl.DataFrame | None = None,
+        amount: pl.Expr | None = None,
+        detail: str | None = None,
     ) -> None:
         """A row for each resource in `rows`, or one for the whole day."""
         rows = pl.DataFrame({"resource": [None]}) if rows is None else rows
@@ -62,12 +84,13 @@ class Checks:
             "finding": pl.lit(finding.text),
             "unit": pl.lit(finding.unit),
             "makes_partial": pl.lit(finding.makes_partial),
+            "detail": pl.lit(detail),
         }
         found = found.filter(pl.col("amount") > 1e-9).with_columns(**facts)
         self._frames.append(found.select(SCHEMA.names()).cast(SCHEMA))
 
     def frame(self) -> pl.DataFrame:
-        return pl.concat(self._frames).sort("finding", "resource")
+        return pl.concat(self._frames).sort("finding", "resource", "detail")
 
 
 def summary(checks: pl.DataFrame) -> Iterator[str]:
@@ -83,7 +106,9 @@ def summary(checks: pl.DataFrame) -> Iterator[str]:
             )
         if unit != "days":
             parts.append(f"{rows['amount'].sum():,.6g} {unit}")
-        yield f"{finding[0].upper()}{finding[1:]}: {', '.join(parts)}."
+        parts += [f"such as {each}" for each in rows["detail"].drop_nulls().head(1)]
+        text = f"{finding[0].upper()}{finding[1:]}: {', '.join(parts)}."
+        yield f"{text} {_CURES.get(finding, '')}".strip()
 
 
 def _count(number: int, thing: str) -> str:

@@ -1,33 +1,74 @@
 """ERCOT's operating day. Hours, quarters and seconds count from its midnight, without gaps."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import polars as pl
 
 from fcrlab.reading.numbers import numbers
-from fcrlab.reading.stamps import localised, wall_clock
+from fcrlab.reading.stamps import instants, localised, wall_clock
 from fcrlab.reading.table import Table
 
 ZONE = "America/Chicago"
+# On the days of the clock changes, hours ending go straight through to 23 or 25, or by the clock.
+_THROUGH, _BY_CLOCK, _EXACT = "through", "by the clock", "from stamps"
 
 
 def day_seconds(day: date) -> int:
-    return int(pl.select(_length_seconds(pl.lit(day))).item())
+    return int(pl.select(length_seconds(pl.lit(day))).item())
 
 
 def days_of(table: Table) -> pl.Series:
-    return wall_clock(table, "day", "month first")["clock"].dt.date().alias("day")
+    parsed = wall_clock(table, "day", "month-first")
+    local = pl.col("utc").dt.replace_time_zone("UTC").dt.convert_time_zone(ZONE).dt.date()
+    has_time = "hour" not in table.frame  # else a date at midnight UTC is still that date
+    return parsed.select(
+        day=pl.coalesce([local] * has_time + [pl.col("clock").dt.date()])
+    ).to_series()
 
 
-def hours_ending(table: Table) -> pl.Series:
-    """From `1`, `05` or `01:00`."""
-    text = table.text("hour").str.extract(r"^(\d\d?)(?::00(?::00)?|[.,]0+)?$")
+def hours_of(table: Table) -> pl.DataFrame:
+    """`day`, hour `ending` and `second_pass`. `numbering` is null until the whole file is seen."""
+    if "hour" not in table.frame:
+        rows = _starts(table, 3600, "an hour")
+        ending = (rows["step"] + 1).cast(pl.Int32)
+        return rows.select("day", ending=ending, second_pass=False, numbering=pl.lit(_EXACT))
+    text = table.text("hour").str.extract(r"^(\d\d?)(?::00(?::00)?|[.,]0+)?$")  # 1, 05 or 01:00
     ending = text.cast(pl.Int32).alias("ending")
     table.refuse(
         "hour", ~ending.is_between(1, 25).fill_null(False), "is not an hour ending from 1 to 25."
     )
-    return ending
+    rows = pl.DataFrame([days_of(table), ending, second_pass(table)])
+    return rows.with_columns(numbering=pl.lit(None, pl.String))
+
+
+def is_real_time(table: Table) -> pl.Series:
+    """gridstatus gives day-ahead prices, and those of each SCED run, the same columns."""
+    is_kept = table.text("market").str.contains("(?i)real.?time.15|^rtm?$").fill_null(True)
+    if "hour" in table.frame:
+        return is_kept
+    start = wall_clock(table, "day", "month-first")["clock"]
+    if "end" in table.frame:  # in local time, a clock change adds whole hours
+        minutes = (wall_clock(table, "end", "month-first")["clock"] - start).dt.total_minutes()
+        return is_kept & (minutes % 60 == 15)
+    return is_kept & ("market" in table.frame or {*start.dt.minute()} == {0, 15, 30, 45})
+
+
+def _starts(table: Table, step_seconds: int, what: str) -> pl.DataFrame:
+    """The `day` and `step` of `Interval Start`."""
+    parsed = wall_clock(table, "day", "month-first")
+    series = [
+        table.text(name) for name in ("resource", "name", "settlement_point", "qse", "auction")
+    ]
+    rows = _in_day(instants(table, "day", ZONE, *series, parsed=parsed))
+    table.refuse("day", rows["second"] % step_seconds != 0, f"is not the start of {what}.")
+    return rows.select("day", step=pl.col("second") // step_seconds)
+
+
+def _in_day(stamps: pl.Series) -> pl.DataFrame:
+    day = pl.col("day").dt.convert_time_zone(ZONE).dt.date()
+    second = (pl.col("day").dt.convert_time_zone(ZONE) - _midnight(day)).dt.total_seconds()
+    return stamps.to_frame().select(day, second=second)
 
 
 def second_pass(table: Table) -> pl.Series:
@@ -40,53 +81,68 @@ def second_pass(table: Table) -> pl.Series:
 def with_seconds(table: Table) -> list[pl.Series]:
     """The `day` and `second` of SCED stamps."""
     stamps = localised(
-        table, "day", wall_clock(table, "day", "month first"), ZONE, second_pass(table)
+        table, "day", wall_clock(table, "day", "month-first"), ZONE, second_pass(table)
     )
-    day = pl.col("day").dt.convert_time_zone(ZONE).dt.date()
-    second = (pl.col("day").dt.convert_time_zone(ZONE) - _midnight(day)).dt.total_seconds()
-    return stamps.to_frame().select(day, second=second).get_columns()
+    return _in_day(stamps).get_columns()
 
 
 def with_quarters(table: Table) -> list[pl.Series]:
     """The `day` and `quarter` of prices."""
+    if "hour" not in table.frame:
+        rows = _starts(table, 900, "a quarter hour")
+        return rows.select("day", quarter=pl.col("step").cast(pl.Int16)).get_columns()
     interval = numbers(table, "interval").to_series()
     table.refuse(
         "interval", ~interval.is_in([1.0, 2.0, 3.0, 4.0]).fill_null(False), "is not 1, 2, 3 or 4."
     )
-    rows = pl.DataFrame([days_of(table), hours_ending(table), second_pass(table), interval])
-    rows = rows.with_columns(is_sequential=(pl.col("ending") == 25).any().over("day"))
+    rows = hours_of(table).with_columns(interval, numbering=_numbering().over("day"))
     quarter = 4 * _hour() + pl.col("interval") - 1
     return rows.select("day", quarter=quarter.cast(pl.Int16)).get_columns()
 
 
-def with_hours(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
-    """Replace a whole file's `ending` by `hour`, and drop its repeated rows.
+def with_hours(rows: pl.DataFrame, key: Sequence[str], seen: pl.DataFrame) -> pl.DataFrame:
+    """Add `hour` to a whole file's rows, and drop its repeated ones.
 
-    These files have no flag. The autumn day either runs to 25, or has hour 2 twice for each `key`.
+    `seen` has the `hours_of` all the file's rows. The autumn day runs to 25, or flags its second
+    hour 2, or has that hour twice for each `key`.
     """
-    ending, length = pl.col("ending"), _length_seconds(pl.col("day")) // 3600
-
-    def has(number: int) -> pl.Expr:
-        return (ending == number).any().over("day")
-
-    rows = rows.with_columns(is_sequential=has(25) | ((length == 23) & has(2) & has(3) & ~has(24)))
-    rows = rows.with_columns(is_doubled=(length == 25) & (ending == 2) & ~pl.col("is_sequential"))
+    numbering = seen.group_by("day").agg(numbering=_numbering())
+    rows = rows.drop("numbering").join(numbering, "day", maintain_order="left")
+    is_flagged = pl.col("second_pass").any().over("day")
+    is_long = (length_seconds(pl.col("day")) > 86_400) & pl.col("numbering").is_null()
+    is_doubled = is_long & (pl.col("ending") == 2) & ~is_flagged
     # Two equal rows for that hour are its two passes. More than two are repeats.
-    twice = rows.filter("is_doubled").filter(pl.len().over("day", *key) > 1)
-    first = rows.filter("is_doubled").unique(["day", *key], keep="first", maintain_order=True)
-    second = twice.unique(maintain_order=True).unique(
-        ["day", *key], keep="last", maintain_order=True
+    doubled, key = rows.filter(is_doubled), ["day", *key]
+    first = doubled.unique(key, keep="first", maintain_order=True)
+    second = doubled.filter(pl.len().over(key) > 1).unique(maintain_order=True)
+    second = second.unique(key, keep="last", maintain_order=True).with_columns(second_pass=True)
+    rows = pl.concat([rows.filter(~is_doubled).unique(maintain_order=True), first, second])
+    numbering_shown = pl.coalesce("numbering", pl.when(is_flagged).then(pl.lit(_BY_CLOCK)))
+    return rows.with_columns(hour=_hour().cast(pl.Int16), numbering=numbering_shown).drop(
+        "second_pass"
     )
-    plain = rows.filter(~pl.col("is_doubled")).unique(maintain_order=True)
-    parts = (part.with_columns(second_pass=part is second) for part in (plain, first, second))
-    rows = pl.concat(parts).with_columns(hour=_hour().cast(pl.Int16))
-    return rows.drop("ending", "is_sequential", "is_doubled", "second_pass")
+
+
+def numbered_alike(frames: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
+    """A file whose own hours do not show how it counts them follows the day's other files."""
+    shown = {
+        each
+        for rows in frames.values()
+        for each in rows.get_column("numbering", default=pl.Series())
+    }
+    if _THROUGH not in shown or _BY_CLOCK in shown:
+        return dict(frames)
+    through = pl.when(pl.col("numbering").is_null()).then(pl.col("ending") - 1).otherwise("hour")
+    return {
+        kind: rows.with_columns(hour=through.cast(pl.Int16)) if "numbering" in rows else rows
+        for kind, rows in frames.items()
+    }
 
 
 def _hour() -> pl.Expr:
-    ending, length = pl.col("ending"), _length_seconds(pl.col("day")) // 3600
+    ending, length = pl.col("ending"), length_seconds(pl.col("day")) // 3600
     shift = (
-        pl.when(pl.col("is_sequential"))
+        pl.when(pl.col("numbering").is_in([_THROUGH, _EXACT]))
         .then(0)
         .when((length == 25) & ((ending > 2) | ((ending == 2) & pl.col("second_pass"))))
         .then(1)
@@ -101,5 +157,16 @@ def _midnight(day: pl.Expr) -> pl.Expr:
     return day.cast(pl.Datetime("us")).dt.replace_time_zone(ZONE)
 
 
-def _length_seconds(day: pl.Expr) -> pl.Expr:
+def length_seconds(day: pl.Expr) -> pl.Expr:
     return (_midnight(day + pl.duration(days=1)) - _midnight(day)).dt.total_seconds()
+
+
+def _numbering() -> pl.Expr:
+    """For the rows of one day: how they count its hours, if they show it."""
+    length, is_short = length_seconds(pl.col("day").first()), pl.col("ending").max() < 24
+    has_2_and_3 = (pl.col("ending") == 2).any() & (pl.col("ending") == 3).any()
+    is_through = (pl.col("ending").max() == 25) | ((length < 86_400) & has_2_and_3 & is_short)
+    by_clock = pl.when((length < 86_400) & ~is_short).then(pl.lit(_BY_CLOCK))
+    return pl.coalesce(
+        pl.col("numbering").first(), pl.when(is_through).then(pl.lit(_THROUGH)), by_clock
+    )

@@ -10,12 +10,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from fcrlab.ercot import roster
-from fcrlab.ercot.files import KINDS, PRICE_KINDS, is_correction, kinds_of, read_file
+from fcrlab.ercot.files import read_file
+from fcrlab.ercot.layouts import KINDS, is_disclosure, kinds_of
+from fcrlab.ercot.precedence import Part, level_of
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash, fingerprint
 from fcrlab.options.naming import named
@@ -29,25 +31,23 @@ from fcrlab.reading.files import (
 )
 from fcrlab.reading.limits import MIB, STREAMED, EmptyFileError, UnrelatedFileError
 from fcrlab.reading.once import once
+from fcrlab.reading.reader import read_pieces
 
-READER_VERSION = 1
+READER_VERSION = 2
 PASSES = ("batteries", "others")
 # Real-time prices come in a file each quarter hour, so small files are read together.
 _GROUP_BYTES, _GROUP_FILES = 4 * MIB, 500
-_CORRECTION_RANK = 1 << 62
 
 
 class Source(NamedTuple):
-    """A file on disk. Of two that cover one day, the one of higher `rank` counts.
-
-    A new file has no hash until it is read.
-    """
+    """A file on disk, in or under the folder `root`. A new one has no hash until it is read."""
 
     path: Path
     size_bytes: int
     modified_ns: int
     file_hash: str
     rank: int
+    root: Path
 
 
 @dataclass
@@ -57,7 +57,7 @@ class Reading:
     sources: Sequence[Source]
     which: str
     wanted: frozenset[str]
-    rows: dict[date, dict[str, list[tuple[int, pl.DataFrame]]]] = field(default_factory=dict)
+    rows: dict[date, dict[str, list[Part]]] = field(default_factory=dict)
     days: dict[Path, set[date]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -72,12 +72,23 @@ def master_list(path: str | None) -> pl.DataFrame:
 def check_names_batteries(files: Sequence[Path]) -> None:
     for file in files:
         with suppress(UnrelatedFileError):
-            if any(_is_in_pass(member.name, PASSES[0]) for member in members(file, STREAMED)):
+            if any(map(_names_batteries, members(file, STREAMED))):
                 return
     raise InputError(
         f"No file names any battery. Give {named('data')} a folder with ERCOT's 60-day disclosure "
         "zips, or files named like 60d_DAM_Gen_Resource_Data-31-MAR-25.csv."
     )
+
+
+def _names_batteries(member: Member) -> bool:
+    kinds = kinds_of(member.name)
+    if not is_disclosure(member.name):
+        try:
+            layout = next(read_pieces(member, list(kinds))).layout
+        except UnrelatedFileError:
+            return False
+        kinds = {layout: kinds[layout]}
+    return any(KINDS[kind].names_batteries for kind in kinds.values())
 
 
 def read(sources: Sequence[Source], which: str, wanted: frozenset[str]) -> Reading:
@@ -94,59 +105,59 @@ def _hashed(source: Source) -> Source:
 
 def _read(sources: Sequence[Source], which: str, wanted: frozenset[str]) -> Reading:
     reading = Reading(sources, which, wanted)
+    is_last = which == PASSES[-1]  # what is skipped in both passes is noted once
+    kinds = [kind for kind, each in KINDS.items() if each.names_batteries != is_last]
     for source in sources:
+        found: dict[tuple[date, str, int], list[pl.DataFrame]] = {}
 
-        def one(member: Member, source: Source = source) -> None:
-            if not _is_in_pass(member.name, which):
-                return
+        def one(member: Member, source: Source = source, found: Any = found) -> None:
             try:
-                kind, days, rows = read_file(member, wanted)
+                content = read_file(member, wanted, kinds)
             except UnrelatedFileError as error:
-                if kinds_of(member.name) == PRICE_KINDS or isinstance(error, EmptyFileError):
-                    reading.notes += [f"Skipped: {error}"] * ("master" not in member.name.lower())
-                    return
-                raise InputError(str(error)) from None  # its name says that it is ours
-            rank = source.rank + _CORRECTION_RANK * is_correction(
-                member.label.removeprefix(str(source.path.parent))
-            )
-            by_day = rows.partition_by("day", as_dict=True)
-            reading.days.setdefault(source.path, set()).update(days)
-            for day in days:
-                part = by_day.get((day,), rows.clear()).drop("day")
-                reading.rows.setdefault(day, {}).setdefault(kind, []).append((rank, part))
+                if is_disclosure(member.name) and not isinstance(error, EmptyFileError):
+                    raise InputError(str(error)) from None  # its name says that it is ours
+                is_told = is_disclosure(member.name) or (
+                    is_last and "master" not in member.name.lower()
+                )
+                reading.notes += [f"Skipped: {error}"] * is_told
+                return
+            if content is None:
+                return
+            names = member.label.removeprefix(str(source.root))
+            level = level_of(names, source.root.name, is_disclosure=is_disclosure(member.name))
+            by_day = content.rows.partition_by("day", as_dict=True)
+            for day in content.days:
+                rows = by_day.get((day,), content.rows.clear()).drop("day")
+                found.setdefault((day, content.kind, level), []).append(rows)
 
         try:
             list(read_each([source.path], one, reading.notes, STREAMED))
         except NothingUsableError as error:
-            reading.notes.append(f"Skipped: {error}")
+            reading.notes += [f"Skipped: {error}"] * is_last
+        # An archive may hold a day in several files. Its original comes before its reissue.
+        for (day, kind, level), frames in sorted(found.items(), key=lambda item: item[0]):
+            part = Part(level, source.rank, str(source.path), _joined(frames))
+            reading.rows.setdefault(day, {}).setdefault(kind, []).append(part)
+            reading.days.setdefault(source.path, set()).add(day)
     return reading
-
-
-def _is_in_pass(name: str, which: str) -> bool:
-    return any(KINDS[kind].names_batteries == (which == PASSES[0]) for kind in kinds_of(name))
 
 
 def rows_hash(frames: dict[str, pl.DataFrame]) -> str:
     """The same rows from another file are no reason to settle a day again."""
-    texts = {kind: rows.drop("rank", strict=False).write_csv() for kind, rows in frames.items()}
+    texts = {
+        kind: rows.drop("rank", "level", "file", strict=False).write_csv()
+        for kind, rows in frames.items()
+    }
     return fingerprint({kind: content_hash(text.encode()) for kind, text in texts.items()})
 
 
-def joined(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
+def _joined(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
     filled = [frame for frame in frames if len(frame)]
     return (
         pl.concat(filled, how="diagonal")
         if filled
         else pl.DataFrame(schema={"resource": pl.String})
     )
-
-
-def best_prices(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    rows = joined(frames)
-    if rows.is_empty():
-        return rows
-    rows = rows.sort(~pl.col("is_weighted"), "rank", maintain_order=True)
-    return rows.unique(["name", "quarter"], keep="last").sort("name", "quarter")
 
 
 def grouped(sources: Sequence[Source]) -> Iterator[list[Source]]:

@@ -1,9 +1,15 @@
 """The options of an ERCOT study."""
 
-from typing import Annotated, Literal
+from datetime import date, timedelta
+from typing import Annotated, Literal, Self
 
+from pydantic import model_validator
+
+from fcrlab.options.dates import span
 from fcrlab.options.declaration import PATH, Option
 from fcrlab.options.model import Options
+from fcrlab.options.naming import named
+from fcrlab.options.numbers import words
 
 Method = Literal["settled", "gross"]
 
@@ -19,3 +25,21 @@ class ErcotStudy(Options):
     method: Annotated[
         Method, Option("settled follows ERCOT's settlement. gross overstates, and is to compare.")
     ] = "settled"
+    resource: Annotated[
+        tuple[str, ...],
+        Option("Show only these batteries. * stands for any letters.", None, "NAME", words),
+    ] = ()
+    day: Annotated[
+        tuple[str, ...],
+        Option("Show only these days, as in 2025-01-01..2025-01-31.", None, "FROM..TO", words),
+    ] = ()
+
+    def periods(self) -> list[tuple[date, date]]:
+        """The first and last day of each."""
+        spans = (span(text, named("day"), "UTC") for text in self.day)
+        return [(start.date(), (end - timedelta.resolution).date()) for start, end in spans]
+
+    @model_validator(mode="after")
+    def _has_real_days(self) -> Self:
+        self.periods()
+        return self

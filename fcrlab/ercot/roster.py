@@ -1,6 +1,6 @@
-"""Who the batteries are: their settlement points, capacities, QSEs and load partners."""
+"""Who the batteries are: their settlement points, capacities and QSEs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import polars as pl
 
@@ -22,7 +22,7 @@ MASTER_SCHEMA = pl.Schema(
 )
 BATTERY_KINDS = ("day_ahead", "day_ahead_esr", "sced", "sced_esr", "sasm")
 
-_UNIT = r"^(?<stem>.+?)_(?<word>[A-Z]+)_?(?<number>\d*)$"
+NO_LOAD = "NONE"  # in a master list: do not pair this battery
 _MASTER_LIST = Layout(
     "a master list of batteries",
     required={"resource": ["Resource_Name"], "settlement_point": ["Settlement_Point"]},
@@ -33,10 +33,16 @@ _MASTER_LIST = Layout(
     },
     key_is_name=True,
 )
+_PAIRS = Layout(
+    "a list of pairs",
+    {"resource": ["Resource_Name"], "load_resource": ["Load_Resource"]},
+    {"capacity_mw": ["Max_Capacity_MW"], "qse": ["QSE"]},
+    key_is_name=True,
+)
 
 
 def read_master_list(member: Member) -> pl.DataFrame:
-    table = read_tables(member, [_MASTER_LIST])[0]
+    table = read_tables(member, [_MASTER_LIST, _PAIRS])[0]
     names = (table.text(name).str.to_uppercase() for name in MASTER_SCHEMA if name != "capacity_mw")
     rows = numbers(table, "capacity_mw").with_columns(names).select(MASTER_SCHEMA.names())
     check_resource_names(table)
@@ -44,7 +50,7 @@ def read_master_list(member: Member) -> pl.DataFrame:
     is_shared = rows.select(pl.col("resource").n_unique().over("load_resource") > 1).to_series()
     table.refuse(
         "load_resource",
-        is_shared & rows["load_resource"].is_not_null(),
+        is_shared & (rows["load_resource"] != NO_LOAD).fill_null(False),
         "is the load of two batteries. Give it to one.",
     )
     return table.without_repeats(rows, ["resource"], MASTER_SCHEMA.names()[1:])
@@ -85,40 +91,28 @@ def completed(roster: pl.DataFrame, master: pl.DataFrame, elsewhere: pl.DataFram
             for name in FACTS[:2]
         ),
         capacity_mw=pl.when(listed_mw > 0).then(listed_mw).otherwise("capacity_mw"),
+        # A list may be older than the day, and these change.
+        day_qse=pl.coalesce("qse", "qse_listed"),
+        day_mw="capacity_mw",
     )
 
 
 def wanted_names(roster: pl.DataFrame) -> set[str]:
     """What to keep of the files that do not say which rows are batteries'."""
-    stems = pl.col("resource").str.extract_groups(_UNIT).struct.field("stem") + "_LD"
-    columns = roster.select("settlement_point", "load_resource", stems)
-    return {name for column in columns for name in column.drop_nulls()}
+    older = roster.filter(~pl.col("is_esr"))["resource"]
+    named = {
+        name
+        for column in roster.select("settlement_point", "load_resource")
+        for name in column.drop_nulls()
+    }
+    return named | {f"{site}_LD" for name in older for site in sites_of(name)}
+
+
+def sites_of(resource: str) -> list[str]:
+    """A resource's name begins with its site's, which may have underscores too. Longest first."""
+    words = resource.split("_")
+    return ["_".join(words[:count]) for count in range(len(words) - 1, 0, -1)]
 
 
 def load_stem(name: pl.Expr) -> pl.Expr:
     return name.str.replace(r"\d+$", "")
-
-
-def paired(roster: pl.DataFrame, loads: Iterable[str]) -> pl.DataFrame:
-    """Fill `load_resource` by name, as `X_BESS1` with `X_LD1`. No load goes to two batteries.
-
-    Sites also have loads that are no battery's, so a battery without a number is paired only if
-    `X_LD1` is the site's one load.
-    """
-    known = pl.Series(sorted(set(loads)), dtype=pl.String)
-    stems = pl.select(load_stem(pl.lit(known))).to_series()
-    unit, given = pl.col("resource").str.extract_groups(_UNIT).struct, pl.col("load_resource")
-    number, stem = unit.field("number"), unit.field("stem") + "_LD"
-    guess = stem + number.replace("", "1")
-    is_clear = (number != "") | stem.is_in(stems.filter(stems.is_unique()).implode())
-    is_free = guess.is_in(known.implode()) & ~guess.is_in(given.drop_nulls().implode())
-    rows = roster.with_columns(
-        guess=pl.when(given.is_null() & ~pl.col("is_esr") & is_clear & is_free).then(guess),
-        is_plain=unit.field("word").str.starts_with("BES"),
-    )
-    # Where two names point to one load, the one that is called a BESS has it.
-    is_only = (pl.len() == 1) | (pl.col("is_plain") & (pl.col("is_plain").sum() == 1))
-    partner = pl.coalesce(given, pl.when(is_only.over("guess")).then("guess"))
-    return rows.with_columns(load_resource=pl.when(~pl.col("is_esr")).then(partner)).drop(
-        "guess", "is_plain"
-    )

@@ -11,19 +11,20 @@ from datetime import date
 import polars as pl
 
 from fcrlab.ercot import checks
-from fcrlab.ercot.clock import day_seconds
-from fcrlab.ercot.files import RESERVES
-from fcrlab.ercot.roster import paired
+from fcrlab.ercot.clock import day_seconds, numbered_alike
+from fcrlab.ercot.layouts import NAMES, RESERVES
+from fcrlab.ercot.pairing import LOW, paired
+from fcrlab.ercot.precedence import one_price_each
 from fcrlab.ercot.weights import weighted
 
-MODEL_VERSION = 1
+MODEL_VERSION = 2
 STREAMS = ("da_energy_usd", "rt_energy_usd", *(f"{reserve}_usd" for reserve in RESERVES))
 
-_LOAD_KINDS = ("day_ahead_load", "sced_load", "sasm_load")
+_ECRS_FROM = date(2023, 6, 10)
 _AWARDED = {"da_energy": ("energy_mw", "energy_usd_per_mwh")} | {
     r: (f"{r}_mw", f"{r}_usd_per_mw") for r in RESERVES
 }
-_TEXTS = ("resource", "settlement_point", "qse", "auction", "name", "type")
+_TEXTS = ("resource", "settlement_point", "qse", "auction", "name", "type", "uncounted")
 _NUMBERS = (
     *(name for pair in _AWARDED.values() for name in pair),
     "output_mw",
@@ -31,7 +32,7 @@ _NUMBERS = (
     "price_usd",
 )
 _EMPTY = pl.DataFrame(
-    schema={"hour": pl.Int16, "quarter": pl.Int16, "second": pl.Int64, "is_weighted": pl.Boolean}
+    schema={"hour": pl.Int16, "quarter": pl.Int16, "second": pl.Int64, "rank": pl.Int64}
     | dict.fromkeys(_TEXTS, pl.String)
     | dict.fromkeys(_NUMBERS, pl.Float64)
 )
@@ -43,9 +44,16 @@ def settle(
     roster: pl.DataFrame,
     unseen: pl.DataFrame,
     method: str,
+    remarks: Sequence[tuple[checks.Finding, str | None]] = (),
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A row for each battery, and the day's checks. `frames` has a key for each file there is."""
-    return _Day(day, frames, roster, method == "settled").settle(unseen)
+    """A row for each battery, and the day's checks. `frames` has a key for each file there is.
+
+    `remarks` has what was found about those files, each with its detail.
+    """
+    settled = _Day(day, numbered_alike(frames), roster, method == "settled")
+    for finding, detail in remarks:
+        settled.checks.add(finding, detail=detail)
+    return settled.settle(unseen)
 
 
 class _Day:
@@ -54,13 +62,7 @@ class _Day:
     ) -> None:
         self.frames, self.is_settled, self.seconds = frames, is_settled, day_seconds(day)
         self.checks = checks.Checks()
-        loads = [
-            name
-            for kind in _LOAD_KINDS
-            if len(frames.get(kind, ()))
-            for name in frames[kind]["resource"].unique()
-        ]
-        self.roster = paired(roster, loads)
+        self.roster, self.has_ecrs = paired(roster, frames), day >= _ECRS_FROM
         self.has_loads = is_settled and not self.roster["is_esr"].all()
         self.has_day_ahead = self._has("day_ahead", "day_ahead_esr")
         self.has_sced = self._has("sced", "sced_esr")
@@ -68,11 +70,21 @@ class _Day:
     def settle(self, unseen: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         day_ahead = self._rows(["day_ahead", "day_ahead_esr"], ["resource", "hour"])
         self._check_coverage(day_ahead, unseen)
+        self._check_hours(checks.DAY_AHEAD_GAP, day_ahead, day_ahead)
         awards = [day_ahead]
         sasm = [self._rows(["sasm"], ["resource", "auction", "hour"])]
         if self.has_loads:
             awards += [self._of_loads("day_ahead_load", ["hour"]), self._purchases()]
             sasm.append(self._of_loads("sasm_load", ["auction", "hour"]))
+            if self._has("day_ahead_load"):
+                with_load = self.roster.drop_nulls("load_resource")
+                self._check_hours(checks.LOAD_DAY_AHEAD_GAP, awards[1], with_load)
+        titles = ("day-ahead", "day-ahead load", "SASM", "SASM load")
+        for title, own in (
+            *zip(titles[:2], awards, strict=False),
+            *zip(titles[2:], sasm, strict=False),
+        ):
+            self._check_awards(title, own, RESERVES)
         position = pl.concat(awards)
         self._check_prices(position)
         earned = [self._awarded(position), self._awarded(pl.concat(sasm)).drop("da_energy_usd")]
@@ -100,6 +112,8 @@ class _Day:
             .select(_EMPTY.columns)
             .unique(maintain_order=True)
         )
+        if not self.has_ecrs:
+            rows = rows.with_columns(pl.col("ecrs_mw").fill_null(0))
         self.checks.add(
             checks.ROWS_DISAGREE, rows.filter(~pl.struct(key).is_last_distinct()), pl.len()
         )
@@ -125,6 +139,8 @@ class _Day:
         bids = self._rows(["purchases"], [*place, "auction", "hour", "energy_mw"]).join(
             shares, place, maintain_order="left"
         )
+        if len(cut := self.frames.get("purchases", _EMPTY).select("^lacking_hours$")):
+            self.checks.add(checks.PURCHASES_CUT, cut, pl.sum("lacking_hours"))
         bought_mw = -pl.col("energy_mw").abs() * pl.col("share")
         return bids.with_columns(resource="battery", energy_mw=bought_mw).drop("battery", "share")
 
@@ -134,7 +150,8 @@ class _Day:
         for stream, (mw, price) in _AWARDED.items():
             same = ["hour", "settlement_point"] if stream == "da_energy" else ["hour", "auction"]
             filled = pl.coalesce(price, pl.col(price).drop_nulls().first().over(same))
-            amount = pl.col(mw).fill_null(0)
+            # A blank reserve is 0 already, so there a null is a column that the file lacks.
+            amount = pl.col(mw).fill_null(0) if stream == "da_energy" else pl.col(mw)
             usd[f"{stream}_usd"] = pl.when(amount == 0).then(0.0).otherwise(amount * filled)
             unpriced_mw.append(amount.abs() * filled.is_null())
         rows = awards.select("resource", unpriced_mw=pl.sum_horizontal(unpriced_mw), **usd)
@@ -166,6 +183,7 @@ class _Day:
             )
         ]
         if self.is_settled:
+            self._check_awards("SCED", sced.filter(type="ESR"), ())
             esrs = quarters.filter("is_esr")
             self.checks.add(
                 checks.NO_RESERVE_AWARDS, esrs.filter(pl.any_horizontal(pl.col(RESERVES).is_null()))
@@ -212,8 +230,9 @@ class _Day:
     ) -> pl.DataFrame:
         prices = self.frames[kind] if len(self.frames.get(kind, ())) else _EMPTY
         rows = quarters.with_columns(name=name).join(
-            prices.select("name", "quarter", "price_usd"), ["name", "quarter"], "left"
+            one_price_each(prices), ["name", "quarter"], "left"
         )
+        self.checks.add(checks.TWO_PRICES, rows.filter("is_disputed"), pl.col(mwh).abs().sum())
         finding = checks.NO_ENERGY_PRICE if mwh == "energy" else checks.NO_RESERVE_PRICE
         self.checks.add(
             finding, rows.filter(pl.col("price_usd").is_null()), pl.col(mwh).abs().sum()
@@ -225,6 +244,20 @@ class _Day:
     ) -> None:
         rows = expected.select("resource").join(quarters, "resource", "left")
         self.checks.add(finding, rows, self.seconds / 3600 - pl.col("hours").sum())
+
+    def _check_hours(
+        self, finding: checks.Finding, rows: pl.DataFrame, expected: pl.DataFrame
+    ) -> None:
+        held = expected.select("resource").unique().join(rows, "resource", "left")
+        self.checks.add(finding, held, self.seconds // 3600 - pl.col("hour").count().cast(pl.Int64))
+
+    def _check_awards(self, title: str, rows: pl.DataFrame, needed: Sequence[str]) -> None:
+        for reserve in needed:
+            finding = checks.Finding(f"no column of {NAMES[reserve][0]} awards in the {title} file")
+            self.checks.add(finding, rows.filter(pl.col(f"{reserve}_mw").is_null()))
+        for (texts,), own in rows.drop_nulls("uncounted").group_by("uncounted"):
+            for text in texts.splitlines():
+                self.checks.add(checks.Finding(f"{text}, in the {title} file"), own)
 
     def _check_prices(self, awards: pl.DataFrame) -> None:
         prices = pl.col(price for _, price in list(_AWARDED.values())[1:])
@@ -248,6 +281,7 @@ class _Day:
             older = self.roster.filter(~pl.col("is_esr"))
             self.checks.add(checks.NO_QSE, older.filter(pl.col("qse").is_null()))
             self.checks.add(checks.NO_LOAD, older.filter(pl.col("load_resource").is_null()))
+            self.checks.add(checks.DOUBTFUL_LOAD, older.filter(load_certainty=LOW))
         if self.is_settled and self.roster["is_esr"].any():
             is_there["real-time reserve price"] = self._has("reserve_prices")
         for title in (title for title, has in is_there.items() if not has):

@@ -19,8 +19,16 @@ class Revenue(NamedTuple):
     notes: list[str]
 
 
-def year_totals(days: pl.DataFrame, found: pl.DataFrame) -> Revenue:
-    """For the days of one method and year."""
+def by_year(days: pl.DataFrame, found: pl.DataFrame) -> dict[int, Revenue]:
+    """For the days and checks of one method."""
+    year = pl.col("day").dt.year()
+    return {
+        each: _year_totals(days.filter(year == each), found.filter(year == each))
+        for each in days["day"].dt.year().unique().sort()
+    }
+
+
+def _year_totals(days: pl.DataFrame, found: pl.DataFrame) -> Revenue:
     first = days.row(0, named=True)
     method, year = first["method"], first["day"].year
     span = days.select(pl.date_range(pl.col("day").min(), pl.col("day").max()))
@@ -44,6 +52,11 @@ def year_totals(days: pl.DataFrame, found: pl.DataFrame) -> Revenue:
     years = totals().with_columns(
         usd_per_kw_year=pl.when(pl.col("capacity_mw") > 0).then(per_kw * whole_year)
     )
+    loads = pl.col("load_resource", "load_certainty").drop_nulls().unique().sort().str.join(", ")
+    years = years.join(
+        days.group_by("resource").agg(loads).with_columns(pl.exclude("resource").replace("", None)),
+        "resource",
+    )
     months = totals(pl.col("day").dt.to_string("%Y-%m").alias("month"))
-    found = found.sort("day", "finding", "resource", "amount")
+    found = found.sort("day", "finding", "resource", "amount", "detail")
     return Revenue(years.sort("resource"), months.sort("resource", "month"), found, days, [])

@@ -50,7 +50,9 @@ def appraise(
         notes.append(
             "A cost this low looks like one for each kW or kWh. Give it for each MW or MWh."
         )
-    prices, told = day_ahead.read_spot(assumed.spot) if assumed.spot else (None, [])
+    prices, told = (
+        day_ahead.read_spot(assumed.spot, assumed.date_order) if assumed.spot else (None, [])
+    )
     notes += told
     if assumed.spot and assumed.spot_eur_per_mwh != Assumptions().spot_eur_per_mwh:
         notes.append("The flat energy price is not used, since there are day-ahead files.")

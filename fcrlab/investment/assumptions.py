@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from pydantic import Field, model_validator
 
 from fcrlab.errors import InputError
+from fcrlab.options.dates import DateOrder, Order
 from fcrlab.options.declaration import PATH, Option
 from fcrlab.options.model import Options
 from fcrlab.options.naming import named
@@ -54,6 +55,11 @@ class Assumptions(Options):
     scale_part_years: Annotated[
         bool, Option("Scale part years up. Otherwise they are left out.")
     ] = False
+    # It says how to read `spot`, and is no part of an appraisal's id or row.
+    date_order: Annotated[DateOrder, Field(exclude=True)] = None
+
+    def with_date_order(self, order: Order | None) -> "Assumptions":
+        return self.model_copy(update={"date_order": self.date_order or order})
 
     @model_validator(mode="before")
     @classmethod

@@ -10,6 +10,7 @@ from fcrlab.nordic.frequency.profiles import CALM, DEFAULT_PROFILE, TOO_CALM
 from fcrlab.nordic.study.scenarios import PARAMETERS
 
 MOST_CASES = 10  # that are described in words
+_ENOUGH_HOURS = 720
 SIZE = ("power_mw", "energy_mwh")
 # Sizes are compared within a case: all that is not size, seed or year.
 _FIRST = ("source", "area", "rules", "products", "nem_share", "endurance_hours", "cap_to_market")
@@ -145,6 +146,17 @@ def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
         )
     if rows["profile"][0] in CALM:
         yield TOO_CALM
+    on_little = scenarios.filter(
+        pl.col("frequency_mode").is_in(["drawn", "repeated"]),
+        pl.col("measured_hours") < _ENOUGH_HOURS,
+    )
+    for name, hours in (
+        on_little.select("profile", "measured_hours").unique(maintain_order=True).rows()
+    ):
+        yield (
+            f"The year on {name} is made of only {hours:,} measured hours, which may be calmer or "
+            "rougher than a real one. Compare it with --profile nordic-2025."
+        )
     if (rows["rules"] == "simple").any():
         yield (
             "The simple rules ignore what the TSOs allow, so the smallest "

@@ -30,6 +30,7 @@ class Option:
     metavar: str = ""
     split: Callable[[str], Sequence[str]] | None = None
     replaces: tuple[str, ...] = ()
+    aliases: tuple[tuple[str, str], ...] = ()  # other words for its choices
 
 
 @dataclass(frozen=True)
@@ -96,9 +97,14 @@ class Declared:
             numbers = decimals(named(self.name), given, self.number.unit)
             return numbers if self.kind is int else [float(each + 0) for each in numbers]
         if self.choices:
-            choices = {text.lower(): choice for text, choice in self.choices.items()}
-            return [choices.get(word.lower(), word) for word in words(given)]
+            pairs = (*self.choices.items(), *self.option.aliases)
+            choices = {_bare(text): choice for text, choice in pairs}
+            return [choices.get(_bare(word), word) for word in words(given)]
         return self.option.split(given) if self.option.split else [given]
+
+
+def _bare(word: str) -> str:
+    return word.lower().replace("-", "").replace("_", "")
 
 
 def flag_for(name: str) -> str:

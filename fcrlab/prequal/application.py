@@ -61,7 +61,7 @@ def offer_of(application: Application, log_set: LogSet | None = None) -> Offer:
 def check(paths: tuple[str, ...], application: Application) -> tuple[Assessment, dict[str, str]]:
     """Judge the logs. Also returns the content hash of each file."""
     notes: list[str] = []
-    found = list(read_each(as_paths(paths), read_logs, notes))
+    found = list(read_each(as_paths(paths), read_logs, notes, date_order=application.date_order))
     log_set = LogSet.of([log for _, logs in found for log in logs])
     result = assess(offer_of(application, log_set), log_set)
     result.notes[:0] = notes

@@ -1,7 +1,7 @@
 """Test logs in the TSOs' format."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -111,6 +111,10 @@ def _seconds(table: Table) -> pl.Series:
         seconds = numbers(table, "DateTime", under_1000=["DateTime"]).to_series()
         table.refuse("DateTime", seconds.is_null(), "is not a time.")
         return seconds
-    # Only differences matter here, so the order of day and month does not.
+    # Only differences matter here, so within one day the order of day and month does not.
+    text, day = table.text("DateTime"), r"^\d\d?/\d\d?/\d+"
+    if (days := text.str.extract(day, 0)).n_unique() == 1 and days[0]:
+        same_day = text.str.replace(day, "2000-01-01")
+        table = replace(table, frame=table.frame.with_columns(same_day))
     stamps = wall_clock(table, "DateTime").select(pl.coalesce("utc", "clock")).to_series()
     return (stamps.dt.epoch("us") - stamps.dt.epoch("us").first()) / 1e6

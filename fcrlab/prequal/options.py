@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from fcrlab.errors import InputError
 from fcrlab.nordic.battery.parameters import Battery, Efficiency, EnergyMwh, PowerMw, SocMax, SocMin
 from fcrlab.nordic.battery.rules import EnduranceHours, NemShare, Rules
+from fcrlab.options.dates import DateOrder
 from fcrlab.options.declaration import Option
 from fcrlab.options.model import Options
 from fcrlab.options.naming import named
@@ -51,6 +52,7 @@ class Application(Options):
     )
     all_conditions: Annotated[bool, Option("Ask for a log at each operating condition.")] = False
     edition: Annotated[Literal[2025, 2023], Option("Of the requirements.", metavar="YEAR")] = 2025
+    date_order: Annotated[DateOrder, Field(exclude=True)] = None  # no part of a check's id
 
     @model_validator(mode="after")
     def _is_whole_battery(self) -> Self:

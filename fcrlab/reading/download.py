@@ -70,6 +70,13 @@ def download(publisher: Publisher, path: str, query: Mapping[str, str], target: 
             raise InputError(
                 f"{publisher.variable} must be an http or https address, not {publisher.url!r}."
             ) from None
+        except (ImportError, ValueError) as error:
+            if "prox" not in str(error).lower():
+                raise
+            raise InputError(
+                "The proxy in ALL_PROXY, HTTPS_PROXY or HTTP_PROXY cannot be used. It must begin "
+                "with http://, https:// or socks5://."
+            ) from None
         except (httpx.HTTPError, _PassingError) as error:
             reason = str(error) or type(error).__name__
             pause = getattr(error, "pause_seconds", None) or FIRST_PAUSE_SECONDS * 2**attempt

@@ -11,12 +11,13 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Literal, TypeVar, cast
 
 from fcrlab.errors import InputError
+from fcrlab.options.dates import Order
 from fcrlab.reading.limits import (
     MAX_ARCHIVE_DEPTH,
     MAX_ARCHIVE_MEMBERS,
@@ -51,7 +52,8 @@ class Member:
     open: Opener
     limit: SizeLimit
     file: Path  # on disk
-    skipped: list[str] = field(default_factory=list)  # why each unread sheet is
+    date_order: Order | None = None
+    skipped: list[str] = field(default_factory=list)  # which sheets and rows are not read, and why
 
 
 def as_paths(paths: Paths) -> list[Path]:
@@ -89,6 +91,7 @@ def read_each(
     read: Callable[[Member], T],
     notes: list[str],
     limit: SizeLimit = WHOLE,
+    date_order: Order | None = None,
 ) -> Iterator[tuple[Path, T]]:
     """Apply `read` to every file in `paths`, in folders and archives too.
 
@@ -102,7 +105,7 @@ def read_each(
                 for member in members(file, limit):
                     try:
                         with _failures_named(member.label):
-                            result = read(member)
+                            result = read(replace(member, date_order=date_order))
                     except UnrelatedFileError as error:
                         skipped.append(str(error))
                     else:

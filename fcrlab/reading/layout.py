@@ -29,13 +29,15 @@ class Layout:
     """A kind of table. `required` and `optional` map our column names to the headers accepted.
 
     The first required column is the key: it starts with a digit in every row of data,
-    unless `key_is_name`.
+    unless `key_is_name`. If its publisher's other reports have like columns, `telling` has those
+    that they lack.
     """
 
     title: str
     required: Mapping[str, Sequence[str]]
     optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
     key_is_name: bool = False
+    telling: Collection[str] | None = None
 
     @property
     def key(self) -> str:
@@ -72,7 +74,9 @@ class Layout:
 
     def is_meant(self, found: Collection[str]) -> bool:
         """Two familiar names, such as a time and an area, are found in many unrelated tables."""
-        return len(found) > 2
+        return len(found) > 2 and (
+            self.telling is None or any(map(found.__contains__, self.telling))
+        )
 
     def cure(self, cells: Cells) -> str:
         found = self.recognised(cells)

@@ -24,7 +24,7 @@ def read_pieces(member: Member, layouts: Sequence[Layout]) -> Iterator[Table]:
     for piece in _pieces(member, layouts):
         if len(piece.frame):
             found = True
-            yield piece
+            yield replace(piece, date_order=member.date_order)
     if not found:
         raise EmptyFileError(
             f"{member.label} is empty: it has a header and no rows. Download or save it again."
@@ -46,7 +46,7 @@ def _pieces(member: Member, layouts: Sequence[Layout]) -> Iterator[Table]:
         return
     with member.open() as file:
         if member.kind == "text":
-            yield from read_text(member.label, file, layouts)
+            yield from read_text(member.label, file, layouts, member.skipped)
             return
         buffer = io.BytesIO()
         while block := file.read(MIB):

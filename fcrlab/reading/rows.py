@@ -1,7 +1,7 @@
 """Sort the rows under a header into data and the things people leave between it."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import polars as pl
 
@@ -12,6 +12,8 @@ from fcrlab.reading.limits import HEADER_WITHIN_ROWS, MAX_COLUMNS
 Row = tuple[int, Sequence[str]]
 
 BLANKS = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff\x1a"
+_LABEL = re.compile(r"|[^\W\d](?:(?!\d{4}|\d:\d).)*")  # empty, or words with no year or time
+_MOST_ROWS_BELOW = 30
 _TOTAL = re.compile(
     r"(grand |sub)?(total[ten]?|totals|totaal|sum|summa|summe|som|somme|i alt|average|mean"
     r"|gjennomsnitt|gennemsnit|snitt|medel|gemiddelde|moyenne)\b",
@@ -33,9 +35,12 @@ class RowSorter:
     Titles and remarks may state a unit, so they are added to `titles`, and headers to `cells`.
     """
 
-    def __init__(self, label: str, header: Header, titles: Iterable[str]) -> None:
+    def __init__(
+        self, label: str, header: Header, titles: Iterable[str], skipped: list[str]
+    ) -> None:
         self.label = label
         self.header = header
+        self._skipped = skipped
         self.names = list(header.positions)
         self.titles, self.cells = list(titles), header.cells
 
@@ -44,17 +49,13 @@ class RowSorter:
         lines: list[int] = []
         records: list[list[str | None]] = []
         short: list[InputError] = []
-        keyless_line = None
         positions, key, width, needed = self._geometry()
-        for line, cells in rows:
+        for line, cells in self._without_sums_below(rows):
             check_width(self.label, line, len(cells))
-            if key >= len(cells) or not cells[key].lstrip(BLANKS + "\"'")[:1].isdigit():
-                if not self._is_data(line, cells):
-                    positions, key, width, needed = self._geometry()
-                    continue
-                filled = [cell for cell in cells if cell.strip(BLANKS)]
-                if not any(map(str.isalpha, "".join(filled))) and not "".join(cells[key : key + 1]):
-                    keyless_line = line
+            is_plain = key < len(cells) and cells[key].lstrip(BLANKS + "\"'")[:1].isdigit()
+            if not is_plain and not self._is_data(line, cells):
+                positions, key, width, needed = self._geometry()
+                continue
             if len(cells) > width and any(cell.strip(BLANKS) for cell in cells[width:]):
                 raise InputError(
                     f"{self._ragged(line, cells)} A separator inside a value, such as a decimal "
@@ -70,13 +71,40 @@ class RowSorter:
                 short.append(error)
             lines.append(line)
             records.append([cells[at] if 0 <= at < len(cells) else None for at in positions])
-        if lines and keyless_line == lines[-1]:  # bare numbers at the very end: a totals row
-            del lines[-1], records[-1]
         # Some programs leave out empty cells at the end of every row. A lone short row is damage.
         if short and len(short) < max(2, len(lines) // 10):
             raise short[0]
         frame = pl.DataFrame(records, dict.fromkeys(self.names, pl.String), orient="row")
         return frame.with_columns(line=pl.Series(lines, dtype=pl.Int64))
+
+    def _without_sums_below(self, rows: Iterable[Row]) -> Iterator[Row]:
+        """Under the last row of data, a few rows with no date are the user's own figures."""
+        held: list[Row] = []
+        last: Sequence[str] = ()
+        for row in rows:
+            key = self.header.positions[self.header.layout.key]
+            cell = "".join(row[1][key : key + 1]).strip(BLANKS + "\"'")
+            is_keyed = bool(cell) if self.header.layout.key_is_name else not _LABEL.fullmatch(cell)
+            if is_keyed or len(held) > _MOST_ROWS_BELOW:
+                yield from held
+                held, last = [], row[1] if is_keyed else ()
+                yield row
+            else:
+                held.append(row)
+        sums = []
+        for line, cells in held:
+            filled = [cell for cell in cells if cell.strip(BLANKS)]
+            others = "".join(cell for at, cell in enumerate(cells) if at != key)
+            is_sparse = 2 * len(filled) <= sum(bool(cell.strip(BLANKS)) for cell in last)
+            if not last or not (is_sparse or not any(map(str.isalpha, others))):
+                yield line, cells
+            elif self._is_data(line, cells):
+                sums.append(line)
+        if len(sums) > 1:
+            self._skipped.append(
+                f"{self.label}: the {len(sums)} rows from line {sums[0]}, which have no date, are "
+                "taken as figures under the table."
+            )
 
     def _geometry(self) -> tuple[list[int], int, int, int]:
         found = self.header.positions

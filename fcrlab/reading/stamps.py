@@ -1,13 +1,13 @@
 """Dates and times as publishers and spreadsheets write them."""
 
 import re
-from typing import Literal, cast
+from typing import cast
 
 import polars as pl
 
+from fcrlab.options.dates import Order
+from fcrlab.options.naming import named
 from fcrlab.reading.table import Table
-
-Order = Literal["day first", "month first"]
 
 _STAMP = (
     r"^(?<a>\d{1,4})(?<mark>[./-]) ?(?<b>\d{1,2})[./-] ?(?<c>\d{1,4})"
@@ -25,7 +25,7 @@ _EXAMPLE = "Write it like 2024-01-31 13:00."
 def wall_clock(table: Table, name: str, order: Order | None = None) -> pl.DataFrame:
     """Each stamp as `clock`, the time as written, and `utc`, which is null without an offset.
 
-    `order` is for formats that fix it. Otherwise the whole column must show which comes first.
+    `order` is for formats that fix it. Otherwise the column or the user must tell.
     """
     cells = table.frame[name]
     if isinstance(cells.dtype, pl.Datetime) or cells.dtype == pl.Date:
@@ -185,7 +185,11 @@ def _general(table: Table, name: str, order: Order | None) -> pl.DataFrame:
         ).row(0)
         if days_first and months_first:
             refuse(open_order & (b > 12), f"has the month first, unlike other rows. {_EXAMPLE}")
-        if not days_first and not months_first:
+        if table.date_order:
+            is_other = b > 12 if table.date_order == "day-first" else a > 12
+            problem = f"is not {table.date_order}, as {named('date_order')} says."
+            refuse(open_order & is_other, problem)
+        elif not days_first and not months_first:
             # Read with the day first, this would be one day in each of several months.
             is_strewn = (a.filter(open_order).n_unique() == 1) & (
                 b.filter(open_order).n_unique() > 1
@@ -193,10 +197,10 @@ def _general(table: Table, name: str, order: Order | None) -> pl.DataFrame:
             refuse(
                 (slashed | (open_order & is_strewn)) & (a != b),
                 "could have the day or the month first, and no date in the column tells which. "
-                + _EXAMPLE,
+                f"Give {named('date_order')} day-first or month-first.",
             )
-        order = "month first" if months_first else "day first"
-    swapped = open_order & pl.lit(order == "month first")
+        order = table.date_order or ("month-first" if months_first else "day-first")
+    swapped = open_order & pl.lit(order == "month-first")
 
     hour = number("hour").fill_null(0)
     half = pl.col("half")

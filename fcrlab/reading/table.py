@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from fcrlab.errors import InputError
+from fcrlab.options.dates import Order
 from fcrlab.reading.layout import Layout, shown
 from fcrlab.reading.rows import BLANKS
 
@@ -28,6 +29,7 @@ class Table:
     cells: Sequence[str] = ()
     titles: Sequence[str] = ()
     sheet: str = ""
+    date_order: Order | None = None  # as the user gave it
 
     def where(self, keep: pl.Series) -> "Table":
         return replace(self, frame=self.frame.filter(keep))

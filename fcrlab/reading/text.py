@@ -39,13 +39,15 @@ _WIDE_MARKS = (
 )
 
 
-def read_text(label: str, file: IO[bytes], layouts: Sequence[Layout]) -> Iterator[Table]:
+def read_text(
+    label: str, file: IO[bytes], layouts: Sequence[Layout], skipped: list[str]
+) -> Iterator[Table]:
     pieces = _pieces(label, file)
     first = next(pieces, b"")
     head = list(islice(_LINE.finditer(first), HEADER_WITHIN_ROWS))
     lines = [_decoded(each[1]) for each in head]
     line, separator, header, wrapped = _find_header(label, lines, layouts)
-    sorter = RowSorter(label, header, lines[: line - 1])
+    sorter = RowSorter(label, header, lines[: line - 1], skipped)
     line += header.lines - 1
     body = first[head[line - 1].end() :] if line else first.removeprefix(codecs.BOM_UTF8)
     for piece in _one_ahead(body, pieces):

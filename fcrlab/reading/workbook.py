@@ -6,6 +6,7 @@ import tempfile
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import IO
 
 import fastexcel
@@ -31,28 +32,33 @@ def read_workbook(
         with tempfile.TemporaryFile() as file:
             file.write(content)
             _check_extent(label, file)
-    tried: list[Row] = []
-    found = False
+    headers: list[set[str]] = []
+    unread: dict[str, list[Row]] = {}
     sheets = _sheets(label, content)
     for name, rows in sheets.items():
         where = f"{label} (sheet {name})" if len(sheets) > 1 else label
         for index, (line, cells) in enumerate(rows[:HEADER_WITHIN_ROWS]):
-            tried.append((line, cells))
             top = [each for _, each in rows[index : index + 3]]
             above, place = (each for _, each in rows[:index]), f"{where}, line {line}"
             header = match_header(top, layouts, place)
             if header := header or implied_header(cells, above, layouts, place):
-                sorter = RowSorter(where, header, (" ".join(each) for _, each in rows[:index]))
+                titles = (" ".join(each) for _, each in rows[:index])
+                sorter = RowSorter(where, header, titles, skipped)
                 frame = sorter.frame(rows[index + header.lines :])
                 table = Table(where, header.layout, header.texts, frame, from_workbook=True)
                 yield replace(table, cells=sorter.cells, titles=sorter.titles, sheet=name)
-                found = True
+                headers.append(set(filter(None, cells)))
                 break
         else:
-            if any(any(cells) for _, cells in rows):
-                skipped.append(str(no_header_error(where, rows[:HEADER_WITHIN_ROWS], layouts)))
-    if not found:
-        raise no_header_error(label, tried, layouts)
+            unread[where] = rows[:HEADER_WITHIN_ROWS]
+    if not headers:
+        raise no_header_error(label, [*chain(*unread.values())], layouts)
+    for where, rows in unread.items():
+        problem = str(no_header_error(where, rows, layouts))
+        # With most of another sheet's header, it is a damaged part of the same table.
+        if any(len(each & {*cells}) > len(each) / 2 for each in headers for _, cells in rows):
+            raise InputError(problem)
+        skipped += [problem] * any(any(cells) for _, cells in rows)
 
 
 def _sheets(label: str, content: bytes) -> dict[str, list[Row]]:

@@ -80,7 +80,7 @@ class Contents:
     def assumptions(self) -> list[tuple[str, str]]:
         if not self.appraisal:
             return []
-        assumed = Assumptions(**{name: self.appraisal[name] for name in Assumptions.model_fields})
+        assumed = Assumptions(**{name: self.appraisal[name] for name in Assumptions().model_dump()})
         return [
             *[("Label", self.appraisal["label"])] * bool(self.appraisal["label"]),
             *assumed.described(energy_prices.described(assumed, self.ranked["spot_source"])),

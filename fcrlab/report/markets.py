@@ -8,7 +8,7 @@ import polars as pl
 from fcrlab.belgium.stored import ASSETS
 from fcrlab.ercot.checks import summary
 from fcrlab.ercot.settlement import STREAMS, known_sum
-from fcrlab.ercot.stored import YEARS
+from fcrlab.ercot.stored.results import YEARS
 from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.queries import rows_of
 from fcrlab.options.naming import named

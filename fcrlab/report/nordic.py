@@ -12,7 +12,7 @@ from fcrlab.nordic.study.caveats import caveats
 from fcrlab.nordic.study.description import describe_scenario
 from fcrlab.nordic.study.queries import by_prices, rows_of
 from fcrlab.report.contents import Contents, input_files
-from fcrlab.report.frequency import against_the_real_grid, histogram
+from fcrlab.report.frequency import histogram
 from fcrlab.report.page import BLUE, GREEN, GREY, RED, Page, money
 
 Row = dict[str, Any]
@@ -54,7 +54,6 @@ def scenario_sections(
         return pl.DataFrame(connection.sql(query, params=[row["profile"], row["seed"]]).pl())
 
     histogram(page, of_trace("frequency_histogram"))
-    against_the_real_grid(page, connection, contents.scenarios)
     page.heading("Inputs, gaps and assumptions")
     summary = of_trace("frequency_summary")
     files = ", ".join(input_files(connection, chosen["prices_hash"]))

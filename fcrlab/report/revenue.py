@@ -11,6 +11,7 @@ from fcrlab.nordic.study import coverage
 from fcrlab.nordic.study.queries import comparable
 from fcrlab.report import markets
 from fcrlab.report.contents import Contents
+from fcrlab.report.frequency import against_the_real_grid
 from fcrlab.report.nordic import scenario_sections
 from fcrlab.report.page import Page
 from fcrlab.report.sweep import sweep_section
@@ -32,6 +33,7 @@ def write_report(
         scenario_sections(page, connection, contents)
         if len(contents.scenarios) > 1:
             sweep_section(page, contents)
+        against_the_real_grid(page, connection, contents.scenarios)
     earnings = _earnings(contents.scenarios)
     if not contents.choice.given:
         earnings += markets.belgium_section(page, connection, contents.notes)

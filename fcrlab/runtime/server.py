@@ -90,6 +90,7 @@ def quiet_console() -> None:
 
 
 def _users_server() -> str:
+    import httpx
     from prefect.client.orchestration import get_client
 
     with get_client(sync_client=True) as client:
@@ -98,6 +99,15 @@ def _users_server() -> str:
                 f"The Prefect server at {client.api_url} does not answer ({fault}). Start it, or "
                 "unset PREFECT_API_URL to use a temporary one."
             )
+        try:  # the health check needs no password, so it proves little
+            client.read_flows(limit=1)
+        except httpx.HTTPError as error:
+            status = error.response.status_code if isinstance(error, httpx.HTTPStatusError) else 0
+            cure = " Set its password in PREFECT_API_AUTH_STRING, or its key in PREFECT_API_KEY."
+            raise RunError(
+                f"The Prefect server at {client.api_url} refuses us ({status or error})."
+                + cure * (status in (401, 403))
+            ) from None
         return str(client.api_url).rstrip("/")
 
 

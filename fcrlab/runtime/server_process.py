@@ -10,6 +10,8 @@ import socket
 import sys
 import threading
 
+from fcrlab.runtime.own_origin import own_origin_only
+
 
 def main(port: int | None) -> None:
     gc.disable()  # it would add a third to the start
@@ -44,7 +46,7 @@ def main(port: int | None) -> None:
             if self.started:
                 print(api_url, file=to_parent, flush=True)
 
-    app = create_app(ephemeral=port is None, final=True)
+    app = own_origin_only(create_app(ephemeral=port is None, final=True), listener.getsockname()[1])
     gc.freeze()
     gc.enable()
     server = Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))

@@ -113,6 +113,12 @@ def save(home: Home, packed: Packed) -> Artifact:
     return Artifact(packed.kind, folder, stem, sequence, about)
 
 
+def discard(artifact: Artifact) -> None:
+    """Take back one that was saved under the same lock, and is not loaded yet."""
+    for table in (artifact.kind.head, *artifact.about["checksums"]):
+        artifact.path(table).unlink(missing_ok=True)
+
+
 def drop(home: Home, kind: Kind, keys: pl.DataFrame) -> None:
     """Remove entries for good, also from older artifacts that stay. The caller holds the lock."""
     if len(keys):

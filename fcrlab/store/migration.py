@@ -29,12 +29,18 @@ def missing_columns(table: str, present: Collection[str]) -> list[schema.Column]
 def alter_tables(connection: duckdb.DuckDBPyConnection) -> None:
     """In place, so that the user's own columns, indexes and views on our tables stay."""
     existing = schema.existing_tables(connection)
+    is_older = _is_older(connection)
     for table, definition in schema.definitions().items():
         for column in (missing := missing_columns(table, existing[table])):
             default = f" DEFAULT {column.default}" * bool(column.default)
             connection.execute(f"ALTER TABLE {table} ADD {column.name} {column.type}{default}")
-        for column in definition.columns if missing else ():
+        for column in definition.columns if missing or is_older else ():
             connection.execute(column.commented(table))
+
+
+def _is_older(connection: duckdb.DuckDBPyConnection) -> bool:
+    query = "FROM fcrlab_format WHERE format_version < ?"
+    return bool(connection.execute(query, [FORMAT_VERSION]).fetchall())
 
 
 def finish_format(connection: duckdb.DuckDBPyConnection) -> None:
@@ -42,9 +48,7 @@ def finish_format(connection: duckdb.DuckDBPyConnection) -> None:
 
     A broken view would end a transaction, so this follows the load's. The number is raised last.
     """
-    if not connection.execute(
-        "FROM fcrlab_format WHERE format_version < ?", [FORMAT_VERSION]
-    ).fetchall():
+    if not _is_older(connection):
         return
     views = connection.execute(
         "SELECT sql, schema_name, view_name, comment, (SELECT list([column_name, c.comment]) "

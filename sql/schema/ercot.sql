@@ -5,7 +5,7 @@ CREATE TABLE ercot_files (
     size_bytes BIGINT NOT NULL,       -- Its size
     modified_ns BIGINT NOT NULL,      -- Its time, in nanoseconds since 1970
     file_hash VARCHAR NOT NULL,       -- Hash of its content
-    rank BIGINT NOT NULL,             -- Of two files for one day, the higher counts
+    rank BIGINT NOT NULL,             -- Of two equals for one day, the higher counts
     days DATE[] NOT NULL,             -- The operating days that it gave rows for
     reader_version INTEGER NOT NULL,  -- Of the code that read it
     wanted VARCHAR NOT NULL           -- The points and loads that were kept, as JSON
@@ -37,7 +37,9 @@ CREATE TABLE ercot_days (
     qse VARCHAR,                     -- Its scheduling entity
     load_resource VARCHAR,           -- The load that it charged through, before 5 December 2025
     is_stale BOOLEAN DEFAULT false,  -- Whether the day's files or the model have been replaced since
-    why_stale VARCHAR                -- What has changed; NULL if nothing has
+    why_stale VARCHAR,               -- What has changed; NULL if nothing has
+    load_certainty VARCHAR,          -- listed in the master list; high, on two signs or more; or low
+    load_evidence VARCHAR            -- Those signs; or, with no load, which it could be
 );
 
 -- One row for each method, battery and month.
@@ -80,7 +82,9 @@ CREATE TABLE ercot_years (
     is_partial BOOLEAN NOT NULL,     -- Whether there is such a day
     usd_per_kw_year DOUBLE,          -- total_usd for each kW, scaled from its days to a whole year
     is_stale BOOLEAN DEFAULT false,  -- Whether a day of this method and year is stale, or not added up
-    why_stale VARCHAR                -- What has changed; NULL if nothing has
+    why_stale VARCHAR,               -- What has changed; NULL if nothing has
+    load_resource VARCHAR,           -- As in ercot_days: each that it had
+    load_certainty VARCHAR           -- Likewise
 );
 
 -- Validation and coverage: what was missing or odd on each day.
@@ -91,6 +95,7 @@ CREATE TABLE ercot_checks (
     finding VARCHAR NOT NULL,       -- What was found
     resource VARCHAR,               -- Whom it concerns; NULL for the whole day
     amount DOUBLE NOT NULL,         -- How much is affected
-    unit VARCHAR NOT NULL,          -- Of the amount: days, hours, MWh or rows
-    makes_partial BOOLEAN NOT NULL  -- Whether revenue is missing because of it
+    unit VARCHAR NOT NULL,          -- Of the amount: days, hours, MWh, rows or files
+    makes_partial BOOLEAN NOT NULL, -- Whether revenue is missing because of it
+    detail VARCHAR                  -- Such as the files concerned
 );

@@ -46,11 +46,11 @@ def bid_list(day):
     return "\n".join([BIDS, *(f"{day},{BLOCKS[0]},{bid}" for bid in bids)]) + "\n"
 
 
-def workbook(text):
+def workbook(*texts):
     with xlsxwriter.Workbook(buffer := io.BytesIO(), {"strings_to_numbers": True}) as book:
-        sheet = book.add_worksheet()
-        for index, line in enumerate(text.splitlines()):
-            sheet.write_row(index, 0, line.split(","))
+        for sheet, text in ((book.add_worksheet(), each) for each in texts):
+            for index, line in enumerate(text.splitlines()):
+                sheet.write_row(index, 0, line.split(","))
     return buffer.getvalue()
 
 
@@ -312,6 +312,52 @@ def test_fetching(cli, publisher):
         publisher.serve(bad)
         assert cli("fetch", "--day", "2025-03-03").code == 1
     assert snapshot(cli.home) == before
+
+
+def test_a_year_with_no_file_yet_comes_month_by_month(cli, publisher):
+    def reply(path):
+        is_month = path.endswith(("2025-01-01_2025-01-31.xlsx", "2025-02-01_2025-02-28.xlsx"))
+        return workbook(overview(path[-26:-16], 1)) if is_month else Reply(status=404)
+
+    publisher.serve(reply)
+    done = cli.ok("fetch", "--area", "BE", "--year", 2025)
+    assert "no data for 2025-03, 2025-04" in done.err and "--day gets later days" in done.err
+    assert cli.json("belgium", "--up", 1, "--no-store")[0]["remuneration_eur"] == 2400
+
+
+@pytest.mark.parametrize(
+    "below",
+    [
+        "\n,,,,,,,200,1200\n,,,,,,,,0.5",
+        ",,,,,1200\n,,,,,200",
+        "\n,,,,For 1 MW,1200",
+        "Highest,,,,,200",
+    ],
+)
+@pytest.mark.parametrize("form", [str, workbook])
+def test_a_users_figures_under_the_table_are_not_data(earned, below, form):
+    assert total(earned(form(overview("2025-03-03", 1) + below + "\n"))) == 1200
+
+
+def test_other_reports_and_sheets_do_no_harm_but_a_damaged_one_is_named(earned, tmp_path):
+    day, tenders = (
+        overview("2025-03-03", 1),
+        f"DATE_FROM,DATE_TO,PRODUCT,TOTAL_DEMAND_[MW]\n2025-03-03,2025-03-03,{BLOCKS[0]},9\n",
+    )
+    write(tmp_path / "in/tenders.csv", tenders)
+    write(tmp_path / "in/r.xlsx", workbook(day, day, "Notes\nFrom the publisher"))
+    result = belgium_revenue(tmp_path / "in", 1, 1)
+    assert (
+        total(result) == 1200
+        and "(sheet Sheet3)" in str(result.notes)
+        and "tenders.csv" in str(result.notes)
+    )
+    for second in (
+        overview("2025-03-04", 1).replace(f"BELGIUM_{PRICE}", "x"),
+        day.replace("200", "9"),
+    ):
+        with pytest.raises(InputError, match="sheet Sheet2"):
+            earned(workbook(day, second))
 
 
 def test_the_real_years(cli, real):

@@ -2,6 +2,7 @@
 
 import re
 import signal
+import subprocess
 from datetime import datetime
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from forks import exit_code
 from helpers import (
     FCRLAB,
     OSLO,
+    Reply,
     background,
     free_port,
     query,
@@ -61,6 +63,17 @@ def test_serve_runs_a_triggered_sweep_and_a_schedule_really_fires(tmp_path, publ
         ui = re.search(r"UI: (\S+)", log.read_text())[1]
         assert ui == f"http://127.0.0.1:{port}" and "<html" in httpx.get(ui).text
         api = f"{ui}/api"
+        for headers, status in (
+            ({"Origin": ui}, 200),
+            ({"Origin": f"http://localhost:{port}"}, 200),
+            ({"Origin": "https://elsewhere.example"}, 403),
+            ({"Origin": f"http://127.0.0.1:{port + 1}"}, 403),
+            ({"Origin": "null"}, 403),
+            ({"Host": f"elsewhere.example:{port}"}, 403),
+            ({"Sec-Fetch-Dest": "iframe"}, 403),
+        ):
+            assert httpx.get(f"{api}/health", headers=headers).status_code == status
+        assert "-p 'power_mw=[1,2]'" in log.read_text()
         form = wait_until(lambda: deployment(api, "sweep"))["parameter_openapi_schema"][
             "properties"
         ]
@@ -116,7 +129,11 @@ def test_prefect_deploy_and_a_process_worker(tmp_path, prefect_api, forked, monk
     with monkeypatch.context() as patch:
         patch.setenv("FCRLAB_HOME", str(home))
         prefect("deploy", "--all", cwd=Path(__file__).parents[2])
-    assert deployment(prefect_api, "refresh") and deployment(prefect_api, "sweep")
+        url = f"{prefect_api}/deployments/{deployment(prefect_api, 'refresh')['id']}"
+        httpx.post(f"{url}/pause_deployment", timeout=30).raise_for_status()
+        prefect("deploy", "--name", "refresh", cwd=Path(__file__).parents[2])
+    assert deployment(prefect_api, "refresh")["paused"] is False
+    assert deployment(prefect_api, "sweep")
     prefect("deployment", "run", "yearly/yearly", "-p", f"drop_folder={tmp_path / 'drop'}")
     prefect("deployment", "run", "sweep/sweep", "-p", "home=relative", "-p", "power_mw=[1,2]")
     prefect("worker", "start", "--pool", "fcrlab", "--run-once")
@@ -138,3 +155,13 @@ def test_refresh_keeps_each_scenarios_choices_and_leaves_other_years(cli, prefec
     assert rows == [(2023, "NO2", 144, False), (2024, "NO2", 432, False)]
     with pytest.raises(InputError, match="has prices for 2025"):
         refresh(2025, drop_folder=str(drop))
+
+
+@pytest.mark.slow
+def test_a_server_that_wants_a_password_is_named(publisher, tmp_path):
+    publisher.serve(lambda path: "true" if path.endswith("/health") else Reply("{}", 401))
+    environment = without_server(PREFECT_API_URL=f"{publisher.url}/api")
+    done = subprocess.run(
+        [*FCRLAB, "run"], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 1 and "PREFECT_API_AUTH_STRING" in done.stderr

@@ -2,10 +2,12 @@
 
 import io
 import os
+import re
 import shutil
 import zipfile
 from datetime import date, datetime, timedelta
 from importlib.resources import files
+from itertools import groupby
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -30,7 +32,14 @@ HEADERS = {
     "SASM_Load_Resource_AS_Offer_Awards": "SASM ID,Resource Name,Resource Type,REGDN Awarded,REGDN MCPC",
     "SCED_Gen_Resource_Data": "Resource Name,Resource Type,Base Point,Telemetered Net Output ",
     "Load_Resource_Data_in_SCED": "Resource Name,Real Power Consumption",
-    "ESR_Data_in_SCED": "Resource Name,Resource Type,Base Point,Telemetered Net Output,AS Awards REGUP,AS Awards REGDN,AS Awards RRSPFR,AS Awards ECRS,AS Awards NSPIN",
+    "ESR_Data_in_SCED": "Resource Name,Resource Type,Base Point,Telemetered Net Output,AS Awards REGUP,AS Awards REGDN,AS Awards RRS,AS Awards ECRS,AS Awards NSPIN",
+}
+ALL_RESERVES = {
+    "RegUp": "regup",
+    "RegDown": "regd",
+    "RRS": "rrs",
+    "ECRS": "ecrs",
+    "NonSpin": "nspin",
 }
 HEADERS["DAM_ESR_Data"] = HEADERS["DAM_Gen_Resource_Data"]
 
@@ -52,8 +61,29 @@ class Files:
         return write(self.folder / name, "\r\n".join(rows) + "\r\n")
 
     def hourly(self, kind, *rows, suffix=""):
-        lines = (f"{self.day:%m/%d/%Y},{row}" for row in rows)
-        return self._write(kind, f"Delivery Date,Hour Ending,{HEADERS[kind]}", lines, suffix)
+        """Like ERCOT's files, it gets every reserve's column, and each resource every hour."""
+        header, rows = HEADERS[kind], list(rows)
+        if kind in ("DAM_Gen_Resource_Data", "DAM_ESR_Data", "DAM_Load_Resource_Data"):
+            kept = 1 if "Load" in kind else 5
+            for own, hours in groupby(
+                sorted(rows, key=lambda row: row.split(",")[1:3]),
+                lambda row: row.split(",")[1 : kept + 1],
+            ):
+                given = {row.partition(",")[0] for row in hours}
+                blank = ",".join(own + [""] * (header.count(",") + 1 - kept))
+                rows += [
+                    f"{hour},{blank}"
+                    for hour in range(1, 25)
+                    if str(hour) not in given and self.seconds == 86_400
+                ]
+        names = [
+            name
+            for name, its in ALL_RESERVES.items()
+            if not re.search(its, header, re.I) and "Bid" not in kind
+        ]
+        header += "".join(f",{name} Awarded" for name in names)
+        lines = (f"{self.day:%m/%d/%Y},{row}{',' * len(names)}" for row in rows)
+        return self._write(kind, f"Delivery Date,Hour Ending,{header}", lines, suffix)
 
     def sold(self, *hours_mw_usd, name="X_BESS1", suffix=""):
         rows = [
@@ -138,7 +168,7 @@ def test_charging_purchases_reserves_and_sasm(day):
         "2,Q1,X_BESS1,PWRSTR,20,X_RN,,30,,,,,,",
     )
     day.hourly(
-        "DAM_Load_Resource_Data", "1,X_LD1,4,3,1,2,7", "1,X_LD2,99,3,,,", "1,MILL_LD1,99,3,,,"
+        "DAM_Load_Resource_Data", "1,X_LD1,4,3,1,2,7", "1,X_LD2,,,99,,3", "1,MILL_LD1,99,3,,,"
     )
     day.hourly(
         "DAM_EnergyBidAwards",
@@ -174,7 +204,7 @@ def test_pairing_and_shared_purchases(day, tmp_path):
     )
     day.hourly(
         "DAM_Load_Resource_Data",
-        *(f"1,{name},1,1,,," for name in ("X_LD1", "Y_LD1", "Z_LD1", "Z_LD2", "W_LD1", "ODD")),
+        *(f"1,{name},,,1,,1" for name in ("X_LD1", "Y_LD1", "Z_LD1", "Z_LD2", "W_LD1", "ODD")),
     )
     day.hourly("DAM_EnergyBidAwards", "1,X_RN,Q1,-8,30,A", "1,Y_RN,Q1,-1,30,B")
     day.revenue()

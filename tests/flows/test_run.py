@@ -167,7 +167,7 @@ def test_bad_input_is_named_and_leaves_the_store_as_it_was(cli, prefect_api, pri
     words = write(tmp_path / "words.csv", statnett_csv(price=lambda h: "ten" if h == 5 else 10))
     cases = {
         "gone.csv does not exist": ["--prices", "gone.csv"],
-        "no column 'FCR-N Price EUR/MW'": ["--prices", header],
+        "only in NOK": ["--prices", header],
         "--area: 'NO9' is unknown": ["--prices", prices, "--area", "NO9"],
         "no prices for NO3": ["--prices", prices, "--area", "NO3"],
         "no prices for NO1 in 2023": ["--prices", prices, "--year", "2023"],

@@ -117,13 +117,12 @@ def test_half_a_year_is_refused_or_scaled_and_only_its_revenue(cli, home):
 @pytest.mark.slow
 def test_a_part_year_needs_day_ahead_prices_for_its_own_hours(home, tmp_path):
     rows = (f"{at.isoformat()},40\n" for at in local_hours("2023-01-01", 8760 + 48))
-    spot = write(tmp_path / "spot.csv", "time,price\n" + "".join(rows))
+    spot = write(tmp_path / "spot.csv", "time,NO1 spot EUR/MWh\n" + "".join(rows))
     from_file, flat = (
         fcrlab.invest(year=2024, scale_part_years=True, spot=each) for each in (spot, 40)
     )
-    assert from_file.scenarios.equals(flat.scenarios) and "day-ahead" not in " ".join(
-        from_file.notes
-    )
+    assert from_file.scenarios.drop("spot_source").equals(flat.scenarios.drop("spot_source"))
+    assert "day-ahead" not in " ".join(from_file.notes)
 
 
 @pytest.mark.slow

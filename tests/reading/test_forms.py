@@ -318,6 +318,6 @@ def test_damaged_bytes_give_a_result_or_our_own_error(tmp_path_factory, form, ed
         tmp_path_factory.getbasetemp() / "damaged", bytes(content[: int(kept * len(content))])
     )
     try:
-        assert all(re.fullmatch("NO[1-5]", row[0]) for row in read(path))
+        assert all(row[0] is None or re.fullmatch("NO[1-5]", row[0]) for row in read(path))
     except InputError as error:
         assert str(path) in str(error)

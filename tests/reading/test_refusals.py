@@ -38,6 +38,7 @@ CASES = {
         CLEAN.replace("01.01.2024 05:00:00 +01:00", ""),
         "line 7, column 'Time(Local)': the empty cell",
     ),
+    "no stamp at the end": (CLEAN.replace("02.01.2024 23:00:00 +01:00", ""), "line 49"),
     "two ways, comma": (
         SHORT + "01.01.2024 00:00;NO1;1,234\n",
         "line 2, column 'FCR-N Price EUR/MW': '1,234' reads two ways",

@@ -1,5 +1,6 @@
 """`fcrlab sql`, `load` and `rebuild`, also while someone has the database open."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -9,7 +10,7 @@ from importlib.resources import files
 
 import duckdb
 import pytest
-from helpers import all_rows, copy_home, query, snapshot, statnett_csv, sweep, write
+from helpers import FCRLAB, all_rows, copy_home, query, snapshot, statnett_csv, sweep, write
 
 
 @pytest.fixture(scope="module")
@@ -191,3 +192,12 @@ def test_any_name_will_do_for_the_home(cli, prices, tmp_path):
     home = tmp_path / "it's [a] h*me; year=1999 ø"
     sweep(home, prices=prices)
     assert query(home, "SELECT year, revenue_eur FROM scenarios") == [(2024, 480)]
+
+
+@pytest.mark.slow
+def test_redirected_output_is_utf_8_whatever_the_code_page(released):
+    command = [*FCRLAB, "sql", "SELECT 'č' AS site", "--format", "csv", "--home", released]
+    done = subprocess.run(
+        command, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, capture_output=True
+    )
+    assert done.stdout.decode().split() == ["site", "č"]

@@ -10,8 +10,9 @@ from helpers import copy_home, local_hours, one_hour, query, report_text, statne
 import fcrlab
 from fcrlab.belgium import stored as belgium
 from fcrlab.belgium.options import BelgianStudy
-from fcrlab.ercot import stored as ercot
 from fcrlab.ercot.ingest import master_list, read
+from fcrlab.ercot.options import ErcotStudy
+from fcrlab.ercot.stored import results as ercot
 from fcrlab.store.artifacts import save
 from fcrlab.store.home import Home
 
@@ -99,7 +100,7 @@ def test_a_new_model_or_trace(cli, run, monkeypatch):
         assert cli.json("sql", why) == [{"why_stale": "the model has changed"}]
     monkeypatch.setattr("fcrlab.nordic.frequency.measured.MODEL_VERSION", 99)
     monkeypatch.setattr(
-        "fcrlab.nordic.frequency.measured.to_steps", lambda hz: (hz > 0).astype("int16")
+        "fcrlab.nordic.frequency.seconds.to_steps", lambda hz: (hz > 50).astype("int16")
     )
     run(price=20)
     assert query(cli.home, why) == [("the frequency trace has changed",)]
@@ -161,13 +162,13 @@ def test_ercot(cli, tmp_path):
             archive, master = ercot.Archive(home), master_list(None)
             for call in archive.to_read([path], "batteries", master):
                 archive.add(read(**call))
-            for work in ercot.plan(archive, master, method):
+            for work in ercot.plan(archive, master, ErcotStudy(method=method)):
                 save(
                     home,
                     ercot.settle_packed(work, {k: p.read_bytes() for k, p in work.paths.items()}),
                 )
             if is_added_up:
-                ercot.add_up(home, method, [])
+                ercot.add_up(home, ErcotStudy(method=method), [])
         tables = ("ercot_days", "ercot_months", "ercot_years")
         stale = " UNION ALL ".join(f"SELECT method FROM {each} WHERE is_stale" for each in tables)
         return [row["method"] for row in cli.json("sql", stale)]

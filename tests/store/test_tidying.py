@@ -48,8 +48,10 @@ def test_list(cli, home):
     assert [row["label"] for row in held["appraisals"]] == ["NO2", "NO1"]
     [(best,)] = query(home, "SELECT max(npv_p50_eur) FROM investment_batteries")
     assert held["appraisals"][0]["npv_p50_eur"] == best
-    assert sum(row["bytes"] for row in held["bytes"]) == sum(
-        size for _, size in snapshot(home).values()
+    assert (
+        sum(row["bytes"] for row in held["bytes"])
+        == sum(path.stat().st_size for path in home.glob("[!.]*/**/*") if path.is_file())
+        + (home / "results.duckdb").stat().st_size
     )
     assert "Studies" in cli.ok("list").out
     assert "no results in" in cli.refused("list", "--home", "elsewhere")

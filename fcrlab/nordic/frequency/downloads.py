@@ -1,30 +1,38 @@
 """Download measured frequency. The address comes from other clients, and was not tried live."""
 
 import re
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.frequency.files import samples
 from fcrlab.progress import watcher
-from fcrlab.reading.download import Publisher, download, unusable
+from fcrlab.reading.download import NoDataError, Publisher, download, unusable
 from fcrlab.reading.files import read_each
 from fcrlab.reading.limits import MIB, STREAMED
 
 FINGRID = Publisher("Fingrid", "FCRLAB_FINGRID_URL", "https://data.fingrid.fi", 512 * MIB)
 
 
-def download_frequency(year: int, month: int, target: Path) -> None:
+def download_frequency(year: int, month: int, folder: Path) -> Path:
     """Fingrid's archive of a month at 10 Hz, found to unpack and to hold frequency."""
     name = f"{year}-{month:02}"
     watcher().say(f"Downloading frequency for {name} from Fingrid.")
-    download(FINGRID, f"files/339/{year}/{name}.7z", {}, target)
+    # Older months lie one folder up.
+    for path in (f"{year}/{name}.7z", f"{name}.7z", f"{name}.zip", f"{year}/{name}.zip"):
+        with suppress(NoDataError):
+            download(FINGRID, f"files/339/{path}", {}, target := folder / Path(path).name)
+            break
+    else:
+        raise NoDataError(name)
     try:
         list(
             read_each([target], lambda member: next(samples(member, None, [])).height, [], STREAMED)
         )
     except InputError as error:
         raise unusable(FINGRID, f"frequency for {name}", error, target) from None
+    return target
 
 
 def months_in(period: str) -> list[tuple[int, int]]:

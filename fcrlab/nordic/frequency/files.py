@@ -11,12 +11,11 @@ from zoneinfo import available_timezones
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.frequency.layout import CLOCKS, LAYOUT
+from fcrlab.nordic.frequency.layout import LAYOUT, SHEET_DAY, zone_in
 from fcrlab.nordic.frequency.scale import Scale, scale_of
 from fcrlab.nordic.frequency.trace import HIGHEST_HZ, LOWEST_HZ
 from fcrlab.options.naming import named
 from fcrlab.reading.files import Member
-from fcrlab.reading.layout import simplified
 from fcrlab.reading.limits import UnrelatedFileError
 from fcrlab.reading.numbers import numbers
 from fcrlab.reading.reader import read_pieces
@@ -27,11 +26,15 @@ _FINGRID_ZONE = "Europe/Helsinki"
 SLOWEST_CADENCE_SECONDS = 10
 
 
-def check_timezone(timezone: str | None) -> None:
-    if timezone is not None and timezone not in available_timezones():
-        raise InputError(
-            f"{named('timezone')}: {timezone!r} is no time zone. Try Europe/Oslo or UTC."
-        )
+def zone_given(timezone: str | None) -> str | None:
+    if timezone is None or timezone in available_timezones():
+        return timezone
+    if re.fullmatch(r"(?i)(utc|gmt)?[ +\d:]*", timezone) and (zone := zone_in(timezone)):
+        return zone
+    raise InputError(
+        f"{named('timezone')}: {timezone!r} is no time zone. Try Europe/Oslo, UTC, or UTC+1 for a "
+        "clock that keeps winter time."
+    )
 
 
 def samples(member: Member, timezone: str | None, notes: list[str]) -> Iterator[pl.DataFrame]:
@@ -68,10 +71,10 @@ def samples(member: Member, timezone: str | None, notes: list[str]) -> Iterator[
 
 def _with_whole_stamps(table: Table) -> Table:
     """Some loggers keep the date and the time of day apart, or each part of the time."""
-    if "date" in table.frame and re.match(
-        r"\d\d?[:.]\d\d(?![.-]\d{4})", table.text("time")[0] or ""
-    ):
-        joined = table.text("date") + " " + table.text("time")
+    is_time = rf"({SHEET_DAY})?\d\d?[:.]\d\d(?![.-]\d{{4}})"
+    if "date" in table.frame and re.match(is_time, table.text("time")[0] or ""):
+        days = table.text("date").str.replace("[ T]00:00.*", "")
+        joined = days + " " + table.text("time").str.replace(SHEET_DAY, "")
     elif "minute" in table.frame and "hour" in table.frame and not _has_times(table.text("time")):
         hour, minute, second = (table.text(name) for name in ("hour", "minute", "second"))
         second = second.fill_null("0").str.replace(r"^\d\b", "0${0}")
@@ -114,8 +117,8 @@ def _zone(
     member: Member, table: Table, parsed: pl.DataFrame, timezone: str | None, notes: list[str]
 ) -> str:
     """What the header states, or else what the user does. A guess comes last."""
-    header, flag = simplified(table.headers["time"]), named("timezone")
-    if stated := next((zone for end, zone in CLOCKS.items() if header.endswith(end)), None):
+    flag = named("timezone")
+    if stated := zone_in(table.headers["time"]):
         if timezone and stated == "UTC" != timezone:
             notes.append(f"{flag} is not used for logs whose header says UTC.")
         # CET is also written for winter time all year, which only the user can tell us.

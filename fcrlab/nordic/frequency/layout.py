@@ -12,6 +12,9 @@ CLOCKS = {
     **dict.fromkeys(("utc", "gmt"), "UTC"),
     **dict.fromkeys(("cet", "cest", "cetcest"), "Europe/Oslo"),
     **dict.fromkeys(("eet", "eest", "eeteest"), "Europe/Helsinki"),
+    **{
+        f"utcplus{hours}": f"Etc/GMT-{hours}" for hours in (1, 2, 3)
+    },  # these names have it backwards
 }
 _TIMES = (
     *("timestamp", "datetime", "time", "date", "dtm", "ts", "tid", "tidspunkt", "start time"),
@@ -25,13 +28,21 @@ _DATE, _TIME = (
     r"\d{1,4}[./-]\d\d?[./-]\d{1,4}",
     r"\d\d?[:.]\d\d[\d:.,]*( ?[AP]M)?( ?(Z|UTC|[+-][\d:]+))?",
 )
+SHEET_DAY = "1899-12-3[01][ T]"  # what a workbook puts before a time of day
 _STAMP = rf"{_DATE}[ T]{_TIME}|\d{{10}}(\d{{3}})?(\.\d*)?"
 _NUMBER = r"[+−-]?\d*[.,]?\d+(e[+-]?\d+)?|nan|n/a|"
 _UNNAMED = {
     (_STAMP, _NUMBER): ("timestamp", "value"),
-    (_DATE, _TIME, _NUMBER): ("date", "time", "value"),
+    (f"{_DATE}( 00:00:00)?", f"({SHEET_DAY})?{_TIME}", _NUMBER): ("date", "time", "value"),
 }
 _NOT_THE_GRID = r"rocof|rate|set|ref|nom|appl|sim|min|max|sampl"
+_OFFSET = re.compile(r"(?i)(?:utc|gmt)? ?\+ ?0?([1-3])(?::?00)?\b")
+
+
+def zone_in(text: str) -> str | None:
+    """The zone that a header ends with, or that an offset such as UTC+1 stands for."""
+    plain = simplified(_OFFSET.sub(r"utcplus\1", text))
+    return next((zone for end, zone in CLOCKS.items() if plain.endswith(end)), None)
 
 
 class _LogLayout(Layout):
@@ -80,6 +91,7 @@ def _plain(header: str, first_value: str) -> str:
         if re.fullmatch(_STAMP, first_value.strip(), re.I):
             return "timestamp"
         return "value" if header.strip() == "0" else header
+    header = _OFFSET.sub(r"utcplus\1", header)
     # power-grid-frequency.org ends each name with its site.
     return re.sub(r"(?i)^(f50|qi)_.*", r"\1", header.strip())
 

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,10 @@ from numpy.typing import NDArray
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.frequency.files import SLOWEST_CADENCE_SECONDS, samples
-from fcrlab.nordic.frequency.plausibility import check_trace
+from fcrlab.nordic.frequency.plausibility import check_resolution, doubts
 from fcrlab.nordic.frequency.seconds import DAY_SECONDS, Day, Spill, frozen_spans
 from fcrlab.nordic.frequency.trace import Trace
+from fcrlab.options.dates import Order
 from fcrlab.reading.files import Member, read_each
 from fcrlab.reading.limits import STREAMED
 
@@ -34,38 +36,49 @@ class Measured:
     coverage: dict[str, Any]
 
 
-def read_measured(paths: Sequence[Path], timezone: str | None, notes: list[str]) -> Measured:
+def read_measured(
+    paths: Sequence[Path], timezone: str | None, notes: list[str], date_order: Order | None = None
+) -> Measured:
     """Rows may come in any order, so they wait on disk, a file a day, until all are read."""
     with tempfile.TemporaryDirectory() as folder:
-        spill = Spill(Path(folder))
+        spill, numbers, label = Spill(Path(folder)), count(), ", ".join(map(str, paths))
 
         def read(member: Member) -> None:
+            number = next(numbers)
             for piece in samples(member, timezone, notes):
-                spill.add(piece)
+                spill.add(piece, number)
 
-        names = {path.name for path, _ in read_each(paths, read, notes, STREAMED)}
+        names = {path.name for path, _ in read_each(paths, read, notes, STREAMED, date_order)}
+        for day in islice(spill.by_day(), 1):  # or it would pass for a frozen meter
+            check_resolution(day.steps, label, notes)
         frozen = frozen_spans(spill.by_day())
         days = _Days(len(spill.days))
         for day in spill.by_day():
             days.add(day.without(frozen))
     notes[:] = dict.fromkeys(notes)
-    label, frozen_seconds = ", ".join(map(str, paths)), int(np.diff(frozen).sum())
-    stuck = ""
+    frozen_seconds, faults = int(np.diff(frozen).sum()), []
     if frozen_seconds:
-        stuck = (
+        faults.append(
             f"The meter is frozen on one value for {frozen_seconds:,} s, first from "
             f"{datetime.fromtimestamp(frozen[0, 0], UTC):%Y-%m-%d %H:%M} UTC. That is a gap."
         )
-        notes.append(stuck)
+    if disputed := spill.disputed_hours:
+        faults.append(
+            f"{len(disputed):,} hours have different values for the same times, the first at "
+            f"{datetime.fromtimestamp(min(disputed) * 3600, UTC):%Y-%m-%d %H:%M} UTC, and are "
+            "dropped. Give one meter's series, in one zone. If that is the autumn's repeated hour, "
+            "keep its rows in one file, in the order logged."
+        )
+    notes += faults
     if not days.hours:
         raise InputError(
             f"{label} has no hour with at least 95% of its seconds, among "
             f"{spill.rows:,} rows of which {spill.invalid:,} are empty, flagged or outside 47–53 "
-            f"Hz. {stuck}{' ' * bool(stuck)}Give at least one whole clock hour, sampled steadily "
+            f"Hz. {' '.join([*faults, 'Give'])} at least one whole clock hour, sampled steadily "
             f"every {SLOWEST_CADENCE_SECONDS} s or faster."
         )
     trace = days.steps[: len(days.hours)].ravel()
-    check_trace(trace, label, notes)
+    notes += doubts(trace)
     coverage = {
         "files": ", ".join(sorted(names)),
         "first_hour": datetime.fromtimestamp(days.hours[0] * 3600, UTC),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -15,7 +15,18 @@ from fcrlab.progress import watcher
 # In real logs no value lasts a minute, nor two if they are rounded to 10 mHz.
 _FROZEN_FROM_SECONDS = 180
 DAY_SECONDS = 86_400
-_SPILLED = np.dtype([("second", "i4"), ("count", "i4"), ("sum_hz", "f8"), ("fraction", "f4")])
+_SPILLED = np.dtype(
+    [
+        ("second", "i4"),
+        ("count", "i4"),
+        ("sum_hz", "f8"),
+        ("fraction", "f4"),
+        ("file", "i4"),
+        ("clashes", "?"),
+    ]
+)
+# Two meters on one grid agree to a few mHz. Two series that do not differ by more than this often.
+_CLASH_HZ, _CLASHES_AN_HOUR = 0.02, 360
 
 
 class Spill:
@@ -24,10 +35,11 @@ class Spill:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self.days: set[int] = set()
+        self.disputed_hours: set[int] = set()  # known once the days have been read
         self.rows = self.invalid = self.last_hour = 0
         self.first_hour = 2**62
 
-    def add(self, piece: pl.DataFrame) -> None:
+    def add(self, piece: pl.DataFrame, file_number: int) -> None:
         self.rows += len(piece)
         self.invalid += piece["hz"].null_count()
         watcher().advance("Reading frequency rows", self.rows, None)
@@ -38,8 +50,12 @@ class Spill:
         piece = piece.drop_nulls()
         if piece.is_empty():
             return
+        clashes = None
         if not (piece["utc"].diff() > 0).all():
             piece = piece.unique().sort("utc", "hz")
+            clashes = ((piece["utc"].diff() == 0) & (piece["hz"].diff() > _CLASH_HZ)).fill_null(
+                False
+            )
         seconds, microseconds = np.divmod(piece["utc"].to_numpy(), 1_000_000)
         starts = np.flatnonzero(np.diff(seconds, prepend=-1))
         records = np.empty(len(starts), _SPILLED)
@@ -47,6 +63,10 @@ class Spill:
         records["count"] = np.diff(starts, append=len(seconds))
         records["sum_hz"] = np.add.reduceat(piece["hz"].to_numpy(), starts)
         records["fraction"] = microseconds[starts] / 1e6
+        records["file"] = file_number
+        records["clashes"] = clashes is not None and np.logical_or.reduceat(
+            clashes.to_numpy(), starts
+        )
         distinct, firsts = np.unique(days, return_index=True)
         for day, part in zip(distinct.tolist(), np.split(records, firsts[1:]), strict=True):
             self.days.add(day)
@@ -56,6 +76,10 @@ class Spill:
     def by_day(self) -> Iterator["Day"]:
         for day in sorted(self.days):
             records = np.fromfile(self._folder / str(day), _SPILLED)
+            disputed = _disputed_hours(records)
+            self.disputed_hours.update((disputed + 24 * day).tolist())
+            if not len(records := records[~np.isin(records["second"] // 3600, disputed)]):
+                continue
             seconds, firsts, slots = np.unique(
                 records["second"], return_index=True, return_inverse=True
             )
@@ -76,6 +100,18 @@ class Day(NamedTuple):
         """The first sample of a span is still a measurement."""
         is_kept = np.searchsorted(spans.ravel(), self.seconds) % 2 == 0
         return self._replace(seconds=self.seconds[is_kept], steps=self.steps[is_kept])
+
+
+def _disputed_hours(records: NDArray[Any]) -> NDArray[np.intp]:
+    """Those in which two files, or one stamp twice, keep giving different values."""
+    ordered = records[np.lexsort((records["fraction"], records["file"], records["second"]))]
+    is_same_time = (np.diff(ordered["second"]) == 0) & (
+        (np.diff(ordered["file"]) != 0) | (np.diff(ordered["fraction"]) == 0)
+    )
+    differs = np.abs(np.diff(ordered["sum_hz"] / ordered["count"])) > _CLASH_HZ
+    clashes = ordered["clashes"] | np.append(is_same_time & differs, False)
+    hours = np.unique(ordered["second"][clashes]) // 3600
+    return np.flatnonzero(np.bincount(hours) >= _CLASHES_AN_HOUR)
 
 
 def frozen_spans(days: Iterable[Day]) -> NDArray[np.int64]:

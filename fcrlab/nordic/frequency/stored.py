@@ -14,12 +14,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from fcrlab.errors import InputError
+from fcrlab.errors import InputError, RunError
 from fcrlab.fingerprint import content_hash, fingerprint
 from fcrlab.nordic.frequency import measured, synthetic
-from fcrlab.nordic.frequency.files import check_timezone
+from fcrlab.nordic.frequency.files import zone_given
 from fcrlab.nordic.frequency.summary import describe, persistence
 from fcrlab.nordic.frequency.trace import Trace, TraceRef
+from fcrlab.options.dates import Order
 from fcrlab.options.naming import named
 from fcrlab.reading.files import as_paths, digest, find
 from fcrlab.reading.once import once
@@ -108,19 +109,24 @@ class TraceCache:
 
 
 @once
-def measured_files(paths: tuple[str, ...], timezone: str | None, home: Home) -> "MeasuredFiles":
-    return MeasuredFiles(paths, timezone, home)
+def measured_files(
+    paths: tuple[str, ...], timezone: str | None, date_order: Order | None, home: Home
+) -> "MeasuredFiles":
+    return MeasuredFiles(paths, timezone, date_order, home)
 
 
 class MeasuredFiles:
     """Frequency files, read only if the home has no trace made from the same content."""
 
-    def __init__(self, paths: Sequence[str], timezone: str | None, home: Home) -> None:
-        check_timezone(timezone)
+    def __init__(
+        self, paths: Sequence[str], timezone: str | None, date_order: Order | None, home: Home
+    ) -> None:
+        timezone = zone_given(timezone)
         given = as_paths(paths)
         self._home, self._timezone = home, timezone
         self._inputs = {str(file): digest(file)[:16] for path in given for file in find(path)}
-        self.profile = MEASURED_PREFIX + fingerprint(sorted(self._inputs.values()), timezone)[:10]
+        told = [timezone, *filter(None, [date_order])]  # stored names were made without the order
+        self.profile = MEASURED_PREFIX + fingerprint(sorted(self._inputs.values()), *told)[:10]
         self._artifact = _up_to_date(
             Shelf(home, MEASURED).find(self.profile), measured.MODEL_VERSION
         )
@@ -130,7 +136,7 @@ class MeasuredFiles:
             coverage = self._artifact.read().row(0, named=True)
             self.measured = measured.Measured(*_measured_trace(self._artifact), coverage)
         else:
-            self.measured = measured.read_measured(given, timezone, self._file_notes)
+            self.measured = measured.read_measured(given, timezone, self._file_notes, date_order)
         self.notes = self._file_notes + measured.coverage_notes(self.measured.coverage)
 
     def keep(self) -> None:
@@ -159,22 +165,39 @@ class MeasuredFiles:
             self._artifact = save(self._home, packed)
 
 
-def fetch(home: Home, periods: Sequence[str], notes: list[str]) -> pl.DataFrame:
-    """Fetch Fingrid's archive for each month (2024-01) or year. Returns where they are."""
-    from fcrlab.nordic.frequency.downloads import download_frequency, months_in
+def fetch(
+    home: Home, periods: Sequence[str], notes: list[str]
+) -> tuple[pl.DataFrame, list[RunError]]:
+    """Fetch Fingrid's archive for each month (2024-01) or year. Gives paths and failures."""
+    from fcrlab.nordic.frequency.downloads import FINGRID, download_frequency, months_in
+    from fcrlab.reading.download import NoDataError
 
-    rows = []
-    for year, month in [month for period in periods for month in months_in(period)]:
-        target = home.path / "raw" / "fingrid" / str(year) / f"{year}-{month:02}.7z"
+    kept: dict[str, Path] = {}
+    lacking, errors = [], []
+    for year, month in dict.fromkeys(month for period in periods for month in months_in(period)):
         with tempfile.TemporaryDirectory() as folder:
-            download_frequency(year, month, Path(folder, target.name))
+            try:
+                path = download_frequency(year, month, Path(folder))
+            except NoDataError as error:
+                lacking.append(str(error))
+                continue
+            except RunError as error:
+                errors.append(error)
+                break
+            kept[path.stem] = home.path / "raw" / "fingrid" / str(year) / path.name
             with home.locked():
-                write_whole(target, Path(folder, target.name).read_bytes())
-        rows.append({"month": target.stem, "path": str(target)})
-    notes.append(
-        f"Use it with --frequency {target.parent}. The data is Fingrid's, under CC BY 4.0."
-    )
-    return pl.DataFrame(rows)
+                write_whole(kept[path.stem], path.read_bytes())
+    if lacking:
+        problem = (
+            f"Fingrid has no frequency for {', '.join(lacking)}. A month appears two to four weeks "
+            f"after its end: see {FINGRID.default_url}/en/datasets/339."
+        )
+        is_late = kept and max(kept) < min(lacking)
+        notes += [problem] * bool(is_late)
+        errors += [RunError(problem)] * (not is_late)
+    folders = " ".join(dict.fromkeys(f"--frequency {path.parent}" for path in kept.values()))
+    notes += [f"Use it with {folders}. The data is Fingrid's, under CC BY 4.0."] * bool(kept)
+    return pl.DataFrame({"month": list(kept), "path": list(map(str, kept.values()))}), errors
 
 
 def statistics(trace: Trace, ref: TraceRef) -> dict[str, pl.DataFrame]:

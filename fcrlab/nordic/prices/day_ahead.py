@@ -11,12 +11,15 @@ from fcrlab.nordic.prices.files import prices_of, read_given
 from fcrlab.nordic.prices.reader.intervals import hourly
 from fcrlab.nordic.prices.reader.statements import Said
 from fcrlab.nordic.prices.series import DAY_AHEAD, SPOT, price_of
+from fcrlab.options.dates import Order
 from fcrlab.options.naming import named
 
 
-def read_spot(paths: tuple[str, ...]) -> tuple[pl.DataFrame, list[str]]:
+def read_spot(
+    paths: tuple[str, ...], date_order: Order | None = None
+) -> tuple[pl.DataFrame, list[str]]:
     """The files' `by_hour`, and the notes on them. In an overlap, the one saved last counts."""
-    files, notes = read_given(paths, Said(product=SPOT), DAY_AHEAD)
+    files, notes = read_given(paths, Said(product=SPOT, date_order=date_order), DAY_AHEAD)
     others = [file.name for file in files if not DAY_AHEAD.among(file.parts)]
     if others:
         problem = f"{', '.join(others)}: these are reserve prices, and not day-ahead prices."

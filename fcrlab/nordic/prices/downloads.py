@@ -197,9 +197,8 @@ def _download(series: Series, held: Collection[date], target: Path, notes: list[
     if source == "energinet":
         query = {"start": f"{start:%Y-%m-%dT%H:%M}", "end": f"{end:%Y-%m-%dT%H:%M}"}
         query |= {"timezone": "UTC", "limit": "0"}
-        query |= (
-            {"filter": json.dumps({"PriceArea": [area]}, separators=(",", ":"))} if area else {}
-        )
+        # Unfiltered, FCR comes five times over, for the Swedish zones too.
+        query |= {"filter": json.dumps({"PriceArea": [area or "DK2"]}, separators=(",", ":"))}
         path = f"dataset/{dataset or _ENERGINET_DATASETS[market]}"
         return download(publisher, path, query, target)
     whole: dict[str, Any] = {"source": source, "data": []}

@@ -16,6 +16,7 @@ from fcrlab.nordic.clock import local, year_hours
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.prices.reader import tables
 from fcrlab.nordic.prices.reader.columns import LAYOUT
+from fcrlab.nordic.prices.reader.quantities import NOT_READ
 from fcrlab.nordic.prices.reader.statements import Context, Said
 from fcrlab.nordic.prices.reader.wording import prose
 from fcrlab.nordic.prices.series import (
@@ -95,9 +96,9 @@ def read_price_files(
             try:
                 sheets[table.label] = tables.read(table, context, told)
             except InputError as error:
-                if _is_of(sought, table, context):
-                    raise
-                raise UnrelatedFileError(str(error)) from None
+                kind = type(error) if _is_of(sought, table, context) else UnrelatedFileError
+                unread = (note for note in told if NOT_READ in note and note not in str(error))
+                raise kind(" ".join([str(error), *unread])) from None
         for label, lost in _replaced(sheets):
             raise InputError(
                 f"{label} and a later sheet have different prices for {lost:,} of the same hours. "
@@ -107,7 +108,7 @@ def read_price_files(
         members.setdefault(member.file, {})[member.label] = [*chain(*sheets.values())]
         return members[member.file][member.label], needed
 
-    for path, (parts, needed) in read_each(paths, read, notes):
+    for path, (parts, needed) in read_each(paths, read, notes, date_order=said.date_order):
         if path not in files:
             files[path] = PriceFile(name or path.name, path.read_bytes(), [], said)
         files[path].parts.extend(map(_sample_named, parts))

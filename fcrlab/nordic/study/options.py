@@ -12,6 +12,7 @@ from fcrlab.nordic.battery.parameters import Battery, Efficiency, EnergyMwh, Pow
 from fcrlab.nordic.battery.rules import EnduranceHours, NemShare, Rules, RuleSet, split_mixes
 from fcrlab.nordic.frequency.profiles import DEFAULT_PROFILE, DEFAULT_SEED, ProfileName, Seed
 from fcrlab.nordic.prices.areas import Area
+from fcrlab.options.dates import DateOrder
 from fcrlab.options.declaration import PATH, Option
 from fcrlab.options.model import Options
 from fcrlab.options.naming import named
@@ -23,7 +24,7 @@ MAX_TRACES = 1_000
 BATTERY_COLUMNS = tuple(each.name for each in fields(Battery))
 RULES_COLUMNS = ("rules", "products", "nem_share", "endurance_hours")
 # Every other option is a parameter of each scenario, and a column of `scenarios`.
-_NOT_PARAMETERS = ("prices", "frequency", "timezone", "hourly")
+_NOT_PARAMETERS = ("prices", "frequency", "timezone", "hourly", "date_order")
 _BATTERY, _RULES = Battery(), Rules()
 
 
@@ -96,6 +97,7 @@ class Study(Options):
     hourly: Annotated[
         bool, Option("Keep a row for every hour, besides totals and months.", "--no-hourly")
     ] = True
+    date_order: DateOrder = None
 
     @model_validator(mode="after")
     def _can_be_run(self) -> Self:

@@ -26,6 +26,7 @@ from fcrlab.nordic.study.coverage import with_coverage
 from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.results import Estimate, SweepResult
 from fcrlab.nordic.study.scenarios import PARAMETERS, Wanted, scenarios_of
+from fcrlab.options.dates import Order
 from fcrlab.options.naming import named
 from fcrlab.store.artifacts import Packed, Shelf, pack
 from fcrlab.store.home import Home
@@ -48,11 +49,11 @@ def read_inputs(
     study: Study, home: Home
 ) -> tuple[supply.FoundPrices, frequency.MeasuredFiles | None]:
     """Find and check all that a study needs. Nothing is written."""
-    found = supply.find(home, study.prices, study.year, study.area)
+    found = supply.find(home, study.prices, study.year, study.area, study.date_order)
     study.check_size(len(found.markets))
     if not study.frequency:
         return found, None
-    return found, frequency.measured_files(study.frequency, study.timezone, home)
+    return found, frequency.measured_files(study.frequency, study.timezone, study.date_order, home)
 
 
 def check_area_was_meant(study: Study, found: supply.FoundPrices) -> None:
@@ -156,13 +157,15 @@ def read_back(home: Home, wanted: Wanted, computed: int) -> SweepResult:
 
 
 def new_prices(
-    home: Home, year: int, areas: Sequence[str], drop_folder: str | None
+    home: Home, year: int, areas: Sequence[str], drop_folder: str | None, date_order: Order | None
 ) -> tuple[list[PriceFile], list[str]]:
     """For a schedule: the files in the drop folder, or else a download for each source in use."""
     supply.check_years([year])
     notes: list[str] = []
     if drop_folder:
-        files = read_price_files([Path(drop_folder).expanduser()], notes, Said(()))
+        files = read_price_files(
+            [Path(drop_folder).expanduser()], notes, Said((), date_order=date_order)
+        )
         if not any(year in part["year"] for file in files for part in file.parts):
             raise InputError(f"No file in {drop_folder} has prices for {year}.")
         return files, notes

@@ -43,11 +43,15 @@ def read(tmp_path):
     return read
 
 
-def workbook():
+def workbook(apart=False):
     with xlsxwriter.Workbook(buffer := io.BytesIO(), {"remove_timezone": True}) as book:
         sheet, form = book.add_worksheet(), book.add_format({"num_format": "yyyy-mm-dd hh:mm:ss"})
         sheet.write_column(0, 0, [NOON + timedelta(seconds=at) for at in range(3600)], form)
-        sheet.write_column(0, 1, 50 + MHZ / 1000)
+        if apart:
+            sheet.write_column(0, 0, [NOON.date()] * 3600, form)
+            times = [(NOON + timedelta(seconds=at)).time() for at in range(3600)]
+            sheet.write_column(0, 1, times, book.add_format({"num_format": "hh:mm:ss"}))
+        sheet.write_column(0, 1 + apart, 50 + MHZ / 1000)
     return buffer.getvalue()
 
 
@@ -66,6 +70,7 @@ SHAPES = {
     "no header, decimal commas": lambda: "\ufeff" + lines("", "{t:%Y-%m-%d;%H:%M:%S};{hz}").replace(".", ","),
     "no header, Unix time and mHz": lambda: lines("", "{unix}\t{mhz}"),
     "no header, a workbook": workbook,
+    "cells for the date and the time": lambda: workbook(apart=True),
     "a pandas series": lambda: lines(",0", NAIVE + ",{mhz}"),
     "a meter's own name": lambda: lines("Time,PCC frequency L1 (Hz),Frequency setpoint", NAIVE + ",{hz},50"),
     "parts of the time": lambda: lines("Date,Hour,Minute,Second,Frequency", "{t:%Y-%m-%d,%-H,%-M,%-S},{hz}"),
@@ -93,6 +98,7 @@ def test_each_shape_gives_the_same_hour(read, shape):
         ("Time,Value", "2024-01-15.csv", None, 10, "read in Helsinki time"),
         ("time (UTC),f", "log.csv", "Europe/Oslo", 12, "timezone is not used"),
         ("time (CET),f", "log.csv", None, 11, ""),
+        ("time [UTC+03:00],f", "log.csv", None, 9, ""),
     ],
 )
 def test_a_zone_that_is_given_wins_over_a_guess(read, header, name, timezone, utc_hour, note):
@@ -111,7 +117,7 @@ def test_a_zone_that_is_given_wins_over_a_guess(read, header, name, timezone, ut
         (lambda: lines("time,deviation_mhz", ISO + ",{mhz}0"), "too much.*Check their unit"),
         (lambda: lines("time,f", ISO + ",{hz}", step=180), r"too coarse: it is sampled every 180 s"),
         (lambda: lines("time,f", "{t:%d.%m.%Y %H:%M},{hz}"), "dropped their seconds"),
-        (lambda: lines("time,f", ISO + ",{hz}", np.where(abs(MHZ) > 30, np.sign(MHZ) * 100, 0) * (np.arange(3600) % 2)), "rounded to 0.1 Hz"),
+        (lambda: lines("time,f", ISO + ",{hz}", np.round(MHZ, -2)), "rounded to 0.1 Hz"),
         (lambda: lines("time,f", ISO + ",50.02"), "frozen on one value for 3,599 s"),
         (lambda: lines("Zeit,Temperatur", ISO + ",{hz}"), "lacks a column 'timestamp'"),
         (lambda: lines("", ISO + ",{hz},{hz}"), "The columns need names"),
@@ -128,6 +134,10 @@ def test_what_is_doubtful_is_said(read):
     assert "changes only every 6" in read.notes
     read(lines("time,deviation_mhz", ISO + ",{mhz}", MHZ / 10))
     assert "standard deviation of 4." in read.notes
+    read(lines("time,f", ISO + ",{hz}", np.append(MHZ, np.arange(3600) % 2)))
+    assert "In 1 hours the frequency stays within 2 mHz" in read.notes
+    read(lines("time,f", ISO + ",{hz}", np.tile(MHZ, 9) + 50))
+    assert "mean is +50 mHz" in read.notes
     read(lines("Time;f50_DE_KA", ISO + ";{mhz}"))
     assert "recorded in DE" in read.notes
 
@@ -156,3 +166,14 @@ def test_a_shuffled_log_in_many_pieces_is_not_taken_as_coarse(read, monkeypatch)
     header, *rows = lines("time,f", ISO + ",{hz}").splitlines()
     np.random.default_rng(1).shuffle(rows)
     assert read("\n".join([header, *rows])).trace.tolist() == (MHZ * 10).tolist()
+
+
+def test_two_series_for_the_same_times_are_never_averaged(read, tmp_path):
+    good = lines("time,f", ISO + ",{hz}", np.tile(MHZ, 2))
+    stuck = lines("time,f", ISO + ",50.01")
+    assert len(read(good + stuck).hours) == 1 and "1 hours have different values" in read.notes
+    assert len(read(good + good).hours) == 2
+    write(tmp_path / "two/a.csv", good)
+    write(tmp_path / "two/b.csv", lines("time,f", ISO[:-2] + ".5Z},{hz}", np.tile(-MHZ, 2)))
+    with pytest.raises(InputError, match="2 hours have different values"):
+        read_measured([tmp_path / "two"], None, [])

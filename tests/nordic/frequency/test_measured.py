@@ -151,6 +151,16 @@ def test_fetching_fingrid(cli, publisher):
     assert snapshot(cli.home) == before
 
 
+def test_older_months_lie_elsewhere_and_the_last_may_not_be_out(cli, publisher):
+    archive = fingrid_archive(START, 1)
+    places = ("/files/339/2021-01.zip", "/files/339/2021-02.7z", "/files/339/2021/2021-03.7z")
+    publisher.serve(lambda path: archive if path in places else Reply(status=404))
+    done = cli.ok("fetch", "--frequency", 2021)
+    assert done.out.count(str(cli.home)) == 3 and "no frequency for 2021-04, 2021-05" in done.err
+    done = cli("fetch", "--frequency", "2020-12,2021-01")
+    assert done.code == 1 and "2021-01.zip" in done.out and "datasets/339" in done.err
+
+
 def test_matched_by_time_and_cached(cli, prefect_api, tmp_path, monkeypatch):
     seconds = np.arange(0, 24 * 3600, 2)
     hour = seconds // 3600

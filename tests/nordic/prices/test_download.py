@@ -74,3 +74,11 @@ def test_no_server_and_a_bad_address_are_named(cli, publisher, monkeypatch):
     monkeypatch.setenv("FCRLAB_STATNETT_URL", "nonsense")
     assert "FCRLAB_STATNETT_URL must be" in cli.refused("fetch")
     assert not cli.home.exists()
+
+
+@pytest.mark.parametrize(("scheme", "code"), [("socks5", 1), ("socks4", 2)])
+def test_a_proxy_that_fails_is_no_traceback(cli, publisher, monkeypatch, scheme, code):
+    for name in ("no_proxy", "NO_PROXY", "http_proxy", "HTTP_PROXY"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("all_proxy", f"{scheme}://127.0.0.1:{free_port()}")
+    assert cli("fetch").code == code

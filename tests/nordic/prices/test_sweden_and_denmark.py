@@ -123,7 +123,7 @@ def test_fetching_energinet_through_a_429(cli, publisher):
     cli.ok("fetch", "--year", 2025, "--area", "DK2")
     assert (
         publisher.paths[1]
-        == "/dataset/FcrNdDK2?start=2024-12-31T23%3A00&end=2025-12-31T23%3A00&timezone=UTC&limit=0"
+        == "/dataset/FcrNdDK2?start=2024-12-31T23%3A00&end=2025-12-31T23%3A00&timezone=UTC&limit=0&filter=%7B%22PriceArea%22%3A%5B%22DK2%22%5D%7D"
     )
     assert query(
         cli.home, "SELECT count(DISTINCT timestamp), sum(fcr_n_price_eur_per_mw) FROM prices"

@@ -7,7 +7,8 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.clock import local
-from fcrlab.reading.stamps import Order, instants, wall_clock
+from fcrlab.options.dates import Order
+from fcrlab.reading.stamps import instants, wall_clock
 from fcrlab.reading.table import Table
 
 _STAMP, _QUARTER, _HOUR = pl.col("timestamp"), timedelta(minutes=15), timedelta(hours=1)
@@ -96,7 +97,7 @@ def _with_plain_stamps(table: Table) -> tuple[Table, Order | None]:
         frame = frame.with_columns(end=text.str.extract(_RANGE, 2))
     headers = {"end": table.headers["timestamp"], **table.headers}
     is_entsoe = table.headers["timestamp"].lower().startswith("mtu")
-    return replace(table, frame=frame, headers=headers), "day first" if is_entsoe else None
+    return replace(table, frame=frame, headers=headers), "day-first" if is_entsoe else None
 
 
 def _joined(table: Table) -> pl.Series:

@@ -16,6 +16,8 @@ from fcrlab.reading.limits import UnrelatedFileError
 from fcrlab.reading.numbers import numbers
 from fcrlab.reading.table import Table
 
+NOT_READ = "these columns are not read"
+
 
 class Quantity(NamedTuple):
     """`name` is the table's column. `zone` is the one in its header, if any."""
@@ -112,7 +114,7 @@ def quantities(
                 )
             unread += [other.name] * (other.is_price and not other.is_foreign and not is_same)
     if unread := [repr(table.headers[name]) for name in unread if table.text(name).count()]:
-        notes.append(f"{table.label}: these columns are not read: {', '.join(unread)}.")
+        notes.append(f"{table.label}: {NOT_READ}: {', '.join(unread)}.")
     return ranked
 
 

@@ -9,6 +9,7 @@ from fcrlab.errors import InputError
 from fcrlab.nordic.prices.areas import COUNTRIES
 from fcrlab.nordic.prices.reader.wording import OTHER_MARKET, Meaning, phrase, prose, zone_named
 from fcrlab.nordic.prices.series import FAMILY_OF, FRR_PRODUCTS, SPOT
+from fcrlab.options.dates import Order
 from fcrlab.options.naming import named
 from fcrlab.reading.table import Table
 
@@ -19,6 +20,7 @@ class Said(NamedTuple):
     areas: tuple[str, ...] | None = None
     product: str = ""
     unit: str = ""
+    date_order: Order | None = None
 
 
 class Statement(NamedTuple):

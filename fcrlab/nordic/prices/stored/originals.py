@@ -63,7 +63,8 @@ class Originals:
             self._prune(added)
 
     def _keep(self, file: PriceFile) -> Path:
-        if self._holding.family == FCR and self._holding.holder != OWN and not file.needed:
+        is_publishers = self._holding.family == FCR and self._holding.holder != OWN
+        if is_publishers and not file.needed and not file.said.date_order:
             return keep_original(self._folder, file.name, file.content)
         path = original_path(
             self._folder, file.name, fingerprint(file.digest, file.name, file.said)
@@ -78,8 +79,8 @@ class Originals:
         name, said = None, Said()
         if _about(path).exists():
             about = json.loads(_about(path).read_text())
-            areas, product, unit = about["said"]
-            name, said = about["name"], Said(None if areas is None else tuple(areas), product, unit)
+            areas, *others = about["said"]
+            name, said = about["name"], Said(None if areas is None else tuple(areas), *others)
         [file] = read_price_files([path], [], said, self._holding.family, name)
         return PriceFile(file.name, file.content, self._holding.share(file), said)
 

@@ -22,6 +22,7 @@ from fcrlab.nordic.prices.series import (
 )
 from fcrlab.nordic.prices.stored.originals import Holding
 from fcrlab.nordic.prices.stored.years import keep, note_fetched, stored_year
+from fcrlab.options.dates import Order
 from fcrlab.options.naming import named
 from fcrlab.store.home import Home
 
@@ -41,13 +42,17 @@ class FoundPrices:
 
 
 def find(
-    home: Home, paths: tuple[str, ...], years: Sequence[int], areas: Sequence[str]
+    home: Home,
+    paths: tuple[str, ...],
+    years: Sequence[int],
+    areas: Sequence[str],
+    date_order: Order | None = None,
 ) -> FoundPrices:
     """Writes nothing. Files that are given are used alone, whatever the store holds."""
     found = FoundPrices()
     frames: list[pl.DataFrame] = []
     if paths or not years:
-        files, notes = read_given(paths, Said(tuple(areas)))
+        files, notes = read_given(paths, Said(tuple(areas), date_order=date_order))
         found = FoundPrices([], files, list(notes))
     else:
         check_years(years)

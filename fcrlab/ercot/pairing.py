@@ -1,0 +1,166 @@
+"""Which load a battery charged through. ERCOT does not say, so it is told from the day's files."""
+
+import csv
+import io
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from datetime import date
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from fcrlab.ercot.layouts import RESERVES
+from fcrlab.ercot.roster import NO_LOAD, sites_of
+from fcrlab.spreadsheet import as_text
+
+LOAD_KINDS = ("day_ahead_load", "sced_load", "sasm_load")
+LISTED, HIGH, LOW = "listed", "high", "low"
+_SAME_SIZE = 0.02  # 9.9 and 10 MW are one size
+_FAR_LARGER = 3
+_ESRS_FROM = date(2025, 12, 5)
+_FACTS = pl.Schema(
+    {"resource": pl.String(), "qse": pl.String()}
+    | dict.fromkeys(
+        ["capacity_mw", "uncontrolled_mw", *(f"{r}_mw" for r in RESERVES)], pl.Float64()
+    )
+)
+Row = dict[str, Any]
+
+
+class _Load(NamedTuple):
+    name: str
+    qse: str | None
+    size_mw: float | None
+    regulates: bool
+    is_plant: bool  # all that it was awarded is for loads that are simply switched off
+
+
+def paired(roster: pl.DataFrame, frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """With `load_resource`, `load_certainty` and `load_evidence`. No load goes to two batteries."""
+    older = roster.filter(~pl.col("is_esr")).to_dicts()
+    found: dict[str, tuple[str | None, str | None, str]] = {}
+    loads, batteries = defaultdict[str, list[_Load]](list), defaultdict[str, list[Row]](list)
+    listed = {each["load_resource"] for each in older}
+    for load in _loads(frames):
+        if load.name not in listed and (site := re.fullmatch(r"(.+)_LD\d*", load.name)):
+            loads[site[1]].append(load)
+    for each in older:
+        if given := each["load_resource"]:
+            found[each["resource"]] = (
+                None if given == NO_LOAD else given,
+                LISTED,
+                "the master list",
+            )
+        elif own := next((name for name in sites_of(each["resource"]) if name in loads), None):
+            batteries[own].append(each)
+    for name, rows in batteries.items():
+        found |= dict(_at_one_site(rows, loads[name]))
+    pairs = pl.DataFrame(
+        [(name, *pair) for name, pair in found.items()],
+        dict.fromkeys(("resource", "load_resource", "load_certainty", "load_evidence"), pl.String),
+        orient="row",
+    )
+    rest = roster.drop("load_resource", "day_qse", "day_mw")
+    return rest.join(pairs, "resource", "left", maintain_order="left")
+
+
+def _loads(frames: Mapping[str, pl.DataFrame]) -> Iterator[_Load]:
+    parts = (frames.get(kind, pl.DataFrame()) for kind in LOAD_KINDS)
+    known = [each.select(name for name in _FACTS if name in each) for each in parts if len(each)]
+    awarded_mw = pl.sum_horizontal(f"{each}_mw" for each in RESERVES).sum()
+    rows = pl.concat([_FACTS.to_frame(), *known], how="diagonal").group_by("resource")
+    facts = rows.agg(
+        pl.col("qse").drop_nulls().first(),
+        pl.col("capacity_mw").max(),
+        regulates=pl.sum_horizontal("regup_mw", "regdown_mw").sum() > 0,
+        is_plant=(awarded_mw > 0) & (awarded_mw - pl.sum("uncontrolled_mw") < 1e-6),
+    )
+    return map(_Load._make, facts.sort("resource").rows())
+
+
+def _at_one_site(
+    batteries: list[Row], loads: list[_Load]
+) -> Iterator[tuple[str, tuple[str | None, str | None, str]]]:
+    """Take the pairs that each side prefers to all others, until only doubtful ones are left."""
+    loads = [load for load in loads if any(_is_possible(each, load) for each in batteries)]
+    # Sizes change from day to day, so they never overrule a numbering that fits throughout.
+    is_regular = sorted(_number(each["resource"]) for each in batteries) == sorted(
+        _number(load.name) for load in loads
+    )
+    signs = {
+        (each["resource"], load.name): _signs(each, load, is_regular)
+        for each in batteries
+        for load in loads
+        if _is_possible(each, load)
+    }
+    # Where a size is known and says nothing, a name alone cannot choose between loads.
+    has_spare = len(loads) > len(batteries)
+    sized = {load.name for load in loads if load.size_mw is not None}
+    worth = {
+        pair: sum(own.values())
+        for pair, own in signs.items()
+        if own
+        and not (has_spare and {*own} == {"name"} and (pair[1] in sized or not _number(pair[0])))
+    }
+    taken: set[str] = set()
+    while best := [
+        pair
+        for pair, own in worth.items()
+        if all(own > other for rival, other in worth.items() if len({*pair} & {*rival}) == 1)
+    ]:
+        for battery, load in best:
+            own = signs[battery, load]
+            yield battery, (load, HIGH if len(own) > 1 else LOW, ", ".join(own))
+            taken |= {battery, load}
+        worth = {pair: each for pair, each in worth.items() if taken.isdisjoint(pair)}
+    for name in (each["resource"] for each in batteries if each["resource"] not in taken):
+        if free := [load for battery, load in signs if battery == name and load not in taken]:
+            yield name, (None, None, f"could be {' or '.join(free)}")
+
+
+def _is_possible(battery: Row, load: _Load) -> bool:
+    if battery["day_qse"] and load.qse:
+        return bool(battery["day_qse"] == load.qse)
+    mw = max(battery["day_mw"] or 0, battery["capacity_mw"] or 0)
+    is_far_larger = 0 < _FAR_LARGER * mw < (load.size_mw or 0)
+    return load.regulates or not (load.is_plant or is_far_larger)
+
+
+def _signs(battery: Row, load: _Load, is_regular: bool) -> dict[str, int]:
+    """What speaks for the pair, and its worth."""
+    name, sizes = battery["resource"], {battery["day_mw"], battery["capacity_mw"]} - {None}
+    is_same_size = load.size_mw is not None and any(
+        abs(mw - load.size_mw) <= _SAME_SIZE * mw for mw in sizes
+    )
+    # Of X_BESS1, X_UNIT1 and X_BESS, the first has the best claim to X_LD1.
+    claim = 1 + bool(_number(name)) * (1 + ("_BES" in name))
+    signs = {
+        "QSE": 4 * bool(battery["day_qse"] and load.qse),
+        "size": 4 * is_same_size,
+        "name": ((_number(name) or 1) == _number(load.name)) * (16 if is_regular else claim),
+        "regulation": 4 * load.regulates,  # only a controllable load gives it
+    }
+    return {sign: worth for sign, worth in signs.items() if worth}
+
+
+def _number(name: str) -> int:
+    found = re.search(r"\d+$", name)
+    return int(found[0]) if found else 0
+
+
+def pairs_csv(days: pl.DataFrame) -> bytes:
+    """Each battery's most frequent pair, as a master list."""
+    names = ("load_resource", "load_certainty", "load_evidence")
+    counts = days.filter(pl.col("day") < _ESRS_FROM).group_by("resource", *names).len("Days")
+    rows = counts.sort("resource", pl.col("load_resource").is_not_null(), "Days", *names).unique(
+        "resource", keep="last", maintain_order=True
+    )
+    is_declined = pl.col("load_resource").is_null() & (pl.col("load_certainty") == LISTED)
+    rows = rows.with_columns(
+        load_resource=pl.when(is_declined).then(pl.lit(NO_LOAD)).otherwise("load_resource")
+    )
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(["Resource_Name", "Load_Resource", "Certainty", "Evidence", "Days"])
+    writer.writerows(map(as_text, row) for row in rows.rows())
+    return text.getvalue().encode("utf-8-sig")

@@ -1,0 +1,35 @@
+"""Options about dates."""
+
+from datetime import date, datetime, timedelta
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from fcrlab.errors import InputError
+from fcrlab.options.declaration import Option
+
+Order = Literal["day-first", "month-first"]
+DateOrder = Annotated[
+    Order | None,
+    Option(
+        "For files whose dates, such as 01/02/2024, read both ways.",
+        metavar="ORDER",
+        aliases=(("dmy", "day-first"), ("mdy", "month-first")),
+    ),
+]
+
+
+def span(text: str, name: str, zone: str) -> tuple[datetime, datetime]:
+    """`FROM..TO` in that zone, or one day. A last day without a time is included whole."""
+    first, _, last = (part.strip() for part in text.partition(".."))
+    try:
+        start, end = (datetime.fromisoformat(part) for part in (first, last or first))
+        if len(last or first) <= len(date.min.isoformat()):
+            end += timedelta(days=1)
+        start, end = (
+            each if each.tzinfo else each.replace(tzinfo=ZoneInfo(zone)) for each in (start, end)
+        )
+        if start < end:
+            return start, end
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"{name}: {text!r} is not a period like 2025-07-01..2025-07-14.")
