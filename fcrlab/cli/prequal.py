@@ -13,8 +13,9 @@ from fcrlab.prequal.options import Application, Unit
 if TYPE_CHECKING:
     from fcrlab.prequal.judge import Assessment
 
-# Only logs can show the operating conditions.
-_Planned = Annotated[Application, Flags(without=("all_conditions", "date_order"))]
+_OF_LOGS = ("all_conditions", "date_order")
+_Planned = Annotated[Application, Flags(without=(*_OF_LOGS, "meter_lag_seconds"))]
+_Rehearsed = Annotated[Application, Flags(without=_OF_LOGS)]
 
 
 class Verdicts(Where):
@@ -48,7 +49,7 @@ def plan(
 
 def rehearse(
     *,
-    application: _Planned,
+    application: _Rehearsed,
     unit: Unit,
     out: Annotated[
         str, flag("DIR", "Where to write the logs. Default: prequal-logs.")
@@ -58,10 +59,14 @@ def rehearse(
     json: JsonFlag = False,
 ) -> int:
     """Run the tests on a model unit, write its logs in the TSOs' format, and judge them."""
+    from fcrlab.prequal.application import offer_of
     from fcrlab.prequal.stored import write_rehearsal
 
-    application = application.model_copy(update={"product": application.product or "n"})
-    logs = tuple(map(str, write_rehearsal(application, unit, output_folder("--out", out))))
+    shifts_mode = application.shifts_mode or unit.shifted_lag_seconds is not None
+    settled = {"product": application.product or "n", "shifts_mode": shifts_mode}
+    application = application.model_copy(update=settled)
+    paths = write_rehearsal(offer_of(application), unit, output_folder("--out", out))
+    logs = tuple(map(str, paths))
     verdicts = verdicts.model_copy(update={"label": verdicts.label or f"rehearsal in {out}"})
     return _judge(logs, application, verdicts, no_store, json, f"The logs are in {out}.")
 

@@ -8,11 +8,12 @@ from fcrlab.cli.output import print_facts, print_table
 from fcrlab.prequal.judge import Assessment, reservation
 from fcrlab.prequal.offer import Offer
 from fcrlab.prequal.plan import plan
-from fcrlab.prequal.signals import start_share
+from fcrlab.prequal.reservoir import start_share
+from fcrlab.prequal.signals import MANAGEMENT, Steps
 
 
 def describe_plan(offer: Offer, paths: Sequence[Path]) -> dict[str, Any]:
-    battery = offer.storage if offer.limited else None
+    battery, planned = offer.storage if offer.limited else None, plan(offer)
     tests = [
         {
             "test": test.name,
@@ -20,7 +21,13 @@ def describe_plan(offer: Offer, paths: Sequence[Path]) -> dict[str, Any]:
             "conditions": test.conditions,
             "signal": str(path),
         }
-        for test, path in zip(plan(offer), paths, strict=True)
+        for test, path in zip(planned, paths, strict=True)
+    ]
+    management = [
+        {"step": move.name, "hz": move.hz, "minutes": move.seconds / 60, "until": move.until}
+        for _, signal, _ in planned
+        if isinstance(signal, Steps) and signal.test == MANAGEMENT
+        for move in signal.moves
     ]
     return {
         "product": offer.product.name,
@@ -30,22 +37,32 @@ def describe_plan(offer: Offer, paths: Sequence[Path]) -> dict[str, Any]:
         "reserved_mwh": round(battery.reserved_mwh, 6) if battery else None,
         "sample_seconds": offer.sample_seconds,
         "tests": tests,
+        "energy_management": management,
     }
 
 
 def print_plan(offer: Offer, described: dict[str, Any]) -> None:
-    print(f"{offer.capacity_mw:g} MW of {offer.title}, {offer.edition} edition\n")
+    print(f"{offer.capacity_mw:g} MW of {offer.title}, {offer.edition.year} edition\n")
     rows = [
         (t["test"], t["minutes"], t["signal"], "; ".join(t["conditions"]))
         for t in described["tests"]
     ]
     print_table(("test", "minutes", "signal", "operating conditions"), rows)
+    if steps := described["energy_management"]:
+        print()
+        headers = ("energy management", "Hz", "minutes", "hold longer, if need be, until")
+        print_table(headers, [tuple(step.values()) for step in steps])
+    edition = offer.edition
+    logging = (
+        f"every {offer.sample_seconds:g} s or faster{', or on change' * edition.allows_on_change}"
+    )
+    coarser = f" or {edition.resolution_share:.3%} of the meter's range"
     facts = [
         (
             "Conditions",
             "one is enough if you can show that load and droop do not change the response",
         ),
-        ("Logging", f"every {offer.sample_seconds:g} s or faster, to 5 mHz and 0.01 MW"),
+        ("Logging", f"{logging}; to 5 mHz, and 0.01 MW{coarser * bool(edition.resolution_share)}"),
     ]
     if offer.is_stepped:
         facts.append(("Steps", f"the controller needs at least {offer.fewest_steps}"))
@@ -66,7 +83,7 @@ def print_plan(offer: Offer, described: dict[str, Any]) -> None:
                     f"{'fits' if fits else 'is TOO SMALL'}"
                 ),
             ),
-            ("", f"begin the energy management test at {start_soc:.0%} SOC"),
+            ("", f"begin the energy management test at {start_soc:.0%} of the rated energy"),
         ]
     else:
         facts.append(
@@ -83,9 +100,9 @@ def print_plan(offer: Offer, described: dict[str, Any]) -> None:
 
 def print_assessment(result: Assessment) -> None:
     offer = result.offer
-    print(f"{offer.capacity_mw:g} MW of {offer.title}, {offer.edition} edition\n")
+    print(f"{offer.capacity_mw:g} MW of {offer.title}, {offer.edition.year} edition\n")
     names = [(each.test, each.name) for each in result.requirements]
-    headers = ["test", "requirement", "value", "limit", "margin", "unit", "verdict"]
+    headers = ["test", "requirement", "value", "limit", "margin", "unit", "verdict", "section"]
     rows = [[each.row()[header] for header in headers] for each in result.requirements]
     if len(set(names)) < len(names):
         headers.append("log")
@@ -102,6 +119,7 @@ def print_assessment(result: Assessment) -> None:
                 f"steady state {result.steady_state_factor:g}, dynamic {result.dynamic_factor:g}",
             ),
             ("Capacity", result.conclusion()),
+            ("Sections", f"of {offer.edition.document}"),
             ("", "This is a rehearsal: the TSO decides."),
         ]
     )

@@ -2,16 +2,13 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from fcrlab.nordic.battery.plain import plain_loop
-from fcrlab.nordic.battery.rules import Bid, is_limited_reservoir
-from fcrlab.nordic.frequency.trace import to_hz, to_steps
-from fcrlab.prequal import management, signals, unit
+from fcrlab.nordic.battery.rules import is_limited_reservoir
+from fcrlab.prequal import on_change, reservoir, unit
+from fcrlab.prequal.editions import EDITIONS
 from fcrlab.prequal.judge import Assessment, assess
 from fcrlab.prequal.log import read_logs
 from fcrlab.prequal.log_set import LogSet
-from fcrlab.prequal.offer import FCR_N, PRODUCTS, Floats, Offer, Product, Storage
+from fcrlab.prequal.offer import FCR_N, PRODUCTS, Offer, Storage
 from fcrlab.prequal.options import Application
 from fcrlab.reading.files import as_paths, digest, read_each
 from fcrlab.reading.once import once
@@ -25,26 +22,29 @@ def offer_of(application: Application, log_set: LogSet | None = None) -> Offer:
         if log_set
         else FCR_N
     )
+    # The model unit's delay and lag include its meter.
+    sines = log_set.sines if log_set else []
+    meter_seconds = application.meter_lag_seconds
+    if meter_seconds is None and sines and all(unit.has_written(e.log.name) for e in sines):
+        meter_seconds = 0.0
     offer = Offer(
         product,
         application.capacity_mw,
+        EDITIONS[application.edition],
         static=application.static or bool(log_set and log_set.is_static(product)),
         stepped=application.stepped,
         steps=application.steps,
         fcr_n_mw=application.fcr_n_mw,
-        limited=bool(
-            log_set and any(management.shows_management(log, product) for log in log_set.others)
-        ),
+        limited=bool(log_set and log_set.shows_management(product)),
         nem_share=application.nem_share,
         all_conditions=application.all_conditions,
-        edition=application.edition,
+        shifts_mode=application.shifts_mode,
+        meter_lag_seconds=meter_seconds,
     )
     if application.energy_mwh is None:
         return offer
-    battery, bid = (
-        application.battery(),
-        _bid(product, application.capacity_mw, application.fcr_n_mw),
-    )
+    battery = application.battery()
+    bid = reservoir.bid(product, application.capacity_mw, application.fcr_n_mw)
     reserved = application.rules().reservation(*bid[:3])
     storage = Storage(
         application.power_mw,
@@ -62,31 +62,10 @@ def check(paths: tuple[str, ...], application: Application) -> tuple[Assessment,
     """Judge the logs. Also returns the content hash of each file."""
     notes: list[str] = []
     found = list(read_each(as_paths(paths), read_logs, notes, date_order=application.date_order))
-    log_set = LogSet.of([log for _, logs in found for log in logs])
+    logs = [log for _, logs in found for log in logs]
+    if EDITIONS[application.edition].allows_on_change:
+        logs = list(map(on_change.filled, logs))
+    log_set = LogSet.of(logs)
     result = assess(offer_of(application, log_set), log_set)
     result.notes[:0] = notes
     return result, {str(path): digest(path)[:16] for path, _ in found}
-
-
-def _bid(product: Product, capacity_mw: float, fcr_n_mw: float) -> Bid:
-    n_mw, up_mw, down_mw = (capacity_mw * (product == each) for each in PRODUCTS.values())
-    return Bid(n_mw + fcr_n_mw, up_mw, down_mw, "chosen")
-
-
-def manage(application: Application, offer: Offer, hz: Floats, fcr_n_mw: float) -> unit.Management:
-    """The energy management of the nordic rules, from the loop that defines it."""
-    battery, product = application.battery(), offer.product
-    sold, levels = application.rules().control(battery, _bid(product, offer.capacity_mw, fcr_n_mw))
-    share = signals.start_share(FCR_N if fcr_n_mw else product)
-    levels = levels._replace(start_mwh=levels.min_mwh + share * battery.usable_mwh)
-    trace = to_steps(hz)
-    each = plain_loop(trace, sold, levels, period_seconds=1)
-    hz = to_hz(trace)
-    plain_mw = product.sign * product.share(hz) * offer.capacity_mw + FCR_N.share(hz) * fcr_n_mw
-    return unit.Management(
-        extra_mw=(each.discharged_mwh - each.charged_mwh) * 3600 - plain_mw,
-        nem_mw=each.nem_mw,
-        soc=each.energy_mwh / battery.energy_mwh,
-        nem=np.abs(each.latch) * (np.abs(hz - 50) < 0.09999),
-        alert=each.alert_seconds,
-    )

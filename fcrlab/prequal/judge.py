@@ -10,13 +10,13 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.prequal import management, plan, sine
-from fcrlab.prequal.log import Log
-from fcrlab.prequal.log_set import LogSet
+from fcrlab.prequal.log_set import LogSet, Tests
 from fcrlab.prequal.measurement import judge_measurement
-from fcrlab.prequal.modes import judge_modes
+from fcrlab.prequal.modes import fast_mode, judge_modes
 from fcrlab.prequal.offer import Offer
 from fcrlab.prequal.ramps import JUDGES, Judging
 from fcrlab.prequal.recognition import SineFound, StepsFound
+from fcrlab.prequal.remarks import remarks
 from fcrlab.prequal.requirement import Curve, Reduction, Requirement
 
 _GROWTH_SHARE, _MOST_GROWTH_MW = 0.25, 10.0
@@ -55,7 +55,7 @@ class Assessment:
         return {
             "product": self.offer.product.name,
             "is_static": self.offer.static,
-            "edition": self.offer.edition,
+            "edition": self.offer.edition.year,
             "verdict": self.verdict,
             "applied_mw": self.offer.capacity_mw,
             "steady_state_factor": self.steady_state_factor,
@@ -79,10 +79,12 @@ class Assessment:
 
 
 def assess(offer: Offer, log_set: LogSet) -> Assessment:
-    log_set = log_set.for_offer(offer)
-    _refuse_wrong_units(offer, log_set)
-    result = _judged(offer, log_set)
-    result.notes = [*log_set.notes, *_notes(offer, log_set)]
+    tests = log_set.for_offer(offer)
+    _refuse_wrong_units(offer, tests)
+    if any(fast_mode(offer, each).any() for each in tests.fast_ramps):
+        offer = replace(offer, shifts_mode=True)
+    result = _judged(offer, tests)
+    result.notes = list(remarks(offer, tests))
 
     def factor(kind: Reduction) -> float:
         rows = (
@@ -100,16 +102,22 @@ def assess(offer: Offer, log_set: LogSet) -> Assessment:
     else:
         # A lower capacity raises every share, so over-delivery and stability are judged again.
         reduced = replace(offer, capacity_mw=max(offer.capacity_mw * share, 0.01))
-        again = result if share == 1 else _judged(reduced, log_set, offer)
+        again = result if share == 1 else _judged(reduced, tests)
         result.capacity_mw = 0.0 if again.count("fail") else round(offer.capacity_mw * share, 6)
+        if sine.METER in again.requirements and sine.METER not in result.requirements:
+            result.requirements.append(sine.METER)
+    result.requirements = [
+        replace(row, section=offer.edition.section(row.test, row.name, is_n=offer.is_n))
+        for row in result.requirements
+    ]
     return result
 
 
-def _judged(offer: Offer, log_set: LogSet, as_tested: Offer | None = None) -> Assessment:
+def _judged(offer: Offer, tests: Tests) -> Assessment:
     result = Assessment(offer)
     rows = result.requirements
     for test, judge in JUDGES.items():
-        found = [each for each in log_set.steps if each.signal.test == test]
+        found = [each for each in tests.steps if each.signal.test == test]
         attempts: Sequence[StepsFound | None] = found or [None] * (test in offer.tests)
         own: list[Requirement] = []
         for attempt in attempts:
@@ -123,20 +131,18 @@ def _judged(offer: Offer, log_set: LogSet, as_tested: Offer | None = None) -> As
             value = float(whole) if whole >= needed else None
             rows.append(Requirement(test, "operating conditions", value, needed, unit="logs"))
     if "sine" in offer.tests:
-        by_period = {each.signal.period_seconds: each for each in log_set.sines if not each.fault}
-        sine_rows, result.response = sine.judge_sines(offer, by_period)
+        whole_sines = [each for each in tests.sines if not each.fault]
+        sine_rows, result.response = sine.judge_sines(offer, whole_sines)
         rows += sine_rows
-    for each in log_set.steps:
-        if each.signal.test == "fast ramp":
-            rows += judge_modes(offer, each.log)
-    # The unit set its thresholds by the capacity that it was tested at.
-    managed: Sequence[Log | None] = log_set.managed or [None] * offer.limited
-    for log in managed:
-        own, curve = management.judge_management(as_tested or offer, log)
-        rows += own
-        result.curves += filter(None, [curve])
+    if offer.shifts_mode:
+        attempts = tests.fast_ramps or [None]
+        rows += _without_needless_gaps([row for e in attempts for row in judge_modes(offer, e)])
+    # The unit set its thresholds by the capacity that it was tested at, so these rows stay.
+    own = [row for each in tests.managed for row in each.rows]
+    rows += _without_needless_gaps(own or management.requirements(offer, None, {}) * offer.limited)
+    result.curves += (each.curve for each in tests.managed)
     rows += _of_the_unit(offer)
-    rows += judge_measurement(offer, log_set.logs, {each.log for each in log_set.sines})
+    rows += judge_measurement(offer, tests.logs, {each.log for each in tests.sines})
     return result
 
 
@@ -171,10 +177,10 @@ def reservation(offer: Offer) -> list[Requirement]:
     ] * offer.limited
 
 
-def _refuse_wrong_units(offer: Offer, log_set: LogSet) -> None:
-    attempts: list[StepsFound | SineFound] = [*log_set.steps]
+def _refuse_wrong_units(offer: Offer, tests: Tests) -> None:
+    attempts: list[StepsFound | SineFound] = [*tests.steps]
     # Of the sines, the longest is the one least moved by a delay.
-    attempts += sorted(log_set.sines, key=lambda each: each.period_seconds)[-1:]
+    attempts += sorted(tests.sines, key=lambda each: each.period_seconds)[-1:]
     for found in attempts:
         log = found.log
         wanted_mw = (
@@ -199,34 +205,3 @@ def _refuse_wrong_units(offer: Offer, log_set: LogSet) -> None:
                 f"{log.label}: power falls when the frequency falls, so its sign is probably "
                 "reversed. InsAcPow must be positive towards the grid, and negative when absorbing."
             )
-
-
-def _notes(offer: Offer, log_set: LogSet) -> list[str]:
-    notes = [
-        f"{log.name} is too coarse: it has a sample every {log.sample_seconds:.3g} s, and the "
-        f"{offer.edition} edition asks for a sampling rate of {1 / offer.sample_seconds:g} Hz."
-        for log in log_set.logs
-        if log.sample_seconds > 1.05 * offer.sample_seconds
-    ]
-    if all(np.ptp(log.response_mw) < 0.02 * offer.capacity_mw for log in log_set.logs):
-        notes.append(
-            "The unit hardly responds. Check that FCR was on, and that --capacity is in MW."
-        )
-    if offer.limited and not (offer.storage and offer.storage.power_mw):
-        notes.append("To check a limited reservoir's reservations, give --power and --energy.")
-    elif not offer.storage and any("SOC" in log.columns for log in log_set.logs):
-        notes.append(
-            "This looks like a battery. Give --energy: a limited reservoir has more tests."
-        )
-    if not offer.fcr_n_mw and any(
-        each.whole_moves == 9 and each.signal.test == "fast ramp" for each in log_set.steps
-    ):
-        notes.append(
-            "Ramps 7 and 8 are in the log. To judge FCR-N beside FCR-D, give --with-fcr-n MW."
-        )
-    if not offer.all_conditions:
-        notes.append(
-            "One operating condition is taken as enough, which holds if load and droop do not "
-            "change the response. If they do, pass --all-conditions."
-        )
-    return notes

@@ -17,9 +17,10 @@ from fcrlab.reading.stamps import wall_clock
 from fcrlab.reading.table import Table
 
 _LONGEST_SECONDS = 7 * 86_400
-_BATTERY = (
-    "SOC",
-    *(f"{name}_{each.service}" for each in PRODUCTS.values() for name in ("NEM", "AEM", "ResSize")),
+_OWN = ("ContMode", "NEM", "AEM", "NEM_MW", "ResSize")  # each product may have its own
+_OPTIONAL = (
+    *("GridFreq", "ApplFreqSig", "CalcBaseline", "Pmax", "Pmin", "SOC", *_OWN),
+    *(f"{name}_{each.service}" for each in PRODUCTS.values() for name in _OWN),
 )
 
 
@@ -31,16 +32,16 @@ def _with_periods(header: str) -> list[str]:
 LAYOUT = Layout(
     "a prequalification log",
     required={name: _with_periods(name) for name in ("DateTime", "InsAcPow")},
-    optional={
-        name: _with_periods(name)
-        for name in ("GridFreq", "ApplFreqSig", "CalcBaseline", "ContMode", *_BATTERY)
-    },
+    optional={name: _with_periods(name) for name in _OPTIONAL},
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """`seconds` count from the first row. `columns` has the optional ones that hold values."""
+    """`seconds` count from the first row. `columns` has the optional ones that hold values.
+
+    `unknown` has the other headers. `written` has the rows of a log that was written on change.
+    """
 
     label: str
     name: str
@@ -48,6 +49,22 @@ class Log:
     applied_hz: Floats
     power_mw: Floats
     columns: dict[str, Floats] = field(default_factory=dict)
+    unknown: tuple[str, ...] = ()
+    written: "Log | None" = None
+
+    def own(self, name: str, product: Product) -> str | None:
+        """The product's column of this kind. One with no product in its header will do."""
+        return next((n for n in (f"{name}_{product.service}", name) if n in self.columns), None)
+
+    def each_second(self, name: str | None) -> Floats:
+        """A column, or else the applied signal, held from row to row."""
+        rows = np.searchsorted(self.seconds, np.arange(self.seconds[-1]), "right") - 1
+        return (self.columns[name] if name else self.applied_hz)[rows]
+
+    @property
+    def total_mw(self) -> Floats:
+        """The response with any later change of baseline, such as NEM's."""
+        return np.asarray(self.power_mw - (self.power_mw[0] - self.response_mw[0]))
 
     @cached_property
     def response_mw(self) -> Floats:
@@ -68,20 +85,15 @@ def read_logs(member: Member) -> list[Log]:
 
 
 def _log(name: str, table: Table) -> Log:
-    values = numbers(
-        table,
-        "InsAcPow",
-        "GridFreq",
-        "ApplFreqSig",
-        "CalcBaseline",
-        *_BATTERY,
-        under_1000=("InsAcPow", "GridFreq", "ApplFreqSig"),
-    )
-    # Modes have no fixed names. The one that a log starts in is taken as the stable one.
-    mode = table.text("ContMode").fill_null(strategy="forward")
+    always = ("InsAcPow", "GridFreq", "ApplFreqSig")
+    others = [name for name in _OPTIONAL if name in table.frame and name not in always]
+    modes = [name for name in others if name.startswith("ContMode")]
+    flags = [name for name in others if re.match("[NA]EM(?!_MW)", name)]
+    table = replace(table, frame=table.frame.with_columns(_flag(table.text(n)) for n in flags))
+    values = numbers(table, *always, *(n for n in others if n not in modes), under_1000=always)
     values = values.with_columns(
+        *(table.text(name).rank("dense").cast(pl.Float64) for name in modes),
         seconds=_seconds(table),
-        ContMode=(mode != (mode.drop_nulls().first() or "")).cast(pl.Float64),
     )
     # Some loggers put the applied signal in GridFreq.
     applied, grid = (values[name].drop_nulls().n_unique() for name in ("ApplFreqSig", "GridFreq"))
@@ -103,7 +115,15 @@ def _log(name: str, table: Table) -> Log:
             f"{table.label} spans {seconds[-1] / 86_400:,.0f} "
             "days. Check its first and last DateTime."
         )
-    return Log(table.label, name, seconds, columns.pop(signal), columns.pop("InsAcPow"), columns)
+    period = re.sub(r"\D", "", table.headers["InsAcPow"])
+    known = table.headers.values()
+    unknown = tuple(each.removesuffix(period) for each in table.cells if each and each not in known)
+    hz, power_mw = columns.pop(signal), columns.pop("InsAcPow")
+    return Log(table.label, name, seconds, hz, power_mw, columns, unknown)
+
+
+def _flag(cells: pl.Series) -> pl.Series:
+    return cells.str.replace("(?i)^(true|on)$", "1").str.replace("(?i)^(false|off)$", "0")
 
 
 def _seconds(table: Table) -> pl.Series:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fcrlab.prequal.log import Log
 from fcrlab.prequal.offer import Floats, Offer
+from fcrlab.prequal.on_change import intervals_seconds
 from fcrlab.prequal.requirement import Requirement
 
 TEST = "measurement"
@@ -16,9 +17,9 @@ _LONGEST_GAP_SECONDS = 2.0
 def judge_measurement(
     offer: Offer, logs: Sequence[Log], sine_logs: Collection[Log]
 ) -> list[Requirement]:
-    slowest = max(logs, key=lambda log: log.sample_seconds)
-    gaps = {log: float(np.diff(log.seconds).max()) for log in logs}
-    gappiest = max(gaps, key=gaps.__getitem__)
+    usual = {log: float(np.median(intervals_seconds(log))) for log in logs}
+    gaps = {log: float(intervals_seconds(log).max()) for log in logs}
+    slowest, gappiest = max(usual, key=usual.__getitem__), max(gaps, key=gaps.__getitem__)
     # Ramps and steps have round values whatever the meter, so they show only how it is written.
     meters = [log.columns["GridFreq"] for log in logs if "GridFreq" in log.columns]
     hz_steps = [_step(values, 3) for values in (*meters, *(log.applied_hz for log in sine_logs))]
@@ -26,9 +27,13 @@ def judge_measurement(
         hz_steps = [_last_digit(log.applied_hz) for log in logs]
     mw_steps = [_step(log.power_mw, 5) for log in logs]
     most_seconds = round(offer.sample_seconds * _UNEVEN, 6)
+    powers_mw = [each for log in logs for each in (log.power_mw, log.columns.get("Pmax", 0.0))]
+    rated_mw = (offer.storage and offer.storage.power_mw) or 0.0
+    range_mw = max(rated_mw, *(float(np.max(np.abs(each))) for each in powers_mw))
+    most_mw = max(0.01, round(offer.edition.resolution_share * range_mw, 6))
     return [
         Requirement(
-            TEST, "sampling interval", slowest.sample_seconds, None, most_seconds, "s", slowest.name
+            TEST, "sampling interval", usual[slowest], None, most_seconds, "s", slowest.name
         ),
         Requirement(
             TEST, "longest gap", gaps[gappiest], None, _LONGEST_GAP_SECONDS, "s", gappiest.name
@@ -42,7 +47,7 @@ def judge_measurement(
             "Hz",
         ),
         Requirement(
-            TEST, "power resolution", min(filter(None, mw_steps), default=None), None, 0.01, "MW"
+            TEST, "power resolution", min(filter(None, mw_steps), default=None), None, most_mw, "MW"
         ),
     ]
 

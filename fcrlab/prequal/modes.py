@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from fcrlab.prequal.log import Log
+from fcrlab.prequal import on_change
 from fcrlab.prequal.offer import Flags, Floats, Offer
-from fcrlab.prequal.requirement import Requirement
+from fcrlab.prequal.recognition import StepsFound
+from fcrlab.prequal.requirement import Requirement, agreed
 from fcrlab.prequal.series import Series
 
 TEST = "mode shifting"
@@ -12,48 +13,76 @@ _FROM_HZ = 0.2
 _BUMP_SHARE = 0.1  # ours: the rules only say that the shift must be smooth
 
 
-def judge_modes(offer: Offer, log: Log) -> list[Requirement]:
-    """Nothing, unless the log has a mode that changes."""
-    mode = log.columns.get("ContMode")
-    if mode is None or not mode.any():
-        return []
-    starts, ends = _rises(log, mode > 0), _rises(log, mode == 0)
-    ends = np.append(ends, log.seconds[-1])[: len(starts)]
+def fast_mode(offer: Offer, found: StepsFound) -> Flags:
+    """Modes have no fixed names. The one that the unit is in before ramp 1 is the stable one."""
+    log = found.log
+    if not (name := log.own("ContMode", offer.product)):
+        return np.zeros(len(log.seconds), bool)
+    mode, lead = log.columns[name], max(found.times[1] - 5, 0)
+    during = (log.seconds >= lead) & (log.seconds <= found.times[-1])
+    return np.asarray((mode != mode[np.searchsorted(log.seconds, lead)]) & during)
+
+
+def judge_modes(offer: Offer, found: StepsFound | None) -> list[Requirement]:
+    """For a unit that shifts mode."""
+    if not found or not found.log.own("ContMode", offer.product):
+        return _rows(offer, None, {})
+    log, fast = found.log, fast_mode(offer, found)
+    starts = _rises(log.seconds, fast)
+    ends = np.append(_rises(log.seconds, ~fast), log.seconds[-1])[: len(starts)]
+    readings = (ends, np.maximum(on_change.earliest(log, ends), starts))
+    return agreed([_rows(offer, found, _measure(offer, found, starts, each)) for each in readings])
+
+
+def _rows(offer: Offer, found: StepsFound | None, values: dict[str, float]) -> list[Requirement]:
+    sample_seconds = found.log.sample_seconds if found else offer.sample_seconds
+    limits = {
+        "deviation when entered": (_FROM_HZ - 0.005, None, "Hz"),
+        "time in high performance": (None, 10 + sample_seconds, "s"),
+        "blocked afterwards, at least": (300, None, "s"),
+        "blocked afterwards, at most": (None, 900, "s"),
+        "bump at a shift": (None, _BUMP_SHARE, "share"),
+        **{f"shifts in ramp {n}": (1, None, "shifts") for n in offer.edition.fast_mode_ramps},
+        **{f"does not shift in ramp {n}": (None, 0, "s") for n in offer.edition.stable_mode_ramps},
+    }
+    log_name = found.log.name if found else None
+    return [
+        Requirement(TEST, name, values.get(name), low, high, unit, log_name)
+        for name, (low, high, unit) in limits.items()
+    ]
+
+
+def _measure(offer: Offer, found: StepsFound, starts: Floats, ends: Floats) -> dict[str, float]:
+    log, values = found.log, {}
+    for ramp, (start, end) in enumerate(zip(found.times, found.times[1:], strict=False)):
+        values[f"shifts in ramp {ramp}"] = float(((starts >= start) & (starts < end)).sum())
+        inside = ends.clip(start, end) - starts.clip(start, end)
+        values[f"does not shift in ramp {ramp}"] = float(inside.sum())
+    if not len(starts):
+        return values
     deviation_hz = offer.product.sign * (50 - log.applied_hz)
-    entered_hz = float(np.interp(starts, log.seconds, deviation_hz).min())
     # The longest block shown: a disturbance that came, and did not bring the mode back.
     ignored = [
         moment - ends[ends < moment][-1]
-        for moment in _rises(log, deviation_hz > _FROM_HZ + 0.01)
-        if (ends < moment).any() and not (np.abs(starts - moment) < 10).any()
+        for moment in _rises(log.seconds, deviation_hz > _FROM_HZ + 0.01)
+        if (ends < moment).any() and moment < found.times[-1]
+        if not (np.abs(starts - moment) < 10).any()
     ]
+    # With one use, the block is shown for as long as the test goes on.
+    blocked = min(starts[1:] - ends[:-1]) if len(starts) > 1 else found.times[-1] - ends[0]
+    if len(starts) > 1 or blocked >= 300:
+        values["blocked afterwards, at least"] = float(blocked)
     share = Series(log.seconds, log.response_mw / offer.capacity_mw)
-    bump = max(_bump(share, moment, log.sample_seconds) for moment in (*starts, *ends))
-
-    def row(
-        name: str, value: float | None, low: float | None, high: float | None, unit: str
-    ) -> Requirement:
-        return Requirement(TEST, name, value, low, high, unit, log.name)
-
-    # With one use, the block is shown for as long as the log goes on.
-    blocked_seconds = min(starts[1:] - ends[:-1]) if len(starts) > 1 else log.seconds[-1] - ends[0]
-    return [
-        row("deviation when entered", entered_hz, _FROM_HZ - 0.005, None, "Hz"),
-        row(
-            "time in high performance",
-            float((ends - starts).max()),
-            None,
-            10 + log.sample_seconds,
-            "s",
-        ),
-        row("blocked afterwards, at least", float(blocked_seconds), 300, None, "s"),
-        row("blocked afterwards, at most", float(max(ignored, default=0)), None, 900, "s"),
-        row("bump at a shift", bump, None, _BUMP_SHARE, "share"),
-    ]
+    return values | {
+        "deviation when entered": float(np.interp(starts, log.seconds, deviation_hz).min()),
+        "time in high performance": float((ends - starts).max()),
+        "blocked afterwards, at most": float(max(ignored, default=0)),
+        "bump at a shift": max(_bump(share, at, log.sample_seconds) for at in (*starts, *ends)),
+    }
 
 
-def _rises(log: Log, flags: Flags) -> Floats:
-    return log.seconds[1:][flags[1:] & ~flags[:-1]]
+def _rises(seconds: Floats, flags: Flags) -> Floats:
+    return seconds[1:][flags[1:] & ~flags[:-1]]
 
 
 def _bump(share: Series, moment: float, sample_seconds: float) -> float:

@@ -8,9 +8,12 @@ from numpy.typing import NDArray
 
 from fcrlab.errors import InputError
 from fcrlab.options.naming import named
+from fcrlab.prequal.editions import Edition
 
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
+
+SHORT_PERIODS_SECONDS, LONG_PERIODS_SECONDS = (10, 15, 25, 40, 50, 60, 70), (90, 150, 300)
 
 
 class Product(NamedTuple):
@@ -57,10 +60,12 @@ class Offer:
     """`fcr_n_mw` is FCR-N delivered beside FCR-D. `limited` marks a limited energy reservoir.
 
     With `all_conditions`, the response depends on load and droop, and tests must be repeated.
+    `meter_lag_seconds` is None if nobody has said whether the sines went through the meter.
     """
 
     product: Product
     capacity_mw: float
+    edition: Edition
     static: bool = False
     stepped: bool = False
     steps: int | None = None
@@ -69,7 +74,8 @@ class Offer:
     storage: Storage | None = None
     nem_share: float = 0.34
     all_conditions: bool = False
-    edition: int = 2025
+    shifts_mode: bool = False
+    meter_lag_seconds: float | None = None
 
     def __post_init__(self) -> None:
         if self.is_n and self.static:
@@ -78,6 +84,8 @@ class Offer:
             raise InputError(
                 f"{named('fcr_n_mw')}: delivery beside FCR-N is tested only for dynamic FCR-D."
             )
+        if self.shifts_mode and (self.is_n or self.static):
+            raise InputError("Mode shifting is for dynamic FCR-D only.")
 
     @property
     def is_n(self) -> bool:
@@ -107,6 +115,23 @@ class Offer:
         return [test for test, is_needed in needed.items() if is_needed]
 
     @property
+    def sine_periods_seconds(self) -> tuple[int, ...]:
+        """Those that it must show."""
+        if self.is_n:
+            return SHORT_PERIODS_SECONDS + LONG_PERIODS_SECONDS
+        return SHORT_PERIODS_SECONDS + self.edition.long_periods_seconds * self.shifts_mode
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """Towards which its reservoir can run out: empty (+1) and full (−1)."""
+        return (1, -1) if self.is_n else (self.product.sign,)
+
+    @property
+    def nem_power(self) -> float:
+        """As a share of full response."""
+        return self.nem_share if self.is_n else 0.2
+
+    @property
     def endurance_seconds(self) -> int | None:
         """None where the energy management test shows endurance instead."""
         return (1800 if self.static else None) if self.limited else 900
@@ -121,4 +146,4 @@ class Offer:
 
     @property
     def sample_seconds(self) -> float:
-        return 1.0 if self.edition == 2023 else 0.2 if self.is_n else 0.1
+        return self.edition.sample_seconds[not self.is_n]

@@ -1,6 +1,6 @@
 """The options of a prequalification: what is applied for, and the model unit of a rehearsal."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -12,6 +12,7 @@ from fcrlab.options.declaration import Option
 from fcrlab.options.model import Options
 from fcrlab.options.naming import named
 from fcrlab.options.numbers import RATE, Number
+from fcrlab.prequal.editions import Year
 
 _Seconds = Annotated[float, Number("seconds", 0, 300)]
 _BATTERY, _RULES = Battery(), Rules()
@@ -51,8 +52,15 @@ class Application(Options):
         _RULES.endurance_hours
     )
     all_conditions: Annotated[bool, Option("Ask for a log at each operating condition.")] = False
-    edition: Annotated[Literal[2025, 2023], Option("Of the requirements.", metavar="YEAR")] = 2025
+    edition: Annotated[Year, Option("Of the requirements.", metavar="YEAR")] = 2025
     date_order: Annotated[DateOrder, Field(exclude=True)] = None  # no part of a check's id
+    shifts_mode: Annotated[
+        bool, Option("The FCR-D controller has a high-performance mode.", "--mode-shifting")
+    ] = False
+    meter_lag_seconds: Annotated[
+        Annotated[float, Number("seconds", 0, 10)] | None,
+        Option("Of a frequency meter that the sines bypassed; 0 if they did not.", "--meter-lag"),
+    ] = None
 
     @model_validator(mode="after")
     def _is_whole_battery(self) -> Self:
@@ -61,6 +69,12 @@ class Application(Options):
                 f"{named('power_mw')} describes a battery, so give its {named('energy_mwh')} too."
             )
         return self
+
+    def parameters(self) -> dict[str, Any]:
+        """The newer options count only if they are given, so that earlier checks keep their ids."""
+        newer = {"shifts_mode", "meter_lag_seconds"}
+        given = self.model_dump(include=newer, exclude_defaults=True)
+        return self.model_dump(exclude=newer) | given
 
     def battery(self) -> Battery:
         power_mw = self.power_mw or _BATTERY.power_mw

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from fcrlab.prequal import signals
+from fcrlab.prequal import reservoir, signals
 from fcrlab.prequal.offer import Offer
 from fcrlab.prequal.signals import Sine, Steps
 
@@ -45,7 +45,8 @@ def plan(offer: Offer) -> list[PlannedTest]:
             return signals.step(*hold_seconds)
         if offer.static:
             return signals.static_ramp(product, *hold_seconds)
-        return signals.fast_ramp(product, *hold_seconds, with_fcr_n=bool(offer.fcr_n_mw))
+        ramp_7_hz = offer.edition.ramp_7_hz if offer.fcr_n_mw else None
+        return signals.fast_ramp(product, *hold_seconds, ramp_7_hz=ramp_7_hz)
 
     name = offer.main_test.title().replace(" ", "")
     tests = [PlannedTest(name, main(), CONDITIONS["main"])]
@@ -53,12 +54,12 @@ def plan(offer: Offer) -> list[PlannedTest]:
         tests.append(PlannedTest(f"{name}Endurance", main(offer.endurance_seconds), _HARDEST))
     if "sine" in offer.tests:
         tests += [
-            PlannedTest(f"Sine{s.period_seconds}", s, _HARDEST) for s in signals.sines(product)
+            PlannedTest(f"Sine{period}", Sine(product, period), _HARDEST)
+            for period in offer.sine_periods_seconds
         ]
     if "linearity" in offer.tests:
         tests.append(PlannedTest("Linearity", signals.linearity(product), CONDITIONS["linearity"]))
     if offer.limited and offer.storage:
-        minutes = 60 * offer.storage.usable_mwh / offer.capacity_mw
-        signal = signals.energy_management(product, minutes, offer.storage.efficiency)
+        signal = reservoir.management_signal(offer, offer.storage)
         tests.append(PlannedTest("EnergyManagement", signal, _HARDEST))
     return tests

@@ -5,10 +5,12 @@ Responses are shares of full response, positive in the direction that the produc
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fcrlab.prequal.offer import Offer
+from fcrlab.prequal.on_change import THRESHOLD_MW
 from fcrlab.prequal.recognition import StepsFound
 from fcrlab.prequal.requirement import Band, Curve, Reduction, Requirement
 from fcrlab.prequal.series import Series
@@ -134,9 +136,10 @@ class Judging:
             ) * _FAST_SECONDS
 
         self.add("2: power at 7.5 s", move, reached, 0.86, timed=True, reduction="dynamic")
-        self.add(
-            "2: no drop afterwards", move, largest_drop, high=0.01 + 6 * self.noise(1), timed=True
-        )
+        # A log that is written on change turns noise into steps of its threshold.
+        is_held = bool(self.found and self.found.log.written)
+        noise = 6 * self.noise(1) + is_held * min(THRESHOLD_MW / self.offer.capacity_mw, 0.05)
+        self.add("2: no drop afterwards", move, largest_drop, high=0.01 + noise, timed=True)
         self.add(
             "3: energy in 7.5 s",
             move,
@@ -188,19 +191,21 @@ def judge_fast_ramp(test: Judging) -> None:
         ends = nadir + np.arange(0, 40.01, 0.05)
         return float(np.max(test.share.integral(nadir, ends) - (zero + allowed) * (ends - nadir)))
 
-    def fcr_n_share() -> float:
-        # At 49.89 Hz, FCR-D already gives 0.01 / 0.4 of its full response.
-        return (test.steady(8) - test.steady(6) - 0.01 / 0.4) * offer.capacity_mw / offer.fcr_n_mw
+    def combined_share(ramp: int) -> float:
+        level_hz = np.array([test.found.signal.moves[ramp].hz if test.found else 50])
+        fcr_d, fcr_n = float(offer.product.share(level_hz)[0]), offer.fcr_n_mw / offer.capacity_mw
+        whole = fcr_n + fcr_d * offer.edition.combined_counts_fcr_d
+        return 1 + (test.steady(ramp) - test.steady(6) - fcr_n - fcr_d) / whole
 
     test.steady_state("", 3, 4, lambda: test.steady(4), 1.2)
     test.activation(5)
-    most_seconds = 1.7 if offer.edition == 2023 else 2.5
+    most_seconds = offer.edition.deactivation_seconds
     test.add(
         "4: deactivation energy", 2, deactivation_seconds, high=most_seconds, unit="s", timed=True
     )
-    if offer.fcr_n_mw:
-        has_ramps = test.found is None or len(test.found.signal.moves) > 8
-        test.add("1: FCR-N beside FCR-D", 8 if has_ramps else 99, fcr_n_share, _UNDER, 1.2)
+    for ramp in offer.edition.combined_ramps if offer.fcr_n_mw else ():
+        name = "1: FCR-N beside FCR-D" + ", after ramp 7" * (ramp == 7)
+        test.add(name, ramp, partial(combined_share, ramp), _UNDER, 1.2)
 
 
 def judge_static_ramp(test: Judging) -> None:

@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from fcrlab.prequal import signals
+from fcrlab.prequal.editions import EDITIONS
 from fcrlab.prequal.log import Log
 from fcrlab.prequal.offer import FCR_D_DOWN, FCR_D_UP, FCR_N, PRODUCTS, Floats, Product
 from fcrlab.prequal.signals import SINE_AMPLITUDE_HZ, Move, Sine, Steps
@@ -49,8 +50,10 @@ def find_steps(log: Log) -> list[StepsFound]:
     """Every whole test in the log, or else the one that it comes closest to."""
     kinds = [signals.step(), signals.linearity(FCR_N)]
     for product in (FCR_D_UP, FCR_D_DOWN):
-        kinds += [signals.fast_ramp(product, with_fcr_n=both) for both in (True, False)]
+        levels_hz = (*(edition.ramp_7_hz for edition in EDITIONS.values()), None)
+        kinds += [signals.fast_ramp(product, ramp_7_hz=hz) for hz in levels_hz]
         kinds += [signals.static_ramp(product), signals.linearity(product)]
+    kinds += map(signals.energy_management, PRODUCTS.values())
     tried = [
         _follow(log, kind, crossing)
         for kind in kinds
@@ -97,9 +100,11 @@ def _follow(log: Log, signal: Steps, crossing: float) -> StepsFound:
                 leaves, next_ramp = _ramp(log, move.hz, moves[index + 1], later[0], signal)
         held = leaves - start
         is_short = held < move.seconds - max(slack, 0.01 * move.seconds)
-        if (
-            abs(ramp - move.ramp_seconds) > 2 * slack + 0.2 * move.ramp_seconds
-            and signal.test != "static ramp"
+        if abs(
+            ramp - move.ramp_seconds
+        ) > 2 * slack + 0.2 * move.ramp_seconds and signal.test not in (
+            "static ramp",
+            signals.MANAGEMENT,
         ):
             fault = f"{move.name} takes {ramp:.1f} s, not {move.ramp_seconds:g} s"
         # Judge the level first over the prescribed time, to tell a wrong level from a wrong length.

@@ -1,6 +1,7 @@
 """One requirement, and how a unit did against it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from fcrlab.prequal.offer import Floats
@@ -26,6 +27,7 @@ class Requirement:
     log: str | None = None
     reduction: Reduction | None = None
     factor: float = 1.0
+    section: str = ""
 
     @property
     def limit(self) -> float | None:
@@ -38,13 +40,14 @@ class Requirement:
     def margin(self) -> float | None:
         if self.value is None or self.limit is None:
             return None
-        return self.limit - self.value if self.limit == self.high else self.value - self.limit
+        margin = self.limit - self.value if self.limit == self.high else self.value - self.limit
+        return margin if abs(margin) > _ROUNDING else 0.0
 
     @property
     def verdict(self) -> str:
         if self.margin is None:
             return "not tested"
-        return "pass" if self.margin >= -_ROUNDING else "fail"
+        return "pass" if self.margin >= 0 else "fail"
 
     def row(self) -> dict[str, Any]:
         return {
@@ -58,7 +61,16 @@ class Requirement:
             "lower_limit": self.low,
             "upper_limit": self.high,
             "log": self.log,
+            "section": self.section,
         }
+
+
+def agreed(readings: Sequence[Sequence[Requirement]]) -> list[Requirement]:
+    """The first reading's rows. One whose verdict depends on the reading is not tested."""
+    return [
+        rows[0] if len({row.verdict for row in rows}) == 1 else replace(rows[0], value=None)
+        for rows in zip(*readings, strict=True)
+    ]
 
 
 @dataclass(frozen=True)

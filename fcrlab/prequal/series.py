@@ -3,8 +3,9 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fcrlab.prequal.offer import Floats
+from fcrlab.prequal.offer import Flags, Floats
 
 
 class Series:
@@ -43,3 +44,14 @@ class Series:
         before = np.searchsorted(self.seconds, moments, "right") - 1
         height = (self.values[before] + np.interp(moments, self.seconds, self.values)) / 2
         return np.asarray(self._integral[before] + height * (moments - self.seconds[before]))
+
+
+def mean_of_last(values: Floats | Flags, seconds: int) -> Floats:
+    """Of values a second apart, with zeros before the first."""
+    return np.convolve(values, np.ones(seconds) / seconds)[: len(values)]
+
+
+def seconds_running(flags: Flags) -> NDArray[np.int64]:
+    """For how long each of the flags, a second apart, has been up."""
+    count = np.cumsum(flags)
+    return np.asarray(count - np.maximum.accumulate(count * ~flags))

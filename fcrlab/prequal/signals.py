@@ -6,12 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcrlab.prequal.offer import FCR_N, Floats, Product
+from fcrlab.prequal.offer import FCR_N, SHORT_PERIODS_SECONDS, Floats, Product
 
 SINE_AMPLITUDE_HZ = 0.1
-_SINE_CYCLES = {**dict.fromkeys((10, 15, 25, 40, 50, 60, 70, 90), 5), 150: 3, 300: 2}
+_SINE_CYCLES = dict.fromkeys(SHORT_PERIODS_SECONDS, 5) | {90: 5, 150: 3, 300: 2}
 _SINE_SETTLING_SECONDS = 60
-_BEST_SHARE = 0.98
+
+MANAGEMENT = "energy management"
+LOW = "under 20 minutes are left"
+FULL_NEM = "NEM has been at full power for 1 minute"
+LONG_ALERT = "the alert state has been on for 5 minutes"
+CALM = "NEM and the alert state have stopped"
 
 
 class Move(NamedTuple):
@@ -23,6 +28,7 @@ class Move(NamedTuple):
     name: str
     may_last_longer: bool = True
     slack_hz: float = 0.0
+    until: str = ""
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,10 @@ class Steps:
     test: str
     product: Product
     moves: tuple[Move, ...]
+
+    @property
+    def title(self) -> str:
+        return f"the {self.test} test of {self.product.title}"
 
     @property
     def seconds(self) -> float:
@@ -55,6 +65,10 @@ class Sine:
     test: str = "sine"
 
     @property
+    def title(self) -> str:
+        return f"the {self.period_seconds} s sine of {self.product.title}"
+
+    @property
     def centre_hz(self) -> float:
         return 50.0 if self.product == FCR_N else self.product.mirrored(49.7)
 
@@ -74,7 +88,7 @@ class Sine:
 
 
 def sines(product: Product) -> list[Sine]:
-    return [Sine(product, period) for period in _SINE_CYCLES if product == FCR_N or period <= 70]
+    return [Sine(product, period) for period in _SINE_CYCLES]
 
 
 def step(hold_seconds: float = 300) -> Steps:
@@ -90,7 +104,8 @@ def step(hold_seconds: float = 300) -> Steps:
     )
 
 
-def fast_ramp(product: Product, hold_seconds: float = 300, *, with_fcr_n: bool = False) -> Steps:
+def fast_ramp(product: Product, hold_seconds: float = 300, *, ramp_7_hz: float | None) -> Steps:
+    """Ramps 7 and 8 are for FCR-N beside FCR-D."""
     moves = [
         Move(49.9, 0, 30, "start"),
         Move(49.45, 3.1, 4.9, "ramp 1", may_last_longer=False),
@@ -100,8 +115,8 @@ def fast_ramp(product: Product, hold_seconds: float = 300, *, with_fcr_n: bool =
         Move(49.0, 3.8, 60, "ramp 5"),
         Move(50.0, 4.2, 300, "ramp 6"),
     ]
-    if with_fcr_n:
-        moves += [Move(49.8, 0.8, 300, "ramp 7"), Move(49.89, 0.4, 300, "ramp 8")]
+    if ramp_7_hz:
+        moves += [Move(ramp_7_hz, 0.8, 300, "ramp 7"), Move(49.89, 0.4, 300, "ramp 8")]
     return _steps("fast ramp", product, *moves)
 
 
@@ -126,39 +141,27 @@ def linearity(product: Product) -> Steps:
     return _steps("linearity", product, *moves)
 
 
-def energy_management(product: Product, endurance_minutes: float, efficiency: float) -> Steps:
-    """Our own sequence, since none is prescribed. `endurance_minutes` is from full to empty.
-
-    On each side it starts NEM inside the band, leaves the band until the alert state has faded
-    the response out, and comes back until NEM stops. It begins at `start_share`.
-    """
-    one_way = math.sqrt(efficiency)
+def energy_management(product: Product) -> Steps:
+    """With the least minutes. A step is held until its aim is met."""
     if product == FCR_N:
-        minutes = [
-            (50.0, 2),
-            (49.91, max(endurance_minutes / 2 - 30, 0) * one_way / 0.9 + 8),
-            (49.89, 35),
-            (50.09, max(endurance_minutes - 32, 30) / one_way / 0.9),
-            (50.11, 40),
-            (49.91, 60),
-            (50.0, 7),
+        steps = [
+            (50.0, 2, ""),
+            *((50.09, 28, FULL_NEM), (50.11, 6, ""), (50.09, 2.5, "")),
+            *((50.11, 7.5, LONG_ALERT), (50.09, 10, "")),
+            *((49.91, 60, FULL_NEM), (49.89, 5, ""), (49.91, 2.5, "")),
+            *((49.89, 10, LONG_ALERT), (49.91, 10, "")),
+            (50.0, 30, CALM),
         ]
     else:
-        drained = one_way**product.sign
-        minutes = [
-            (49.91, 2),
-            (49.5, max(_BEST_SHARE * endurance_minutes - 15, 1) * drained),
-            (49.95, 10),
-            (49.5, 30),
-            (49.95, 130),
+        steps = [
+            *((49.91, 0.5, ""), (49.5, 10, LOW), (49.91, 2.5, "")),
+            *((49.5, 15, LONG_ALERT), (49.91, 15, CALM)),
         ]
-    moves = (Move(hz, 0, round(60 * length), "") for hz, length in minutes)
-    return _steps("energy management", product, *moves)
-
-
-def start_share(product: Product) -> float:
-    """How full the usable energy is when a test begins: half for FCR-N, at its best for FCR-D."""
-    return 0.5 if product == FCR_N else 0.5 + product.sign * (_BEST_SHARE - 0.5)
+    moves = (
+        Move(hz, 0, 60 * minutes, f"step {index}" if index else "start", until=until)
+        for index, (hz, minutes, until) in enumerate(steps)
+    )
+    return _steps(MANAGEMENT, product, *moves)
 
 
 def _steps(test: str, product: Product, *upward: Move) -> Steps:

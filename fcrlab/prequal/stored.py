@@ -2,27 +2,41 @@
 
 import io
 import json
+from collections.abc import Mapping
 from datetime import UTC, datetime
-from functools import partial
 from pathlib import Path
 
+import duckdb
 import polars as pl
 
-from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
-from fcrlab.options.naming import named
 from fcrlab.prequal import unit
-from fcrlab.prequal.application import manage, offer_of
 from fcrlab.prequal.judge import Assessment
 from fcrlab.prequal.offer import Offer
 from fcrlab.prequal.options import Application, Unit
 from fcrlab.prequal.plan import plan
-from fcrlab.store.artifacts import pack, save
+from fcrlab.store.artifacts import Shelf, pack, save
 from fcrlab.store.home import Home, write_whole
-from fcrlab.store.kinds import Kind
+from fcrlab.store.kinds import Kind, Review
 
-PREQUALIFICATIONS = Kind("prequal", ("check_id",), ("prequal_checks", "prequal_requirements"))
-MODEL_VERSION = 1
+MODEL_VERSION = 2
+
+
+def _why_stale(_: duckdb.DuckDBPyConnection, shelves: Mapping[str, Shelf]) -> pl.DataFrame:
+    shelf = shelves["prequal_checks"]
+    old = [a.sequence for a in shelf.in_force() if a.about["model_version"] != MODEL_VERSION]
+    why = pl.lit("an earlier release judged it, and passed some units that the TSOs fail")
+    return shelf.current.select(
+        check_id="key", why_stale=pl.when(pl.col("sequence").is_in(old)).then(why)
+    )
+
+
+PREQUALIFICATIONS = Kind(
+    "prequal",
+    ("check_id",),
+    ("prequal_checks", "prequal_requirements"),
+    review=Review(_why_stale, "prequalifications", "Run `fcrlab prequal check` again for them."),
+)
 
 
 def write_signals(offer: Offer, folder: Path) -> list[Path]:
@@ -33,17 +47,11 @@ def write_signals(offer: Offer, folder: Path) -> list[Path]:
     return paths
 
 
-def write_rehearsal(application: Application, model: Unit, folder: Path) -> list[Path]:
+def write_rehearsal(offer: Offer, model: Unit, folder: Path) -> list[Path]:
     """Run each planned test on the model unit, and write its log."""
-    offer = offer_of(application)
-    if model.shifted_lag_seconds is not None and offer.main_test != "fast ramp":
-        raise InputError(
-            f"{named('shifted_lag_seconds')}: mode shifting is for dynamic FCR-D only."
-        )
-    manager = partial(manage, application, offer) if offer.limited else None
     paths = []
     for test in plan(offer):
-        name, frame = unit.rehearse(model, offer, test, manager)
+        name, frame = unit.rehearse(model, offer, test)
         frame.write_csv(content := io.BytesIO(), line_terminator="\r\n", float_precision=4)
         paths.append(folder / name)
         write_whole(paths[-1], content.getvalue())
@@ -54,7 +62,7 @@ def store(
     home: Home, result: Assessment, application: Application, inputs: dict[str, str], label: str
 ) -> str:
     """Checking the same logs in the same way replaces the earlier rows."""
-    parameters = application.model_dump()
+    parameters = application.parameters()
     check_id = fingerprint(parameters, sorted(inputs.values()), label)
     head = {"check_id": check_id, "label": label, "checked_at": datetime.now(UTC)}
     tables = {

@@ -1,16 +1,16 @@
 """A model unit to rehearse the tests on, and the logs that it writes."""
 
 import math
-from collections.abc import Callable
 from datetime import datetime, timedelta
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from fcrlab.prequal.offer import FCR_N, Floats, Offer
+from fcrlab.prequal.offer import FCR_N, Floats, Offer, Storage
 from fcrlab.prequal.options import Unit
 from fcrlab.prequal.plan import PlannedTest
+from fcrlab.prequal.reservoir import Management, manage
+from fcrlab.prequal.signals import MANAGEMENT
 
 SAMPLE_SECONDS = 0.1
 _START = datetime(2000, 1, 1)  # plainly no real test day
@@ -18,23 +18,11 @@ _STATIC_RELEASE_SHARE_PER_SECOND = 0.024
 _SHIFT_FROM_HZ, _SHIFT_SECONDS, _SHIFT_BLOCKED_SECONDS = 0.2, 9.5, 310
 
 
-class Management(NamedTuple):
-    """A reservoir's doings, each second. `extra_mw` is all that it adds to the plain response."""
-
-    extra_mw: Floats
-    nem_mw: Floats
-    soc: Floats
-    nem: Floats
-    alert: Floats
+def has_written(file_name: str) -> bool:
+    return file_name.startswith("Rehearsal_") and f"_{_START:%Y%m%dT%H%M}-" in file_name
 
 
-# From the frequency each second, and the MW of FCR-N delivered beside the product.
-Manager = Callable[[Floats, float], Management]
-
-
-def rehearse(
-    unit: Unit, offer: Offer, test: PlannedTest, manager: Manager | None
-) -> tuple[str, pl.DataFrame]:
+def rehearse(unit: Unit, offer: Offer, test: PlannedTest) -> tuple[str, pl.DataFrame]:
     """The file name and rows of the log that the unit gives in a test."""
     product, signal = offer.product, test.signal
     seconds, hz = (column.to_numpy() for column in test.frame(SAMPLE_SECONDS))
@@ -47,22 +35,15 @@ def rehearse(
     target_mw = product.sign * share * offer.capacity_mw
     target_mw += beside_mw * FCR_N.share(signal.hz(np.maximum(seconds - unit.delay_seconds, 0)))
     columns: dict[str, Floats] = {"CalcBaseline": np.zeros(len(seconds))}
-    if manager and offer.storage:
-        each_second = manager(hz[:: round(1 / SAMPLE_SECONDS)], beside_mw)
+    if offer.limited and offer.storage:
+        each_second = manage(offer, offer.storage, hz[:: round(1 / SAMPLE_SECONDS)], beside_mw)
         managed = Management(*(values[seconds.astype(int)] for values in each_second))
         target_mw += managed.extra_mw
-        battery = offer.storage
-        left = {1: managed.soc - battery.soc_min, -1: battery.soc_max - managed.soc}
-        shortest = np.minimum(*left.values()) if offer.is_n else left[product.sign]
-        columns = {
-            "CalcBaseline": managed.nem_mw,
-            "SOC": 100 * managed.soc,
-            f"NEM_{product.service}": managed.nem.astype(int),
-            f"AEM_{product.service}": managed.alert.astype(int),
-            f"ResSize_{product.service}": 60 * shortest * battery.energy_mwh / offer.capacity_mw,
-        }
+        columns["CalcBaseline"] = managed.nem_mw
+        if signal.test == MANAGEMENT:
+            columns |= _reservoir_columns(offer, offer.storage, managed)
     # The sine tests judge the stable mode.
-    may_shift = unit.shifted_lag_seconds is not None and signal.test == "fast ramp"
+    may_shift = offer.shifts_mode and signal.test == "fast ramp"
     shifted = _shifted(product.sign * (50 - hz)) if may_shift else np.zeros(len(hz), bool)
     power_mw = _followed(unit, offer, target_mw * (1 + unit.gain_error), shifted)
 
@@ -71,12 +52,30 @@ def rehearse(
     )
     frame = pl.DataFrame({"InsAcPow": power_mw, "GridFreq": None, "ApplFreqSig": hz, **columns})
     frame = frame.select(stamps.dt.to_string("%Y%m%dT%H%M%S%.3f").alias("DateTime"), pl.all())
-    if may_shift:
-        frame = frame.with_columns(ContMode=np.where(shifted, "HighPerformance", "HighStability"))
+    if signal.test == "fast ramp":
+        modes = np.where(shifted, "HighPerformance", "HighStability")
+        frame = frame.with_columns(pl.Series(f"ContMode_{product.service}", modes))
     if signal.test == "sine":
         frame = frame.rename(lambda header: header + test.name.removeprefix("Sine"))
     interval = f"{_START:%Y%m%dT%H%M}-{_START + timedelta(seconds=signal.seconds):%Y%m%dT%H%M}"
     return f"Rehearsal_{product.service}_{test.name}_DK2_UTC_{interval}_100ms.csv", frame
+
+
+def _reservoir_columns(offer: Offer, battery: Storage, managed: Management) -> dict[str, Floats]:
+    share, service = managed.usable_share, offer.product.service
+    minutes = [
+        60
+        * (share if side > 0 else 1 - share)
+        * battery.usable_mwh
+        / (offer.capacity_mw + side * managed.nem_mw)
+        for side in offer.sides
+    ]
+    return {
+        "SOC": 100 * share,
+        f"NEM_{service}": managed.nem.astype(int),
+        f"AEM_{service}": managed.alert.astype(int),
+        f"ResSize_{service}": np.min(minutes, axis=0) * (1 - managed.alert),
+    }
 
 
 def _shifted(deviation_hz: Floats) -> np.ndarray:
@@ -96,9 +95,10 @@ def _followed(unit: Unit, offer: Offer, target_mw: Floats, shifted: np.ndarray) 
     if offer.static:
         release_mw = _STATIC_RELEASE_SHARE_PER_SECOND * offer.capacity_mw * SAMPLE_SECONDS
         rise_mw, fall_mw = (rise_mw, min(fall_mw, release_mw))[:: offer.product.sign]
-    lags = [
-        max(lag or 0, 1e-9) / SAMPLE_SECONDS for lag in (unit.lag_seconds, unit.shifted_lag_seconds)
-    ]
+    fast_seconds = (
+        unit.lag_seconds if unit.shifted_lag_seconds is None else unit.shifted_lag_seconds
+    )
+    lags = [max(lag, 1e-9) / SAMPLE_SECONDS for lag in (unit.lag_seconds, fast_seconds)]
     targets = target_mw.tolist()
     powers = targets[:1]
     for before, now, is_shifted in zip(targets, targets[1:], shifted.tolist()[1:], strict=False):

@@ -68,7 +68,7 @@ _SECTIONS = {
         GROUP BY ALL ORDER BY ALL
     """,
     "prequalifications": """
-        SELECT label, checked_at, product, applied_mw, verdict FROM prequal_checks
+        SELECT label, checked_at, product, applied_mw, verdict, is_stale FROM prequal_checks
         ORDER BY checked_at DESC
     """,
 }

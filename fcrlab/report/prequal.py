@@ -10,7 +10,7 @@ from fcrlab.prequal.sine import CIRCLE_RADIUS, Response
 from fcrlab.report.page import BLUE, GREEN, GREY, RED, Page
 
 _MOST_POINTS = 12_000
-_COLUMNS = ("test", "requirement", "value", "limit", "margin", "unit", "verdict")
+_COLUMNS = ("test", "requirement", "value", "limit", "margin", "unit", "verdict", "section")
 
 
 def write_report(result: Assessment, path: Path) -> None:
@@ -20,12 +20,13 @@ def write_report(result: Assessment, path: Path) -> None:
             ("Verdict", result.verdict),
             ("Steady-state factor", f"{result.steady_state_factor:g}"),
             ("Dynamic factor", f"{result.dynamic_factor:g}"),
-            ("Edition", str(result.offer.edition)),
+            ("Edition", str(result.offer.edition.year)),
         ]
     )
     page.text(f"{result.conclusion()} This is a rehearsal: the TSO decides.")
     page.warnings(result.notes)
     page.heading("Requirements")
+    page.text(f"The sections are those of {result.offer.edition.document}.")
     order = ("fail", "not tested", "pass")
     rows = sorted(
         (each.row() for each in result.requirements), key=lambda row: order.index(row["verdict"])
@@ -36,8 +37,9 @@ def write_report(result: Assessment, path: Path) -> None:
         page.text("Responses are shares of full response, and must stay within the green bands.")
     for curve in result.curves:
         _response(page, curve)
-    if result.response and result.response.periods_seconds:
+    if result.response and len(result.response.transfer):
         page.heading("Sine tests")
+        page.text("Each period shows its worst test, with any --meter-lag.")
         _nyquist(page, result.response)
         _performance(page, result.response)
     page.write(path)
@@ -83,11 +85,10 @@ def _response(page: Page, curve: Curve) -> None:
 
 
 def _nyquist(page: Page, response: Response) -> None:
-    curve, circle = (
-        response.nyquist,
-        -1 + CIRCLE_RADIUS * np.exp(2j * np.pi * np.linspace(0, 1, 73)),
-    )
-    periods = [*(f"{period} s" for period in response.periods_seconds), ""]
+    worst = response.worst(-np.abs(response.open_loop + 1))
+    curve = np.append(response.open_loop[list(worst.values())], 0)
+    circle = -1 + CIRCLE_RADIUS * np.exp(2j * np.pi * np.linspace(0, 1, 73))
+    periods = [*(f"{period} s" for period in worst), ""]
     page.chart(
         "Stability: the Nyquist curve must pass to the right of the circle",
         [
@@ -117,21 +118,22 @@ def _nyquist(page: Page, response: Response) -> None:
 
 
 def _performance(page: Page, response: Response) -> None:
-    periods = response.periods_seconds
+    worst = response.worst(response.closed_loop())
+    periods, tests = list(worst), list(worst.values())
     page.chart(
         "Performance: the closed loop must stay under the limit",
         [
             {
                 "name": "Limit",
                 "x": periods,
-                "y": response.allowed,
+                "y": response.allowed[tests],
                 "mode": "lines",
                 "line": {"color": RED, "dash": "dash"},
             },
             {
                 "name": "Unit and grid",
                 "x": periods,
-                "y": response.closed_loop(),
+                "y": response.closed_loop()[tests],
                 "mode": "lines+markers",
                 "line": {"color": BLUE},
             },

@@ -14,7 +14,9 @@ CREATE TABLE prequal_checks (
     growth_mw DOUBLE NOT NULL,            -- MW by which a portfolio may grow without a new test
     failed INTEGER NOT NULL,              -- Requirements failed
     not_tested INTEGER NOT NULL,          -- Requirements that no log shows
-    parameters VARCHAR NOT NULL           -- What was applied for, as JSON
+    parameters VARCHAR NOT NULL,          -- What was applied for, as JSON
+    is_stale BOOLEAN DEFAULT false,       -- Whether an earlier release judged it
+    why_stale VARCHAR                     -- Why; NULL if it is current
 );
 
 -- One row for each requirement and log of a check.
@@ -29,5 +31,6 @@ CREATE TABLE prequal_requirements (
     unit VARCHAR NOT NULL,         -- Of value, limits and margin; share is of full response
     lower_limit DOUBLE,            -- NULL if there is none
     upper_limit DOUBLE,            -- NULL if there is none
-    log VARCHAR                    -- The file that shows it
+    log VARCHAR,                   -- The file that shows it
+    section VARCHAR                -- Of the edition's requirements; NULL in a stale check
 );

@@ -1,6 +1,7 @@
 """Planning, rehearsing and checking, and what a faulty log is told."""
 
 import json
+import re
 
 import numpy as np
 import polars as pl
@@ -37,7 +38,11 @@ def check(cli, tmp_path, logs, *arguments):
         (["--product", "d-up"], {"FastRamp": FAST_RAMP, "FastRampEndurance": LONG_RAMP}),
         (
             ["--product", "d-down", "--with-fcr-n", 0.5],
-            {"FastRamp": [(t, 100 - hz) for t, hz in WITH_FCR_N]},
+            {"FastRamp": [(t, 100 - hz) for t, hz in WITH_FCR_N[2025]]},
+        ),
+        (
+            ["--product", "d-up", "--with-fcr-n", 0.5, "--edition", 2023],
+            {"FastRamp": WITH_FCR_N[2023]},
         ),
         (
             ["--product", "d-up", "--static", "--energy", 2],
@@ -76,34 +81,37 @@ def test_the_plan_gives_a_limited_reservoirs_reservations(cli):
     assert "TOO SMALL" in cli.ok("prequal", "plan", "--capacity", 1, "--energy", 2).out
 
 
+@pytest.mark.parametrize("edition", [2025, 2023])
 @pytest.mark.parametrize(
     "arguments",
     [
-        [],
-        [*BATTERY, "--stepped"],
-        [
-            "--product",
-            "d-up",
-            "--with-fcr-n",
-            0.3,
-            "--mode-shift-lag",
-            0.3,
-            "--power",
-            2,
-            "--energy",
-            3,
-        ],
-        ["--product", "d-down", "--steps", 7, "--power", 1, "--energy", 0.6],
-        ["--product", "d-down", "--static", "--power", 1, "--energy", 2],
-        ["--product", "d-up", "--static", "--edition", 2023],
+        "",
+        "--power 2 --energy 4 --stepped",
+        "--product d-up --with-fcr-n 0.3 --mode-shifting --power 2 --energy 3",
+        "--product d-down --steps 7 --power 1 --energy 0.6",
+        "--product d-down --static --power 1 --energy 2",
+        "--product d-up --static",
     ],
 )
 @pytest.mark.slow
-def test_a_good_unit_passes_its_rehearsal(cli, arguments):
-    result = cli("prequal", "rehearse", "--capacity", 1, "--no-store", "--json", *arguments)
-    found = json.loads(result.out)
+def test_a_good_unit_is_planned_rehearsed_and_passed(cli, tmp_path, edition, arguments):
+    offer = ["--capacity", 1, "--edition", edition, *arguments.split()]
+    planned = cli.json("prequal", "plan", *offer)["tests"]
+    rehearsed = cli.json("prequal", "rehearse", *offer, "--no-store")
+    for test in planned:
+        [log] = (tmp_path / "prequal-logs").glob(f"*_{test['test']}_*")
+        signal = pl.read_csv(log).select("^ApplFreqSig.*$").to_series()
+        np.testing.assert_allclose(signal, pl.read_csv(test["signal"])["frequency_hz"], atol=1e-4)
+    found = cli.json("prequal", "check", "prequal-logs", *offer, "--no-store")
+    assert len(found["requirements"]) == len(rehearsed["requirements"])
     assert [row for row in found["requirements"] if row["verdict"] != "pass"] == []
-    assert (result.code, found["capacity_mw"], len(found["notes"])) == (0, 1, 1)
+    assert all(re.fullmatch(r"\d(\.\d)+", row["section"]) for row in found["requirements"])
+    assert found["capacity_mw"] == 1
+    assert [
+        n
+        for n in found["notes"]
+        if not re.search("operating condition|SOC is taken over the usable", n)
+    ] == []
 
 
 def test_the_model_unit_agrees_with_the_closed_form_and_its_logs_are_in_the_tsos_format(
@@ -116,7 +124,7 @@ def test_the_model_unit_agrees_with_the_closed_form_and_its_logs_are_in_the_tsos
         / "prequal-logs/Rehearsal_FcrdUp_FastRamp_DK2_UTC_20000101T0000-20000101T0017_100ms.csv"
     )
     assert path.read_bytes().startswith(
-        b"DateTime,InsAcPow,GridFreq,ApplFreqSig,CalcBaseline\r\n20000101T000000.000,0.0000,,49.9000,"
+        b"DateTime,InsAcPow,GridFreq,ApplFreqSig,CalcBaseline,ContMode_FcrdUp\r\n20000101T000000.000,0.0000,,49.9000,"
     )
     np.testing.assert_allclose(
         pl.read_csv(path)["InsAcPow"],

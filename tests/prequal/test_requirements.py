@@ -10,14 +10,12 @@ from closed_form import (
     STATIC,
     WITH_FCR_N,
     clock,
-    frame,
     judge,
     lagged,
     ramp_log,
     row,
     sine_log,
     sine_logs,
-    stairs,
     step,
 )
 
@@ -40,15 +38,14 @@ def test_units_with_a_delay_and_a_lag(
     tmp_path, rough, delay, lag, power, energy, deactivation, distance_n, distance_d
 ):
     unit = {"delay": delay, "lag": lag, "rough": rough, "mw": 5}
-    result = judge(tmp_path, ramp_log(LONG_RAMP, **unit), *sine_logs(**unit), capacity_mw=5)
+    offer = {"capacity_mw": 5, "meter_lag_seconds": 0}
+    result = judge(tmp_path, ramp_log(LONG_RAMP, **unit), *sine_logs(**unit), **offer)
     assert row(result, "2: power at 7.5 s").value == pytest.approx(power, abs=0.01)
     assert row(result, "3: energy in 7.5 s").value == pytest.approx(energy, abs=0.05)
     assert row(result, "4: deactivation energy").value == pytest.approx(deactivation, abs=0.07)
     assert row(result, DISTANCE).value == pytest.approx(distance_d, abs=0.005)
     assert (result.verdict, result.capacity_mw) == (("pass", 5) if lag < 3 else ("fail", 0))
-    result = judge(
-        tmp_path, ramp_log(step(900), "n", **unit), *sine_logs("n", **unit), capacity_mw=5
-    )
+    result = judge(tmp_path, ramp_log(step(900), "n", **unit), *sine_logs("n", **unit), **offer)
     assert row(result, DISTANCE).value == pytest.approx(distance_n, abs=0.005)
     assert result.verdict == ("pass" if lag < 3 else "fail")
 
@@ -84,7 +81,7 @@ def raised(start, end, by):
 
 
 def fcr_n(share_of_it):
-    return lambda t, share: share + 0.5 * share_of_it * lagged(t, WITH_FCR_N, "n", 0.2, 0.5)
+    return lambda t, share: share + 0.5 * share_of_it * lagged(t, WITH_FCR_N[2023], "n", 0.2, 0.5)
 
 
 # name: signal, the response for a value, a value inside the limit, one outside, and the application
@@ -119,8 +116,19 @@ CASES = [
         1.73,
         {"edition": 2023},
     ),
-    ("1: FCR-N beside FCR-D", WITH_FCR_N, fcr_n, 0.952, 0.948, {"fcr_n_mw": 0.5}),
-    ("1: FCR-N beside FCR-D", WITH_FCR_N, fcr_n, 1.198, 1.202, {"fcr_n_mw": 0.5}),
+    *(
+        (name, WITH_FCR_N[edition], response, *values, {"fcr_n_mw": 0.5, "edition": edition})
+        for name, edition, response in (
+            ("1: FCR-N beside FCR-D", 2023, fcr_n),
+            ("1: FCR-N beside FCR-D", 2025, lambda v: during(1360, 1651, v * (0.5 + 0.025))),
+            (
+                "1: FCR-N beside FCR-D, after ramp 7",
+                2025,
+                lambda v: during(1060, 1350, v * (0.5 + 0.5)),
+            ),
+        )
+        for values in ((0.952, 0.948), (1.198, 1.202))
+    ),
     ("1: steady state", STATIC, lambda v: static(gain(v)), 0.952, 0.948, {}),
     ("1: steady state", STATIC, lambda v: static(gain(v)), 1.098, 1.102, {}),
     ("2: power at 7.5 s", STATIC, lambda v: static(during(182, 190, v)), 0.862, 0.858, {}),
@@ -285,7 +293,7 @@ def test_measurement(tmp_path):
         assert (
             verdict(
                 "longest gap",
-                log.filter(~pl.col("DateTime").is_between(50.05, 52.05 - 0.2 * inside)),
+                log.filter(~pl.col("DateTime").is_between(60.05, 62.05 - 0.2 * inside)),
             )
             == expected
         )
@@ -309,6 +317,11 @@ def test_measurement(tmp_path):
         ("time in high performance", [(31, 41)], [(31, 41.3)]),
         ("blocked afterwards, at least", [(31, 40), (691, 699)], [(31, 40), (91, 99)]),
         ("blocked afterwards, at most", [(31, 40), (1291, 1299)], [(31, 40)]),
+        ("shifts in ramp 1", [(31, 40), (691, 699)], [(691, 699)]),
+        ("shifts in ramp 5", [(31, 40), (691, 699)], [(31, 40)]),
+        ("does not shift in ramp 3", [(31, 40)], [(31, 40), (380, 385)]),
+        ("does not shift in ramp 4", [(31, 40)], [(31, 40), (390.2, 391)]),
+        ("does not shift in ramp 6", [(31, 40)], [(31, 40), (750.2, 752)]),
     ],
 )
 @pytest.mark.slow
@@ -317,10 +330,9 @@ def test_mode_shifting(tmp_path, sign, name, inside, outside):
     t = clock(signal[-1][0]).round(3)
     for spans, verdict in ((inside, "pass"), (outside, "fail")):
         mode = np.where(np.any([(t >= a) & (t < b) for a, b in spans], axis=0), "fast", "calm")
-        assert (
-            row(judge(tmp_path, ramp_log(signal, sign=sign, ContMode=mode)), name).verdict
-            == verdict
-        )
+        own, other = ("ContMode_FcrdUp", "ContMode_FcrdDo")[::sign]
+        log = ramp_log(signal, sign=sign, **{own: mode, other: "calm"})
+        assert row(judge(tmp_path, log), name).verdict == verdict
 
 
 @both_ways
@@ -335,61 +347,6 @@ def test_a_bump_at_a_mode_shift(tmp_path, sign):
         "pass",
         "fail",
     ]
-
-
-def managed_log(product, sign, nem=None, alert=(5, 10), nem_share=None, fade=1.0):
-    """Endurance that falls to 2 minutes and comes back, at 0.05 minutes a second, on one side."""
-    is_n = product == "n"
-    t = np.arange(0, 3600.0)
-    minutes = np.interp(t, [0, 1500, 2000, 3500], [77, 2, 2, 77])
-    hz = np.interp(t, *np.array(stairs([49.95, 49.5, 49.95], [1300, 900, 1400])).T)
-    nem = nem or ((30, 57.5) if is_n else (20, 20))
-    falling = t < 1750
-    nem_on = np.where(falling, minutes < nem[0], minutes < nem[1]) & (hz > 49.9)
-    alert_on = np.where(falling, minutes < alert[0], minutes <= alert[1])
-    fcr = np.where(hz < 49.9, 1, 0.5 * is_n)
-
-    def mean(values):
-        return np.convolve(values, np.ones(300) / 300)[: len(t)]
-
-    share = (
-        fcr - (nem_share or (0.34 if is_n else 0.2)) * mean(nem_on) - fade * mean(fcr * alert_on)
-    )
-    service = {"n": "Fcrn", "d-up": "FcrdUp", "d-down": "FcrdDo"}[product]
-    soc = 50 - sign * (50 - 100 * minutes / 180)
-    return frame(
-        t,
-        hz,
-        share,
-        sign,
-        SOC=soc,
-        **{f"NEM_{service}": nem_on * 1, f"AEM_{service}": alert_on * 1},
-    )
-
-
-@pytest.mark.parametrize(
-    ("product", "sign", "side"),
-    [("n", 1, ", near empty"), ("n", -1, ", near full"), ("d-up", 1, ""), ("d-down", -1, "")],
-)
-def test_energy_management(tmp_path, product, sign, side):
-    on, off = (30, 57.5) if product == "n" else (20, 20)
-    share = 0.34 if product == "n" else 0.2
-    # One minute of slack, and ten seconds more, make 1.5 minutes. A late stop may also ramp for 300 s.
-    cases = {
-        f"NEM starts{side}": [{"nem": (on - late, off)} for late in (1.4, 1.65)],
-        f"NEM stops{side}": [{"nem": (on, off + late)} for late in (16.3, 16.7)],
-        f"alert starts{side}": [{"alert": (5 - late, 10)} for late in (1.4, 1.65)],
-        f"alert stops{side}": [{"alert": (5, 10 + late)} for late in (1.4, 1.65)],
-        "power follows NEM": [{"nem_share": share - less} for less in (0.09, 0.19)],
-        "power fades in alert": [{"fade": 0.905}, {"fade": 0.895}],
-    }
-    for name, choices in cases.items():
-        logs = (managed_log(product, sign, **choice) for choice in choices)
-        results = [
-            judge(tmp_path, log, product=product, energy_mwh=3, soc_min=0, soc_max=1)
-            for log in logs
-        ]
-        assert [row(result, name).verdict for result in results] == ["pass", "fail"], name
 
 
 def test_the_unit_itself(tmp_path):

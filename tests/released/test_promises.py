@@ -63,6 +63,13 @@ def test_its_commands_compute_nothing_again_and_keep_their_ids(cli, prefect_api,
     assert sorted(query(released, ids)) == before
 
 
+def test_a_released_verdict_is_stale_until_it_is_checked_again(cli, prefect_api, released):
+    marks = "SELECT is_stale FROM prequal_checks"
+    assert cli.json("sql", marks) == [{"is_stale": True}]
+    cli(*next(command for command in COMMANDS if command.startswith("prequal")).split())
+    assert cli.json("sql", marks) == [{"is_stale": False}]
+
+
 def test_a_released_program_runs(prefect_api, released):
     assert runpy.run_path(str(HERE / "program.py"))["appraisal"]
 

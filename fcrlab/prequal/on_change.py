@@ -1,0 +1,59 @@
+"""Logs that get a row only when power has moved 0.01 MW, or frequency 5 mHz."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fcrlab.prequal.log import Log
+from fcrlab.prequal.offer import Flags, Floats
+
+THRESHOLD_MW, _THRESHOLD_HZ = 0.01, 0.005
+_QUIET_MW = 2.2 * THRESHOLD_MW  # a logger sees that the threshold is passed only at its next look
+_FILL_SECONDS = 0.1
+_SKIP_SECONDS, _LONG_SECONDS = 0.18, 0.35  # a look left out at 10 Hz, and at any rate allowed
+
+
+def filled(log: Log) -> Log:
+    """Such a log with each value held until the next row. Any other log as it is."""
+    seconds, moves_mw = np.diff(log.seconds), np.abs(np.diff(log.power_mw))
+    is_long = seconds > _LONG_SECONDS
+    if not is_long.any():
+        is_long = seconds > _SKIP_SECONDS
+    # The row that ends a quiet time also has the start of a fast move, which may be its steepest.
+    onset_mw = 2 * np.append(np.where(is_long, 0, moves_mw)[1:], 0)
+    is_quiet = moves_mw <= _QUIET_MW + onset_mw * is_long + 1e-9
+    if not is_long.any() or not is_quiet[is_long].all():
+        return log
+    is_held = is_quiet & (seconds > _SKIP_SECONDS)
+    looks = np.ceil(seconds / _FILL_SECONDS - 1e-6)
+    repeats = np.append(np.where(is_held, looks, 1), 1).astype(int)
+    rows = np.repeat(np.arange(len(repeats)), repeats)
+    part = (np.arange(len(rows)) - (np.cumsum(repeats) - repeats)[rows]) / repeats[rows]
+    return replace(
+        log,
+        seconds=log.seconds[rows] + part * np.append(seconds, 0)[rows],
+        applied_hz=log.applied_hz[rows],
+        power_mw=log.power_mw[rows],
+        columns={name: values[rows] for name, values in log.columns.items()},
+        written=log,
+    )
+
+
+def intervals_seconds(log: Log) -> Floats:
+    """The times between rows that must keep to the sampling rate."""
+    if not log.written:
+        return np.diff(log.seconds)
+    seconds = np.diff(log.written.seconds)
+    is_busy = (np.abs(np.diff(log.written.power_mw)) > _QUIET_MW) & (seconds <= _LONG_SECONDS)
+    return seconds[is_busy] if is_busy.any() else np.diff(log.seconds)
+
+
+def earliest(log: Log, moments: Floats) -> Floats:
+    """How early a change that shows at each moment can have come, if it had to wait for a row."""
+    if not (rows := log.written):
+        return moments
+    has_moved: Flags = (np.abs(np.diff(rows.power_mw)) >= THRESHOLD_MW - 1e-9) | (
+        np.abs(np.diff(rows.applied_hz)) >= _THRESHOLD_HZ - 1e-9
+    )
+    before = np.clip(np.searchsorted(rows.seconds, moments) - 1, 0, len(has_moved) - 1)
+    return np.where(has_moved[before], rows.seconds[before], moments)
