@@ -46,7 +46,7 @@ def ingest(data: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         archive = Archive(Home(Path(folder)))
         for which in PASSES:
-            for call in archive.to_read([data], which, master_list(None)):
+            for call in archive.to_read([data], which, master_list(None).rows):
                 archive.add(read(**call))
 
 

@@ -11,6 +11,7 @@ from fcrlab.ercot.stored.archive import Archive
 from fcrlab.ercot.stored.results import check
 from fcrlab.ercot.totals import Revenue
 from fcrlab.flows.common import asked, described_by, finish, working_in
+from fcrlab.formatting import counted
 from fcrlab.options.model import Placement
 from fcrlab.progress import watcher
 from fcrlab.runtime.pool import fan_out, in_turn
@@ -44,7 +45,7 @@ def ercot(
             days = tasks.plan_days(archive, master, study, wait_for=read)
 
         reused = len(archive.rosters(master)) - len(days)
-        watcher().say(f"{len(days):,} days to settle, {reused:,} already stored.")
+        watcher().say(f"{counted(len(days), 'day')} to settle, {reused:,} already stored.")
         calls = [{"work": d, "files": {k: SharedFile(p) for k, p in d.paths.items()}} for d in days]
         settled = fan_out("Settling", tasks.settle_day, calls, partial(save, store), cluster)
         result = tasks.add_up(store, study, archive.notes, wait_for=[days, *settled.states])

@@ -11,6 +11,7 @@ from fcrlab.belgium.asset import ZONE
 from fcrlab.belgium.clearing import Book, clear
 from fcrlab.belgium.files import BLOCK
 from fcrlab.errors import InputError
+from fcrlab.formatting import counted
 
 _CORE_SHARE = 0.3
 _EXPORT_LIMIT_MW = 100
@@ -115,10 +116,19 @@ def _year(year: int, blocks: pl.DataFrame, listed: pl.DataFrame, notes: list[str
     is_odd |= has_list & (np.abs(belgian_mw - demand_mw - blocks["surplus_mw"].to_numpy()) > 0.5)
     if is_odd.any():
         notes.append(
-            f"In {is_odd.sum():,} blocks, first on "
+            f"In {counted(is_odd.sum(), 'block')}, first on "
             f"{blocks['day'][int(is_odd.argmax())]}, the bid list "
             "does not give Belgium's published price or volume. It may be cut off or doubled, or "
             "indivisible bids decided. Those blocks are less certain."
+        )
+    is_alone = has_list & np.isclose(
+        belgian_mw, np.bincount(pool["block"].to_numpy(), book.volume_mw, len(blocks))
+    )
+    if is_alone.any():
+        notes.append(
+            f"The bid list has only Belgium's bids in {counted(is_alone.sum(), 'block')}, first on "
+            f"{blocks['day'][int(is_alone.argmax())]}. If it was filtered, the price and the "
+            "remuneration are wrong: the other countries' bids are needed too."
         )
     cleared_by = np.where(has_list, "merit order", "price taker")
     return AuctionYear(year, blocks.with_columns(cleared_by=cleared_by), book)

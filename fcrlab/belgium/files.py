@@ -1,13 +1,16 @@
 """The result overviews and bid lists of regelleistung.net, with their old and new headers."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 
 import polars as pl
+from polars.dataframe.group_by import GroupBy
 
 from fcrlab.errors import InputError
+from fcrlab.formatting import counted
 from fcrlab.reading.files import Member
 from fcrlab.reading.layout import Layout
 from fcrlab.reading.numbers import numbers
@@ -70,17 +73,37 @@ class AuctionFile:
 
 def years_that_differ(oldest_first: Sequence[AuctionFile], used: Collection[str]) -> set[int]:
     """Where some block of the `used` files has other rows in a later file."""
+    rows, is_used = pl.col("rows"), pl.col("file_hash").is_in(list(used))
+    differing = _hashed_blocks(oldest_first).agg(differs=rows.filter(is_used).last() != rows.last())
+    return set(differing.filter("differs")["day"].dt.year())
+
+
+def disagreements(oldest_first: Sequence[AuctionFile]) -> list[str]:
+    files_of_day = Counter((file.kind, day) for file in oldest_first for day in file.days)
+    shared = [f for f in oldest_first if any(files_of_day[f.kind, day] > 1 for day in f.days)]
+    if not shared:
+        return []
+    rows, name = pl.col("rows"), pl.col("name")
+    blocks = _hashed_blocks(shared).agg(
+        used=name.last(), other=name.filter(rows != rows.last()).last()
+    )
+    return [
+        f"Two files differ in {counted(len(own), 'block')}, first on {own['day'].min()!s}. The "
+        f"newer, {own['used'][0]}, is used in place of {own['other'][0]}."
+        for own in blocks.drop_nulls("other").sort(BLOCK).partition_by("kind")
+    ]
+
+
+def _hashed_blocks(files: Sequence[AuctionFile]) -> GroupBy:
     blocks = pl.concat(
         file.rows.group_by(BLOCK)
         .agg(rows=pl.struct(pl.all()).hash().sum())
-        .with_columns(kind=pl.lit(file.kind), is_used=file.file_hash in used)
-        for file in oldest_first
+        .with_columns(
+            kind=pl.lit(file.kind), file_hash=pl.lit(file.file_hash), name=pl.lit(file.name)
+        )
+        for file in files
     )
-    rows = pl.col("rows")
-    differing = blocks.group_by("kind", *BLOCK).agg(
-        differs=rows.filter("is_used").last() != rows.last()
-    )
-    return set(differing.filter("differs")["day"].dt.year())
+    return blocks.group_by("kind", *BLOCK)
 
 
 def read_auction_file(member: Member) -> tuple[str, pl.DataFrame]:

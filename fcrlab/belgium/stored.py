@@ -9,7 +9,7 @@ import polars as pl
 
 from fcrlab.belgium.asset import Asset
 from fcrlab.belgium.auctions import AuctionYear, auction_years
-from fcrlab.belgium.files import AuctionFile, read_auction_file, years_that_differ
+from fcrlab.belgium.files import AuctionFile, disagreements, read_auction_file, years_that_differ
 from fcrlab.belgium.options import BelgianStudy
 from fcrlab.belgium.remuneration import MODEL_VERSION, Remuneration, caveats, remunerate
 from fcrlab.errors import InputError
@@ -64,6 +64,7 @@ class AuctionFiles:
                 f"Give result overviews with {named('results')}, or download "
                 "them with `fcrlab fetch --area BE`."
             )
+        self.notes += disagreements(self.files)
         return auction_years(results, bids, years, self.notes)
 
 

@@ -1,10 +1,12 @@
 """`fcrlab ercot`."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from fcrlab.cli.flags import JsonFlag, NoStoreFlag, flag, output_file
 from fcrlab.ercot.options import ErcotStudy
+from fcrlab.errors import InputError
 from fcrlab.options.model import Placement
 
 if TYPE_CHECKING:
@@ -31,6 +33,12 @@ def ercot(
     from fcrlab.store.home import Home, write_whole
 
     path = output_file("--pairs", pairs, ".csv") if pairs is not None else None
+    if (
+        path
+        and study.master_list
+        and path.resolve() == Path(study.master_list).expanduser().resolve()
+    ):
+        raise InputError("--pairs would overwrite the master list. Give it another name.")
     with showing_progress():
         if no_store:
             result = stored.estimate(study)
@@ -56,13 +64,14 @@ def _flow() -> "Callable[..., Revenue]":
 def _print(result: "Revenue", method: str) -> None:
     from fcrlab.cli.output import print_facts, print_frame
     from fcrlab.ercot.settlement import STREAMS, known_sum
-    from fcrlab.formatting import cell
+    from fcrlab.formatting import cell, counted
 
     for index, ((year,), rows) in enumerate(result.years.group_by("year", maintain_order=True)):
         days = (result.days["day"].unique().dt.year() == year).sum()
+        batteries = counted(len(rows), "battery", "batteries")
         print(
             "\n" * bool(index)
-            + f"ERCOT {year}, {method}: {len(rows):,} batteries, {days:,} of the year's days\n"
+            + f"ERCOT {year}, {method}: {batteries}, {days:,} of the year's days\n"
         )
         sums = rows.select(map(known_sum, (*STREAMS, "total_usd"))).row(0, named=True)
         print_facts(

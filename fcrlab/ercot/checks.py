@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+from fcrlab.formatting import counted
+
 SCHEMA = pl.Schema(
     {
         "finding": pl.String(),
@@ -39,10 +41,12 @@ TWO_PRICES = Finding("two different real-time prices for one quarter hour", "MWh
 FILES_DIFFER = Finding(
     "two files for one day differ, and the one saved last is used", "files", False
 )
+REISSUED = Finding("a reissue counts, in place of any other file of its kind", "files", False)
 READ_EARLIER = Finding("read by an earlier release, which checked less", makes_partial=False)
 NOT_IN_DAY_AHEAD = Finding("not in the day-ahead file")
 SCED_GAP = Finding("time without SCED rows", "hours")
 LOAD_GAP = Finding("time without SCED rows of its load", "hours")
+NO_TELEMETRY = Finding("no telemetered output, so the Base Point stands for it", "rows", False)
 NO_ENERGY_PRICE = Finding("real-time energy without a price", "MWh")
 NO_RESERVE_PRICE = Finding("real-time reserve without a price", "MWh")
 NO_RESERVE_AWARDS = Finding("no real-time reserve awards in the SCED file")
@@ -54,12 +58,18 @@ OUTSIDE_DAY = Finding("awards for an hour that the day does not have", "rows")
 NOT_STORAGE = Finding(
     "in the master list, but not of type PWRSTR or ESR in the files", makes_partial=False
 )
+LISTED_OTHERWISE = Finding(
+    "the master list has another settlement point or QSE than the day-ahead file, and it is used",
+    makes_partial=False,
+)
+LOAD_UNKNOWN = Finding("its load in the master list is in none of the day's load files")
 _PAIRS = "--pairs FILE.csv writes the pairs. Set their Load_Resource, and give it as --master-list."
 _CURES = {
     NO_LOAD.text: _PAIRS,
     DOUBTFUL_LOAD.text: "See ercot_days.load_evidence, or --pairs.",
     TWO_PRICES.text: "The file saved last counts. Where it gives both, there is no price.",
     FILES_DIFFER.text: "To choose one, put CORRECTION in its name.",
+    LISTED_OTHERWISE.text: "Purchases and prices are matched by these. Blank them to use ERCOT's.",
     READ_EARLIER.text: "Give their files again.",
 }
 
@@ -98,10 +108,10 @@ def summary(checks: pl.DataFrame) -> Iterator[str]:
         checks.partition_by("finding", "unit", as_dict=True).items()
     ):
         names = rows["resource"].drop_nulls().unique().sort()
-        parts = [_count(rows["day"].n_unique(), "day")]
+        parts = [counted(rows["day"].n_unique(), "day")]
         if len(names):
             parts.append(
-                f"{_count(len(names), 'resource')} "
+                f"{counted(len(names), 'resource')} "
                 f"({', '.join(names[:3])}{', …' * (len(names) > 3)})"
             )
         if unit != "days":
@@ -109,7 +119,3 @@ def summary(checks: pl.DataFrame) -> Iterator[str]:
         parts += [f"such as {each}" for each in rows["detail"].drop_nulls().head(1)]
         text = f"{finding[0].upper()}{finding[1:]}: {', '.join(parts)}."
         yield f"{text} {_CURES.get(finding, '')}".strip()
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * (number != 1)}"

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime, timedelta
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -75,7 +75,26 @@ def read_file(
         rows = pl.concat([rows, _cut_days(seen, row_count)], how="diagonal")
     if not is_disclosure(member.name) and "type" in rows and "ESR" in rows["type"]:
         kind += "_esr"
-    return Content(kind, seen["day"].unique().sort().to_list(), rows)
+    days = seen["day"].unique().sort().to_list()
+    _refuse_day_first(member, days)
+    return Content(kind, days, rows)
+
+
+def _refuse_day_first(member: Member, days: Collection[date]) -> None:
+    """ERCOT's name for a file ends in the date on which it was published."""
+    try:
+        published = datetime.strptime(
+            re.findall(r"\d\d-[A-Za-z]{3}-\d\d|$", member.name)[0], "%d-%b-%y"
+        )
+        day = published.date() - timedelta(days=60)
+        swapped = date(day.year, day.day, day.month)
+    except ValueError:
+        return
+    if swapped in days and day not in days:
+        raise InputError(
+            f"{member.label} is for {day} by its name, so its dates have been saved with the day "
+            "first. Use ERCOT's own file, or write them as month/day/year."
+        )
 
 
 def _is_hourly(kind: str) -> bool:

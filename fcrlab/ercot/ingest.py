@@ -63,9 +63,9 @@ class Reading:
 
 
 @once
-def master_list(path: str | None) -> pl.DataFrame:
+def master_list(path: str | None) -> roster.MasterList:
     if path is None:
-        return roster.MASTER_SCHEMA.to_frame()
+        return roster.MasterList(roster.MASTER_SCHEMA.to_frame(), [])
     return next(read_each(as_paths(path), roster.read_master_list, []))[1]
 
 
@@ -107,6 +107,7 @@ def _read(sources: Sequence[Source], which: str, wanted: frozenset[str]) -> Read
     reading = Reading(sources, which, wanted)
     is_last = which == PASSES[-1]  # what is skipped in both passes is noted once
     kinds = [kind for kind, each in KINDS.items() if each.names_batteries != is_last]
+    kept = fingerprint(sorted(wanted))
     for source in sources:
         found: dict[tuple[date, str, int], list[pl.DataFrame]] = {}
 
@@ -136,7 +137,7 @@ def _read(sources: Sequence[Source], which: str, wanted: frozenset[str]) -> Read
             reading.notes += [f"Skipped: {error}"] * is_last
         # An archive may hold a day in several files. Its original comes before its reissue.
         for (day, kind, level), frames in sorted(found.items(), key=lambda item: item[0]):
-            part = Part(level, source.rank, str(source.path), _joined(frames))
+            part = Part(level, source.rank, str(source.path), _joined(frames), kept)
             reading.rows.setdefault(day, {}).setdefault(kind, []).append(part)
             reading.days.setdefault(source.path, set()).add(day)
     return reading

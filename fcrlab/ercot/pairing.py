@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from fcrlab.ercot.layouts import RESERVES
-from fcrlab.ercot.roster import NO_LOAD, sites_of
+from fcrlab.ercot.roster import NO_LOAD, PAIRS_COLUMNS, sites_of
 from fcrlab.spreadsheet import as_text
 
 LOAD_KINDS = ("day_ahead_load", "sced_load", "sasm_load")
@@ -161,6 +161,6 @@ def pairs_csv(days: pl.DataFrame) -> bytes:
         load_resource=pl.when(is_declined).then(pl.lit(NO_LOAD)).otherwise("load_resource")
     )
     writer = csv.writer(text := io.StringIO())
-    writer.writerow(["Resource_Name", "Load_Resource", "Certainty", "Evidence", "Days"])
+    writer.writerow(PAIRS_COLUMNS)
     writer.writerows(map(as_text, row) for row in rows.rows())
     return text.getvalue().encode("utf-8-sig")

@@ -37,6 +37,7 @@ class Part(NamedTuple):
     rank: int
     file: str
     rows: pl.DataFrame
+    kept: str  # a hash of the names whose rows were wanted
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,11 @@ class Standing:
     rank: int
     file: str | None  # format 1 did not record it
     rivals: list[str] = field(default_factory=list)
+    kept: str | None = None
+
+    @property
+    def is_reissue(self) -> bool:
+        return self.level > level_of("", is_disclosure=True)
 
     @classmethod
     def all_in(cls, parameters: dict[str, Any]) -> dict[str, "Standing"]:
@@ -63,28 +69,30 @@ def contested(
     standing: Standing | None, rows: pl.DataFrame, new: Part
 ) -> tuple[Standing, pl.DataFrame]:
     """The standing and its rows, once a new file has been set against them."""
+    own = Standing(new.level, new.rank, new.file, kept=new.kept)
     if standing is None or new.level > standing.level:
-        return Standing(new.level, new.rank, new.file), new.rows
+        return own, new.rows
     if new.file == standing.file or (not standing.file and new.rank == standing.rank):
-        return replace(standing, rank=new.rank, file=new.file), new.rows
+        return replace(own, level=standing.level, rivals=standing.rivals), new.rows
     if new.level < standing.level:
         return standing, rows
     rivals = [each for each in standing.rivals if each != new.file]
-    is_newer = new.rank >= standing.rank
-    if _differ(rows, new.rows):
+    differs = _differ(rows, new.rows, kept_alike=standing.kept == new.kept)
+    is_newer = new.rank >= standing.rank or not (differs or standing.file)
+    if differs:
         rivals.append((standing.file or "an earlier one") if is_newer else new.file)
     if is_newer:
-        return Standing(new.level, new.rank, new.file, rivals), new.rows
+        return replace(own, rivals=rivals), new.rows
     return replace(standing, rivals=rivals), rows
 
 
-def _differ(one: pl.DataFrame, other: pl.DataFrame) -> bool:
-    """Loads and points are compared only if both have them, since more may have been kept later."""
+def _differ(one: pl.DataFrame, other: pl.DataFrame, *, kept_alike: bool) -> bool:
+    """If other loads and points were wanted of each, only those that both have are compared."""
     names = [name for name in _VALUES if name in one and name in other]
     who = next((name for name in ("resource", "settlement_point") if name in names), None)
     if who is None:
-        return "type" in one or "type" in other
-    if "type" not in one:
+        return "type" in one or "type" in other or (kept_alike and len(one) != len(other))
+    if not kept_alike and "type" not in one:
         one, other = one.join(other, who, "semi"), other.join(one, who, "semi")
     # Other tools write a blank as 0, and keep fewer digits.
     plain = pl.col(pl.Float64).fill_null(0).round(3)
@@ -105,7 +113,7 @@ def best_prices(stored: pl.DataFrame, parts: Sequence[Part]) -> pl.DataFrame:
     )
     frames += [
         rows.with_columns(level=level, rank=pl.lit(rank, pl.Int64), file=pl.lit(file))
-        for level, rank, file, rows in parts
+        for level, rank, file, rows, _ in parts
         if len(rows)
     ]
     if not frames:

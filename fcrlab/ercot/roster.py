@@ -1,11 +1,12 @@
 """Who the batteries are: their settlement points, capacities and QSEs."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import polars as pl
 
 from fcrlab.reading.files import Member
-from fcrlab.reading.layout import Layout
+from fcrlab.reading.layout import Layout, shown
 from fcrlab.reading.numbers import numbers
 from fcrlab.reading.reader import read_tables
 from fcrlab.reading.table import Table
@@ -23,6 +24,7 @@ MASTER_SCHEMA = pl.Schema(
 BATTERY_KINDS = ("day_ahead", "day_ahead_esr", "sced", "sced_esr", "sasm")
 
 NO_LOAD = "NONE"  # in a master list: do not pair this battery
+PAIRS_COLUMNS = ("Resource_Name", "Load_Resource", "Certainty", "Evidence", "Days")
 _MASTER_LIST = Layout(
     "a master list of batteries",
     required={"resource": ["Resource_Name"], "settlement_point": ["Settlement_Point"]},
@@ -41,7 +43,12 @@ _PAIRS = Layout(
 )
 
 
-def read_master_list(member: Member) -> pl.DataFrame:
+class MasterList(NamedTuple):
+    rows: pl.DataFrame
+    notes: list[str]
+
+
+def read_master_list(member: Member) -> MasterList:
     table = read_tables(member, [_MASTER_LIST, _PAIRS])[0]
     names = (table.text(name).str.to_uppercase() for name in MASTER_SCHEMA if name != "capacity_mw")
     rows = numbers(table, "capacity_mw").with_columns(names).select(MASTER_SCHEMA.names())
@@ -53,7 +60,15 @@ def read_master_list(member: Member) -> pl.DataFrame:
         is_shared & (rows["load_resource"] != NO_LOAD).fill_null(False),
         "is the load of two batteries. Give it to one.",
     )
-    return table.without_repeats(rows, ["resource"], MASTER_SCHEMA.names()[1:])
+    known = {*table.headers.values(), *PAIRS_COLUMNS, ""}
+    unused = ", ".join(shown(each) for each in table.cells if each not in known)
+    used = ", ".join(
+        texts[0] for texts in (*_MASTER_LIST.required.values(), *_MASTER_LIST.optional.values())
+    )
+    return MasterList(
+        table.without_repeats(rows, ["resource"], MASTER_SCHEMA.names()[1:]),
+        [f"Not used of the master list: {unused}. These are read: {used}."] * bool(unused),
+    )
 
 
 def check_resource_names(table: Table) -> None:

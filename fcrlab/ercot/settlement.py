@@ -70,6 +70,7 @@ class _Day:
     def settle(self, unseen: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         day_ahead = self._rows(["day_ahead", "day_ahead_esr"], ["resource", "hour"])
         self._check_coverage(day_ahead, unseen)
+        self._check_list(day_ahead)
         self._check_hours(checks.DAY_AHEAD_GAP, day_ahead, day_ahead)
         awards = [day_ahead]
         sasm = [self._rows(["sasm"], ["resource", "auction", "hour"])]
@@ -167,6 +168,10 @@ class _Day:
             if self.is_settled
             else pl.col("base_point_mw")
         )
+        if self.is_settled:
+            self.checks.add(
+                checks.NO_TELEMETRY, sced.filter(pl.col("output_mw").is_null()), pl.len()
+            )
         reserves = {reserve: pl.col(f"{reserve}_mw") for reserve in RESERVES}
         quarters = self._by_quarter(sced, {"energy": power} | reserves)
         if self.has_sced:
@@ -265,6 +270,16 @@ class _Day:
         self.checks.add(
             checks.PRICES_DISAGREE, hours.filter(pl.any_horizontal(prices > 0.005)), pl.len()
         )
+
+    def _check_list(self, day_ahead: pl.DataFrame) -> None:
+        both = day_ahead.join(self.roster, "resource", suffix="_used")
+        differs = (pl.col(name) != pl.col(f"{name}_used") for name in ("settlement_point", "qse"))
+        self.checks.add(checks.LISTED_OTHERWISE, both.filter(pl.any_horizontal(differs)))
+        if self.has_loads and self._has("day_ahead_load", "sced_load"):
+            kinds = ("day_ahead_load", "sced_load")
+            loads = pl.concat(self.frames.get(kind, _EMPTY)["resource"] for kind in kinds)
+            is_known = pl.col("load_resource").is_in(loads.implode())
+            self.checks.add(checks.LOAD_UNKNOWN, self.roster.filter(~is_known))
 
     def _check_coverage(self, day_ahead: pl.DataFrame, unseen: pl.DataFrame) -> None:
         is_there = {

@@ -32,4 +32,6 @@ def span(text: str, name: str, zone: str) -> tuple[datetime, datetime]:
             return start, end
     except (ValueError, OverflowError):
         pass
-    raise InputError(f"{name}: {text!r} is not a period like 2025-07-01..2025-07-14.")
+    raise InputError(
+        f"{name}: {text!r} is not a period like 2025-07-01..2025-07-14, earliest first."
+    )

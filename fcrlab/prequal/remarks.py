@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from fcrlab.formatting import counted
 from fcrlab.prequal.log import Log
 from fcrlab.prequal.log_set import Tests
 from fcrlab.prequal.offer import Offer
@@ -103,4 +104,4 @@ def _unused_columns(offer: Offer, tests: Tests) -> Iterator[str]:
 
 def _some(logs: Sequence[Log]) -> str:
     more = len(logs) - 1
-    return logs[0].name + f" and {more} more log{'s' * (more > 1)}" * bool(more)
+    return logs[0].name + f" and {counted(more, 'more log')}" * bool(more)

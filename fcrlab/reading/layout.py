@@ -83,9 +83,13 @@ class Layout:
         taken = {at for positions in found.values() for at in positions}
         spare = {simplified(cell): cell.strip() for at, cell in enumerate(cells) if at not in taken}
         for name, texts in self.required.items():
-            near = get_close_matches(simplified(texts[0]), spare, 1, 0.7)
-            if name not in found and near:
-                return f"If {shown(spare[near[0]])} is {texts[0]!r}, with its unit, rename it so."
+            # Several look alike where the publisher has one for each country or product.
+            near = get_close_matches(simplified(texts[0]), spare, 2, 0.7)
+            if name not in found and len(near) == 1:
+                return (
+                    f"If {shown(spare[near[0]])} is the same thing as {texts[0]!r}, in the same "
+                    "unit, rename it so."
+                )
         return f"These columns would do: {', '.join(each[0] for each in self.required.values())}."
 
 

@@ -416,3 +416,25 @@ def test_the_real_bid_lists(real):
         for each in (bids, ())
     ]
     assert both_ways == pytest.approx([3077.00, 13_046.80])
+
+
+def test_a_list_filtered_to_belgium_is_flagged(earned, tmp_path):
+    whole = bid_list("2024-01-01")
+    filtered = "\n".join(line for line in whole.splitlines() if ",BE," in line or "DATE" in line)
+    said = [
+        " ".join(earned(overview("2024-01-01", 1), bids=write(tmp_path / "b.csv", text)).notes)
+        for text in (whole, filtered)
+    ]
+    assert ["only Belgium's bids in 1 block" in each for each in said] == [False, True]
+
+
+def test_files_that_differ_are_named(tmp_path):
+    for saved, (name, price) in enumerate((("old", 200), ("new", 300)), 1):
+        text = overview("2024-01-01", 2, lambda day, block, price=price: price if day else 200)
+        os.utime(write(tmp_path / f"in/{name}.csv", text), (saved, saved))
+    result = belgium_revenue(tmp_path / "in", 1, 1)
+    assert total(result) == 6 * 200 + 6 * 300
+    assert (
+        "6 blocks, first on 2024-01-02. The newer, new.csv, is used in place of old.csv"
+        in " ".join(result.notes)
+    )

@@ -116,7 +116,7 @@ def test_a_reissue_counts_whenever_it_was_saved(settled, place):
             archive.writestr(f"{SCED}.csv", Path(f"loose/{SCED}.csv").read_text())
         os.utime(archive.filename, (1000, 1000))
     assert settled(data=["data", folder] if place == "folder given" else "data") == (260, False)
-    assert "differ" not in settled.said
+    assert "differ" not in settled.said and "A reissue counts" in settled.said
     save(delivering(13), "data", "_SUPPLEMENTAL_CORRECTION", saved=1)
     assert settled() == (340, False)
 
@@ -177,6 +177,46 @@ def test_what_a_file_lacks_makes_the_day_partial(settled, name, change, words):
     assert settled(tables() | {name: change(tables()[name])})[1] and words in settled.said
 
 
+@pytest.mark.parametrize("saved", [1, 2000])
+def test_a_copy_with_fewer_rows_is_reported(settled, saved):
+    bought = tables()[BIDS][:1].with_columns(
+        pl.lit("X_RN").alias("Settlement Point"), pl.lit("Q1").alias("QSE Name")
+    )
+    save(tables() | {BIDS: pl.concat([tables()[BIDS], bought])}, saved=1000)
+    save({BIDS: tables()[BIDS]}, suffix=" - Copy", saved=saved)
+    # The 1 MW that was bought at 50 and not taken is sold back at 80.
+    assert settled() == (290 if saved == 1 else 260, False) and "differ" in settled.said
+
+
+def test_a_base_point_in_place_of_telemetry_is_said(settled):
+    assert settled(tables())[0] == 260 and "Base Point" not in settled.said
+    settled({SCED: tables()[SCED].rename({"Telemetered Net Output": "Output"})})
+    assert "Base Point stands for it: 1 day, 1 resource (X_BESS1), 96 rows" in settled.said
+
+
+def test_dates_saved_with_the_day_first_are_caught_by_the_files_name(settled):
+    save({SOLD: tables(date(2025, 2, 1))[SOLD]}, suffix="-03-MAR-25")
+    with pytest.raises(InputError, match="is for 2025-01-02 by its name"):
+        settled()
+
+
+@pytest.mark.parametrize(
+    ("columns", "values", "words"),
+    [
+        ("Settlement_Point,QSE", "X_RN,Q7", "another settlement point or QSE"),
+        ("Settlement_Point", "Y_RN", "another settlement point or QSE"),
+        ("Load_Resource", "X_LD7", "in none of the day's load files"),
+        ("Settlement_Point,Load", "X_RN,X_LD1", "Not used of the master list: 'Load'"),
+    ],
+)
+def test_a_master_list_at_odds_with_the_files_is_said(settled, columns, values, words):
+    right = "Resource_Name,Settlement_Point,QSE,Load_Resource\nX_BESS1,X_RN,Q1,X_LD1\n"
+    settled(tables(), master_list=write(Path("right.csv"), right))
+    assert "master list" not in settled.said
+    settled(master_list=write(Path("list.csv"), f"Resource_Name,{columns}\nX_BESS1,{values}\n"))
+    assert words in settled.said
+
+
 def test_what_is_not_missing(settled):
     before_ecrs = {name: rows.drop("^ECRS.*$") for name, rows in tables(date(2023, 1, 30)).items()}
     sold = before_ecrs[SOLD].with_columns(
@@ -221,6 +261,14 @@ def test_the_user_sees_and_overrides_the_pairs(cli):
         )
         assert (row["load_certainty"], row["total_usd"]) == ("listed", pytest.approx(usd))
         assert f"X_BESS1,{load.upper()},listed" in Path("pairs.csv").read_text()
+    assert "would overwrite" in cli(*command, "--master-list", "./pairs.csv").err
+
+
+def test_a_run_that_forgets_the_master_list_says_so(cli, prefect_api):
+    save(tables())
+    listed = write(Path("list.csv"), "Resource_Name,Load_Resource\nX_BESS1,none\n")
+    cli.ok("ercot", "--data", "data", "--master-list", listed)
+    assert "without the master list list.csv: 1 day" in cli.ok("ercot").err
 
 
 def test_the_real_days_pairs(real):

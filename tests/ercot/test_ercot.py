@@ -191,7 +191,7 @@ def test_charging_purchases_reserves_and_sasm(day):
     assert [row[name] for name in STREAMS] == pytest.approx(
         [-180, 5 + (6 - 10) * -20, 1, 12 + 8, 60, 21, 400]
     )
-    assert not row["is_partial"] and day.result.notes == []
+    assert not row["is_partial"] and [note[:14] for note in day.result.notes] == ["No telemetered"]
     row = day.revenue("gross")
     assert [row[name] for name in STREAMS] == pytest.approx([0, 23 * 5 - 20, 1, 0, 60, 0, 400])
 
@@ -371,11 +371,11 @@ def test_the_flow_does_only_what_is_new(cli, quick_dask, day, tmp_path):
     assert "0 days to settle" in cli.ok(*study).err and snapshot(cli.home, "ercot") == before
 
     worked_hour(Files(day.folder, "2025-01-31"))
-    assert "1 days to settle, 1 already" in cli.ok(*study).err
+    assert "1 day to settle, 1 already" in cli.ok(*study).err
     first_day = {path: stamp for path, stamp in before.items() if DAY in path.name}
     assert first_day.items() <= snapshot(cli.home, "ercot").items()
     os.utime(day.sold((18, 12, 50)), (0, 0))
-    assert "1 days to settle" in cli.ok(*study).err
+    assert "1 day to settle" in cli.ok(*study).err
     assert query(cli.home, "SELECT round(total_usd) FROM ercot_days ORDER BY day") == [
         (600,),
         (660,),

@@ -57,7 +57,7 @@ def test_its_commands_compute_nothing_again_and_keep_their_ids(cli, prefect_api,
             result.err
         )
         if command.startswith("ercot"):  # its pairs and files are judged anew
-            assert "1 days to settle" in result.err and "earlier release" not in result.err
+            assert "1 day to settle" in result.err and "earlier release" not in result.err
         if command.startswith("run"):
             assert "\n0 " in f"\n{result.err}" and "already stored" in result.err
     assert sorted(query(released, ids)) == before

@@ -159,7 +159,7 @@ def test_ercot(cli, tmp_path):
         )
         os.utime(path, (usd, usd))
         with Home.at(cli.home).locked() as home:
-            archive, master = ercot.Archive(home), master_list(None)
+            archive, master = ercot.Archive(home), master_list(None).rows
             for call in archive.to_read([path], "batteries", master):
                 archive.add(read(**call))
             for work in ercot.plan(archive, master, ErcotStudy(method=method)):

@@ -19,6 +19,7 @@ from fcrlab.ercot.stored.archive import INPUTS, Archive, same_since
 from fcrlab.ercot.totals import Revenue, by_year
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
+from fcrlab.formatting import counted
 from fcrlab.progress import watcher
 from fcrlab.reading.files import as_paths, find
 from fcrlab.store.artifacts import Artifact, Packed, Shelf, pack, save
@@ -38,11 +39,12 @@ class DayWork:
     rows_hash: str
     paths: Mapping[str, Path]
     remarks: Sequence[tuple[checks.Finding, str | None]]
+    master_list: str | None
 
 
 def check(study: ErcotStudy, home: Home) -> pl.DataFrame:
     """The quick part of checking: there must be batteries. Returns the master list."""
-    master = ingest.master_list(study.master_list)
+    master = ingest.master_list(study.master_list).rows
     files = [file for path in as_paths(study.data) for file in find(path)]
     if not Shelf(home, INPUTS).artifacts:
         ingest.check_names_batteries(files)
@@ -73,6 +75,7 @@ def plan(archive: Archive, master: pl.DataFrame, study: ErcotStudy) -> list[DayW
         )
     chosen(study, pl.concat(rows.select("resource", day=day) for day, rows in rosters.items()))
     shelf, work, method = Shelf(archive.home, DAYS), [], study.method
+    lists: list[str | None] = []
     for day, batteries in rosters.items():
         artifact = archive.days[day]
         unseen = master.select("resource").join(batteries, "resource", "anti").sort("resource")
@@ -89,13 +92,31 @@ def plan(archive: Archive, master: pl.DataFrame, study: ErcotStudy) -> list[DayW
         ):
             paths = {kind: artifact.path(kind) for kind in KINDS if artifact.has(kind)}
             work.append(
-                DayWork(day, method, batteries, unseen, inputs_hash, rows_hash, paths, remarks)
+                DayWork(
+                    day,
+                    method,
+                    batteries,
+                    unseen,
+                    inputs_hash,
+                    rows_hash,
+                    paths,
+                    remarks,
+                    study.master_list,
+                )
             )
+            lists.append(stored.about["parameters"].get("master_list") if stored else None)
+    if not study.master_list and (listed := list(filter(None, lists))):
+        archive.notes.append(
+            f"Settled again without the master list {listed[-1]}: {counted(len(listed), 'day')}. "
+            "Give it in every run."
+        )
     return work
 
 
 def _remarks(standings: Mapping[str, Standing]) -> Iterator[tuple[checks.Finding, str | None]]:
     for _, each in sorted(standings.items()):
+        if each.is_reissue:
+            yield checks.REISSUED, each.file
         for rival in each.rivals:
             yield checks.FILES_DIFFER, f"{each.file or 'an earlier one'} in place of {rival}"
     if not all(each.file for each in standings.values()):
@@ -113,7 +134,7 @@ def settle_packed(work: DayWork, files: Mapping[str, bytes]) -> Packed:
         f"{work.method}-{work.day}",
         {"ercot_days": rows.with_columns(**key), "day_checks": found.with_columns(**key)},
         model_version=settlement.MODEL_VERSION,
-        parameters={"method": work.method, "day": str(work.day)},
+        parameters={"method": work.method, "day": str(work.day), "master_list": work.master_list},
         inputs={"day": work.inputs_hash, "rows": work.rows_hash},
     )
 
@@ -123,7 +144,7 @@ def add_up(home: Home, study: ErcotStudy, notes: list[str]) -> Revenue:
     days, years, method = Shelf(home, DAYS), Shelf(home, YEARS), study.method
     keys = [key for key in days.current["key"] if key.startswith(f"{method}/")]
     rows, found = days.rows(keys=keys), days.rows("day_checks", keys)
-    results = by_year(rows, found)
+    results, notes = by_year(rows, found), [*ingest.master_list(study.master_list).notes, *notes]
     for year, result in results.items():
         tables = dict(zip(YEARS.tables, result[:3], strict=True))
         stored = years.find(method, year)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from fcrlab.errors import InputError
+from fcrlab.formatting import counted
 from fcrlab.nordic.battery import simulation
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.prices.market import MARKET_KEY, Market, lay_out
@@ -87,7 +88,7 @@ def part_sentence(part: pl.DataFrame) -> str:
 
 
 def _counted(rows: pl.DataFrame) -> str:
-    return f"{len(rows):,} scenario{'s' * (len(rows) != 1)}"
+    return counted(len(rows), "scenario")
 
 
 def rows_of(
