@@ -93,7 +93,7 @@ def _plain(header: str, first_value: str) -> str:
         return "value" if header.strip() == "0" else header
     header = _OFFSET.sub(r"utcplus\1", header)
     # power-grid-frequency.org ends each name with its site.
-    return re.sub(r"(?i)^(f50|qi)_.*", r"\1", header.strip())
+    return re.sub(r"(?i)^(f50|qi)[\W_].*", r"\1", header.strip())
 
 
 LAYOUT = _LogLayout(
