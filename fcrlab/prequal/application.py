@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from fcrlab.errors import InputError
 from fcrlab.nordic.battery.rules import is_limited_reservoir
 from fcrlab.prequal import on_change, reservoir, unit
 from fcrlab.prequal.editions import EDITIONS
@@ -66,6 +67,15 @@ def check(paths: tuple[str, ...], application: Application) -> tuple[Assessment,
     if EDITIONS[application.edition].allows_on_change:
         logs = list(map(on_change.filled, logs))
     log_set = LogSet.of(logs)
-    result = assess(offer_of(application, log_set), log_set)
+    try:
+        result = assess(offer_of(application, log_set), log_set)
+    except InputError as error:
+        hints = (
+            f"\n{log.name} has no ApplFreqSig, so GridFreq was taken as the signal. Not read: "
+            f"{', '.join(log.unknown)}."
+            for log in logs
+            if log.signal == "GridFreq" and log.unknown
+        )
+        raise InputError(f"{error}{next(hints, '')}") from None
     result.notes[:0] = notes
     return result, {str(path): digest(path)[:16] for path, _ in found}

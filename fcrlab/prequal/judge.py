@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -127,7 +128,7 @@ def _judged(offer: Offer, tests: Tests) -> Assessment:
         rows += _without_needless_gaps(own)
         if attempts and offer.all_conditions:
             needed = len(plan.conditions(offer, test))
-            whole = sum(not each.fault for each in found)
+            whole = len({each.log.power_mw.tobytes() for each in found if not each.fault})
             value = float(whole) if whole >= needed else None
             rows.append(Requirement(test, "operating conditions", value, needed, unit="logs"))
     if "sine" in offer.tests:
@@ -178,30 +179,32 @@ def reservation(offer: Offer) -> list[Requirement]:
 
 
 def _refuse_wrong_units(offer: Offer, tests: Tests) -> None:
-    attempts: list[StepsFound | SineFound] = [*tests.steps]
-    # Of the sines, the longest is the one least moved by a delay.
-    attempts += sorted(tests.sines, key=lambda each: each.period_seconds)[-1:]
+    sines = sorted(tests.sines, key=lambda each: each.period_seconds)
+    # A delay makes a sine look reversed, but not the longest, nor one whose neighbour is in step.
+    trusted = [a for a, b in pairwise(sines) if _against_wanted(offer, b)[1] > 0.7] + sines[-1:]
+    attempts: list[StepsFound | SineFound] = [*tests.steps, *trusted]
     for found in attempts:
-        log = found.log
-        wanted_mw = (
-            found.signal.product.sign
-            * found.signal.product.share(log.applied_hz)
-            * offer.capacity_mw
-        )
-        if np.std(wanted_mw) == 0:
-            continue
-        size = np.std(log.response_mw) / np.std(wanted_mw)
+        size, correlation = _against_wanted(offer, found)
         if size > 30:
             raise InputError(
-                f"{log.label}: the response is about {size:,.0f} "
+                f"{found.log.label}: the response is about {size:,.0f} "
                 f"times what {offer.capacity_mw:g} MW "
                 "would give, so the power is probably in kW. InsAcPow, CalcBaseline and --capacity "
                 "must all be in MW."
             )
         # A slow unit lags a sine until it looks reversed, but then it is also much weaker.
-        least_size = 0.7 if isinstance(found, SineFound) else 0.05
-        if size > least_size and np.corrcoef(wanted_mw, log.response_mw)[0, 1] < -0.7:
+        if size > (0.7 if isinstance(found, SineFound) else 0.05) and correlation < -0.7:
             raise InputError(
-                f"{log.label}: power falls when the frequency falls, so its sign is probably "
+                f"{found.log.label}: power falls when the frequency falls, so its sign is probably "
                 "reversed. InsAcPow must be positive towards the grid, and negative when absorbing."
             )
+
+
+def _against_wanted(offer: Offer, found: StepsFound | SineFound) -> tuple[float, float]:
+    """The size of the response as a share of the wanted one, and their correlation."""
+    log, product = found.log, found.signal.product
+    wanted_mw = product.sign * product.share(log.applied_hz) * offer.capacity_mw
+    if not (np.std(wanted_mw) and np.std(log.response_mw)):
+        return 0.0, 0.0
+    size = float(np.std(log.response_mw) / np.std(wanted_mw))
+    return size, float(np.corrcoef(wanted_mw, log.response_mw)[0, 1])

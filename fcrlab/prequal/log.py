@@ -51,6 +51,7 @@ class Log:
     columns: dict[str, Floats] = field(default_factory=dict)
     unknown: tuple[str, ...] = ()
     written: "Log | None" = None
+    signal: str = "ApplFreqSig"
 
     def own(self, name: str, product: Product) -> str | None:
         """The product's column of this kind. One with no product in its header will do."""
@@ -119,7 +120,7 @@ def _log(name: str, table: Table) -> Log:
     known = table.headers.values()
     unknown = tuple(each.removesuffix(period) for each in table.cells if each and each not in known)
     hz, power_mw = columns.pop(signal), columns.pop("InsAcPow")
-    return Log(table.label, name, seconds, hz, power_mw, columns, unknown)
+    return Log(table.label, name, seconds, hz, power_mw, columns, unknown, signal=signal)
 
 
 def _flag(cells: pl.Series) -> pl.Series:

@@ -138,7 +138,8 @@ class LogSet:
     def _left_out(self, offer: Offer, tests: Tests) -> list[str]:
         used: list[StepsFound | SineFound] = [*tests.steps, *tests.sines]
         notes = [
-            f"{each.log.name} is not the prescribed {each.signal.test} test: {each.fault}."
+            f"{each.log.name} is not the prescribed {each.signal.test} test: {each.fault}. "
+            "What that touches is not judged in this log, so the verdict does not cover it."
             for each in used
             if each.fault
         ]

@@ -6,6 +6,7 @@ The thresholds are the TSOs'. The tolerances are ours, since none are published.
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -18,8 +19,8 @@ from fcrlab.prequal.signals import MANAGEMENT as TEST
 
 _WINDOW_SECONDS = 300
 _WRONG_SECONDS = 10
-_POWER_SHARE = 0.1
-_MOST_GAIN = 1.1  # with the tolerance, what steady state may deliver
+_POWER_SHARES = {"power follows NEM": 0.05, "power fades in alert": 0.1}
+_MOST_GAIN = 1.15  # with the tolerance, what steady state may deliver
 _SETTLE_SECONDS = 60
 _STATIC_RELEASE_SECONDS = 960
 _UNSEEN_MINUTES = 5
@@ -59,6 +60,8 @@ class Managed:
         ramp_mw_per_second = offer.nem_power * offer.capacity_mw / _WINDOW_SECONDS
         self.unseen_seconds = min(math.floor(least_mw / ramp_mw_per_second), 100)
         change = np.diff(np.abs(nem), prepend=0)
+        is_in_mw = self.names[0] if least_mw else None
+        self._nem_mw_name = log.own("NEM_MW", offer.product) or is_in_mw
         self.eases = _latched(change < 0, change > 0)
         self.endurance = endurance(offer, log, self.nem & self.in_band, self.alert)
 
@@ -71,7 +74,8 @@ class Managed:
     @property
     def columns(self) -> set[str | None]:
         """Those that are judged."""
-        return {*self.names, *self.endurance.columns} if self._is_whole else set()
+        own = {*self.names, self._nem_mw_name, *self.endurance.columns}
+        return own if self._is_whole else set()
 
     @property
     def notes(self) -> list[str]:
@@ -94,7 +98,15 @@ class Managed:
         found = [
             {(name, side): value for name, value, side in self._measure(left)} for left in readings
         ]
-        return agreed([requirements(self.offer, self.log.name, each) for each in found or [{}]])
+        rows = agreed([requirements(self.offer, self.log.name, each) for each in found or [{}]])
+        has_ramped = seconds_running(self.nem & self.in_band).max() > _WINDOW_SECONDS
+        if readings and self._nem_mw_name and has_ramped:
+            share = np.abs(self.log.columns[self._nem_mw_name]).max() / self.offer.capacity_mw
+            low, high = 0.95 * self.offer.nem_power, 1.05 * self.offer.most_nem_power
+            rows.append(
+                Requirement(TEST, "NEM's logged power", share, low, high, log=self.log.name)
+            )
+        return rows
 
     @property
     def _is_whole(self) -> bool:
@@ -141,10 +153,11 @@ class Managed:
         offer, log, sign = self.offer, self.log, self.offer.product.sign
         fcr = sign * offer.product.share(self.hz)
         fcr = fcr - mean_of_last(fcr * self.alert, _WINDOW_SECONDS)
-        wanted = [fcr + offer.nem_power * mean_of_last(n, _WINDOW_SECONDS) for n in (least, most)]
-        lowest = -1 - offer.nem_power if offer.is_n else -offer.nem_power
-        reserved = [sign * np.clip(sign * each, lowest, 1 + offer.nem_power) for each in wanted]
-        allowed = reserved + wanted * (not offer.edition.limits_alert_power)
+        allowed = []
+        for nem_power, asked in product((offer.nem_power, offer.most_nem_power), (least, most)):
+            wanted = fcr + nem_power * mean_of_last(asked, _WINDOW_SECONDS)
+            allowed.append(sign * np.clip(sign * wanted, -offer.is_n - nem_power, 1 + nem_power))
+            allowed += [wanted] * (not offer.edition.limits_alert_power)
         if offer.static:
             may_hold = mean_of_last(~self.in_band, _STATIC_RELEASE_SECONDS) > 0
             allowed.append(np.where(may_hold & self.in_band, sign, allowed[0]))
@@ -162,7 +175,7 @@ class Managed:
             errors.append(np.abs(mean_of_last(beyond * is_settled, 10)))
         error = min(errors, key=np.sum)
         following = float(error[~is_fading].max(initial=0))
-        if (most - least).any() or least.any() or following > _POWER_SHARE:
+        if (most - least).any() or least.any() or following > _POWER_SHARES["power follows NEM"]:
             yield "power follows NEM", following, 0
         if is_fading.any():
             yield "power fades in alert", float(error[is_fading].max()), 0
@@ -186,8 +199,8 @@ def requirements(
             for name, (low, high) in limits.items()
         ]
     return rows + [
-        Requirement(TEST, name, values.get((name, 0)), None, _POWER_SHARE, "share", log_name)
-        for name in ("power follows NEM", "power fades in alert")
+        Requirement(TEST, name, values.get((name, 0)), None, high, "share", log_name)
+        for name, high in _POWER_SHARES.items()
     ]
 
 

@@ -132,6 +132,11 @@ class Offer:
         return self.nem_share if self.is_n else 0.2
 
     @property
+    def most_nem_power(self) -> float:
+        """The TSOs let a unit raise it this far."""
+        return 0.5 if self.is_n else 0.34
+
+    @property
     def endurance_seconds(self) -> int | None:
         """None where the energy management test shows endurance instead."""
         return (1800 if self.static else None) if self.limited else 900

@@ -22,19 +22,29 @@ def filled(log: Log) -> Log:
     # The row that ends a quiet time also has the start of a fast move, which may be its steepest.
     onset_mw = 2 * np.append(np.where(is_long, 0, moves_mw)[1:], 0)
     is_quiet = moves_mw <= _QUIET_MW + onset_mw * is_long + 1e-9
-    if not is_long.any() or not is_quiet[is_long].all():
+    # A logger that mostly writes whether or not anything has moved has lost the rows of a gap.
+    is_idle = (moves_mw < THRESHOLD_MW / 2) & (np.abs(np.diff(log.applied_hz)) < _THRESHOLD_HZ / 2)
+    is_steady = (is_idle & ~is_long).sum() > len(seconds) / 2
+    if not is_long.any() or not is_quiet[is_long].all() or is_steady:
         return log
     is_held = is_quiet & (seconds > _SKIP_SECONDS)
     looks = np.ceil(seconds / _FILL_SECONDS - 1e-6)
     repeats = np.append(np.where(is_held, looks, 1), 1).astype(int)
     rows = np.repeat(np.arange(len(repeats)), repeats)
     part = (np.arange(len(rows)) - (np.cumsum(repeats) - repeats)[rows]) / repeats[rows]
+
+    def held(name: str, values: Floats) -> Floats:
+        """At a steady power, the energy left goes in a straight line. In alert, ResSize is 0."""
+        after = np.append(values[1:], values[-1])
+        is_line = name == "SOC" or (name.startswith("ResSize") & (values * after > 0))
+        return np.asarray(values[rows] + part * ((after - values) * is_line)[rows])
+
     return replace(
         log,
         seconds=log.seconds[rows] + part * np.append(seconds, 0)[rows],
         applied_hz=log.applied_hz[rows],
         power_mw=log.power_mw[rows],
-        columns={name: values[rows] for name, values in log.columns.items()},
+        columns={name: held(name, values) for name, values in log.columns.items()},
         written=log,
     )
 

@@ -37,6 +37,8 @@ def _of_the_logging(offer: Offer, logs: Sequence[Log]) -> Iterator[str]:
     written = (log.written for log in logs if log.written)
     if on_change := [log for log in written if np.diff(log.seconds).max() > most_seconds]:
         yield f"Logged on change, so each value holds until the next row: {_some(on_change)}."
+    if bare := [log for log in logs if "CalcBaseline" not in log.columns]:
+        yield f"There is no CalcBaseline in {_some(bare)}, so the baseline is taken as constant."
     for log in logs:
         if log.sample_seconds > most_seconds:
             yield (

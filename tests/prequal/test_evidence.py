@@ -17,6 +17,8 @@ from closed_form import (
     step,
 )
 
+from fcrlab import InputError
+
 DISTANCE = "stability: distance from -1"
 METER = "with the frequency meter's lag"
 LONG_PERIODS = (90, 150, 300)
@@ -152,6 +154,7 @@ def test_a_slow_or_broken_log_is_not_one_on_change(tmp_path):
     for log, edition in (
         (ramp_log(FAST_RAMP, every=1), 2025),
         (broken, 2025),
+        (ramp_log(LONG_RAMP).filter(~pl.col("DateTime").is_between(120, 980)), 2025),
         (on_change(ramp_log(FAST_RAMP)), 2023),
     ):
         result = judge(tmp_path, log, edition=edition)
@@ -174,6 +177,19 @@ def test_a_large_unit_may_have_a_coarser_meter(tmp_path, columns, application, l
     log = log.with_columns((pl.col("InsAcPow70") / 0.02).round() * 0.02)
     found = row(judge(tmp_path, log, capacity_mw=100, **application), "power resolution")
     assert (found.value, found.high) == pytest.approx((0.02, limit_mw), abs=1e-4)
+
+
+def test_copies_of_a_log_are_one_operating_condition(tmp_path):
+    for lags, verdict in (((0.5,) * 4, "not tested"), ((0.5, 0.6, 0.7, 0.8), "pass")):
+        result = judge(
+            tmp_path, *(ramp_log(FAST_RAMP, lag=lag) for lag in lags), all_conditions=True
+        )
+        assert row(result, "operating conditions").verdict == verdict
+
+
+def test_one_reversed_sine_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"log0\.csv: power falls"):
+        judge(tmp_path, sine_log(10, mw=-1), *sine_logs()[1:])
 
 
 def test_what_is_not_judged_is_named(tmp_path):

@@ -65,7 +65,7 @@ def test_energy_management(tmp_path, product, sign, side):
         f"NEM stops{side}": [{"nem": (on, off + late)} for late in (16.3, 16.7)],
         f"alert starts{side}": [{"alert": (5 - late, 10)} for late in (1.4, 1.65)],
         f"alert stops{side}": [{"alert": (5, 10 + late)} for late in (1.4, 1.65)],
-        "power follows NEM": [{"nem_share": share - less} for less in (0.09, 0.19)],
+        "power follows NEM": [{"nem_share": share - less} for less in (0.04, 0.15)],
         "power fades in alert": [{"fade": 0.905}, {"fade": 0.895}],
     }
     for name, choices in cases.items():
@@ -77,7 +77,9 @@ def test_energy_management(tmp_path, product, sign, side):
         assert [row(result, name).verdict for result in results] == ["pass", "fail"], name
 
 
-def reservoir_log(product="d-up", minutes=None, resumes=True, nem_outside=False, is_limited=True):
+def reservoir_log(
+    product="d-up", minutes=None, resumes=True, nem_outside=False, is_limited=True, alert_minutes=5
+):
     """The TSOs' sequence on a lossless 1 MW unit, with a row a second."""
     is_n, usable_mwh = product == "n", USABLE_MWH[product]
     levels_hz = np.repeat(
@@ -94,7 +96,7 @@ def reservoir_log(product="d-up", minutes=None, resumes=True, nem_outside=False,
             latch = side if left[side] < (off if latch == side else on) else 0
         elif not resumes:
             latch = 0
-        alert = left[side] < (10 if alert else 5)
+        alert = left[side] < (10 if alert else alert_minutes)
         fcr = max(min((50 - hz) / 0.1, 1), -1) if is_n else max(min((49.9 - hz) / 0.4, 1), 0)
         asked.append(latch * may_run)
         faded.append(fcr * alert)
@@ -163,6 +165,35 @@ def test_since_2025_the_alert_state_stays_within_the_reserved_power(tmp_path):
     log = reservoir_log(is_limited=False)
     assert amiss(judged(tmp_path, log)) == {"power fades in alert": "fail"}
     assert amiss(judged(tmp_path, log, edition=2023)) == {}
+
+
+@pytest.mark.parametrize("product", ["n", "d-up"])
+def test_on_change_the_energy_between_rows_is_known(tmp_path, product):
+    def on_change(log):
+        steps = pl.col("InsAcPow") // 0.01, pl.col("ApplFreqSig", "^.EM_.*$")
+        return log.filter(
+            pl.struct(*steps).rle_id().is_first_distinct()
+            | (pl.int_range(pl.len()) == pl.len() - 1)
+        )
+
+    def sparse(log):
+        # At 10 Hz, with a fast move spread over three rows.
+        fine = pl.DataFrame({"DateTime": np.arange(10 * len(log)) / 10}).join_asof(log, on="DateTime")
+        return on_change(
+            fine.with_columns(pl.col("InsAcPow").shift(1).rolling_mean(3).backward_fill())
+        )
+
+    assert amiss(judged(tmp_path, sparse(reservoir_log(product)), product)) == {}
+    late = amiss(judged(tmp_path, sparse(reservoir_log(product, alert_minutes=3)), product))
+    assert {verdict for name, verdict in late.items() if "alert starts" in name} == {"fail"}
+
+
+@pytest.mark.parametrize(
+    ("share", "verdict"), [(0.18, "fail"), (0.2, "pass"), (0.34, "pass"), (0.37, "fail")]
+)
+def test_nems_logged_power(tmp_path, share, verdict):
+    log = reservoir_log().with_columns(NEM_MW_FcrdUp=pl.col("CalcBaseline") * share / 0.2)
+    assert row(judged(tmp_path, log), "NEM's logged power").verdict == verdict
 
 
 def test_an_energy_that_does_not_fit_the_log_is_said(tmp_path):
