@@ -6,7 +6,8 @@ from fcrlab.ercot.stored import results as ercot
 from fcrlab.investment import stored as investment
 from fcrlab.nordic.frequency import stored as frequency
 from fcrlab.nordic.prices.stored import years as prices
-from fcrlab.nordic.study import stored as study
+from fcrlab.nordic.study.stored import plans
+from fcrlab.nordic.study.stored import scenarios as study
 from fcrlab.prequal import stored as prequal
 from fcrlab.store.runs import RUNS
 
@@ -18,6 +19,7 @@ KINDS = (
     prices.DAY_AHEAD_PRICES,
     frequency.FREQUENCY,
     frequency.MEASURED,
+    plans.PLANS,
     study.SCENARIOS,
     prequal.PREQUALIFICATIONS,
     belgium.FILES,

@@ -6,12 +6,14 @@ from fcrlab.catalog import KINDS
 from fcrlab.investment.stored import INVESTMENTS
 from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.queries import chosen
-from fcrlab.nordic.study.stored import SCENARIOS
+from fcrlab.nordic.study.stored import plans
+from fcrlab.nordic.study.stored.scenarios import SCENARIOS
 from fcrlab.store import loading
-from fcrlab.store.artifacts import drop
+from fcrlab.store.artifacts import Shelf, drop
 from fcrlab.store.derived import stale_entries
 from fcrlab.store.home import Home
 from fcrlab.store.kinds import Kind
+from fcrlab.store.migration import with_defaults
 from fcrlab.store.querying import check_has_results, reading
 
 
@@ -46,5 +48,8 @@ def remove(
         # What rests on something goes before it, so that a kill leaves no orphan.
         for kind in reversed(KINDS):
             drop(home, kind, gone.get(kind, pl.DataFrame()))
+        if SCENARIOS in gone:
+            left = with_defaults("scenarios", Shelf(home, SCENARIOS).rows(verify=False))
+            plans.drop_unused(home, gone[SCENARIOS], left if len(left) else gone[SCENARIOS].clear())
         notes += loading.load(home, KINDS).told
     return gone

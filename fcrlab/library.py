@@ -21,10 +21,10 @@ from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.battery.parameters import Battery
 from fcrlab.nordic.battery.simulation import simulate
 from fcrlab.nordic.frequency.synthetic import synthetic_frequency
-from fcrlab.nordic.study import stored as nordic
 from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.results import Estimate
+from fcrlab.nordic.study.stored import scenarios as nordic
 from fcrlab.reading.files import Paths
 from fcrlab.store import querying
 from fcrlab.store.home import Home
@@ -47,7 +47,7 @@ def estimate(*, home: str | Path | None = None, **options: Any) -> Estimate:
     """One battery's Nordic reserve revenue, as `fcrlab estimate` gives it. Nothing is stored.
 
     The options have the `sweep` flow's names, and single values: `power_mw=2, rules="nordic"`.
-    Returns the Polars frames `scenarios`, `monthly` and `hourly`, and `notes` to read with them.
+    Returns the Polars frames `scenarios`, `monthly`, `hourly` and a plan's `bids`, and `notes`.
     """
     return nordic.estimate(Study.of(options), Home.at(home))
 
@@ -71,6 +71,8 @@ def invest(
     year: int | Sequence[int] = (),
     rules: str | Sequence[str] = (),
     source: str | Sequence[str] = (),
+    strategy: str | Sequence[str] = (),
+    markets: str | Sequence[str] = (),
     label: str = "",
     **assumptions: Any,
 ) -> Appraisal:
@@ -78,7 +80,8 @@ def invest(
 
     The other keywords are the assumptions, such as `discount_rate=0.07` or `spot="prices.csv"`.
     """
-    choice = Choice.of({"area": area, "year": year, "rules": rules, "source": source})
+    chosen = {"area": area, "year": year, "rules": rules, "source": source}
+    choice = Choice.of(chosen | {"strategy": strategy, "markets": markets})
     return investment.invest(Home.at(home), KINDS, choice, Assumptions.of(assumptions), label)
 
 

@@ -1,4 +1,4 @@
-"""Nordic reserve revenue: ingest → frequency → simulate → load."""
+"""Nordic revenue: ingest → frequency → simulate, or plan and replay → load."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -14,6 +14,7 @@ from fcrlab.nordic.battery.rules import EnduranceHours, NemShare, RuleSet
 from fcrlab.nordic.clock import year_at
 from fcrlab.nordic.frequency.profiles import ProfileName, Seed
 from fcrlab.nordic.frequency.stored import TraceCache
+from fcrlab.nordic.planning.terms import RecoveryShare, Strategy, Wear
 from fcrlab.nordic.prices.areas import Area
 from fcrlab.nordic.prices.stored.years import fetched_before
 from fcrlab.nordic.study.batches import input_hashes
@@ -70,6 +71,11 @@ def sweep(
     cluster: str | None = None,
     home: str | None = None,
     date_order: Order | None = None,
+    strategy: Sequence[Strategy] = _USUAL.strategy,
+    markets: Sequence[str] = _USUAL.markets,
+    spot: Sequence[str] = _USUAL.spot,
+    wear: Sequence[Wear] = _USUAL.wear,
+    recovery_share: Sequence[RecoveryShare] = _USUAL.recovery_share,
 ) -> SweepResult:
     """Reserve revenue for every combination of the values given. Only what is missing is computed.
 
@@ -90,10 +96,16 @@ def _simulate_and_load(
     traces = fan_out("Frequency", tasks.cache_frequency, pairs, lambda ref: ref)
 
     batches = tasks.plan_batches(home, wanted, traces.kept, wait_for=traces.states)
-    calls = [{"batch": batch, "trace_file": SharedFile(batch.trace.path)} for batch in batches]
-    simulated = fan_out("Simulating", tasks.simulate_batch, calls, partial(save, home), cluster)
+    keep, fixed = partial(save, home), [each for each in batches if not each.is_planned]
+    calls = [{"batch": batch, "trace_file": SharedFile(batch.trace.path)} for batch in fixed]
+    done = fan_out("Simulating", tasks.simulate_batch, calls, keep, cluster).states
+    if planned := [each for each in batches if each.is_planned]:
+        orders = [{"order": order} for order in tasks.missing_plans(home, planned)]
+        plans = fan_out("Planning", tasks.make_plan, orders, keep, cluster)
+        replays = tasks.gather_plans(home, planned, wait_for=plans.states)
+        done += fan_out("Replaying", tasks.replay_batch, replays, keep, cluster).states
 
-    result = tasks.read_back(home, wanted, batches, wait_for=simulated.states)
+    result = tasks.read_back(home, wanted, batches, wait_for=done)
     if invest:
         result.appraisal = tasks.appraise(home, result, invest)
         result.notes += result.appraisal.notes

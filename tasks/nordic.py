@@ -8,6 +8,7 @@ from prefect.client.schemas import State, TaskRun
 
 from fcrlab.catalog import KINDS
 from fcrlab.errors import InputError, RunError
+from fcrlab.formatting import counted
 from fcrlab.investment.appraisal import Appraisal
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.stored import appraise_and_store
@@ -15,12 +16,13 @@ from fcrlab.nordic.frequency import stored as frequency
 from fcrlab.nordic.frequency.trace import TraceRef
 from fcrlab.nordic.prices.files import PriceFile
 from fcrlab.nordic.prices.stored import years as prices
-from fcrlab.nordic.study import stored
-from fcrlab.nordic.study.batches import Batch
+from fcrlab.nordic.study.batches import Batch, PlanOrder
 from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.results import SweepResult
 from fcrlab.nordic.study.scenarios import Wanted
+from fcrlab.nordic.study.stored import plans
+from fcrlab.nordic.study.stored import scenarios as stored
 from fcrlab.options.dates import Order
 from fcrlab.progress import watcher
 from fcrlab.reading.download import NoDataError
@@ -79,6 +81,37 @@ def plan_batches(home: Home, wanted: Wanted, traces: Sequence[TraceRef]) -> list
 @fanned_step("simulate-{batch.name}")
 def simulate_batch(batch: Batch, trace_file: SharedFile) -> Packed:
     return stored.compute_packed(batch, frequency.load(batch.trace, trace_file.read))
+
+
+@step()
+def missing_plans(home: Home, batches: Sequence[Batch]) -> list[PlanOrder]:
+    orders = plans.missing(home, batches)
+    watcher().say(f"{counted(len(orders), 'plan')} to make.")
+    return orders
+
+
+@fanned_step("plan-{order.name}")
+def make_plan(order: PlanOrder) -> Packed:
+    return plans.compute_packed(order)
+
+
+@step()
+def gather_plans(home: Home, batches: Sequence[Batch]) -> list[dict[str, Any]]:
+    """The arguments of `replay_batch`, for each batch."""
+    return [
+        {
+            "batch": batch,
+            "trace_file": SharedFile(batch.trace.path),
+            "plan_files": {key: SharedFile(path) for key, path in paths.items()},
+        }
+        for batch, paths in zip(batches, plans.paths(home, batches), strict=True)
+    ]
+
+
+@fanned_step("replay-{batch.name}")
+def replay_batch(batch: Batch, trace_file: SharedFile, plan_files: dict[str, SharedFile]) -> Packed:
+    own = {key: plans.unpacked(file.read()) for key, file in plan_files.items()}
+    return stored.compute_packed(batch, frequency.load(batch.trace, trace_file.read), own)
 
 
 @step()

@@ -44,7 +44,7 @@ def examples(count):
 def remember_traces():
     """A year of frequency takes a second to make and describe, and most tests use the same few."""
     from fcrlab.nordic.frequency import stored, synthetic
-    from fcrlab.nordic.study import stored as study
+    from fcrlab.nordic.study.stored import scenarios as study
 
     made, describe, described = lru_cache(4)(synthetic.synthetic_trace), stored.describe, {}
 
@@ -60,8 +60,8 @@ def sweep(home, **options):
     """The steps of the `sweep` flow, without Prefect."""
     from fcrlab.catalog import KINDS
     from fcrlab.nordic.frequency import stored as frequency
-    from fcrlab.nordic.study import stored
     from fcrlab.nordic.study.options import Study
+    from fcrlab.nordic.study.stored import scenarios as stored
     from fcrlab.store.artifacts import save
     from fcrlab.store.home import Home
     from fcrlab.store.loading import load

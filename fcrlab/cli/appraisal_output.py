@@ -8,6 +8,7 @@ from fcrlab.investment.appraisal import Appraisal
 from fcrlab.investment.sizing import CASE, MOST_CASES, described, title
 
 _BEST_ROWS = 10
+_IN_TITLE = ("area", "rules", "products", "cap_to_market", "profile", "strategy", "markets")
 
 
 def print_appraisal(result: Appraisal) -> None:
@@ -17,11 +18,7 @@ def print_appraisal(result: Appraisal) -> None:
     print_facts(result.assumptions.described(spot))
     swept = [name for name in CASE if rows[name].n_unique() > 1]
     for best in rows.filter("is_best").head(MOST_CASES).to_dicts():
-        others = [
-            f"{name} {best[name]}"
-            for name in swept
-            if name not in ("area", "rules", "products", "cap_to_market", "profile")
-        ]
+        others = [f"{name} {best[name]}" for name in swept if name not in _IN_TITLE]
         print(f"\n{'Best size for ' * (len(rows) > 1)}{', '.join([title(best), *others])}")
         print_facts(described(best))
     if len(rows) > 1:

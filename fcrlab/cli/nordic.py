@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from fcrlab.cli.flags import Flags, JsonFlag
 from fcrlab.errors import InputError
+from fcrlab.formatting import counted
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.study.options import Study
 from fcrlab.options.declaration import Option
@@ -27,11 +28,11 @@ def estimate(
 ) -> None:
     from fcrlab.cli.nordic_output import print_result
     from fcrlab.cli.output import print_notes, showing_progress, to_json
-    from fcrlab.nordic.study import stored
+    from fcrlab.nordic.study.stored import scenarios as stored
     from fcrlab.store.home import Home
 
-    if json and len(study.rules) > 1:
-        raise InputError("--json gives one scenario, so give one value for --rules.")
+    if json and len(study.rule_sets()) + len(study.planned) > 1:
+        raise InputError("--json gives one scenario, so give one value for --rules and --strategy.")
     with showing_progress():
         result = stored.estimate(study.model_copy(update={"hourly": False}), Home.at(where.home))
     if not json:
@@ -53,7 +54,7 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.cli.pipeline import run_flow
     from fcrlab.nordic.prices.day_ahead import read_spot
-    from fcrlab.nordic.study.stored import check_area_was_meant, read_inputs
+    from fcrlab.nordic.study.stored.scenarios import check_area_was_meant, read_inputs
     from fcrlab.store.home import Home
 
     for problem in sweep.unused():
@@ -64,10 +65,10 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
         def check() -> None:
             found, _ = read_inputs(sweep, home)
             check_area_was_meant(sweep, found)
-            size = sweep.check_size(len(found.markets))
+            size = sweep.check_size(found.periods)
             if sweep.invest and sweep.invest.spot:
                 read_spot(sweep.invest.spot, sweep.invest.date_order or sweep.date_order)
-            terminal.say(f"{size:,} scenario{'s' * (size != 1)}.")
+            terminal.say(f"{counted(size, 'scenario')}.")
 
         result = run_flow(home, check, _sweep_flow, sweep)
     if json:

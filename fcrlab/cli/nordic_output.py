@@ -5,7 +5,7 @@ import shlex
 from fcrlab.cli.output import print_facts, print_frame
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.caveats import nordic_bid_line
-from fcrlab.nordic.study.description import describe_scenario, describe_use
+from fcrlab.nordic.study.description import STREAMS, describe_scenario, describe_use, describe_way
 from fcrlab.nordic.study.ranking import ranking
 from fcrlab.nordic.study.results import Estimate, SweepResult
 from fcrlab.store.home import Home
@@ -20,13 +20,13 @@ def print_result(result: Estimate | SweepResult) -> None:
     prices = " and ".join("SAMPLE" if each == SAMPLE else each.title() for each in sources)
     prices += " prices (made up)" if SAMPLE in sources else " prices"
     if len(scenarios) == 1:
-        print(f"{first['area']} {first['year']}, {prices}, {first['rules']} rules\n")
+        print(f"{first['area']} {first['year']}, {prices}, {describe_way(first)}\n")
         print_facts(describe_scenario(first, result.frequency_summary.row(0, named=True)))
         print()
-        months = result.monthly.select(
-            "month", "revenue_eur", "avg_price_eur_per_mw", "priced_hours", "available_hours"
-        )
-        print_frame(months)
+        shown = ["avg_price_eur_per_mw", "priced_hours"]
+        if first["planned_eur"] is not None:
+            shown = [name for name in STREAMS if first[name]]
+        print_frame(result.monthly.select("month", "revenue_eur", *shown, "available_hours"))
     else:
         best = ranking(scenarios).drop("scenario_id").head(_BEST_ROWS)
         part = f"The {len(best)} that earn most, of " if len(best) < len(scenarios) else ""

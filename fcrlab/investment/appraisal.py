@@ -23,6 +23,7 @@ from fcrlab.nordic.study.queries import (
     stale_sentence,
     with_details,
 )
+from fcrlab.nordic.study.scenarios import IS_PLANNED
 from fcrlab.options.naming import named
 from fcrlab.progress import watcher
 
@@ -81,6 +82,7 @@ def appraise(
     cash_flows = pl.DataFrame(
         {name: np.concatenate([flow[name] for flow in flows]) for name in flows[0]}
     )
+    notes[:] = dict.fromkeys(notes)
     notes += [
         *sizing.warnings(batteries, described),
         *[SAMPLE_NOTICE] * (SAMPLE in scenarios["source"]),
@@ -115,7 +117,7 @@ def _usable(scenarios: pl.DataFrame, assumed: Assumptions, notes: list[str]) -> 
         year_share=coverage.year_share(scenarios),
         operated_share=coverage.year_share(scenarios, "simulated_hours"),
     )
-    if rough := (~scenarios["has_hourly"]).sum():
+    if rough := len(scenarios.filter(~pl.col("has_hourly"), ~IS_PLANNED)):
         notes.append(
             f"{rough:,} scenarios have no hourly rows. Their "
             "energy is priced by the month, and their "

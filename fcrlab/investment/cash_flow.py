@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.investment import finance
-from fcrlab.investment.ageing import Wear
 from fcrlab.investment.assumptions import Assumptions
+from fcrlab.nordic.battery.ageing import Wear
 
 
 class Year(NamedTuple):

@@ -10,10 +10,11 @@ from fcrlab.fingerprint import content_hash
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.prices import day_ahead
 from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.prices.quotes import Quotes
 
 # The share of a scenario's hours that stored prices must have, as for a whole year.
 _ENOUGH = 0.95
-_STORED = "stored"
+_STORED, _REPLAY = "stored", "replay"
 
 
 class EnergyPrices(NamedTuple):
@@ -33,13 +34,18 @@ def for_market(
 ) -> EnergyPrices:
     _, year, area = market.key
     stamps, source, stored_hash = market.hours["timestamp"], "files", None
-    if given is None:
-        source = "flat"
+    is_settled = isinstance(market, Quotes) and market.has_spot
+    if is_settled and (given is not None or "spot_eur_per_mwh" in assumed.model_fields_set):
+        notes.append(
+            f"{area} {year}: a plan's revenue has its energy, at the prices it was run on."
+        )
+    if given is None or is_settled:
+        source = _REPLAY if is_settled else "flat"
         given = stamps.to_frame().with_columns(
             area=pl.lit(area), spot_eur_per_mwh=assumed.spot_eur_per_mwh
         )
         is_chosen = "spot_eur_per_mwh" in assumed.model_fields_set
-        if not is_chosen and len(steps := stored_steps(connection, area, year)):
+        if not (is_chosen or is_settled) and len(steps := stored_steps(connection, area, year)):
             stored = day_ahead.by_hour(steps)
             covered = int(stamps.is_in(stored["timestamp"].implode()).sum())
             whose = ", ".join(steps["source"].unique().sort())
@@ -74,6 +80,11 @@ def hash_of(steps: pl.DataFrame) -> str:
 
 def described(assumed: Assumptions, sources: pl.Series) -> str:
     """`sources` has each scenario's `spot_source`."""
+    if _REPLAY in sources:
+        rest = sources.filter(sources != _REPLAY)
+        return "a plan's own day-ahead prices" + (
+            f", or else {described(assumed, rest)}" if len(rest) else ""
+        )
     flat = f"a flat {assumed.spot_eur_per_mwh:g} EUR/MWh"
     stored = sources.filter(sources.str.starts_with(_STORED))
     if stored.is_empty():

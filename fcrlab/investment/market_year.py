@@ -1,16 +1,19 @@
 """From a scenario's simulated hours to its year: energy cost, wear, and what an aged bid earns."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from fcrlab.investment import ageing, cash_flow
+from fcrlab.investment import cash_flow
 from fcrlab.investment.assumptions import Assumptions
+from fcrlab.nordic.battery import ageing
+from fcrlab.nordic.planning.terms import AGED_CAPACITIES, FIXED
 from fcrlab.nordic.prices.market import Market
 from fcrlab.nordic.prices.series import PRICE_COLUMNS, VOLUME_COLUMNS
+from fcrlab.nordic.study.replayed import AGED_COLUMNS
 from fcrlab.nordic.study.scenarios import unit_of
 
 
@@ -47,26 +50,35 @@ class MarketYear:
                 "month"
             )
             spot_eur = sum(net_mwh * self._monthly_spot[month] for month, net_mwh in nets.rows())
-        one_way = row["efficiency"] ** 0.5
-        full_cycles = (
-            (row["charged_mwh"] * one_way + row["discharged_mwh"] / one_way) / 2 / row["energy_mwh"]
+        names = ("charged_mwh", "discharged_mwh", "efficiency", "energy_mwh")
+        full_cycles, temperature_c = (
+            ageing.full_cycles(*(row[name] for name in names)),
+            self._assumed.temperature_c,
         )
+        if row["strategy"] == FIXED:
+            period_hours = row["hours" if row["is_whole_year"] else "simulated_hours"]
+            wear, shares_at = (
+                ageing.wear(soc, period_hours, full_cycles, temperature_c),
+                self._shares_at(row),
+            )
+        else:
+            calendar = row["calendar_wear"] * ageing.warmth(temperature_c)
+            wear, shares_at = (
+                ageing.Wear(calendar, row["cycle_wear"], full_cycles),
+                partial(_of_a_plan, row),
+            )
         return cash_flow.Year(
             power_mw=row["power_mw"],
             energy_mwh=row["energy_mwh"],
             bid_mw=row["bid_mw"],
             revenue_eur=row["revenue_eur"],
-            energy_cost_eur=spot_eur + self._assumed.tariff_eur_per_mwh * row["charged_mwh"],
+            energy_cost_eur=spot_eur * (not row["has_energy"])
+            + self._assumed.tariff_eur_per_mwh * row["charged_mwh"],
             avg_price_eur_per_mw=row["avg_price_eur_per_mw"],
-            wear=ageing.wear(
-                soc,
-                row["hours" if row["is_whole_year"] else "simulated_hours"],
-                full_cycles,
-                self._assumed.temperature_c,
-            ),
+            wear=wear,
             year_share=row["year_share"],
             operated_share=row["operated_share"],
-            shares_at=self._shares_at(row),
+            shares_at=shares_at,
         )
 
     def _shares_at(self, row: dict[str, Any]) -> Callable[[float], tuple[float, float]]:
@@ -87,3 +99,13 @@ class MarketYear:
         offered_mw = np.array(bid_mw)[:, None]
         sold_mw = np.minimum(offered_mw, self._volumes_mw) if cap_to_market else offered_mw
         return float((self._prices * sold_mw).sum())
+
+
+def _of_a_plan(row: dict[str, Any], capacity: float) -> tuple[float, float]:
+    """Straight lines through what smaller batteries were planned to earn, and on to 0.
+
+    Each MWh adds less than the one before, so the lines lie a little low.
+    """
+    shares = [1.0, *(row[name] for name in AGED_COLUMNS), 0.0]
+    share = float(np.interp(capacity, [1.0, *AGED_CAPACITIES, 0.0][::-1], shares[::-1]))
+    return share, share

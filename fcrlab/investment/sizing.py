@@ -7,6 +7,9 @@ from typing import Any
 import polars as pl
 
 from fcrlab.nordic.frequency.profiles import CALM, DEFAULT_PROFILE, TOO_CALM
+from fcrlab.nordic.planning.terms import FORESIGHT
+from fcrlab.nordic.study.description import describe_way
+from fcrlab.nordic.study.plan_caveats import depth_caveats, standing_caveats
 from fcrlab.nordic.study.scenarios import PARAMETERS
 
 MOST_CASES = 10  # that are described in words
@@ -26,7 +29,9 @@ def batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
     # A scenario that never pays back must count as worst, and not be left out.
     worst = {"irr_pct": -math.inf, "payback_years": math.inf, "break_even_eur_per_mw": math.inf}
     rows = scenarios.group_by(BATTERY, maintain_order=True).agg(
-        pl.col("bid_mw", "bid_limit", "investment_eur").first(),
+        # A plan's mean bid differs between its years.
+        pl.col("bid_mw").median(),
+        pl.col("bid_limit", "investment_eur").first(),
         pl.col("why_no_irr").drop_nulls().first(),
         scenarios=pl.len(),
         years=pl.col("year").n_unique(),
@@ -60,8 +65,15 @@ def by_revenue(scenarios: pl.DataFrame) -> pl.DataFrame:
 
 
 def best_first(rows: pl.DataFrame, measure: str) -> pl.DataFrame:
-    """What the TSOs allow and the market buys on a real grid comes first: the rest earns more."""
-    realism = (pl.col("rules") != "nordic", ~pl.col("cap_to_market"), _IS_CALM)
+    """What can be known, the TSOs allow and the market buys on a real grid comes first: the rest
+    earns more.
+    """
+    realism = (
+        pl.col("strategy") == FORESIGHT,
+        pl.col("rules") != "nordic",
+        ~pl.col("cap_to_market"),
+        _IS_CALM,
+    )
     return rows.sort(*realism, -pl.col(measure), *SIZE, *CASE)
 
 
@@ -96,23 +108,22 @@ def quantile(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> pl.Series
 
 def title(row: dict[str, Any]) -> str:
     cap = ", capped to the market" * row["cap_to_market"]
-    products = f" ({row['products']})" * (row["products"] != "n")
     profile = f", on {row['profile']}" * (row["profile"] != DEFAULT_PROFILE)
-    return f"{row['area']}, {row['rules']} rules{products}{cap}{profile}"
+    return f"{row['area']}, {describe_way(row)}{cap}{profile}"
 
 
 def described(best: dict[str, Any]) -> list[tuple[str, str]]:
     """A row of `batteries` in words."""
-    limit = "as chosen" if best["bid_limit"] == "chosen" else f"limited by {best['bid_limit']}"
+    bid = {
+        "chosen": "{bid_mw:g} MW, as chosen",
+        "planned": "{bid_mw:.2f} MW of reserves on average",
+    }.get(best["bid_limit"], "{bid_mw:g} MW, limited by {bid_limit}")
     irr, payback, price = (
         best[name] for name in ("irr_pct", "payback_years", "break_even_eur_per_mw")
     )
     facts = {
-        "Battery": (
-            "{power_mw:g} MW / {energy_mwh:g} MWh for "
-            "{investment_eur:,.0f} EUR, bidding {bid_mw:g} MW, "
-        )
-        + limit,
+        "Battery": "{power_mw:g} MW / {energy_mwh:g} MWh for {investment_eur:,.0f} EUR, bidding "
+        + bid,
         "NPV": (
             "{npv_p50_eur:,.0f} EUR (P10 {npv_p10_eur:,.0f}, P90 "
             "{npv_p90_eur:,.0f}; scenarios: {scenarios})"
@@ -144,6 +155,9 @@ def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
             "Batteries under the Nordic rules and the market cap rank first, whatever the NPV, and "
             "among them those on realistic frequency."
         )
+    yield from standing_caveats(rows)
+    is_best = rows.filter("is_best").select(BATTERY)
+    yield from depth_caveats(scenarios.join(is_best, BATTERY, "semi"))
     if rows["profile"][0] in CALM:
         yield TOO_CALM
     on_little = scenarios.filter(

@@ -52,8 +52,8 @@ def appraise_and_store(
 def _store(home: Home, result: Appraisal, choice: Choice, label: str) -> None:
     """The same assumptions, choice and label replace their rows."""
     assumed = result.assumptions.model_dump()
-    # Stored ids were made without `source`.
-    chosen = choice.model_dump(exclude=None if choice.source else {"source"})
+    # Stored ids were made without these.
+    chosen = choice.model_dump(exclude={"source", "strategy", "markets"} - choice.given.keys())
     # One on stored day-ahead prices stands beside the same on the flat price.
     on_stored = ["stored"] * bool(result.scenarios["spot_hash"].count())
     invest_id = fingerprint(assumed, chosen, label, *on_stored)

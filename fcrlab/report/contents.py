@@ -13,6 +13,7 @@ from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
 from fcrlab.nordic.study.choice import Choice
+from fcrlab.nordic.study.plan_caveats import standing_caveats
 from fcrlab.nordic.study.queries import chosen, comparable, part_sentence, stale_sentence
 
 
@@ -58,6 +59,7 @@ class Contents:
         if not appraisal and len(ranked) < len(scenarios):
             notes.append("Those are left out when the best battery is chosen.")
         notes += [SAMPLE_NOTICE] * (SAMPLE in scenarios["source"])
+        notes += standing_caveats(scenarios)
         return cls(choice, scenarios, ranked, batteries, appraisal, notes)
 
     @property

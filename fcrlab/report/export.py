@@ -29,9 +29,19 @@ EXCEL_ROWS = 1_048_575  # and one for the header
 _OTHER_SHEETS = ("belgium_years", "belgium_months", "ercot_years", "ercot_months", "prequal_checks")
 _PRICE_TABLES = ("prices", "reserve_prices", "day_ahead_prices")
 _NORDIC_TABLES = (*_PRICE_TABLES, "investment_batteries")
-_BY_SCENARIO = {"monthly": "month", "hourly": "timestamp"}
+_BY_SCENARIO = {"monthly": "month", "hourly": "timestamp", "bids": "timestamp"}
 _IDENTITY = ("scenario_id", "source", "area", "rules", "power_mw", "energy_mwh", "seed")
-_SHARES = ("efficiency", "soc_min", "soc_max", "soc_start", "soc_end", "nem_share", "availability")
+_SHARES = (
+    "efficiency",
+    "soc_min",
+    "soc_max",
+    "soc_start",
+    "soc_end",
+    "planned_soc",
+    "recovery_share",
+    "nem_share",
+    "availability",
+)
 _LOCAL_ZONE = "Europe/Oslo"
 
 
@@ -142,7 +152,8 @@ class Exporter:
         if table in _BY_SCENARIO:
             identity = ", ".join(f"s.{name}" for name in _IDENTITY)
             return (
-                f"SELECT {identity}, t.* EXCLUDE scenario_id, s.is_whole_year, s.is_stale "
+                f"SELECT {identity}, t.* EXCLUDE scenario_id, s.is_whole_year, s.is_stale, "
+                "s.strategy, s.markets "
                 f"FROM {table} t JOIN _summary s USING (scenario_id) "
                 f"ORDER BY _order, {_BY_SCENARIO[table]}"
             )
@@ -178,8 +189,11 @@ class Exporter:
 
     def _add_notes(self, tables: Collection[str]) -> None:
         """What the tables lack, and what is stale. That of the scenarios is noted already."""
-        if "hourly" in tables and (lacking := (~self._contents.scenarios["has_hourly"]).sum()):
-            self._contents.notes.append(f"hourly lacks {lacking:,} scenarios run with --no-hourly.")
+        lacking = (~self._contents.scenarios["has_hourly"]).sum()
+        for table in sorted({"hourly", "bids"}.intersection(tables)) if lacking else ():
+            self._contents.notes.append(
+                f"{table} lacks {lacking:,} scenarios run with --no-hourly."
+            )
         for kind in KINDS:
             if kind.head != "scenarios" and set(kind.tables).intersection(tables):
                 self._contents.notes += stale_note(kind, stale_entries(self._connection, kind))

@@ -41,7 +41,7 @@ _SECTIONS = {
         GROUP BY ALL ORDER BY ALL
     """,
     "studies": f"""
-        SELECT source, area, year, rules, count(*) AS scenarios,
+        SELECT source, area, year, rules, strategy, markets, count(*) AS scenarios,
             count(DISTINCT (power_mw, energy_mwh)) AS sizes, count(DISTINCT seed) AS seeds,
             min(covered_hours) AS covered_hours, count(*) FILTER (NOT is_whole_year) AS part_years,
             count(*) FILTER (is_stale) AS stale, {_STORED}

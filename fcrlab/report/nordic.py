@@ -8,14 +8,17 @@ import polars as pl
 from fcrlab.investment.sizing import title
 from fcrlab.nordic.clock import local
 from fcrlab.nordic.frequency.profiles import CALM, TOO_CALM
+from fcrlab.nordic.planning.terms import FIXED, FORESIGHT
 from fcrlab.nordic.study.caveats import caveats
 from fcrlab.nordic.study.description import describe_scenario
 from fcrlab.nordic.study.queries import by_prices, rows_of
 from fcrlab.report.contents import Contents, input_files
 from fcrlab.report.frequency import histogram
-from fcrlab.report.page import BLUE, GREEN, GREY, RED, Page, money
+from fcrlab.report.page import BLUE, GREY, RED, STEPS_AXIS, Page, money, waterfall
+from fcrlab.report.planning import plan_sections
 
 Row = dict[str, Any]
+_BIDS = {"chosen": "Bid, as chosen", "planned": "Mean reserve bid"}
 _NOT_MEASURED = (
     "The frequency is synthetic. It is fitted to the real grid, but has no trips of power plants "
     "and no daily or seasonal pattern."
@@ -32,9 +35,13 @@ def scenario_sections(
     )
     page.figures(_headline(row, contents))
     page.facts(contents.decision())
-    _waterfall(page, row)
     months = rows_of(connection, "monthly", chosen["scenario_id"]).pl().sort("month")
-    page.months("Revenue by month", months["month"], months["revenue_eur"])
+    [(_, market)] = by_prices(connection, chosen)
+    if row["strategy"] == FIXED:
+        _waterfall(page, row)
+        page.months("Revenue by month", months["month"], months["revenue_eur"])
+    else:
+        plan_sections(page, connection, row, months, market)
     if contents.appraisal and row["npv_eur"] is not None:
         flows = rows_of(connection, "investment_cash_flows", chosen["scenario_id"]).pl()
         _cash_flows(
@@ -60,7 +67,6 @@ def scenario_sections(
     facts = [("Prices", f"{row['source'].title()} {row['year']}" + f", from {files}" * bool(files))]
     facts += describe_scenario(row, summary.row(0, named=True) if len(summary) else None)
     page.facts([*facts, *contents.assumptions(), ("Scenario", row["scenario_id"])])
-    [(_, market)] = by_prices(connection, chosen)
     notes = caveats(chosen, filter(None, [market]))
     if row["frequency_mode"] == "synthetic":
         notes.append(TOO_CALM if row["profile"] in CALM else _NOT_MEASURED)
@@ -71,10 +77,15 @@ def _headline(row: Row, contents: Contents) -> list[tuple[str, str]]:
     """The appraisal's figures are the battery's, over all its years and seeds."""
     period = row["year"] if row["is_whole_year"] else f"{row['covered_hours']:,} hours"
     figures = [
-        (f"Revenue in {period}" + ", STALE" * row["is_stale"], money(row["revenue_eur"])),
         (
-            f"Bid, set by {row['bid_limit']}".replace("set by chosen", "as chosen"),
-            f"{row['bid_mw']:g} MW",
+            f"Revenue in {period}"
+            + ", a CEILING" * (row["strategy"] == FORESIGHT)
+            + ", STALE" * row["is_stale"],
+            money(row["revenue_eur"]),
+        ),
+        (
+            _BIDS.get(row["bid_limit"], f"Bid, set by {row['bid_limit']}"),
+            f"{row['bid_mw'] if row['strategy'] == FIXED else round(row['bid_mw'], 2):g} MW",
         ),
         ("Availability", f"{row['availability_pct']:.1f}%"),
     ]
@@ -99,28 +110,11 @@ def _waterfall(page: Page, row: Row) -> None:
     has_cost = row["energy_cost_eur"] is not None
     if has_cost:
         steps["Energy<br>cost"] = -row["energy_cost_eur"]
-    amounts = [*steps.values(), sum(steps.values())]
-    trace = {
-        "type": "waterfall",
-        "x": [*steps, "Net<br>revenue" if has_cost else "Revenue"],
-        "y": amounts,
-        "measure": ["absolute", *["relative"] * (len(steps) - 1), "total"],
-        "text": [f"{round(amount):,}" for amount in amounts],
-        "textposition": "outside",
-        "cliponaxis": False,
-        "constraintext": "none",
-        "hoverinfo": "x+text",
-        "connector": {"line": {"color": GREY, "width": 1}},
-        **{
-            part: {"marker": {"color": color}}
-            for part, color in (("increasing", GREEN), ("decreasing", RED), ("totals", BLUE))
-        },
-    }
     page.chart(
         "From the simple figure to what is left",
-        [trace],
+        [waterfall(steps, "Net<br>revenue" if has_cost else "Revenue")],
         y="EUR",
-        xaxis={"tickangle": 0, "tickfont": {"size": 11}},
+        xaxis=STEPS_AXIS,
     )
 
 

@@ -17,6 +17,8 @@ from fcrlab.version import version
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#d9822b", "#2e8b57", "#c0392b", "#8a94a0"
 
+STEPS_AXIS = {"tickangle": 0, "tickfont": {"size": 11}}
+
 Trace = Mapping[str, Any]
 
 
@@ -74,6 +76,31 @@ class Page:
         template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
         text = template.render(page=self, plotly=get_plotlyjs(), version=version())
         write_whole(path, text.encode("utf-8", "replace"))
+
+
+def waterfall(steps: Mapping[str, float | None], total: str) -> Trace:
+    """The first step is where it starts. One without an amount shows the sum so far."""
+    amounts, so_far = [], 0.0
+    for amount in (*steps.values(), None):
+        so_far += amount or 0
+        amounts.append(so_far if amount is None else amount)
+    measures = ["total" if each is None else "relative" for each in (*steps.values(), None)]
+    return {
+        "type": "waterfall",
+        "x": [*steps, total],
+        "y": amounts,
+        "measure": ["absolute", *measures[1:]],
+        "text": [f"{round(amount):,}" for amount in amounts],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "constraintext": "none",
+        "hoverinfo": "x+text",
+        "connector": {"line": {"color": GREY, "width": 1}},
+        **{
+            part: {"marker": {"color": color}}
+            for part, color in (("increasing", GREEN), ("decreasing", RED), ("totals", BLUE))
+        },
+    }
 
 
 def money(eur: float) -> str:

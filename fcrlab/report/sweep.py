@@ -5,6 +5,7 @@ from typing import Any
 import polars as pl
 
 from fcrlab.investment.sizing import CASE, SIZE, title
+from fcrlab.nordic.planning.terms import FORESIGHT
 from fcrlab.nordic.study.ranking import ranking
 from fcrlab.report.contents import Contents
 from fcrlab.report.page import BLUE, GREEN, RED, Page
@@ -47,7 +48,10 @@ def sweep_section(page: Page, contents: Contents) -> None:
             "scenario_id", "npv_eur", "irr_pct", pl.col("payback_years").round(1)
         )
         rows = rows.join(figures, "scenario_id", maintain_order="left").sort(
-            "npv_eur", descending=True, nulls_last=True, maintain_order=True
+            pl.col("^strategy$").str.starts_with(FORESIGHT),
+            -pl.col("npv_eur"),
+            nulls_last=True,
+            maintain_order=True,
         )
     rows = rows.select(pl.exclude("scenario_id"), "scenario_id")
     page.text(

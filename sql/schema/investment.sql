@@ -52,7 +52,11 @@ CREATE TABLE investment_batteries (
     seeds INTEGER NOT NULL,           -- How many seeds
     is_best BOOLEAN NOT NULL,         -- Highest median NPV of the rows that differ only in size
     is_on_edge BOOLEAN NOT NULL,      -- Has the least or most power or energy of those rows
-    is_stale BOOLEAN DEFAULT false    -- As in investments
+    is_stale BOOLEAN DEFAULT false,   -- As in investments
+    strategy VARCHAR DEFAULT 'fixed', -- As in scenarios; foresight is only a ceiling
+    markets VARCHAR DEFAULT 'fcr',    -- As in scenarios
+    wear DOUBLE DEFAULT 10,           -- As in scenarios
+    recovery_share DOUBLE DEFAULT 1   -- As in scenarios
 );
 
 -- One row for each appraisal and scenario.
@@ -61,7 +65,7 @@ CREATE TABLE investment_scenarios (
     scenario_id VARCHAR NOT NULL,          -- See scenarios
     investment_eur DOUBLE NOT NULL,        -- EUR at the start
     revenue_eur DOUBLE NOT NULL,           -- The scenario's revenue when it was appraised
-    energy_cost_eur DOUBLE NOT NULL,       -- Net energy and tariff over the same hours, EUR
+    energy_cost_eur DOUBLE NOT NULL,       -- Tariff, and net energy unless the scenario has_energy, EUR
     year_share DOUBLE NOT NULL,            -- The share of a year that its revenue is for, 0-1
     from_hourly BOOLEAN NOT NULL,          -- False if energy and ageing are estimated from months
     full_cycles_per_year DOUBLE NOT NULL,  -- Full equivalent cycles
@@ -75,7 +79,7 @@ CREATE TABLE investment_scenarios (
     break_even_eur_per_mw DOUBLE,          -- The mean reserve price at which the NPV is 0
     rests_on VARCHAR,                      -- The scenario's prices_hash, frequency_hash and model_version then
     is_stale BOOLEAN DEFAULT false,        -- As in investments
-    spot_source VARCHAR,                   -- What priced its energy: flat, files, or stored and whose
+    spot_source VARCHAR,                   -- What priced its energy: flat, files, stored and whose, or replay
     spot_hash VARCHAR                      -- Hash of the stored day-ahead prices, if they did
 );
 
@@ -86,7 +90,7 @@ CREATE TABLE investment_cash_flows (
     project_year INTEGER NOT NULL,    -- 0 is the investment
     capacity_pct DOUBLE NOT NULL,     -- Energy left at the start of the year, 0-100
     bid_mw DOUBLE NOT NULL,           -- MW offered in that year
-    revenue_eur DOUBLE NOT NULL,      -- EUR from reserves
+    revenue_eur DOUBLE NOT NULL,      -- EUR from reserves, and from energy if the scenario has_energy
     energy_cost_eur DOUBLE NOT NULL,  -- EUR for energy and tariff
     other_cost_eur DOUBLE NOT NULL,   -- The investment, and then the fixed cost, EUR
     cash_flow_eur DOUBLE NOT NULL     -- Revenue less both costs, EUR

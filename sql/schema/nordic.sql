@@ -74,7 +74,7 @@ CREATE TABLE frequency_histogram (
 -- One row for each battery, rule set, frequency trace, area and year.
 CREATE TABLE scenarios (
     scenario_id VARCHAR NOT NULL,            -- Hash of the parameters and the price source
-    source VARCHAR NOT NULL,                 -- statnett, mimer, energinet, fingrid, own for a table of yours, or sample for made-up prices
+    source VARCHAR NOT NULL,                 -- Of the FCR prices, as in prices; for a plan without FCR, its first market
     year INTEGER NOT NULL,                   -- Local year (Europe/Oslo)
     area VARCHAR NOT NULL,                   -- Bidding zone
     rules VARCHAR NOT NULL,                  -- simple or nordic
@@ -85,21 +85,21 @@ CREATE TABLE scenarios (
     efficiency DOUBLE NOT NULL,              -- Round trip, 0-1
     soc_min DOUBLE NOT NULL,                 -- Lowest state of charge, 0-1
     soc_max DOUBLE NOT NULL,                 -- Highest state of charge, 0-1
-    bid_mw DOUBLE NOT NULL,                  -- MW offered in every hour, summed over products
+    bid_mw DOUBLE NOT NULL,                  -- MW offered, summed over products. For a plan, this and the other MW are means
     revenue_eur DOUBLE NOT NULL,             -- EUR earned in the hours covered; never scaled to a year
     hours INTEGER NOT NULL,                  -- Hours in whole days from the first priced to the last
     priced_hours INTEGER NOT NULL,           -- Hours with a price for some product sold
     available_hours INTEGER NOT NULL,        -- Hours with under 60 unavailable seconds
     availability_pct DOUBLE NOT NULL,        -- available_hours / hours, 0-100
     avg_price_eur_per_mw DOUBLE,             -- Mean over priced hours, EUR for 1 MW of the bid for an hour
-    products VARCHAR NOT NULL,               -- n, d-up, d-down, d, or MW for each
+    products VARCHAR NOT NULL,               -- A fixed bid's: n, d-up, d-down, d, or MW for each
     nem_share DOUBLE NOT NULL,               -- Power kept for energy management / FCR-N bid
     endurance_hours DOUBLE NOT NULL,         -- Nordic rules: hours of full FCR-N reserved each way
     cap_to_market BOOLEAN NOT NULL,          -- Whether an hour pays for at most the volume bought
     fcr_n_mw DOUBLE NOT NULL,                -- MW of FCR-N offered
     fcr_d_up_mw DOUBLE NOT NULL,             -- MW of FCR-D up offered
     fcr_d_down_mw DOUBLE NOT NULL,           -- MW of FCR-D down offered
-    bid_limit VARCHAR NOT NULL,              -- What binds the bid: power, energy, power and energy, or chosen
+    bid_limit VARCHAR NOT NULL,              -- What binds the bid: power, energy, power and energy, chosen, or planned
     limited_reservoir BOOLEAN NOT NULL,      -- Whether the bid cannot be held for 2 hours in each direction sold
     fcr_n_revenue_eur DOUBLE NOT NULL,       -- EUR from FCR-N
     fcr_d_up_revenue_eur DOUBLE NOT NULL,    -- EUR from FCR-D up
@@ -125,7 +125,23 @@ CREATE TABLE scenarios (
     covered_hours INTEGER,                   -- Hours whose prices and frequency are known
     is_whole_year BOOLEAN,                   -- Whether it spans the year, and covers at least 95% of it
     is_stale BOOLEAN DEFAULT false,          -- Whether its prices, trace or model have been replaced since
-    why_stale VARCHAR                        -- What has changed; NULL if nothing has
+    why_stale VARCHAR,                       -- What has changed; NULL if nothing has
+    strategy VARCHAR DEFAULT 'fixed',        -- fixed, forecast, or foresight, which knows the prices and is only a ceiling
+    markets VARCHAR DEFAULT 'fcr',           -- Joined by +. afrr and mfrr are paid for capacity only
+    wear DOUBLE DEFAULT 10,                  -- EUR that a plan counts against each MWh sold day-ahead
+    recovery_share DOUBLE DEFAULT 1,         -- Power that a plan keeps free the other way / its aFRR and mFRR
+    planned_eur DOUBLE,                      -- A plan's revenue less wear_eur at the real prices, before the replay
+    afrr_revenue_eur DOUBLE DEFAULT 0,       -- EUR from aFRR capacity
+    mfrr_revenue_eur DOUBLE DEFAULT 0,       -- EUR from mFRR capacity
+    energy_eur DOUBLE DEFAULT 0,             -- The part of revenue_eur from energy; see has_energy
+    wear_eur DOUBLE DEFAULT 0,               -- wear times the MWh sold day-ahead. It is not cash
+    has_energy BOOLEAN DEFAULT false,        -- Whether revenue_eur settles all metered energy. If not, invest does
+    spread_eur DOUBLE DEFAULT 0,             -- EUR of spread on steering trades, already taken from energy_eur
+    over_tenth_eur DOUBLE,                   -- EUR from a plan's bids of over a tenth of the hour's volume
+    calendar_wear DOUBLE,                    -- Capacity that a replay lost to time at 25 C, 0-1
+    cycle_wear DOUBLE,                       -- Capacity that a replay lost to cycling, 0-1
+    share_at_85 DOUBLE,                      -- What a plan earns with 85% of the capacity, as a share of this
+    share_at_70 DOUBLE                       -- Likewise with 70%
 );
 
 -- One row for each scenario and local month.
@@ -141,7 +157,10 @@ CREATE TABLE monthly (
     fcr_d_up_revenue_eur DOUBLE NOT NULL,    -- EUR from FCR-D up
     fcr_d_down_revenue_eur DOUBLE NOT NULL,  -- EUR from FCR-D down
     charged_mwh DOUBLE NOT NULL,             -- MWh taken from the grid
-    discharged_mwh DOUBLE NOT NULL           -- MWh given to the grid
+    discharged_mwh DOUBLE NOT NULL,          -- MWh given to the grid
+    afrr_revenue_eur DOUBLE DEFAULT 0,       -- EUR from aFRR capacity
+    mfrr_revenue_eur DOUBLE DEFAULT 0,       -- EUR from mFRR capacity
+    energy_eur DOUBLE DEFAULT 0              -- EUR from energy, if the scenario has_energy
 );
 
 -- One row for each scenario and hour. SOC, seconds and energy are NULL in hours without frequency.
@@ -158,4 +177,34 @@ CREATE TABLE hourly (
     discharged_mwh DOUBLE,           -- MWh given to the grid
     nem_seconds INTEGER,             -- Seconds with energy management latched on, and no alert
     alert_seconds INTEGER            -- Seconds in the alert state
+);
+
+-- One row for each planned scenario and day-ahead step. Reserves hold for the hour.
+CREATE TABLE bids (
+    scenario_id VARCHAR NOT NULL,    -- See scenarios
+    timestamp TIMESTAMPTZ NOT NULL,  -- Start of the step
+    fcr_n_mw DOUBLE NOT NULL,        -- MW of FCR-N sold
+    fcr_d_up_mw DOUBLE NOT NULL,     -- MW of FCR-D up sold
+    fcr_d_down_mw DOUBLE NOT NULL,   -- MW of FCR-D down sold
+    afrr_up_mw DOUBLE NOT NULL,      -- MW of aFRR up sold
+    afrr_down_mw DOUBLE NOT NULL,    -- MW of aFRR down sold
+    mfrr_up_mw DOUBLE NOT NULL,      -- MW of mFRR up sold
+    mfrr_down_mw DOUBLE NOT NULL,    -- MW of mFRR down sold
+    day_ahead_mw DOUBLE NOT NULL,    -- MW sold less bought
+    planned_soc DOUBLE NOT NULL,     -- State of charge at the step's start, 0-1
+    minutes INTEGER NOT NULL         -- The step's length, 60 or 15. Weigh a sum by it
+);
+
+-- One row for each plan that is kept for replays. Seeds and profiles share it.
+CREATE TABLE plans (
+    plan_id VARCHAR NOT NULL,      -- Hash of its scenarios' parameters, without profile and seed
+    source VARCHAR NOT NULL,       -- As in scenarios
+    year INTEGER NOT NULL,         -- As in scenarios
+    area VARCHAR NOT NULL,         -- As in scenarios
+    strategy VARCHAR NOT NULL,     -- As in scenarios
+    markets VARCHAR NOT NULL,      -- As in scenarios
+    power_mw DOUBLE NOT NULL,      -- As in scenarios
+    energy_mwh DOUBLE NOT NULL,    -- As in scenarios
+    prices_hash VARCHAR NOT NULL,  -- As in scenarios
+    planned_eur DOUBLE NOT NULL    -- As in scenarios
 );

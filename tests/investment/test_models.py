@@ -13,9 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fcrlab import InputError
-from fcrlab.investment import ageing, finance
+from fcrlab.investment import finance
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.cash_flow import Year, appraise
+from fcrlab.nordic.battery import ageing
 from fcrlab.nordic.clock import year_hours
 from fcrlab.nordic.prices import day_ahead as spot
 

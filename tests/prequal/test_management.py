@@ -178,7 +178,9 @@ def test_on_change_the_energy_between_rows_is_known(tmp_path, product):
 
     def sparse(log):
         # At 10 Hz, with a fast move spread over three rows.
-        fine = pl.DataFrame({"DateTime": np.arange(10 * len(log)) / 10}).join_asof(log, on="DateTime")
+        fine = pl.DataFrame({"DateTime": np.arange(10 * len(log)) / 10}).join_asof(
+            log, on="DateTime"
+        )
         return on_change(
             fine.with_columns(pl.col("InsAcPow").shift(1).rolling_mean(3).backward_fill())
         )

@@ -1,6 +1,7 @@
 """The definition of the state-of-charge model: one battery, one second at a time.
 
-Results come from `kernel`, which is faster. Property tests hold it to this loop.
+Results come from `kernel`, which is faster. Property tests hold it to this loop. A plan's replay
+runs the same `advance`; numba's cache of it misses edits here, so delete that after one.
 
 Frequency comes in steps, so a battery that leaves a limit can come back to it exactly. Rounding
 then decides whether that second is lost. The order of the arithmetic here is therefore part of
@@ -8,13 +9,22 @@ the definition: it counts those seconds as Hydropower's FCR calculator does.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.compiling import compiled
 from fcrlab.nordic.battery.control import Reservoir, Response
+
+# MWh charged and discharged at the grid, and seconds unavailable, with NEM, and in alert.
+Sums = tuple[float, float, float, float, float]
+_STATE = np.dtype(
+    [(name, np.float64) for name in ("energy_mwh", "withheld_sum_mw")]
+    + [(name, np.int64) for name in ("charge_requests", "discharge_requests", "latch", "slot")]
+    + [("alert", np.bool_)],
+    align=True,
+)
 
 
 class Periods(NamedTuple):
@@ -28,6 +38,27 @@ class Periods(NamedTuple):
     alert_seconds: NDArray[np.float64]
     nem_mw: NDArray[np.float64]
     latch: NDArray[np.float64]
+
+
+class Memory(NamedTuple):
+    """What a battery carries from second to second: a record, and its two moving windows."""
+
+    state: NDArray[Any]
+    requests: NDArray[np.int64]
+    withheld_mw: NDArray[np.float64]
+
+    @classmethod
+    def start(
+        cls,
+        energy_mwh: float,
+        window: int,
+        latch: int = 0,
+        earlier: NDArray[np.int64] | None = None,
+    ) -> "Memory":
+        requests = np.zeros(window, np.int64) if earlier is None else earlier.copy()
+        counts = np.sum(requests == -1), np.sum(requests == 1)
+        state = np.array([(energy_mwh, 0.0, *counts, latch, 0, False)], _STATE)
+        return cls(state, requests, np.zeros(window))
 
 
 def plain_loop(
@@ -44,96 +75,103 @@ def plain_loop(
     `latch` is -1 while energy management charges, +1 while it discharges, and otherwise 0.
     `earlier` holds its requests in the window before the trace. A year starts with zeros in both.
     """
-    requests = np.zeros(sold.window_seconds, np.int64) if earlier is None else earlier.copy()
-    periods = trace.reshape(-1, period_seconds).copy()
-    return Periods(*_loop(periods, sold, levels, latch, requests).T)
+    memory = Memory.start(levels.start_mwh, sold.window_seconds, latch, earlier)
+    return Periods(*_loop(trace.reshape(-1, period_seconds).copy(), sold, levels, memory).T)
 
 
 @compiled(error_model="numpy")
 def _loop(
-    periods: NDArray[np.int16],
-    sold: Response,
-    levels: Reservoir,
-    latch: int,
-    requests: NDArray[np.int64],
+    periods: NDArray[np.int16], sold: Response, levels: Reservoir, memory: Memory
 ) -> NDArray[np.float64]:
-    out = np.empty((len(periods), 8))
-    one_way = math.sqrt(levels.efficiency)
-    most_up_mw = sold.fcr_n_mw + sold.fcr_d_up_mw + sold.nem_discharge_mw
-    most_down_mw = sold.fcr_n_mw + sold.fcr_d_down_mw + sold.nem_charge_mw
-    window = sold.window_seconds
-    charge_requests, discharge_requests = int(np.sum(requests == -1)), int(np.sum(requests == 1))
-    withheld_mw = np.zeros(window)
-    withheld_sum_mw, nem_mw = 0.0, _nem_mw(sold, charge_requests, discharge_requests)
-    energy_mwh = levels.start_mwh
-    alert = False
-    slot = 0
-
+    out, state = np.empty((len(periods), 8)), memory.state[0]
     for period in range(len(periods)):
-        rise_mwh = fall_mwh = 0.0
-        unavailable_seconds = nem_seconds = alert_seconds = 0
-        for second in range(periods.shape[1]):
-            hz = (500_000 + periods[period, second]) / 10_000
-
-            # Energy management (NEM) acts, and changes its mind, only inside the band.
-            request = 0
-            if 49.9 < hz < 50.1:
-                if energy_mwh < levels.charge_on_mwh:
-                    latch = -1
-                elif energy_mwh > levels.discharge_on_mwh:
-                    latch = 1
-                elif (latch == -1 and energy_mwh >= levels.charge_off_mwh) or (
-                    latch == 1 and energy_mwh <= levels.discharge_off_mwh
-                ):
-                    latch = 0
-                request = latch
-
-            if energy_mwh < levels.alert_low_on_mwh or energy_mwh > levels.alert_high_on_mwh:
-                alert = True
-            elif levels.alert_low_off_mwh < energy_mwh < levels.alert_high_off_mwh:
-                alert = False
-
-            # FCR-N is full at 0.1 Hz from 50 Hz. FCR-D starts there and is full at 0.5 Hz.
-            fcr_mw = sold.fcr_n_mw * min(max((50 - hz) / 0.1, -1.0), 1.0)
-            if hz < 49.9:
-                fcr_mw += sold.fcr_d_up_mw * min((49.9 - hz) / 0.4, 1.0)
-            elif hz > 50.1:
-                fcr_mw -= sold.fcr_d_down_mw * min((hz - 50.1) / 0.4, 1.0)
-
-            # Both moving windows include this second. In the alert state the reference follows
-            # the frequency, which withholds the window's mean response.
-            if request != requests[slot]:
-                charge_requests += int(request == -1) - int(requests[slot] == -1)
-                discharge_requests += int(request == 1) - int(requests[slot] == 1)
-                requests[slot] = request
-                nem_mw = _nem_mw(sold, charge_requests, discharge_requests)
-            if alert or withheld_mw[slot]:
-                withheld_sum_mw += (fcr_mw if alert else 0.0) - withheld_mw[slot]
-                withheld_mw[slot] = fcr_mw if alert else 0.0
-            slot = slot + 1 if slot + 1 < window else 0
-            power_mw = fcr_mw + nem_mw - withheld_sum_mw / window
-            power_mw = min(max(power_mw, -most_down_mw), most_up_mw)
-
-            drained_mwh = power_mw / 3600 / one_way if power_mw > 0 else power_mw / 3600 * one_way
-            wanted_mwh = energy_mwh - drained_mwh
-            reached_mwh = min(max(wanted_mwh, levels.min_mwh), levels.max_mwh)
-            rise_mwh += max(reached_mwh - energy_mwh, 0.0)
-            fall_mwh += max(energy_mwh - reached_mwh, 0.0)
-            energy_mwh = reached_mwh
-
-            if alert or not levels.empty_mwh <= wanted_mwh <= levels.full_mwh:
-                unavailable_seconds += 1
-            if alert:
-                alert_seconds += 1
-            elif latch != 0:
-                nem_seconds += 1
-        out[period, :3] = energy_mwh, rise_mwh / one_way, fall_mwh * one_way
-        out[period, 3:6] = unavailable_seconds, nem_seconds, alert_seconds
-        out[period, 6:] = nem_mw, float(latch)
+        out[period, 1:6] = advance(periods[period], sold, levels, 0.0, memory)
+        out[period, 0], out[period, 7] = state.energy_mwh, state.latch
+        out[period, 6] = nem_power_mw(sold, state.charge_requests, state.discharge_requests)
     return out
 
 
 @compiled(error_model="numpy")
-def _nem_mw(sold: Response, charge_requests: int, discharge_requests: int) -> float:
+def advance(
+    steps: NDArray[np.int16], sold: Response, levels: Reservoir, base_mw: float, memory: Memory
+) -> Sums:
+    """Take a battery through these seconds, while it also gives `base_mw` to the grid."""
+    one_way = math.sqrt(levels.efficiency)
+    most_up_mw = sold.fcr_n_mw + sold.fcr_d_up_mw + sold.nem_discharge_mw
+    most_down_mw = sold.fcr_n_mw + sold.fcr_d_down_mw + sold.nem_charge_mw
+    window = sold.window_seconds
+    state, requests, withheld_mw = memory.state[0], memory.requests, memory.withheld_mw
+    energy_mwh, withheld_sum_mw = state.energy_mwh, state.withheld_sum_mw
+    charge_requests, discharge_requests = state.charge_requests, state.discharge_requests
+    latch, alert, slot = state.latch, state.alert, state.slot
+    nem_mw = nem_power_mw(sold, charge_requests, discharge_requests)
+    rise_mwh = fall_mwh = 0.0
+    unavailable_seconds = nem_seconds = alert_seconds = 0
+
+    for step in steps:
+        hz = (500_000 + step) / 10_000
+
+        # Energy management (NEM) acts, and changes its mind, only inside the band.
+        request = 0
+        if 49.9 < hz < 50.1:
+            if energy_mwh < levels.charge_on_mwh:
+                latch = -1
+            elif energy_mwh > levels.discharge_on_mwh:
+                latch = 1
+            elif (latch == -1 and energy_mwh >= levels.charge_off_mwh) or (
+                latch == 1 and energy_mwh <= levels.discharge_off_mwh
+            ):
+                latch = 0
+            request = latch
+
+        if energy_mwh < levels.alert_low_on_mwh or energy_mwh > levels.alert_high_on_mwh:
+            alert = True
+        elif levels.alert_low_off_mwh < energy_mwh < levels.alert_high_off_mwh:
+            alert = False
+
+        # FCR-N is full at 0.1 Hz from 50 Hz. FCR-D starts there and is full at 0.5 Hz.
+        fcr_mw = sold.fcr_n_mw * min(max((50 - hz) / 0.1, -1.0), 1.0)
+        if hz < 49.9:
+            fcr_mw += sold.fcr_d_up_mw * min((49.9 - hz) / 0.4, 1.0)
+        elif hz > 50.1:
+            fcr_mw -= sold.fcr_d_down_mw * min((hz - 50.1) / 0.4, 1.0)
+
+        # Both moving windows include this second. In the alert state the reference follows
+        # the frequency, which withholds the window's mean response.
+        if request != requests[slot]:
+            charge_requests += int(request == -1) - int(requests[slot] == -1)
+            discharge_requests += int(request == 1) - int(requests[slot] == 1)
+            requests[slot] = request
+            nem_mw = nem_power_mw(sold, charge_requests, discharge_requests)
+        if alert or withheld_mw[slot]:
+            withheld_sum_mw += (fcr_mw if alert else 0.0) - withheld_mw[slot]
+            withheld_mw[slot] = fcr_mw if alert else 0.0
+        slot = slot + 1 if slot + 1 < window else 0
+        power_mw = fcr_mw + nem_mw - withheld_sum_mw / window
+        power_mw = min(max(power_mw, -most_down_mw), most_up_mw) + base_mw
+
+        drained_mwh = power_mw / 3600 / one_way if power_mw > 0 else power_mw / 3600 * one_way
+        wanted_mwh = energy_mwh - drained_mwh
+        reached_mwh = min(max(wanted_mwh, levels.min_mwh), levels.max_mwh)
+        rise_mwh += max(reached_mwh - energy_mwh, 0.0)
+        fall_mwh += max(energy_mwh - reached_mwh, 0.0)
+        energy_mwh = reached_mwh
+
+        if alert or not levels.empty_mwh <= wanted_mwh <= levels.full_mwh:
+            unavailable_seconds += 1
+        if alert:
+            alert_seconds += 1
+        elif latch != 0:
+            nem_seconds += 1
+
+    state.energy_mwh, state.withheld_sum_mw = energy_mwh, withheld_sum_mw
+    state.charge_requests, state.discharge_requests = charge_requests, discharge_requests
+    state.latch, state.alert, state.slot = latch, alert, slot
+    counts = float(unavailable_seconds), float(nem_seconds), float(alert_seconds)
+    return rise_mwh / one_way, fall_mwh * one_way, counts[0], counts[1], counts[2]
+
+
+@compiled(error_model="numpy")
+def nem_power_mw(sold: Response, charge_requests: int, discharge_requests: int) -> float:
     discharge_mw = sold.nem_discharge_mw * (discharge_requests / sold.window_seconds)
     return discharge_mw - sold.nem_charge_mw * (charge_requests / sold.window_seconds)

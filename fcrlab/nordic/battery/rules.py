@@ -115,10 +115,17 @@ class Rules:
 
     def reservation(self, n_mw: float, up_mw: float, down_mw: float) -> tuple[float, float]:
         """The MW and usable MWh that a bid ties up under the nordic rules."""
-        fcr_d_mw = max(up_mw + _FCR_D_NEM_SHARE * down_mw, down_mw + _FCR_D_NEM_SHARE * up_mw)
+        power_up_mw, power_down_mw, stored_mwh, room_mwh = self.ties_up(n_mw, up_mw, down_mw)
+        return max(power_up_mw, power_down_mw), stored_mwh + room_mwh
+
+    def ties_up(self, n_mw: float, up_mw: float, down_mw: float) -> tuple[float, ...]:
+        """The same for each side: MW upwards, MW downwards, MWh stored, and MWh of room."""
+        n_power_mw, n_mwh = (1 + self.nem_share) * n_mw, self.endurance_hours * n_mw
         return (
-            (1 + self.nem_share) * n_mw + fcr_d_mw,
-            2 * self.endurance_hours * n_mw + _FCR_D_HOURS * (up_mw + down_mw),
+            n_power_mw + (up_mw + _FCR_D_NEM_SHARE * down_mw),
+            n_power_mw + (down_mw + _FCR_D_NEM_SHARE * up_mw),
+            n_mwh + _FCR_D_HOURS * up_mw,
+            n_mwh + _FCR_D_HOURS * down_mw,
         )
 
     def control(self, battery: Battery, bid: Bid | None = None) -> Control:

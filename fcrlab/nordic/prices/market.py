@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -43,7 +44,7 @@ class Market:
     def content_hash(self) -> str:
         return content_hash(self._values().tobytes())
 
-    def part_with(self, prices_hash: str, hours: int) -> "Market | None":
+    def part_with(self, prices_hash: str, hours: int) -> Self | None:
         """The run of whole days that a scenario was computed on, if those are still as they were.
 
         More days, before or after, leave it current. They only show that it is a part year.
@@ -58,7 +59,7 @@ class Market:
         return None
 
     def _values(self) -> NDArray[np.float64]:
-        values = self.hours.select(pl.col("hour", *VALUE_COLUMNS).cast(pl.Float64))
+        values = self.hours.select(pl.exclude("timestamp", "month").cast(pl.Float64))
         return values.fill_null(float("inf")).to_numpy(order="c")
 
 
@@ -67,13 +68,15 @@ def lay_out(prices: pl.DataFrame, source: str, year: int, area: str) -> Market |
     days = rows.filter(_is_priced()).select(local().dt.date()).to_series()
     if days.is_empty():
         return None
-    hours = (
-        year_hours(year)
-        .filter(local().dt.date().is_between(days.min(), days.max()))
-        .with_columns(month=local().dt.to_string("%Y-%m"))
-        .join(rows.select("timestamp", *VALUE_COLUMNS), "timestamp", "left", maintain_order="left")
-    )
+    values = rows.select("timestamp", *VALUE_COLUMNS)
+    hours = whole_days(year, days).join(values, "timestamp", "left", maintain_order="left")
     return Market(source, year, area, hours)
+
+
+def whole_days(year: int, days: pl.Series) -> pl.DataFrame:
+    """`hour`, `timestamp` and `month`, from the first of these days to the last."""
+    hours = year_hours(year).filter(local().dt.date().is_between(days.min(), days.max()))
+    return hours.with_columns(month=local().dt.to_string("%Y-%m"))
 
 
 def choose_markets(

@@ -2,22 +2,46 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
-from fcrlab.nordic.battery import simulation
 from fcrlab.nordic.frequency import placement
 from fcrlab.nordic.frequency.trace import Trace, TraceRef, YearTrace
-from fcrlab.nordic.prices.market import MARKET_KEY, Market, MarketKey
+from fcrlab.nordic.planning.year import Plan
+from fcrlab.nordic.prices.market import MARKET_KEY, Market
+from fcrlab.nordic.prices.quotes import Quotes
+from fcrlab.nordic.study import replayed, revenue
 from fcrlab.nordic.study.options import RULES_COLUMNS
-from fcrlab.nordic.study.revenue import evaluate
-from fcrlab.nordic.study.scenarios import PARAMETERS, Wanted
+from fcrlab.nordic.study.scenarios import (
+    IS_PLANNED,
+    PARAMETERS,
+    Wanted,
+    is_on,
+    model_version,
+    plan_id,
+)
+from fcrlab.nordic.study.tables import as_tables
 
 # Large enough to pay for preparing the trace, small enough for about 200 MB a thread.
 HOURLY_BATCH_SIZE = 100
 TOTALS_BATCH_SIZE = 250
+REPLAY_BATCH_SIZE = 10
 
 _INPUTS = ("prices_hash", "frequency_hash", "model_version")
+
+
+@dataclass(frozen=True)
+class PlanOrder:
+    """A plan to make, with one of the scenarios that need it."""
+
+    plan_id: str
+    scenario: dict[str, Any]
+    quotes: Quotes
+
+    @property
+    def name(self) -> str:
+        return "{area}-{year}-{strategy}-{power_mw:g}MW-{energy_mwh:g}MWh".format_map(self.scenario)
 
 
 @dataclass(frozen=True)
@@ -26,26 +50,41 @@ class Batch:
 
     name: str
     scenarios: pl.DataFrame
-    markets: Mapping[MarketKey, Market]
+    markets: Sequence[Market]
     trace: TraceRef
+
+    @property
+    def is_planned(self) -> bool:
+        return isinstance(self.markets[0], Quotes)
+
+    def orders(self) -> list[PlanOrder]:
+        """The plans that it replays."""
+        return [
+            PlanOrder(plan_id(row), row, each)
+            for each in self.markets
+            if isinstance(each, Quotes)
+            for row in self.scenarios.filter(is_on(each)).to_dicts()
+        ]
 
 
 def with_inputs(
     scenarios: pl.DataFrame, markets: Iterable[Market], traces: Iterable[TraceRef]
 ) -> pl.DataFrame:
     """Add what each scenario's result depends on, besides its parameters."""
-    hashed = [(market, market.content_hash) for market in markets]
-    rows = []
-    for trace in traces:
-        for market, prices_hash in hashed:
+    parts, traces = [], list(traces)
+    for market in markets:
+        rows, prices_hash = [], market.content_hash
+        for trace in traces:
             mode = ("synthetic", 0)
             if trace.hours is not None:
                 mode = placement.choose_mode(trace.hours, market.year, market.span)
-            hashes = (prices_hash, trace.content_hash, simulation.MODEL_VERSION)
-            rows.append((*market.key, trace.profile, trace.seed, *mode, *hashes))
-    key = [*MARKET_KEY, "profile", "seed"]
-    inputs = pl.DataFrame(rows, [*key, "frequency_mode", "measured_hours", *_INPUTS], orient="row")
-    return scenarios.join(inputs, key, maintain_order="left")
+            rows.append((trace.profile, trace.seed, *mode, prices_hash, trace.content_hash))
+        key = ["profile", "seed"]
+        inputs = pl.DataFrame(
+            rows, [*key, "frequency_mode", "measured_hours", *_INPUTS[:2]], orient="row"
+        )
+        parts.append(scenarios.filter(is_on(market)).join(inputs, key, maintain_order="left"))
+    return pl.concat(parts).with_columns(model_version=model_version())
 
 
 def plan(wanted: Wanted, traces: Sequence[TraceRef], stored: pl.DataFrame) -> list[Batch]:
@@ -63,29 +102,42 @@ def plan(wanted: Wanted, traces: Sequence[TraceRef], stored: pl.DataFrame) -> li
     )
     placed_year = pl.when(frequency_mode="matched").then("year").alias("placed_year")
     groups = missing.group_by(
-        "profile", "seed", "frequency_mode", placed_year, "has_hourly", maintain_order=True
+        "profile",
+        "seed",
+        "has_hourly",
+        IS_PLANNED,
+        "frequency_mode",
+        placed_year,
+        maintain_order=True,
     )
-    by_key = {market.key: market for market in wanted.markets}
     refs = {(trace.profile, trace.seed): trace for trace in traces}
     batches: list[Batch] = []
-    for (profile, seed, _, _, has_hourly), group in groups:
-        for rows in group.iter_slices(HOURLY_BATCH_SIZE if has_hourly else TOTALS_BATCH_SIZE):
-            used = {key: by_key[key] for key in rows.select(MARKET_KEY).unique().rows()}
+    for (profile, seed, has_hourly, is_planned, *_), group in groups:
+        size = HOURLY_BATCH_SIZE if has_hourly else TOTALS_BATCH_SIZE
+        for rows in group.iter_slices(REPLAY_BATCH_SIZE if is_planned else size):
+            used = [market for market in wanted.markets if len(rows.filter(is_on(market)))]
             name = f"{profile}-{seed}-batch-{len(batches) + 1}"
             batches.append(Batch(name, rows, used, refs[profile, seed]))
     return batches
 
 
-def compute(batch: Batch, trace: Trace) -> dict[str, pl.DataFrame]:
+def compute(
+    batch: Batch, trace: Trace, plans: Mapping[str, Plan] | None = None
+) -> dict[str, pl.DataFrame]:
     year = YearTrace(trace)
     if batch.trace.hours is not None:
         first = batch.scenarios.row(0, named=True)
         mode, seed = first["frequency_mode"], first["seed"]
         year = placement.place(trace, batch.trace.hours, mode, first["year"], seed)
-    return evaluate(batch.scenarios, batch.markets, year)
+    if plans:
+        return as_tables(
+            replayed.settle_all(batch.scenarios, batch.markets, year, plans), batch.markets
+        )
+    return as_tables(revenue.settle_all(batch.scenarios, batch.markets, year), batch.markets)
 
 
 def input_hashes(scenarios: pl.DataFrame) -> dict[str, str]:
-    prices = scenarios.select(pl.format("{} {} {}", *MARKET_KEY), "prices_hash")
+    of_plan = pl.when(IS_PLANNED).then(" " + pl.col("markets")).otherwise(pl.lit(""))
+    prices = scenarios.select(pl.format("{} {} {}{}", *MARKET_KEY, of_plan), "prices_hash")
     traces = scenarios.select(pl.format("frequency {} {}", "profile", "seed"), "frequency_hash")
     return dict(sorted([*prices.unique().rows(), *traces.unique().rows()]))

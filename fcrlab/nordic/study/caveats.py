@@ -7,25 +7,33 @@ import polars as pl
 from fcrlab.nordic.battery.rules import BID_STEP_MW, Rules
 from fcrlab.nordic.clock import hours_in, local
 from fcrlab.nordic.prices.areas import NORWAY, SAMPLE
-from fcrlab.nordic.prices.market import MARKET_KEY, Market
-from fcrlab.nordic.prices.series import PRICE_COLUMNS, PRODUCTS
-from fcrlab.nordic.study.scenarios import unit_of
+from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.prices.quotes import RESERVES, SOLD_IN, Quotes
+from fcrlab.nordic.prices.series import PRODUCTS, price_of
+from fcrlab.nordic.study.plan_caveats import plan_caveats, unpriced_energy
+from fcrlab.nordic.study.scenarios import IS_PLANNED, is_on, unit_of
 
 SAMPLE_NOTICE = (
     "These are SAMPLE prices: made up, and shaped to the monthly means of 2024. For real ones, "
     "give --prices PrimaryReservesD-1-2024.csv, or --year 2024 to download them."
 )
-PRODUCT_TITLES = dict(zip(PRODUCTS, ("FCR-N", "FCR-D up", "FCR-D down"), strict=True))
+PRODUCT_TITLES = dict(
+    zip(
+        RESERVES,
+        ("FCR-N", "FCR-D up", "FCR-D down", "aFRR up", "aFRR down", "mFRR up", "mFRR down"),
+        strict=True,
+    )
+)
 _DEPTH_WARNING_SHARE = 0.01
 
 
 def caveats(scenarios: pl.DataFrame, markets: Iterable[Market]) -> list[str]:
     notes = [SAMPLE_NOTICE] if SAMPLE in scenarios["source"] else []
     for market in markets:
-        rows = scenarios.filter(**dict(zip(MARKET_KEY, market.key, strict=True)))
-        if len(rows):
+        if len(rows := scenarios.filter(is_on(market))):
             notes += _gaps(market, rows)
-    return [*notes, *_no_bid(scenarios), *_depth(scenarios)]
+    fixed = scenarios.filter(~IS_PLANNED)
+    return [*dict.fromkeys(notes), *_no_bid(fixed), *_depth(fixed), *plan_caveats(scenarios)]
 
 
 def _gaps(market: Market, scenarios: pl.DataFrame) -> Iterator[str]:
@@ -41,14 +49,20 @@ def _gaps(market: Market, scenarios: pl.DataFrame) -> Iterator[str]:
             f"{name} counts as a part year: only {part['covered_hours'].sort()[0]:,} of its "
             f"{len(hours):,} hours have the prices and frequency that are needed."
         )
-    for product, column in zip(PRODUCTS, PRICE_COLUMNS, strict=True):
-        unpriced = hours.filter(pl.col(column).is_null())["timestamp"]
-        if len(unpriced) and (scenarios[f"{product}_mw"] > 0).any():
+    if isinstance(market, Quotes):
+        sold = [each for chosen in market.markets.split("+") for each in SOLD_IN.get(chosen, ())]
+        yield from unpriced_energy(market)
+    else:
+        sold = [each for each in PRODUCTS if (scenarios[f"{each}_mw"] > 0).any()]
+    for product in sold:
+        if len(unpriced := hours.filter(pl.col(price_of(product)).is_null())["timestamp"]):
             yield (
                 f"{name}: {len(unpriced):,} of {len(hours):,} hours have no "
                 f"{PRODUCT_TITLES[product]} price, and earn nothing from it "
                 f"(the first is {unpriced[0]:%Y-%m-%d %H:%M})."
             )
+        elif not hours[price_of(product)].ne(0).any():
+            yield f"{name}: no {PRODUCT_TITLES[product]} was bought, so it earns nothing."
     if market.area in NORWAY and (scenarios["fcr_d_down_mw"] > 0).any():
         yield "Statnett publishes one FCR-D price, which is taken as the upward one."
     worst = scenarios.sort("hours_without_volume").row(-1, named=True)
@@ -58,7 +72,10 @@ def _gaps(market: Market, scenarios: pl.DataFrame) -> Iterator[str]:
             f"{name}: {worst['hours_without_volume']:,} priced hours have no volume, and {effect}."
         )
     if unmeasured := (scenarios["hours"] - scenarios["simulated_hours"]).sort()[-1]:
-        yield f"{name}: {unmeasured:,} hours have no measured frequency, and earn nothing."
+        yield (
+            f"{name}: {unmeasured:,} hours have no measured frequency, and earn nothing from "
+            "reserves."
+        )
 
 
 def _no_bid(scenarios: pl.DataFrame) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+from fcrlab.nordic.planning.terms import split_markets
 from fcrlab.options.declaration import Option
 from fcrlab.options.model import Options
 from fcrlab.options.numbers import words
@@ -28,6 +29,11 @@ class Choice(Options):
     source: Annotated[
         tuple[str, ...],
         Option("Only these price sources, such as statnett or sample.", split=_lower),
+    ] = ()
+    strategy: Annotated[tuple[str, ...], Option("Only these strategies.", split=_lower)] = ()
+    markets: Annotated[
+        tuple[str, ...],
+        Option("Only these choices of markets.", metavar="A+B", split=split_markets),
     ] = ()
 
     @property

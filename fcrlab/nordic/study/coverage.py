@@ -6,7 +6,9 @@ import polars as pl
 
 from fcrlab.nordic.clock import hours_in
 from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.prices.quotes import Quotes
 from fcrlab.nordic.prices.series import PRICE_COLUMNS, PRODUCTS, VOLUME_COLUMNS
+from fcrlab.nordic.study.scenarios import IS_PLANNED
 
 # Real files lack up to 1.4% of their hours. A missing month is 8%.
 WHOLE_FROM_SHARE = 0.95
@@ -20,7 +22,9 @@ def with_coverage(scenarios: pl.DataFrame, market: Market | None) -> pl.DataFram
     If those prices are gone, the hours that had one are taken as the covered ones.
     """
     known = pl.col("priced_hours")
-    if market:
+    if isinstance(market, Quotes):
+        known = pl.lit(min(market.is_known(name).sum() for name in market.markets.split("+")))
+    elif market:
         choice = pl.concat_list(*_SELLS, "cap_to_market")
         for *sells, is_capped in scenarios.select(choice).to_series().unique().to_list():
             is_alike = reduce(
@@ -43,8 +47,13 @@ def hours_in_year(scenarios: pl.DataFrame) -> pl.Expr:
 
 
 def year_share(scenarios: pl.DataFrame, hours: str = "covered_hours") -> pl.Expr:
-    """What to divide by to get a year. A whole year is never scaled."""
-    return pl.when("is_whole_year").then(1.0).otherwise(pl.col(hours) / hours_in_year(scenarios))
+    """What to divide by to get a year. A whole year is never scaled.
+
+    A plan earns in every hour in which some market is open, so only the others are made up for.
+    """
+    of_plan = "priced_hours" if hours == "covered_hours" else "hours"
+    counted = pl.when(IS_PLANNED).then(of_plan).otherwise(hours)
+    return pl.when("is_whole_year").then(1.0).otherwise(counted / hours_in_year(scenarios))
 
 
 def described(scenarios: pl.DataFrame) -> str:

@@ -3,6 +3,8 @@
 from typing import Any
 
 from fcrlab.nordic.frequency.summary import JUDGED
+from fcrlab.nordic.planning.terms import FIXED, FORESIGHT
+from fcrlab.nordic.prices.series import PRODUCTS
 from fcrlab.nordic.study.caveats import PRODUCT_TITLES
 
 _MODES = {
@@ -10,6 +12,22 @@ _MODES = {
     "drawn": "whole days drawn from {:,} measured hours",
     "repeated": "{:,} measured hours, repeated through the year",
 }
+
+# The parts of `revenue_eur`.
+STREAMS = {f"{name}_revenue_eur": PRODUCT_TITLES[name] for name in PRODUCTS} | {
+    "afrr_revenue_eur": "aFRR",
+    "mfrr_revenue_eur": "mFRR",
+    "energy_eur": "Energy",
+}
+
+
+def describe_way(row: dict[str, Any]) -> str:
+    """How the battery is run."""
+    if row["strategy"] == FIXED:
+        text = "{rules} rules" if row["products"] == "n" else "{rules} rules ({products})"
+    else:
+        text = "{markets} by {strategy}" + " (a ceiling)" * (row["strategy"] == FORESIGHT)
+    return text.format_map(row)
 
 
 def describe_use(frequency_mode: str, measured_hours: int) -> str:
@@ -19,18 +37,8 @@ def describe_use(frequency_mode: str, measured_hours: int) -> str:
 def describe_scenario(
     row: dict[str, Any], frequency: dict[str, Any] | None
 ) -> list[tuple[str, str]]:
-    sold = {title: name for name, title in PRODUCT_TITLES.items() if row[f"{name}_mw"]}
-    bid = " + ".join(f"{row[f'{name}_mw']:g} MW {title}" for title, name in sold.items()) or "0 MW"
-    if row["rules"] == "nordic":
-        bid += ", as chosen" if row["bid_limit"] == "chosen" else f", limited by {row['bid_limit']}"
-        bid += f"; {'a' if row['limited_reservoir'] else 'not a'} limited energy reservoir"
-    revenue = f"{row['revenue_eur']:,.2f} EUR"
-    if len(sold) > 1:
-        parts = (f"{title} {row[f'{name}_revenue_eur']:,.2f}" for title, name in sold.items())
-        revenue += f" ({', '.join(parts)})"
-    if row["cap_to_market"]:
-        revenue += f", after market depth took {row['beyond_market_eur']:,.2f}"
     price = row["avg_price_eur_per_mw"]
+    over = f"over {row['priced_hours']:,} hours" if row["strategy"] == FIXED else "for what it sold"
     trace = f"synthetic, {row['profile']}, seed {row['seed']}"
     if row["frequency_mode"] != "synthetic":
         trace = describe_use(row["frequency_mode"], row["measured_hours"])
@@ -41,8 +49,7 @@ def describe_scenario(
             f"{row['power_mw']:g} MW / {row['energy_mwh']:g} MWh, {100 * row['efficiency']:g}% "
             f"round trip, SOC {100 * row['soc_min']:g}-{100 * row['soc_max']:g}%",
         ),
-        ("Bid", bid),
-        ("Revenue", revenue),
+        *(_of_a_fixed_bid(row) if row["strategy"] == FIXED else _of_a_plan(row)),
         (
             "Availability",
             (
@@ -52,7 +59,7 @@ def describe_scenario(
         ),
         (
             "Mean price",
-            "none" if price is None else f"{price:.2f} EUR/MW over {row['priced_hours']:,} hours",
+            "none" if price is None else f"{price:.2f} EUR/MW {over}",
         ),
         ("Frequency", trace),
     ]
@@ -69,3 +76,36 @@ def describe_scenario(
             )
             facts.append(("", text.format_map(frequency)))
     return facts
+
+
+def _of_a_fixed_bid(row: dict[str, Any]) -> list[tuple[str, str]]:
+    sold = {PRODUCT_TITLES[name]: name for name in PRODUCTS if row[f"{name}_mw"]}
+    bid = " + ".join(f"{row[f'{name}_mw']:g} MW {title}" for title, name in sold.items()) or "0 MW"
+    if row["rules"] == "nordic":
+        bid += ", as chosen" if row["bid_limit"] == "chosen" else f", limited by {row['bid_limit']}"
+        bid += f"; {'a' if row['limited_reservoir'] else 'not a'} limited energy reservoir"
+    revenue = f"{row['revenue_eur']:,.2f} EUR"
+    if len(sold) > 1:
+        parts = (f"{title} {row[f'{name}_revenue_eur']:,.2f}" for title, name in sold.items())
+        revenue += f" ({', '.join(parts)})"
+    if row["cap_to_market"]:
+        revenue += f", after market depth took {row['beyond_market_eur']:,.2f}"
+    return [("Bid", bid), ("Revenue", revenue)]
+
+
+def _of_a_plan(row: dict[str, Any]) -> list[tuple[str, str]]:
+    parts = ", ".join(f"{title} {row[name]:,.0f}" for name, title in STREAMS.items() if row[name])
+    cap = ", capped to the market" * row["cap_to_market"]
+    return [
+        ("Plan", f"{describe_way(row)}{cap}; {row['bid_mw']:.2f} MW of reserves on average"),
+        (
+            "Planned",
+            "{planned_eur:,.2f} EUR, after {wear_eur:,.2f} of wear, which is not cash".format_map(
+                row
+            ),
+        ),
+        (
+            "Revenue",
+            f"{row['revenue_eur']:,.2f} EUR after the replay" + f" ({parts})" * bool(parts),
+        ),
+    ]

@@ -11,6 +11,7 @@ from fcrlab.errors import InputError
 from fcrlab.nordic.battery.parameters import Battery, Efficiency, EnergyMwh, PowerMw, SocMax, SocMin
 from fcrlab.nordic.battery.rules import EnduranceHours, NemShare, Rules, RuleSet, split_mixes
 from fcrlab.nordic.frequency.profiles import DEFAULT_PROFILE, DEFAULT_SEED, ProfileName, Seed
+from fcrlab.nordic.planning.terms import FIXED, RecoveryShare, Strategy, Wear, split_markets
 from fcrlab.nordic.prices.areas import Area
 from fcrlab.options.dates import DateOrder
 from fcrlab.options.declaration import PATH, Option
@@ -24,7 +25,8 @@ MAX_TRACES = 1_000
 BATTERY_COLUMNS = tuple(each.name for each in fields(Battery))
 RULES_COLUMNS = ("rules", "products", "nem_share", "endurance_hours")
 # Every other option is a parameter of each scenario, and a column of `scenarios`.
-_NOT_PARAMETERS = ("prices", "frequency", "timezone", "hourly", "date_order")
+_NOT_PARAMETERS = ("prices", "frequency", "timezone", "hourly", "date_order", "spot")
+PLAN_COLUMNS = ("strategy", "markets", "wear", "recovery_share")
 _BATTERY, _RULES = Battery(), Rules()
 
 
@@ -98,11 +100,38 @@ class Study(Options):
         bool, Option("Keep a row for every hour, besides totals and months.", "--no-hourly")
     ] = True
     date_order: DateOrder = None
+    strategy: Annotated[
+        tuple[Strategy, ...],
+        Option(
+            "fixed has one bid all year. forecast plans each day on the days before. foresight "
+            "knows the prices, and is a ceiling."
+        ),
+    ] = ("fixed",)
+    markets: Annotated[
+        tuple[str, ...],
+        Option(
+            "A plan's: fcr, day-ahead, afrr or mfrr, joined by +. Default: fcr+day-ahead, or fcr "
+            "without day-ahead prices.",
+            metavar="A+B",
+            split=split_markets,
+        ),
+    ] = ()
+    spot: Annotated[
+        tuple[str, ...], Option("A plan's day-ahead prices. Default: the store's.", metavar=PATH)
+    ] = ()
+    wear: Annotated[
+        tuple[Wear, ...],
+        Option("What a plan counts against each MWh sold day-ahead. It is not cash."),
+    ] = (10.0,)
+    recovery_share: Annotated[
+        tuple[RecoveryShare, ...],
+        Option("Power that a plan keeps free the other way, for each MW of aFRR or mFRR."),
+    ] = (1.0,)
 
     @model_validator(mode="after")
     def _can_be_run(self) -> Self:
         for name, values in self.axes().items():
-            if not values and name != "year":
+            if not values and name not in ("year", "markets"):
                 raise InputError(f"{named(name)} needs at least one value.")
         self.check_size(len(self.area) * max(len(self.year), 1))
         batteries = self.batteries()
@@ -113,6 +142,7 @@ class Study(Options):
     @classmethod
     def parameter_defaults(cls) -> dict[str, Any]:
         defaults = {name: each.default for name, each in cls.model_fields.items()}
+        defaults["markets"] = "fcr"  # a fixed bid's
         return {
             name: default[0] if isinstance(default, tuple) and default else default
             for name, default in defaults.items()
@@ -131,13 +161,35 @@ class Study(Options):
             return [f"Give {profile} for synthetic frequency or {frequency}, not both."]
         if self.timezone and not self.frequency:
             return [f"{timezone} is for the stamps of {frequency}, which was not given."]
+        given, strategy = self.model_fields_set, named("strategy")
+        idle = [name for name in (*PLAN_COLUMNS[1:], "spot") if name in given and not self.planned]
+        if idle:
+            return [f"{named(idle[0])} is for a plan. Set {strategy} to forecast or foresight."]
+        if FIXED not in self.strategy and (
+            "products" in given or ("rules" in given and "simple" in self.rules)
+        ):
+            return [
+                f"A plan chooses its own products, under the Nordic rules. {named('products')} and "
+                f"the simple rules are for {strategy} fixed."
+            ]
         return []
+
+    @property
+    def planned(self) -> list[str]:
+        return [name for name in self.strategy if name != FIXED]
 
     def batteries(self) -> list[Battery]:
         axes = (getattr(self, name) for name in BATTERY_COLUMNS)
         return [Battery(*values) for values in product(*axes)]
 
+    def planned_rule_sets(self) -> list[Rules]:
+        choices = product(self.nem_share, self.endurance_hours)
+        return [Rules("nordic", _RULES.products, *choice) for choice in choices]
+
     def rule_sets(self) -> list[Rules]:
+        """Those of the fixed bid."""
+        if FIXED not in self.strategy:
+            return []
         choices = list(product(self.products, self.nem_share, self.endurance_hours))
         # Beside the nordic rules, the simple ones appear once, whatever is swept.
         return list(
@@ -153,9 +205,11 @@ class Study(Options):
         traces = counts["seed"] * (1 if self.frequency else counts["profile"])
         choices = math.prod(counts[name] for name in RULES_COLUMNS[1:])
         rule_sets = sum(1 if name == "simple" else choices for name in self.rules)
-        counted = ("year", "area", "profile", "seed", *RULES_COLUMNS)
+        plans = math.prod(max(counts[name], 1) for name in (*RULES_COLUMNS[2:], *PLAN_COLUMNS[1:]))
+        ways = rule_sets * (FIXED in self.strategy) + plans * len(self.planned)
+        counted = ("year", "area", "profile", "seed", *RULES_COLUMNS, *PLAN_COLUMNS)
         others = math.prod(count for name, count in counts.items() if name not in counted)
-        size = markets * traces * rule_sets * others
+        size = markets * traces * ways * others
         if size > (MAX_HOURLY_SCENARIOS if self.hourly else MAX_SCENARIOS):
             raise InputError(
                 f"This sweep has {size:,} scenarios. The limit is {MAX_HOURLY_SCENARIOS:,} with "

@@ -9,11 +9,13 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.formatting import counted
-from fcrlab.nordic.battery import simulation
+from fcrlab.nordic.prices import long_form
 from fcrlab.nordic.prices.areas import SAMPLE
-from fcrlab.nordic.prices.market import MARKET_KEY, Market, lay_out
+from fcrlab.nordic.prices.market import Market, lay_out
+from fcrlab.nordic.prices.quotes import QUOTES_KEY, readings
 from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.coverage import described, with_coverage
+from fcrlab.nordic.study.scenarios import IS_PLANNED, model_version
 from fcrlab.options.naming import named
 
 if TYPE_CHECKING:  # an estimate should not wait for it
@@ -47,7 +49,9 @@ def chosen(connection: DuckDBPyConnection, choice: Choice, notes: list[str]) -> 
         rows = real
     # Current scenarios may still cover different days of one year.
     current = rows.filter(~pl.col("is_stale"))
-    if len(mixed := current.filter(pl.col("prices_hash").n_unique().over(MARKET_KEY) > 1)):
+    if len(
+        mixed := current.filter(pl.col("prices_hash").n_unique().over(*QUOTES_KEY, IS_PLANNED) > 1)
+    ):
         notes.append(
             f"The scenarios of {mixed['area'][0]} {mixed['year'][0]} were not all computed on the "
             "same prices. Run them again before comparing."
@@ -121,25 +125,38 @@ def by_prices(
     connection: DuckDBPyConnection, scenarios: pl.DataFrame
 ) -> Iterator[tuple[pl.DataFrame, Market | None]]:
     """Scenarios that were computed on the same prices, and those prices if the store has them."""
-    query = "FROM prices WHERE source = ? AND year = ? AND area = ?"
-    for key, rows in scenarios.group_by(MARKET_KEY, maintain_order=True):
-        prices = connection.sql(query, params=list(key)).pl()
-        market = lay_out(prices.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC")), *key)
+    for (*key, is_planned), rows in scenarios.group_by(
+        *QUOTES_KEY, IS_PLANNED, maintain_order=True
+    ):
+        source, year, area, markets = key
+        fcr = lay_out(_prices(connection, "prices", year, area), source, year, area)
+        held: list[Market] = [fcr] if fcr else []
+        if is_planned:
+            frr = long_form.widened(_prices(connection, "reserve_prices", year, area))
+            spot = _prices(connection, "day_ahead_prices", year, area)
+            held = list(readings(year, area, markets, fcr, frr, spot))
         for used, alike in rows.group_by("prices_hash", "hours", maintain_order=True):
-            yield alike, market and market.part_with(*used)
+            yield alike, next(filter(None, (each.part_with(*used) for each in held)), None)
+
+
+def _prices(connection: DuckDBPyConnection, table: str, year: int, area: str) -> pl.DataFrame:
+    query = f"FROM {table} WHERE year = ? AND area = ?"
+    rows: pl.DataFrame = connection.sql(query, params=[year, area]).pl()
+    return rows.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC"))
 
 
 def why_stale(connection: DuckDBPyConnection, _shelves: object) -> pl.DataFrame:
     """A scenario rests on its prices, its trace and the model."""
     rows = connection.sql(
-        "SELECT scenario_id, source, year, area, prices_hash, s.hours, model_version, "
+        "SELECT scenario_id, source, year, area, strategy, markets, prices_hash, s.hours, "
+        "model_version, "
         "s.frequency_hash <> f.frequency_hash AS is_other_trace "
         "FROM scenarios s LEFT JOIN frequency_summary f USING (profile, seed)"
     ).pl()
     why = (
         pl.when("is_other_trace")
         .then(pl.lit("the frequency trace has changed"))
-        .when(pl.col("model_version") != simulation.MODEL_VERSION)
+        .when(pl.col("model_version") != model_version())
         .then(pl.lit("the model has changed"))
     )
     changed = pl.format(PRICES_CHANGED, "area", "year")

@@ -2,9 +2,11 @@
 
 import polars as pl
 
+from fcrlab.nordic.planning.terms import FORESIGHT
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
-from fcrlab.nordic.study.scenarios import PARAMETERS
+from fcrlab.nordic.study.plan_caveats import standing_caveats
+from fcrlab.nordic.study.scenarios import IS_PLANNED, PARAMETERS
 
 _ALWAYS = ("year", "area", "rules", "power_mw", "energy_mwh")
 
@@ -12,23 +14,27 @@ _ALWAYS = ("year", "area", "rules", "power_mw", "energy_mwh")
 def ranking(scenarios: pl.DataFrame) -> pl.DataFrame:
     """The main figures, with the parameters that tell the rows apart.
 
-    Part years come after whole ones, and stale rows last.
+    Ceilings come after what can be earned, part years after whole ones, and stale rows last.
     """
-    shown = [name for name in PARAMETERS if name in _ALWAYS or scenarios[name].n_unique() > 1]
+    always = (*_ALWAYS, *("strategy", "markets") * len(scenarios.filter(IS_PLANNED).head(1)))
+    shown = [name for name in PARAMETERS if name in always or scenarios[name].n_unique() > 1]
     marks = ["is_whole_year"] * (not scenarios["is_whole_year"].all())
     marks += ["is_stale"] * scenarios["is_stale"].any()
     # Among equal revenues, the smallest battery is the best.
     ordered = scenarios.sort(
         "is_stale",
         ~pl.col("is_whole_year"),
+        pl.col("strategy") == FORESIGHT,
         -pl.col("revenue_eur").round(2),
         "energy_mwh",
         "power_mw",
         maintain_order=True,
     )
-    return ordered.select(
+    return ordered.with_columns(
+        pl.col("strategy").replace(FORESIGHT, f"{FORESIGHT} (ceiling)")
+    ).select(
         *shown,
-        "bid_mw",
+        pl.when(IS_PLANNED).then(pl.col("bid_mw").round(2)).otherwise("bid_mw"),
         pl.col("revenue_eur", "availability_pct").round(2),
         "hours",
         *marks,
@@ -37,5 +43,7 @@ def ranking(scenarios: pl.DataFrame) -> pl.DataFrame:
 
 
 def ranking_title(scenarios: pl.DataFrame) -> str:
-    title = f"Reserve revenue of {len(scenarios):,} scenarios, best first."
-    return f"{title} {SAMPLE_NOTICE}" if SAMPLE in scenarios["source"] else title
+    title = f"Revenue of {len(scenarios):,} scenarios, best first."
+    return " ".join(
+        [title, *[SAMPLE_NOTICE] * (SAMPLE in scenarios["source"]), *standing_caveats(scenarios)]
+    )

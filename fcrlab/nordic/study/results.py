@@ -15,6 +15,7 @@ class Estimate:
     hourly: pl.DataFrame
     frequency_summary: pl.DataFrame
     notes: list[str]
+    bids: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
 @dataclass

@@ -1,6 +1,6 @@
-"""From scenarios on one trace to their `scenarios`, `monthly` and `hourly` rows."""
+"""What a fixed bid earns, for scenarios on one trace."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,20 +11,24 @@ from fcrlab.nordic.battery.parameters import Battery
 from fcrlab.nordic.battery.rules import Rules, is_limited_reservoir
 from fcrlab.nordic.battery.simulation import Operation, operate
 from fcrlab.nordic.frequency.trace import YearTrace
-from fcrlab.nordic.prices.market import MARKET_KEY, Market, MarketKey
+from fcrlab.nordic.prices.market import Market
 from fcrlab.nordic.prices.series import PRICE_COLUMNS, PRODUCTS, VOLUME_COLUMNS
-from fcrlab.nordic.study.coverage import with_coverage
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, RULES_COLUMNS
+from fcrlab.nordic.study.replayed import AGED_COLUMNS
 from fcrlab.nordic.study.scenarios import unit_of
+from fcrlab.nordic.study.tables import Calendar, Columns, Settled
 
-Columns = dict[str, NDArray[Any]]
+PLAN_FIGURES = ("planned_eur", "over_tenth_eur", "calendar_wear", "cycle_wear", *AGED_COLUMNS)
+_NOT_PLANNED = {"wear_eur": 0.0, "has_energy": False, "spread_eur": 0.0} | dict.fromkeys(
+    PLAN_FIGURES, np.nan
+)
 
 
-def evaluate(
-    scenarios: pl.DataFrame, markets: Mapping[MarketKey, Market], year: YearTrace
-) -> dict[str, pl.DataFrame]:
+def settle_all(
+    scenarios: pl.DataFrame, markets: Sequence[Market], year: YearTrace
+) -> Iterator[Settled]:
     """Simulate each battery once, and price it in every market that its scenarios name."""
-    ledgers = {key: _Ledger(markets[key]) for key in scenarios.select(MARKET_KEY).unique().rows()}
+    ledgers = {market.key: _Ledger(market) for market in markets}
     end_hour = max(ledger.span.stop for ledger in ledgers.values())
     trace = year.trace if year.hours is not None else year.trace[: end_hour * 3600]
     by_unit: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
@@ -33,48 +37,25 @@ def evaluate(
         by_unit.setdefault(unit, []).append(row)
     units = [unit_of(rows[0]) for rows in by_unit.values()]
 
-    totals = []
-    monthly: dict[str, Columns] = {}
-    hourly: dict[str, Columns] = {}
     for rows, unit, operation in zip(by_unit.values(), units, operate(trace, units), strict=True):
         columns = _on_calendar(operation, year.hours)
         for row in rows:
             ledger = ledgers[row["source"], row["year"], row["area"]]
             total, months, hours = ledger.settle(*unit, row["cap_to_market"], columns)
-            totals.append(row | total)
-            monthly[row["scenario_id"]] = months
-            if row["has_hourly"]:
-                hourly[row["scenario_id"]] = hours
-    by_market = pl.DataFrame(totals, infer_schema_length=None).fill_nan(None).with_row_index()
-    covered = (with_coverage(rows, markets[key]) for key, rows in by_market.group_by(MARKET_KEY))
-    current = {"is_stale": pl.lit(False), "why_stale": pl.lit(None, pl.String)}
-    tables = {
-        "scenarios": pl.concat(covered).sort("index").drop("index").with_columns(**current),
-        "monthly": _stacked(monthly).with_columns(pl.col("month").cast(pl.String)),
-    }
-    if hourly:
-        frame = _stacked(hourly).with_columns(pl.col("timestamp").dt.replace_time_zone("UTC"))
-        if year.hours is not None:
-            seconds = pl.col("^.*_seconds$")
-            frame = frame.with_columns(pl.when(pl.col("soc_end").is_not_null()).then(seconds))
-        tables["hourly"] = frame
-    return tables
+            yield Settled(
+                row | total, {"monthly": months} | ({"hourly": hours} if row["has_hourly"] else {})
+            )
 
 
-class _Ledger:
+class _Ledger(Calendar):
     """A market as arrays, with one row a product."""
 
     def __init__(self, market: Market) -> None:
-        self.span = market.span
-        self.stamps = market.hours["timestamp"].dt.replace_time_zone(None).to_numpy()
+        super().__init__(market)
         prices = market.hours.select(PRICE_COLUMNS).to_numpy().T
         self.is_priced = np.ascontiguousarray(~np.isnan(prices))
         self.prices = np.ascontiguousarray(np.nan_to_num(prices))
         self.volumes_mw = np.ascontiguousarray(market.hours.select(VOLUME_COLUMNS).to_numpy().T)
-        months = market.hours["month"].to_numpy().astype(str)
-        self.months, self.starts, self.lengths = np.unique(
-            months, return_index=True, return_counts=True
-        )
 
     def settle(
         self, battery: Battery, rules: Rules, cap_to_market: bool, year: Columns
@@ -97,17 +78,21 @@ class _Ledger:
         revenue_eur = earned_eur.sum(axis=0)
 
         by_product = np.zeros((len(PRODUCTS), len(self.months)))
-        by_product[sold] = self._by_month(earned_eur)
-        priced_hours, price_sums = self._by_month(is_priced), self._by_month(price)
+        by_product[sold] = self.by_month(earned_eur)
+        priced_hours, price_sums = self.by_month(is_priced), self.by_month(price)
         months: Columns = {
             "month": self.months,
-            "revenue_eur": self._by_month(revenue_eur),
+            "revenue_eur": self.by_month(revenue_eur),
             **{f"{name}_revenue_eur": eur for name, eur in zip(PRODUCTS, by_product, strict=True)},
+            **{
+                f"{name}_eur": 0.0 * self.lengths
+                for name in ("afrr_revenue", "mfrr_revenue", "energy")
+            },
             "hours": self.lengths,
             "priced_hours": priced_hours,
-            "available_hours": self._by_month(available),
-            "charged_mwh": self._by_month(np.nan_to_num(operation["charged_mwh"])),
-            "discharged_mwh": self._by_month(np.nan_to_num(operation["discharged_mwh"])),
+            "available_hours": self.by_month(available),
+            "charged_mwh": self.by_month(np.nan_to_num(operation["charged_mwh"])),
+            "discharged_mwh": self.by_month(np.nan_to_num(operation["discharged_mwh"])),
         }
         total = {name: values.sum().item() for name, values in months.items() if name != "month"}
         months["avg_price_eur_per_mw"] = price_sums / np.where(priced_hours, priced_hours, np.nan)
@@ -133,6 +118,7 @@ class _Ledger:
             "nem_seconds": nem_seconds,
             "alert_seconds": alert_seconds,
             "unavailable_seconds": int(operation["unavailable_seconds"].sum()),
+            **_NOT_PLANNED,
         }
         hours: Columns = {
             "timestamp": self.stamps,
@@ -141,10 +127,6 @@ class _Ledger:
             **operation,
         }
         return total, months, hours
-
-    def _by_month(self, values: NDArray[Any]) -> NDArray[Any]:
-        dtype = np.int64 if values.dtype == np.bool_ else np.float64
-        return np.add.reduceat(values, self.starts, axis=-1, dtype=dtype)
 
 
 def _on_calendar(operation: Operation, hours: NDArray[np.int64] | None) -> Columns:
@@ -157,12 +139,3 @@ def _on_calendar(operation: Operation, hours: NDArray[np.int64] | None) -> Colum
             )
             columns[name][hours] = values
     return columns
-
-
-def _stacked(parts: Mapping[str, Columns]) -> pl.DataFrame:
-    names = list(next(iter(parts.values())))
-    lengths = [len(part[names[0]]) for part in parts.values()]
-    ids = pl.Series("scenario_id", list(parts), pl.Enum(list(parts)))
-    columns = {name: np.concatenate([part[name] for part in parts.values()]) for name in names}
-    frame = pl.DataFrame(columns, nan_to_null=True)
-    return frame.insert_column(0, ids.gather(np.repeat(np.arange(len(parts)), lengths)))

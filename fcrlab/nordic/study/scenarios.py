@@ -8,10 +8,14 @@ from typing import Any
 import polars as pl
 
 from fcrlab.fingerprint import fingerprint
+from fcrlab.nordic.battery import simulation
 from fcrlab.nordic.battery.parameters import Battery
 from fcrlab.nordic.battery.rules import Rules
+from fcrlab.nordic.planning import terms
+from fcrlab.nordic.planning.terms import FIXED, Terms
 from fcrlab.nordic.prices.market import MARKET_KEY, Market
-from fcrlab.nordic.study.options import BATTERY_COLUMNS, RULES_COLUMNS, Study
+from fcrlab.nordic.prices.quotes import QUOTES_KEY, Quotes
+from fcrlab.nordic.study.options import BATTERY_COLUMNS, PLAN_COLUMNS, RULES_COLUMNS, Study
 
 # An id is made from these, in this order. Any other parameter joins it only where it differs from
 # its default, so that stored ids never change.
@@ -21,6 +25,9 @@ _ALWAYS_IN_ID = (
     *("power_mw", "energy_mwh", "efficiency", "soc_min", "soc_max", "cap_to_market"),
 )
 PARAMETERS = tuple(dict.fromkeys((*_ALWAYS_IN_ID, *Study.parameter_defaults())))
+IS_PLANNED = pl.col("strategy") != FIXED
+
+_Axes = dict[tuple[str, ...], Sequence[Sequence[Any]]]
 
 
 @dataclass(frozen=True)
@@ -37,15 +44,29 @@ class Wanted:
 
 
 def scenarios_of(study: Study, markets: Sequence[Market], profiles: Sequence[str]) -> pl.DataFrame:
-    study.check_size(len(markets))
-    axes: dict[tuple[str, ...], Sequence[Sequence[Any]]] = {
-        MARKET_KEY: [market.key for market in markets],
-        ("profile", "seed"): list(product(profiles, study.seed)),
+    """`markets` has those of the fixed bid, and the `Quotes` of the plans."""
+    study.check_size(len({(each.year, each.area) for each in markets}))
+    usual = study.parameter_defaults()
+    fixed: _Axes = {
+        MARKET_KEY: [each.key for each in markets if not isinstance(each, Quotes)],
         RULES_COLUMNS: [astuple(rules) for rules in study.rule_sets()],
-        BATTERY_COLUMNS: [
-            [getattr(each, name) for name in BATTERY_COLUMNS] for each in study.batteries()
-        ],
+        PLAN_COLUMNS: [[usual[name] for name in PLAN_COLUMNS]],
     }
+    planned: _Axes = {
+        QUOTES_KEY: [(*each.key, each.markets) for each in markets if isinstance(each, Quotes)],
+        RULES_COLUMNS: [astuple(rules) for rules in study.planned_rule_sets()],
+        ("strategy",): [[name] for name in study.planned],
+    }
+    parts = (_crossed(study, own, profiles) for own in (fixed, planned) if all(own.values()))
+    return pl.concat(parts, how="diagonal")
+
+
+def _crossed(study: Study, own: _Axes, profiles: Sequence[str]) -> pl.DataFrame:
+    market, *others = own.items()
+    axes = dict([market, (("profile", "seed"), list(product(profiles, study.seed))), *others])
+    axes[BATTERY_COLUMNS] = [
+        [getattr(each, name) for name in BATTERY_COLUMNS] for each in study.batteries()
+    ]
     placed = {name for names in axes for name in names}
     for name, values in study.axes().items():
         if name not in placed:
@@ -55,7 +76,32 @@ def scenarios_of(study: Study, markets: Sequence[Market], profiles: Sequence[str
     later = {k: v for k, v in study.parameter_defaults().items() if k not in _ALWAYS_IN_ID}
     ids = [_id(dict(zip(names, row, strict=True)), later) for row in rows]
     frame = pl.DataFrame(rows, names, orient="row", infer_schema_length=None)
-    return frame.select(pl.Series("scenario_id", ids), pl.all(), has_hourly=pl.lit(study.hourly))
+    return frame.select(pl.Series("scenario_id", ids), *PARAMETERS, has_hourly=pl.lit(study.hourly))
+
+
+def is_on(market: Market) -> pl.Expr:
+    """Whether a scenario's row is computed on these prices."""
+    is_there = pl.all_horizontal(
+        pl.col(name) == value for name, value in zip(MARKET_KEY, market.key, strict=True)
+    )
+    if isinstance(market, Quotes):
+        return is_there & IS_PLANNED & (pl.col("markets") == market.markets)
+    return is_there & ~IS_PLANNED
+
+
+def model_version() -> pl.Expr:
+    """A planned scenario rests on two models."""
+    return simulation.MODEL_VERSION + IS_PLANNED.cast(pl.Int64) * 1000 * terms.MODEL_VERSION
+
+
+def terms_of(scenario: dict[str, Any]) -> Terms:
+    names = ("area", "strategy", "wear", "recovery_share", "cap_to_market")
+    return Terms(*unit_of(scenario), *(scenario[name] for name in names))
+
+
+def plan_id(scenario: dict[str, Any]) -> str:
+    """Seeds and profiles share a plan."""
+    return fingerprint(*(scenario[name] for name in PARAMETERS if name not in ("profile", "seed")))
 
 
 def unit_of(scenario: dict[str, Any]) -> tuple[Battery, Rules]:

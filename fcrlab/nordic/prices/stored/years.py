@@ -7,6 +7,7 @@ from itertools import product
 import polars as pl
 
 from fcrlab.errors import InputError
+from fcrlab.nordic.prices import long_form
 from fcrlab.nordic.prices.areas import MARKETS, OWN, SAMPLE, SOURCES
 from fcrlab.nordic.prices.files import PriceFile, prices_of
 from fcrlab.nordic.prices.market import Market, lay_out
@@ -15,11 +16,11 @@ from fcrlab.nordic.prices.series import (
     FAMILIES,
     FCR,
     FRR,
+    Family,
     count_priced,
     count_replaced,
     merged,
 )
-from fcrlab.nordic.prices.stored import long_form
 from fcrlab.nordic.prices.stored.originals import Holding, Originals
 from fcrlab.store.artifacts import Artifact, Shelf, pack, save
 from fcrlab.store.home import Home, write_whole
@@ -64,6 +65,14 @@ def stored_year(
         return None
     rows = artifact.read()
     return merged([long_form.widened(rows) if holding.family == FRR else rows], holding.family)
+
+
+def holdings(home: Home, family: Family) -> list[Holding]:
+    keys = (key.split("/") for key in Shelf(home, _KINDS[family]).holders())
+    return [
+        Holding(family, *each)
+        for each in sorted({(holder, int(year)) for holder, year, *_ in keys})
+    ]
 
 
 def stored_market(home: Home, source: str, year: int, area: str) -> Market | None:

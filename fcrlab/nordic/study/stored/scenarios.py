@@ -1,23 +1,26 @@
-"""Where a study meets the store: what it needs, what is missing, and what it came to."""
+"""What a study needs of the store, what is missing there, and what it came to."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash
-from fcrlab.nordic.battery import simulation
 from fcrlab.nordic.frequency import stored as frequency
 from fcrlab.nordic.frequency.synthetic import synthetic_trace
 from fcrlab.nordic.frequency.trace import Trace, TraceRef
+from fcrlab.nordic.planning.terms import FIXED
+from fcrlab.nordic.planning.year import Plan, plan_year
 from fcrlab.nordic.prices.areas import OWN, SAMPLE, SOURCES
-from fcrlab.nordic.prices.files import PriceFile, read_price_files
-from fcrlab.nordic.prices.market import MARKET_KEY
+from fcrlab.nordic.prices.files import PriceFile, read_given, read_price_files
+from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.prices.quotes import QUOTES_KEY, Quotes
 from fcrlab.nordic.prices.reader.statements import Said
 from fcrlab.nordic.prices.series import FCR
-from fcrlab.nordic.prices.stored import supply
+from fcrlab.nordic.prices.stored import quoting, supply
 from fcrlab.nordic.prices.stored import years as prices
 from fcrlab.nordic.study import batches, queries
 from fcrlab.nordic.study.batches import Batch
@@ -25,7 +28,15 @@ from fcrlab.nordic.study.caveats import caveats
 from fcrlab.nordic.study.coverage import with_coverage
 from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.results import Estimate, SweepResult
-from fcrlab.nordic.study.scenarios import PARAMETERS, Wanted, scenarios_of
+from fcrlab.nordic.study.revenue import PLAN_FIGURES
+from fcrlab.nordic.study.scenarios import (
+    IS_PLANNED,
+    PARAMETERS,
+    Wanted,
+    is_on,
+    scenarios_of,
+    terms_of,
+)
 from fcrlab.options.dates import Order
 from fcrlab.options.naming import named
 from fcrlab.store.artifacts import Packed, Shelf, pack
@@ -35,7 +46,7 @@ from fcrlab.store.kinds import Kind, Review
 SCENARIOS = Kind(
     "results",
     ("scenario_id",),
-    ("scenarios", "monthly", "hourly"),
+    ("scenarios", "monthly", "hourly", "bids"),
     review=Review(
         queries.why_stale,
         "scenarios",
@@ -49,19 +60,42 @@ def read_inputs(
     study: Study, home: Home
 ) -> tuple[supply.FoundPrices, frequency.MeasuredFiles | None]:
     """Find and check all that a study needs. Nothing is written."""
-    found = supply.find(home, study.prices, study.year, study.area, study.date_order)
-    study.check_size(len(found.markets))
+    found = _find_prices(study, home)
+    study.check_size(found.periods)
     if not study.frequency:
         return found, None
     return found, frequency.measured_files(study.frequency, study.timezone, study.date_order, home)
 
 
+def _find_prices(study: Study, home: Home) -> supply.FoundPrices:
+    said, has_fixed = Said(study.area, date_order=study.date_order), FIXED in study.strategy
+    if has_fixed or any("fcr" in each.split("+") for each in study.markets or ["fcr"]):
+        found = supply.find(home, study.prices, study.year, study.area, study.date_order)
+    else:
+        files, notes = read_given(study.prices, said, None) if study.prices else ([], [])
+        found = supply.FoundPrices([], files, list(notes))
+    if not study.planned:
+        return found
+    found.files = [*found.files, *quoting.read_spot_files(study.spot, said, found.notes)]
+    quotes = quoting.find_quotes(home, found, study.year, study.area, study.markets)
+    return replace(found, markets=[*found.markets * has_fixed, *quotes])
+
+
+def _held(home: Home, market: Market) -> list[Market]:
+    """The store's prices for the same scenarios, in each way that they can be read."""
+    if isinstance(market, Quotes):
+        return list(quoting.stored_quotes(home, *market.key, market.markets))
+    return list(filter(None, [prices.stored_market(home, *market.key)]))
+
+
 def check_area_was_meant(study: Study, found: supply.FoundPrices) -> None:
     """The default area must not claim a file of any zone. A flow cannot tell that it is one."""
     unplaced = [
-        file.name for file in found.files if "area" in file.needed and FCR.among(file.parts)
+        file.name
+        for file in found.files
+        if "area" in file.needed and (study.planned or FCR.among(file.parts))
     ]
-    if unplaced and study.prices and "area" not in study.model_fields_set:
+    if unplaced and (study.prices or study.spot) and "area" not in study.model_fields_set:
         raise InputError(f"{unplaced[0]} states no bidding zone. Give {named('area')}.")
 
 
@@ -81,7 +115,7 @@ def estimate(study: Study, home: Home) -> Estimate:
     for problem in study.unused():
         raise InputError(problem)
     for name, values in study.axes().items():
-        if len(values) > 1 and name != "rules":
+        if len(values) > 1 and name not in ("rules", "strategy"):
             raise InputError(
                 f"An estimate takes one value for {named(name)}, not {len(values):,}. Write "
                 "decimals with a point, and use `fcrlab run` for lists and ranges."
@@ -98,19 +132,44 @@ def estimate(study: Study, home: Home) -> Estimate:
         statistics = pool.submit(frequency.statistics, trace, ref)
         for market in found.markets:
             rows = batches.with_inputs(scenarios_of(study, [market], [profile]), [market], [ref])
-            results.append(batches.compute(Batch("", rows, {market.key: market}, ref), trace))
+            batch = Batch("", rows, [market], ref)
+            plans = {
+                each.plan_id: plan_year(terms_of(each.scenario), each.quotes)
+                for each in batch.orders()
+            }
+            results.append(batches.compute(batch, trace, plans))
 
     def joined(table: str) -> pl.DataFrame:
         parts = [each[table].cast({"scenario_id": pl.String}) for each in results if table in each]
-        return pl.concat(parts, how="vertical_relaxed") if parts else pl.DataFrame()
+        return pl.concat(parts, how="diagonal_relaxed") if parts else pl.DataFrame()
 
     # The column says whether the hours are in the store.
     scenarios = joined("scenarios").with_columns(has_hourly=False)
     summary = statistics.result()["frequency_summary"]
-    unused = [each.name for each in found.files if not FCR.among(each.parts)]
-    found.notes += [f"{', '.join(unused)}: an estimate uses only FCR prices."] * bool(unused)
-    notes = [*found.notes, *(files.notes if files else ()), *caveats(scenarios, found.markets)]
-    return Estimate(scenarios, joined("monthly"), joined("hourly"), summary, notes)
+    notes = [
+        *found.notes,
+        *_unused_files(study, found),
+        *(files.notes if files else ()),
+        *caveats(scenarios, found.markets),
+    ]
+    return Estimate(scenarios, joined("monthly"), joined("hourly"), summary, notes, joined("bids"))
+
+
+def _unused_files(study: Study, found: supply.FoundPrices) -> list[str]:
+    quotes = [each for each in found.markets if isinstance(each, Quotes)]
+    used = [f"{name}_" for each in quotes for name in (*each.markets.split("+"), "price")]
+    used += ["fcr_"] * (FIXED in study.strategy)
+    names = [
+        file.name
+        for file in found.files
+        if not any(name.startswith(tuple(used)) for part in file.parts for name in part.columns)
+    ]
+    why = (
+        f"no chosen market has these prices: see {named('markets')}"
+        if quotes
+        else "a fixed bid uses only FCR prices"
+    )
+    return [f"{', '.join(names)}: {why}."] * bool(names)
 
 
 def plan(home: Home, wanted: Wanted, traces: Sequence[TraceRef]) -> list[Batch]:
@@ -118,14 +177,14 @@ def plan(home: Home, wanted: Wanted, traces: Sequence[TraceRef]) -> list[Batch]:
     return batches.plan(wanted, traces, whole)
 
 
-def compute_packed(batch: Batch, trace: Trace) -> Packed:
-    tables = batches.compute(batch, trace)
+def compute_packed(batch: Batch, trace: Trace, plans: Mapping[str, Plan] | None = None) -> Packed:
+    tables = batches.compute(batch, trace, plans)
     rows = batch.scenarios
     return pack(
         SCENARIOS,
         batch.name,
         tables,
-        model_version=simulation.MODEL_VERSION,
+        model_version=rows["model_version"][0],
         parameters={name: rows[name].unique().sort().to_list() for name in PARAMETERS},
         inputs=batches.input_hashes(rows),
     )
@@ -136,11 +195,11 @@ def read_back(home: Home, wanted: Wanted, computed: int) -> SweepResult:
     stored = _rows(shelf, ids.to_series())
     parts, notes = [], list(wanted.notes)
     for market in wanted.markets:
-        rows = stored.filter(**dict(zip(MARKET_KEY, market.key, strict=True)))
-        held, why_stale = prices.stored_market(home, *market.key), None
-        if not held or not held.part_with(market.content_hash, len(market.hours)):
+        rows = stored.filter(is_on(market))
+        held, why_stale = _held(home, market), None
+        if not any(each.part_with(market.content_hash, len(market.hours)) for each in held):
             why_stale = queries.PRICES_CHANGED.format(market.area, market.year)
-        if held and held.content_hash != market.content_hash:
+        if held and all(each.content_hash != market.content_hash for each in held):
             notes.append(
                 f"{market.area} {market.year}: the store has prices for hours or products that "
                 f"these files lack. This result{', which is marked stale,' * bool(why_stale)} "
@@ -153,7 +212,9 @@ def read_back(home: Home, wanted: Wanted, computed: int) -> SweepResult:
     months = shelf.rows("monthly", [first["scenario_id"]], verify=False)
     trace = f"{first['profile']}/{first['seed']}"
     summary = Shelf(home, frequency.FREQUENCY).rows(keys=[trace], verify=False)
-    return SweepResult(found, months, summary, notes + caveats(found, wanted.markets), computed)
+    return SweepResult(
+        found, months, summary, [*dict.fromkeys(notes), *caveats(found, wanted.markets)], computed
+    )
 
 
 def new_prices(
@@ -201,8 +262,14 @@ def due(home: Home, year: int, areas: Sequence[str], notes: Sequence[str]) -> Wa
         markets = supply.find(home, (), study.year, study.area).markets
         return Wanted(scenarios_of(study, markets, study.profile), markets, notes)
     markets = []
-    for source, _, area in stored.select(MARKET_KEY).unique().sort(MARKET_KEY).rows():
-        market = prices.stored_market(home, source, year, area)
+    for source, _, area, chosen, is_planned in (
+        stored.select(*QUOTES_KEY, IS_PLANNED).unique().sort(pl.all()).rows()
+    ):
+        market = (
+            next(quoting.stored_quotes(home, source, year, area, chosen), None)
+            if is_planned
+            else prices.stored_market(home, source, year, area)
+        )
         if market is None:
             raise InputError(f"The store has scenarios for {area} in {year}, but no prices.")
         markets.append(market)
@@ -218,4 +285,6 @@ def _of_year(home: Home, year: int) -> pl.DataFrame:
 def _rows(shelf: Shelf, ids: pl.Series | None = None) -> pl.DataFrame:
     from fcrlab.store.migration import with_defaults  # with DuckDB, which an estimate does without
 
-    return with_defaults("scenarios", shelf.rows(keys=ids, verify=False))
+    rows = with_defaults("scenarios", shelf.rows(keys=ids, verify=False))
+    lacking = (pl.lit(None, pl.Float64).alias(name) for name in PLAN_FIGURES if name not in rows)
+    return rows.with_columns(lacking) if len(rows) else rows

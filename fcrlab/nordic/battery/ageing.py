@@ -14,6 +14,8 @@ from fcrlab.compiling import compiled
 
 Floats = NDArray[np.float64]
 
+USUAL_C = 25.0
+
 
 class Wear(NamedTuple):
     """Capacity lost in a first period, as fractions. Each grows with the root of time."""
@@ -23,10 +25,26 @@ class Wear(NamedTuple):
     full_cycles: float
 
 
+def warmth(temperature_c: float) -> float:
+    """Calendar loss, as a multiple of that at `USUAL_C`."""
+    return math.exp(-17126 / 8.3144598 * (1 / (temperature_c + 273.15) - 1 / 298.15))
+
+
+def full_cycles(
+    charged_mwh: float, discharged_mwh: float, efficiency: float, energy_mwh: float
+) -> float:
+    """From the energies at the grid."""
+    one_way = math.sqrt(efficiency)
+    return (charged_mwh * one_way + discharged_mwh / one_way) / 2 / energy_mwh
+
+
 def calendar_loss(soc: ArrayLike, seconds: ArrayLike, temperature_c: float) -> float:
-    warmth = math.exp(-17126 / 8.3144598 * (1 / (temperature_c + 273.15) - 1 / 298.15))
     off_centre = np.asarray(soc) - 0.5
-    stress = 1.2571e-5 * warmth * (2.8575 * off_centre * off_centre * off_centre + 0.60225)
+    stress = (
+        1.2571e-5
+        * warmth(temperature_c)
+        * (2.8575 * off_centre * off_centre * off_centre + 0.60225)
+    )
     return float(np.sqrt(np.sum(stress**2 * np.asarray(seconds))))
 
 

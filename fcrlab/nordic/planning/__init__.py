@@ -1,0 +1,1 @@
+"""Plan each day across the markets, and replay the plan against the frequency."""

@@ -1,0 +1,95 @@
+"""One day's plan, with bids in the markets' steps.
+
+The integer optimum takes HiGHS about a second a day. So the program is solved without steps, each
+hour takes the best whole bids that its trades leave room for, and the trades are solved again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fcrlab.nordic.planning.program import DayPlan, Program
+from fcrlab.nordic.planning.rounding import HAIR, Floats, in_steps
+from fcrlab.nordic.planning.terms import Terms
+
+_PREFERRED = 10
+
+
+class Outlook(NamedTuple):
+    """Reserves have a row for each hour. The day-ahead price of a step without one is NaN."""
+
+    reserve_eur_per_mw: Floats
+    most_mw: Floats
+    spot_eur_per_mwh: Floats
+
+
+class Planner:
+    """It builds a program for each shape of day once. `products` are those that may be bid."""
+
+    def __init__(self, terms: Terms, products: list[int]) -> None:
+        self._terms, self._products = terms, products
+        self._programs: dict[tuple[int, int], Program] = {}
+        self._ties_up = np.array(terms.ties_up())
+        self._step_mw, self._least_mw = np.array(terms.step_mw), np.array(terms.least_mw)
+        self._is_coarse = self._step_mw >= 1
+        # Told the largest whole bids, the program trades with the power that they leave.
+        power_mw, usable_mwh = terms.battery.power_mw, terms.usable_mwh
+        up, down, stored, room = self._ties_up.T
+        self._most_mw = np.minimum(2 * power_mw / (up + down), usable_mwh / (stored + room))
+        self._most_mw = self._most_mw.clip(max=power_mw)
+
+    def plan(self, outlook: Outlook) -> DayPlan:
+        price, _, spot = outlook
+        shape = len(price), len(spot) // len(price)
+        if shape not in self._programs:
+            self._programs[shape] = Program(self._terms, self._products, *shape)
+        program = self._programs[shape]
+        program.set_prices(price, spot)
+        most_mw = self.whole(np.minimum(outlook.most_mw, self._most_mw) * (price > 0))
+        free = program.solve(0 * most_mw, most_mw)
+        if not self._products:
+            return free
+
+        def rounded(plan: DayPlan) -> DayPlan:
+            bids_mw = in_steps(
+                plan.bids_mw,
+                price,
+                most_mw,
+                self._room(plan),
+                self._ties_up,
+                self._step_mw,
+                self._least_mw,
+            )
+            return program.solve(bids_mw, bids_mw, plan.day_ahead_mw)
+
+        plans = [rounded(free)]
+        nearest_mw = np.where(self._is_coarse, free.bids_mw.round(), most_mw)
+        if np.abs(nearest_mw - free.bids_mw)[:, self._is_coarse].max() > HAIR:
+            # A small trade can stand in the way of a whole MW, so try with trades that give way.
+            program.set_prices(price * np.where(self._is_coarse, _PREFERRED, 1), spot)
+            giving_way = program.solve(0 * most_mw, nearest_mw)
+            program.set_prices(price, spot)
+            plans.append(rounded(giving_way))
+        return max(plans, key=lambda plan: objective_eur(plan, outlook, self._terms.wear))
+
+    def whole(self, mw: Floats) -> Floats:
+        """The largest bids within `mw` that the markets take."""
+        mw = (np.floor(mw / self._step_mw + HAIR) * self._step_mw).round(9)
+        return np.asarray(mw * (mw >= self._least_mw))
+
+    def _room(self, plan: DayPlan) -> Floats:
+        """What the trades leave for reserves in each hour."""
+        battery, hours = self._terms.battery, len(plan.bids_mw)
+        net_mw = plan.day_ahead_mw.reshape(hours, -1)
+        ends_mwh = np.hstack(
+            [each.reshape(hours, -1) for each in (plan.stored_mwh[:-1], plan.stored_mwh[1:])]
+        )
+        powers_mw = battery.power_mw - net_mw.max(axis=1), battery.power_mw + net_mw.min(axis=1)
+        energies_mwh = ends_mwh.min(axis=1), self._terms.usable_mwh - ends_mwh.max(axis=1)
+        return np.column_stack([*powers_mw, *energies_mwh])
+
+
+def objective_eur(plan: DayPlan, outlook: Outlook, wear: float) -> float:
+    net_mw, hours_a_step = plan.day_ahead_mw, len(plan.bids_mw) / len(plan.day_ahead_mw)
+    traded_eur = np.nansum(net_mw * outlook.spot_eur_per_mwh - wear * net_mw.clip(0)) * hours_a_step
+    return float((plan.bids_mw * outlook.reserve_eur_per_mw).sum() + traded_eur)

@@ -1,0 +1,114 @@
+"""A year's plan: each day on what its strategy knows, and then cut to what the markets took."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from fcrlab.errors import RunError
+from fcrlab.nordic.clock import local
+from fcrlab.nordic.planning.day import Outlook, Planner, objective_eur
+from fcrlab.nordic.planning.forecast import recent_means
+from fcrlab.nordic.planning.program import DayPlan, SolverError
+from fcrlab.nordic.planning.rounding import Floats
+from fcrlab.nordic.planning.terms import AGED_CAPACITIES, FORECAST, Terms
+from fcrlab.nordic.prices.quotes import QUARTERS, RESERVES, SOLD_IN, TRADED, Quotes
+from fcrlab.nordic.prices.series import price_of, volume_of
+from fcrlab.progress import watcher
+
+_AGED_EVERY_DAYS = 4  # which takes the days of the week in turn
+
+
+class Plan(NamedTuple):
+    """A row for each hour: its bids, and for each quarter the MW sold less bought day-ahead and the
+    energy above `soc_min` at its start.
+
+    `aged_shares` is what the battery would earn with `AGED_CAPACITIES`, as shares of this.
+    """
+
+    bids_mw: Floats
+    day_ahead_mw: Floats
+    stored_mwh: Floats
+    planned_eur: float
+    aged_shares: tuple[float, ...]
+
+
+class _Day(NamedTuple):
+    day: date
+    expected: Outlook
+    real: Outlook
+
+
+def plan_year(terms: Terms, quotes: Quotes) -> Plan:
+    days = list(_days(terms, quotes))
+    sold = [each for market, own in SOLD_IN.items() if quotes.sells(market) for each in own]
+    products = list(map(RESERVES.index, sold))
+    plans = []
+    for plan in _plans(terms, products, days):
+        plans.append(plan)
+        watcher().advance("Planning", len(plans), len(days))
+
+    sample = slice(None, None, -_AGED_EVERY_DAYS)
+    new_eur, aged_shares = _earned_eur(plans[sample], days[sample], 0), []
+    for capacity in AGED_CAPACITIES:
+        smaller = replace(terms, capacity=capacity)
+        aged_eur = _earned_eur(list(_plans(smaller, products, days[sample])), days[sample], 0)
+        aged_shares.append(min(max(aged_eur / new_eur, 0), 1) if new_eur > 0 else capacity)
+
+    def by_quarter(plan: DayPlan) -> Floats:
+        each = 4 * len(plan.bids_mw) // len(plan.day_ahead_mw)
+        at = np.arange(4 * len(plan.bids_mw)) / each
+        stored_mwh = np.interp(at, np.arange(len(plan.stored_mwh)), plan.stored_mwh)
+        return np.stack([plan.day_ahead_mw.repeat(each), stored_mwh]).reshape(2, -1, 4)
+
+    day_ahead_mw, stored_mwh = np.concatenate([by_quarter(each) for each in plans], axis=1)
+    bids_mw = np.concatenate([each.bids_mw for each in plans])
+    planned_eur = _earned_eur(plans, days, terms.wear)
+    return Plan(bids_mw, day_ahead_mw, stored_mwh, planned_eur, tuple(aged_shares))
+
+
+def _plans(terms: Terms, products: list[int], days: list[_Day]) -> Iterator[DayPlan]:
+    planner = Planner(terms, products)
+    for day, expected, real in days:
+        try:
+            plan = planner.plan(expected)
+        except SolverError as error:
+            battery = terms.battery
+            raise RunError(
+                f"HiGHS found no plan for {day} in {terms.area}, for {battery.power_mw:g} MW / "
+                f"{battery.energy_mwh:g} MWh: {error}."
+            ) from None
+        # A smaller bid only frees power and energy, so the trades still fit.
+        taken_mw = np.minimum(plan.bids_mw, real.most_mw) * (real.reserve_eur_per_mw > 0)
+        yield plan._replace(bids_mw=planner.whole(taken_mw))
+
+
+def _earned_eur(plans: list[DayPlan], days: list[_Day], wear: float) -> float:
+    return sum(objective_eur(plan, day.real, wear) for plan, day in zip(plans, days, strict=True))
+
+
+def _days(terms: Terms, quotes: Quotes) -> Iterator[_Day]:
+    price, volume_mw = (quotes.array([*map(name, RESERVES)]) for name in (price_of, volume_of))
+    price[np.isnan(price) & (volume_mw == 0)] = 0
+    spot = quotes.array(QUARTERS) if quotes.sells(TRADED) else np.full((len(price), 4), np.nan)
+    dates, clock = quotes.hours.select(day=local().dt.date(), clock=local().dt.hour())
+    number = dates.rle_id().to_numpy()
+    real = expected = price, volume_mw, spot
+    if terms.strategy == FORECAST:
+        price, volume_mw, mean = (recent_means(each, number, clock.to_numpy()) for each in real)
+        # Which hours the files lack is no foresight.
+        expected = price, volume_mw, np.where(np.isnan(spot), np.nan, mean)
+    by_quarters = quotes.hours["by_quarters"].fill_null(False) & quotes.sells(TRADED)
+
+    def outlook(arrays: tuple[Floats, ...], hours: slice) -> Outlook:
+        price, volume_mw, spot = (each[hours] for each in arrays)
+        most_mw = np.nan_to_num(volume_mw) if terms.cap_to_market else np.full_like(price, np.inf)
+        steps = spot.ravel() if by_quarters[hours.start] else spot.mean(axis=1)
+        return Outlook(np.nan_to_num(price), most_mw, steps)
+
+    for start, end in pairwise(np.searchsorted(number, np.arange(number[-1] + 2)).tolist()):
+        hours = slice(start, end)
+        yield _Day(dates[start], outlook(expected, hours), outlook(real, hours))

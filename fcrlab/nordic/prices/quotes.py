@@ -1,0 +1,115 @@
+"""All the prices that a plan chooses among, for one area and year."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import product
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from fcrlab.nordic.clock import local
+from fcrlab.nordic.prices.market import MARKET_KEY, Market, whole_days
+from fcrlab.nordic.prices.series import FRR_PRODUCTS, PRODUCTS, SPOT, price_of, volume_of
+
+QUOTES_KEY = (*MARKET_KEY, "markets")
+RESERVES = (*PRODUCTS, *FRR_PRODUCTS)
+SOLD_IN = {"fcr": PRODUCTS, "afrr": FRR_PRODUCTS[:2], "mfrr": FRR_PRODUCTS[2:]}
+TRADED = "day-ahead"
+QUARTERS = tuple(f"quarter_{each}_eur_per_mwh" for each in range(4))
+_QUARTERS_FROM = date(2025, 10, 1)
+
+
+@dataclass(frozen=True)
+class Quotes(Market):
+    """`hours` has each reserve's price and volume, null unless its market is among `markets`, the
+    day-ahead price of each quarter, and whether the day is traded `by_quarters`.
+
+    It spans the days of FCR, or else of day-ahead, or else of aFRR and mFRR. `source` is that of
+    the FCR prices, and without them the name of the first market.
+    """
+
+    markets: str
+
+    @property
+    def has_spot(self) -> bool:
+        return bool(self.hours[QUARTERS[0]].count())
+
+    def sells(self, market: str) -> bool:
+        return market in self.markets.split("+")
+
+    def array(self, names: Sequence[str]) -> NDArray[np.float64]:
+        """A row for each hour, with NaN for what is missing."""
+        return self.hours.select(names).to_numpy(order="c", writable=True)
+
+    def is_known(self, market: str) -> pl.Series:
+        """For each hour. One in which nothing was bought needs no price."""
+        if market == TRADED:
+            return self.hours.select(pl.all_horizontal(pl.col(QUARTERS).is_not_null())).to_series()
+        is_known = [
+            (pl.col(price_of(each)).is_not_null() | (pl.col(volume_of(each)) == 0)).fill_null(False)
+            for each in SOLD_IN[market]
+            if self.hours[price_of(each)].count()
+        ]
+        none = pl.col("hour").is_null()
+        return self.hours.select(pl.all_horizontal(is_known) if is_known else none).to_series()
+
+
+def readings(
+    year: int, area: str, markets: str, fcr: Market | None, frr: pl.DataFrame, spot: pl.DataFrame
+) -> Iterator[Quotes]:
+    """One for each choice of sources for aFRR and mFRR, the fullest first.
+
+    `frr` and `spot` are parts of those families, and may have other areas and years too.
+    """
+    chosen = markets.split("+")
+    frr, spot = frr.filter(year=year, area=area), _by_quarter(spot.filter(year=year, area=area))
+    sources = [_by_source(frr, SOLD_IN[name]) for name in chosen if name in ("afrr", "mfrr")]
+    for parts in product(*sources):
+        if "fcr" in chosen:
+            hours = fcr.hours if fcr else None
+        else:
+            leading = [spot] if TRADED in chosen else parts
+            days = pl.concat(each.select(local().dt.date()) for each in leading).to_series()
+            hours = whole_days(year, days) if len(days) else None
+        if hours is None:
+            continue
+        for part in (*parts, spot):
+            hours = hours.join(part, "timestamp", "left", maintain_order="left")
+        values = (name(each) for name in (price_of, volume_of) for each in RESERVES)
+        hours = hours.select(
+            "hour",
+            "timestamp",
+            "month",
+            *(n if n in hours else pl.lit(None, pl.Float64).alias(n) for n in values),
+            *QUARTERS,
+            pl.col("by_quarters").any().over(local().dt.date()),
+        )
+        yield Quotes(
+            fcr.source if fcr and "fcr" in chosen else chosen[0], year, area, hours, markets
+        )
+
+
+def _by_source(frr: pl.DataFrame, products: Sequence[str]) -> list[pl.DataFrame]:
+    prices, volumes = ([name(each) for each in products] for name in (price_of, volume_of))
+    rows = frr.filter(pl.any_horizontal(pl.col(*prices, *volumes).is_not_null())).sort("source")
+    parts = sorted(rows.partition_by("source"), key=len, reverse=True)
+    return [each.select("timestamp", *prices, *volumes) for each in parts or [rows]]
+
+
+def _by_quarter(steps: pl.DataFrame) -> pl.DataFrame:
+    """Before the market had quarters, those in a file are averaged."""
+    price, minute = pl.col(price_of(SPOT)), pl.col("minute")
+    by_quarters = (pl.col("minutes") < 60).any() & (local().dt.date() >= _QUARTERS_FROM).all()
+    hours = steps.with_columns(minute=pl.col("timestamp").dt.minute()).group_by(
+        start=pl.col("timestamp").dt.truncate("1h")
+    )
+    quarters = (
+        pl.when(by_quarters)
+        .then(price.filter(minute == 15 * at).first())
+        .otherwise(price.sort().mean())
+        .alias(name)
+        for at, name in enumerate(QUARTERS)
+    )
+    return hours.agg(*quarters, by_quarters=by_quarters).rename({"start": "timestamp"})

@@ -1,0 +1,137 @@
+"""Get a plan's prices: each market's from the files that have it, and else from the store."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import polars as pl
+
+from fcrlab.errors import InputError
+from fcrlab.nordic.prices.files import PriceFile, prices_of, read_given
+from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.prices.quotes import TRADED, Quotes, readings
+from fcrlab.nordic.prices.reader.statements import Said
+from fcrlab.nordic.prices.series import DAY_AHEAD, FRR, KEY, SPOT, Family, merged
+from fcrlab.nordic.prices.stored.supply import FoundPrices
+from fcrlab.nordic.prices.stored.years import holdings, stored_market, stored_year
+from fcrlab.options.naming import named
+from fcrlab.store.home import Home
+
+_LEAST_HOURS = 23  # a file that ends at midnight UTC has an hour or two of the next year
+
+
+def read_spot_files(paths: tuple[str, ...], said: Said, notes: list[str]) -> list[PriceFile]:
+    files, told = read_given(paths, said._replace(product=SPOT), DAY_AHEAD) if paths else ([], [])
+    if paths and not any(DAY_AHEAD.among(file.parts) for file in files):
+        raise InputError(f"{named('spot')}: {', '.join(paths)} has no day-ahead prices.")
+    notes += told
+    return files
+
+
+def find_quotes(
+    home: Home,
+    found: FoundPrices,
+    years: Sequence[int],
+    areas: Sequence[str],
+    choices: Sequence[str],
+) -> list[Quotes]:
+    """For each of the `choices` of markets, in each of the areas and years of the FCR prices that
+    were `found`, if any.
+    """
+    supply = _Supply(home, found)
+    periods: list[tuple[int, str, Market | None]] = [(m.year, m.area, m) for m in found.markets]
+    periods = periods or [
+        (year, area, None) for area in areas for year in years or supply.years(area, choices[0])
+    ]
+    quotes = []
+    for (year, area, fcr), choice in product(periods, choices or [""]):
+        spot = supply.rows(TRADED, year, area)
+        wanted = [name for name in choice.split("+") if name in ("afrr", "mfrr")]
+        frr = pl.concat(
+            [merged([], FRR), *(supply.rows(name, year, area) for name in wanted)], how="diagonal"
+        )
+        own = next(readings(year, area, choice or f"fcr+{TRADED}", fcr, frr, spot), None)
+        if own and not choice and not own.has_spot and not supply.was_given(TRADED):
+            own = next(readings(year, area, "fcr", fcr, frr, spot))
+        for name in (own.markets if own else choice).split("+"):
+            if not own or not own.is_known(name).any():
+                raise supply.refusal(name, year, area, own)
+        assert own
+        if supply.was_given(TRADED) and not own.has_spot:
+            raise supply.refusal(TRADED, year, area, own)
+        quotes.append(own)
+    found.notes[:] = dict.fromkeys(found.notes)
+    return quotes
+
+
+def stored_quotes(home: Home, source: str, year: int, area: str, markets: str) -> Iterator[Quotes]:
+    """Each way to read them from the store, the fullest first."""
+    fcr = stored_market(home, source, year, area) if "fcr" in markets.split("+") else None
+    frr, spot = (_stored(home, family, year, area) for family in (FRR, DAY_AHEAD))
+    return readings(year, area, markets, fcr, frr, spot)
+
+
+def _stored(home: Home, family: Family, year: int | None, area: str) -> pl.DataFrame:
+    own = (
+        each
+        for each in holdings(home, family)
+        if year in (each.year, None) and (family != DAY_AHEAD or each.holder == area)
+    )
+    parts = (stored_year(home, each) for each in own)
+    return pl.concat([merged([], family), *(each for each in parts if each is not None)]).filter(
+        area=area
+    )
+
+
+class _Supply:
+    def __init__(self, home: Home, found: FoundPrices) -> None:
+        self._home, self._notes = home, found.notes
+        self._given = {family: prices_of(found.files, family) for family in (FRR, DAY_AHEAD)}
+
+    def was_given(self, market: str) -> bool:
+        return bool(len(_of(market, self._given[_family(market)])))
+
+    def rows(self, market: str, year: int | None, area: str) -> pl.DataFrame:
+        if self.was_given(market):
+            rows = _of(market, self._given[_family(market)]).filter(area=area)
+            return rows.filter(year=year) if year else rows
+        rows = _of(market, _stored(self._home, _family(market), year, area))
+        if year and len(rows):
+            whose = ", ".join(rows["source"].unique().sort())
+            self._notes.append(f"{area} {year}: the {market} prices are the store's ({whose}).")
+        return rows
+
+    def years(self, area: str, choice: str) -> list[int]:
+        market = TRADED if TRADED in choice else choice.split("+")[0]
+        hours = pl.col("timestamp").dt.truncate("1h").n_unique()
+        held = self.rows(market, None, area).group_by("year").agg(hours=hours)
+        if years := held.filter(pl.col("hours") >= _LEAST_HOURS)["year"].sort().to_list():
+            return years
+        raise self.refusal(market, None, area, None)
+
+    def refusal(
+        self, market: str, year: int | None, area: str, quotes: Market | None
+    ) -> InputError:
+        lack = f"There are no {market} prices for {area}" + f" in {year}" * bool(year)
+        if quotes and len(self.rows(market, year, area)):
+            return InputError(f"{lack} on the days that the other prices cover.")
+        if self.was_given(market):
+            given = _of(market, self._given[_family(market)])
+            held = given.select(pl.format("{} {}", "area", "year")).to_series().unique().sort()
+            return InputError(f"{lack}. The files have them for {', '.join(held)}.")
+        flag = named("spot" if market == TRADED else "prices")
+        return InputError(
+            f"{lack}. Give a file with {flag}, store them with `fcrlab ingest` or `fcrlab fetch`, "
+            f"or leave {market} out of {named('markets')}."
+        )
+
+
+def _family(market: str) -> Family:
+    return DAY_AHEAD if market == TRADED else FRR
+
+
+def _of(market: str, rows: pl.DataFrame) -> pl.DataFrame:
+    """A family's rows and columns of one market."""
+    if market == TRADED:
+        return rows
+    values = pl.col(f"^{market}_.*$")
+    return rows.select(*KEY, values).filter(pl.any_horizontal(values.is_not_null()))
