@@ -66,11 +66,12 @@ class Contents:
     def best(self) -> dict[str, Any]:
         return self.batteries.row(0, named=True)
 
-    def typical(self) -> pl.DataFrame:
-        """The best battery's scenario that is nearest its median."""
-        own = self.ranked.filter(**{name: self.best[name] for name in sizing.BATTERY})
+    def typical(self, battery: dict[str, Any] | None = None) -> pl.DataFrame:
+        """The scenario that is nearest the median of a row of `batteries`, or of the best."""
+        battery = battery or self.best
+        own = self.ranked.filter(**{name: battery[name] for name in sizing.BATTERY})
         name, median = ("npv_eur", "npv_p50_eur") if self.appraisal else ("revenue_eur",) * 2
-        distance = (pl.col(name) - self.best[median]).abs().round(2)
+        distance = (pl.col(name) - battery[median]).abs().round(2)
         return own.sort(distance, maintain_order=True).head(1)
 
     def decision(self) -> list[tuple[str, str]]:

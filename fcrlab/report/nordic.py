@@ -12,6 +12,7 @@ from fcrlab.nordic.planning.terms import FIXED, FORESIGHT
 from fcrlab.nordic.study.caveats import caveats
 from fcrlab.nordic.study.description import describe_scenario
 from fcrlab.nordic.study.queries import by_prices, rows_of
+from fcrlab.nordic.study.scenarios import IS_PLANNED
 from fcrlab.report.contents import Contents, input_files
 from fcrlab.report.frequency import histogram
 from fcrlab.report.page import BLUE, GREY, RED, STEPS_AXIS, Page, money, waterfall
@@ -30,18 +31,16 @@ def scenario_sections(
 ) -> None:
     chosen = contents.typical()
     row = chosen.row(0, named=True)
-    page.heading(
-        f"{row['power_mw']:g} MW / {row['energy_mwh']:g} MWh in {row['year']}: {title(row)}"
-    )
+    page.heading(_named(row))
     page.figures(_headline(row, contents))
     page.facts(contents.decision())
-    months = rows_of(connection, "monthly", chosen["scenario_id"]).pl().sort("month")
     [(_, market)] = by_prices(connection, chosen)
     if row["strategy"] == FIXED:
         _waterfall(page, row)
+        months = rows_of(connection, "monthly", chosen["scenario_id"]).pl().sort("month")
         page.months("Revenue by month", months["month"], months["revenue_eur"])
     else:
-        plan_sections(page, connection, row, months, market)
+        plan_sections(page, connection, row, market)
     if contents.appraisal and row["npv_eur"] is not None:
         flows = rows_of(connection, "investment_cash_flows", chosen["scenario_id"]).pl()
         _cash_flows(
@@ -71,6 +70,26 @@ def scenario_sections(
     if row["frequency_mode"] == "synthetic":
         notes.append(TOO_CALM if row["profile"] in CALM else _NOT_MEASURED)
     page.warnings(note for note in notes if note not in contents.notes)
+
+
+def best_plan_section(
+    page: Page, connection: duckdb.DuckDBPyConnection, contents: Contents
+) -> None:
+    """Where a fixed bid comes first."""
+    plans = contents.batteries.filter(IS_PLANNED)
+    if contents.best["strategy"] == FIXED and len(plans):
+        chosen = contents.typical(plans.row(0, named=True))
+        row, [(_, quotes)] = chosen.row(0, named=True), by_prices(connection, chosen)
+        page.heading(f"The best plan, {_named(row)}")
+        page.facts(describe_scenario(row, None))
+        plan_sections(page, connection, row, quotes)
+        page.warnings(
+            note for note in caveats(chosen, filter(None, [quotes])) if note not in contents.notes
+        )
+
+
+def _named(row: Row) -> str:
+    return f"{row['power_mw']:g} MW / {row['energy_mwh']:g} MWh in {row['year']}: {title(row)}"
 
 
 def _headline(row: Row, contents: Contents) -> list[tuple[str, str]]:

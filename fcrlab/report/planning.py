@@ -37,12 +37,12 @@ def plan_sections(
     page: Page,
     connection: duckdb.DuckDBPyConnection,
     row: Row,
-    months: pl.DataFrame,
     quotes: Market | None,
 ) -> None:
     """`quotes` is None if the prices that it was run on are gone."""
     if isinstance(quotes, Quotes):
         _steps(page, connection, row, quotes)
+    months = rows_of(connection, "monthly", [row["scenario_id"]]).pl().sort("month")
     bars = [
         {
             "type": "bar",

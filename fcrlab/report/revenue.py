@@ -12,7 +12,7 @@ from fcrlab.nordic.study.queries import comparable
 from fcrlab.report import markets
 from fcrlab.report.contents import Contents
 from fcrlab.report.frequency import against_the_real_grid
-from fcrlab.report.nordic import scenario_sections
+from fcrlab.report.nordic import best_plan_section, scenario_sections
 from fcrlab.report.page import Page
 from fcrlab.report.sweep import sweep_section
 
@@ -31,6 +31,7 @@ def write_report(
                 f"its most typical scenario, and then all {len(contents.scenarios):,} scenarios."
             )
         scenario_sections(page, connection, contents)
+        best_plan_section(page, connection, contents)
         if len(contents.scenarios) > 1:
             sweep_section(page, contents)
         against_the_real_grid(page, connection, contents.scenarios)

@@ -1,0 +1,52 @@
+"""Planned and replayed years: whole commands against the plain loop, and the replay's fast path.
+
+Usage: python benchmarks/planning.py FCR_FILE DAY_AHEAD_FILE, both of SE3 for a year
+"""
+
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from yardstick import best_seconds, command, compared, plain_loop_seconds
+
+from fcrlab.nordic.frequency.synthetic import synthetic_trace
+from fcrlab.nordic.planning.replay import replay
+from fcrlab.nordic.planning.schedule import schedule_of
+from fcrlab.nordic.planning.year import plan_year
+from fcrlab.nordic.study.options import Study
+from fcrlab.nordic.study.scenarios import scenarios_of, terms_of
+from fcrlab.nordic.study.stored.scenarios import read_inputs
+from fcrlab.store.home import Home
+
+PROFILE = "nordic-2025"
+
+
+def main() -> None:
+    given = {"prices": sys.argv[1], "spot": sys.argv[2], "area": "SE3", "strategy": "forecast"}
+    flags = [f"--{name}={value}" for name, value in (given | {"profile": PROFILE}).items()]
+    plain_seconds = plain_loop_seconds()
+    with tempfile.TemporaryDirectory() as folder:
+        # The first run on a machine compiles the kernels and makes Prefect's database.
+        command("run", *flags, "--home", Path(folder, "first"))
+        flags.append(f"--home={Path(folder, 'empty')}")
+        compared("estimate", "estimate", *flags, "--power=10", "--energy=20")
+        compared("40 sizes", "run", *flags, "--power=2:10:2", "--energy=5:40:5", "--no-hourly")
+
+        study = Study.of(given | {"power_mw": 10, "energy_mwh": 30})
+        [quotes] = read_inputs(study, Home(Path(folder)))[0].markets
+    terms = terms_of(scenarios_of(study, [quotes], [PROFILE]).row(0, named=True))
+    plan = plan_year(terms, quotes)
+    schedule = schedule_of(terms, *plan[:3], np.ones(plan.day_ahead_mw.shape, bool))
+    trace = synthetic_trace(PROFILE, 42)[: 3600 * len(plan.bids_mw)]
+    fast, plain = (
+        best_seconds(partial(replay, trace, schedule, is_plain=p)) for p in (False, True)
+    )
+    planning = best_seconds(partial(plan_year, terms, quotes), 2)
+    print(f"a year's plan: {planning / plain_seconds:.1f} plain loops")
+    print(f"its replay: {fast / plain_seconds:.2f}, or {plain / fast:.1f} times its definition")
+
+
+if __name__ == "__main__":
+    main()
