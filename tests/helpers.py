@@ -61,6 +61,7 @@ def sweep(home, **options):
     from fcrlab.catalog import KINDS
     from fcrlab.nordic.frequency import stored as frequency
     from fcrlab.nordic.study.options import Study
+    from fcrlab.nordic.study.stored import plans
     from fcrlab.nordic.study.stored import scenarios as stored
     from fcrlab.store.artifacts import save
     from fcrlab.store.home import Home
@@ -69,8 +70,11 @@ def sweep(home, **options):
     with Home.at(home).locked() as store:
         wanted, cache = stored.ingest(Study(**options), store), frequency.TraceCache(store)
         batches = stored.plan(store, wanted, [cache.ensure(*pair) for pair in wanted.traces])
-        for batch in batches:
-            save(store, stored.compute_packed(batch, frequency.load(batch.trace)))
+        for order in plans.missing(store, batches):
+            save(store, plans.compute_packed(order))
+        for batch, paths in zip(batches, plans.paths(store, batches), strict=True):
+            own = {key: plans.unpacked(path.read_bytes()) for key, path in paths.items()}
+            save(store, stored.compute_packed(batch, frequency.load(batch.trace), own))
         result = stored.read_back(store, wanted, sum(len(each.scenarios) for each in batches))
         result.notes += load(store, KINDS).told
     return result
@@ -137,6 +141,22 @@ def statnett_csv(first_day="2024-01-01", hours=48, price=10, areas=("NO1",), vol
             if eur is not None
         ]
     return "\n".join(lines) + "\n"
+
+
+def price_table(path, first_day, minutes=60, area="SE3", **columns):
+    """A user's own table. Each column is a list, in which NaN is an empty cell."""
+    start = local_hours(first_day, 1)[0].astimezone(UTC)
+    lines = [
+        ",".join(
+            [
+                (start + timedelta(minutes=minutes * at)).isoformat(),
+                area,
+                *("" if v != v else str(v) for v in values),
+            ]
+        )
+        for at, values in enumerate(zip(*columns.values(), strict=True))
+    ]
+    return write(path, "\n".join([",".join(["time", "area", *columns]), *lines, ""]))
 
 
 def write(path, content):

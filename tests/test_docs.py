@@ -73,7 +73,7 @@ def test_the_commands_work_and_on_the_real_files_print_what_is_shown(
     if real:
         shown = [text for _, text in blocks(page, "text")]
         shown += re.findall(r"[\d,]+\.\d\d EUR(?!/)", page.read_text("utf-8"))
-        assert [text for text in shown if text not in printed] == []
+        assert [text for text in shown if text.rstrip() not in printed] == []
 
 
 def test_links_lead_somewhere_and_every_table_is_listed():

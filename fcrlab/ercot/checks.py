@@ -87,6 +87,8 @@ class Checks:
     ) -> None:
         """A row for each resource in `rows`, or one for the whole day."""
         rows = pl.DataFrame({"resource": [None]}) if rows is None else rows
+        if rows.is_empty():
+            return
         if "resource" not in rows:
             rows = rows.with_columns(resource=None)
         found = rows.group_by("resource").agg(amount=pl.lit(1) if amount is None else amount)

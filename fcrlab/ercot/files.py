@@ -144,11 +144,14 @@ def _concerns_batteries(table: Table, kind: str, wanted: Collection[str]) -> pl.
     if kind == "reserve_prices":
         return pl.repeat(True, len(table.frame), eager=True)
     if "type" in table.layout.required:
-        types = _upper(table, "type")
-        table.refuse(
+        # A column has few different types, so those are judged and not its rows.
+        cells = table.frame["type"]
+        few = table.where(cells.is_first_distinct())
+        types = _upper(few, "type")
+        few.refuse(
             "type", ~types.str.contains(r"^[A-Z0-9_]+$"), "is not a resource type, such as PWRSTR."
         )
-        return types.is_in(_STORAGE_TYPES)
+        return cells.is_in(few.frame["type"].filter(types.is_in(_STORAGE_TYPES)).implode())
     if "resource" in table.layout.required:
         name = _upper(table, "resource")
         stem = pl.select(load_stem(pl.lit(name))).to_series()

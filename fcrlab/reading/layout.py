@@ -106,11 +106,11 @@ class Header:
     def lines(self) -> int:
         return 0 if self.is_implied else len(self.rows)
 
-    @property
+    @cached_property
     def cells(self) -> list[str]:
         return _joined(self.rows)
 
-    @property
+    @cached_property
     def texts(self) -> dict[str, str]:
         cells = self.cells
         return {name: cells[position] for name, position in self.positions.items()}

@@ -1,7 +1,9 @@
 -- The batteries that earn most for each MWh installed, averaged over seeds, before any cost.
--- Current, real and whole years come first. For the battery to build, see best_investment.sql.
+-- Current, real and whole years come first, and foresight, which is a ceiling, last.
+-- For the battery to build, see best_investment.sql.
 SELECT
     source, year, area, rules, products, nem_share, endurance_hours, cap_to_market, profile,
+    strategy, markets, wear, recovery_share,
     power_mw, energy_mwh, efficiency, soc_min, soc_max, bid_mw, is_whole_year, is_stale,
     source = 'sample' AS is_sample,
     count(*) AS traces,
@@ -10,5 +12,6 @@ SELECT
     round(min(availability_pct), 2) AS worst_availability_pct
 FROM scenarios
 GROUP BY ALL
-ORDER BY is_stale, is_sample, is_whole_year DESC, mean_revenue_eur_per_mwh DESC
+ORDER BY is_stale, is_sample, is_whole_year DESC, strategy = 'foresight',
+    mean_revenue_eur_per_mwh DESC
 LIMIT 20;

@@ -32,11 +32,7 @@ class Planner:
         self._ties_up = np.array(terms.ties_up())
         self._step_mw, self._least_mw = np.array(terms.step_mw), np.array(terms.least_mw)
         self._is_coarse = self._step_mw >= 1
-        # Told the largest whole bids, the program trades with the power that they leave.
-        power_mw, usable_mwh = terms.battery.power_mw, terms.usable_mwh
-        up, down, stored, room = self._ties_up.T
-        self._most_mw = np.minimum(2 * power_mw / (up + down), usable_mwh / (stored + room))
-        self._most_mw = self._most_mw.clip(max=power_mw)
+        self._most_mw = np.array(terms.most_mw)
 
     def plan(self, outlook: Outlook) -> DayPlan:
         price, _, spot = outlook
@@ -45,6 +41,7 @@ class Planner:
             self._programs[shape] = Program(self._terms, self._products, *shape)
         program = self._programs[shape]
         program.set_prices(price, spot)
+        # Told the largest whole bids, the program trades with the power that they leave.
         most_mw = self.whole(np.minimum(outlook.most_mw, self._most_mw) * (price > 0))
         free = program.solve(0 * most_mw, most_mw)
         if not self._products:

@@ -1,24 +1,34 @@
-"""What is expected of a day, from the days before it and nothing else."""
+"""What is expected of a day, from the seven days before it and nothing else."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.nordic.planning.rounding import Floats
 
-DAYS = 7
+_DAYS = 7
 
 
-def recent_means(values: Floats, day: NDArray[np.integer], clock: NDArray[np.integer]) -> Floats:
-    """For each hour, the mean of the same hour by the clock on the seven days before its own.
+class Recent:
+    """Each hour's forerunners: the same hour by the clock, on the days before its own.
 
-    `values` has a row for each hour, and `day` counts from 0. NaN is left out, and is the result
-    where there is nothing else.
+    `day` counts from 0. Values have a row for each hour. NaN is left out, and is the result where
+    there is nothing else.
     """
-    is_known = ~np.isnan(values)
-    sums, counts = np.zeros((2, DAYS + day[-1] + 1, 24, values.shape[1]))
-    np.add.at(sums, (DAYS + day, clock), np.where(is_known, values, 0))
-    np.add.at(counts, (DAYS + day, clock), is_known)
-    total, count = (
-        sum(each[day + shift, clock] for shift in range(DAYS)) for each in (sums, counts)
-    )
-    return np.asarray(total / np.where(count, count, np.nan))
+
+    def __init__(self, day: NDArray[np.integer], clock: NDArray[np.integer]) -> None:
+        self._day, self._clock = day, clock
+
+    def mean(self, values: Floats) -> Floats:
+        total = self._reduced(np.add, np.nan_to_num(values), 0)
+        count = self._reduced(np.add, 1.0 * ~np.isnan(values), 0)
+        return total / np.where(count, count, np.nan)
+
+    def most(self, values: Floats) -> Floats:
+        return self._reduced(np.fmax, values, np.nan)
+
+    def _reduced(self, function: np.ufunc, values: Floats, nothing: float) -> Floats:
+        by_day = np.full((_DAYS + self._day[-1] + 1, 24, values.shape[1]), nothing, float)
+        function.at(by_day, (_DAYS + self._day, self._clock), values)
+        return np.asarray(
+            function.reduce([by_day[self._day + at, self._clock] for at in range(_DAYS)])
+        )

@@ -51,6 +51,15 @@ class Terms:
         fcr_d_mw = _FINNISH_FCR_D_MW if self.area == "FI" else BID_STEP_MW
         return (BID_STEP_MW, fcr_d_mw, fcr_d_mw) + (_FRR_STEP_MW,) * 4
 
+    @property
+    def most_mw(self) -> tuple[float, ...]:
+        """The most that the battery can sell of each, whatever it trades."""
+        power_mw = self.battery.power_mw
+        return tuple(
+            min(power_mw, 2 * power_mw / (up + down), self.usable_mwh / (stored + room))
+            for up, down, stored, room in self.ties_up()
+        )
+
     def ties_up(self, recovery_share: float | None = None) -> list[tuple[float, ...]]:
         """For 1 MW of each product: MW upwards, MW downwards, MWh stored, and MWh of room."""
         other_way = self.recovery_share if recovery_share is None else recovery_share

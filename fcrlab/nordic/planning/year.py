@@ -11,7 +11,7 @@ import numpy as np
 from fcrlab.errors import RunError
 from fcrlab.nordic.clock import local
 from fcrlab.nordic.planning.day import Outlook, Planner, objective_eur
-from fcrlab.nordic.planning.forecast import recent_means
+from fcrlab.nordic.planning.forecast import Recent
 from fcrlab.nordic.planning.program import DayPlan, SolverError
 from fcrlab.nordic.planning.rounding import Floats
 from fcrlab.nordic.planning.terms import AGED_CAPACITIES, FORECAST, Terms
@@ -98,9 +98,19 @@ def _days(terms: Terms, quotes: Quotes) -> Iterator[_Day]:
     number = dates.rle_id().to_numpy()
     real = expected = price, volume_mw, spot
     if terms.strategy == FORECAST:
-        price, volume_mw, mean = (recent_means(each, number, clock.to_numpy()) for each in real)
+        recent = Recent(number, clock.to_numpy())
         # Which hours the files lack is no foresight.
-        expected = price, volume_mw, np.where(np.isnan(spot), np.nan, mean)
+        mean_spot = np.where(np.isnan(spot), np.nan, recent.mean(spot))
+        expected = recent.mean(price), volume_mw, mean_spot
+        if terms.cap_to_market:
+            # The largest bid that was lately of use, at what each of its MW would have earned.
+            taken_mw = np.minimum(np.nan_to_num(volume_mw), terms.most_mw)
+            most_mw = recent.most(taken_mw)
+            expected = (
+                recent.mean(price * taken_mw) / np.where(most_mw, most_mw, np.nan),
+                most_mw,
+                mean_spot,
+            )
     by_quarters = quotes.hours["by_quarters"].fill_null(False) & quotes.sells(TRADED)
 
     def outlook(arrays: tuple[Floats, ...], hours: slice) -> Outlook:

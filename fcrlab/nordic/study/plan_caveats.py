@@ -43,7 +43,10 @@ def plan_caveats(scenarios: pl.DataFrame) -> Iterator[str]:
 
 def depth_caveats(scenarios: pl.DataFrame) -> Iterator[str]:
     rows = scenarios.filter(IS_PLANNED, pl.col("revenue_eur") > 0)
-    rows = rows.with_columns(share=pl.col("over_tenth_eur") / pl.col("revenue_eur"))
+    rows = rows.with_columns(
+        share=pl.col("over_tenth_eur")
+        / (pl.col("revenue_eur") - pl.col("energy_eur").clip(None, 0))
+    )
     if len(deep := rows.filter(pl.col("share") > _MUCH_SHARE)):
         worst = deep.sort("share").row(-1, named=True)
         text = (
