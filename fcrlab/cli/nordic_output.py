@@ -3,7 +3,7 @@
 import shlex
 
 from fcrlab.cli.output import print_facts, print_frame
-from fcrlab.nordic.prices.areas import SAMPLE
+from fcrlab.nordic.prices.areas import MARKETS, SAMPLE
 from fcrlab.nordic.study.caveats import nordic_bid_line
 from fcrlab.nordic.study.description import STREAMS, describe_scenario, describe_use, describe_way
 from fcrlab.nordic.study.ranking import ranking
@@ -16,8 +16,9 @@ _BEST_ROWS = 10
 def print_result(result: Estimate | SweepResult) -> None:
     scenarios = result.scenarios
     first = scenarios.row(0, named=True)
-    sources = scenarios["source"].unique().sort()
-    prices = " and ".join("SAMPLE" if each == SAMPLE else each.title() for each in sources)
+    sources = scenarios["source"].replace(dict.fromkeys(MARKETS, "market")).unique().sort()
+    names = {SAMPLE: "SAMPLE", "market": "market"}
+    prices = " and ".join(names.get(each, each.title()) for each in sources)
     prices += " prices (made up)" if SAMPLE in sources else " prices"
     if len(scenarios) == 1:
         print(f"{first['area']} {first['year']}, {prices}, {describe_way(first)}\n")

@@ -27,7 +27,7 @@ class Assumptions(Options):
     ] = 15
     discount_rate: Annotated[float, Number(RATE, 0, 0.5), Option("A year.")] = 0.08
     price_trend: Annotated[
-        float, Number(RATE, -0.5, 0.5), Option("Yearly change of reserve prices.")
+        float, Number(RATE, -0.5, 0.5), Option("Yearly change of the prices that make the revenue.")
     ] = 0.0
     end_of_life_capacity: Annotated[
         float,
@@ -89,7 +89,7 @@ class Assumptions(Options):
             (
                 "Money",
                 (
-                    f"discounted at {100 * self.discount_rate:g}%; reserve "
+                    f"discounted at {100 * self.discount_rate:g}%; "
                     f"prices change {100 * self.price_trend:+g}% a year"
                 ),
             ),

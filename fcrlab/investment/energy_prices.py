@@ -37,7 +37,8 @@ def for_market(
     is_settled = isinstance(market, Quotes) and market.has_spot
     if is_settled and (given is not None or "spot_eur_per_mwh" in assumed.model_fields_set):
         notes.append(
-            f"{area} {year}: a plan's revenue has its energy, at the prices it was run on."
+            f"{area} {year}: the energy price given is not used for a plan, whose revenue has its "
+            "energy already."
         )
     if given is None or is_settled:
         source = _REPLAY if is_settled else "flat"

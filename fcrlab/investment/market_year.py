@@ -1,5 +1,6 @@
 """From a scenario's simulated hours to its year: energy cost, wear, and what an aged bid earns."""
 
+import json
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
@@ -10,10 +11,9 @@ import polars as pl
 from fcrlab.investment import cash_flow
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.battery import ageing
-from fcrlab.nordic.planning.terms import AGED_CAPACITIES, FIXED
+from fcrlab.nordic.planning.terms import FIXED
 from fcrlab.nordic.prices.market import Market
 from fcrlab.nordic.prices.series import PRICE_COLUMNS, VOLUME_COLUMNS
-from fcrlab.nordic.study.replayed import AGED_COLUMNS
 from fcrlab.nordic.study.scenarios import unit_of
 
 
@@ -102,10 +102,7 @@ class MarketYear:
 
 
 def _of_a_plan(row: dict[str, Any], capacity: float) -> tuple[float, float]:
-    """Straight lines through what smaller batteries were planned to earn, and on to 0.
-
-    Each MWh adds less than the one before, so the lines lie a little low.
-    """
-    shares = [1.0, *(row[name] for name in AGED_COLUMNS), 0.0]
-    share = float(np.interp(capacity, [1.0, *AGED_CAPACITIES, 0.0][::-1], shares[::-1]))
+    """Straight lines through what smaller batteries were planned to earn, and on to 0."""
+    capacities, shares = zip((0, 0), *json.loads(row["aged_shares"])[::-1], strict=True)
+    share = float(np.interp(capacity, capacities, shares))
     return share, share

@@ -178,6 +178,17 @@ def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
         )
     if not rows["cap_to_market"].all():
         yield "Without --cap-to-market, market depth is ignored, so the largest power always wins."
+    years = pl.col("year").unique().sort().cast(pl.String).str.join(", ")
+    cases = scenarios.group_by(CASE, maintain_order=True).agg(years=years)
+    if cases["years"].n_unique() > 1:
+        each = (
+            f"{title(row)}: {row['years']}"
+            for row in cases.unique("years", keep="first", maintain_order=True).head(4).to_dicts()
+        )
+        yield (
+            "The cases rest on different price years, so they do not compare fairly "
+            f"({'; '.join(each)})."
+        )
     sets = scenarios.group_by(BATTERY).agg(
         runs=pl.format("{} {}", "year", "seed").sort().str.join(",")
     )

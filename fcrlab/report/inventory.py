@@ -7,6 +7,7 @@ import polars as pl
 from fcrlab.catalog import KINDS
 from fcrlab.investment.sizing import best_first
 from fcrlab.investment.staleness import unchecked
+from fcrlab.nordic.study.ranking import STRATEGY_SHOWN
 from fcrlab.store.artifacts import Shelf
 from fcrlab.store.home import Home
 from fcrlab.store.querying import reading
@@ -85,7 +86,7 @@ def inventory(home: Home, notes: list[str]) -> dict[str, pl.DataFrame]:
         notes += unchecked(connection, found["appraisals"].filter(is_stale=False)["invest_id"])
         batteries = connection.sql("FROM investment_batteries WHERE is_best AND NOT is_stale").pl()
     best = best_first(batteries, "npv_p50_eur").unique("invest_id", keep="first")
-    best = best.select("invest_id", "area", "power_mw", "energy_mwh", "npv_p50_eur")
+    best = best.select("invest_id", "area", STRATEGY_SHOWN, "power_mw", "energy_mwh", "npv_p50_eur")
     found["appraisals"] = found["appraisals"].join(best, "invest_id", "left", maintain_order="left")
     parts = sorted(home.path.glob("[!.]*"))
     sizes = {"path": [part.name for part in parts], "bytes": list(map(_bytes, parts))}

@@ -165,6 +165,9 @@ class Shelf:
         artifact = self.artifacts[found[0]] if len(found) else None
         return artifact if artifact and artifact.is_whole and not artifact.is_drop else None
 
+    def has_rows_of(self, tables: Iterable[str]) -> bool:
+        return any(each.has(table) for table in tables for each in self.artifacts.values())
+
     def holders(self) -> dict[str, Artifact]:
         """The artifact of each key, unchecked."""
         found = ((key, self.artifacts[sequence]) for key, sequence in self.current.rows())

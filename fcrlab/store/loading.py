@@ -145,7 +145,8 @@ def _prepare(connection: duckdb.DuckDBPyConnection, home: Home, kinds: Sequence[
     created = schema.create_missing(connection)
     migration.alter_tables(connection)
     for kind in kinds:
-        if created.intersection(kind.tables):
+        # A table that is new in this release has no rows yet, and the others can stay as they are.
+        if (own := created.intersection(kind.tables)) and Shelf(home, kind).has_rows_of(own):
             connection.execute("DELETE FROM fcrlab_loaded WHERE kind = ?", [kind.head])
         if kind.copy and kind.copy.table in created:
             connection.execute(f"INSERT INTO {kind.copy.table} BY NAME {kind.copy.rows}")

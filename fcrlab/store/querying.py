@@ -126,7 +126,8 @@ def _lay_over(
     lagging: dict[str, Copy] = {}
     for shelf in shelves:
         # A table that the user has dropped is read whole from parquet, as a load would.
-        pending = Pending.find(connection, shelf, anew=not existing.keys() >= {*shelf.kind.tables})
+        is_lacking = shelf.has_rows_of({*shelf.kind.tables} - existing.keys())
+        pending = Pending.find(connection, shelf, anew=is_lacking)
         notes += [f"{each.path('*')} is damaged, and left out." for each in pending.damaged]
         if pending.artifacts:
             pending.register(connection)

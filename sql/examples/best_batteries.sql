@@ -6,12 +6,12 @@ SELECT
     strategy, markets, wear, recovery_share,
     power_mw, energy_mwh, efficiency, soc_min, soc_max, bid_mw, is_whole_year, is_stale,
     source = 'sample' AS is_sample,
+    strategy = 'foresight' AS is_ceiling,
     count(*) AS traces,
     round(avg(revenue_eur), 2) AS mean_revenue_eur,
     round(avg(revenue_eur / energy_mwh), 2) AS mean_revenue_eur_per_mwh,
     round(min(availability_pct), 2) AS worst_availability_pct
 FROM scenarios
 GROUP BY ALL
-ORDER BY is_stale, is_sample, is_whole_year DESC, strategy = 'foresight',
-    mean_revenue_eur_per_mwh DESC
+ORDER BY is_stale, is_sample, is_whole_year DESC, is_ceiling, mean_revenue_eur_per_mwh DESC
 LIMIT 20;

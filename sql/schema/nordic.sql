@@ -140,8 +140,7 @@ CREATE TABLE scenarios (
     over_tenth_eur DOUBLE,                   -- EUR from a plan's bids of over a tenth of the hour's volume
     calendar_wear DOUBLE,                    -- Capacity that a replay lost to time at 25 C, 0-1
     cycle_wear DOUBLE,                       -- Capacity that a replay lost to cycling, 0-1
-    share_at_85 DOUBLE,                      -- What a plan earns with 85% of the capacity, as a share of this
-    share_at_70 DOUBLE                       -- Likewise with 70%
+    aged_shares VARCHAR DEFAULT '[]'         -- For a plan: JSON pairs of a capacity and the share of the revenue left with it, 0-1
 );
 
 -- One row for each scenario and local month.

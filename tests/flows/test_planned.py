@@ -121,6 +121,27 @@ def test_new_prices_mark_a_plan_stale_and_refresh_redoes_it(cli, prefect_api, st
     ]
 
 
+def test_years_with_and_without_day_ahead_prices_are_one_case_and_stay_current(
+    cli, study, tmp_path
+):
+    options = study(days=2)
+    cli.ok("ingest", options.pop("spot"))
+    options["prices"] = price_table(
+        tmp_path / "two.csv", "2024-12-30", fcr_n_price_eur_per_mw=[4] * 96
+    )
+    result = sweep(cli.home, **options, strategy="foresight")
+    assert result.scenarios.select("year", "markets", "has_energy").rows() == [
+        (2024, "fcr", False),
+        (2025, "fcr", True),
+    ]
+    cli.ok(
+        "ingest",
+        price_table(tmp_path / "late.csv", "2024-12-30", day_ahead_price_eur_per_mwh=DAY * 2),
+    )
+    answer = cli.ok("sql", "SELECT bool_or(is_stale) FROM scenarios")
+    assert "true" not in answer.out.lower() and "CEILING" in answer.err
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("hourly", [True, False])
 def test_invest_counts_energy_and_wear_once(cli, study, hourly):

@@ -54,13 +54,13 @@ def test_the_choices_are_those_that_the_models_know():
 
 def test_a_new_option_is_an_axis_and_changes_no_id_at_its_default():
     class Later(Study):
-        wear_eur: Annotated[tuple[float, ...], Option("Wear.")] = (0.0,)
+        later_eur: Annotated[tuple[float, ...], Option("Wear.")] = (0.0,)
 
     markets = [Market("sample", 2024, "NO1", None)]
     [old] = scenarios_of(Study(), markets, ["medium"])["scenario_id"]
-    study = Later(wear_eur="0:10:5")
+    study = Later(later_eur="0:10:5")
     new = scenarios_of(study, markets, ["medium"])
-    assert new["wear_eur"].to_list() == [0, 5, 10] and study.check_size(1) == 3
+    assert new["later_eur"].to_list() == [0, 5, 10] and study.check_size(1) == 3
     assert new["scenario_id"][0] == old and new["scenario_id"].n_unique() == 3
 
 

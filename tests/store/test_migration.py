@@ -92,6 +92,16 @@ def test_killed_half_way(cli, forked, released, stage):
 
 
 @pytest.mark.slow
+def test_a_new_table_leaves_the_values_in_a_users_column(cli, released):
+    with duckdb.connect(released / "results.duckdb") as connection:
+        connection.execute(
+            "ALTER TABLE scenarios ADD site VARCHAR; UPDATE scenarios SET site = 'x'"
+        )
+    cli.ok("load")
+    assert query(released, "SELECT DISTINCT site FROM scenarios") == [("x",)]
+
+
+@pytest.mark.slow
 def test_what_duckdb_1_cannot_hold_is_kept_and_named(cli, released):
     with duckdb.connect(released / "results.duckdb") as connection:
         connection.execute(
@@ -125,17 +135,17 @@ def test_views_keep_their_comments_and_a_broken_one_does_no_harm(cli, released):
 def test_a_later_column_gets_its_default_in_stored_rows(cli, released, monkeypatch):
     create, comment, columns = schema.definitions()["scenarios"]
     later = schema.Definition(
-        create.replace("\n);", "\n, wear_eur DOUBLE DEFAULT 5);"),
+        create.replace("\n);", "\n, later_eur DOUBLE DEFAULT 5);"),
         comment,
-        [*columns, schema.Column("wear_eur", "DOUBLE", "5", "Wear")],
+        [*columns, schema.Column("later_eur", "DOUBLE", "5", "Wear")],
     )
     monkeypatch.setitem(schema.definitions(), "scenarios", later)
-    assert cli.json("sql", "SELECT DISTINCT wear_eur FROM scenarios") == [{"wear_eur": 5}]
+    assert cli.json("sql", "SELECT DISTINCT later_eur FROM scenarios") == [{"later_eur": 5}]
     for command in ("load", "rebuild --force"):  # the synthetic trace is not in the archive
         cli.ok(*command.split())
-        assert query(released, "SELECT DISTINCT wear_eur FROM scenarios") == [(5,)]
+        assert query(released, "SELECT DISTINCT later_eur FROM scenarios") == [(5,)]
     reused = sweep(released, prices="2024.csv", frequency="frequency.csv", rules="nordic")
-    assert (reused.computed, reused.scenarios["wear_eur"][0]) == (0, 5)
+    assert (reused.computed, reused.scenarios["later_eur"][0]) == (0, 5)
 
 
 @pytest.mark.slow

@@ -59,11 +59,8 @@ def test_prices_corrected_through_another_area(cli, run):
     rows = csv.DictReader(Path("x.csv").read_text("utf-8-sig").splitlines())
     assert [(row["is_stale"], row["npv_eur"]) for row in rows] == [("false", ""), ("true", "")]
     cli.ok("export", "--out", "x.csv", "--table", "monthly")
-    assert [line[-5:] for line in Path("x.csv").read_text().splitlines()] == [
-        "stale",
-        "false",
-        ",true",
-    ]
+    rows = csv.DictReader(Path("x.csv").read_text("utf-8-sig").splitlines())
+    assert [row["is_stale"] for row in rows] == ["false", "true"]
     assert [row["stale"] for row in cli.json("list")["studies"]] == [0, 1]
     result = fcrlab.invest(scale_part_years=True, label="rest")
     assert result.batteries["area"].to_list() == ["NO1"] and why in result.notes[0]

@@ -17,7 +17,6 @@ RecoveryShare = Annotated[float, Number(SHARE, 0, 1)]
 FIXED, FORECAST, FORESIGHT = "fixed", "forecast", "foresight"
 # Raise this when the same inputs would give another plan or replay.
 MODEL_VERSION = 1
-AGED_CAPACITIES = (0.85, 0.7)
 FRR_HOURS = 1.0
 _FRR_STEP_MW = 1.0
 _FINNISH_FCR_D_MW = 1.0

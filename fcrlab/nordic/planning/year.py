@@ -1,6 +1,6 @@
 """A year's plan: each day on what its strategy knows, and then cut to what the markets took."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import date
 from itertools import pairwise
@@ -14,26 +14,28 @@ from fcrlab.nordic.planning.day import Outlook, Planner, objective_eur
 from fcrlab.nordic.planning.forecast import Recent
 from fcrlab.nordic.planning.program import DayPlan, SolverError
 from fcrlab.nordic.planning.rounding import Floats
-from fcrlab.nordic.planning.terms import AGED_CAPACITIES, FORECAST, Terms
+from fcrlab.nordic.planning.terms import FORECAST, Terms
 from fcrlab.nordic.prices.quotes import QUARTERS, RESERVES, SOLD_IN, TRADED, Quotes
 from fcrlab.nordic.prices.series import price_of, volume_of
 from fcrlab.progress import watcher
 
-_AGED_EVERY_DAYS = 4  # which takes the days of the week in turn
+_AGED_EVERY_DAYS = 9  # which takes the days of the week in turn
+_AGED_CAPACITIES = (0.95, 0.9, 0.85, 0.8, 0.75, 0.7)
+_NARROWEST = 0.01
 
 
 class Plan(NamedTuple):
     """A row for each hour: its bids, and for each quarter the MW sold less bought day-ahead and the
     energy above `soc_min` at its start.
 
-    `aged_shares` is what the battery would earn with `AGED_CAPACITIES`, as shares of this.
+    `aged_shares` has rows of a capacity, and of the share of the revenue that is left with it.
     """
 
     bids_mw: Floats
     day_ahead_mw: Floats
     stored_mwh: Floats
     planned_eur: float
-    aged_shares: tuple[float, ...]
+    aged_shares: Floats
 
 
 class _Day(NamedTuple):
@@ -52,11 +54,15 @@ def plan_year(terms: Terms, quotes: Quotes) -> Plan:
         watcher().advance("Planning", len(plans), len(days))
 
     sample = slice(None, None, -_AGED_EVERY_DAYS)
-    new_eur, aged_shares = _earned_eur(plans[sample], days[sample], 0), []
-    for capacity in AGED_CAPACITIES:
-        smaller = replace(terms, capacity=capacity)
-        aged_eur = _earned_eur(list(_plans(smaller, products, days[sample])), days[sample], 0)
-        aged_shares.append(min(max(aged_eur / new_eur, 0), 1) if new_eur > 0 else capacity)
+
+    def expected_eur(own: Iterable[DayPlan]) -> float:
+        """On so few days, the real prices' spikes would make the shares a matter of luck."""
+        pairs = zip(own, days[sample], strict=True)
+        return sum(objective_eur(plan, day.expected, 0) for plan, day in pairs)
+
+    def share_at(capacity: float) -> float:
+        aged_eur = expected_eur(_plans(replace(terms, capacity=capacity), products, days[sample]))
+        return min(aged_eur / new_eur, 1) if (new_eur := expected_eur(plans[sample])) > 0 else 1
 
     def by_quarter(plan: DayPlan) -> Floats:
         each = 4 * len(plan.bids_mw) // len(plan.day_ahead_mw)
@@ -66,8 +72,22 @@ def plan_year(terms: Terms, quotes: Quotes) -> Plan:
 
     day_ahead_mw, stored_mwh = np.concatenate([by_quarter(each) for each in plans], axis=1)
     bids_mw = np.concatenate([each.bids_mw for each in plans])
-    planned_eur = _earned_eur(plans, days, terms.wear)
-    return Plan(bids_mw, day_ahead_mw, stored_mwh, planned_eur, tuple(aged_shares))
+    planned_eur = sum(
+        objective_eur(plan, day.real, terms.wear) for plan, day in zip(plans, days, strict=True)
+    )
+    return Plan(bids_mw, day_ahead_mw, stored_mwh, planned_eur, _aged_shares(share_at))
+
+
+def _aged_shares(share_at: Callable[[float], float]) -> Floats:
+    """Where revenue falls faster than capacity, a bid has lost a step. The place is sought."""
+    found, due = [(1.0, 1.0)], [(each, share_at(each)) for each in _AGED_CAPACITIES[::-1]]
+    while due:
+        (high, before), (low, after) = found[-1], due[-1]
+        if high - low > _NARROWEST and before - after > 1.2 * (high - low) * before / high + 0.005:
+            due.append(((high + low) / 2, share_at((high + low) / 2)))
+        else:
+            found.append(due.pop())
+    return np.array(found)
 
 
 def _plans(terms: Terms, products: list[int], days: list[_Day]) -> Iterator[DayPlan]:
@@ -84,10 +104,6 @@ def _plans(terms: Terms, products: list[int], days: list[_Day]) -> Iterator[DayP
         # A smaller bid only frees power and energy, so the trades still fit.
         taken_mw = np.minimum(plan.bids_mw, real.most_mw) * (real.reserve_eur_per_mw > 0)
         yield plan._replace(bids_mw=planner.whole(taken_mw))
-
-
-def _earned_eur(plans: list[DayPlan], days: list[_Day], wear: float) -> float:
-    return sum(objective_eur(plan, day.real, wear) for plan, day in zip(plans, days, strict=True))
 
 
 def _days(terms: Terms, quotes: Quotes) -> Iterator[_Day]:

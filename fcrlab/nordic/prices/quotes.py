@@ -59,14 +59,16 @@ class Quotes(Market):
 def readings(
     year: int, area: str, markets: str, fcr: Market | None, frr: pl.DataFrame, spot: pl.DataFrame
 ) -> Iterator[Quotes]:
-    """One for each choice of sources for aFRR and mFRR, the fullest first.
+    """The fullest first: one for each choice of sources for aFRR and mFRR, and if day-ahead is not
+    among the `markets`, with its prices and without.
 
     `frr` and `spot` are parts of those families, and may have other areas and years too.
     """
     chosen = markets.split("+")
     frr, spot = frr.filter(year=year, area=area), _by_quarter(spot.filter(year=year, area=area))
     sources = [_by_source(frr, SOLD_IN[name]) for name in chosen if name in ("afrr", "mfrr")]
-    for parts in product(*sources):
+    spots = [spot, spot.clear()] if TRADED not in chosen and len(spot) else [spot]
+    for *parts, spot in product(*sources, spots):
         if "fcr" in chosen:
             hours = fcr.hours if fcr else None
         else:

@@ -165,6 +165,13 @@ class Study(Options):
         idle = [name for name in (*PLAN_COLUMNS[1:], "spot") if name in given and not self.planned]
         if idle:
             return [f"{named(idle[0])} is for a plan. Set {strategy} to forecast or foresight."]
+        chosen = " ".join(self.markets or ["day-ahead"])
+        for name, part, market in (
+            ("wear", "day-ahead", "day-ahead"),
+            ("recovery_share", "frr", "afrr or mfrr"),
+        ):
+            if name in given and part not in chosen:
+                return [f"{named(name)} has no effect unless {named('markets')} has {market}."]
         if FIXED not in self.strategy and (
             "products" in given or ("rules" in given and "simple" in self.rules)
         ):

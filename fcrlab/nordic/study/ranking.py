@@ -8,6 +8,7 @@ from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
 from fcrlab.nordic.study.plan_caveats import standing_caveats
 from fcrlab.nordic.study.scenarios import IS_PLANNED, PARAMETERS
 
+STRATEGY_SHOWN = pl.col("strategy").replace(FORESIGHT, f"{FORESIGHT} (ceiling)")
 _ALWAYS = ("year", "area", "rules", "power_mw", "energy_mwh")
 
 
@@ -30,9 +31,7 @@ def ranking(scenarios: pl.DataFrame) -> pl.DataFrame:
         "power_mw",
         maintain_order=True,
     )
-    return ordered.with_columns(
-        pl.col("strategy").replace(FORESIGHT, f"{FORESIGHT} (ceiling)")
-    ).select(
+    return ordered.with_columns(STRATEGY_SHOWN).select(
         *shown,
         pl.when(IS_PLANNED).then(pl.col("bid_mw").round(2)).otherwise("bid_mw"),
         pl.col("revenue_eur", "availability_pct").round(2),

@@ -1,5 +1,6 @@
 """What a plan earns once it is replayed, for scenarios on one trace."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -14,7 +15,6 @@ from fcrlab.nordic.frequency.trace import YearTrace
 from fcrlab.nordic.planning.replay import SPREAD_EUR_PER_MWH, Replayed, replay
 from fcrlab.nordic.planning.rounding import Floats
 from fcrlab.nordic.planning.schedule import schedule_of
-from fcrlab.nordic.planning.terms import AGED_CAPACITIES
 from fcrlab.nordic.planning.year import Plan
 from fcrlab.nordic.prices.market import Market
 from fcrlab.nordic.prices.quotes import QUARTERS, RESERVES, SOLD_IN, Quotes
@@ -22,7 +22,6 @@ from fcrlab.nordic.prices.series import PRODUCTS, price_of, volume_of
 from fcrlab.nordic.study.scenarios import is_on, plan_id, terms_of
 from fcrlab.nordic.study.tables import Calendar, Columns, Settled
 
-AGED_COLUMNS = tuple(f"share_at_{round(100 * each)}" for each in AGED_CAPACITIES)
 _DEEP_SHARE = 0.1
 _PAID_FOR = {name: [name] for name in PRODUCTS} | {name: SOLD_IN[name] for name in ("afrr", "mfrr")}
 
@@ -148,7 +147,7 @@ class _Ledger(Calendar):
             ),
             "planned_eur": plan.planned_eur,
             "wear_eur": row["wear"] * float(plan.day_ahead_mw.clip(0).sum()) / 4,
-            **dict(zip(AGED_COLUMNS, plan.aged_shares, strict=True)),
+            "aged_shares": json.dumps(plan.aged_shares.round(6).tolist()),
         }
 
     def _bids(self, row: dict[str, Any], plan: Plan) -> Columns:

@@ -14,14 +14,16 @@ from fcrlab.nordic.frequency.trace import YearTrace
 from fcrlab.nordic.prices.market import Market
 from fcrlab.nordic.prices.series import PRICE_COLUMNS, PRODUCTS, VOLUME_COLUMNS
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, RULES_COLUMNS
-from fcrlab.nordic.study.replayed import AGED_COLUMNS
 from fcrlab.nordic.study.scenarios import unit_of
 from fcrlab.nordic.study.tables import Calendar, Columns, Settled
 
-PLAN_FIGURES = ("planned_eur", "over_tenth_eur", "calendar_wear", "cycle_wear", *AGED_COLUMNS)
-_NOT_PLANNED = {"wear_eur": 0.0, "has_energy": False, "spread_eur": 0.0} | dict.fromkeys(
-    PLAN_FIGURES, np.nan
-)
+PLAN_FIGURES = ("planned_eur", "over_tenth_eur", "calendar_wear", "cycle_wear")
+_NOT_PLANNED = {
+    "wear_eur": 0.0,
+    "has_energy": False,
+    "spread_eur": 0.0,
+    "aged_shares": "[]",
+} | dict.fromkeys(PLAN_FIGURES, np.nan)
 
 
 def settle_all(

@@ -76,7 +76,7 @@ def _crossed(study: Study, own: _Axes, profiles: Sequence[str]) -> pl.DataFrame:
     later = {k: v for k, v in study.parameter_defaults().items() if k not in _ALWAYS_IN_ID}
     ids = [_id(dict(zip(names, row, strict=True)), later) for row in rows]
     frame = pl.DataFrame(rows, names, orient="row", infer_schema_length=None)
-    return frame.select(pl.Series("scenario_id", ids), *PARAMETERS, has_hourly=pl.lit(study.hourly))
+    return frame.select(pl.Series("scenario_id", ids), pl.all(), has_hourly=pl.lit(study.hourly))
 
 
 def is_on(market: Market) -> pl.Expr:

@@ -1,5 +1,6 @@
 """Plans against cases worked by hand, published figures, and the rules that every bid must keep."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -130,6 +131,8 @@ def random_case(seed):
         "recovery_share": float(random.choice([0, 0.5, 1])),
         "cap_to_market": bool(random.integers(2)),
     }
+    if "frr" not in options["markets"]:
+        del options["recovery_share"]
     return gappy(random.normal(40, 90, hours * 60 // minutes)), reserves, options
 
 
@@ -145,7 +148,7 @@ def test_no_bid_breaks_a_rule(planned, seed, strategy):
     net, hours, r = (
         bids["day_ahead_mw"].to_numpy(),
         bids["minutes"].to_numpy() / 60,
-        o["recovery_share"],
+        o.get("recovery_share", 1),
     )
     assert (net + 1.34 * n + u + 0.2 * d + up + r * down <= o["power_mw"] + 1e-6).all()
     assert (-net + 1.34 * n + 0.2 * u + d + down + r * up <= o["power_mw"] + 1e-6).all()
@@ -253,6 +256,8 @@ def test_what_is_missing_is_refused_or_reported(planned):
     [
         ({"strategy": "fixed", "wear": 5}, "wear is for a plan"),
         ({"strategy": "fixed", "markets": "fcr"}, "markets is for a plan"),
+        ({"markets": "fcr", "wear": 5}, "no effect unless markets has day-ahead"),
+        ({"recovery_share": 0.5}, "no effect unless markets has afrr or mfrr"),
         ({"products": "d"}, "chooses its own products"),
         ({"rules": "simple"}, "under the Nordic rules"),
         ({"markets": "fcr+intraday"}, "Join any of fcr, day-ahead, afrr, mfrr"),
@@ -269,6 +274,20 @@ def test_a_solver_that_runs_out_of_time_names_the_day(planned, monkeypatch):
         RunError, match="no plan for 2025-01-06 in SE3, for 1 MW / 2 MWh: Time limit"
     ):
         planned([10, 100] * 12, markets="day-ahead")
+
+
+def left_with(row, capacity):
+    return np.interp(capacity, *np.array(json.loads(row["aged_shares"])[::-1]).T)
+
+
+def test_lost_capacity_takes_whole_steps_of_a_bid(planned):
+    """1.2 MWh holds just 0.6 MW of FCR-N, and 2.04 MWh just 1 MW of mFRR either side of the middle."""
+    row = planned(None, {"fcr_n": [25] * 24}).row
+    assert left_with(row, [0.99, 0.96, 0.84, 0.82, 0.7]) == pytest.approx(
+        np.array([5, 5, 5, 4, 4]) / 6, abs=1e-5
+    )
+    row = planned(None, {"mfrr_up": [25] * 24}, markets="mfrr", power_mw=2, energy_mwh=3.4).row
+    assert left_with(row, [0.99, 0.97]) == pytest.approx([1, 0])
 
 
 def se3(real, markets, strategy, **options):
@@ -317,6 +336,7 @@ def test_a_small_battery_loses_little_to_the_steps(real):
 
 @pytest.mark.parametrize("markets", ["day-ahead", "fcr+day-ahead"])
 def test_the_aged_revenue_is_near_that_of_the_smaller_battery(real, markets):
-    new, aged = (se3(real, markets, "forecast", energy_mwh=mwh) for mwh in (20, 16))
-    stated = np.interp(0.8, [0.7, 0.85], [new["share_at_70"], new["share_at_85"]])
-    assert stated == pytest.approx(aged["revenue_eur"] / new["revenue_eur"], abs=0.025)
+    new, aged = (se3(real, markets, "forecast", energy_mwh=mwh) for mwh in (20, 15.5))
+    assert left_with(new, 0.775) == pytest.approx(
+        aged["revenue_eur"] / new["revenue_eur"], abs=0.025
+    )

@@ -10,7 +10,7 @@ from fcrlab.nordic.prices.files import PriceFile, prices_of, read_given
 from fcrlab.nordic.prices.market import Market
 from fcrlab.nordic.prices.quotes import TRADED, Quotes, readings
 from fcrlab.nordic.prices.reader.statements import Said
-from fcrlab.nordic.prices.series import DAY_AHEAD, FRR, KEY, SPOT, Family, merged
+from fcrlab.nordic.prices.series import DAY_AHEAD, FRR, KEY, SPOT, Family, count_replaced, merged
 from fcrlab.nordic.prices.stored.supply import FoundPrices
 from fcrlab.nordic.prices.stored.years import holdings, stored_market, stored_year
 from fcrlab.options.naming import named
@@ -25,6 +25,14 @@ def read_spot_files(paths: tuple[str, ...], said: Said, notes: list[str]) -> lis
         raise InputError(f"{named('spot')}: {', '.join(paths)} has no day-ahead prices.")
     notes += told
     return files
+
+
+def passed_over(others: list[PriceFile], spot_files: list[PriceFile]) -> list[str]:
+    before, after = (prices_of(each, DAY_AHEAD) for each in (others, others + spot_files))
+    lost = count_replaced(before, after, DAY_AHEAD)
+    return [f"{lost:,} day-ahead prices of {named('prices')} give way to {named('spot')}."] * bool(
+        lost
+    )
 
 
 def find_quotes(
@@ -42,23 +50,26 @@ def find_quotes(
     periods = periods or [
         (year, area, None) for area in areas for year in years or supply.years(area, choices[0])
     ]
-    quotes = []
-    for (year, area, fcr), choice in product(periods, choices or [""]):
-        spot = supply.rows(TRADED, year, area)
-        wanted = [name for name in choice.split("+") if name in ("afrr", "mfrr")]
-        frr = pl.concat(
-            [merged([], FRR), *(supply.rows(name, year, area) for name in wanted)], how="diagonal"
+    if not choices:
+        # One choice for all, or the years would be cases of their own.
+        lacking = (
+            []
+            if supply.was_given(TRADED)
+            else [
+                f"{area} {year}"
+                for year, area, fcr in periods
+                if not supply.quotes(year, area, "fcr", fcr).has_spot
+            ]
         )
-        own = next(readings(year, area, choice or f"fcr+{TRADED}", fcr, frr, spot), None)
-        if own and not choice and not own.has_spot and not supply.was_given(TRADED):
-            own = next(readings(year, area, "fcr", fcr, frr, spot))
-        for name in (own.markets if own else choice).split("+"):
-            if not own or not own.is_known(name).any():
-                raise supply.refusal(name, year, area, own)
-        assert own
-        if supply.was_given(TRADED) and not own.has_spot:
-            raise supply.refusal(TRADED, year, area, own)
-        quotes.append(own)
+        choices = ["fcr" if lacking else f"fcr+{TRADED}"]
+        if 0 < len(lacking) < len(periods):
+            found.notes.append(
+                f"{', '.join(lacking)} lacks day-ahead prices, so all is planned in FCR alone."
+            )
+    quotes = [
+        supply.quotes(year, area, choice, fcr)
+        for (year, area, fcr), choice in product(periods, choices)
+    ]
     found.notes[:] = dict.fromkeys(found.notes)
     return quotes
 
@@ -86,6 +97,17 @@ class _Supply:
     def __init__(self, home: Home, found: FoundPrices) -> None:
         self._home, self._notes = home, found.notes
         self._given = {family: prices_of(found.files, family) for family in (FRR, DAY_AHEAD)}
+
+    def quotes(self, year: int, area: str, markets: str, fcr: Market | None) -> Quotes:
+        chosen = markets.split("+")
+        parts = (self.rows(name, year, area) for name in chosen if name in ("afrr", "mfrr"))
+        frr = pl.concat([merged([], FRR), *parts], how="diagonal")
+        own = next(readings(year, area, markets, fcr, frr, self.rows(TRADED, year, area)), None)
+        for name in chosen + [TRADED] * self.was_given(TRADED):
+            if not own or not own.is_known(name).any():
+                raise self.refusal(name, year, area, own)
+        assert own
+        return own
 
     def was_given(self, market: str) -> bool:
         return bool(len(_of(market, self._given[_family(market)])))

@@ -74,9 +74,7 @@ def unpacked(content: bytes) -> Plan:
     )
     hours = len(traded) // 4
     by_hour = (each.reshape(hours, -1).copy() for each in (bids, traded, stored))
-    return Plan(
-        next(by_hour), next(by_hour), next(by_hour), float(planned[0]), tuple(aged.tolist())
-    )
+    return Plan(next(by_hour), next(by_hour), next(by_hour), float(planned[0]), aged.reshape(-1, 2))
 
 
 def drop_unused(home: Home, gone: pl.DataFrame, left: pl.DataFrame) -> None:

@@ -12,7 +12,7 @@ from fcrlab.fingerprint import content_hash
 from fcrlab.nordic.frequency import stored as frequency
 from fcrlab.nordic.frequency.synthetic import synthetic_trace
 from fcrlab.nordic.frequency.trace import Trace, TraceRef
-from fcrlab.nordic.planning.terms import FIXED
+from fcrlab.nordic.planning.terms import FIXED, FORESIGHT
 from fcrlab.nordic.planning.year import Plan, plan_year
 from fcrlab.nordic.prices.areas import OWN, SAMPLE, SOURCES
 from fcrlab.nordic.prices.files import PriceFile, read_given, read_price_files
@@ -27,6 +27,7 @@ from fcrlab.nordic.study.batches import Batch
 from fcrlab.nordic.study.caveats import caveats
 from fcrlab.nordic.study.coverage import with_coverage
 from fcrlab.nordic.study.options import Study
+from fcrlab.nordic.study.plan_caveats import CEILING
 from fcrlab.nordic.study.results import Estimate, SweepResult
 from fcrlab.nordic.study.revenue import PLAN_FIGURES
 from fcrlab.nordic.study.scenarios import (
@@ -41,7 +42,7 @@ from fcrlab.options.dates import Order
 from fcrlab.options.naming import named
 from fcrlab.store.artifacts import Packed, Shelf, pack
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import Kind, Review
+from fcrlab.store.kinds import Caveat, Kind, Review
 
 SCENARIOS = Kind(
     "results",
@@ -52,6 +53,7 @@ SCENARIOS = Kind(
         "scenarios",
         "`fcrlab run --year` redoes them on the stored prices; `fcrlab drop --stale` removes them.",
     ),
+    caveat=Caveat(f"FROM scenarios WHERE strategy = '{FORESIGHT}' LIMIT 1", CEILING),
     upgrades=((2, queries.coverage_of_format_1),),
 )
 
@@ -69,6 +71,8 @@ def read_inputs(
 
 def _find_prices(study: Study, home: Home) -> supply.FoundPrices:
     said, has_fixed = Said(study.area, date_order=study.date_order), FIXED in study.strategy
+    told: list[str] = []
+    spot_files = quoting.read_spot_files(study.spot if study.planned else (), said, told)
     if has_fixed or any("fcr" in each.split("+") for each in study.markets or ["fcr"]):
         found = supply.find(home, study.prices, study.year, study.area, study.date_order)
     else:
@@ -76,7 +80,8 @@ def _find_prices(study: Study, home: Home) -> supply.FoundPrices:
         found = supply.FoundPrices([], files, list(notes))
     if not study.planned:
         return found
-    found.files = [*found.files, *quoting.read_spot_files(study.spot, said, found.notes)]
+    found.notes += told + quoting.passed_over(found.files, spot_files)
+    found.files = [*found.files, *spot_files]
     quotes = quoting.find_quotes(home, found, study.year, study.area, study.markets)
     return replace(found, markets=[*found.markets * has_fixed, *quotes])
 
