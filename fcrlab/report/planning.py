@@ -19,6 +19,7 @@ from fcrlab.nordic.study.description import STREAMS
 from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.queries import rows_of
 from fcrlab.nordic.study.scenarios import PARAMETERS, terms_of
+from fcrlab.progress import watcher
 from fcrlab.report.page import BLUE, GREEN, GREY, ORANGE, STEPS_AXIS, Page, Trace, waterfall
 
 Row = dict[str, Any]
@@ -72,7 +73,11 @@ def _steps(page: Page, connection: duckdb.DuckDBPyConnection, row: Row, quotes: 
             row if strategy == row["strategy"] else _twin(connection, row | {"strategy": strategy})
         )
         terms = replace(terms_of(row), strategy=strategy)
-        return float(stored["planned_eur"]) if stored else plan_year(terms, quotes).planned_eur
+        return (
+            float(stored["planned_eur"])
+            if stored
+            else plan_year(terms, quotes, watcher()).planned_eur
+        )
 
     steps: dict[str, float | None] = {"Foresight,<br>a ceiling": planned_eur(FORESIGHT)}
     if row["strategy"] == FORECAST:

@@ -28,7 +28,7 @@ class Planner:
 
     def __init__(self, terms: Terms, products: list[int]) -> None:
         self._terms, self._products = terms, products
-        self._programs: dict[tuple[int, int], Program] = {}
+        self._programs: dict[tuple[int, int], list[Program]] = {}
         self._ties_up = np.array(terms.ties_up())
         self._step_mw, self._least_mw = np.array(terms.step_mw), np.array(terms.least_mw)
         self._is_coarse = self._step_mw >= 1
@@ -38,35 +38,29 @@ class Planner:
         price, _, spot = outlook
         shape = len(price), len(spot) // len(price)
         if shape not in self._programs:
-            self._programs[shape] = Program(self._terms, self._products, *shape)
-        program = self._programs[shape]
-        program.set_prices(price, spot)
+            self._programs[shape] = [
+                Program(self._terms, own, *shape) for own in (self._products, [])
+            ]
+        whole_day, trades = self._programs[shape]
         # Told the largest whole bids, the program trades with the power that they leave.
         most_mw = self.whole(np.minimum(outlook.most_mw, self._most_mw) * (price > 0))
-        free = program.solve(0 * most_mw, most_mw)
+        free = whole_day.solve(price, most_mw, spot)
         if not self._products:
             return free
 
         def rounded(plan: DayPlan) -> DayPlan:
-            bids_mw = in_steps(
-                plan.bids_mw,
-                price,
-                most_mw,
-                self._room(plan),
-                self._ties_up,
-                self._step_mw,
-                self._least_mw,
+            rules = self._ties_up, self._step_mw, self._least_mw
+            bids_mw = in_steps(plan.bids_mw, price, most_mw, self._room(plan), *rules).round(9)
+            return trades.trade_around(
+                plan._replace(bids_mw=bids_mw), bids_mw @ self._ties_up, spot
             )
-            return program.solve(bids_mw, bids_mw, plan.day_ahead_mw)
 
-        plans = [rounded(free)]
         nearest_mw = np.where(self._is_coarse, free.bids_mw.round(), most_mw)
-        if np.abs(nearest_mw - free.bids_mw)[:, self._is_coarse].max() > HAIR:
-            # A small trade can stand in the way of a whole MW, so try with trades that give way.
-            program.set_prices(price * np.where(self._is_coarse, _PREFERRED, 1), spot)
-            giving_way = program.solve(0 * most_mw, nearest_mw)
-            program.set_prices(price, spot)
-            plans.append(rounded(giving_way))
+        if np.abs(nearest_mw - free.bids_mw)[:, self._is_coarse].max() < HAIR:
+            return rounded(free)
+        # A small trade can stand in the way of a whole MW, so try with trades that give way too.
+        preferred = price * np.where(self._is_coarse, _PREFERRED, 1)
+        plans = map(rounded, (free, whole_day.solve(preferred, nearest_mw, spot)))
         return max(plans, key=lambda plan: objective_eur(plan, outlook, self._terms.wear))
 
     def whole(self, mw: Floats) -> Floats:

@@ -76,35 +76,61 @@ class Program:
             low, high, len(used), np.array([*used], np.int32), np.array([*used.values()])
         )
 
-    def set_prices(self, reserve_eur_per_mw: Floats, spot_eur_per_mwh: Floats) -> None:
-        """A step whose price is NaN is not traded."""
-        spot = np.nan_to_num(spot_eur_per_mwh)
-        self._open_mw = self._terms.battery.power_mw * ~np.isnan(spot_eur_per_mwh)
+    def solve(
+        self, reserve_eur_per_mw: Floats, most_mw: Floats, spot_eur_per_mwh: Floats
+    ) -> DayPlan:
+        """With bids of any size up to `most_mw`. A step whose price is NaN is not traded."""
         self._cost[self._bids] = reserve_eur_per_mw[:, self._products].ravel()
+        self._high[self._bids] = most_mw[:, self._products].ravel()
+        self._high[self._sold] = self._high[self._bought] = self._open(spot_eur_per_mwh)
+        values, bids_mw = self._run(0.0), np.zeros(most_mw.shape)
+        bids_mw[:, self._products] = values[self._bids].reshape(len(bids_mw), -1)
+        return DayPlan(bids_mw, values[self._sold] - values[self._bought], values[self._stored])
+
+    def trade_around(self, known: DayPlan, tied_up: Floats, spot_eur_per_mwh: Floats) -> DayPlan:
+        """For a program without products: the best trades beside the bids of a plan that is `known`
+        to fit. What those tie up in each hour only bounds the trades, so this is quick.
+        """
+        up_mw, down_mw, stored_mwh, room_mwh = tied_up.repeat(self._each, axis=0).T
+        open_mw, power_mw = self._open(spot_eur_per_mwh), self._terms.battery.power_mw
+        for columns, own_mw, other_mw in (
+            (self._sold, up_mw, down_mw),
+            (self._bought, down_mw, up_mw),
+        ):
+            self._low[columns] = low_mw = np.minimum(np.maximum(other_mw - power_mw, 0), open_mw)
+            self._high[columns] = np.maximum(np.minimum(power_mw - own_mw, open_mw), low_mw)
+        between = self._stored[1:-1]
+        self._low[between] = low_mwh = np.maximum(stored_mwh[:-1], stored_mwh[1:])
+        high_mwh = self._terms.usable_mwh - np.maximum(room_mwh[:-1], room_mwh[1:])
+        self._high[between] = np.maximum(high_mwh, low_mwh)
+        values = self._run(known.day_ahead_mw)
+        return DayPlan(
+            known.bids_mw, values[self._sold] - values[self._bought], values[self._stored]
+        )
+
+    def _open(self, spot_eur_per_mwh: Floats) -> Floats:
+        """Set the trades' prices, and give the most MW that each step may trade."""
+        is_open = ~np.isnan(spot_eur_per_mwh)
+        spot = np.where(is_open, spot_eur_per_mwh, 0)
         self._cost[self._sold] = (spot - self._terms.wear) / self._each
         self._cost[self._bought] = -spot / self._each
-        self._highs.changeColsCost(len(self._columns), self._columns, self._cost)
+        return np.asarray(self._terms.battery.power_mw * is_open)
 
-    def solve(self, low_mw: Floats, high_mw: Floats, known_mw: Floats | None = None) -> DayPlan:
-        """With bids from `low_mw` to `high_mw`, which are known to fit the trades `known_mw`."""
-        highs = self._highs
-        self._low[self._bids] = low_mw[:, self._products].ravel()
-        self._high[self._bids] = high_mw[:, self._products].ravel()
-        self._high[self._sold] = self._high[self._bought] = self._open_mw
+    def _run(self, known_mw: Floats | float) -> Floats:
+        highs, count = self._highs, len(self._columns)
+        highs.changeColsCost(count, self._columns, self._cost)
         while True:
-            highs.changeColsBounds(len(self._columns), self._columns, self._low, self._high)
+            highs.changeColsBounds(count, self._columns, self._low, self._high)
             highs.setOptionValue("time_limit", highs.getRunTime() + MOST_SECONDS)
             highs.run()
             if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
                 raise SolverError(highs.modelStatusToString(status))
-            values = np.clip(highs.getSolution().col_value, self._low, self._high)
+            values = np.minimum(np.maximum(highs.getSolution().col_value, self._low), self._high)
             sold_mw, bought_mw = values[self._sold], values[self._bought]
-            net_mw, does_both = sold_mw - bought_mw, np.minimum(sold_mw, bought_mw) > HAIR
+            does_both = np.minimum(sold_mw, bought_mw) > 10 * HAIR
             if not does_both.any():
-                break
+                return np.asarray(values)
             # Far below zero it pays to waste energy so. Such a step keeps one direction.
-            buys = (net_mw if known_mw is None else np.where(known_mw, known_mw, net_mw)) < 0
-            self._high[np.where(buys, self._sold, self._bought)[does_both]] = 0
-        bids_mw = np.zeros_like(high_mw)
-        bids_mw[:, self._products] = values[self._bids].reshape(len(bids_mw), -1)
-        return DayPlan(bids_mw, net_mw, values[self._stored])
+            buys = np.where(known_mw, known_mw, sold_mw - bought_mw) < 0
+            barred = np.where(buys, self._sold, self._bought)[does_both]
+            self._low[barred] = self._high[barred] = 0

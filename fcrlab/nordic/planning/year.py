@@ -17,9 +17,9 @@ from fcrlab.nordic.planning.rounding import Floats
 from fcrlab.nordic.planning.terms import FORECAST, Terms
 from fcrlab.nordic.prices.quotes import QUARTERS, RESERVES, SOLD_IN, TRADED, Quotes
 from fcrlab.nordic.prices.series import price_of, volume_of
-from fcrlab.progress import watcher
+from fcrlab.progress import Watcher
 
-_AGED_EVERY_DAYS = 9  # which takes the days of the week in turn
+_AGED_EVERY_DAYS = 13  # which takes the days of the week in turn
 _AGED_CAPACITIES = (0.95, 0.9, 0.85, 0.8, 0.75, 0.7)
 _NARROWEST = 0.01
 
@@ -44,14 +44,14 @@ class _Day(NamedTuple):
     real: Outlook
 
 
-def plan_year(terms: Terms, quotes: Quotes) -> Plan:
+def plan_year(terms: Terms, quotes: Quotes, watcher: Watcher | None = None) -> Plan:
     days = list(_days(terms, quotes))
     sold = [each for market, own in SOLD_IN.items() if quotes.sells(market) for each in own]
     products = list(map(RESERVES.index, sold))
     plans = []
     for plan in _plans(terms, products, days):
         plans.append(plan)
-        watcher().advance("Planning", len(plans), len(days))
+        (watcher or Watcher()).advance("Planning", len(plans), len(days))
 
     sample = slice(None, None, -_AGED_EVERY_DAYS)
 
@@ -60,9 +60,11 @@ def plan_year(terms: Terms, quotes: Quotes) -> Plan:
         pairs = zip(own, days[sample], strict=True)
         return sum(objective_eur(plan, day.expected, 0) for plan, day in pairs)
 
+    new_eur = expected_eur(plans[sample])
+
     def share_at(capacity: float) -> float:
         aged_eur = expected_eur(_plans(replace(terms, capacity=capacity), products, days[sample]))
-        return min(aged_eur / new_eur, 1) if (new_eur := expected_eur(plans[sample])) > 0 else 1
+        return min(aged_eur / new_eur, 1) if new_eur > 0 else 1
 
     def by_quarter(plan: DayPlan) -> Floats:
         each = 4 * len(plan.bids_mw) // len(plan.day_ahead_mw)

@@ -40,6 +40,7 @@ from fcrlab.nordic.study.scenarios import (
 )
 from fcrlab.options.dates import Order
 from fcrlab.options.naming import named
+from fcrlab.progress import watcher
 from fcrlab.store.artifacts import Packed, Shelf, pack
 from fcrlab.store.home import Home
 from fcrlab.store.kinds import Caveat, Kind, Review
@@ -139,7 +140,7 @@ def estimate(study: Study, home: Home) -> Estimate:
             rows = batches.with_inputs(scenarios_of(study, [market], [profile]), [market], [ref])
             batch = Batch("", rows, [market], ref)
             plans = {
-                each.plan_id: plan_year(terms_of(each.scenario), each.quotes)
+                each.plan_id: plan_year(terms_of(each.scenario), each.quotes, watcher())
                 for each in batch.orders()
             }
             results.append(batches.compute(batch, trace, plans))
