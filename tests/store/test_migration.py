@@ -156,10 +156,7 @@ def test_duckdb_1_reads_a_new_store_and_a_converted_one(cli, released, tmp_path)
     prices = write(tmp_path / "p.csv", statnett_csv(hours=720, price=lambda hour: hour / 7))
     for home in (released, tmp_path / "new"):
         sweep(home, prices=prices, energy_mwh="1:4:0.1", frequency=one_hour(tmp_path))
-        tables = [
-            f"SELECT md5(string_agg(t::VARCHAR, '' ORDER BY t::VARCHAR)) FROM {name} t"
-            for name in ("scenarios", "monthly")
-        ]
+        tables = [f"FROM {name} ORDER BY ALL" for name in ("scenarios", "monthly")]
         queries = [f"SELECT count(*) FROM {name}" for name in schema.definitions()] + tables
         queries += [
             "SELECT round(sum(revenue_eur + soc_end), 3), max(epoch(timestamp)) FROM hourly"

@@ -12,7 +12,7 @@ from fcrlab.nordic.planning.program import DayPlan, Program
 from fcrlab.nordic.planning.rounding import HAIR, Floats, in_steps
 from fcrlab.nordic.planning.terms import Terms
 
-_PREFERRED = 10
+_PREFERRED = 10  # times its price, for a bid that trades should give way to
 
 
 class Outlook(NamedTuple):

@@ -18,6 +18,8 @@ from fcrlab.store.home import Home
 
 _LEAST_HOURS = 23  # a file that ends at midnight UTC has an hour or two of the next year
 
+_Period = tuple[int, str, Market | None]  # a year, an area, and its FCR prices
+
 
 def read_spot_files(paths: tuple[str, ...], said: Said, notes: list[str]) -> list[PriceFile]:
     files, told = read_given(paths, said._replace(product=SPOT), DAY_AHEAD) if paths else ([], [])
@@ -29,10 +31,9 @@ def read_spot_files(paths: tuple[str, ...], said: Said, notes: list[str]) -> lis
 
 def passed_over(others: list[PriceFile], spot_files: list[PriceFile]) -> list[str]:
     before, after = (prices_of(each, DAY_AHEAD) for each in (others, others + spot_files))
-    lost = count_replaced(before, after, DAY_AHEAD)
-    return [f"{lost:,} day-ahead prices of {named('prices')} give way to {named('spot')}."] * bool(
-        lost
-    )
+    if lost := count_replaced(before, after, DAY_AHEAD):
+        return [f"{lost:,} day-ahead prices of {named('prices')} give way to {named('spot')}."]
+    return []
 
 
 def find_quotes(
@@ -46,26 +47,11 @@ def find_quotes(
     were `found`, if any.
     """
     supply = _Supply(home, found)
-    periods: list[tuple[int, str, Market | None]] = [(m.year, m.area, m) for m in found.markets]
+    periods: list[_Period] = [(m.year, m.area, m) for m in found.markets]
     periods = periods or [
         (year, area, None) for area in areas for year in years or supply.years(area, choices[0])
     ]
-    if not choices:
-        # One choice for all, or the years would be cases of their own.
-        lacking = (
-            []
-            if supply.was_given(TRADED)
-            else [
-                f"{area} {year}"
-                for year, area, fcr in periods
-                if not supply.quotes(year, area, "fcr", fcr).has_spot
-            ]
-        )
-        choices = ["fcr" if lacking else f"fcr+{TRADED}"]
-        if 0 < len(lacking) < len(periods):
-            found.notes.append(
-                f"{', '.join(lacking)} lacks day-ahead prices, so all is planned in FCR alone."
-            )
+    choices = choices or [supply.usual_markets(periods)]
     quotes = [
         supply.quotes(year, area, choice, fcr)
         for (year, area, fcr), choice in product(periods, choices)
@@ -108,6 +94,19 @@ class _Supply:
                 raise self.refusal(name, year, area, own)
         assert own
         return own
+
+    def usual_markets(self, periods: Sequence[_Period]) -> str:
+        """One choice for all, or the years would be cases of their own."""
+        lacking = [
+            f"{area} {year}"
+            for year, area, fcr in periods
+            if not (self.was_given(TRADED) or self.quotes(year, area, "fcr", fcr).has_spot)
+        ]
+        if 0 < len(lacking) < len(periods):
+            self._notes.append(
+                f"{', '.join(lacking)} lacks day-ahead prices, so all is planned in FCR alone."
+            )
+        return "fcr" if lacking else f"fcr+{TRADED}"
 
     def was_given(self, market: str) -> bool:
         return bool(len(_of(market, self._given[_family(market)])))
