@@ -54,6 +54,7 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.cli.pipeline import run_flow
     from fcrlab.nordic.prices.day_ahead import read_spot
+    from fcrlab.nordic.prices.market import count_periods
     from fcrlab.nordic.study.stored.scenarios import check_area_was_meant, read_inputs
     from fcrlab.store.home import Home
 
@@ -65,7 +66,7 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
         def check() -> None:
             found, _ = read_inputs(sweep, home)
             check_area_was_meant(sweep, found)
-            size = sweep.check_size(found.periods)
+            size = sweep.check_size(count_periods(found.markets))
             if sweep.invest and sweep.invest.spot:
                 read_spot(sweep.invest.spot, sweep.invest.date_order or sweep.date_order)
             terminal.say(f"{counted(size, 'scenario')}.")

@@ -148,10 +148,13 @@ def _concerns_batteries(table: Table, kind: str, wanted: Collection[str]) -> pl.
         cells = table.frame["type"]
         few = table.where(cells.is_first_distinct())
         types = _upper(few, "type")
-        few.refuse(
-            "type", ~types.str.contains(r"^[A-Z0-9_]+$"), "is not a resource type, such as PWRSTR."
-        )
-        return cells.is_in(few.frame["type"].filter(types.is_in(_STORAGE_TYPES)).implode())
+
+        def rows_with(is_such: pl.Series) -> pl.Series:
+            return cells.is_in(few.frame["type"].filter(is_such).implode())
+
+        is_odd = rows_with(~types.str.contains(r"^[A-Z0-9_]+$"))
+        table.refuse("type", is_odd, "is not a resource type, such as PWRSTR.")
+        return rows_with(types.is_in(_STORAGE_TYPES))
     if "resource" in table.layout.required:
         name = _upper(table, "resource")
         stem = pl.select(load_stem(pl.lit(name))).to_series()

@@ -11,6 +11,7 @@ from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.prices import day_ahead
 from fcrlab.nordic.prices.market import Market
 from fcrlab.nordic.prices.quotes import Quotes
+from fcrlab.nordic.study.queries import price_rows
 
 # The share of a scenario's hours that stored prices must have, as for a whole year.
 _ENOUGH = 0.95
@@ -35,7 +36,8 @@ def for_market(
     _, year, area = market.key
     stamps, source, stored_hash = market.hours["timestamp"], "files", None
     is_settled = isinstance(market, Quotes) and market.has_spot
-    if is_settled and (given is not None or "spot_eur_per_mwh" in assumed.model_fields_set):
+    is_chosen = "spot_eur_per_mwh" in assumed.model_fields_set
+    if is_settled and (given is not None or is_chosen):
         notes.append(
             f"{area} {year}: the energy price given is not used for a plan, whose revenue has its "
             "energy already."
@@ -45,7 +47,6 @@ def for_market(
         given = stamps.to_frame().with_columns(
             area=pl.lit(area), spot_eur_per_mwh=assumed.spot_eur_per_mwh
         )
-        is_chosen = "spot_eur_per_mwh" in assumed.model_fields_set
         if not (is_chosen or is_settled) and len(steps := stored_steps(connection, area, year)):
             stored = day_ahead.by_hour(steps)
             covered = int(stamps.is_in(stored["timestamp"].implode()).sum())
@@ -69,9 +70,7 @@ def for_market(
 
 
 def stored_steps(connection: duckdb.DuckDBPyConnection, area: str, year: int) -> pl.DataFrame:
-    query = "FROM day_ahead_prices WHERE area = ? AND year = ? ORDER BY timestamp"
-    steps: pl.DataFrame = connection.sql(query, params=[area, year]).pl()
-    return steps.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC"))
+    return price_rows(connection, "day_ahead_prices", year, area).sort("timestamp")
 
 
 def hash_of(steps: pl.DataFrame) -> str:

@@ -12,11 +12,11 @@ from fcrlab.nordic.clock import local
 from fcrlab.nordic.planning.terms import FORECAST, FORESIGHT
 from fcrlab.nordic.planning.year import plan_year
 from fcrlab.nordic.prices.market import Market
-from fcrlab.nordic.prices.quotes import QUARTERS, RESERVES, Quotes
+from fcrlab.nordic.prices.quotes import QUARTERS, RESERVES, TRADED, Quotes
 from fcrlab.nordic.prices.series import price_of, volume_of
 from fcrlab.nordic.study.caveats import PRODUCT_TITLES
 from fcrlab.nordic.study.description import STREAMS
-from fcrlab.nordic.study.options import Study
+from fcrlab.nordic.study.options import PLAN_COLUMNS, Study
 from fcrlab.nordic.study.queries import rows_of
 from fcrlab.nordic.study.scenarios import PARAMETERS, terms_of
 from fcrlab.progress import watcher
@@ -101,7 +101,7 @@ def _steps(page: Page, connection: duckdb.DuckDBPyConnection, row: Row, quotes: 
         usual = Study.parameter_defaults()
         fixed = _twin(
             connection,
-            row | {name: usual[name] for name in ("strategy", "markets", "wear", "recovery_share")},
+            row | {name: usual[name] for name in PLAN_COLUMNS},
         )
         beside["Fixed<br>FCR-N"] = (
             fixed["revenue_eur"] if fixed else _always_available_eur(row, quotes)
@@ -186,7 +186,7 @@ def _week(page: Page, connection: duckdb.DuckDBPyConnection, row: Row, quotes: Q
     ]
     traces += [
         line("Day-ahead, sold less bought", bids, pl.col("day_ahead_mw"), _INK)
-    ] * quotes.sells("day-ahead")
+    ] * quotes.sells(TRADED)
     page.chart(f"A typical week, from {start:%Y-%m-%d}: bids", traces, y="MW", showlegend=True)
     traces = [
         line(PRODUCT_TITLES[each], prices, pl.col(price_of(each)), _COLORS[each]) for each in sold

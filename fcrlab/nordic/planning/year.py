@@ -15,7 +15,7 @@ from fcrlab.nordic.planning.forecast import Recent
 from fcrlab.nordic.planning.program import DayPlan, SolverError
 from fcrlab.nordic.planning.rounding import Floats
 from fcrlab.nordic.planning.terms import FORECAST, Terms
-from fcrlab.nordic.prices.quotes import QUARTERS, RESERVES, SOLD_IN, TRADED, Quotes
+from fcrlab.nordic.prices.quotes import QUARTERS, RESERVES, TRADED, Quotes
 from fcrlab.nordic.prices.series import price_of, volume_of
 from fcrlab.progress import Watcher
 
@@ -46,8 +46,7 @@ class _Day(NamedTuple):
 
 def plan_year(terms: Terms, quotes: Quotes, watcher: Watcher | None = None) -> Plan:
     days = list(_days(terms, quotes))
-    sold = [each for market, own in SOLD_IN.items() if quotes.sells(market) for each in own]
-    products = list(map(RESERVES.index, sold))
+    products = list(map(RESERVES.index, quotes.reserves))
     plans = []
     for plan in _plans(terms, products, days):
         plans.append(plan)

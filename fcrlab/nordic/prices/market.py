@@ -73,6 +73,11 @@ def lay_out(prices: pl.DataFrame, source: str, year: int, area: str) -> Market |
     return Market(source, year, area, hours)
 
 
+def count_periods(markets: Sequence[Market]) -> int:
+    """How many different areas and years they are for."""
+    return len({(each.year, each.area) for each in markets})
+
+
 def whole_days(year: int, days: pl.Series) -> pl.DataFrame:
     """`hour`, `timestamp` and `month`, from the first of these days to the last."""
     hours = year_hours(year).filter(local().dt.date().is_between(days.min(), days.max()))

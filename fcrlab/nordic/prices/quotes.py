@@ -36,8 +36,17 @@ class Quotes(Market):
     def has_spot(self) -> bool:
         return bool(self.hours[QUARTERS[0]].count())
 
+    @property
+    def chosen(self) -> list[str]:
+        return self.markets.split("+")
+
+    @property
+    def reserves(self) -> list[str]:
+        """The products of the chosen markets."""
+        return [each for market in self.chosen for each in SOLD_IN.get(market, ())]
+
     def sells(self, market: str) -> bool:
-        return market in self.markets.split("+")
+        return market in self.chosen
 
     def array(self, names: Sequence[str]) -> NDArray[np.float64]:
         """A row for each hour, with NaN for what is missing."""

@@ -8,7 +8,7 @@ from fcrlab.nordic.battery.rules import BID_STEP_MW, Rules
 from fcrlab.nordic.clock import hours_in, local
 from fcrlab.nordic.prices.areas import NORWAY, SAMPLE
 from fcrlab.nordic.prices.market import Market
-from fcrlab.nordic.prices.quotes import RESERVES, SOLD_IN, Quotes
+from fcrlab.nordic.prices.quotes import RESERVES, Quotes
 from fcrlab.nordic.prices.series import PRODUCTS, price_of
 from fcrlab.nordic.study.plan_caveats import plan_caveats, unpriced_energy
 from fcrlab.nordic.study.scenarios import IS_PLANNED, is_on, unit_of
@@ -50,7 +50,7 @@ def _gaps(market: Market, scenarios: pl.DataFrame) -> Iterator[str]:
             f"{len(hours):,} hours have the prices and frequency that are needed."
         )
     if isinstance(market, Quotes):
-        sold = [each for chosen in market.markets.split("+") for each in SOLD_IN.get(chosen, ())]
+        sold = market.reserves
         yield from unpriced_energy(market)
     else:
         sold = [each for each in PRODUCTS if (scenarios[f"{each}_mw"] > 0).any()]

@@ -23,7 +23,7 @@ def with_coverage(scenarios: pl.DataFrame, market: Market | None) -> pl.DataFram
     """
     known = pl.col("priced_hours")
     if isinstance(market, Quotes):
-        known = pl.lit(min(market.is_known(name).sum() for name in market.markets.split("+")))
+        known = pl.lit(min(market.is_known(name).sum() for name in market.chosen))
     elif market:
         choice = pl.concat_list(*_SELLS, "cap_to_market")
         for *sells, is_capped in scenarios.select(choice).to_series().unique().to_list():

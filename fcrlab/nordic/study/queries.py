@@ -129,17 +129,17 @@ def by_prices(
         *QUOTES_KEY, IS_PLANNED, maintain_order=True
     ):
         source, year, area, markets = key
-        fcr = lay_out(_prices(connection, "prices", year, area), source, year, area)
+        fcr = lay_out(price_rows(connection, "prices", year, area), source, year, area)
         held: list[Market] = [fcr] if fcr else []
         if is_planned:
-            frr = long_form.widened(_prices(connection, "reserve_prices", year, area))
-            spot = _prices(connection, "day_ahead_prices", year, area)
+            frr = long_form.widened(price_rows(connection, "reserve_prices", year, area))
+            spot = price_rows(connection, "day_ahead_prices", year, area)
             held = list(readings(year, area, markets, fcr, frr, spot))
         for used, alike in rows.group_by("prices_hash", "hours", maintain_order=True):
             yield alike, next(filter(None, (each.part_with(*used) for each in held)), None)
 
 
-def _prices(connection: DuckDBPyConnection, table: str, year: int, area: str) -> pl.DataFrame:
+def price_rows(connection: DuckDBPyConnection, table: str, year: int, area: str) -> pl.DataFrame:
     query = f"FROM {table} WHERE year = ? AND area = ?"
     rows: pl.DataFrame = connection.sql(query, params=[year, area]).pl()
     return rows.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC"))

@@ -17,7 +17,8 @@ def ranking(scenarios: pl.DataFrame) -> pl.DataFrame:
 
     Ceilings come after what can be earned, part years after whole ones, and stale rows last.
     """
-    always = (*_ALWAYS, *("strategy", "markets") * len(scenarios.filter(IS_PLANNED).head(1)))
+    has_plan = scenarios.select(IS_PLANNED.any()).item()
+    always = (*_ALWAYS, "strategy", "markets") if has_plan else _ALWAYS
     shown = [name for name in PARAMETERS if name in always or scenarios[name].n_unique() > 1]
     marks = ["is_whole_year"] * (not scenarios["is_whole_year"].all())
     marks += ["is_stale"] * scenarios["is_stale"].any()

@@ -52,7 +52,7 @@ class _Ledger(Calendar):
         self.spot = quotes.hours.select(filled).to_numpy(order="c")
         self.by_quarters = quotes.hours["by_quarters"].fill_null(False).to_numpy()
         self.is_priced = np.logical_or.reduce(
-            [quotes.is_known(name).to_numpy() for name in quotes.markets.split("+")]
+            [quotes.is_known(name).to_numpy() for name in quotes.chosen]
         )
         # An hour without frequency follows the plan at 50 Hz, and its reserves earn nothing.
         hours, self.is_simulated = year.trace.reshape(-1, 3600), np.ones(len(self.stamps), bool)
@@ -68,7 +68,8 @@ class _Ledger(Calendar):
         spread_eur = SPREAD_EUR_PER_MWH * np.abs(done.steering_mw).mean(axis=1)
         energy_eur = ((done.discharged_mwh - done.charged_mwh) * self.spot).sum(axis=1) - spread_eur
         soc = np.append(schedule.target_mwh[0], done.energy_mwh[:, -1]) / row["energy_mwh"]
-        hours = self._hours(plan, done, soc)
+        bid_eur, bid_mw = (self.prices * plan.bids_mw).sum(axis=1), plan.bids_mw.sum(axis=1)
+        hours = self._hours(done, soc, _ratio(bid_eur, bid_mw))
         earned_eur = self.prices * plan.bids_mw * hours["available"][:, None]
         hours["revenue_eur"] = earned_eur.sum(axis=1) + energy_eur
 
@@ -86,7 +87,6 @@ class _Ledger(Calendar):
         }
         months = {name: self.by_month(values) for name, values in summed.items()}
         total = row | {name: values.sum().item() for name, values in months.items()}
-        bid_eur, bid_mw = (self.prices * plan.bids_mw).sum(axis=1), plan.bids_mw.sum(axis=1)
         months |= {
             "month": self.months,
             "avg_price_eur_per_mw": _ratio(self.by_month(bid_eur), self.by_month(bid_mw)),
@@ -100,14 +100,12 @@ class _Ledger(Calendar):
             details |= {"hourly": hours, "bids": self._bids(row, plan)}
         return Settled(total | {"simulated_hours": int(self.is_simulated.sum())}, details)
 
-    def _hours(self, plan: Plan, done: Replayed, soc: Floats) -> Columns:
+    def _hours(self, done: Replayed, soc: Floats, price_eur_per_mw: Floats) -> Columns:
         sums = {name: each.sum(axis=1) for name, each in done._asdict().items()}
         seconds = {name: each.astype(np.int16) for name, each in sums.items() if "seconds" in name}
         return {
             "timestamp": self.stamps,
-            "price_eur_per_mw": _ratio(
-                (self.prices * plan.bids_mw).sum(axis=1), plan.bids_mw.sum(axis=1)
-            ),
+            "price_eur_per_mw": price_eur_per_mw,
             "soc_start": soc[:-1],
             "soc_end": soc[1:],
             "available": (seconds["unavailable_seconds"] < UNAVAILABLE_FROM_SECONDS)

@@ -13,7 +13,7 @@ from fcrlab.nordic.battery.parameters import Battery
 from fcrlab.nordic.battery.rules import Rules
 from fcrlab.nordic.planning import terms
 from fcrlab.nordic.planning.terms import FIXED, Terms
-from fcrlab.nordic.prices.market import MARKET_KEY, Market
+from fcrlab.nordic.prices.market import MARKET_KEY, Market, count_periods
 from fcrlab.nordic.prices.quotes import QUOTES_KEY, Quotes
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, PLAN_COLUMNS, RULES_COLUMNS, Study
 
@@ -45,7 +45,7 @@ class Wanted:
 
 def scenarios_of(study: Study, markets: Sequence[Market], profiles: Sequence[str]) -> pl.DataFrame:
     """`markets` has those of the fixed bid, and the `Quotes` of the plans."""
-    study.check_size(len({(each.year, each.area) for each in markets}))
+    study.check_size(count_periods(markets))
     usual = study.parameter_defaults()
     fixed: _Axes = {
         MARKET_KEY: [each.key for each in markets if not isinstance(each, Quotes)],

@@ -40,10 +40,6 @@ class FoundPrices:
     files: list[PriceFile] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    @property
-    def periods(self) -> int:
-        return len({(each.year, each.area) for each in self.markets})
-
 
 def find(
     home: Home,

@@ -16,7 +16,7 @@ from fcrlab.nordic.planning.terms import FIXED, FORESIGHT
 from fcrlab.nordic.planning.year import Plan, plan_year
 from fcrlab.nordic.prices.areas import OWN, SAMPLE, SOURCES
 from fcrlab.nordic.prices.files import PriceFile, read_given, read_price_files
-from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.prices.market import Market, count_periods
 from fcrlab.nordic.prices.quotes import QUOTES_KEY, Quotes
 from fcrlab.nordic.prices.reader.statements import Said
 from fcrlab.nordic.prices.series import FCR
@@ -64,7 +64,7 @@ def read_inputs(
 ) -> tuple[supply.FoundPrices, frequency.MeasuredFiles | None]:
     """Find and check all that a study needs. Nothing is written."""
     found = _find_prices(study, home)
-    study.check_size(found.periods)
+    study.check_size(count_periods(found.markets))
     if not study.frequency:
         return found, None
     return found, frequency.measured_files(study.frequency, study.timezone, study.date_order, home)
@@ -163,7 +163,7 @@ def estimate(study: Study, home: Home) -> Estimate:
 
 def _unused_files(study: Study, found: supply.FoundPrices) -> list[str]:
     quotes = [each for each in found.markets if isinstance(each, Quotes)]
-    used = [f"{name}_" for each in quotes for name in (*each.markets.split("+"), "price")]
+    used = [f"{name}_" for each in quotes for name in (*each.chosen, "price")]
     used += ["fcr_"] * (FIXED in study.strategy)
     names = [
         file.name
