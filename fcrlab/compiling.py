@@ -1,10 +1,14 @@
 """numba's `njit`, with a cache that can only save time and never stops a command."""
 
+import inspect
 import pickle
+import re
+import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 from numba import njit
@@ -17,9 +21,11 @@ _Cache: Any = FunctionCache  # it has no annotations
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def compiled(**options: Any) -> Callable[[F], F]:
+def compiled(*, allocates: bool = True, **options: Any) -> Callable[[F], F]:
+    """A function that never `allocates` is spared the counting of references to its arrays."""
+
     def decorate(function: F) -> F:
-        dispatcher: Any = njit(nogil=True, **options)(function)
+        dispatcher: Any = njit(nogil=True, error_model="numpy", _nrt=allocates, **options)(function)
         # This is all that `cache=True` does.
         try:
             dispatcher._cache = _ForgivingCache(function)
@@ -33,6 +39,8 @@ def compiled(**options: Any) -> Callable[[F], F]:
 class _ForgivingCache(_Cache):  # type: ignore[misc]
     def __init__(self, function: Any) -> None:
         super().__init__(function)
+        # numba looks only at the function's own file, and would miss an edit to what it calls.
+        self._cache_file._source_stamp = _source_checksums(sys.modules[function.__module__])
         self._cache_file: Any = _Checksummed(self._cache_file)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -48,6 +56,15 @@ class _ForgivingCache(_Cache):  # type: ignore[misc]
             super().save_overload(sig, data)
         except Exception:
             _say_not_kept()
+
+
+@cache
+def _source_checksums(module: ModuleType) -> frozenset[int]:
+    """Of this module, and of all of ours that it imports from."""
+    source = inspect.getsource(module)
+    imported = set(re.findall(r"^from (fcrlab\S*) import", source, re.MULTILINE))
+    others = (_source_checksums(sys.modules[name]) for name in imported - {"fcrlab"})
+    return frozenset([zlib.crc32(source.encode())]).union(*others)
 
 
 class _Checksummed:

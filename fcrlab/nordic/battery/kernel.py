@@ -1,363 +1,319 @@
 """The fast state-of-charge kernel. It gives the results of `plain.plain_loop`.
 
-Once the latch has rested for a whole window and no alert lingers, power depends only on the trace
-and the latch. So each hour is cut into a tree of blocks, and for each block and latch we keep the
-energy out, the energy in, and how low and high the running sum can get. A battery jumps a block
-that cannot take it to a threshold, and otherwise descends, down to single seconds.
+Between two thresholds no state changes, and energy is a sum. A battery takes the longest stride
+that cannot bring it to a threshold or a limit:
 
-A second that ends within rounding of a limit cannot be judged from sums. The kernel does not count
-it, but marks its hour and says where the plain loop can take over to count that hour exactly.
+1. a block of the tree in `stretch`, if its windows are at rest;
+2. a span of up to a window, whose power `ramps` works out in vector lanes;
+3. a single second.
 
-The trace is prepared a few hours at a time and all batteries cross that stretch together, so the
-sums stay in the processor's cache. All compiled helpers live in this file, because numba's cache
-misses edits made elsewhere.
+Only `ties` runs the definition itself.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.compiling import compiled
-from fcrlab.nordic.battery.control import TIE_SHARE, Reservoir, Response
+from fcrlab.nordic.battery.control import TIE_SHARE, Control, Reservoir, Response
+from fcrlab.nordic.battery.parameters import Battery
+from fcrlab.nordic.battery.plain import Memory
+from fcrlab.nordic.battery.ramps import add_change, fill_power, no_lags, request_mw
+from fcrlab.nordic.battery.stretch import (
+    AFTER,
+    HIGH,
+    IN,
+    LEAF_SECONDS,
+    LOW,
+    OUT,
+    SECONDS,
+    START,
+    STRETCH_HOURS,
+    Stretch,
+    prepare,
+)
+from fcrlab.nordic.battery.ties import is_lost
 
-_BLOCK_SECONDS = (3600, 720, 144, 24)
-_LEAF_SECONDS = _BLOCK_SECONDS[-1]
-_STRETCH_HOURS = 8
-_OUT, _IN, _LOW, _HIGH = range(4)
 
-_Floats = NDArray[np.float64]
+def _fields(kind: Any, *names: str) -> list[tuple[str, Any]]:
+    return [(name, kind) for name in names]
 
-_LEVELS = np.dtype([(name, np.float64) for name in Reservoir._fields])
-_STATE = np.dtype(
-    [
-        ("energy_mwh", np.float64),
-        ("withheld_sum_mw", np.float64),
-        ("latch", np.int64),
-        ("alert", np.int64),
-        ("charge_requests", np.int64),
-        ("discharge_requests", np.int64),
-        ("slot", np.int64),
-        ("steady_from", np.int64),  # the first second whose window holds one latch and no alert
-        ("steady_hour", np.int64),  # the last hour that began steady
-        ("anchor_hour", np.int64),  # the same, as of the last time a limit set the energy exactly
-    ]
+
+# A second that began with both windows at rest. Seconds count from the start of the trace.
+_MOMENT = np.dtype([("second", "i8"), ("latch", "i8"), ("mwh", "f8")], True)
+# A shape's members are those from `first` up to `stop`.
+_SHAPE = np.dtype(
+    _fields("f8", *Reservoir._fields, "energy_mwh")
+    + _fields("i8", "first", "stop", "changed_second", "latch", "alert")
+    + _fields(_MOMENT, "rest", "anchor"),
+    True,
+)
+# To the definition, one of these is both a `Reservoir` and a `Response`.
+_MEMBER = np.dtype(
+    _fields("f8", *Reservoir._fields, "sold_mw", "soc_per_mwh", "soc_min", "soc_max")
+    + _fields("f8", *Response._fields[:-1])
+    + _fields("i8", Response._fields[-1], "row", "judged_seconds"),
+    True,
 )
 
 
-class Hours(NamedTuple):
-    """One row a battery and one column an hour. Energy is that at the end of the hour."""
+class Member(NamedTuple):
+    """One of the batteries that have a shape, and its row of the results."""
 
-    energy_mwh: _Floats
-    charged_mwh: _Floats
-    discharged_mwh: _Floats
+    row: int
+    battery: Battery
+    control: Control
+
+
+class Hours(NamedTuple):
+    """One row a battery and one column an hour."""
+
+    soc_end: NDArray[np.float64]
     unavailable_seconds: NDArray[np.int16]
+    charged_mwh: NDArray[np.float64]
+    discharged_mwh: NDArray[np.float64]
     nem_seconds: NDArray[np.int16]
     alert_seconds: NDArray[np.int16]
-    latch: NDArray[np.int16]  # at the start of the hour
-    recount_hours: NDArray[np.int32]  # in a marked hour: how many, ending with it, to run again
-
-    @classmethod
-    def zeros(cls, batteries: int, hours: int) -> "Hours":
-        energies = np.zeros((3, batteries, hours))
-        counts = np.zeros((4, batteries, hours), np.int16)
-        return cls._make([*energies, *counts, np.zeros((batteries, hours), np.int32)])
 
 
-class _Stretch(NamedTuple):
-    """A few hours of trace. The per-second arrays begin one window early."""
-
-    fcr_mw: _Floats
-    in_band: NDArray[np.int32]
-    requests: NDArray[np.int32]  # seconds in band in the window that ends here
-    sums: _Floats  # by hour, latch + 1 and block, in MW·s
-
-
-def _block_tree() -> NDArray[np.int32]:
-    """Blocks of an hour, parents first: start, length, and the next block that is no child."""
-    blocks: list[list[int]] = []
-
-    def add(start: int, depth: int) -> None:
-        block = [start, _BLOCK_SECONDS[depth], 0]
-        blocks.append(block)
-        if depth + 1 < len(_BLOCK_SECONDS):
-            for child in range(start, start + block[1], _BLOCK_SECONDS[depth + 1]):
-                add(child, depth + 1)
-        block[2] = len(blocks)
-
-    add(0, 0)
-    return np.array(blocks, np.int32)
+class _Fleet(NamedTuple):
+    shapes: NDArray[Any]
+    lags_mw: NDArray[np.float64]  # by shape
+    members: NDArray[Any]
+    memories: Memory  # by member
+    power_mw: NDArray[np.float64]  # room for the longest span
 
 
-_TREE = _block_tree()
-
-
-def run(trace: NDArray[np.int16], sold: Response, reservoirs: Sequence[Reservoir]) -> Hours:
-    """Simulate batteries that share one response over `trace`, in 0.1 mHz from 50 Hz."""
-    levels = np.array([tuple(reservoir) for reservoir in reservoirs], _LEVELS)
-    states = np.zeros(len(levels), _STATE)
-    states["energy_mwh"] = levels["start_mwh"]
-    seconds = sold.window_seconds + _STRETCH_HOURS * 3600
-    stretch = _Stretch(
-        np.zeros(seconds),
-        np.zeros(seconds, np.int32),
-        np.zeros(seconds, np.int32),
-        np.zeros((_STRETCH_HOURS, 3, len(_TREE), 4)),
+def run(
+    trace: NDArray[np.int16],
+    sold: Response,
+    by_shape: Mapping[Reservoir, Sequence[Member]],
+    out: Hours,
+) -> None:
+    """Simulate shapes that share one response over `trace`, into `out`, which holds zeros."""
+    window, shapes, members = sold.window_seconds, [], list[tuple[float, ...]]()
+    for levels, alike in by_shape.items():
+        span = len(members), len(members) + len(alike)
+        shapes.append(
+            (*levels.with_ties_settled(), levels.start_mwh, *span, -window, 0, 0, 0, 0)
+        )
+        for row, battery, own in alike:
+            soc = own.sold_mw / battery.energy_mwh, battery.soc_min, battery.soc_max
+            members.append(
+                (*own.reservoir.with_ties_settled(), own.sold_mw, *soc, *own.response, row, 0)
+            )
+    records = np.array(members, _MEMBER)
+    fleet = _Fleet(
+        np.array(shapes, _SHAPE),
+        no_lags(len(shapes), window),
+        records,
+        Memory.start(records["start_mwh"], window),
+        np.empty(window + LEAF_SECONDS),
     )
-    history = np.zeros((len(levels), 2, sold.window_seconds), np.int8)
-    out = Hours.zeros(len(levels), len(trace) // 3600)
+    has_alerts = any(
+        math.isfinite(each.alert_low_on_mwh) or math.isfinite(each.alert_high_on_mwh)
+        for each in by_shape
+    )
     # numba compiles again for writable arrays, so it is always shown a read-only one.
     trace = np.ascontiguousarray(trace).view()
     trace.flags.writeable = False
-    _run(trace, sold, levels, states, history, stretch, _TREE, out)
-    return out
+    _run(trace, sold, has_alerts, Stretch.empty(window), fleet, out)
 
 
-@compiled(error_model="numpy")
+@compiled(allocates=False)
 def _run(
     trace: NDArray[np.int16],
     sold: Response,
-    levels: NDArray[Any],
-    states: NDArray[Any],
-    history: NDArray[np.int8],
-    stretch: _Stretch,
-    tree: NDArray[np.int32],
+    has_alerts: bool,
+    stretch: Stretch,
+    fleet: _Fleet,
     out: Hours,
 ) -> None:
-    hours = len(trace) // 3600
-    for first_hour in range(0, hours, _STRETCH_HOURS):
-        length = min(_STRETCH_HOURS, hours - first_hour)
-        _prepare_seconds(trace[first_hour * 3600 : (first_hour + length) * 3600], sold, stretch)
-        _prepare_blocks(length, sold, stretch, tree)
-        for battery in range(len(levels)):
-            _cross(battery, first_hour, length, sold, levels, states, history, stretch, tree, out)
-
-
-@compiled(error_model="numpy")
-def _prepare_seconds(steps: NDArray[np.int16], sold: Response, stretch: _Stretch) -> None:
-    window = sold.window_seconds
-    earlier_mw, earlier_in_band, earlier_requests, _ = stretch
-    for second in range(window):
-        earlier_mw[second] = earlier_mw[second - window]
-        earlier_in_band[second] = earlier_in_band[second - window]
-        earlier_requests[second] = earlier_requests[second - window]
-    fcr_mw, in_band = earlier_mw[window:], earlier_in_band[window:]
-    requests = earlier_requests[window:]
-    n_mw, up_mw, down_mw = sold.fcr_n_mw / 1000, sold.fcr_d_up_mw / 4000, sold.fcr_d_down_mw / 4000
-    for second in range(len(steps)):
-        step = int(steps[second])
-        in_band[second] = abs(step) < 1000
-        fcr_mw[second] = (
-            n_mw * min(max(-step, -1000), 1000)
-            + up_mw * min(max(-step - 1000, 0), 4000)
-            - down_mw * min(max(step - 1000, 0), 4000)
-        )
-    count = earlier_requests[window - 1]
-    for second in range(len(steps)):
-        count += in_band[second] - earlier_in_band[second]
-        requests[second] = count
-
-
-@compiled(error_model="numpy", fastmath={"nnan", "nsz"})
-def _prepare_blocks(hours: int, sold: Response, stretch: _Stretch, tree: NDArray[np.int32]) -> None:
-    """An hour's leaves are summed side by side, so that vectors help and each sum keeps its order.
-
-    If the compiler may reorder a sum, newly compiled and cached code differ in the last bit.
-    """
-    window = sold.window_seconds
-    fcr_mw, _, requests, sums = stretch
-    leaves = 3600 // _LEAF_SECONDS
-    leaf_mw, leaf_requests = np.empty((_LEAF_SECONDS, leaves)), np.empty((_LEAF_SECONDS, leaves))
-    leaf_out, leaf_in = np.empty(leaves), np.empty(leaves)
-    for hour in range(hours):
-        for leaf in range(leaves):
-            start = np.uint64(window + hour * 3600 + leaf * _LEAF_SECONDS)
-            for offset in range(_LEAF_SECONDS):
-                at = start + np.uint64(offset)
-                leaf_mw[offset, leaf], leaf_requests[offset, leaf] = fcr_mw[at], requests[at]
-        for state, nem_mw in enumerate((-sold.nem_charge_mw, 0.0, sold.nem_discharge_mw)):
-            per_request_mw = nem_mw / window
-            for leaf in range(leaves):
-                given = taken = 0.0
-                for offset in range(_LEAF_SECONDS):
-                    power_mw = leaf_mw[offset, leaf] + per_request_mw * leaf_requests[offset, leaf]
-                    given += max(power_mw, 0.0)
-                    taken += max(-power_mw, 0.0)
-                leaf_out[leaf], leaf_in[leaf] = given, taken
-            for block in range(len(tree) - 1, -1, -1):
-                given = taken = low = high = 0.0
-                if tree[block, 1] == _LEAF_SECONDS:
-                    at = np.uint64(tree[block, 0]) // np.uint64(_LEAF_SECONDS)
-                    given, taken = leaf_out[at], leaf_in[at]
-                    low, high = -given, taken
-                else:
-                    child = block + 1
-                    while child < tree[block, 2]:
-                        low = min(low, taken - given + sums[hour, state, child, _LOW])
-                        high = max(high, taken - given + sums[hour, state, child, _HIGH])
-                        given += sums[hour, state, child, _OUT]
-                        taken += sums[hour, state, child, _IN]
-                        child = tree[child, 2]
-                sums[hour, state, block, _OUT] = given
-                sums[hour, state, block, _IN] = taken
-                sums[hour, state, block, _LOW] = low
-                sums[hour, state, block, _HIGH] = high
+    for first_hour in range(0, len(trace) // 3600, STRETCH_HOURS):
+        hours = min(STRETCH_HOURS, len(trace) // 3600 - first_hour)
+        earliest = max(first_hour * 3600 - sold.window_seconds, 0)
+        prepare(trace[earliest : (first_hour + hours) * 3600], sold, has_alerts, stretch)
+        for index in range(len(fleet.shapes)):
+            _cross(index, first_hour, hours, trace, sold, stretch, fleet, out)
 
 
 @compiled(inline="always")
-def _quiet_range_mwh(level: Any, latch: int, alert: int) -> tuple[float, float]:
-    """The energies between which no state changes and no limit is reached."""
-    if alert:
-        return math.inf, -math.inf
-    tie = TIE_SHARE * (level.max_mwh - level.min_mwh)
-    low = max(level.min_mwh, level.empty_mwh + tie, level.alert_low_on_mwh)
-    high = min(level.max_mwh, level.full_mwh - tie, level.alert_high_on_mwh)
-    if latch == -1:
-        return low, min(high, level.charge_off_mwh, level.discharge_on_mwh)
-    if latch == 1:
-        return max(low, level.discharge_off_mwh, level.charge_on_mwh), high
-    return max(low, level.charge_on_mwh), min(high, level.discharge_on_mwh)
-
-
-@compiled(error_model="numpy", inline="always")
 def _cross(
-    battery: int,
+    index: int,
     first_hour: int,
     hours: int,
+    trace: NDArray[np.int16],
     sold: Response,
-    levels: NDArray[Any],
-    states: NDArray[Any],
-    history: NDArray[np.int8],
-    stretch: _Stretch,
-    tree: NDArray[np.int32],
+    stretch: Stretch,
+    fleet: _Fleet,
     out: Hours,
 ) -> None:
-    """Take one battery across the stretch.
-
-    `history` holds the latch and the alert flag of the last window. While a battery is steady all
-    its entries are alike, so a jump leaves it as it is.
-    """
-    level, state = levels[battery], states[battery]
-    fcr_mw, in_band, requests, sums = stretch
-    window = sold.window_seconds
-    one_way = math.sqrt(level.efficiency)
+    """Take one shape across the stretch."""
+    shape, lag_mw, window = fleet.shapes[index], fleet.lags_mw[index], sold.window_seconds
+    one_way = math.sqrt(shape.efficiency)
     stored, drained = one_way / 3600, 1 / one_way / 3600  # MWh for each MW·s at the grid
-    charge_mw, discharge_mw = sold.nem_charge_mw / window, sold.nem_discharge_mw / window
-    most_up_mw = sold.fcr_n_mw + sold.fcr_d_up_mw + sold.nem_discharge_mw
-    most_down_mw = sold.fcr_n_mw + sold.fcr_d_down_mw + sold.nem_charge_mw
-
-    energy, withheld, latch, alert = (
-        state.energy_mwh,
-        state.withheld_sum_mw,
-        state.latch,
-        state.alert,
-    )
-    charges, discharges = state.charge_requests, state.discharge_requests
-    slot, steady_from = state.slot, state.steady_from
-    low, high = _quiet_range_mwh(level, latch, alert)
-    tie = TIE_SHARE * (level.max_mwh - level.min_mwh)
-    near_min, near_max = level.min_mwh + tie, level.max_mwh - tie
+    tie = TIE_SHARE * (shape.max_mwh - shape.min_mwh)
+    energy, latch, alert = shape.energy_mwh, shape.latch, shape.alert
+    low, high = _quiet_range_mwh(shape, energy, latch, alert)
 
     for hour in range(hours):
         column = first_hour + hour
-        out.latch[battery, column] = latch
-        if column * 3600 >= steady_from:
-            state.steady_hour = column
         given = taken = 0.0
-        unavailable_seconds = nem_seconds = alert_seconds = 0
-        block = 0
-        while block < len(tree):
-            start, length = hour * 3600 + tree[block, 0], tree[block, 1]
-            now = first_hour * 3600 + start
-            steady = now >= steady_from
-            if steady:
-                block_out = sums[hour, latch + 1, block, _OUT]
-                # The bounds are for a lossless battery. At worst, all of the loss comes first.
-                lowest = (
-                    stored * sums[hour, latch + 1, block, _LOW] - (drained - stored) * block_out
+        second = lost_seconds = nem_seconds = alert_seconds = 0
+        while second < 3600:
+            age = min(column * 3600 + second - shape.changed_second, window)
+            is_steady = age == window and not alert
+            if is_steady and second % LEAF_SECONDS == 0:
+                sums = stretch.sums_mws[latch + 1, hour]
+                reached, energy, out_mws, in_mws = _jump(
+                    second, energy, low, high, stored, drained, sums, stretch
                 )
-                highest = stored * sums[hour, latch + 1, block, _HIGH]
-                if energy + lowest >= low and energy + highest <= high:
-                    block_in = sums[hour, latch + 1, block, _IN]
-                    energy += stored * block_in - drained * block_out
-                    given += block_out
-                    taken += block_in
-                    nem_seconds += length * abs(latch)
-                    block = tree[block, 2]
-                    continue
-            block += 1
-            if length > _LEAF_SECONDS:
-                continue
+                given += out_mws
+                taken += in_mws
+                nem_seconds += (reached - second) * abs(latch)
+                second = reached
+                if second == 3600:
+                    break
 
-            if steady:
-                charges = requests[start + window - 1] if latch == -1 else 0
-                discharges = requests[start + window - 1] if latch == 1 else 0
-                withheld = 0.0
-            for offset in range(_LEAF_SECONDS):
-                old, new = np.uint64(start + offset), np.uint64(start + offset + window)
-                if not low < energy < high:
-                    before = latch
-                    if in_band[new]:
-                        if energy < level.charge_on_mwh:
-                            latch = -1
-                        elif energy > level.discharge_on_mwh:
-                            latch = 1
-                        elif (latch == -1 and energy >= level.charge_off_mwh) or (
-                            latch == 1 and energy <= level.discharge_off_mwh
-                        ):
-                            latch = 0
-                    if energy < level.alert_low_on_mwh or energy > level.alert_high_on_mwh:
-                        alert = 1
-                    elif level.alert_low_off_mwh < energy < level.alert_high_off_mwh:
-                        alert = 0
-                    if alert or latch != before:
-                        steady_from = now + offset + window + 1
-                    low, high = _quiet_range_mwh(level, latch, alert)
+            start, now = hour * 3600 + second, column * 3600 + second
+            ahead = 1 if is_steady else window if alert else window - age
+            end = min((second + ahead + LEAF_SECONDS - 1) // LEAF_SECONDS * LEAF_SECONDS, 3600)
+            power_mw, done = fleet.power_mw[: end - second], end - second
+            out_mws, in_mws = fill_power(power_mw, lag_mw[age:], start, latch, alert, sold, stretch)
+            next_latch, next_alert = latch, alert
+            if low <= energy - drained * out_mws and energy + stored * in_mws <= high:
+                energy += stored * in_mws - drained * out_mws
+            else:
+                in_band_before = stretch.in_band_before[start + window :]
+                out_mws = in_mws = 0.0
+                for offset in range(len(power_mw)):
+                    if not low <= energy <= high:
+                        in_band = in_band_before[offset + 1] > in_band_before[offset]
+                        next_latch, next_alert = _decided(shape, energy, latch, alert, in_band)
+                        if next_latch != latch or next_alert != alert:
+                            done = offset
+                            break
+                    out_mw = max(power_mw[offset], 0.0)
+                    in_mw, before = out_mw - power_mw[offset], energy
+                    energy += stored * in_mw - drained * out_mw
+                    if not shape.min_mwh + tie < energy < shape.max_mwh - tie:
+                        beyond = max(shape.empty_mwh - energy, energy - shape.full_mwh)
+                        if beyond > tie:
+                            lost_seconds += 1 - alert
+                            if is_steady:
+                                _mark(shape.rest, now + offset, latch, before)
+                            _mark(shape.anchor, shape.rest.second, shape.rest.latch, shape.rest.mwh)
+                        elif beyond >= -tie and not alert:
+                            _judge(trace, now + offset, shape, fleet, out)
+                        if energy < shape.min_mwh:
+                            energy, out_mw = shape.min_mwh, (before - shape.min_mwh) / drained
+                        elif energy > shape.max_mwh:
+                            energy, in_mw = shape.max_mwh, (shape.max_mwh - before) / stored
+                    out_mws += out_mw
+                    in_mws += in_mw
+            given += out_mws
+            taken += in_mws
+            second += done
+            alert_seconds += done * alert
+            nem_seconds += done * abs(latch) * (1 - alert)
 
-                at = np.uint64(slot)
-                old_latch, old_alert = history[battery, 0, at], history[battery, 1, at]
-                history[battery, 0, at], history[battery, 1, at] = latch, alert
-                slot = slot + 1 if slot + 1 < window else 0
-                charges += in_band[new] * (latch == -1) - in_band[old] * (old_latch == -1)
-                discharges += in_band[new] * (latch == 1) - in_band[old] * (old_latch == 1)
-                power_mw = fcr_mw[new] + (discharges * discharge_mw - charges * charge_mw)
-                if alert or old_alert or withheld != 0.0:
-                    withheld += fcr_mw[new] * alert - fcr_mw[old] * old_alert
-                    power_mw = min(max(power_mw - withheld / window, -most_down_mw), most_up_mw)
+            if next_latch != latch or next_alert != alert:
+                more_mw = request_mw(sold, next_latch) - request_mw(sold, latch)
+                age = min(age + done, window)
+                add_change(lag_mw, age, start + done, more_mw, next_alert - alert, window, stretch)
+                if is_steady:
+                    _mark(shape.rest, now + done, latch, energy)
+                shape.changed_second, latch, alert = now + done, next_latch, next_alert
+                low, high = _quiet_range_mwh(shape, energy, latch, alert)
 
-                out_mw = max(power_mw, 0.0)
-                in_mw = out_mw - power_mw
-                energy += stored * in_mw - drained * out_mw
-                given += out_mw
-                taken += in_mw
-                lost = alert
-                if not near_min < energy < near_max:
-                    beyond = max(level.empty_mwh - energy, energy - level.full_mwh)
-                    if beyond > tie:
-                        lost, state.anchor_hour = 1, state.steady_hour
-                    elif beyond >= -tie and not alert and not out.recount_hours[battery, column]:
-                        out.recount_hours[battery, column] = column + 1 - state.anchor_hour
-                    given -= max(level.min_mwh - energy, 0.0) / drained
-                    taken -= max(energy - level.max_mwh, 0.0) / stored
-                    energy = min(max(energy, level.min_mwh), level.max_mwh)
-                unavailable_seconds += lost
-                alert_seconds += alert
-                nem_seconds += abs(latch) * (1 - alert)
+        for member in fleet.members[shape.first : shape.stop]:
+            at = np.uint64(member.row), np.uint64(column)
+            out.soc_end[at] = min(member.soc_min + energy * member.soc_per_mwh, member.soc_max)
+            out.charged_mwh[at] = max(taken, 0.0) * (member.sold_mw / 3600)
+            out.discharged_mwh[at] = max(given, 0.0) * (member.sold_mw / 3600)
+            out.unavailable_seconds[at] += lost_seconds + alert_seconds
+            out.nem_seconds[at], out.alert_seconds[at] = nem_seconds, alert_seconds
+    shape.energy_mwh, shape.latch, shape.alert = energy, latch, alert
 
-        out.energy_mwh[battery, column] = energy
-        out.charged_mwh[battery, column] = max(taken, 0.0) / 3600
-        out.discharged_mwh[battery, column] = max(given, 0.0) / 3600
-        out.unavailable_seconds[battery, column] = unavailable_seconds
-        out.nem_seconds[battery, column] = nem_seconds
-        out.alert_seconds[battery, column] = alert_seconds
 
-    state.energy_mwh, state.withheld_sum_mw, state.latch, state.alert = (
-        energy,
-        withheld,
-        latch,
-        alert,
-    )
-    state.charge_requests, state.discharge_requests = charges, discharges
-    state.slot, state.steady_from = slot, steady_from
+@compiled(inline="always")
+def _jump(
+    second: int,
+    energy: float,
+    low: float,
+    high: float,
+    stored: float,
+    drained: float,
+    sums: NDArray[np.float64],
+    stretch: Stretch,
+) -> tuple[int, float, float, float]:
+    """On to the first leaf that may not be quiet: its second, the energy, and MW·s out and in."""
+    tree, block = stretch.tree, stretch.block_at[second // LEAF_SECONDS]
+    out_mws = in_mws = 0.0
+    while block < len(tree):
+        # The bounds are for a lossless battery. At worst, all of the loss comes first.
+        lowest = energy + (stored * sums[block, LOW] - (drained - stored) * sums[block, OUT])
+        if low <= lowest and energy + stored * sums[block, HIGH] <= high:
+            energy += stored * sums[block, IN] - drained * sums[block, OUT]
+            out_mws += sums[block, OUT]
+            in_mws += sums[block, IN]
+            block = tree[block, AFTER]
+        elif tree[block, SECONDS] > LEAF_SECONDS:
+            block = np.uint32(block + 1)
+        else:
+            return int(tree[block, START]), energy, out_mws, in_mws
+    return 3600, energy, out_mws, in_mws
+
+
+@compiled(inline="always")
+def _decided(shape: Any, energy: float, latch: int, alert: int, in_band: bool) -> tuple[int, int]:
+    if in_band:
+        if energy < shape.charge_on_mwh:
+            latch = -1
+        elif energy > shape.discharge_on_mwh:
+            latch = 1
+        elif (latch == -1 and energy >= shape.charge_off_mwh) or (
+            latch == 1 and energy <= shape.discharge_off_mwh
+        ):
+            latch = 0
+    if energy < shape.alert_low_on_mwh or energy > shape.alert_high_on_mwh:
+        alert = 1
+    elif shape.alert_low_off_mwh < energy < shape.alert_high_off_mwh:
+        alert = 0
+    return latch, alert
+
+
+@compiled(inline="always")
+def _quiet_range_mwh(shape: Any, energy: float, latch: int, alert: int) -> tuple[float, float]:
+    """The energies between which no state changes and no limit is reached."""
+    tie = TIE_SHARE * (shape.max_mwh - shape.min_mwh)
+    low, high = max(shape.min_mwh, shape.empty_mwh + tie), min(shape.max_mwh, shape.full_mwh - tie)
+    if not alert:
+        low, high = max(low, shape.alert_low_on_mwh), min(high, shape.alert_high_on_mwh)
+    elif energy <= shape.alert_low_off_mwh:
+        high = min(high, shape.alert_low_off_mwh)
+    else:
+        low = max(low, shape.alert_high_off_mwh)
+    if latch == -1:
+        return low, min(high, shape.charge_off_mwh, shape.discharge_on_mwh)
+    if latch == 1:
+        return max(low, shape.discharge_off_mwh, shape.charge_on_mwh), high
+    return max(low, shape.charge_on_mwh), min(high, shape.discharge_on_mwh)
+
+
+@compiled(inline="always")
+def _mark(moment: Any, second: int, latch: int, energy_mwh: float) -> None:
+    moment.second, moment.latch, moment.mwh = second, latch, energy_mwh
+
+
+@compiled(inline="always")
+def _judge(trace: NDArray[np.int16], second: int, shape: Any, fleet: _Fleet, out: Hours) -> None:
+    states, requests, withheld_mw = fleet.memories
+    for index in range(shape.first, shape.stop):
+        member = fleet.members[index]
+        memory = Memory(states[index : index + 1], requests[index], withheld_mw[index])
+        lost = is_lost(trace, second, shape.anchor, member, memory)
+        out.unavailable_seconds[member.row, second // 3600] += lost

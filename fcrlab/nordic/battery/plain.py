@@ -1,7 +1,7 @@
 """The definition of the state-of-charge model: one battery, one second at a time.
 
 Results come from `kernel`, which is faster. Property tests hold it to this loop. A plan's replay
-runs the same `advance`; numba's cache of it misses edits here, so delete that after one.
+runs the same `advance`.
 
 Frequency comes in steps, so a battery that leaves a limit can come back to it exactly. Rounding
 then decides whether that second is lost. The order of the arithmetic here is therefore part of
@@ -12,7 +12,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fcrlab.compiling import compiled
 from fcrlab.nordic.battery.control import Reservoir, Response
@@ -48,38 +48,26 @@ class Memory(NamedTuple):
     withheld_mw: NDArray[np.float64]
 
     @classmethod
-    def start(
-        cls,
-        energy_mwh: float,
-        window: int,
-        latch: int = 0,
-        earlier: NDArray[np.int64] | None = None,
-    ) -> "Memory":
-        requests = np.zeros(window, np.int64) if earlier is None else earlier.copy()
-        counts = np.sum(requests == -1), np.sum(requests == 1)
-        state = np.array([(energy_mwh, 0.0, *counts, latch, 0, False)], _STATE)
-        return cls(state, requests, np.zeros(window))
+    def start(cls, energy_mwh: ArrayLike, window: int) -> "Memory":
+        """At rest. Given several energies, the windows have a row for each."""
+        state = np.zeros(np.size(energy_mwh), _STATE)
+        state["energy_mwh"] = energy_mwh
+        shape = (*np.shape(energy_mwh), window)
+        return cls(state, np.zeros(shape, np.int64), np.zeros(shape))
 
 
 def plain_loop(
-    trace: NDArray[np.int16],
-    sold: Response,
-    levels: Reservoir,
-    *,
-    latch: int = 0,
-    earlier: NDArray[np.int64] | None = None,
-    period_seconds: int = 3600,
+    trace: NDArray[np.int16], sold: Response, levels: Reservoir, *, period_seconds: int = 3600
 ) -> Periods:
     """Simulate `trace`, which is in steps of 0.1 mHz from 50 Hz.
 
-    `latch` is -1 while energy management charges, +1 while it discharges, and otherwise 0.
-    `earlier` holds its requests in the window before the trace. A year starts with zeros in both.
+    The latch is -1 while energy management charges, +1 while it discharges, and otherwise 0.
     """
-    memory = Memory.start(levels.start_mwh, sold.window_seconds, latch, earlier)
+    memory = Memory.start(levels.start_mwh, sold.window_seconds)
     return Periods(*_loop(trace.reshape(-1, period_seconds).copy(), sold, levels, memory).T)
 
 
-@compiled(error_model="numpy")
+@compiled()
 def _loop(
     periods: NDArray[np.int16], sold: Response, levels: Reservoir, memory: Memory
 ) -> NDArray[np.float64]:
@@ -91,7 +79,7 @@ def _loop(
     return out
 
 
-@compiled(error_model="numpy")
+@compiled(allocates=False)
 def advance(
     steps: NDArray[np.int16], sold: Response, levels: Reservoir, base_mw: float, memory: Memory
 ) -> Sums:
@@ -171,7 +159,7 @@ def advance(
     return rise_mwh / one_way, fall_mwh * one_way, counts[0], counts[1], counts[2]
 
 
-@compiled(error_model="numpy")
+@compiled()
 def nem_power_mw(sold: Response, charge_requests: int, discharge_requests: int) -> float:
     discharge_mw = sold.nem_discharge_mw * (discharge_requests / sold.window_seconds)
     return discharge_mw - sold.nem_charge_mw * (charge_requests / sold.window_seconds)

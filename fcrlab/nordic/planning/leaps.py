@@ -13,7 +13,7 @@ from fcrlab.nordic.frequency.trace import BAND_STEPS
 _BLOCK_SECONDS = 128
 
 
-@compiled(error_model="numpy")
+@compiled()
 def leap(
     steps: NDArray[np.int16], sold: Response, levels: Reservoir, base_mw: float, memory: Memory
 ) -> Sums:
@@ -52,7 +52,7 @@ def leap(
     return charged_mwh, discharged_mwh, unavailable_seconds, nem_seconds, alert_seconds
 
 
-@compiled(error_model="numpy", inline="always")
+@compiled(inline="always")
 def _energies(
     block: NDArray[np.int16], mw_per_step: float, steady_mw: float
 ) -> tuple[bool, float, float]:

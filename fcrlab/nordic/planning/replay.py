@@ -42,7 +42,7 @@ def replay(trace: Trace, schedule: Schedule, *, is_plain: bool = False) -> Repla
     return Replayed(*_replay(quarters, schedule, memory, is_plain))
 
 
-@compiled(error_model="numpy")
+@compiled()
 def _replay(
     quarters: NDArray[np.int16], schedule: Schedule, memory: Memory, is_plain: bool
 ) -> Floats:

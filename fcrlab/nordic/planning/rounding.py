@@ -12,7 +12,7 @@ _N, _UP, _DOWN, _FRR = range(4)
 _BELOW, _ABOVE = 4, 12  # steps of FCR to try: a whole MW of aFRR or mFRR may have come free
 
 
-@compiled(error_model="numpy")
+@compiled()
 def in_steps(
     near_mw: Floats,
     eur_per_mw: Floats,

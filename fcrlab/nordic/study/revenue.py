@@ -39,7 +39,8 @@ def settle_all(
         by_unit.setdefault(unit, []).append(row)
     units = [unit_of(rows[0]) for rows in by_unit.values()]
 
-    for rows, unit, operation in zip(by_unit.values(), units, operate(trace, units), strict=True):
+    operations = map(Operation._make, zip(*operate(trace, units), strict=True))
+    for rows, unit, operation in zip(by_unit.values(), units, operations, strict=True):
         columns = _on_calendar(operation, year.hours)
         for row in rows:
             ledger = ledgers[row["source"], row["year"], row["area"]]

@@ -29,6 +29,10 @@ def make_trace(kind, seed, hours):
         steps = held(random.normal(0, 3000, seconds // 200), 2400) + random.normal(0, 400, seconds)
     elif kind == "edges":
         steps = held(random.choice(EDGES, seconds // 50), 900)
+    elif kind == "rough":  # a long drift under the grid's own swing, metered in mHz
+        drift = held(random.normal(0, 600, seconds // 200), 9000)
+        swing = 200 * np.sin(np.cumsum(random.normal(0.1, 0.2, seconds)))
+        steps = 10 * np.rint((drift + swing) / 10)
     else:  # a coarse meter, on which a battery often comes back exactly to its limit
         drift = held(random.choice([-4, 4, 0], seconds // 200), 4000)
         steps = 100 * (drift + held(random.integers(-2, 3, seconds), 8))
@@ -37,7 +41,7 @@ def make_trace(kind, seed, hours):
 
 traces = st.builds(
     make_trace,
-    st.sampled_from(["calm", "violent", "edges", "coarse"]),
+    st.sampled_from(["calm", "violent", "edges", "rough", "coarse"]),
     st.integers(0, 2**32),
     st.sampled_from([1, 7, 20]),
 )
@@ -115,12 +119,26 @@ def test_the_violent_traces_reach_the_alert_state_and_leave_it(products):
     assert frame["alert_seconds"][frame["alert_seconds"].arg_max() :].min() == 0
 
 
-def test_exact_returns_to_a_limit_are_counted_by_the_plain_loop():
-    trace, battery = make_trace("coarse", 3, 200), Battery(1, 0.25, 0.8)
-    sold, levels = Rules().control(battery).shape()
-    from_sums = kernel.run(trace, sold, [levels.with_ties_settled()]).unavailable_seconds.sum()
-    frame = assert_same_as_plain(trace, [battery, Battery(7, 1.75, 0.8)], Rules())
-    assert frame["unavailable_seconds"][:200].sum() > from_sums
+def test_exact_returns_to_a_limit_are_judged_for_each_battery_of_a_shape():
+    fleet = [Battery(mw, 0.25 * mw, 0.8) for mw in (1, 7, 0.9, 33)]
+    frame = assert_same_as_plain(make_trace("coarse", 3, 200), fleet, Rules())
+    lost = frame.group_by("battery").agg("unavailable_seconds")["unavailable_seconds"].list.sum()
+    assert lost.n_unique() > 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_batteries_that_sit_at_their_limits_on_a_rough_grid(seed):
+    trace = make_trace("rough", seed, 400)
+    fleet = [Battery(1, mwh, soc_min=low) for mwh in (0.1, 0.5, 1, 2) for low in (0, 0.2)]
+    frame = assert_same_as_plain(trace, fleet, Rules())
+    assert frame["unavailable_seconds"].mean() > 500
+    frame = assert_same_as_plain(trace, [Battery(1, 1), Battery(2, 4.1)], Rules("nordic"))
+    assert frame["alert_seconds"].mean() > 200
+
+
+def test_a_frequency_that_cancels_energy_management_is_a_tie_in_every_second():
+    trace = np.repeat(np.array([-900, -340, 900, 340], np.int16), 3 * 3600)
+    assert_same_as_plain(trace, [Battery(1, 1, soc_min=0), Battery(3, 2), Battery(6, 4)], Rules())
 
 
 @pytest.mark.slow

@@ -1,0 +1,132 @@
+"""A few hours of trace, prepared once for all batteries that share a response.
+
+Each hour is cut into a tree of blocks. Once the latch has rested for a whole window, power depends
+only on the trace and the latch. So for each block and latch we keep the energy out, the energy in,
+and how low and high the running sum can get. A stretch is short enough to stay in the processor's
+cache while all batteries cross it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fcrlab.compiling import compiled
+from fcrlab.nordic.battery.control import Response
+from fcrlab.nordic.battery.sums import term, total_mws
+
+STRETCH_HOURS = 8
+_BLOCK_SECONDS = (3600, 720, 240, 48)
+LEAF_SECONDS = _BLOCK_SECONDS[-1]
+OUT, IN, LOW, HIGH = range(4)
+START, SECONDS, AFTER = range(3)
+
+
+class Stretch(NamedTuple):
+    """The per-second arrays begin one window early. Running sums stop before their own second."""
+
+    fcr_mw: NDArray[np.float64]
+    fcr_before_mws: NDArray[np.float64]
+    in_band_before: NDArray[np.int32]
+    sums_mws: NDArray[np.float64]  # by latch + 1, hour and block
+    tree: NDArray[np.uint32]  # parents first. `AFTER` is the next block that is no child
+    block_at: NDArray[np.uint32]  # by leaf, the largest block that starts with it
+
+    @classmethod
+    def empty(cls, window_seconds: int) -> "Stretch":
+        seconds, tree = window_seconds + STRETCH_HOURS * 3600, np.array(_blocks(0, 0, 0), np.uint32)
+        return cls(
+            np.zeros(seconds),
+            np.zeros(seconds + 1),
+            np.zeros(seconds + 1, np.int32),
+            np.zeros((3, STRETCH_HOURS, len(tree), 4)),
+            tree,
+            np.unique(tree[:, START], return_index=True)[1].astype(np.uint32),
+        )
+
+
+def _blocks(index: int, start: int, depth: int) -> list[tuple[int, int, int]]:
+    seconds, below = _BLOCK_SECONDS[depth], list[tuple[int, int, int]]()
+    if seconds > LEAF_SECONDS:
+        for child in range(start, start + seconds, _BLOCK_SECONDS[depth + 1]):
+            below += _blocks(index + 1 + len(below), child, depth + 1)
+    return [(start, seconds, index + 1 + len(below)), *below]
+
+
+@compiled(allocates=False)
+def prepare(steps: NDArray[np.int16], sold: Response, has_alerts: bool, stretch: Stretch) -> None:
+    """`steps` begin one window early, except at the start of the trace."""
+    window, hours = sold.window_seconds, len(steps) // 3600
+    first = window - len(steps) % 3600
+    fcr_mw, in_band_before = stretch.fcr_mw[first:], stretch.in_band_before[first + 1 :]
+    n_mw, up_mw, down_mw = sold.fcr_n_mw / 1000, sold.fcr_d_up_mw / 4000, sold.fcr_d_down_mw / 4000
+    for second in range(len(steps)):
+        step = steps[second]
+        fcr_mw[second] = n_mw * _clipped(-step, -1000, 1000)
+        if up_mw or down_mw:
+            fcr_mw[second] += up_mw * _clipped(-step - 1000, 0, 4000) - down_mw * _clipped(
+                step - 1000, 0, 4000
+            )
+    count = 0
+    for second in range(len(steps)):
+        count += -1000 < steps[second] < 1000
+        in_band_before[second] = count
+    if has_alerts:
+        fcr_before_mws, total = stretch.fcr_before_mws[first + 1 :], 0.0
+        for second in range(len(steps)):
+            total += fcr_mw[second]
+            fcr_before_mws[second] = total
+    for hour in range(hours):
+        _sum_leaves(hour, sold, stretch)
+        for latch in range(3):
+            _sum_parents(stretch.sums_mws[latch, hour], stretch.tree)
+
+
+@compiled(inline="always")
+def _clipped(steps: int, low: int, high: int) -> np.int16:
+    # Left at numba's 64 bits, this would not vectorise.
+    return min(max(np.int16(steps), np.int16(low)), np.int16(high))
+
+
+@compiled(inline="always")
+def _sum_leaves(hour: int, sold: Response, stretch: Stretch) -> None:
+    window, sums = sold.window_seconds, stretch.sums_mws
+    charge_mw, discharge_mw = -sold.nem_charge_mw / window, sold.nem_discharge_mw / window
+    for block in range(len(stretch.tree)):
+        start, seconds = hour * 3600 + stretch.tree[block, START], stretch.tree[block, SECONDS]
+        if seconds > LEAF_SECONDS:
+            continue
+        fcr_mw = stretch.fcr_mw[start + window :]
+        newest = stretch.in_band_before[start + window + 1 :]
+        oldest = stretch.in_band_before[start + 1 :]
+        net = charging = resting = discharging = all_requests = 0
+        for second in range(seconds):
+            requests = np.int32(newest[second] - oldest[second])
+            all_requests += requests
+            net += term(fcr_mw[second])
+            charging += term(max(fcr_mw[second] + charge_mw * requests, 0.0))
+            resting += term(max(fcr_mw[second], 0.0))
+            discharging += term(max(fcr_mw[second] + discharge_mw * requests, 0.0))
+        for latch, (given, nem_mw) in enumerate(
+            ((charging, charge_mw), (resting, 0.0), (discharging, discharge_mw))
+        ):
+            out_mws = total_mws(given, seconds)
+            in_mws = out_mws - total_mws(net, seconds) - nem_mw * all_requests
+            sums[latch, hour, block, OUT], sums[latch, hour, block, IN] = out_mws, in_mws
+            sums[latch, hour, block, LOW], sums[latch, hour, block, HIGH] = -out_mws, in_mws
+
+
+@compiled(inline="always")
+def _sum_parents(sums: NDArray[np.float64], tree: NDArray[np.uint32]) -> None:
+    for block in range(len(tree) - 1, -1, -1):
+        if tree[block, SECONDS] > LEAF_SECONDS:
+            out_mws = in_mws = low_mws = high_mws = 0.0
+            child = np.uint32(block + 1)
+            while child < tree[block, AFTER]:
+                low_mws = min(low_mws, in_mws - out_mws + sums[child, LOW])
+                high_mws = max(high_mws, in_mws - out_mws + sums[child, HIGH])
+                out_mws += sums[child, OUT]
+                in_mws += sums[child, IN]
+                child = tree[child, AFTER]
+            sums[block, OUT], sums[block, IN] = out_mws, in_mws
+            sums[block, LOW], sums[block, HIGH] = low_mws, high_mws

@@ -1,0 +1,25 @@
+"""Sums of power that vectorise, and do not depend on the order in which they are taken.
+
+A compiler may not reorder a sum of floats. If it is allowed to, newly compiled and cached code
+differ in the last bit. So each term is made an integer: adding 6 moves a power of under 2 MW into
+the range from 4 to 8, where floats are evenly spaced and their bits count steps of 2^-50.
+"""
+
+import numpy as np
+
+from fcrlab.compiling import compiled
+
+_OFFSET_MW = 6.0
+_OFFSET_BITS = int(np.float64(_OFFSET_MW).view(np.int64))
+
+
+@compiled(inline="always")
+def term(power_mw: float) -> int:
+    bits: int = np.float64(power_mw + _OFFSET_MW).view(np.int64)  # type: ignore[assignment]
+    return bits
+
+
+@compiled(inline="always")
+def total_mws(terms: int, count: int) -> float:
+    """The MW·s in the sum of `count` terms. That sum overflows, and the difference undoes it."""
+    return (terms - count * _OFFSET_BITS) * 2.0**-50
