@@ -11,14 +11,17 @@ from functools import cache
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import njit
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.serialize import dumps
+from numpy.typing import NDArray
 
 from fcrlab.progress import watcher
 
 _Cache: Any = FunctionCache  # it has no annotations
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T", bound=np.generic)
 
 
 def compiled(*, allocates: bool = True, **options: Any) -> Callable[[F], F]:
@@ -34,6 +37,13 @@ def compiled(*, allocates: bool = True, **options: Any) -> Callable[[F], F]:
         return cast(F, dispatcher)
 
     return decorate
+
+
+def read_only(values: NDArray[T]) -> NDArray[T]:
+    """numba compiles again for each kind of array, so it is always shown this kind."""
+    view = np.ascontiguousarray(values).view()
+    view.flags.writeable = False
+    return view
 
 
 class _ForgivingCache(_Cache):  # type: ignore[misc]

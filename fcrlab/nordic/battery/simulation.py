@@ -13,6 +13,7 @@ from fcrlab.nordic.battery import kernel
 from fcrlab.nordic.battery.control import Reservoir, Response
 from fcrlab.nordic.battery.parameters import START_SOC, Battery
 from fcrlab.nordic.battery.rules import DEFAULT_ENDURANCE_HOURS, DEFAULT_NEM_SHARE, Rules
+from fcrlab.nordic.battery.shapes import Member
 from fcrlab.nordic.frequency.trace import Trace, checked_trace
 
 # Raise this when the same inputs would give other results: stored scenarios are then redone.
@@ -76,12 +77,12 @@ def operate(trace: Trace, units: Sequence[tuple[Battery, Rules]]) -> Operation:
         np.zeros(size, np.int16 if "seconds" in name else np.float64)
         for name in kernel.Hours._fields
     )
-    fleets: dict[Response, dict[Reservoir, list[kernel.Member]]] = defaultdict(dict)
+    fleets: dict[Response, dict[Reservoir, list[Member]]] = defaultdict(dict)
     for row, (battery, rules) in enumerate(units):
         control = rules.control(battery)
         if control.sold_mw:
             response, reservoir = control.shape()
-            fleets[response].setdefault(reservoir, []).append(kernel.Member(row, battery, control))
+            fleets[response].setdefault(reservoir, []).append(Member(row, battery, control))
         else:  # it may sell nothing, so it stands still and is never available
             out.soc_end[row], out.unavailable_seconds[row] = START_SOC, 3600
     for response, by_shape in fleets.items():

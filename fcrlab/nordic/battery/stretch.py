@@ -16,10 +16,10 @@ from fcrlab.nordic.battery.control import Response
 from fcrlab.nordic.battery.sums import term, total_mws
 
 STRETCH_HOURS = 8
-_BLOCK_SECONDS = (3600, 720, 240, 48)
+_BLOCK_SECONDS = (3600, 720, 144, 48)
 LEAF_SECONDS = _BLOCK_SECONDS[-1]
-OUT, IN, LOW, HIGH = range(4)
-START, SECONDS, AFTER = range(3)
+_OUT, _IN, _LOW, _HIGH = range(4)
+_START, _SECONDS, _AFTER = range(3)
 
 
 class Stretch(NamedTuple):
@@ -29,7 +29,7 @@ class Stretch(NamedTuple):
     fcr_before_mws: NDArray[np.float64]
     in_band_before: NDArray[np.int32]
     sums_mws: NDArray[np.float64]  # by latch + 1, hour and block
-    tree: NDArray[np.uint32]  # parents first. `AFTER` is the next block that is no child
+    tree: NDArray[np.uint32]  # parents first. `_AFTER` is the next block that is no child
     block_at: NDArray[np.uint32]  # by leaf, the largest block that starts with it
 
     @classmethod
@@ -41,7 +41,7 @@ class Stretch(NamedTuple):
             np.zeros(seconds + 1, np.int32),
             np.zeros((3, STRETCH_HOURS, len(tree), 4)),
             tree,
-            np.unique(tree[:, START], return_index=True)[1].astype(np.uint32),
+            np.unique(tree[:, _START], return_index=True)[1].astype(np.uint32),
         )
 
 
@@ -64,18 +64,15 @@ def prepare(steps: NDArray[np.int16], sold: Response, has_alerts: bool, stretch:
         step = steps[second]
         fcr_mw[second] = n_mw * _clipped(-step, -1000, 1000)
         if up_mw or down_mw:
-            fcr_mw[second] += up_mw * _clipped(-step - 1000, 0, 4000) - down_mw * _clipped(
-                step - 1000, 0, 4000
-            )
-    count = 0
+            fcr_mw[second] += up_mw * _clipped(-step - 1000, 0, 4000)
+            fcr_mw[second] -= down_mw * _clipped(step - 1000, 0, 4000)
+    count, total_mw, fcr_before_mws = 0, 0.0, stretch.fcr_before_mws[first + 1 :]
     for second in range(len(steps)):
         count += -1000 < steps[second] < 1000
         in_band_before[second] = count
-    if has_alerts:
-        fcr_before_mws, total = stretch.fcr_before_mws[first + 1 :], 0.0
-        for second in range(len(steps)):
-            total += fcr_mw[second]
-            fcr_before_mws[second] = total
+        if has_alerts:
+            total_mw += fcr_mw[second]
+            fcr_before_mws[second] = total_mw
     for hour in range(hours):
         _sum_leaves(hour, sold, stretch)
         for latch in range(3):
@@ -93,7 +90,7 @@ def _sum_leaves(hour: int, sold: Response, stretch: Stretch) -> None:
     window, sums = sold.window_seconds, stretch.sums_mws
     charge_mw, discharge_mw = -sold.nem_charge_mw / window, sold.nem_discharge_mw / window
     for block in range(len(stretch.tree)):
-        start, seconds = hour * 3600 + stretch.tree[block, START], stretch.tree[block, SECONDS]
+        start, seconds = hour * 3600 + stretch.tree[block, _START], stretch.tree[block, _SECONDS]
         if seconds > LEAF_SECONDS:
             continue
         fcr_mw = stretch.fcr_mw[start + window :]
@@ -112,21 +109,51 @@ def _sum_leaves(hour: int, sold: Response, stretch: Stretch) -> None:
         ):
             out_mws = total_mws(given, seconds)
             in_mws = out_mws - total_mws(net, seconds) - nem_mw * all_requests
-            sums[latch, hour, block, OUT], sums[latch, hour, block, IN] = out_mws, in_mws
-            sums[latch, hour, block, LOW], sums[latch, hour, block, HIGH] = -out_mws, in_mws
+            sums[latch, hour, block, _OUT], sums[latch, hour, block, _IN] = out_mws, in_mws
+            sums[latch, hour, block, _LOW], sums[latch, hour, block, _HIGH] = -out_mws, in_mws
 
 
 @compiled(inline="always")
 def _sum_parents(sums: NDArray[np.float64], tree: NDArray[np.uint32]) -> None:
     for block in range(len(tree) - 1, -1, -1):
-        if tree[block, SECONDS] > LEAF_SECONDS:
+        if tree[block, _SECONDS] > LEAF_SECONDS:
             out_mws = in_mws = low_mws = high_mws = 0.0
             child = np.uint32(block + 1)
-            while child < tree[block, AFTER]:
-                low_mws = min(low_mws, in_mws - out_mws + sums[child, LOW])
-                high_mws = max(high_mws, in_mws - out_mws + sums[child, HIGH])
-                out_mws += sums[child, OUT]
-                in_mws += sums[child, IN]
-                child = tree[child, AFTER]
-            sums[block, OUT], sums[block, IN] = out_mws, in_mws
-            sums[block, LOW], sums[block, HIGH] = low_mws, high_mws
+            while child < tree[block, _AFTER]:
+                low_mws = min(low_mws, in_mws - out_mws + sums[child, _LOW])
+                high_mws = max(high_mws, in_mws - out_mws + sums[child, _HIGH])
+                out_mws += sums[child, _OUT]
+                in_mws += sums[child, _IN]
+                child = tree[child, _AFTER]
+            sums[block, _OUT], sums[block, _IN] = out_mws, in_mws
+            sums[block, _LOW], sums[block, _HIGH] = low_mws, high_mws
+
+
+@compiled(inline="always")
+def jump(
+    stretch: Stretch,
+    hour: int,
+    second: int,
+    latch: int,
+    energy: float,
+    quiet_mwh: tuple[float, float],
+    per_mws: tuple[float, float],
+) -> tuple[int, float, float, float]:
+    """On to the first leaf that may not be quiet: its second, the energy, and MW·s out and in."""
+    (low, high), (stored, drained) = quiet_mwh, per_mws
+    sums, tree = stretch.sums_mws[np.uint64(latch + 1), np.uint64(hour)], stretch.tree
+    block = stretch.block_at[np.uint32(second) // np.uint32(LEAF_SECONDS)]
+    out_mws = in_mws = 0.0
+    while block < len(tree):
+        # The bounds are for a lossless battery. At worst, all of the loss comes first.
+        lowest = energy + (stored * sums[block, _LOW] - (drained - stored) * sums[block, _OUT])
+        if low <= lowest and energy + stored * sums[block, _HIGH] <= high:
+            energy += stored * sums[block, _IN] - drained * sums[block, _OUT]
+            out_mws += sums[block, _OUT]
+            in_mws += sums[block, _IN]
+            block = tree[block, _AFTER]
+        elif tree[block, _SECONDS] > LEAF_SECONDS:
+            block = np.uint32(block + 1)
+        else:
+            return int(tree[block, _START]), energy, out_mws, in_mws
+    return 3600, energy, out_mws, in_mws

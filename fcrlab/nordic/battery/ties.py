@@ -12,10 +12,25 @@ from numpy.typing import NDArray
 
 from fcrlab.compiling import compiled
 from fcrlab.nordic.battery.plain import Memory, advance
+from fcrlab.nordic.battery.shapes import Fleet
 
 
 @compiled(allocates=False)
-def is_lost(
+def judge(
+    trace: NDArray[np.int16], second: int, shape: Any, fleet: Fleet, lost_seconds: NDArray[np.int16]
+) -> None:
+    """Add this second to the hour of each member that loses it."""
+    states, requests, withheld_mw = fleet.memories
+    for index in range(shape.first_member, shape.next_member):
+        member = fleet.members[index]
+        memory = Memory(states[index : index + 1], requests[index], withheld_mw[index])
+        lost_seconds[member.row, second // 3600] += _is_lost(
+            trace, second, shape.anchor, member, memory
+        )
+
+
+@compiled(inline="always")
+def _is_lost(
     trace: NDArray[np.int16], second: int, anchor: Any, member: Any, memory: Memory
 ) -> bool:
     """Whether the definition loses this second. `memory` is as of `member.judged_seconds`."""
@@ -29,7 +44,7 @@ def is_lost(
             count += in_band
         state.charge_requests, state.discharge_requests = count * (latch < 0), count * (latch > 0)
         state.latch, state.alert, state.slot, state.withheld_sum_mw = latch, False, 0, 0.0
-        state.energy_mwh = member.min_mwh + anchor.mwh * member.sold_mw
+        state.energy_mwh = member.min_mwh + anchor.energy_mwh * member.sold_mw
         member.judged_seconds = anchor.second
     advance(trace[member.judged_seconds : second], member, member, 0.0, memory)
     member.judged_seconds = second + 1

@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fcrlab.compiling import compiled, read_only
 from fcrlab.errors import InputError
 
 Trace: TypeAlias = NDArray[np.int16]
@@ -18,7 +19,6 @@ Trace: TypeAlias = NDArray[np.int16]
 STEPS_PER_HZ = 10_000
 LOWEST_HZ, HIGHEST_HZ = 47.0, 53.0
 BAND_STEPS = 1000
-_CHUNK_SECONDS = 1 << 16
 
 
 class YearTrace(NamedTuple):
@@ -63,13 +63,21 @@ def checked_trace(frequency_hz: ArrayLike) -> Trace:
             f"(a multiple of 3,600 values), but its shape is {samples.shape}."
         )
     trace = np.empty(len(samples), np.int16)
-    for start in range(0, len(samples), _CHUNK_SECONDS):
-        chunk = samples[start : start + _CHUNK_SECONDS]
-        if not LOWEST_HZ <= chunk.min() <= chunk.max() <= HIGHEST_HZ:
-            index = start + int(np.argmin((chunk >= LOWEST_HZ) & (chunk <= HIGHEST_HZ)))
-            raise InputError(
-                f"frequency_hz[{index}] is {samples[index]}, not a frequency between "
-                f"{LOWEST_HZ:g} and {HIGHEST_HZ:g} Hz. Fill or drop gaps first."
-            )
-        trace[start : start + _CHUNK_SECONDS] = to_steps(chunk)
+    if not _round_into(trace, read_only(samples)):
+        index = int(np.argmin((samples >= LOWEST_HZ) & (samples <= HIGHEST_HZ)))
+        raise InputError(
+            f"frequency_hz[{index}] is {samples[index]}, not a frequency between "
+            f"{LOWEST_HZ:g} and {HIGHEST_HZ:g} Hz. Fill or drop gaps first."
+        )
     return trace
+
+
+@compiled()
+def _round_into(trace: Trace, frequency_hz: NDArray[np.float64]) -> bool:
+    """`to_steps` in one pass, which also tells whether all are frequencies."""
+    possible = 0
+    for second in range(len(trace)):
+        hz = frequency_hz[second]
+        possible += (hz >= LOWEST_HZ) & (hz <= HIGHEST_HZ)
+        trace[second] = np.rint((hz - 50.0) * STEPS_PER_HZ)
+    return possible == len(trace)
