@@ -9,6 +9,7 @@ from importlib.resources import files
 from pathlib import Path
 
 import duckdb
+from reading import statnett_years
 from yardstick import best_seconds, command, compared, plain_loop_seconds
 
 
@@ -25,7 +26,7 @@ def main() -> None:
         command("invest", "--home", Path(folder, "first"))
         compared("--help", "--help")
         compared("estimate", "estimate", *prices)
-        run("one battery")
+        one = run("one battery")
         made = run("1,000 batteries", "--energy", "1:3.997:0.003")
         home, page = Path(folder, "1,000 batteries"), Path(folder, "report.html")
         print(f"  invest on them: {command('invest', '--home', home)[0] / made:.2f} of that time")
@@ -38,9 +39,21 @@ def main() -> None:
             examples = [file.read_text() for file in (files("fcrlab.sql") / "examples").iterdir()]
             times = [best_seconds(lambda q=q: database.sql(q).fetchall(), 1) for q in examples]
             print(f"  slowest example query: {max(times):.2f} s")
-        few = run("1,000, totals only", "--energy", "1:3.997:0.003", "--no-hourly")
-        many = run("10,000, totals only", "--energy", "1:3.9997:0.0003", "--no-hourly")
-        print(f"  ten times the batteries took {many / few:.1f} times as long")
+        thousand = "--energy", "1:3.997:0.003", "--no-hourly"
+        few = run("1,000, totals only", *thousand)
+
+        def grown(what: str, seconds: float) -> None:
+            beyond = (seconds - one) / (few - one)
+            print(
+                f"  ten times the {what}: {seconds / few:.1f} times as long, or {beyond:.1f} "
+                "without the time of one battery"
+            )
+
+        grown("batteries", run("10,000, totals only", "--energy", "1:3.9997:0.0003", "--no-hourly"))
+        grown("seeds", run("1,000 on ten seeds", *thousand, "--seed", "1:10:1"))
+        statnett_years().write_csv(years := Path(folder, "years.csv"))
+        prices = ["--prices", years, "--year", "2015:2024:1"]
+        grown("years", run("1,000 in ten years", *thousand))
 
 
 if __name__ == "__main__":

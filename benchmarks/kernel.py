@@ -15,10 +15,10 @@ import fcrlab
 from fcrlab.nordic.battery.plain import plain_loop
 from fcrlab.nordic.battery.rules import Rules
 from fcrlab.nordic.frequency.measured import read_measured
-from fcrlab.nordic.frequency.placement import place
 from fcrlab.nordic.frequency.trace import checked_trace, to_hz
 
 BATTERIES = [fcrlab.Battery(1, float(mwh)) for mwh in np.linspace(1, 4, 256)]
+_ROW = "{:<20}{:<8}{:>10}{:>12}{:>12}{:>12}"
 
 
 def main() -> None:
@@ -31,26 +31,34 @@ def main() -> None:
     apart = np.abs(fcrlab.simulate(frequency_hz, BATTERIES[100])["soc_end"].to_numpy() - soc_end)
     print(f"The two differ in SOC by at most {apart.max():.1e}")
 
-    traces = {"synthetic": frequency_hz}
+    traces = {"medium": frequency_hz, "nordic-2025": fcrlab.synthetic_frequency("nordic-2025")}
     if sys.argv[1:]:
         measured = read_measured([Path(sys.argv[1])], "UTC", [])
-        mode = "drawn" if len(measured.hours) >= 48 else "repeated"
-        traces["measured"] = to_hz(place(measured.trace, measured.hours, mode, 2024, 42).trace)
+        traces["measured, repeated"] = to_hz(np.resize(measured.trace, len(frequency_hz)))
+    print(_ROW.format("Frequency", "Rules", "kernel ms", "plain ms", "times", "defin. ms"))
     for name, hz in traces.items():
         for rules in ("simple", "nordic"):
             compare(name, hz, rules)
 
 
 def compare(name: str, frequency_hz: NDArray[np.float64], rules: str) -> None:
-    fast = best_seconds(lambda: fcrlab.simulate(frequency_hz, BATTERIES, rules)) / len(BATTERIES)
-    tight = best_seconds(lambda: tight_loop(frequency_hz, 1.0, 2.0))
+    # In turns, since a shared machine changes its pace.
+    fast, tight = np.min(
+        [
+            (
+                best_seconds(lambda: fcrlab.simulate(frequency_hz, BATTERIES, rules), 1)
+                / len(BATTERIES),
+                best_seconds(lambda: tight_loop(frequency_hz, 1.0, 2.0), 2),
+            )
+            for _ in range(7)
+        ],
+        axis=0,
+    )
     sold, levels = Rules(rules).control(fcrlab.Battery())
     trace = checked_trace(frequency_hz)
     definition = best_seconds(lambda: plain_loop(trace, sold, levels), 3)
-    print(
-        f"{name} frequency, {rules} rules: {fast * 1000:.2f} ms a battery-year, "
-        f"{tight / fast:.0f} times the plain loop, {definition / fast:.0f} times the definition"
-    )
+    times = f"{fast * 1000:.2f}", f"{tight * 1000:.0f}"
+    print(_ROW.format(name, rules, *times, f"{tight / fast:.0f}", f"{definition * 1000:.0f}"))
 
 
 if __name__ == "__main__":

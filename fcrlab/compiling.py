@@ -28,7 +28,8 @@ def compiled(*, allocates: bool = True, **options: Any) -> Callable[[F], F]:
     """A function that never `allocates` is spared the counting of references to its arrays."""
 
     def decorate(function: F) -> F:
-        dispatcher: Any = njit(nogil=True, error_model="numpy", _nrt=allocates, **options)(function)
+        usual: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
+        dispatcher: Any = njit(**usual, **options)(function)
         # This is all that `cache=True` does.
         try:
             dispatcher._cache = _ForgivingCache(function)

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from prefect import get_run_logger
-from prefect.runtime import deployment, flow_run
+from prefect.context import FlowRunContext
+from prefect.runtime import flow_run
 
 from fcrlab.errors import InputError
 from fcrlab.options.model import Options, declared
@@ -46,8 +47,14 @@ def asked(model: type[M]) -> M:
 @contextmanager
 def working_in(home: str | None) -> Iterator[Home]:
     """The flow's home, with what the library says copied to Prefect's log."""
+    context = FlowRunContext.get()
     given = home or os.environ.get("FCRLAB_HOME") or ""
-    if deployment.get_id() and not Path(given).expanduser().is_absolute():
+    if (
+        context
+        and context.flow_run
+        and context.flow_run.deployment_id
+        and not Path(given).expanduser().is_absolute()
+    ):
         raise InputError(
             "A worker starts in a temporary folder, where the results would be lost. Give `home` "
             "as an absolute path, or set FCRLAB_HOME to one."

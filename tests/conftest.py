@@ -115,7 +115,8 @@ def cli(tmp_path, capsys, monkeypatch, request):
     return Cli(tmp_path / "fcrlab-data", capsys)
 
 
-def _no_server(*_):
+def _no_server(*_, check):
+    check()
     pytest.fail("this command starts Prefect, so the test needs the prefect_api fixture")
 
 

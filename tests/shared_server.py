@@ -26,6 +26,8 @@ def on_request():
                 return
         command = [sys.executable, "-P", "-m", "fcrlab.runtime.server_process"]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as server:
+            server.stdin.write(b"!")
+            server.stdin.flush()
             url = server.stdout.readline()
             copy_database(_path("prefect.db"), _path("empty.db"))
             _path("url").write_bytes(url or b"\n")

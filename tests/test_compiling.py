@@ -46,3 +46,12 @@ def test_with_nowhere_to_write_it_runs_and_says_so(tmp_path):
     # Files where the folders would go stop root too.
     printed, told = run(tmp_path, write(tmp_path / "__pycache__", "") / "cache")
     assert printed == ["42", "0"] and "set NUMBA_CACHE_DIR" in told
+
+
+def test_an_edit_to_a_compiled_function_reaches_its_callers_in_other_files(tmp_path):
+    inner = "from fcrlab.compiling import compiled\n@compiled()\ndef factor():\n    return {}\n"
+    caller = PROGRAM.replace("2 * x", "factor() * x")
+    write(tmp_path / "program.py", "from fcrlab_inner import factor" + caller)
+    for factor, printed in ((2, ["42", "0"]), (2, ["42", "1"]), (30, ["630", "0"])):
+        write(tmp_path / "fcrlab_inner.py", inner.format(factor))
+        assert run(tmp_path, tmp_path / "cache")[0] == printed

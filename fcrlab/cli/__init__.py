@@ -85,6 +85,8 @@ def main() -> NoReturn:
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
     # Prefect and numba make millions of lasting objects, which the collector would keep scanning.
     gc.set_threshold(200_000)
+    # Nothing here multiplies large matrices, and the library's idle threads would spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     code = execute(sys.argv[1:])
     gc.freeze()
     sys.exit(code)

@@ -10,9 +10,11 @@ from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.study.options import Study
 from fcrlab.options.declaration import Option
 from fcrlab.options.model import Placement, Where
+from fcrlab.progress import watcher
 
 if TYPE_CHECKING:
     from fcrlab.nordic.study.results import SweepResult
+    from fcrlab.store.home import Home
 
 
 class Sweep(Placement, Study):
@@ -49,29 +51,22 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
     """Numbers take lists (1,2,4) and inclusive ranges (0.5:4:0.5), and names take lists. The run is
     their cross product. What is already stored and up to date is not computed again.
     """
-    from fcrlab.cli.appraisal_output import print_appraisal
-    from fcrlab.cli.nordic_output import print_next_steps, print_result
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.cli.pipeline import run_flow
-    from fcrlab.nordic.prices.day_ahead import read_spot
-    from fcrlab.nordic.prices.market import count_periods
-    from fcrlab.nordic.study.stored.scenarios import check_area_was_meant, read_inputs
     from fcrlab.store.home import Home
 
     for problem in sweep.unused():
         raise InputError(problem)
     home = Home.at(sweep.home)
-    with showing_progress() as terminal:
+    with showing_progress():
+        result = run_flow(
+            home, lambda: _check(sweep, home), lambda: _sweep_flow(sweep, home), sweep
+        )
 
-        def check() -> None:
-            found, _ = read_inputs(sweep, home)
-            check_area_was_meant(sweep, found)
-            size = sweep.check_size(count_periods(found.markets))
-            if sweep.invest and sweep.invest.spot:
-                read_spot(sweep.invest.spot, sweep.invest.date_order or sweep.date_order)
-            terminal.say(f"{counted(size, 'scenario')}.")
+    # Not earlier, because Prefect's server would wait for these.
+    from fcrlab.cli.appraisal_output import print_appraisal
+    from fcrlab.cli.nordic_output import print_next_steps, print_result
 
-        result = run_flow(home, check, _sweep_flow, sweep)
     if json:
         print(to_json(result.scenarios.to_dicts()))
     else:
@@ -84,10 +79,26 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
         print_next_steps(result, home, sweep.home)
 
 
-def _sweep_flow() -> "Callable[..., SweepResult]":
-    from fcrlab.flows.nordic import sweep
-    from fcrlab.library import Battery, simulate, synthetic_frequency
+def _check(sweep: Sweep, home: "Home") -> None:
+    from fcrlab.nordic.prices.day_ahead import read_spot
+    from fcrlab.nordic.prices.market import count_periods
+    from fcrlab.nordic.study.stored.scenarios import check_area_was_meant, read_inputs
 
-    # numba takes a second to load the kernels, or several to compile them.
-    simulate(synthetic_frequency(hours=1), Battery())
-    return sweep
+    found, _ = read_inputs(sweep, home)
+    check_area_was_meant(sweep, found)
+    size = sweep.check_size(count_periods(found.markets))
+    if sweep.invest and sweep.invest.spot:
+        read_spot(sweep.invest.spot, sweep.invest.date_order or sweep.date_order)
+    watcher().say(f"{counted(size, 'scenario')}.")
+
+
+def _sweep_flow(sweep: Sweep, home: "Home") -> "Callable[..., SweepResult]":
+    """The flow, with what can be made ready in the seconds that Prefect's server takes."""
+    from fcrlab.flows import nordic
+    from fcrlab.library import Battery, simulate
+    from fcrlab.nordic.frequency.stored import TraceCache
+
+    simulate([50] * 3600, Battery())  # loads the kernel, or compiles it
+    if not sweep.frequency:
+        TraceCache(home).make_early(sweep.profile[0], sweep.seed[0])
+    return nordic.sweep

@@ -8,7 +8,6 @@ from fcrlab.progress import watcher
 from fcrlab.reading.once import handing_over
 from fcrlab.runtime.server import prefect_server, quiet_console
 from fcrlab.store.home import Home
-from fcrlab.store.loading import check_usable
 
 R = TypeVar("R")
 
@@ -21,12 +20,20 @@ def run_flow(
     **others: Any,
 ) -> R:
     """`check` reads the input before Prefect starts. The flow is `imported` while it does."""
-    check_usable(home)
-    with handing_over():
+    flows = []
+
+    def checked() -> None:
+        from fcrlab.store.loading import check_usable
+
+        check_usable(home)
         check()
         watcher().advance("Starting Prefect", 0, None)
-        flows = []
-        with prefect_server(lambda: flows.append(imported())):
-            quiet_console()
-            parameters = {name: value for each in options for name, value in each} | others
-            return flows[0](**parameters | {"home": str(home.path)})
+
+    with (
+        handing_over() as handover,
+        prefect_server(lambda: flows.append(imported()), check=checked),
+    ):
+        handover.keeping = False
+        quiet_console()
+        parameters = {name: value for each in options for name, value in each} | others
+        return flows[0](**parameters | {"home": str(home.path)})

@@ -1,38 +1,50 @@
-"""A command reads its input to check it before Prefect starts. Its flow gets that same reading."""
+"""What a command reads or makes before Prefect is up, its flow need not do again."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_kept: ContextVar[dict[Any, Any] | None] = ContextVar("kept", default=None)
+
+@dataclass
+class Handover:
+    """Once it is no longer `keeping`, what it holds can only be taken."""
+
+    kept: dict[Any, Any] = field(default_factory=dict)
+    keeping: bool = True
+
+
+_handover: ContextVar[Handover | None] = ContextVar("handover", default=None)
 
 
 @contextmanager
-def handing_over() -> Iterator[None]:
-    token = _kept.set({})
+def handing_over() -> Iterator[Handover]:
+    token = _handover.set(handover := Handover())
     try:
-        yield
+        yield handover
     finally:
-        _kept.reset(token)
+        _handover.reset(token)
 
 
 def once(read: Callable[P, R]) -> Callable[P, R]:
-    """Within `handing_over`, the second call with equal arguments gets the first one's result.
+    """Within `handing_over`, a later call with equal arguments gets the first one's result.
 
-    It is for input from outside. The store may change while the flow waits for its lock.
+    It is not for what is in the store, which may change while the flow waits for its lock.
     """
 
     @wraps(read)
     def handed_over(*args: P.args, **kwargs: P.kwargs) -> R:
-        kept, key = _kept.get(), (read, args, *kwargs.items())
-        if kept is None:
+        handover, key = _handover.get(), (read, args, *kwargs.items())
+        if handover is None:
             return read(*args, **kwargs)
-        result: R = kept.pop(key) if key in kept else kept.setdefault(key, read(*args, **kwargs))
+        result: R = handover.kept.pop(key) if key in handover.kept else read(*args, **kwargs)
+        if handover.keeping:
+            handover.kept[key] = result
         return result
 
     return handed_over

@@ -20,6 +20,9 @@ R = TypeVar("R")
 K = TypeVar("K")
 Call = Mapping[str, Any]
 
+# Memory that is given back must be mapped again, which costs a tenth of a batch's time.
+_CALLS_BETWEEN_RETURNS = 8
+
 
 class Parcel(Generic[R]):
     """Prefect holds on to every task's result, so a large one travels in a box that we empty."""
@@ -74,7 +77,8 @@ def fan_out(
             future = under_way.popleft()
             done.kept.append(keep(workers.collect(future, call).take()))
             done.states.append(future.state)
-            _return_freed_memory()
+            if (len(calls) - count) % _CALLS_BETWEEN_RETURNS == 1:
+                _return_freed_memory()
         watcher().advance(stage, len(calls), len(calls))
     return done
 

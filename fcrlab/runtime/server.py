@@ -23,12 +23,18 @@ _STOP_SECONDS = 15
 
 
 @contextmanager
-def prefect_server(meanwhile: Callable[[], object], port: int | None = None) -> Iterator[str]:
-    """Yield the API's address. `meanwhile` is done first, while any server of ours starts."""
+def prefect_server(
+    meanwhile: Callable[[], object], port: int | None = None, check: Callable[[], object] = tuple
+) -> Iterator[str]:
+    """Yield the API's address.
+
+    Any server of ours loads its libraries during `check`, and starts during `meanwhile`.
+    """
     os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
     os.environ.setdefault("DO_NOT_TRACK", "1")
     _ensure_prefect_home()
     if os.environ.get("PREFECT_API_URL"):
+        check()
         url = _users_server()
         meanwhile()
         yield url
@@ -45,6 +51,13 @@ def prefect_server(meanwhile: Callable[[], object], port: int | None = None) -> 
         )
         assert child.stdin and child.stdout
         try:
+            try:
+                check()
+            except BaseException:
+                child.kill()
+                raise
+            with suppress(BrokenPipeError):
+                os.write(child.stdin.fileno(), b"!")
             meanwhile()
             answer = child.stdout.readline().strip()
             if not answer:

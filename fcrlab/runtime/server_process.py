@@ -1,6 +1,7 @@
 """Prefect's server as a child process that ends when its parent does, however that ends.
 
-It prints one line: its API address once it is up, or `configured` if the user has a server.
+It leaves Prefect alone until it is sent a byte, so it can be started before the input is checked.
+Then it prints one line: its API address once it is up, or `configured` if the user has a server.
 Given a port it is the full server, with its UI and schedules; without, the temporary one.
 """
 
@@ -10,6 +11,7 @@ import socket
 import sys
 import threading
 
+from fcrlab.runtime import quick_start
 from fcrlab.runtime.own_origin import own_origin_only
 
 
@@ -22,9 +24,14 @@ def main(port: int | None) -> None:
     if port is None:
         os.environ["PREFECT_SERVER_UI_ENABLED"] = "false"
         os.environ.setdefault("PREFECT_SERVER_REGISTER_BLOCKS_ON_START", "false")
+        os.environ.setdefault("PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION", "false")
     # Only that one line may reach the parent.
     to_parent = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
+
+    quick_start.import_libraries()
+    if not os.read(0, 1):
+        return
 
     from prefect.settings import get_current_settings
 
@@ -32,6 +39,9 @@ def main(port: int | None) -> None:
     if settings.api.url:
         print("configured", file=to_parent, flush=True)
         return
+
+    quick_start.remember_settings()
+    quick_start.try_usual_routes_first()
 
     import uvicorn
     from filelock import FileLock
@@ -43,12 +53,12 @@ def main(port: int | None) -> None:
             settings.home.mkdir(parents=True, exist_ok=True)
             with FileLock(settings.home / "fcrlab-start.lock"):
                 await super().startup(sockets)
+            gc.freeze()
+            gc.enable()
             if self.started:
                 print(api_url, file=to_parent, flush=True)
 
-    app = own_origin_only(create_app(ephemeral=port is None, final=True), listener.getsockname()[1])
-    gc.freeze()
-    gc.enable()
+    app = own_origin_only(create_app(ephemeral=port is None), listener.getsockname()[1])
     server = Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
 
     def stop_with_parent() -> None:

@@ -5,7 +5,6 @@ written last and holds the checksums of the others, so it is the commit. Files a
 a higher sequence takes over, key by key. One that holds only keys drops them.
 """
 
-import io
 import json
 import re
 import threading
@@ -30,6 +29,7 @@ from fcrlab.version import version
 _NAME = re.compile(r"(?P<stem>[\w-]+\.(?P<sequence>\d{19}))\.(?P<table>\w+)\.parquet")
 _METADATA_KEY = b"fcrlab"
 _DROP = {"dropped": True}
+_ROW_GROUP = 245_760  # two of DuckDB's
 _SAVING = threading.Lock()
 _DAMAGE = (OSError, pa.ArrowException, ValueError, KeyError, TypeError)
 
@@ -223,26 +223,23 @@ def _about(path: Path) -> dict[str, Any]:
 
 
 def _encode(frame: pl.DataFrame, about: Mapping[str, Any]) -> bytes:
-    # Where values do not repeat, trying to compress them costs time and saves nothing.
-    raw = {
-        column.name
-        for column in frame.gather_every(len(frame) // 2000 or 1).select(cs.float() | cs.binary())
-        if column.n_unique() > 0.9 * len(column)
-    }
-    buffer = io.BytesIO()
-    table = frame.to_arrow()
+    table, sink = frame.to_arrow(), pa.BufferOutputStream()
+    # On long pages, zstd finds repeated numbers in half the time that a dictionary takes.
     with pq.ParquetWriter(
-        buffer,
+        sink,
         table.schema,
-        use_dictionary=[name for name in frame.columns if name not in raw],
-        compression={name: "none" if name in raw else "snappy" for name in frame.columns},
-        write_statistics=[name for name in frame.columns if name not in raw],
+        use_dictionary=cs.expand_selector(frame, cs.string() | cs.enum()),
+        compression="zstd",
+        compression_level=-3,
+        max_rows_per_page=_ROW_GROUP,
+        write_statistics=False,
         write_page_checksum=True,
         store_schema=False,
     ) as writer:
-        writer.write_table(table, row_group_size=245_760)  # two of DuckDB's row groups
+        writer.write_table(table, row_group_size=_ROW_GROUP)
         writer.add_key_value_metadata({_METADATA_KEY: json.dumps(about)})
-    return buffer.getvalue()
+    content: bytes = sink.getvalue().to_pybytes()
+    return content
 
 
 def _file_checksum(path: Path) -> int:

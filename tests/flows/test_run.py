@@ -24,6 +24,7 @@ from helpers import (
 from shared_server import new_prefect_home
 
 import fcrlab
+from fcrlab.reading.once import handing_over, once
 
 ARTIFACTS = ("raw", "prices", "frequency", "results")
 
@@ -57,6 +58,25 @@ def test_no_arguments_and_no_server_run_the_sample_with_no_noise(tmp_path):
     assert done.returncode == 0
     assert "SAMPLE" in done.stdout and "--prices" in done.stderr
     assert [line.split()[0] for line in done.stderr.splitlines()] == ["1", "1", "Note:"]
+
+
+@pytest.mark.slow
+def test_bad_input_is_found_before_prefect_has_touched_anything(tmp_path):
+    environment = without_server(PREFECT_HOME=str(tmp_path / "prefect"))
+    command = [*FCRLAB, "run", "--prices", "missing.csv"]
+    done = subprocess.run(command, capture_output=True, cwd=tmp_path, env=environment, text=True)
+    assert done.returncode == 2 and "missing.csv" in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_flow_takes_what_was_made_early_and_nothing_else_is_kept():
+    made = []
+    make = once(lambda seed: made.append(seed) or seed)
+    with handing_over() as handover:
+        make(1)
+        handover.keeping = False
+        assert [make(1), make(2)] == made == [1, 2]
+        assert not handover.kept
 
 
 @pytest.mark.slow

@@ -99,7 +99,7 @@ def _sum_leaves(hour: int, sold: Response, stretch: Stretch) -> None:
         net = charging = resting = discharging = all_requests = 0
         for second in range(seconds):
             requests = np.int32(newest[second] - oldest[second])
-            all_requests += requests
+            all_requests += int(requests)
             net += term(fcr_mw[second])
             charging += term(max(fcr_mw[second] + charge_mw * requests, 0.0))
             resting += term(max(fcr_mw[second], 0.0))

@@ -4,6 +4,7 @@ import io
 import tempfile
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -24,7 +25,7 @@ from fcrlab.options.dates import Order
 from fcrlab.options.naming import named
 from fcrlab.reading.files import as_paths, digest, find
 from fcrlab.reading.once import once
-from fcrlab.store.artifacts import Artifact, Shelf, pack, save
+from fcrlab.store.artifacts import Artifact, Packed, Shelf, pack, save
 from fcrlab.store.home import Home, write_whole
 from fcrlab.store.kinds import Kind
 
@@ -74,13 +75,17 @@ class TraceCache:
     def ensure(self, profile: str, seed: int) -> TraceRef:
         if profile.startswith(MEASURED_PREFIX):
             return self._ensure_measured(profile, seed)
-        artifact = _up_to_date(self._summaries.find(profile, seed), synthetic.MODEL_VERSION)
-        if artifact is None:
-            trace = synthetic.synthetic_trace(profile, seed)
-            ref = TraceRef(profile, seed, content_hash(trace.data), Path())
-            tables = statistics(trace, ref) | {"trace": _as_frame(trace)}
-            artifact = self._save(tables, profile, seed, synthetic.MODEL_VERSION)
+        artifact = self._synthetic(profile, seed)
+        artifact = artifact or save(self._home, _making(profile, seed).result())
         return TraceRef(profile, seed, artifact.read()["frequency_hash"][0], artifact.path("trace"))
+
+    def make_early(self, profile: str, seed: int) -> None:
+        """Begin a synthetic trace for `ensure` to store. This needs no lock."""
+        if not self._synthetic(profile, seed):
+            _making(profile, seed)
+
+    def _synthetic(self, profile: str, seed: int) -> Artifact | None:
+        return _up_to_date(self._summaries.find(profile, seed), synthetic.MODEL_VERSION)
 
     def _ensure_measured(self, profile: str, seed: int) -> TraceRef:
         source = self._measured.find(profile)
@@ -94,18 +99,27 @@ class TraceCache:
         ref = TraceRef(profile, seed, trace_hash, source.path("measured"), hours)
         summary = self._summaries.find(profile, seed)
         if summary is None or summary.read()["frequency_hash"][0] != trace_hash:
-            self._save(statistics(load(ref), ref), profile, seed, measured.MODEL_VERSION)
+            save(self._home, _packed(statistics(load(ref), ref), ref, measured.MODEL_VERSION))
         return ref
 
-    def _save(
-        self, tables: dict[str, pl.DataFrame], profile: str, seed: int, version: int
-    ) -> Artifact:
-        parameters = {"profile": profile, "seed": seed}
-        label = f"{profile}-{seed}"
-        packed = pack(
-            FREQUENCY, label, tables, model_version=version, parameters=parameters, inputs={}
-        )
-        return save(self._home, packed)
+
+@once
+def _making(profile: str, seed: int) -> Future[Packed]:
+    return ThreadPoolExecutor(1).submit(_made, profile, seed)
+
+
+def _made(profile: str, seed: int) -> Packed:
+    trace = synthetic.synthetic_trace(profile, seed)
+    ref = TraceRef(profile, seed, content_hash(trace.data), Path())
+    _hold(ref, trace)
+    return _packed(
+        statistics(trace, ref) | {"trace": _as_frame(trace)}, ref, synthetic.MODEL_VERSION
+    )
+
+
+def _packed(tables: dict[str, pl.DataFrame], ref: TraceRef, version: int) -> Packed:
+    parameters, label = {"profile": ref.profile, "seed": ref.seed}, f"{ref.profile}-{ref.seed}"
+    return pack(FREQUENCY, label, tables, model_version=version, parameters=parameters, inputs={})
 
 
 @once
@@ -215,17 +229,22 @@ def statistics(trace: Trace, ref: TraceRef) -> dict[str, pl.DataFrame]:
 
 
 _loaded: dict[str, Trace] = {}
-_loading = threading.Lock()
+_loading = threading.RLock()
 
 
 def load(ref: TraceRef, fetch: Callable[[], bytes] | None = None) -> Trace:
     """The trace, from its file or from `fetch`. Threads share the last two."""
     with _loading:
         if ref.content_hash not in _loaded:
-            for oldest in list(_loaded)[:-1]:
-                del _loaded[oldest]
-            _loaded[ref.content_hash] = _from_parquet((fetch or ref.path.read_bytes)())
+            _hold(ref, _from_parquet((fetch or ref.path.read_bytes)()))
         return _loaded[ref.content_hash]
+
+
+def _hold(ref: TraceRef, trace: Trace) -> None:
+    with _loading:
+        for oldest in list(_loaded)[:-1]:
+            del _loaded[oldest]
+        _loaded[ref.content_hash] = trace
 
 
 def _up_to_date(artifact: Artifact | None, model_version: int) -> Artifact | None:

@@ -1,14 +1,14 @@
 """What a fixed bid earns, for scenarios on one trace."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from fcrlab.nordic.battery.parameters import Battery
-from fcrlab.nordic.battery.rules import Rules, is_limited_reservoir
+from fcrlab.nordic.battery.rules import Bid, Rules, is_limited_reservoir
 from fcrlab.nordic.battery.simulation import Operation, operate
 from fcrlab.nordic.frequency.trace import YearTrace
 from fcrlab.nordic.prices.market import Market
@@ -50,6 +50,18 @@ def settle_all(
             )
 
 
+class _Offer(NamedTuple):
+    """What a bid would earn, whichever battery carries it. EUR are by product sold and hour."""
+
+    sold: NDArray[np.intp]
+    paid_eur: NDArray[np.float64]
+    beyond_market_eur: NDArray[np.float64]
+    price_eur_per_mw: NDArray[np.float64]
+    priced_hours: NDArray[np.int64]  # by month, as is the next
+    avg_price_eur_per_mw: NDArray[np.float64]
+    total: dict[str, Any]
+
+
 class _Ledger(Calendar):
     """A market as arrays, with one row a product."""
 
@@ -59,13 +71,64 @@ class _Ledger(Calendar):
         self.is_priced = np.ascontiguousarray(~np.isnan(prices))
         self.prices = np.ascontiguousarray(np.nan_to_num(prices))
         self.volumes_mw = np.ascontiguousarray(market.hours.select(VOLUME_COLUMNS).to_numpy().T)
+        self._offers: dict[tuple[Bid, Rules, bool], _Offer] = {}
 
     def settle(
         self, battery: Battery, rules: Rules, cap_to_market: bool, year: Columns
     ) -> tuple[dict[str, Any], Columns, Columns]:
         operation = {name: values[self.span] for name, values in year.items()}
-        available = operation["available"]
+        available, is_simulated = operation["available"], ~np.isnan(operation["soc_end"])
         bid = rules.bid(battery)
+        key = bid, rules, cap_to_market
+        offer = self._offers.get(key) or self._offers.setdefault(key, self._offer(*key))
+        earned_eur = offer.paid_eur * available
+        revenue_eur = earned_eur.sum(axis=0)
+
+        by_product = np.zeros((len(PRODUCTS), len(self.months)))
+        by_product[offer.sold] = self.by_month(earned_eur)
+        summed: Columns = {
+            "revenue_eur": self.by_month(revenue_eur),
+            **{f"{name}_revenue_eur": eur for name, eur in zip(PRODUCTS, by_product, strict=True)},
+            **{
+                f"{name}_eur": 0.0 * self.lengths
+                for name in ("afrr_revenue", "mfrr_revenue", "energy")
+            },
+            "hours": self.lengths,
+            "priced_hours": offer.priced_hours,
+            "available_hours": self.by_month(available),
+            **{
+                name: self.by_month(np.where(is_simulated, operation[name], 0.0))
+                for name in ("charged_mwh", "discharged_mwh")
+            },
+        }
+        total = {name: values.sum().item() for name, values in summed.items()}
+        seconds = {name: int(each.sum()) for name, each in operation.items() if "seconds" in name}
+        simulated_hours = int(np.count_nonzero(is_simulated))
+        total |= offer.total | seconds | _NOT_PLANNED
+        total |= {
+            "limited_reservoir": is_limited_reservoir(battery, bid),
+            "availability_pct": 100 * total["available_hours"] / total["hours"],
+            "full_power_eur": float(battery.power_mw * self.prices[0].sum()),
+            "beyond_market_eur": float((offer.beyond_market_eur * available).sum()),
+            "simulated_hours": simulated_hours,
+            "normal_seconds": simulated_hours * 3600
+            - total["nem_seconds"]
+            - total["alert_seconds"],
+        }
+        hours: Columns = {
+            "timestamp": self.stamps,
+            "price_eur_per_mw": offer.price_eur_per_mw,
+            "revenue_eur": revenue_eur,
+            **operation,
+        }
+        months = {
+            "month": self.months,
+            **summed,
+            "avg_price_eur_per_mw": offer.avg_price_eur_per_mw,
+        }
+        return total, months, hours
+
+    def _offer(self, bid: Bid, rules: Rules, cap_to_market: bool) -> _Offer:
         # A battery with no bid is still shown the price of what it would have sold.
         mix = np.array(bid[:3] if bid.total_mw else rules.mix, np.float64)
         sold = np.flatnonzero(mix)
@@ -77,59 +140,25 @@ class _Ledger(Calendar):
         capped_eur = prices * np.minimum(bid_mw, volumes_mw)
         no_volume = np.isnan(capped_eur)
         paid_eur = np.where(no_volume, 0.0, capped_eur) if cap_to_market else full_eur
-        earned_eur = paid_eur * available
-        revenue_eur = earned_eur.sum(axis=0)
-
-        by_product = np.zeros((len(PRODUCTS), len(self.months)))
-        by_product[sold] = self.by_month(earned_eur)
         priced_hours, price_sums = self.by_month(is_priced), self.by_month(price)
-        months: Columns = {
-            "month": self.months,
-            "revenue_eur": self.by_month(revenue_eur),
-            **{f"{name}_revenue_eur": eur for name, eur in zip(PRODUCTS, by_product, strict=True)},
-            **{
-                f"{name}_eur": 0.0 * self.lengths
-                for name in ("afrr_revenue", "mfrr_revenue", "energy")
-            },
-            "hours": self.lengths,
-            "priced_hours": priced_hours,
-            "available_hours": self.by_month(available),
-            "charged_mwh": self.by_month(np.nan_to_num(operation["charged_mwh"])),
-            "discharged_mwh": self.by_month(np.nan_to_num(operation["discharged_mwh"])),
-        }
-        total = {name: values.sum().item() for name, values in months.items() if name != "month"}
-        months["avg_price_eur_per_mw"] = price_sums / np.where(priced_hours, priced_hours, np.nan)
-
-        simulated_hours = int(np.count_nonzero(~np.isnan(operation["soc_end"])))
-        nem_seconds, alert_seconds = (
-            int(operation[f"{s}_seconds"].sum()) for s in ("nem", "alert")
-        )
-        total |= {
+        total = {
             "bid_mw": bid.total_mw,
             **{f"{name}_mw": mw for name, mw in zip(PRODUCTS, bid, strict=False)},
             "bid_limit": bid.limit,
-            "limited_reservoir": is_limited_reservoir(battery, bid),
-            "availability_pct": 100 * total["available_hours"] / total["hours"],
-            "avg_price_eur_per_mw": float(price_sums.sum() / (total["priced_hours"] or np.nan)),
-            "full_power_eur": float(battery.power_mw * self.prices[0].sum()),
+            "avg_price_eur_per_mw": float(price_sums.sum() / (priced_hours.sum() or np.nan)),
             "full_bid_eur": float(full_eur.sum()),
             "sold_bid_eur": float(paid_eur.sum()),
-            "beyond_market_eur": float(np.nansum((full_eur - capped_eur) * available)),
             "hours_without_volume": int((no_volume & self.is_priced[sold]).any(axis=0).sum()),
-            "simulated_hours": simulated_hours,
-            "normal_seconds": simulated_hours * 3600 - nem_seconds - alert_seconds,
-            "nem_seconds": nem_seconds,
-            "alert_seconds": alert_seconds,
-            "unavailable_seconds": int(operation["unavailable_seconds"].sum()),
-            **_NOT_PLANNED,
         }
-        hours: Columns = {
-            "timestamp": self.stamps,
-            "price_eur_per_mw": np.where(is_priced, price, np.nan),
-            "revenue_eur": revenue_eur,
-            **operation,
-        }
-        return total, months, hours
+        return _Offer(
+            sold,
+            paid_eur,
+            np.where(no_volume, 0.0, full_eur - capped_eur),
+            np.where(is_priced, price, np.nan),
+            priced_hours,
+            price_sums / np.where(priced_hours, priced_hours, np.nan),
+            total,
+        )
 
 
 def _on_calendar(operation: Operation, hours: NDArray[np.int64] | None) -> Columns:
