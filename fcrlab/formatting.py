@@ -1,5 +1,72 @@
 """How a value is shown to a reader, on a terminal or in a report."""
 
+# Columns and options that hold a fraction of 1. Their names have no unit.
+SHARES = (
+    *("efficiency", "soc_min", "soc_max", "soc_start", "soc_end", "planned_soc"),
+    *("recovery_share", "nem_share", "availability"),
+    *("discount_rate", "price_trend", "end_of_life_capacity"),
+)
+_UNITS = {
+    "_eur_per_mw_h": "EUR/MW/h",
+    "_eur_per_mw_year": "EUR/MW a year",
+    "_usd_per_mw_year": "USD/MW a year",
+    "_eur_per_mwh": "EUR/MWh",
+    "_eur_per_mw": "EUR/MW",
+    "_eur_per_year": "EUR a year",
+    "_eur_per_hour": "EUR/h",
+    "_eur": "EUR",
+    "_usd": "USD",
+    "_mwh": "MWh",
+    "_mw": "MW",
+    "_pct": "%",
+    "_c": "°C",
+}
+_WORDS = {word: word.upper() for word in ("npv", "irr", "soc", "nem", "p10", "p50", "p90")}
+_HEADERS = {
+    "avg_price_eur_per_mw": "Mean price, EUR/MW",
+    "bid_price_down": "Bid price down, EUR/MW/h",
+    "bid_price_up": "Bid price up, EUR/MW/h",
+    "break_even_eur_per_mw": "Break-even price, EUR/MW",
+    "endurance_hours": "Endurance, hours",
+    "fixed_eur_per_year": "Fixed cost, EUR a year",
+    "lifetime_years": "Lifetime, years",
+    "max_power": "Maximum power, MW",
+    "non_flexible": "Non-flexible power, MW",
+    "set_point": "Set-point, MW",
+    "tariff_eur_per_mwh": "Grid tariff, EUR/MWh",
+    "payback_years": "Payback, years",
+    "spot_eur_per_mwh": "Flat energy price, EUR/MWh",
+    "usd_per_kw_year": "Revenue, USD/kW a year",
+    "wear": "Wear, EUR/MWh",
+}
+
+
+def header(name: str) -> str:
+    """A column's or an option's name for people: `npv_p50_eur` is "NPV P50, EUR"."""
+    if name in _HEADERS:
+        return _HEADERS[name]
+    ending = next((each for each in _UNITS if name.endswith(each)), "")
+    words = name.removesuffix(ending).removeprefix("is_").split("_")
+    text = " ".join(_WORDS.get(word, word) for word in words)
+    unit = "%" if name in SHARES else _UNITS.get(ending)
+    return text[:1].upper() + text[1:] + f", {unit}" * bool(unit)
+
+
+def rounded(name: str, value: object) -> str:
+    """A value to go under `header(name)`. Sums of money have no cents."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int) and name.endswith(("hours", "blocks", "scenarios")):
+        return f"{value:,}"
+    if isinstance(value, float):
+        if name in SHARES:
+            return f"{100 * value:.4g}"
+        if name.endswith(("_eur", "_usd", "_eur_per_year", "_per_mw_year")):
+            return f"{round(value):,}"
+        if name in ("irr_pct", "payback_years", "usd_per_kw_year"):
+            return f"{value:,.1f}"
+    return cell(name, value)
+
 
 def cell(header: str, value: object) -> str:
     """Money and percentages, known by the unit in their header, get two decimals."""

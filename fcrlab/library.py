@@ -24,7 +24,7 @@ from fcrlab.nordic.frequency.synthetic import synthetic_frequency
 from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.results import Estimate
-from fcrlab.nordic.study.stored import scenarios as nordic
+from fcrlab.nordic.study.stored import estimates as nordic
 from fcrlab.reading.files import Paths
 from fcrlab.store import querying
 from fcrlab.store.home import Home

@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Annotated
 
 from prefect import flow
-from pydantic import Field
 
 from fcrlab.belgium.options import (
     ActivationFrequency,
@@ -17,7 +15,7 @@ from fcrlab.belgium.options import (
     EnergyMwh,
 )
 from fcrlab.belgium.remuneration import Remuneration
-from fcrlab.flows.common import asked, described_by, finish, working_in
+from fcrlab.flows.common import Axis, asked, described_by, finish, shown, unless_typed, working_in
 from fcrlab.options.dates import Order
 from fcrlab.options.model import Placement
 from fcrlab.runtime.pool import fan_out
@@ -28,20 +26,24 @@ from fcrlab.tasks.common import publish_table
 _USUAL = BelgianStudy()
 
 
-@flow(name="belgium", flow_run_name="Belgium from {up_mw[0]:g} MW", persist_result=False)
+@flow(
+    name="belgium",
+    flow_run_name=unless_typed(lambda: f"Belgium {shown(BelgianStudy, 'up_mw')} MW"),
+    persist_result=False,
+)
 @described_by(BelgianStudy, Placement)
 def belgium(
     results: Sequence[str] = _USUAL.results,
     bids: Sequence[str] = _USUAL.bids,
-    year: Sequence[int] = _USUAL.year,
-    up_mw: Annotated[Sequence[CapacityMw], Field(min_length=1)] = _USUAL.up_mw,
-    down_mw: Sequence[CapacityMw] = _USUAL.down_mw,
-    bid_price_eur_per_mw_h: Sequence[BidPrice] = _USUAL.bid_price_eur_per_mw_h,
-    availability: Sequence[Availability] = _USUAL.availability,
+    year: Axis[int] = _USUAL.year,
+    up_mw: Axis[CapacityMw] = _USUAL.up_mw,
+    down_mw: Axis[CapacityMw] = _USUAL.down_mw,
+    bid_price_eur_per_mw_h: Axis[BidPrice] = _USUAL.bid_price_eur_per_mw_h,
+    availability: Axis[Availability] = _USUAL.availability,
     activation_frequency: Sequence[ActivationFrequency] = _USUAL.activation_frequency,
     activation_time: Sequence[ActivationTime] = _USUAL.activation_time,
     unavailable: Sequence[str] = _USUAL.unavailable,
-    energy_mwh: Sequence[EnergyMwh] = _USUAL.energy_mwh,
+    energy_mwh: Axis[EnergyMwh] = _USUAL.energy_mwh,
     cluster: str | None = None,
     home: str | None = None,
     date_order: Order | None = None,
@@ -57,5 +59,10 @@ def belgium(
         inputs, count = batches[0].inputs, len(result.years)
         finish(store, result.notes, inputs, computed=count, reused=0, after=[result])
         best_first = result.years.sort("remuneration_eur_per_year", descending=True)
-        publish_table("belgium", best_first, "FCR remuneration in Belgium, best first.")
+        publish_table(
+            "belgium",
+            best_first,
+            "FCR remuneration in Belgium, best first.",
+            ("bid_mw", "remuneration_eur_per_year"),
+        )
         return result

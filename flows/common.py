@@ -2,12 +2,13 @@
 
 import inspect
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
+from coolname.data import config as coolname_lists
 from prefect import get_run_logger
 from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
@@ -21,6 +22,9 @@ from fcrlab.tasks.common import load_database, record_run
 
 F = TypeVar("F", bound=Callable[..., Any])
 M = TypeVar("M", bound=Options)
+N = TypeVar("N")
+# Numbers, or text as on the command line: "1,2,4" or "0.5:4:0.5".
+Axis: TypeAlias = Sequence[N | str] | str
 
 
 def described_by(*models: type[Options]) -> Callable[[F], F]:
@@ -29,12 +33,42 @@ def described_by(*models: type[Options]) -> Callable[[F], F]:
     def describe(function: F) -> F:
         text = inspect.getdoc(function) or ""
         lines = [
-            f"    {name}: {each.help}" for model in models for name, each in declared(model).items()
+            f"    {name}: {each.form_help}"
+            for model in models
+            for name, each in declared(model).items()
         ]
         function.__doc__ = "\n".join([text + "\n\nArgs:" * ("Args:" not in text), *lines])
         return function
 
     return describe
+
+
+def unless_typed(made: Callable[[], str]) -> Callable[[], str]:
+    """A run's name. Prefect would also replace one that the user gave."""
+
+    def name() -> str:
+        given = flow_run.get_name() or ""
+        first, _, last = given.partition("-")
+        is_drawn = _is_among("adj_any", first) and _is_among("subj", last)
+        return made() if is_drawn or not given else given
+
+    return name
+
+
+def _is_among(words: str, word: str) -> bool:
+    """Prefect draws a name from these lists, and does not record that it did."""
+    entry: Any = coolname_lists[words]
+    return word in entry.get("words", ()) or any(
+        _is_among(each, word) for each in entry.get("lists", ())
+    )
+
+
+def shown(model: type[Options], name: str) -> str:
+    """This run's values of an option, for its name."""
+    given = flow_run.get_parameters().get(name) or model.model_fields[name].default
+    values = [given] if isinstance(given, str) else given
+    each = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
+    return f"{each[0]}..{each[-1]}" if len(each) > 2 else ",".join(each)
 
 
 def asked(model: type[M]) -> M:

@@ -10,7 +10,7 @@ from fcrlab.ercot.options import ErcotStudy, Method
 from fcrlab.ercot.stored.archive import Archive
 from fcrlab.ercot.stored.results import check
 from fcrlab.ercot.totals import Revenue
-from fcrlab.flows.common import asked, described_by, finish, working_in
+from fcrlab.flows.common import asked, described_by, finish, shown, unless_typed, working_in
 from fcrlab.formatting import counted
 from fcrlab.options.model import Placement
 from fcrlab.progress import watcher
@@ -23,7 +23,11 @@ from fcrlab.tasks.common import publish_table
 _USUAL = ErcotStudy()
 
 
-@flow(name="ercot", flow_run_name="ERCOT {method}", persist_result=False)
+@flow(
+    name="ercot",
+    flow_run_name=unless_typed(lambda: f"ERCOT {shown(ErcotStudy, 'method')}"),
+    persist_result=False,
+)
 @described_by(ErcotStudy, Placement)
 def ercot(
     data: Sequence[str] = _USUAL.data,
@@ -53,5 +57,10 @@ def ercot(
         inputs = {str(each.day): each.inputs_hash for each in days}
         finish(store, result.notes, inputs, computed=len(days), reused=reused, after=[result])
         best_first = result.years.sort("total_usd", descending=True, nulls_last=True)
-        publish_table("ercot", best_first, f"ERCOT batteries by {method} revenue.")
+        publish_table(
+            "ercot",
+            best_first,
+            f"ERCOT batteries by {method} revenue.",
+            ("resource", "capacity_mw", "total_usd"),
+        )
         return result

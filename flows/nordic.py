@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from functools import partial
 
+import polars as pl
 from prefect import flow
 from prefect.runtime import flow_run
 
 from fcrlab.errors import RunError
-from fcrlab.flows.common import asked, described_by, finish, working_in
+from fcrlab.flows.common import Axis, asked, described_by, finish, shown, unless_typed, working_in
 from fcrlab.investment.assumptions import Assumptions
+from fcrlab.investment.sizing import SIZE
 from fcrlab.nordic.battery.parameters import Efficiency, EnergyMwh, PowerMw, SocMax, SocMin
 from fcrlab.nordic.battery.rules import EnduranceHours, NemShare, RuleSet
 from fcrlab.nordic.clock import year_at
@@ -32,39 +34,36 @@ from fcrlab.tasks import nordic as tasks
 from fcrlab.tasks.common import publish_table
 
 _USUAL = Study()
+_SIZE_AND_NPV = (*SIZE, "npv_p50_eur", "npv_p10_eur", "npv_p90_eur", "irr_pct", "payback_years")
 
 
 def _sweep_name() -> str:
-    given = flow_run.get_parameters()
-
-    def axis(name: str, unit: str = "") -> str:
-        values = list(given.get(name) or getattr(_USUAL, name))
-        shown = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
-        return (f"{shown[0]}..{shown[-1]}" if len(shown) > 2 else ",".join(shown)) + unit
-
-    period = axis("year") or ("files" if given.get("prices") else "sample")
-    return f"{axis('area')} {period} {axis('power_mw', ' MW')} {axis('energy_mwh', ' MWh')}"
+    area, year, power, energy = (
+        shown(Study, n) for n in ("area", "year", "power_mw", "energy_mwh")
+    )
+    period = year or ("files" if shown(Study, "prices") else "sample")
+    return f"{area} {period} {power} MW {energy} MWh"
 
 
-@flow(name="sweep", flow_run_name=_sweep_name, persist_result=False)
+@flow(name="sweep", flow_run_name=unless_typed(_sweep_name), persist_result=False)
 @described_by(Study, Placement)
 def sweep(
     prices: Sequence[str] = _USUAL.prices,
-    year: Sequence[int] = _USUAL.year,
+    year: Axis[int] = _USUAL.year,
     area: Sequence[Area] = _USUAL.area,
-    power_mw: Sequence[PowerMw] = _USUAL.power_mw,
-    energy_mwh: Sequence[EnergyMwh] = _USUAL.energy_mwh,
-    efficiency: Sequence[Efficiency] = _USUAL.efficiency,
-    soc_min: Sequence[SocMin] = _USUAL.soc_min,
-    soc_max: Sequence[SocMax] = _USUAL.soc_max,
+    power_mw: Axis[PowerMw] = _USUAL.power_mw,
+    energy_mwh: Axis[EnergyMwh] = _USUAL.energy_mwh,
+    efficiency: Axis[Efficiency] = _USUAL.efficiency,
+    soc_min: Axis[SocMin] = _USUAL.soc_min,
+    soc_max: Axis[SocMax] = _USUAL.soc_max,
     profile: Sequence[ProfileName] = _USUAL.profile,
-    seed: Sequence[Seed] = _USUAL.seed,
+    seed: Axis[Seed] = _USUAL.seed,
     frequency: Sequence[str] = _USUAL.frequency,
     timezone: str | None = _USUAL.timezone,
     rules: Sequence[RuleSet] = _USUAL.rules,
     products: Sequence[str] = _USUAL.products,
-    nem_share: Sequence[NemShare] = _USUAL.nem_share,
-    endurance_hours: Sequence[EnduranceHours] = _USUAL.endurance_hours,
+    nem_share: Axis[NemShare] = _USUAL.nem_share,
+    endurance_hours: Axis[EnduranceHours] = _USUAL.endurance_hours,
     cap_to_market: bool = _USUAL.cap_to_market,
     hourly: bool = _USUAL.hourly,
     invest: Assumptions | None = None,
@@ -74,13 +73,14 @@ def sweep(
     strategy: Sequence[Strategy] = _USUAL.strategy,
     markets: Sequence[str] = _USUAL.markets,
     spot: Sequence[str] = _USUAL.spot,
-    wear: Sequence[Wear] = _USUAL.wear,
-    recovery_share: Sequence[RecoveryShare] = _USUAL.recovery_share,
+    wear: Axis[Wear] = _USUAL.wear,
+    recovery_share: Axis[RecoveryShare] = _USUAL.recovery_share,
 ) -> SweepResult:
     """Reserve revenue for every combination of the values given. Only what is missing is computed.
 
     Args:
         invest: If given, the sweep ends by appraising its scenarios on these assumptions.
+            Its rates are fractions: 0.08 is 8%.
     """
     study = asked(Study)
     invest = invest and invest.with_date_order(study.date_order)
@@ -109,16 +109,19 @@ def _simulate_and_load(
     if invest:
         result.appraisal = tasks.appraise(home, result, invest)
         result.notes += result.appraisal.notes
-        publish_table("best-size", result.appraisal.batteries, "Batteries by net present value.")
+        best_first = result.appraisal.batteries.with_columns(pl.col("^npv.*$").round())
+        publish_table("best-size", best_first, "Batteries by net present value.", _SIZE_AND_NPV)
 
     rows, after = result.scenarios, [result, result.appraisal]
     counts = {"computed": result.computed, "reused": len(rows) - result.computed}
     result.is_loaded = finish(home, result.notes, input_hashes(rows), **counts, after=after)
-    publish_table("fcr-revenue", ranking(rows), ranking_title(rows), wait_for=[result])
+    publish_table(
+        "fcr-revenue", ranking(rows), ranking_title(rows), (*SIZE, "revenue_eur"), wait_for=[result]
+    )
     return result
 
 
-@flow(name="yearly", flow_run_name=lambda: f"year {_year(1)}", persist_result=False)
+@flow(name="yearly", flow_run_name=unless_typed(lambda: f"year {_year(1)}"), persist_result=False)
 @described_by(Placement)
 def yearly(
     year: int | None = None,
@@ -139,7 +142,9 @@ def yearly(
     return _update(_year(1), area, drop_folder, cluster, home, date_order)
 
 
-@flow(name="refresh", flow_run_name=lambda: f"refresh {_year(0)}", persist_result=False)
+@flow(
+    name="refresh", flow_run_name=unless_typed(lambda: f"refresh {_year(0)}"), persist_result=False
+)
 @described_by(Placement)
 def refresh(
     year: int | None = None,

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from prefect import flow
+from prefect.runtime import flow_run
 
-from fcrlab.flows.common import described_by, finish, working_in
+from fcrlab.flows.common import described_by, finish, unless_typed, working_in
 from fcrlab.options.model import Where
 from fcrlab.prequal.judge import Assessment
 from fcrlab.prequal.options import Application
@@ -12,7 +13,11 @@ from fcrlab.tasks import prequal as tasks
 from fcrlab.tasks.common import publish_table
 
 
-@flow(name="prequal", flow_run_name="check {application.capacity_mw:g} MW", persist_result=False)
+def _name() -> str:
+    return f"check {flow_run.get_parameters()['application'].capacity_mw:g} MW"
+
+
+@flow(name="prequal", flow_run_name=unless_typed(_name), persist_result=False)
 @described_by(Where)
 def prequal(
     logs: Sequence[str], application: Application, label: str | None = None, home: str | None = None

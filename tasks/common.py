@@ -1,6 +1,6 @@
 """Tasks that every market's flow ends with."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
@@ -73,6 +73,9 @@ def load_database(home: Home) -> loading.Loaded:
 
 
 @step()
-def publish_table(key: str, rows: pl.DataFrame, description: str) -> None:
-    table = rows.head(_ARTIFACT_ROWS).to_dicts()
+def publish_table(
+    key: str, rows: pl.DataFrame, description: str, first: Sequence[str] = ()
+) -> None:
+    """The columns `first` are those that the UI shows without scrolling."""
+    table = rows.head(_ARTIFACT_ROWS).select(*first, pl.exclude(first)).to_dicts()
     create_table_artifact(table, key=key, description=description)

@@ -44,7 +44,7 @@ def examples(count):
 def remember_traces():
     """A year of frequency takes a second to make and describe, and most tests use the same few."""
     from fcrlab.nordic.frequency import stored, synthetic
-    from fcrlab.nordic.study.stored import scenarios as study
+    from fcrlab.nordic.study.stored import estimates as study
 
     made, describe, described = lru_cache(4)(synthetic.synthetic_trace), stored.describe, {}
 
@@ -217,40 +217,43 @@ def background(command, log, **options):
 
 
 @contextmanager
-def opened_in_chromium(path):
-    """The page, once every chart has drawn. It must log no error and ask for nothing else."""
+def chromium():
+    """Opens pages, which must log no error and ask for nothing but what is under their address."""
     browser_path = (
         os.environ.get("FCRLAB_CHROMIUM")
         or shutil.which("chromium")
         or shutil.which("google-chrome")
     )
     if not browser_path:
-        pytest.skip("reports are tested in Chromium; install it, or set FCRLAB_CHROMIUM")
+        pytest.skip("pages are tested in Chromium; install it, or set FCRLAB_CHROMIUM")
     from playwright.sync_api import sync_playwright
 
     problems = []
+
+    def opened(url):
+        page, own = browser.new_page(), (url, "data:", "blob:")
+        page.on("console", lambda said: said.type == "error" and problems.append(said.text))
+        page.on("pageerror", problems.append)
+        page.on("request", lambda asked: asked.url.startswith(own) or problems.append(asked.url))
+        page.goto(url)
+        return page
+
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=browser_path)
-        page = browser.new_page()
-        page.on(
-            "console", lambda message: message.type == "error" and problems.append(message.text)
-        )
-        page.on("pageerror", problems.append)
-        page.on(
-            "request",
-            lambda request: (
-                request.url == path.as_uri()
-                or request.url.startswith("data:")
-                or problems.append(request.url)
-            ),
-        )
-        page.goto(path.as_uri())
+        yield opened
+        browser.close()
+    assert problems == []
+
+
+@contextmanager
+def opened_in_chromium(path):
+    """A report, once every chart has drawn."""
+    with chromium() as opened:
+        page = opened(path.as_uri())
         page.wait_for_function(
             "() => [...document.querySelectorAll('.chart')].every((c) => c.querySelector('.plot path, .overplot path, .hm image'))"
         )
         yield page
-        browser.close()
-    assert problems == []
 
 
 class Result(NamedTuple):

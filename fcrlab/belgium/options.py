@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
-from fcrlab.belgium.asset import Asset
+from fcrlab.belgium.asset import Asset, capacities_mw
 from fcrlab.errors import InputError
 from fcrlab.options.dates import DateOrder
 from fcrlab.options.declaration import PATH, Option
@@ -20,6 +20,7 @@ CapacityMw = Annotated[float, Number("MW", 0, 10_000)]
 EnergyMwh = Annotated[float, Number("MWh", 0, 100_000)]
 BidPrice = Annotated[float, Number("EUR/MW/h", 0, 100_000)]
 Availability = Annotated[float, Number(SHARE, 0, 1)]
+_Mw = Annotated[float, Number("MW")]
 ActivationFrequency = Literal["daily", "weekly", "monthly", "yearly"]
 ActivationTime = Literal["15min", "1h", "2h", "4h", "8h", "12h", "unlimited"]
 
@@ -82,3 +83,37 @@ class BelgianStudy(Options):
             for name in Asset.__dataclass_fields__
         }
         return axes | {"unavailable": [tuple(sorted(self.unavailable))]}
+
+
+class EliaForm(Options):
+    """Other ways to state the capacity and the price, as Elia's calculator asks for them."""
+
+    max_power: Annotated[_Mw | None, Option("With --set-point, in place of --up and --down.")] = (
+        None
+    )
+    non_flexible: Annotated[_Mw, Option("The power that it cannot go below.")] = 0.0
+    set_point: Annotated[_Mw | None, Option("The power that it runs at.")] = None
+    bid_price_up: Annotated[BidPrice, Option("A price for one direction. The highest counts.")] = (
+        0.0
+    )
+    bid_price_down: Annotated[BidPrice, Option("Likewise.")] = 0.0
+
+    def applied_to(self, study: BelgianStudy) -> BelgianStudy:
+        given: dict[str, Any] = study.model_dump(exclude_unset=True)
+        ways = "{} and {}, or {} and {}".format(
+            *map(named, ("up_mw", "down_mw", "max_power", "set_point"))
+        )
+        if self.model_fields_set & {"max_power", "non_flexible", "set_point"}:
+            if (
+                given.keys() & {"up_mw", "down_mw"}
+                or self.max_power is None
+                or self.set_point is None
+            ):
+                raise InputError(f"Give either {ways}.")
+            room_mw = capacities_mw(self.max_power, self.non_flexible, self.set_point)
+            given["up_mw"], given["down_mw"] = room_mw
+        if "up_mw" not in given:
+            raise InputError(f"Give the asset's capacity: {ways}.")
+        lowest = max(self.bid_price_up, self.bid_price_down)
+        prices = [max(price, lowest) for price in study.bid_price_eur_per_mw_h]
+        return BelgianStudy.of(given | {"bid_price_eur_per_mw_h": prices})

@@ -19,6 +19,7 @@ SUMMARIES = {
     "invest": "Energy cost, ageing, NPV, IRR and the best size of the stored Nordic scenarios.",
     "report": "Write the stored results as one HTML file that opens offline.",
     "export": "Write the stored results as a workbook, or one table as CSV or parquet.",
+    "app": "The calculators and the stored results, in a browser.",
     "fetch": "Download prices, auction results or measured frequency into the store.",
     "ingest": "Check price files and store them, without simulating.",
     "serve": "Serve the deployments until Ctrl-C, on your Prefect server or on one that it starts.",

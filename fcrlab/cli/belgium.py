@@ -1,54 +1,17 @@
 """`fcrlab belgium`."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-from fcrlab.belgium.asset import Asset, capacities_mw
-from fcrlab.belgium.options import BelgianStudy, BidPrice
+from fcrlab.belgium.asset import Asset
+from fcrlab.belgium.options import BelgianStudy, EliaForm
 from fcrlab.cli.flags import Flags, JsonFlag, NoStoreFlag
-from fcrlab.errors import InputError
-from fcrlab.options.declaration import Option
-from fcrlab.options.model import Options, Placement
-from fcrlab.options.numbers import Number
+from fcrlab.options.model import Placement
 
 if TYPE_CHECKING:
     from fcrlab.belgium.remuneration import Remuneration
 
 _BEST_ROWS = 10
-_Mw = Annotated[float, Number("MW")]
-
-
-class EliaForm(Options):
-    """Other ways to state the capacity and the price, as Elia's calculator asks for them."""
-
-    max_power: Annotated[_Mw | None, Option("With --set-point, in place of --up and --down.")] = (
-        None
-    )
-    non_flexible: Annotated[_Mw, Option("The power that it cannot go below.")] = 0.0
-    set_point: Annotated[_Mw | None, Option("The power that it runs at.")] = None
-    bid_price_up: Annotated[BidPrice, Option("A price for one direction. The highest counts.")] = (
-        0.0
-    )
-    bid_price_down: Annotated[BidPrice, Option("Likewise.")] = 0.0
-
-    def applied_to(self, study: BelgianStudy) -> BelgianStudy:
-        given: dict[str, Any] = study.model_dump(exclude_unset=True)
-        if self.model_fields_set & {"max_power", "non_flexible", "set_point"}:
-            if (
-                given.keys() & {"up_mw", "down_mw"}
-                or self.max_power is None
-                or self.set_point is None
-            ):
-                raise InputError("Give either --up and --down, or --max-power and --set-point.")
-            room_mw = capacities_mw(self.max_power, self.non_flexible, self.set_point)
-            given["up_mw"], given["down_mw"] = room_mw
-        if "up_mw" not in given:
-            raise InputError(
-                "Give the asset's capacity: --up and --down, or --max-power and --set-point."
-            )
-        lowest = max(self.bid_price_up, self.bid_price_down)
-        prices = [max(price, lowest) for price in study.bid_price_eur_per_mw_h]
-        return BelgianStudy.of(given | {"bid_price_eur_per_mw_h": prices})
 
 
 def belgium(

@@ -14,6 +14,7 @@ COMMANDS: dict[str, Command | tuple[Command, ...]] = {
     "invest": decide.invest,
     "report": decide.report,
     "export": decide.export,
+    "app": serve.app,
     "fetch": fetch.fetch,
     "ingest": fetch.ingest,
     "serve": serve.serve,

@@ -9,6 +9,15 @@ from fcrlab.nordic.study.choice import Choice
 from fcrlab.options.model import Where
 from fcrlab.options.numbers import words
 
+Appraisals = Annotated[
+    tuple[str, ...],
+    flag(
+        "LABEL|ID",
+        "The appraisal for the headline. Give it again for others to compare. Default: the latest, "
+        "beside the rest.",
+    ),
+]
+
 
 def invest(
     *,
@@ -46,21 +55,22 @@ def invest(
 def report(
     *,
     out: Annotated[str, flag("FILE.html", "Default: report.html.")] = "report.html",
-    label: Annotated[str, flag("TEXT", "The report's title.")] = "What the battery earns",
+    label: Annotated[str, flag("TEXT", "The report's title.")] = "",
+    appraisal: Appraisals = (),
     choice: Choice,
     where: Where,
 ) -> None:
     from fcrlab.catalog import KINDS
     from fcrlab.cli.output import print_notes
     from fcrlab.report.contents import Contents
-    from fcrlab.report.revenue import write_report
+    from fcrlab.report.revenue import revenue_page
     from fcrlab.store.home import Home
     from fcrlab.store.querying import reading
 
     path = output_file("--out", out, ".html", ".htm")
     notes: list[str] = []
     with reading(Home.at(where.home), KINDS, notes) as connection:
-        write_report(connection, Contents.gather(connection, choice, notes), label, path)
+        revenue_page(Contents.gather(connection, choice, notes, appraisal), label).write(path)
     print(f"Wrote {path}")
     print_notes(notes)
 
@@ -74,9 +84,10 @@ def export(
         tuple[str, ...],
         flag(
             "NAME",
-            "summary, monthly, hourly, or any table. Default: summary; in a workbook, all three.",
+            "summary, monthly, hourly, or any table. Default: summary; in a workbook, what fits.",
         ),
     ] = (),
+    appraisal: Appraisals = (),
     choice: Choice,
     where: Where,
 ) -> None:
@@ -97,7 +108,7 @@ def export(
         )
     notes: list[str] = []
     with showing_progress(), reading(Home.at(where.home), KINDS, notes) as connection:
-        exporter = Exporter(connection, contents_for(connection, tables, choice, notes))
+        exporter = Exporter(contents_for(connection, tables, choice, notes, appraisal))
         name = tables[0] if tables else "summary"
         counts = (
             exporter.write_workbook(tables, path)

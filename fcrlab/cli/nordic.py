@@ -30,7 +30,7 @@ def estimate(
 ) -> None:
     from fcrlab.cli.nordic_output import print_result
     from fcrlab.cli.output import print_notes, showing_progress, to_json
-    from fcrlab.nordic.study.stored import scenarios as stored
+    from fcrlab.nordic.study.stored import estimates as stored
     from fcrlab.store.home import Home
 
     if json and len(study.rule_sets()) + len(study.planned) > 1:

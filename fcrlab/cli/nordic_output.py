@@ -29,10 +29,11 @@ def print_result(result: Estimate | SweepResult) -> None:
             shown = [name for name in STREAMS if first[name]]
         print_frame(result.monthly.select("month", "revenue_eur", *shown, "available_hours"))
     else:
-        best = ranking(scenarios).drop("scenario_id").head(_BEST_ROWS)
-        part = f"The {len(best)} that earn most, of " if len(best) < len(scenarios) else ""
-        print(f"{part}{len(scenarios):,} scenarios on {prices}\n")
-        print_frame(best)
+        rows = ranking(scenarios).drop("scenario_id", strict=False)
+        part = f"The {_BEST_ROWS} that earn most, of " * (len(rows) > _BEST_ROWS)
+        seeds = ". A row is the median of its seeds" * ("seeds" in rows)
+        print(f"{part}{len(scenarios):,} scenarios on {prices}{seeds}\n")
+        print_frame(rows.head(_BEST_ROWS))
         if first["frequency_mode"] != "synthetic":
             uses = scenarios.select("frequency_mode", "measured_hours").unique(maintain_order=True)
             print(f"\nFrequency: {'; '.join(describe_use(*use) for use in uses.rows())}")
@@ -44,7 +45,7 @@ def print_next_steps(result: SweepResult, store: Home, home: str | None) -> None
     where = store.database if result.is_loaded else store.path / "results"
     flag = f" --home {shlex.quote(home)}" if home else ""
     print(f"\nStored in {where}. Next:")
-    # A workbook of many scenarios' hours is slow to write, and soon too long for Excel.
+    # A workbook of many scenarios' hours is slow to write.
     sheets = " --table summary,monthly" * (len(result.scenarios) > _BEST_ROWS)
     commands = (
         "invest",

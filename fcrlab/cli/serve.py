@@ -1,7 +1,9 @@
-"""`fcrlab serve`."""
+"""`fcrlab serve` and `fcrlab app`, which run until Ctrl-C."""
 
 import signal
 import socket
+from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +12,7 @@ from cyclopts import Parameter
 from fcrlab.errors import InputError
 from fcrlab.options.model import Where
 
-_USUAL_PORT = 4200
+_USUAL_PORT, _APP_PORT = 4200, 8501
 
 
 def serve(
@@ -33,10 +35,7 @@ def serve(
         if not folder.is_dir():
             raise InputError(f"--drop-folder: {drop_folder} is not a folder.")
         defaults["drop_folder"] = str(folder)
-    if port is None:
-        port = _USUAL_PORT if _is_free(_USUAL_PORT) else 0
-    elif not _is_free(port):
-        raise InputError(f"--port: {port} is in use, or is no port. Choose another.")
+    port = _port(port, _USUAL_PORT)
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with prefect_server(_import_flows, port) as api_url:
@@ -54,6 +53,36 @@ def serve(
         # Paused schedules would go unnoticed. These show as late, and run once they are served.
         prefect.serve(*deployments, print_starting_message=False, pause_on_shutdown=False)
         print("Stopped. No schedule runs until you serve or deploy them again.")
+
+
+def app(
+    *,
+    port: Annotated[
+        int | None, Parameter(help="On 127.0.0.1. Default: 8501, or a free one.")
+    ] = None,
+    where: Where,
+) -> None:
+    from fcrlab.store.home import Home
+
+    if not find_spec("streamlit"):
+        raise InputError('The app needs its extra: pip install ".[app]" in the source.')
+    home = Home.at(where.home)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with socket.create_server(("127.0.0.1", _port(port, _APP_PORT))) as listener:
+        print(f"Open http://127.0.0.1:{listener.getsockname()[1]} in a browser.")
+        print(f"It reads {home.path}, and stores nothing. Ctrl-C stops it.", flush=True)
+        with suppress(KeyboardInterrupt):
+            from fcrlab.app import server
+
+            server.serve(home, listener)
+
+
+def _port(given: int | None, usual: int) -> int:
+    if given is None:
+        return usual if _is_free(usual) else 0
+    if not _is_free(given):
+        raise InputError(f"--port: {given} is in use, or is no port. Choose another.")
+    return given
 
 
 def _import_flows() -> None:

@@ -16,6 +16,7 @@ from fcrlab.nordic.study import coverage
 from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
 from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.queries import (
+    PricesOf,
     by_prices,
     chosen,
     comparable,
@@ -45,7 +46,13 @@ class Appraisal(NamedTuple):
 
 
 def appraise(
-    connection: duckdb.DuckDBPyConnection, choice: Choice, assumed: Assumptions, notes: list[str]
+    connection: duckdb.DuckDBPyConnection,
+    choice: Choice,
+    assumed: Assumptions,
+    notes: list[str],
+    prices_of: PricesOf = by_prices,
+    *,
+    seeks_best: bool = True,
 ) -> Appraisal:
     if any(0 < eur < 2000 for eur in (assumed.cost_eur_per_mw, assumed.cost_eur_per_mwh)):
         notes.append(
@@ -59,7 +66,7 @@ def appraise(
         notes.append("The flat energy price is not used, since there are day-ahead files.")
     results, flows = [], []
     scenarios = _usable(chosen(connection, choice, notes), assumed, notes)
-    for group, reserves in by_prices(connection, scenarios):
+    for group, reserves in prices_of(connection, scenarios):
         assert reserves, "or they would be stale"
         energy = energy_prices.for_market(connection, reserves, prices, assumed, notes)
         market = MarketYear(reserves, energy.hours, assumed)
@@ -84,7 +91,7 @@ def appraise(
     )
     notes[:] = dict.fromkeys(notes)
     notes += [
-        *sizing.warnings(batteries, described),
+        *(sizing.warnings(batteries, described) if seeks_best else ()),
         *[SAMPLE_NOTICE] * (SAMPLE in scenarios["source"]),
     ]
     return Appraisal(batteries, appraised, cash_flows, assumed, notes)

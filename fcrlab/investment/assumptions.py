@@ -74,6 +74,11 @@ class Assumptions(Options):
             return {**given, "spot": (), "spot_eur_per_mwh": spot}
         return given
 
+    @classmethod
+    def of_row(cls, appraisal: Mapping[str, Any]) -> "Assumptions":
+        """From a row of `investments`."""
+        return cls(**{name: appraisal[name] for name in cls().model_dump()})
+
     def described(self, spot: str) -> list[tuple[str, str]]:
         """`spot` says what priced the energy."""
         cost = f"{self.cost_eur_per_mw:,.0f} EUR/MW + {self.cost_eur_per_mwh:,.0f} EUR/MWh"

@@ -57,6 +57,14 @@ def batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def with_revenue(rows: pl.DataFrame, scenarios: pl.DataFrame) -> pl.DataFrame:
+    """Add each battery's median `revenue_eur_per_year`, which is that of its first year."""
+    median = quantile(scenarios, pl.col("revenue_eur") / pl.col("year_share"), 0.5)
+    own = scenarios.select(BATTERY).unique(maintain_order=True)
+    own = own.with_columns(revenue_eur_per_year=median)
+    return rows.join(own, BATTERY, "left", maintain_order="left")
+
+
 def by_revenue(scenarios: pl.DataFrame) -> pl.DataFrame:
     """Without an appraisal: each battery's median `revenue_eur`, best first."""
     median = quantile(scenarios, pl.col("revenue_eur"), 0.5).round(2).alias("revenue_eur")
@@ -78,32 +86,31 @@ def best_first(rows: pl.DataFrame, measure: str) -> pl.DataFrame:
 
 
 def quantile(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> pl.Series:
-    """For each battery, in the order of `scenarios`. Each price year weighs the same.
+    """For each battery, in the order of `scenarios`. An infinite result is null."""
+    mean = (pl.col("value") * pl.col("within")).sum() / pl.col("within").sum()
+    means = window(scenarios, value, share).group_by("battery", maintain_order=True).agg(mean)
+    return means.select(pl.when(pl.col("value").is_finite()).then("value")).to_series()
 
-    It is the mean of the weighted values within a window one scenario wide. With as many seeds in
-    each year, that is NumPy's linear quantile. An infinite result is null.
+
+def window(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> pl.DataFrame:
+    """The scenarios that make each battery's quantile, and how much of each lies `within` it.
+
+    Each price year weighs the same, and the window is one scenario wide. With as many seeds in each
+    year, the mean within it is NumPy's linear quantile.
     """
     battery, seeds = pl.col("battery"), pl.len().over("battery", "year")
     years = pl.col("year").n_unique().over("battery")
     rows = (
         scenarios.with_row_index("battery")
-        .select(battery.min().over(BATTERY), "year", value=value)
+        .select(battery.min().over(BATTERY), "year", "^scenario_id$", value=value)
         .with_columns(seeds=seeds)
         .with_columns(most=pl.col("seeds").max().over("battery"))
-        .select(
-            "battery",
-            "value",
-            weight=pl.col("most") / pl.col("seeds"),
-            total=pl.col("most") * years,
-        )
-        .sort("battery", "value")
+        .with_columns(weight=pl.col("most") / pl.col("seeds"), total=pl.col("most") * years)
+        .sort("battery", "value", maintain_order=True)
     )
     end, start = pl.col("weight").cum_sum().over("battery"), (pl.col("total") - 1) * share
     within = pl.min_horizontal(end, start + 1) - pl.max_horizontal(end - pl.col("weight"), start)
-    rows = rows.with_columns(within=within).filter(pl.col("within") > 1e-9)
-    mean = (pl.col("value") * pl.col("within")).sum() / pl.col("within").sum()
-    means = rows.group_by("battery", maintain_order=True).agg(mean)
-    return means.select(pl.when(pl.col("value").is_finite()).then("value")).to_series()
+    return rows.with_columns(within=within).filter(pl.col("within") > 1e-9)
 
 
 def title(row: dict[str, Any]) -> str:

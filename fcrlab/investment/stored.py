@@ -49,8 +49,8 @@ def appraise_and_store(
     return result
 
 
-def _store(home: Home, result: Appraisal, choice: Choice, label: str) -> None:
-    """The same assumptions, choice and label replace their rows."""
+def tables_of(result: Appraisal, choice: Choice, label: str) -> dict[str, pl.DataFrame]:
+    """The same assumptions, choice and label have the same id, and so replace their rows."""
     assumed = result.assumptions.model_dump()
     # Stored ids were made without these.
     chosen = choice.model_dump(exclude={"source", "strategy", "markets"} - choice.given.keys())
@@ -64,16 +64,20 @@ def _store(home: Home, result: Appraisal, choice: Choice, label: str) -> None:
         pl.DataFrame([head | lists], schema_overrides=dict.fromkeys(lists, pl.List(pl.String)))
     ]
     frames += [frame.with_columns(invest_id=pl.lit(invest_id)) for frame in result[:3]]
-    tables = dict(zip(INVESTMENTS.tables, frames, strict=True))
+    return dict(zip(INVESTMENTS.tables, frames, strict=True))
+
+
+def _store(home: Home, result: Appraisal, choice: Choice, label: str) -> None:
+    tables = tables_of(result, choice, label)
     inputs = {"scenarios": fingerprint(result.scenarios.select("scenario_id", "rests_on").rows())}
     save(
         home,
         pack(
             INVESTMENTS,
-            invest_id,
+            tables["investments"]["invest_id"][0],
             tables,
             model_version=MODEL_VERSION,
-            parameters=assumed,
+            parameters=result.assumptions.model_dump(),
             inputs=inputs,
         ),
     )

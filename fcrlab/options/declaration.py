@@ -70,6 +70,16 @@ class Declared:
             else self.option.help
         )
 
+    @property
+    def form_help(self) -> str:
+        """For Prefect's form, where a number is taken as it stands."""
+        return (
+            self.help
+            + " A fraction: 0.08 is 8%." * self.number.is_fraction
+            + " Or text, as in 1,2,4 or first:last:step."
+            * (self.is_many and self.kind in (int, float))
+        )
+
     def read(self, given: Any) -> Any:
         """One value or several, each as itself or as it would be typed after a flag."""
         is_one = isinstance(given, str | Mapping | BaseModel) or not isinstance(given, Iterable)

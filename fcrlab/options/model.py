@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self, get_type_hints
 from pydantic import (
     BaseModel,
     ConfigDict,
+    GetJsonSchemaHandler,
     ValidationError,
     ValidationInfo,
     field_validator,
@@ -30,6 +31,14 @@ class Options(BaseModel):
             super().__init__(**given)
         except ValidationError as error:
             raise _refusal(declared(type(self)), error.errors()[0]) from None
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: GetJsonSchemaHandler) -> Any:
+        """Prefect's form finds the help of a model that is one parameter here."""
+        described = handler(schema)
+        for name, each in handler.resolve_ref_schema(described).get("properties", {}).items():
+            each["description"] = declared(cls)[name].form_help
+        return described
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:

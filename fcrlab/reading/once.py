@@ -23,8 +23,8 @@ _handover: ContextVar[Handover | None] = ContextVar("handover", default=None)
 
 
 @contextmanager
-def handing_over() -> Iterator[Handover]:
-    token = _handover.set(handover := Handover())
+def handing_over(earlier: Handover | None = None) -> Iterator[Handover]:
+    token = _handover.set(handover := earlier or Handover())
     try:
         yield handover
     finally:

@@ -1,112 +1,144 @@
 """What the store holds on some scenarios, gathered for a report or an export."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import PurePath
 from typing import Any
 
 import duckdb
 import polars as pl
 
-from fcrlab.investment import energy_prices, sizing, staleness
+from fcrlab.investment import sizing, staleness
 from fcrlab.investment.assumptions import Assumptions
+from fcrlab.nordic.frequency.profiles import ROUGH
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
 from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.plan_caveats import standing_caveats
-from fcrlab.nordic.study.queries import chosen, comparable, part_sentence, stale_sentence
+from fcrlab.nordic.study.queries import (
+    PricesOf,
+    by_prices,
+    chosen,
+    comparable,
+    part_sentence,
+    rows_of,
+    stale_sentence,
+)
+from fcrlab.report.appraisals import chosen_appraisals, name_of
+from fcrlab.report.decision import Decision
+
+Row = dict[str, Any]
 
 
 @dataclass
 class Contents:
-    """The chosen `scenarios` have the figures of `appraisal`, which is that one's row, or nulls.
+    """The chosen `scenarios` have the figures of the first of `appraisals`, or nulls.
 
     `ranked` has those of them that compare fairly, and `batteries` has their batteries, best first.
+    `alerts` are the `notes` to read before any figure.
     """
 
+    connection: duckdb.DuckDBPyConnection
     choice: Choice
     scenarios: pl.DataFrame
     ranked: pl.DataFrame
     batteries: pl.DataFrame
-    appraisal: dict[str, Any] | None
+    appraisals: list[Row]
     notes: list[str]
+    alerts: list[str]
+    prices_of: PricesOf = by_prices
 
     @classmethod
     def gather(
-        cls, connection: duckdb.DuckDBPyConnection, choice: Choice, notes: list[str]
+        cls,
+        connection: duckdb.DuckDBPyConnection,
+        choice: Choice,
+        notes: list[str],
+        appraisals: Sequence[str] = (),
+        prices_of: PricesOf = by_prices,
     ) -> "Contents":
+        alerts = list(notes)
         scenarios = chosen(connection, choice, notes)
-        appraisal = _latest_appraisal(connection, scenarios, notes)
-        figures = connection.sql(
-            "SELECT * EXCLUDE (invest_id, revenue_eur, rests_on, is_stale, spot_hash) "
-            "FROM investment_scenarios WHERE invest_id = ?",
-            params=[appraisal["invest_id"] if appraisal else ""],
-        ).pl()
-        scenarios = scenarios.join(figures, "scenario_id", "left", maintain_order="left")
-        if appraisal:
+        found = chosen_appraisals(connection, scenarios, appraisals, alerts)
+        scenarios = with_figures(connection, scenarios, found[0]["invest_id"] if found else "")
+        if found:
             ranked = scenarios.drop_nulls("npv_eur")
-            batteries = sizing.batteries(ranked)
-            notes += staleness.unchecked(connection, [appraisal["invest_id"]])
+            batteries = sizing.with_revenue(sizing.batteries(ranked), ranked)
+            notes += staleness.unchecked(connection, [found[0]["invest_id"]])
             if left_out := len(scenarios) - len(ranked):
                 notes.append(f"{left_out:,} scenarios are not in the appraisal, and have no NPV.")
         else:
             ranked = comparable(scenarios, [])
             batteries = sizing.by_revenue(ranked)
         if len(stale := scenarios.filter("is_stale")):
-            notes.append(f"{stale_sentence(stale)}. Run them again before you use their figures.")
+            alerts.append(f"{stale_sentence(stale)}. Run them again before you use their figures.")
         if len(part := scenarios.filter(~pl.col("is_whole_year"))):
-            notes.append(f"{part_sentence(part)}. Their revenue is for those hours alone.")
-        if not appraisal and len(ranked) < len(scenarios):
-            notes.append("Those are left out when the best battery is chosen.")
-        notes += [SAMPLE_NOTICE] * (SAMPLE in scenarios["source"])
-        notes += standing_caveats(scenarios)
-        return cls(choice, scenarios, ranked, batteries, appraisal, notes)
+            said = notes if ranked["is_whole_year"].all() else alerts
+            said.append(f"{part_sentence(part)}. Their revenue is for those hours alone.")
+        if not found and len(ranked) < len(scenarios):
+            notes.append("What is stale or a part year is not ranked.")
+        alerts += [SAMPLE_NOTICE] * (SAMPLE in scenarios["source"])
+        alerts += standing_caveats(batteries.head(1))
+        notes[:] = dict.fromkeys([*alerts, *notes, *standing_caveats(scenarios)])
+        return cls(
+            connection, choice, scenarios, ranked, batteries, found, notes, alerts, prices_of
+        )
 
     @property
-    def best(self) -> dict[str, Any]:
+    def appraisal(self) -> Row | None:
+        return self.appraisals[0] if self.appraisals else None
+
+    @property
+    def best(self) -> Row:
         return self.batteries.row(0, named=True)
 
-    def typical(self, battery: dict[str, Any] | None = None) -> pl.DataFrame:
+    def own(self, battery: Row) -> pl.DataFrame:
+        return self.ranked.filter(**{name: battery[name] for name in sizing.BATTERY})
+
+    def typical(self, battery: Row | None = None) -> pl.DataFrame:
         """The scenario that is nearest the median of a row of `batteries`, or of the best."""
         battery = battery or self.best
-        own = self.ranked.filter(**{name: battery[name] for name in sizing.BATTERY})
         name, median = ("npv_eur", "npv_p50_eur") if self.appraisal else ("revenue_eur",) * 2
         distance = (pl.col(name) - battery[median]).abs().round(2)
-        return own.sort(distance, maintain_order=True).head(1)
+        return self.own(battery).sort(distance, maintain_order=True).head(1)
 
-    def decision(self) -> list[tuple[str, str]]:
-        """The best battery and its NPV, in the words of `fcrlab invest`."""
+    @cached_property
+    def decision(self) -> Decision:
+        """On the best battery. There must be scenarios."""
+        own = self.own(self.best)
+        markets = [each for _, each in self.prices_of(self.connection, own) if each]
         if not self.appraisal:
-            return []
-        return [("Best size for", sizing.title(self.best)), *sizing.described(self.best)]
-
-    def assumptions(self) -> list[tuple[str, str]]:
-        if not self.appraisal:
-            return []
-        assumed = Assumptions(**{name: self.appraisal[name] for name in Assumptions().model_dump()})
-        return [
-            *[("Label", self.appraisal["label"])] * bool(self.appraisal["label"]),
-            *assumed.described(energy_prices.described(assumed, self.ranked["spot_source"])),
-        ]
-
-
-def _latest_appraisal(
-    connection: duckdb.DuckDBPyConnection, scenarios: pl.DataFrame, notes: list[str]
-) -> dict[str, Any] | None:
-    """The latest one of any of these scenarios that is not stale."""
-    found = connection.sql(
-        "FROM investments WHERE invest_id IN (SELECT invest_id FROM investment_scenarios "
-        "WHERE scenario_id IN (SELECT unnest(?::VARCHAR[]))) ORDER BY appraised_at DESC",
-        params=[scenarios["scenario_id"].to_list()],
-    ).pl()
-    current: list[dict[str, Any]] = found.filter(~pl.col("is_stale")).head(1).to_dicts()
-    if len(found) and found["is_stale"][0]:
-        instead = "An earlier one is shown" if current else "No NPV is shown"
-        notes.append(
-            f"The latest appraisal is stale ({found['why_stale'][0]}). {instead}. "
-            "Run `fcrlab invest` again."
+            return Decision(self.best, own, markets)
+        flows = rows_of(self.connection, "investment_cash_flows", own["scenario_id"])
+        rough = self.own(self.best | {"profile": ROUGH}).join(own, "year", "semi")
+        return Decision(
+            self.best,
+            own,
+            markets,
+            Assumptions.of_row(self.appraisal),
+            name_of(self.appraisal),
+            flows.pl().filter(invest_id=self.appraisal["invest_id"]),
+            rough if set(rough["year"]) == set(own["year"]) else rough.clear(),
         )
-    return current[0] if current else None
+
+    def other_notes(self) -> list[str]:
+        """Those that are neither alerts nor said with the decision."""
+        said = " ".join(text for _, text in self.decision.grounds) if len(self.scenarios) else ""
+        notes = dict.fromkeys([*self.notes, *(self.appraisal or {}).get("notes", ())])
+        return [note for note in notes if note not in self.alerts and note not in said]
+
+
+def with_figures(
+    connection: duckdb.DuckDBPyConnection, scenarios: pl.DataFrame, invest_id: str
+) -> pl.DataFrame:
+    figures = connection.sql(
+        "SELECT * EXCLUDE (invest_id, revenue_eur, rests_on, is_stale, spot_hash) "
+        "FROM investment_scenarios WHERE invest_id = ?",
+        params=[invest_id],
+    ).pl()
+    return scenarios.join(figures, "scenario_id", "left", maintain_order="left")
 
 
 def input_files(connection: duckdb.DuckDBPyConnection, prices_hashes: pl.Series) -> list[str]:

@@ -1,8 +1,9 @@
 """Results as a workbook, or one table as CSV or parquet."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import polars as pl
@@ -13,13 +14,15 @@ from xlsxwriter.exceptions import FileCreateError
 
 from fcrlab.catalog import KINDS
 from fcrlab.errors import InputError
+from fcrlab.formatting import SHARES
 from fcrlab.investment.sizing import BATTERY
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.choice import Choice
 from fcrlab.options.naming import named
 from fcrlab.progress import watcher
-from fcrlab.report.contents import Contents, input_files
+from fcrlab.report.contents import Contents
 from fcrlab.report.markets import left_out
+from fcrlab.report.summary_sheets import write_about, write_cash_flow
 from fcrlab.spreadsheet import FORMULA_STARTS
 from fcrlab.store.derived import stale_entries, stale_note
 from fcrlab.store.home import replacing
@@ -31,26 +34,19 @@ _PRICE_TABLES = ("prices", "reserve_prices", "day_ahead_prices")
 _NORDIC_TABLES = (*_PRICE_TABLES, "investment_batteries")
 _BY_SCENARIO = {"monthly": "month", "hourly": "timestamp", "bids": "timestamp"}
 _IDENTITY = ("scenario_id", "source", "area", "rules", "power_mw", "energy_mwh", "seed")
-_SHARES = (
-    "efficiency",
-    "soc_min",
-    "soc_max",
-    "soc_start",
-    "soc_end",
-    "planned_soc",
-    "recovery_share",
-    "nem_share",
-    "availability",
-)
 _LOCAL_ZONE = "Europe/Oslo"
 
 
 def contents_for(
-    connection: duckdb.DuckDBPyConnection, tables: Collection[str], choice: Choice, notes: list[str]
+    connection: duckdb.DuckDBPyConnection,
+    tables: Collection[str],
+    choice: Choice,
+    notes: list[str],
+    appraisals: Sequence[str],
 ) -> Contents:
     """Prices can be chosen whether or not a scenario was run on them."""
     if not tables or not set(tables) <= {*_PRICE_TABLES}:
-        return Contents.gather(connection, choice, notes)
+        return Contents.gather(connection, choice, notes, appraisals)
     for name in choice.given.keys() & _columns("prices"):
         query = " UNION ".join(f"SELECT {name} FROM {table}" for table in tables)
         held = {
@@ -61,19 +57,20 @@ def contents_for(
                 f"No stored price has {named(name)} {min(missing)}. There are: "
                 f"{', '.join(map(str, sorted(held))) or 'none'}."
             )
-    return replace(Contents.gather(connection, Choice(), []), choice=choice, notes=notes)
+    whole = Contents.gather(connection, Choice(), [], appraisals)
+    return replace(whole, choice=choice, notes=notes)
 
 
 class Exporter:
-    def __init__(self, connection: duckdb.DuckDBPyConnection, contents: Contents) -> None:
-        self._connection, self._contents = connection, contents
+    def __init__(self, contents: Contents) -> None:
+        self._connection, self._contents = contents.connection, contents
         self._other_sheets = () if contents.choice.given else _OTHER_SHEETS
         summary = contents.scenarios
         if contents.appraisal:
             spread = contents.batteries.select(*BATTERY, "^npv_p.*$", "is_best")
             summary = summary.with_columns(appraisal=pl.lit(contents.appraisal["label"]))
             summary = summary.join(spread, BATTERY, "left", maintain_order="left")
-        connection.register("_summary", summary.with_row_index("_order").to_arrow())
+        self._connection.register("_summary", summary.with_row_index("_order").to_arrow())
 
     def write_table(self, table: str, path: Path) -> int:
         """As CSV or parquet. Returns the number of rows."""
@@ -108,8 +105,10 @@ class Exporter:
             )
         return count
 
-    def write_workbook(self, tables: tuple[str, ...], path: Path) -> dict[str, int]:
-        """Returns the rows of each sheet. Without `tables`, all the main ones that have rows."""
+    def write_workbook(
+        self, tables: tuple[str, ...], path: Path, most_rows: int | None = None
+    ) -> dict[str, int]:
+        """Returns each sheet's rows. Without `tables`, the main ones of 1 to `most_rows` rows."""
         counts = {
             table: self._count(table)
             for table in tables or ("summary", *_BY_SCENARIO, *self._other_sheets)
@@ -117,7 +116,15 @@ class Exporter:
         notes = self._contents.notes
         notes += [f"{table} has no rows, and is left out." for table in tables if not counts[table]]
         notes += [] if tables else left_out(self._connection, self._contents.choice)
-        counts = {table: count for table, count in counts.items() if count}
+        too_long = [] if tables else [t for t in counts if counts[t] > (most_rows or EXCEL_ROWS)]
+        notes += [
+            f"The {table} rows are left out: {counts[table]:,} are too many for a sheet. Choose "
+            f"fewer scenarios, or write them with --table {table} --out {table}.parquet."
+            for table in too_long
+        ]
+        counts = {
+            table: count for table, count in counts.items() if count and table not in too_long
+        }
         self._add_notes(counts)
         if not counts:
             raise InputError("There are no rows to export.")
@@ -139,12 +146,22 @@ class Exporter:
         with replacing(path) as partial:
             try:
                 with xlsxwriter.Workbook(partial, options) as book:
-                    for table, count in counts.items():
-                        self._sheet(book, table, count)
-                    self._about(book)
+                    self._fill(book, counts, is_chosen=bool(tables))
             except FileCreateError as error:
                 raise error.args[0] from None
         return counts
+
+    def _fill(self, book: xlsxwriter.Workbook, counts: dict[str, int], *, is_chosen: bool) -> None:
+        """It opens on `about`. A table that was asked for comes first, where programs look."""
+        contents = self._contents
+        own = ["about", *["cash flow"] * bool(contents.appraisal)]
+        order = [*counts, *own] if is_chosen else [*own, *counts]
+        sheets = {name: book.add_worksheet(name) for name in order}
+        write_about(book, sheets["about"], contents)
+        if contents.appraisal:
+            write_cash_flow(book, sheets["cash flow"], contents.decision)
+        for table, count in counts.items():
+            self._sheet(book, sheets[table], table, count)
 
     def _query(self, table: str) -> str:
         if table == "summary":
@@ -211,8 +228,8 @@ class Exporter:
     def _frames(self, table: str) -> Iterator[pl.DataFrame]:
         return map(pl.DataFrame, self._connection.sql(self._query(table)).to_arrow_reader(50_000))
 
-    def _sheet(self, book: xlsxwriter.Workbook, table: str, count: int) -> None:
-        sheet, row = book.add_worksheet(table), 0
+    def _sheet(self, book: xlsxwriter.Workbook, sheet: Any, table: str, count: int) -> None:
+        row = 0
         for frame in map(_for_excel, self._frames(table)):
             if not row:
                 for column, (name, dtype) in enumerate(frame.schema.items()):
@@ -229,19 +246,6 @@ class Exporter:
                         row, column, value
                     )
             watcher().advance(f"Writing {table}", row, count)
-
-    def _about(self, book: xlsxwriter.Workbook) -> None:
-        contents = self._contents
-        files = input_files(self._connection, contents.scenarios["prices_hash"])
-        notes = dict.fromkeys([*contents.notes, *(contents.appraisal or {}).get("notes", ())])
-        facts = [*(("Note", note) for note in notes), *(("Price file", name) for name in files)]
-        sheet = book.add_worksheet("about")
-        sheet.set_column(0, 0, 14)
-        for row, pair in enumerate(
-            [("Made by", "fcrlab"), *contents.decision(), *facts, *contents.assumptions()]
-        ):
-            for column, text in enumerate(pair):
-                sheet.write_string(row, column, text)
 
 
 def _columns(table: str) -> set[str]:
@@ -266,7 +270,7 @@ def _for_excel(frame: pl.DataFrame) -> pl.DataFrame:
         elif name == "month":
             columns.append((column + "-01").str.to_date())
         else:
-            columns.append(column.alias(f"{name} (0-1)" if name in _SHARES else name))
+            columns.append(column.alias(f"{name} (0-1)" if name in SHARES else name))
     return _flat(frame.select(columns))
 
 

@@ -21,7 +21,7 @@ def histogram(page: Page, bins: pl.DataFrame) -> None:
     colors = [BLUE if 49.9 < hz < 50.1 else RED for hz in centres]
     trace = {"type": "bar", "x": centres, "y": bins["seconds"], "marker": {"color": colors}}
     page.chart(
-        "Grid frequency; red is outside the normal band",
+        "Grid frequency; red is outside the normal band of 49.9–50.1 Hz",
         [trace],
         "Hz",
         "Seconds, on a log scale",

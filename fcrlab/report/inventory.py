@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import duckdb
 import polars as pl
 
 from fcrlab.catalog import KINDS
@@ -77,14 +78,20 @@ _SECTIONS = {
 
 def inventory(home: Home, notes: list[str]) -> dict[str, pl.DataFrame]:
     with reading(home, KINDS, notes) as connection:
-        stored = pl.concat(
-            Shelf(home, kind).current.with_columns(kind=pl.lit(kind.head)) for kind in KINDS
-        )
-        stored_at = pl.from_epoch(pl.col("sequence") // 10**9).dt.replace_time_zone("UTC")
-        connection.register("_stored", stored.with_columns(stored_at=stored_at).to_arrow())
-        found = {name: connection.sql(query).pl() for name, query in _SECTIONS.items()}
-        notes += unchecked(connection, found["appraisals"].filter(is_stale=False)["invest_id"])
-        batteries = connection.sql("FROM investment_batteries WHERE is_best AND NOT is_stale").pl()
+        return inventory_of(connection, home, notes)
+
+
+def inventory_of(
+    connection: duckdb.DuckDBPyConnection, home: Home, notes: list[str]
+) -> dict[str, pl.DataFrame]:
+    stored = pl.concat(
+        Shelf(home, kind).current.with_columns(kind=pl.lit(kind.head)) for kind in KINDS
+    )
+    stored_at = pl.from_epoch(pl.col("sequence") // 10**9).dt.replace_time_zone("UTC")
+    connection.register("_stored", stored.with_columns(stored_at=stored_at).to_arrow())
+    found = {name: connection.sql(query).pl() for name, query in _SECTIONS.items()}
+    notes += unchecked(connection, found["appraisals"].filter(is_stale=False)["invest_id"])
+    batteries = connection.sql("FROM investment_batteries WHERE is_best AND NOT is_stale").pl()
     best = best_first(batteries, "npv_p50_eur").unique("invest_id", keep="first")
     best = best.select("invest_id", "area", STRATEGY_SHOWN, "power_mw", "energy_mwh", "npv_p50_eur")
     found["appraisals"] = found["appraisals"].join(best, "invest_id", "left", maintain_order="left")

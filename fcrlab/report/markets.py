@@ -1,6 +1,6 @@
 """The report's sections on Belgium and ERCOT, and the comparison of markets."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import duckdb
 import polars as pl
@@ -39,6 +39,27 @@ def left_out(connection: duckdb.DuckDBPyConnection, choice: Choice) -> list[str]
     return [f"Only Nordic revenue is chosen by {flags}, so the store's other results are left out."]
 
 
+def belgian_figures(row: dict[str, Any]) -> list[tuple[str, str, str]]:
+    """Of a row of `belgium_years`."""
+    return [
+        (
+            "Remuneration a year",
+            money(row["remuneration_eur_per_year"]),
+            "What it is paid for holding FCR, the reserve that steadies the grid's frequency.",
+        ),
+        (
+            f"In the {row['hours']:,} hours known",
+            money(row["remuneration_eur"]),
+            f"The year has {row['hours_in_year']:,}.",
+        ),
+        (
+            "Allocated",
+            f"{row['bid_allocation_pct']:.1f}%",
+            f"Of its bids of {row['bid_mw']:g} MW, the share that the auctions took.",
+        ),
+    ]
+
+
 def belgium_section(
     page: Page, connection: duckdb.DuckDBPyConnection, notes: list[str]
 ) -> list[Earning]:
@@ -52,13 +73,7 @@ def belgium_section(
     page.heading(f"Belgium: {best['bid_mw']:g} MW of FCR in {best['year']}")
     page.warnings(told := list(stale_note(ASSETS, years.filter("is_stale"))))
     notes += told
-    page.figures(
-        [
-            (f"Remuneration in {best['hours']:,} hours", money(best["remuneration_eur"])),
-            ("Scaled to a year", money(best["remuneration_eur_per_year"])),
-            ("Allocated", f"{best['bid_allocation_pct']:.1f}%"),
-        ]
-    )
+    page.figures(belgian_figures(best))
     if takers := best["price_taker_blocks"]:
         page.warnings(
             [
@@ -168,6 +183,32 @@ def ercot_section(
         )
         for year, usd, days, is_partial in rated.sort("year").rows()
     ]
+
+
+def ercot_battery_section(page: Page, connection: duckdb.DuckDBPyConnection, name: str) -> None:
+    months = connection.sql(
+        "FROM ercot_months WHERE resource = $1 AND method = "
+        "(SELECT max(method) FROM ercot_months WHERE resource = $1) ORDER BY month",
+        params=[name],
+    ).pl()
+    page.heading(f"{name}, {months['method'][0]}")
+    page.warnings(["The gross method overstates revenue."] * (months["method"][0] == "gross"))
+    bars = [
+        {"type": "bar", "name": title, "x": months["month"], "y": months[stream]}
+        for title, stream in zip(_STREAM_TITLES, STREAMS, strict=True)
+        if months[stream].ne(0).any()
+    ]
+    axis = {"type": "category"}
+    page.chart(
+        "Revenue by stream and month",
+        bars,
+        y="USD",
+        barmode="relative",
+        showlegend=True,
+        xaxis=axis,
+    )
+    rows = months.select("month", "capacity_mw", "total_usd", "days", "partial_days", "is_stale")
+    page.table(rows.columns, rows.rows())
 
 
 def comparison_section(page: Page, earnings: list[Earning]) -> None:

@@ -1,17 +1,17 @@
 """The report's sections on one Nordic scenario."""
 
+from datetime import timedelta
 from typing import Any
 
-import duckdb
 import polars as pl
 
 from fcrlab.investment.sizing import title
-from fcrlab.nordic.clock import local
-from fcrlab.nordic.frequency.profiles import CALM, TOO_CALM
+from fcrlab.nordic.clock import local, year_start
+from fcrlab.nordic.frequency.trace import Trace, to_hz
 from fcrlab.nordic.planning.terms import FIXED, FORESIGHT
 from fcrlab.nordic.study.caveats import caveats
 from fcrlab.nordic.study.description import describe_scenario
-from fcrlab.nordic.study.queries import by_prices, rows_of
+from fcrlab.nordic.study.queries import rows_of
 from fcrlab.nordic.study.scenarios import IS_PLANNED
 from fcrlab.report.contents import Contents, input_files
 from fcrlab.report.frequency import histogram
@@ -19,33 +19,20 @@ from fcrlab.report.page import BLUE, GREY, RED, STEPS_AXIS, Page, money, waterfa
 from fcrlab.report.planning import plan_sections
 
 Row = dict[str, Any]
+_SHOWN_SECONDS = 20
 _BIDS = {"chosen": "Bid, as chosen", "planned": "Mean reserve bid"}
-_NOT_MEASURED = (
-    "The frequency is synthetic. It is fitted to the real grid, but has no trips of power plants "
-    "and no daily or seasonal pattern."
-)
 
 
-def scenario_sections(
-    page: Page, connection: duckdb.DuckDBPyConnection, contents: Contents
-) -> None:
-    chosen = contents.typical()
-    row = chosen.row(0, named=True)
-    page.heading(_named(row))
-    page.figures(_headline(row, contents))
-    page.facts(contents.decision())
-    [(_, market)] = by_prices(connection, chosen)
+def year_section(page: Page, contents: Contents, chosen: pl.DataFrame) -> None:
+    """`chosen` has one of the scenarios."""
+    connection, row = contents.connection, chosen.row(0, named=True)
+    [(_, market)] = contents.prices_of(connection, chosen)
     if row["strategy"] == FIXED:
-        _waterfall(page, row)
         months = rows_of(connection, "monthly", chosen["scenario_id"]).pl().sort("month")
         page.months("Revenue by month", months["month"], months["revenue_eur"])
+        _waterfall(page, row)
     else:
         plan_sections(page, connection, row, market)
-    if contents.appraisal and row["npv_eur"] is not None:
-        flows = rows_of(connection, "investment_cash_flows", chosen["scenario_id"]).pl()
-        _cash_flows(
-            page, flows.filter(invest_id=contents.appraisal["invest_id"]).sort("project_year")
-        )
     if row["has_hourly"]:
         _hours(
             page, rows_of(connection, "hourly", chosen["scenario_id"]).pl().sort("timestamp"), row
@@ -60,63 +47,69 @@ def scenario_sections(
         return pl.DataFrame(connection.sql(query, params=[row["profile"], row["seed"]]).pl())
 
     histogram(page, of_trace("frequency_histogram"))
-    page.heading("Inputs, gaps and assumptions")
     summary = of_trace("frequency_summary")
     files = ", ".join(input_files(connection, chosen["prices_hash"]))
     facts = [("Prices", f"{row['source'].title()} {row['year']}" + f", from {files}" * bool(files))]
     facts += describe_scenario(row, summary.row(0, named=True) if len(summary) else None)
-    page.facts([*facts, *contents.assumptions(), ("Scenario", row["scenario_id"])])
-    notes = caveats(chosen, filter(None, [market]))
-    if row["frequency_mode"] == "synthetic":
-        notes.append(TOO_CALM if row["profile"] in CALM else _NOT_MEASURED)
-    page.warnings(note for note in notes if note not in contents.notes)
+    page.facts([*facts, ("Scenario", row["scenario_id"])])
 
 
-def best_plan_section(
-    page: Page, connection: duckdb.DuckDBPyConnection, contents: Contents
-) -> None:
+def typical_year_section(page: Page, contents: Contents) -> None:
+    chosen = contents.typical()
+    row, count = chosen.row(0, named=True), len(contents.decision.scenarios)
+    page.heading(f"A simulated year: {_named(row)}")
+    if count > 1:
+        page.text(
+            "A scenario is one battery in one price year, on one frequency. This is the most "
+            f"typical of this battery's {count:,}."
+        )
+    page.figures(year_figures(row))
+    year_section(page, contents, chosen)
+
+
+def best_plan_section(page: Page, contents: Contents) -> None:
     """Where a fixed bid comes first."""
     plans = contents.batteries.filter(IS_PLANNED)
     if contents.best["strategy"] == FIXED and len(plans):
         chosen = contents.typical(plans.row(0, named=True))
-        row, [(_, quotes)] = chosen.row(0, named=True), by_prices(connection, chosen)
-        page.heading(f"The best plan, {_named(row)}")
-        page.facts(describe_scenario(row, None))
-        plan_sections(page, connection, row, quotes)
-        page.warnings(
-            note for note in caveats(chosen, filter(None, [quotes])) if note not in contents.notes
+        row, [(_, quotes)] = (
+            chosen.row(0, named=True),
+            contents.prices_of(contents.connection, chosen),
         )
+        page.heading(f"The best plan, {_named(row)}: {title(row)}")
+        page.facts(describe_scenario(row, None))
+        page.notes(
+            note for note in caveats(chosen, filter(None, [quotes])) if note not in contents.alerts
+        )
+        plan_sections(page, contents.connection, row, quotes)
 
 
 def _named(row: Row) -> str:
-    return f"{row['power_mw']:g} MW / {row['energy_mwh']:g} MWh in {row['year']}: {title(row)}"
+    return f"{row['power_mw']:g} MW / {row['energy_mwh']:g} MWh in {row['year']}"
 
 
-def _headline(row: Row, contents: Contents) -> list[tuple[str, str]]:
-    """The appraisal's figures are the battery's, over all its years and seeds."""
+def year_figures(row: Row) -> list[tuple[str, str, str]]:
     period = row["year"] if row["is_whole_year"] else f"{row['covered_hours']:,} hours"
-    figures = [
+    return [
         (
             f"Revenue in {period}"
             + ", a CEILING" * (row["strategy"] == FORESIGHT)
             + ", STALE" * row["is_stale"],
             money(row["revenue_eur"]),
+            "After the energy that it bought." if row["has_energy"] else "Before any cost.",
         ),
         (
             _BIDS.get(row["bid_limit"], f"Bid, set by {row['bid_limit']}"),
             f"{row['bid_mw'] if row['strategy'] == FIXED else round(row['bid_mw'], 2):g} MW",
+            "The reserve that it offers in an hour.",
         ),
-        ("Availability", f"{row['availability_pct']:.1f}%"),
+        (
+            "Availability",
+            f"{row['availability_pct']:.2f}%",
+            "Of all hours. One is lost, and its reserve unpaid, if the battery is too full or too "
+            "empty for a minute of it.",
+        ),
     ]
-    if contents.appraisal:
-        best = contents.best
-        irr, payback = best["irr_pct"], best["payback_years"]
-        figures += [
-            ("Net present value" + ", P50" * (best["scenarios"] > 1), money(best["npv_p50_eur"])),
-            ("IRR", f"none: {best['why_no_irr']}" if irr is None else f"{irr:.1f}%"),
-            ("Payback", "never" if payback is None else f"{payback:.1f} years"),
-        ]
-    return figures
 
 
 def _waterfall(page: Page, row: Row) -> None:
@@ -130,36 +123,49 @@ def _waterfall(page: Page, row: Row) -> None:
     if has_cost:
         steps["Energy<br>cost"] = -row["energy_cost_eur"]
     page.chart(
-        "From the simple figure to what is left",
+        "From all its power sold in every hour, to what is left",
         [waterfall(steps, "Net<br>revenue" if has_cost else "Revenue")],
         y="EUR",
         xaxis=STEPS_AXIS,
     )
 
 
-def _cash_flows(page: Page, flows: pl.DataFrame) -> None:
-    years, eur = flows["project_year"], flows["cash_flow_eur"]
-    bids = [
-        f"{mw:g} MW bid, {pct:.0f}% capacity"
-        for mw, pct in flows.select("bid_mw", "capacity_pct").rows()
-    ]
-    traces = [
-        {
-            "type": "bar",
-            "name": "Each year",
-            "x": years,
-            "y": eur,
-            "hovertext": bids,
-            "marker": {"color": BLUE},
-        },
-        {
-            "name": "Running sum, not discounted",
-            "x": years,
-            "y": eur.cum_sum(),
-            "line": {"color": GREY},
-        },
-    ]
-    page.chart("Cash flow as the battery ages", traces, "Project year", "EUR")
+def day_section(page: Page, hours: pl.DataFrame, trace: Trace, row: Row) -> None:
+    """`hours` are a day's rows of `hourly`, and `trace` is the frequency of the whole year."""
+    start, stop = hours["timestamp"][0], hours["timestamp"][-1] + timedelta(hours=1)
+    first = int((start - year_start(row["year"])).total_seconds())
+
+    def clock(every: str) -> pl.Series:
+        moments = pl.datetime_range(start, stop, every, eager=True).to_frame("timestamp")
+        return moments.select(local().dt.to_string("%Y-%m-%d %H:%M:%S")).to_series()
+
+    soc_pct = 100 * hours["soc_start"].head(1).append(hours["soc_end"])
+    page.chart(
+        "State of charge at each full hour, and its limits",
+        [{"x": clock("1h"), "y": soc_pct, "line": {"color": BLUE}}],
+        y="%",
+        shapes=_levels(100 * row["soc_min"], 100 * row["soc_max"]),
+        yaxis={"range": [0, 100]},
+    )
+    hz = to_hz(trace[first : first + 3600 * len(hours) : _SHOWN_SECONDS])
+    page.chart(
+        f"Frequency, every {_SHOWN_SECONDS} seconds, and the normal band",
+        [{"x": clock(f"{_SHOWN_SECONDS}s")[:-1], "y": hz, "line": {"color": BLUE, "width": 1}}],
+        y="Hz",
+        shapes=_levels(49.9, 50.1),
+    )
+    rows = hours.select(
+        local().dt.to_string("%H:%M").alias("hour"),
+        *("price_eur_per_mw", "available", "soc_start", "soc_end"),
+        revenue_eur_per_hour="revenue_eur",
+    )
+    page.table(rows.columns, rows.rows())
+
+
+def _levels(*values: float) -> list[dict[str, Any]]:
+    line = {"color": GREY, "dash": "dot", "width": 1}
+    across = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "line": line}
+    return [across | {"y0": value, "y1": value} for value in values]
 
 
 def _hours(page: Page, hours: pl.DataFrame, row: Row) -> None:
@@ -183,23 +189,10 @@ def _hours(page: Page, hours: pl.DataFrame, row: Row) -> None:
             "marker": {"color": RED, "size": 4},
         },
     ]
-    limits = [
-        {
-            "type": "line",
-            "xref": "paper",
-            "x0": 0,
-            "x1": 1,
-            "y0": 100 * soc,
-            "y1": 100 * soc,
-            "line": {"color": GREY, "dash": "dot", "width": 1},
-        }
-        for soc in (row["soc_min"], row["soc_max"])
-    ]
     page.chart(
-        "State of charge and its limits; drag to zoom",
+        "State of charge (SOC): how full the battery is, and its limits",
         traces,
         y="%",
-        shapes=limits,
-        xaxis={"rangeslider": {"thickness": 0.08}},
+        shapes=_levels(100 * row["soc_min"], 100 * row["soc_max"]),
         yaxis={"range": [0, 100]},
     )

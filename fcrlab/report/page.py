@@ -3,20 +3,27 @@
 import html
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib.resources import files
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import numpy as np
+import polars as pl
 from plotly.offline import get_plotlyjs
 
-from fcrlab.formatting import cell
+from fcrlab.formatting import header, rounded
 from fcrlab.store.home import write_whole
 from fcrlab.version import version
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#d9822b", "#2e8b57", "#c0392b", "#8a94a0"
+INK = "#1d2733"
 
+STYLE = {
+    "font": {"family": "system-ui, sans-serif", "color": INK},
+    "margin": {"t": 30, "r": 10, "b": 40, "l": 50},
+    "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+}
 STEPS_AXIS = {"tickangle": 0, "tickfont": {"size": 11}}
 
 Trace = Mapping[str, Any]
@@ -36,25 +43,32 @@ class Page:
     def warnings(self, texts: Iterable[str]) -> None:
         self.blocks += [{"kind": "warning", "text": text} for text in dict.fromkeys(texts)]
 
-    def figures(self, pairs: Iterable[tuple[str, str]]) -> None:
-        self.blocks.append({"kind": "figures", "pairs": list(pairs)})
+    def notes(self, texts: Iterable[str]) -> None:
+        """What matters less than a warning."""
+        if texts := list(dict.fromkeys(texts)):
+            self.blocks.append({"kind": "notes", "texts": texts})
+
+    def figures(self, figures: Iterable[tuple[str, ...]]) -> None:
+        """Each is a name, a value, and perhaps what the name means."""
+        self.blocks.append({"kind": "figures", "figures": list(figures)})
 
     def facts(self, pairs: Iterable[tuple[str, str]]) -> None:
         self.blocks.append({"kind": "facts", "pairs": list(pairs)})
 
-    def table(self, headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-        """A table that sorts by the column whose header is clicked."""
+    def table(self, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        """A table that sorts by a click on a header. `names` are columns', which end in units."""
         cells = [
             [
-                (cell(h, v), v if isinstance(v, int | float) else None)
-                for h, v in zip(headers, row, strict=True)
+                (rounded(name, v), v if type(v) in (int, float) else None)
+                for name, v in zip(names, row, strict=True)
             ]
             for row in rows
         ]
-        numeric = [any(row[index][1] is not None for row in cells) for index in range(len(headers))]
-        self.blocks.append(
-            {"kind": "table", "headers": list(zip(headers, numeric, strict=True)), "rows": cells}
-        )
+        headers = [
+            (header(name), any(row[index][1] is not None for row in cells))
+            for index, name in enumerate(names)
+        ]
+        self.blocks.append({"kind": "table", "headers": headers, "rows": cells})
 
     def chart(
         self, title: str, traces: Sequence[Trace], x: str = "", y: str = "", **layout: Any
@@ -62,20 +76,31 @@ class Page:
         """A Plotly chart. Users' text inside `traces` must go through `label`."""
         for axis, text in (("xaxis", x), ("yaxis", y)):
             layout[axis] = {"title": {"text": text}, "automargin": True} | layout.get(axis, {})
-        self.blocks.append(
-            {"kind": "chart", "text": title, "spec": _plain({"data": traces, "layout": layout})}
-        )
+        spec = _plain({"data": traces, "layout": STYLE | layout})
+        self.blocks.append({"kind": "chart", "text": title, "spec": spec})
 
     def months(self, title: str, months: Iterable[str], eur: Iterable[float]) -> None:
         bars = {"type": "bar", "x": months, "y": eur, "marker": {"color": BLUE}}
         self.chart(title, [bars], y="EUR", xaxis={"type": "category"})
 
+    def html(self) -> bytes:
+        text = template("page.html").render(page=self, plotly=get_plotlyjs(), version=version())
+        return text.encode("utf-8", "replace")
+
     def write(self, path: Path) -> None:
-        environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-        template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
-        text = template.render(page=self, plotly=get_plotlyjs(), version=version())
-        write_whole(path, text.encode("utf-8", "replace"))
+        write_whole(path, self.html())
+
+
+@cache
+def template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("fcrlab.report", "."),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.get_template(name)
 
 
 def waterfall(steps: Mapping[str, float | None], total: str) -> Trace:
@@ -90,11 +115,12 @@ def waterfall(steps: Mapping[str, float | None], total: str) -> Trace:
         "x": [*steps, total],
         "y": amounts,
         "measure": ["absolute", *measures[1:]],
-        "text": [f"{round(amount):,}" for amount in amounts],
+        "text": list(map(short, amounts)),
+        "hovertext": [f"{round(amount):,} EUR" for amount in amounts],
         "textposition": "outside",
         "cliponaxis": False,
         "constraintext": "none",
-        "hoverinfo": "x+text",
+        "hovertemplate": "%{hovertext}<extra></extra>",
         "connector": {"line": {"color": GREY, "width": 1}},
         **{
             part: {"marker": {"color": color}}
@@ -104,7 +130,14 @@ def waterfall(steps: Mapping[str, float | None], total: str) -> Trace:
 
 
 def money(eur: float) -> str:
-    return f"{eur / 1e6:,.2f} M EUR" if abs(eur) >= 1e6 else f"{eur:,.0f} EUR"
+    return f"{eur / 1e6:,.2f} M EUR" if abs(eur) >= 1e6 else f"{round(eur):,} EUR"
+
+
+def short(eur: float) -> str:
+    """For a chart on a phone."""
+    if abs(eur) >= 1e6:
+        return f"{eur / 1e6:,.2f} M"
+    return f"{eur / 1e3:.0f} k" if abs(eur) >= 1e4 else f"{round(eur):,}"
 
 
 def label(text: str) -> str:
@@ -119,6 +152,12 @@ def _plain(value: Any) -> Any:
         return float(f"{value:.8g}") if np.isfinite(value) else None
     if isinstance(value, str | int | None):
         return value
-    if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
+    if isinstance(value, np.generic):
+        return _plain(value.item())
+    if isinstance(value, np.ndarray) and value.ndim == 1:
+        value = pl.Series(value)
+    if isinstance(value, pl.Series):  # a year of hours, which one by one would take 0.1 s
+        if value.dtype.is_float():
+            return value.set(~value.is_finite().fill_null(True), None).round_sig_figs(8).to_list()
+        return (value if value.dtype.is_numeric() else value.cast(pl.String)).to_list()
     return [_plain(each) for each in value] if isinstance(value, Iterable) else str(value)

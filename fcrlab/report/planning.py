@@ -20,17 +20,27 @@ from fcrlab.nordic.study.options import PLAN_COLUMNS, Study
 from fcrlab.nordic.study.queries import rows_of
 from fcrlab.nordic.study.scenarios import PARAMETERS, terms_of
 from fcrlab.progress import watcher
-from fcrlab.report.page import BLUE, GREEN, GREY, ORANGE, STEPS_AXIS, Page, Trace, waterfall
+from fcrlab.report.page import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    STEPS_AXIS,
+    Page,
+    Trace,
+    short,
+    waterfall,
+)
 
 Row = dict[str, Any]
-_INK = "#1d2733"
 _COLORS = {
     **dict(
         zip(
             RESERVES, (BLUE, "#5fa8d3", "#a9d2ea", GREEN, "#8fc9a6", ORANGE, "#f0bd87"), strict=True
         )
     ),
-    **{"afrr": GREEN, "mfrr": ORANGE, "energy": _INK},
+    **{"afrr": GREEN, "mfrr": ORANGE, "energy": INK},
 }
 
 
@@ -41,8 +51,6 @@ def plan_sections(
     quotes: Market | None,
 ) -> None:
     """`quotes` is None if the prices that it was run on are gone."""
-    if isinstance(quotes, Quotes):
-        _steps(page, connection, row, quotes)
     months = rows_of(connection, "monthly", [row["scenario_id"]]).pl().sort("month")
     bars = [
         {
@@ -63,8 +71,10 @@ def plan_sections(
         showlegend=True,
         xaxis={"type": "category"},
     )
-    if row["has_hourly"] and isinstance(quotes, Quotes):
-        _week(page, connection, row, quotes)
+    if isinstance(quotes, Quotes):
+        _steps(page, connection, row, quotes)
+        if row["has_hourly"]:
+            _week(page, connection, row, quotes)
 
 
 def _steps(page: Page, connection: duckdb.DuckDBPyConnection, row: Row, quotes: Quotes) -> None:
@@ -113,10 +123,10 @@ def _steps(page: Page, connection: duckdb.DuckDBPyConnection, row: Row, quotes: 
         "type": "bar",
         "x": [*beside],
         "y": [*beside.values()],
-        "text": [f"{round(eur):,}" for eur in beside.values()],
+        "text": list(map(short, beside.values())),
         "textposition": "outside",
         "cliponaxis": False,
-        "hoverinfo": "x+text",
+        "hoverinfo": "x+y",
         "marker": {"color": GREY},
     }
     page.chart(
@@ -185,13 +195,13 @@ def _week(page: Page, connection: duckdb.DuckDBPyConnection, row: Row, quotes: Q
         for each in sold
     ]
     traces += [
-        line("Day-ahead, sold less bought", bids, pl.col("day_ahead_mw"), _INK)
+        line("Day-ahead, sold less bought", bids, pl.col("day_ahead_mw"), INK)
     ] * quotes.sells(TRADED)
     page.chart(f"A typical week, from {start:%Y-%m-%d}: bids", traces, y="MW", showlegend=True)
     traces = [
         line(PRODUCT_TITLES[each], prices, pl.col(price_of(each)), _COLORS[each]) for each in sold
     ]
-    traces += [line("Day-ahead", prices, pl.mean_horizontal(QUARTERS), _INK)] * quotes.has_spot
+    traces += [line("Day-ahead", prices, pl.mean_horizontal(QUARTERS), INK)] * quotes.has_spot
     page.chart("The week's prices", traces, y="EUR/MW, or EUR/MWh", showlegend=True)
     traces = [
         line("Planned", bids, 100 * pl.col("planned_soc"), GREY, "linear"),

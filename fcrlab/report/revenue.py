@@ -1,8 +1,5 @@
 """The revenue report: whatever the store has, in one page."""
 
-from pathlib import Path
-
-import duckdb
 import polars as pl
 
 from fcrlab.errors import InputError
@@ -12,28 +9,25 @@ from fcrlab.nordic.study.queries import comparable
 from fcrlab.report import markets
 from fcrlab.report.contents import Contents
 from fcrlab.report.frequency import against_the_real_grid
-from fcrlab.report.nordic import best_plan_section, scenario_sections
+from fcrlab.report.investment import appraisals_section, decision_section, risk_section
+from fcrlab.report.nordic import best_plan_section, typical_year_section
 from fcrlab.report.page import Page
 from fcrlab.report.sweep import sweep_section
 
 
-def write_report(
-    connection: duckdb.DuckDBPyConnection, contents: Contents, heading: str, path: Path
-) -> None:
-    page = Page(heading)
+def revenue_page(contents: Contents, heading: str = "") -> Page:
+    page, connection = Page(heading or "What the battery earns"), contents.connection
     contents.notes += markets.left_out(connection, contents.choice)
-    page.warnings([*contents.notes, *(contents.appraisal or {}).get("notes", ())])
+    page.warnings(contents.alerts)
     if len(contents.scenarios):
-        if len(contents.scenarios) > 1:
-            measure = "median net present value" if contents.appraisal else "median revenue"
-            page.text(
-                f"First comes the best of {len(contents.batteries):,} batteries by {measure}, with "
-                f"its most typical scenario, and then all {len(contents.scenarios):,} scenarios."
-            )
-        scenario_sections(page, connection, contents)
-        best_plan_section(page, connection, contents)
+        decision_section(page, contents)
+        if contents.appraisal:
+            risk_section(page, contents.decision)
+            appraisals_section(page, contents)
         if len(contents.scenarios) > 1:
             sweep_section(page, contents)
+        typical_year_section(page, contents)
+        best_plan_section(page, contents)
         against_the_real_grid(page, connection, contents.scenarios)
     earnings = _earnings(contents.scenarios)
     if not contents.choice.given:
@@ -44,7 +38,7 @@ def write_report(
             "There is no revenue to report. Run `fcrlab run`, `belgium` or `ercot` first."
         )
     markets.comparison_section(page, earnings)
-    page.write(path)
+    return page
 
 
 def _earnings(scenarios: pl.DataFrame) -> list[markets.Earning]:

@@ -2,136 +2,119 @@
 
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from fcrlab.investment.sizing import CASE, SIZE, title
-from fcrlab.nordic.planning.terms import FORESIGHT
-from fcrlab.nordic.study.ranking import ranking
+from fcrlab.nordic.study.ranking import STRATEGY_SHOWN, ranking
 from fcrlab.report.contents import Contents
-from fcrlab.report.page import BLUE, GREEN, RED, Page
+from fcrlab.report.page import BLUE, INK, Page
 
 _MOST_ROWS = 5000
-_MOST_SPREADS = 12
+_MOST_CELLS = 10  # each way, so that their figures can be read on a phone
+_FIGURES = (
+    *("investment_eur", "revenue_eur_per_year", "npv_p10_eur", "npv_p50_eur", "npv_p90_eur"),
+    *("irr_pct", "payback_years"),
+)
 
 
 def sweep_section(page: Page, contents: Contents) -> None:
-    """The charts compare the sizes that are run like the best. The ranking has everything."""
-    scenarios, focus = contents.scenarios, contents.typical().row(0, named=True)
-    page.heading(f"The sweep: {len(scenarios):,} scenarios")
-    case = {name: focus[name] for name in CASE}
-    alike = contents.ranked.filter(**case)
-    in_year = alike.filter(year=focus["year"])
-    has_npv = focus["npv_eur"] is not None
-    if in_year.select(SIZE).n_unique() > 1:
-        page.text(f"The charts are for {title(focus)}. A cell is the median of its scenarios.")
-        _heat_map(
-            page,
-            f"Revenue in {focus['year']}, EUR",
-            in_year,
-            "revenue_eur",
-            {"colorscale": [[0, "#f1f5f9"], [1, BLUE]]},
-        )
-        if has_npv:
-            sizes = contents.batteries.filter(**case).rename({"npv_p50_eur": "npv_eur"})
-            _heat_map(
-                page,
-                "Net present value, EUR; the ring is the best size",
-                sizes,
-                "npv_eur",
-                _diverging(sizes["npv_eur"]),
-            )
-    if in_year["seed"].n_unique() > 1:
-        _spread(page, in_year, "npv_eur" if has_npv else "revenue_eur")
-    rows = ranking(scenarios)
-    if has_npv:
-        figures = scenarios.select(
-            "scenario_id", "npv_eur", "irr_pct", pl.col("payback_years").round(1)
-        )
-        rows = rows.join(figures, "scenario_id", maintain_order="left").sort(
-            pl.col("^strategy$").str.starts_with(FORESIGHT),
-            -pl.col("npv_eur"),
-            nulls_last=True,
-            maintain_order=True,
-        )
-    rows = rows.select(pl.exclude("scenario_id"), "scenario_id")
-    page.text(
-        f"All scenarios, by {'their own NPV' if has_npv else 'revenue'}."
-        if len(rows) <= _MOST_ROWS
-        else f"The best {_MOST_ROWS:,}. `fcrlab export` gives all."
-    )
+    """The charts compare the sizes that are run like the best. The tables have everything."""
+    batteries, unranked = contents.batteries, contents.scenarios
+    if len(batteries) > 1 or not contents.appraisal or len(contents.ranked) < len(unranked):
+        page.heading("The batteries studied")
+    size_charts(page, contents, contents.best)
+    if contents.appraisal:
+        unranked = unranked.filter(pl.col("npv_eur").is_null())
+        if len(batteries) > 1:
+            swept = [name for name in CASE if batteries[name].n_unique() > 1]
+            rows = batteries.with_columns(STRATEGY_SHOWN)
+            rows = rows.select(*SIZE, *swept, pl.col("bid_mw").round(2), *_FIGURES)
+            _table(page, "Best first, each over its price years and seeds.", rows)
+    if len(unranked):
+        text = "Not in the appraisal, by revenue." if contents.appraisal else "By revenue."
+        rows = ranking(unranked)
+        _table(page, text + " A row is the median of its seeds." * ("seeds" in rows), rows)
+
+
+def _table(page: Page, text: str, rows: pl.DataFrame) -> None:
+    cut = f" These are the first {_MOST_ROWS:,}; `fcrlab export` gives all."
+    page.text(text + cut * (len(rows) > _MOST_ROWS))
     page.table(rows.columns, rows.head(_MOST_ROWS).rows())
 
 
-def _diverging(values: pl.Series) -> dict[str, Any]:
-    """White at zero. Gains get the full green even where the losses are far larger."""
-    low, high = min([-1.0, *values.drop_nulls()]), max([1.0, *values.drop_nulls()])
-    return {
-        "colorscale": [[0, RED], [low / (low - high), "#f7f7f7"], [1, GREEN]],
-        "zmin": low,
-        "zmax": high,
-    }
-
-
-def _heat_map(
-    page: Page, caption: str, rows: pl.DataFrame, name: str, colors: dict[str, Any]
-) -> None:
-    cells = rows.group_by(SIZE).agg(pl.col(name).median()).drop_nulls().sort(SIZE)
-    power, energy = ([f"{value:g}" for value in cells[axis]] for axis in SIZE)
-    traces: list[dict[str, Any]] = [
-        {
-            "type": "heatmap",
-            "x": energy,
-            "y": power,
-            "z": cells[name].round(0),
-            "hoverongaps": False,
-        }
-        | {
-            "hovertemplate": "%{y} MW / %{x} MWh: %{z:,.0f} EUR<extra></extra>",
-            "colorbar": {"thickness": 12},
-        }
-        | colors
-    ]
-    if name == "npv_eur":
-        best = cells[name].arg_max() or 0
-        ring = {"symbol": "circle-open", "size": 16, "color": "#1d2733", "line": {"width": 2}}
-        traces.append(
-            {
-                "x": [energy[best]],
-                "y": [power[best]],
-                "mode": "markers",
-                "marker": ring,
-                "hoverinfo": "skip",
-            }
-        )
-    axes = {
-        axis: {
-            "type": "category",
-            "showgrid": False,
-            "categoryarray": [f"{v:g}" for v in cells[column].unique().sort()],
-        }
-        for axis, column in zip(("yaxis", "xaxis"), SIZE, strict=True)
-    }
-    page.chart(caption, traces, "Energy, MWh", "Power, MW", showlegend=False, **axes)
-
-
-def _spread(page: Page, rows: pl.DataFrame, name: str) -> None:
-    sizes = rows.group_by(SIZE).agg(pl.col(name), median=pl.col(name).median()).drop_nulls("median")
-    best = sizes.sort("median", *SIZE, descending=True).head(_MOST_SPREADS)
-    traces = [
-        {
-            "type": "box",
-            "name": f"{mw:g} MW / {mwh:g} MWh",
-            "x": values,
-            "boxpoints": "all",
-            "pointpos": 0,
-            "marker": {"color": BLUE, "size": 4},
-        }
-        for mw, mwh, values, _ in best.reverse().rows()
-    ]
-    what = "Net present value" if name == "npv_eur" else "Revenue"
+def size_charts(page: Page, contents: Contents, marked: dict[str, Any]) -> None:
+    """NPV, or else revenue, of the sizes that are run like `marked`, a row of `batteries`."""
+    sizes = contents.batteries.filter(**{name: marked[name] for name in CASE})
+    if len(sizes) == 1:
+        return
+    what, name = ("NPV", "npv_p50_eur") if contents.appraisal else ("Revenue", "revenue_eur")
+    cells = sizes.select(*SIZE, eur=name).sort(SIZE)
+    caption = f"{what} against size, for {title(marked)}"
+    varied = [axis for axis in SIZE if cells[axis].n_unique() > 1]
+    if len(varied) == 2:
+        _heat_map(page, caption, cells, marked, is_gain=what == "NPV")
+        return
+    own = cells.filter(**{axis: marked[axis] for axis in SIZE})
+    line = {"x": cells[varied[0]], "y": cells["eur"], "line": {"color": BLUE}}
+    ring = {"symbol": "circle-open", "size": 14, "color": INK, "line": {"width": 2}}
     page.chart(
-        f"{what} over {rows['seed'].n_unique()} seeds, for the best sizes",
-        traces,
+        caption,
+        [line, {"x": own[varied[0]], "y": own["eur"], "mode": "markers", "marker": ring}],
+        "Power, MW" if varied == ["power_mw"] else "Energy, MWh",
         "EUR",
         showlegend=False,
     )
+
+
+def _heat_map(
+    page: Page, caption: str, cells: pl.DataFrame, marked: dict[str, Any], *, is_gain: bool
+) -> None:
+    powers, energies = (_thinned(cells[axis], marked[axis]) for axis in SIZE)
+    eur = {(mw, mwh): value for mw, mwh, value in cells.rows()}
+    grid = np.array([[eur.get((mw, mwh), np.nan) for mwh in energies] for mw in powers])
+    low, high = min(np.nanmin(grid), -1), max(np.nanmax(grid), 1)
+    scale, unit, digits = (1e6, "million", 2) if max(-low, high) >= 1e6 else (1e3, "thousand", 0)
+    # White at zero. Gains get the full green even where the losses are far larger.
+    colors = [
+        [0, "#e8958c"],
+        [low / (low - high), "#f7f7f7"],
+        [1, "#6fc595" if is_gain else "#8db8e8"],
+    ]
+    trace = {
+        "type": "heatmap",
+        "z": grid.round(0),
+        "text": [["" if np.isnan(v) else f"{v / scale:,.{digits}f}" for v in row] for row in grid],
+        "texttemplate": "%{text}",
+        "hovertemplate": "%{z:,.0f} EUR<extra></extra>",
+        "hoverongaps": False,
+        "showscale": False,
+        "colorscale": colors,
+        "zmin": low,
+        "zmax": high,
+        "xgap": 1,
+        "ygap": 1,
+    }
+    y, x = powers.index(marked["power_mw"]), energies.index(marked["energy_mwh"])
+    frame = {"type": "rect", "x0": x - 0.5, "x1": x + 0.5, "y0": y - 0.5, "y1": y + 0.5}
+    axes = {
+        axis: {"tickvals": range(len(values)), "ticktext": [f"{v:g}" for v in values]}
+        | {"showgrid": False, "zeroline": False, "ticks": ""}
+        for axis, values in (("yaxis", powers), ("xaxis", energies))
+    }
+    some = ", of some of the sizes" * (int(np.isfinite(grid).sum()) < len(cells))
+    page.chart(
+        f"{caption}, in {unit} EUR{some}; this battery is framed",
+        [trace],
+        "Energy, MWh",
+        "Power, MW",
+        shapes=[frame | {"line": {"color": INK, "width": 2}}],
+        **axes,
+    )
+
+
+def _thinned(values: pl.Series, kept: float) -> list[float]:
+    """Evenly chosen, round the one that is `kept`."""
+    each: list[float] = values.unique().sort().to_list()
+    step = -(-len(each) // _MOST_CELLS)
+    return each[each.index(kept) % step :: step]

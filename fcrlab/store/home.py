@@ -26,10 +26,14 @@ _PARTIAL, _HOLDER = ".partial-", ".lock-holder"
 
 @dataclass(frozen=True)
 class Home:
-    """`purpose` is what others are told while they wait for the lock."""
+    """`purpose` is what others are told while they wait for the lock.
+
+    A guest reads only parquet: while anyone has the database open, a run cannot load it.
+    """
 
     path: Path
     purpose: str = field(default="", compare=False)
+    is_guest: bool = field(default=False, compare=False)
 
     @classmethod
     def at(cls, path: str | Path | None = None) -> "Home":

@@ -6,10 +6,11 @@ yet, the columns of a newer format, and what has become stale.
 
 import re
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 
 import duckdb
+import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.options.naming import named
@@ -64,6 +65,20 @@ def answering(
         raise InputError(str(error)) from None
 
 
+def holding(
+    connection: duckdb.DuckDBPyConnection | None, tables: Mapping[str, pl.DataFrame]
+) -> duckdb.DuckDBPyConnection:
+    """A database in memory, new or as given, with these of our tables added. It is no home's."""
+    connection = connection or duckdb.connect(config=OFFLINE)
+    for name, rows in tables.items():
+        definition = schema.definitions()[name]
+        connection.execute(definition.create.replace("CREATE TABLE", "CREATE OR REPLACE TABLE"))
+        if len(rows):
+            connection.register("_rows", rows.to_arrow())
+            connection.execute(f"INSERT INTO {name} BY NAME FROM _rows")
+    return connection
+
+
 def check_has_results(home: Home) -> None:
     if not home.database.exists() and not any(home.path.rglob("*.parquet")):
         raise InputError(
@@ -104,7 +119,7 @@ def _caveats(
 
 
 def _open(home: Home, notes: list[str]) -> duckdb.DuckDBPyConnection:
-    if home.database.exists():
+    if home.database.exists() and not home.is_guest:
         try:
             return connect(home, read_only=True, wait_seconds=_WAIT_SECONDS)
         except (HeldError, DamagedError) as error:

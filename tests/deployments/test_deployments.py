@@ -77,7 +77,14 @@ def test_serve_runs_a_triggered_sweep_and_a_schedule_really_fires(tmp_path, publ
         form = wait_until(lambda: deployment(api, "sweep"))["parameter_openapi_schema"][
             "properties"
         ]
-        assert form["power_mw"]["items"] == {"type": "number", "minimum": 0.1, "maximum": 100}
+        numbers, text = form["power_mw"]["anyOf"]
+        assert numbers["items"]["anyOf"] == [
+            {"type": "number", "minimum": 0.1, "maximum": 100},
+            text,
+        ]
+        assert "fraction" in form["efficiency"]["description"]
+        assumed = deployment(api, "sweep")["parameter_openapi_schema"]["definitions"]["Assumptions"]
+        assert "0.08 is 8%" in assumed["properties"]["discount_rate"]["description"]
         assert "NO1" in form["area"]["items"]["enum"] and form["area"]["description"]
         crons = {
             name: deployment(api, name)["schedules"][0]["schedule"]
@@ -88,12 +95,18 @@ def test_serve_runs_a_triggered_sweep_and_a_schedule_really_fires(tmp_path, publ
             ("0 7 * * *", "Europe/Oslo"),
         ]
 
-        parameters = {"power_mw": [1, 2], "energy_mwh": [4], "prices": [str(first_days)]}
+        parameters = {"power_mw": "1:2", "energy_mwh": ["4"], "prices": [str(first_days)]}
         url = f"{api}/deployments/{deployment(api, 'sweep')['id']}/create_flow_run"
         wait_until(
-            lambda: httpx.post(url, json={"parameters": parameters}, timeout=30).is_success, 30
+            lambda: (
+                httpx.post(
+                    url, json={"parameters": parameters, "name": "my-study"}, timeout=30
+                ).is_success
+            ),
+            30,
         )
-        assert wait_until(lambda: finished(api, "sweep"), pause=0.5)[0]["state_type"] == "COMPLETED"
+        done = wait_until(lambda: finished(api, "sweep"), pause=0.5)[0]
+        assert (done["state_type"], done["name"]) == ("COMPLETED", "my-study")
         totals = "SELECT power_mw, hours, revenue_eur FROM scenarios ORDER BY 1"
         assert query(home, totals) == [(1, 48, 480), (2, 48, 960)]
 
@@ -105,6 +118,7 @@ def test_serve_runs_a_triggered_sweep_and_a_schedule_really_fires(tmp_path, publ
         wait_until(lambda: httpx.patch(url, json=body, timeout=30).is_success, 30)
         fired = wait_until(lambda: finished(api, "refresh"), pause=0.5)[0]
         assert (fired["state_type"], fired["auto_scheduled"]) == ("COMPLETED", True)
+        assert fired["name"] == f"refresh {THIS_YEAR}"
         assert query(home, totals) == [(1, 96, 960), (2, 96, 1920)]
         assert query(
             home, "SELECT count(*), count(DISTINCT (scenario_id, timestamp)) FROM hourly"

@@ -130,7 +130,9 @@ def test_prefect_records_the_flow_its_tasks_and_a_table(cli, prefect_api, prices
         assert client.read_flow_run(run_id).name == "NO1 files 1,2 MW 2 MWh"
         mine = {"flow_runs": {"id": {"any_": [run_id]}}}
         [table] = client.request("POST", "/artifacts/filter", json=mine).json()
-        assert [row["revenue_eur"] for row in json.loads(table["data"])] == [2250, 1125]
+        assert [list(row.items())[:3] for row in json.loads(table["data"])] == [
+            [("power_mw", mw), ("energy_mwh", 2), ("revenue_eur", 1125 * mw)] for mw in (2, 1)
+        ]
 
         def graph():
             return dict(client.request("GET", f"/flow_runs/{run_id}/graph-v2").json()["nodes"])
@@ -176,7 +178,10 @@ def test_a_sweep_is_the_cross_product_and_computes_only_what_is_missing(cli, pre
     axes = ["--energy", "2:4:1", "--area", "no1,NO2", "--seed", "42,7", "--profile", "medium"]
     result = cli.ok("run", "--prices", prices, *axes)
     assert "12 scenarios.\n10 to compute, 2 already stored." in result.err
-    assert result.out.count("1,125.00") == 10
+    rows = [line.split() for line in result.out.splitlines() if "1,125.00" in line]
+    assert [(row[1], row[3], row[-1]) for row in rows] == [
+        (energy, area, "2") for energy in "234" for area in ("NO1", "NO2")
+    ]
     assert query(cli.home, "SELECT count(*), count(DISTINCT scenario_id) FROM hourly") == [
         (576, 12)
     ]

@@ -161,9 +161,9 @@ def test_the_workbook_has_real_dates_and_numbers_and_text_stays_text(cli, home):
     cli.ok("invest", "--label", NASTY, "--year", 2024, "--scale-part-years")
     cli.ok("export", "--out", "x.xlsx", "--year", 2024)
     book = openpyxl.load_workbook("x.xlsx")
-    assert book.sheetnames == ["summary", "monthly", "hourly", "about"]
+    assert book.sheetnames == ["about", "cash flow", "summary", "monthly", "hourly"]
     summary, monthly, hourly = (
-        dict(zip(*list(book[name].values)[:2], strict=True)) for name in book.sheetnames[:3]
+        dict(zip(*list(book[name].values)[:2], strict=True)) for name in book.sheetnames[2:]
     )
     assert (summary["revenue_eur"], summary["efficiency (0-1)"], summary["appraisal"]) == (
         pytest.approx(576),
@@ -178,7 +178,11 @@ def test_the_workbook_has_real_dates_and_numbers_and_text_stays_text(cli, home):
     assert book["hourly"].max_row == 1 + 18 * 48
     assert ("Price file", f"{NASTY}.csv") in book["about"].values
     assert not [
-        cell for sheet in book for row in sheet.iter_rows() for cell in row if cell.data_type == "f"
+        cell
+        for sheet in book
+        for row in sheet.iter_rows(max_row=1 if sheet.title == "cash flow" else None)
+        for cell in row
+        if cell.data_type == "f"
     ]
 
     cli.ok("export", "--out", "x.csv", "--year", 2024)
@@ -191,8 +195,16 @@ def test_the_workbook_has_real_dates_and_numbers_and_text_stays_text(cli, home):
 
 def test_rows_past_excels_limit_are_refused_not_cut(cli, home, monkeypatch):
     monkeypatch.setattr("fcrlab.report.export.EXCEL_ROWS", 100_000)
-    assert "158,544 rows, and Excel's limit" in cli.refused("export", "--out", "x.xlsx")
+    assert "158,544 rows, and Excel's limit" in cli.refused(
+        "export", "--out", "x.xlsx", "--table", "hourly"
+    )
     assert not (home.parent / "x.xlsx").exists()
+    left_out = "The hourly rows are left out: 158,544 are too many"
+    assert left_out in cli.ok("export").err
+    book = openpyxl.load_workbook("results.xlsx")
+    assert book.sheetnames[2:] == ["summary", "monthly"] and left_out in str(
+        [*book["about"].values]
+    )
     assert "Excel would show only" in cli.ok("export", "--out", "x.csv", "--table", "hourly").err
     assert len(pl.read_csv("x.csv", infer_schema=False)) == 158_544
     assert "Unknown table" in cli.refused("export", "--table", "hourly; DROP TABLE x")
@@ -224,18 +236,17 @@ def test_the_report_draws_offline_and_text_stays_text(cli, prefect_api, home, tm
         text = page.inner_text("body")
         assert all(
             words in text
-            for words in (f"{NASTY}.csv", NASTY.upper(), "MWh in 2023", "36,500.00", "3,650.00")
+            for words in (f"{NASTY}.csv", NASTY.upper(), "MWh in 2023", "36,500", "3,650")
         )
-        assert page.locator(".chart").count() == 12
-        steps = page.evaluate("document.querySelector('.chart').data[0].y")
+        charts = page.evaluate("[...document.querySelectorAll('.chart')].map((c) => c.data[0])")
+        assert len(charts) == 11
+        [steps] = (each["y"] for each in charts if each.get("type") == "waterfall")
         assert len(steps) == 6 and sum(steps[:-1]) == pytest.approx(steps[-1], abs=0.1)
-        ranking = page.locator("table").first
-        ranking.get_by_text("energy_mwh").click()
-        column = ranking.locator("th").all_inner_texts().index("energy_mwh")
-        assert [
-            ranking.locator("tbody tr").nth(at).locator("td").nth(column).inner_text()
-            for at in (0, 35)
-        ] == ["8", "2"]
+        assert page.locator(".heatmap-label").count() == 9
+        ranking = page.locator("table", has_text="NPV P10, EUR")
+        ranking.get_by_text("Energy, MWh").click()
+        assert ranking.locator("td:nth-child(2)").all_inner_texts() == [*"888444222"]
+        assert page.pdf(format="A4").count(b"/Type /Page\n") in range(3, 9)
         page.set_viewport_size({"width": 380, "height": 800})
         page.wait_for_function("() => document.documentElement.scrollWidth <= 380")
 

@@ -128,7 +128,10 @@ def test_a_part_year_needs_day_ahead_prices_for_its_own_hours(home, tmp_path):
 @pytest.mark.slow
 def test_without_an_appraisal_part_years_do_not_choose_the_best_battery(cli, home):
     text = report_text(cli)
-    assert "1 MW / 3 MWh in 202" in text[:1500] and "2 scenarios cover only a part year" in text
+    assert (
+        re.search(r"\d MW / \d MWh", text)[0] == "1 MW / 3 MWh"
+        and "2 scenarios cover only a part year" in text
+    )
 
 
 @pytest.mark.slow

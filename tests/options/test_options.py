@@ -34,13 +34,21 @@ def test_each_flow_takes_its_models_options_with_their_types_defaults_and_help()
     from fcrlab.flows.nordic import sweep
 
     def form(annotation):
-        return {k: v for k, v in TypeAdapter(annotation).json_schema().items() if k != "minItems"}
+        schema = TypeAdapter(annotation).json_schema()
+        if schema.get("anyOf", [{}])[-1] == {"type": "string"}:  # an axis also takes text
+            schema = schema["anyOf"][0] | {"items": schema["anyOf"][0]["items"]["anyOf"][0]}
+        else:
+            assert schema.get("items", {}).get("type") not in ("number", "integer")
+        return schema
+
+    def of_model(annotation):
+        return TypeAdapter(annotation).json_schema()
 
     for flow, model in ((sweep, Sweep), (belgium, BelgianStudy), (ercot, ErcotStudy)):
         fields = model.model_fields | Placement.model_fields
         parameters = inspect.signature(flow.fn).parameters
         assert {name: (form(p.annotation), p.default) for name, p in parameters.items()} == {
-            name: (form(field.annotation), field.default) for name, field in fields.items()
+            name: (of_model(field.annotation), field.default) for name, field in fields.items()
         }
         assert all(each["description"] for each in flow.parameters.properties.values())
 

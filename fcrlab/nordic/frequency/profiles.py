@@ -35,7 +35,9 @@ FITTED = {
     "nordic-2021": Fitted(22.5, 0.35, 35.2, 1500, 0.22, 0.07),
 }
 PROFILES = (*CALM, *FITTED)
+ROUGH: Final = "nordic-2021"
 TOO_CALM = (
-    "The profiles high, medium and low are far calmer than the real grid, so a small battery "
-    "loses too few hours on them. Use --profile nordic-2025, and nordic-2021 as the stress case."
+    "The profiles high, medium and low are far calmer than the real grid, which flatters a "
+    "small battery: it loses too few hours. Use --profile nordic-2025, and nordic-2021 as the "
+    "stress case."
 )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
@@ -20,6 +20,11 @@ from fcrlab.options.naming import named
 
 if TYPE_CHECKING:  # an estimate should not wait for it
     from duckdb import DuckDBPyConnection, DuckDBPyRelation
+
+# As `by_prices`, which rows that are not stored need a stand-in for.
+PricesOf = Callable[
+    ["DuckDBPyConnection", pl.DataFrame], Iterator[tuple[pl.DataFrame, Market | None]]
+]
 
 PRICES_CHANGED = "the prices of {} {} have changed"
 _CHUNK_SCENARIOS = 200

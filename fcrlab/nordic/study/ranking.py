@@ -9,25 +9,36 @@ from fcrlab.nordic.study.plan_caveats import standing_caveats
 from fcrlab.nordic.study.scenarios import IS_PLANNED, PARAMETERS
 
 STRATEGY_SHOWN = pl.col("strategy").replace(FORESIGHT, f"{FORESIGHT} (ceiling)")
-_ALWAYS = ("year", "area", "rules", "power_mw", "energy_mwh")
+_ALWAYS = ("power_mw", "energy_mwh", "year", "area", "rules")
+_BUT_SEED = [name for name in PARAMETERS if name != "seed"]
 
 
 def ranking(scenarios: pl.DataFrame) -> pl.DataFrame:
-    """The main figures, with the parameters that tell the rows apart.
+    """A row for each battery and price year, with the parameters that tell them apart.
 
-    Ceilings come after what can be earned, part years after whole ones, and stale rows last.
+    Figures are medians over the seeds. Ceilings come after what can be earned, part years after
+    whole ones, and stale rows last.
     """
     has_plan = scenarios.select(IS_PLANNED.any()).item()
     always = (*_ALWAYS, "strategy", "markets") if has_plan else _ALWAYS
-    shown = [name for name in PARAMETERS if name in always or scenarios[name].n_unique() > 1]
+    shown = dict.fromkeys([*always, *(n for n in _BUT_SEED if scenarios[n].n_unique() > 1)])
     marks = ["is_whole_year"] * (not scenarios["is_whole_year"].all())
     marks += ["is_stale"] * scenarios["is_stale"].any()
+    revenue = pl.col("revenue_eur")
+    rows = scenarios.group_by(*_BUT_SEED, "is_whole_year", "is_stale", maintain_order=True).agg(
+        pl.col("bid_mw", "revenue_eur", "availability_pct").median(),
+        pl.col("hours", "scenario_id").min(),
+        lowest_eur=revenue.min().round(2),
+        highest_eur=revenue.max().round(2),
+        seeds=pl.len(),
+    )
+    last = ["lowest_eur", "highest_eur", "seeds"] if len(rows) < len(scenarios) else ["scenario_id"]
     # Among equal revenues, the smallest battery is the best.
-    ordered = scenarios.sort(
+    ordered = rows.sort(
         "is_stale",
         ~pl.col("is_whole_year"),
         pl.col("strategy") == FORESIGHT,
-        -pl.col("revenue_eur").round(2),
+        -revenue.round(2),
         "energy_mwh",
         "power_mw",
         maintain_order=True,
@@ -38,12 +49,12 @@ def ranking(scenarios: pl.DataFrame) -> pl.DataFrame:
         pl.col("revenue_eur", "availability_pct").round(2),
         "hours",
         *marks,
-        "scenario_id",
+        *last,
     )
 
 
 def ranking_title(scenarios: pl.DataFrame) -> str:
-    title = f"Revenue of {len(scenarios):,} scenarios, best first."
+    title = f"Revenue of {len(scenarios):,} scenarios, best first, as medians over any seeds."
     return " ".join(
         [title, *[SAMPLE_NOTICE] * (SAMPLE in scenarios["source"]), *standing_caveats(scenarios)]
     )

@@ -1,19 +1,16 @@
 """What a study needs of the store, what is missing there, and what it came to."""
 
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.fingerprint import content_hash
 from fcrlab.nordic.frequency import stored as frequency
-from fcrlab.nordic.frequency.synthetic import synthetic_trace
 from fcrlab.nordic.frequency.trace import Trace, TraceRef
 from fcrlab.nordic.planning.terms import FIXED, FORESIGHT
-from fcrlab.nordic.planning.year import Plan, plan_year
+from fcrlab.nordic.planning.year import Plan
 from fcrlab.nordic.prices.areas import OWN, SAMPLE, SOURCES
 from fcrlab.nordic.prices.files import PriceFile, read_given, read_price_files
 from fcrlab.nordic.prices.market import Market, count_periods
@@ -28,7 +25,7 @@ from fcrlab.nordic.study.caveats import caveats
 from fcrlab.nordic.study.coverage import with_coverage
 from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.plan_caveats import CEILING
-from fcrlab.nordic.study.results import Estimate, SweepResult
+from fcrlab.nordic.study.results import SweepResult
 from fcrlab.nordic.study.revenue import PLAN_FIGURES
 from fcrlab.nordic.study.scenarios import (
     IS_PLANNED,
@@ -36,11 +33,9 @@ from fcrlab.nordic.study.scenarios import (
     Wanted,
     is_on,
     scenarios_of,
-    terms_of,
 )
 from fcrlab.options.dates import Order
 from fcrlab.options.naming import named
-from fcrlab.progress import watcher
 from fcrlab.store.artifacts import Packed, Shelf, pack
 from fcrlab.store.home import Home
 from fcrlab.store.kinds import Caveat, Kind, Review
@@ -114,68 +109,6 @@ def ingest(study: Study, home: Home) -> Wanted:
         measured.keep()
         profiles, notes = [measured.profile], notes + measured.notes
     return Wanted(scenarios_of(study, found.markets, profiles), found.markets, notes)
-
-
-def estimate(study: Study, home: Home) -> Estimate:
-    """One battery in each year of the prices, with nothing stored."""
-    for problem in study.unused():
-        raise InputError(problem)
-    for name, values in study.axes().items():
-        if len(values) > 1 and name not in ("rules", "strategy"):
-            raise InputError(
-                f"An estimate takes one value for {named(name)}, not {len(values):,}. Write "
-                "decimals with a point, and use `fcrlab run` for lists and ranges."
-            )
-    (found, files), [seed] = read_inputs(study, home), study.seed
-    check_area_was_meant(study, found)
-    if files:
-        profile, trace, hours = files.profile, files.measured.trace, files.measured.hours
-    else:
-        profile, trace, hours = study.profile[0], synthetic_trace(study.profile[0], seed), None
-    ref = TraceRef(profile, seed, content_hash(trace.data), Path(), hours)
-    results = []
-    with ThreadPoolExecutor(1) as pool:
-        statistics = pool.submit(frequency.statistics, trace, ref)
-        for market in found.markets:
-            rows = batches.with_inputs(scenarios_of(study, [market], [profile]), [market], [ref])
-            batch = Batch("", rows, [market], ref)
-            plans = {
-                each.plan_id: plan_year(terms_of(each.scenario), each.quotes, watcher())
-                for each in batch.orders()
-            }
-            results.append(batches.compute(batch, trace, plans))
-
-    def joined(table: str) -> pl.DataFrame:
-        parts = [each[table].cast({"scenario_id": pl.String}) for each in results if table in each]
-        return pl.concat(parts, how="diagonal_relaxed") if parts else pl.DataFrame()
-
-    # The column says whether the hours are in the store.
-    scenarios = joined("scenarios").with_columns(has_hourly=False)
-    summary = statistics.result()["frequency_summary"]
-    notes = [
-        *found.notes,
-        *_unused_files(study, found),
-        *(files.notes if files else ()),
-        *caveats(scenarios, found.markets),
-    ]
-    return Estimate(scenarios, joined("monthly"), joined("hourly"), summary, notes, joined("bids"))
-
-
-def _unused_files(study: Study, found: supply.FoundPrices) -> list[str]:
-    quotes = [each for each in found.markets if isinstance(each, Quotes)]
-    used = [f"{name}_" for each in quotes for name in (*each.chosen, "price")]
-    used += ["fcr_"] * (FIXED in study.strategy)
-    names = [
-        file.name
-        for file in found.files
-        if not any(name.startswith(tuple(used)) for part in file.parts for name in part.columns)
-    ]
-    why = (
-        f"no chosen market has these prices: see {named('markets')}"
-        if quotes
-        else "a fixed bid uses only FCR prices"
-    )
-    return [f"{', '.join(names)}: {why}."] * bool(names)
 
 
 def plan(home: Home, wanted: Wanted, traces: Sequence[TraceRef]) -> list[Batch]:

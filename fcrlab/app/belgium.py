@@ -1,0 +1,123 @@
+"""The Belgian calculator."""
+
+import math
+from datetime import date, timedelta
+
+import polars as pl
+import streamlit as st
+
+from fcrlab.app.form import Form
+from fcrlab.app.showing import section
+from fcrlab.belgium import stored
+from fcrlab.belgium.options import BelgianStudy, EliaForm
+from fcrlab.belgium.remuneration import Remuneration
+from fcrlab.options.model import declared
+from fcrlab.report.markets import belgian_figures
+from fcrlab.report.page import BLUE
+from fcrlab.store.home import Home
+
+_SAMPLE, _UPLOAD, _STORED = "The made-up sample", "Your files", "From the store"
+_ROOM, _SET_POINT = "Upward and downward capacity", "Maximum power and set-point"
+_MONTHS = ("month", "remuneration_eur", "bid_allocation_pct", "hours")
+_SIZES = (0.25, 0.5, 1, 2, 4, 8)
+_SAMPLE_NOTICE = "These are SAMPLE prices, which are made up. Upload real auction results."
+
+
+def belgian_calculator(home: Home) -> None:
+    form = Form("belgium")
+    with form.answering():
+        with st.sidebar:
+            source = _ask(form)
+        given = form.given(BelgianStudy)
+        if source == _UPLOAD and "results" not in given:
+            st.info("Upload a result overview from regelleistung.net.")
+            return
+        sample = {"results": _sample(form)} if source == _SAMPLE else {}
+        study = EliaForm.of(form.given(EliaForm)).applied_to(BelgianStudy.of(given | sample))
+        result = stored.estimate(study, home)
+        with section("alerts") as page:
+            page.warnings([_SAMPLE_NOTICE] * bool(sample))
+        years = result.years["year"].to_list()
+        year = st.selectbox("Year shown", years, len(years) - 1) if len(years) > 1 else years[0]
+        _show(result, year)
+        _other_sizes(study, result.years.filter(year=year)["bid_mw"][0], year, home)
+        with section("repeat") as page:
+            page.heading("Repeat it")
+            page.text(
+                "The sample exists only here. With real files as --results, the command is:"
+                if sample
+                else "In a folder with any files that you uploaded:"
+            )
+        command = form.command("fcrlab belgium --no-store", BelgianStudy, EliaForm, home=home)
+        st.code(command, "bash", wrap_lines=True)
+
+
+def _ask(form: Form) -> str:
+    source = st.radio("Auction results", (_SAMPLE, _UPLOAD, _STORED), **form.kept("source"))
+    if source == _UPLOAD:
+        form.upload(BelgianStudy, "results", "Result overviews", "From regelleistung.net.")
+        form.upload(BelgianStudy, "bids", "Bid lists", declared(BelgianStudy)["bids"].help)
+        form.ask(BelgianStudy, "date_order")
+    if st.radio("The asset", (_ROOM, _SET_POINT), **form.kept("way")) == _ROOM:
+        form.ask(BelgianStudy, "up_mw", "down_mw")
+        form.given(BelgianStudy).setdefault("up_mw", BelgianStudy().up_mw[0])
+    else:
+        form.ask(EliaForm, "max_power", "non_flexible", "set_point")
+    form.ask(BelgianStudy, "energy_mwh")
+    form.ask(EliaForm, "bid_price_up", "bid_price_down")
+    form.ask(BelgianStudy, "availability", "activation_frequency", "activation_time", "unavailable")
+    return source
+
+
+def _show(result: Remuneration, year: int) -> None:
+    row = result.years.filter(year=year).row(0, named=True)
+    months, blocks = (each.filter(scenario_id=row["scenario_id"]) for each in result[1:3])
+    with section("result") as page:
+        page.heading(f"Belgium: {row['bid_mw']:g} MW of FCR in {year}")
+        page.text(f"On the auctions from {blocks['day'][0]} to {blocks['day'][-1]}.")
+        page.figures(belgian_figures(row))
+        page.warnings(result.notes)
+        page.months("Remuneration by month", months["month"], months["remuneration_eur"])
+        page.table(_MONTHS, months.select(_MONTHS).rows())
+        price = pl.col("price_eur_per_mw").sum() / pl.col("hours").sum()
+        days = blocks.group_by("day", maintain_order=True).agg(price)
+        line = {"x": days["day"], "y": days["price_eur_per_mw"], "line": {"color": BLUE}}
+        page.chart("The day's mean price", [line], y="EUR/MW/h")
+
+
+def _other_sizes(study: BelgianStudy, bid_mw: float, year: int, home: Home) -> None:
+    if not bid_mw:
+        return
+    most_mw = declared(BelgianStudy)["up_mw"].number.high or math.inf
+    sizes = [bid_mw * times for times in _SIZES if bid_mw * times <= most_mw]
+    # As large in energy as it needs to be, so that the power is the bid.
+    energy = {"energy_mwh": most_mw} if study.energy_mwh else {}
+    changed = {"up_mw": sizes, "down_mw": (), "year": year} | energy
+    rows = stored.estimate(BelgianStudy.of(study.model_dump() | changed), home).years
+    with section("sizes") as page:
+        line = {
+            "x": rows["bid_mw"],
+            "y": rows["remuneration_eur_per_year"],
+            "line": {"color": BLUE},
+        }
+        page.chart("Remuneration a year against the bid", [line], "MW", "EUR")
+        page.warnings(
+            ["Without bid lists the price does not fall as the bid grows, as it really would."]
+            * rows["price_taker_blocks"].gt(0).any()
+        )
+
+
+def _sample(form: Form) -> str:
+    """A year that is dearest at midday in summer. Nothing can store it, or take it for real."""
+    path = form.uploads.path("sample", "belgium", "SAMPLE.csv")
+    if not path.exists():
+        price = "SETTLEMENTCAPACITY_PRICE_[EUR/MW]"
+        lines = [f"DATE_FROM,PRODUCTNAME,CROSSBORDER_{price},BE_DEMAND_[MW],BE_{price}"]
+        for day in range(365):
+            summer = math.sin(math.pi * day / 365) ** 2
+            for hour in range(0, 24, 4):
+                eur = round(30 + 50 * summer * math.sin(math.pi * (hour + 2) / 24) + 3 * (day % 7))
+                block = f"NEGPOS_{hour:02}_{hour + 4:02}"
+                lines.append(f"{date(2025, 1, 1) + timedelta(day)},{block},{eur},86,{eur}")
+        path.write_text("\n".join([*lines, ""]))
+    return str(path)

@@ -1,0 +1,52 @@
+"""A study and its appraisal in a database of their own, for the report's code to draw."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import polars as pl
+
+from fcrlab.errors import InputError
+from fcrlab.investment.appraisal import appraise
+from fcrlab.investment.assumptions import Assumptions
+from fcrlab.investment.stored import INVESTMENTS, tables_of
+from fcrlab.nordic.frequency.trace import Trace
+from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.prices.stored.years import DAY_AHEAD_PRICES
+from fcrlab.nordic.study.choice import Choice
+from fcrlab.nordic.study.options import Study
+from fcrlab.nordic.study.scenarios import is_on
+from fcrlab.nordic.study.stored.estimates import work_out
+from fcrlab.report.contents import Contents
+from fcrlab.store.artifacts import Shelf
+from fcrlab.store.home import Home
+from fcrlab.store.querying import holding
+
+
+class Calculation(NamedTuple):
+    """`refusal` says why there is no appraisal. The revenue stands without one."""
+
+    contents: Contents
+    trace: Trace
+    refusal: InputError | None
+
+
+def calculate(study: Study, assumed: Assumptions, home: Home) -> Calculation:
+    tables, markets, trace, notes = work_out(study, home)
+    keys = [f"{each.area}/{each.year}" for each in markets]
+    tables["day_ahead_prices"] = Shelf(home, DAY_AHEAD_PRICES).rows(keys=keys)
+    empty = dict.fromkeys(("runs", "bids", *INVESTMENTS.tables), pl.DataFrame())
+    connection = holding(None, empty | tables)
+
+    def prices_of(_: object, scenarios: pl.DataFrame) -> Iterator[tuple[pl.DataFrame, Market]]:
+        each = ((scenarios.filter(is_on(market)), market) for market in markets)
+        return ((rows, market) for rows, market in each if len(rows))
+
+    refusal = None
+    try:
+        appraisal = appraise(connection, Choice(), assumed, notes, prices_of, seeks_best=False)
+        holding(connection, tables_of(appraisal, Choice(), ""))
+    except InputError as error:
+        refusal = error
+    contents = Contents.gather(connection, Choice(), [], prices_of=prices_of)
+    contents.notes += notes
+    return Calculation(contents, trace, refusal)

@@ -1,0 +1,128 @@
+"""Widgets made from the models of options, and the command that gives the same options."""
+
+import json
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import streamlit as st
+
+from fcrlab.app.showing import refuse
+from fcrlab.app.uploads import Uploads
+from fcrlab.errors import InputError, RunError
+from fcrlab.formatting import header
+from fcrlab.options.model import Options, declared
+from fcrlab.options.naming import spelled
+from fcrlab.options.numbers import SHARE
+from fcrlab.reading.once import handing_over
+from fcrlab.store.home import Home
+
+Given = dict[str, Any]
+_STEPS = {"EUR": 10_000.0, "MW": 0.5, "MWh": 0.5}
+
+
+class Form:
+    """`given` has the values that differ from a model's defaults, as one would type them.
+
+    The widgets set no ranges: the model refuses a value, in the words that the command line has.
+    """
+
+    def __init__(self, key: str) -> None:
+        self._key, self.uploads = key, Uploads.of_session()
+        self._given: dict[type[Options], Given] = {}
+        self._labels: dict[str, str] = {}
+        # Where a message goes if it has these words.
+        self._beside: dict[str, Any] = {}
+
+    def given(self, model: type[Options]) -> Given:
+        return self._given.setdefault(model, {})
+
+    def kept(self, name: str) -> Given:
+        """For a widget whose value outlasts a visit to another page."""
+        return {"key": f"{self._key}-{name}", "persist_state": "session"}
+
+    def ask(self, model: type[Options], *names: str) -> None:
+        for name in names:
+            default = model.model_fields[name].default
+            default = next(iter(default), None) if isinstance(default, tuple) else default
+            self.take(model, name, self._widget(model, name, default), default)
+
+    def take(self, model: type[Options], name: str, value: Any, default: Any = None) -> None:
+        """The value of the widget above, whose label is the option's `header`."""
+        self._beside[f"“{self._labels.get(name, header(name))}”"] = st.empty()
+        if value not in (default, None, "", []):
+            self.given(model)[name] = value
+
+    def upload(self, model: type[Options], name: str, label: str, text: str) -> None:
+        files = st.file_uploader(label, None, True, f"{self._key}-{name}-files", text)
+        self._labels[name] = label
+        self.take(model, name, self.uploads.keep(f"{self._key}_{name}", files))
+        beside = self._beside[f"“{label}”"]
+        self._beside = dict.fromkeys((each.name for each in files), beside) | self._beside
+
+    @contextmanager
+    def answering(self) -> Iterator[None]:
+        """A refusal is shown in the place of the result, and beside the input that it names."""
+        try:
+            with (
+                spelled(lambda name: f"“{self._labels.get(name, header(name))}”"),
+                handing_over(self.uploads.read),
+            ):
+                yield
+        except (InputError, RunError) as error:
+            refuse(f"No result. {error}")
+            for words in (words for words in self._beside if words in str(error)):
+                refuse(str(error), self._beside[words])
+                break
+
+    def command(self, words: str, *models: type[Options], home: Home) -> str:
+        parts = []
+        for model in models:
+            for name, value in self._as_typed(model).items():
+                for each in value if isinstance(value, list) else [value]:
+                    parts += [declared(model)[name].flag, *[str(each)] * (each is not True)]
+        parts += ["--home", str(home.path)] * (home != Home.at())
+        return f"{words} {shlex.join(parts)}".strip()
+
+    def toml(self, model: type[Options]) -> list[str]:
+        """JSON's strings, numbers and lists are TOML's too."""
+        given = self._as_typed(model)
+        return [
+            f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in given.items()
+        ]
+
+    def _as_typed(self, model: type[Options]) -> Given:
+        def typed(value: Any) -> Any:
+            if isinstance(value, list):
+                return list(map(typed, value))
+            if isinstance(value, float) and value.is_integer():
+                return int(value)
+            return self.uploads.by_name(value) if isinstance(value, str) else value
+
+        return {name: typed(value) for name, value in self.given(model).items()}
+
+    def _widget(self, model: type[Options], name: str, default: Any) -> Any:
+        each, label = declared(model)[name], header(name)
+        number, common = each.number, self.kept(name)
+        common["help"] = each.option.help if number.is_fraction else each.help
+        if each.kind is bool:
+            return st.checkbox(label, default, **common)
+        if each.choices:
+            first = None if default is None else list(each.choices).index(default)
+            return st.selectbox(label, each.choices, first, **common)
+        if each.kind is int:
+            return st.number_input(label, value=default, step=1, **common)
+        if each.kind is not float:
+            return st.text_input(label, default or "", **common).strip()
+        if not number.is_fraction:
+            step = _STEPS.get(number.unit, 1.0)
+            value = None if default is None else float(default)
+            return st.number_input(label, value=value, step=step, format="%f", **common)
+        usual = round(100.0 * default, 6)
+        if number.unit == SHARE:
+            low, high = (round(100.0 * (end or 0), 6) for end in (number.low, number.high))
+            percent = st.slider(label, low, high, usual, 0.5, "%f", **common)
+        else:
+            percent = st.number_input(label, value=usual, step=0.5, format="%f", **common)
+        return default if percent == usual else f"{percent:.10g}%"

@@ -1,0 +1,193 @@
+"""The Nordic calculator."""
+
+from typing import Any, get_args
+
+import polars as pl
+import streamlit as st
+
+from fcrlab.app.calculation import calculate
+from fcrlab.app.form import Form
+from fcrlab.app.showing import section
+from fcrlab.errors import InputError
+from fcrlab.investment.assumptions import Assumptions
+from fcrlab.investment.sizing import SIZE
+from fcrlab.nordic.clock import local
+from fcrlab.nordic.frequency.trace import Trace
+from fcrlab.nordic.planning.terms import FIXED
+from fcrlab.nordic.prices.areas import MARKETS, SAMPLE, Area
+from fcrlab.nordic.prices.stored.years import PRICES
+from fcrlab.nordic.study.options import BATTERY_COLUMNS, Study
+from fcrlab.nordic.study.queries import rows_of
+from fcrlab.options.model import declared
+from fcrlab.report.contents import Contents
+from fcrlab.report.investment import risk_section
+from fcrlab.report.nordic import day_section, year_figures, year_section
+from fcrlab.report.sweep import size_charts
+from fcrlab.store.artifacts import Shelf
+from fcrlab.store.home import Home
+
+_SAMPLE, _UPLOAD, _STORED = "The made-up sample", "Your files", "From the store"
+_COSTS = [name for name in Assumptions.model_fields if name not in ("spot", "date_order")]
+# Times the chosen size. A plan takes a second for each.
+_SIZES, _PLANNED_SIZES = (0.5, 0.75, 1, 1.5, 2), (0.5, 1, 2)
+_MONTHS = ("month", "revenue_eur", "available_hours", "hours", "avg_price_eur_per_mw")
+
+
+def nordic_calculator(home: Home) -> None:
+    form = Form("nordic")
+    with form.answering():
+        with st.sidebar:
+            lacking = _ask(form, home)
+        if lacking:
+            st.info(lacking)
+            return
+        study, assumed = Study.of(form.given(Study)), Assumptions.of(form.given(Assumptions))
+        contents, trace, refusal = calculate(study, assumed, home)
+        chosen = _headline(contents, refusal)
+        with section("year") as page:
+            year_section(page, contents, chosen)
+            # Next to the figures, but after the first chart, which a slider should move in sight.
+            first, rest = page.blocks[:1], page.blocks[1:]
+            page.blocks = first
+            page.heading("What the figures rest on")
+            page.facts(contents.decision.grounds)
+            page.notes(contents.other_notes())
+            page.heading(f"The year {chosen['year'][0]}")
+            page.blocks += rest
+            months = rows_of(contents.connection, "monthly", chosen["scenario_id"]).pl()
+            page.table(_MONTHS, months.sort("month").select(_MONTHS).rows())
+        hours = rows_of(contents.connection, "hourly", chosen["scenario_id"]).pl()
+        _day(hours.sort("timestamp"), trace, chosen.row(0, named=True))
+        sizes = _sizes(study)
+        if contents.appraisal:
+            with section("risk") as page:
+                risk_section(page, contents.decision)
+        with section("sizes") as page:
+            page.heading("Other sizes")
+        later = st.container()
+        _repeat(form, home, sizes)
+        with later:
+            if not study.planned or st.toggle("Plan them too, which takes a while"):
+                around = calculate(Study.of(form.given(Study) | sizes), assumed, home).contents
+                with section("size-charts") as page:
+                    size_charts(page, around, contents.best)
+
+
+def _ask(form: Form, home: Home) -> str | None:
+    """Returns what is still lacking for a result."""
+    given = form.given(Study)
+    source = st.radio("Prices", (_SAMPLE, _UPLOAD, _STORED), **form.kept("source"))
+    lacking = _ask_stored(form, home) if source == _STORED else None
+    if source == _UPLOAD:
+        form.upload(Study, "prices", "Price files", "FCR prices, and aFRR or mFRR for a plan.")
+        lacking = None if "prices" in given else "Upload a price file."
+    if source != _STORED:
+        # Unset, as without the flag: a file that states no zone must not pass for NO1's.
+        area = st.selectbox("Area", get_args(Area), None, placeholder="NO1", **form.kept("area"))
+        form.take(Study, "area", area)
+    form.ask(Study, *BATTERY_COLUMNS, "strategy")
+    if is_planned := given.get("strategy", FIXED) != FIXED:
+        text = declared(Study)["markets"].help
+        markets = "+".join(st.multiselect("Markets", MARKETS, help=text, **form.kept("markets")))
+        form.take(Study, "markets", markets)
+        form.ask(Study, *["wear"] * ("day-ahead" in markets or not markets))
+        form.ask(Study, *["recovery_share"] * ("frr" in markets))
+    else:
+        form.ask(Study, "rules")
+        form.ask(Study, *["products"] * ("rules" in given))
+    form.ask(Study, *["nem_share", "endurance_hours"] * (is_planned or "rules" in given))
+    form.ask(Study, "cap_to_market", "profile", "seed")
+    with st.expander("Costs and rates"):
+        form.ask(Assumptions, *_COSTS)
+    with st.expander("Day-ahead prices, and dates", expanded=is_planned):
+        owner = Study if is_planned else Assumptions
+        form.upload(owner, "spot", "Day-ahead files", "Without any, the store's are used.")
+        form.ask(Study, "date_order")
+        if "date_order" in given and "spot" in form.given(Assumptions):
+            form.given(Assumptions)["date_order"] = given["date_order"]
+    return lacking
+
+
+def _ask_stored(form: Form, home: Home) -> str | None:
+    """Only what is there is offered, since any other year would be downloaded."""
+    rows = Shelf(home, PRICES).rows()
+    if len(rows):
+        is_priced = pl.any_horizontal(pl.col("^.*_price_eur_per_mw$").is_not_null())
+        rows = rows.filter(pl.col("source") != SAMPLE, is_priced).select("area", "year").unique()
+    if rows.is_empty():
+        return "The store has no prices yet. `fcrlab ingest` and `fcrlab fetch` put them there."
+    areas = rows["area"].unique().sort().to_list()
+    first = areas.index("NO1") if "NO1" in areas else 0
+    area = st.selectbox("Area", areas, first, **form.kept("stored-area"))
+    form.take(Study, "area", area)
+    held = rows.filter(area=area)["year"].sort().to_list()
+    years = st.multiselect("Year", held, held, **form.kept(f"years-{area}"))
+    form.take(Study, "year", sorted(years))
+    return None if years else "Choose a year."
+
+
+def _headline(contents: Contents, refusal: InputError | None) -> pl.DataFrame:
+    """Returns the scenario whose year is shown."""
+    decision, years = contents.decision, contents.scenarios["year"].to_list()
+    with section("battery") as page:
+        page.warnings(contents.alerts)
+        page.heading(decision.size)
+        page.text(decision.introduction())
+    usual = years.index(contents.typical()["year"][0])
+    year = st.selectbox("Year shown", years, usual) if len(years) > 1 else years[0]
+    chosen = contents.scenarios.filter(year=year)
+    with section("figures") as page:
+        figures = year_figures(chosen.row(0, named=True))
+        if not refusal:
+            # One whole year has said these already.
+            is_said = len(years) == 1 and chosen["is_whole_year"][0]
+            said = ("Battery", *("Revenue a year", "NPV, P10") * is_said)
+            figures += [each for each in decision.figures() if not each[0].startswith(said)]
+        page.figures(figures)
+        page.warnings([f"There is no NPV. {refusal}"] if refusal else [])
+    return chosen
+
+
+@st.fragment
+def _day(hours: pl.DataFrame, trace: Trace, row: dict[str, Any]) -> None:
+    days = hours.select(local().dt.date()).to_series()
+    with section("day-heading") as page:
+        page.heading("One day")
+    day = st.date_input("Day", days[0], days[0], days[-1], format="YYYY-MM-DD") or days[0]
+    with section("day") as page:
+        day_section(page, hours.filter(days == day), trace, row)
+    st.download_button(
+        "Every hour, as CSV",
+        lambda: hours.with_columns(local()).write_csv(datetime_format="%Y-%m-%dT%H:%M:%S%:z"),
+        "hourly.csv",
+        on_click="ignore",
+    )
+
+
+def _sizes(study: Study) -> dict[str, list[float]]:
+    sizes = {}
+    for name in SIZE:
+        [own], limits = getattr(study, name), declared(Study)[name].number
+        each = (
+            own if times == 1 else round(own * times, 2)
+            for times in (_PLANNED_SIZES if study.planned else _SIZES)
+        )
+        sizes[name] = [size for size in each if (limits.low or 0) <= size <= (limits.high or size)]
+    return sizes
+
+
+def _repeat(form: Form, home: Home, sizes: dict[str, list[float]]) -> None:
+    with section("repeat") as page:
+        page.heading("Repeat it")
+        page.text("In a folder with any files that you uploaded, this gives the revenue:")
+    st.code(form.command("fcrlab estimate", Study, home=home), "bash", wrap_lines=True)
+    with section("study") as page:
+        page.text("Saved as study.toml, this also gives the NPV, and stores the result:")
+    lines = [
+        f"# {form.command('fcrlab run --study study.toml', home=home)}",
+        *form.toml(Study),
+        f"# The other sizes: {', '.join(f'{name} = {each}' for name, each in sizes.items())}",
+        "\n[invest]",
+        *form.toml(Assumptions),
+    ]
+    st.code("\n".join(lines), "toml", wrap_lines=True)

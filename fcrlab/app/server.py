@@ -1,0 +1,57 @@
+"""Serve the pages, to this machine alone."""
+
+import socket
+from dataclasses import replace
+
+import streamlit as st
+import uvicorn
+from streamlit.web import bootstrap
+
+from fcrlab.app.belgium import belgian_calculator
+from fcrlab.app.nordic import nordic_calculator
+from fcrlab.app.results import results
+from fcrlab.app.showing import add_style
+from fcrlab.reading.limits import MIB, WHOLE
+from fcrlab.report.page import BLUE
+from fcrlab.runtime.own_origin import own_origin_only
+from fcrlab.store.home import Home
+
+# These win over a user's own settings for Streamlit.
+_SETTINGS = {
+    "browser.gatherUsageStats": False,
+    "client.showErrorDetails": "none",
+    "client.showErrorLinks": False,
+    "client.toolbarMode": "minimal",
+    "runner.postScriptGC": False,  # it takes longer than a battery-year
+    "server.address": "127.0.0.1",
+    "server.baseUrlPath": "",
+    "server.enableAgentApi": False,
+    "server.enableStaticServing": False,
+    "server.fileWatcherType": "none",
+    "server.headless": True,
+    "server.maxUploadSize": WHOLE.most_bytes // MIB,
+    "theme.base": "light",
+    "theme.primaryColor": BLUE,
+}
+
+
+def serve(home: Home, listener: socket.socket) -> None:
+    guest, port = replace(home, is_guest=True), listener.getsockname()[1]
+
+    def pages() -> None:
+        st.set_page_config("fcrlab", "🔋", layout="wide")
+        add_style()
+        shown = [
+            st.Page(lambda: nordic_calculator(guest), title="Nordic calculator", default=True),
+            st.Page(
+                lambda: belgian_calculator(guest), title="Belgian calculator", url_path="belgium"
+            ),
+            st.Page(lambda: results(guest), title="Results", url_path="results"),
+        ]
+        st.navigation(shown, position="top").run()
+
+    bootstrap.load_config_options(_SETTINGS | {"server.port": port})
+    config = uvicorn.Config(
+        own_origin_only(st.App(pages), port), log_level="warning", timeout_graceful_shutdown=2
+    )
+    uvicorn.Server(config).run([listener])

@@ -1,0 +1,56 @@
+"""The report's blocks, in Streamlit. Text goes through the report's escaping, never Markdown."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import groupby
+from typing import Any
+
+import streamlit as st
+from markupsafe import escape
+from plotly.graph_objects import Figure
+
+from fcrlab.app.uploads import Uploads
+from fcrlab.report.page import Page, template
+
+_CHART_PX = 340
+_SPACING = "[data-testid=stMainBlockContainer] { max-width: 1100px; padding-top: 4.5rem; }"
+
+
+def add_style() -> None:
+    st.html(f"<style>{template('blocks.css').render()}{_SPACING}</style>")
+
+
+@contextmanager
+def section(key: str) -> Iterator[Page]:
+    """A page to fill, which is then shown. A chart that keeps its `key` is only redrawn."""
+    page = Page(key)
+    yield page
+    for index, (is_chart, blocks) in enumerate(
+        groupby(page.blocks, lambda b: b["kind"] == "chart")
+    ):
+        if not is_chart:
+            show("".join(template("block.html").render(block=each) for each in blocks))
+        for number, block in enumerate(blocks):
+            show(f"<figcaption>{escape(block['text'])}</figcaption>")
+            st.plotly_chart(
+                _figure(block["spec"]),
+                height=_CHART_PX,
+                theme=None,
+                config={"displayModeBar": False},
+                key=f"{key}-{index}-{number}",
+            )
+
+
+def show(markup: str, where: Any = st) -> None:
+    where.html(f'<div class="fcrlab">{Uploads.of_session().by_name(markup)}</div>')
+
+
+def refuse(message: str, where: Any = st) -> None:
+    show(f'<p class="error" role="alert">{escape(message)}</p>', where)
+
+
+def _figure(spec: dict[str, Any]) -> Any:
+    """Unchecked, and without Plotly's Python theme: as the report's script draws it."""
+    figure = Figure()
+    figure.to_dict = lambda: spec
+    return figure

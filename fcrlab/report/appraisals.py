@@ -1,0 +1,96 @@
+"""Which appraisal gives the headline, and how the others differ from it."""
+
+from collections.abc import Sequence
+from pathlib import PurePath
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from fcrlab.errors import InputError
+from fcrlab.formatting import header, rounded
+from fcrlab.investment.assumptions import Assumptions
+from fcrlab.options.naming import named
+
+Row = dict[str, Any]
+_MOST_COMPARED = 10
+
+
+def chosen_appraisals(
+    connection: duckdb.DuckDBPyConnection,
+    scenarios: pl.DataFrame,
+    names: Sequence[str],
+    alerts: list[str],
+) -> list[Row]:
+    """Rows of `investments`, the headline's first: those named, or else the latest current ones."""
+    found = connection.sql(
+        "FROM investments WHERE invest_id IN (SELECT invest_id FROM investment_scenarios "
+        "WHERE scenario_id IN (SELECT unnest(?::VARCHAR[]))) ORDER BY appraised_at DESC",
+        params=[scenarios["scenario_id"].to_list()],
+    ).pl()
+    if names:
+        rows = (_called(found, name, alerts) for name in names)
+        return list({row["invest_id"]: row for row in rows}.values())
+    current: list[Row] = found.filter(~pl.col("is_stale")).to_dicts()
+    if len(found) and found["is_stale"][0]:
+        instead = "An earlier one is shown" if current else "No NPV is shown"
+        alerts.append(
+            f"The latest appraisal is stale ({found['why_stale'][0]}). {instead}. "
+            "Run `fcrlab invest` again."
+        )
+    if len(current) > 1:
+        latest, first = current[0], current[-1]
+        alerts.append(
+            f"The headline is that of the latest of {len(current):,} appraisals, "
+            f"{name_of(latest)}. Against the first, {name_of(first)}, it has "
+            f"{differences(latest, first) or 'the same assumptions'}. --appraisal chooses another."
+        )
+    return current[: _MOST_COMPARED - 1] + current[_MOST_COMPARED - 1 :][-1:]
+
+
+def _called(found: pl.DataFrame, name: str, alerts: list[str]) -> Row:
+    rows = found.filter((pl.col("label") == name) | (pl.col("invest_id") == name))
+    if rows.is_empty():
+        held = ", ".join(map(name_of, found.head(20).to_dicts())) or "none"
+        raise InputError(
+            f"{named('appraisal')}: no appraisal of the chosen scenarios has the label or id "
+            f"{name!r}. There are: {held}."
+        )
+    row = rows.row(0, named=True)
+    if row["is_stale"]:
+        raise InputError(
+            f"The appraisal {name_of(row)} is stale ({row['why_stale']}). "
+            "Run `fcrlab invest` again."
+        )
+    if len(rows) > 1:
+        alerts.append(
+            f"{len(rows):,} appraisals are called {name_of(row)}. The latest is shown, and its "
+            f"id is {row['invest_id']}. `fcrlab list` has the others'."
+        )
+    return row
+
+
+def name_of(appraisal: Row) -> str:
+    return (
+        f"“{appraisal['label']}”" if appraisal["label"] else f"{appraisal['invest_id']} (unnamed)"
+    )
+
+
+def differences(appraisal: Row, other: Row) -> str:
+    """As in `price trend -3%, not 0%`."""
+    ours, theirs = (Assumptions.of_row(each).model_dump() for each in (appraisal, other))
+    parts = []
+    for name in (name for name in ours if ours[name] != theirs[name]):
+        title, _, unit = header(name).partition(", ")
+        unit = " " * (unit not in ("", "%")) + unit
+        values = [_shown(name, each[name]) + unit for each in (ours, theirs)]
+        parts.append(
+            f"{'day-ahead files' if name == 'spot' else title.lower()} {', not '.join(values)}"
+        )
+    return "; ".join(parts)
+
+
+def _shown(name: str, value: Any) -> str:
+    if isinstance(value, tuple):
+        return " + ".join(PurePath(path).name for path in value) or "none"
+    return rounded(name, value).removesuffix(".00")

@@ -1,0 +1,237 @@
+"""The decision on one battery in words, for the report, the workbook and the app."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from fcrlab.formatting import counted
+from fcrlab.investment import energy_prices, risk, sizing
+from fcrlab.investment.assumptions import Assumptions
+from fcrlab.nordic.frequency.profiles import CALM, ROUGH, TOO_CALM
+from fcrlab.nordic.planning.terms import FIXED, FORESIGHT
+from fcrlab.nordic.prices.areas import SAMPLE
+from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.prices.series import PRODUCTS, volume_of
+from fcrlab.nordic.study.caveats import PRODUCT_TITLES, SAMPLE_NOTICE, caveats
+from fcrlab.nordic.study.description import describe_use
+from fcrlab.nordic.study.plan_caveats import standing_caveats
+from fcrlab.nordic.study.scenarios import is_on
+from fcrlab.report.page import money, short
+
+_COSTS = {
+    "cost_eur_per_mw": "for each MW",
+    "cost_eur_per_mwh": "for each MWh",
+    "fixed_eur_per_year": "a year",
+}
+_SELLS = {
+    "fcr_n": "FCR-N, the reserve that evens out the grid's frequency all the time",
+    "fcr_d": "FCR-D, the reserve for sudden disturbances",
+}
+_MARKETS = {
+    "fcr": "FCR (reserves that steady the grid's frequency)",
+    "day-ahead": "day-ahead trading (energy, bought and sold the day before)",
+    "afrr": "aFRR (reserves that the grid operator steers)",
+    "mfrr": "mFRR (reserves that the grid operator orders)",
+}
+_LARGE_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class Decision:
+    """`battery` is a row of `sizing.batteries`, and the frames are of its `scenarios`.
+
+    Without `assumed` it is not appraised. `rough` has the same years on the rough grid, if run.
+    """
+
+    battery: dict[str, Any]
+    scenarios: pl.DataFrame
+    markets: Sequence[Market]
+    assumed: Assumptions | None = None
+    appraisal_name: str = ""
+    flows: pl.DataFrame = field(default_factory=pl.DataFrame)
+    rough: pl.DataFrame = field(default_factory=pl.DataFrame)
+
+    @property
+    def size(self) -> str:
+        return "{power_mw:g} MW / {energy_mwh:g} MWh".format_map(self.battery)
+
+    @property
+    def years(self) -> str:
+        return ", ".join(map(str, self.scenarios["year"].unique().sort()))
+
+    def introduction(self) -> str:
+        row = self.scenarios.row(0, named=True)
+        if row["strategy"] == FIXED:
+            sold = {name[:5] for name in PRODUCTS if row[f"{name}_mw"]}
+            sells = ", and ".join(text for name, text in _SELLS.items() if name in sold)
+            does = f"It sells {sells}." if sold else "It is too small to sell any reserve."
+        else:
+            knows = "perfect foresight" if row["strategy"] == FORESIGHT else "a forecast"
+            markets = ", ".join(_MARKETS[name] for name in row["markets"].split("+"))
+            does = f"It plans each day, on {knows} of the prices, across {markets}."
+        return (
+            f"A battery with {row['power_mw']:g} MW of power and {row['energy_mwh']:g} MWh of "
+            f"energy, in the bidding zone {row['area']}. {does}"
+        )
+
+    def figures(self) -> list[tuple[str, str, str]]:
+        """Each with what it means. There must be an appraisal."""
+        assert self.assumed
+        row, is_one = self.battery, len(self.scenarios) == 1
+        irr, payback, price = (
+            row[n] for n in ("irr_pct", "payback_years", "break_even_eur_per_mw")
+        )
+        median = "" if is_one else " The median."
+        mean = self.scenarios["avg_price_eur_per_mw"].drop_nulls()
+        was = f" In the prices used it is {mean.median():.2f}." if len(mean) else ""  # type: ignore[str-bytes-safe]
+        return [
+            ("Battery", self.size, "The most that it can deliver, and store."),
+            ("Investment", money(row["investment_eur"]), "Paid at the start."),
+            (
+                "Revenue a year" + ", a CEILING" * (row["strategy"] == FORESIGHT),
+                money(row["revenue_eur_per_year"]),
+                f"In its first year, before costs.{median}",
+            ),
+            (
+                "Net present value" + ", P50" * (not is_one),
+                money(row["npv_p50_eur"]),
+                f"NPV: all its cash flows, discounted at {100 * self.assumed.discount_rate:g}% a "
+                f"year, less the investment.{median}",
+            ),
+            (
+                "NPV, P10 to P90",
+                f"{short(row['npv_p10_eur'])} to {short(row['npv_p90_eur'])} EUR",
+                "One year was simulated once, so these are the same."
+                if is_one
+                else "A tenth of the simulated years give less, and a tenth more.",
+            ),
+            (
+                "IRR",
+                "none" if irr is None else f"{irr:.1f}%",
+                "Internal rate of return: the discount rate at which the NPV is 0."
+                + f" Here {row['why_no_irr']}." * (irr is None),
+            ),
+            (
+                "Payback",
+                "never" if payback is None else f"{payback:.1f} years",
+                "Until the cash flows have repaid the investment, without interest.",
+            ),
+            (
+                "Break-even price",
+                "none" if price is None else f"{price:.2f} EUR/MW",
+                f"The mean price for an hour of reserve at which the NPV is 0.{was}",
+            ),
+        ]
+
+    @cached_property
+    def grounds(self) -> list[tuple[str, str]]:
+        """What the figures rest on."""
+        standing = [SAMPLE_NOTICE, *standing_caveats(self.scenarios)]
+        gaps = [note for note in caveats(self.scenarios, self.markets) if note not in standing]
+        whose = self.battery["source"]
+        rows = [
+            *self._costs(),
+            (
+                "Prices",
+                f"{'Made up, for' if whose == SAMPLE else f'From {whose.title()}, of'} "
+                f"{self.years}. Past prices are no forecast.",
+            ),
+            ("Market share", " ".join(self._market_share())),
+            ("Frequency", self._frequency()),
+            ("Gaps and limits", " ".join(gaps)),
+        ]
+        if self.battery["rules"] == "simple":
+            rows.append(
+                ("Rules", "All its power is sold, which is more than the grid operators allow.")
+            )
+        if self.assumed:
+            spot = energy_prices.described(self.assumed, self.scenarios["spot_source"])
+            rows += self.assumed.described(spot)[1:]
+            rows.append(("Left out", "Tax, debt, inflation, and any value at the end of its life."))
+        return [
+            (name, text[0].upper() + text[1:].removesuffix(".") + ".")
+            for name, text in rows
+            if text
+        ]
+
+    def what_ifs(self) -> list[risk.WhatIf]:
+        assert self.assumed
+        found = risk.what_ifs(self.scenarios, self.flows, self.assumed)
+        if len(self.rough) and self.battery["profile"] != ROUGH:
+            eur = sizing.quantile(self.rough, pl.col("npv_eur"), 0.5).item()
+            found.append(risk.WhatIf("A rough grid, as in 2021", eur))
+        return found
+
+    def on_the_spread(self) -> str:
+        years, seeds = self.battery["years"], self.battery["seeds"]
+        text = (
+            f"P10 and P90 span {counted(years, 'price year')} and {counted(seeds, 'seed')}. A seed "
+            "is one random draw of the grid's frequency, and seldom moves the NPV much. "
+        )
+        if years == 1:
+            text += "With one price year, they show almost none of the risk."
+        else:
+            text += "So each price year is shown as if it lasted all of the battery's life."
+        is_missing = self.rough.is_empty()
+        return text + f" This appraisal lacks the battery on the rough grid ({ROUGH})." * is_missing
+
+    def _costs(self) -> Iterator[tuple[str, str]]:
+        if self.assumed:
+            usual = Assumptions()
+            parts = {
+                name: f"{getattr(self.assumed, name):,.0f} EUR {each}"
+                for name, each in _COSTS.items()
+            }
+            unset = [name for name in _COSTS if getattr(self.assumed, name) == getattr(usual, name)]
+            given = [name for name in _COSTS if name not in unset]
+            texts = (
+                f"{title}: {', '.join(parts[name] for name in names)}."
+                for title, names in (("Placeholders, not quotes", unset), ("As given", given))
+                if names
+            )
+            yield "Costs", " ".join(texts)
+
+    def _market_share(self) -> Iterator[str]:
+        """Of each FCR product, in the year in which it is largest."""
+        largest = 0.0
+        for product in PRODUCTS:
+            shares = []
+            for market in self.markets:
+                bid_mw = self.scenarios.filter(is_on(market))[f"{product}_mw"].max()
+                bought = market.hours.get_column(
+                    volume_of(product), default=pl.Series(dtype=pl.Float64)
+                )
+                mean_mw = bought.filter(bought > 0).mean()
+                if isinstance(bid_mw, float) and isinstance(mean_mw, float) and bid_mw:
+                    shares.append((bid_mw / mean_mw, bid_mw, mean_mw, market.year))
+            if shares:
+                share, bid_mw, mean_mw, year = max(shares)
+                largest = max(largest, share)
+                yield (
+                    f"Its {round(bid_mw, 2):g} MW of {PRODUCT_TITLES[product]} is "
+                    f"{100 * share:,.{int(share < 0.1)}f}% of the volume bought in {year} "
+                    f"({mean_mw:,.1f} MW on average)."
+                )
+        if largest > _LARGE_SHARE:
+            yield "It is paid an unchanged price, though so large a bid would lower it."
+        elif largest:
+            yield "It is paid an unchanged price."
+        elif self.scenarios["bid_mw"].gt(0).any():
+            yield "It is paid an unchanged price, whatever its share of the market."
+
+    def _frequency(self) -> str:
+        row = self.scenarios.row(0, named=True)
+        if row["frequency_mode"] != "synthetic":
+            uses = self.scenarios.select("frequency_mode", "measured_hours").unique(
+                maintain_order=True
+            )
+            return "; ".join(describe_use(*use) for use in uses.rows())
+        return f"Synthetic ({row['profile']}). " + (
+            TOO_CALM
+            if row["profile"] in CALM
+            else "It is fitted to the real grid, but has no trips of power plants and no daily or "
+            "seasonal pattern, which flatters a small battery."
+        )
