@@ -151,6 +151,7 @@ def released(cli, tmp_path):
 def quick_dask(forked, tmp_path):
     """Local Dask workers are forked too, in place of importing everything anew."""
     import dask
+    import distributed  # noqa: F401  # its defaults must be in place before one is set
     from forks import exit_code
 
     with forked(tmp_path / "log", "this") as first:  # or Dask would choose what is imported

@@ -65,7 +65,11 @@ class AuctionFiles:
                 "them with `fcrlab fetch --area BE`."
             )
         self.notes += disagreements(self.files)
-        return auction_years(results, bids, years, self.notes)
+        try:
+            return auction_years(results, bids, years, self.notes)
+        except InputError as error:
+            names = [file.name for file in self.files if file.kind == "results"]
+            raise InputError(f"{', '.join(names[:3])}{', …' * (len(names) > 3)}: {error}") from None
 
 
 def estimate(study: BelgianStudy, home: Home | None) -> Remuneration:

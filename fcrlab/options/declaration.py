@@ -101,8 +101,11 @@ class Declared:
             value = given.item() if getattr(given, "shape", None) == () else given  # NumPy's
             # Ids are made from these, so 0.0 and -0.0 must be one value.
             return [value + 0.0 if isinstance(value, float) else value]
-        if not given and self.is_many:  # as a path, it would be the whole working folder
-            raise InputError(f"{named(self.name)} is given as empty text.")
+        # As a path, it would be the whole working folder.
+        if self.is_many and not (given and (not self.option.split or all(words(given)))):
+            raise InputError(
+                f"{named(self.name)} is given as empty text{', in a list' * bool(given)}."
+            )
         if self.kind in (int, float):
             numbers = decimals(named(self.name), given, self.number.unit)
             return numbers if self.kind is int else [float(each + 0) for each in numbers]

@@ -49,6 +49,8 @@ class RowSorter:
         lines: list[int] = []
         records: list[list[str | None]] = []
         short: list[InputError] = []
+        lengths: list[int] = []
+        odd: dict[int, str] = {}
         positions, key, width, needed = self._geometry()
         for line, cells in self._without_sums_below(rows):
             check_width(self.label, line, len(cells))
@@ -69,11 +71,21 @@ class RowSorter:
                 if line == unended_line and not short:
                     raise error
                 short.append(error)
+            elif len(cells) != width and len(cells) not in lengths[-1:]:
+                odd[len(lines)] = self._ragged(line, cells)
+            lengths.append(len(cells))
             lines.append(line)
             records.append([cells[at] if 0 <= at < len(cells) else None for at in positions])
         # Some programs leave out empty cells at the end of every row. A lone short row is damage.
         if short and len(short) < max(2, len(lines) // 10):
             raise short[0]
+        # Empty or unread cells at its end would hide that a lone row has shifted.
+        for at, said in odd.items():
+            if (
+                len(around := lengths[max(at - 2, 0) : at + 3]) > 2
+                and around.count(lengths[at]) == 1
+            ):
+                raise InputError(f"{said} Unlike the rows round it, it has lost or gained a cell.")
         frame = pl.DataFrame(records, dict.fromkeys(self.names, pl.String), orient="row")
         return frame.with_columns(line=pl.Series(lines, dtype=pl.Int64))
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import duckdb
 import polars as pl
 import polars.selectors as cs
+import pyarrow as pa
 import pyarrow.parquet as pq
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
@@ -18,6 +20,7 @@ from fcrlab.formatting import SHARES
 from fcrlab.investment.sizing import BATTERY
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.choice import Choice
+from fcrlab.nordic.study.queries import HOURLY_CHUNK_SCENARIOS
 from fcrlab.options.naming import named
 from fcrlab.progress import watcher
 from fcrlab.report.contents import Contents
@@ -95,9 +98,10 @@ class Exporter:
                         file, include_header=not index, datetime_format="%Y-%m-%dT%H:%M:%S%:z"
                     )
             else:
-                reader = self._connection.sql(self._query(table)).to_arrow_reader(250_000)
-                with pq.ParquetWriter(file, reader.schema) as writer:
-                    for batch in reader:
+                batches = self._batches(table, 250_000)
+                first = next(batches)
+                with pq.ParquetWriter(file, first.schema) as writer:
+                    for batch in chain([first], batches):
                         writer.write_batch(batch)
         if count > EXCEL_ROWS and path.suffix.lower() == ".csv":
             self._contents.notes.append(
@@ -171,8 +175,7 @@ class Exporter:
             return (
                 f"SELECT {identity}, t.* EXCLUDE scenario_id, s.is_whole_year, s.is_stale, "
                 "s.strategy, s.markets "
-                f"FROM {table} t JOIN _summary s USING (scenario_id) "
-                f"ORDER BY _order, {_BY_SCENARIO[table]}"
+                f"FROM {table} t JOIN _summary s USING (scenario_id)"
             )
         if table not in definitions():
             known = ", ".join(name for name in definitions() if not name.startswith("fcrlab_"))
@@ -226,7 +229,20 @@ class Exporter:
         )
 
     def _frames(self, table: str) -> Iterator[pl.DataFrame]:
-        return map(pl.DataFrame, self._connection.sql(self._query(table)).to_arrow_reader(50_000))
+        return map(pl.DataFrame, self._batches(table, 50_000))
+
+    def _batches(self, table: str, rows: int) -> Iterator[pa.RecordBatch]:
+        """Scenarios' rows are sorted a few scenarios at a time: all at once would take GiB."""
+        queries = [self._query(table)]
+        if table in _BY_SCENARIO:
+            size = HOURLY_CHUNK_SCENARIOS * (100 if table == "monthly" else 1) // 2
+            queries = [
+                f"{queries[0]} WHERE _order >= {first} AND _order < {first + size} "
+                f"ORDER BY _order, {_BY_SCENARIO[table]}"
+                for first in range(0, len(self._contents.scenarios), size)
+            ]
+        for query in queries:
+            yield from self._connection.sql(query).to_arrow_reader(rows)
 
     def _sheet(self, book: xlsxwriter.Workbook, sheet: Any, table: str, count: int) -> None:
         row = 0

@@ -19,7 +19,7 @@ from prefect_dask.task_runners import DaskTaskRunner
 from fcrlab.errors import RunError
 from fcrlab.progress import watcher
 from fcrlab.runtime.shared_file import SharedFile
-from fcrlab.version import version
+from fcrlab.version import code_checksum, version
 
 R = TypeVar("R")
 Call = Mapping[str, Any]
@@ -49,6 +49,7 @@ def dask_workers(address: str, calls: Sequence[Call], cores: int) -> Iterator["_
         except (OSError, ValueError) as error:
             raise RunError(f"Could not reach a Dask scheduler at {address}: {error}") from None
         stack.callback(cluster.withdraw_all)
+        cluster.wait_for_a_worker()
         cluster.check_workers()
         yield cluster
 
@@ -60,6 +61,7 @@ class _Cluster:
         self._runner, self._client = runner, runner.client
         self._uses = Counter(path for call in calls for path in _shared_paths(call))
         self._datasets: dict[Path, str] = {}
+        self._checked: set[str] = set()
 
     def slots(self) -> int:
         # Twice the threads, so that workers need not wait while results travel.
@@ -74,7 +76,8 @@ class _Cluster:
         try:
             while not future.wrapped_future.done():  # type: ignore[attr-defined]
                 future.wait(timeout=2)
-                self._wait_for_a_worker()
+                self.wait_for_a_worker()
+            self.check_workers()  # one may have joined
             result = future.result()
         except (KilledWorker, OSError, CancelledError) as error:
             raise RunError(
@@ -87,12 +90,13 @@ class _Cluster:
         return result
 
     def check_workers(self) -> None:
-        self._wait_for_a_worker()
+        if not (new := set(self._client.nthreads()) - self._checked):
+            return
         api_url = get_current_settings().api.url
 
         def probe() -> str | None:
             # Sent by value, and with its own imports, since the worker may lack fcrlab.
-            from importlib import metadata
+            from importlib import import_module, metadata
 
             try:
                 theirs = metadata.version("fcrlab")
@@ -102,6 +106,8 @@ class _Cluster:
                 return f"has fcrlab {theirs}, not {wanted}. Install the same release there"
             import httpx
 
+            if import_module("fcrlab.version").code_checksum() != checksum:
+                return f"has another build of fcrlab {wanted}. Install the same commit there"
             try:
                 if api_url:
                     httpx.get(f"{api_url}/health", timeout=10)
@@ -109,8 +115,9 @@ class _Cluster:
                 return f"cannot reach Prefect at {api_url}. Set PREFECT_API_URL to a server it can"
             return None
 
-        wanted = version()
-        for worker, fault in self._client.run(probe, on_error="ignore").items():
+        wanted, checksum = version(), code_checksum()
+        self._checked |= new
+        for worker, fault in self._client.run(probe, workers=list(new), on_error="ignore").items():
             if fault:
                 raise RunError(f"The Dask worker {worker} {fault}.")
 
@@ -130,7 +137,7 @@ class _Cluster:
             self._client.publish_dataset(path.read_bytes(), name=self._datasets[path])
         return SharedFile(Path(path.name), self._datasets[path])
 
-    def _wait_for_a_worker(self) -> None:
+    def wait_for_a_worker(self) -> None:
         if self._client.nthreads():
             return
         watcher().say("Waiting for a Dask worker.")

@@ -18,6 +18,7 @@ from importlib import import_module
 from pathlib import Path
 
 from fcrlab.errors import RunError
+from fcrlab.progress import watcher
 
 _STOP_SECONDS = 15
 
@@ -73,6 +74,12 @@ def prefect_server(
         finally:
             child.stdin.close()
             with suppress(subprocess.TimeoutExpired):
+                child.wait(1)
+            if (
+                sys.exception() and child.poll() is None
+            ):  # a kill could leave its database half made
+                watcher().say("Waiting for Prefect's server to stop.")
+            with suppress(subprocess.TimeoutExpired):
                 child.wait(_STOP_SECONDS)
             child.kill()
             child.stdout.close()
@@ -80,13 +87,19 @@ def prefect_server(
 
 def _ensure_prefect_home() -> None:
     """In a read-only container, Prefect's own files last for this command only."""
-    if "PREFECT_HOME" in os.environ:
-        return
-    usual = Path.home() / ".prefect"
+    given = os.environ.get("PREFECT_HOME")
+    usual = Path(given or "~/.prefect").expanduser()
     try:
         usual.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=usual).close()
-    except OSError:
+    except OSError as error:
+        if given and not os.environ.get("PREFECT_API_URL"):
+            raise RunError(
+                f"PREFECT_HOME is {given}, which cannot be written: {error.strerror}. Set it to "
+                "another folder, or unset it."
+            ) from None
+        if given:
+            return
         os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="prefect-")
         os.environ.setdefault("PREFECT_PROFILES_PATH", str(usual / "profiles.toml"))
         atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)

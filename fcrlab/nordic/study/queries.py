@@ -27,7 +27,7 @@ PricesOf = Callable[
 ]
 
 PRICES_CHANGED = "the prices of {} {} have changed"
-_CHUNK_SCENARIOS = 200
+HOURLY_CHUNK_SCENARIOS = 50  # about 100 MB of hours on their way from DuckDB
 _HOURLY = (
     "scenario_id, epoch(timestamp)::BIGINT AS second, soc_start, "
     "soc_end, charged_mwh - discharged_mwh AS net_mwh"
@@ -115,9 +115,10 @@ def with_details(
     connection: DuckDBPyConnection, scenarios: pl.DataFrame
 ) -> Iterator[tuple[dict[str, Any], pl.DataFrame | None, pl.DataFrame]]:
     """Each scenario with its simulated hours, if they are stored, and its months."""
-    for chunk in scenarios.iter_slices(_CHUNK_SCENARIOS):
-        ids = chunk["scenario_id"]
-        hours = rows_of(connection, "hourly", ids, _HOURLY).pl().drop_nulls()
+    size = HOURLY_CHUNK_SCENARIOS * (1 if scenarios["has_hourly"].any() else 20)
+    for chunk in scenarios.iter_slices(size):
+        ids, with_hours = chunk["scenario_id"], chunk.filter("has_hourly")["scenario_id"]
+        hours = rows_of(connection, "hourly", with_hours, _HOURLY).pl().drop_nulls()
         months = rows_of(connection, "monthly", ids).pl()
         hourly, monthly = (
             each.partition_by("scenario_id", as_dict=True) for each in (hours, months)

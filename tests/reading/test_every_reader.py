@@ -1,0 +1,85 @@
+"""Each reader's table, saved in any way, reads back the same. Damaged, it never changes quietly."""
+
+from random import Random
+
+import pytest
+from fuzz import fault
+from helpers import examples, write
+from hypothesis import given
+from hypothesis import strategies as st
+from specimens import SPECIMENS, saved
+
+from fcrlab import InputError
+from fcrlab.belgium.options import BelgianStudy, EliaForm
+from fcrlab.cli.nordic import Sweep
+from fcrlab.ercot.options import ErcotStudy
+from fcrlab.investment.assumptions import Assumptions
+from fcrlab.nordic.study.choice import Choice
+from fcrlab.prequal.options import Application, Unit
+
+each_specimen = pytest.mark.parametrize("specimen", SPECIMENS, ids=lambda each: each.name)
+
+
+@each_specimen
+@examples(12)
+@given(st.integers(0, 10**9))
+def test_any_way_of_saving_reads_back(tmp_path_factory, specimen, seed):
+    name, content = saved(specimen, Random(seed))
+    values, _ = specimen.read(write(tmp_path_factory.mktemp("saved") / name, content))
+    assert values == specimen.values
+
+
+@examples(120)
+@given(st.integers(0, 10**9))
+def test_damage_is_refused_or_told(seed):
+    assert fault(seed) is None
+
+
+MODELS = (Sweep, Assumptions, Choice, BelgianStudy, EliaForm, ErcotStudy, Application, Unit)
+WORDS = [
+    *[
+        "0",
+        "1",
+        "9",
+        "24",
+        "2025",
+        "-",
+        "+",
+        ".",
+        ",",
+        ":",
+        "..",
+        "=",
+        "%",
+        "e",
+        "n",
+        "d-up",
+        "fcr",
+        "nan",
+        "inf",
+        "/",
+        "T",
+        "_",
+        "é",
+        "٣",
+        "²",
+    ],
+    " ",
+    "9" * 30,
+]
+
+
+@examples(2000)
+@given(
+    st.sampled_from([(model, name) for model in MODELS for name in model.model_fields]),
+    st.lists(st.sampled_from(WORDS), max_size=8).map("".join),
+)
+def test_any_text_for_an_option_is_taken_or_refused_in_our_words(option, text):
+    model, name = option
+    needed = {"capacity_mw": 1} if model is Application else {}
+    try:
+        options = model.of(needed | {name: text})
+    except InputError as error:
+        assert len(str(error)) < 700
+    else:
+        assert model.of(options.model_dump(exclude_unset=True)).model_dump() == options.model_dump()
