@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from html import escape
 from itertools import groupby
 from typing import Any
 
 import streamlit as st
-from markupsafe import escape
 from plotly.graph_objects import Figure
 
 from fcrlab.app.uploads import Uploads
