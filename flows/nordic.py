@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 
-import polars as pl
 from prefect import flow
 from prefect.runtime import flow_run
 
@@ -109,8 +108,9 @@ def _simulate_and_load(
     if invest:
         result.appraisal = tasks.appraise(home, result, invest)
         result.notes += result.appraisal.notes
-        best_first = result.appraisal.batteries.with_columns(pl.col("^npv.*$").round())
-        publish_table("best-size", best_first, "Batteries by net present value.", _SIZE_AND_NPV)
+        title = "Batteries by net present value. Costs that were not given are placeholders."
+        text = " ".join([title, *result.appraisal.notes])
+        publish_table("best-size", result.appraisal.batteries, text, _SIZE_AND_NPV)
 
     rows, after = result.scenarios, [result, result.appraisal]
     counts = {"computed": result.computed, "reused": len(rows) - result.computed}

@@ -1,11 +1,13 @@
 """Tasks that every market's flow ends with."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import polars as pl
+import polars.selectors as cs
 from prefect import Task
 from prefect.artifacts import create_table_artifact
 from prefect.cache_policies import NO_CACHE
@@ -77,5 +79,7 @@ def publish_table(
     key: str, rows: pl.DataFrame, description: str, first: Sequence[str] = ()
 ) -> None:
     """The columns `first` are those that the UI shows without scrolling."""
-    table = rows.head(_ARTIFACT_ROWS).select(*first, pl.exclude(first)).to_dicts()
-    create_table_artifact(table, key=key, description=description)
+    shown = rows.head(_ARTIFACT_ROWS).select(*first, pl.exclude(first))
+    shown = shown.with_columns((cs.float() & cs.matches("_eur|_usd|_pct|_years")).round(2))
+    text = re.sub(r"([\\`*_\[\]<>])", r"\\\1", description)  # the UI reads it as Markdown
+    create_table_artifact(shown.to_dicts(), key=key, description=text)

@@ -20,7 +20,7 @@ _SAMPLE, _UPLOAD, _STORED = "The made-up sample", "Your files", "From the store"
 _ROOM, _SET_POINT = "Upward and downward capacity", "Maximum power and set-point"
 _MONTHS = ("month", "remuneration_eur", "bid_allocation_pct", "hours")
 _SIZES = (0.25, 0.5, 1, 2, 4, 8)
-_SAMPLE_NOTICE = "These are SAMPLE prices, which are made up. Upload real auction results."
+_SAMPLE_NOTICE = f"These are SAMPLE prices, which are made up. For real ones, choose “{_UPLOAD}”."
 
 
 def belgian_calculator(home: Home) -> None:
@@ -33,7 +33,7 @@ def belgian_calculator(home: Home) -> None:
             st.info("Upload a result overview from regelleistung.net.")
             return
         sample = {"results": _sample(form)} if source == _SAMPLE else {}
-        study = EliaForm.of(form.given(EliaForm)).applied_to(BelgianStudy.of(given | sample))
+        study = form.options(EliaForm).applied_to(form.options(BelgianStudy, **sample))
         result = stored.estimate(study, home)
         with section("alerts") as page:
             page.warnings([_SAMPLE_NOTICE] * bool(sample))
@@ -82,7 +82,12 @@ def _show(result: Remuneration, year: int) -> None:
         price = pl.col("price_eur_per_mw").sum() / pl.col("hours").sum()
         days = blocks.group_by("day", maintain_order=True).agg(price)
         line = {"x": days["day"], "y": days["price_eur_per_mw"], "line": {"color": BLUE}}
-        page.chart("The day's mean price", [line], y="EUR/MW/h")
+        page.chart(
+            "The day's mean price",
+            [line],
+            y="EUR/MW/h",
+            xaxis={"type": "date" if len(days) > 7 else "category"},
+        )
 
 
 def _other_sizes(study: BelgianStudy, bid_mw: float, year: int, home: Home) -> None:

@@ -48,5 +48,5 @@ def calculate(study: Study, assumed: Assumptions, home: Home) -> Calculation:
     except InputError as error:
         refusal = error
     contents = Contents.gather(connection, Choice(), [], prices_of=prices_of)
-    contents.notes += notes
+    contents.notes += notes if refusal else []  # or the appraisal has them
     return Calculation(contents, trace, refusal)

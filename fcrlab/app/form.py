@@ -2,16 +2,20 @@
 
 import json
 import shlex
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from html import escape
+from typing import Any, TypeVar
 
 import streamlit as st
 
-from fcrlab.app.showing import refuse
+from fcrlab.app.showing import refuse, show
 from fcrlab.app.uploads import Uploads
 from fcrlab.errors import InputError, RunError
 from fcrlab.formatting import header
+from fcrlab.options.declaration import flag_for
 from fcrlab.options.model import Options, declared
 from fcrlab.options.naming import spelled
 from fcrlab.options.numbers import SHARE
@@ -19,6 +23,7 @@ from fcrlab.reading.once import handing_over
 from fcrlab.store.home import Home
 
 Given = dict[str, Any]
+M = TypeVar("M", bound=Options)
 _STEPS = {"EUR": 10_000.0, "MW": 0.5, "MWh": 0.5}
 
 
@@ -32,6 +37,7 @@ class Form:
         self._key, self.uploads = key, Uploads.of_session()
         self._given: dict[type[Options], Given] = {}
         self._labels: dict[str, str] = {}
+        self._faults: list[str] = []
         # Where a message goes if it has these words.
         self._beside: dict[str, Any] = {}
 
@@ -42,31 +48,48 @@ class Form:
         """For a widget whose value outlasts a visit to another page."""
         return {"key": f"{self._key}-{name}", "persist_state": "session"}
 
-    def ask(self, model: type[Options], *names: str) -> None:
+    def ask(self, model: type[Options], *names: str, if_empty: str | None = None) -> None:
+        """With `if_empty`, a number starts empty: giving the default differs from giving none."""
         for name in names:
-            default = model.model_fields[name].default
+            default = None if if_empty else model.model_fields[name].default
             default = next(iter(default), None) if isinstance(default, tuple) else default
-            self.take(model, name, self._widget(model, name, default), default)
+            self.take(model, name, self._widget(model, name, default, if_empty), default)
 
     def take(self, model: type[Options], name: str, value: Any, default: Any = None) -> None:
         """The value of the widget above, whose label is the option's `header`."""
-        self._beside[f"“{self._labels.get(name, header(name))}”"] = st.empty()
+        self._beside[self._labels.setdefault(name, f"“{header(name)}”")] = st.empty()
         if value not in (default, None, "", []):
             self.given(model)[name] = value
 
     def upload(self, model: type[Options], name: str, label: str, text: str) -> None:
-        files = st.file_uploader(label, None, True, f"{self._key}-{name}-files", text)
-        self._labels[name] = label
-        self.take(model, name, self.uploads.keep(f"{self._key}_{name}", files))
-        beside = self._beside[f"“{label}”"]
-        self._beside = dict.fromkeys((each.name for each in files), beside) | self._beside
+        group = f"{self._key}_{name}"
+        clear = partial(self.uploads.keep, group, [])
+        files = st.file_uploader(label, None, True, f"{group}-files", text, clear)
+        if files:
+            self.uploads.keep(group, files)
+        paths = self.uploads.held(group)
+        if paths and not files:  # Streamlit empties the widget on a visit to another page
+            show(f"<p>In use: {escape(', '.join(map(str, paths)))}</p>")
+            st.button("Remove", f"{group}-remove", on_click=clear)
+        self._labels[name] = f"“{label}”"
+        self.take(model, name, list(map(str, paths)))
+        beside = self._beside[self._labels[name]]
+        self._beside = dict.fromkeys((path.name for path in paths), beside) | self._beside
+        for twice, count in Counter(path.name for path in paths).most_common(1):
+            if count > 1:
+                self._faults.append(f"Two files are called {twice}. Remove one, or rename it.")
+
+    def options(self, model: type[M], **more: Any) -> M:
+        for fault in self._faults:
+            raise InputError(fault)
+        return model.of(self.given(model) | more)
 
     @contextmanager
     def answering(self) -> Iterator[None]:
         """A refusal is shown in the place of the result, and beside the input that it names."""
         try:
             with (
-                spelled(lambda name: f"“{self._labels.get(name, header(name))}”"),
+                spelled(lambda name: self._labels.get(name) or flag_for(name)),
                 handing_over(self.uploads.read),
             ):
                 yield
@@ -102,7 +125,7 @@ class Form:
 
         return {name: typed(value) for name, value in self.given(model).items()}
 
-    def _widget(self, model: type[Options], name: str, default: Any) -> Any:
+    def _widget(self, model: type[Options], name: str, default: Any, if_empty: str | None) -> Any:
         each, label = declared(model)[name], header(name)
         number, common = each.number, self.kept(name)
         common["help"] = each.option.help if number.is_fraction else each.help
@@ -118,7 +141,9 @@ class Form:
         if not number.is_fraction:
             step = _STEPS.get(number.unit, 1.0)
             value = None if default is None else float(default)
-            return st.number_input(label, value=value, step=step, format="%f", **common)
+            return st.number_input(
+                label, value=value, step=step, format="%f", placeholder=if_empty, **common
+            )
         usual = round(100.0 * default, 6)
         if number.unit == SHARE:
             low, high = (round(100.0 * (end or 0), 6) for end in (number.low, number.high))

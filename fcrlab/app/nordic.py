@@ -16,6 +16,7 @@ from fcrlab.nordic.frequency.trace import Trace
 from fcrlab.nordic.planning.terms import FIXED
 from fcrlab.nordic.prices.areas import MARKETS, SAMPLE, Area
 from fcrlab.nordic.prices.stored.years import PRICES
+from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, Study
 from fcrlab.nordic.study.queries import rows_of
 from fcrlab.options.model import declared
@@ -27,7 +28,8 @@ from fcrlab.store.artifacts import Shelf
 from fcrlab.store.home import Home
 
 _SAMPLE, _UPLOAD, _STORED = "The made-up sample", "Your files", "From the store"
-_COSTS = [name for name in Assumptions.model_fields if name not in ("spot", "date_order")]
+_SAMPLE_NOTICE = f"These are SAMPLE prices, which are made up. For real ones, choose “{_UPLOAD}”."
+_COSTS = [name for name in Assumptions.model_fields if not name.startswith(("spot", "date"))]
 # Times the chosen size. A plan takes a second for each.
 _SIZES, _PLANNED_SIZES = (0.5, 0.75, 1, 1.5, 2), (0.5, 1, 2)
 _MONTHS = ("month", "revenue_eur", "available_hours", "hours", "avg_price_eur_per_mw")
@@ -41,7 +43,7 @@ def nordic_calculator(home: Home) -> None:
         if lacking:
             st.info(lacking)
             return
-        study, assumed = Study.of(form.given(Study)), Assumptions.of(form.given(Assumptions))
+        study, assumed = form.options(Study), form.options(Assumptions)
         contents, trace, refusal = calculate(study, assumed, home)
         chosen = _headline(contents, refusal)
         with section("year") as page:
@@ -68,7 +70,7 @@ def nordic_calculator(home: Home) -> None:
         _repeat(form, home, sizes)
         with later:
             if not study.planned or st.toggle("Plan them too, which takes a while"):
-                around = calculate(Study.of(form.given(Study) | sizes), assumed, home).contents
+                around = calculate(form.options(Study, **sizes), assumed, home).contents
                 with section("size-charts") as page:
                     size_charts(page, around, contents.best)
 
@@ -102,6 +104,7 @@ def _ask(form: Form, home: Home) -> str | None:
     with st.expander("Day-ahead prices, and dates", expanded=is_planned):
         owner = Study if is_planned else Assumptions
         form.upload(owner, "spot", "Day-ahead files", "Without any, the store's are used.")
+        form.ask(Assumptions, "spot_eur_per_mwh", if_empty="The stored prices, or 50")
         form.ask(Study, "date_order")
         if "date_order" in given and "spot" in form.given(Assumptions):
             form.given(Assumptions)["date_order"] = given["date_order"]
@@ -130,7 +133,7 @@ def _headline(contents: Contents, refusal: InputError | None) -> pl.DataFrame:
     """Returns the scenario whose year is shown."""
     decision, years = contents.decision, contents.scenarios["year"].to_list()
     with section("battery") as page:
-        page.warnings(contents.alerts)
+        page.warnings(_SAMPLE_NOTICE if each == SAMPLE_NOTICE else each for each in contents.alerts)
         page.heading(decision.size)
         page.text(decision.introduction())
     usual = years.index(contents.typical()["year"][0])

@@ -79,7 +79,7 @@ def _ask(form: Form, held: dict[str, pl.DataFrame]) -> tuple[Choice, list[str]]:
         help="The first gives the headline, and the others are compared with it.",
         **form.kept("appraisal"),
     )
-    return Choice.of(form.given(Choice)), appraisals
+    return form.options(Choice), appraisals
 
 
 def _for_people(rows: pl.DataFrame) -> pl.DataFrame:

@@ -13,11 +13,13 @@ from fcrlab.app.uploads import Uploads
 from fcrlab.report.page import Page, template
 
 _CHART_PX = 340
-_SPACING = "[data-testid=stMainBlockContainer] { max-width: 1100px; padding-top: 4.5rem; }"
+_SPACING = "[data-testid=stMainBlockContainer] { max-width: 1100px; padding-top: 4rem; }"
+_ON_A_PHONE = "@media (min-width: 768px) { .stElementContainer:has(.phone) { display: none; } }"
 
 
 def add_style() -> None:
-    st.html(f"<style>{template('blocks.css').render()}{_SPACING}</style>")
+    st.html(f"<style>{template('blocks.css').render()}{_SPACING}{_ON_A_PHONE}</style>")
+    show('<p class="hint phone">The inputs and the other pages are behind » at the top.</p>')
 
 
 @contextmanager

@@ -20,6 +20,7 @@ class Uploads:
     def __init__(self) -> None:
         self._temporary = TemporaryDirectory(prefix="fcrlab-")
         self._root = Path(self._temporary.name)
+        self._paths: dict[str, list[Path]] = {}
         self.read = Handover()
 
     @classmethod
@@ -29,9 +30,9 @@ class Uploads:
         uploads: Uploads = st.session_state["uploads"]
         return uploads
 
-    def keep(self, group: str, files: Sequence[UploadedFile]) -> list[str]:
-        """Their paths. They take the place of the group's earlier ones."""
-        paths = [self.path(group, each.file_id, each.name) for each in files]
+    def keep(self, group: str, files: Sequence[UploadedFile]) -> None:
+        """They take the place of the group's earlier ones."""
+        paths = self._paths[group] = [self.path(group, each.file_id, each.name) for each in files]
         for gone in set(self._root.glob(f"{group}-*")) - {path.parent for path in paths}:
             shutil.rmtree(gone)
             self.read.kept.clear()
@@ -41,7 +42,9 @@ class Uploads:
                     path.write_bytes(each.getvalue())
             except (OSError, ValueError) as error:
                 raise InputError(f"{each.name} could not be kept for reading: {error}") from None
-        return list(map(str, paths))
+
+    def held(self, group: str) -> list[Path]:
+        return self._paths.get(group, [])
 
     def path(self, group: str, file_id: str, name: str) -> Path:
         folder = self._root / f"{group}-{fingerprint(file_id)}"

@@ -7,6 +7,7 @@ import duckdb
 import polars as pl
 
 from fcrlab.fingerprint import content_hash
+from fcrlab.formatting import counted
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.prices import day_ahead
 from fcrlab.nordic.prices.market import Market
@@ -90,7 +91,7 @@ def described(assumed: Assumptions, sources: pl.Series) -> str:
     if stored.is_empty():
         return ", ".join(Path(path).name for path in assumed.spot) or flat
     whose = sorted(set(stored.str.strip_prefix(f"{_STORED}: ").str.split(", ").explode()))
-    others = f", or {flat} for the {len(sources) - len(stored):,} scenarios that they do not cover"
+    others = f", or {flat} for {counted(len(sources) - len(stored), 'scenario')} without them"
     return f"the stored day-ahead prices ({', '.join(whose)})" + others * (
         len(stored) < len(sources)
     )

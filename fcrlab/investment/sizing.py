@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from fcrlab.nordic.frequency.profiles import CALM, DEFAULT_PROFILE, TOO_CALM
+from fcrlab.nordic.frequency.profiles import CALM, DEFAULT_PROFILE, ROUGH, TOO_CALM
 from fcrlab.nordic.planning.terms import FORESIGHT
 from fcrlab.nordic.study.description import describe_way
 from fcrlab.nordic.study.plan_caveats import depth_caveats, standing_caveats
@@ -82,7 +82,7 @@ def best_first(rows: pl.DataFrame, measure: str) -> pl.DataFrame:
         ~pl.col("cap_to_market"),
         _IS_CALM,
     )
-    return rows.sort(*realism, -pl.col(measure), *SIZE, *CASE)
+    return rows.sort(*realism, -pl.col(measure), *SIZE, pl.col("profile") == ROUGH, *CASE)
 
 
 def quantile(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> pl.Series:
@@ -150,13 +150,11 @@ def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
     for best in rows.filter("is_best").head(MOST_CASES).iter_rows(named=True):
         name, size = title(best), f"{best['power_mw']:g} MW / {best['energy_mwh']:g} MWh"
         if len(rows) == 1:
-            yield (
-                "Only one size is stored. To find the best, sweep --power and --energy with `run`."
-            )
+            yield ("Only one size is appraised. To find the best, `run` more --power and --energy.")
         elif best["is_on_edge"]:
             yield f"{name}: the best size, {size}, lies on the edge of the sweep. Widen it."
         if best["npv_p50_eur"] < 0:
-            yield f"{name}: {size} loses money, and no stored size does better."
+            yield f"{name}: {size} loses money, and no appraised size does better."
     if rows.select("rules", "cap_to_market", _IS_CALM).n_unique() > 1:
         yield (
             "Batteries under the Nordic rules and the market cap rank first, whatever the NPV, and "
@@ -185,6 +183,10 @@ def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
         )
     if not rows["cap_to_market"].all():
         yield "Without --cap-to-market, market depth is ignored, so the largest power always wins."
+    yield from unfairness(scenarios)
+
+
+def unfairness(scenarios: pl.DataFrame) -> Iterator[str]:
     years = pl.col("year").unique().sort().cast(pl.String).str.join(", ")
     cases = scenarios.group_by(CASE, maintain_order=True).agg(years=years)
     if cases["years"].n_unique() > 1:

@@ -147,7 +147,8 @@ class RowSorter:
         key = self.header.positions[self.header.layout.key]
         if key < len(cells) and _TOTAL.match(cells[key].strip(BLANKS)):
             return False
-        is_remark = filled[0].startswith("#") or (len(filled) == 1 and not filled[0][0].isdigit())
+        is_number = re.match(r"[.,]?\d", filled[0])  # perhaps the end of one that a line end split
+        is_remark = filled[0].startswith("#") or (len(filled) == 1 and not is_number)
         if not is_remark or filled[0].startswith(("##", "#N/A", "#VALUE", "#REF")):
             return True
         if len(self.titles) < 2 * HEADER_WITHIN_ROWS:

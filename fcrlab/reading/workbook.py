@@ -32,6 +32,11 @@ def read_workbook(
         with tempfile.TemporaryFile() as file:
             file.write(content)
             _check_extent(label, file)
+            if _is_uncalculated(file):
+                skipped.append(
+                    f"The formulas in {label}, which were never calculated and so read as 0. If "
+                    "they are in the table, open it in a spreadsheet and save it."
+                )
     headers: list[set[str]] = []
     unread: dict[str, list[Row]] = {}
     sheets = _sheets(label, content)
@@ -105,6 +110,16 @@ def _check_extent(label: str, packed: IO[bytes]) -> None:
                     f"{label} has a sheet of {rows:,} rows and {columns:,} columns. The limit is "
                     f"{MAX_COLUMNS:,} columns and {MAX_SHEET_CELLS:,} cells. Remove stray cells."
                 )
+
+
+def _is_uncalculated(packed: IO[bytes]) -> bool:
+    """A script that writes formulas gives each the value 0, and asks Excel to work them out."""
+    with zipfile.ZipFile(packed) as archive:
+        return b"fullCalcOnLoad" in archive.read("xl/workbook.xml") and {b"0"} == {
+            value
+            for name in archive.namelist()
+            for value in re.findall(rb"</f><v>([^<]*)", archive.read(name))
+        }
 
 
 def _column_number(letters: bytes) -> int:

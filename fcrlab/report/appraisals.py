@@ -24,8 +24,12 @@ def chosen_appraisals(
 ) -> list[Row]:
     """Rows of `investments`, the headline's first: those named, or else the latest current ones."""
     found = connection.sql(
-        "FROM investments WHERE invest_id IN (SELECT invest_id FROM investment_scenarios "
-        "WHERE scenario_id IN (SELECT unnest(?::VARCHAR[]))) ORDER BY appraised_at DESC",
+        "SELECT *, label <> '' AND count(*) OVER (PARTITION BY label) = 1 AS has_own_label "
+        "FROM investments JOIN ("
+        "SELECT invest_id, list(DISTINCT concat_ws(' ', area, year, strategy)).list_sort() covers "
+        "FROM investment_scenarios JOIN scenarios USING (scenario_id) "
+        "WHERE scenario_id IN (SELECT unnest(?::VARCHAR[])) GROUP BY ALL"
+        ") USING (invest_id) ORDER BY appraised_at DESC",
         params=[scenarios["scenario_id"].to_list()],
     ).pl()
     if names:
@@ -64,16 +68,16 @@ def _called(found: pl.DataFrame, name: str, alerts: list[str]) -> Row:
         )
     if len(rows) > 1:
         alerts.append(
-            f"{len(rows):,} appraisals are called {name_of(row)}. The latest is shown, and its "
-            f"id is {row['invest_id']}. `fcrlab list` has the others'."
+            f"{len(rows):,} appraisals are called “{name}”. The latest is shown, and `fcrlab list` "
+            "has the others' ids."
         )
     return row
 
 
 def name_of(appraisal: Row) -> str:
-    return (
-        f"“{appraisal['label']}”" if appraisal["label"] else f"{appraisal['invest_id']} (unnamed)"
-    )
+    """With its id, unless the label is enough."""
+    label = f"“{appraisal['label']}”" if appraisal["label"] else "unnamed"
+    return label if appraisal.get("has_own_label") else f"{label} ({appraisal['invest_id']})"
 
 
 def differences(appraisal: Row, other: Row) -> str:
@@ -87,6 +91,12 @@ def differences(appraisal: Row, other: Row) -> str:
         parts.append(
             f"{'day-ahead files' if name == 'spot' else title.lower()} {', not '.join(values)}"
         )
+    if appraisal["covers"] != other["covers"]:
+        covers = (
+            ", ".join(each["covers"][:4]) + ", …" * (len(each["covers"]) > 4)
+            for each in (appraisal, other)
+        )
+        parts.append("scenarios of {}, not of {}".format(*covers))
     return "; ".join(parts)
 
 

@@ -1,6 +1,7 @@
 """What the store holds on some scenarios, gathered for a report or an export."""
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ from typing import Any
 import duckdb
 import polars as pl
 
+from fcrlab.formatting import counted
 from fcrlab.investment import sizing, staleness
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.frequency.profiles import ROUGH
@@ -68,17 +70,22 @@ class Contents:
             batteries = sizing.with_revenue(sizing.batteries(ranked), ranked)
             notes += staleness.unchecked(connection, [found[0]["invest_id"]])
             if left_out := len(scenarios) - len(ranked):
-                notes.append(f"{left_out:,} scenarios are not in the appraisal, and have no NPV.")
+                notes.append(f"The appraisal leaves out {counted(left_out, 'scenario')}.")
         else:
             ranked = comparable(scenarios, [])
             batteries = sizing.by_revenue(ranked)
         if len(stale := scenarios.filter("is_stale")):
             alerts.append(f"{stale_sentence(stale)}. Run them again before you use their figures.")
-        if len(part := scenarios.filter(~pl.col("is_whole_year"))):
-            said = notes if ranked["is_whole_year"].all() else alerts
-            said.append(f"{part_sentence(part)}. Their revenue is for those hours alone.")
-        if not found and len(ranked) < len(scenarios):
-            notes.append("What is stale or a part year is not ranked.")
+        if len(part := ranked.filter(~pl.col("is_whole_year"))):
+            fate = (
+                "The appraisal SCALES that up to a year, though prices vary by season."
+                if found
+                else "The revenue is for those hours alone."
+            )
+            alerts.append(f"{part_sentence(part)}. {fate}")
+        elif len(part := scenarios.filter(~pl.col("is_whole_year"))):
+            notes.append(f"{part_sentence(part)}. Part years are not ranked.")
+        alerts += sizing.unfairness(ranked) if len(ranked) else ()
         alerts += [SAMPLE_NOTICE] * (SAMPLE in scenarios["source"])
         alerts += standing_caveats(batteries.head(1))
         notes[:] = dict.fromkeys([*alerts, *notes, *standing_caveats(scenarios)])
@@ -124,10 +131,22 @@ class Contents:
         )
 
     def other_notes(self) -> list[str]:
-        """Those that are neither alerts nor said with the decision."""
-        said = " ".join(text for _, text in self.decision.grounds) if len(self.scenarios) else ""
-        notes = dict.fromkeys([*self.notes, *(self.appraisal or {}).get("notes", ())])
-        return [note for note in notes if note not in self.alerts and note not in said]
+        """Those that are neither alerts nor said with the decision, nor about other results."""
+        if self.scenarios.is_empty():
+            return [note for note in self.notes if note not in self.alerts]
+        said = " ".join([*self.alerts, *(text for _, text in self.decision.grounds)])
+        own = {sizing.title(self.best)}
+        own |= {
+            f"{area} {year}" for area, year in self.decision.scenarios.select("area", "year").rows()
+        }
+
+        def is_news(note: str) -> bool:
+            subject = re.match(r"(?:[A-Z]{2}\d?(?: \d{4}|, [^:]+))(?=: )", note)
+            is_repeat = note.startswith("Some years have gaps") or "only a part year" in note
+            return not is_repeat and (not subject or subject[0] in own)
+
+        stored = filter(is_news, (self.appraisal or {}).get("notes", ()))
+        return [note for note in dict.fromkeys([*self.notes, *stored]) if note not in said]
 
 
 def with_figures(

@@ -85,15 +85,19 @@ class Decision:
             row[n] for n in ("irr_pct", "payback_years", "break_even_eur_per_mw")
         )
         median = "" if is_one else " The median."
+        hours = self.scenarios.filter(~pl.col("is_whole_year"))["covered_hours"].sort()
+        scaled = f" Scaled up from only {hours[0]:,} hours." if len(hours) else ""
         mean = self.scenarios["avg_price_eur_per_mw"].drop_nulls()
         was = f" In the prices used it is {mean.median():.2f}." if len(mean) else ""  # type: ignore[str-bytes-safe]
         return [
             ("Battery", self.size, "The most that it can deliver, and store."),
             ("Investment", money(row["investment_eur"]), "Paid at the start."),
             (
-                "Revenue a year" + ", a CEILING" * (row["strategy"] == FORESIGHT),
+                "Revenue a year"
+                + ", a CEILING" * (row["strategy"] == FORESIGHT)
+                + ", SCALED" * bool(scaled),
                 money(row["revenue_eur_per_year"]),
-                f"In its first year, before costs.{median}",
+                f"In its first year, before costs.{median}{scaled}",
             ),
             (
                 "Net present value" + ", P50" * (not is_one),
@@ -106,7 +110,7 @@ class Decision:
                 f"{short(row['npv_p10_eur'])} to {short(row['npv_p90_eur'])} EUR",
                 "One year was simulated once, so these are the same."
                 if is_one
-                else "A tenth of the simulated years give less, and a tenth more.",
+                else f"The low and the high tenth of its {len(self.scenarios):,} simulated years.",
             ),
             (
                 "IRR",

@@ -24,7 +24,7 @@ STYLE = {
     "margin": {"t": 30, "r": 10, "b": 40, "l": 50},
     "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
 }
-STEPS_AXIS = {"tickangle": 0, "tickfont": {"size": 11}}
+STEPS_AXIS = {"autotickangles": [0, 90], "tickfont": {"size": 11}}
 
 Trace = Mapping[str, Any]
 

@@ -1,11 +1,13 @@
 """The revenue report: whatever the store has, in one page."""
 
+import math
+from typing import Any
+
 import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.investment.sizing import BATTERY, best_first, title
 from fcrlab.nordic.study import coverage
-from fcrlab.nordic.study.queries import comparable
 from fcrlab.report import markets
 from fcrlab.report.contents import Contents
 from fcrlab.report.frequency import against_the_real_grid
@@ -42,20 +44,24 @@ def revenue_page(contents: Contents, heading: str = "") -> Page:
 
 
 def _earnings(scenarios: pl.DataFrame) -> list[markets.Earning]:
-    """Each area and year, by the battery that is best there."""
-    earnings = []
+    """Each area and year, by the area's best battery that was run in it."""
+    earnings: list[markets.Earning] = []
     usable = scenarios.filter(~pl.col("is_stale"), pl.col("covered_hours") > 0)
-    for _, rows in usable.sort("area", "year").group_by("area", "year", maintain_order=True):
-        rows = comparable(rows, [])
-        rows = rows.with_columns(share=coverage.year_share(rows))
-        measure = "npv_eur" if rows["npv_eur"].count() else "revenue_eur"
-        rows = rows.drop_nulls(measure).with_columns(median=pl.col(measure).median().over(BATTERY))
-        row = best_first(rows, "median").row(0, named=True)
-        basis = (
-            f"{row['power_mw']:g} MW / {row['energy_mwh']:g} MWh, {title(row)}, "
-            f"{row['covered_hours']:,} hours"
-        )
-        name = f"{row['area']} {row['year']}" + " (SAMPLE)" * (row["source"] == "sample")
-        eur = row["revenue_eur"] / row["power_mw"] / row["share"]
-        earnings.append(markets.Earning(name, "EUR", eur, basis, not row["is_whole_year"]))
+    for _, own in usable.sort("area", "year").group_by("area", maintain_order=True):
+        measure = pl.col("npv_eur" if own["npv_eur"].count() else "revenue_eur")
+        is_fair = pl.col("is_whole_year") | ~pl.col("is_whole_year").any()
+        median = measure.filter(pl.col("is_fair")).median().over(BATTERY).fill_null(-math.inf)
+        own = own.with_columns(is_fair=is_fair, share=coverage.year_share(own))
+        own = best_first(own.with_columns(median=median), "median")
+        earnings += map(_earning, own.unique("year", keep="first").sort("year").to_dicts())
     return earnings
+
+
+def _earning(row: dict[str, Any]) -> markets.Earning:
+    basis = (
+        f"{row['power_mw']:g} MW / {row['energy_mwh']:g} MWh, {title(row)}, "
+        f"{row['covered_hours']:,} hours"
+    )
+    name = f"{row['area']} {row['year']}" + " (SAMPLE)" * (row["source"] == "sample")
+    eur = row["revenue_eur"] / row["power_mw"] / row["share"]
+    return markets.Earning(name, "EUR", eur, basis, not row["is_whole_year"])

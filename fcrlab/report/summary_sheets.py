@@ -51,7 +51,7 @@ def _about(contents: Contents) -> Iterator[tuple[str, str]]:
             yield from [("Label", contents.appraisal["label"])] * bool(contents.appraisal["label"])
             # These have their figures in full, as `invest` prints them.
             in_full = {"Net present value": "NPV", "Break-even price": "Break-even"}
-            for title, value, meaning in decision.figures():
+            for title, value, meaning in decision.figures()[1:]:
                 key = in_full.get(title.removesuffix(", P50"))
                 yield key or title, f"{said[key] if key else value}. {meaning}"
         else:

@@ -13,7 +13,7 @@ from fcrlab.report.page import BLUE, INK, Page
 _MOST_ROWS = 5000
 _MOST_CELLS = 10  # each way, so that their figures can be read on a phone
 _FIGURES = (
-    *("investment_eur", "revenue_eur_per_year", "npv_p10_eur", "npv_p50_eur", "npv_p90_eur"),
+    *("bid_mw", "investment_eur", "revenue_eur_per_year", "npv_p10_eur", "npv_p90_eur"),
     *("irr_pct", "payback_years"),
 )
 
@@ -21,19 +21,20 @@ _FIGURES = (
 def sweep_section(page: Page, contents: Contents) -> None:
     """The charts compare the sizes that are run like the best. The tables have everything."""
     batteries, unranked = contents.batteries, contents.scenarios
-    if len(batteries) > 1 or not contents.appraisal or len(contents.ranked) < len(unranked):
-        page.heading("The batteries studied")
+    if contents.appraisal and len(batteries) == 1 and len(contents.ranked) == len(unranked):
+        return
+    page.heading("The batteries studied")
     size_charts(page, contents, contents.best)
     if contents.appraisal:
+        swept = [name for name in CASE if unranked[name].n_unique() > 1]
+        swept += ["years"] * (batteries["years"].n_unique() > 1)
+        rows = batteries.with_columns(STRATEGY_SHOWN, pl.col("bid_mw").round(2))
+        rows = rows.select(*SIZE, "npv_p50_eur", *swept, *_FIGURES)
+        _table(page, "Best first, each over its price years and seeds.", rows)
         unranked = unranked.filter(pl.col("npv_eur").is_null())
-        if len(batteries) > 1:
-            swept = [name for name in CASE if batteries[name].n_unique() > 1]
-            rows = batteries.with_columns(STRATEGY_SHOWN)
-            rows = rows.select(*SIZE, *swept, pl.col("bid_mw").round(2), *_FIGURES)
-            _table(page, "Best first, each over its price years and seeds.", rows)
     if len(unranked):
         text = "Not in the appraisal, by revenue." if contents.appraisal else "By revenue."
-        rows = ranking(unranked)
+        rows = ranking(unranked, contents.scenarios)
         _table(page, text + " A row is the median of its seeds." * ("seeds" in rows), rows)
 
 

@@ -140,7 +140,15 @@ def test_it_opens_on_the_sample_and_two_tabs_do_not_mix(tab, tmp_path):
     first.enter("Energy, MWh", 3)
     first.shows("1 MW / 3 MWh, 90%")
     first.shows("480.00 EUR")
+    first.page.get_by_role("link", name="Belgian calculator").click()
+    first.shows("Remuneration by month")
+    first.page.get_by_role("link", name="Nordic calculator").click()
+    first.shows("480.00 EUR")
+    expect(first.inputs).to_contain_text("In use: p.csv")
+    second.upload("Price files", tmp_path / "10/p.csv")
+    second.shows("Two files are called p.csv")
     first.page.set_viewport_size({"width": 380, "height": 800})
+    expect(first.main.get_by_text("The inputs and the other pages")).to_be_visible()
     first.page.wait_for_function(
         "() => document.querySelector('[data-testid=stMain]').scrollWidth <= 380"
     )

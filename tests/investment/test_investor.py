@@ -145,6 +145,26 @@ def test_a_what_if_is_announced_and_any_appraisal_can_be_chosen(cli, home):
     assert "“falling” is stale" in cli.refused("export", "--appraisal", "falling")
 
 
+def test_what_would_mislead_is_said_before_any_figure(cli, home, swept, tmp_path):
+    def opening(*arguments):
+        text = report_text(cli, *arguments)
+        return text[: text.index("What the figures rest on")]
+
+    frequency = one_hour(tmp_path)
+    fcrlab.invest(cost_eur_per_mwh=9e5)
+    assert "LOSES MONEY" in opening() and "fairly" not in opening()
+    # It is run on the better year alone.
+    sweep(home, prices=swept.parent / "p.csv", year=2023, frequency=frequency, energy_mwh=4.1)
+    fcrlab.invest(**PLAIN)
+    assert "do not compare fairly" in opening() and "LOSES" not in opening()
+    sweep(home, prices=write(tmp_path / "q.csv", statnett_csv()), frequency=frequency)
+    fcrlab.invest(year=2024, scale_part_years=True)
+    text = opening()
+    assert "scenarios of NO1 2024 fixed, not of NO1 2022 fixed, NO1 2023 fixed" in text
+    assert "Revenue a year, SCALED 87,840 EUR" in text and "Scaled up from only 48 hours" in text
+    assert "those hours alone" not in text
+
+
 def test_libreoffice_gives_our_npv_also_when_a_cost_or_rate_is_changed(cli, swept, tmp_path):
     if not shutil.which("soffice"):
         pytest.skip("formulas are recalculated by LibreOffice; put soffice on the path")

@@ -118,7 +118,7 @@ PRICES = [
     prices(
         "energinet",
         "HourUTC,HourDK,PriceArea,ProductName,AuctionType,PurchasedVolumeTotal,PriceTotalEUR",
-        AUTUMN,
+        SPRING,  # in autumn this dataset's HourUTC is wrong, so only the order of rows tells
         "DK2",
         lambda at, price, mw: [utc(at), wall(at), "DK2", "FCR-N", "Total", mw, price],
         *FCR_N,

@@ -3,11 +3,12 @@
 from random import Random
 
 import pytest
+import xlsxwriter
 from fuzz import fault
 from helpers import examples, write
 from hypothesis import given
 from hypothesis import strategies as st
-from specimens import SPECIMENS, saved
+from specimens import SPECIMENS, as_csv, saved
 
 from fcrlab import InputError
 from fcrlab.belgium.options import BelgianStudy, EliaForm
@@ -33,6 +34,32 @@ def test_any_way_of_saving_reads_back(tmp_path_factory, specimen, seed):
 @given(st.integers(0, 10**9))
 def test_damage_is_refused_or_told(seed):
     assert fault(seed) is None
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "words"),
+    [
+        ("statnett", ",23.25,", ",,23.25,", "line 7: 8 cells where the header has 7"),
+        ("statnett", ",255.75,", ",", "line 7: 6 cells where the header has 7"),
+        ("frequency", "49.9087", "49\n.9087", "line 4"),
+    ],
+)
+def test_a_lone_row_that_has_shifted_or_split_is_refused(tmp_path, name, old, new, words):
+    [specimen] = (each for each in SPECIMENS if each.name == name)
+    is_wide = name == "statnett"  # an empty last column would take up the shift
+    rows = [[*row, *[None if at else "Comment"] * is_wide] for at, row in enumerate(specimen.rows)]
+    text = as_csv(rows)
+    assert text.count(old) == 1
+    with pytest.raises(InputError, match=words):
+        specimen.read(write(tmp_path / "p.csv", text.replace(old, new)))
+
+
+def test_formulas_that_were_never_calculated_are_told(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "p.xlsx") as book:
+        sheet = book.add_worksheet()
+        for at, row in enumerate(SPECIMENS[0].rows):
+            sheet.write_row(at, 0, [*row[:4], f"=D{at + 1}/11" if at == 3 else row[4], row[5]])
+    assert "never calculated" in " ".join(SPECIMENS[0].read(tmp_path / "p.xlsx")[1])
 
 
 MODELS = (Sweep, Assumptions, Choice, BelgianStudy, EliaForm, ErcotStudy, Application, Unit)

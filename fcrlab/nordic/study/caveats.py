@@ -42,7 +42,7 @@ def _gaps(market: Market, scenarios: pl.DataFrame) -> Iterator[str]:
         first, last = hours["timestamp"][0], hours["timestamp"][-1]
         yield (
             f"{name} is a part year: prices run from {first:%Y-%m-%d} to {last:%Y-%m-%d}, and "
-            f"revenue is for those {len(hours):,} hours only."
+            f"its revenue is for those {len(hours):,} hours only."
         )
     elif len(part := scenarios.filter(~pl.col("is_whole_year"))):
         yield (

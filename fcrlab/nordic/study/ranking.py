@@ -13,15 +13,16 @@ _ALWAYS = ("power_mw", "energy_mwh", "year", "area", "rules")
 _BUT_SEED = [name for name in PARAMETERS if name != "seed"]
 
 
-def ranking(scenarios: pl.DataFrame) -> pl.DataFrame:
-    """A row for each battery and price year, with the parameters that tell them apart.
+def ranking(scenarios: pl.DataFrame, among: pl.DataFrame | None = None) -> pl.DataFrame:
+    """A row for each battery and price year, with the parameters that tell apart those `among`.
 
     Figures are medians over the seeds. Ceilings come after what can be earned, part years after
     whole ones, and stale rows last.
     """
-    has_plan = scenarios.select(IS_PLANNED.any()).item()
+    among = scenarios if among is None else among
+    has_plan = among.select(IS_PLANNED.any()).item()
     always = (*_ALWAYS, "strategy", "markets") if has_plan else _ALWAYS
-    shown = dict.fromkeys([*always, *(n for n in _BUT_SEED if scenarios[n].n_unique() > 1)])
+    shown = dict.fromkeys([*always, *(n for n in _BUT_SEED if among[n].n_unique() > 1)])
     marks = ["is_whole_year"] * (not scenarios["is_whole_year"].all())
     marks += ["is_stale"] * scenarios["is_stale"].any()
     revenue = pl.col("revenue_eur")
