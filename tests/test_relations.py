@@ -222,3 +222,12 @@ def test_every_front_end_gives_one_revenue_and_one_npv(cli, prefect_api, tmp_pat
     assert npvs == pytest.approx([npv_eur] * 5, rel=1e-12)
     text = report_text(cli)
     assert f"{stored['revenue_eur']:,.2f} EUR" in text and f" {npv_eur:,.0f} " in text
+
+
+@pytest.mark.parametrize(
+    ("market", "command"), [("Belgium", "belgium --up 1 --results"), ("ERCOT", "ercot --data")]
+)
+def test_a_flag_for_the_flow_is_named_when_there_is_none(cli, tmp_path, market, command):
+    files(tmp_path / "in", MARKETS[market][0](Random(3), 1))
+    told = cli.ok(*command.split(), "in", "--no-store", "--cluster", "local").err
+    assert "--cluster has no effect with --no-store" in told

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import polars as pl
 import streamlit as st
 
-from fcrlab.app.form import Form
+from fcrlab.app.form import MADE_UP, SAMPLE, SOURCES, UPLOAD, Form
 from fcrlab.app.showing import section
 from fcrlab.belgium import stored
 from fcrlab.belgium.options import BelgianStudy, EliaForm
@@ -16,11 +16,9 @@ from fcrlab.report.markets import belgian_figures
 from fcrlab.report.page import BLUE
 from fcrlab.store.home import Home
 
-_SAMPLE, _UPLOAD, _STORED = "The made-up sample", "Your files", "From the store"
 _ROOM, _SET_POINT = "Upward and downward capacity", "Maximum power and set-point"
 _MONTHS = ("month", "remuneration_eur", "bid_allocation_pct", "hours")
 _SIZES = (0.25, 0.5, 1, 2, 4, 8)
-_SAMPLE_NOTICE = f"These are SAMPLE prices, which are made up. For real ones, choose “{_UPLOAD}”."
 
 
 def belgian_calculator(home: Home) -> None:
@@ -29,14 +27,14 @@ def belgian_calculator(home: Home) -> None:
         with st.sidebar:
             source = _ask(form)
         given = form.given(BelgianStudy)
-        if source == _UPLOAD and "results" not in given:
+        if source == UPLOAD and "results" not in given:
             st.info("Upload a result overview from regelleistung.net.")
             return
-        sample = {"results": _sample(form)} if source == _SAMPLE else {}
+        sample = {"results": _sample(form)} if source == SAMPLE else {}
         study = form.options(EliaForm).applied_to(form.options(BelgianStudy, **sample))
         result = stored.estimate(study, home)
         with section("alerts") as page:
-            page.warnings([_SAMPLE_NOTICE] * bool(sample))
+            page.warnings([MADE_UP] * bool(sample))
         years = result.years["year"].to_list()
         year = st.selectbox("Year shown", years, len(years) - 1) if len(years) > 1 else years[0]
         _show(result, year)
@@ -53,8 +51,8 @@ def belgian_calculator(home: Home) -> None:
 
 
 def _ask(form: Form) -> str:
-    source = st.radio("Auction results", (_SAMPLE, _UPLOAD, _STORED), **form.kept("source"))
-    if source == _UPLOAD:
+    source = st.radio("Auction results", SOURCES, **form.kept("source"))
+    if source == UPLOAD:
         form.upload(BelgianStudy, "results", "Result overviews", "From regelleistung.net.")
         form.upload(BelgianStudy, "bids", "Bid lists", declared(BelgianStudy)["bids"].help)
         form.ask(BelgianStudy, "date_order")

@@ -24,6 +24,8 @@ from fcrlab.store.home import Home
 
 Given = dict[str, Any]
 M = TypeVar("M", bound=Options)
+SAMPLE, UPLOAD, STORED = SOURCES = "The made-up sample", "Your files", "From the store"
+MADE_UP = f"These are SAMPLE prices, which are made up. For real ones, choose “{UPLOAD}”."
 _STEPS = {"EUR": 10_000.0, "MW": 0.5, "MWh": 0.5}
 
 

@@ -6,7 +6,7 @@ import polars as pl
 import streamlit as st
 
 from fcrlab.app.calculation import calculate
-from fcrlab.app.form import Form
+from fcrlab.app.form import MADE_UP, SOURCES, STORED, UPLOAD, Form
 from fcrlab.app.showing import section
 from fcrlab.errors import InputError
 from fcrlab.investment.assumptions import Assumptions
@@ -27,8 +27,6 @@ from fcrlab.report.sweep import size_charts
 from fcrlab.store.artifacts import Shelf
 from fcrlab.store.home import Home
 
-_SAMPLE, _UPLOAD, _STORED = "The made-up sample", "Your files", "From the store"
-_SAMPLE_NOTICE = f"These are SAMPLE prices, which are made up. For real ones, choose “{_UPLOAD}”."
 _COSTS = [name for name in Assumptions.model_fields if not name.startswith(("spot", "date"))]
 # Times the chosen size. A plan takes a second for each.
 _SIZES, _PLANNED_SIZES = (0.5, 0.75, 1, 1.5, 2), (0.5, 1, 2)
@@ -78,12 +76,12 @@ def nordic_calculator(home: Home) -> None:
 def _ask(form: Form, home: Home) -> str | None:
     """Returns what is still lacking for a result."""
     given = form.given(Study)
-    source = st.radio("Prices", (_SAMPLE, _UPLOAD, _STORED), **form.kept("source"))
-    lacking = _ask_stored(form, home) if source == _STORED else None
-    if source == _UPLOAD:
+    source = st.radio("Prices", SOURCES, **form.kept("source"))
+    lacking = _ask_stored(form, home) if source == STORED else None
+    if source == UPLOAD:
         form.upload(Study, "prices", "Price files", "FCR prices, and aFRR or mFRR for a plan.")
         lacking = None if "prices" in given else "Upload a price file."
-    if source != _STORED:
+    if source != STORED:
         # Unset, as without the flag: a file that states no zone must not pass for NO1's.
         area = st.selectbox("Area", get_args(Area), None, placeholder="NO1", **form.kept("area"))
         form.take(Study, "area", area)
@@ -133,7 +131,7 @@ def _headline(contents: Contents, refusal: InputError | None) -> pl.DataFrame:
     """Returns the scenario whose year is shown."""
     decision, years = contents.decision, contents.scenarios["year"].to_list()
     with section("battery") as page:
-        page.warnings(_SAMPLE_NOTICE if each == SAMPLE_NOTICE else each for each in contents.alerts)
+        page.warnings(MADE_UP if each == SAMPLE_NOTICE else each for each in contents.alerts)
         page.heading(decision.size)
         page.text(decision.introduction())
     usual = years.index(contents.typical()["year"][0])

@@ -24,7 +24,7 @@ def belgium(
 ) -> None:
     from fcrlab.belgium import stored
     from fcrlab.cli.output import print_notes, showing_progress, to_json
-    from fcrlab.cli.pipeline import run_flow
+    from fcrlab.cli.pipeline import run_flow, without_effect
     from fcrlab.store.home import Home
 
     study, home = form.applied_to(study), Home.at(placement.home)
@@ -35,6 +35,7 @@ def belgium(
     with showing_progress():
         if no_store:
             result = stored.estimate(study, home)
+            result.notes.extend(without_effect(placement, "cluster"))
         else:
             result = run_flow(home, check, _flow, study, placement)
     if json:

@@ -27,7 +27,7 @@ def ercot(
     json: JsonFlag = False,
 ) -> None:
     from fcrlab.cli.output import print_notes, showing_progress, to_json
-    from fcrlab.cli.pipeline import run_flow
+    from fcrlab.cli.pipeline import run_flow, without_effect
     from fcrlab.ercot.pairing import pairs_csv
     from fcrlab.ercot.stored import results as stored
     from fcrlab.store.home import Home, write_whole
@@ -42,6 +42,7 @@ def ercot(
     with showing_progress():
         if no_store:
             result = stored.estimate(study)
+            result.notes.extend(without_effect(placement, "cluster", "home"))
         else:
             home = Home.at(placement.home)
             result = run_flow(home, lambda: stored.check(study, home), _flow, study, placement)

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 class Wish(Where):
     year: Annotated[
-        tuple[int, ...], Option("A list or range. Default: this year.", metavar="YEAR")
+        tuple[int, ...],
+        Option("A list or range, from 2000 on. Default: this year.", metavar="YEAR"),
     ] = ()
     area: Annotated[
         tuple[Literal[Area, "BE"], ...], Option("Picks the publisher. Default: NO1.")

@@ -67,7 +67,8 @@ def rehearse(
     application = application.model_copy(update=settled)
     paths = write_rehearsal(offer_of(application), unit, output_folder("--out", out))
     logs = tuple(map(str, paths))
-    verdicts = verdicts.model_copy(update={"label": verdicts.label or f"rehearsal in {out}"})
+    if not (verdicts.label or no_store):
+        verdicts = verdicts.model_copy(update={"label": f"rehearsal in {out}"})
     return _judge(logs, application, verdicts, no_store, json, f"The logs are in {out}.")
 
 
@@ -99,7 +100,7 @@ def _judge(
     *notes: str,
 ) -> int:
     from fcrlab.cli.output import print_notes, showing_progress, to_json
-    from fcrlab.cli.pipeline import run_flow
+    from fcrlab.cli.pipeline import run_flow, without_effect
     from fcrlab.cli.prequal_output import print_assessment
     from fcrlab.prequal.application import check as judged
     from fcrlab.store.home import Home
@@ -107,6 +108,7 @@ def _judge(
     report = output_file("--report", verdicts.report, ".html") if verdicts.report else None
     if no_store:
         result, _ = judged(logs, application)
+        notes += (*without_effect(verdicts, "label", "home"),)
     else:
         home = Home.at(verdicts.home)
         given = {"logs": logs, "application": application, "label": verdicts.label}

@@ -113,6 +113,10 @@ def window(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> pl.DataFram
     return rows.with_columns(within=within).filter(pl.col("within") > 1e-9)
 
 
+def size_of(row: dict[str, Any]) -> str:
+    return f"{row['power_mw']:g} MW / {row['energy_mwh']:g} MWh"
+
+
 def title(row: dict[str, Any]) -> str:
     cap = ", capped to the market" * row["cap_to_market"]
     profile = f", on {row['profile']}" * (row["profile"] != DEFAULT_PROFILE)
@@ -148,7 +152,7 @@ def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
     if (more := rows["is_best"].sum() - MOST_CASES) > 0:
         yield f"{more:,} more cases are not shown. Narrow the choice, or use --json."
     for best in rows.filter("is_best").head(MOST_CASES).iter_rows(named=True):
-        name, size = title(best), f"{best['power_mw']:g} MW / {best['energy_mwh']:g} MWh"
+        name, size = title(best), size_of(best)
         if len(rows) == 1:
             yield ("Only one size is appraised. To find the best, `run` more --power and --energy.")
         elif best["is_on_edge"]:

@@ -1,6 +1,5 @@
 """What is declared about one option, and how its values are read."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
@@ -63,7 +62,7 @@ class Declared:
     def help(self) -> str:
         if self.choices:
             return f"{self.option.help} One of {', '.join(self.choices)}."
-        allowed = self.number.allowed if (self.number.high or math.inf) < 1e9 else ""
+        allowed = self.number.allowed
         return (
             f"{self.option.help} {allowed[0].upper()}{allowed[1:]}."
             if allowed

@@ -93,7 +93,7 @@ class Unit(Options):
     lag_seconds: Annotated[_Seconds, Option("Its time constant.", "--lag")] = 0.5
     ramp_mw_per_second: Annotated[
         Annotated[float, Number("MW/s"), Field(gt=0)] | None,
-        Option("Its fastest change of power.", "--ramp-limit"),
+        Option("Its fastest change of power. Above 0 MW/s.", "--ramp-limit"),
     ] = None
     gain_error: Annotated[float, Number(RATE, -0.5, 0.5), Option("-5% is 5% too little.")] = 0.0
     shifted_lag_seconds: Annotated[

@@ -56,7 +56,7 @@ class Decision:
 
     @property
     def size(self) -> str:
-        return "{power_mw:g} MW / {energy_mwh:g} MWh".format_map(self.battery)
+        return sizing.size_of(self.battery)
 
     @property
     def years(self) -> str:

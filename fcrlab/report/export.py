@@ -4,7 +4,6 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import duckdb
 import polars as pl
@@ -16,16 +15,15 @@ from xlsxwriter.exceptions import FileCreateError
 
 from fcrlab.catalog import KINDS
 from fcrlab.errors import InputError
-from fcrlab.formatting import SHARES
 from fcrlab.investment.sizing import BATTERY
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.queries import HOURLY_CHUNK_SCENARIOS
 from fcrlab.options.naming import named
-from fcrlab.progress import watcher
 from fcrlab.report.contents import Contents
 from fcrlab.report.markets import left_out
 from fcrlab.report.summary_sheets import write_about, write_cash_flow
+from fcrlab.report.table_sheets import flat, write_rows
 from fcrlab.spreadsheet import FORMULA_STARTS
 from fcrlab.store.derived import stale_entries, stale_note
 from fcrlab.store.home import replacing
@@ -37,7 +35,6 @@ _PRICE_TABLES = ("prices", "reserve_prices", "day_ahead_prices")
 _NORDIC_TABLES = (*_PRICE_TABLES, "investment_batteries")
 _BY_SCENARIO = {"monthly": "month", "hourly": "timestamp", "bids": "timestamp"}
 _IDENTITY = ("scenario_id", "source", "area", "rules", "power_mw", "energy_mwh", "seed")
-_LOCAL_ZONE = "Europe/Oslo"
 
 
 def contents_for(
@@ -88,7 +85,7 @@ class Exporter:
                 file.write(b"\xef\xbb\xbf")  # or Excel would not read it as UTF-8
                 is_formula = cs.string().str.head(1).is_in(FORMULA_STARTS)
                 for index, frame in enumerate(self._frames(table)):
-                    frame = _flat(frame).with_columns(
+                    frame = flat(frame).with_columns(
                         pl.when(is_formula)
                         .then("'" + cs.string())
                         .otherwise(cs.string())
@@ -165,7 +162,7 @@ class Exporter:
         if contents.appraisal:
             write_cash_flow(book, sheets["cash flow"], contents.decision)
         for table, count in counts.items():
-            self._sheet(book, sheets[table], table, count)
+            write_rows(book, sheets[table], self._frames(table), count)
 
     def _query(self, table: str) -> str:
         if table == "summary":
@@ -244,59 +241,6 @@ class Exporter:
         for query in queries:
             yield from self._connection.sql(query).to_arrow_reader(rows)
 
-    def _sheet(self, book: xlsxwriter.Workbook, sheet: Any, table: str, count: int) -> None:
-        row = 0
-        for frame in map(_for_excel, self._frames(table)):
-            if not row:
-                for column, (name, dtype) in enumerate(frame.schema.items()):
-                    shape = book.add_format({"num_format": _number_format(name, dtype)})
-                    sheet.set_column(column, column, max(len(name), 16) + 3, shape)
-                sheet.write_row(0, 0, frame.columns, book.add_format({"bold": True}))
-                sheet.freeze_panes(1, 0)
-                sheet.autofilter(0, 0, count, frame.width - 1)
-            for values in frame.iter_rows():
-                row += 1
-                for column, value in enumerate(values):
-                    # write() would take "{=...}" for a formula whatever the options say.
-                    (sheet.write_string if isinstance(value, str) else sheet.write)(
-                        row, column, value
-                    )
-            watcher().advance(f"Writing {table}", row, count)
-
 
 def _columns(table: str) -> set[str]:
     return {column.name for column in definitions()[table].columns}
-
-
-def _flat(frame: pl.DataFrame) -> pl.DataFrame:
-    return frame.with_columns(cs.list().cast(pl.List(pl.String)).list.join("; "))
-
-
-def _for_excel(frame: pl.DataFrame) -> pl.DataFrame:
-    """Excel has no time zones, so a moment becomes two columns. A month becomes its first day."""
-    columns: list[pl.Expr] = []
-    for name, dtype in frame.schema.items():
-        column = pl.col(name)
-        if isinstance(dtype, pl.Datetime):
-            zones = {"local": _LOCAL_ZONE, "utc": "UTC"}
-            columns += [
-                column.dt.convert_time_zone(zone).dt.replace_time_zone(None).alias(f"{name}_{key}")
-                for key, zone in zones.items()
-            ]
-        elif name == "month":
-            columns.append((column + "-01").str.to_date())
-        else:
-            columns.append(column.alias(f"{name} (0-1)" if name in SHARES else name))
-    return _flat(frame.select(columns))
-
-
-def _number_format(name: str, dtype: pl.DataType) -> str:
-    if dtype.is_temporal():
-        return (
-            "yyyy-mm"
-            if name == "month"
-            else "yyyy-mm-dd"
-            if dtype == pl.Date
-            else "yyyy-mm-dd hh:mm"
-        )
-    return "#,##0.00" if any(unit in name for unit in ("_eur", "_usd", "_pct")) else "General"

@@ -89,7 +89,7 @@ def compared(contents: Contents) -> pl.DataFrame:
                 "against_the_headline": differs if rows else "the headline",
                 "scenarios": len(own),
                 "npv_of_this_battery_eur": same["npv_p50_eur"].first(),
-                "its_best_battery": "{power_mw:g} MW / {energy_mwh:g} MWh".format_map(best)
+                "its_best_battery": sizing.size_of(best)
                 + f", {sizing.title(best)}" * (not is_alike),
                 "npv_of_its_best_eur": best["npv_p50_eur"],
             }

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from fcrlab.investment.sizing import title
+from fcrlab.investment.sizing import size_of, title
 from fcrlab.nordic.clock import local, year_start
 from fcrlab.nordic.frequency.trace import Trace, to_hz
 from fcrlab.nordic.planning.terms import FIXED, FORESIGHT
@@ -85,7 +85,7 @@ def best_plan_section(page: Page, contents: Contents) -> None:
 
 
 def _named(row: Row) -> str:
-    return f"{row['power_mw']:g} MW / {row['energy_mwh']:g} MWh in {row['year']}"
+    return f"{size_of(row)} in {row['year']}"
 
 
 def year_figures(row: Row) -> list[tuple[str, str, str]]:

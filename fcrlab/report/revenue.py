@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.investment.sizing import BATTERY, best_first, title
+from fcrlab.investment.sizing import BATTERY, best_first, size_of, title
 from fcrlab.nordic.study import coverage
 from fcrlab.report import markets
 from fcrlab.report.contents import Contents
@@ -58,10 +58,7 @@ def _earnings(scenarios: pl.DataFrame) -> list[markets.Earning]:
 
 
 def _earning(row: dict[str, Any]) -> markets.Earning:
-    basis = (
-        f"{row['power_mw']:g} MW / {row['energy_mwh']:g} MWh, {title(row)}, "
-        f"{row['covered_hours']:,} hours"
-    )
+    basis = f"{size_of(row)}, {title(row)}, {row['covered_hours']:,} hours"
     name = f"{row['area']} {row['year']}" + " (SAMPLE)" * (row["source"] == "sample")
     eur = row["revenue_eur"] / row["power_mw"] / row["share"]
     return markets.Earning(name, "EUR", eur, basis, not row["is_whole_year"])

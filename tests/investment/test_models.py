@@ -57,9 +57,9 @@ def test_npv_and_irr_agree_with_numpy_financial(investment, years, rate):
     irr, why_not = finance.irr(flows)
     assert (irr is None) != (why_not is None)
     if min(years) >= 0 or irr is None:
-        assert (np.nan if irr is None else irr) == pytest.approx(
-            npf.irr(flows), nan_ok=True, abs=1e-7
-        )
+        # Where nothing comes back, some of its releases say -100%, and others NaN.
+        theirs = np.nan_to_num(npf.irr(flows), nan=-1)
+        assert (-1 if irr is None else irr) == pytest.approx(theirs, abs=1e-7)
     else:
         assert abs(irr) <= abs(npf.irr(flows)) + 1e-7
 
