@@ -63,6 +63,7 @@ def prefect_server(
             answer = child.stdout.readline().strip()
             if not answer:
                 child.wait()
+                _check_prefect_home()
                 log.seek(0)
                 reason = "\n".join(log.read().strip().splitlines()[-4:])
                 raise RunError(f"Prefect's server did not start:\n{reason}")
@@ -87,22 +88,30 @@ def prefect_server(
 
 def _ensure_prefect_home() -> None:
     """In a read-only container, Prefect's own files last for this command only."""
-    given = os.environ.get("PREFECT_HOME")
-    usual = Path(given or "~/.prefect").expanduser()
+    if "PREFECT_HOME" in os.environ:
+        return
+    usual = Path.home() / ".prefect"
     try:
-        usual.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=usual).close()
-    except OSError as error:
-        if given and not os.environ.get("PREFECT_API_URL"):
-            raise RunError(
-                f"PREFECT_HOME is {given}, which cannot be written: {error.strerror}. Set it to "
-                "another folder, or unset it."
-            ) from None
-        if given:
-            return
+        _try_writing(usual)
+    except OSError:
         os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="prefect-")
         os.environ.setdefault("PREFECT_PROFILES_PATH", str(usual / "profiles.toml"))
         atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
+
+
+def _check_prefect_home() -> None:
+    try:
+        _try_writing(Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser())
+    except OSError as error:
+        raise RunError(
+            f"Prefect's server cannot write to PREFECT_HOME ({error}). Set it to another folder, "
+            "or unset it."
+        ) from None
+
+
+def _try_writing(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()
 
 
 def quiet_console() -> None:

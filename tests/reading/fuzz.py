@@ -68,7 +68,7 @@ def damaged_rows(rows, random):
 def damaged_text(text, random):
     at, how = random.randrange(len(text)), random.randrange(6)
     if how == 0:  # a cut inside the very last cell looks whole
-        return re.sub(r"[\d.,\xa0]+$", "", text[:at])
+        return re.sub(r"[\w.,\xa0]+$", "", text[:at])
     if how == 1:
         return text[:at] + re.sub(r"[\r\n]+", "", text[at:], count=1)
     if how == 2:
