@@ -10,7 +10,7 @@ from fcrlab.app.form import MADE_UP, SOURCES, STORED, UPLOAD, Form
 from fcrlab.app.showing import section
 from fcrlab.errors import InputError
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.investment.sizing import SIZE
+from fcrlab.investment.sizing import SIZE, size_caveats
 from fcrlab.nordic.clock import local
 from fcrlab.nordic.frequency.trace import Trace
 from fcrlab.nordic.planning.terms import FIXED
@@ -64,6 +64,7 @@ def nordic_calculator(home: Home) -> None:
                 risk_section(page, contents.decision)
         with section("sizes") as page:
             page.heading("Other sizes")
+            page.warnings(size_caveats(contents.batteries))
         later = st.container()
         _repeat(form, home, sizes)
         with later:

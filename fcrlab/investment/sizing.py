@@ -180,6 +180,11 @@ def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
             f"The year on {name} is made of only {hours:,} measured hours, which may be calmer or "
             "rougher than a real one. Compare it with --profile nordic-2025."
         )
+    yield from size_caveats(rows)
+    yield from unfairness(scenarios)
+
+
+def size_caveats(rows: pl.DataFrame) -> Iterator[str]:
     if (rows["rules"] == "simple").any():
         yield (
             "The simple rules ignore what the TSOs allow, so the smallest "
@@ -187,7 +192,6 @@ def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
         )
     if not rows["cap_to_market"].all():
         yield "Without --cap-to-market, market depth is ignored, so the largest power always wins."
-    yield from unfairness(scenarios)
 
 
 def unfairness(scenarios: pl.DataFrame) -> Iterator[str]:

@@ -22,7 +22,8 @@ from fcrlab.store.kinds import Copy, Kind
 from fcrlab.store.pending import Pending
 
 _WAIT_SECONDS = 1
-_MEMORY_LIMIT = "300MB"  # or DuckDB would keep every block that it has read
+# Or DuckDB would keep every block that it has read. Each thread needs its share of the limit.
+_FRUGAL = "SET memory_limit = '300MB'; SET threads = 2"
 # DuckDB runs a PIVOT as several statements.
 _READING = {"SELECT", "EXPLAIN", "MULTI", "PRAGMA"}
 _READ_ONLY = "A query is read-only, and {}. For that, open results.duckdb with DuckDB itself."
@@ -38,7 +39,7 @@ def reading(
     with tempfile.TemporaryDirectory() as spill, closing(_open(home, notes)) as connection:
         connection.execute("SET temp_directory = ?", [spill])
         connection.execute("SET enable_progress_bar = false")
-        connection.execute("SET memory_limit = ?", [_MEMORY_LIMIT])
+        connection.execute(_FRUGAL)
         connection.execute("SET TimeZone = 'Europe/Oslo'")
         _lay_over(connection, shelves, notes)
         derived.derive(connection, shelves, lambda table: _copy_to_memory(connection, table))
@@ -57,7 +58,7 @@ def answering(
         if (sort := statements[0].type.name) not in _READING:
             raise InputError(_READ_ONLY.format(f"this statement is {sort}"))
         with reading(home, kinds, notes) as connection:
-            connection.execute("RESET memory_limit")  # the user's query may need more than ours
+            connection.execute("RESET memory_limit; RESET threads")  # a user's query may be large
             notes += _caveats(connection, kinds, query)
             _confine(connection, query, is_select=sort == "SELECT")
             result = connection.sql(query)
