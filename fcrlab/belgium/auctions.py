@@ -15,6 +15,7 @@ from fcrlab.formatting import counted
 
 _CORE_SHARE = 0.3
 _EXPORT_LIMIT_MW = 100
+_UNLIKELY_EUR = 2000  # for a MW and an hour: twice the highest in the files that we have seen
 _SAME_EUR = 0.005
 
 
@@ -48,6 +49,15 @@ def auction_years(
         raise InputError(
             "The results have no block with a Belgian "
             f"price{wanted}. They cover {held or 'nothing'}."
+        )
+    if len(
+        dear := blocks.filter(
+            pl.col("published_price_eur_per_mw") > _UNLIKELY_EUR * pl.col("hours")
+        )
+    ):
+        notes.append(
+            f"The price is over {_UNLIKELY_EUR:,} EUR/MW/h in {counted(len(dear), 'block')}, first "
+            f"on {dear['day'][0]}. That is unlikely: check the file's decimal marks."
         )
     if unpriced := tenders.select(BLOCK).n_unique() - len(blocks):
         notes.append(

@@ -20,7 +20,7 @@ CapacityMw = Annotated[float, Number("MW", 0, 10_000)]
 EnergyMwh = Annotated[float, Number("MWh", 0, 100_000)]
 BidPrice = Annotated[float, Number("EUR/MW/h", 0, 100_000)]
 Availability = Annotated[float, Number(SHARE, 0, 1)]
-_Mw = Annotated[float, Number("MW")]
+_Mw = Annotated[float, Number("MW", -100_000, 100_000)]
 ActivationFrequency = Literal["daily", "weekly", "monthly", "yearly"]
 ActivationTime = Literal["15min", "1h", "2h", "4h", "8h", "12h", "unlimited"]
 

@@ -18,7 +18,7 @@ _USUAL_PORT, _APP_PORT = 4200, 8501
 def serve(
     *,
     port: Annotated[
-        int | None, Parameter(help="For the server that it starts. Default: 4200, or a free one.")
+        int | None, Parameter(help="For its server, up to 65535. Default: 4200, or a free one.")
     ] = None,
     drop_folder: Annotated[
         str | None,
@@ -58,7 +58,7 @@ def serve(
 def app(
     *,
     port: Annotated[
-        int | None, Parameter(help="On 127.0.0.1. Default: 8501, or a free one.")
+        int | None, Parameter(help="Up to 65535. Default: 8501, or a free one.")
     ] = None,
     where: Where,
 ) -> None:

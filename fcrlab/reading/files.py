@@ -23,6 +23,7 @@ from fcrlab.reading.limits import (
     MAX_ARCHIVE_MEMBERS,
     MIB,
     WHOLE,
+    Doubt,
     SizeLimit,
     UnrelatedFileError,
 )
@@ -122,7 +123,7 @@ def read_each(
             raise NothingUsableError(
                 "\n".join([f"{path} holds no file that can be used.", *skipped])
             )
-        notes += [f"Skipped: {reason}" for reason in skipped]
+        notes += [each if isinstance(each, Doubt) else f"Skipped: {each}" for each in skipped]
 
 
 def members(path: Path, limit: SizeLimit = WHOLE) -> Iterator[Member]:

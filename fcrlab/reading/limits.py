@@ -21,6 +21,10 @@ class EmptyFileError(UnrelatedFileError):
     """The file holds no rows, which publishers use to say that there is no data."""
 
 
+class Doubt(str):
+    """Among the notes on what was skipped, one on what was read."""
+
+
 class SizeLimit(NamedTuple):
     """The most bytes in a file, and the most that it may unpack to."""
 

@@ -50,7 +50,7 @@ class RowSorter:
         records: list[list[str | None]] = []
         short: list[InputError] = []
         lengths: list[int] = []
-        odd: dict[int, str] = {}
+        odd: dict[int, Row] = {}
         positions, key, width, needed = self._geometry()
         for line, cells in self._without_sums_below(rows):
             check_width(self.label, line, len(cells))
@@ -71,23 +71,38 @@ class RowSorter:
                 if line == unended_line and not short:
                     raise error
                 short.append(error)
-            elif len(cells) != width and len(cells) not in lengths[-1:]:
-                odd[len(lines)] = self._ragged(line, cells)
+            elif len(cells) not in lengths[-1:] and (
+                len(cells) != width or not self.header.cells[-1].strip()  # or it has a remark
+            ):
+                odd[len(lines)] = line, cells
             lengths.append(len(cells))
             lines.append(line)
             records.append([cells[at] if 0 <= at < len(cells) else None for at in positions])
         # Some programs leave out empty cells at the end of every row. A lone short row is damage.
         if short and len(short) < max(2, len(lines) // 10):
             raise short[0]
+        self._check_header_is_in_place(max(lengths, default=MAX_COLUMNS))
         # Empty or unread cells at its end would hide that a lone row has shifted.
-        for at, said in odd.items():
+        for at, (line, cells) in odd.items():
             if (
                 len(around := lengths[max(at - 2, 0) : at + 3]) > 2
                 and around.count(lengths[at]) == 1
             ):
-                raise InputError(f"{said} Unlike the rows round it, it has lost or gained a cell.")
+                raise InputError(
+                    f"{self.label}, line {line}: {len(cells)} cells, unlike the rows round it, so "
+                    f"it has lost or gained one: {shown(' | '.join(cells), 100)}. Correct it."
+                )
         frame = pl.DataFrame(records, dict.fromkeys(self.names, pl.String), orient="row")
         return frame.with_columns(line=pl.Series(lines, dtype=pl.Int64))
+
+    def _check_header_is_in_place(self, longest_row: int) -> None:
+        named = [at for at, cell in enumerate(self.header.cells) if cell.strip(BLANKS)]
+        gaps = sorted({*range(named[-1])} - {*named})
+        if gaps and longest_row <= named[-1]:
+            raise InputError(
+                f"{self.label}: the header has no name in column {gaps[0] + 1}, and is longer than "
+                "every row, so its names may stand over the wrong columns. Remove that empty cell."
+            )
 
     def _without_sums_below(self, rows: Iterable[Row]) -> Iterator[Row]:
         """Under the last row of data, a few rows with no date are the user's own figures."""

@@ -10,6 +10,7 @@ from itertools import chain
 from typing import IO
 
 import fastexcel
+import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.reading.layout import Layout, implied_header, match_header, no_header_error
@@ -18,6 +19,7 @@ from fcrlab.reading.limits import (
     MAX_COLUMNS,
     MAX_SHEET_CELLS,
     MIB,
+    Doubt,
     UnrelatedFileError,
 )
 from fcrlab.reading.rows import Row, RowSorter
@@ -27,16 +29,13 @@ from fcrlab.reading.table import Table
 def read_workbook(
     label: str, content: bytes, layouts: Sequence[Layout], skipped: list[str]
 ) -> Iterator[Table]:
+    is_uncalculated = False
     if content.startswith(b"PK"):
         # From memory, a damaged offset is a ValueError; from a file it would be an OSError.
         with tempfile.TemporaryFile() as file:
             file.write(content)
             _check_extent(label, file)
-            if _is_uncalculated(file):
-                skipped.append(
-                    f"The formulas in {label}, which were never calculated and so read as 0. If "
-                    "they are in the table, open it in a spreadsheet and save it."
-                )
+            is_uncalculated = _is_uncalculated(file)
     headers: list[set[str]] = []
     unread: dict[str, list[Row]] = {}
     sheets = _sheets(label, content)
@@ -50,6 +49,7 @@ def read_workbook(
                 titles = (" ".join(each) for _, each in rows[:index])
                 sorter = RowSorter(where, header, titles, skipped)
                 frame = sorter.frame(rows[index + header.lines :])
+                skipped += _doubts(where, frame, rows, is_uncalculated)
                 table = Table(where, header.layout, header.texts, frame, from_workbook=True)
                 yield replace(table, cells=sorter.cells, titles=sorter.titles, sheet=name)
                 headers.append(set(filter(None, cells)))
@@ -64,6 +64,28 @@ def read_workbook(
         if any(len(each & {*cells}) > len(each) / 2 for each in headers for _, cells in rows):
             raise InputError(problem)
         skipped += [problem] * any(any(cells) for _, cells in rows)
+
+
+def _doubts(where: str, frame: pl.DataFrame, rows: list[Row], is_uncalculated: bool) -> list[Doubt]:
+    doubts = []
+    if is_uncalculated:
+        problem = (
+            f"{where} has formulas that were never calculated, which read as 0 or as empty. Open "
+            "it in a spreadsheet, and save it."
+        )
+        if any(column.is_in(["", "0"]).all() for column in frame.drop("line")):
+            raise InputError(problem)
+        doubts.append(Doubt(problem))
+    # A sheet's rows have no length, so a cell that was deleted shows only as an early end.
+    early = [line for line in frame["line"] if not rows[line - 1][1][-1]]
+    if len(early) == 1 and len(frame) > 5:
+        doubts.append(
+            Doubt(
+                f"{where}, line {early[0]}: only this row is empty in the last column. If one of "
+                "its cells was deleted, those after it are read from the wrong columns."
+            )
+        )
+    return doubts
 
 
 def _sheets(label: str, content: bytes) -> dict[str, list[Row]]:
@@ -113,13 +135,13 @@ def _check_extent(label: str, packed: IO[bytes]) -> None:
 
 
 def _is_uncalculated(packed: IO[bytes]) -> bool:
-    """A script that writes formulas gives each the value 0, and asks Excel to work them out."""
+    """A script gives each formula the value 0 or none, and asks Excel to work them out."""
     with zipfile.ZipFile(packed) as archive:
-        return b"fullCalcOnLoad" in archive.read("xl/workbook.xml") and {b"0"} == {
-            value
-            for name in archive.namelist()
-            for value in re.findall(rb"</f><v>([^<]*)", archive.read(name))
-        }
+        if b"fullCalcOnLoad" not in archive.read("xl/workbook.xml"):
+            return False
+        parts = map(archive.read, archive.namelist())
+        values = {each for part in parts for each in re.findall(rb"</f>(?:<v>([^<]*))?", part)}
+    return bool(values) and values <= {b"", b"0"}
 
 
 def _column_number(letters: bytes) -> int:

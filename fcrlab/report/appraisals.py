@@ -88,9 +88,7 @@ def differences(appraisal: Row, other: Row) -> str:
         title, _, unit = header(name).partition(", ")
         unit = " " * (unit not in ("", "%")) + unit
         values = [_shown(name, each[name]) + unit for each in (ours, theirs)]
-        parts.append(
-            f"{'day-ahead files' if name == 'spot' else title.lower()} {', not '.join(values)}"
-        )
+        parts.append(f"{'--spot' if name == 'spot' else title.lower()} {', not '.join(values)}")
     if appraisal["covers"] != other["covers"]:
         covers = (
             ", ".join(each["covers"][:4]) + ", …" * (len(each["covers"]) > 4)

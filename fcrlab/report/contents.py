@@ -70,7 +70,9 @@ class Contents:
             batteries = sizing.with_revenue(sizing.batteries(ranked), ranked)
             notes += staleness.unchecked(connection, [found[0]["invest_id"]])
             if left_out := len(scenarios) - len(ranked):
-                notes.append(f"The appraisal leaves out {counted(left_out, 'scenario')}.")
+                notes.append(
+                    f"The store has {counted(left_out, 'more scenario')} than were appraised."
+                )
         else:
             ranked = comparable(scenarios, [])
             batteries = sizing.by_revenue(ranked)

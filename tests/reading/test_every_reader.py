@@ -2,13 +2,14 @@
 
 from random import Random
 
+import openpyxl
 import pytest
 import xlsxwriter
 from fuzz import fault
 from helpers import examples, write
 from hypothesis import given
 from hypothesis import strategies as st
-from specimens import SPECIMENS, as_csv, saved
+from specimens import BELGIUM, SPECIMENS, as_csv, saved
 
 from fcrlab import InputError
 from fcrlab.belgium.options import BelgianStudy, EliaForm
@@ -39,8 +40,8 @@ def test_damage_is_refused_or_told(seed):
 @pytest.mark.parametrize(
     ("name", "old", "new", "words"),
     [
-        ("statnett", ",23.25,", ",,23.25,", "line 7: 8 cells where the header has 7"),
-        ("statnett", ",255.75,", ",", "line 7: 6 cells where the header has 7"),
+        ("statnett", ",23.25,", ",,23.25,", "line 7: 8 cells, unlike"),
+        ("statnett", ",255.75,", ",", "line 7: 6 cells, unlike"),
         ("frequency", "49.9087", "49\n.9087", "line 4"),
     ],
 )
@@ -54,12 +55,41 @@ def test_a_lone_row_that_has_shifted_or_split_is_refused(tmp_path, name, old, ne
         specimen.read(write(tmp_path / "p.csv", text.replace(old, new)))
 
 
-def test_formulas_that_were_never_calculated_are_told(tmp_path):
-    with xlsxwriter.Workbook(tmp_path / "p.xlsx") as book:
-        sheet = book.add_worksheet()
-        for at, row in enumerate(SPECIMENS[0].rows):
-            sheet.write_row(at, 0, [*row[:4], f"=D{at + 1}/11" if at == 3 else row[4], row[5]])
-    assert "never calculated" in " ".join(SPECIMENS[0].read(tmp_path / "p.xlsx")[1])
+def test_a_header_or_a_row_that_shifts_under_a_trailing_separator_is_refused(tmp_path):
+    mimer = SPECIMENS[1]
+    text = as_csv(mimer.rows, delimiter=";").replace("Total", "Total;")
+    assert mimer.read(write(tmp_path / "mimer.csv", text))[0] == mimer.values
+    for old, words in (("Datum;", "no name in column 2"), (";23.25", "line 7: 4 cells")):
+        with pytest.raises(InputError, match=words):
+            mimer.read(write(tmp_path / "mimer.csv", text.replace(old, old.replace(";", ";;"), 1)))
+
+
+@pytest.mark.parametrize("library", ["openpyxl", "xlsxwriter"])
+def test_what_a_workbook_hides_is_told(tmp_path, library):
+    def notes(change):
+        rows = [change(at, row) if at else row for at, row in enumerate(SPECIMENS[0].rows)]
+        if library == "openpyxl":
+            book = openpyxl.Workbook()
+            list(map(book.active.append, rows))
+            book.save(tmp_path / "p.xlsx")
+        else:
+            with xlsxwriter.Workbook(tmp_path / "p.xlsx") as book:
+                sheet = book.add_worksheet()
+                for at, row in enumerate(rows):
+                    sheet.write_row(at, 0, row)
+        return " ".join(SPECIMENS[0].read(tmp_path / "p.xlsx")[1])
+
+    assert notes(lambda at, row: row) == ""
+    assert "line 4: only this row" in notes(lambda at, row: row[:3] + row[3 + (at == 3) :])
+    assert "never calculated" in notes(lambda at, row: [*row[:4], "=1+1" if at == 3 else 5, 1])
+    with pytest.raises(InputError, match="never calculated"):
+        notes(lambda at, row: [*row[:4], "=1+1", 1])
+
+
+def test_a_belgian_price_read_a_thousand_times_too_high_is_told(tmp_path):
+    text = as_csv(BELGIUM[0].rows, marks=("", ","), delimiter=";").replace("18,25", "18.250")
+    _, notes = BELGIUM[0].read(write(tmp_path / "o.csv", text))
+    assert "over 2,000 EUR/MW/h in 1 block" in " ".join(notes)
 
 
 MODELS = (Sweep, Assumptions, Choice, BelgianStudy, EliaForm, ErcotStudy, Application, Unit)
