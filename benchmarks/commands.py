@@ -23,15 +23,10 @@ def main() -> None:
 
         # The first run on a machine compiles the kernels and makes Prefect's database.
         command("run", "--home", Path(folder, "first"))
-        command("invest", "--home", Path(folder, "first"))
         compared("--help", "--help")
         compared("estimate", "estimate", *prices)
         one = run("one battery")
-        made = run("1,000 batteries", "--energy", "1:3.997:0.003")
-        home, page = Path(folder, "1,000 batteries"), Path(folder, "report.html")
-        print(f"  invest on them: {command('invest', '--home', home)[0] / made:.2f} of that time")
-        command("report", "--home", home, "--out", page)
-        print(f"  their report: {page.stat().st_size / 1e6:.1f} MB")
+        run("1,000 batteries", "--energy", "1:3.997:0.003")
         with duckdb.connect(Path(folder, "1,000 batteries", "results.duckdb"), True) as database:
             print(
                 f"  hourly rows: {database.sql('SELECT count(*) FROM hourly').fetchall()[0][0]:,}"
