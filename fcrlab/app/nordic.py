@@ -19,6 +19,7 @@ from fcrlab.nordic.prices.stored.years import PRICES
 from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, Study
 from fcrlab.nordic.study.queries import rows_of
+from fcrlab.nordic.study.stored.estimates import check_is_one
 from fcrlab.options.model import declared
 from fcrlab.report.contents import Contents
 from fcrlab.report.investment import risk_section
@@ -42,6 +43,7 @@ def nordic_calculator(home: Home) -> None:
             st.info(lacking)
             return
         study, assumed = form.options(Study), form.options(Assumptions)
+        check_is_one(study)
         contents, trace, refusal = calculate(study, assumed, home)
         chosen = _headline(contents, refusal)
         with section("year") as page:
@@ -161,7 +163,7 @@ def _day(hours: pl.DataFrame, trace: Trace, row: dict[str, Any]) -> None:
     st.download_button(
         "Every hour, as CSV",
         lambda: hours.with_columns(local()).write_csv(datetime_format="%Y-%m-%dT%H:%M:%S%:z"),
-        "hourly.csv",
+        f"hourly-{row['source']}-{row['area']}-{row['year']}.csv",
         on_click="ignore",
     )
 

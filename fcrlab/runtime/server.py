@@ -76,9 +76,8 @@ def prefect_server(
             child.stdin.close()
             with suppress(subprocess.TimeoutExpired):
                 child.wait(1)
-            if (
-                sys.exception() and child.poll() is None
-            ):  # a kill could leave its database half made
+            # A kill could leave its database half made.
+            if sys.exception() and child.poll() is None:
                 watcher().say("Waiting for Prefect's server to stop.")
             with suppress(subprocess.TimeoutExpired):
                 child.wait(_STOP_SECONDS)

@@ -238,6 +238,14 @@ def test_bad_input_shows_the_commands_message_beside_it_and_as_text(tab, cli, tm
     )
     expect(app.main).not_to_contain_text("Revenue by month")
     app.enter("Power, MW", 2)
+    app.choose("Rules", "nordic")
+    for products, words in (
+        ("n,d-up", "takes one value for “Products”"),
+        ("n", "Revenue by month"),
+    ):
+        app.page.get_by_role("textbox", name="Products").fill(products)
+        app.page.keyboard.press("Enter")
+        app.shows(words)
     app.inputs.get_by_text("Your files").click()
     app.upload("Price files", tmp_path / name)
     expect(app.inputs.get_by_role("alert")).to_have_text(message)

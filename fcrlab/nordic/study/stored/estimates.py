@@ -48,12 +48,7 @@ class _Grid(NamedTuple):
 
 def estimate(study: Study, home: Home) -> Estimate:
     """One battery in each year of the prices."""
-    for name, values in study.axes().items():
-        if len(values) > 1 and name not in ("rules", "strategy"):
-            raise InputError(
-                f"An estimate takes one value for {named(name)}, not {len(values):,}. Write "
-                "decimals with a point, and use `fcrlab run` for lists and ranges."
-            )
+    check_is_one(study)
     tables, markets, _, notes = work_out(study, home)
     # The column says whether the hours are in the store.
     scenarios = tables["scenarios"].with_columns(has_hourly=False)
@@ -65,6 +60,15 @@ def estimate(study: Study, home: Home) -> Estimate:
         [*notes, *caveats(scenarios, markets)],
         tables.get("bids", pl.DataFrame()),
     )
+
+
+def check_is_one(study: Study) -> None:
+    for name, values in study.axes().items():
+        if len(values) > 1 and name not in ("rules", "strategy"):
+            raise InputError(
+                f"An estimate takes one value for {named(name)}, not {len(values):,}. Write "
+                "decimals with a point, and use `fcrlab run` for lists and ranges."
+            )
 
 
 def work_out(study: Study, home: Home) -> Worked:
