@@ -5,7 +5,7 @@ import shlex
 from fcrlab.cli.output import print_facts, print_frame
 from fcrlab.nordic.prices.areas import MARKETS, SAMPLE
 from fcrlab.nordic.study.caveats import nordic_bid_line
-from fcrlab.nordic.study.description import STREAMS, describe_scenario, describe_use, describe_way
+from fcrlab.nordic.study.description import STREAMS, describe_scenario, describe_uses, describe_way
 from fcrlab.nordic.study.ranking import ranking
 from fcrlab.nordic.study.results import Estimate, SweepResult
 from fcrlab.store.home import Home
@@ -35,8 +35,7 @@ def print_result(result: Estimate | SweepResult) -> None:
         print(f"{part}{len(scenarios):,} scenarios on {prices}{seeds}\n")
         print_frame(rows.head(_BEST_ROWS))
         if first["frequency_mode"] != "synthetic":
-            uses = scenarios.select("frequency_mode", "measured_hours").unique(maintain_order=True)
-            print(f"\nFrequency: {'; '.join(describe_use(*use) for use in uses.rows())}")
+            print(f"\nFrequency: {describe_uses(scenarios)}")
     if line := nordic_bid_line(scenarios.sort("revenue_eur", descending=True, maintain_order=True)):
         print(f"\n{line}")
 

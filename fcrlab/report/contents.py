@@ -69,6 +69,12 @@ class Contents:
             ranked = scenarios.drop_nulls("npv_eur")
             batteries = sizing.with_revenue(sizing.batteries(ranked), ranked)
             notes += staleness.unchecked(connection, [found[0]["invest_id"]])
+            if batteries["npv_p50_eur"][0] < 0:
+                alike = ", and no other size that was run like it does better" * (
+                    len(batteries) > 1
+                )
+                size = sizing.size_of(batteries.row(0, named=True))
+                alerts.append(f"{size} LOSES MONEY on these assumptions{alike}.")
             if left_out := len(scenarios) - len(ranked):
                 notes.append(
                     f"The store has {counted(left_out, 'more scenario')} than were appraised."

@@ -16,7 +16,7 @@ from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.prices.market import Market
 from fcrlab.nordic.prices.series import PRODUCTS, volume_of
 from fcrlab.nordic.study.caveats import PRODUCT_TITLES, SAMPLE_NOTICE, caveats
-from fcrlab.nordic.study.description import describe_use
+from fcrlab.nordic.study.description import describe_uses
 from fcrlab.nordic.study.plan_caveats import standing_caveats
 from fcrlab.nordic.study.scenarios import is_on
 from fcrlab.report.page import money, short
@@ -205,9 +205,7 @@ class Decision:
             shares = []
             for market in self.markets:
                 bid_mw = self.scenarios.filter(is_on(market))[f"{product}_mw"].max()
-                bought = market.hours.get_column(
-                    volume_of(product), default=pl.Series(dtype=pl.Float64)
-                )
+                bought = market.hours[volume_of(product)]
                 mean_mw = bought.filter(bought > 0).mean()
                 if isinstance(bid_mw, float) and isinstance(mean_mw, float) and bid_mw:
                     shares.append((bid_mw / mean_mw, bid_mw, mean_mw, market.year))
@@ -229,10 +227,7 @@ class Decision:
     def _frequency(self) -> str:
         row = self.scenarios.row(0, named=True)
         if row["frequency_mode"] != "synthetic":
-            uses = self.scenarios.select("frequency_mode", "measured_hours").unique(
-                maintain_order=True
-            )
-            return "; ".join(describe_use(*use) for use in uses.rows())
+            return describe_uses(self.scenarios)
         return f"Synthetic ({row['profile']}). " + (
             TOO_CALM
             if row["profile"] in CALM

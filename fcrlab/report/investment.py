@@ -16,9 +16,6 @@ def decision_section(page: Page, contents: Contents) -> None:
     page.heading(f"{decision.size}: {sizing.title(decision.battery)}")
     if decision.assumed:
         best = f"It ranks first of the {count:,} batteries studied. " * (count > 1)
-        if decision.battery["npv_p50_eur"] < 0:
-            alike = ", and no other size that was run like it does better" * (count > 1)
-            page.warnings([f"This battery LOSES MONEY on these assumptions{alike}."])
         page.text(
             f"{decision.introduction()} {best}The figures are those of the appraisal "
             f"{decision.appraisal_name}, which is one set of assumed costs and rates."

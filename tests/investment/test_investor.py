@@ -153,6 +153,7 @@ def test_what_would_mislead_is_said_before_any_figure(cli, home, swept, tmp_path
     frequency = one_hour(tmp_path)
     fcrlab.invest(cost_eur_per_mwh=9e5)
     assert "LOSES MONEY" in opening() and "fairly" not in opening()
+    assert "1 MW / 4 MWh LOSES MONEY" in about(cli)[0][1]
     # It is run on the better year alone.
     sweep(home, prices=swept.parent / "p.csv", year=2023, frequency=frequency, energy_mwh=4.1)
     fcrlab.invest(**PLAIN)

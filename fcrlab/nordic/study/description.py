@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import polars as pl
+
 from fcrlab.nordic.frequency.summary import JUDGED
 from fcrlab.nordic.planning.terms import FIXED, FORESIGHT
 from fcrlab.nordic.prices.series import PRODUCTS
@@ -32,6 +34,12 @@ def describe_way(row: dict[str, Any]) -> str:
 
 def describe_use(frequency_mode: str, measured_hours: int) -> str:
     return _MODES[frequency_mode].format(measured_hours)
+
+
+def describe_uses(scenarios: pl.DataFrame) -> str:
+    """Each way in which these scenarios use measured frequency."""
+    uses = scenarios.select("frequency_mode", "measured_hours").unique(maintain_order=True)
+    return "; ".join(describe_use(*use) for use in uses.rows())
 
 
 def describe_scenario(
