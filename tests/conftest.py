@@ -140,9 +140,15 @@ def real():
 
 
 @pytest.fixture
-def released(cli, tmp_path):
-    """The home that commit 575e522 wrote with `make_store.py`, among its inputs."""
-    with tarfile.open(Path(__file__).parent / "released/format-1.tar.xz") as archive:
+def store_format():
+    """The format of the `released` home. Parametrize a test with this name to choose another."""
+    return 1
+
+
+@pytest.fixture
+def released(cli, tmp_path, store_format):
+    """The home that a release wrote with `make_store.py`, among its inputs."""
+    with tarfile.open(Path(__file__).parent / f"released/format-{store_format}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     return cli.home
 

@@ -1,6 +1,7 @@
 """Write a small store, and its made-up inputs, with the release that is installed.
 
-Usage: python tests/released/make_store.py format-1.tar.xz, with fcrlab at the released commit.
+Usage: python tests/released/make_store.py FORMAT, with fcrlab at the commit that released FORMAT.
+Format 1 is that of commit 575e522, and format 2 that of commit 4666609.
 """
 
 import math
@@ -15,7 +16,7 @@ from zoneinfo import ZoneInfo
 import duckdb
 
 MEASURED = "--frequency frequency.csv --rules nordic"
-COMMANDS = (
+FORMAT_1_COMMANDS = (
     f"run --prices 2022.csv {MEASURED} --energy 2,3 --no-hourly",
     "invest --label even --discount-rate 7%",
     f"run --prices 2023.csv {MEASURED} --energy 2,3 --no-hourly --seed 1:3",
@@ -28,6 +29,21 @@ COMMANDS = (
     "ercot --data ercot",
     "prequal check logs --capacity 1",
 )
+PLANNED = "--prices reserves.csv --spot spot.csv --area SE3 --frequency rough.csv --power 4"
+EVERY_MARKET = "--markets fcr+day-ahead+afrr+mfrr"
+FORMAT_2_COMMANDS = (
+    f"run --prices 2022.csv {MEASURED} --energy 2,3 --no-hourly --cap-to-market",
+    "invest --label flat --area NO1 --price-trend -3% --tariff 4",
+    f"run {PLANNED} --energy 6,9 --strategy forecast,foresight {EVERY_MARKET} --cap-to-market",
+    f"run {PLANNED} --energy 9 --strategy forecast --markets fcr,day-ahead --wear 4 --no-hourly",
+    f"run {PLANNED} --energy 9 --strategy fixed,foresight --rules nordic --products n,d",
+    "invest --label planned --area SE3 --scale-part-years",
+    "invest --label files --area SE3 --strategy fixed --scale-part-years --spot spot.csv",
+    "belgium --results belgium.csv --up 1,2",
+    "ercot --data ercot",
+    "prequal check logs --capacity 1",
+)
+COMMANDS = {1: FORMAT_1_COMMANDS, 2: FORMAT_2_COMMANDS}
 USERS_OWN = """
     CREATE TABLE mine AS SELECT 7 AS n;
     COMMENT ON TABLE mine IS 'my own';
@@ -71,22 +87,59 @@ def inputs():
     }
 
 
-def main(target):
+def planning_inputs():
+    """Ten days of SE3 around the start of quarter-hour trading, and frequency that loses hours."""
+    start = datetime(2025, 9, 25, 22, tzinfo=UTC)
+    products = ("fcr_n", "fcr_d_up", "fcr_d_down", "afrr_up", "afrr_down", "mfrr_up", "mfrr_down")
+
+    def table(minutes, columns):
+        rows = (
+            [(start + timedelta(minutes=step * minutes)).isoformat(), "SE3"]
+            + [f"{value(step * minutes / 60):.2f}" for value in columns.values()]
+            for step in range(240 * 60 // minutes)
+        )
+        return "".join(",".join(row) + "\n" for row in [["time", "area", *columns], *rows])
+
+    def wave(mean, swing, period_hours):
+        return lambda hour: mean + swing * math.sin(2 * math.pi * hour / period_hours)
+
+    reserves = {}
+    for index, product in enumerate(products):
+        mean = (22, 9, 7, 14, 11, 17, 8)[index]
+        reserves[f"{product}_price_eur_per_mw"] = wave(mean, 0.7 * mean, 11.3 + 3.1 * index)
+        reserves[f"{product}_volume_mw"] = wave(6, 4.5, 29.9 - 2.3 * index)
+    seconds = (
+        f"{start + timedelta(seconds=second):%Y-%m-%dT%H:%M:%S}Z,"
+        f"{49.97 + 0.09 * math.sin(second / 2500) + 0.01 * math.sin(second / 9):.3f}\n"
+        for second in range(4 * 3600)
+    )
+    return {
+        "reserves.csv": table(60, reserves),
+        "spot.csv": table(15, {"day_ahead_price_eur_per_mwh": wave(45, 60, 12.7)}),
+        "rough.csv": "timestamp,frequency\n" + "".join(seconds).replace("2025-", "2020-"),
+    }
+
+
+def main(store_format):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for path, text in inputs().items():
+        files = inputs() if store_format == 1 else inputs() | planning_inputs()
+        for path, text in files.items():
             (folder / path).parent.mkdir(exist_ok=True)
             (folder / path).write_text(text)
-        for command in COMMANDS:
+        for command in COMMANDS[store_format]:
             done = subprocess.run([sys.executable, "-m", "fcrlab", *command.split()], cwd=folder)
             assert done.returncode == command.startswith("prequal"), command
         with duckdb.connect(folder / "fcrlab-data/results.duckdb") as connection:
             connection.execute(USERS_OWN)
         # The synthetic trace is 63 MB, and only a cache.
-        next(folder.rglob("*.trace.parquet")).unlink()
-        with tarfile.open(target, "w:xz") as archive:
+        for trace in folder.rglob("medium*.trace.parquet"):
+            trace.unlink()
+        with tarfile.open(
+            Path(__file__).with_name(f"format-{store_format}.tar.xz"), "w:xz"
+        ) as archive:
             archive.add(folder, ".")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(int(sys.argv[1]))

@@ -9,8 +9,11 @@ import duckdb
 import pytest
 from helpers import query, sweep
 from make_store import COMMANDS
+from polars.testing import assert_frame_equal
 
 HERE = Path(__file__).parent
+EVERY_FORMAT = pytest.mark.parametrize("store_format", COMMANDS)
+FORMAT_2 = pytest.mark.parametrize("store_format", [2])
 
 
 def tables(home):
@@ -26,12 +29,15 @@ def tables(home):
 
 
 @pytest.mark.slow
-def test_a_released_store_opens_whole_and_rebuilds_to_the_same(cli, released):
+@EVERY_FORMAT
+def test_a_released_store_opens_whole_and_rebuilds_to_the_same(cli, released, store_format):
     before = tables(released)
-    assert len(before) == 26 and all(rows[0][0] for rows in before.values())
+    assert len(before) == {1: 26, 2: 30}[store_format]
+    assert all(rows[0][0] for rows in before.values())
     together = " UNION ALL ".join(before)
     assert [tuple(row.values()) for row in cli.json("sql", together)] == query(released, together)
-    assert sweep(released, prices="2024.csv").computed == 0  # the archive lacks its trace
+    if store_format == 1:
+        assert sweep(released, prices="2024.csv").computed == 0  # the archive lacks its trace
     for command in ("load", "rebuild"):
         cli.ok(command)
         assert {sql: query(released, sql) for sql in before} == before
@@ -39,7 +45,10 @@ def test_a_released_store_opens_whole_and_rebuilds_to_the_same(cli, released):
     assert "Wrote" in cli.ok("report").out and "Wrote" in cli.ok("export").out
 
 
-def test_its_commands_compute_nothing_again_and_keep_their_ids(cli, prefect_api, released):
+@EVERY_FORMAT
+def test_its_commands_compute_nothing_again_and_keep_their_ids(
+    cli, prefect_api, released, store_format
+):
     ids = " UNION ALL ".join(
         f"SELECT {name}_id FROM {table}"
         for name, table in (
@@ -50,28 +59,57 @@ def test_its_commands_compute_nothing_again_and_keep_their_ids(cli, prefect_api,
         )
     )
     before = sorted(query(released, ids))
-    for command in COMMANDS:
+    for command in COMMANDS[store_format]:
         result = cli(*command.split())
         # That year has six empty months, which the release took for a whole one.
         assert result.code == (2 if "gaps" in command else command.startswith("prequal")), (
             result.err
         )
-        if command.startswith("ercot"):  # its pairs and files are judged anew
+        if command.startswith("ercot") and store_format == 1:  # its pairs and files are judged anew
             assert "1 day to settle" in result.err and "earlier release" not in result.err
         if command.startswith("run"):
             assert "\n0 " in f"\n{result.err}" and "already stored" in result.err
     assert sorted(query(released, ids)) == before
 
 
+@FORMAT_2
+def test_a_new_store_gets_the_released_ids_and_figures(cli, prefect_api, released):
+    """The release's own commands, computed from nothing by today's code."""
+    for command in COMMANDS[2]:
+        if command.startswith(("run", "invest")):
+            cli.ok(*command.split(), "--home", "anew")
+    keys = {
+        "scenarios": ["scenario_id"],
+        "plans": ["plan_id"],
+        "monthly": ["scenario_id", "month"],
+        "hourly": ["scenario_id", "timestamp"],
+        "bids": ["scenario_id", "timestamp"],
+        "investment_batteries": ["invest_id", "npv_p50_eur", "products", "markets"],
+        "investment_scenarios": ["invest_id", "scenario_id"],
+        "investment_cash_flows": ["invest_id", "scenario_id", "project_year"],
+    }
+    for table, key in keys.items():
+        with duckdb.connect(released / "results.duckdb", read_only=True) as connection:
+            then = connection.sql(f"FROM {table}").pl().sort(key)
+        with duckdb.connect("anew/results.duckdb", read_only=True) as connection:
+            now = connection.sql(f"FROM {table}").pl().sort(key)
+        assert_frame_equal(now.select(then.columns), then, rel_tol=1e-9, abs_tol=1e-7)
+
+
 def test_a_released_verdict_is_stale_until_it_is_checked_again(cli, prefect_api, released):
     marks = "SELECT is_stale FROM prequal_checks"
     assert cli.json("sql", marks) == [{"is_stale": True}]
-    cli(*next(command for command in COMMANDS if command.startswith("prequal")).split())
+    cli(*next(command for command in COMMANDS[1] if command.startswith("prequal")).split())
     assert cli.json("sql", marks) == [{"is_stale": False}]
 
 
 def test_a_released_program_runs(prefect_api, released):
     assert runpy.run_path(str(HERE / "program.py"))["appraisal"]
+
+
+@FORMAT_2
+def test_a_program_of_the_second_release_runs(prefect_api, released):
+    assert runpy.run_path(str(HERE / "program_2.py"))["appraisal"]
 
 
 @pytest.mark.parametrize(
