@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from yardstick import best_seconds, plain_loop_seconds, tight_loop
 
 import fcrlab
-from fcrlab.nordic.battery.plain import plain_loop
-from fcrlab.nordic.battery.rules import Rules
+from fcrlab.nordic.battery.reference import reference_loop
+from fcrlab.nordic.battery.rules import FcrRules
 from fcrlab.nordic.frequency.measured import read_measured
-from fcrlab.nordic.frequency.trace import checked_trace, to_hz
+from fcrlab.nordic.frequency.trace import to_hz, trace_from_hz
 
 BATTERIES = [fcrlab.Battery(1, float(mwh)) for mwh in np.linspace(1, 4, 256)]
 _ROW = "{:<20}{:<8}{:>10}{:>12}{:>12}{:>12}"
@@ -54,9 +54,9 @@ def compare(name: str, frequency_hz: NDArray[np.float64], rules: str) -> None:
         ],
         axis=0,
     )
-    sold, levels = Rules(rules).control(fcrlab.Battery())
-    trace = checked_trace(frequency_hz)
-    definition = best_seconds(lambda: plain_loop(trace, sold, levels), 3)
+    sold, levels = FcrRules(rules).control(fcrlab.Battery())
+    trace = trace_from_hz(frequency_hz)
+    definition = best_seconds(lambda: reference_loop(trace, sold, levels), 3)
     times = f"{fast * 1000:.2f}", f"{tight * 1000:.0f}"
     print(_ROW.format(name, rules, *times, f"{tight / fast:.0f}", f"{definition * 1000:.0f}"))
 

@@ -13,10 +13,10 @@ from yardstick import best_seconds, command, compared, plain_loop_seconds
 
 from fcrlab.nordic.frequency.synthetic import synthetic_trace
 from fcrlab.nordic.planning.replay import replay
-from fcrlab.nordic.planning.schedule import schedule_of
+from fcrlab.nordic.planning.schedule import build_schedule
 from fcrlab.nordic.planning.year import plan_year
 from fcrlab.nordic.study.options import Study
-from fcrlab.nordic.study.scenarios import scenarios_of, terms_of
+from fcrlab.nordic.study.scenarios import list_scenarios, terms_of
 from fcrlab.nordic.study.stored.scenarios import read_inputs
 from fcrlab.store.home import Home
 
@@ -36,9 +36,9 @@ def main() -> None:
 
         study = Study.of(given | {"power_mw": 10, "energy_mwh": 30})
         [quotes] = read_inputs(study, Home(Path(folder)))[0].markets
-    terms = terms_of(scenarios_of(study, [quotes], [PROFILE]).row(0, named=True))
+    terms = terms_of(list_scenarios(study, [quotes], [PROFILE]).row(0, named=True))
     plan = plan_year(terms, quotes)
-    schedule = schedule_of(terms, *plan[:3], np.ones(plan.day_ahead_mw.shape, bool))
+    schedule = build_schedule(terms, *plan[:3], np.ones(plan.day_ahead_mw.shape, bool))
     trace = synthetic_trace(PROFILE, 42)[: 3600 * len(plan.bids_mw)]
     fast, plain = (
         best_seconds(partial(replay, trace, schedule, is_plain=p)) for p in (False, True)

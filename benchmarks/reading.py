@@ -8,7 +8,7 @@ import polars as pl
 from yardstick import best_seconds, plain_loop_seconds
 
 from fcrlab.data import SAMPLE_PRICES
-from fcrlab.nordic.clock import local
+from fcrlab.nordic.clock import local_time
 from fcrlab.nordic.prices.files import read_price_files
 
 
@@ -17,16 +17,16 @@ def statnett_years() -> pl.DataFrame:
     form, name = "%d.%m.%Y %H:%M:%S %:z", "Time(Local)"
     stamps = pl.col(name).str.to_datetime(form)
     years = pl.concat(year.with_columns(stamps - pl.duration(days=366 * n)) for n in range(10))
-    return years.with_columns(local(name).dt.to_string(form))
+    return years.with_columns(local_time(name).dt.to_string(form))
 
 
 def quarter_hours() -> pl.DataFrame:
     """As Nord Pool exports them."""
     ends = (datetime(year, 1, 1, tzinfo=UTC) for year in (2015, 2025))
     starts = pl.datetime_range(*ends, "15m", eager=True).to_frame("timestamp")
-    form, end = "%d.%m.%Y %H:%M:%S", local() + pl.duration(minutes=15)
+    form, end = "%d.%m.%Y %H:%M:%S", local_time() + pl.duration(minutes=15)
     return starts.select(
-        local().dt.to_string(form).alias("Delivery Start (CET)"),
+        local_time().dt.to_string(form).alias("Delivery Start (CET)"),
         end.dt.to_string(form).alias("Delivery End (CET)"),
         (pl.int_range(pl.len()) % 9973 / 100).alias("NO1 Price (EUR)"),
     )

@@ -9,7 +9,7 @@ import random
 import polars as pl
 
 from fcrlab.data import SAMPLE_PRICES
-from fcrlab.nordic.clock import local, year_hours
+from fcrlab.nordic.clock import local_time, year_hours
 
 SEED = 2024
 MONTHLY_MEAN_EUR_PER_MW = (
@@ -27,14 +27,16 @@ HEADER = (
 def sample_csv() -> str:
     # Only `random()` is promised to give the same numbers in every Python version.
     uniform = random.Random(SEED).random
-    hours = year_hours(2024).select(local(), month=local().dt.month(), hour=local().dt.hour())
+    hours = year_hours(2024).select(
+        local_time(), month=local_time().dt.month(), hour=local_time().dt.hour()
+    )
     level, shapes = 0.0, []
     for hour in hours["hour"]:
         level = 0.96 * level + 0.4 * (uniform() - 0.5)
         shapes.append(math.exp(level + 0.3 * math.cos(2 * math.pi * (hour - 3) / 24)))
     shape = pl.col("shape")
     hours = hours.with_columns(shape=pl.Series(shapes)).with_columns(
-        shape / shape.mean().over("month"), local().dt.to_string("%d.%m.%Y %H:%M:%S %:z")
+        shape / shape.mean().over("month"), local_time().dt.to_string("%d.%m.%Y %H:%M:%S %:z")
     )
     lines = [HEADER]
     for stamp, month, hour, share in hours.iter_rows():

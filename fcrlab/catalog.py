@@ -12,7 +12,7 @@ from fcrlab.prequal import stored as prequal
 from fcrlab.store.runs import RUNS
 
 # Each comes after those that it rests on.
-KINDS = (
+ARTIFACT_TYPES = (
     RUNS,
     prices.PRICES,
     prices.RESERVE_PRICES,

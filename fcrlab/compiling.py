@@ -17,7 +17,7 @@ from numba.core.caching import FunctionCache, NullCache
 from numba.core.serialize import dumps
 from numpy.typing import NDArray
 
-from fcrlab.progress import watcher
+from fcrlab.progress import progress_reporter
 
 _Cache: Any = FunctionCache  # it has no annotations
 F = TypeVar("F", bound=Callable[..., Any])
@@ -100,7 +100,7 @@ class _NoCache(NullCache):
 
 @cache
 def _say_not_kept() -> None:
-    watcher().say(
+    progress_reporter().say(
         "Compiled code cannot be kept, so each command compiles it again. To save those seconds, "
         "set NUMBA_CACHE_DIR to a folder that you can write to."
     )

@@ -2,32 +2,32 @@
 
 import polars as pl
 
-from fcrlab.catalog import KINDS
+from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.investment.stored import INVESTMENTS
-from fcrlab.nordic.study.choice import Choice
-from fcrlab.nordic.study.queries import chosen
+from fcrlab.nordic.study.queries import select_scenarios
+from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.stored import plans
 from fcrlab.nordic.study.stored.scenarios import SCENARIOS
 from fcrlab.store import loading
-from fcrlab.store.artifacts import Shelf, drop
+from fcrlab.store.artifact_types import ArtifactType
+from fcrlab.store.artifacts import ArtifactIndex, drop_entries
 from fcrlab.store.derived import stale_entries
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import Kind
 from fcrlab.store.migration import with_defaults
-from fcrlab.store.querying import check_has_results, reading
+from fcrlab.store.querying import check_has_results, read_connection
 
 
 def would_go(
-    home: Home, choice: Choice, only_stale: bool, notes: list[str]
-) -> dict[Kind, pl.DataFrame]:
+    home: Home, choice: ScenarioFilter, only_stale: bool, notes: list[str]
+) -> dict[ArtifactType, pl.DataFrame]:
     """The entries of each kind. With `only_stale` and no choice, those of every market."""
-    with reading(home, KINDS, notes) as connection:
+    with read_connection(home, ARTIFACT_TYPES, notes) as connection:
         everywhere = only_stale and not choice.given
-        found = {kind: stale_entries(connection, kind) for kind in KINDS if everywhere}
+        found = {kind: stale_entries(connection, kind) for kind in ARTIFACT_TYPES if everywhere}
         rows = (
             connection.sql("FROM scenarios").pl()
             if everywhere
-            else chosen(connection, choice, notes)
+            else select_scenarios(connection, choice, notes)
         )
         found[SCENARIOS] = rows.filter("is_stale") if only_stale else rows
         found[INVESTMENTS] = connection.sql(
@@ -40,16 +40,18 @@ def would_go(
 
 
 def remove(
-    home: Home, choice: Choice, only_stale: bool, notes: list[str]
-) -> dict[Kind, pl.DataFrame]:
+    home: Home, choice: ScenarioFilter, only_stale: bool, notes: list[str]
+) -> dict[ArtifactType, pl.DataFrame]:
     check_has_results(home)
     with home.locked():
         gone = would_go(home, choice, only_stale, notes)
         # What rests on something goes before it, so that a kill leaves no orphan.
-        for kind in reversed(KINDS):
-            drop(home, kind, gone.get(kind, pl.DataFrame()))
+        for kind in reversed(ARTIFACT_TYPES):
+            drop_entries(home, kind, gone.get(kind, pl.DataFrame()))
         if SCENARIOS in gone:
-            left = with_defaults("scenarios", Shelf(home, SCENARIOS).rows(verify=False))
-            plans.drop_unused(home, gone[SCENARIOS], left if len(left) else gone[SCENARIOS].clear())
-        notes += loading.load(home, KINDS).told
+            left = with_defaults("scenarios", ArtifactIndex(home, SCENARIOS).rows(verify=False))
+            plans.drop_unused_plans(
+                home, gone[SCENARIOS], left if len(left) else gone[SCENARIOS].clear()
+            )
+        notes += loading.load(home, ARTIFACT_TYPES).all_notes
     return gone

@@ -41,7 +41,7 @@ _HEADERS = {
 }
 
 
-def header(name: str) -> str:
+def column_heading(name: str) -> str:
     """A column's or an option's name for people: `npv_p50_eur` is "NPV P50, EUR"."""
     if name in _HEADERS:
         return _HEADERS[name]
@@ -52,7 +52,7 @@ def header(name: str) -> str:
     return text[:1].upper() + text[1:] + f", {unit}" * bool(unit)
 
 
-def rounded(name: str, value: object) -> str:
+def format_rounded(name: str, value: object) -> str:
     """A value to go under `header(name)`. Sums of money have no cents."""
     if isinstance(value, bool):
         return "yes" if value else "no"
@@ -65,10 +65,10 @@ def rounded(name: str, value: object) -> str:
             return f"{round(value):,}"
         if name in ("irr_pct", "payback_years", "usd_per_kw_year"):
             return f"{value:,.1f}"
-    return cell(name, value)
+    return format_cell(name, value)
 
 
-def cell(header: str, value: object) -> str:
+def format_cell(header: str, value: object) -> str:
     """Money and percentages, known by the unit in their header, get two decimals."""
     if value is None:
         return "-"
@@ -82,5 +82,5 @@ def printable(value: object) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
 
 
-def counted(number: int, thing: str, things: str = "") -> str:
+def format_count(number: int, thing: str, things: str = "") -> str:
     return f"{number:,} {thing if number == 1 else things or thing + 's'}"

@@ -10,7 +10,7 @@ import polars as pl
 from fcrlab.belgium import stored as belgium
 from fcrlab.belgium.options import BelgianStudy
 from fcrlab.belgium.remuneration import Remuneration
-from fcrlab.catalog import KINDS
+from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.ercot.options import ErcotStudy
 from fcrlab.ercot.stored import results as ercot
 from fcrlab.ercot.totals import Revenue
@@ -21,9 +21,9 @@ from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.battery.parameters import Battery
 from fcrlab.nordic.battery.simulation import simulate
 from fcrlab.nordic.frequency.synthetic import synthetic_frequency
-from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.results import Estimate
+from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.stored import estimates as nordic
 from fcrlab.reading.files import Paths
 from fcrlab.store import querying
@@ -55,7 +55,7 @@ def estimate(*, home: str | Path | None = None, **options: Any) -> Estimate:
 def query(sql: str, home: str | Path | None = None) -> pl.DataFrame:
     """One read-only statement, as `fcrlab sql` answers it. Its notes become warnings."""
     notes: list[str] = []
-    with querying.answering(Home.at(home), KINDS, sql, notes) as result:
+    with querying.run_user_query(Home.at(home), ARTIFACT_TYPES, sql, notes) as result:
         if "INTERVAL" in map(str, result.types):
             raise InputError("Polars cannot hold an INTERVAL. Take its seconds with epoch().")
         frame: pl.DataFrame = result.pl()
@@ -81,8 +81,10 @@ def invest(
     The other keywords are the assumptions, such as `discount_rate=0.07` or `spot="prices.csv"`.
     """
     chosen = {"area": area, "year": year, "rules": rules, "source": source}
-    choice = Choice.of(chosen | {"strategy": strategy, "markets": markets})
-    return investment.invest(Home.at(home), KINDS, choice, Assumptions.of(assumptions), label)
+    choice = ScenarioFilter.of(chosen | {"strategy": strategy, "markets": markets})
+    return investment.invest(
+        Home.at(home), ARTIFACT_TYPES, choice, Assumptions.of(assumptions), label
+    )
 
 
 def belgium_revenue(

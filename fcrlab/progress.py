@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 
-class Watcher:
+class ProgressReporter:
     """Logs what is said. The command line puts a progress bar in its place."""
 
     def say(self, message: str) -> None:
@@ -16,15 +16,15 @@ class Watcher:
         pass
 
 
-_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_watcher: ContextVar[ProgressReporter | None] = ContextVar("watcher", default=None)
 
 
-def watcher() -> Watcher:
-    return _watcher.get() or Watcher()
+def progress_reporter() -> ProgressReporter:
+    return _watcher.get() or ProgressReporter()
 
 
 @contextmanager
-def watched_by(new: Watcher) -> Iterator[None]:
+def report_progress_to(new: ProgressReporter) -> Iterator[None]:
     token = _watcher.set(new)
     try:
         yield

@@ -3,6 +3,6 @@
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def as_text(value: object) -> object:
+def escape_formula(value: object) -> object:
     """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
     return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value

@@ -15,11 +15,19 @@ from fcrlab.belgium.options import (
     EnergyMwh,
 )
 from fcrlab.belgium.remuneration import Remuneration
-from fcrlab.flows.common import Axis, asked, described_by, finish, shown, unless_typed, working_in
-from fcrlab.options.dates import Order
-from fcrlab.options.model import Placement
+from fcrlab.flows.common import (
+    Axis,
+    document_options,
+    format_run_option,
+    open_store,
+    options_from_run,
+    record_and_load,
+    unless_typed,
+)
+from fcrlab.options.dates import DayMonthOrder
+from fcrlab.options.model import ExecutionOptions
 from fcrlab.runtime.pool import fan_out
-from fcrlab.store.artifacts import save
+from fcrlab.store.artifacts import save_artifact
 from fcrlab.tasks import belgium as tasks
 from fcrlab.tasks.common import publish_table
 
@@ -28,10 +36,10 @@ _USUAL = BelgianStudy()
 
 @flow(
     name="belgium",
-    flow_run_name=unless_typed(lambda: f"Belgium {shown(BelgianStudy, 'up_mw')} MW"),
+    flow_run_name=unless_typed(lambda: f"Belgium {format_run_option(BelgianStudy, 'up_mw')} MW"),
     persist_result=False,
 )
-@described_by(BelgianStudy, Placement)
+@document_options(BelgianStudy, ExecutionOptions)
 def belgium(
     results: Sequence[str] = _USUAL.results,
     bids: Sequence[str] = _USUAL.bids,
@@ -46,18 +54,20 @@ def belgium(
     energy_mwh: Axis[EnergyMwh] = _USUAL.energy_mwh,
     cluster: str | None = None,
     home: str | None = None,
-    date_order: Order | None = None,
+    date_order: DayMonthOrder | None = None,
 ) -> Remuneration:
     """FCR remuneration in Belgium for every combination of the values given."""
-    study = asked(BelgianStudy)
-    with working_in(home) as store, store.locked():
+    study = options_from_run(BelgianStudy)
+    with open_store(home) as store, store.locked():
         batches = tasks.ingest_auctions(study, store)
         calls = [{"batch": batch} for batch in batches]
-        cleared = fan_out("Clearing", tasks.clear_batch, calls, partial(save, store), cluster)
+        cleared = fan_out(
+            "Clearing", tasks.clear_batch, calls, partial(save_artifact, store), cluster
+        )
         result = tasks.read_back(cleared.kept, batches[0], wait_for=cleared.states)
 
         inputs, count = batches[0].inputs, len(result.years)
-        finish(store, result.notes, inputs, computed=count, reused=0, after=[result])
+        record_and_load(store, result.notes, inputs, computed=count, reused=0, after=[result])
         best_first = result.years.sort("remuneration_eur_per_year", descending=True)
         publish_table(
             "belgium",

@@ -14,8 +14,8 @@ from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
 
 from fcrlab.errors import InputError
-from fcrlab.options.model import Options, declared
-from fcrlab.progress import Watcher, watched_by, watcher
+from fcrlab.options.model import Options, declared_options
+from fcrlab.progress import ProgressReporter, progress_reporter, report_progress_to
 from fcrlab.store.home import Home
 from fcrlab.store.loading import check_usable
 from fcrlab.tasks.common import load_database, record_run
@@ -27,7 +27,7 @@ N = TypeVar("N")
 Axis: TypeAlias = Sequence[N | str] | str
 
 
-def described_by(*models: type[Options]) -> Callable[[F], F]:
+def document_options(*models: type[Options]) -> Callable[[F], F]:
     """Put each option's help in the docstring, where Prefect's form looks for it."""
 
     def describe(function: F) -> F:
@@ -35,7 +35,7 @@ def described_by(*models: type[Options]) -> Callable[[F], F]:
         lines = [
             f"    {name}: {each.form_help}"
             for model in models
-            for name, each in declared(model).items()
+            for name, each in declared_options(model).items()
         ]
         function.__doc__ = "\n".join([text + "\n\nArgs:" * ("Args:" not in text), *lines])
         return function
@@ -63,7 +63,7 @@ def _is_among(words: str, word: str) -> bool:
     )
 
 
-def shown(model: type[Options], name: str) -> str:
+def format_run_option(model: type[Options], name: str) -> str:
     """This run's values of an option, for its name."""
     given = flow_run.get_parameters().get(name) or model.model_fields[name].default
     values = [given] if isinstance(given, str) else given
@@ -71,15 +71,15 @@ def shown(model: type[Options], name: str) -> str:
     return f"{each[0]}..{each[-1]}" if len(each) > 2 else ",".join(each)
 
 
-def asked(model: type[M]) -> M:
+def options_from_run(model: type[M]) -> M:
     """This run's options, from Prefect's record of its parameters."""
     given, fields = flow_run.get_parameters(), model.model_fields
-    values = {name: declared(model)[name].read(given[name]) for name in fields}
+    values = {name: declared_options(model)[name].read(given[name]) for name in fields}
     return model.of({name: each for name, each in values.items() if each != fields[name].default})
 
 
 @contextmanager
-def working_in(home: str | None) -> Iterator[Home]:
+def open_store(home: str | None) -> Iterator[Home]:
     """The flow's home, with what the library says copied to Prefect's log."""
     context = FlowRunContext.get()
     given = home or os.environ.get("FCRLAB_HOME") or ""
@@ -96,11 +96,11 @@ def working_in(home: str | None) -> Iterator[Home]:
     purpose = f"the {flow_run.get_flow_name()} flow's run {flow_run.get_name()!r}"
     store = replace(Home.at(home), purpose=purpose)
     check_usable(store)
-    with watched_by(_Logged(watcher())):
+    with report_progress_to(_Logged(progress_reporter())):
         yield store
 
 
-def finish(
+def record_and_load(
     home: Home,
     notes: list[str],
     inputs: Mapping[str, str],
@@ -114,10 +114,10 @@ def finish(
     `after` has results of the tasks that these two follow in the run's graph.
     """
     recorded = record_run(home, inputs, computed, reused, wait_for=after)
-    watcher().advance("Loading DuckDB", 0, None)
+    progress_reporter().advance("Loading DuckDB", 0, None)
     loaded = load_database(home, wait_for=[recorded])
-    watcher().advance("Loading DuckDB", 1, 1)
-    notes += loaded.told
+    progress_reporter().advance("Loading DuckDB", 1, 1)
+    notes += loaded.all_notes
     warn(notes)
     return loaded.pending is None
 
@@ -127,8 +127,8 @@ def warn(notes: Iterable[str]) -> None:
         get_run_logger().warning("%s", note)
 
 
-class _Logged(Watcher):
-    def __init__(self, inner: Watcher) -> None:
+class _Logged(ProgressReporter):
+    def __init__(self, inner: ProgressReporter) -> None:
         self._inner, self._logger = inner, get_run_logger()
 
     def say(self, message: str) -> None:

@@ -10,13 +10,20 @@ from fcrlab.ercot.options import ErcotStudy, Method
 from fcrlab.ercot.stored.archive import Archive
 from fcrlab.ercot.stored.results import check
 from fcrlab.ercot.totals import Revenue
-from fcrlab.flows.common import asked, described_by, finish, shown, unless_typed, working_in
-from fcrlab.formatting import counted
-from fcrlab.options.model import Placement
-from fcrlab.progress import watcher
-from fcrlab.runtime.pool import fan_out, in_turn
+from fcrlab.flows.common import (
+    document_options,
+    format_run_option,
+    open_store,
+    options_from_run,
+    record_and_load,
+    unless_typed,
+)
+from fcrlab.formatting import format_count
+from fcrlab.options.model import ExecutionOptions
+from fcrlab.progress import progress_reporter
+from fcrlab.runtime.pool import fan_out, run_in_sequence
 from fcrlab.runtime.shared_file import SharedFile
-from fcrlab.store.artifacts import save
+from fcrlab.store.artifacts import save_artifact
 from fcrlab.tasks import ercot as tasks
 from fcrlab.tasks.common import publish_table
 
@@ -25,10 +32,10 @@ _USUAL = ErcotStudy()
 
 @flow(
     name="ercot",
-    flow_run_name=unless_typed(lambda: f"ERCOT {shown(ErcotStudy, 'method')}"),
+    flow_run_name=unless_typed(lambda: f"ERCOT {format_run_option(ErcotStudy, 'method')}"),
     persist_result=False,
 )
-@described_by(ErcotStudy, Placement)
+@document_options(ErcotStudy, ExecutionOptions)
 def ercot(
     data: Sequence[str] = _USUAL.data,
     master_list: str | None = _USUAL.master_list,
@@ -39,23 +46,31 @@ def ercot(
     day: Sequence[str] = _USUAL.day,
 ) -> Revenue:
     """Add ERCOT's files to the store, and settle the days that are new or changed."""
-    study = asked(ErcotStudy)
-    with working_in(home) as store, store.locked():
+    study = options_from_run(ErcotStudy)
+    with open_store(home) as store, store.locked():
         master, archive, read = check(study, store), Archive(store), []
         with archive.all_or_nothing():
             for which in PASSES:
                 files = archive.to_read(study.data, which, master)
-                read += in_turn(f"Reading {which}", tasks.read_files, files, archive.add).states
+                read += run_in_sequence(
+                    f"Reading {which}", tasks.read_files, files, archive.add
+                ).states
             days = tasks.plan_days(archive, master, study, wait_for=read)
 
         reused = len(archive.rosters(master)) - len(days)
-        watcher().say(f"{counted(len(days), 'day')} to settle, {reused:,} already stored.")
+        progress_reporter().say(
+            f"{format_count(len(days), 'day')} to settle, {reused:,} already stored."
+        )
         calls = [{"work": d, "files": {k: SharedFile(p) for k, p in d.paths.items()}} for d in days]
-        settled = fan_out("Settling", tasks.settle_day, calls, partial(save, store), cluster)
+        settled = fan_out(
+            "Settling", tasks.settle_day, calls, partial(save_artifact, store), cluster
+        )
         result = tasks.add_up(store, study, archive.notes, wait_for=[days, *settled.states])
 
         inputs = {str(each.day): each.inputs_hash for each in days}
-        finish(store, result.notes, inputs, computed=len(days), reused=reused, after=[result])
+        record_and_load(
+            store, result.notes, inputs, computed=len(days), reused=reused, after=[result]
+        )
         best_first = result.years.sort("total_usd", descending=True, nulls_last=True)
         publish_table(
             "ercot",

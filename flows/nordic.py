@@ -7,45 +7,60 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from fcrlab.errors import RunError
-from fcrlab.flows.common import Axis, asked, described_by, finish, shown, unless_typed, working_in
+from fcrlab.flows.common import (
+    Axis,
+    document_options,
+    format_run_option,
+    open_store,
+    options_from_run,
+    record_and_load,
+    unless_typed,
+)
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.investment.sizing import SIZE
+from fcrlab.investment.sizing import SIZE_COLUMNS
 from fcrlab.nordic.battery.parameters import Efficiency, EnergyMwh, PowerMw, SocMax, SocMin
 from fcrlab.nordic.battery.rules import EnduranceHours, NemShare, RuleSet
 from fcrlab.nordic.clock import year_at
 from fcrlab.nordic.frequency.profiles import ProfileName, Seed
 from fcrlab.nordic.frequency.stored import TraceCache
-from fcrlab.nordic.planning.terms import RecoveryShare, Strategy, Wear
+from fcrlab.nordic.planning.config import CyclingCost, RecoveryShare, Strategy
 from fcrlab.nordic.prices.areas import Area
-from fcrlab.nordic.prices.stored.years import fetched_before
+from fcrlab.nordic.prices.stored.years import previously_fetched
 from fcrlab.nordic.study.batches import input_hashes
 from fcrlab.nordic.study.options import Study
-from fcrlab.nordic.study.ranking import ranking, ranking_title
+from fcrlab.nordic.study.ranking import rank_scenarios, ranking_title
 from fcrlab.nordic.study.results import SweepResult
-from fcrlab.nordic.study.scenarios import Wanted
-from fcrlab.options.dates import Order
-from fcrlab.options.model import Placement
+from fcrlab.nordic.study.scenarios import SweepRequest
+from fcrlab.options.dates import DayMonthOrder
+from fcrlab.options.model import ExecutionOptions
 from fcrlab.runtime.pool import fan_out
 from fcrlab.runtime.shared_file import SharedFile
-from fcrlab.store.artifacts import save
+from fcrlab.store.artifacts import save_artifact
 from fcrlab.store.home import Home
 from fcrlab.tasks import nordic as tasks
 from fcrlab.tasks.common import publish_table
 
 _USUAL = Study()
-_SIZE_AND_NPV = (*SIZE, "npv_p50_eur", "npv_p10_eur", "npv_p90_eur", "irr_pct", "payback_years")
+_SIZE_AND_NPV = (
+    *SIZE_COLUMNS,
+    "npv_p50_eur",
+    "npv_p10_eur",
+    "npv_p90_eur",
+    "irr_pct",
+    "payback_years",
+)
 
 
 def _sweep_name() -> str:
     area, year, power, energy = (
-        shown(Study, n) for n in ("area", "year", "power_mw", "energy_mwh")
+        format_run_option(Study, n) for n in ("area", "year", "power_mw", "energy_mwh")
     )
-    period = year or ("files" if shown(Study, "prices") else "sample")
+    period = year or ("files" if format_run_option(Study, "prices") else "sample")
     return f"{area} {period} {power} MW {energy} MWh"
 
 
 @flow(name="sweep", flow_run_name=unless_typed(_sweep_name), persist_result=False)
-@described_by(Study, Placement)
+@document_options(Study, ExecutionOptions)
 def sweep(
     prices: Sequence[str] = _USUAL.prices,
     year: Axis[int] = _USUAL.year,
@@ -68,11 +83,11 @@ def sweep(
     invest: Assumptions | None = None,
     cluster: str | None = None,
     home: str | None = None,
-    date_order: Order | None = None,
+    date_order: DayMonthOrder | None = None,
     strategy: Sequence[Strategy] = _USUAL.strategy,
     markets: Sequence[str] = _USUAL.markets,
     spot: Sequence[str] = _USUAL.spot,
-    wear: Axis[Wear] = _USUAL.wear,
+    wear: Axis[CyclingCost] = _USUAL.wear,
     recovery_share: Axis[RecoveryShare] = _USUAL.recovery_share,
 ) -> SweepResult:
     """Reserve revenue for every combination of the values given. Only what is missing is computed.
@@ -81,21 +96,21 @@ def sweep(
         invest: If given, the sweep ends by appraising its scenarios on these assumptions.
             Its rates are fractions: 0.08 is 8%.
     """
-    study = asked(Study)
+    study = options_from_run(Study)
     invest = invest and invest.with_date_order(study.date_order)
-    with working_in(home) as store, store.locked():
+    with open_store(home) as store, store.locked():
         return _simulate_and_load(store, tasks.ingest_prices(study, store), cluster, invest)
 
 
 def _simulate_and_load(
-    home: Home, wanted: Wanted, cluster: str | None, invest: Assumptions | None = None
+    home: Home, wanted: SweepRequest, cluster: str | None, invest: Assumptions | None = None
 ) -> SweepResult:
     cache = TraceCache(home)
     pairs = [{"cache": cache, "profile": name, "seed": seed} for name, seed in wanted.traces]
     traces = fan_out("Frequency", tasks.cache_frequency, pairs, lambda ref: ref)
 
     batches = tasks.plan_batches(home, wanted, traces.kept, wait_for=traces.states)
-    keep, fixed = partial(save, home), [each for each in batches if not each.is_planned]
+    keep, fixed = partial(save_artifact, home), [each for each in batches if not each.is_planned]
     calls = [{"batch": batch, "trace_file": SharedFile(batch.trace.path)} for batch in fixed]
     done = fan_out("Simulating", tasks.simulate_batch, calls, keep, cluster).states
     if planned := [each for each in batches if each.is_planned]:
@@ -114,22 +129,28 @@ def _simulate_and_load(
 
     rows, after = result.scenarios, [result, result.appraisal]
     counts = {"computed": result.computed, "reused": len(rows) - result.computed}
-    result.is_loaded = finish(home, result.notes, input_hashes(rows), **counts, after=after)
+    result.is_loaded = record_and_load(
+        home, result.notes, input_hashes(rows), **counts, after=after
+    )
     publish_table(
-        "fcr-revenue", ranking(rows), ranking_title(rows), (*SIZE, "revenue_eur"), wait_for=[result]
+        "fcr-revenue",
+        rank_scenarios(rows),
+        ranking_title(rows),
+        (*SIZE_COLUMNS, "revenue_eur"),
+        wait_for=[result],
     )
     return result
 
 
 @flow(name="yearly", flow_run_name=unless_typed(lambda: f"year {_year(1)}"), persist_result=False)
-@described_by(Placement)
+@document_options(ExecutionOptions)
 def yearly(
     year: int | None = None,
     area: Sequence[Area] = _USUAL.area,
     drop_folder: str | None = None,
     cluster: str | None = None,
     home: str | None = None,
-    date_order: Order | None = None,
+    date_order: DayMonthOrder | None = None,
 ) -> SweepResult:
     """Fetch the year just ended, and bring its stored scenarios up to date.
 
@@ -145,14 +166,14 @@ def yearly(
 @flow(
     name="refresh", flow_run_name=unless_typed(lambda: f"refresh {_year(0)}"), persist_result=False
 )
-@described_by(Placement)
+@document_options(ExecutionOptions)
 def refresh(
     year: int | None = None,
     area: Sequence[Area] = _USUAL.area,
     drop_folder: str | None = None,
     cluster: str | None = None,
     home: str | None = None,
-    date_order: Order | None = None,
+    date_order: DayMonthOrder | None = None,
 ) -> SweepResult:
     """Fetch the current year so far, and bring its stored scenarios up to date.
 
@@ -171,11 +192,11 @@ def _update(
     drop_folder: str | None,
     cluster: str | None,
     home: str | None,
-    date_order: Order | None,
+    date_order: DayMonthOrder | None,
 ) -> SweepResult:
-    with working_in(home) as store:
+    with open_store(home) as store:
         told, failures = list[str](), list[str]()
-        if not drop_folder and fetched_before(store):
+        if not drop_folder and previously_fetched(store):
             told, failures = tasks.keep_up_prices(store, year, areas)
         files, notes = tasks.collect_prices(store, year, areas, drop_folder, date_order)
         with store.locked():

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from prefect import flow
 from prefect.runtime import flow_run
 
-from fcrlab.flows.common import described_by, finish, unless_typed, working_in
-from fcrlab.options.model import Where
+from fcrlab.flows.common import document_options, open_store, record_and_load, unless_typed
+from fcrlab.options.model import HomeOption
 from fcrlab.prequal.judge import Assessment
 from fcrlab.prequal.options import Application
 from fcrlab.tasks import prequal as tasks
@@ -18,7 +18,7 @@ def _name() -> str:
 
 
 @flow(name="prequal", flow_run_name=unless_typed(_name), persist_result=False)
-@described_by(Where)
+@document_options(HomeOption)
 def prequal(
     logs: Sequence[str], application: Application, label: str | None = None, home: str | None = None
 ) -> Assessment:
@@ -29,10 +29,10 @@ def prequal(
         application: The capacity applied for, and what kind of unit it is.
         label: A name to store the verdicts under. The default is the first path.
     """
-    with working_in(home) as store:
+    with open_store(home) as store:
         result, inputs = tasks.judge_logs(logs, application)
         with store.locked():
             stored = tasks.store_verdicts(store, result, application, inputs, label or logs[0])
-            finish(store, result.notes, inputs, computed=1, reused=0, after=[stored])
+            record_and_load(store, result.notes, inputs, computed=1, reused=0, after=[stored])
         publish_table("prequalification", result.rows(), result.conclusion())
         return result

@@ -15,8 +15,8 @@ from prefect.client.schemas import State, TaskRun
 from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
 
-from fcrlab.catalog import KINDS
-from fcrlab.runtime.pool import Parcel
+from fcrlab.catalog import ARTIFACT_TYPES
+from fcrlab.runtime.pool import ResultBox
 from fcrlab.store import loading, runs
 from fcrlab.store.home import Home
 
@@ -26,7 +26,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def step(**options: Any) -> Callable[[Callable[P, R]], Task[P, R]]:
+def pipeline_task(**options: Any) -> Callable[[Callable[P, R]], Task[P, R]]:
     """A task whose reuse is left to the store: Prefect's cache ignores file content and code."""
 
     def make(function: Callable[P, R]) -> Task[P, R]:
@@ -41,23 +41,23 @@ def _is_passing_fault(task: Task[..., Any], run: TaskRun, state: State[Any]) -> 
     return isinstance(state.data, OSError | MemoryError)
 
 
-def fanned_step(run_name: str) -> Callable[[Callable[P, R]], Task[P, Parcel[R]]]:
+def parallel_task(run_name: str) -> Callable[[Callable[P, R]], Task[P, ResultBox[R]]]:
     """A task for `fan_out`. It is retried if a disk, a network or memory failed, and not for bad
     input or a bug, which would only fail again.
     """
 
-    def make(function: Callable[P, R]) -> Task[P, Parcel[R]]:
+    def make(function: Callable[P, R]) -> Task[P, ResultBox[R]]:
         @wraps(function)
-        def boxed(*args: P.args, **kwargs: P.kwargs) -> Parcel[R]:
-            return Parcel(function(*args, **kwargs))
+        def boxed(*args: P.args, **kwargs: P.kwargs) -> ResultBox[R]:
+            return ResultBox(function(*args, **kwargs))
 
         retried = {"retries": 2, "retry_delay_seconds": 2, "retry_condition_fn": _is_passing_fault}
-        return step(task_run_name=run_name, **retried)(boxed)
+        return pipeline_task(task_run_name=run_name, **retried)(boxed)
 
     return make
 
 
-@step()
+@pipeline_task()
 def record_run(home: Home, inputs: Mapping[str, str], computed: int, reused: int) -> str:
     context = FlowRunContext.get()
     started_at = context.start_time if context else datetime.now(UTC)
@@ -69,12 +69,12 @@ def record_run(home: Home, inputs: Mapping[str, str], computed: int, reused: int
     return run_id
 
 
-@step()
+@pipeline_task()
 def load_database(home: Home) -> loading.Loaded:
-    return loading.load(home, KINDS)
+    return loading.load(home, ARTIFACT_TYPES)
 
 
-@step()
+@pipeline_task()
 def publish_table(
     key: str, rows: pl.DataFrame, description: str, first: Sequence[str] = ()
 ) -> None:

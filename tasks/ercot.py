@@ -10,28 +10,28 @@ from fcrlab.ercot.stored import results
 from fcrlab.ercot.stored.archive import Archive
 from fcrlab.ercot.totals import Revenue
 from fcrlab.runtime.shared_file import SharedFile
-from fcrlab.store.artifacts import Packed
+from fcrlab.store.artifacts import PackedArtifact
 from fcrlab.store.home import Home
-from fcrlab.tasks.common import fanned_step, step
+from fcrlab.tasks.common import parallel_task, pipeline_task
 
 
-@fanned_step("read-{which}-{sources[0].path.name}")
+@parallel_task("read-{which}-{sources[0].path.name}")
 def read_files(
     sources: Sequence[ingest.Source], which: str, wanted: frozenset[str]
 ) -> ingest.Reading:
     return ingest.read(sources, which, wanted)
 
 
-@step()
+@pipeline_task()
 def plan_days(archive: Archive, master: pl.DataFrame, study: ErcotStudy) -> list[results.DayWork]:
     return results.plan(archive, master, study)
 
 
-@fanned_step("settle-{work.day}")
-def settle_day(work: results.DayWork, files: dict[str, SharedFile]) -> Packed:
+@parallel_task("settle-{work.day}")
+def settle_day(work: results.DayWork, files: dict[str, SharedFile]) -> PackedArtifact:
     return results.settle_packed(work, {kind: file.read() for kind, file in files.items()})
 
 
-@step()
+@pipeline_task()
 def add_up(home: Home, study: ErcotStudy, notes: list[str]) -> Revenue:
     return results.add_up(home, study, notes)

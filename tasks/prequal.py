@@ -7,15 +7,15 @@ from fcrlab.prequal.application import check
 from fcrlab.prequal.judge import Assessment
 from fcrlab.prequal.options import Application
 from fcrlab.store.home import Home
-from fcrlab.tasks.common import step
+from fcrlab.tasks.common import pipeline_task
 
 
-@step()
+@pipeline_task()
 def judge_logs(logs: Sequence[str], application: Application) -> tuple[Assessment, dict[str, str]]:
     return check(tuple(logs), application)
 
 
-@step()
+@pipeline_task()
 def store_verdicts(
     home: Home, result: Assessment, application: Application, inputs: dict[str, str], label: str
 ) -> str:

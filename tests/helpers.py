@@ -58,25 +58,29 @@ def remember_traces():
 
 def sweep(home, **options):
     """The steps of the `sweep` flow, without Prefect."""
-    from fcrlab.catalog import KINDS
+    from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.nordic.frequency import stored as frequency
     from fcrlab.nordic.study.options import Study
     from fcrlab.nordic.study.stored import plans
     from fcrlab.nordic.study.stored import scenarios as stored
-    from fcrlab.store.artifacts import save
+    from fcrlab.store.artifacts import save_artifact
     from fcrlab.store.home import Home
     from fcrlab.store.loading import load
 
     with Home.at(home).locked() as store:
-        wanted, cache = stored.ingest(Study(**options), store), frequency.TraceCache(store)
+        wanted, cache = stored.ingest_study(Study(**options), store), frequency.TraceCache(store)
         batches = stored.plan(store, wanted, [cache.ensure(*pair) for pair in wanted.traces])
         for order in plans.missing(store, batches):
-            save(store, plans.compute_packed(order))
+            save_artifact(store, plans.compute_packed(order))
         for batch, paths in zip(batches, plans.paths(store, batches), strict=True):
-            own = {key: plans.unpacked(path.read_bytes()) for key, path in paths.items()}
-            save(store, stored.compute_packed(batch, frequency.load(batch.trace), own))
-        result = stored.read_back(store, wanted, sum(len(each.scenarios) for each in batches))
-        result.notes += load(store, KINDS).told
+            own = {key: plans.unpack_plan(path.read_bytes()) for key, path in paths.items()}
+            save_artifact(
+                store, stored.compute_packed(batch, frequency.load_trace(batch.trace), own)
+            )
+        result = stored.read_sweep_result(
+            store, wanted, sum(len(each.scenarios) for each in batches)
+        )
+        result.notes += load(store, ARTIFACT_TYPES).all_notes
     return result
 
 
@@ -91,7 +95,7 @@ def one_hour(folder):
 
 def dump(home):
     """Our tables in the file: their columns, and a checksum of their rows."""
-    from fcrlab.store.schema import definitions
+    from fcrlab.store.schema import table_definitions
 
     columns = "SELECT column_name, data_type, is_nullable, column_default::VARCHAR, comment FROM duckdb_columns() WHERE table_name = ? ORDER BY column_index"
     with duckdb.connect(home / "results.duckdb", read_only=True) as connection:
@@ -100,7 +104,7 @@ def dump(home):
                 connection.execute(columns, [name]).fetchall(),
                 connection.execute(f"SELECT count(*), sum(hash(t)) FROM {name} t").fetchall(),
             ]
-            for name in definitions()
+            for name in table_definitions()
         }
 
 

@@ -39,7 +39,7 @@ def test_the_layers_hold_and_the_wheel_has_every_package(installed):
 def test_each_contract_can_fail(installed):
     breaches = {
         "store/home.py": "fcrlab.ercot.totals",
-        "nordic/prices/market.py": "fcrlab.nordic.battery.rules",
+        "nordic/prices/fcr_prices.py": "fcrlab.nordic.battery.rules",
         "belgium/clearing.py": "fcrlab.store.home",
         "investment/sizing.py": "fcrlab.nordic.prices.stored",
         "ercot/clock.py": "prefect",

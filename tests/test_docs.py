@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from helpers import local_hours, statnett_csv, write
 
-from fcrlab.store.schema import definitions
+from fcrlab.store.schema import table_definitions
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -87,7 +87,7 @@ def test_links_lead_somewhere_and_every_table_is_listed():
                 re.IGNORECASE | re.MULTILINE,
             )
     listed = (ROOT / "docs/tables.md").read_text("utf-8")
-    assert [name for name in definitions() if f"`{name}`" not in listed] == [
+    assert [name for name in table_definitions() if f"`{name}`" not in listed] == [
         "fcrlab_format",
         "fcrlab_loaded",
     ]

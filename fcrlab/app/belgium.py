@@ -11,7 +11,7 @@ from fcrlab.app.showing import section
 from fcrlab.belgium import stored
 from fcrlab.belgium.options import BelgianStudy, EliaForm
 from fcrlab.belgium.remuneration import Remuneration
-from fcrlab.options.model import declared
+from fcrlab.options.model import declared_options
 from fcrlab.report.markets import belgian_figures
 from fcrlab.report.page import BLUE
 from fcrlab.store.home import Home
@@ -54,7 +54,7 @@ def _ask(form: Form) -> str:
     source = st.radio("Auction results", SOURCES, **form.kept("source"))
     if source == UPLOAD:
         form.upload(BelgianStudy, "results", "Result overviews", "From regelleistung.net.")
-        form.upload(BelgianStudy, "bids", "Bid lists", declared(BelgianStudy)["bids"].help)
+        form.upload(BelgianStudy, "bids", "Bid lists", declared_options(BelgianStudy)["bids"].help)
         form.ask(BelgianStudy, "date_order")
     if st.radio("The asset", (_ROOM, _SET_POINT), **form.kept("way")) == _ROOM:
         form.ask(BelgianStudy, "up_mw", "down_mw")
@@ -91,7 +91,7 @@ def _show(result: Remuneration, year: int) -> None:
 def _other_sizes(study: BelgianStudy, bid_mw: float, year: int, home: Home) -> None:
     if not bid_mw:
         return
-    most_mw = declared(BelgianStudy)["up_mw"].number.high or math.inf
+    most_mw = declared_options(BelgianStudy)["up_mw"].number.high or math.inf
     sizes = [bid_mw * times for times in _SIZES if bid_mw * times <= most_mw]
     # As large in energy as it needs to be, so that the power is the bid.
     energy = {"energy_mwh": most_mw} if study.energy_mwh else {}

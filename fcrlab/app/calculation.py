@@ -10,16 +10,16 @@ from fcrlab.investment.appraisal import appraise
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.stored import INVESTMENTS, tables_of
 from fcrlab.nordic.frequency.trace import Trace
-from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.prices.fcr_prices import FcrPrices
 from fcrlab.nordic.prices.stored.years import DAY_AHEAD_PRICES
-from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.options import Study
-from fcrlab.nordic.study.scenarios import is_on
-from fcrlab.nordic.study.stored.estimates import work_out
+from fcrlab.nordic.study.scenario_filter import ScenarioFilter
+from fcrlab.nordic.study.scenarios import uses_prices
+from fcrlab.nordic.study.stored.estimates import compute_in_memory
 from fcrlab.report.contents import Contents
-from fcrlab.store.artifacts import Shelf
+from fcrlab.store.artifacts import ArtifactIndex
 from fcrlab.store.home import Home
-from fcrlab.store.querying import holding
+from fcrlab.store.querying import in_memory_database
 
 
 class Calculation(NamedTuple):
@@ -31,22 +31,24 @@ class Calculation(NamedTuple):
 
 
 def calculate(study: Study, assumed: Assumptions, home: Home) -> Calculation:
-    tables, markets, trace, notes = work_out(study, home)
+    tables, markets, trace, notes = compute_in_memory(study, home)
     keys = [f"{each.area}/{each.year}" for each in markets]
-    tables["day_ahead_prices"] = Shelf(home, DAY_AHEAD_PRICES).rows(keys=keys)
+    tables["day_ahead_prices"] = ArtifactIndex(home, DAY_AHEAD_PRICES).rows(keys=keys)
     empty = dict.fromkeys(("runs", "bids", *INVESTMENTS.tables), pl.DataFrame())
-    connection = holding(None, empty | tables)
+    connection = in_memory_database(None, empty | tables)
 
-    def prices_of(_: object, scenarios: pl.DataFrame) -> Iterator[tuple[pl.DataFrame, Market]]:
-        each = ((scenarios.filter(is_on(market)), market) for market in markets)
+    def prices_of(_: object, scenarios: pl.DataFrame) -> Iterator[tuple[pl.DataFrame, FcrPrices]]:
+        each = ((scenarios.filter(uses_prices(market)), market) for market in markets)
         return ((rows, market) for rows, market in each if len(rows))
 
     refusal = None
     try:
-        appraisal = appraise(connection, Choice(), assumed, notes, prices_of, seeks_best=False)
-        holding(connection, tables_of(appraisal, Choice(), ""))
+        appraisal = appraise(
+            connection, ScenarioFilter(), assumed, notes, prices_of, seeks_best=False
+        )
+        in_memory_database(connection, tables_of(appraisal, ScenarioFilter(), ""))
     except InputError as error:
         refusal = error
-    contents = Contents.gather(connection, Choice(), [], prices_of=prices_of)
+    contents = Contents.gather(connection, ScenarioFilter(), [], prices_of=prices_of)
     contents.notes += notes if refusal else []  # or the appraisal has them
     return Calculation(contents, trace, refusal)

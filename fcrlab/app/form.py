@@ -14,12 +14,12 @@ import streamlit as st
 from fcrlab.app.showing import refuse, show
 from fcrlab.app.uploads import Uploads
 from fcrlab.errors import InputError, RunError
-from fcrlab.formatting import header
+from fcrlab.formatting import column_heading
 from fcrlab.options.declaration import flag_for
-from fcrlab.options.model import Options, declared
-from fcrlab.options.naming import spelled
+from fcrlab.options.model import Options, declared_options
+from fcrlab.options.naming import use_option_names
 from fcrlab.options.numbers import SHARE
-from fcrlab.reading.once import handing_over
+from fcrlab.reading.read_cache import read_cache
 from fcrlab.store.home import Home
 
 Given = dict[str, Any]
@@ -59,7 +59,7 @@ class Form:
 
     def take(self, model: type[Options], name: str, value: Any, default: Any = None) -> None:
         """The value of the widget above, whose label is the option's `header`."""
-        self._beside[self._labels.setdefault(name, f"“{header(name)}”")] = st.empty()
+        self._beside[self._labels.setdefault(name, f"“{column_heading(name)}”")] = st.empty()
         if value not in (default, None, "", []):
             self.given(model)[name] = value
 
@@ -91,8 +91,8 @@ class Form:
         """A refusal is shown in the place of the result, and beside the input that it names."""
         try:
             with (
-                spelled(lambda name: self._labels.get(name) or flag_for(name)),
-                handing_over(self.uploads.read),
+                use_option_names(lambda name: self._labels.get(name) or flag_for(name)),
+                read_cache(self.uploads.read),
             ):
                 yield
         except (InputError, RunError) as error:
@@ -106,7 +106,7 @@ class Form:
         for model in models:
             for name, value in self._as_typed(model).items():
                 for each in value if isinstance(value, list) else [value]:
-                    parts += [declared(model)[name].flag, *[str(each)] * (each is not True)]
+                    parts += [declared_options(model)[name].flag, *[str(each)] * (each is not True)]
         parts += ["--home", str(home.path)] * (home != Home.at())
         return f"{words} {shlex.join(parts)}".strip()
 
@@ -128,7 +128,7 @@ class Form:
         return {name: typed(value) for name, value in self.given(model).items()}
 
     def _widget(self, model: type[Options], name: str, default: Any, if_empty: str | None) -> Any:
-        each, label = declared(model)[name], header(name)
+        each, label = declared_options(model)[name], column_heading(name)
         number, common = each.number, self.kept(name)
         common["help"] = each.option.help if number.is_fraction else each.help
         if each.kind is bool:

@@ -10,22 +10,22 @@ from fcrlab.app.form import MADE_UP, SOURCES, STORED, UPLOAD, Form
 from fcrlab.app.showing import section
 from fcrlab.errors import InputError
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.investment.sizing import SIZE, size_caveats
-from fcrlab.nordic.clock import local
+from fcrlab.investment.sizing import SIZE_COLUMNS, size_caveats
+from fcrlab.nordic.clock import local_time
 from fcrlab.nordic.frequency.trace import Trace
-from fcrlab.nordic.planning.terms import FIXED
+from fcrlab.nordic.planning.config import FIXED
 from fcrlab.nordic.prices.areas import MARKETS, SAMPLE, Area
 from fcrlab.nordic.prices.stored.years import PRICES
-from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, Study
-from fcrlab.nordic.study.queries import rows_of
-from fcrlab.nordic.study.stored.estimates import check_is_one
-from fcrlab.options.model import declared
+from fcrlab.nordic.study.queries import scenario_rows
+from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE
+from fcrlab.nordic.study.stored.estimates import check_single_scenario
+from fcrlab.options.model import declared_options
 from fcrlab.report.contents import Contents
 from fcrlab.report.investment import risk_section
 from fcrlab.report.nordic import day_section, year_figures, year_section
 from fcrlab.report.sweep import size_charts
-from fcrlab.store.artifacts import Shelf
+from fcrlab.store.artifacts import ArtifactIndex
 from fcrlab.store.home import Home
 
 _COSTS = [name for name in Assumptions.model_fields if not name.startswith(("spot", "date"))]
@@ -43,7 +43,7 @@ def nordic_calculator(home: Home) -> None:
             st.info(lacking)
             return
         study, assumed = form.options(Study), form.options(Assumptions)
-        check_is_one(study)
+        check_single_scenario(study)
         contents, trace, refusal = calculate(study, assumed, home)
         chosen = _headline(contents, refusal)
         with section("year") as page:
@@ -56,9 +56,9 @@ def nordic_calculator(home: Home) -> None:
             page.notes(contents.other_notes())
             page.heading(f"The year {chosen['year'][0]}")
             page.blocks += rest
-            months = rows_of(contents.connection, "monthly", chosen["scenario_id"]).pl()
+            months = scenario_rows(contents.connection, "monthly", chosen["scenario_id"]).pl()
             page.table(_MONTHS, months.sort("month").select(_MONTHS).rows())
-        hours = rows_of(contents.connection, "hourly", chosen["scenario_id"]).pl()
+        hours = scenario_rows(contents.connection, "hourly", chosen["scenario_id"]).pl()
         _day(hours.sort("timestamp"), trace, chosen.row(0, named=True))
         sizes = _sizes(study)
         if contents.appraisal:
@@ -90,7 +90,7 @@ def _ask(form: Form, home: Home) -> str | None:
         form.take(Study, "area", area)
     form.ask(Study, *BATTERY_COLUMNS, "strategy")
     if is_planned := given.get("strategy", FIXED) != FIXED:
-        text = declared(Study)["markets"].help
+        text = declared_options(Study)["markets"].help
         markets = "+".join(st.multiselect("Markets", MARKETS, help=text, **form.kept("markets")))
         form.take(Study, "markets", markets)
         form.ask(Study, *["wear"] * ("day-ahead" in markets or not markets))
@@ -114,7 +114,7 @@ def _ask(form: Form, home: Home) -> str | None:
 
 def _ask_stored(form: Form, home: Home) -> str | None:
     """Only what is there is offered, since any other year would be downloaded."""
-    rows = Shelf(home, PRICES).rows()
+    rows = ArtifactIndex(home, PRICES).rows()
     if len(rows):
         is_priced = pl.any_horizontal(pl.col("^.*_price_eur_per_mw$").is_not_null())
         rows = rows.filter(pl.col("source") != SAMPLE, is_priced).select("area", "year").unique()
@@ -134,7 +134,7 @@ def _headline(contents: Contents, refusal: InputError | None) -> pl.DataFrame:
     """Returns the scenario whose year is shown."""
     decision, years = contents.decision, contents.scenarios["year"].to_list()
     with section("battery") as page:
-        page.warnings(MADE_UP if each == SAMPLE_NOTICE else each for each in contents.alerts)
+        page.warnings(MADE_UP if each == SAMPLE_NOTE else each for each in contents.alerts)
         page.heading(decision.size)
         page.text(decision.introduction())
     usual = years.index(contents.typical()["year"][0])
@@ -154,7 +154,7 @@ def _headline(contents: Contents, refusal: InputError | None) -> pl.DataFrame:
 
 @st.fragment
 def _day(hours: pl.DataFrame, trace: Trace, row: dict[str, Any]) -> None:
-    days = hours.select(local().dt.date()).to_series()
+    days = hours.select(local_time().dt.date()).to_series()
     with section("day-heading") as page:
         page.heading("One day")
     day = st.date_input("Day", days[0], days[0], days[-1], format="YYYY-MM-DD") or days[0]
@@ -162,7 +162,7 @@ def _day(hours: pl.DataFrame, trace: Trace, row: dict[str, Any]) -> None:
         day_section(page, hours.filter(days == day), trace, row)
     st.download_button(
         "Every hour, as CSV",
-        lambda: hours.with_columns(local()).write_csv(datetime_format="%Y-%m-%dT%H:%M:%S%:z"),
+        lambda: hours.with_columns(local_time()).write_csv(datetime_format="%Y-%m-%dT%H:%M:%S%:z"),
         f"hourly-{row['source']}-{row['area']}-{row['year']}.csv",
         on_click="ignore",
     )
@@ -170,8 +170,8 @@ def _day(hours: pl.DataFrame, trace: Trace, row: dict[str, Any]) -> None:
 
 def _sizes(study: Study) -> dict[str, list[float]]:
     sizes = {}
-    for name in SIZE:
-        [own], limits = getattr(study, name), declared(Study)[name].number
+    for name in SIZE_COLUMNS:
+        [own], limits = getattr(study, name), declared_options(Study)[name].number
         each = (
             own if times == 1 else round(own * times, 2)
             for times in (_PLANNED_SIZES if study.planned else _SIZES)

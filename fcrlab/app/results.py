@@ -10,9 +10,9 @@ import streamlit as st
 
 from fcrlab.app.form import Form
 from fcrlab.app.showing import refuse, section
-from fcrlab.catalog import KINDS
-from fcrlab.formatting import header
-from fcrlab.nordic.study.choice import Choice
+from fcrlab.catalog import ARTIFACT_TYPES
+from fcrlab.formatting import column_heading
+from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.report.appraisals import name_of
 from fcrlab.report.contents import Contents
 from fcrlab.report.export import Exporter
@@ -20,7 +20,7 @@ from fcrlab.report.inventory import inventory_of
 from fcrlab.report.markets import ercot_battery_section
 from fcrlab.report.revenue import revenue_page
 from fcrlab.store.home import Home
-from fcrlab.store.querying import reading
+from fcrlab.store.querying import read_connection
 
 _LISTS = {
     "studies": "Nordic studies",
@@ -35,7 +35,7 @@ _MOST_SHEET_ROWS = 100_000  # a browser should not wait minutes
 def results(home: Home) -> None:
     form, notes = Form("results"), list[str]()
     try:
-        with form.answering(), reading(home, KINDS, notes) as connection:
+        with form.answering(), read_connection(home, ARTIFACT_TYPES, notes) as connection:
             held = inventory_of(connection, home, [])
             with st.sidebar:
                 choice, appraisals = _ask(form, held)
@@ -64,22 +64,24 @@ def results(home: Home) -> None:
         refuse("A run changed the store while it was read. Reload the page.")
 
 
-def _ask(form: Form, held: dict[str, pl.DataFrame]) -> tuple[Choice, list[str]]:
+def _ask(form: Form, held: dict[str, pl.DataFrame]) -> tuple[ScenarioFilter, list[str]]:
     for name in _CHOICES:
         if len(values := held["studies"][name].unique().sort().to_list()) > 1:
-            chosen = st.multiselect(header(name), values, placeholder="All", **form.kept(name))
-            form.take(Choice, name, chosen)
+            chosen = st.multiselect(
+                column_heading(name), values, placeholder="All", **form.kept(name)
+            )
+            form.take(ScenarioFilter, name, chosen)
     current = held["appraisals"].filter(~pl.col("is_stale")).to_dicts()
     names = {row["invest_id"]: name_of(row) for row in current}
     appraisals = st.multiselect(
-        header("appraisal"),
+        column_heading("appraisal"),
         names,
         format_func=lambda each: names[each],
         placeholder="The latest, beside the rest",
         help="The first gives the headline, and the others are compared with it.",
         **form.kept("appraisal"),
     )
-    return form.options(Choice), appraisals
+    return form.options(ScenarioFilter), appraisals
 
 
 def _for_people(rows: pl.DataFrame) -> pl.DataFrame:
@@ -92,9 +94,9 @@ def _offer(label: str, content: Callable[[], bytes], name: str) -> None:
     st.download_button(label, content, name, on_click="ignore")
 
 
-def _workbook(home: Home, choice: Choice, appraisals: Sequence[str]) -> bytes:
+def _workbook(home: Home, choice: ScenarioFilter, appraisals: Sequence[str]) -> bytes:
     notes: list[str] = []
-    with reading(home, KINDS, notes) as connection, TemporaryDirectory() as folder:
+    with read_connection(home, ARTIFACT_TYPES, notes) as connection, TemporaryDirectory() as folder:
         exporter = Exporter(Contents.gather(connection, choice, notes, appraisals))
         exporter.write_workbook((), path := Path(folder, "results.xlsx"), _MOST_SHEET_ROWS)
         return path.read_bytes()

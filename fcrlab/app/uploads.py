@@ -11,7 +11,7 @@ from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
-from fcrlab.reading.once import Handover
+from fcrlab.reading.read_cache import ReadCache
 
 
 class Uploads:
@@ -21,7 +21,7 @@ class Uploads:
         self._temporary = TemporaryDirectory(prefix="fcrlab-")
         self._root = Path(self._temporary.name)
         self._paths: dict[str, list[Path]] = {}
-        self.read = Handover()
+        self.read = ReadCache()
 
     @classmethod
     def of_session(cls) -> "Uploads":

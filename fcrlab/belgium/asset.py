@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from fcrlab.errors import InputError
-from fcrlab.options.dates import span
-from fcrlab.options.naming import named
+from fcrlab.options.dates import parse_period
+from fcrlab.options.naming import option_name
 
 ZONE = "Europe/Brussels"
 ACTIVATION_HOURS = {
@@ -61,7 +61,7 @@ class Asset:
         return None if self.bid_mw else "the battery holds no energy"
 
     def unavailable_spans(self) -> list[tuple[datetime, datetime]]:
-        return [span(text, named("unavailable"), ZONE) for text in self.unavailable]
+        return [parse_period(text, option_name("unavailable"), ZONE) for text in self.unavailable]
 
 
 def capacities_mw(
@@ -70,7 +70,7 @@ def capacities_mw(
     """The room above and below the set-point."""
     if not non_flexible_mw <= set_point_mw <= max_power_mw:
         raise InputError(
-            f"{named('set_point')} ({set_point_mw:g} MW) must lie between {named('non_flexible')} "
-            f"({non_flexible_mw:g} MW) and {named('max_power')} ({max_power_mw:g} MW)."
+            f"{option_name('set_point')} ({set_point_mw:g} MW) must lie between {option_name('non_flexible')} "
+            f"({non_flexible_mw:g} MW) and {option_name('max_power')} ({max_power_mw:g} MW)."
         )
     return round(max_power_mw - set_point_mw, 9), round(set_point_mw - non_flexible_mw, 9)

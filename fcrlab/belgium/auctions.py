@@ -11,7 +11,7 @@ from fcrlab.belgium.asset import ZONE
 from fcrlab.belgium.clearing import Book, clear
 from fcrlab.belgium.files import BLOCK
 from fcrlab.errors import InputError
-from fcrlab.formatting import counted
+from fcrlab.formatting import format_count
 
 _CORE_SHARE = 0.3
 _EXPORT_LIMIT_MW = 100
@@ -56,7 +56,7 @@ def auction_years(
         )
     ):
         notes.append(
-            f"The price is over {_UNLIKELY_EUR:,} EUR/MW/h in {counted(len(dear), 'block')}, first "
+            f"The price is over {_UNLIKELY_EUR:,} EUR/MW/h in {format_count(len(dear), 'block')}, first "
             f"on {dear['day'][0]}. That is unlikely: check the file's decimal marks."
         )
     if unpriced := tenders.select(BLOCK).n_unique() - len(blocks):
@@ -126,7 +126,7 @@ def _year(year: int, blocks: pl.DataFrame, listed: pl.DataFrame, notes: list[str
     is_odd |= has_list & (np.abs(belgian_mw - demand_mw - blocks["surplus_mw"].to_numpy()) > 0.5)
     if is_odd.any():
         notes.append(
-            f"In {counted(is_odd.sum(), 'block')}, first on "
+            f"In {format_count(is_odd.sum(), 'block')}, first on "
             f"{blocks['day'][int(is_odd.argmax())]}, the bid list "
             "does not give Belgium's published price or volume. It may be cut off or doubled, or "
             "indivisible bids decided. Those blocks are less certain."
@@ -136,7 +136,7 @@ def _year(year: int, blocks: pl.DataFrame, listed: pl.DataFrame, notes: list[str
     )
     if is_alone.any():
         notes.append(
-            f"The bid list has only Belgium's bids in {counted(is_alone.sum(), 'block')}, first on "
+            f"The bid list has only Belgium's bids in {format_count(is_alone.sum(), 'block')}, first on "
             f"{blocks['day'][int(is_alone.argmax())]}. If it was filtered, the price and the "
             "remuneration are wrong: the other countries' bids are needed too."
         )

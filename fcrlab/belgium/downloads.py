@@ -13,9 +13,9 @@ from fcrlab.belgium.asset import ZONE
 from fcrlab.belgium.files import AuctionFile, read_auction_file
 from fcrlab.errors import InputError, RunError
 from fcrlab.fingerprint import content_hash
-from fcrlab.options.dates import span
+from fcrlab.options.dates import parse_period
 from fcrlab.reading.download import NoDataError, Publisher, download
-from fcrlab.reading.files import Member, read_each
+from fcrlab.reading.files import InputFile, read_each_file
 from fcrlab.reading.limits import EmptyFileError
 
 REGELLEISTUNG = Publisher(
@@ -52,7 +52,7 @@ def requests(years: Sequence[int], periods: Sequence[str]) -> list[tuple[str, Re
     wanted: list[tuple[str, Request]] = [
         (str(year), partial(download_period, f"{year}-01-01", f"{year}-12-31")) for year in years
     ]
-    for start, end in (span(period, "--day", ZONE) for period in periods):
+    for start, end in (parse_period(period, "--day", ZONE) for period in periods):
         if (end - start).days > _MOST_DAYS:
             raise InputError(
                 f"--day: {(end - start).days:,} days is over the limit of {_MOST_DAYS:,}."
@@ -77,7 +77,7 @@ def months_of(period: str) -> list[tuple[str, Request]]:
 
 
 def downloaded(period: str, request: Request) -> AuctionFile | None:
-    def read(member: Member) -> tuple[str, pl.DataFrame] | None:
+    def read(member: InputFile) -> tuple[str, pl.DataFrame] | None:
         try:
             return read_auction_file(member)
         except EmptyFileError:  # a day without data may come as an empty workbook
@@ -86,7 +86,7 @@ def downloaded(period: str, request: Request) -> AuctionFile | None:
     with tempfile.TemporaryDirectory() as folder:
         try:
             path = request(Path(folder))
-            _, found = next(read_each([path], read, []))
+            _, found = next(read_each_file([path], read, []))
         except NoDataError:
             return None
         except InputError as error:

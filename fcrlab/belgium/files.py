@@ -10,12 +10,12 @@ import polars as pl
 from polars.dataframe.group_by import GroupBy
 
 from fcrlab.errors import InputError
-from fcrlab.formatting import counted
-from fcrlab.reading.files import Member
+from fcrlab.formatting import format_count
+from fcrlab.reading.files import InputFile
 from fcrlab.reading.layout import Layout
-from fcrlab.reading.numbers import numbers
+from fcrlab.reading.numbers import parse_numbers
 from fcrlab.reading.reader import read_tables
-from fcrlab.reading.stamps import wall_clock
+from fcrlab.reading.stamps import parse_wall_clock
 from fcrlab.reading.table import Table
 
 BLOCK = ("day", "product")
@@ -88,7 +88,7 @@ def disagreements(oldest_first: Sequence[AuctionFile]) -> list[str]:
         used=name.last(), other=name.filter(rows != rows.last()).last()
     )
     return [
-        f"Two files differ in {counted(len(own), 'block')}, first on {own['day'].min()!s}. The "
+        f"Two files differ in {format_count(len(own), 'block')}, first on {own['day'].min()!s}. The "
         f"newer, {own['used'][0]}, is used in place of {own['other'][0]}."
         for own in blocks.drop_nulls("other").sort(BLOCK).partition_by("kind")
     ]
@@ -106,7 +106,7 @@ def _hashed_blocks(files: Sequence[AuctionFile]) -> GroupBy:
     return blocks.group_by("kind", *BLOCK)
 
 
-def read_auction_file(member: Member) -> tuple[str, pl.DataFrame]:
+def read_auction_file(member: InputFile) -> tuple[str, pl.DataFrame]:
     """Whether it holds `results` or `bids`, and its rows."""
     tables = read_tables(member, [RESULTS, BIDS])
     if len({table.layout for table in tables}) > 1:
@@ -128,9 +128,9 @@ def read_auction_file(member: Member) -> tuple[str, pl.DataFrame]:
 
 
 def _blocks(table: Table) -> list[pl.Series]:
-    day = wall_clock(table, "day")["clock"].dt.date().alias("day")
+    day = parse_wall_clock(table, "day")["clock"].dt.date().alias("day")
     if table.text("last_day").is_not_null().all():
-        is_longer = wall_clock(table, "last_day")["clock"].dt.date() != day
+        is_longer = parse_wall_clock(table, "last_day")["clock"].dt.date() != day
         table.refuse(
             "last_day",
             is_longer,
@@ -149,14 +149,16 @@ def _results(table: Table) -> pl.DataFrame:
         "published_price_eur_per_mw",
         "surplus_mw",
     ]
-    rows = numbers(table, "tender", *values, under_1000=["demand_mw"]).with_columns(_blocks(table))
+    rows = parse_numbers(table, "tender", *values, under_1000=["demand_mw"]).with_columns(
+        _blocks(table)
+    )
     table.refuse("demand_mw", rows["demand_mw"] < 0, "is a negative demand. Correct it.")
     rows = rows.with_columns(pl.col("tender").fill_null(1).cast(pl.Int32, strict=False))
     return table.without_repeats(rows, [*BLOCK, "tender"], values)
 
 
 def _bids(table: Table) -> pl.DataFrame:
-    rows = numbers(table, "price_eur_per_mw", "allocated_mw", "settled_eur_per_mw")
+    rows = parse_numbers(table, "price_eur_per_mw", "allocated_mw", "settled_eur_per_mw")
     country = table.text("country").str.to_uppercase().replace("BELGIUM", "BE")
     is_code = country.str.contains(r"^[A-Z]{2}\d?$").fill_null(False)
     table.refuse("country", ~is_code, "is not a country code, such as BE.")

@@ -11,8 +11,8 @@ from fcrlab.errors import InputError
 from fcrlab.options.dates import DateOrder
 from fcrlab.options.declaration import PATH, Option
 from fcrlab.options.model import Options
-from fcrlab.options.naming import named
-from fcrlab.options.numbers import SHARE, Number, words
+from fcrlab.options.naming import option_name
+from fcrlab.options.numbers import SHARE, Number, split_list
 
 MAX_ASSETS = 10_000
 
@@ -54,7 +54,7 @@ class BelgianStudy(Options):
     ] = ("unlimited",)
     unavailable: Annotated[
         tuple[str, ...],
-        Option("Periods with no bid, as in 2025-07-01..2025-07-14.", None, "FROM..TO", words),
+        Option("Periods with no bid, as in 2025-07-01..2025-07-14.", None, "FROM..TO", split_list),
     ] = ()
     energy_mwh: Annotated[
         tuple[EnergyMwh, ...], Option("Usable energy, which makes it a battery.", "--energy")
@@ -64,7 +64,7 @@ class BelgianStudy(Options):
     @model_validator(mode="after")
     def _can_be_run(self) -> Self:
         if not self.up_mw:
-            raise InputError(f"{named('up_mw')} needs at least one value.")
+            raise InputError(f"{option_name('up_mw')} needs at least one value.")
         if (size := math.prod(map(len, self._axes().values()))) > MAX_ASSETS:
             raise InputError(
                 f"This sweep has {size:,} assets. The limit is {MAX_ASSETS:,}. Use coarser steps."
@@ -101,7 +101,7 @@ class EliaForm(Options):
     def applied_to(self, study: BelgianStudy) -> BelgianStudy:
         given: dict[str, Any] = study.model_dump(exclude_unset=True)
         ways = "{} and {}, or {} and {}".format(
-            *map(named, ("up_mw", "down_mw", "max_power", "set_point"))
+            *map(option_name, ("up_mw", "down_mw", "max_power", "set_point"))
         )
         if self.model_fields_set & {"max_power", "non_flexible", "set_point"}:
             if (

@@ -14,17 +14,23 @@ from fcrlab.belgium.options import BelgianStudy
 from fcrlab.belgium.remuneration import MODEL_VERSION, Remuneration, caveats, remunerate
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash
-from fcrlab.options.dates import Order
-from fcrlab.options.naming import named
-from fcrlab.progress import watcher
-from fcrlab.reading.files import Member, as_paths, read_each
-from fcrlab.reading.once import once
-from fcrlab.store.artifacts import Artifact, Packed, Shelf, pack, save
+from fcrlab.options.dates import DayMonthOrder
+from fcrlab.options.naming import option_name
+from fcrlab.progress import progress_reporter
+from fcrlab.reading.files import InputFile, as_paths, read_each_file
+from fcrlab.reading.read_cache import cached_read
+from fcrlab.store.artifact_types import ArtifactType, StalenessCheck
+from fcrlab.store.artifacts import (
+    Artifact,
+    ArtifactIndex,
+    PackedArtifact,
+    pack_artifact,
+    save_artifact,
+)
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import Kind, Review
 from fcrlab.store.originals import keep_original
 
-FILES = Kind("belgium", ("file_hash",), ("belgium_files",))
+FILES = ArtifactType("belgium", ("file_hash",), ("belgium_files",))
 READER_VERSION = 2
 _BATCH_SIZE = 100
 
@@ -61,7 +67,7 @@ class AuctionFiles:
         )
         if not results:
             raise InputError(
-                f"Give result overviews with {named('results')}, or download "
+                f"Give result overviews with {option_name('results')}, or download "
                 "them with `fcrlab fetch --area BE`."
             )
         self.notes += disagreements(self.files)
@@ -91,13 +97,13 @@ def ingest(study: BelgianStudy, home: Home) -> list[Batch]:
     ]
 
 
-def compute_packed(batch: Batch) -> Packed:
+def compute_packed(batch: Batch) -> PackedArtifact:
     result = remunerate(batch.assets, batch.auctions)
     tables = dict(zip(ASSETS.tables, result[:3], strict=True))
     parameters = {
         name: result.years[name].unique().to_list() for name in Asset.__dataclass_fields__
     }
-    return pack(
+    return pack_artifact(
         ASSETS,
         "assets",
         tables,
@@ -125,7 +131,9 @@ def keep(files: Sequence[AuctionFile], home: Home) -> None:
     """
     latest_last = list({file.file_hash: file for file in reversed(files)}.values())[::-1]
     order = {file.file_hash: index for index, file in enumerate(latest_last)}
-    heads = _heads(Shelf(home, FILES)) if any(file.content is None for file in files) else None
+    heads = (
+        _heads(ArtifactIndex(home, FILES)) if any(file.content is None for file in files) else None
+    )
     overtaken = set()
     if heads is not None and len(heads):
         pairs = _overlapping(heads, heads).select("file_hash", "file_hash_right").rows()
@@ -138,9 +146,9 @@ def keep(files: Sequence[AuctionFile], home: Home) -> None:
             continue
         tables = {"belgium_files": _described(file), "auction_rows": file.rows}
         inputs = {file.name: file.file_hash}
-        save(
+        save_artifact(
             home,
-            pack(
+            pack_artifact(
                 FILES, file.kind, tables, model_version=READER_VERSION, parameters={}, inputs=inputs
             ),
         )
@@ -157,7 +165,7 @@ def fetch(
     requests = downloads.requests(years, periods)
     described, empty, asked = [], [], len(requests)
     for done, (period, request) in enumerate(requests):
-        watcher().advance("Downloading", done, len(requests))
+        progress_reporter().advance("Downloading", done, len(requests))
         if file := downloads.downloaded(period, request):
             with home.locked():
                 keep([file], home)
@@ -191,7 +199,7 @@ def _described(file: AuctionFile) -> pl.DataFrame:
 
 def _all_stored(home: Home, notes: list[str]) -> list[AuctionFile]:
     files = []
-    for artifact in Shelf(home, FILES).in_force():
+    for artifact in ArtifactIndex(home, FILES).in_force():
         if artifact.is_whole:
             files.append(_from_store(artifact))
         else:
@@ -199,14 +207,17 @@ def _all_stored(home: Home, notes: list[str]) -> list[AuctionFile]:
     return files
 
 
-@once
+@cached_read
 def _read_given(
-    results: tuple[str, ...], bids: tuple[str, ...], date_order: Order | None, home: Home | None
+    results: tuple[str, ...],
+    bids: tuple[str, ...],
+    date_order: DayMonthOrder | None,
+    home: Home | None,
 ) -> tuple[list[AuctionFile], list[str]]:
     """Oldest first. A file that the store knows by its content is not parsed again."""
-    shelf = Shelf(home, FILES) if home and (results or bids) and not date_order else None
+    shelf = ArtifactIndex(home, FILES) if home and (results or bids) and not date_order else None
 
-    def read(member: Member) -> AuctionFile:
+    def read(member: InputFile) -> AuctionFile:
         with member.open() as file:
             content = file.read()
         artifact = shelf and shelf.find(content_hash(content))
@@ -218,13 +229,13 @@ def _read_given(
     notes: list[str] = []
     for kind, other, paths in (("results", "bids", results), ("bids", "results", bids)):
         found = []
-        for path, file in read_each(as_paths(paths), read, notes, date_order=date_order):
+        for path, file in read_each_file(as_paths(paths), read, notes, date_order=date_order):
             found.append((path.stat().st_mtime_ns, file))
-            watcher().advance("Reading auction files", len(found), None)
+            progress_reporter().advance("Reading auction files", len(found), None)
         own = [file for _, file in sorted(found, key=lambda pair: pair[0]) if file.kind == kind]
         if paths and not own:
             raise InputError(
-                f"{named(kind)}: {paths[0]} holds only {other}. Give it with {named(other)}."
+                f"{option_name(kind)}: {paths[0]} holds only {other}. Give it with {option_name(other)}."
             )
         files += own
     return files, notes
@@ -235,7 +246,7 @@ def _from_store(artifact: Artifact) -> AuctionFile:
     return AuctionFile(head["name"], head["file_hash"], head["kind"], artifact.read("auction_rows"))
 
 
-def _heads(shelf: Shelf) -> pl.DataFrame:
+def _heads(shelf: ArtifactIndex) -> pl.DataFrame:
     """Each stored file's row of `belgium_files`, and its `sequence`, oldest first."""
     rows = shelf.rows(verify=False)
     if rows.is_empty():
@@ -252,7 +263,7 @@ def _overlapping(older: pl.DataFrame, newer: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _why_stale(_connection: object, shelves: Mapping[str, Shelf]) -> pl.DataFrame:
+def _why_stale(_connection: object, shelves: Mapping[str, ArtifactIndex]) -> pl.DataFrame:
     """An asset's year rests on the files that gave its blocks, until a later file differs there."""
     files, assets = shelves[FILES.head], shelves["belgium_years"]
     heads, parts = _heads(files), []
@@ -283,11 +294,11 @@ def _why_stale(_connection: object, shelves: Mapping[str, Shelf]) -> pl.DataFram
     return pl.concat(parts) if parts else pl.DataFrame()
 
 
-ASSETS = Kind(
+ASSETS = ArtifactType(
     "belgium",
     ("scenario_id",),
     ("belgium_years", "belgium_months", "belgium_blocks"),
-    review=Review(
+    review=StalenessCheck(
         _why_stale,
         "Belgian results",
         "Run `fcrlab belgium` again for them, or remove them with `fcrlab drop --stale`.",

@@ -7,7 +7,7 @@ from fcrlab.investment import energy_prices
 from fcrlab.investment.appraisal import Appraisal
 from fcrlab.investment.sizing import CASE, MOST_CASES, described, title
 from fcrlab.nordic.study.options import PLAN_COLUMNS
-from fcrlab.nordic.study.ranking import STRATEGY_SHOWN
+from fcrlab.nordic.study.ranking import STRATEGY_LABEL
 
 _BEST_ROWS = 10
 _IN_TITLE = ("area", "rules", "products", "cap_to_market", "profile", "strategy", "markets")
@@ -29,6 +29,6 @@ def print_appraisal(result: Appraisal) -> None:
         figures = pl.col("npv_p10_eur", "npv_p50_eur", "npv_p90_eur", "irr_pct")
         print_frame(
             rows.head(_BEST_ROWS)
-            .with_columns(STRATEGY_SHOWN)
+            .with_columns(STRATEGY_LABEL)
             .select(*swept, "power_mw", "energy_mwh", "bid_mw", "bid_limit", figures, "scenarios")
         )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from fcrlab.belgium.asset import Asset
 from fcrlab.belgium.options import BelgianStudy, EliaForm
 from fcrlab.cli.flags import Flags, JsonFlag, NoStoreFlag
-from fcrlab.options.model import Placement
+from fcrlab.options.model import ExecutionOptions
 
 if TYPE_CHECKING:
     from fcrlab.belgium.remuneration import Remuneration
@@ -19,12 +19,12 @@ def belgium(
     study: Annotated[BelgianStudy, Flags(no_default=("up_mw",))],
     form: EliaForm,
     no_store: NoStoreFlag = False,
-    placement: Placement,
+    placement: ExecutionOptions,
     json: JsonFlag = False,
 ) -> None:
     from fcrlab.belgium import stored
     from fcrlab.cli.output import print_notes, showing_progress, to_json
-    from fcrlab.cli.pipeline import run_flow, without_effect
+    from fcrlab.cli.pipeline import note_unused_flags, run_flow
     from fcrlab.store.home import Home
 
     study, home = form.applied_to(study), Home.at(placement.home)
@@ -35,7 +35,7 @@ def belgium(
     with showing_progress():
         if no_store:
             result = stored.estimate(study, home)
-            result.notes.extend(without_effect(placement, "cluster"))
+            result.notes.extend(note_unused_flags(placement, "cluster"))
         else:
             result = run_flow(home, check, _flow, study, placement)
     if json:

@@ -5,9 +5,9 @@ from typing import Annotated
 from fcrlab.cli.flags import Flags, JsonFlag, flag, output_file
 from fcrlab.errors import InputError
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.nordic.study.choice import Choice
-from fcrlab.options.model import Where
-from fcrlab.options.numbers import words
+from fcrlab.nordic.study.scenario_filter import ScenarioFilter
+from fcrlab.options.model import HomeOption
+from fcrlab.options.numbers import split_list
 
 Appraisals = Annotated[
     tuple[str, ...],
@@ -23,18 +23,18 @@ def invest(
     *,
     assumed: Annotated[Assumptions, Flags(file="assumptions")],
     label: Annotated[str, flag("TEXT", "A name to store the appraisal under.")] = "",
-    choice: Choice,
-    where: Where,
+    choice: ScenarioFilter,
+    where: HomeOption,
     json: JsonFlag = False,
 ) -> None:
-    from fcrlab.catalog import KINDS
+    from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.appraisal_output import print_appraisal
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.investment import stored
     from fcrlab.store.home import Home
 
     with showing_progress():
-        result = stored.invest(Home.at(where.home), KINDS, choice, assumed, label)
+        result = stored.invest(Home.at(where.home), ARTIFACT_TYPES, choice, assumed, label)
     if json:
         batteries = result.batteries.to_dicts()
         print(
@@ -57,19 +57,19 @@ def report(
     out: Annotated[str, flag("FILE.html", "Default: report.html.")] = "report.html",
     label: Annotated[str, flag("TEXT", "The report's title.")] = "",
     appraisal: Appraisals = (),
-    choice: Choice,
-    where: Where,
+    choice: ScenarioFilter,
+    where: HomeOption,
 ) -> None:
-    from fcrlab.catalog import KINDS
+    from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.output import print_notes
     from fcrlab.report.contents import Contents
     from fcrlab.report.revenue import revenue_page
     from fcrlab.store.home import Home
-    from fcrlab.store.querying import reading
+    from fcrlab.store.querying import read_connection
 
     path = output_file("--out", out, ".html", ".htm")
     notes: list[str] = []
-    with reading(Home.at(where.home), KINDS, notes) as connection:
+    with read_connection(Home.at(where.home), ARTIFACT_TYPES, notes) as connection:
         revenue_page(Contents.gather(connection, choice, notes, appraisal), label).write(path)
     print(f"Wrote {path}")
     print_notes(notes)
@@ -88,18 +88,18 @@ def export(
         ),
     ] = (),
     appraisal: Appraisals = (),
-    choice: Choice,
-    where: Where,
+    choice: ScenarioFilter,
+    where: HomeOption,
 ) -> None:
-    from fcrlab.catalog import KINDS
+    from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.output import print_notes, showing_progress
     from fcrlab.report.export import Exporter, contents_for
     from fcrlab.store.home import Home
-    from fcrlab.store.querying import reading
+    from fcrlab.store.querying import read_connection
 
     path = output_file("--out", out, ".xlsx", ".csv", ".parquet")
     tables, is_workbook = (
-        tuple(dict.fromkeys(word for text in table for word in words(text))),
+        tuple(dict.fromkeys(word for text in table for word in split_list(text))),
         path.suffix.lower() == ".xlsx",
     )
     if len(tables) > 1 and not is_workbook:
@@ -107,7 +107,10 @@ def export(
             f"A {path.suffix} file holds one table. Export them one by one, or as .xlsx."
         )
     notes: list[str] = []
-    with showing_progress(), reading(Home.at(where.home), KINDS, notes) as connection:
+    with (
+        showing_progress(),
+        read_connection(Home.at(where.home), ARTIFACT_TYPES, notes) as connection,
+    ):
         exporter = Exporter(contents_for(connection, tables, choice, notes, appraisal))
         name = tables[0] if tables else "summary"
         counts = (

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from fcrlab.cli.flags import JsonFlag, NoStoreFlag, flag, output_file
 from fcrlab.ercot.options import ErcotStudy
 from fcrlab.errors import InputError
-from fcrlab.options.model import Placement
+from fcrlab.options.model import ExecutionOptions
 
 if TYPE_CHECKING:
     from fcrlab.ercot.totals import Revenue
@@ -23,14 +23,14 @@ def ercot(
         flag("FILE.csv", "Also write each battery's load, and why. Edited, it is a master list."),
     ] = None,
     no_store: NoStoreFlag = False,
-    placement: Placement,
+    placement: ExecutionOptions,
     json: JsonFlag = False,
 ) -> None:
     from fcrlab.cli.output import print_notes, showing_progress, to_json
-    from fcrlab.cli.pipeline import run_flow, without_effect
+    from fcrlab.cli.pipeline import note_unused_flags, run_flow
     from fcrlab.ercot.pairing import pairs_csv
     from fcrlab.ercot.stored import results as stored
-    from fcrlab.store.home import Home, write_whole
+    from fcrlab.store.home import Home, write_atomically
 
     path = output_file("--pairs", pairs, ".csv") if pairs is not None else None
     if (
@@ -42,12 +42,12 @@ def ercot(
     with showing_progress():
         if no_store:
             result = stored.estimate(study)
-            result.notes.extend(without_effect(placement, "cluster", "home"))
+            result.notes.extend(note_unused_flags(placement, "cluster", "home"))
         else:
             home = Home.at(placement.home)
             result = run_flow(home, lambda: stored.check(study, home), _flow, study, placement)
     if path:
-        write_whole(path, pairs_csv(result.days))
+        write_atomically(path, pairs_csv(result.days))
         result.notes.append(f"The pairs are in {path}.")
     if json:
         print(to_json(result.years.to_dicts()))
@@ -65,18 +65,18 @@ def _flow() -> "Callable[..., Revenue]":
 def _print(result: "Revenue", method: str) -> None:
     from fcrlab.cli.output import print_facts, print_frame
     from fcrlab.ercot.settlement import STREAMS, known_sum
-    from fcrlab.formatting import cell, counted
+    from fcrlab.formatting import format_cell, format_count
 
     for index, ((year,), rows) in enumerate(result.years.group_by("year", maintain_order=True)):
         days = (result.days["day"].unique().dt.year() == year).sum()
-        batteries = counted(len(rows), "battery", "batteries")
+        batteries = format_count(len(rows), "battery", "batteries")
         print(
             "\n" * bool(index)
             + f"ERCOT {year}, {method}: {batteries}, {days:,} of the year's days\n"
         )
         sums = rows.select(map(known_sum, (*STREAMS, "total_usd"))).row(0, named=True)
         print_facts(
-            (name, f"{'unknown' if usd is None else cell(name, usd):>16}")
+            (name, f"{'unknown' if usd is None else format_cell(name, usd):>16}")
             for name, usd in sums.items()
         )
         if partial := rows["is_partial"].sum():

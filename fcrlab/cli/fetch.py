@@ -10,14 +10,14 @@ from fcrlab.errors import InputError, RunError
 from fcrlab.nordic.prices.areas import Area, MarketName
 from fcrlab.options.dates import DateOrder
 from fcrlab.options.declaration import Option
-from fcrlab.options.model import Where
-from fcrlab.options.numbers import words
+from fcrlab.options.model import HomeOption
+from fcrlab.options.numbers import split_list
 
 if TYPE_CHECKING:
     import polars as pl
 
 
-class Wish(Where):
+class Wish(HomeOption):
     year: Annotated[
         tuple[int, ...],
         Option("A list or range, from 2000 on. Default: this year.", metavar="YEAR"),
@@ -28,7 +28,9 @@ class Wish(Where):
     market: Annotated[tuple[MarketName, ...], Option("Which Nordic prices; fcr unless given.")] = ()
     day: Annotated[
         tuple[str, ...],
-        Option("For BE: days to get bid lists for, with their results.", None, "FROM..TO", words),
+        Option(
+            "For BE: days to get bid lists for, with their results.", None, "FROM..TO", split_list
+        ),
     ] = ()
     frequency: Annotated[
         tuple[str, ...],
@@ -36,7 +38,7 @@ class Wish(Where):
             "Fingrid's measured frequency instead: months (2024-01) or years.",
             None,
             "PERIOD",
-            words,
+            split_list,
         ),
     ] = ()
 
@@ -57,7 +59,7 @@ class Wish(Where):
         return self
 
 
-class Unstated(Where):
+class Unstated(HomeOption):
     area: Annotated[tuple[Area, ...], Option("The zone of files that state none.")] = ()
     product: Annotated[
         str | None,
@@ -74,11 +76,11 @@ class Unstated(Where):
 
 def fetch(*, wish: Wish, json: JsonFlag = False) -> None:
     from fcrlab.belgium import stored as belgium
-    from fcrlab.catalog import KINDS
+    from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.output import showing_progress
     from fcrlab.nordic.clock import current_year
     from fcrlab.nordic.frequency import stored as frequency
-    from fcrlab.nordic.prices.stored import supply
+    from fcrlab.nordic.prices.stored import sourcing
     from fcrlab.store.home import Home
     from fcrlab.store.loading import check_usable, load_now
 
@@ -92,12 +94,12 @@ def fetch(*, wish: Wish, json: JsonFlag = False) -> None:
             errors += failures
         elif wish.areas == ("BE",):
             fetched = belgium.fetch(home, years, wish.day, notes)
-            notes += load_now(home, KINDS)
+            notes += load_now(home, ARTIFACT_TYPES)
         else:
             wishes = product(wish.market or ("fcr",), wish.areas)
-            files, errors = supply.fetch(home, wishes, years, notes)
-            fetched = supply.by_market(files)
-            notes += load_now(home, KINDS) if files else []
+            files, errors = sourcing.fetch_prices(home, wishes, years, notes)
+            fetched = sourcing.by_market(files)
+            notes += load_now(home, ARTIFACT_TYPES) if files else []
     if len(fetched) or not errors:
         _print(fetched, notes, json)
     if errors:
@@ -113,10 +115,10 @@ def ingest(
     json: JsonFlag = False,
 ) -> None:
     """FCR, aFRR, mFRR and day-ahead prices. What a file states counts before the options."""
-    from fcrlab.catalog import KINDS
+    from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.output import showing_progress
-    from fcrlab.nordic.prices.reader.statements import Said
-    from fcrlab.nordic.prices.stored import supply
+    from fcrlab.nordic.prices.reader.statements import FileHints
+    from fcrlab.nordic.prices.stored import sourcing
     from fcrlab.store.home import Home
     from fcrlab.store.loading import check_usable, load_now
 
@@ -124,10 +126,12 @@ def ingest(
         raise InputError("A path is given as empty text.")
     check_usable(home := Home.at(unstated.home))
     notes: list[str] = []
-    said = Said(unstated.area, unstated.product or "", unstated.unit or "", unstated.date_order)
+    said = FileHints(
+        unstated.area, unstated.product or "", unstated.unit or "", unstated.date_order
+    )
     with showing_progress():
-        found = supply.ingest(tuple(paths), said, home, notes)
-        notes += load_now(home, KINDS)
+        found = sourcing.ingest(tuple(paths), said, home, notes)
+        notes += load_now(home, ARTIFACT_TYPES)
     _print(found, notes, json)
 
 

@@ -11,8 +11,8 @@ from cyclopts import Parameter
 from fcrlab.errors import InputError
 from fcrlab.options.declaration import Declared, flag_for
 from fcrlab.options.files import keys_in, read_options
-from fcrlab.options.model import Options, declared
-from fcrlab.options.naming import spelled
+from fcrlab.options.model import Options, declared_options
+from fcrlab.options.naming import use_option_names
 
 Command = Callable[..., int | None]
 
@@ -62,7 +62,7 @@ def with_flags(command: Command) -> Command:
     def called(*args: Any, **typed: Any) -> int | None:
         spelling: dict[str, str] = {}
         given = {name: _given(*each, typed, spelling) for name, each in models.items()}
-        with spelled(lambda name: spelling.get(name) or flag_for(name)):
+        with use_option_names(lambda name: spelling.get(name) or flag_for(name)):
             options = {name: models[name][0].of(values) for name, values in given.items()}
             return command(*args, **typed, **options)
 
@@ -97,7 +97,7 @@ def _parameters(model: type[Options], how: Flags) -> list[inspect.Parameter]:
     if how.file:
         shown = flag("FILE.toml", "Options from a file. Flags take the place of its values.")
         parameters.append(parameter(how.file, str | None, shown, None))
-    for name, each in declared(model).items():
+    for name, each in declared_options(model).items():
         if each.flag and name not in how.without:
             field = model.model_fields[name]
             # Numbers stay text, since the model reads lists, ranges and percentages.
@@ -118,7 +118,7 @@ def _given(
     model: type[Options], how: Flags, typed: dict[str, Any], spelling: dict[str, str]
 ) -> Mapping[str, Any]:
     """Take a model's values out of what was `typed`, and note what each was called."""
-    options = declared(model)
+    options = declared_options(model)
     flags = {name: typed.pop(name) for name in options if name in typed}
     for name in flags:
         if model.model_fields[name].default is True:  # its flag turns it off

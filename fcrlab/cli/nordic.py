@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, Annotated
 
 from fcrlab.cli.flags import Flags, JsonFlag
 from fcrlab.errors import InputError
-from fcrlab.formatting import counted
+from fcrlab.formatting import format_count
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.study.options import Study
 from fcrlab.options.declaration import Option
-from fcrlab.options.model import Placement, Where
-from fcrlab.progress import watcher
+from fcrlab.options.model import ExecutionOptions, HomeOption
+from fcrlab.progress import progress_reporter
 
 if TYPE_CHECKING:
     from fcrlab.nordic.study.results import SweepResult
     from fcrlab.store.home import Home
 
 
-class Sweep(Placement, Study):
+class Sweep(ExecutionOptions, Study):
     """All of the `sweep` flow's parameters, as a study file may hold them."""
 
     invest: Annotated[Assumptions | None, Option("Assumptions to appraise the sweep on.", "")] = (
@@ -26,7 +26,10 @@ class Sweep(Placement, Study):
 
 
 def estimate(
-    *, study: Annotated[Study, Flags(without=("hourly",))], where: Where, json: JsonFlag = False
+    *,
+    study: Annotated[Study, Flags(without=("hourly",))],
+    where: HomeOption,
+    json: JsonFlag = False,
 ) -> None:
     from fcrlab.cli.nordic_output import print_result
     from fcrlab.cli.output import print_notes, showing_progress, to_json
@@ -80,16 +83,16 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
 
 
 def _check(sweep: Sweep, home: "Home") -> None:
-    from fcrlab.nordic.prices.day_ahead import read_spot
-    from fcrlab.nordic.prices.market import count_periods
+    from fcrlab.nordic.prices.day_ahead import read_day_ahead_files
+    from fcrlab.nordic.prices.fcr_prices import count_area_years
     from fcrlab.nordic.study.stored.scenarios import check_area_was_meant, read_inputs
 
     found, _ = read_inputs(sweep, home)
     check_area_was_meant(sweep, found)
-    size = sweep.check_size(count_periods(found.markets))
+    size = sweep.check_size(count_area_years(found.markets))
     if sweep.invest and sweep.invest.spot:
-        read_spot(sweep.invest.spot, sweep.invest.date_order or sweep.date_order)
-    watcher().say(f"{counted(size, 'scenario')}.")
+        read_day_ahead_files(sweep.invest.spot, sweep.invest.date_order or sweep.date_order)
+    progress_reporter().say(f"{format_count(size, 'scenario')}.")
 
 
 def _sweep_flow(sweep: Sweep, home: "Home") -> "Callable[..., SweepResult]":

@@ -4,10 +4,15 @@ import shlex
 
 from fcrlab.cli.output import print_facts, print_frame
 from fcrlab.nordic.prices.areas import MARKETS, SAMPLE
-from fcrlab.nordic.study.caveats import nordic_bid_line
-from fcrlab.nordic.study.description import STREAMS, describe_scenario, describe_uses, describe_way
-from fcrlab.nordic.study.ranking import ranking
+from fcrlab.nordic.study.description import (
+    STREAMS,
+    describe_frequency_modes,
+    describe_scenario,
+    describe_strategy,
+)
+from fcrlab.nordic.study.ranking import rank_scenarios
 from fcrlab.nordic.study.results import Estimate, SweepResult
+from fcrlab.nordic.study.scenario_notes import describe_nordic_bid
 from fcrlab.store.home import Home
 
 _BEST_ROWS = 10
@@ -21,7 +26,7 @@ def print_result(result: Estimate | SweepResult) -> None:
     prices = " and ".join(names.get(each, each.title()) for each in sources)
     prices += " prices (made up)" if SAMPLE in sources else " prices"
     if len(scenarios) == 1:
-        print(f"{first['area']} {first['year']}, {prices}, {describe_way(first)}\n")
+        print(f"{first['area']} {first['year']}, {prices}, {describe_strategy(first)}\n")
         print_facts(describe_scenario(first, result.frequency_summary.row(0, named=True)))
         print()
         shown = ["avg_price_eur_per_mw", "priced_hours"]
@@ -29,14 +34,16 @@ def print_result(result: Estimate | SweepResult) -> None:
             shown = [name for name in STREAMS if first[name]]
         print_frame(result.monthly.select("month", "revenue_eur", *shown, "available_hours"))
     else:
-        rows = ranking(scenarios).drop("scenario_id", strict=False)
+        rows = rank_scenarios(scenarios).drop("scenario_id", strict=False)
         part = f"The {_BEST_ROWS} that earn most, of " * (len(rows) > _BEST_ROWS)
         seeds = ". A row is the median of its seeds" * ("seeds" in rows)
         print(f"{part}{len(scenarios):,} scenarios on {prices}{seeds}\n")
         print_frame(rows.head(_BEST_ROWS))
         if first["frequency_mode"] != "synthetic":
-            print(f"\nFrequency: {describe_uses(scenarios)}")
-    if line := nordic_bid_line(scenarios.sort("revenue_eur", descending=True, maintain_order=True)):
+            print(f"\nFrequency: {describe_frequency_modes(scenarios)}")
+    if line := describe_nordic_bid(
+        scenarios.sort("revenue_eur", descending=True, maintain_order=True)
+    ):
         print(f"\n{line}")
 
 

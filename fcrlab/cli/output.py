@@ -13,8 +13,8 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
 from rich.table import Table
 
-from fcrlab.formatting import cell, printable
-from fcrlab.progress import Watcher, watched_by
+from fcrlab.formatting import format_cell, printable
+from fcrlab.progress import ProgressReporter, report_progress_to
 
 if TYPE_CHECKING:
     import polars as pl
@@ -65,10 +65,10 @@ def print_facts(facts: Iterable[tuple[str, str]]) -> None:
 
 
 def _cell(header: str, value: object, raw: bool) -> str:
-    return printable("NULL" if value is None else value) if raw else cell(header, value)
+    return printable("NULL" if value is None else value) if raw else format_cell(header, value)
 
 
-class _Terminal(Watcher):
+class _Terminal(ProgressReporter):
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
         self._bars: dict[str, TaskID] = {}
@@ -85,7 +85,7 @@ class _Terminal(Watcher):
 
 
 @contextmanager
-def showing_progress() -> Iterator[Watcher]:
+def showing_progress() -> Iterator[ProgressReporter]:
     """A progress bar if standard error is a terminal; otherwise only what is said."""
     console = Console(stderr=True, emoji=False)
     columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
@@ -97,5 +97,5 @@ def showing_progress() -> Iterator[Watcher]:
         disable=not console.is_terminal,
     )
     terminal = _Terminal(progress)
-    with progress if console.is_terminal else nullcontext(), watched_by(terminal):
+    with progress if console.is_terminal else nullcontext(), report_progress_to(terminal):
         yield terminal

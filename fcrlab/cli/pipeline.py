@@ -4,19 +4,19 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from fcrlab.options.model import Options
-from fcrlab.options.naming import named
-from fcrlab.progress import watcher
-from fcrlab.reading.once import handing_over
+from fcrlab.options.naming import option_name
+from fcrlab.progress import progress_reporter
+from fcrlab.reading.read_cache import read_cache
 from fcrlab.runtime.server import prefect_server, quiet_console
 from fcrlab.store.home import Home
 
 R = TypeVar("R")
 
 
-def without_effect(options: Options, *names: str) -> list[str]:
+def note_unused_flags(options: Options, *names: str) -> list[str]:
     """Notes on the flags that are only for a flow, when there is none."""
     given = (name for name in names if name in options.model_fields_set)
-    return [f"{named(name)} has no effect with --no-store." for name in given]
+    return [f"{option_name(name)} has no effect with --no-store." for name in given]
 
 
 def run_flow(
@@ -34,10 +34,10 @@ def run_flow(
 
         check_usable(home)
         check()
-        watcher().advance("Starting Prefect", 0, None)
+        progress_reporter().advance("Starting Prefect", 0, None)
 
     with (
-        handing_over() as handover,
+        read_cache() as handover,
         prefect_server(lambda: flows.append(imported()), check=checked),
     ):
         handover.keeping = False

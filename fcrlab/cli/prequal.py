@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 from fcrlab.cli.flags import Flags, JsonFlag, NoStoreFlag, flag, output_file, output_folder
 from fcrlab.options.declaration import Option
-from fcrlab.options.model import Where
+from fcrlab.options.model import HomeOption
 from fcrlab.prequal.options import Application, Unit
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ _Planned = Annotated[Application, Flags(without=(*_OF_LOGS, "meter_lag_seconds")
 _Rehearsed = Annotated[Application, Flags(without=_OF_LOGS)]
 
 
-class Verdicts(Where):
+class Verdicts(HomeOption):
     report: Annotated[str | None, Option("Also write the plots.", metavar="FILE.html")] = None
     label: Annotated[str | None, Option("A name to store the verdicts under.", metavar="TEXT")] = (
         None
@@ -100,7 +100,7 @@ def _judge(
     *notes: str,
 ) -> int:
     from fcrlab.cli.output import print_notes, showing_progress, to_json
-    from fcrlab.cli.pipeline import run_flow, without_effect
+    from fcrlab.cli.pipeline import note_unused_flags, run_flow
     from fcrlab.cli.prequal_output import print_assessment
     from fcrlab.prequal.application import check as judged
     from fcrlab.store.home import Home
@@ -108,7 +108,7 @@ def _judge(
     report = output_file("--report", verdicts.report, ".html") if verdicts.report else None
     if no_store:
         result, _ = judged(logs, application)
-        notes += (*without_effect(verdicts, "label", "home"),)
+        notes += (*note_unused_flags(verdicts, "label", "home"),)
     else:
         home = Home.at(verdicts.home)
         given = {"logs": logs, "application": application, "label": verdicts.label}

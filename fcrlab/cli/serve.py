@@ -10,7 +10,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from fcrlab.errors import InputError
-from fcrlab.options.model import Where
+from fcrlab.options.model import HomeOption
 
 _USUAL_PORT, _APP_PORT = 4200, 8501
 
@@ -24,7 +24,7 @@ def serve(
         str | None,
         Parameter(metavar="DIR", help="Have the schedules read prices here, and not download."),
     ] = None,
-    where: Where,
+    where: HomeOption,
 ) -> None:
     from fcrlab.runtime.server import prefect_server
     from fcrlab.store.home import Home
@@ -60,7 +60,7 @@ def app(
     port: Annotated[
         int | None, Parameter(help="Up to 65535. Default: 8501, or a free one.")
     ] = None,
-    where: Where,
+    where: HomeOption,
 ) -> None:
     from fcrlab.store.home import Home
 

@@ -11,7 +11,7 @@ from cyclopts import Parameter
 
 from fcrlab.cli.flags import JsonFlag
 from fcrlab.errors import RunError
-from fcrlab.options.model import Where
+from fcrlab.options.model import HomeOption
 
 if TYPE_CHECKING:
     from fcrlab.store.loading import Loaded
@@ -26,24 +26,24 @@ def sql(
     /,
     *,
     format: Annotated[Literal["table", "csv", "json"], Parameter(help="How to print.")] = "table",
-    where: Where,
+    where: HomeOption,
     json: JsonFlag = False,
 ) -> None:
-    from fcrlab.catalog import KINDS
+    from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.output import print_notes
     from fcrlab.store.home import Home
-    from fcrlab.store.querying import answering
+    from fcrlab.store.querying import run_user_query
 
     query = sys.stdin.read() if query == "-" else query
     notes: list[str] = []
     try:
-        with answering(Home.at(where.home), KINDS, query, notes) as result:
+        with run_user_query(Home.at(where.home), ARTIFACT_TYPES, query, notes) as result:
             _print_rows(result.columns, iter(result.iter_rows()), "json" if json else format, notes)
     finally:
         print_notes(notes)
 
 
-def load(*, where: Where, json: JsonFlag = False) -> None:
+def load(*, where: HomeOption, json: JsonFlag = False) -> None:
     from fcrlab.store import loading
 
     _update(where.home, json, loading.load)
@@ -54,7 +54,7 @@ def rebuild(
     force: Annotated[
         bool, Parameter(help="Drop rows whose parquet files are gone.", show_default=False)
     ] = False,
-    where: Where,
+    where: HomeOption,
     json: JsonFlag = False,
 ) -> None:
     from fcrlab.store import loading
@@ -63,7 +63,7 @@ def rebuild(
 
 
 def _update(home: str | None, json: bool, update: Callable[..., "Loaded"]) -> None:
-    from fcrlab.catalog import KINDS
+    from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.store.home import Home
     from fcrlab.store.querying import check_has_results
@@ -72,7 +72,7 @@ def _update(home: str | None, json: bool, update: Callable[..., "Loaded"]) -> No
     check_has_results(store)
     with showing_progress() as terminal, store.locked():
         terminal.advance("Loading DuckDB", 0, None)
-        loaded = update(store, KINDS)
+        loaded = update(store, ARTIFACT_TYPES)
     if loaded.pending:
         raise RunError(loaded.pending)
     counts = ", ".join(f"{count:,} in {table}" for table, count in loaded.counts.items())
@@ -85,7 +85,7 @@ def _print_rows(
     headers: Sequence[str], rows: Iterator[Sequence[Any]], form: str, notes: list[str]
 ) -> None:
     from fcrlab.cli.output import print_table, to_json
-    from fcrlab.spreadsheet import as_text
+    from fcrlab.spreadsheet import escape_formula
 
     if form == "table":
         shown = list(islice(rows, _TABLE_ROWS + 1))
@@ -94,8 +94,8 @@ def _print_rows(
             notes.append(f"Only the first {_TABLE_ROWS:,} rows are shown. --format csv gives all.")
     elif form == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(map(as_text, headers))
-        writer.writerows(map(as_text, row) for row in rows)
+        writer.writerow(map(escape_formula, headers))
+        writer.writerows(map(escape_formula, row) for row in rows)
     else:
         keys = [
             f"{h}_{headers[:i].count(h)}" if h in headers[:i] else h for i, h in enumerate(headers)

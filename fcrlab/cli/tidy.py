@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING, Annotated
 
 from fcrlab.cli.flags import JsonFlag, flag
-from fcrlab.nordic.study.choice import Choice
-from fcrlab.options.model import Where
+from fcrlab.nordic.study.scenario_filter import ScenarioFilter
+from fcrlab.options.model import HomeOption
 
 if TYPE_CHECKING:
     import polars as pl
@@ -13,13 +13,13 @@ _MOST_ROWS = 50
 _TITLES = {"ercot": "ERCOT", "other_prices": "Day-ahead, aFRR and mFRR prices"}
 
 
-def list_(*, where: Where, json: JsonFlag = False) -> None:
+def list_(*, where: HomeOption, json: JsonFlag = False) -> None:
     from fcrlab.cli.output import print_notes, to_json
-    from fcrlab.report.inventory import inventory
+    from fcrlab.report.inventory import list_store_contents
     from fcrlab.store.home import Home
 
     notes: list[str] = []
-    sections = inventory(home := Home.at(where.home), notes)
+    sections = list_store_contents(home := Home.at(where.home), notes)
     if json:
         print(to_json({name: rows.to_dicts() for name, rows in sections.items()}))
     else:
@@ -31,12 +31,12 @@ def list_(*, where: Where, json: JsonFlag = False) -> None:
 
 def drop(
     *,
-    choice: Choice,
+    choice: ScenarioFilter,
     stale: Annotated[
         bool, flag("", "Only what is stale. With no other choice, that of every market.")
     ] = False,
     yes: Annotated[bool, flag("", "Do it. Without this, it only shows what would go.")] = False,
-    where: Where,
+    where: HomeOption,
     json: JsonFlag = False,
 ) -> None:
     """Scenarios are chosen as in `invest`. Prices and frequency stay."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fcrlab.formatting import counted
+from fcrlab.formatting import format_count
 
 SCHEMA = pl.Schema(
     {
@@ -105,15 +105,15 @@ class Checks:
         return pl.concat(self._frames).sort("finding", "resource", "detail")
 
 
-def summary(checks: pl.DataFrame) -> Iterator[str]:
+def summarise_checks(checks: pl.DataFrame) -> Iterator[str]:
     for (finding, unit), rows in sorted(
         checks.partition_by("finding", "unit", as_dict=True).items()
     ):
         names = rows["resource"].drop_nulls().unique().sort()
-        parts = [counted(rows["day"].n_unique(), "day")]
+        parts = [format_count(rows["day"].n_unique(), "day")]
         if len(names):
             parts.append(
-                f"{counted(len(names), 'resource')} "
+                f"{format_count(len(names), 'resource')} "
                 f"({', '.join(names[:3])}{', …' * (len(names) > 3)})"
             )
         if unit != "days":

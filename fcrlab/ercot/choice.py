@@ -7,7 +7,7 @@ import polars as pl
 
 from fcrlab.ercot.options import ErcotStudy
 from fcrlab.errors import InputError
-from fcrlab.options.naming import named
+from fcrlab.options.naming import option_name
 
 
 def on_chosen_days(study: ErcotStudy) -> pl.Expr:
@@ -21,7 +21,7 @@ def chosen(study: ErcotStudy, rows: pl.DataFrame) -> pl.DataFrame:
     for text, period in zip(study.day, study.periods(), strict=True):
         if not days.is_between(*period).any():
             raise InputError(
-                f"{named('day')}: no battery has a day in {text}. The operating days run from "
+                f"{option_name('day')}: no battery has a day in {text}. The operating days run from "
                 f"{days.min()!s} to {days.max()!s}; a file's name has its day plus 60."
             )
     rows = rows.filter(on_chosen_days(study))
@@ -30,7 +30,7 @@ def chosen(study: ErcotStudy, rows: pl.DataFrame) -> pl.DataFrame:
         if not (own := matching(names, pattern)):
             when = " on those days" * bool(study.day)
             raise InputError(
-                f"{named('resource')}: there is no battery {pattern!r}{when}. "
+                f"{option_name('resource')}: there is no battery {pattern!r}{when}. "
                 f"The nearest are {', '.join(get_close_matches(pattern, names, 3, 0))}."
             )
         found += own

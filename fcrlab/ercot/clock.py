@@ -5,8 +5,8 @@ from datetime import date
 
 import polars as pl
 
-from fcrlab.reading.numbers import numbers
-from fcrlab.reading.stamps import instants, localised, wall_clock
+from fcrlab.reading.numbers import parse_numbers
+from fcrlab.reading.stamps import localise_timestamps, parse_timestamps, parse_wall_clock
 from fcrlab.reading.table import Table
 
 ZONE = "America/Chicago"
@@ -19,7 +19,7 @@ def day_seconds(day: date) -> int:
 
 
 def days_of(table: Table) -> pl.Series:
-    parsed = wall_clock(table, "day", "month-first")
+    parsed = parse_wall_clock(table, "day", "month-first")
     local = pl.col("utc").dt.replace_time_zone("UTC").dt.convert_time_zone(ZONE).dt.date()
     has_time = "hour" not in table.frame  # else a date at midnight UTC is still that date
     return parsed.select(
@@ -47,20 +47,22 @@ def is_real_time(table: Table) -> pl.Series:
     is_kept = table.text("market").str.contains("(?i)real.?time.15|^rtm?$").fill_null(True)
     if "hour" in table.frame:
         return is_kept
-    start = wall_clock(table, "day", "month-first")["clock"]
+    start = parse_wall_clock(table, "day", "month-first")["clock"]
     if "end" in table.frame:  # in local time, a clock change adds whole hours
-        minutes = (wall_clock(table, "end", "month-first")["clock"] - start).dt.total_minutes()
+        minutes = (
+            parse_wall_clock(table, "end", "month-first")["clock"] - start
+        ).dt.total_minutes()
         return is_kept & (minutes % 60 == 15)
     return is_kept & ("market" in table.frame or {*start.dt.minute()} == {0, 15, 30, 45})
 
 
 def _starts(table: Table, step_seconds: int, what: str) -> pl.DataFrame:
     """The `day` and `step` of `Interval Start`."""
-    parsed = wall_clock(table, "day", "month-first")
+    parsed = parse_wall_clock(table, "day", "month-first")
     series = [
         table.text(name) for name in ("resource", "name", "settlement_point", "qse", "auction")
     ]
-    rows = _in_day(instants(table, "day", ZONE, *series, parsed=parsed))
+    rows = _in_day(parse_timestamps(table, "day", ZONE, *series, parsed=parsed))
     table.refuse("day", rows["second"] % step_seconds != 0, f"is not the start of {what}.")
     return rows.select("day", step=pl.col("second") // step_seconds)
 
@@ -80,8 +82,8 @@ def second_pass(table: Table) -> pl.Series:
 
 def with_seconds(table: Table) -> list[pl.Series]:
     """The `day` and `second` of SCED stamps."""
-    stamps = localised(
-        table, "day", wall_clock(table, "day", "month-first"), ZONE, second_pass(table)
+    stamps = localise_timestamps(
+        table, "day", parse_wall_clock(table, "day", "month-first"), ZONE, second_pass(table)
     )
     return _in_day(stamps).get_columns()
 
@@ -91,7 +93,7 @@ def with_quarters(table: Table) -> list[pl.Series]:
     if "hour" not in table.frame:
         rows = _starts(table, 900, "a quarter hour")
         return rows.select("day", quarter=pl.col("step").cast(pl.Int16)).get_columns()
-    interval = numbers(table, "interval").to_series()
+    interval = parse_numbers(table, "interval").to_series()
     table.refuse(
         "interval", ~interval.is_in([1.0, 2.0, 3.0, 4.0]).fill_null(False), "is not 1, 2, 3 or 4."
     )

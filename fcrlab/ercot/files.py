@@ -26,10 +26,10 @@ from fcrlab.ercot.layouts import (
 )
 from fcrlab.ercot.roster import check_resource_names, load_stem
 from fcrlab.errors import InputError
-from fcrlab.reading.files import Member
-from fcrlab.reading.layout import Layout, shown
+from fcrlab.reading.files import InputFile
+from fcrlab.reading.layout import Layout, quote_cell
 from fcrlab.reading.limits import UnrelatedFileError
-from fcrlab.reading.numbers import numbers
+from fcrlab.reading.numbers import parse_numbers
 from fcrlab.reading.reader import read_pieces
 from fcrlab.reading.table import Table
 
@@ -44,7 +44,7 @@ class Content(NamedTuple):
 
 
 def read_file(
-    member: Member, wanted: Collection[str], kinds: Collection[str] = tuple(KINDS)
+    member: InputFile, wanted: Collection[str], kinds: Collection[str] = tuple(KINDS)
 ) -> Content | None:
     """None if it is not of those `kinds`. `wanted` names points, loads and stems of loads."""
     possible = kinds_of(member.name)
@@ -80,7 +80,7 @@ def read_file(
     return Content(kind, days, rows)
 
 
-def _refuse_day_first(member: Member, days: Collection[date]) -> None:
+def _refuse_day_first(member: InputFile, days: Collection[date]) -> None:
     """ERCOT's name for a file ends in the date on which it was published."""
     try:
         published = datetime.strptime(
@@ -186,7 +186,7 @@ def _awards(table: Table) -> pl.DataFrame:
     """
     if not _known(table, "regup"):
         return pl.DataFrame()
-    values = numbers(table, *AWARDS)
+    values = parse_numbers(table, *AWARDS)
     awards, uncounted = {}, [pl.lit(None, pl.String)]
     for reserve in RESERVES:
         parts = [name for name in PARTS.get(reserve, ()) if name in table.frame]
@@ -197,7 +197,9 @@ def _awards(table: Table) -> pl.DataFrame:
         lacking = PARTS[reserve].keys() - {*parts, *UNCONTROLLED} if parts else ()
         uncounted += [pl.lit(f"no column of {name.upper()} awards") for name in sorted(lacking)]
     for name in filter(lambda name: name.startswith(UNKNOWN), table.headers):
-        text = pl.lit(f"awards in the unknown column {shown(table.headers[name])} are not counted")
+        text = pl.lit(
+            f"awards in the unknown column {quote_cell(table.headers[name])} are not counted"
+        )
         uncounted.append(pl.when(pl.lit(table.text(name).str.contains("[1-9]"))).then(text))
     return values.select(
         **awards,
@@ -207,12 +209,12 @@ def _awards(table: Table) -> pl.DataFrame:
 
 
 def _hourly(table: Table) -> pl.DataFrame:
-    rows = numbers(table, *_known(table, *ENERGY, "capacity_mw", *PRICES))
+    rows = parse_numbers(table, *_known(table, *ENERGY, "capacity_mw", *PRICES))
     return rows.with_columns(*clock.hours_of(table), *_names(table), *_awards(table))
 
 
 def _sced(table: Table) -> pl.DataFrame:
-    rows = numbers(table, "output_mw", "base_point_mw", *_known(table, "capacity_mw"))
+    rows = parse_numbers(table, "output_mw", "base_point_mw", *_known(table, "capacity_mw"))
     return rows.with_columns(*clock.with_seconds(table), *_names(table), *_awards(table))
 
 
@@ -223,6 +225,6 @@ def _prices(table: Table) -> pl.DataFrame:
             name = name.str.replace(f"^({'|'.join(map(re.escape, names)).upper()}).*", reserve)
     # A load zone comes twice. Its energy-weighted price is the second choice.
     is_weighted = _upper(table, "type").str.contains("(EW|WEIGHTED)$").fill_null(False)
-    rows = numbers(table, "price_usd", nan_is_missing=True)
+    rows = parse_numbers(table, "price_usd", nan_is_missing=True)
     rows = rows.with_columns(*clock.with_quarters(table), name, is_weighted=is_weighted)
     return rows.drop_nulls("price_usd")

@@ -20,17 +20,17 @@ from fcrlab.ercot.layouts import KINDS, is_disclosure, kinds_of
 from fcrlab.ercot.precedence import Part, level_of
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash, fingerprint
-from fcrlab.options.naming import named
+from fcrlab.options.naming import option_name
 from fcrlab.reading.files import (
-    Member,
+    InputFile,
     NothingUsableError,
     as_paths,
-    digest,
-    members,
-    read_each,
+    hash_file,
+    list_input_files,
+    read_each_file,
 )
 from fcrlab.reading.limits import MIB, STREAMED, EmptyFileError, UnrelatedFileError
-from fcrlab.reading.once import once
+from fcrlab.reading.read_cache import cached_read
 from fcrlab.reading.reader import read_pieces
 
 READER_VERSION = 2
@@ -62,25 +62,25 @@ class Reading:
     notes: list[str] = field(default_factory=list)
 
 
-@once
+@cached_read
 def master_list(path: str | None) -> roster.MasterList:
     if path is None:
         return roster.MasterList(roster.MASTER_SCHEMA.to_frame(), [])
-    return next(read_each(as_paths(path), roster.read_master_list, []))[1]
+    return next(read_each_file(as_paths(path), roster.read_master_list, []))[1]
 
 
 def check_names_batteries(files: Sequence[Path]) -> None:
     for file in files:
         with suppress(UnrelatedFileError):
-            if any(map(_names_batteries, members(file, STREAMED))):
+            if any(map(_names_batteries, list_input_files(file, STREAMED))):
                 return
     raise InputError(
-        f"No file names any battery. Give {named('data')} a folder with ERCOT's 60-day disclosure "
+        f"No file names any battery. Give {option_name('data')} a folder with ERCOT's 60-day disclosure "
         "zips, or files named like 60d_DAM_Gen_Resource_Data-31-MAR-25.csv."
     )
 
 
-def _names_batteries(member: Member) -> bool:
+def _names_batteries(member: InputFile) -> bool:
     kinds = kinds_of(member.name)
     if not is_disclosure(member.name):
         try:
@@ -100,7 +100,7 @@ def read(sources: Sequence[Source], which: str, wanted: frozenset[str]) -> Readi
 
 
 def _hashed(source: Source) -> Source:
-    return source if source.file_hash else source._replace(file_hash=digest(source.path)[:16])
+    return source if source.file_hash else source._replace(file_hash=hash_file(source.path)[:16])
 
 
 def _read(sources: Sequence[Source], which: str, wanted: frozenset[str]) -> Reading:
@@ -111,7 +111,7 @@ def _read(sources: Sequence[Source], which: str, wanted: frozenset[str]) -> Read
     for source in sources:
         found: dict[tuple[date, str, int], list[pl.DataFrame]] = {}
 
-        def one(member: Member, source: Source = source, found: Any = found) -> None:
+        def one(member: InputFile, source: Source = source, found: Any = found) -> None:
             try:
                 content = read_file(member, wanted, kinds)
             except UnrelatedFileError as error:
@@ -132,7 +132,7 @@ def _read(sources: Sequence[Source], which: str, wanted: frozenset[str]) -> Read
                 found.setdefault((day, content.kind, level), []).append(rows)
 
         try:
-            list(read_each([source.path], one, reading.notes, STREAMED))
+            list(read_each_file([source.path], one, reading.notes, STREAMED))
         except NothingUsableError as error:
             reading.notes += [f"Skipped: {error}"] * is_last
         # An archive may hold a day in several files. Its original comes before its reissue.

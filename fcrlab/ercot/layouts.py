@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from fcrlab.reading.layout import Cells, Layout, simplified
+from fcrlab.reading.layout import Cells, Layout, normalise_header
 
 RESERVES = ("regup", "regdown", "rrs", "ecrs", "nonspin")
 Columns = Mapping[str, Sequence[str]]
@@ -60,7 +60,7 @@ class _Layout(Layout):
         taken = {at for positions in found.values() for at in positions}
         for at, cell in enumerate(cells if "regup" in self.optional else ()):
             if at not in taken and "award" in cell.lower():
-                found[UNKNOWN + simplified(cell)] = [at]
+                found[UNKNOWN + normalise_header(cell)] = [at]
         return found
 
 

@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from fcrlab.options.dates import span
+from fcrlab.options.dates import parse_period
 from fcrlab.options.declaration import PATH, Option
 from fcrlab.options.model import Options
-from fcrlab.options.naming import named
-from fcrlab.options.numbers import words
+from fcrlab.options.naming import option_name
+from fcrlab.options.numbers import split_list
 
 Method = Literal["settled", "gross"]
 
@@ -27,16 +27,16 @@ class ErcotStudy(Options):
     ] = "settled"
     resource: Annotated[
         tuple[str, ...],
-        Option("Show only these batteries. * stands for any letters.", None, "NAME", words),
+        Option("Show only these batteries. * stands for any letters.", None, "NAME", split_list),
     ] = ()
     day: Annotated[
         tuple[str, ...],
-        Option("Show only these days, as in 2025-01-01..2025-01-31.", None, "FROM..TO", words),
+        Option("Show only these days, as in 2025-01-01..2025-01-31.", None, "FROM..TO", split_list),
     ] = ()
 
     def periods(self) -> list[tuple[date, date]]:
         """The first and last day of each."""
-        spans = (span(text, named("day"), "UTC") for text in self.day)
+        spans = (parse_period(text, option_name("day"), "UTC") for text in self.day)
         return [(start.date(), (end - timedelta.resolution).date()) for start, end in spans]
 
     @model_validator(mode="after")

@@ -12,7 +12,7 @@ import polars as pl
 
 from fcrlab.ercot.layouts import RESERVES
 from fcrlab.ercot.roster import NO_LOAD, PAIRS_COLUMNS, sites_of
-from fcrlab.spreadsheet import as_text
+from fcrlab.spreadsheet import escape_formula
 
 LOAD_KINDS = ("day_ahead_load", "sced_load", "sasm_load")
 LISTED, HIGH, LOW = "listed", "high", "low"
@@ -162,5 +162,5 @@ def pairs_csv(days: pl.DataFrame) -> bytes:
     )
     writer = csv.writer(text := io.StringIO())
     writer.writerow(PAIRS_COLUMNS)
-    writer.writerows(map(as_text, row) for row in rows.rows())
+    writer.writerows(map(escape_formula, row) for row in rows.rows())
     return text.getvalue().encode("utf-8-sig")

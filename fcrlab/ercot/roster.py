@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fcrlab.reading.files import Member
-from fcrlab.reading.layout import Layout, shown
-from fcrlab.reading.numbers import numbers
+from fcrlab.reading.files import InputFile
+from fcrlab.reading.layout import Layout, quote_cell
+from fcrlab.reading.numbers import parse_numbers
 from fcrlab.reading.reader import read_tables
 from fcrlab.reading.table import Table
 
@@ -48,10 +48,10 @@ class MasterList(NamedTuple):
     notes: list[str]
 
 
-def read_master_list(member: Member) -> MasterList:
+def read_master_list(member: InputFile) -> MasterList:
     table = read_tables(member, [_MASTER_LIST, _PAIRS])[0]
     names = (table.text(name).str.to_uppercase() for name in MASTER_SCHEMA if name != "capacity_mw")
-    rows = numbers(table, "capacity_mw").with_columns(names).select(MASTER_SCHEMA.names())
+    rows = parse_numbers(table, "capacity_mw").with_columns(names).select(MASTER_SCHEMA.names())
     check_resource_names(table)
     table.refuse("capacity_mw", rows["capacity_mw"] < 0, "is a negative capacity.")
     is_shared = rows.select(pl.col("resource").n_unique().over("load_resource") > 1).to_series()
@@ -61,7 +61,7 @@ def read_master_list(member: Member) -> MasterList:
         "is the load of two batteries. Give it to one.",
     )
     known = {*table.headers.values(), *PAIRS_COLUMNS, ""}
-    unused = ", ".join(shown(each) for each in table.cells if each not in known)
+    unused = ", ".join(quote_cell(each) for each in table.cells if each not in known)
     used = ", ".join(
         texts[0] for texts in (*_MASTER_LIST.required.values(), *_MASTER_LIST.optional.values())
     )

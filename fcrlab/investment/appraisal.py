@@ -13,20 +13,20 @@ from fcrlab.investment.market_year import MarketYear
 from fcrlab.nordic.prices import day_ahead
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study import coverage
-from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
-from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.queries import (
-    PricesOf,
-    by_prices,
-    chosen,
-    comparable,
-    part_sentence,
-    stale_sentence,
-    with_details,
+    PriceLookup,
+    describe_part_years,
+    describe_stale,
+    group_by_prices,
+    iter_scenario_details,
+    keep_comparable,
+    select_scenarios,
 )
+from fcrlab.nordic.study.scenario_filter import ScenarioFilter
+from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE
 from fcrlab.nordic.study.scenarios import IS_PLANNED
-from fcrlab.options.naming import named
-from fcrlab.progress import watcher
+from fcrlab.options.naming import option_name
+from fcrlab.progress import progress_reporter
 
 MODEL_VERSION = 2
 # What an appraisal notes of each scenario, to see later whether it has been computed anew.
@@ -47,10 +47,10 @@ class Appraisal(NamedTuple):
 
 def appraise(
     connection: duckdb.DuckDBPyConnection,
-    choice: Choice,
+    choice: ScenarioFilter,
     assumed: Assumptions,
     notes: list[str],
-    prices_of: PricesOf = by_prices,
+    prices_of: PriceLookup = group_by_prices,
     *,
     seeks_best: bool = True,
 ) -> Appraisal:
@@ -59,19 +59,21 @@ def appraise(
             "A cost this low looks like one for each kW or kWh. Give it for each MW or MWh."
         )
     prices, told = (
-        day_ahead.read_spot(assumed.spot, assumed.date_order) if assumed.spot else (None, [])
+        day_ahead.read_day_ahead_files(assumed.spot, assumed.date_order)
+        if assumed.spot
+        else (None, [])
     )
     notes += told
     if assumed.spot and assumed.spot_eur_per_mwh != Assumptions().spot_eur_per_mwh:
         notes.append("The flat energy price is not used, since there are day-ahead files.")
     results, flows = [], []
-    scenarios = _usable(chosen(connection, choice, notes), assumed, notes)
+    scenarios = _usable(select_scenarios(connection, choice, notes), assumed, notes)
     for group, reserves in prices_of(connection, scenarios):
         assert reserves, "or they would be stale"
         energy = energy_prices.for_market(connection, reserves, prices, assumed, notes)
         market = MarketYear(reserves, energy.hours, assumed)
         spot = {"spot_source": energy.spot_source, "spot_hash": energy.spot_hash}
-        for row, hours, months in with_details(connection, group):
+        for row, hours, months in iter_scenario_details(connection, group):
             result, flow = cash_flow.appraise(market.year_of(row, hours, months), assumed)
             results.append(
                 {"scenario_id": row["scenario_id"], "from_hourly": row["has_hourly"]}
@@ -79,7 +81,7 @@ def appraise(
                 | spot
             )
             flows.append(flow | {"scenario_id": np.full(len(flow["bid_mw"]), row["scenario_id"])})
-            watcher().advance("Appraising", len(results), len(scenarios))
+            progress_reporter().advance("Appraising", len(results), len(scenarios))
     types = dict.fromkeys(("irr_pct", "payback_years", "break_even_eur_per_mw"), pl.Float64())
     texts = dict.fromkeys(("why_no_irr", "spot_hash"), pl.String())
     appraised = pl.DataFrame(results, schema_overrides={**types, **texts})
@@ -92,7 +94,7 @@ def appraise(
     notes[:] = dict.fromkeys(notes)
     notes += [
         *(sizing.warnings(batteries, described) if seeks_best else ()),
-        *[SAMPLE_NOTICE] * (SAMPLE in scenarios["source"]),
+        *[SAMPLE_NOTE] * (SAMPLE in scenarios["source"]),
     ]
     return Appraisal(batteries, appraised, cash_flows, assumed, notes)
 
@@ -100,24 +102,26 @@ def appraise(
 def _usable(scenarios: pl.DataFrame, assumed: Assumptions, notes: list[str]) -> pl.DataFrame:
     if scenarios.is_empty():
         raise InputError("There are no Nordic scenarios to appraise. Make some with `fcrlab run`.")
-    scenarios = comparable(scenarios, notes, scaled=assumed.scale_part_years)
+    scenarios = keep_comparable(scenarios, notes, scaled=assumed.scale_part_years)
     if scenarios["is_stale"].any():
-        raise InputError(f"{stale_sentence(scenarios)}. `fcrlab run --year` redoes them.")
+        raise InputError(f"{describe_stale(scenarios)}. `fcrlab run --year` redoes them.")
     if len(part := scenarios.filter(~pl.col("is_whole_year"))):
         if not assumed.scale_part_years:
             raise InputError(
-                f"{part_sentence(part)}. Run a whole year, or use {named('scale_part_years')}."
+                f"{describe_part_years(part)}. Run a whole year, or use {option_name('scale_part_years')}."
             )
         if len(empty := part.filter(covered_hours=0)):
-            raise InputError(f"{part_sentence(empty)}, so there is nothing to scale. Drop them.")
+            raise InputError(
+                f"{describe_part_years(empty)}, so there is nothing to scale. Drop them."
+            )
         notes.append(
-            f"{part_sentence(part)}. Part years are scaled up as if the rest were alike, though "
+            f"{describe_part_years(part)}. Part years are scaled up as if the rest were alike, though "
             "prices vary by season."
         )
     gaps = scenarios.filter("is_whole_year", pl.col("covered_hours") < pl.col("hours"))
     if len(gaps):
         notes.append(
-            f"Some years have gaps ({coverage.described(gaps)}). Hours without a price or "
+            f"Some years have gaps ({coverage.describe_coverage(gaps)}). Hours without a price or "
             "frequency earn nothing, in every year of the battery's life."
         )
     scenarios = scenarios.with_columns(

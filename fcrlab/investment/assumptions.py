@@ -9,10 +9,10 @@ from typing import Annotated, Any
 from pydantic import Field, model_validator
 
 from fcrlab.errors import InputError
-from fcrlab.options.dates import DateOrder, Order
+from fcrlab.options.dates import DateOrder, DayMonthOrder
 from fcrlab.options.declaration import PATH, Option
 from fcrlab.options.model import Options
-from fcrlab.options.naming import named
+from fcrlab.options.naming import option_name
 from fcrlab.options.numbers import RATE, SHARE, Number
 
 _Eur = Annotated[float, Number("EUR", 0)]
@@ -58,7 +58,7 @@ class Assumptions(Options):
     # It says how to read `spot`, and is no part of an appraisal's id or row.
     date_order: Annotated[DateOrder, Field(exclude=True)] = None
 
-    def with_date_order(self, order: Order | None) -> "Assumptions":
+    def with_date_order(self, order: DayMonthOrder | None) -> "Assumptions":
         return self.model_copy(update={"date_order": self.date_order or order})
 
     @model_validator(mode="before")
@@ -70,7 +70,9 @@ class Assumptions(Options):
         is_typed = isinstance(spot, str) and re.fullmatch(r"-?\d+(\.\d*)?", spot)
         if isinstance(spot, Real) or (is_typed and not Path(str(spot)).exists()):
             if "spot_eur_per_mwh" in given:
-                raise InputError(f"Give {named('spot')} or {named('spot_eur_per_mwh')}, not both.")
+                raise InputError(
+                    f"Give {option_name('spot')} or {option_name('spot_eur_per_mwh')}, not both."
+                )
             return {**given, "spot": (), "spot_eur_per_mwh": spot}
         return given
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fcrlab.investment import finance
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.nordic.battery.ageing import Wear
+from fcrlab.nordic.battery.degradation import Degradation
 
 
 class Year(NamedTuple):
@@ -24,7 +24,7 @@ class Year(NamedTuple):
     revenue_eur: float
     energy_cost_eur: float
     avg_price_eur_per_mw: float | None
-    wear: Wear
+    wear: Degradation
     year_share: float
     operated_share: float
     shares_at: Callable[[float], tuple[float, float]]

@@ -7,11 +7,11 @@ import duckdb
 import polars as pl
 
 from fcrlab.fingerprint import content_hash
-from fcrlab.formatting import counted
+from fcrlab.formatting import format_count
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.prices import day_ahead
-from fcrlab.nordic.prices.market import Market
-from fcrlab.nordic.prices.quotes import Quotes
+from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.study.queries import price_rows
 
 # The share of a scenario's hours that stored prices must have, as for a whole year.
@@ -29,14 +29,14 @@ class EnergyPrices(NamedTuple):
 
 def for_market(
     connection: duckdb.DuckDBPyConnection,
-    market: Market,
+    market: FcrPrices,
     given: pl.DataFrame | None,
     assumed: Assumptions,
     notes: list[str],
 ) -> EnergyPrices:
     _, year, area = market.key
     stamps, source, stored_hash = market.hours["timestamp"], "files", None
-    is_settled = isinstance(market, Quotes) and market.has_spot
+    is_settled = isinstance(market, MarketPrices) and market.has_spot
     is_chosen = "spot_eur_per_mwh" in assumed.model_fields_set
     if is_settled and (given is not None or is_chosen):
         notes.append(
@@ -49,7 +49,7 @@ def for_market(
             area=pl.lit(area), spot_eur_per_mwh=assumed.spot_eur_per_mwh
         )
         if not (is_chosen or is_settled) and len(steps := stored_steps(connection, area, year)):
-            stored = day_ahead.by_hour(steps)
+            stored = day_ahead.average_by_hour(steps)
             covered = int(stamps.is_in(stored["timestamp"].implode()).sum())
             whose = ", ".join(steps["source"].unique().sort())
             if covered >= _ENOUGH * len(stamps):
@@ -61,7 +61,7 @@ def for_market(
                     f"{len(stamps):,} hours, so energy has the flat "
                     f"{assumed.spot_eur_per_mwh:g} EUR/MWh."
                 )
-    hours = day_ahead.on_hours(given, area, stamps, notes)
+    hours = day_ahead.align_to_hours(given, area, stamps, notes)
     if filled := hours["is_filled"].sum():
         notes.append(
             f"{area} {year}: {filled:,} hours have no day-ahead price, and take their month's mean "
@@ -91,7 +91,7 @@ def described(assumed: Assumptions, sources: pl.Series) -> str:
     if stored.is_empty():
         return ", ".join(Path(path).name for path in assumed.spot) or flat
     whose = sorted(set(stored.str.strip_prefix(f"{_STORED}: ").str.split(", ").explode()))
-    others = f", or {flat} for {counted(len(sources) - len(stored), 'scenario')} without them"
+    others = f", or {flat} for {format_count(len(sources) - len(stored), 'scenario')} without them"
     return f"the stored day-ahead prices ({', '.join(whose)})" + others * (
         len(stored) < len(sources)
     )

@@ -10,9 +10,9 @@ import polars as pl
 
 from fcrlab.investment import cash_flow
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.nordic.battery import ageing
-from fcrlab.nordic.planning.terms import FIXED
-from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.battery import degradation
+from fcrlab.nordic.planning.config import FIXED
+from fcrlab.nordic.prices.fcr_prices import FcrPrices
 from fcrlab.nordic.prices.series import PRICE_COLUMNS, VOLUME_COLUMNS
 from fcrlab.nordic.study.scenarios import unit_of
 
@@ -20,7 +20,7 @@ from fcrlab.nordic.study.scenarios import unit_of
 class MarketYear:
     """One area and year: its energy prices, and what its depth pays for a bid."""
 
-    def __init__(self, market: Market, hours: pl.DataFrame, assumed: Assumptions) -> None:
+    def __init__(self, market: FcrPrices, hours: pl.DataFrame, assumed: Assumptions) -> None:
         self._assumed, self._start = assumed, int(market.hours["timestamp"][0].timestamp())
         self._spot = hours["spot_eur_per_mwh"].to_numpy()
         self._monthly_spot = dict(
@@ -52,19 +52,19 @@ class MarketYear:
             spot_eur = sum(net_mwh * self._monthly_spot[month] for month, net_mwh in nets.rows())
         names = ("charged_mwh", "discharged_mwh", "efficiency", "energy_mwh")
         full_cycles, temperature_c = (
-            ageing.full_cycles(*(row[name] for name in names)),
+            degradation.full_equivalent_cycles(*(row[name] for name in names)),
             self._assumed.temperature_c,
         )
         if row["strategy"] == FIXED:
             period_hours = row["hours" if row["is_whole_year"] else "simulated_hours"]
             wear, shares_at = (
-                ageing.wear(soc, period_hours, full_cycles, temperature_c),
+                degradation.estimate_degradation(soc, period_hours, full_cycles, temperature_c),
                 self._shares_at(row),
             )
         else:
-            calendar = row["calendar_wear"] * ageing.warmth(temperature_c)
+            calendar = row["calendar_wear"] * degradation.arrhenius_factor(temperature_c)
             wear, shares_at = (
-                ageing.Wear(calendar, row["cycle_wear"], full_cycles),
+                degradation.Degradation(calendar, row["cycle_wear"], full_cycles),
                 partial(_of_a_plan, row),
             )
         return cash_flow.Year(

@@ -6,22 +6,29 @@ from typing import Any
 
 import polars as pl
 
-from fcrlab.nordic.frequency.profiles import CALM, DEFAULT_PROFILE, ROUGH, TOO_CALM
-from fcrlab.nordic.planning.terms import FORESIGHT
-from fcrlab.nordic.study.description import describe_way
-from fcrlab.nordic.study.plan_caveats import depth_caveats, standing_caveats
+from fcrlab.nordic.frequency.profiles import (
+    CALM_PROFILE_NOTE,
+    CALM_PROFILES,
+    DEFAULT_PROFILE,
+    STRESS_PROFILE,
+)
+from fcrlab.nordic.planning.config import FORESIGHT
+from fcrlab.nordic.study.description import describe_strategy
+from fcrlab.nordic.study.plan_notes import market_depth_notes, strategy_notes
 from fcrlab.nordic.study.scenarios import PARAMETERS
 
 MOST_CASES = 10  # that are described in words
 _ENOUGH_HOURS = 720
-SIZE = ("power_mw", "energy_mwh")
+SIZE_COLUMNS = ("power_mw", "energy_mwh")
 # Sizes are compared within a case: all that is not size, seed or year.
 _FIRST = ("source", "area", "rules", "products", "nem_share", "endurance_hours", "cap_to_market")
 CASE = tuple(
-    name for name in dict.fromkeys((*_FIRST, *PARAMETERS)) if name not in (*SIZE, "seed", "year")
+    name
+    for name in dict.fromkeys((*_FIRST, *PARAMETERS))
+    if name not in (*SIZE_COLUMNS, "seed", "year")
 )
-BATTERY = (*CASE, *SIZE)
-_IS_CALM = pl.col("profile").is_in(list(CALM))
+BATTERY = (*CASE, *SIZE_COLUMNS)
+_IS_CALM = pl.col("profile").is_in(list(CALM_PROFILES))
 
 
 def batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
@@ -50,7 +57,8 @@ def batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
     counts = pl.col("why_no_irr", "scenarios", "years", "seeds")
     rows = rows.select(pl.exclude("why_no_irr", "scenarios", "years", "seeds"), *figures, counts)
     is_on_edge = pl.any_horizontal(
-        (pl.col(name) == pl.col(name).min()) | (pl.col(name) == pl.col(name).max()) for name in SIZE
+        (pl.col(name) == pl.col(name).min()) | (pl.col(name) == pl.col(name).max())
+        for name in SIZE_COLUMNS
     )
     return best_first(rows, "npv_p50_eur").with_columns(
         is_best=(pl.int_range(pl.len()) == 0).over(CASE), is_on_edge=is_on_edge.over(CASE)
@@ -82,7 +90,9 @@ def best_first(rows: pl.DataFrame, measure: str) -> pl.DataFrame:
         ~pl.col("cap_to_market"),
         _IS_CALM,
     )
-    return rows.sort(*realism, -pl.col(measure), *SIZE, pl.col("profile") == ROUGH, *CASE)
+    return rows.sort(
+        *realism, -pl.col(measure), *SIZE_COLUMNS, pl.col("profile") == STRESS_PROFILE, *CASE
+    )
 
 
 def quantile(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> pl.Series:
@@ -120,7 +130,7 @@ def size_of(row: dict[str, Any]) -> str:
 def title(row: dict[str, Any]) -> str:
     cap = ", capped to the market" * row["cap_to_market"]
     profile = f", on {row['profile']}" * (row["profile"] != DEFAULT_PROFILE)
-    return f"{row['area']}, {describe_way(row)}{cap}{profile}"
+    return f"{row['area']}, {describe_strategy(row)}{cap}{profile}"
 
 
 def described(best: dict[str, Any]) -> list[tuple[str, str]]:
@@ -164,11 +174,11 @@ def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
             "Batteries under the Nordic rules and the market cap rank first, whatever the NPV, and "
             "among them those on realistic frequency."
         )
-    yield from standing_caveats(rows)
+    yield from strategy_notes(rows)
     is_best = rows.filter("is_best").select(BATTERY)
-    yield from depth_caveats(scenarios.join(is_best, BATTERY, "semi"))
-    if rows["profile"][0] in CALM:
-        yield TOO_CALM
+    yield from market_depth_notes(scenarios.join(is_best, BATTERY, "semi"))
+    if rows["profile"][0] in CALM_PROFILES:
+        yield CALM_PROFILE_NOTE
     on_little = scenarios.filter(
         pl.col("frequency_mode").is_in(["drawn", "repeated"]),
         pl.col("measured_hours") < _ENOUGH_HOURS,

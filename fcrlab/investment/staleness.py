@@ -13,7 +13,7 @@ from fcrlab.investment import energy_prices
 from fcrlab.investment.appraisal import RESTS_ON
 from fcrlab.investment.sizing import BATTERY
 from fcrlab.nordic.study import coverage
-from fcrlab.reading.files import as_paths, digest, find
+from fcrlab.reading.files import as_paths, hash_file, list_files
 
 
 def spot_hashes(paths: Iterable[str]) -> dict[str, str]:
@@ -21,7 +21,7 @@ def spot_hashes(paths: Iterable[str]) -> dict[str, str]:
     hashes = {}
     for path in as_paths(paths):
         try:
-            hashes[str(path.absolute())] = fingerprint(sorted(map(digest, find(path))))
+            hashes[str(path.absolute())] = fingerprint(sorted(map(hash_file, list_files(path))))
         except (InputError, OSError):
             continue
     return hashes

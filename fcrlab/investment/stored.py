@@ -10,18 +10,18 @@ from fcrlab.fingerprint import fingerprint
 from fcrlab.investment import staleness
 from fcrlab.investment.appraisal import MODEL_VERSION, Appraisal, appraise
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.nordic.study.choice import Choice
+from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.store import loading
-from fcrlab.store.artifacts import pack, save
+from fcrlab.store.artifact_types import ArtifactType, StalenessCheck
+from fcrlab.store.artifacts import pack_artifact, save_artifact
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import Kind, Review
-from fcrlab.store.querying import reading
+from fcrlab.store.querying import read_connection
 
-INVESTMENTS = Kind(
+INVESTMENTS = ArtifactType(
     "investments",
     ("invest_id",),
     ("investments", "investment_batteries", "investment_scenarios", "investment_cash_flows"),
-    review=Review(
+    review=StalenessCheck(
         staleness.why_stale,
         "appraisals",
         "Run `fcrlab invest` again, or remove them with `fcrlab drop --stale`.",
@@ -30,7 +30,11 @@ INVESTMENTS = Kind(
 
 
 def invest(
-    home: Home, kinds: Sequence[Kind], choice: Choice, assumed: Assumptions, label: str
+    home: Home,
+    kinds: Sequence[ArtifactType],
+    choice: ScenarioFilter,
+    assumed: Assumptions,
+    label: str,
 ) -> Appraisal:
     """Appraise, store and load."""
     result = appraise_and_store(home, kinds, choice, assumed, label)
@@ -39,17 +43,21 @@ def invest(
 
 
 def appraise_and_store(
-    home: Home, kinds: Sequence[Kind], choice: Choice, assumed: Assumptions, label: str
+    home: Home,
+    kinds: Sequence[ArtifactType],
+    choice: ScenarioFilter,
+    assumed: Assumptions,
+    label: str,
 ) -> Appraisal:
     notes: list[str] = []
-    with reading(home, kinds, notes) as connection:
+    with read_connection(home, kinds, notes) as connection:
         result = appraise(connection, choice, assumed, notes)
     with home.locked():
         _store(home, result, choice, label)
     return result
 
 
-def tables_of(result: Appraisal, choice: Choice, label: str) -> dict[str, pl.DataFrame]:
+def tables_of(result: Appraisal, choice: ScenarioFilter, label: str) -> dict[str, pl.DataFrame]:
     """The same assumptions, choice and label have the same id, and so replace their rows."""
     assumed = result.assumptions.model_dump()
     # Stored ids were made without these.
@@ -67,12 +75,12 @@ def tables_of(result: Appraisal, choice: Choice, label: str) -> dict[str, pl.Dat
     return dict(zip(INVESTMENTS.tables, frames, strict=True))
 
 
-def _store(home: Home, result: Appraisal, choice: Choice, label: str) -> None:
+def _store(home: Home, result: Appraisal, choice: ScenarioFilter, label: str) -> None:
     tables = tables_of(result, choice, label)
     inputs = {"scenarios": fingerprint(result.scenarios.select("scenario_id", "rests_on").rows())}
-    save(
+    save_artifact(
         home,
-        pack(
+        pack_artifact(
             INVESTMENTS,
             tables["investments"]["invest_id"][0],
             tables,

@@ -12,7 +12,7 @@ def year_start(year: int) -> datetime:
     return datetime(year, 1, 1, tzinfo=ZoneInfo(ZONE)).astimezone(UTC)
 
 
-def hours_in(year: int) -> int:
+def count_hours_in_year(year: int) -> int:
     return int((year_start(year + 1) - year_start(year)).total_seconds()) // 3600
 
 
@@ -24,7 +24,7 @@ def current_year() -> int:
     return year_at(datetime.now(UTC))
 
 
-def local(column: str = "timestamp") -> pl.Expr:
+def local_time(column: str = "timestamp") -> pl.Expr:
     return pl.col(column).dt.convert_time_zone(ZONE)
 
 

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 from fcrlab.errors import InputError
 from fcrlab.options.declaration import Option
 
-Order = Literal["day-first", "month-first"]
+DayMonthOrder = Literal["day-first", "month-first"]
 DateOrder = Annotated[
-    Order | None,
+    DayMonthOrder | None,
     Option(
         "For files whose dates, such as 01/02/2024, read both ways.",
         metavar="ORDER",
@@ -18,7 +18,7 @@ DateOrder = Annotated[
 ]
 
 
-def span(text: str, name: str, zone: str) -> tuple[datetime, datetime]:
+def parse_period(text: str, name: str, zone: str) -> tuple[datetime, datetime]:
     """`FROM..TO` in that zone, or one day. A last day without a time is included whole."""
     first, _, last = (part.strip() for part in text.partition(".."))
     try:

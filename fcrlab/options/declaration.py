@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 
 from fcrlab.errors import InputError
-from fcrlab.options.naming import named
-from fcrlab.options.numbers import Number, check_count, decimals, words
+from fcrlab.options.naming import option_name
+from fcrlab.options.numbers import Number, check_count, decimals, split_list
 
 # A value of this kind is relative to the file that gives it.
 PATH = "PATH"
@@ -84,11 +84,13 @@ class Declared:
         is_one = isinstance(given, str | Mapping | BaseModel) or not isinstance(given, Iterable)
         values = [value for each in ([given] if is_one else given) for value in self._values(each)]
         if self.is_many:
-            check_count(named(self.name), len(values) * (self.kind in (int, float)))
+            check_count(option_name(self.name), len(values) * (self.kind in (int, float)))
             return tuple(values)
         if len(values) != 1:
             point = " Write decimals with a point." * (self.kind is float)
-            raise InputError(f"{named(self.name)} takes one value, not {len(values):,}.{point}")
+            raise InputError(
+                f"{option_name(self.name)} takes one value, not {len(values):,}.{point}"
+            )
         return values[0]
 
     def _values(self, given: Any) -> Sequence[Any]:
@@ -96,22 +98,22 @@ class Declared:
             return [str(given)]
         if not isinstance(given, str):
             if isinstance(given, bool) and self.kind is not bool:
-                raise InputError(f"{named(self.name)} takes a value, not {given}.")
+                raise InputError(f"{option_name(self.name)} takes a value, not {given}.")
             value = given.item() if getattr(given, "shape", None) == () else given  # NumPy's
             # Ids are made from these, so 0.0 and -0.0 must be one value.
             return [value + 0.0 if isinstance(value, float) else value]
         # As a path, it would be the whole working folder.
-        if self.is_many and not (given and (not self.option.split or all(words(given)))):
+        if self.is_many and not (given and (not self.option.split or all(split_list(given)))):
             raise InputError(
-                f"{named(self.name)} is given as empty text{', in a list' * bool(given)}."
+                f"{option_name(self.name)} is given as empty text{', in a list' * bool(given)}."
             )
         if self.kind in (int, float):
-            numbers = decimals(named(self.name), given, self.number.unit)
+            numbers = decimals(option_name(self.name), given, self.number.unit)
             return numbers if self.kind is int else [float(each + 0) for each in numbers]
         if self.choices:
             pairs = (*self.choices.items(), *self.option.aliases)
             choices = {_bare(text): choice for text, choice in pairs}
-            return [choices.get(_bare(word), word) for word in words(given)]
+            return [choices.get(_bare(word), word) for word in split_list(given)]
         return self.option.split(given) if self.option.split else [given]
 
 

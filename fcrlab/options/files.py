@@ -7,7 +7,7 @@ from typing import Any
 
 from fcrlab.errors import InputError
 from fcrlab.options.declaration import PATH
-from fcrlab.options.model import Options, declared
+from fcrlab.options.model import Options, declared_options
 
 
 def read_options(model: type[Options], path: Path) -> dict[str, Any]:
@@ -39,8 +39,8 @@ def _anchored(model: type[Options], values: Mapping[str, Any], folder: Path) -> 
         return folder / Path(value).expanduser() if isinstance(value, str) else value
 
     result = dict(values)
-    for name in values.keys() & declared(model).keys():
-        each = declared(model)[name]
+    for name in values.keys() & declared_options(model).keys():
+        each = declared_options(model)[name]
         if each.option.metavar.startswith(PATH):
             result[name] = anchored(values[name])
         elif isinstance(values[name], Mapping) and issubclass(type(each.kind), type(Options)):

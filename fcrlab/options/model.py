@@ -18,7 +18,7 @@ from pydantic import (
 
 from fcrlab.errors import InputError
 from fcrlab.options.declaration import PATH, Declared, Option
-from fcrlab.options.naming import named
+from fcrlab.options.naming import option_name
 
 
 class Options(BaseModel):
@@ -30,14 +30,14 @@ class Options(BaseModel):
         try:
             super().__init__(**given)
         except ValidationError as error:
-            raise _refusal(declared(type(self)), error.errors()[0]) from None
+            raise _refusal(declared_options(type(self)), error.errors()[0]) from None
 
     @classmethod
     def __get_pydantic_json_schema__(cls, schema: Any, handler: GetJsonSchemaHandler) -> Any:
         """Prefect's form finds the help of a model that is one parameter here."""
         described = handler(schema)
         for name, each in handler.resolve_ref_schema(described).get("properties", {}).items():
-            each["description"] = declared(cls)[name].form_help
+            each["description"] = declared_options(cls)[name].form_help
         return described
 
     @classmethod
@@ -48,7 +48,7 @@ class Options(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _read(cls, given: Any, info: ValidationInfo) -> Any:
-        return declared(cls)[str(info.field_name)].read(given)
+        return declared_options(cls)[str(info.field_name)].read(given)
 
     @field_validator("*")
     @classmethod
@@ -56,14 +56,14 @@ class Options(BaseModel):
         return tuple(dict.fromkeys(value)) if isinstance(value, tuple) else value
 
 
-class Where(Options):
+class HomeOption(Options):
     home: Annotated[
         str | None,
         Option("The store's folder. Default: FCRLAB_HOME, or ./fcrlab-data.", metavar=PATH),
     ] = None
 
 
-class Placement(Where):
+class ExecutionOptions(HomeOption):
     cluster: Annotated[
         str | None,
         Option("Compute on this Dask scheduler, or on `local` processes.", metavar="ADDRESS"),
@@ -73,14 +73,14 @@ class Placement(Where):
     def _has_dask(self) -> Self:
         if self.cluster and not find_spec("prefect_dask"):
             raise InputError(
-                f'{named("cluster")} needs the cluster extra: pip install ".[cluster]" in the '
+                f'{option_name("cluster")} needs the cluster extra: pip install ".[cluster]" in the '
                 "source."
             )
         return self
 
 
 @cache
-def declared(model: type[Options]) -> dict[str, Declared]:
+def declared_options(model: type[Options]) -> dict[str, Declared]:
     hints = get_type_hints(model, include_extras=True)
     return {name: Declared.of(name, hints[name]) for name in model.model_fields}
 
@@ -96,16 +96,16 @@ def _refusal(options: Mapping[str, Declared], fault: Mapping[str, Any]) -> Input
             names |= {key: key for key in options}
             [nearest] = get_close_matches(name.lower(), names, 1, 0)
             return InputError(
-                f"Unknown option {named(name)}. The nearest is {names[nearest]}. "
+                f"Unknown option {option_name(name)}. The nearest is {names[nearest]}. "
                 f"The options are {', '.join(options)}."
             )
         case "missing":
-            return InputError(f"{named(name)} is needed.")
+            return InputError(f"{option_name(name)} is needed.")
         case "greater_than_equal" | "less_than_equal":
             return options[name].number.refusal(name, value)
         case "literal_error":
             choices = ", ".join(options[name].choices)
-            return InputError(f"{named(name)}: {value!r} is unknown. Choose from {choices}.")
+            return InputError(f"{option_name(name)}: {value!r} is unknown. Choose from {choices}.")
         case "int_from_float":
-            return InputError(f"{named(name)} takes whole numbers, not {value}.")
-    return InputError(f"{named(name)} is {value!r}. {fault['msg']}.")
+            return InputError(f"{option_name(name)} takes whole numbers, not {value}.")
+    return InputError(f"{option_name(name)} is {value!r}. {fault['msg']}.")

@@ -7,13 +7,13 @@ from contextvars import ContextVar
 _spelling: ContextVar[Callable[[str], str]] = ContextVar("spelling", default=str)
 
 
-def named(option: str) -> str:
+def option_name(option: str) -> str:
     """A flag, a key in a file, or else the argument's own name."""
     return _spelling.get()(option)
 
 
 @contextmanager
-def spelled(spelling: Callable[[str], str]) -> Iterator[None]:
+def use_option_names(spelling: Callable[[str], str]) -> Iterator[None]:
     token = _spelling.set(spelling)
     try:
         yield

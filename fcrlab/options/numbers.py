@@ -8,7 +8,7 @@ from numbers import Real
 from annotated_types import Ge, GroupedMetadata, Le
 
 from fcrlab.errors import InputError
-from fcrlab.options.naming import named
+from fcrlab.options.naming import option_name
 
 # Units of a fraction that may be typed in percent. A rate is small: 0.5 could mean 0.5% or 50%.
 SHARE, RATE = "share", "rate"
@@ -44,13 +44,13 @@ class Number(GroupedMetadata):
         hint = f" If you mean {value:g}%, write {value / 100:g}."
         is_percent = self.is_fraction and 2 <= abs(value) <= 100
         return InputError(
-            f"{named(option)} must be {self.allowed}, not {value:.12g}.{hint * is_percent}"
+            f"{option_name(option)} must be {self.allowed}, not {value:.12g}.{hint * is_percent}"
         )
 
     def checked(self, option: str, value: object) -> float:
         """For the classes that are made by the thousand, and so are not pydantic's."""
         if isinstance(value, bool) or not isinstance(value, Real):
-            raise InputError(f"{named(option)} must be a number, not {value!r}.")
+            raise InputError(f"{option_name(option)} must be a number, not {value!r}.")
         assert self.low is not None and self.high is not None
         if not self.low <= float(value) <= self.high:
             raise self.refusal(option, float(value))
@@ -58,7 +58,7 @@ class Number(GroupedMetadata):
         return float(value) + 0.0
 
 
-def words(text: str) -> list[str]:
+def split_list(text: str) -> list[str]:
     return [word.strip() for word in text.split(",")]
 
 
@@ -66,7 +66,7 @@ def decimals(name: str, text: str, unit: str = "") -> list[Decimal]:
     """Values such as `1,2,4` or the inclusive `0.5:4:0.5`."""
     is_fraction = unit in (SHARE, RATE)
     values: list[Decimal] = []
-    for word in words(text):
+    for word in split_list(text):
         parts = [_decimal(name, part, word, is_fraction) for part in word.split(":")]
         if len(parts) == 2 and all(part == part.to_integral_value() for part in parts):
             parts.append(Decimal(1))

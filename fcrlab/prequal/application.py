@@ -11,8 +11,8 @@ from fcrlab.prequal.log import read_logs
 from fcrlab.prequal.log_set import LogSet
 from fcrlab.prequal.offer import FCR_N, PRODUCTS, Offer, Storage
 from fcrlab.prequal.options import Application
-from fcrlab.reading.files import as_paths, digest, read_each
-from fcrlab.reading.once import once
+from fcrlab.reading.files import as_paths, hash_file, read_each_file
+from fcrlab.reading.read_cache import cached_read
 
 
 def offer_of(application: Application, log_set: LogSet | None = None) -> Offer:
@@ -58,11 +58,13 @@ def offer_of(application: Application, log_set: LogSet | None = None) -> Offer:
     return replace(offer, storage=storage, limited=is_limited_reservoir(battery, bid))
 
 
-@once
+@cached_read
 def check(paths: tuple[str, ...], application: Application) -> tuple[Assessment, dict[str, str]]:
     """Judge the logs. Also returns the content hash of each file."""
     notes: list[str] = []
-    found = list(read_each(as_paths(paths), read_logs, notes, date_order=application.date_order))
+    found = list(
+        read_each_file(as_paths(paths), read_logs, notes, date_order=application.date_order)
+    )
     logs = [log for _, logs in found for log in logs]
     if EDITIONS[application.edition].allows_on_change:
         logs = list(map(on_change.filled, logs))
@@ -78,4 +80,4 @@ def check(paths: tuple[str, ...], application: Application) -> tuple[Assessment,
         )
         raise InputError(f"{error}{next(hints, '')}") from None
     result.notes[:0] = notes
-    return result, {str(path): digest(path)[:16] for path, _ in found}
+    return result, {str(path): hash_file(path)[:16] for path, _ in found}

@@ -9,11 +9,11 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.prequal.offer import PRODUCTS, Floats, Product
-from fcrlab.reading.files import Member
+from fcrlab.reading.files import InputFile
 from fcrlab.reading.layout import Layout
-from fcrlab.reading.numbers import numbers
+from fcrlab.reading.numbers import parse_numbers
 from fcrlab.reading.reader import read_tables
-from fcrlab.reading.stamps import wall_clock
+from fcrlab.reading.stamps import parse_wall_clock
 from fcrlab.reading.table import Table
 
 _LONGEST_SECONDS = 7 * 86_400
@@ -81,7 +81,7 @@ class Log:
         return next((each for each in PRODUCTS.values() if each.service.lower() in parts), None)
 
 
-def read_logs(member: Member) -> list[Log]:
+def read_logs(member: InputFile) -> list[Log]:
     return [_log(member.name, table) for table in read_tables(member, [LAYOUT])]
 
 
@@ -91,7 +91,9 @@ def _log(name: str, table: Table) -> Log:
     modes = [name for name in others if name.startswith("ContMode")]
     flags = [name for name in others if re.match("[NA]EM(?!_MW)", name)]
     table = replace(table, frame=table.frame.with_columns(_flag(table.text(n)) for n in flags))
-    values = numbers(table, *always, *(n for n in others if n not in modes), under_1000=always)
+    values = parse_numbers(
+        table, *always, *(n for n in others if n not in modes), under_1000=always
+    )
     values = values.with_columns(
         *(table.text(name).rank("dense").cast(pl.Float64) for name in modes),
         seconds=_seconds(table),
@@ -129,7 +131,7 @@ def _flag(cells: pl.Series) -> pl.Series:
 
 def _seconds(table: Table) -> pl.Series:
     if re.fullmatch(r"\d+([.,]\d*)?([eE][+-]?\d+)?", table.text("DateTime")[0] or ""):
-        seconds = numbers(table, "DateTime", under_1000=["DateTime"]).to_series()
+        seconds = parse_numbers(table, "DateTime", under_1000=["DateTime"]).to_series()
         table.refuse("DateTime", seconds.is_null(), "is not a time.")
         return seconds
     # Only differences matter here, so within one day the order of day and month does not.
@@ -137,5 +139,5 @@ def _seconds(table: Table) -> pl.Series:
     if (days := text.str.extract(day, 0)).n_unique() == 1 and days[0]:
         same_day = text.str.replace(day, "2000-01-01")
         table = replace(table, frame=table.frame.with_columns(same_day))
-    stamps = wall_clock(table, "DateTime").select(pl.coalesce("utc", "clock")).to_series()
+    stamps = parse_wall_clock(table, "DateTime").select(pl.coalesce("utc", "clock")).to_series()
     return (stamps.dt.epoch("us") - stamps.dt.epoch("us").first()) / 1e6

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.errors import InputError
-from fcrlab.options.naming import named
+from fcrlab.options.naming import option_name
 from fcrlab.prequal.editions import Edition
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -79,10 +79,10 @@ class Offer:
 
     def __post_init__(self) -> None:
         if self.is_n and self.static:
-            raise InputError(f"{named('static')}: only FCR-D has a static form.")
+            raise InputError(f"{option_name('static')}: only FCR-D has a static form.")
         if self.fcr_n_mw and (self.is_n or self.static):
             raise InputError(
-                f"{named('fcr_n_mw')}: delivery beside FCR-N is tested only for dynamic FCR-D."
+                f"{option_name('fcr_n_mw')}: delivery beside FCR-N is tested only for dynamic FCR-D."
             )
         if self.shifts_mode and (self.is_n or self.static):
             raise InputError("Mode shifting is for dynamic FCR-D only.")

@@ -6,16 +6,16 @@ from pydantic import Field, model_validator
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.battery.parameters import Battery, Efficiency, EnergyMwh, PowerMw, SocMax, SocMin
-from fcrlab.nordic.battery.rules import EnduranceHours, NemShare, Rules
+from fcrlab.nordic.battery.rules import EnduranceHours, FcrRules, NemShare
 from fcrlab.options.dates import DateOrder
 from fcrlab.options.declaration import Option
 from fcrlab.options.model import Options
-from fcrlab.options.naming import named
+from fcrlab.options.naming import option_name
 from fcrlab.options.numbers import RATE, Number
 from fcrlab.prequal.editions import Year
 
 _Seconds = Annotated[float, Number("seconds", 0, 300)]
-_BATTERY, _RULES = Battery(), Rules()
+_BATTERY, _RULES = Battery(), FcrRules()
 
 
 class Application(Options):
@@ -66,7 +66,7 @@ class Application(Options):
     def _is_whole_battery(self) -> Self:
         if self.power_mw is not None and self.energy_mwh is None:
             raise InputError(
-                f"{named('power_mw')} describes a battery, so give its {named('energy_mwh')} too."
+                f"{option_name('power_mw')} describes a battery, so give its {option_name('energy_mwh')} too."
             )
         return self
 
@@ -82,8 +82,8 @@ class Application(Options):
             power_mw, self.energy_mwh or 0.0, self.efficiency, self.soc_min, self.soc_max
         )
 
-    def rules(self) -> Rules:
-        return Rules("nordic", "n", self.nem_share, self.endurance_hours)
+    def rules(self) -> FcrRules:
+        return FcrRules("nordic", "n", self.nem_share, self.endurance_hours)
 
 
 class Unit(Options):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fcrlab.formatting import counted
+from fcrlab.formatting import format_count
 from fcrlab.prequal.log import Log
 from fcrlab.prequal.log_set import Tests
 from fcrlab.prequal.offer import Offer
@@ -106,4 +106,4 @@ def _unused_columns(offer: Offer, tests: Tests) -> Iterator[str]:
 
 def _some(logs: Sequence[Log]) -> str:
     more = len(logs) - 1
-    return logs[0].name + f" and {counted(more, 'more log')}" * bool(more)
+    return logs[0].name + f" and {format_count(more, 'more log')}" * bool(more)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fcrlab.nordic.battery.parameters import Battery
-from fcrlab.nordic.battery.plain import plain_loop
-from fcrlab.nordic.battery.rules import Bid, Rules
+from fcrlab.nordic.battery.reference import reference_loop
+from fcrlab.nordic.battery.rules import FcrBid, FcrRules
 from fcrlab.nordic.frequency.trace import to_hz, to_steps
 from fcrlab.prequal import signals
 from fcrlab.prequal.offer import FCR_N, PRODUCTS, Floats, Offer, Product, Storage
@@ -28,9 +28,9 @@ class Management(NamedTuple):
     alert: Floats
 
 
-def bid(product: Product, capacity_mw: float, fcr_n_mw: float) -> Bid:
+def bid(product: Product, capacity_mw: float, fcr_n_mw: float) -> FcrBid:
     n_mw, up_mw, down_mw = (capacity_mw * (product == each) for each in PRODUCTS.values())
-    return Bid(n_mw + fcr_n_mw, up_mw, down_mw, "chosen")
+    return FcrBid(n_mw + fcr_n_mw, up_mw, down_mw, "chosen")
 
 
 def start_share(product: Product) -> float:
@@ -42,12 +42,12 @@ def manage(offer: Offer, storage: Storage, hz: Floats, fcr_n_mw: float = 0.0) ->
     """From the loop that defines the Nordic rules. `hz` has a value a second."""
     product = offer.product
     battery = Battery(1, storage.energy_mwh, storage.efficiency, storage.soc_min, storage.soc_max)
-    rules = Rules("nordic", "n", offer.nem_share)
+    rules = FcrRules("nordic", "n", offer.nem_share)
     sold, levels = rules.control(battery, bid(product, offer.capacity_mw, fcr_n_mw))
     share = start_share(FCR_N if fcr_n_mw else product)
     levels = levels._replace(start_mwh=levels.min_mwh + share * battery.usable_mwh)
     trace = to_steps(hz)
-    each = plain_loop(trace, sold, levels.with_ties_settled(), period_seconds=1)
+    each = reference_loop(trace, sold, levels.with_ties_settled(), period_seconds=1)
     hz = to_hz(trace)
     plain_mw = product.sign * product.share(hz) * offer.capacity_mw + FCR_N.share(hz) * fcr_n_mw
     return Management(

@@ -15,14 +15,14 @@ from fcrlab.prequal.judge import Assessment
 from fcrlab.prequal.offer import Offer
 from fcrlab.prequal.options import Application, Unit
 from fcrlab.prequal.plan import plan
-from fcrlab.store.artifacts import Shelf, pack, save
-from fcrlab.store.home import Home, write_whole
-from fcrlab.store.kinds import Kind, Review
+from fcrlab.store.artifact_types import ArtifactType, StalenessCheck
+from fcrlab.store.artifacts import ArtifactIndex, pack_artifact, save_artifact
+from fcrlab.store.home import Home, write_atomically
 
 MODEL_VERSION = 2
 
 
-def _why_stale(_: duckdb.DuckDBPyConnection, shelves: Mapping[str, Shelf]) -> pl.DataFrame:
+def _why_stale(_: duckdb.DuckDBPyConnection, shelves: Mapping[str, ArtifactIndex]) -> pl.DataFrame:
     shelf = shelves["prequal_checks"]
     old = [a.sequence for a in shelf.in_force() if a.about["model_version"] != MODEL_VERSION]
     why = pl.lit("an earlier release judged it, and passed some units that the TSOs fail")
@@ -31,11 +31,13 @@ def _why_stale(_: duckdb.DuckDBPyConnection, shelves: Mapping[str, Shelf]) -> pl
     )
 
 
-PREQUALIFICATIONS = Kind(
+PREQUALIFICATIONS = ArtifactType(
     "prequal",
     ("check_id",),
     ("prequal_checks", "prequal_requirements"),
-    review=Review(_why_stale, "prequalifications", "Run `fcrlab prequal check` again for them."),
+    review=StalenessCheck(
+        _why_stale, "prequalifications", "Run `fcrlab prequal check` again for them."
+    ),
 )
 
 
@@ -43,7 +45,7 @@ def write_signals(offer: Offer, folder: Path) -> list[Path]:
     paths = []
     for test in plan(offer):
         paths.append(folder / f"{offer.product.service}_{test.name}.csv")
-        write_whole(paths[-1], test.frame().write_csv().encode())
+        write_atomically(paths[-1], test.frame().write_csv().encode())
     return paths
 
 
@@ -54,7 +56,7 @@ def write_rehearsal(offer: Offer, model: Unit, folder: Path) -> list[Path]:
         name, frame = unit.rehearse(model, offer, test)
         frame.write_csv(content := io.BytesIO(), line_terminator="\r\n", float_precision=4)
         paths.append(folder / name)
-        write_whole(paths[-1], content.getvalue())
+        write_atomically(paths[-1], content.getvalue())
     return paths
 
 
@@ -73,9 +75,9 @@ def store(
         .rename({"limit": "nearest_limit"})
         .with_columns(check_id=pl.lit(check_id)),
     }
-    save(
+    save_artifact(
         home,
-        pack(
+        pack_artifact(
             PREQUALIFICATIONS,
             check_id,
             tables,

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import httpx
 
 from fcrlab.errors import InputError, RunError
-from fcrlab.progress import watcher
+from fcrlab.progress import progress_reporter
 from fcrlab.reading.limits import MIB
 
 ATTEMPTS = 4
@@ -84,7 +84,7 @@ def download(publisher: Publisher, path: str, query: Mapping[str, str], target: 
             reason += f", and it asks us to wait {pause:,.0f} s"
             break
         if attempt + 1 < ATTEMPTS:
-            watcher().say(f"{publisher.name}: {reason}. Trying again in {pause:.3g} s.")
+            progress_reporter().say(f"{publisher.name}: {reason}. Trying again in {pause:.3g} s.")
             time.sleep(pause)
     raise RunError(
         f"Could not download from {publisher.name} ({url}): {reason}. Nothing stored was changed. "

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import IO, Literal, TypeVar, cast
 
 from fcrlab.errors import InputError
-from fcrlab.options.dates import Order
+from fcrlab.options.dates import DayMonthOrder
 from fcrlab.reading.limits import (
     MAX_ARCHIVE_DEPTH,
     MAX_ARCHIVE_MEMBERS,
@@ -44,7 +44,7 @@ class NothingUsableError(InputError):
 
 
 @dataclass(frozen=True)
-class Member:
+class InputFile:
     """A plain file, on disk or inside an archive. It can be opened until the next is taken."""
 
     label: str
@@ -53,7 +53,7 @@ class Member:
     open: Opener
     limit: SizeLimit
     file: Path  # on disk
-    date_order: Order | None = None
+    date_order: DayMonthOrder | None = None
     skipped: list[str] = field(default_factory=list)  # which sheets and rows are not read, and why
 
 
@@ -63,12 +63,12 @@ def as_paths(paths: Paths) -> list[Path]:
     ]
 
 
-def digest(path: Path) -> str:
+def hash_file(path: Path) -> str:
     with _failures_named(str(path)), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def find(path: Path) -> list[Path]:
+def list_files(path: Path) -> list[Path]:
     """The file itself, or every file under the folder."""
     if path.is_file():
         return [path]
@@ -87,12 +87,12 @@ def find(path: Path) -> list[Path]:
     return found
 
 
-def read_each(
+def read_each_file(
     paths: Iterable[Path],
-    read: Callable[[Member], T],
+    read: Callable[[InputFile], T],
     notes: list[str],
     limit: SizeLimit = WHOLE,
-    date_order: Order | None = None,
+    date_order: DayMonthOrder | None = None,
 ) -> Iterator[tuple[Path, T]]:
     """Apply `read` to every file in `paths`, in folders and archives too.
 
@@ -101,9 +101,9 @@ def read_each(
     for path in paths:
         skipped: list[str] = []
         found = False
-        for file in find(path):
+        for file in list_files(path):
             try:
-                for member in members(file, limit):
+                for member in list_input_files(file, limit):
                     try:
                         with _failures_named(member.label):
                             result = read(replace(member, date_order=date_order))
@@ -126,7 +126,7 @@ def read_each(
         notes += [each if isinstance(each, Doubt) else f"Skipped: {each}" for each in skipped]
 
 
-def members(path: Path, limit: SizeLimit = WHOLE) -> Iterator[Member]:
+def list_input_files(path: Path, limit: SizeLimit = WHOLE) -> Iterator[InputFile]:
     with _failures_named(str(path)):
         limit.check(str(path), path.stat().st_size, "holds")
         yield from _Unpacker(path, limit).walk(str(path), path.name, partial(_open, path), 0)
@@ -139,7 +139,7 @@ class _Unpacker:
         self._file, self._label, self._limit = file, str(file), limit
         self._bytes = self._members = 0
 
-    def walk(self, label: str, name: str, opener: Opener, depth: int) -> Iterator[Member]:
+    def walk(self, label: str, name: str, opener: Opener, depth: int) -> Iterator[InputFile]:
         with opener() as file:
             magic = file.read(256)
         if depth > MAX_ARCHIVE_DEPTH:
@@ -153,9 +153,9 @@ class _Unpacker:
         elif magic.startswith(b"7z\xbc\xaf"):
             yield from self._seven_zip(label, opener, depth)
         elif magic.startswith(b"\xd0\xcf\x11\xe0"):
-            yield Member(label, name, "workbook", opener, self._limit, self._file)
+            yield InputFile(label, name, "workbook", opener, self._limit, self._file)
         else:
-            yield Member(label, name, _plain_kind(magic), opener, self._limit, self._file)
+            yield InputFile(label, name, _plain_kind(magic), opener, self._limit, self._file)
 
     def _count(self, size_bytes: int, members: int) -> None:
         self._bytes += size_bytes
@@ -166,7 +166,7 @@ class _Unpacker:
                 f"{self._label} holds more than the limit of {MAX_ARCHIVE_MEMBERS:,} files."
             )
 
-    def _gzip(self, label: str, name: str, opener: Opener, depth: int) -> Iterator[Member]:
+    def _gzip(self, label: str, name: str, opener: Opener, depth: int) -> Iterator[InputFile]:
         with opener() as packed:
 
             def unpacked() -> IO[bytes]:
@@ -179,13 +179,13 @@ class _Unpacker:
                     self._count(len(block), 0)
             yield from self.walk(label, name.removesuffix(".gz"), unpacked, depth + 1)
 
-    def _zip(self, label: str, name: str, opener: Opener, depth: int) -> Iterator[Member]:
+    def _zip(self, label: str, name: str, opener: Opener, depth: int) -> Iterator[InputFile]:
         with _seekable(opener, depth) as file, zipfile.ZipFile(file) as archive:
             entries = archive.infolist()
             # zipfile never yields more than an entry declares.
             self._count(sum(entry.file_size for entry in entries), len(entries))
             if {"[Content_Types].xml", "xl/workbook.xml"} <= set(archive.namelist()):
-                yield Member(label, name, "workbook", opener, self._limit, self._file)
+                yield InputFile(label, name, "workbook", opener, self._limit, self._file)
                 return
             for entry in sorted(entries, key=lambda entry: entry.filename):
                 parts = entry.filename.replace("\\", "/").split("/")
@@ -196,7 +196,7 @@ class _Unpacker:
                 inner = f"{label} ({entry.filename})"
                 yield from self.walk(inner, parts[-1], partial(archive.open, entry), depth + 1)
 
-    def _seven_zip(self, label: str, opener: Opener, depth: int) -> Iterator[Member]:
+    def _seven_zip(self, label: str, opener: Opener, depth: int) -> Iterator[InputFile]:
         from fcrlab.reading.seven_zip import unpack
 
         with _seekable(opener, depth) as file, tempfile.TemporaryDirectory() as folder:

@@ -14,12 +14,12 @@ from fcrlab.reading.limits import EmptyFileError, UnrelatedFileError
 Cells = Sequence[str]
 
 
-def simplified(header: str) -> str:
+def normalise_header(header: str) -> str:
     """A header without the case, spaces and punctuation that people vary."""
     return re.sub(r"[\W_]+", "", header.casefold().replace("€", "eur"))
 
 
-def shown(value: object, longest: int = 60) -> str:
+def quote_cell(value: object, longest: int = 60) -> str:
     text = str(value)
     return repr(text if len(text) <= longest else text[: longest - 1] + "…")
 
@@ -46,13 +46,13 @@ class Layout:
     @cached_property
     def _accepted(self) -> dict[str, list[str]]:
         columns = {**self.required, **self.optional}
-        return {name: list(map(simplified, texts)) for name, texts in columns.items()}
+        return {name: list(map(normalise_header, texts)) for name, texts in columns.items()}
 
     def recognised(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
         """Where each column is. Of the headers accepted for it, the first listed wins."""
         positions: dict[str, list[int]] = {}
         for position, cell in enumerate(cells):
-            positions.setdefault(simplified(cell), []).append(position)
+            positions.setdefault(normalise_header(cell), []).append(position)
         found = {}
         for name, texts in self._accepted.items():
             if text := next((text for text in texts if text in positions), None):
@@ -81,13 +81,15 @@ class Layout:
     def cure(self, cells: Cells) -> str:
         found = self.recognised(cells)
         taken = {at for positions in found.values() for at in positions}
-        spare = {simplified(cell): cell.strip() for at, cell in enumerate(cells) if at not in taken}
+        spare = {
+            normalise_header(cell): cell.strip() for at, cell in enumerate(cells) if at not in taken
+        }
         for name, texts in self.required.items():
             # Several look alike where the publisher has one for each country or product.
-            near = get_close_matches(simplified(texts[0]), spare, 2, 0.7)
+            near = get_close_matches(normalise_header(texts[0]), spare, 2, 0.7)
             if name not in found and len(near) == 1:
                 return (
-                    f"If {shown(spare[near[0]])} is the same thing as {texts[0]!r}, in the same "
+                    f"If {quote_cell(spare[near[0]])} is the same thing as {texts[0]!r}, in the same "
                     "unit, rename it so."
                 )
         return f"These columns would do: {', '.join(each[0] for each in self.required.values())}."
@@ -131,7 +133,7 @@ def match_header(rows: Sequence[Cells], layouts: Sequence[Layout], where: str) -
                 own, found = [cells, second], with_units
         for positions in found.values():
             if len(positions) > 1:
-                one, other = (f"{at + 1} ({shown(cells[at])})" for at in positions[:2])
+                one, other = (f"{at + 1} ({quote_cell(cells[at])})" for at in positions[:2])
                 raise InputError(
                     f"{where}: columns {one} and {other} name the same thing. Remove one, or "
                     "give each its whole name in this row."
@@ -164,7 +166,9 @@ def _is_units(row: Cells, header: Cells) -> bool:
 def _joined(rows: Sequence[Cells]) -> list[str]:
     header, units, *_ = (*rows, ())
     return [
-        cell.strip() if simplified(unit) in simplified(cell) else f"{cell} {unit.strip()}".strip()
+        cell.strip()
+        if normalise_header(unit) in normalise_header(cell)
+        else f"{cell} {unit.strip()}".strip()
         for cell, unit in zip(header, chain(units, repeat("")), strict=False)
     ]
 
@@ -181,7 +185,7 @@ def no_header_error(
         key=lambda tried: (len(tried[2].recognised(tried[1])), -tried[0], len(tried[1])),
     )
     found = layout.recognised(cells)
-    seen = shown(", ".join(cell.strip() for cell in cells), 160)
+    seen = quote_cell(", ".join(cell.strip() for cell in cells), 160)
     is_unnamed = not found and re.match(r"\W*\d", "".join(cells))
     kind = InputError if layout.is_meant(found) else UnrelatedFileError
     return kind(

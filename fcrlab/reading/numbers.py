@@ -15,7 +15,7 @@ def _pattern(decimal: str, thousands: str) -> str:
     return rf"^[+-]?(?:(?:\d+|{grouped})(?:\{decimal}\d*)?|\{decimal}\d+)(?:[eE][+-]?\d+)?$"
 
 
-def numbers(
+def parse_numbers(
     table: Table, *names: str, under_1000: Collection[str] = (), nan_is_missing: bool = False
 ) -> pl.DataFrame:
     """The named columns as Float64, null where a cell is empty or the column absent.

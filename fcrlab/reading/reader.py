@@ -8,7 +8,7 @@ from itertools import groupby, islice
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.reading.files import Member
+from fcrlab.reading.files import InputFile
 from fcrlab.reading.layout import Layout
 from fcrlab.reading.limits import MIB, WHOLE, EmptyFileError
 from fcrlab.reading.records import match_record, read_records
@@ -18,7 +18,7 @@ from fcrlab.reading.text import read_text
 _PARQUET_ROWS = 500_000
 
 
-def read_pieces(member: Member, layouts: Sequence[Layout]) -> Iterator[Table]:
+def read_pieces(member: InputFile, layouts: Sequence[Layout]) -> Iterator[Table]:
     """The rows of a file in pieces of bounded size, none of them empty."""
     found = False
     for piece in _pieces(member, layouts):
@@ -31,7 +31,7 @@ def read_pieces(member: Member, layouts: Sequence[Layout]) -> Iterator[Table]:
         )
 
 
-def read_tables(member: Member, layouts: Sequence[Layout]) -> list[Table]:
+def read_tables(member: InputFile, layouts: Sequence[Layout]) -> list[Table]:
     """The whole table in a file, or one for each sheet of a workbook."""
     tables = []
     for _, group in groupby(read_pieces(member, layouts), key=lambda piece: piece.label):
@@ -40,7 +40,7 @@ def read_tables(member: Member, layouts: Sequence[Layout]) -> list[Table]:
     return tables
 
 
-def _pieces(member: Member, layouts: Sequence[Layout]) -> Iterator[Table]:
+def _pieces(member: InputFile, layouts: Sequence[Layout]) -> Iterator[Table]:
     if member.kind == "parquet":
         yield from _parquet(member, layouts)
         return
@@ -61,7 +61,7 @@ def _pieces(member: Member, layouts: Sequence[Layout]) -> Iterator[Table]:
         yield from read_workbook(member.label, content, layouts, member.skipped)
 
 
-def _parquet(member: Member, layouts: Sequence[Layout]) -> Iterator[Table]:
+def _parquet(member: InputFile, layouts: Sequence[Layout]) -> Iterator[Table]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.reading.layout import Header, Layout, match_header, no_header_error, shown
+from fcrlab.reading.layout import Header, Layout, match_header, no_header_error, quote_cell
 from fcrlab.reading.limits import HEADER_WITHIN_ROWS, UnrelatedFileError
 from fcrlab.reading.table import Table
 
@@ -20,7 +20,7 @@ def read_records(label: str, content: bytes, layouts: Sequence[Layout]) -> Table
     records = _unfolded(document, layouts) or around.get("records", around.get("data", document))
     if not isinstance(records, list) or not all(isinstance(each, dict) for each in records):
         raise UnrelatedFileError(
-            f"{label} is JSON without a table of records: {shown(document, 100)}."
+            f"{label} is JSON without a table of records: {quote_cell(document, 100)}."
         )
     cells = list({name: None for record in records[:HEADER_WITHIN_ROWS] for name in record})
     header = match_record(cells, records, layouts, label)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.reading.layout import Header, match_header, shown
+from fcrlab.reading.layout import Header, match_header, quote_cell
 from fcrlab.reading.limits import HEADER_WITHIN_ROWS, MAX_COLUMNS
 
 Row = tuple[int, Sequence[str]]
@@ -90,7 +90,7 @@ class RowSorter:
             ):
                 raise InputError(
                     f"{self.label}, line {line}: {len(cells)} cells, unlike the rows round it, so "
-                    f"it has lost or gained one: {shown(' | '.join(cells), 100)}. Correct it."
+                    f"it has lost or gained one: {quote_cell(' | '.join(cells), 100)}. Correct it."
                 )
         frame = pl.DataFrame(records, dict.fromkeys(self.names, pl.String), orient="row")
         return frame.with_columns(line=pl.Series(lines, dtype=pl.Int64))
@@ -173,5 +173,5 @@ class RowSorter:
     def _ragged(self, line: int, cells: Sequence[str]) -> str:
         return (
             f"{self.label}, line {line}: {len(cells)} cells where the header has "
-            f"{len(self.header.cells)}: {shown(' | '.join(cells), 100)}."
+            f"{len(self.header.cells)}: {quote_cell(' | '.join(cells), 100)}."
         )

@@ -5,8 +5,8 @@ from typing import cast
 
 import polars as pl
 
-from fcrlab.options.dates import Order
-from fcrlab.options.naming import named
+from fcrlab.options.dates import DayMonthOrder
+from fcrlab.options.naming import option_name
 from fcrlab.reading.table import Table
 
 _STAMP = (
@@ -22,7 +22,7 @@ _TIME = pl.Datetime("us")
 _EXAMPLE = "Write it like 2024-01-31 13:00."
 
 
-def wall_clock(table: Table, name: str, order: Order | None = None) -> pl.DataFrame:
+def parse_wall_clock(table: Table, name: str, order: DayMonthOrder | None = None) -> pl.DataFrame:
     """Each stamp as `clock`, the time as written, and `utc`, which is null without an offset.
 
     `order` is for formats that fix it. Otherwise the column or the user must tell.
@@ -55,7 +55,7 @@ def wall_clock(table: Table, name: str, order: Order | None = None) -> pl.DataFr
     return parsed
 
 
-def instants(
+def parse_timestamps(
     table: Table, name: str, zone: str, *series: pl.Series, parsed: pl.DataFrame | None = None
 ) -> pl.Series:
     """Stamps in UTC, for tables with one row for each time in each of the `series`.
@@ -63,7 +63,7 @@ def instants(
     Stamps without an offset are in `zone`. The autumn's repeated times are told apart by their
     order, also in a table that runs backwards, unless the second is stamped 02:01.
     """
-    parsed = wall_clock(table, name) if parsed is None else parsed
+    parsed = parse_wall_clock(table, name) if parsed is None else parsed
     keys = [each.alias(f"series {index}") for index, each in enumerate(series)]
     frame = parsed.with_columns(keys)
     group = ["clock", *(key.name for key in keys)]
@@ -74,11 +74,11 @@ def instants(
     marked = parsed.select(is_repeated & (clock.dt.minute() == 1)).to_series()
     if marked.any():
         parsed = parsed.with_columns(clock - pl.duration(minutes=pl.lit(marked).cast(pl.Int64)))
-        return localised(table, name, parsed, zone, marked)
+        return localise_timestamps(table, name, parsed, zone, marked)
     steps = frame["clock"].diff().dt.total_seconds().sign()
     backwards = (steps == -1).sum() > 3 * (steps == 1).sum()
     seen = pl.col("clock").cum_count(reverse=backwards).over(group)
-    return localised(table, name, parsed, zone, frame.select(seen % 2 == 0).to_series())
+    return localise_timestamps(table, name, parsed, zone, frame.select(seen % 2 == 0).to_series())
 
 
 class LogClock:
@@ -104,10 +104,10 @@ class LogClock:
             second_pass = frame.select(jumped != backwards).to_series().tail(len(parsed))
         last_plain = (~frame["is_repeated"]).arg_true().max()
         self._carried = frame[0 if last_plain is None else cast(int, last_plain) + 1 :]
-        return localised(table, name, parsed, self._zone, second_pass)
+        return localise_timestamps(table, name, parsed, self._zone, second_pass)
 
 
-def localised(
+def localise_timestamps(
     table: Table, name: str, parsed: pl.DataFrame, zone: str, second_pass: pl.Series
 ) -> pl.Series:
     """`wall_clock`'s stamps in UTC, given which rows belong to the second autumn hour."""
@@ -151,7 +151,7 @@ def _iso(cells: pl.Series) -> pl.DataFrame | None:
     return pl.DataFrame({"clock": clock, "utc": clock if suffix else None}).cast(_TIME)
 
 
-def _general(table: Table, name: str, order: Order | None) -> pl.DataFrame:
+def _general(table: Table, name: str, order: DayMonthOrder | None) -> pl.DataFrame:
     cells = table.text(name).alias("cell")
     distinct = cells.unique().to_frame()
     text = (
@@ -187,7 +187,7 @@ def _general(table: Table, name: str, order: Order | None) -> pl.DataFrame:
             refuse(open_order & (b > 12), f"has the month first, unlike other rows. {_EXAMPLE}")
         if table.date_order:
             is_other = b > 12 if table.date_order == "day-first" else a > 12
-            problem = f"is not {table.date_order}, as {named('date_order')} says."
+            problem = f"is not {table.date_order}, as {option_name('date_order')} says."
             refuse(open_order & is_other, problem)
         elif not days_first and not months_first:
             # Read with the day first, this would be one day in each of several months.
@@ -197,7 +197,7 @@ def _general(table: Table, name: str, order: Order | None) -> pl.DataFrame:
             refuse(
                 (slashed | (open_order & is_strewn)) & (a != b),
                 "could have the day or the month first, and no date in the column tells which. "
-                f"Give {named('date_order')} day-first or month-first.",
+                f"Give {option_name('date_order')} day-first or month-first.",
             )
         order = table.date_order or ("month-first" if months_first else "day-first")
     swapped = open_order & pl.lit(order == "month-first")

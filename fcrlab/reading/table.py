@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.options.dates import Order
-from fcrlab.reading.layout import Layout, shown
+from fcrlab.options.dates import DayMonthOrder
+from fcrlab.reading.layout import Layout, quote_cell
 from fcrlab.reading.rows import BLANKS
 
 
@@ -29,7 +29,7 @@ class Table:
     cells: Sequence[str] = ()
     titles: Sequence[str] = ()
     sheet: str = ""
-    date_order: Order | None = None  # as the user gave it
+    date_order: DayMonthOrder | None = None  # as the user gave it
 
     def where(self, keep: pl.Series) -> "Table":
         return replace(self, frame=self.frame.filter(keep))
@@ -71,5 +71,5 @@ class Table:
             raise InputError(
                 f"{self.label}, {self.row_word} {self.frame['line'][rows[0]]}, column "
                 f"{self.headers.get(name, name)!r}: "
-                f"{'the empty cell' if value is None else shown(value)} {problem}{others}"
+                f"{'the empty cell' if value is None else quote_cell(value)} {problem}{others}"
             )

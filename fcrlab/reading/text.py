@@ -22,7 +22,7 @@ from fcrlab.reading.layout import (
     implied_header,
     match_header,
     no_header_error,
-    shown,
+    quote_cell,
 )
 from fcrlab.reading.limits import HEADER_WITHIN_ROWS, MAX_LINE_BYTES, MIB, UnrelatedFileError
 from fcrlab.reading.rows import Row, RowSorter, check_width
@@ -130,7 +130,7 @@ def _refuse_other_content(label: str, start: bytes) -> None:
     if re.match(r"<(!doctype|html|head|body|title|h1|\?xml|!--)", text, re.IGNORECASE):
         words = " ".join(re.sub(r"<[^>]*>?", " ", text).split())
         raise UnrelatedFileError(
-            f"{label} is an HTML or XML page, not a table: {shown(words, 100)}. "
+            f"{label} is an HTML or XML page, not a table: {quote_cell(words, 100)}. "
             "The download probably failed; download it again."
         )
     if b"\0" in start:

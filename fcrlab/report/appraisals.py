@@ -8,9 +8,9 @@ import duckdb
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.formatting import header, rounded
+from fcrlab.formatting import column_heading, format_rounded
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.options.naming import named
+from fcrlab.options.naming import option_name
 
 Row = dict[str, Any]
 _MOST_COMPARED = 10
@@ -57,7 +57,7 @@ def _called(found: pl.DataFrame, name: str, alerts: list[str]) -> Row:
     if rows.is_empty():
         held = ", ".join(map(name_of, found.head(20).to_dicts())) or "none"
         raise InputError(
-            f"{named('appraisal')}: no appraisal of the chosen scenarios has the label or id "
+            f"{option_name('appraisal')}: no appraisal of the chosen scenarios has the label or id "
             f"{name!r}. There are: {held}."
         )
     row = rows.row(0, named=True)
@@ -85,7 +85,7 @@ def differences(appraisal: Row, other: Row) -> str:
     ours, theirs = (Assumptions.of_row(each).model_dump() for each in (appraisal, other))
     parts = []
     for name in (name for name in ours if ours[name] != theirs[name]):
-        title, _, unit = header(name).partition(", ")
+        title, _, unit = column_heading(name).partition(", ")
         unit = " " * (unit not in ("", "%")) + unit
         values = [_shown(name, each[name]) + unit for each in (ours, theirs)]
         parts.append(f"{'--spot' if name == 'spot' else title.lower()} {', not '.join(values)}")
@@ -101,4 +101,4 @@ def differences(appraisal: Row, other: Row) -> str:
 def _shown(name: str, value: Any) -> str:
     if isinstance(value, tuple):
         return " + ".join(PurePath(path).name for path in value) or "none"
-    return rounded(name, value).removesuffix(".00")
+    return format_rounded(name, value).removesuffix(".00")

@@ -11,23 +11,23 @@ from typing import Any
 import duckdb
 import polars as pl
 
-from fcrlab.formatting import counted
+from fcrlab.formatting import format_count
 from fcrlab.investment import sizing, staleness
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.nordic.frequency.profiles import ROUGH
+from fcrlab.nordic.frequency.profiles import STRESS_PROFILE
 from fcrlab.nordic.prices.areas import SAMPLE
-from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
-from fcrlab.nordic.study.choice import Choice
-from fcrlab.nordic.study.plan_caveats import standing_caveats
+from fcrlab.nordic.study.plan_notes import strategy_notes
 from fcrlab.nordic.study.queries import (
-    PricesOf,
-    by_prices,
-    chosen,
-    comparable,
-    part_sentence,
-    rows_of,
-    stale_sentence,
+    PriceLookup,
+    describe_part_years,
+    describe_stale,
+    group_by_prices,
+    keep_comparable,
+    scenario_rows,
+    select_scenarios,
 )
+from fcrlab.nordic.study.scenario_filter import ScenarioFilter
+from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE
 from fcrlab.report.appraisals import chosen_appraisals, name_of
 from fcrlab.report.decision import Decision
 
@@ -43,26 +43,26 @@ class Contents:
     """
 
     connection: duckdb.DuckDBPyConnection
-    choice: Choice
+    choice: ScenarioFilter
     scenarios: pl.DataFrame
     ranked: pl.DataFrame
     batteries: pl.DataFrame
     appraisals: list[Row]
     notes: list[str]
     alerts: list[str]
-    prices_of: PricesOf = by_prices
+    prices_of: PriceLookup = group_by_prices
 
     @classmethod
     def gather(
         cls,
         connection: duckdb.DuckDBPyConnection,
-        choice: Choice,
+        choice: ScenarioFilter,
         notes: list[str],
         appraisals: Sequence[str] = (),
-        prices_of: PricesOf = by_prices,
+        prices_of: PriceLookup = group_by_prices,
     ) -> "Contents":
         alerts = list(notes)
-        scenarios = chosen(connection, choice, notes)
+        scenarios = select_scenarios(connection, choice, notes)
         found = chosen_appraisals(connection, scenarios, appraisals, alerts)
         scenarios = with_figures(connection, scenarios, found[0]["invest_id"] if found else "")
         if found:
@@ -77,26 +77,26 @@ class Contents:
                 alerts.append(f"{size} LOSES MONEY on these assumptions{alike}.")
             if left_out := len(scenarios) - len(ranked):
                 notes.append(
-                    f"The store has {counted(left_out, 'more scenario')} than were appraised."
+                    f"The store has {format_count(left_out, 'more scenario')} than were appraised."
                 )
         else:
-            ranked = comparable(scenarios, [])
+            ranked = keep_comparable(scenarios, [])
             batteries = sizing.by_revenue(ranked)
         if len(stale := scenarios.filter("is_stale")):
-            alerts.append(f"{stale_sentence(stale)}. Run them again before you use their figures.")
+            alerts.append(f"{describe_stale(stale)}. Run them again before you use their figures.")
         if len(part := ranked.filter(~pl.col("is_whole_year"))):
             fate = (
                 "The appraisal SCALES that up to a year, though prices vary by season."
                 if found
                 else "The revenue is for those hours alone."
             )
-            alerts.append(f"{part_sentence(part)}. {fate}")
+            alerts.append(f"{describe_part_years(part)}. {fate}")
         elif len(part := scenarios.filter(~pl.col("is_whole_year"))):
-            notes.append(f"{part_sentence(part)}. Part years are not ranked.")
+            notes.append(f"{describe_part_years(part)}. Part years are not ranked.")
         alerts += sizing.unfairness(ranked) if len(ranked) else ()
-        alerts += [SAMPLE_NOTICE] * (SAMPLE in scenarios["source"])
-        alerts += standing_caveats(batteries.head(1))
-        notes[:] = dict.fromkeys([*alerts, *notes, *standing_caveats(scenarios)])
+        alerts += [SAMPLE_NOTE] * (SAMPLE in scenarios["source"])
+        alerts += strategy_notes(batteries.head(1))
+        notes[:] = dict.fromkeys([*alerts, *notes, *strategy_notes(scenarios)])
         return cls(
             connection, choice, scenarios, ranked, batteries, found, notes, alerts, prices_of
         )
@@ -126,8 +126,8 @@ class Contents:
         markets = [each for _, each in self.prices_of(self.connection, own) if each]
         if not self.appraisal:
             return Decision(self.best, own, markets)
-        flows = rows_of(self.connection, "investment_cash_flows", own["scenario_id"])
-        rough = self.own(self.best | {"profile": ROUGH}).join(own, "year", "semi")
+        flows = scenario_rows(self.connection, "investment_cash_flows", own["scenario_id"])
+        rough = self.own(self.best | {"profile": STRESS_PROFILE}).join(own, "year", "semi")
         return Decision(
             self.best,
             own,

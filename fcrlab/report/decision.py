@@ -7,19 +7,19 @@ from typing import Any
 
 import polars as pl
 
-from fcrlab.formatting import counted
+from fcrlab.formatting import format_count
 from fcrlab.investment import energy_prices, risk, sizing
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.nordic.frequency.profiles import CALM, ROUGH, TOO_CALM
-from fcrlab.nordic.planning.terms import FIXED, FORESIGHT
+from fcrlab.nordic.frequency.profiles import CALM_PROFILE_NOTE, CALM_PROFILES, STRESS_PROFILE
+from fcrlab.nordic.planning.config import FIXED, FORESIGHT
 from fcrlab.nordic.prices.areas import SAMPLE
-from fcrlab.nordic.prices.market import Market
-from fcrlab.nordic.prices.series import PRODUCTS, volume_of
-from fcrlab.nordic.study.caveats import PRODUCT_TITLES, SAMPLE_NOTICE, caveats
-from fcrlab.nordic.study.description import describe_uses
-from fcrlab.nordic.study.plan_caveats import standing_caveats
-from fcrlab.nordic.study.scenarios import is_on
-from fcrlab.report.page import money, short
+from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.series import FCR_PRODUCT_NAMES, volume_column
+from fcrlab.nordic.study.description import describe_frequency_modes
+from fcrlab.nordic.study.plan_notes import strategy_notes
+from fcrlab.nordic.study.scenario_notes import PRODUCT_TITLES, SAMPLE_NOTE, scenario_notes
+from fcrlab.nordic.study.scenarios import uses_prices
+from fcrlab.report.page import format_short_eur, money
 
 _COSTS = {
     "cost_eur_per_mw": "for each MW",
@@ -48,7 +48,7 @@ class Decision:
 
     battery: dict[str, Any]
     scenarios: pl.DataFrame
-    markets: Sequence[Market]
+    markets: Sequence[FcrPrices]
     assumed: Assumptions | None = None
     appraisal_name: str = ""
     flows: pl.DataFrame = field(default_factory=pl.DataFrame)
@@ -65,7 +65,7 @@ class Decision:
     def introduction(self) -> str:
         row = self.scenarios.row(0, named=True)
         if row["strategy"] == FIXED:
-            sold = {name[:5] for name in PRODUCTS if row[f"{name}_mw"]}
+            sold = {name[:5] for name in FCR_PRODUCT_NAMES if row[f"{name}_mw"]}
             sells = ", and ".join(text for name, text in _SELLS.items() if name in sold)
             does = f"It sells {sells}." if sold else "It is too small to sell any reserve."
         else:
@@ -107,7 +107,7 @@ class Decision:
             ),
             (
                 "NPV, P10 to P90",
-                f"{short(row['npv_p10_eur'])} to {short(row['npv_p90_eur'])} EUR",
+                f"{format_short_eur(row['npv_p10_eur'])} to {format_short_eur(row['npv_p90_eur'])} EUR",
                 "One year was simulated once, so these are the same."
                 if is_one
                 else f"The low and the high tenth of its {len(self.scenarios):,} simulated years.",
@@ -133,8 +133,10 @@ class Decision:
     @cached_property
     def grounds(self) -> list[tuple[str, str]]:
         """What the figures rest on."""
-        standing = [SAMPLE_NOTICE, *standing_caveats(self.scenarios)]
-        gaps = [note for note in caveats(self.scenarios, self.markets) if note not in standing]
+        standing = [SAMPLE_NOTE, *strategy_notes(self.scenarios)]
+        gaps = [
+            note for note in scenario_notes(self.scenarios, self.markets) if note not in standing
+        ]
         whose = self.battery["source"]
         rows = [
             *self._costs(),
@@ -164,7 +166,7 @@ class Decision:
     def what_ifs(self) -> list[risk.WhatIf]:
         assert self.assumed
         found = risk.what_ifs(self.scenarios, self.flows, self.assumed)
-        if len(self.rough) and self.battery["profile"] != ROUGH:
+        if len(self.rough) and self.battery["profile"] != STRESS_PROFILE:
             eur = sizing.quantile(self.rough, pl.col("npv_eur"), 0.5).item()
             found.append(risk.WhatIf("A rough grid, as in 2021", eur))
         return found
@@ -172,7 +174,7 @@ class Decision:
     def on_the_spread(self) -> str:
         years, seeds = self.battery["years"], self.battery["seeds"]
         text = (
-            f"P10 and P90 span {counted(years, 'price year')} and {counted(seeds, 'seed')}. A seed "
+            f"P10 and P90 span {format_count(years, 'price year')} and {format_count(seeds, 'seed')}. A seed "
             "is one random draw of the grid's frequency, and seldom moves the NPV much. "
         )
         if years == 1:
@@ -180,7 +182,11 @@ class Decision:
         else:
             text += "So each price year is shown as if it lasted all of the battery's life."
         is_missing = self.rough.is_empty()
-        return text + f" This appraisal lacks the battery on the rough grid ({ROUGH})." * is_missing
+        return (
+            text
+            + f" This appraisal lacks the battery on the rough grid ({STRESS_PROFILE})."
+            * is_missing
+        )
 
     def _costs(self) -> Iterator[tuple[str, str]]:
         if self.assumed:
@@ -201,11 +207,11 @@ class Decision:
     def _market_share(self) -> Iterator[str]:
         """Of each FCR product, in the year in which it is largest."""
         largest = 0.0
-        for product in PRODUCTS:
+        for product in FCR_PRODUCT_NAMES:
             shares = []
             for market in self.markets:
-                bid_mw = self.scenarios.filter(is_on(market))[f"{product}_mw"].max()
-                bought = market.hours[volume_of(product)]
+                bid_mw = self.scenarios.filter(uses_prices(market))[f"{product}_mw"].max()
+                bought = market.hours[volume_column(product)]
                 mean_mw = bought.filter(bought > 0).mean()
                 if isinstance(bid_mw, float) and isinstance(mean_mw, float) and bid_mw:
                     shares.append((bid_mw / mean_mw, bid_mw, mean_mw, market.year))
@@ -227,10 +233,10 @@ class Decision:
     def _frequency(self) -> str:
         row = self.scenarios.row(0, named=True)
         if row["frequency_mode"] != "synthetic":
-            return describe_uses(self.scenarios)
+            return describe_frequency_modes(self.scenarios)
         return f"Synthetic ({row['profile']}). " + (
-            TOO_CALM
-            if row["profile"] in CALM
+            CALM_PROFILE_NOTE
+            if row["profile"] in CALM_PROFILES
             else "It is fitted to the real grid, but has no trips of power plants and no daily or "
             "seasonal pattern, which flatters a small battery."
         )

@@ -13,21 +13,21 @@ import pyarrow.parquet as pq
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from fcrlab.catalog import KINDS
+from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.errors import InputError
 from fcrlab.investment.sizing import BATTERY
 from fcrlab.nordic.prices.areas import SAMPLE
-from fcrlab.nordic.study.choice import Choice
 from fcrlab.nordic.study.queries import HOURLY_CHUNK_SCENARIOS
-from fcrlab.options.naming import named
+from fcrlab.nordic.study.scenario_filter import ScenarioFilter
+from fcrlab.options.naming import option_name
 from fcrlab.report.contents import Contents
 from fcrlab.report.markets import left_out
 from fcrlab.report.summary_sheets import write_about, write_cash_flow
 from fcrlab.report.table_sheets import flat, write_rows
 from fcrlab.spreadsheet import FORMULA_STARTS
 from fcrlab.store.derived import stale_entries, stale_note
-from fcrlab.store.home import replacing
-from fcrlab.store.schema import definitions, literal
+from fcrlab.store.home import atomic_replace
+from fcrlab.store.schema import sql_literal, table_definitions
 
 EXCEL_ROWS = 1_048_575  # and one for the header
 _OTHER_SHEETS = ("belgium_years", "belgium_months", "ercot_years", "ercot_months", "prequal_checks")
@@ -40,7 +40,7 @@ _IDENTITY = ("scenario_id", "source", "area", "rules", "power_mw", "energy_mwh",
 def contents_for(
     connection: duckdb.DuckDBPyConnection,
     tables: Collection[str],
-    choice: Choice,
+    choice: ScenarioFilter,
     notes: list[str],
     appraisals: Sequence[str],
 ) -> Contents:
@@ -54,10 +54,10 @@ def contents_for(
         }
         if missing := set(choice.given[name]) - held:
             raise InputError(
-                f"No stored price has {named(name)} {min(missing)}. There are: "
+                f"No stored price has {option_name(name)} {min(missing)}. There are: "
                 f"{', '.join(map(str, sorted(held))) or 'none'}."
             )
-    whole = Contents.gather(connection, Choice(), [], appraisals)
+    whole = Contents.gather(connection, ScenarioFilter(), [], appraisals)
     return replace(whole, choice=choice, notes=notes)
 
 
@@ -80,7 +80,7 @@ class Exporter:
             cure = f" Choose with --table: {', '.join(filled)}." * bool(filled)
             raise InputError(f"There are no rows in {table} to export.{cure}")
         self._add_notes([table])
-        with replacing(path) as partial, partial.open("wb") as file:
+        with atomic_replace(path) as partial, partial.open("wb") as file:
             if path.suffix.lower() == ".csv":
                 file.write(b"\xef\xbb\xbf")  # or Excel would not read it as UTF-8
                 is_formula = cs.string().str.head(1).is_in(FORMULA_STARTS)
@@ -144,7 +144,7 @@ class Exporter:
             "strings_to_urls": False,
             "use_zip64": True,
         }
-        with replacing(path) as partial:
+        with atomic_replace(path) as partial:
             try:
                 with xlsxwriter.Workbook(partial, options) as book:
                     self._fill(book, counts, is_chosen=bool(tables))
@@ -174,8 +174,10 @@ class Exporter:
                 "s.strategy, s.markets "
                 f"FROM {table} t JOIN _summary s USING (scenario_id)"
             )
-        if table not in definitions():
-            known = ", ".join(name for name in definitions() if not name.startswith("fcrlab_"))
+        if table not in table_definitions():
+            known = ", ".join(
+                name for name in table_definitions() if not name.startswith("fcrlab_")
+            )
             raise InputError(f"Unknown table {table!r}. Choose from summary, {known}.")
         return self._chosen_rows(table)
 
@@ -189,11 +191,11 @@ class Exporter:
         columns = _columns(table) if table in _NORDIC_TABLES else set()
         if unfit := [name for name in choice.given if name not in columns]:
             raise InputError(
-                f"{named(unfit[0])} chooses Nordic scenarios, and cannot narrow {table}. Leave it "
+                f"{option_name(unfit[0])} chooses Nordic scenarios, and cannot narrow {table}. Leave it "
                 "out, or use `fcrlab sql` with --format csv."
             )
         conditions = [
-            f"{name}::VARCHAR IN ({', '.join(literal(str(each)) for each in values)})"
+            f"{name}::VARCHAR IN ({', '.join(sql_literal(str(each)) for each in values)})"
             for name, values in choice.given.items()
         ]
         if "source" in columns and shown and SAMPLE not in shown and not choice.source:
@@ -211,7 +213,7 @@ class Exporter:
             self._contents.notes.append(
                 f"{table} lacks {lacking:,} scenarios run with --no-hourly."
             )
-        for kind in KINDS:
+        for kind in ARTIFACT_TYPES:
             if kind.head != "scenarios" and set(kind.tables).intersection(tables):
                 self._contents.notes += stale_note(kind, stale_entries(self._connection, kind))
 
@@ -243,4 +245,4 @@ class Exporter:
 
 
 def _columns(table: str) -> set[str]:
-    return {column.name for column in definitions()[table].columns}
+    return {column.name for column in table_definitions()[table].columns}

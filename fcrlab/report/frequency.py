@@ -3,7 +3,7 @@
 import duckdb
 import polars as pl
 
-from fcrlab.nordic.frequency.summary import JUDGED, REAL_GRID, REAL_PCT_OUTSIDE_BAND
+from fcrlab.nordic.frequency.summary import REAL_GRID, REAL_PCT_OUTSIDE_BAND, SLOW_DRIFT_STATISTICS
 from fcrlab.report.page import BLUE, RED, Page
 
 _COLUMNS = {
@@ -35,7 +35,11 @@ def against_the_real_grid(
     """Each profile that the scenarios were run on, as the mean of its seeds."""
     summaries: pl.DataFrame = connection.sql("FROM frequency_summary ORDER BY profile").pl()
     used = summaries.join(scenarios, ["profile", "seed"], "semi", maintain_order="left")
-    ours = used.group_by("profile", maintain_order=True).agg(pl.col(JUDGED).mean()).rows()
+    ours = (
+        used.group_by("profile", maintain_order=True)
+        .agg(pl.col(SLOW_DRIFT_STATISTICS).mean())
+        .rows()
+    )
     real = [(f"Real grid: {name}", *values) for name, values in REAL_GRID.items()]
     page.heading("The frequency, against the real grid")
     page.table(

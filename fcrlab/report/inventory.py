@@ -5,13 +5,13 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from fcrlab.catalog import KINDS
+from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.investment.sizing import best_first
 from fcrlab.investment.staleness import unchecked
-from fcrlab.nordic.study.ranking import STRATEGY_SHOWN
-from fcrlab.store.artifacts import Shelf
+from fcrlab.nordic.study.ranking import STRATEGY_LABEL
+from fcrlab.store.artifacts import ArtifactIndex
 from fcrlab.store.home import Home
-from fcrlab.store.querying import reading
+from fcrlab.store.querying import read_connection
 
 _STORED = "max(stored_at) AS stored_at"
 _SECTIONS = {
@@ -76,8 +76,8 @@ _SECTIONS = {
 }
 
 
-def inventory(home: Home, notes: list[str]) -> dict[str, pl.DataFrame]:
-    with reading(home, KINDS, notes) as connection:
+def list_store_contents(home: Home, notes: list[str]) -> dict[str, pl.DataFrame]:
+    with read_connection(home, ARTIFACT_TYPES, notes) as connection:
         return inventory_of(connection, home, notes)
 
 
@@ -85,7 +85,8 @@ def inventory_of(
     connection: duckdb.DuckDBPyConnection, home: Home, notes: list[str]
 ) -> dict[str, pl.DataFrame]:
     stored = pl.concat(
-        Shelf(home, kind).current.with_columns(kind=pl.lit(kind.head)) for kind in KINDS
+        ArtifactIndex(home, kind).current.with_columns(kind=pl.lit(kind.head))
+        for kind in ARTIFACT_TYPES
     )
     stored_at = pl.from_epoch(pl.col("sequence") // 10**9).dt.replace_time_zone("UTC")
     connection.register("_stored", stored.with_columns(stored_at=stored_at).to_arrow())
@@ -93,7 +94,7 @@ def inventory_of(
     notes += unchecked(connection, found["appraisals"].filter(is_stale=False)["invest_id"])
     batteries = connection.sql("FROM investment_batteries WHERE is_best AND NOT is_stale").pl()
     best = best_first(batteries, "npv_p50_eur").unique("invest_id", keep="first")
-    best = best.select("invest_id", "area", STRATEGY_SHOWN, "power_mw", "energy_mwh", "npv_p50_eur")
+    best = best.select("invest_id", "area", STRATEGY_LABEL, "power_mw", "energy_mwh", "npv_p50_eur")
     found["appraisals"] = found["appraisals"].join(best, "invest_id", "left", maintain_order="left")
     parts = sorted(home.path.glob("[!.]*"))
     sizes = {"path": [part.name for part in parts], "bytes": list(map(_bytes, parts))}

@@ -6,7 +6,7 @@ from fcrlab.investment import risk, sizing
 from fcrlab.report.appraisals import differences, name_of
 from fcrlab.report.contents import Contents, with_figures
 from fcrlab.report.decision import Decision
-from fcrlab.report.page import BLUE, GREEN, GREY, INK, RED, Page, money, short
+from fcrlab.report.page import BLUE, GREEN, GREY, INK, RED, Page, format_short_eur, money
 
 _BY_YEAR = ("year", "avg_price_eur_per_mw", "revenue_eur_per_year", "npv_p50_eur", "irr_pct")
 
@@ -40,7 +40,7 @@ def risk_section(page: Page, decision: Decision) -> None:
         "type": "bar",
         "orientation": "h",
         "base": base_eur,
-        "y": [f"{each.change}: <b>{short(each.npv_eur)}</b>" for each in what_ifs],
+        "y": [f"{each.change}: <b>{format_short_eur(each.npv_eur)}</b>" for each in what_ifs],
         "x": [each.npv_eur - base_eur for each in what_ifs],
         "hoverinfo": "y",
         "marker": {"color": [GREEN if each.npv_eur > base_eur else RED for each in what_ifs]},

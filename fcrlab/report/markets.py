@@ -6,12 +6,12 @@ import duckdb
 import polars as pl
 
 from fcrlab.belgium.stored import ASSETS
-from fcrlab.ercot.checks import summary
+from fcrlab.ercot.checks import summarise_checks
 from fcrlab.ercot.settlement import STREAMS, known_sum
 from fcrlab.ercot.stored.results import YEARS
-from fcrlab.nordic.study.choice import Choice
-from fcrlab.nordic.study.queries import rows_of
-from fcrlab.options.naming import named
+from fcrlab.nordic.study.queries import scenario_rows
+from fcrlab.nordic.study.scenario_filter import ScenarioFilter
+from fcrlab.options.naming import option_name
 from fcrlab.report.page import BLUE, GREEN, GREY, Page, label, money
 from fcrlab.store.derived import stale_note
 
@@ -29,13 +29,13 @@ class Earning(NamedTuple):
     is_partial: bool
 
 
-def left_out(connection: duckdb.DuckDBPyConnection, choice: Choice) -> list[str]:
+def left_out(connection: duckdb.DuckDBPyConnection, choice: ScenarioFilter) -> list[str]:
     """A choice of Nordic scenarios leaves out the other markets."""
     tables = ("belgium_years", "ercot_years", "prequal_checks")
     any_rows = " UNION ".join(f"SELECT 1 FROM {table}" for table in tables)
     if not choice.given or not connection.execute(any_rows).fetchall():
         return []
-    flags = " and ".join(map(named, choice.given))
+    flags = " and ".join(map(option_name, choice.given))
     return [f"Only Nordic revenue is chosen by {flags}, so the store's other results are left out."]
 
 
@@ -83,7 +83,7 @@ def belgium_section(
                 )
             ]
         )
-    months = rows_of(connection, "belgium_months", [best["scenario_id"]]).pl().sort("month")
+    months = scenario_rows(connection, "belgium_months", [best["scenario_id"]]).pl().sort("month")
     page.months("Remuneration by month", months["month"], months["remuneration_eur"])
     shown = years.head(_MOST_ROWS).select(
         *("year", "bid_mw", "bid_price_eur_per_mw_h", "activation_frequency", "activation_time"),
@@ -131,7 +131,8 @@ def ercot_section(
     page.warnings(
         [
             *["The gross method overstates revenue."] * (method == "gross"),
-            *["These figures are partial. " + " ".join(summary(checks))] * bool(len(checks)),
+            *["These figures are partial. " + " ".join(summarise_checks(checks))]
+            * bool(len(checks)),
         ]
     )
     fleet = years.group_by("year").agg(map(known_sum, STREAMS)).sort("year")

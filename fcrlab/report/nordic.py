@@ -6,17 +6,17 @@ from typing import Any
 import polars as pl
 
 from fcrlab.investment.sizing import size_of, title
-from fcrlab.nordic.clock import local, year_start
+from fcrlab.nordic.clock import local_time, year_start
 from fcrlab.nordic.frequency.trace import Trace, to_hz
-from fcrlab.nordic.planning.terms import FIXED, FORESIGHT
-from fcrlab.nordic.study.caveats import caveats
+from fcrlab.nordic.planning.config import FIXED, FORESIGHT
 from fcrlab.nordic.study.description import describe_scenario
-from fcrlab.nordic.study.queries import rows_of
+from fcrlab.nordic.study.queries import scenario_rows
+from fcrlab.nordic.study.scenario_notes import scenario_notes
 from fcrlab.nordic.study.scenarios import IS_PLANNED
 from fcrlab.report.contents import Contents, input_files
 from fcrlab.report.frequency import histogram
 from fcrlab.report.page import BLUE, GREY, RED, STEPS_AXIS, Page, money, waterfall
-from fcrlab.report.planning import plan_sections
+from fcrlab.report.planning import add_plan_sections
 
 Row = dict[str, Any]
 _SHOWN_SECONDS = 20
@@ -28,14 +28,16 @@ def year_section(page: Page, contents: Contents, chosen: pl.DataFrame) -> None:
     connection, row = contents.connection, chosen.row(0, named=True)
     [(_, market)] = contents.prices_of(connection, chosen)
     if row["strategy"] == FIXED:
-        months = rows_of(connection, "monthly", chosen["scenario_id"]).pl().sort("month")
+        months = scenario_rows(connection, "monthly", chosen["scenario_id"]).pl().sort("month")
         page.months("Revenue by month", months["month"], months["revenue_eur"])
         _waterfall(page, row)
     else:
-        plan_sections(page, connection, row, market)
+        add_plan_sections(page, connection, row, market)
     if row["has_hourly"]:
         _hours(
-            page, rows_of(connection, "hourly", chosen["scenario_id"]).pl().sort("timestamp"), row
+            page,
+            scenario_rows(connection, "hourly", chosen["scenario_id"]).pl().sort("timestamp"),
+            row,
         )
     else:
         page.text(
@@ -79,9 +81,11 @@ def best_plan_section(page: Page, contents: Contents) -> None:
         page.heading(f"The best plan, {_named(row)}: {title(row)}")
         page.facts(describe_scenario(row, None))
         page.notes(
-            note for note in caveats(chosen, filter(None, [quotes])) if note not in contents.alerts
+            note
+            for note in scenario_notes(chosen, filter(None, [quotes]))
+            if note not in contents.alerts
         )
-        plan_sections(page, contents.connection, row, quotes)
+        add_plan_sections(page, contents.connection, row, quotes)
 
 
 def _named(row: Row) -> str:
@@ -137,7 +141,7 @@ def day_section(page: Page, hours: pl.DataFrame, trace: Trace, row: Row) -> None
 
     def clock(every: str) -> pl.Series:
         moments = pl.datetime_range(start, stop, every, eager=True).to_frame("timestamp")
-        return moments.select(local().dt.to_string("%Y-%m-%d %H:%M:%S")).to_series()
+        return moments.select(local_time().dt.to_string("%Y-%m-%d %H:%M:%S")).to_series()
 
     soc_pct = 100 * hours["soc_start"].head(1).append(hours["soc_end"])
     page.chart(
@@ -155,7 +159,7 @@ def day_section(page: Page, hours: pl.DataFrame, trace: Trace, row: Row) -> None
         shapes=_levels(49.9, 50.1),
     )
     rows = hours.select(
-        local().dt.to_string("%H:%M").alias("hour"),
+        local_time().dt.to_string("%H:%M").alias("hour"),
         *("price_eur_per_mw", "available", "soc_start", "soc_end"),
         revenue_eur_per_hour="revenue_eur",
     )
@@ -170,7 +174,7 @@ def _levels(*values: float) -> list[dict[str, Any]]:
 
 def _hours(page: Page, hours: pl.DataFrame, row: Row) -> None:
     hours = hours.with_columns(
-        local().dt.to_string("%Y-%m-%d %H:%M"), soc_pct=(100 * pl.col("soc_start")).round(1)
+        local_time().dt.to_string("%Y-%m-%d %H:%M"), soc_pct=(100 * pl.col("soc_start")).round(1)
     )
     line = {"mode": "lines", "x": hours["timestamp"], "line": {"color": BLUE, "width": 1}}
     page.chart(

@@ -12,8 +12,8 @@ import numpy as np
 import polars as pl
 from plotly.offline import get_plotlyjs
 
-from fcrlab.formatting import header, rounded
-from fcrlab.store.home import write_whole
+from fcrlab.formatting import column_heading, format_rounded
+from fcrlab.store.home import write_atomically
 from fcrlab.version import version
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f5fa8", "#d9822b", "#2e8b57", "#c0392b", "#8a94a0"
@@ -59,13 +59,13 @@ class Page:
         """A table that sorts by a click on a header. `names` are columns', which end in units."""
         cells = [
             [
-                (rounded(name, v), v if type(v) in (int, float) else None)
+                (format_rounded(name, v), v if type(v) in (int, float) else None)
                 for name, v in zip(names, row, strict=True)
             ]
             for row in rows
         ]
         headers = [
-            (header(name), any(row[index][1] is not None for row in cells))
+            (column_heading(name), any(row[index][1] is not None for row in cells))
             for index, name in enumerate(names)
         ]
         self.blocks.append({"kind": "table", "headers": headers, "rows": cells})
@@ -88,7 +88,7 @@ class Page:
         return text.encode("utf-8", "replace")
 
     def write(self, path: Path) -> None:
-        write_whole(path, self.html())
+        write_atomically(path, self.html())
 
 
 @cache
@@ -115,7 +115,7 @@ def waterfall(steps: Mapping[str, float | None], total: str) -> Trace:
         "x": [*steps, total],
         "y": amounts,
         "measure": ["absolute", *measures[1:]],
-        "text": list(map(short, amounts)),
+        "text": list(map(format_short_eur, amounts)),
         "hovertext": [f"{round(amount):,} EUR" for amount in amounts],
         "textposition": "outside",
         "cliponaxis": False,
@@ -133,7 +133,7 @@ def money(eur: float) -> str:
     return f"{eur / 1e6:,.2f} M EUR" if abs(eur) >= 1e6 else f"{round(eur):,} EUR"
 
 
-def short(eur: float) -> str:
+def format_short_eur(eur: float) -> str:
     """For a chart on a phone."""
     if abs(eur) >= 1e6:
         return f"{eur / 1e6:,.2f} M"

@@ -8,18 +8,23 @@ import duckdb
 import numpy as np
 import polars as pl
 
-from fcrlab.nordic.clock import local
-from fcrlab.nordic.planning.terms import FORECAST, FORESIGHT
+from fcrlab.nordic.clock import local_time
+from fcrlab.nordic.planning.config import FORECAST, FORESIGHT
 from fcrlab.nordic.planning.year import plan_year
-from fcrlab.nordic.prices.market import Market
-from fcrlab.nordic.prices.quotes import QUARTERS, RESERVES, TRADED, Quotes
-from fcrlab.nordic.prices.series import price_of, volume_of
-from fcrlab.nordic.study.caveats import PRODUCT_TITLES
+from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.market_prices import (
+    DAY_AHEAD_MARKET,
+    QUARTER_PRICE_COLUMNS,
+    RESERVES,
+    MarketPrices,
+)
+from fcrlab.nordic.prices.series import price_column, volume_column
 from fcrlab.nordic.study.description import STREAMS
 from fcrlab.nordic.study.options import PLAN_COLUMNS, Study
-from fcrlab.nordic.study.queries import rows_of
+from fcrlab.nordic.study.queries import scenario_rows
+from fcrlab.nordic.study.scenario_notes import PRODUCT_TITLES
 from fcrlab.nordic.study.scenarios import PARAMETERS, terms_of
-from fcrlab.progress import watcher
+from fcrlab.progress import progress_reporter
 from fcrlab.report.page import (
     BLUE,
     GREEN,
@@ -29,7 +34,7 @@ from fcrlab.report.page import (
     STEPS_AXIS,
     Page,
     Trace,
-    short,
+    format_short_eur,
     waterfall,
 )
 
@@ -44,14 +49,14 @@ _COLORS = {
 }
 
 
-def plan_sections(
+def add_plan_sections(
     page: Page,
     connection: duckdb.DuckDBPyConnection,
     row: Row,
-    quotes: Market | None,
+    quotes: FcrPrices | None,
 ) -> None:
     """`quotes` is None if the prices that it was run on are gone."""
-    months = rows_of(connection, "monthly", [row["scenario_id"]]).pl().sort("month")
+    months = scenario_rows(connection, "monthly", [row["scenario_id"]]).pl().sort("month")
     bars = [
         {
             "type": "bar",
@@ -71,13 +76,15 @@ def plan_sections(
         showlegend=True,
         xaxis={"type": "category"},
     )
-    if isinstance(quotes, Quotes):
+    if isinstance(quotes, MarketPrices):
         _steps(page, connection, row, quotes)
         if row["has_hourly"]:
             _week(page, connection, row, quotes)
 
 
-def _steps(page: Page, connection: duckdb.DuckDBPyConnection, row: Row, quotes: Quotes) -> None:
+def _steps(
+    page: Page, connection: duckdb.DuckDBPyConnection, row: Row, quotes: MarketPrices
+) -> None:
     def planned_eur(strategy: str) -> float:
         stored = (
             row if strategy == row["strategy"] else _twin(connection, row | {"strategy": strategy})
@@ -86,7 +93,7 @@ def _steps(page: Page, connection: duckdb.DuckDBPyConnection, row: Row, quotes: 
         return (
             float(stored["planned_eur"])
             if stored
-            else plan_year(terms, quotes, watcher()).planned_eur
+            else plan_year(terms, quotes, progress_reporter()).planned_eur
         )
 
     steps: dict[str, float | None] = {"Foresight,<br>a ceiling": planned_eur(FORESIGHT)}
@@ -123,7 +130,7 @@ def _steps(page: Page, connection: duckdb.DuckDBPyConnection, row: Row, quotes: 
         "type": "bar",
         "x": [*beside],
         "y": [*beside.values()],
-        "text": list(map(short, beside.values())),
+        "text": list(map(format_short_eur, beside.values())),
         "textposition": "outside",
         "cliponaxis": False,
         "hoverinfo": "x+y",
@@ -147,24 +154,30 @@ def _twin(connection: duckdb.DuckDBPyConnection, like: Row) -> Row | None:
     return rows[0] if rows else None
 
 
-def _always_available_eur(row: Row, quotes: Quotes) -> float:
+def _always_available_eur(row: Row, quotes: MarketPrices) -> float:
     terms = terms_of(row)
-    price, volume_mw = np.nan_to_num(quotes.array([price_of("fcr_n"), volume_of("fcr_n")])).T
+    price, volume_mw = np.nan_to_num(
+        quotes.array([price_column("fcr_n"), volume_column("fcr_n")])
+    ).T
     most_mw = volume_mw if terms.cap_to_market else np.inf
     return float((price * np.minimum(terms.rules.bid(terms.battery).n_mw, most_mw)).sum())
 
 
-def _week(page: Page, connection: duckdb.DuckDBPyConnection, row: Row, quotes: Quotes) -> None:
+def _week(
+    page: Page, connection: duckdb.DuckDBPyConnection, row: Row, quotes: MarketPrices
+) -> None:
     """The week whose revenue is the median."""
     hours, bids = (
-        rows_of(connection, table, [row["scenario_id"]]).pl().sort("timestamp")
+        scenario_rows(connection, table, [row["scenario_id"]]).pl().sort("timestamp")
         for table in ("hourly", "bids")
     )
-    weeks = hours.group_by(start=local().dt.truncate("1w")).agg(pl.sum("revenue_eur"), pl.len())
+    weeks = hours.group_by(start=local_time().dt.truncate("1w")).agg(
+        pl.sum("revenue_eur"), pl.len()
+    )
     weeks = weeks.filter(pl.col("len") >= pl.col("len").max() - 2).sort("revenue_eur", "start")
     start = weeks["start"][len(weeks) // 2]
     hours, bids, prices = (
-        each.with_columns(local())
+        each.with_columns(local_time())
         .filter(pl.col("timestamp").is_between(start, start + timedelta(7), "left"))
         .with_columns(x=pl.col("timestamp").dt.to_string("%Y-%m-%d %H:%M"))
         for each in (hours, bids, quotes.hours)
@@ -196,12 +209,15 @@ def _week(page: Page, connection: duckdb.DuckDBPyConnection, row: Row, quotes: Q
     ]
     traces += [
         line("Day-ahead, sold less bought", bids, pl.col("day_ahead_mw"), INK)
-    ] * quotes.sells(TRADED)
+    ] * quotes.sells(DAY_AHEAD_MARKET)
     page.chart(f"A typical week, from {start:%Y-%m-%d}: bids", traces, y="MW", showlegend=True)
     traces = [
-        line(PRODUCT_TITLES[each], prices, pl.col(price_of(each)), _COLORS[each]) for each in sold
+        line(PRODUCT_TITLES[each], prices, pl.col(price_column(each)), _COLORS[each])
+        for each in sold
     ]
-    traces += [line("Day-ahead", prices, pl.mean_horizontal(QUARTERS), INK)] * quotes.has_spot
+    traces += [
+        line("Day-ahead", prices, pl.mean_horizontal(QUARTER_PRICE_COLUMNS), INK)
+    ] * quotes.has_spot
     page.chart("The week's prices", traces, y="EUR/MW, or EUR/MWh", showlegend=True)
     traces = [
         line("Planned", bids, 100 * pl.col("planned_soc"), GREY, "linear"),

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fcrlab.investment.sizing import CASE, SIZE, title
-from fcrlab.nordic.study.ranking import STRATEGY_SHOWN, ranking
+from fcrlab.investment.sizing import CASE, SIZE_COLUMNS, title
+from fcrlab.nordic.study.ranking import STRATEGY_LABEL, rank_scenarios
 from fcrlab.report.contents import Contents
 from fcrlab.report.page import BLUE, INK, Page
 
@@ -28,13 +28,13 @@ def sweep_section(page: Page, contents: Contents) -> None:
     if contents.appraisal:
         swept = [name for name in CASE if unranked[name].n_unique() > 1]
         swept += ["years"] * (batteries["years"].n_unique() > 1)
-        rows = batteries.with_columns(STRATEGY_SHOWN, pl.col("bid_mw").round(2))
-        rows = rows.select(*SIZE, "npv_p50_eur", *swept, *_FIGURES)
+        rows = batteries.with_columns(STRATEGY_LABEL, pl.col("bid_mw").round(2))
+        rows = rows.select(*SIZE_COLUMNS, "npv_p50_eur", *swept, *_FIGURES)
         _table(page, "Best first, each over its price years and seeds.", rows)
         unranked = unranked.filter(pl.col("npv_eur").is_null())
     if len(unranked):
         text = "Not in the appraisal, by revenue." if contents.appraisal else "By revenue."
-        rows = ranking(unranked, contents.scenarios)
+        rows = rank_scenarios(unranked, contents.scenarios)
         _table(page, text + " A row is the median of its seeds." * ("seeds" in rows), rows)
 
 
@@ -50,13 +50,13 @@ def size_charts(page: Page, contents: Contents, marked: dict[str, Any]) -> None:
     if len(sizes) == 1:
         return
     what, name = ("NPV", "npv_p50_eur") if contents.appraisal else ("Revenue", "revenue_eur")
-    cells = sizes.select(*SIZE, eur=name).sort(SIZE)
+    cells = sizes.select(*SIZE_COLUMNS, eur=name).sort(SIZE_COLUMNS)
     caption = f"{what} against size, for {title(marked)}"
-    varied = [axis for axis in SIZE if cells[axis].n_unique() > 1]
+    varied = [axis for axis in SIZE_COLUMNS if cells[axis].n_unique() > 1]
     if len(varied) == 2:
         _heat_map(page, caption, cells, marked, is_gain=what == "NPV")
         return
-    own = cells.filter(**{axis: marked[axis] for axis in SIZE})
+    own = cells.filter(**{axis: marked[axis] for axis in SIZE_COLUMNS})
     line = {"x": cells[varied[0]], "y": cells["eur"], "line": {"color": BLUE}}
     ring = {"symbol": "circle-open", "size": 14, "color": INK, "line": {"width": 2}}
     page.chart(
@@ -71,7 +71,7 @@ def size_charts(page: Page, contents: Contents, marked: dict[str, Any]) -> None:
 def _heat_map(
     page: Page, caption: str, cells: pl.DataFrame, marked: dict[str, Any], *, is_gain: bool
 ) -> None:
-    powers, energies = (_thinned(cells[axis], marked[axis]) for axis in SIZE)
+    powers, energies = (_thinned(cells[axis], marked[axis]) for axis in SIZE_COLUMNS)
     eur = {(mw, mwh): value for mw, mwh, value in cells.rows()}
     grid = np.array([[eur.get((mw, mwh), np.nan) for mwh in energies] for mw in powers])
     low, high = min(np.nanmin(grid), -1), max(np.nanmax(grid), 1)

@@ -9,7 +9,7 @@ import xlsxwriter
 
 from fcrlab.formatting import SHARES
 from fcrlab.nordic.clock import ZONE
-from fcrlab.progress import watcher
+from fcrlab.progress import progress_reporter
 
 
 def write_rows(
@@ -29,7 +29,7 @@ def write_rows(
             for column, value in enumerate(values):
                 # write() would take "{=...}" for a formula whatever the options say.
                 (sheet.write_string if isinstance(value, str) else sheet.write)(row, column, value)
-        watcher().advance(f"Writing {sheet.name}", row, count)
+        progress_reporter().advance(f"Writing {sheet.name}", row, count)
 
 
 def flat(frame: pl.DataFrame) -> pl.DataFrame:

@@ -17,7 +17,7 @@ from prefect.settings import get_current_settings
 from prefect_dask.task_runners import DaskTaskRunner
 
 from fcrlab.errors import RunError
-from fcrlab.progress import watcher
+from fcrlab.progress import progress_reporter
 from fcrlab.runtime.shared_file import SharedFile
 from fcrlab.version import code_checksum, version
 
@@ -140,7 +140,7 @@ class _Cluster:
     def wait_for_a_worker(self) -> None:
         if self._client.nthreads():
             return
-        watcher().say("Waiting for a Dask worker.")
+        progress_reporter().say("Waiting for a Dask worker.")
         deadline = time.monotonic() + NO_WORKER_SECONDS
         while not self._client.nthreads():
             if time.monotonic() > deadline:

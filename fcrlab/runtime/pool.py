@@ -14,7 +14,7 @@ from prefect import Task
 from prefect.futures import PrefectFuture
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from fcrlab.progress import watcher
+from fcrlab.progress import progress_reporter
 
 R = TypeVar("R")
 K = TypeVar("K")
@@ -24,7 +24,7 @@ Call = Mapping[str, Any]
 _CALLS_BETWEEN_RETURNS = 8
 
 
-class Parcel(Generic[R]):
+class ResultBox(Generic[R]):
     """Prefect holds on to every task's result, so a large one travels in a box that we empty."""
 
     def __init__(self, content: R) -> None:
@@ -35,7 +35,7 @@ class Parcel(Generic[R]):
 
 
 @dataclass
-class Done(Generic[K]):
+class FanOutResult(Generic[K]):
     """A later task with `states` as its `wait_for` is joined to these in the run's graph."""
 
     kept: list[K]
@@ -56,22 +56,22 @@ def cores() -> int:
 
 def fan_out(
     stage: str,
-    task: Task[..., Parcel[R]],
+    task: Task[..., ResultBox[R]],
     calls: Sequence[Call],
     keep: Callable[[R], K],
     cluster: str | None = None,
-) -> Done[K]:
+) -> FanOutResult[K]:
     """Run the task for each call, and `keep` each result here, in order, as it comes.
 
     Few are under way at once, to bound memory.
     """
-    done = Done[K]([], [])
+    done = FanOutResult[K]([], [])
     if not calls:
         return done
     with _workers(cluster, calls) as workers:
-        under_way: deque[PrefectFuture[Parcel[R]]] = deque()
+        under_way: deque[PrefectFuture[ResultBox[R]]] = deque()
         for count, call in enumerate(calls):
-            watcher().advance(stage, count, len(calls))
+            progress_reporter().advance(stage, count, len(calls))
             ahead = calls[count + len(under_way) : count + workers.slots() + 1]
             under_way.extend(workers.submit(task, each) for each in ahead)
             future = under_way.popleft()
@@ -79,19 +79,19 @@ def fan_out(
             done.states.append(future.state)
             if (len(calls) - count) % _CALLS_BETWEEN_RETURNS == 1:
                 _return_freed_memory()
-        watcher().advance(stage, len(calls), len(calls))
+        progress_reporter().advance(stage, len(calls), len(calls))
     return done
 
 
-def in_turn(
-    stage: str, task: Task[..., Parcel[R]], calls: Sequence[Call], keep: Callable[[R], K]
-) -> Done[K]:
+def run_in_sequence(
+    stage: str, task: Task[..., ResultBox[R]], calls: Sequence[Call], keep: Callable[[R], K]
+) -> FanOutResult[K]:
     """As `fan_out`, for a task that keeps the cores busy itself: more would only cost memory."""
-    done = Done[K]([], [])
+    done = FanOutResult[K]([], [])
     for count, call in enumerate(calls):
-        watcher().advance(stage, count, len(calls))
+        progress_reporter().advance(stage, count, len(calls))
         done.states.append(state := task(**call, return_state=True))
-        done.kept.append(keep(cast(Parcel[R], state.result()).take()))
+        done.kept.append(keep(cast(ResultBox[R], state.result()).take()))
         _return_freed_memory()
     return done
 

@@ -18,7 +18,7 @@ from importlib import import_module
 from pathlib import Path
 
 from fcrlab.errors import RunError
-from fcrlab.progress import watcher
+from fcrlab.progress import progress_reporter
 
 _STOP_SECONDS = 15
 
@@ -78,7 +78,7 @@ def prefect_server(
                 child.wait(1)
             # A kill could leave its database half made.
             if sys.exception() and child.poll() is None:
-                watcher().say("Waiting for Prefect's server to stop.")
+                progress_reporter().say("Waiting for Prefect's server to stop.")
             with suppress(subprocess.TimeoutExpired):
                 child.wait(_STOP_SECONDS)
             child.kill()

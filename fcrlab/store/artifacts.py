@@ -22,8 +22,8 @@ import polars.selectors as cs
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fcrlab.store.home import FORMAT_VERSION, Home, refuse_newer, write_whole
-from fcrlab.store.kinds import Kind
+from fcrlab.store.artifact_types import ArtifactType
+from fcrlab.store.home import FORMAT_VERSION, Home, refuse_newer, write_atomically
 from fcrlab.version import version
 
 _NAME = re.compile(r"(?P<stem>[\w-]+\.(?P<sequence>\d{19}))\.(?P<table>\w+)\.parquet")
@@ -35,17 +35,17 @@ _DAMAGE = (OSError, pa.ArrowException, ValueError, KeyError, TypeError)
 
 
 @dataclass(frozen=True)
-class Packed:
+class PackedArtifact:
     """An artifact as bytes, so that a worker without our disk can make one."""
 
-    kind: Kind
+    kind: ArtifactType
     label: str
     files: Mapping[str, bytes]
 
 
 @dataclass(frozen=True)
 class Artifact:
-    kind: Kind
+    kind: ArtifactType
     folder: Path
     stem: str
     sequence: int
@@ -76,15 +76,15 @@ class Artifact:
             return False
 
 
-def pack(
-    kind: Kind,
+def pack_artifact(
+    kind: ArtifactType,
     label: str,
     tables: Mapping[str, pl.DataFrame],
     *,
     model_version: int,
     parameters: Mapping[str, Any],
     inputs: Mapping[str, str],
-) -> Packed:
+) -> PackedArtifact:
     """Encode `tables`, each with a description of where it came from."""
     about = {
         "format_version": FORMAT_VERSION,
@@ -96,10 +96,10 @@ def pack(
     files = {name: _encode(frame, about) for name, frame in tables.items() if name != kind.head}
     checksums = {name: zlib.crc32(content) for name, content in files.items()}
     files[kind.head] = _encode(tables[kind.head], about | {"checksums": checksums})
-    return Packed(kind, re.sub(r"[^\w-]", "-", label, flags=re.ASCII)[:80], files)
+    return PackedArtifact(kind, re.sub(r"[^\w-]", "-", label, flags=re.ASCII)[:80], files)
 
 
-def save(home: Home, packed: Packed) -> Artifact:
+def save_artifact(home: Home, packed: PackedArtifact) -> Artifact:
     """Write an artifact as the newest of its kind. The caller holds the home's lock."""
     folder = home.path / packed.kind.folder
     with _SAVING:
@@ -108,28 +108,31 @@ def save(home: Home, packed: Packed) -> Artifact:
         sequence = max(time.time_ns(), max(taken, default=0) + 1)
         stem = f"{packed.label}.{sequence}"
         for table in sorted(packed.files, key=lambda table: table == packed.kind.head):
-            write_whole(folder / f"{stem}.{table}.parquet", packed.files[table])
+            write_atomically(folder / f"{stem}.{table}.parquet", packed.files[table])
     about = _about(folder / f"{stem}.{packed.kind.head}.parquet")
     return Artifact(packed.kind, folder, stem, sequence, about)
 
 
-def discard(artifact: Artifact) -> None:
+def discard_artifact(artifact: Artifact) -> None:
     """Take back one that was saved under the same lock, and is not loaded yet."""
     for table in (artifact.kind.head, *artifact.about["checksums"]):
         artifact.path(table).unlink(missing_ok=True)
 
 
-def drop(home: Home, kind: Kind, keys: pl.DataFrame) -> None:
+def drop_entries(home: Home, kind: ArtifactType, keys: pl.DataFrame) -> None:
     """Remove entries for good, also from older artifacts that stay. The caller holds the lock."""
     if len(keys):
         tables = {kind.head: keys.select(kind.key).unique(maintain_order=True)}
-        save(home, pack(kind, "dropped", tables, model_version=1, parameters=_DROP, inputs={}))
+        save_artifact(
+            home,
+            pack_artifact(kind, "dropped", tables, model_version=1, parameters=_DROP, inputs={}),
+        )
 
 
-class Shelf:
+class ArtifactIndex:
     """The artifacts of one kind, and which of them holds the current rows of each key."""
 
-    def __init__(self, home: Home, kind: Kind) -> None:
+    def __init__(self, home: Home, kind: ArtifactType) -> None:
         self.kind = kind
         self.folder = home.path / kind.folder
         self.artifacts: dict[int, Artifact] = {}
@@ -190,7 +193,7 @@ class Shelf:
                     frames.append(frame.filter(key_of(self.kind).is_in(own["key"].implode())))
         return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
 
-    def tidy(self, kinds: Sequence[Kind]) -> None:
+    def tidy(self, kinds: Sequence[ArtifactType]) -> None:
         """Delete artifacts that have been wholly replaced, and files that were never committed."""
         live = set(self.current["sequence"])
         replaced = {each.stem for key, each in self.artifacts.items() if key not in live}
@@ -207,7 +210,7 @@ class Shelf:
             path.replace(path.with_suffix(".damaged"))
 
 
-def key_of(kind: Kind) -> pl.Expr:
+def key_of(kind: ArtifactType) -> pl.Expr:
     return pl.concat_str(pl.col(kind.key).cast(pl.String), separator="/")
 
 

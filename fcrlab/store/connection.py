@@ -7,7 +7,7 @@ import duckdb
 
 from fcrlab.errors import InputError, RunError
 from fcrlab.store.home import Home
-from fcrlab.store.schema import check_format, literal
+from fcrlab.store.schema import check_format, sql_literal
 
 # DuckDB would otherwise go to the internet for an extension that a query mentions.
 OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
@@ -54,7 +54,7 @@ def _attached(home: Home) -> duckdb.DuckDBPyConnection:
     connection = duckdb.connect(config=OFFLINE)
     try:
         connection.execute(
-            f"ATTACH {literal(str(home.database))} AS results (TYPE duckdb, READ_ONLY)"
+            f"ATTACH {sql_literal(str(home.database))} AS results (TYPE duckdb, READ_ONLY)"
         )
         return connection.execute("USE results")
     except BaseException:

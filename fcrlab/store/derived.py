@@ -9,14 +9,14 @@ from collections.abc import Callable, Iterable, Sequence
 import duckdb
 import polars as pl
 
-from fcrlab.store.artifacts import Shelf
-from fcrlab.store.kinds import Kind
-from fcrlab.store.schema import definitions
+from fcrlab.store.artifact_types import ArtifactType
+from fcrlab.store.artifacts import ArtifactIndex
+from fcrlab.store.schema import table_definitions
 
 
 def derive(
     connection: duckdb.DuckDBPyConnection,
-    shelves: Sequence[Shelf],
+    shelves: Sequence[ArtifactIndex],
     make_writable: Callable[[str], None] = lambda table: None,
 ) -> None:
     """Set those columns. A kind comes after those that it rests on."""
@@ -31,7 +31,7 @@ def derive(
             )
 
 
-def stale_entries(connection: duckdb.DuckDBPyConnection, kind: Kind) -> pl.DataFrame:
+def stale_entries(connection: duckdb.DuckDBPyConnection, kind: ArtifactType) -> pl.DataFrame:
     """The key columns and `why_stale`."""
     query = f"SELECT DISTINCT {', '.join(kind.key)}, why_stale FROM {kind.head} WHERE is_stale"
     return (
@@ -41,7 +41,7 @@ def stale_entries(connection: duckdb.DuckDBPyConnection, kind: Kind) -> pl.DataF
     )
 
 
-def stale_note(kind: Kind, stale: pl.DataFrame, state: str = "Stale") -> Iterable[str]:
+def stale_note(kind: ArtifactType, stale: pl.DataFrame, state: str = "Stale") -> Iterable[str]:
     if kind.review and len(stale):
         reasons = "; ".join(stale["why_stale"].unique(maintain_order=True).head(3))
         yield (
@@ -52,7 +52,7 @@ def stale_note(kind: Kind, stale: pl.DataFrame, state: str = "Stale") -> Iterabl
 
 def _set(
     connection: duckdb.DuckDBPyConnection,
-    kind: Kind,
+    kind: ArtifactType,
     values: pl.DataFrame,
     make_writable: Callable[[str], None],
 ) -> None:
@@ -61,7 +61,7 @@ def _set(
         return
     connection.register("_derived", values.to_arrow())
     for table in kind.tables:
-        own = {column.name for column in definitions()[table].columns}
+        own = {column.name for column in table_definitions()[table].columns}
         if names := [name for name in values.columns if name in own and name not in kind.key]:
             same_key = " AND ".join(f"t.{name} = d.{name}" for name in kind.key)
             differs = " OR ".join(f"t.{name} IS DISTINCT FROM d.{name}" for name in names)

@@ -15,8 +15,8 @@ from filelock import FileLock, Timeout
 
 from fcrlab.errors import InputError, RunError
 from fcrlab.formatting import printable
-from fcrlab.options.naming import named
-from fcrlab.progress import watcher
+from fcrlab.options.naming import option_name
+from fcrlab.progress import progress_reporter
 from fcrlab.reading.files import HOME_MARKER
 
 # Of the artifacts and the database. `migration.py` opens every earlier one.
@@ -58,7 +58,7 @@ class Home:
             try:
                 lock.acquire(timeout=0)
             except Timeout:
-                watcher().say(
+                progress_reporter().say(
                     f"Waiting for another fcrlab run on {self.path} to finish{self._holder()}."
                 )
                 lock.acquire()
@@ -98,12 +98,12 @@ def refuse_newer(version: int, what: Path) -> None:
     if version > FORMAT_VERSION:
         raise InputError(
             f"{what} was written by a newer fcrlab (format {version}; this one reads up to "
-            f"{FORMAT_VERSION}). Upgrade fcrlab, or use another {named('home')}."
+            f"{FORMAT_VERSION}). Upgrade fcrlab, or use another {option_name('home')}."
         )
 
 
 @contextmanager
-def replacing(target: Path) -> Iterator[Path]:
+def atomic_replace(target: Path) -> Iterator[Path]:
     """A path beside `target` to write to, which then takes its place in one step."""
     partial = target.with_name(f"{_PARTIAL}{uuid.uuid4().hex}{target.suffix}")
     with disk_failures_named(target):
@@ -117,8 +117,8 @@ def replacing(target: Path) -> Iterator[Path]:
             partial.unlink(missing_ok=True)
 
 
-def write_whole(target: Path, content: bytes) -> None:
-    with replacing(target) as partial:
+def write_atomically(target: Path, content: bytes) -> None:
+    with atomic_replace(target) as partial:
         partial.write_bytes(content)
 
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 import duckdb
 
 from fcrlab.errors import InputError, RunError
-from fcrlab.options.naming import named
+from fcrlab.options.naming import option_name
 from fcrlab.store import derived, migration, schema
-from fcrlab.store.artifacts import Shelf
+from fcrlab.store.artifact_types import ArtifactType
+from fcrlab.store.artifacts import ArtifactIndex
 from fcrlab.store.connection import MEMORY_LIMIT, DamagedError, HeldError, connect, first_line
-from fcrlab.store.home import Home, replacing
-from fcrlab.store.kinds import Kind
+from fcrlab.store.home import Home, atomic_replace
 from fcrlab.store.pending import Pending
 from fcrlab.store.runs import RUNS
 
@@ -30,13 +30,13 @@ class Loaded:
     pending: str | None = None
 
     @property
-    def told(self) -> list[str]:
+    def all_notes(self) -> list[str]:
         return [*self.notes, *filter(None, [self.pending])]
 
 
 def check_usable(home: Home) -> None:
     """Refuse a store from a newer release before anything is written to it."""
-    Shelf(home, RUNS)
+    ArtifactIndex(home, RUNS)
     if home.database.exists():
         try:
             connect(home, read_only=True).close()
@@ -44,7 +44,7 @@ def check_usable(home: Home) -> None:
             return  # held or damaged: the work can still be done, and kept in parquet
 
 
-def load(home: Home, kinds: Sequence[Kind]) -> Loaded:
+def load(home: Home, kinds: Sequence[ArtifactType]) -> Loaded:
     """Load what is pending. The caller holds the home's lock."""
     try:
         return _load(home, kinds, remake=False, force=False)
@@ -57,13 +57,13 @@ def load(home: Home, kinds: Sequence[Kind]) -> Loaded:
         return Loaded(pending=f"The load is pending: {error}")
 
 
-def load_now(home: Home, kinds: Sequence[Kind]) -> list[str]:
+def load_now(home: Home, kinds: Sequence[ArtifactType]) -> list[str]:
     """Take the lock and load. Returns what the user should be told."""
     with home.locked():
-        return load(home, kinds).told
+        return load(home, kinds).all_notes
 
 
-def rebuild(home: Home, kinds: Sequence[Kind], *, force: bool = False) -> Loaded:
+def rebuild(home: Home, kinds: Sequence[ArtifactType], *, force: bool = False) -> Loaded:
     """Remake our tables from parquet. The caller holds the home's lock."""
     try:
         return _load(home, kinds, remake=True, force=force)
@@ -79,8 +79,8 @@ def rebuild(home: Home, kinds: Sequence[Kind], *, force: bool = False) -> Loaded
         return loaded
 
 
-def _load(home: Home, kinds: Sequence[Kind], *, remake: bool, force: bool) -> Loaded:
-    shelves = [Shelf(home, kind) for kind in kinds]
+def _load(home: Home, kinds: Sequence[ArtifactType], *, remake: bool, force: bool) -> Loaded:
+    shelves = [ArtifactIndex(home, kind) for kind in kinds]
     loaded = Loaded()
     try:
         if not home.database.exists():
@@ -129,30 +129,38 @@ def _load(home: Home, kinds: Sequence[Kind], *, remake: bool, force: bool) -> Lo
 def _create(home: Home) -> None:
     # A log without its database would be replayed into the new one.
     home.database.with_suffix(".duckdb.wal").unlink(missing_ok=True)
-    with replacing(home.database) as partial, migration.new_database(partial) as connection:
+    with atomic_replace(home.database) as partial, migration.new_database(partial) as connection:
         connection.begin()
         schema.create_missing(connection)
         connection.commit()
 
 
-def _prepare(connection: duckdb.DuckDBPyConnection, home: Home, kinds: Sequence[Kind]) -> None:
+def _prepare(
+    connection: duckdb.DuckDBPyConnection, home: Home, kinds: Sequence[ArtifactType]
+) -> None:
     existing = schema.existing_tables(connection)
-    if "fcrlab_format" not in existing and (taken := existing.keys() & schema.definitions().keys()):
+    if "fcrlab_format" not in existing and (
+        taken := existing.keys() & schema.table_definitions().keys()
+    ):
         raise InputError(
             f"{home.database} was not made by fcrlab, and has its own {', '.join(sorted(taken))}. "
-            f"Move it away and run `fcrlab load`, or use another {named('home')}."
+            f"Move it away and run `fcrlab load`, or use another {option_name('home')}."
         )
     created = schema.create_missing(connection)
     migration.alter_tables(connection)
     for kind in kinds:
         # A table that is new in this release has no rows yet, and the others can stay as they are.
-        if (own := created.intersection(kind.tables)) and Shelf(home, kind).has_rows_of(own):
+        if (own := created.intersection(kind.tables)) and ArtifactIndex(home, kind).has_rows_of(
+            own
+        ):
             connection.execute("DELETE FROM fcrlab_loaded WHERE kind = ?", [kind.head])
         if kind.copy and kind.copy.table in created:
             connection.execute(f"INSERT INTO {kind.copy.table} BY NAME {kind.copy.rows}")
 
 
-def _empty(connection: duckdb.DuckDBPyConnection, shelves: list[Shelf], force: bool) -> list[str]:
+def _empty(
+    connection: duckdb.DuckDBPyConnection, shelves: list[ArtifactIndex], force: bool
+) -> list[str]:
     """Make our tables anew. Returns the SQL of the user's indexes, which go with them."""
     indexes = connection.execute(
         "SELECT sql FROM duckdb_indexes() "

@@ -16,21 +16,23 @@ import polars as pl
 from fcrlab.errors import RunError
 from fcrlab.store import schema
 from fcrlab.store.connection import MEMORY_LIMIT, OFFLINE, first_line
-from fcrlab.store.home import FORMAT_VERSION, Home, replacing
+from fcrlab.store.home import FORMAT_VERSION, Home, atomic_replace
 
 # DuckDB's own format. Each later release reads this one.
 _STORAGE_VERSION = "v1.0.0"
 
 
 def missing_columns(table: str, present: Collection[str]) -> list[schema.Column]:
-    return [column for column in schema.definitions()[table].columns if column.name not in present]
+    return [
+        column for column in schema.table_definitions()[table].columns if column.name not in present
+    ]
 
 
 def alter_tables(connection: duckdb.DuckDBPyConnection) -> None:
     """In place, so that the user's own columns, indexes and views on our tables stay."""
     existing = schema.existing_tables(connection)
     is_older = _is_older(connection)
-    for table, definition in schema.definitions().items():
+    for table, definition in schema.table_definitions().items():
         for column in (missing := missing_columns(table, existing[table])):
             default = f" DEFAULT {column.default}" * bool(column.default)
             connection.execute(f"ALTER TABLE {table} ADD {column.name} {column.type}{default}")
@@ -63,7 +65,7 @@ def finish_format(connection: duckdb.DuckDBPyConnection) -> None:
             connection.execute(sql.replace("CREATE VIEW", "CREATE OR REPLACE VIEW", 1))
             for what, text in comments.items():
                 if text:
-                    connection.execute(f"COMMENT ON {what} IS {schema.literal(text)}")
+                    connection.execute(f"COMMENT ON {what} IS {schema.sql_literal(text)}")
             connection.commit()
         except duckdb.Error:
             connection.rollback()
@@ -74,18 +76,18 @@ def completed(connection: duckdb.DuckDBPyConnection, table: str, rows: str) -> s
     """A query for these rows, of any format, with the table's columns and then any others."""
     present = [name for name, *_ in connection.execute(f"DESCRIBE {rows}").fetchall()]
     ours = []
-    for name, type_, default, _ in schema.definitions()[table].columns:
+    for name, type_, default, _ in schema.table_definitions()[table].columns:
         value = f'"{name}"' if name in present else "NULL"
         value = f"coalesce({value}, {default})" if default else value
         ours.append(f'CAST({value} AS {type_}) AS "{name}"')
-    known = {column.name for column in schema.definitions()[table].columns}
+    known = {column.name for column in schema.table_definitions()[table].columns}
     others = [_quoted(name) for name in present if name not in known]
     return f"SELECT {', '.join(ours + others)} FROM ({rows})"
 
 
 def with_defaults(table: str, rows: pl.DataFrame) -> pl.DataFrame:
     """Likewise for rows that were read from parquet."""
-    columns = [each for each in schema.definitions()[table].columns if each.default]
+    columns = [each for each in schema.table_definitions()[table].columns if each.default]
     values = ", ".join(f"CAST({each.default} AS {each.type}) AS {each.name}" for each in columns)
     lacking = [
         each.name for each in columns if each.name not in rows or rows[each.name].has_nulls()
@@ -107,7 +109,7 @@ def new_database(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
     """It is made under its final name, which DuckDB 1 expects to find in what an index rests on."""
     with closing(duckdb.connect(config=OFFLINE)) as connection:
         connection.execute(
-            f"ATTACH {schema.literal(str(path))} AS results (STORAGE_VERSION '{_STORAGE_VERSION}')"
+            f"ATTACH {schema.sql_literal(str(path))} AS results (STORAGE_VERSION '{_STORAGE_VERSION}')"
         )
         connection.execute(f"USE results; SET memory_limit = '{MEMORY_LIMIT}'")
         connection.execute("SET enable_progress_bar = false")
@@ -130,10 +132,10 @@ def convert_storage(home: Home) -> list[str]:
     """
     target = home.database.resolve()
     try:
-        with replacing(target) as partial, new_database(partial) as connection:
+        with atomic_replace(target) as partial, new_database(partial) as connection:
             # Attached for writing, so that nobody changes it meanwhile.
             connection.execute(
-                f"ATTACH {schema.literal(str(target))} AS former (TYPE duckdb); CHECKPOINT former; "
+                f"ATTACH {schema.sql_literal(str(target))} AS former (TYPE duckdb); CHECKPOINT former; "
                 "COPY FROM DATABASE former TO results"
             )
             shutil.copymode(target, partial)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from fcrlab.fingerprint import content_hash
-from fcrlab.store.home import write_whole
+from fcrlab.store.home import write_atomically
 
 
 def keep_original(folder: Path, name: str, content: bytes) -> Path:
@@ -25,5 +25,5 @@ def put_original(target: Path, content: bytes, twin: Path | None = None) -> Path
             target.hardlink_to(twin)
             return target
     if not target.exists() or target.read_bytes() != content:
-        write_whole(target, content)
+        write_atomically(target, content)
     return target

@@ -6,22 +6,22 @@ from dataclasses import dataclass
 import duckdb
 import polars as pl
 
-from fcrlab.store.artifacts import Artifact, Shelf
-from fcrlab.store.kinds import Kind
+from fcrlab.store.artifact_types import ArtifactType
+from fcrlab.store.artifacts import Artifact, ArtifactIndex
 
 
 @dataclass(frozen=True)
 class Pending:
     """`keys` has each waiting `key` and the `sequence` of the artifact that holds it."""
 
-    kind: Kind
+    kind: ArtifactType
     keys: pl.DataFrame
     artifacts: list[Artifact]
     damaged: list[Artifact]
 
     @classmethod
     def find(
-        cls, connection: duckdb.DuckDBPyConnection, shelf: Shelf, *, anew: bool = False
+        cls, connection: duckdb.DuckDBPyConnection, shelf: ArtifactIndex, *, anew: bool = False
     ) -> "Pending":
         query = "SELECT key, sequence FROM fcrlab_loaded WHERE kind = ?"
         loaded = connection.sql(query, params=[shelf.kind.head]).pl()

@@ -13,12 +13,12 @@ import duckdb
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.options.naming import named
+from fcrlab.options.naming import option_name
 from fcrlab.store import derived, migration, schema
-from fcrlab.store.artifacts import Shelf
+from fcrlab.store.artifact_types import ArtifactType, CopiedRows
+from fcrlab.store.artifacts import ArtifactIndex
 from fcrlab.store.connection import OFFLINE, DamagedError, HeldError, connect
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import Copy, Kind
 from fcrlab.store.pending import Pending
 
 _WAIT_SECONDS = 1
@@ -30,12 +30,12 @@ _READ_ONLY = "A query is read-only, and {}. For that, open results.duckdb with D
 
 
 @contextmanager
-def reading(
-    home: Home, kinds: Sequence[Kind], notes: list[str]
+def read_connection(
+    home: Home, kinds: Sequence[ArtifactType], notes: list[str]
 ) -> Iterator[duckdb.DuckDBPyConnection]:
     """A connection on which our tables hold everything stored, whoever has the file."""
     check_has_results(home)
-    shelves = [Shelf(home, kind) for kind in kinds]
+    shelves = [ArtifactIndex(home, kind) for kind in kinds]
     with tempfile.TemporaryDirectory() as spill, closing(_open(home, notes)) as connection:
         connection.execute("SET temp_directory = ?", [spill])
         connection.execute("SET enable_progress_bar = false")
@@ -47,8 +47,8 @@ def reading(
 
 
 @contextmanager
-def answering(
-    home: Home, kinds: Sequence[Kind], query: str, notes: list[str]
+def run_user_query(
+    home: Home, kinds: Sequence[ArtifactType], query: str, notes: list[str]
 ) -> Iterator[duckdb.DuckDBPyRelation]:
     """The result of a user's statement, to fetch from. DuckDB itself keeps it from writing."""
     try:
@@ -57,7 +57,7 @@ def answering(
             raise InputError(f"Give one SQL statement, not {len(statements)}.")
         if (sort := statements[0].type.name) not in _READING:
             raise InputError(_READ_ONLY.format(f"this statement is {sort}"))
-        with reading(home, kinds, notes) as connection:
+        with read_connection(home, kinds, notes) as connection:
             connection.execute("RESET memory_limit; RESET threads")  # a user's query may be large
             notes += _caveats(connection, kinds, query)
             _confine(connection, query, is_select=sort == "SELECT")
@@ -69,13 +69,13 @@ def answering(
         raise InputError(str(error)) from None
 
 
-def holding(
+def in_memory_database(
     connection: duckdb.DuckDBPyConnection | None, tables: Mapping[str, pl.DataFrame]
 ) -> duckdb.DuckDBPyConnection:
     """A database in memory, new or as given, with these of our tables added. It is no home's."""
     connection = connection or duckdb.connect(config=OFFLINE)
     for name, rows in tables.items():
-        definition = schema.definitions()[name]
+        definition = schema.table_definitions()[name]
         connection.execute(definition.create.replace("CREATE TABLE", "CREATE OR REPLACE TABLE"))
         if len(rows):
             connection.register("_rows", rows.to_arrow())
@@ -86,7 +86,7 @@ def holding(
 def check_has_results(home: Home) -> None:
     if not home.database.exists() and not any(home.path.rglob("*.parquet")):
         raise InputError(
-            f"There are no results in {home.path}. Run `fcrlab run` first, or give {named('home')}."
+            f"There are no results in {home.path}. Run `fcrlab run` first, or give {option_name('home')}."
         )
 
 
@@ -101,7 +101,7 @@ def _confine(connection: duckdb.DuckDBPyConnection, query: str, *, is_select: bo
             raise InputError(_READ_ONLY.format("this writes") if is_writing else reason) from None
         views = "SELECT view_name FROM duckdb_views() WHERE temporary AND NOT internal"
         for (view,) in connection.execute(views).fetchall():
-            if view in schema.definitions():
+            if view in schema.table_definitions():
                 _copy_to_memory(connection, view)
         connection.execute("SET enable_external_access = false")
         connection.execute("SET disabled_filesystems = 'LocalFileSystem'")  # also the database's
@@ -110,7 +110,7 @@ def _confine(connection: duckdb.DuckDBPyConnection, query: str, *, is_select: bo
 
 
 def _caveats(
-    connection: duckdb.DuckDBPyConnection, kinds: Sequence[Kind], query: str
+    connection: duckdb.DuckDBPyConnection, kinds: Sequence[ArtifactType], query: str
 ) -> Iterator[str]:
     words = set(re.findall(r"\w+", query.lower()))
     views = "SELECT lower(view_name) FROM duckdb_views() WHERE NOT temporary AND NOT internal"
@@ -135,14 +135,14 @@ def _open(home: Home, notes: list[str]) -> duckdb.DuckDBPyConnection:
 
 
 def _lay_over(
-    connection: duckdb.DuckDBPyConnection, shelves: list[Shelf], notes: list[str]
+    connection: duckdb.DuckDBPyConnection, shelves: list[ArtifactIndex], notes: list[str]
 ) -> None:
     [(database,)] = connection.execute("SELECT current_database()").fetchall()
     existing = schema.existing_tables(connection)
     if "fcrlab_loaded" not in existing:
-        create = schema.definitions()["fcrlab_loaded"].create
+        create = schema.table_definitions()["fcrlab_loaded"].create
         connection.execute(create.replace("CREATE TABLE", "CREATE TEMP TABLE"))
-    lagging: dict[str, Copy] = {}
+    lagging: dict[str, CopiedRows] = {}
     for shelf in shelves:
         # A table that the user has dropped is read whole from parquet, as a load would.
         is_lacking = shelf.has_rows_of({*shelf.kind.tables} - existing.keys())

@@ -7,12 +7,12 @@ from typing import Any
 
 import polars as pl
 
-from fcrlab.store.artifacts import pack, save
+from fcrlab.store.artifact_types import ArtifactType
+from fcrlab.store.artifacts import pack_artifact, save_artifact
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import Kind
 from fcrlab.version import version
 
-RUNS = Kind("runs", ("run_id",), ("runs",))
+RUNS = ArtifactType("runs", ("run_id",), ("runs",))
 
 
 def record(
@@ -38,4 +38,6 @@ def record(
         "reused": reused,
     }
     tables = {"runs": pl.DataFrame([row])}
-    save(home, pack(RUNS, flow, tables, model_version=1, parameters={}, inputs=inputs))
+    save_artifact(
+        home, pack_artifact(RUNS, flow, tables, model_version=1, parameters={}, inputs=inputs)
+    )

@@ -21,7 +21,7 @@ class Column(NamedTuple):
     comment: str
 
     def commented(self, table: str) -> str:
-        return f"COMMENT ON COLUMN {table}.{self.name} IS {literal(self.comment)};"
+        return f"COMMENT ON COLUMN {table}.{self.name} IS {sql_literal(self.comment)};"
 
 
 class Definition(NamedTuple):
@@ -31,7 +31,7 @@ class Definition(NamedTuple):
 
 
 @cache
-def definitions() -> dict[str, Definition]:
+def table_definitions() -> dict[str, Definition]:
     """The remarks in the files become each table's and column's `COMMENT`."""
     tables = {}
     for file in sorted((files("fcrlab.sql") / "schema").iterdir(), key=lambda file: file.name):
@@ -55,11 +55,13 @@ def existing_tables(connection: duckdb.DuckDBPyConnection) -> dict[str, list[str
 
 def create_missing(connection: duckdb.DuckDBPyConnection) -> set[str]:
     """Create the tables that are not there, and return their names."""
-    missing = definitions().keys() - existing_tables(connection).keys()
+    missing = table_definitions().keys() - existing_tables(connection).keys()
     for name in sorted(missing):
-        create, comment, columns = definitions()[name]
+        create, comment, columns = table_definitions()[name]
         comments = "".join(column.commented(name) for column in columns)
-        connection.execute(f"{create}\nCOMMENT ON TABLE {name} IS {literal(comment)};{comments}")
+        connection.execute(
+            f"{create}\nCOMMENT ON TABLE {name} IS {sql_literal(comment)};{comments}"
+        )
     if "fcrlab_format" in missing:
         connection.execute("INSERT INTO fcrlab_format VALUES (?)", [FORMAT_VERSION])
     return missing
@@ -71,6 +73,6 @@ def check_format(connection: duckdb.DuckDBPyConnection, path: Path) -> None:
             refuse_newer(version, path)
 
 
-def literal(text: str) -> str:
+def sql_literal(text: str) -> str:
     """Text as SQL, for the few statements that take no parameters."""
     return "'" + text.replace("'", "''") + "'"

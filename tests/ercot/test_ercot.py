@@ -19,7 +19,7 @@ from fcrlab.ercot.clock import day_seconds
 from fcrlab.ercot.files import read_file
 from fcrlab.ercot.settlement import STREAMS
 from fcrlab.ercot.weights import weighted
-from fcrlab.reading.files import read_each
+from fcrlab.reading.files import read_each_file
 
 CENTRAL = ZoneInfo("America/Chicago")
 DAY = "2025-01-30"
@@ -427,7 +427,7 @@ def test_every_real_excerpt_is_read(real):
     wanted = {"ACRLY_LD", "AAPIPLNC_LD", "DOWGEN_LD", "7RNCHSLR_ALL"}
     found = {
         kind: (days, rows)
-        for _, (kind, days, rows) in read_each([folder], lambda m: read_file(m, wanted), [])
+        for _, (kind, days, rows) in read_each_file([folder], lambda m: read_file(m, wanted), [])
     }
     assert len(found) == len(list(folder.iterdir())) == 10
     assert (found["day_ahead"][0], found["sced"][0]) == ([date(2014, 3, 2)], [date(2023, 7, 2)])

@@ -9,7 +9,7 @@ from forks import exit_code
 from helpers import one_hour, opened_in_chromium, price_table, query, report_text, sweep
 
 import fcrlab
-from fcrlab.nordic.battery import ageing
+from fcrlab.nordic.battery import degradation
 
 DAY = [20.0] * 6 + [120.0] * 6 + [30.0] * 12
 
@@ -173,10 +173,10 @@ def test_invest_counts_energy_and_wear_once(cli, study, hourly):
     )
     soc = np.append(0.5, simulated.hourly["soc_end"])
     assert row["cycle_loss_pct"] == pytest.approx(
-        100 * ageing.cycle_loss(1, 365, 2 * 365 / 8760), rel=0.01
+        100 * degradation.cycle_loss(1, 365, 2 * 365 / 8760), rel=0.01
     )
     assert row["calendar_loss_pct"] == pytest.approx(
-        100 * ageing.calendar_loss((soc[1:] + soc[:-1]) / 2, 3600, 35)
+        100 * degradation.calendar_loss((soc[1:] + soc[:-1]) / 2, 3600, 35)
     )
 
 

@@ -24,7 +24,7 @@ from helpers import (
 from shared_server import new_prefect_home
 
 import fcrlab
-from fcrlab.reading.once import handing_over, once
+from fcrlab.reading.read_cache import cached_read, read_cache
 
 ARTIFACTS = ("raw", "prices", "frequency", "results")
 
@@ -71,8 +71,8 @@ def test_bad_input_is_found_before_prefect_has_touched_anything(tmp_path):
 
 def test_the_flow_takes_what_was_made_early_and_nothing_else_is_kept():
     made = []
-    make = once(lambda seed: made.append(seed) or seed)
-    with handing_over() as handover:
+    make = cached_read(lambda seed: made.append(seed) or seed)
+    with read_cache() as handover:
         make(1)
         handover.keeping = False
         assert [make(1), make(2)] == made == [1, 2]

@@ -10,7 +10,7 @@ import pytest
 from helpers import copy_home, one_hour, report_text, statnett_csv, sweep, write
 
 import fcrlab
-from fcrlab.formatting import header, rounded
+from fcrlab.formatting import column_heading, format_rounded
 
 pytestmark = pytest.mark.slow
 
@@ -236,4 +236,4 @@ def test_a_large_sweep_has_a_figure_in_each_cell_and_a_row_for_each_battery(cli,
     ],
 )
 def test_headers_have_units_and_values_are_rounded_to_suit_them(name, value, shown):
-    assert (header(name), rounded(name, value)) == shown
+    assert (column_heading(name), format_rounded(name, value)) == shown

@@ -16,7 +16,7 @@ from fcrlab import InputError
 from fcrlab.investment import finance
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.cash_flow import Year, appraise
-from fcrlab.nordic.battery import ageing
+from fcrlab.nordic.battery import degradation
 from fcrlab.nordic.clock import year_hours
 from fcrlab.nordic.prices import day_ahead as spot
 
@@ -24,15 +24,15 @@ YEAR_SECONDS = 365 * 86_400
 
 
 def test_the_ageing_check_values():
-    assert ageing.calendar_loss(0.5, YEAR_SECONDS, 25) == pytest.approx(0.042516, abs=5e-7)
-    assert ageing.calendar_loss(1.0, YEAR_SECONDS, 40) == pytest.approx(0.094299, abs=5e-7)
-    assert ageing.cycle_loss(0.8, 1000, 1) == pytest.approx(0.056931, abs=5e-7)
+    assert degradation.calendar_loss(0.5, YEAR_SECONDS, 25) == pytest.approx(0.042516, abs=5e-7)
+    assert degradation.calendar_loss(1.0, YEAR_SECONDS, 40) == pytest.approx(0.094299, abs=5e-7)
+    assert degradation.cycle_loss(0.8, 1000, 1) == pytest.approx(0.056931, abs=5e-7)
 
 
 def test_rainflow_on_the_example_of_astm_e1049():
     counted = Counter()
     for size, count in zip(
-        *ageing.rainflow(np.array([-2, 0, 1, 1, -3, 5, -1, 3, -4, 4, -2.0])), strict=True
+        *degradation.rainflow(np.array([-2, 0, 1, 1, -3, 5, -1, 3, -4, 4, -2.0])), strict=True
     ):
         counted[size] += count
     assert counted == {3: 0.5, 4: 1.5, 6: 0.5, 8: 1, 9: 0.5}
@@ -41,7 +41,7 @@ def test_rainflow_on_the_example_of_astm_e1049():
 def test_throughput_that_rainflow_does_not_see_is_shallow():
     soc = np.append(np.tile([0.1, 0.9], 1250), 0.1)  # 1,000 FEC at depth 0.8
     deep, shallow = 4.0253 * 0.2**3 + 1.0923, 1.0923 - 4.0253 * 0.6**3
-    worn = ageing.wear(soc, 2500, 1250, 25)
+    worn = degradation.estimate_degradation(soc, 2500, 1250, 25)
     assert worn.cycle == pytest.approx(0.1601 * np.sqrt(1000 * deep**2 + 250 * shallow**2) / 100)
     assert worn.calendar == pytest.approx(0.042516 * np.sqrt(2500 / 8760), rel=1e-4)
 
@@ -80,7 +80,7 @@ def test_cash_flows_by_hand():
         1000,
         100,
         20,
-        ageing.Wear(0.06, 0.04, 300),
+        degradation.Degradation(0.06, 0.04, 300),
         1,
         1,
         lambda left: (1, 1) if left > 0.89 else (0.5, 0.8),
@@ -113,33 +113,33 @@ def test_spot_prices_in_each_form(tmp_path):
     header = "MTU (CET/CEST),Area,Day-ahead Price (EUR/MWh)"
     unmarked = [line.replace(" (CEST)", "").replace(" (CET)", "") for line in entsoe]
     for lines in ([header, *entsoe], [header, *unmarked], ["timestamp,price_eur_mwh", *plain]):
-        prices = spot.read_spot((str(write(tmp_path / "s.csv", "\n".join(lines))),))[0]
-        hours = spot.on_hours(prices, "NO1", year_hours(2024)["timestamp"], [])
+        prices = spot.read_day_ahead_files((str(write(tmp_path / "s.csv", "\n".join(lines))),))[0]
+        hours = spot.align_to_hours(prices, "NO1", year_hours(2024)["timestamp"], [])
         assert hours.filter(~pl.col("is_filled"))["spot_eur_per_mwh"].to_list() == list(
             range(-5, 20)
         )
         assert set(hours.filter("is_filled")["spot_eur_per_mwh"]) == {7}
     with pytest.raises(InputError, match="have 0 hours of NO1 in 2023"):
-        spot.on_hours(prices, "NO1", year_hours(2023)["timestamp"], [])
+        spot.align_to_hours(prices, "NO1", year_hours(2023)["timestamp"], [])
     with pytest.raises(InputError, match="is only in NOK"):
-        spot.read_spot(
+        spot.read_day_ahead_files(
             (str(write(tmp_path / "s.csv", "time,price,currency\n2024-01-01 00:00,5,NOK\n")),)
         )
 
 
 def test_an_empty_first_autumn_hour_does_not_move_the_second(tmp_path):
     rows = "2024-03-31 02:00,\n2024-10-27 02:00,\n2024-10-27 02:00,5\n"
-    [stamp] = spot.read_spot((str(write(tmp_path / "s.csv", f"time,price\n{rows}")),))[0][
-        "timestamp"
-    ]
+    [stamp] = spot.read_day_ahead_files((str(write(tmp_path / "s.csv", f"time,price\n{rows}")),))[
+        0
+    ]["timestamp"]
     assert stamp.isoformat() == "2024-10-27T01:00:00+00:00"
 
 
 def test_stray_hours_in_another_years_file_price_nothing(tmp_path):
     rows = "".join(f"{at.isoformat()},5\n" for at in local_hours("2024-12-31", 100))
-    prices = spot.read_spot((str(write(tmp_path / "s.csv", f"time,price\n{rows}")),))[0]
+    prices = spot.read_day_ahead_files((str(write(tmp_path / "s.csv", f"time,price\n{rows}")),))[0]
     with pytest.raises(InputError, match="have 24 hours of NO1 in 2024"):
-        spot.on_hours(prices, "NO1", year_hours(2024)["timestamp"], [])
+        spot.align_to_hours(prices, "NO1", year_hours(2024)["timestamp"], [])
 
 
 def test_a_gap_takes_its_own_months_mean(tmp_path):
@@ -147,17 +147,19 @@ def test_a_gap_takes_its_own_months_mean(tmp_path):
         tmp_path / "s.csv",
         "time,price\n2024-01-05 00:00,10\n2024-01-06 00:00,20\n2024-02-05 00:00,90\n",
     )
-    hours = spot.on_hours(
-        spot.read_spot((str(path),))[0], "SE3", year_hours(2024)["timestamp"], []
+    hours = spot.align_to_hours(
+        spot.read_day_ahead_files((str(path),))[0], "SE3", year_hours(2024)["timestamp"], []
     )["spot_eur_per_mwh"]
     assert (hours[743], hours[744], hours[8000]) == (15, 90, 40)
 
 
 def test_the_real_spot_files(real):
-    year = spot.read_spot((str(real / "data/spot/entsoe-NO1-2024.csv"),))[0]["spot_eur_per_mwh"]
+    year = spot.read_day_ahead_files((str(real / "data/spot/entsoe-NO1-2024.csv"),))[0][
+        "spot_eur_per_mwh"
+    ]
     assert (len(year), year.mean()) == (8784, pytest.approx(42.035, abs=5e-4))
-    dump = spot.on_hours(
-        spot.read_spot((str(real / "data/spot/table-NO1-2025.csv"),))[0],
+    dump = spot.align_to_hours(
+        spot.read_day_ahead_files((str(real / "data/spot/table-NO1-2025.csv"),))[0],
         "NO1",
         year_hours(2025)["timestamp"],
         [],
@@ -169,6 +171,6 @@ def test_of_two_day_ahead_files_the_later_counts_and_that_is_said(tmp_path):
     for name, eur, saved in (("new.csv", 9, 200), ("old.csv", 7, 100)):
         path = write(tmp_path / name, f"time,price\n2024-01-01T00:00Z,{eur}\n2024-01-01T01:00Z,5\n")
         os.utime(path, (saved, saved))
-    prices, notes = spot.read_spot((str(tmp_path),))
+    prices, notes = spot.read_day_ahead_files((str(tmp_path),))
     assert sorted(prices["spot_eur_per_mwh"]) == [5, 9]
     assert notes[-1] == "1 rows of old.csv are replaced by a newer file."

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import fcrlab
 from fcrlab.investment.sizing import BATTERY, quantile
 from fcrlab.nordic.clock import year_hours
-from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.prices.fcr_prices import FcrPrices
 from fcrlab.nordic.prices.series import PRICE_COLUMNS, VOLUME_COLUMNS
 from fcrlab.nordic.study.coverage import with_coverage
 
@@ -50,7 +50,7 @@ def test_the_rule(gaps, scenario, covered, is_whole):
         "cap_to_market": False,
     }
     row |= {"fcr_n_mw": 1, "fcr_d_up_mw": 0, "fcr_d_down_mw": 0} | scenario
-    found = with_coverage(pl.DataFrame([row]), Market("statnett", 2025, "NO1", hours))
+    found = with_coverage(pl.DataFrame([row]), FcrPrices("statnett", 2025, "NO1", hours))
     assert found.select("covered_hours", "is_whole_year").row(0) == (covered, is_whole)
 
 

@@ -19,12 +19,12 @@ from fcrlab.cli.nordic import Sweep
 from fcrlab.ercot.options import ErcotStudy
 from fcrlab.nordic.frequency.profiles import PROFILES, ProfileName
 from fcrlab.nordic.prices.areas import AREAS, Area
-from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.prices.fcr_prices import FcrPrices
 from fcrlab.nordic.study.options import Study
-from fcrlab.nordic.study.scenarios import PARAMETERS, scenarios_of
+from fcrlab.nordic.study.scenarios import PARAMETERS, list_scenarios
 from fcrlab.options.declaration import Option
-from fcrlab.options.model import Placement
-from fcrlab.store.schema import definitions
+from fcrlab.options.model import ExecutionOptions
+from fcrlab.store.schema import table_definitions
 
 
 @pytest.mark.slow
@@ -45,7 +45,7 @@ def test_each_flow_takes_its_models_options_with_their_types_defaults_and_help()
         return TypeAdapter(annotation).json_schema()
 
     for flow, model in ((sweep, Sweep), (belgium, BelgianStudy), (ercot, ErcotStudy)):
-        fields = model.model_fields | Placement.model_fields
+        fields = model.model_fields | ExecutionOptions.model_fields
         parameters = inspect.signature(flow.fn).parameters
         assert {name: (form(p.annotation), p.default) for name, p in parameters.items()} == {
             name: (of_model(field.annotation), field.default) for name, field in fields.items()
@@ -57,17 +57,17 @@ def test_the_choices_are_those_that_the_models_know():
     assert (get_args(Area), get_args(ProfileName)) == (AREAS, tuple(PROFILES))
     assert get_args(ActivationTime) == tuple(ACTIVATION_HOURS)
     assert list(SUMMARIES) == list(COMMANDS)
-    assert {column.name for column in definitions()["scenarios"].columns} >= set(PARAMETERS)
+    assert {column.name for column in table_definitions()["scenarios"].columns} >= set(PARAMETERS)
 
 
 def test_a_new_option_is_an_axis_and_changes_no_id_at_its_default():
     class Later(Study):
         later_eur: Annotated[tuple[float, ...], Option("Wear.")] = (0.0,)
 
-    markets = [Market("sample", 2024, "NO1", None)]
-    [old] = scenarios_of(Study(), markets, ["medium"])["scenario_id"]
+    markets = [FcrPrices("sample", 2024, "NO1", None)]
+    [old] = list_scenarios(Study(), markets, ["medium"])["scenario_id"]
     study = Later(later_eur="0:10:5")
-    new = scenarios_of(study, markets, ["medium"])
+    new = list_scenarios(study, markets, ["medium"])
     assert new["later_eur"].to_list() == [0, 5, 10] and study.check_size(1) == 3
     assert new["scenario_id"][0] == old and new["scenario_id"].n_unique() == 3
 

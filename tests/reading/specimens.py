@@ -20,11 +20,11 @@ from helpers import STATNETT_HEADER, local_hours, statnett_stamp, write
 
 import fcrlab
 from fcrlab.nordic.frequency.measured import coverage_notes, read_measured
-from fcrlab.nordic.prices.files import prices_of, read_price_files
-from fcrlab.nordic.prices.reader.statements import Said
+from fcrlab.nordic.prices.files import merge_file_prices, read_price_files
+from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.series import FAMILIES
 from fcrlab.prequal.log import read_logs
-from fcrlab.reading.files import read_each
+from fcrlab.reading.files import read_each_file
 
 
 class Specimen(NamedTuple):
@@ -51,12 +51,12 @@ def eur(hour):
 
 def read_prices(path):
     files = read_price_files(
-        [path], notes := [], Said(("SE3",)) if "mimer" in path.name else Said(), None
+        [path], notes := [], FileHints(("SE3",)) if "mimer" in path.name else FileHints(), None
     )
     values = {
         (row["area"], row["timestamp"], name): value
         for family in FAMILIES
-        for row in prices_of(files, family).to_dicts()
+        for row in merge_file_prices(files, family).to_dicts()
         for name, value in row.items()
         # A file without a zone is not used until the user gives one.
         if name.endswith(("_mw", "_mwh"))
@@ -194,7 +194,7 @@ FREQUENCY = Specimen(
 
 
 def read_log(path):
-    [(_, [log, *_]), *_] = read_each([path], read_logs, notes := [])
+    [(_, [log, *_]), *_] = read_each_file([path], read_logs, notes := [])
     start = np.median(log.seconds - (log.power_mw - 0.25) * 16)  # the first row may be gone
     columns = {"hz": log.applied_hz, "seconds": log.seconds - start}
     return rounded(

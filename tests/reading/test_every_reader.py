@@ -16,7 +16,7 @@ from fcrlab.belgium.options import BelgianStudy, EliaForm
 from fcrlab.cli.nordic import Sweep
 from fcrlab.ercot.options import ErcotStudy
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.nordic.study.choice import Choice
+from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.prequal.options import Application, Unit
 
 each_specimen = pytest.mark.parametrize("specimen", SPECIMENS, ids=lambda each: each.name)
@@ -92,7 +92,7 @@ def test_a_belgian_price_read_a_thousand_times_too_high_is_told(tmp_path):
     assert "over 2,000 EUR/MW/h in 1 block" in " ".join(notes)
 
 
-MODELS = (Sweep, Assumptions, Choice, BelgianStudy, EliaForm, ErcotStudy, Application, Unit)
+MODELS = (Sweep, Assumptions, ScenarioFilter, BelgianStudy, EliaForm, ErcotStudy, Application, Unit)
 WORDS = [
     *[
         "0",

@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fcrlab import InputError
-from fcrlab.nordic.prices.files import prices_of, read_price_files
+from fcrlab.nordic.prices.files import merge_file_prices, read_price_files
 
 HEADER = STATNETT_HEADER.split(",")
 # The day of the autumn clock change, whose two 02:00 hours have different prices.
@@ -95,7 +95,7 @@ def stamped(form):
 
 
 def read(path, notes=None):
-    prices = prices_of(read_price_files([path], [] if notes is None else notes))
+    prices = merge_file_prices(read_price_files([path], [] if notes is None else notes))
     return prices.select("area", "timestamp", "fcr_n_price_eur_per_mw", "fcr_n_volume_mw").rows()
 
 

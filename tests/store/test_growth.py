@@ -7,16 +7,16 @@ import pytest
 from helpers import dump, one_hour, query, statnett_csv, sweep, write
 
 from fcrlab import InputError
-from fcrlab.catalog import KINDS
+from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.dropping import remove
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.stored import invest
 from fcrlab.nordic.prices.files import read_price_files
-from fcrlab.nordic.prices.stored.years import keep
-from fcrlab.nordic.study.choice import Choice
+from fcrlab.nordic.prices.stored.years import store_price_files
+from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.store import loading
 from fcrlab.store.home import Home
-from fcrlab.store.querying import reading
+from fcrlab.store.querying import read_connection
 
 AREAS, DAYS = ("NO1", "NO2"), ("2024-01-01", "2024-01-02", "2024-01-03")
 
@@ -43,7 +43,7 @@ class Growth:
     def correct_prices(self, where, day, eur, is_loaded):
         path = write(self.folder / "p.csv", statnett_csv(DAYS[day], 24, eur, where))
         with self.home.locked():
-            keep(read_price_files([path], []), self.home)
+            store_price_files(read_price_files([path], []), self.home)
         for area in where:
             self.prices[area][day : day + 1] = [eur]
         if is_loaded:
@@ -68,16 +68,16 @@ class Growth:
         label += "".join(where)
         assumed = Assumptions(scale_part_years=True, spot=self.folder / "spot.csv")
         if current:
-            invest(self.home, KINDS, Choice(area=where), assumed, label)
+            invest(self.home, ARTIFACT_TYPES, ScenarioFilter(area=where), assumed, label)
             self.appraisals[label] = current, self.day_ahead
         else:
             with pytest.raises(InputError, match=r"stale|no Nordic scenarios"):
-                invest(self.home, KINDS, Choice(area=where), assumed, label)
+                invest(self.home, ARTIFACT_TYPES, ScenarioFilter(area=where), assumed, label)
 
     def drop(self, area, only_stale):
         if not any(area in key for key in self.scenarios):
             return
-        remove(self.home, Choice(area=area), only_stale, [])
+        remove(self.home, ScenarioFilter(area=area), only_stale, [])
         gone = {
             key
             for key in self.scenarios
@@ -92,11 +92,11 @@ class Growth:
         if from_nothing:
             self.home.database.unlink()
         with self.home.locked():
-            loading.rebuild(self.home, KINDS)
+            loading.rebuild(self.home, ARTIFACT_TYPES)
         assert dump(self.home.path) == loaded
 
     def load(self):
-        loading.load_now(self.home, KINDS)
+        loading.load_now(self.home, ARTIFACT_TYPES)
         self.check(lambda sql: query(self.home.path, sql))
 
     def is_current(self, key):
@@ -104,7 +104,7 @@ class Growth:
         return used == self.prices[key[0]][: len(used)]
 
     def nothing_stale_is_shown_as_current(self):
-        with reading(self.home, KINDS, []) as connection:
+        with read_connection(self.home, ARTIFACT_TYPES, []) as connection:
             self.check(lambda sql: connection.execute(sql).fetchall())
 
     def check(self, ask):

@@ -133,13 +133,13 @@ def test_views_keep_their_comments_and_a_broken_one_does_no_harm(cli, released):
 
 @pytest.mark.slow
 def test_a_later_column_gets_its_default_in_stored_rows(cli, released, monkeypatch):
-    create, comment, columns = schema.definitions()["scenarios"]
+    create, comment, columns = schema.table_definitions()["scenarios"]
     later = schema.Definition(
         create.replace("\n);", "\n, later_eur DOUBLE DEFAULT 5);"),
         comment,
         [*columns, schema.Column("later_eur", "DOUBLE", "5", "Wear")],
     )
-    monkeypatch.setitem(schema.definitions(), "scenarios", later)
+    monkeypatch.setitem(schema.table_definitions(), "scenarios", later)
     assert cli.json("sql", "SELECT DISTINCT later_eur FROM scenarios") == [{"later_eur": 5}]
     for command in ("load", "rebuild --force"):  # the synthetic trace is not in the archive
         cli.ok(*command.split())
@@ -157,7 +157,7 @@ def test_duckdb_1_reads_a_new_store_and_a_converted_one(cli, released, tmp_path)
     for home in (released, tmp_path / "new"):
         sweep(home, prices=prices, energy_mwh="1:4:0.1", frequency=one_hour(tmp_path))
         tables = [f"FROM {name} ORDER BY ALL" for name in ("scenarios", "monthly")]
-        queries = [f"SELECT count(*) FROM {name}" for name in schema.definitions()] + tables
+        queries = [f"SELECT count(*) FROM {name}" for name in schema.table_definitions()] + tables
         queries += [
             "SELECT round(sum(revenue_eur + soc_end), 3), max(epoch(timestamp)) FROM hourly"
         ]

@@ -13,7 +13,7 @@ from fcrlab.belgium.options import BelgianStudy
 from fcrlab.ercot.ingest import master_list, read
 from fcrlab.ercot.options import ErcotStudy
 from fcrlab.ercot.stored import results as ercot
-from fcrlab.store.artifacts import save
+from fcrlab.store.artifacts import save_artifact
 from fcrlab.store.home import Home
 
 BOTH = ("NO1", "NO2")
@@ -130,7 +130,7 @@ def test_belgium(cli, tmp_path):
         header = f"DATE_FROM,PRODUCTNAME,CROSSBORDER_{price},BE_DEMAND_[MW],BE_{price}\n"
         study = BelgianStudy(results=write(tmp_path / "r.csv", header + rows), up_mw=up_mw)
         with Home.at(cli.home).locked() as home:
-            save(home, belgium.compute_packed(*belgium.ingest(study, home)))
+            save_artifact(home, belgium.compute_packed(*belgium.ingest(study, home)))
         cli.ok("load")
         return query(cli.home, "SELECT up_mw, year FROM belgium_years WHERE is_stale ORDER BY ALL")
 
@@ -160,7 +160,7 @@ def test_ercot(cli, tmp_path):
             for call in archive.to_read([path], "batteries", master):
                 archive.add(read(**call))
             for work in ercot.plan(archive, master, ErcotStudy(method=method)):
-                save(
+                save_artifact(
                     home,
                     ercot.settle_packed(work, {k: p.read_bytes() for k, p in work.paths.items()}),
                 )

@@ -12,8 +12,8 @@ import fcrlab
 from fcrlab.nordic.prices.files import read_price_files
 from fcrlab.nordic.prices.series import FCR
 from fcrlab.nordic.prices.stored.originals import Holding
-from fcrlab.nordic.prices.stored.years import keep, stored_year
-from fcrlab.progress import Watcher, watched_by
+from fcrlab.nordic.prices.stored.years import store_price_files, stored_year
+from fcrlab.progress import ProgressReporter, report_progress_to
 from fcrlab.store.home import Home
 
 
@@ -80,7 +80,7 @@ def test_drop_shows_first_and_what_it_drops_stays_gone(cli, home, tmp_path):
 
 def kept(home, *paths):
     with Home.at(home).locked() as store:
-        keep(read_price_files(paths, []), store)
+        store_price_files(read_price_files(paths, []), store)
     return sorted(path.name.partition("-")[2] for path in home.glob("raw/*/*/[!.]*"))
 
 
@@ -105,11 +105,11 @@ def test_a_daily_refresh_keeps_two_originals_that_give_the_same_prices(
 def test_a_run_that_waits_says_for_whom(tmp_path):
     said = []
 
-    class Listener(Watcher):
+    class Listener(ProgressReporter):
         say = staticmethod(said.append)
 
     def wait():
-        with watched_by(Listener()), Home(tmp_path).locked():
+        with report_progress_to(Listener()), Home(tmp_path).locked():
             said.append("in")
 
     with Home(tmp_path, "the refresh flow").locked():

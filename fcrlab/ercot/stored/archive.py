@@ -16,13 +16,19 @@ from fcrlab.ercot.ingest import PASSES, READER_VERSION, Reading, Source
 from fcrlab.ercot.layouts import KINDS, PRICE_KINDS, kinds_of
 from fcrlab.ercot.precedence import Part, Standing, best_prices, contested
 from fcrlab.errors import InputError
-from fcrlab.reading.files import as_paths, digest, find
-from fcrlab.store.artifacts import Artifact, Shelf, discard, pack, save
+from fcrlab.reading.files import as_paths, hash_file, list_files
+from fcrlab.store.artifact_types import ArtifactType
+from fcrlab.store.artifacts import (
+    Artifact,
+    ArtifactIndex,
+    discard_artifact,
+    pack_artifact,
+    save_artifact,
+)
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import Kind
 
-FILES = Kind("ercot/files", ("path", "pass"), ("ercot_files",))
-INPUTS = Kind("ercot/days", ("day",), ("ercot_inputs",))
+FILES = ArtifactType("ercot/files", ("path", "pass"), ("ercot_files",))
+INPUTS = ArtifactType("ercot/days", ("day",), ("ercot_inputs",))
 
 
 class Archive:
@@ -32,11 +38,11 @@ class Archive:
         self.home = home
         self.notes: list[str] = []
         self._saved: list[Artifact] = []
-        whole = (each for each in Shelf(home, INPUTS).in_force() if each.is_whole)
+        whole = (each for each in ArtifactIndex(home, INPUTS).in_force() if each.is_whole)
         self.days = {date.fromisoformat(each.about["parameters"]["day"]): each for each in whole}
         self._rosters = {day: each.read("roster") for day, each in self.days.items()}
         self._seen = {
-            (row["path"], row["pass"]): row for row in Shelf(home, FILES).rows().to_dicts()
+            (row["path"], row["pass"]): row for row in ArtifactIndex(home, FILES).rows().to_dicts()
         }
 
     @contextmanager
@@ -46,7 +52,7 @@ class Archive:
             yield
         except InputError as error:
             for artifact in reversed(self._saved):
-                discard(artifact)
+                discard_artifact(artifact)
             raise InputError(f"{error} Nothing was stored.") from None
 
     def frames(self, day: date) -> dict[str, pl.DataFrame]:
@@ -80,7 +86,9 @@ class Archive:
         )
         roots = {file: file.parent for file in earlier if file.is_file()}
         for path in map(Path.resolve, as_paths(paths)):
-            roots |= {file.resolve(): path if path.is_dir() else path.parent for file in find(path)}
+            roots |= {
+                file.resolve(): path if path.is_dir() else path.parent for file in list_files(path)
+            }
         sources = (
             self._source(file, root if file.is_relative_to(root) else file.parent, which)
             for file, root in roots.items()
@@ -109,7 +117,7 @@ class Archive:
         index = index.with_columns(
             reader_version=READER_VERSION, wanted=pl.lit(json.dumps(sorted(wanted)))
         )
-        packed = pack(
+        packed = pack_artifact(
             FILES,
             which,
             {"ercot_files": index},
@@ -117,7 +125,7 @@ class Archive:
             parameters={},
             inputs={},
         )
-        self._saved.append(save(self.home, packed))
+        self._saved.append(save_artifact(self.home, packed))
         self._seen |= {(row["path"], which): row for row in index.to_dicts()}
 
     def _source(self, path: Path, root: Path, which: str) -> Source:
@@ -128,7 +136,7 @@ class Archive:
         ):
             # Hashing years of zips would cost more than the new day does.
             if (seen["size_bytes"], seen["modified_ns"]) != (status.st_size, status.st_mtime_ns):
-                file_hash = file_hash or digest(path)[:16]
+                file_hash = file_hash or hash_file(path)[:16]
             if file_hash in (None, seen["file_hash"]):
                 return Source(
                     path, status.st_size, status.st_mtime_ns, seen["file_hash"], seen["rank"], root
@@ -174,7 +182,7 @@ class Archive:
         }
         if old and old.about["parameters"]["rows_hash"] == parameters["rows_hash"]:
             parameters["same_since"] = same_since(old)
-        packed = pack(
+        packed = pack_artifact(
             INPUTS,
             str(day),
             {"ercot_inputs": head, "roster": self._rosters[day], **frames},
@@ -182,7 +190,7 @@ class Archive:
             parameters=parameters,
             inputs=(old.about["inputs"] if old else {}) | inputs,
         )
-        self.days[day] = save(self.home, packed)
+        self.days[day] = save_artifact(self.home, packed)
         self._saved.append(self.days[day])
 
 

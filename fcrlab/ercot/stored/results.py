@@ -19,12 +19,18 @@ from fcrlab.ercot.stored.archive import INPUTS, Archive, same_since
 from fcrlab.ercot.totals import Revenue, by_year
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
-from fcrlab.formatting import counted
-from fcrlab.progress import watcher
-from fcrlab.reading.files import as_paths, find
-from fcrlab.store.artifacts import Artifact, Packed, Shelf, pack, save
+from fcrlab.formatting import format_count
+from fcrlab.progress import progress_reporter
+from fcrlab.reading.files import as_paths, list_files
+from fcrlab.store.artifact_types import ArtifactType, StalenessCheck
+from fcrlab.store.artifacts import (
+    Artifact,
+    ArtifactIndex,
+    PackedArtifact,
+    pack_artifact,
+    save_artifact,
+)
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import Kind, Review
 
 
 @dataclass(frozen=True)
@@ -45,8 +51,8 @@ class DayWork:
 def check(study: ErcotStudy, home: Home) -> pl.DataFrame:
     """The quick part of checking: there must be batteries. Returns the master list."""
     master = ingest.master_list(study.master_list).rows
-    files = [file for path in as_paths(study.data) for file in find(path)]
-    if not Shelf(home, INPUTS).artifacts:
+    files = [file for path in as_paths(study.data) for file in list_files(path)]
+    if not ArtifactIndex(home, INPUTS).artifacts:
         ingest.check_names_batteries(files)
     return master
 
@@ -59,11 +65,11 @@ def estimate(study: ErcotStudy) -> Revenue:
         for which in PASSES:
             calls = archive.to_read(study.data, which, master)
             for done, call in enumerate(calls):
-                watcher().advance(f"Reading {which}", done, len(calls))
+                progress_reporter().advance(f"Reading {which}", done, len(calls))
                 archive.add(ingest.read(**call))
         for work in plan(archive, master, study):
             files = {kind: path.read_bytes() for kind, path in work.paths.items()}
-            save(home, settle_packed(work, files))
+            save_artifact(home, settle_packed(work, files))
         return add_up(home, study, archive.notes)
 
 
@@ -74,7 +80,7 @@ def plan(archive: Archive, master: pl.DataFrame, study: ErcotStudy) -> list[DayW
             "The files hold no resource of type PWRSTR or ESR, so there is no battery."
         )
     chosen(study, pl.concat(rows.select("resource", day=day) for day, rows in rosters.items()))
-    shelf, work, method = Shelf(archive.home, DAYS), [], study.method
+    shelf, work, method = ArtifactIndex(archive.home, DAYS), [], study.method
     lists: list[str | None] = []
     for day, batteries in rosters.items():
         artifact = archive.days[day]
@@ -107,7 +113,7 @@ def plan(archive: Archive, master: pl.DataFrame, study: ErcotStudy) -> list[DayW
             lists.append(stored.about["parameters"].get("master_list") if stored else None)
     if not study.master_list and (listed := list(filter(None, lists))):
         archive.notes.append(
-            f"Settled again without the master list {listed[-1]}: {counted(len(listed), 'day')}. "
+            f"Settled again without the master list {listed[-1]}: {format_count(len(listed), 'day')}. "
             "Give it in every run."
         )
     return work
@@ -123,13 +129,13 @@ def _remarks(standings: Mapping[str, Standing]) -> Iterator[tuple[checks.Finding
         yield checks.READ_EARLIER, None
 
 
-def settle_packed(work: DayWork, files: Mapping[str, bytes]) -> Packed:
+def settle_packed(work: DayWork, files: Mapping[str, bytes]) -> PackedArtifact:
     frames = {kind: pl.read_parquet(content) for kind, content in files.items()}
     rows, found = settlement.settle(
         work.day, frames, work.roster, work.unseen, work.method, work.remarks
     )
     key = {"method": pl.lit(work.method), "day": pl.lit(work.day)}
-    return pack(
+    return pack_artifact(
         DAYS,
         f"{work.method}-{work.day}",
         {"ercot_days": rows.with_columns(**key), "day_checks": found.with_columns(**key)},
@@ -141,7 +147,7 @@ def settle_packed(work: DayWork, files: Mapping[str, bytes]) -> Packed:
 
 def add_up(home: Home, study: ErcotStudy, notes: list[str]) -> Revenue:
     """Store each year's totals if they have changed, and return those of the study's choice."""
-    days, years, method = Shelf(home, DAYS), Shelf(home, YEARS), study.method
+    days, years, method = ArtifactIndex(home, DAYS), ArtifactIndex(home, YEARS), study.method
     keys = [key for key in days.current["key"] if key.startswith(f"{method}/")]
     rows, found = days.rows(keys=keys), days.rows("day_checks", keys)
     results, notes = by_year(rows, found), [*ingest.master_list(study.master_list).notes, *notes]
@@ -150,9 +156,9 @@ def add_up(home: Home, study: ErcotStudy, notes: list[str]) -> Revenue:
         stored = years.find(method, year)
         if not stored or not all(stored.read(name).equals(each) for name, each in tables.items()):
             parameters = {"method": method, "year": year}
-            save(
+            save_artifact(
                 home,
-                pack(
+                pack_artifact(
                     YEARS,
                     f"{method}-{year}",
                     tables,
@@ -177,7 +183,11 @@ def add_up(home: Home, study: ErcotStudy, notes: list[str]) -> Revenue:
             on_chosen_days(study),
         )
     return Revenue(
-        totals, months, found, rows.sort("day", "resource"), [*notes, *checks.summary(found)]
+        totals,
+        months,
+        found,
+        rows.sort("day", "resource"),
+        [*notes, *checks.summarise_checks(found)],
     )
 
 
@@ -193,7 +203,7 @@ def _why_day_is_stale(result: Artifact, rows: Artifact) -> str | None:
     return None if is_same else "ERCOT's files have changed"
 
 
-def _why_days_are_stale(_connection: object, shelves: Mapping[str, Shelf]) -> pl.DataFrame:
+def _why_days_are_stale(_connection: object, shelves: Mapping[str, ArtifactIndex]) -> pl.DataFrame:
     """A run settles with one method, and so leaves the other's days behind."""
     inputs, marks = shelves[INPUTS.head].holders(), []
     for key, result in shelves["ercot_days"].holders().items():
@@ -222,15 +232,15 @@ def _why_years_are_stale(connection: duckdb.DuckDBPyConnection, _shelves: object
 
 
 _CURE = "`fcrlab ercot` with their --method settles them again."
-DAYS = Kind(
+DAYS = ArtifactType(
     "ercot/results",
     ("method", "day"),
     ("ercot_days",),
-    review=Review(_why_days_are_stale, "ERCOT days", _CURE),
+    review=StalenessCheck(_why_days_are_stale, "ERCOT days", _CURE),
 )
-YEARS = Kind(
+YEARS = ArtifactType(
     "ercot/results",
     ("method", "year"),
     ("ercot_years", "ercot_months", "ercot_checks"),
-    review=Review(_why_years_are_stale, "ERCOT years", _CURE),
+    review=StalenessCheck(_why_years_are_stale, "ERCOT years", _CURE),
 )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Annotated, get_args
 
 from fcrlab.errors import InputError
-from fcrlab.options.naming import named
+from fcrlab.options.naming import option_name
 from fcrlab.options.numbers import SHARE, Number
 
 START_SOC = 0.5
@@ -31,8 +31,8 @@ class Battery:
             object.__setattr__(self, name, number.checked(name, getattr(self, name)))
         if self.soc_min >= self.soc_max:
             raise InputError(
-                f"{named('soc_min')} ({self.soc_min:g}) must be below "
-                f"{named('soc_max')} ({self.soc_max:g})."
+                f"{option_name('soc_min')} ({self.soc_min:g}) must be below "
+                f"{option_name('soc_max')} ({self.soc_max:g})."
             )
 
     @property

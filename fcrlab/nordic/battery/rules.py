@@ -12,8 +12,8 @@ from typing import Annotated, Literal, NamedTuple, get_args
 from fcrlab.errors import InputError
 from fcrlab.nordic.battery.control import Control, Reservoir, Response
 from fcrlab.nordic.battery.parameters import START_SOC, Battery
-from fcrlab.options.naming import named
-from fcrlab.options.numbers import SHARE, Number, words
+from fcrlab.options.naming import option_name
+from fcrlab.options.numbers import SHARE, Number, split_list
 
 _NEM_SHARE, _ENDURANCE_HOURS = Number(SHARE, 0.34, 0.5), Number("hours", 1, 1.25)
 RuleSet = Literal["simple", "nordic"]
@@ -32,7 +32,7 @@ _MIXES = {"n": (1, 0, 0), "d-up": (0, 1, 0), "d-down": (0, 0, 1), "d": (0, 1, 1)
 _PRODUCTS = ("n", "d-up", "d-down")
 
 
-class Bid(NamedTuple):
+class FcrBid(NamedTuple):
     n_mw: float
     d_up_mw: float
     d_down_mw: float
@@ -44,7 +44,7 @@ class Bid(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Rules:
+class FcrRules:
     """A rule set and its choices. `simple` sells the whole power as FCR-N, and has none."""
 
     name: str = "simple"
@@ -62,8 +62,8 @@ class Rules:
         if self.name == "simple" and choices != ("n", DEFAULT_NEM_SHARE, DEFAULT_ENDURANCE_HOURS):
             raise InputError(
                 "The simple rules sell FCR-N only, with fixed settings. To choose "
-                f"{named('products')}, {named('nem_share')} or {named('endurance_hours')}, set "
-                f"{named('rules')} to nordic."
+                f"{option_name('products')}, {option_name('nem_share')} or {option_name('endurance_hours')}, set "
+                f"{option_name('rules')} to nordic."
             )
 
     @property
@@ -71,9 +71,9 @@ class Rules:
         """FCR-N, FCR-D up and FCR-D down: in MW if they were given, else in proportion."""
         return _MIXES.get(self.products) or _explicit_mw(self.products)
 
-    def bid(self, battery: Battery) -> Bid:
+    def bid(self, battery: Battery) -> FcrBid:
         if self.name == "simple":
-            return Bid(battery.power_mw, 0.0, 0.0, "power")
+            return FcrBid(battery.power_mw, 0.0, 0.0, "power")
         power_mw, energy_mwh = self.reservation(*self.mix)
         explicit = self.products not in _MIXES
         # The margin keeps 0.6 / 0.1 = 5.999... from losing a step.
@@ -87,9 +87,9 @@ class Rules:
         if explicit and steps:
             steps, limit = 1, "chosen"
         n_mw, up_mw, down_mw = (round(float(share * steps * step), 9) for share in self.mix)
-        return Bid(n_mw, up_mw, down_mw, limit)
+        return FcrBid(n_mw, up_mw, down_mw, limit)
 
-    def aged_bid(self, battery: Battery, capacity: float) -> Bid:
+    def aged_bid(self, battery: Battery, capacity: float) -> FcrBid:
         """The bid once only this share of the energy is left, in the same proportions."""
         bid = self.bid(battery)
         if self.name == "simple" or not bid.total_mw:
@@ -100,7 +100,7 @@ class Rules:
         n, up, down = (
             round(math.floor(mw * share / BID_STEP_MW + 1e-9) * BID_STEP_MW, 9) for mw in bid[:3]
         )
-        return Bid(n, up, down, "energy")
+        return FcrBid(n, up, down, "energy")
 
     def check_fits_one_of(self, batteries: Sequence[Battery]) -> None:
         """Explicit MW that no battery can carry are a mistake, not a result."""
@@ -115,10 +115,12 @@ class Rules:
 
     def reservation(self, n_mw: float, up_mw: float, down_mw: float) -> tuple[float, float]:
         """The MW and usable MWh that a bid ties up under the nordic rules."""
-        power_up_mw, power_down_mw, stored_mwh, room_mwh = self.ties_up(n_mw, up_mw, down_mw)
+        power_up_mw, power_down_mw, stored_mwh, room_mwh = self.reserve_requirements(
+            n_mw, up_mw, down_mw
+        )
         return max(power_up_mw, power_down_mw), stored_mwh + room_mwh
 
-    def ties_up(self, n_mw: float, up_mw: float, down_mw: float) -> tuple[float, ...]:
+    def reserve_requirements(self, n_mw: float, up_mw: float, down_mw: float) -> tuple[float, ...]:
         """The same for each side: MW upwards, MW downwards, MWh stored, and MWh of room."""
         n_power_mw, n_mwh = (1 + self.nem_share) * n_mw, self.endurance_hours * n_mw
         return (
@@ -128,7 +130,7 @@ class Rules:
             n_mwh + _FCR_D_HOURS * down_mw,
         )
 
-    def control(self, battery: Battery, bid: Bid | None = None) -> Control:
+    def control(self, battery: Battery, bid: FcrBid | None = None) -> Control:
         n_mw, up_mw, down_mw, _ = bid or self.bid(battery)
         min_mwh, max_mwh = (
             battery.soc_min * battery.energy_mwh,
@@ -165,7 +167,7 @@ class Rules:
         return Control(Response(n_mw, up_mw, down_mw, charge_mw, discharge_mw, 300), reservoir)
 
 
-def is_limited_reservoir(battery: Battery, bid: Bid) -> bool:
+def is_limited_reservoir(battery: Battery, bid: FcrBid) -> bool:
     """Whether the battery cannot hold its bid for two hours in each direction sold."""
     both_ways_mw = 2 * bid.n_mw + bid.d_up_mw + bid.d_down_mw
     return battery.usable_mwh < _UNLIMITED_HOURS * both_ways_mw - 1e-9
@@ -176,7 +178,7 @@ def split_mixes(text: str) -> list[str]:
     mixes: list[list[str]] = []
     for group in text.lower().split(";"):
         sold: set[str] | None = None
-        for word in words(group):
+        for word in split_list(group):
             name = word.partition("=")[0].strip() if "=" in word else None
             if name is None or sold is None or name in sold:
                 mixes.append([])
@@ -198,7 +200,7 @@ def _canonical(products: str) -> str:
 
 def _explicit_mw(products: str) -> tuple[float, ...]:
     unknown = InputError(
-        f"{named('products')}: {products!r} is unknown. Choose from {', '.join(_MIXES)}, or give "
+        f"{option_name('products')}: {products!r} is unknown. Choose from {', '.join(_MIXES)}, or give "
         "MW for each product once, as in n=0.3,d-up=0.5,d-down=0.5."
     )
     chosen: dict[str, float] = {}
@@ -213,9 +215,9 @@ def _explicit_mw(products: str) -> tuple[float, ...]:
             raise unknown
         if not 0 <= mw <= 100 or abs(mw / BID_STEP_MW - round(mw / BID_STEP_MW)) > 1e-9:
             raise InputError(
-                f"{named('products')}: {part} is not a bid from 0 to 100 MW in steps of 0.1 MW."
+                f"{option_name('products')}: {part} is not a bid from 0 to 100 MW in steps of 0.1 MW."
             )
         chosen.update(dict.fromkeys(names, mw))
     if not any(chosen.values()):
-        raise InputError(f"{named('products')}: {products} sells nothing.")
+        raise InputError(f"{option_name('products')}: {products} sells nothing.")
     return tuple(chosen.get(name, 0.0) for name in _PRODUCTS)

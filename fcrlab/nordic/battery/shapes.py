@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fcrlab.nordic.battery.control import Control, Reservoir, Response
 from fcrlab.nordic.battery.parameters import Battery
-from fcrlab.nordic.battery.plain import Memory
+from fcrlab.nordic.battery.reference import Memory
 from fcrlab.nordic.battery.stretch import LEAF_SECONDS
 
 

@@ -12,9 +12,9 @@ from fcrlab.errors import InputError
 from fcrlab.nordic.battery import kernel
 from fcrlab.nordic.battery.control import Reservoir, Response
 from fcrlab.nordic.battery.parameters import START_SOC, Battery
-from fcrlab.nordic.battery.rules import DEFAULT_ENDURANCE_HOURS, DEFAULT_NEM_SHARE, Rules
+from fcrlab.nordic.battery.rules import DEFAULT_ENDURANCE_HOURS, DEFAULT_NEM_SHARE, FcrRules
 from fcrlab.nordic.battery.shapes import Member
-from fcrlab.nordic.frequency.trace import Trace, checked_trace
+from fcrlab.nordic.frequency.trace import Trace, trace_from_hz
 
 # Raise this when the same inputs would give other results: stored scenarios are then redone.
 MODEL_VERSION = 1
@@ -50,12 +50,12 @@ def simulate(
     `unavailable_seconds`, `available`, `charged_mwh` and `discharged_mwh` (at the grid side),
     `nem_seconds` and `alert_seconds`. The keyword arguments belong to `rules="nordic"`.
     """
-    chosen = Rules(rules, products, nem_share, endurance_hours)
+    chosen = FcrRules(rules, products, nem_share, endurance_hours)
     fleet = list(batteries) if isinstance(batteries, Iterable) else [batteries]
     if not fleet or not all(isinstance(battery, Battery) for battery in fleet):
         raise InputError("batteries must be a Battery, or a sequence of at least one.")
     chosen.check_fits_one_of(fleet)
-    done = operate(checked_trace(frequency_hz), [(battery, chosen) for battery in fleet])
+    done = simulate_batteries(trace_from_hz(frequency_hz), [(battery, chosen) for battery in fleet])
     hours = done.soc_end.shape[1]
     return pl.DataFrame(
         {
@@ -70,7 +70,7 @@ def simulate(
     )
 
 
-def operate(trace: Trace, units: Sequence[tuple[Battery, Rules]]) -> Operation:
+def simulate_batteries(trace: Trace, units: Sequence[tuple[Battery, FcrRules]]) -> Operation:
     """The operation of each battery under its rules, with a row for each."""
     size = len(units), len(trace) // 3600
     out = kernel.Hours._make(

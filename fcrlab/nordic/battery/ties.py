@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.compiling import compiled
-from fcrlab.nordic.battery.plain import Memory, advance
+from fcrlab.nordic.battery.reference import Memory, advance
 from fcrlab.nordic.battery.shapes import Fleet
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.frequency.files import samples
-from fcrlab.progress import watcher
+from fcrlab.progress import progress_reporter
 from fcrlab.reading.download import NoDataError, Publisher, download, unusable
-from fcrlab.reading.files import read_each
+from fcrlab.reading.files import read_each_file
 from fcrlab.reading.limits import MIB, STREAMED
 
 FINGRID = Publisher("Fingrid", "FCRLAB_FINGRID_URL", "https://data.fingrid.fi", 512 * MIB)
@@ -18,7 +18,7 @@ FINGRID = Publisher("Fingrid", "FCRLAB_FINGRID_URL", "https://data.fingrid.fi", 
 def download_frequency(year: int, month: int, folder: Path) -> Path:
     """Fingrid's archive of a month at 10 Hz, found to unpack and to hold frequency."""
     name = f"{year}-{month:02}"
-    watcher().say(f"Downloading frequency for {name} from Fingrid.")
+    progress_reporter().say(f"Downloading frequency for {name} from Fingrid.")
     # Older months lie one folder up.
     for path in (f"{year}/{name}.7z", f"{name}.7z", f"{name}.zip", f"{year}/{name}.zip"):
         with suppress(NoDataError):
@@ -28,7 +28,9 @@ def download_frequency(year: int, month: int, folder: Path) -> Path:
         raise NoDataError(name)
     try:
         list(
-            read_each([target], lambda member: next(samples(member, None, [])).height, [], STREAMED)
+            read_each_file(
+                [target], lambda member: next(samples(member, None, [])).height, [], STREAMED
+            )
         )
     except InputError as error:
         raise unusable(FINGRID, f"frequency for {name}", error, target) from None

@@ -14,12 +14,12 @@ from fcrlab.errors import InputError
 from fcrlab.nordic.frequency.layout import LAYOUT, SHEET_DAY, zone_in
 from fcrlab.nordic.frequency.scale import Scale, scale_of
 from fcrlab.nordic.frequency.trace import HIGHEST_HZ, LOWEST_HZ
-from fcrlab.options.naming import named
-from fcrlab.reading.files import Member
+from fcrlab.options.naming import option_name
+from fcrlab.reading.files import InputFile
 from fcrlab.reading.limits import UnrelatedFileError
-from fcrlab.reading.numbers import numbers
+from fcrlab.reading.numbers import parse_numbers
 from fcrlab.reading.reader import read_pieces
-from fcrlab.reading.stamps import LogClock, wall_clock
+from fcrlab.reading.stamps import LogClock, parse_wall_clock
 from fcrlab.reading.table import Table
 
 _FINGRID_ZONE = "Europe/Helsinki"
@@ -32,12 +32,12 @@ def zone_given(timezone: str | None) -> str | None:
     if re.fullmatch(r"(?i)(utc|gmt)?[ +\d:]*", timezone) and (zone := zone_in(timezone)):
         return zone
     raise InputError(
-        f"{named('timezone')}: {timezone!r} is no time zone. Try Europe/Oslo, UTC, or UTC+1 for a "
+        f"{option_name('timezone')}: {timezone!r} is no time zone. Try Europe/Oslo, UTC, or UTC+1 for a "
         "clock that keeps winter time."
     )
 
 
-def samples(member: Member, timezone: str | None, notes: list[str]) -> Iterator[pl.DataFrame]:
+def samples(member: InputFile, timezone: str | None, notes: list[str]) -> Iterator[pl.DataFrame]:
     """Pieces with `utc` and `hz`, which is null where the value is empty, flagged or impossible."""
     clock: LogClock | None = None
     scale: Scale | None = None
@@ -46,7 +46,7 @@ def samples(member: Member, timezone: str | None, notes: list[str]) -> Iterator[
     is_one_piece = len(ahead) == 1
     for index, piece in enumerate(chain((ahead.popleft() for _ in range(len(ahead))), pieces)):
         table = _with_whole_stamps(piece)
-        parsed = wall_clock(table, "time")
+        parsed = parse_wall_clock(table, "time")
         if not index:
             _check_cadence(table, parsed["clock"], is_one_piece)
             notes += _foreign_site(table)
@@ -54,7 +54,9 @@ def samples(member: Member, timezone: str | None, notes: list[str]) -> Iterator[
         if stamps.null_count():
             clock = clock or LogClock(_zone(member, table, parsed, timezone, notes))
             stamps = clock.instants(table, "time", parsed)
-        columns = numbers(table, "value", "quality", under_1000=["value"], nan_is_missing=True)
+        columns = parse_numbers(
+            table, "value", "quality", under_1000=["value"], nan_is_missing=True
+        )
         is_good = pl.col("quality").fill_null(0) == 0
         values = columns.select(pl.when(is_good).then("value")).to_series()
         scale = scale or scale_of(table, values, notes)
@@ -65,7 +67,7 @@ def samples(member: Member, timezone: str | None, notes: list[str]) -> Iterator[
         )
     if timezone and not clock:
         notes.append(
-            f"{named('timezone')} is not used for logs whose stamps have their own offset."
+            f"{option_name('timezone')} is not used for logs whose stamps have their own offset."
         )
 
 
@@ -114,10 +116,10 @@ def _foreign_site(table: Table) -> list[str]:
 
 
 def _zone(
-    member: Member, table: Table, parsed: pl.DataFrame, timezone: str | None, notes: list[str]
+    member: InputFile, table: Table, parsed: pl.DataFrame, timezone: str | None, notes: list[str]
 ) -> str:
     """What the header states, or else what the user does. A guess comes last."""
-    flag = named("timezone")
+    flag = option_name("timezone")
     if stated := zone_in(table.headers["time"]):
         if timezone and stated == "UTC" != timezone:
             notes.append(f"{flag} is not used for logs whose header says UTC.")

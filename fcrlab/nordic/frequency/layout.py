@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
-from fcrlab.reading.layout import Cells, Layout, simplified
+from fcrlab.reading.layout import Cells, Layout, normalise_header
 
 # How a time column's name may end, and the zone that this states.
 CLOCKS = {
@@ -41,7 +41,7 @@ _OFFSET = re.compile(r"(?i)(?:utc|gmt)? ?\+ ?0?([1-3])(?::?00)?\b")
 
 def zone_in(text: str) -> str | None:
     """The zone that a header ends with, or that an offset such as UTC+1 stands for."""
-    plain = simplified(_OFFSET.sub(r"utcplus\1", text))
+    plain = normalise_header(_OFFSET.sub(r"utcplus\1", text))
     return next((zone for end, zone in CLOCKS.items() if plain.endswith(end)), None)
 
 
@@ -54,7 +54,7 @@ class _LogLayout(Layout):
         if "value" not in found:  # as in "PCC frequency L1 (Hz)"
             like = [
                 at
-                for at, name in enumerate(map(simplified, cells))
+                for at, name in enumerate(map(normalise_header, cells))
                 if re.search("freq|frekv|taajuus", name) and not re.search(_NOT_THE_GRID, name)
             ]
             found |= {"value": like} if like else {}
@@ -87,7 +87,7 @@ class _LogLayout(Layout):
 
 
 def _plain(header: str, first_value: str) -> str:
-    if re.fullmatch(r"|unnamed0|index|0", simplified(header)):  # as pandas saves a series
+    if re.fullmatch(r"|unnamed0|index|0", normalise_header(header)):  # as pandas saves a series
         if re.fullmatch(_STAMP, first_value.strip(), re.I):
             return "timestamp"
         return "value" if header.strip() == "0" else header

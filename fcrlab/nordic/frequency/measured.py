@@ -17,8 +17,8 @@ from fcrlab.nordic.frequency.files import SLOWEST_CADENCE_SECONDS, samples
 from fcrlab.nordic.frequency.plausibility import check_resolution, doubts
 from fcrlab.nordic.frequency.seconds import DAY_SECONDS, Day, Spill, frozen_spans
 from fcrlab.nordic.frequency.trace import Trace
-from fcrlab.options.dates import Order
-from fcrlab.reading.files import Member, read_each
+from fcrlab.options.dates import DayMonthOrder
+from fcrlab.reading.files import InputFile, read_each_file
 from fcrlab.reading.limits import STREAMED
 
 # Raise this when the same files would give another trace.
@@ -37,18 +37,21 @@ class Measured:
 
 
 def read_measured(
-    paths: Sequence[Path], timezone: str | None, notes: list[str], date_order: Order | None = None
+    paths: Sequence[Path],
+    timezone: str | None,
+    notes: list[str],
+    date_order: DayMonthOrder | None = None,
 ) -> Measured:
     """Rows may come in any order, so they wait on disk, a file a day, until all are read."""
     with tempfile.TemporaryDirectory() as folder:
         spill, numbers, label = Spill(Path(folder)), count(), ", ".join(map(str, paths))
 
-        def read(member: Member) -> None:
+        def read(member: InputFile) -> None:
             number = next(numbers)
             for piece in samples(member, timezone, notes):
                 spill.add(piece, number)
 
-        names = {path.name for path, _ in read_each(paths, read, notes, STREAMED, date_order)}
+        names = {path.name for path, _ in read_each_file(paths, read, notes, STREAMED, date_order)}
         for day in islice(spill.by_day(), 1):  # or it would pass for a frozen meter
             check_resolution(day.steps, label, notes)
         frozen = frozen_spans(spill.by_day())

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fcrlab.nordic.clock import hours_in, year_start
+from fcrlab.nordic.clock import count_hours_in_year, year_start
 from fcrlab.nordic.frequency.profiles import YEAR_HOURS
 from fcrlab.nordic.frequency.trace import Trace, YearTrace
 
@@ -14,7 +14,7 @@ _MATCHED_FROM_SHARE = 0.9
 _MIDNIGHTS_UTC = (23, 22, 0, 21)
 
 
-def choose_mode(hours: Hours, year: int, span: slice) -> tuple[str, int]:
+def choose_placement_mode(hours: Hours, year: int, span: slice) -> tuple[str, int]:
     """How the measured `hours`, counted from 1970, serve a span of a year, and how many do."""
     in_year = hours - _first_hour(year)
     inside = int(((in_year >= span.start) & (in_year < span.stop)).sum())
@@ -24,11 +24,11 @@ def choose_mode(hours: Hours, year: int, span: slice) -> tuple[str, int]:
     return ("drawn", 24 * len(days)) if len(days) else ("repeated", len(hours))
 
 
-def place(trace: Trace, hours: Hours, mode: str, year: int, seed: int) -> YearTrace:
+def place_on_year(trace: Trace, hours: Hours, mode: str, year: int, seed: int) -> YearTrace:
     by_hour = trace.reshape(-1, 3600)
     if mode == "matched":
         in_year = hours - _first_hour(year)
-        first, last = np.searchsorted(in_year, [0, hours_in(year)])
+        first, last = np.searchsorted(in_year, [0, count_hours_in_year(year)])
         return YearTrace(by_hour[first:last].ravel(), in_year[first:last])
     if mode == "drawn":
         starts = np.random.default_rng(seed).choice(_whole_days(hours), YEAR_HOURS // 24)

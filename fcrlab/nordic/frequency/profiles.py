@@ -28,15 +28,15 @@ class Fitted(NamedTuple):
     weekly_unrest: float
 
 
-CALM = {"high": Calm(5.4, 5.7), "medium": Calm(2.0, 8.6), "low": Calm(1.3, 6.9)}
+CALM_PROFILES = {"high": Calm(5.4, 5.7), "medium": Calm(2.0, 8.6), "low": Calm(1.3, 6.9)}
 # Fitted to weekly statistics of Fingrid's measurements in those years.
 FITTED = {
     "nordic-2025": Fitted(17, 0.8, 27.7, 670, 0.42, 0.12),
     "nordic-2021": Fitted(22.5, 0.35, 35.2, 1500, 0.22, 0.07),
 }
-PROFILES = (*CALM, *FITTED)
-ROUGH: Final = "nordic-2021"
-TOO_CALM = (
+PROFILES = (*CALM_PROFILES, *FITTED)
+STRESS_PROFILE: Final = "nordic-2021"
+CALM_PROFILE_NOTE = (
     "The profiles high, medium and low are far calmer than the real grid, which flatters a "
     "small battery: it loses too few hours. Use --profile nordic-2025, and nordic-2021 as the "
     "stress case."

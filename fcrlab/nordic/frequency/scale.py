@@ -7,7 +7,7 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.frequency.trace import HIGHEST_HZ, LOWEST_HZ
-from fcrlab.reading.layout import simplified
+from fcrlab.reading.layout import normalise_header
 from fcrlab.reading.table import Table
 
 # In any minute the real grid moves by several mHz, and it is in the band for 98% of the time.
@@ -22,7 +22,7 @@ class Scale(NamedTuple):
 
 def scale_of(table: Table, values: pl.Series, notes: list[str]) -> Scale | None:
     """None while there are only gaps."""
-    header = simplified(table.headers["value"])
+    header = normalise_header(table.headers["value"])
     given = values.filter(values != 0)
 
     def mostly(low: float, high: float) -> bool:

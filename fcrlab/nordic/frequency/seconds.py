@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fcrlab.nordic.frequency.files import SLOWEST_CADENCE_SECONDS
 from fcrlab.nordic.frequency.trace import Trace, to_steps
-from fcrlab.progress import watcher
+from fcrlab.progress import progress_reporter
 
 # In real logs no value lasts a minute, nor two if they are rounded to 10 mHz.
 _FROZEN_FROM_SECONDS = 180
@@ -42,7 +42,7 @@ class Spill:
     def add(self, piece: pl.DataFrame, file_number: int) -> None:
         self.rows += len(piece)
         self.invalid += piece["hz"].null_count()
-        watcher().advance("Reading frequency rows", self.rows, None)
+        progress_reporter().advance("Reading frequency rows", self.rows, None)
         piece = piece.select(pl.col("utc").dt.epoch("us"), "hz")
         hours = piece["utc"].to_numpy() // 3_600_000_000
         self.first_hour = min(self.first_hour, int(hours.min()))

@@ -21,20 +21,26 @@ from fcrlab.nordic.frequency import measured, synthetic
 from fcrlab.nordic.frequency.files import zone_given
 from fcrlab.nordic.frequency.summary import describe, persistence
 from fcrlab.nordic.frequency.trace import Trace, TraceRef
-from fcrlab.options.dates import Order
-from fcrlab.options.naming import named
-from fcrlab.reading.files import as_paths, digest, find
-from fcrlab.reading.once import once
-from fcrlab.store.artifacts import Artifact, Packed, Shelf, pack, save
-from fcrlab.store.home import Home, write_whole
-from fcrlab.store.kinds import Kind
+from fcrlab.options.dates import DayMonthOrder
+from fcrlab.options.naming import option_name
+from fcrlab.reading.files import as_paths, hash_file, list_files
+from fcrlab.reading.read_cache import cached_read
+from fcrlab.store.artifact_types import ArtifactType
+from fcrlab.store.artifacts import (
+    Artifact,
+    ArtifactIndex,
+    PackedArtifact,
+    pack_artifact,
+    save_artifact,
+)
+from fcrlab.store.home import Home, write_atomically
 
 if TYPE_CHECKING:  # an estimate should not wait for it
     from duckdb import DuckDBPyConnection
 
 
 def _persistence_of_format_1(
-    connection: "DuckDBPyConnection", shelves: Mapping[str, Shelf]
+    connection: "DuckDBPyConnection", shelves: Mapping[str, ArtifactIndex]
 ) -> pl.DataFrame:
     @cache
     def of_measured(profile: str) -> dict[str, float | None] | None:
@@ -55,13 +61,13 @@ def _persistence_of_format_1(
 
 
 _PERSISTENCE = dict.fromkeys(("hourly_mean_std_hz", "autocorrelation_10min"), pl.Float64())
-FREQUENCY = Kind(
+FREQUENCY = ArtifactType(
     "frequency",
     ("profile", "seed"),
     ("frequency_summary", "frequency_histogram"),
     upgrades=((2, _persistence_of_format_1),),
 )
-MEASURED = Kind("frequency", ("profile",), ("frequency_coverage",))
+MEASURED = ArtifactType("frequency", ("profile",), ("frequency_coverage",))
 MEASURED_PREFIX = "measured-"
 
 
@@ -70,13 +76,16 @@ class TraceCache:
 
     def __init__(self, home: Home) -> None:
         self._home = home
-        self._summaries, self._measured = Shelf(home, FREQUENCY), Shelf(home, MEASURED)
+        self._summaries, self._measured = (
+            ArtifactIndex(home, FREQUENCY),
+            ArtifactIndex(home, MEASURED),
+        )
 
     def ensure(self, profile: str, seed: int) -> TraceRef:
         if profile.startswith(MEASURED_PREFIX):
             return self._ensure_measured(profile, seed)
         artifact = self._synthetic(profile, seed)
-        artifact = artifact or save(self._home, _making(profile, seed).result())
+        artifact = artifact or save_artifact(self._home, _making(profile, seed).result())
         return TraceRef(profile, seed, artifact.read()["frequency_hash"][0], artifact.path("trace"))
 
     def make_early(self, profile: str, seed: int) -> None:
@@ -92,39 +101,44 @@ class TraceCache:
         if source is None:
             raise InputError(
                 f"The frequency {profile} is no longer in {self._measured.folder}. "
-                f"Run once with its files as {named('frequency')} to bring it back."
+                f"Run once with its files as {option_name('frequency')} to bring it back."
             )
         hours = source.read("measured", ["hour"])["hour"].to_numpy()
         trace_hash = source.about["parameters"]["frequency_hash"]
         ref = TraceRef(profile, seed, trace_hash, source.path("measured"), hours)
         summary = self._summaries.find(profile, seed)
         if summary is None or summary.read()["frequency_hash"][0] != trace_hash:
-            save(self._home, _packed(statistics(load(ref), ref), ref, measured.MODEL_VERSION))
+            save_artifact(
+                self._home,
+                _packed(trace_statistics(load_trace(ref), ref), ref, measured.MODEL_VERSION),
+            )
         return ref
 
 
-@once
-def _making(profile: str, seed: int) -> Future[Packed]:
+@cached_read
+def _making(profile: str, seed: int) -> Future[PackedArtifact]:
     return ThreadPoolExecutor(1).submit(_made, profile, seed)
 
 
-def _made(profile: str, seed: int) -> Packed:
+def _made(profile: str, seed: int) -> PackedArtifact:
     trace = synthetic.synthetic_trace(profile, seed)
     ref = TraceRef(profile, seed, content_hash(trace.data), Path())
     _hold(ref, trace)
     return _packed(
-        statistics(trace, ref) | {"trace": _as_frame(trace)}, ref, synthetic.MODEL_VERSION
+        trace_statistics(trace, ref) | {"trace": _as_frame(trace)}, ref, synthetic.MODEL_VERSION
     )
 
 
-def _packed(tables: dict[str, pl.DataFrame], ref: TraceRef, version: int) -> Packed:
+def _packed(tables: dict[str, pl.DataFrame], ref: TraceRef, version: int) -> PackedArtifact:
     parameters, label = {"profile": ref.profile, "seed": ref.seed}, f"{ref.profile}-{ref.seed}"
-    return pack(FREQUENCY, label, tables, model_version=version, parameters=parameters, inputs={})
+    return pack_artifact(
+        FREQUENCY, label, tables, model_version=version, parameters=parameters, inputs={}
+    )
 
 
-@once
-def measured_files(
-    paths: tuple[str, ...], timezone: str | None, date_order: Order | None, home: Home
+@cached_read
+def read_measured_files(
+    paths: tuple[str, ...], timezone: str | None, date_order: DayMonthOrder | None, home: Home
 ) -> "MeasuredFiles":
     return MeasuredFiles(paths, timezone, date_order, home)
 
@@ -133,16 +147,22 @@ class MeasuredFiles:
     """Frequency files, read only if the home has no trace made from the same content."""
 
     def __init__(
-        self, paths: Sequence[str], timezone: str | None, date_order: Order | None, home: Home
+        self,
+        paths: Sequence[str],
+        timezone: str | None,
+        date_order: DayMonthOrder | None,
+        home: Home,
     ) -> None:
         timezone = zone_given(timezone)
         given = as_paths(paths)
         self._home, self._timezone = home, timezone
-        self._inputs = {str(file): digest(file)[:16] for path in given for file in find(path)}
+        self._inputs = {
+            str(file): hash_file(file)[:16] for path in given for file in list_files(path)
+        }
         told = [timezone, *filter(None, [date_order])]  # stored names were made without the order
         self.profile = MEASURED_PREFIX + fingerprint(sorted(self._inputs.values()), *told)[:10]
         self._artifact = _up_to_date(
-            Shelf(home, MEASURED).find(self.profile), measured.MODEL_VERSION
+            ArtifactIndex(home, MEASURED).find(self.profile), measured.MODEL_VERSION
         )
         self._file_notes: list[str] = []
         if self._artifact:
@@ -168,7 +188,7 @@ class MeasuredFiles:
                 "frequency_hash": content_hash(trace.data),
                 "notes": self._file_notes,
             }
-            packed = pack(
+            packed = pack_artifact(
                 MEASURED,
                 self.profile,
                 tables,
@@ -176,7 +196,7 @@ class MeasuredFiles:
                 parameters=parameters,
                 inputs=self._inputs,
             )
-            self._artifact = save(self._home, packed)
+            self._artifact = save_artifact(self._home, packed)
 
 
 def fetch(
@@ -200,7 +220,7 @@ def fetch(
                 break
             kept[path.stem] = home.path / "raw" / "fingrid" / str(year) / path.name
             with home.locked():
-                write_whole(kept[path.stem], path.read_bytes())
+                write_atomically(kept[path.stem], path.read_bytes())
     if lacking:
         problem = (
             f"Fingrid has no frequency for {', '.join(lacking)}. A month appears two to four weeks "
@@ -214,7 +234,7 @@ def fetch(
     return pl.DataFrame({"month": list(kept), "path": list(map(str, kept.values()))}), errors
 
 
-def statistics(trace: Trace, ref: TraceRef) -> dict[str, pl.DataFrame]:
+def trace_statistics(trace: Trace, ref: TraceRef) -> dict[str, pl.DataFrame]:
     summary, histogram = describe(trace)
     key = {"profile": pl.lit(ref.profile), "seed": pl.lit(ref.seed, pl.Int64)}
     slow = pl.DataFrame([persistence(trace, ref.hours)], _PERSISTENCE)
@@ -232,7 +252,7 @@ _loaded: dict[str, Trace] = {}
 _loading = threading.RLock()
 
 
-def load(ref: TraceRef, fetch: Callable[[], bytes] | None = None) -> Trace:
+def load_trace(ref: TraceRef, fetch: Callable[[], bytes] | None = None) -> Trace:
     """The trace, from its file or from `fetch`. Threads share the last two."""
     with _loading:
         if ref.content_hash not in _loaded:

@@ -9,7 +9,12 @@ from fcrlab.nordic.frequency.trace import BAND_STEPS, STEPS_PER_HZ, Trace
 _LAG_SECONDS = 600
 _CHUNK_HOURS = 16
 
-JUDGED = ("pct_outside_band", "std_hz", "hourly_mean_std_hz", "autocorrelation_10min")
+SLOW_DRIFT_STATISTICS = (
+    "pct_outside_band",
+    "std_hz",
+    "hourly_mean_std_hz",
+    "autocorrelation_10min",
+)
 # From Statnett's log, Fingrid's series with its offset removed, and a Norwegian site's meter.
 REAL_GRID = {
     "2015, ten days in January": (2.05, 0.0439, 0.0318, 0.62),

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from fcrlab.errors import InputError
 from fcrlab.nordic.frequency import calm, fitted
 from fcrlab.nordic.frequency.profiles import (
-    CALM,
+    CALM_PROFILES,
     DEFAULT_PROFILE,
     DEFAULT_SEED,
     FITTED,
@@ -45,6 +45,6 @@ def synthetic_trace(profile: str, seed: int, hours: int = YEAR_HOURS) -> Trace:
         np.random.Generator(np.random.SFC64(stream))
         for stream in np.random.SeedSequence(int(seed)).spawn(2)
     )
-    if profile in CALM:
-        return calm.generate(CALM[profile], slow, fast, int(hours))
+    if profile in CALM_PROFILES:
+        return calm.generate(CALM_PROFILES[profile], slow, fast, int(hours))
     return fitted.generate(FITTED[profile], slow, fast, int(hours))

@@ -51,7 +51,7 @@ def to_hz(trace: Trace) -> NDArray[np.float64]:
     return frequency_hz
 
 
-def checked_trace(frequency_hz: ArrayLike) -> Trace:
+def trace_from_hz(frequency_hz: ArrayLike) -> Trace:
     """Round a user's samples, one a second for whole hours, to a trace."""
     try:
         samples = np.asarray(frequency_hz, np.float64)

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcrlab.nordic.planning.program import DayPlan, Program
-from fcrlab.nordic.planning.rounding import HAIR, Floats, in_steps
-from fcrlab.nordic.planning.terms import Terms
+from fcrlab.nordic.planning.config import DispatchConfig
+from fcrlab.nordic.planning.dispatch_lp import DayDispatchLP, DayPlan
+from fcrlab.nordic.planning.rounding import TOLERANCE, Floats, round_to_bid_steps
 
 _PREFERRED = 10  # times its price, for a bid that trades should give way to
 
 
-class Outlook(NamedTuple):
+class DayPrices(NamedTuple):
     """Reserves have a row for each hour. The day-ahead price of a step without one is NaN."""
 
     reserve_eur_per_mw: Floats
@@ -23,23 +23,23 @@ class Outlook(NamedTuple):
     spot_eur_per_mwh: Floats
 
 
-class Planner:
+class DayPlanner:
     """It builds a program for each shape of day once. `products` are those that may be bid."""
 
-    def __init__(self, terms: Terms, products: list[int]) -> None:
+    def __init__(self, terms: DispatchConfig, products: list[int]) -> None:
         self._terms, self._products = terms, products
-        self._programs: dict[tuple[int, int], list[Program]] = {}
-        self._ties_up = np.array(terms.ties_up())
+        self._programs: dict[tuple[int, int], list[DayDispatchLP]] = {}
+        self._ties_up = np.array(terms.reserve_requirements())
         self._step_mw, self._least_mw = np.array(terms.step_mw), np.array(terms.least_mw)
         self._is_coarse = self._step_mw >= 1
         self._most_mw = np.array(terms.most_mw)
 
-    def plan(self, outlook: Outlook) -> DayPlan:
+    def plan(self, outlook: DayPrices) -> DayPlan:
         price, _, spot = outlook
         shape = len(price), len(spot) // len(price)
         if shape not in self._programs:
             self._programs[shape] = [
-                Program(self._terms, own, *shape) for own in (self._products, [])
+                DayDispatchLP(self._terms, own, *shape) for own in (self._products, [])
             ]
         whole_day, trades = self._programs[shape]
         # Told the largest whole bids, the program trades with the power that they leave.
@@ -50,13 +50,15 @@ class Planner:
 
         def rounded(plan: DayPlan) -> DayPlan:
             rules = self._ties_up, self._step_mw, self._least_mw
-            bids_mw = in_steps(plan.bids_mw, price, most_mw, self._room(plan), *rules).round(9)
+            bids_mw = round_to_bid_steps(
+                plan.bids_mw, price, most_mw, self._room(plan), *rules
+            ).round(9)
             return trades.trade_around(
                 plan._replace(bids_mw=bids_mw), bids_mw @ self._ties_up, spot
             )
 
         nearest_mw = np.where(self._is_coarse, free.bids_mw.round(), most_mw)
-        if np.abs(nearest_mw - free.bids_mw)[:, self._is_coarse].max() < HAIR:
+        if np.abs(nearest_mw - free.bids_mw)[:, self._is_coarse].max() < TOLERANCE:
             return rounded(free)
         # A small trade can stand in the way of a whole MW, so try with trades that give way too.
         preferred = price * np.where(self._is_coarse, _PREFERRED, 1)
@@ -65,7 +67,7 @@ class Planner:
 
     def whole(self, mw: Floats) -> Floats:
         """The largest bids within `mw` that the markets take."""
-        mw = (np.floor(mw / self._step_mw + HAIR) * self._step_mw).round(9)
+        mw = (np.floor(mw / self._step_mw + TOLERANCE) * self._step_mw).round(9)
         return np.asarray(mw * (mw >= self._least_mw))
 
     def _room(self, plan: DayPlan) -> Floats:
@@ -80,7 +82,7 @@ class Planner:
         return np.column_stack([*powers_mw, *energies_mwh])
 
 
-def objective_eur(plan: DayPlan, outlook: Outlook, wear: float) -> float:
+def objective_eur(plan: DayPlan, outlook: DayPrices, wear: float) -> float:
     net_mw, hours_a_step = plan.day_ahead_mw, len(plan.bids_mw) / len(plan.day_ahead_mw)
     traded_eur = np.nansum(net_mw * outlook.spot_eur_per_mwh - wear * net_mw.clip(0)) * hours_a_step
     return float((plan.bids_mw * outlook.reserve_eur_per_mw).sum() + traded_eur)

@@ -8,7 +8,7 @@ from fcrlab.nordic.planning.rounding import Floats
 _DAYS = 7
 
 
-class Recent:
+class TrailingMeanForecast:
     """Each hour's forerunners: the same hour by the clock, on the days before its own.
 
     `day` counts from 0. Values have a row for each hour. NaN is left out, and is the result where

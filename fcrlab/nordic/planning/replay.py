@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from fcrlab.compiling import compiled
 from fcrlab.nordic.battery.control import Reservoir, Response
-from fcrlab.nordic.battery.plain import Memory, advance
+from fcrlab.nordic.battery.reference import Memory, advance
 from fcrlab.nordic.frequency.trace import Trace
-from fcrlab.nordic.planning.leaps import leap
+from fcrlab.nordic.planning.fast_replay import advance_in_blocks
 from fcrlab.nordic.planning.rounding import Floats
 from fcrlab.nordic.planning.schedule import Schedule
 
@@ -22,7 +22,7 @@ SPREAD_EUR_PER_MWH = 5.0
 _QUARTER_SECONDS = 900
 
 
-class Replayed(NamedTuple):
+class ReplayResult(NamedTuple):
     """A row for each hour and a column for each quarter. `energy_mwh` is that at its end."""
 
     energy_mwh: Floats
@@ -34,12 +34,12 @@ class Replayed(NamedTuple):
     alert_seconds: Floats
 
 
-def replay(trace: Trace, schedule: Schedule, *, is_plain: bool = False) -> Replayed:
+def replay(trace: Trace, schedule: Schedule, *, is_plain: bool = False) -> ReplayResult:
     # numba compiles again for writable arrays, so it is always shown a read-only one.
     quarters = np.ascontiguousarray(trace).reshape(len(schedule.levels), 4, _QUARTER_SECONDS)
     quarters.flags.writeable = False
     memory = Memory.start(schedule.target_mwh[0], int(schedule.responses[0, -1]))
-    return Replayed(*_replay(quarters, schedule, memory, is_plain))
+    return ReplayResult(*_replay(quarters, schedule, memory, is_plain))
 
 
 @compiled()
@@ -65,7 +65,7 @@ def _replay(
             if is_plain:
                 sums = advance(quarters[hour, quarter], sold, levels, base_mw, memory)
             else:
-                sums = leap(quarters[hour, quarter], sold, levels, base_mw, memory)
+                sums = advance_in_blocks(quarters[hour, quarter], sold, levels, base_mw, memory)
             out[2:, hour, quarter] = sums
             energy_mwh[hour, quarter] = state.energy_mwh
     return out

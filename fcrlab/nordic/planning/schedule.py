@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.nordic.battery.control import Reservoir
-from fcrlab.nordic.battery.rules import Bid
+from fcrlab.nordic.battery.rules import FcrBid
+from fcrlab.nordic.planning.config import DispatchConfig
 from fcrlab.nordic.planning.rounding import Floats
-from fcrlab.nordic.planning.terms import Terms
 
 # A plan sits exactly on its limits, and rounding must not take it over them.
 _SLACK_MWH = 1e-6
@@ -30,8 +30,8 @@ class Schedule(NamedTuple):
     free_down_mw: Floats
 
 
-def schedule_of(
-    terms: Terms,
+def build_schedule(
+    terms: DispatchConfig,
     bids_mw: Floats,
     day_ahead_mw: Floats,
     stored_mwh: Floats,
@@ -41,14 +41,14 @@ def schedule_of(
     battery = terms.battery
     different, which = np.unique(bids_mw[:, :3], axis=0, return_inverse=True)
     controls = [
-        terms.rules.control(battery, Bid(n, up, down, "planned"))
+        terms.rules.control(battery, FcrBid(n, up, down, "planned"))
         for n, up, down in different.tolist()
     ]
     responses = np.array([each.response for each in controls], float)[which]
     levels = np.array([each.reservoir.with_ties_settled() for each in controls])[which]
 
     # The recovery share is kept free for this very purpose, so steering may use it.
-    ties_up = np.array(terms.ties_up(recovery_share=0))
+    ties_up = np.array(terms.reserve_requirements(recovery_share=0))
     up_mw, down_mw = (bids_mw @ ties_up[:, :2]).T[:, :, None]
     held_mwh = bids_mw[:, 3:] @ ties_up[3:, 2:]
     slack_mwh = _SLACK_MWH * (day_ahead_mw.any() or held_mwh.any())

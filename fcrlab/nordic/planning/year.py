@@ -9,15 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from fcrlab.errors import RunError
-from fcrlab.nordic.clock import local
-from fcrlab.nordic.planning.day import Outlook, Planner, objective_eur
-from fcrlab.nordic.planning.forecast import Recent
-from fcrlab.nordic.planning.program import DayPlan, SolverError
+from fcrlab.nordic.clock import local_time
+from fcrlab.nordic.planning.config import FORECAST, DispatchConfig
+from fcrlab.nordic.planning.day import DayPlanner, DayPrices, objective_eur
+from fcrlab.nordic.planning.dispatch_lp import DayPlan, SolverError
+from fcrlab.nordic.planning.forecast import TrailingMeanForecast
 from fcrlab.nordic.planning.rounding import Floats
-from fcrlab.nordic.planning.terms import FORECAST, Terms
-from fcrlab.nordic.prices.quotes import QUARTERS, RESERVES, TRADED, Quotes
-from fcrlab.nordic.prices.series import price_of, volume_of
-from fcrlab.progress import Watcher
+from fcrlab.nordic.prices.market_prices import (
+    DAY_AHEAD_MARKET,
+    QUARTER_PRICE_COLUMNS,
+    RESERVES,
+    MarketPrices,
+)
+from fcrlab.nordic.prices.series import price_column, volume_column
+from fcrlab.progress import ProgressReporter
 
 _AGED_EVERY_DAYS = 13  # which takes the days of the week in turn
 _AGED_CAPACITIES = (0.95, 0.9, 0.85, 0.8, 0.75, 0.7)
@@ -40,17 +45,19 @@ class Plan(NamedTuple):
 
 class _Day(NamedTuple):
     day: date
-    expected: Outlook
-    real: Outlook
+    expected: DayPrices
+    real: DayPrices
 
 
-def plan_year(terms: Terms, quotes: Quotes, watcher: Watcher | None = None) -> Plan:
+def plan_year(
+    terms: DispatchConfig, quotes: MarketPrices, watcher: ProgressReporter | None = None
+) -> Plan:
     days = list(_days(terms, quotes))
     products = list(map(RESERVES.index, quotes.reserves))
     plans = []
     for plan in _plans(terms, products, days):
         plans.append(plan)
-        (watcher or Watcher()).advance("Planning", len(plans), len(days))
+        (watcher or ProgressReporter()).advance("Planning", len(plans), len(days))
 
     sample = slice(None, None, -_AGED_EVERY_DAYS)
 
@@ -91,8 +98,8 @@ def _aged_shares(share_at: Callable[[float], float]) -> Floats:
     return np.array(found)
 
 
-def _plans(terms: Terms, products: list[int], days: list[_Day]) -> Iterator[DayPlan]:
-    planner = Planner(terms, products)
+def _plans(terms: DispatchConfig, products: list[int], days: list[_Day]) -> Iterator[DayPlan]:
+    planner = DayPlanner(terms, products)
     for day, expected, real in days:
         try:
             plan = planner.plan(expected)
@@ -107,15 +114,21 @@ def _plans(terms: Terms, products: list[int], days: list[_Day]) -> Iterator[DayP
         yield plan._replace(bids_mw=planner.whole(taken_mw))
 
 
-def _days(terms: Terms, quotes: Quotes) -> Iterator[_Day]:
-    price, volume_mw = (quotes.array([*map(name, RESERVES)]) for name in (price_of, volume_of))
+def _days(terms: DispatchConfig, quotes: MarketPrices) -> Iterator[_Day]:
+    price, volume_mw = (
+        quotes.array([*map(name, RESERVES)]) for name in (price_column, volume_column)
+    )
     price[np.isnan(price) & (volume_mw == 0)] = 0
-    spot = quotes.array(QUARTERS) if quotes.sells(TRADED) else np.full((len(price), 4), np.nan)
-    dates, clock = quotes.hours.select(day=local().dt.date(), clock=local().dt.hour())
+    spot = (
+        quotes.array(QUARTER_PRICE_COLUMNS)
+        if quotes.sells(DAY_AHEAD_MARKET)
+        else np.full((len(price), 4), np.nan)
+    )
+    dates, clock = quotes.hours.select(day=local_time().dt.date(), clock=local_time().dt.hour())
     number = dates.rle_id().to_numpy()
     real = expected = price, volume_mw, spot
     if terms.strategy == FORECAST:
-        recent = Recent(number, clock.to_numpy())
+        recent = TrailingMeanForecast(number, clock.to_numpy())
         # Which hours the files lack is no foresight.
         mean_spot = np.where(np.isnan(spot), np.nan, recent.mean(spot))
         expected = recent.mean(price), volume_mw, mean_spot
@@ -128,13 +141,13 @@ def _days(terms: Terms, quotes: Quotes) -> Iterator[_Day]:
                 most_mw,
                 mean_spot,
             )
-    by_quarters = quotes.hours["by_quarters"].fill_null(False) & quotes.sells(TRADED)
+    by_quarters = quotes.hours["by_quarters"].fill_null(False) & quotes.sells(DAY_AHEAD_MARKET)
 
-    def outlook(arrays: tuple[Floats, ...], hours: slice) -> Outlook:
+    def outlook(arrays: tuple[Floats, ...], hours: slice) -> DayPrices:
         price, volume_mw, spot = (each[hours] for each in arrays)
         most_mw = np.nan_to_num(volume_mw) if terms.cap_to_market else np.full_like(price, np.inf)
         steps = spot.ravel() if by_quarters[hours.start] else spot.mean(axis=1)
-        return Outlook(np.nan_to_num(price), most_mw, steps)
+        return DayPrices(np.nan_to_num(price), most_mw, steps)
 
     for start, end in pairwise(np.searchsorted(number, np.arange(number[-1] + 2)).tolist()):
         hours = slice(start, end)

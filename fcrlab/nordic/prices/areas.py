@@ -7,16 +7,16 @@ MarketName = Literal["fcr", "day-ahead", "afrr", "mfrr"]
 
 MARKETS = get_args(MarketName)
 SAMPLE = "sample"
-OWN = "own"  # the source of a table that no publisher's layout matches
+USER_SOURCE = "own"  # the source of a table that no publisher's layout matches
 NORWAY = ("NO1", "NO2", "NO3", "NO4", "NO5")
 SWEDEN = ("SE1", "SE2", "SE3", "SE4")
 ONE_FCR_MARKET = (*SWEDEN, "DK2")
 COUNTRIES = {"Norway": NORWAY, "Sweden": SWEDEN, "Denmark": ("DK2",)}
 # Of FCR prices. Each area's own publisher comes first.
 SOURCES = {
-    **dict.fromkeys(NORWAY, ("statnett", OWN)),
-    **dict.fromkeys(SWEDEN, ("mimer", OWN)),
-    "DK2": ("energinet", "mimer", OWN),
-    "FI": ("fingrid", OWN),
+    **dict.fromkeys(NORWAY, ("statnett", USER_SOURCE)),
+    **dict.fromkeys(SWEDEN, ("mimer", USER_SOURCE)),
+    "DK2": ("energinet", "mimer", USER_SOURCE),
+    "FI": ("fingrid", USER_SOURCE),
 }
 AREAS = tuple(SOURCES)

@@ -7,31 +7,33 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.nordic.clock import ZONE
 from fcrlab.nordic.prices.areas import COUNTRIES
-from fcrlab.nordic.prices.files import prices_of, read_given
+from fcrlab.nordic.prices.files import merge_file_prices, read_files_or_sample
 from fcrlab.nordic.prices.reader.intervals import hourly
-from fcrlab.nordic.prices.reader.statements import Said
-from fcrlab.nordic.prices.series import DAY_AHEAD, SPOT, price_of
-from fcrlab.options.dates import Order
-from fcrlab.options.naming import named
+from fcrlab.nordic.prices.reader.statements import FileHints
+from fcrlab.nordic.prices.series import DAY_AHEAD, SPOT, price_column
+from fcrlab.options.dates import DayMonthOrder
+from fcrlab.options.naming import option_name
 
 
-def read_spot(
-    paths: tuple[str, ...], date_order: Order | None = None
+def read_day_ahead_files(
+    paths: tuple[str, ...], date_order: DayMonthOrder | None = None
 ) -> tuple[pl.DataFrame, list[str]]:
     """The files' `by_hour`, and the notes on them. In an overlap, the one saved last counts."""
-    files, notes = read_given(paths, Said(product=SPOT, date_order=date_order), DAY_AHEAD)
+    files, notes = read_files_or_sample(
+        paths, FileHints(product=SPOT, date_order=date_order), DAY_AHEAD
+    )
     others = [file.name for file in files if not DAY_AHEAD.among(file.parts)]
     if others:
         problem = f"{', '.join(others)}: these are reserve prices, and not day-ahead prices."
         if len(others) == len(files):
-            raise InputError(f"{problem} Give other files to {named('spot')}.")
+            raise InputError(f"{problem} Give other files to {option_name('spot')}.")
         notes = [*notes, f"Skipped: {problem}"]
-    return by_hour(prices_of(files, DAY_AHEAD)), list(notes)
+    return average_by_hour(merge_file_prices(files, DAY_AHEAD)), list(notes)
 
 
-def by_hour(steps: pl.DataFrame) -> pl.DataFrame:
+def average_by_hour(steps: pl.DataFrame) -> pl.DataFrame:
     """`area` (a zone, a country, or null for any), `timestamp` and `spot_eur_per_mwh`."""
-    hours = hourly(steps.rename({price_of(SPOT): "spot_eur_per_mwh"}), ["spot_eur_per_mwh"])
+    hours = hourly(steps.rename({price_column(SPOT): "spot_eur_per_mwh"}), ["spot_eur_per_mwh"])
     return hours.drop("is_partial")
 
 
@@ -40,7 +42,9 @@ def _stand_in(held: Collection[str | None], area: str) -> str | None:
     return next((name for name in (area, *countries) if name in held), None)
 
 
-def on_hours(spot: pl.DataFrame, area: str, stamps: pl.Series, notes: list[str]) -> pl.DataFrame:
+def align_to_hours(
+    spot: pl.DataFrame, area: str, stamps: pl.Series, notes: list[str]
+) -> pl.DataFrame:
     """A price for each of the UTC `stamps`. Gaps take the month's mean, or else the year's."""
     taken = _stand_in(
         spot.filter(pl.col("timestamp").is_in(stamps.implode()))["area"].unique().to_list(), area
@@ -61,7 +65,7 @@ def on_hours(spot: pl.DataFrame, area: str, stamps: pl.Series, notes: list[str])
             f"The day-ahead prices have {covered:,} hours of {area} in "
             f"{rows.select(local.dt.year())[0, 0]}. They "
             f"cover {', '.join(held.unique().sort()) or 'nothing'}. "
-            f"Add a file, or choose with {named('area')} and {named('year')}."
+            f"Add a file, or choose with {option_name('area')} and {option_name('year')}."
         )
     if taken != area:
         what = f"are for all of {taken}, and not for one zone" if taken else "state no zone"

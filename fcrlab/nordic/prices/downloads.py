@@ -15,12 +15,12 @@ from fcrlab.nordic.clock import year_start
 from fcrlab.nordic.prices.areas import NORWAY, SOURCES, SWEDEN
 from fcrlab.nordic.prices.files import PriceFile, read_price_files
 from fcrlab.nordic.prices.reader.publishers import FINGRID_DATASETS
-from fcrlab.nordic.prices.reader.statements import Said
+from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.reader.tables import CUT_SHORT
-from fcrlab.nordic.prices.series import FAMILY_OF, SPOT, Family
-from fcrlab.progress import watcher
+from fcrlab.nordic.prices.series import FAMILY_OF, SPOT, PriceFamily
+from fcrlab.progress import progress_reporter
 from fcrlab.reading.download import NoDataError, Publisher, download, unusable
-from fcrlab.reading.once import once
+from fcrlab.reading.read_cache import cached_read
 
 PUBLISHERS = {
     "statnett": Publisher("Statnett", "FCRLAB_STATNETT_URL", "https://driftsdata.statnett.no"),
@@ -77,7 +77,7 @@ class Series(NamedTuple):
         return [each for each in FAMILY_OF if each.startswith(self.market.replace("-", "_"))]
 
     @property
-    def family(self) -> Family:
+    def family(self) -> PriceFamily:
         return FAMILY_OF[self.products[0]]
 
     @property
@@ -99,7 +99,7 @@ def series_for(market: str, area: str, year: int) -> list[Series]:
         daily = "elprisetjustnu" if area in SWEDEN else "hvakosterstrommen"
         return [Series("elering" if area == "FI" else daily, market, year, area)]
     if market == "fcr" or area not in (*NORWAY, "DK2"):
-        return series_of(SOURCES[area][0], market, year)
+        return series_from_source(SOURCES[area][0], market, year)
     if market == "mfrr" and area in NORWAY:
         raise InputError(
             f"mFRR prices for {area} cannot be fetched. Save them from the Nordic TSOs' platform, "
@@ -108,7 +108,7 @@ def series_for(market: str, area: str, year: int) -> list[Series]:
     return [Series("energinet", market, year, area)]
 
 
-def series_of(source: str, market: str, year: int) -> list[Series]:
+def series_from_source(source: str, market: str, year: int) -> list[Series]:
     whole = Series(source, market, year)
     if source != "fingrid":
         return [whole]
@@ -116,7 +116,7 @@ def series_of(source: str, market: str, year: int) -> list[Series]:
     return [whole._replace(dataset=str(each)) for each in ids]
 
 
-@once
+@cached_read
 def download_prices(
     series: Series, held: frozenset[date] = frozenset()
 ) -> tuple[PriceFile, list[str]]:
@@ -126,7 +126,7 @@ def download_prices(
     """
     publisher = PUBLISHERS[series.source]
     _ = publisher.key  # without it, nothing is begun
-    watcher().say(f"Downloading {series.title} from {publisher.name}.")
+    progress_reporter().say(f"Downloading {series.title} from {publisher.name}.")
     no_data = NoDataError(
         f"{publisher.name} has no prices for {series.title}. Nothing stored was changed."
     )
@@ -143,7 +143,7 @@ def download_prices(
         if _NO_DATA.search(target.read_bytes()[:100_000]):
             raise no_data
         try:
-            said = Said((series.area,) if series.area else (), "", "")
+            said = FileHints((series.area,) if series.area else (), "", "")
             [file] = read_price_files([target], notes, said, series.family)
             if cut := next((note for note in notes if CUT_SHORT in note), None):
                 raise InputError(cut)
@@ -220,7 +220,7 @@ def _download(series: Series, held: Collection[date], target: Path, notes: list[
                 whole["data"] += reply(f"api/v1/prices/{day:%Y/%m-%d}_{area}.json", {})
             except NoDataError:
                 lacking.append(day)
-            watcher().advance("Downloading days", done, len(days))
+            progress_reporter().advance("Downloading days", done, len(days))
         if lacking:
             notes.append(
                 f"{publisher.name} lacks {len(lacking):,} days of {area}, the first {lacking[0]}."

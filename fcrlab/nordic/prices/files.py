@@ -12,12 +12,12 @@ import polars as pl
 from fcrlab.data import SAMPLE_PRICES
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash
-from fcrlab.nordic.clock import local, year_hours
+from fcrlab.nordic.clock import local_time, year_hours
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.prices.reader import tables
 from fcrlab.nordic.prices.reader.columns import LAYOUT
 from fcrlab.nordic.prices.reader.quantities import NOT_READ
-from fcrlab.nordic.prices.reader.statements import Context, Said
+from fcrlab.nordic.prices.reader.statements import Context, FileHints
 from fcrlab.nordic.prices.reader.wording import prose
 from fcrlab.nordic.prices.series import (
     FAMILIES,
@@ -25,20 +25,20 @@ from fcrlab.nordic.prices.series import (
     FCR,
     FRR,
     PRICE_COLUMNS,
-    Family,
+    PriceFamily,
     count_replaced,
-    merged,
-    price_of,
+    merge_prices,
+    price_column,
 )
-from fcrlab.reading.files import Member, as_paths, read_each
+from fcrlab.reading.files import InputFile, as_paths, read_each_file
 from fcrlab.reading.limits import UnrelatedFileError
-from fcrlab.reading.once import once
+from fcrlab.reading.read_cache import cached_read
 from fcrlab.reading.reader import read_tables
 from fcrlab.reading.table import Table
 
 T = TypeVar("T")
 _SAMPLE_YEAR = 2024
-_NOTHING_SAID = Said()
+_NOTHING_SAID = FileHints()
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class PriceFile:
     name: str
     content: bytes
     parts: list[pl.DataFrame]
-    said: Said = _NOTHING_SAID
+    said: FileHints = _NOTHING_SAID
     needed: set[str] = field(default_factory=set)
     copies: list[Path] = field(default_factory=list)  # in the store
 
@@ -57,13 +57,13 @@ class PriceFile:
         return content_hash(self.content)
 
 
-def prices_of(files: Iterable[PriceFile], family: Family = FCR) -> pl.DataFrame:
-    return merged((part for file in files for part in file.parts), family)
+def merge_file_prices(files: Iterable[PriceFile], family: PriceFamily = FCR) -> pl.DataFrame:
+    return merge_prices((part for file in files for part in file.parts), family)
 
 
-@once
-def read_given(
-    paths: tuple[str, ...], said: Said, sought: Family | None = FCR
+@cached_read
+def read_files_or_sample(
+    paths: tuple[str, ...], said: FileHints, sought: PriceFamily | None = FCR
 ) -> tuple[list[PriceFile], list[str]]:
     """The user's files, or the sample if there are none, and the notes on them."""
     notes: list[str] = []
@@ -76,8 +76,8 @@ def read_given(
 def read_price_files(
     paths: Iterable[Path],
     notes: list[str],
-    said: Said = _NOTHING_SAID,
-    sought: Family | None = FCR,
+    said: FileHints = _NOTHING_SAID,
+    sought: PriceFamily | None = FCR,
     name: str | None = None,
 ) -> list[PriceFile]:
     """The price files under `paths`, oldest first, which is the order in which they are merged.
@@ -88,7 +88,7 @@ def read_price_files(
     files: dict[Path, PriceFile] = {}
     members: dict[Path, dict[str, list[pl.DataFrame]]] = {}
 
-    def read(member: Member) -> tuple[list[pl.DataFrame], set[str]]:
+    def read(member: InputFile) -> tuple[list[pl.DataFrame], set[str]]:
         inner = [member.name] * (member.label != str(member.file))
         sheets, needed, told = {}, set[str](), list[str]()
         for table in read_tables(member, [LAYOUT]):
@@ -108,7 +108,7 @@ def read_price_files(
         members.setdefault(member.file, {})[member.label] = [*chain(*sheets.values())]
         return members[member.file][member.label], needed
 
-    for path, (parts, needed) in read_each(paths, read, notes, date_order=said.date_order):
+    for path, (parts, needed) in read_each_file(paths, read, notes, date_order=said.date_order):
         if path not in files:
             files[path] = PriceFile(name or path.name, path.read_bytes(), [], said)
         files[path].parts.extend(map(_sample_named, parts))
@@ -121,9 +121,9 @@ def read_price_files(
 def _replaced(oldest_first: Mapping[T, list[pl.DataFrame]]) -> Iterator[tuple[T, int]]:
     """How many rows each loses to those after it, if any."""
     for family in FAMILIES if len(oldest_first) > 1 else ():
-        final = merged(chain(*oldest_first.values()), family)
+        final = merge_prices(chain(*oldest_first.values()), family)
         for name, parts in list(oldest_first.items())[:-1]:
-            if lost := count_replaced(merged(parts, family), final, family):
+            if lost := count_replaced(merge_prices(parts, family), final, family):
                 yield name, lost
 
 
@@ -131,18 +131,18 @@ def contents(files: Sequence[PriceFile]) -> pl.DataFrame:
     """A row for each source, area, product and year that the files have prices or volumes of."""
     found = []
     for family in FAMILIES:
-        rows = prices_of(files, family)
+        rows = merge_file_prices(files, family)
         hours = pl.col("minutes") / 60 if "minutes" in rows else pl.lit(1.0)
         for product in family.products:
-            price, values = pl.col(price_of(product)), pl.col(f"^({product}|price)_.*$")
+            price, values = pl.col(price_column(product)), pl.col(f"^({product}|price)_.*$")
             # A zone often buys no aFRR or mFRR, and its price is then 0.
             is_priced = (price > 0).fill_null(False) if family == FRR else price.is_not_null()
             own = rows.with_columns(hours=hours * is_priced, product=pl.lit(product))
             own = own.filter(pl.any_horizontal(values.is_not_null()))
             found.append(
                 own.group_by("source", "year", "area", "product").agg(
-                    first_day=local().dt.date().min(),
-                    last_day=local().dt.date().max(),
+                    first_day=local_time().dt.date().min(),
+                    last_day=local_time().dt.date().max(),
                     priced_hours=pl.sum("hours").round().cast(pl.Int64),
                     mean_price_eur=((price * pl.col("hours")).sum() / pl.sum("hours")).fill_nan(
                         None
@@ -152,7 +152,7 @@ def contents(files: Sequence[PriceFile]) -> pl.DataFrame:
     return pl.concat(found).sort("area", "year", "source", maintain_order=True)
 
 
-def _is_of(sought: Family | None, table: Table, context: Context) -> bool:
+def _is_of(sought: PriceFamily | None, table: Table, context: Context) -> bool:
     if all(name == "bare value" for name in table.headers if " " in name):
         return "dataset" in table.headers  # any log has a time and a value
     texts: Sequence[str] = [*table.cells, *table.text("product").drop_nulls().unique()]

@@ -2,22 +2,25 @@
 
 import polars as pl
 
-from fcrlab.nordic.prices.series import FRR, KEY, PRODUCTS, price_of, volume_of
+from fcrlab.nordic.prices.series import FCR_PRODUCT_NAMES, FRR, KEY, price_column, volume_column
 
 # FCR is kept once, in `prices`, and copied at each load. A product with no price has no rows.
 FCR_ROWS = " UNION ALL ".join(
-    f"SELECT source, area, '{product}' AS product, timestamp, {price_of(product)} AS "
-    f"price_eur_per_mw, {volume_of(product)} AS volume_mw, year FROM prices "
-    f"QUALIFY count({price_of(product)}) OVER (PARTITION BY source, year, area) > 0"
-    for product in PRODUCTS
+    f"SELECT source, area, '{product}' AS product, timestamp, {price_column(product)} AS "
+    f"price_eur_per_mw, {volume_column(product)} AS volume_mw, year FROM prices "
+    f"QUALIFY count({price_column(product)}) OVER (PARTITION BY source, year, area) > 0"
+    for product in FCR_PRODUCT_NAMES
 )
 
 
-def lengthened(wide: pl.DataFrame) -> pl.DataFrame:
+def to_long_form(wide: pl.DataFrame) -> pl.DataFrame:
     """aFRR and mFRR, each from its first value in an area to its last."""
     rows = pl.concat(
         wide.select(
-            *KEY, product=pl.lit(each), price_eur_per_mw=price_of(each), volume_mw=volume_of(each)
+            *KEY,
+            product=pl.lit(each),
+            price_eur_per_mw=price_column(each),
+            volume_mw=volume_column(each),
         )
         for each in FRR.products
     )
@@ -26,9 +29,9 @@ def lengthened(wide: pl.DataFrame) -> pl.DataFrame:
     return rows.filter(stamp.is_between(given.min(), given.max()).over("area", "product"))
 
 
-def widened(rows: pl.DataFrame) -> pl.DataFrame:
+def to_wide_form(rows: pl.DataFrame) -> pl.DataFrame:
     wide = rows.select(KEY).unique()
     for each in FRR.products:
-        names = {"price_eur_per_mw": price_of(each), "volume_mw": volume_of(each)}
+        names = {"price_eur_per_mw": price_column(each), "volume_mw": volume_column(each)}
         wide = wide.join(rows.filter(product=each).drop("product").rename(names), KEY, "left")
     return wide

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fcrlab.nordic.prices.areas import OWN
+from fcrlab.nordic.prices.areas import USER_SOURCE
 
-PRODUCTS = ("fcr_n", "fcr_d_up", "fcr_d_down")
-FRR_PRODUCTS = ("afrr_up", "afrr_down", "mfrr_up", "mfrr_down")
+FCR_PRODUCT_NAMES = ("fcr_n", "fcr_d_up", "fcr_d_down")
+FRR_PRODUCT_NAMES = ("afrr_up", "afrr_down", "mfrr_up", "mfrr_down")
 SPOT = "day_ahead"
 _KEY_TYPES: dict[str, pl.DataType] = {
     "source": pl.String(),
@@ -24,20 +24,20 @@ KEY = tuple(_KEY_TYPES)
 _IS_PRICED = pl.any_horizontal(pl.col("^.*price_eur.*$").is_not_null(), False)
 
 
-def price_of(product: str) -> str:
+def price_column(product: str) -> str:
     return "price_eur_per_mwh" if product == SPOT else f"{product}_price_eur_per_mw"
 
 
-def volume_of(product: str) -> str:
+def volume_column(product: str) -> str:
     return f"{product}_volume_mw"
 
 
-PRICE_COLUMNS = tuple(map(price_of, PRODUCTS))
-VOLUME_COLUMNS = tuple(map(volume_of, PRODUCTS))
+PRICE_COLUMNS = tuple(map(price_column, FCR_PRODUCT_NAMES))
+VOLUME_COLUMNS = tuple(map(volume_column, FCR_PRODUCT_NAMES))
 VALUE_COLUMNS = (*PRICE_COLUMNS, *VOLUME_COLUMNS)
 
 
-class Family(NamedTuple):
+class PriceFamily(NamedTuple):
     """Products that are stored together, a year at a time for each value of `held_by`."""
 
     title: str
@@ -46,22 +46,22 @@ class Family(NamedTuple):
 
     @property
     def columns(self) -> tuple[str, ...]:
-        others = ["minutes"] if self == DAY_AHEAD else map(volume_of, self.products)
-        return (*map(price_of, self.products), *others)
+        others = ["minutes"] if self == DAY_AHEAD else map(volume_column, self.products)
+        return (*map(price_column, self.products), *others)
 
     def among(self, parts: Iterable[pl.DataFrame]) -> list[pl.DataFrame]:
         return [part for part in parts if len(part) and set(self.columns) & set(part.columns)]
 
 
-FCR = Family("FCR", PRODUCTS, "source")
-FRR = Family("aFRR and mFRR", FRR_PRODUCTS, "source")
+FCR = PriceFamily("FCR", FCR_PRODUCT_NAMES, "source")
+FRR = PriceFamily("aFRR and mFRR", FRR_PRODUCT_NAMES, "source")
 # A zone has one day-ahead price, whoever passes it on.
-DAY_AHEAD = Family("day-ahead", (SPOT,), "area")
+DAY_AHEAD = PriceFamily("day-ahead", (SPOT,), "area")
 FAMILIES = (FCR, FRR, DAY_AHEAD)
 FAMILY_OF = {product: family for family in FAMILIES for product in family.products}
 
 
-def merged(oldest_first: Iterable[pl.DataFrame], family: Family = FCR) -> pl.DataFrame:
+def merge_prices(oldest_first: Iterable[pl.DataFrame], family: PriceFamily = FCR) -> pl.DataFrame:
     """The family's parts as one frame with all its columns. Newer ones replace their `spans`."""
     stamp, series = pl.col("timestamp"), list(dict.fromkeys([family.held_by, "year", "area"]))
     types = _KEY_TYPES | {
@@ -98,14 +98,14 @@ def merged(oldest_first: Iterable[pl.DataFrame], family: Family = FCR) -> pl.Dat
     return result.sort(*series, "timestamp")
 
 
-def _is_whole_record(part: pl.DataFrame, family: Family) -> bool:
+def _is_whole_record(part: pl.DataFrame, family: PriceFamily) -> bool:
     """A publisher's FCR file speaks for every hour from its first to its last, so that an hour can
     be withdrawn. Any other replaces only the hours that it has.
     """
-    return family == FCR and OWN not in part["source"]
+    return family == FCR and USER_SOURCE not in part["source"]
 
 
-def spans(parts: Iterable[pl.DataFrame], family: Family) -> set[tuple[str, int, int]]:
+def replaced_spans(parts: Iterable[pl.DataFrame], family: PriceFamily) -> set[tuple[str, int, int]]:
     """What parts replace: a series, and its first and last hour since 1970."""
     found = set()
     hour = pl.col("timestamp").dt.epoch("s") // 3600
@@ -122,7 +122,7 @@ def count_priced(rows: pl.DataFrame) -> int:
     return len(rows.filter(_IS_PRICED))
 
 
-def count_replaced(old: pl.DataFrame, new: pl.DataFrame, family: Family) -> int:
+def count_replaced(old: pl.DataFrame, new: pl.DataFrame, family: PriceFamily) -> int:
     """The rows of `old` with a price that have lost a value, or have another."""
     key = [family.held_by, "timestamp"] + ["area"] * (family.held_by != "area")
     priced = old.filter(_IS_PRICED)

@@ -9,17 +9,17 @@ import polars as pl
 from fcrlab.nordic.frequency import placement
 from fcrlab.nordic.frequency.trace import Trace, TraceRef, YearTrace
 from fcrlab.nordic.planning.year import Plan
-from fcrlab.nordic.prices.market import MARKET_KEY, Market
-from fcrlab.nordic.prices.quotes import Quotes
+from fcrlab.nordic.prices.fcr_prices import PRICE_KEY, FcrPrices
+from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.study import replayed, revenue
 from fcrlab.nordic.study.options import RULES_COLUMNS
 from fcrlab.nordic.study.scenarios import (
     IS_PLANNED,
     PARAMETERS,
-    Wanted,
-    is_on,
+    SweepRequest,
     model_version,
     plan_id,
+    uses_prices,
 )
 from fcrlab.nordic.study.tables import as_tables
 
@@ -32,12 +32,12 @@ _INPUTS = ("prices_hash", "frequency_hash", "model_version")
 
 
 @dataclass(frozen=True)
-class PlanOrder:
+class PlanRequest:
     """A plan to make, with one of the scenarios that need it."""
 
     plan_id: str
     scenario: dict[str, Any]
-    quotes: Quotes
+    quotes: MarketPrices
 
     @property
     def name(self) -> str:
@@ -50,25 +50,25 @@ class Batch:
 
     name: str
     scenarios: pl.DataFrame
-    markets: Sequence[Market]
+    markets: Sequence[FcrPrices]
     trace: TraceRef
 
     @property
     def is_planned(self) -> bool:
-        return isinstance(self.markets[0], Quotes)
+        return isinstance(self.markets[0], MarketPrices)
 
-    def orders(self) -> list[PlanOrder]:
+    def orders(self) -> list[PlanRequest]:
         """The plans that it replays."""
         return [
-            PlanOrder(plan_id(row), row, each)
+            PlanRequest(plan_id(row), row, each)
             for each in self.markets
-            if isinstance(each, Quotes)
-            for row in self.scenarios.filter(is_on(each)).to_dicts()
+            if isinstance(each, MarketPrices)
+            for row in self.scenarios.filter(uses_prices(each)).to_dicts()
         ]
 
 
-def with_inputs(
-    scenarios: pl.DataFrame, markets: Iterable[Market], traces: Iterable[TraceRef]
+def with_input_hashes(
+    scenarios: pl.DataFrame, markets: Iterable[FcrPrices], traces: Iterable[TraceRef]
 ) -> pl.DataFrame:
     """Add what each scenario's result depends on, besides its parameters."""
     parts, traces = [], list(traces)
@@ -77,19 +77,21 @@ def with_inputs(
         for trace in traces:
             mode = ("synthetic", 0)
             if trace.hours is not None:
-                mode = placement.choose_mode(trace.hours, market.year, market.span)
+                mode = placement.choose_placement_mode(trace.hours, market.year, market.span)
             rows.append((trace.profile, trace.seed, *mode, prices_hash, trace.content_hash))
         key = ["profile", "seed"]
         inputs = pl.DataFrame(
             rows, [*key, "frequency_mode", "measured_hours", *_INPUTS[:2]], orient="row"
         )
-        parts.append(scenarios.filter(is_on(market)).join(inputs, key, maintain_order="left"))
+        parts.append(scenarios.filter(uses_prices(market)).join(inputs, key, maintain_order="left"))
     return pl.concat(parts).with_columns(model_version=model_version())
 
 
-def plan(wanted: Wanted, traces: Sequence[TraceRef], stored: pl.DataFrame) -> list[Batch]:
+def batch_missing_scenarios(
+    wanted: SweepRequest, traces: Sequence[TraceRef], stored: pl.DataFrame
+) -> list[Batch]:
     """Batches for the scenarios that are not among the `stored`, or not up to date there."""
-    missing = with_inputs(wanted.scenarios, wanted.markets, traces)
+    missing = with_input_hashes(wanted.scenarios, wanted.markets, traces)
     if len(stored):
         key = ["scenario_id", *_INPUTS]
         missing = missing.join(stored.select(*key, stored="has_hourly"), key, "left")
@@ -115,20 +117,20 @@ def plan(wanted: Wanted, traces: Sequence[TraceRef], stored: pl.DataFrame) -> li
     for (profile, seed, has_hourly, is_planned, *_), group in groups:
         size = HOURLY_BATCH_SIZE if has_hourly else TOTALS_BATCH_SIZE
         for rows in group.iter_slices(REPLAY_BATCH_SIZE if is_planned else size):
-            used = [market for market in wanted.markets if len(rows.filter(is_on(market)))]
+            used = [market for market in wanted.markets if len(rows.filter(uses_prices(market)))]
             name = f"{profile}-{seed}-batch-{len(batches) + 1}"
             batches.append(Batch(name, rows, used, refs[profile, seed]))
     return batches
 
 
-def compute(
+def compute_batch(
     batch: Batch, trace: Trace, plans: Mapping[str, Plan] | None = None
 ) -> dict[str, pl.DataFrame]:
     year = YearTrace(trace)
     if batch.trace.hours is not None:
         first = batch.scenarios.row(0, named=True)
         mode, seed = first["frequency_mode"], first["seed"]
-        year = placement.place(trace, batch.trace.hours, mode, first["year"], seed)
+        year = placement.place_on_year(trace, batch.trace.hours, mode, first["year"], seed)
     if plans:
         return as_tables(
             replayed.settle_all(batch.scenarios, batch.markets, year, plans), batch.markets
@@ -138,6 +140,6 @@ def compute(
 
 def input_hashes(scenarios: pl.DataFrame) -> dict[str, str]:
     of_plan = pl.when(IS_PLANNED).then(" " + pl.col("markets")).otherwise(pl.lit(""))
-    prices = scenarios.select(pl.format("{} {} {}{}", *MARKET_KEY, of_plan), "prices_hash")
+    prices = scenarios.select(pl.format("{} {} {}{}", *PRICE_KEY, of_plan), "prices_hash")
     traces = scenarios.select(pl.format("frequency {} {}", "profile", "seed"), "frequency_hash")
     return dict(sorted([*prices.unique().rows(), *traces.unique().rows()]))

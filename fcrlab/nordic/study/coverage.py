@@ -4,26 +4,26 @@ from functools import reduce
 
 import polars as pl
 
-from fcrlab.nordic.clock import hours_in
-from fcrlab.nordic.prices.market import Market
-from fcrlab.nordic.prices.quotes import Quotes
-from fcrlab.nordic.prices.series import PRICE_COLUMNS, PRODUCTS, VOLUME_COLUMNS
+from fcrlab.nordic.clock import count_hours_in_year
+from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.market_prices import MarketPrices
+from fcrlab.nordic.prices.series import FCR_PRODUCT_NAMES, PRICE_COLUMNS, VOLUME_COLUMNS
 from fcrlab.nordic.study.scenarios import IS_PLANNED
 
 # Real files lack up to 1.4% of their hours. A missing month is 8%.
 WHOLE_FROM_SHARE = 0.95
 
-_SELLS = [pl.col(f"{product}_mw") > 0 for product in PRODUCTS]
+_SELLS = [pl.col(f"{product}_mw") > 0 for product in FCR_PRODUCT_NAMES]
 
 
-def with_coverage(scenarios: pl.DataFrame, market: Market | None) -> pl.DataFrame:
+def with_coverage(scenarios: pl.DataFrame, market: FcrPrices | None) -> pl.DataFrame:
     """Add `covered_hours` and `is_whole_year` to scenarios that were computed on `market`.
 
     If those prices are gone, the hours that had one are taken as the covered ones.
     """
     known = pl.col("priced_hours")
-    if isinstance(market, Quotes):
-        known = pl.lit(min(market.is_known(name).sum() for name in market.chosen))
+    if isinstance(market, MarketPrices):
+        known = pl.lit(min(market.is_known(name).sum() for name in market.market_names))
     elif market:
         choice = pl.concat_list(*_SELLS, "cap_to_market")
         for *sells, is_capped in scenarios.select(choice).to_series().unique().to_list():
@@ -42,7 +42,7 @@ def with_coverage(scenarios: pl.DataFrame, market: Market | None) -> pl.DataFram
 
 
 def hours_in_year(scenarios: pl.DataFrame) -> pl.Expr:
-    hours = {year: hours_in(year) for year in scenarios["year"].unique()}
+    hours = {year: count_hours_in_year(year) for year in scenarios["year"].unique()}
     return pl.col("year").replace_strict(hours, return_dtype=pl.Int64)
 
 
@@ -56,17 +56,17 @@ def year_share(scenarios: pl.DataFrame, hours: str = "covered_hours") -> pl.Expr
     return pl.when("is_whole_year").then(1.0).otherwise(counted / hours_in_year(scenarios))
 
 
-def described(scenarios: pl.DataFrame) -> str:
+def describe_coverage(scenarios: pl.DataFrame) -> str:
     """As in `NO1 2025: 4,368 of 8,760 hours`."""
     least = scenarios.group_by("area", "year").agg(pl.col("covered_hours").min())
     parts = [
-        f"{area} {year}: {hours:,} of {hours_in(year):,} hours"
+        f"{area} {year}: {hours:,} of {count_hours_in_year(year):,} hours"
         for area, year, hours in least.sort("area", "year").rows()
     ]
     return "; ".join(parts[:4]) + f"; and {len(parts) - 4} more" * (len(parts) > 4)
 
 
-def _known_hours(market: Market, sells: list[bool], is_capped: bool) -> int:
+def _known_hours(market: FcrPrices, sells: list[bool], is_capped: bool) -> int:
     """An hour in which nothing was bought needs no price: Statnett buys FCR-D in under half.
 
     A product that is never priced counts for nothing, unless no other is sold.

@@ -4,10 +4,10 @@ from typing import Any
 
 import polars as pl
 
-from fcrlab.nordic.frequency.summary import JUDGED
-from fcrlab.nordic.planning.terms import FIXED, FORESIGHT
-from fcrlab.nordic.prices.series import PRODUCTS
-from fcrlab.nordic.study.caveats import PRODUCT_TITLES
+from fcrlab.nordic.frequency.summary import SLOW_DRIFT_STATISTICS
+from fcrlab.nordic.planning.config import FIXED, FORESIGHT
+from fcrlab.nordic.prices.series import FCR_PRODUCT_NAMES
+from fcrlab.nordic.study.scenario_notes import PRODUCT_TITLES
 
 _MODES = {
     "matched": "{:,} measured hours, matched by time",
@@ -16,14 +16,14 @@ _MODES = {
 }
 
 # The parts of `revenue_eur`.
-STREAMS = {f"{name}_revenue_eur": PRODUCT_TITLES[name] for name in PRODUCTS} | {
+STREAMS = {f"{name}_revenue_eur": PRODUCT_TITLES[name] for name in FCR_PRODUCT_NAMES} | {
     "afrr_revenue_eur": "aFRR",
     "mfrr_revenue_eur": "mFRR",
     "energy_eur": "Energy",
 }
 
 
-def describe_way(row: dict[str, Any]) -> str:
+def describe_strategy(row: dict[str, Any]) -> str:
     """How the battery is run."""
     if row["strategy"] == FIXED:
         text = "{rules} rules" if row["products"] == "n" else "{rules} rules ({products})"
@@ -32,14 +32,14 @@ def describe_way(row: dict[str, Any]) -> str:
     return text.format_map(row)
 
 
-def describe_use(frequency_mode: str, measured_hours: int) -> str:
+def describe_frequency_mode(frequency_mode: str, measured_hours: int) -> str:
     return _MODES[frequency_mode].format(measured_hours)
 
 
-def describe_uses(scenarios: pl.DataFrame) -> str:
+def describe_frequency_modes(scenarios: pl.DataFrame) -> str:
     """Each way in which these scenarios use measured frequency."""
     uses = scenarios.select("frequency_mode", "measured_hours").unique(maintain_order=True)
-    return "; ".join(describe_use(*use) for use in uses.rows())
+    return "; ".join(describe_frequency_mode(*use) for use in uses.rows())
 
 
 def describe_scenario(
@@ -49,7 +49,7 @@ def describe_scenario(
     over = f"over {row['priced_hours']:,} hours" if row["strategy"] == FIXED else "for what it sold"
     trace = f"synthetic, {row['profile']}, seed {row['seed']}"
     if row["frequency_mode"] != "synthetic":
-        trace = describe_use(row["frequency_mode"], row["measured_hours"])
+        trace = describe_frequency_mode(row["frequency_mode"], row["measured_hours"])
         trace += f", seed {row['seed']}" * (row["frequency_mode"] == "drawn")
     facts = [
         (
@@ -77,7 +77,7 @@ def describe_scenario(
             "over), mean {mean_hz:.4f} Hz, std {std_hz:.4f} Hz"
         )
         facts.append(("", text.format_map(frequency)))
-        if None not in map(frequency.get, JUDGED):
+        if None not in map(frequency.get, SLOW_DRIFT_STATISTICS):
             text = (
                 "std of hourly means {hourly_mean_std_hz:.4f} Hz, autocorrelation over 10 minutes "
                 "{autocorrelation_10min:.2f}"
@@ -87,7 +87,7 @@ def describe_scenario(
 
 
 def _of_a_fixed_bid(row: dict[str, Any]) -> list[tuple[str, str]]:
-    sold = {PRODUCT_TITLES[name]: name for name in PRODUCTS if row[f"{name}_mw"]}
+    sold = {PRODUCT_TITLES[name]: name for name in FCR_PRODUCT_NAMES if row[f"{name}_mw"]}
     bid = " + ".join(f"{row[f'{name}_mw']:g} MW {title}" for title, name in sold.items()) or "0 MW"
     if row["rules"] == "nordic":
         bid += ", as chosen" if row["bid_limit"] == "chosen" else f", limited by {row['bid_limit']}"
@@ -105,7 +105,7 @@ def _of_a_plan(row: dict[str, Any]) -> list[tuple[str, str]]:
     parts = ", ".join(f"{title} {row[name]:,.0f}" for name, title in STREAMS.items() if row[name])
     cap = ", capped to the market" * row["cap_to_market"]
     return [
-        ("Plan", f"{describe_way(row)}{cap}; {row['bid_mw']:.2f} MW of reserves on average"),
+        ("Plan", f"{describe_strategy(row)}{cap}; {row['bid_mw']:.2f} MW of reserves on average"),
         (
             "Planned",
             "{planned_eur:,.2f} EUR, after {wear_eur:,.2f} of wear, which is not cash".format_map(

@@ -9,14 +9,14 @@ from pydantic import model_validator
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.battery.parameters import Battery, Efficiency, EnergyMwh, PowerMw, SocMax, SocMin
-from fcrlab.nordic.battery.rules import EnduranceHours, NemShare, Rules, RuleSet, split_mixes
+from fcrlab.nordic.battery.rules import EnduranceHours, FcrRules, NemShare, RuleSet, split_mixes
 from fcrlab.nordic.frequency.profiles import DEFAULT_PROFILE, DEFAULT_SEED, ProfileName, Seed
-from fcrlab.nordic.planning.terms import FIXED, RecoveryShare, Strategy, Wear, split_markets
+from fcrlab.nordic.planning.config import FIXED, CyclingCost, RecoveryShare, Strategy, split_markets
 from fcrlab.nordic.prices.areas import Area
 from fcrlab.options.dates import DateOrder
 from fcrlab.options.declaration import PATH, Option
 from fcrlab.options.model import Options
-from fcrlab.options.naming import named
+from fcrlab.options.naming import option_name
 
 MAX_SCENARIOS = 200_000
 MAX_HOURLY_SCENARIOS = 20_000
@@ -27,7 +27,7 @@ RULES_COLUMNS = ("rules", "products", "nem_share", "endurance_hours")
 # Every other option is a parameter of each scenario, and a column of `scenarios`.
 _NOT_PARAMETERS = ("prices", "frequency", "timezone", "hourly", "date_order", "spot")
 PLAN_COLUMNS = ("strategy", "markets", "wear", "recovery_share")
-_BATTERY, _RULES = Battery(), Rules()
+_BATTERY, _RULES = Battery(), FcrRules()
 
 
 class Study(Options):
@@ -120,7 +120,7 @@ class Study(Options):
         tuple[str, ...], Option("A plan's day-ahead prices. Default: the store's.", metavar=PATH)
     ] = ()
     wear: Annotated[
-        tuple[Wear, ...],
+        tuple[CyclingCost, ...],
         Option("What a plan counts against each MWh sold day-ahead. It is not cash."),
     ] = (10.0,)
     recovery_share: Annotated[
@@ -132,7 +132,7 @@ class Study(Options):
     def _can_be_run(self) -> Self:
         for name, values in self.axes().items():
             if not values and name not in ("year", "markets"):
-                raise InputError(f"{named(name)} needs at least one value.")
+                raise InputError(f"{option_name(name)} needs at least one value.")
         self.check_size(len(self.area) * max(len(self.year), 1))
         batteries = self.batteries()
         for rules in self.rule_sets():
@@ -156,27 +156,31 @@ class Study(Options):
 
     def unused(self) -> list[str]:
         """What was given, and has no effect."""
-        profile, frequency, timezone = map(named, ("profile", "frequency", "timezone"))
+        profile, frequency, timezone = map(option_name, ("profile", "frequency", "timezone"))
         if self.frequency and "profile" in self.model_fields_set:
             return [f"Give {profile} for synthetic frequency or {frequency}, not both."]
         if self.timezone and not self.frequency:
             return [f"{timezone} is for the stamps of {frequency}, which was not given."]
-        given, strategy = self.model_fields_set, named("strategy")
+        given, strategy = self.model_fields_set, option_name("strategy")
         idle = [name for name in (*PLAN_COLUMNS[1:], "spot") if name in given and not self.planned]
         if idle:
-            return [f"{named(idle[0])} is for a plan. Set {strategy} to forecast or foresight."]
+            return [
+                f"{option_name(idle[0])} is for a plan. Set {strategy} to forecast or foresight."
+            ]
         chosen = " ".join(self.markets or ["day-ahead"])
         for name, part, market in (
             ("wear", "day-ahead", "day-ahead"),
             ("recovery_share", "frr", "afrr or mfrr"),
         ):
             if name in given and part not in chosen:
-                return [f"{named(name)} has no effect unless {named('markets')} has {market}."]
+                return [
+                    f"{option_name(name)} has no effect unless {option_name('markets')} has {market}."
+                ]
         if FIXED not in self.strategy and (
             "products" in given or ("rules" in given and "simple" in self.rules)
         ):
             return [
-                f"A plan chooses its own products, under the Nordic rules. {named('products')} and "
+                f"A plan chooses its own products, under the Nordic rules. {option_name('products')} and "
                 f"the simple rules are for {strategy} fixed."
             ]
         return []
@@ -189,11 +193,11 @@ class Study(Options):
         axes = (getattr(self, name) for name in BATTERY_COLUMNS)
         return [Battery(*values) for values in product(*axes)]
 
-    def planned_rule_sets(self) -> list[Rules]:
+    def planned_rule_sets(self) -> list[FcrRules]:
         choices = product(self.nem_share, self.endurance_hours)
-        return [Rules("nordic", _RULES.products, *choice) for choice in choices]
+        return [FcrRules("nordic", _RULES.products, *choice) for choice in choices]
 
-    def rule_sets(self) -> list[Rules]:
+    def rule_sets(self) -> list[FcrRules]:
         """Those of the fixed bid."""
         if FIXED not in self.strategy:
             return []
@@ -201,7 +205,9 @@ class Study(Options):
         # Beside the nordic rules, the simple ones appear once, whatever is swept.
         return list(
             dict.fromkeys(
-                Rules(name) if name == "simple" and len(self.rules) > 1 else Rules(name, *choice)
+                FcrRules(name)
+                if name == "simple" and len(self.rules) > 1
+                else FcrRules(name, *choice)
                 for name, choice in product(self.rules, choices)
             )
         )
@@ -220,7 +226,7 @@ class Study(Options):
         if size > (MAX_HOURLY_SCENARIOS if self.hourly else MAX_SCENARIOS):
             raise InputError(
                 f"This sweep has {size:,} scenarios. The limit is {MAX_HOURLY_SCENARIOS:,} with "
-                f"hourly rows, and {MAX_SCENARIOS:,} without (see {named('hourly')}). Use coarser "
+                f"hourly rows, and {MAX_SCENARIOS:,} without (see {option_name('hourly')}). Use coarser "
                 "steps."
             )
         if traces > MAX_TRACES:

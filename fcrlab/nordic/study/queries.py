@@ -8,22 +8,22 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.formatting import counted
+from fcrlab.formatting import format_count
 from fcrlab.nordic.prices import long_form
 from fcrlab.nordic.prices.areas import SAMPLE
-from fcrlab.nordic.prices.market import Market, lay_out
-from fcrlab.nordic.prices.quotes import QUOTES_KEY, readings
-from fcrlab.nordic.study.choice import Choice
-from fcrlab.nordic.study.coverage import described, with_coverage
+from fcrlab.nordic.prices.fcr_prices import FcrPrices, build_fcr_prices
+from fcrlab.nordic.prices.market_prices import MARKET_PRICES_KEY, build_market_prices
+from fcrlab.nordic.study.coverage import describe_coverage, with_coverage
+from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.scenarios import IS_PLANNED, model_version
-from fcrlab.options.naming import named
+from fcrlab.options.naming import option_name
 
 if TYPE_CHECKING:  # an estimate should not wait for it
     from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
 # As `by_prices`, which rows that are not stored need a stand-in for.
-PricesOf = Callable[
-    ["DuckDBPyConnection", pl.DataFrame], Iterator[tuple[pl.DataFrame, Market | None]]
+PriceLookup = Callable[
+    ["DuckDBPyConnection", pl.DataFrame], Iterator[tuple[pl.DataFrame, FcrPrices | None]]
 ]
 
 PRICES_CHANGED = "the prices of {} {} have changed"
@@ -34,14 +34,16 @@ _HOURLY = (
 )
 
 
-def chosen(connection: DuckDBPyConnection, choice: Choice, notes: list[str]) -> pl.DataFrame:
+def select_scenarios(
+    connection: DuckDBPyConnection, choice: ScenarioFilter, notes: list[str]
+) -> pl.DataFrame:
     """The sample is left out where there are real prices."""
     rows: pl.DataFrame = connection.sql("FROM scenarios ORDER BY ALL").pl()
     for name, values in choice:
         if missing := set(values) - set(rows[name]):
             held = ", ".join(map(str, rows[name].unique().sort())) or "none"
             raise InputError(
-                f"No stored scenario has {named(name)} {min(missing)}, with the rest as chosen."
+                f"No stored scenario has {option_name(name)} {min(missing)}, with the rest as chosen."
                 + f" There are: {held}." * (name != "scenario_id")
             )
         rows = rows.filter(pl.col(name).is_in(values)) if values else rows
@@ -55,7 +57,9 @@ def chosen(connection: DuckDBPyConnection, choice: Choice, notes: list[str]) -> 
     # Current scenarios may still cover different days of one year.
     current = rows.filter(~pl.col("is_stale"))
     if len(
-        mixed := current.filter(pl.col("prices_hash").n_unique().over(*QUOTES_KEY, IS_PLANNED) > 1)
+        mixed := current.filter(
+            pl.col("prices_hash").n_unique().over(*MARKET_PRICES_KEY, IS_PLANNED) > 1
+        )
     ):
         notes.append(
             f"The scenarios of {mixed['area'][0]} {mixed['year'][0]} were not all computed on the "
@@ -66,41 +70,43 @@ def chosen(connection: DuckDBPyConnection, choice: Choice, notes: list[str]) -> 
     )
 
 
-def comparable(scenarios: pl.DataFrame, notes: list[str], *, scaled: bool = False) -> pl.DataFrame:
+def keep_comparable(
+    scenarios: pl.DataFrame, notes: list[str], *, scaled: bool = False
+) -> pl.DataFrame:
     """Those that may be ranked together: current before stale, and whole years before part ones.
 
     What is left out is noted. Part years stay if they will be `scaled`.
     """
     stale = scenarios.filter("is_stale")
     if 0 < len(stale) < len(scenarios):
-        notes.append(f"{stale_sentence(stale)}. What is stale is left out: run it again.")
+        notes.append(f"{describe_stale(stale)}. What is stale is left out: run it again.")
         scenarios = scenarios.filter(~pl.col("is_stale"))
     part = scenarios.filter(~pl.col("is_whole_year"))
     if 0 < len(part) < len(scenarios) and not scaled:
         notes.append(
-            f"{part_sentence(part)}. Part years are left out, unless `invest` is given "
+            f"{describe_part_years(part)}. Part years are left out, unless `invest` is given "
             "--scale-part-years."
         )
         scenarios = scenarios.filter("is_whole_year")
     return scenarios
 
 
-def stale_sentence(stale: pl.DataFrame) -> str:
+def describe_stale(stale: pl.DataFrame) -> str:
     reasons = stale["why_stale"].unique(maintain_order=True)
     more = "; and more" * (len(reasons) > 3)
     verb = "is" if len(stale) == 1 else "are"
     return f"{_counted(stale)} {verb} stale ({'; '.join(reasons.head(3))}{more})"
 
 
-def part_sentence(part: pl.DataFrame) -> str:
-    return f"{_counted(part)} cover{'s' * (len(part) == 1)} only a part year ({described(part)})"
+def describe_part_years(part: pl.DataFrame) -> str:
+    return f"{_counted(part)} cover{'s' * (len(part) == 1)} only a part year ({describe_coverage(part)})"
 
 
 def _counted(rows: pl.DataFrame) -> str:
-    return counted(len(rows), "scenario")
+    return format_count(len(rows), "scenario")
 
 
-def rows_of(
+def scenario_rows(
     connection: DuckDBPyConnection,
     table: str,
     ids: Sequence[str] | pl.Series,
@@ -111,15 +117,15 @@ def rows_of(
     return connection.sql(query, params=[list(ids)])
 
 
-def with_details(
+def iter_scenario_details(
     connection: DuckDBPyConnection, scenarios: pl.DataFrame
 ) -> Iterator[tuple[dict[str, Any], pl.DataFrame | None, pl.DataFrame]]:
     """Each scenario with its simulated hours, if they are stored, and its months."""
     size = HOURLY_CHUNK_SCENARIOS * (1 if scenarios["has_hourly"].any() else 20)
     for chunk in scenarios.iter_slices(size):
         ids, with_hours = chunk["scenario_id"], chunk.filter("has_hourly")["scenario_id"]
-        hours = rows_of(connection, "hourly", with_hours, _HOURLY).pl().drop_nulls()
-        months = rows_of(connection, "monthly", ids).pl()
+        hours = scenario_rows(connection, "hourly", with_hours, _HOURLY).pl().drop_nulls()
+        months = scenario_rows(connection, "monthly", ids).pl()
         hourly, monthly = (
             each.partition_by("scenario_id", as_dict=True) for each in (hours, months)
         )
@@ -127,20 +133,20 @@ def with_details(
             yield row, hourly.get((row["scenario_id"],)), monthly[row["scenario_id"],]
 
 
-def by_prices(
+def group_by_prices(
     connection: DuckDBPyConnection, scenarios: pl.DataFrame
-) -> Iterator[tuple[pl.DataFrame, Market | None]]:
+) -> Iterator[tuple[pl.DataFrame, FcrPrices | None]]:
     """Scenarios that were computed on the same prices, and those prices if the store has them."""
     for (*key, is_planned), rows in scenarios.group_by(
-        *QUOTES_KEY, IS_PLANNED, maintain_order=True
+        *MARKET_PRICES_KEY, IS_PLANNED, maintain_order=True
     ):
         source, year, area, markets = key
-        fcr = lay_out(price_rows(connection, "prices", year, area), source, year, area)
-        held: list[Market] = [fcr] if fcr else []
+        fcr = build_fcr_prices(price_rows(connection, "prices", year, area), source, year, area)
+        held: list[FcrPrices] = [fcr] if fcr else []
         if is_planned:
-            frr = long_form.widened(price_rows(connection, "reserve_prices", year, area))
+            frr = long_form.to_wide_form(price_rows(connection, "reserve_prices", year, area))
             spot = price_rows(connection, "day_ahead_prices", year, area)
-            held = list(readings(year, area, markets, fcr, frr, spot))
+            held = list(build_market_prices(year, area, markets, fcr, frr, spot))
         for used, alike in rows.group_by("prices_hash", "hours", maintain_order=True):
             yield alike, next(filter(None, (each.part_with(*used) for each in held)), None)
 
@@ -168,7 +174,7 @@ def why_stale(connection: DuckDBPyConnection, _shelves: object) -> pl.DataFrame:
     changed = pl.format(PRICES_CHANGED, "area", "year")
     parts = [
         alike.select("scenario_id", why_stale=why if market else changed)
-        for alike, market in by_prices(connection, rows)
+        for alike, market in group_by_prices(connection, rows)
     ]
     return pl.concat(parts) if parts else pl.DataFrame()
 
@@ -177,6 +183,6 @@ def coverage_of_format_1(connection: DuckDBPyConnection, _shelves: object) -> pl
     rows = connection.sql("FROM scenarios WHERE covered_hours IS NULL").pl()
     parts = [
         with_coverage(alike, market).select("scenario_id", "covered_hours", "is_whole_year")
-        for alike, market in by_prices(connection, rows)
+        for alike, market in group_by_prices(connection, rows)
     ]
     return pl.concat(parts) if parts else pl.DataFrame()

@@ -2,18 +2,18 @@
 
 import polars as pl
 
-from fcrlab.nordic.planning.terms import FORESIGHT
+from fcrlab.nordic.planning.config import FORESIGHT
 from fcrlab.nordic.prices.areas import SAMPLE
-from fcrlab.nordic.study.caveats import SAMPLE_NOTICE
-from fcrlab.nordic.study.plan_caveats import standing_caveats
+from fcrlab.nordic.study.plan_notes import strategy_notes
+from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE
 from fcrlab.nordic.study.scenarios import IS_PLANNED, PARAMETERS
 
-STRATEGY_SHOWN = pl.col("strategy").replace(FORESIGHT, f"{FORESIGHT} (ceiling)")
+STRATEGY_LABEL = pl.col("strategy").replace(FORESIGHT, f"{FORESIGHT} (ceiling)")
 _ALWAYS = ("power_mw", "energy_mwh", "year", "area", "rules")
 _BUT_SEED = [name for name in PARAMETERS if name != "seed"]
 
 
-def ranking(scenarios: pl.DataFrame, among: pl.DataFrame | None = None) -> pl.DataFrame:
+def rank_scenarios(scenarios: pl.DataFrame, among: pl.DataFrame | None = None) -> pl.DataFrame:
     """A row for each battery and price year, with the parameters that tell apart those `among`.
 
     Figures are medians over the seeds. Ceilings come after what can be earned, part years after
@@ -44,7 +44,7 @@ def ranking(scenarios: pl.DataFrame, among: pl.DataFrame | None = None) -> pl.Da
         "power_mw",
         maintain_order=True,
     )
-    return ordered.with_columns(STRATEGY_SHOWN).select(
+    return ordered.with_columns(STRATEGY_LABEL).select(
         *shown,
         pl.when(IS_PLANNED).then(pl.col("bid_mw").round(2)).otherwise("bid_mw"),
         pl.col("revenue_eur", "availability_pct").round(2),
@@ -57,5 +57,5 @@ def ranking(scenarios: pl.DataFrame, among: pl.DataFrame | None = None) -> pl.Da
 def ranking_title(scenarios: pl.DataFrame) -> str:
     title = f"Revenue of {len(scenarios):,} scenarios, best first, as medians over any seeds."
     return " ".join(
-        [title, *[SAMPLE_NOTICE] * (SAMPLE in scenarios["source"]), *standing_caveats(scenarios)]
+        [title, *[SAMPLE_NOTE] * (SAMPLE in scenarios["source"]), *strategy_notes(scenarios)]
     )

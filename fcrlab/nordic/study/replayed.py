@@ -8,51 +8,64 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fcrlab.nordic.battery import ageing
-from fcrlab.nordic.battery.rules import Bid, is_limited_reservoir
+from fcrlab.nordic.battery import degradation
+from fcrlab.nordic.battery.rules import FcrBid, is_limited_reservoir
 from fcrlab.nordic.battery.simulation import UNAVAILABLE_FROM_SECONDS
 from fcrlab.nordic.frequency.trace import YearTrace
-from fcrlab.nordic.planning.replay import SPREAD_EUR_PER_MWH, Replayed, replay
+from fcrlab.nordic.planning.replay import SPREAD_EUR_PER_MWH, ReplayResult, replay
 from fcrlab.nordic.planning.rounding import Floats
-from fcrlab.nordic.planning.schedule import schedule_of
+from fcrlab.nordic.planning.schedule import build_schedule
 from fcrlab.nordic.planning.year import Plan
-from fcrlab.nordic.prices.market import Market
-from fcrlab.nordic.prices.quotes import QUARTERS, RESERVES, SOLD_IN, Quotes
-from fcrlab.nordic.prices.series import PRODUCTS, price_of, volume_of
-from fcrlab.nordic.study.scenarios import is_on, plan_id, terms_of
+from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.market_prices import (
+    QUARTER_PRICE_COLUMNS,
+    RESERVES,
+    SOLD_IN,
+    MarketPrices,
+)
+from fcrlab.nordic.prices.series import FCR_PRODUCT_NAMES, price_column, volume_column
+from fcrlab.nordic.study.scenarios import plan_id, terms_of, uses_prices
 from fcrlab.nordic.study.tables import Calendar, Columns, Settled
 
 _DEEP_SHARE = 0.1
-_PAID_FOR = {name: [name] for name in PRODUCTS} | {name: SOLD_IN[name] for name in ("afrr", "mfrr")}
+_PAID_FOR = {name: [name] for name in FCR_PRODUCT_NAMES} | {
+    name: SOLD_IN[name] for name in ("afrr", "mfrr")
+}
 
 
 def settle_all(
-    scenarios: pl.DataFrame, markets: Sequence[Market], year: YearTrace, plans: Mapping[str, Plan]
+    scenarios: pl.DataFrame,
+    markets: Sequence[FcrPrices],
+    year: YearTrace,
+    plans: Mapping[str, Plan],
 ) -> Iterator[Settled]:
     for quotes in markets:
-        assert isinstance(quotes, Quotes)
+        assert isinstance(quotes, MarketPrices)
         ledger = _Ledger(quotes, year)
-        for row in scenarios.filter(is_on(quotes)).iter_rows(named=True):
+        for row in scenarios.filter(uses_prices(quotes)).iter_rows(named=True):
             yield ledger.settle(row, plans[plan_id(row)])
 
 
 class _Ledger(Calendar):
     """Quotes and frequency as arrays, with a row for each hour."""
 
-    def __init__(self, quotes: Quotes, year: YearTrace) -> None:
+    def __init__(self, quotes: MarketPrices, year: YearTrace) -> None:
         super().__init__(quotes)
         self.prices, self.volumes_mw = (
-            quotes.array([*map(name, RESERVES)]) for name in (price_of, volume_of)
+            quotes.array([*map(name, RESERVES)]) for name in (price_column, volume_column)
         )
         self.prices = np.nan_to_num(self.prices)
-        self.has_spot, self.may_steer = quotes.has_spot, ~np.isnan(quotes.array(QUARTERS))
+        self.has_spot, self.may_steer = (
+            quotes.has_spot,
+            ~np.isnan(quotes.array(QUARTER_PRICE_COLUMNS)),
+        )
         # Reserves move energy also in an hour that has no price for it.
-        mean = pl.mean_horizontal(QUARTERS).mean()
-        filled = (pl.coalesce(name, mean.over("month"), mean, 0) for name in QUARTERS)
+        mean = pl.mean_horizontal(QUARTER_PRICE_COLUMNS).mean()
+        filled = (pl.coalesce(name, mean.over("month"), mean, 0) for name in QUARTER_PRICE_COLUMNS)
         self.spot = quotes.hours.select(filled).to_numpy(order="c")
         self.by_quarters = quotes.hours["by_quarters"].fill_null(False).to_numpy()
         self.is_priced = np.logical_or.reduce(
-            [quotes.is_known(name).to_numpy() for name in quotes.chosen]
+            [quotes.is_known(name).to_numpy() for name in quotes.market_names]
         )
         # An hour without frequency follows the plan at 50 Hz, and its reserves earn nothing.
         hours, self.is_simulated = year.trace.reshape(-1, 3600), np.ones(len(self.stamps), bool)
@@ -63,7 +76,7 @@ class _Ledger(Calendar):
         self.trace = hours[self.span].ravel()
 
     def settle(self, row: dict[str, Any], plan: Plan) -> Settled:
-        schedule = schedule_of(terms_of(row), *plan[:3], self.may_steer)
+        schedule = build_schedule(terms_of(row), *plan[:3], self.may_steer)
         done = replay(self.trace, schedule)
         spread_eur = SPREAD_EUR_PER_MWH * np.abs(done.steering_mw).mean(axis=1)
         energy_eur = ((done.discharged_mwh - done.charged_mwh) * self.spot).sum(axis=1) - spread_eur
@@ -100,7 +113,7 @@ class _Ledger(Calendar):
             details |= {"hourly": hours, "bids": self._bids(row, plan)}
         return Settled(total | {"simulated_hours": int(self.is_simulated.sum())}, details)
 
-    def _hours(self, done: Replayed, soc: Floats, price_eur_per_mw: Floats) -> Columns:
+    def _hours(self, done: ReplayResult, soc: Floats, price_eur_per_mw: Floats) -> Columns:
         sums = {name: each.sum(axis=1) for name, each in done._asdict().items()}
         seconds = {name: each.astype(np.int16) for name, each in sums.items() if "seconds" in name}
         return {
@@ -126,11 +139,11 @@ class _Ledger(Calendar):
             "bid_mw": float(bids_mw.mean(axis=0).sum()),
             **{
                 f"{name}_mw": float(mw)
-                for name, mw in zip(PRODUCTS, bids_mw.mean(axis=0), strict=False)
+                for name, mw in zip(FCR_PRODUCT_NAMES, bids_mw.mean(axis=0), strict=False)
             },
             "bid_limit": "planned",
             "limited_reservoir": any(
-                is_limited_reservoir(battery, Bid(n, up, down, "")) for n, up, down in fcr_mw
+                is_limited_reservoir(battery, FcrBid(n, up, down, "")) for n, up, down in fcr_mw
             ),
             "avg_price_eur_per_mw": float(bid_eur / (bids_mw.sum() or np.nan)),
             "full_power_eur": float(battery.power_mw * self.prices[:, 0].sum()),
@@ -162,8 +175,10 @@ class _Ledger(Calendar):
 def _of_the_operation(total: dict[str, Any], hours: Columns, soc: Floats) -> dict[str, Any]:
     seconds = {name: int(each.sum()) for name, each in hours.items() if "seconds" in name}
     names = ("charged_mwh", "discharged_mwh", "efficiency", "energy_mwh")
-    cycles = ageing.full_cycles(*(total[name] for name in names))
-    wear = ageing.wear(soc, total["hours"], cycles, ageing.USUAL_C)
+    cycles = degradation.full_equivalent_cycles(*(total[name] for name in names))
+    wear = degradation.estimate_degradation(
+        soc, total["hours"], cycles, degradation.REFERENCE_TEMPERATURE_C
+    )
     return seconds | {
         "normal_seconds": 3600 * total["hours"] - seconds["nem_seconds"] - seconds["alert_seconds"],
         "availability_pct": 100 * total["available_hours"] / total["hours"],

@@ -8,11 +8,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fcrlab.nordic.battery.parameters import Battery
-from fcrlab.nordic.battery.rules import Bid, Rules, is_limited_reservoir
-from fcrlab.nordic.battery.simulation import Operation, operate
+from fcrlab.nordic.battery.rules import FcrBid, FcrRules, is_limited_reservoir
+from fcrlab.nordic.battery.simulation import Operation, simulate_batteries
 from fcrlab.nordic.frequency.trace import YearTrace
-from fcrlab.nordic.prices.market import Market
-from fcrlab.nordic.prices.series import PRICE_COLUMNS, PRODUCTS, VOLUME_COLUMNS
+from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.series import FCR_PRODUCT_NAMES, PRICE_COLUMNS, VOLUME_COLUMNS
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, RULES_COLUMNS
 from fcrlab.nordic.study.scenarios import unit_of
 from fcrlab.nordic.study.tables import Calendar, Columns, Settled
@@ -27,7 +27,7 @@ _NOT_PLANNED = {
 
 
 def settle_all(
-    scenarios: pl.DataFrame, markets: Sequence[Market], year: YearTrace
+    scenarios: pl.DataFrame, markets: Sequence[FcrPrices], year: YearTrace
 ) -> Iterator[Settled]:
     """Simulate each battery once, and price it in every market that its scenarios name."""
     ledgers = {market.key: _Ledger(market) for market in markets}
@@ -39,7 +39,7 @@ def settle_all(
         by_unit.setdefault(unit, []).append(row)
     units = [unit_of(rows[0]) for rows in by_unit.values()]
 
-    operations = map(Operation._make, zip(*operate(trace, units), strict=True))
+    operations = map(Operation._make, zip(*simulate_batteries(trace, units), strict=True))
     for rows, unit, operation in zip(by_unit.values(), units, operations, strict=True):
         columns = _on_calendar(operation, year.hours)
         for row in rows:
@@ -65,16 +65,16 @@ class _Offer(NamedTuple):
 class _Ledger(Calendar):
     """A market as arrays, with one row a product."""
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: FcrPrices) -> None:
         super().__init__(market)
         prices = market.hours.select(PRICE_COLUMNS).to_numpy().T
         self.is_priced = np.ascontiguousarray(~np.isnan(prices))
         self.prices = np.ascontiguousarray(np.nan_to_num(prices))
         self.volumes_mw = np.ascontiguousarray(market.hours.select(VOLUME_COLUMNS).to_numpy().T)
-        self._offers: dict[tuple[Bid, Rules, bool], _Offer] = {}
+        self._offers: dict[tuple[FcrBid, FcrRules, bool], _Offer] = {}
 
     def settle(
-        self, battery: Battery, rules: Rules, cap_to_market: bool, year: Columns
+        self, battery: Battery, rules: FcrRules, cap_to_market: bool, year: Columns
     ) -> tuple[dict[str, Any], Columns, Columns]:
         operation = {name: values[self.span] for name, values in year.items()}
         available, is_simulated = operation["available"], ~np.isnan(operation["soc_end"])
@@ -84,11 +84,14 @@ class _Ledger(Calendar):
         earned_eur = offer.paid_eur * available
         revenue_eur = earned_eur.sum(axis=0)
 
-        by_product = np.zeros((len(PRODUCTS), len(self.months)))
+        by_product = np.zeros((len(FCR_PRODUCT_NAMES), len(self.months)))
         by_product[offer.sold] = self.by_month(earned_eur)
         summed: Columns = {
             "revenue_eur": self.by_month(revenue_eur),
-            **{f"{name}_revenue_eur": eur for name, eur in zip(PRODUCTS, by_product, strict=True)},
+            **{
+                f"{name}_revenue_eur": eur
+                for name, eur in zip(FCR_PRODUCT_NAMES, by_product, strict=True)
+            },
             **{
                 f"{name}_eur": 0.0 * self.lengths
                 for name in ("afrr_revenue", "mfrr_revenue", "energy")
@@ -128,7 +131,7 @@ class _Ledger(Calendar):
         }
         return total, months, hours
 
-    def _offer(self, bid: Bid, rules: Rules, cap_to_market: bool) -> _Offer:
+    def _offer(self, bid: FcrBid, rules: FcrRules, cap_to_market: bool) -> _Offer:
         # A battery with no bid is still shown the price of what it would have sold.
         mix = np.array(bid[:3] if bid.total_mw else rules.mix, np.float64)
         sold = np.flatnonzero(mix)
@@ -143,7 +146,7 @@ class _Ledger(Calendar):
         priced_hours, price_sums = self.by_month(is_priced), self.by_month(price)
         total = {
             "bid_mw": bid.total_mw,
-            **{f"{name}_mw": mw for name, mw in zip(PRODUCTS, bid, strict=False)},
+            **{f"{name}_mw": mw for name, mw in zip(FCR_PRODUCT_NAMES, bid, strict=False)},
             "bid_limit": bid.limit,
             "avg_price_eur_per_mw": float(price_sums.sum() / (priced_hours.sum() or np.nan)),
             "full_bid_eur": float(full_eur.sum()),

@@ -10,11 +10,11 @@ import polars as pl
 from fcrlab.fingerprint import fingerprint
 from fcrlab.nordic.battery import simulation
 from fcrlab.nordic.battery.parameters import Battery
-from fcrlab.nordic.battery.rules import Rules
-from fcrlab.nordic.planning import terms
-from fcrlab.nordic.planning.terms import FIXED, Terms
-from fcrlab.nordic.prices.market import MARKET_KEY, Market, count_periods
-from fcrlab.nordic.prices.quotes import QUOTES_KEY, Quotes
+from fcrlab.nordic.battery.rules import FcrRules
+from fcrlab.nordic.planning import config
+from fcrlab.nordic.planning.config import FIXED, DispatchConfig
+from fcrlab.nordic.prices.fcr_prices import PRICE_KEY, FcrPrices, count_area_years
+from fcrlab.nordic.prices.market_prices import MARKET_PRICES_KEY, MarketPrices
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, PLAN_COLUMNS, RULES_COLUMNS, Study
 
 # An id is made from these, in this order. Any other parameter joins it only where it differs from
@@ -31,11 +31,11 @@ _Axes = dict[tuple[str, ...], Sequence[Sequence[Any]]]
 
 
 @dataclass(frozen=True)
-class Wanted:
+class SweepRequest:
     """What a run must store. `scenarios` has `scenario_id`, `PARAMETERS` and `has_hourly`."""
 
     scenarios: pl.DataFrame
-    markets: Sequence[Market]
+    markets: Sequence[FcrPrices]
     notes: Sequence[str] = ()
 
     @property
@@ -43,17 +43,21 @@ class Wanted:
         return self.scenarios.select("profile", "seed").unique(maintain_order=True).rows()
 
 
-def scenarios_of(study: Study, markets: Sequence[Market], profiles: Sequence[str]) -> pl.DataFrame:
-    """`markets` has those of the fixed bid, and the `Quotes` of the plans."""
-    study.check_size(count_periods(markets))
+def list_scenarios(
+    study: Study, markets: Sequence[FcrPrices], profiles: Sequence[str]
+) -> pl.DataFrame:
+    """`markets` has those of the fixed bid, and the `MarketPrices` of the plans."""
+    study.check_size(count_area_years(markets))
     usual = study.parameter_defaults()
     fixed: _Axes = {
-        MARKET_KEY: [each.key for each in markets if not isinstance(each, Quotes)],
+        PRICE_KEY: [each.key for each in markets if not isinstance(each, MarketPrices)],
         RULES_COLUMNS: [astuple(rules) for rules in study.rule_sets()],
         PLAN_COLUMNS: [[usual[name] for name in PLAN_COLUMNS]],
     }
     planned: _Axes = {
-        QUOTES_KEY: [(*each.key, each.markets) for each in markets if isinstance(each, Quotes)],
+        MARKET_PRICES_KEY: [
+            (*each.key, each.markets) for each in markets if isinstance(each, MarketPrices)
+        ],
         RULES_COLUMNS: [astuple(rules) for rules in study.planned_rule_sets()],
         ("strategy",): [[name] for name in study.planned],
     }
@@ -79,24 +83,24 @@ def _crossed(study: Study, own: _Axes, profiles: Sequence[str]) -> pl.DataFrame:
     return frame.select(pl.Series("scenario_id", ids), pl.all(), has_hourly=pl.lit(study.hourly))
 
 
-def is_on(market: Market) -> pl.Expr:
+def uses_prices(market: FcrPrices) -> pl.Expr:
     """Whether a scenario's row is computed on these prices."""
     is_there = pl.all_horizontal(
-        pl.col(name) == value for name, value in zip(MARKET_KEY, market.key, strict=True)
+        pl.col(name) == value for name, value in zip(PRICE_KEY, market.key, strict=True)
     )
-    if isinstance(market, Quotes):
+    if isinstance(market, MarketPrices):
         return is_there & IS_PLANNED & (pl.col("markets") == market.markets)
     return is_there & ~IS_PLANNED
 
 
 def model_version() -> pl.Expr:
     """A planned scenario rests on two models."""
-    return simulation.MODEL_VERSION + IS_PLANNED.cast(pl.Int64) * 1000 * terms.MODEL_VERSION
+    return simulation.MODEL_VERSION + IS_PLANNED.cast(pl.Int64) * 1000 * config.MODEL_VERSION
 
 
-def terms_of(scenario: dict[str, Any]) -> Terms:
+def terms_of(scenario: dict[str, Any]) -> DispatchConfig:
     names = ("area", "strategy", "wear", "recovery_share", "cap_to_market")
-    return Terms(*unit_of(scenario), *(scenario[name] for name in names))
+    return DispatchConfig(*unit_of(scenario), *(scenario[name] for name in names))
 
 
 def plan_id(scenario: dict[str, Any]) -> str:
@@ -104,10 +108,10 @@ def plan_id(scenario: dict[str, Any]) -> str:
     return fingerprint(*(scenario[name] for name in PARAMETERS if name not in ("profile", "seed")))
 
 
-def unit_of(scenario: dict[str, Any]) -> tuple[Battery, Rules]:
+def unit_of(scenario: dict[str, Any]) -> tuple[Battery, FcrRules]:
     return (
         Battery(*(scenario[name] for name in BATTERY_COLUMNS)),
-        Rules(*(scenario[name] for name in RULES_COLUMNS)),
+        FcrRules(*(scenario[name] for name in RULES_COLUMNS)),
     )
 
 

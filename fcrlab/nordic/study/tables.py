@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fcrlab.nordic.prices.market import Market
+from fcrlab.nordic.prices.fcr_prices import FcrPrices
 from fcrlab.nordic.study.coverage import with_coverage
-from fcrlab.nordic.study.scenarios import is_on
+from fcrlab.nordic.study.scenarios import uses_prices
 
 Columns = dict[str, NDArray[Any]]
 
@@ -25,7 +25,7 @@ class Settled(NamedTuple):
 class Calendar:
     """A market's hours and months, as arrays."""
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: FcrPrices) -> None:
         self.span = market.span
         self.stamps = market.hours["timestamp"].dt.replace_time_zone(None).to_numpy()
         months = market.hours["month"].to_numpy().astype(str)
@@ -38,14 +38,14 @@ class Calendar:
         return np.add.reduceat(values, self._starts, axis=-1, dtype=dtype)
 
 
-def as_tables(settled: Iterable[Settled], markets: Sequence[Market]) -> dict[str, pl.DataFrame]:
+def as_tables(settled: Iterable[Settled], markets: Sequence[FcrPrices]) -> dict[str, pl.DataFrame]:
     totals, details = [], defaultdict[str, dict[str, Columns]](dict)
     for row, own in settled:
         totals.append(row)
         for table, columns in own.items():
             details[table][row["scenario_id"]] = columns
     rows = pl.DataFrame(totals, infer_schema_length=None).fill_nan(None).with_row_index()
-    covered = pl.concat(with_coverage(rows.filter(is_on(each)), each) for each in markets)
+    covered = pl.concat(with_coverage(rows.filter(uses_prices(each)), each) for each in markets)
     current = {"is_stale": pl.lit(False), "why_stale": pl.lit(None, pl.String)}
     tables = {"scenarios": covered.sort("index").drop("index").with_columns(**current)}
     for table, parts in details.items():

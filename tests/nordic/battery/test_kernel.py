@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import fcrlab
 from fcrlab import Battery
 from fcrlab.nordic.battery import kernel
-from fcrlab.nordic.battery.plain import plain_loop
-from fcrlab.nordic.battery.rules import Rules
+from fcrlab.nordic.battery.reference import reference_loop
+from fcrlab.nordic.battery.rules import FcrRules
 from fcrlab.nordic.frequency.trace import to_hz
 
 EDGES = [-5000, -1001, -1000, -999, -340, 0, 340, 999, 1000, 1001, 5000]
@@ -76,7 +76,7 @@ def assert_same_as_plain(trace, fleet, rules):
         if not control.sold_mw:
             assert not fast["available"].any()
             continue
-        plain = plain_loop(trace, sold, levels.with_ties_settled())
+        plain = reference_loop(trace, sold, levels.with_ties_settled())
         for name in ("unavailable_seconds", "nem_seconds", "alert_seconds"):
             np.testing.assert_array_equal(fast[name], getattr(plain, name), err_msg=name)
         for name in ("charged_mwh", "discharged_mwh"):
@@ -95,7 +95,7 @@ def assert_same_as_plain(trace, fleet, rules):
 @examples(400)
 @given(traces, st.lists(batteries(), min_size=1, max_size=4))
 def test_simple_rules_follow_the_plain_loop_and_energy_balances(trace, fleet):
-    assert_same_as_plain(trace, fleet, Rules())
+    assert_same_as_plain(trace, fleet, FcrRules())
 
 
 @examples(400)
@@ -108,12 +108,12 @@ def test_simple_rules_follow_the_plain_loop_and_energy_balances(trace, fleet):
 )
 def test_nordic_rules_follow_the_plain_loop_and_energy_balances(trace, fleet, products, nem, hours):
     large_enough = Battery(1, 1.5)
-    assert_same_as_plain(trace, [*fleet, large_enough], Rules("nordic", products, nem, hours))
+    assert_same_as_plain(trace, [*fleet, large_enough], FcrRules("nordic", products, nem, hours))
 
 
 @pytest.mark.parametrize("products", ["n", "d", "d-up", "d-down", "n=0.2,d-up=0.3,d-down=0.3"])
 def test_the_violent_traces_reach_the_alert_state_and_leave_it(products):
-    rules = Rules("nordic", products)
+    rules = FcrRules("nordic", products)
     frame = assert_same_as_plain(make_trace("violent", 1, 60), [Battery(1, 1.2)], rules)
     assert frame["alert_seconds"].sum() > 1000
     assert frame["alert_seconds"][frame["alert_seconds"].arg_max() :].min() == 0
@@ -121,7 +121,7 @@ def test_the_violent_traces_reach_the_alert_state_and_leave_it(products):
 
 def test_exact_returns_to_a_limit_are_judged_for_each_battery_of_a_shape():
     fleet = [Battery(mw, 0.25 * mw, 0.8) for mw in (1, 7, 0.9, 33)]
-    frame = assert_same_as_plain(make_trace("coarse", 3, 200), fleet, Rules())
+    frame = assert_same_as_plain(make_trace("coarse", 3, 200), fleet, FcrRules())
     lost = frame.group_by("battery").agg("unavailable_seconds")["unavailable_seconds"].list.sum()
     assert lost.n_unique() > 1
 
@@ -130,28 +130,30 @@ def test_exact_returns_to_a_limit_are_judged_for_each_battery_of_a_shape():
 def test_batteries_that_sit_at_their_limits_on_a_rough_grid(seed):
     trace = make_trace("rough", seed, 400)
     fleet = [Battery(1, mwh, soc_min=low) for mwh in (0.1, 0.5, 1, 2) for low in (0, 0.2)]
-    frame = assert_same_as_plain(trace, fleet, Rules())
+    frame = assert_same_as_plain(trace, fleet, FcrRules())
     assert frame["unavailable_seconds"].mean() > 500
-    frame = assert_same_as_plain(trace, [Battery(1, 1), Battery(2, 4.1)], Rules("nordic"))
+    frame = assert_same_as_plain(trace, [Battery(1, 1), Battery(2, 4.1)], FcrRules("nordic"))
     assert frame["alert_seconds"].mean() > 200
 
 
 def test_a_frequency_that_cancels_energy_management_is_a_tie_in_every_second():
     trace = np.repeat(np.array([-900, -340, 900, 340], np.int16), 3 * 3600)
-    assert_same_as_plain(trace, [Battery(1, 1, soc_min=0), Battery(3, 2), Battery(6, 4)], Rules())
+    assert_same_as_plain(
+        trace, [Battery(1, 1, soc_min=0), Battery(3, 2), Battery(6, 4)], FcrRules()
+    )
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("profile", ["high", "nordic-2025", "nordic-2021"])
 def test_a_whole_year_does_not_drift(profile):
     trace = np.rint((fcrlab.synthetic_frequency(profile, 7) - 50) * 1e4).astype(np.int16)
-    assert_same_as_plain(trace, [Battery(1, 0.4), Battery(3, 7, 0.85)], Rules())
-    assert_same_as_plain(trace, [Battery(1, 1)], Rules("nordic"))
+    assert_same_as_plain(trace, [Battery(1, 0.4), Battery(3, 7, 0.85)], FcrRules())
+    assert_same_as_plain(trace, [Battery(1, 1)], FcrRules("nordic"))
 
 
 def test_equal_shapes_are_simulated_once(monkeypatch):
     simulated, run = [], kernel.run
     monkeypatch.setattr(kernel, "run", lambda *args: simulated.extend(args[2]) or run(*args))
     fleet = [Battery(1, 2), Battery(0.3, 0.6), Battery(7, 8.4, 0.9, 0, 1), Battery(1, 3)]
-    assert_same_as_plain(make_trace("calm", 1, 20), fleet, Rules())
+    assert_same_as_plain(make_trace("calm", 1, 20), fleet, FcrRules())
     assert len(simulated) == 2

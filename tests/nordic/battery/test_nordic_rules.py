@@ -6,7 +6,7 @@ import pytest
 from helpers import query, statnett_csv, write
 
 from fcrlab import Battery, simulate
-from fcrlab.nordic.battery.rules import Rules, is_limited_reservoir
+from fcrlab.nordic.battery.rules import FcrRules, is_limited_reservoir
 
 ONE_WAY = 0.9**0.5
 BATTERY = ["power_mw", "energy_mwh", "efficiency", "soc_min", "soc_max"]
@@ -45,7 +45,7 @@ def totals(hz, battery, products):
     ],
 )
 def test_the_bid(battery, choices, bid, limited):
-    found = Rules("nordic", **choices).bid(battery)
+    found = FcrRules("nordic", **choices).bid(battery)
     assert (found, is_limited_reservoir(battery, found)) == (bid, limited)
 
 
@@ -180,7 +180,7 @@ def test_the_measured_and_stressed_weeks_match_in_every_hour(real):
     assert len(cases) == 4
     for (name, *battery, bid_mw), hours in cases.items():
         frame = simulate(traces[name], Battery(*battery), "nordic")
-        assert Rules("nordic").bid(Battery(*battery)).n_mw == bid_mw
+        assert FcrRules("nordic").bid(Battery(*battery)).n_mw == bid_mw
         np.testing.assert_array_equal(frame["unavailable_seconds"], hours["unavailable_seconds"])
         np.testing.assert_allclose(frame["soc_end"], hours["soc_end"], rtol=0, atol=1e-9)
 

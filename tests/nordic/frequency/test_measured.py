@@ -12,7 +12,7 @@ from helpers import Reply, query, snapshot, statnett_csv, write
 
 from fcrlab import InputError
 from fcrlab.nordic.frequency.measured import read_measured
-from fcrlab.nordic.frequency.placement import place
+from fcrlab.nordic.frequency.placement import place_on_year
 from fcrlab.nordic.frequency.trace import to_hz
 
 START = datetime(2023, 12, 31, 23, tzinfo=UTC)  # midnight in Oslo
@@ -211,10 +211,10 @@ def test_under_90_percent_whole_days_are_drawn_by_seed(cli, prefect_api, tmp_pat
 def test_drawn_days_stay_whole_and_less_than_a_day_repeats():
     hours = int(START.timestamp()) // 3600 + np.delete(np.arange(-2, 72), 30)
     trace = np.repeat(hours - hours[2], 3600).astype(np.int16)
-    days = place(trace, hours, "drawn", 2024, 1).trace[::3600].reshape(366, 24)
+    days = place_on_year(trace, hours, "drawn", 2024, 1).trace[::3600].reshape(366, 24)
     assert {tuple(day) for day in days} == {tuple(range(24)), tuple(range(48, 72))}
     assert (
-        place(trace[: 3 * 3600], hours[:3], "repeated", 2024, 1).trace[::3600].tolist()
+        place_on_year(trace[: 3 * 3600], hours[:3], "repeated", 2024, 1).trace[::3600].tolist()
         == [-2, -1, 0] * 2928
     )
 

@@ -5,7 +5,7 @@ import pytest
 
 from fcrlab import Battery, InputError, simulate, synthetic_frequency
 from fcrlab.nordic.frequency.summary import describe, persistence
-from fcrlab.nordic.frequency.trace import checked_trace
+from fcrlab.nordic.frequency.trace import trace_from_hz
 
 
 @pytest.mark.parametrize("seed", [42, 1])
@@ -60,7 +60,7 @@ def test_a_fitted_year_is_like_the_real_one(profile, seed):
 
 
 def test_persistence_against_numpy_and_never_across_a_gap():
-    trace = checked_trace(synthetic_frequency("nordic-2021", hours=40))
+    trace = trace_from_hz(synthetic_frequency("nordic-2021", hours=40))
     assert list(persistence(trace).values()) == pytest.approx(
         [
             trace.reshape(40, -1).mean(axis=1).std() / 1e4,
@@ -85,7 +85,7 @@ def test_a_shorter_trace_is_the_beginning_and_seeds_differ(profile):
 
 def test_summary_and_histogram_of_a_trace_worked_by_hand():
     hz = np.repeat([49.0, 49.8999, 49.9, 50.0, 50.1, 50.7], [36, 72, 100, 3256, 100, 36])
-    summary, histogram = describe(checked_trace(hz))
+    summary, histogram = describe(trace_from_hz(hz))
     assert summary.row(0) == pytest.approx((4, 3, 1, hz.mean(), hz.std()))
     assert len(histogram) == 100
     filled = {bin_hz: seconds for bin_hz, seconds in histogram.rows() if seconds}

@@ -269,7 +269,7 @@ def test_an_option_without_effect_is_refused(planned, options, words):
 
 
 def test_a_solver_that_runs_out_of_time_names_the_day(planned, monkeypatch):
-    monkeypatch.setattr("fcrlab.nordic.planning.program.MOST_SECONDS", 0.0)
+    monkeypatch.setattr("fcrlab.nordic.planning.dispatch_lp.MAX_SOLVE_SECONDS", 0.0)
     with pytest.raises(
         RunError, match="no plan for 2025-01-06 in SE3, for 1 MW / 2 MWh: Time limit"
     ):

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from fcrlab import Battery, simulate
-from fcrlab.nordic.battery.rules import Rules
+from fcrlab.nordic.battery.rules import FcrRules
 from fcrlab.nordic.frequency.trace import to_hz
-from fcrlab.nordic.planning.day import Outlook, Planner
+from fcrlab.nordic.planning.config import DispatchConfig
+from fcrlab.nordic.planning.day import DayPlanner, DayPrices
 from fcrlab.nordic.planning.replay import replay
-from fcrlab.nordic.planning.schedule import schedule_of
-from fcrlab.nordic.planning.terms import Terms
+from fcrlab.nordic.planning.schedule import build_schedule
 
 HOURS = 48
 SEEDS = pytest.mark.parametrize("seed", range(20))
@@ -30,18 +30,20 @@ def terms_for(random, margin=None):
     battery = Battery(
         random.uniform(1, 12), random.uniform(2, 25), random.uniform(0.7, 0.99), low, 1 - high
     )
-    return Terms(battery, Rules("nordic"), "SE3", "foresight", 10, random.choice([0, 1]), False)
+    return DispatchConfig(
+        battery, FcrRules("nordic"), "SE3", "foresight", 10, random.choice([0, 1]), False
+    )
 
 
 def random_plan(random):
     terms = terms_for(random)
     products = [[0, 1, 2], [*range(7)], []][random.choice(3, p=[0.45, 0.45, 0.1])]
     prices = random.lognormal(2, 1, (HOURS, 7)) * np.isin(range(7), products)
-    plan = Planner(terms, products).plan(
-        Outlook(prices, np.full((HOURS, 7), np.inf), random.normal(50, 60, 4 * HOURS))
+    plan = DayPlanner(terms, products).plan(
+        DayPrices(prices, np.full((HOURS, 7), np.inf), random.normal(50, 60, 4 * HOURS))
     )
     arrays = plan.bids_mw, plan.day_ahead_mw.reshape(-1, 4), plan.stored_mwh[:-1].reshape(-1, 4)
-    return terms, plan, schedule_of(terms, *arrays, np.ones((HOURS, 4), bool))
+    return terms, plan, build_schedule(terms, *arrays, np.ones((HOURS, 4), bool))
 
 
 @SEEDS
@@ -49,9 +51,11 @@ def test_a_constant_bid_without_trades_is_the_fixed_simulation(seed):
     random = np.random.default_rng(seed)
     terms, trace = terms_for(random, random.uniform(0, 0.3)), rough(random)
     products, battery = ("n", "d-up", "d", "n=0.3,d-up=0.4,d-down=0.2")[seed % 4], terms.battery
-    bids = np.tile([*Rules("nordic", products).bid(battery)[:3], 0, 0, 0, 0], (HOURS, 1))
+    bids = np.tile([*FcrRules("nordic", products).bid(battery)[:3], 0, 0, 0, 0], (HOURS, 1))
     still = np.zeros((HOURS, 4))
-    done = replay(trace, schedule_of(terms, bids, still, still + battery.usable_mwh / 2, still > 0))
+    done = replay(
+        trace, build_schedule(terms, bids, still, still + battery.usable_mwh / 2, still > 0)
+    )
     fixed = simulate(to_hz(trace), battery, "nordic", products=products)
     np.testing.assert_allclose(
         done.energy_mwh[:, -1] / battery.energy_mwh, fixed["soc_end"], atol=1e-9
@@ -109,9 +113,11 @@ def test_power_never_passes_the_rated(seed):
 
 def held_still(bid_mw, steps, may_steer=True):
     """A lossless-looking 10 MW / 20 MWh that is planned to stay half full."""
-    terms = Terms(Battery(10, 20, 0.99, 0, 1), Rules("nordic"), "SE3", "foresight", 10, 1, False)
+    terms = DispatchConfig(
+        Battery(10, 20, 0.99, 0, 1), FcrRules("nordic"), "SE3", "foresight", 10, 1, False
+    )
     still = np.zeros((len(steps), 4))
-    schedule = schedule_of(
+    schedule = build_schedule(
         terms, np.tile(bid_mw, (len(steps), 1)) * 1.0, still, still + 10, still + may_steer > 0
     )
     return replay(np.repeat(np.int16(steps), 3600), schedule)

@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 from helpers import query
 
-from fcrlab.nordic.prices.files import prices_of, read_price_files
-from fcrlab.nordic.prices.series import DAY_AHEAD, FAMILY_OF, price_of
+from fcrlab.nordic.prices.files import merge_file_prices, read_price_files
+from fcrlab.nordic.prices.series import DAY_AHEAD, FAMILY_OF, price_column
 
 FCR = ("fcr_n", "fcr_d_up", "fcr_d_down")
 AFRR, MFRR = ("afrr_up", "afrr_down"), ("mfrr_up", "mfrr_down")
@@ -60,11 +60,11 @@ def figure(hours, mean):
 
 @pytest.mark.parametrize(("name", "area", "products", "expected"), RESERVES)
 def test_reserve_prices(real, name, area, products, expected):
-    rows = prices_of(read_price_files([real / "data" / name], []), FAMILY_OF[products[0]])
+    rows = merge_file_prices(read_price_files([real / "data" / name], []), FAMILY_OF[products[0]])
     rows = rows.filter(
         (pl.col("area") == area) | pl.col("area").is_in(["Sweden", None], nulls_equal=True)
     )
-    priced = (rows.filter(pl.col(name) > 0)[name] for name in map(price_of, products))
+    priced = (rows.filter(pl.col(name) > 0)[name] for name in map(price_column, products))
     assert " ".join(figure(len(each), each.mean()) for each in priced) == expected
 
 
@@ -82,4 +82,7 @@ def test_the_steps_are_the_markets(real):
         ("entsoe-FI-2025.csv.gz", 35_040),
         ("nordpool-NO1-2025-10.csv", 2524),
     ):
-        assert len(prices_of(read_price_files([real / "data/spot" / name], []), DAY_AHEAD)) == steps
+        assert (
+            len(merge_file_prices(read_price_files([real / "data/spot" / name], []), DAY_AHEAD))
+            == steps
+        )

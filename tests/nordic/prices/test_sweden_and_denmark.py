@@ -5,7 +5,7 @@ import pytest
 from helpers import Reply, local_hours, query, snapshot, write
 
 from fcrlab import InputError
-from fcrlab.nordic.prices.files import prices_of, read_price_files
+from fcrlab.nordic.prices.files import merge_file_prices, read_price_files
 from fcrlab.nordic.prices.series import PRICE_COLUMNS
 
 MOMENTS = local_hours("2025-10-26", 25)
@@ -52,7 +52,7 @@ def energinet(**top):
 
 def prices_in(path, area):
     return (
-        prices_of(read_price_files([path], []))
+        merge_file_prices(read_price_files([path], []))
         .filter(area=area)
         .select("timestamp", *PRICE_COLUMNS)
     )

@@ -9,10 +9,10 @@ import xlsxwriter
 from helpers import local_hours, write
 
 from fcrlab import InputError
-from fcrlab.nordic.prices.day_ahead import by_hour
-from fcrlab.nordic.prices.files import prices_of, read_price_files
-from fcrlab.nordic.prices.reader.statements import Said
-from fcrlab.nordic.prices.series import DAY_AHEAD, FAMILY_OF, price_of
+from fcrlab.nordic.prices.day_ahead import average_by_hour
+from fcrlab.nordic.prices.files import merge_file_prices, read_price_files
+from fcrlab.nordic.prices.reader.statements import FileHints
+from fcrlab.nordic.prices.series import DAY_AHEAD, FAMILY_OF, price_column
 
 HOURS = local_hours("2025-01-20", 2)
 ISO = [each.isoformat() for each in HOURS]
@@ -29,9 +29,13 @@ def read(tmp_path):
 
     def read(content, name="p.csv", product="day_ahead", **said):
         notes, family = [], FAMILY_OF[product]
-        files = read_price_files([write(tmp_path / name, content)], notes, Said(**said), family)
-        read.notes, read.rows = " ".join(notes), prices_of(files, family)
-        return read.rows.select("area", price_of(product)).drop_nulls(price_of(product)).rows()
+        files = read_price_files(
+            [write(tmp_path / name, content)], notes, FileHints(**said), family
+        )
+        read.notes, read.rows = " ".join(notes), merge_file_prices(files, family)
+        return (
+            read.rows.select("area", price_column(product)).drop_nulls(price_column(product)).rows()
+        )
 
     return read
 
@@ -170,13 +174,13 @@ def test_the_change_to_quarter_hours_is_averaged_by_time(read):
         )
     )
     assert read.rows["minutes"].to_list() == [60] * 24 + [15] * 96
-    assert by_hour(read.rows)["spot_eur_per_mwh"].to_list() == [10] * 24 + [41.5] * 24
+    assert average_by_hour(read.rows)["spot_eur_per_mwh"].to_list() == [10] * 24 + [41.5] * 24
 
 
 def test_an_omitted_repeat_holds_but_a_missing_hour_is_not_made_up(read):
     stamps = [f"2025-10-20 {time}" for time in ("00:00", "00:45", "01:00", "03:00")]
     read(table("time,NO1 price EUR/MWh", 10, 50, 7, 9, stamps=stamps))
-    assert by_hour(read.rows)["spot_eur_per_mwh"].to_list() == [20, 7, 9]
+    assert average_by_hour(read.rows)["spot_eur_per_mwh"].to_list() == [20, 7, 9]
     assert "omitted repeats" in read.notes
 
 
@@ -247,7 +251,10 @@ def test_of_two_files_the_newer_replaces_whole_hours(tmp_path):
     )
     new = write(tmp_path / "b.csv", table("time,NO1 price EUR/MWh", 9, stamps=ISO[:1]))
     files = [read_price_files([path], [])[0] for path in (old, new)]
-    assert by_hour(prices_of(files, DAY_AHEAD))["spot_eur_per_mwh"].to_list() == [9, 5]
+    assert average_by_hour(merge_file_prices(files, DAY_AHEAD))["spot_eur_per_mwh"].to_list() == [
+        9,
+        5,
+    ]
 
 
 def workbook(**sheets):
@@ -336,7 +343,7 @@ def test_the_autumn_day_counted_to_25_and_minutes_in_a_column(read):
             stamps=["2025-10-20"] * 4,
         )
     )
-    assert by_hour(read.rows)["spot_eur_per_mwh"].to_list() == [1.5]
+    assert average_by_hour(read.rows)["spot_eur_per_mwh"].to_list() == [1.5]
 
 
 def test_a_placeholder_for_no_data_is_pointed_out(read):

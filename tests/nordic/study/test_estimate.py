@@ -9,7 +9,7 @@ import pytest
 from helpers import statnett_csv, write
 
 from fcrlab.data import SAMPLE_PRICES, make_sample
-from fcrlab.nordic.prices.files import prices_of, read_price_files
+from fcrlab.nordic.prices.files import merge_file_prices, read_price_files
 from fcrlab.options.numbers import SHARE, decimals
 
 
@@ -88,7 +88,7 @@ def test_the_sample_says_what_it_is(cli):
 )
 def test_the_sample_saved_again_is_still_the_sample(tmp_path, saved_again):
     path = write(tmp_path / "PrimaryReservesD-1-2024.csv", saved_again(SAMPLE_PRICES.read_text()))
-    found = set(prices_of(read_price_files([path], [])).select("year", "source").rows())
+    found = set(merge_file_prices(read_price_files([path], [])).select("year", "source").rows())
     assert found - {(2025, "statnett")} == {(2024, "sample")}
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from itertools import zip_longest
 
 from fcrlab.nordic.prices.reader.wording import OTHER_MARKET, Meaning, phrase, prose, unknown_words
-from fcrlab.reading.layout import Cells, Layout, shown, simplified
+from fcrlab.reading.layout import Cells, Layout, normalise_header, quote_cell
 
 LABELS = ("area", "country", "product", "direction", "unit", "currency", "dataset", "auction")
 _TIMES = {"stamp", "time", "date"}
@@ -50,9 +50,9 @@ class _PriceLayout(Layout):
             if meaning and OTHER_MARKET in meaning.market:
                 role = "unread" if role == "price" else None
             if role in ("price", "bare", "volume"):
-                found.setdefault(f"{role} {simplified(cell)}", []).append(at)
+                found.setdefault(f"{role} {normalise_header(cell)}", []).append(at)
             elif role == "unread":
-                found.setdefault(f"{role} {simplified(cell)}", [at])
+                found.setdefault(f"{role} {normalise_header(cell)}", [at])
             elif role and role != "remark":
                 found.setdefault(role, []).append(at)
         taken = {at for positions in found.values() for at in positions}
@@ -66,7 +66,7 @@ class _PriceLayout(Layout):
             meaning = meanings[at] or Meaning()
             # In FcrNdDK2, HourUTC is wrong for the first of the autumn's two 02:00 hours.
             is_trusted = ("UTC" in meaning.clock) != ("auction" in found)
-            is_hour = simplified(cells[at]) in ("hour", "timme")
+            is_hour = normalise_header(cells[at]) in ("hour", "timme")
             is_zone = (
                 bool((phrase(first_row[at]) or Meaning()).zone) if at < len(first_row) else False
             )
@@ -87,8 +87,8 @@ class _PriceLayout(Layout):
             "minute",
             *LABELS,
         }:
-            best = simplified(cells[max(found[name], key=rank)])
-            found[name] = [at for at in found[name] if simplified(cells[at]) == best]
+            best = normalise_header(cells[max(found[name], key=rank)])
+            found[name] = [at for at in found[name] if normalise_header(cells[at]) == best]
         return found
 
     def lacks(self, found: Collection[str]) -> list[str]:
@@ -102,8 +102,8 @@ class _PriceLayout(Layout):
 
     def cure(self, cells: Cells) -> str:
         near = next((cell for cell in cells if prose(cell).role and not phrase(cell)), "")
-        words = ", ".join(map(shown, unknown_words(near)[:4]))
-        return f"In {shown(near)}, fcrlab does not know {words}. " * bool(words) + (
+        words = ", ".join(map(quote_cell, unknown_words(near)[:4]))
+        return f"In {quote_cell(near)}, fcrlab does not know {words}. " * bool(words) + (
             "These names would do: timestamp, area, and day_ahead_price_eur_mwh or such as "
             "fcr_n_price_eur_mw, fcr_d_up_price_eur_mw and afrr_down_price_eur_mw."
         )
@@ -120,7 +120,9 @@ def _unknown(cell: str) -> str | None:
 
 def _by_content(header: str, value: str) -> str | None:
     """A column under a name that we do not know may still show what it holds."""
-    if re.fullmatch(r"|unnamed0|index|indexlevel0", simplified(header)) and _STAMP.match(value):
+    if re.fullmatch(r"|unnamed0|index|indexlevel0", normalise_header(header)) and _STAMP.match(
+        value
+    ):
         return "timestamp"
     meaning = phrase(value) or Meaning()
     if (meaning.currency or "cents" in meaning.mark) and "volume" not in header.lower():

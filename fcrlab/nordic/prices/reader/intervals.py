@@ -6,9 +6,9 @@ from datetime import timedelta
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.clock import local
-from fcrlab.options.dates import Order
-from fcrlab.reading.stamps import instants, wall_clock
+from fcrlab.nordic.clock import local_time
+from fcrlab.options.dates import DayMonthOrder
+from fcrlab.reading.stamps import parse_timestamps, parse_wall_clock
 from fcrlab.reading.table import Table
 
 _STAMP, _QUARTER, _HOUR = pl.col("timestamp"), timedelta(minutes=15), timedelta(hours=1)
@@ -26,7 +26,7 @@ def placed(table: Table, zone: str, is_empty: pl.Series, notes: list[str]) -> pl
     """
     table, order = _with_plain_stamps(table)
     # Hours that were filled down in a spreadsheet drift by milliseconds.
-    parsed = wall_clock(table, "timestamp", order).select(
+    parsed = parse_wall_clock(table, "timestamp", order).select(
         pl.all().dt.round("1m" if table.from_workbook else "1s")
     )
     clock = pl.col("clock").dt.replace_time_zone(zone, ambiguous="latest", non_existent="null")
@@ -42,7 +42,9 @@ def placed(table: Table, zone: str, is_empty: pl.Series, notes: list[str]) -> pl
         )
         is_skipped &= ~is_early
     table = table.where(is_kept := ~(is_empty & is_skipped))
-    starts = instants(table, "timestamp", zone, table.frame["area"], parsed=parsed.filter(is_kept))
+    starts = parse_timestamps(
+        table, "timestamp", zone, table.frame["area"], parsed=parsed.filter(is_kept)
+    )
     table.refuse(
         "timestamp",
         starts != starts.dt.truncate("15m"),
@@ -54,20 +56,20 @@ def placed(table: Table, zone: str, is_empty: pl.Series, notes: list[str]) -> pl
         and not table.text("end").str.contains(r"^.{0,8}$").fill_null(True).any()
     ):
         # Publishers get ends wrong where the clocks change. The next row's start settles those.
-        ends = wall_clock(table, "end", order).select(utc.dt.round("15m")).to_series()
+        ends = parse_wall_clock(table, "end", order).select(utc.dt.round("15m")).to_series()
         table.refuse("end", ends - starts > _LONGEST, "is over a month after its start.")
         rows = rows.with_columns(end=pl.when(ends > starts).then(ends))
     elif period := _period_of_means(starts):
         notes.append(
             f"{table.label} has one price a {period}, which is taken for each of its hours."
         )
-        end = local().dt.offset_by("1d" if period == "day" else "1mo")
+        end = local_time().dt.offset_by("1d" if period == "day" else "1mo")
         rows = rows.with_columns(end=end.dt.convert_time_zone("UTC"))
     return rows.select(pl.all().gather(pl.when(is_kept).then(is_kept.cum_sum() - 1)))
 
 
 def _period_of_means(starts: pl.Series) -> str | None:
-    clock = starts.unique().sort().to_frame("timestamp").select(local()).to_series()
+    clock = starts.unique().sort().to_frame("timestamp").select(local_time()).to_series()
     if len(clock) < 3 or (clock != clock.dt.truncate("1d")).any():
         return None
     return "month" if (clock.dt.day() == 1).all() else "day"
@@ -81,7 +83,7 @@ def _counted_from_midnight(parsed: pl.DataFrame, is_skipped: pl.Series) -> pl.Se
     return parsed.with_columns(is_skipped=is_skipped).select(is_early).to_series()
 
 
-def _with_plain_stamps(table: Table) -> tuple[Table, Order | None]:
+def _with_plain_stamps(table: Table) -> tuple[Table, DayMonthOrder | None]:
     """With a date and a time of day joined, and a range such as ENTSO-E's split."""
     if "date" in table.frame and table.text("timestamp").str.contains(_TIME_OF_DAY).any():
         return replace(table, frame=table.frame.with_columns(timestamp=_joined(table))), None
@@ -134,7 +136,7 @@ def steps(rows: pl.DataFrame, label: str, notes: list[str], *, is_spot: bool) ->
     is_odd = (_STAMP.dt.minute() != 0) | (end - _STAMP != _HOUR).fill_null(False)
     if not is_spot and not rows.select(is_odd.any()).item():
         return rows.drop("end").with_columns(minutes=pl.lit(60, pl.Int32))
-    day, following = local().dt.truncate("1d"), pl.col("following")
+    day, following = local_time().dt.truncate("1d"), pl.col("following")
     has_quarters = (_STAMP.dt.minute() != 0) | (end.dt.minute() != 0).fill_null(False)
     rows = rows.with_columns(
         following=pl.when(pl.col("area").eq_missing(pl.col("area").shift(-1))).then(
@@ -161,7 +163,7 @@ def steps(rows: pl.DataFrame, label: str, notes: list[str], *, is_spot: bool) ->
     if len(held):
         notes.append(
             f"{label} has no row for {held['count'].sum() - len(held):,} hours or quarter hours, "
-            f"the first after {held.select(local())[0, 0]:%Y-%m-%d %H:%M}. They are taken as "
+            f"the first after {held.select(local_time())[0, 0]:%Y-%m-%d %H:%M}. They are taken as "
             "omitted repeats, and the price before holds."
         )
     rows = rows.with_columns(nth=pl.int_ranges(pl.col("count").clip(1))).explode("nth")

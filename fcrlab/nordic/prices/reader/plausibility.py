@@ -4,8 +4,14 @@ from typing import cast
 
 import polars as pl
 
-from fcrlab.nordic.clock import ZONE, local
-from fcrlab.nordic.prices.series import FRR_PRODUCTS, PRODUCTS, SPOT, price_of, volume_of
+from fcrlab.nordic.clock import ZONE, local_time
+from fcrlab.nordic.prices.series import (
+    FCR_PRODUCT_NAMES,
+    FRR_PRODUCT_NAMES,
+    SPOT,
+    price_column,
+    volume_column,
+)
 
 # Usual prices in EUR for a MWh or a MW. The first is under any zone's cheapest month.
 _LOWEST, _HIGHEST, _HIGHEST_ASSUMED = 0.5, 1000, 250
@@ -15,9 +21,9 @@ _LIMITS = (-900, 9000)  # beyond the day-ahead floor and cap, and short of -999 
 def without_false_zeros(
     rows: pl.DataFrame, source: str, label: str, notes: list[str]
 ) -> pl.DataFrame:
-    for product in PRODUCTS if source not in ("statnett", "energinet", "fingrid") else ():
+    for product in FCR_PRODUCT_NAMES if source not in ("statnett", "energinet", "fingrid") else ():
         # FCR is bought in every hour, so Mimer and the tables made from it mean "no data" by this.
-        price, volume = price_of(product), volume_of(product)
+        price, volume = price_column(product), volume_column(product)
         if price in rows and (volume in rows or source == "mimer"):
             volume_mw = pl.col(volume) if volume in rows else pl.lit(None)
             is_bought = (volume_mw > 0).fill_null(source != "mimer")
@@ -26,9 +32,9 @@ def without_false_zeros(
                 pl.when(is_given).then(pl.col(f"^{product}_(price|volume).*$"))
             )
     # One zone often buys nothing for a day, but not all of them.
-    frr = [name for name in rows.columns if name.startswith(FRR_PRODUCTS)]
+    frr = [name for name in rows.columns if name.startswith(FRR_PRODUCT_NAMES)]
     if len(frr) > 1 and rows["area"].n_unique() > 1:
-        day = local().dt.date()
+        day = local_time().dt.date()
         is_blank = pl.all_horizontal(pl.col(frr).eq_missing(0)).all().over(day)
         if len(days := rows.filter(is_blank).select(day).to_series().unique().sort()):
             notes.append(
@@ -42,9 +48,9 @@ def without_false_zeros(
 
 def suspect_zeros(steps: pl.DataFrame, label: str) -> list[str]:
     """A day-ahead price can be 0, so these stay."""
-    price, clock = pl.col(price_of(SPOT)), local().dt.replace_time_zone(None)
+    price, clock = pl.col(price_column(SPOT)), local_time().dt.replace_time_zone(None)
     is_repeated = clock.dt.replace_time_zone(ZONE, ambiguous="null").is_null()
-    is_zero, day = price == 0, ["area", local().dt.date()]
+    is_zero, day = price == 0, ["area", local_time().dt.date()]
     in_hour = is_zero.all().over("area", pl.col("timestamp").dt.truncate("1h"))
     few = is_zero.mean().over(day) < 0.07  # so not also the hours round it
     found = steps.filter(is_zero.all().over(day) | (is_repeated & in_hour & few))
@@ -52,7 +58,7 @@ def suspect_zeros(steps: pl.DataFrame, label: str) -> list[str]:
         return []
     return [
         f"{label}: the price is exactly zero for {found['minutes'].sum() // 60:,} hours from "
-        f"{found.select(local())[0, 0]:%Y-%m-%d %H:%M}. Publishers send zeros for data that they "
+        f"{found.select(local_time())[0, 0]:%Y-%m-%d %H:%M}. Publishers send zeros for data that they "
         "lack, most often where the clocks change. They are used: empty them if they are false."
     ]
 

@@ -2,8 +2,8 @@
 
 import re
 
-from fcrlab.nordic.prices.areas import NORWAY, OWN
-from fcrlab.reading.layout import simplified
+from fcrlab.nordic.prices.areas import NORWAY, USER_SOURCE
+from fcrlab.reading.layout import normalise_header
 from fcrlab.reading.table import Table
 
 # Each product's datasets: its price, and its volume.
@@ -37,9 +37,9 @@ def source_of(table: Table, zones: set[str]) -> str:
     """`zones` are those in its rows."""
     if "elering" in table.titles:  # as our download of it says; its fields are too plain to tell
         return "elering"
-    cells = [simplified(cell) for cell in table.cells]
+    cells = [normalise_header(cell) for cell in table.cells]
     for source, *signs in _SIGNS:
         matches = all(any(re.fullmatch(sign, cell) for cell in cells) for sign in signs)
         if matches and (source != "statnett" or (zones and zones <= {*NORWAY})):
             return source
-    return OWN
+    return USER_SOURCE

@@ -11,9 +11,9 @@ from fcrlab.nordic.prices.reader.columns import LAYOUT
 from fcrlab.nordic.prices.reader.publishers import ONLY_DAY_AHEAD
 from fcrlab.nordic.prices.reader.statements import Context, Statement
 from fcrlab.nordic.prices.reader.wording import OTHER_MARKET, Meaning, phrase
-from fcrlab.nordic.prices.series import SPOT, price_of, volume_of
+from fcrlab.nordic.prices.series import SPOT, price_column, volume_column
 from fcrlab.reading.limits import UnrelatedFileError
-from fcrlab.reading.numbers import numbers
+from fcrlab.reading.numbers import parse_numbers
 from fcrlab.reading.table import Table
 
 NOT_READ = "these columns are not read"
@@ -30,7 +30,7 @@ class Quantity(NamedTuple):
 
     @property
     def column(self) -> str:
-        return (price_of if self.is_price else volume_of)(self.product)
+        return (price_column if self.is_price else volume_column)(self.product)
 
     @property
     def is_foreign(self) -> bool:
@@ -93,7 +93,7 @@ def quantities(
             del found[column, zone]
     # A volume of no zone belongs to the one zone that is priced.
     for (column, zone), rivals in list(found.items()):
-        zones = [own for name, own in found if name == price_of(rivals[0].product)]
+        zones = [own for name, own in found if name == price_column(rivals[0].product)]
         if not zone and zones and None not in zones:
             del found[column, zone]
             if len(zones) == 1 and (column, zones[0]) not in found:
@@ -126,7 +126,7 @@ def values_of(
     notes: list[str],
 ) -> dict[Quantity, pl.Series]:
     """Prices in EUR for a MWh or a MW, and volumes in MW."""
-    cells = numbers(table, *(best.name for best, *_ in found), nan_is_missing=True)
+    cells = parse_numbers(table, *(best.name for best, *_ in found), nan_is_missing=True)
     units = labels.by_unit(table)
     values, foreign = {}, []
     for best, *others in found:

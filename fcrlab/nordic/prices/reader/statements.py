@@ -8,19 +8,19 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.nordic.prices.areas import COUNTRIES
 from fcrlab.nordic.prices.reader.wording import OTHER_MARKET, Meaning, phrase, prose, zone_named
-from fcrlab.nordic.prices.series import FAMILY_OF, FRR_PRODUCTS, SPOT
-from fcrlab.options.dates import Order
-from fcrlab.options.naming import named
+from fcrlab.nordic.prices.series import FAMILY_OF, FRR_PRODUCT_NAMES, SPOT
+from fcrlab.options.dates import DayMonthOrder
+from fcrlab.options.naming import option_name
 from fcrlab.reading.table import Table
 
 
-class Said(NamedTuple):
+class FileHints(NamedTuple):
     """What the user says of files that do not. With `areas` None, their zone is left open."""
 
     areas: tuple[str, ...] | None = None
     product: str = ""
     unit: str = ""
-    date_order: Order | None = None
+    date_order: DayMonthOrder | None = None
 
 
 class Statement(NamedTuple):
@@ -33,11 +33,11 @@ class Context:
     """What is said about a whole table, the most telling first, and which options were needed."""
 
     statements: list[Statement]
-    said: Said
+    said: FileHints
     needed: set[str] = field(default_factory=set)
 
     @classmethod
-    def of(cls, table: Table, names: list[str], said: Said, needed: set[str]) -> "Context":
+    def of(cls, table: Table, names: list[str], said: FileHints, needed: set[str]) -> "Context":
         # ENTSO-E's older export names the zone in a last header, over no cells.
         remarks = [cell for cell in table.cells if cell.strip() not in table.headers.values()]
         remarks = [each for each in remarks if prose(each).role & {"area", "unit", "currency"}]
@@ -123,7 +123,7 @@ class Unit(NamedTuple):
                 "State one unit, in its header."
             )
         is_energy = bool(self.per) and all(per.endswith("h") for per in self.per)
-        if product in FRR_PRODUCTS and is_energy and not is_capacity:
+        if product in FRR_PRODUCT_NAMES and is_energy and not is_capacity:
             raise InputError(
                 f"{column} is for each {min(self.per)}, so it is probably the price of activated "
                 "energy, and not of capacity. If it is for capacity, write EUR/MW in its header."
@@ -138,21 +138,23 @@ class Unit(NamedTuple):
         return (1000 if is_kilo else 1) / (100 if self.in_cents else 1)
 
 
-def check_words(said: Said) -> None:
+def check_words(said: FileHints) -> None:
     if said.product and not (phrase(said.product) or Meaning()).products:
         raise InputError(
-            f"{named('product')}: {said.product!r} is unknown. Choose from {', '.join(FAMILY_OF)}, "
+            f"{option_name('product')}: {said.product!r} is unknown. Choose from {', '.join(FAMILY_OF)}, "
             "or fcr_d, afrr or mfrr for a file with both directions."
         )
     unit = phrase(said.unit) or Meaning()
     if said.unit and (len(unit.per) != 1 or unit.currency - {"EUR"}):
         raise InputError(
-            f"{named('unit')} must be EUR/MWh, EUR/kWh, cent/kWh, EUR/MW or EUR/kW, not "
+            f"{option_name('unit')} must be EUR/MWh, EUR/kWh, cent/kWh, EUR/MW or EUR/kW, not "
             f"{said.unit!r}. fcrlab does not convert another currency."
         )
 
 
-def check_agreement(said: Said, needed: set[str], found: pl.DataFrame, notes: list[str]) -> None:
+def check_agreement(
+    said: FileHints, needed: set[str], found: pl.DataFrame, notes: list[str]
+) -> None:
     """What a file states counts. An option that all the files contradict is a mistake."""
     asked = {"area": set(said.areas or ()), "product": prose(said.product).products}
     for name, values in asked.items():
@@ -161,13 +163,15 @@ def check_agreement(said: Said, needed: set[str], found: pl.DataFrame, notes: li
             values <= set(found[name]) if name == "area" else values & set(found[name])
         ):
             raise InputError(
-                f"{named(name)} says {' or '.join(sorted(values - set(found[name])))}, but by "
+                f"{option_name(name)} says {' or '.join(sorted(values - set(found[name])))}, but by "
                 f"their content or names the files have {held}. Nothing was stored."
             )
         if values and name not in needed and set(found[name]) - values:
-            notes.append(f"{named(name)} is only for files that do not state it. Stored: {held}.")
+            notes.append(
+                f"{option_name(name)} is only for files that do not state it. Stored: {held}."
+            )
     if said.unit and "unit" not in needed:
         raise InputError(
-            f"{named('unit')} says {said.unit}, but by their content or names the files have "
+            f"{option_name('unit')} says {said.unit}, but by their content or names the files have "
             "another unit. Nothing was stored."
         )

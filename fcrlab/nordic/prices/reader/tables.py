@@ -6,15 +6,15 @@ from dataclasses import replace
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.clock import local
+from fcrlab.nordic.clock import local_time
 from fcrlab.nordic.prices.areas import AREAS, COUNTRIES, ONE_FCR_MARKET
 from fcrlab.nordic.prices.reader import intervals, labels, plausibility
 from fcrlab.nordic.prices.reader.clocks import clock_of
 from fcrlab.nordic.prices.reader.publishers import source_of
 from fcrlab.nordic.prices.reader.quantities import Quantity, quantities, values_of
 from fcrlab.nordic.prices.reader.statements import Context
-from fcrlab.nordic.prices.series import DAY_AHEAD, FAMILY_OF, FCR, KEY, Family
-from fcrlab.options.naming import named
+from fcrlab.nordic.prices.series import DAY_AHEAD, FAMILY_OF, FCR, KEY, PriceFamily
+from fcrlab.options.naming import option_name
 from fcrlab.reading.table import Table
 
 CUT_SHORT = "is cut short"
@@ -50,7 +50,7 @@ def _parts(
     is_empty = pl.select(
         pl.all_horizontal(each.fill_null(0) == 0 for each in values.values())
     ).to_series()
-    groups: dict[tuple[Family, str | None], list[Quantity]] = {}
+    groups: dict[tuple[PriceFamily, str | None], list[Quantity]] = {}
     for each in values:
         groups.setdefault((FAMILY_OF[each.product], each.zone), []).append(each)
     stated = {zone for _, zone in groups if zone} or set(table.frame["area"].drop_nulls().unique())
@@ -66,7 +66,7 @@ def _parts(
         rows = rows.with_columns(area=pl.lit(zone) if zone else table.frame["area"]).filter(is_kept)
         own = replace(table, headers={each.column: table.headers[each.name] for each in found})
         rows = own.where(is_kept).without_repeats(
-            rows.with_columns(local()), ["area", "timestamp"], names
+            rows.with_columns(local_time()), ["area", "timestamp"], names
         )
         rows = rows.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC"))
         rows = plausibility.without_false_zeros(rows, source, table.label, notes)
@@ -94,13 +94,18 @@ def _parts(
                 raise
             notes.append(f"{table.label}: the prices for {zone} are left out.")
             continue
-        yield rows.with_columns(source=pl.lit(source), year=local().dt.year()).select(
+        yield rows.with_columns(source=pl.lit(source), year=local_time().dt.year()).select(
             *KEY, pl.exclude(KEY)
         )
 
 
 def _in_zones(
-    rows: pl.DataFrame, label: str, source: str, family: Family, context: Context, notes: list[str]
+    rows: pl.DataFrame,
+    label: str,
+    source: str,
+    family: PriceFamily,
+    context: Context,
+    notes: list[str],
 ) -> pl.DataFrame:
     """The rows, for each zone that they price. A file for one zone never prices another."""
     around, where = context.zones()
@@ -140,7 +145,7 @@ def _in_zones(
 
 
 def _targets(
-    zone: str | None, label: str, family: Family, context: Context, notes: list[str]
+    zone: str | None, label: str, family: PriceFamily, context: Context, notes: list[str]
 ) -> list[str | None]:
     if zone and zone not in COUNTRIES:
         return [zone] * (zone in AREAS)
@@ -149,11 +154,11 @@ def _targets(
     what = f"has one price for all of {zone}" if zone else "states no zone"
     if not areas:
         raise InputError(
-            f"{label} {what}. Give {named('area')}, or name the zone in a column or in the "
+            f"{label} {what}. Give {option_name('area')}, or name the zone in a column or in the "
             "file's name."
         )
     found = [area for area in areas if not zone or area in COUNTRIES[zone]]
-    _check_one_market(set(found), family, f"{label} {what}, and {named('area')} names")
+    _check_one_market(set(found), family, f"{label} {what}, and {option_name('area')} names")
     if found:
         context.needed.add("area")
         notes.append(f"{label} {what}, and is taken as {', '.join(found)}.")
@@ -164,7 +169,7 @@ def _zones_of(name: str) -> set[str]:
     return set(COUNTRIES.get(name, [name]))
 
 
-def _check_one_market(names: set[str], family: Family, start: str) -> None:
+def _check_one_market(names: set[str], family: PriceFamily, start: str) -> None:
     is_joint = family == FCR and all(_zones_of(name) <= {*ONE_FCR_MARKET} for name in names)
     if len(names) > 1 and not is_joint:
         raise InputError(

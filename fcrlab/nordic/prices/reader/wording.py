@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from fcrlab.nordic.prices.areas import AREAS
 from fcrlab.nordic.prices.series import FAMILY_OF, SPOT
-from fcrlab.reading.layout import simplified
+from fcrlab.reading.layout import normalise_header
 
 OTHER_MARKET = "another market"
 _NONE: frozenset[str] = frozenset()
@@ -145,7 +145,7 @@ def unknown_words(text: str) -> list[str]:
 
 def phrase(text: str) -> Meaning | None:
     """The meaning of a header or a cell, if each of its words is known."""
-    words = _split(simplified(_spelled_out(text))) if len(text) < 160 else None
+    words = _split(normalise_header(_spelled_out(text))) if len(text) < 160 else None
     return None if words is None else Meaning.of(tag for word in words for tag in _TAGS[word])
 
 

@@ -10,11 +10,11 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
-from fcrlab.nordic.prices.areas import OWN
+from fcrlab.nordic.prices.areas import USER_SOURCE
 from fcrlab.nordic.prices.files import PriceFile, read_price_files
-from fcrlab.nordic.prices.reader.statements import Said
-from fcrlab.nordic.prices.series import DAY_AHEAD, FCR, Family, spans
-from fcrlab.store.home import Home, write_whole
+from fcrlab.nordic.prices.reader.statements import FileHints
+from fcrlab.nordic.prices.series import DAY_AHEAD, FCR, PriceFamily, replaced_spans
+from fcrlab.store.home import Home, write_atomically
 from fcrlab.store.originals import keep_original, original_path, put_original
 
 
@@ -22,7 +22,7 @@ from fcrlab.store.originals import keep_original, original_path, put_original
 class Holding:
     """What is stored together: a family's year, of one source or, for day-ahead, of one area."""
 
-    family: Family
+    family: PriceFamily
     holder: str
     year: int
 
@@ -63,7 +63,7 @@ class Originals:
             self._prune(added)
 
     def _keep(self, file: PriceFile) -> Path:
-        is_publishers = self._holding.family == FCR and self._holding.holder != OWN
+        is_publishers = self._holding.family == FCR and self._holding.holder != USER_SOURCE
         if is_publishers and not file.needed and not file.said.date_order:
             return keep_original(self._folder, file.name, file.content)
         path = original_path(
@@ -71,21 +71,21 @@ class Originals:
         )
         about = {"name": file.name, "said": file.said, "spans": sorted(self._spans(file))}
         if not _about(path).exists():
-            write_whole(_about(path), json.dumps(about).encode())
+            write_atomically(_about(path), json.dumps(about).encode())
         file.copies.append(put_original(path, file.content, *file.copies[-1:]))
         return path
 
     def _read(self, path: Path) -> PriceFile:
-        name, said = None, Said()
+        name, said = None, FileHints()
         if _about(path).exists():
             about = json.loads(_about(path).read_text())
             areas, *others = about["said"]
-            name, said = about["name"], Said(None if areas is None else tuple(areas), *others)
+            name, said = about["name"], FileHints(None if areas is None else tuple(areas), *others)
         [file] = read_price_files([path], [], said, self._holding.family, name)
         return PriceFile(file.name, file.content, self._holding.share(file), said)
 
     def _spans(self, file: PriceFile) -> set[tuple[str, int, int]]:
-        return spans(self._holding.share(file), self._holding.family)
+        return replaced_spans(self._holding.share(file), self._holding.family)
 
     def _prune(self, known: dict[Path, PriceFile]) -> None:
         """Delete those that newer ones have replaced in every hour, all but the last such."""

@@ -8,37 +8,37 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.prices import long_form
-from fcrlab.nordic.prices.areas import MARKETS, OWN, SAMPLE, SOURCES
-from fcrlab.nordic.prices.files import PriceFile, prices_of
-from fcrlab.nordic.prices.market import Market, lay_out
+from fcrlab.nordic.prices.areas import MARKETS, SAMPLE, SOURCES, USER_SOURCE
+from fcrlab.nordic.prices.fcr_prices import FcrPrices, build_fcr_prices
+from fcrlab.nordic.prices.files import PriceFile, merge_file_prices
 from fcrlab.nordic.prices.series import (
     DAY_AHEAD,
     FAMILIES,
     FCR,
     FRR,
-    Family,
+    PriceFamily,
     count_priced,
     count_replaced,
-    merged,
+    merge_prices,
 )
 from fcrlab.nordic.prices.stored.originals import Holding, Originals
-from fcrlab.store.artifacts import Artifact, Shelf, pack, save
-from fcrlab.store.home import Home, write_whole
-from fcrlab.store.kinds import Caveat, Copy, Kind
+from fcrlab.store.artifact_types import ArtifactType, CopiedRows, QueryNote
+from fcrlab.store.artifacts import Artifact, ArtifactIndex, pack_artifact, save_artifact
+from fcrlab.store.home import Home, write_atomically
 
-PRICES = Kind(
+PRICES = ArtifactType(
     "prices",
     ("source", "year"),
     ("prices",),
-    Caveat(
+    QueryNote(
         f"FROM prices WHERE source = '{SAMPLE}' LIMIT 1",
         "Rows with source = 'sample' rest on made-up SAMPLE prices. For real ones, use "
         "`fcrlab run` with --prices or --year.",
     ),
-    copy=Copy("reserve_prices", long_form.FCR_ROWS, "starts_with(product, 'fcr')"),
+    copy=CopiedRows("reserve_prices", long_form.FCR_ROWS, "starts_with(product, 'fcr')"),
 )
-RESERVE_PRICES = Kind("reserve-prices", ("source", "year", "product"), ("reserve_prices",))
-DAY_AHEAD_PRICES = Kind("day-ahead-prices", ("area", "year"), ("day_ahead_prices",))
+RESERVE_PRICES = ArtifactType("reserve-prices", ("source", "year", "product"), ("reserve_prices",))
+DAY_AHEAD_PRICES = ArtifactType("day-ahead-prices", ("area", "year"), ("day_ahead_prices",))
 _KINDS = {FCR: PRICES, FRR: RESERVE_PRICES, DAY_AHEAD: DAY_AHEAD_PRICES}
 # Raise this when the same file would be read differently: years are then read again from raw/.
 READER_VERSION = 1
@@ -46,7 +46,7 @@ _FETCHED = "raw/fetched.json"
 
 
 def _artifact(home: Home, holding: Holding) -> Artifact | None:
-    shelf, key = Shelf(home, _KINDS[holding.family]), (holding.holder, holding.year)
+    shelf, key = ArtifactIndex(home, _KINDS[holding.family]), (holding.holder, holding.year)
     keys = [(*key, each) for each in FRR.products] if holding.family == FRR else [key]
     return next(filter(None, (shelf.find(*each) for each in keys)), None)
 
@@ -60,27 +60,29 @@ def stored_year(
     if not is_current and (files := Originals(home, holding).read()):
         if reread is not None:
             reread += files
-        return prices_of(files, holding.family)
+        return merge_file_prices(files, holding.family)
     if artifact is None:
         return None
     rows = artifact.read()
-    return merged([long_form.widened(rows) if holding.family == FRR else rows], holding.family)
+    return merge_prices(
+        [long_form.to_wide_form(rows) if holding.family == FRR else rows], holding.family
+    )
 
 
-def holdings(home: Home, family: Family) -> list[Holding]:
-    keys = (key.split("/") for key in Shelf(home, _KINDS[family]).holders())
+def holdings(home: Home, family: PriceFamily) -> list[Holding]:
+    keys = (key.split("/") for key in ArtifactIndex(home, _KINDS[family]).holders())
     return [
         Holding(family, *each)
         for each in sorted({(holder, int(year)) for holder, year, *_ in keys})
     ]
 
 
-def stored_market(home: Home, source: str, year: int, area: str) -> Market | None:
+def stored_fcr_prices(home: Home, source: str, year: int, area: str) -> FcrPrices | None:
     frame = stored_year(home, Holding(FCR, source, year))
-    return None if frame is None else lay_out(frame, source, year, area)
+    return None if frame is None else build_fcr_prices(frame, source, year, area)
 
 
-def keep(files: Sequence[PriceFile], home: Home) -> list[str]:
+def store_price_files(files: Sequence[PriceFile], home: Home) -> list[str]:
     """Keep the originals, and merge their hours into the store. Notes say what that replaced.
 
     The caller holds the lock.
@@ -99,21 +101,21 @@ def _keep(holding: Holding, files: list[PriceFile], home: Home) -> Iterable[str]
     family, kind, originals = holding.family, _KINDS[holding.family], Originals(home, holding)
     artifact, stored = _artifact(home, holding), stored_year(home, holding)
     parts = [part for file in files for part in holding.share(file)]
-    prices = merged(parts if stored is None else [stored, *parts], family)
-    rows = long_form.lengthened(prices) if family == FRR else prices
+    prices = merge_prices(parts if stored is None else [stored, *parts], family)
+    rows = long_form.to_long_form(prices) if family == FRR else prices
     is_same = stored is not None and rows.equals(
-        long_form.lengthened(stored) if family == FRR else stored
+        long_form.to_long_form(stored) if family == FRR else stored
     )
     if stored is not None and not is_same and (lost := count_replaced(stored, prices, family)):
         names = ", ".join(dict.fromkeys(file.name for file in files[-3:]))
         gone = count_priced(stored) - count_priced(prices)
         emptied = f" {gone:,} fewer have a price: it replaces all from its first hour to its last."
         yield f"{lost:,} stored rows of {holding} are replaced by {names}." + emptied * (
-            gone > 0 and family == FCR and holding.holder != OWN
+            gone > 0 and family == FCR and holding.holder != USER_SOURCE
         )
     originals.add(files, is_change=not is_same)
     if not is_same or not artifact or artifact.about["model_version"] != READER_VERSION:
-        packed = pack(
+        packed = pack_artifact(
             kind,
             f"{holding.holder}-{holding.year}",
             {kind.head: rows},
@@ -121,17 +123,17 @@ def _keep(holding: Holding, files: list[PriceFile], home: Home) -> Iterable[str]
             parameters={family.held_by: holding.holder, "year": holding.year},
             inputs={path.name: path.name.partition("-")[0] for path in sorted(originals.paths())},
         )
-        save(home, packed)
+        save_artifact(home, packed)
 
 
 def note_fetched(home: Home, wishes: Iterable[tuple[str, str]]) -> None:
     """The caller holds the lock."""
-    before = fetched_before(home)
+    before = previously_fetched(home)
     if (now := sorted({*before, *wishes})) != before:
-        write_whole(home.path / _FETCHED, json.dumps(now).encode())
+        write_atomically(home.path / _FETCHED, json.dumps(now).encode())
 
 
-def fetched_before(home: Home) -> list[tuple[str, str]]:
+def previously_fetched(home: Home) -> list[tuple[str, str]]:
     """Each market and area."""
     path = home.path / _FETCHED
     try:

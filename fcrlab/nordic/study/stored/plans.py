@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from fcrlab.nordic.planning.terms import MODEL_VERSION
+from fcrlab.nordic.planning.config import MODEL_VERSION
 from fcrlab.nordic.planning.year import Plan, plan_year
-from fcrlab.nordic.study.batches import Batch, PlanOrder
+from fcrlab.nordic.study.batches import Batch, PlanRequest
 from fcrlab.nordic.study.scenarios import IS_PLANNED, plan_id, terms_of
-from fcrlab.store.artifacts import Packed, Shelf, drop, pack
+from fcrlab.store.artifact_types import ArtifactType
+from fcrlab.store.artifacts import ArtifactIndex, PackedArtifact, drop_entries, pack_artifact
 from fcrlab.store.home import Home
-from fcrlab.store.kinds import Kind
 
-PLANS = Kind("plans", ("plan_id",), ("plans",))
+PLANS = ArtifactType("plans", ("plan_id",), ("plans",))
 _ARRAYS = "plan_arrays"
 _DESCRIBED_BY = (
     "source",
@@ -29,8 +29,8 @@ _DESCRIBED_BY = (
 )
 
 
-def missing(home: Home, batches: Sequence[Batch]) -> list[PlanOrder]:
-    held = Shelf(home, PLANS).holders()
+def missing(home: Home, batches: Sequence[Batch]) -> list[PlanRequest]:
+    held = ArtifactIndex(home, PLANS).holders()
     orders = {order.plan_id: order for batch in batches for order in batch.orders()}
     return [
         order
@@ -39,17 +39,17 @@ def missing(home: Home, batches: Sequence[Batch]) -> list[PlanOrder]:
     ]
 
 
-def _inputs(order: PlanOrder) -> dict[str, str]:
+def _inputs(order: PlanRequest) -> dict[str, str]:
     return {"prices": order.scenario["prices_hash"], "model": str(MODEL_VERSION)}
 
 
-def compute_packed(order: PlanOrder) -> Packed:
+def compute_packed(order: PlanRequest) -> PackedArtifact:
     plan = plan_year(terms_of(order.scenario), order.quotes)
     about = {name: order.scenario[name] for name in _DESCRIBED_BY}
     head = pl.DataFrame([{"plan_id": order.plan_id, **about, "planned_eur": plan.planned_eur}])
     arrays = pl.DataFrame({name: [np.ravel(values)] for name, values in plan._asdict().items()})
     tables = {"plans": head, _ARRAYS: arrays}
-    return pack(
+    return pack_artifact(
         PLANS,
         order.name,
         tables,
@@ -61,14 +61,14 @@ def compute_packed(order: PlanOrder) -> Packed:
 
 def paths(home: Home, batches: Sequence[Batch]) -> list[dict[str, Path]]:
     """For each batch, the file of each of its plans."""
-    held = Shelf(home, PLANS).holders()
+    held = ArtifactIndex(home, PLANS).holders()
     return [
         {each.plan_id: held[each.plan_id].path(_ARRAYS) for each in batch.orders()}
         for batch in batches
     ]
 
 
-def unpacked(content: bytes) -> Plan:
+def unpack_plan(content: bytes) -> Plan:
     bids, traded, stored, planned, aged = (
         each[0].to_numpy() for each in pl.read_parquet(io.BytesIO(content))
     )
@@ -77,7 +77,7 @@ def unpacked(content: bytes) -> Plan:
     return Plan(next(by_hour), next(by_hour), next(by_hour), float(planned[0]), aged.reshape(-1, 2))
 
 
-def drop_unused(home: Home, gone: pl.DataFrame, left: pl.DataFrame) -> None:
+def drop_unused_plans(home: Home, gone: pl.DataFrame, left: pl.DataFrame) -> None:
     """Those of the scenarios that are `gone`, and of no other. The caller holds the lock."""
     lost, kept = ({*map(plan_id, each.filter(IS_PLANNED).to_dicts())} for each in (gone, left))
-    drop(home, PLANS, pl.DataFrame({"plan_id": sorted(lost - kept)}))
+    drop_entries(home, PLANS, pl.DataFrame({"plan_id": sorted(lost - kept)}))

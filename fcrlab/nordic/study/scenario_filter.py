@@ -2,21 +2,21 @@
 
 from typing import Annotated
 
-from fcrlab.nordic.planning.terms import split_markets
+from fcrlab.nordic.planning.config import split_markets
 from fcrlab.options.declaration import Option
 from fcrlab.options.model import Options
-from fcrlab.options.numbers import words
+from fcrlab.options.numbers import split_list
 
 
 def _upper(text: str) -> list[str]:
-    return words(text.upper())
+    return split_list(text.upper())
 
 
 def _lower(text: str) -> list[str]:
-    return words(text.lower())
+    return split_list(text.lower())
 
 
-class Choice(Options):
+class ScenarioFilter(Options):
     """Each field is a column of `scenarios`. An empty one allows all."""
 
     scenario_id: Annotated[

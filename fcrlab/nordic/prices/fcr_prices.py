@@ -10,17 +10,17 @@ from numpy.typing import NDArray
 
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash
-from fcrlab.nordic.clock import local, year_hours
-from fcrlab.nordic.prices.areas import OWN, SAMPLE, SOURCES
+from fcrlab.nordic.clock import local_time, year_hours
+from fcrlab.nordic.prices.areas import SAMPLE, SOURCES, USER_SOURCE
 from fcrlab.nordic.prices.series import PRICE_COLUMNS, VALUE_COLUMNS
-from fcrlab.options.naming import named
+from fcrlab.options.naming import option_name
 
-MarketKey = tuple[str, int, str]
-MARKET_KEY = ("source", "year", "area")
+PriceKey = tuple[str, int, str]
+PRICE_KEY = ("source", "year", "area")
 
 
 @dataclass(frozen=True)
-class Market:
+class FcrPrices:
     """`hours` covers whole local days, from the first priced to the last. Gaps are null.
 
     Its columns are `hour` (of the year), `timestamp`, `month`, and the prices and volumes.
@@ -32,7 +32,7 @@ class Market:
     hours: pl.DataFrame
 
     @property
-    def key(self) -> MarketKey:
+    def key(self) -> PriceKey:
         return self.source, self.year, self.area
 
     @property
@@ -49,7 +49,10 @@ class Market:
 
         More days, before or after, leave it current. They only show that it is a part year.
         """
-        values, is_midnight = self._values(), self.hours.select(local().dt.hour() == 0).to_series()
+        values, is_midnight = (
+            self._values(),
+            self.hours.select(local_time().dt.hour() == 0).to_series(),
+        )
         for start in is_midnight.arg_true():
             if (
                 start + hours <= len(values)
@@ -63,32 +66,32 @@ class Market:
         return values.fill_null(float("inf")).to_numpy(order="c")
 
 
-def lay_out(prices: pl.DataFrame, source: str, year: int, area: str) -> Market | None:
+def build_fcr_prices(prices: pl.DataFrame, source: str, year: int, area: str) -> FcrPrices | None:
     rows = prices.filter(source=source, year=year, area=area)
-    days = rows.filter(_is_priced()).select(local().dt.date()).to_series()
+    days = rows.filter(_is_priced()).select(local_time().dt.date()).to_series()
     if days.is_empty():
         return None
     values = rows.select("timestamp", *VALUE_COLUMNS)
-    hours = whole_days(year, days).join(values, "timestamp", "left", maintain_order="left")
-    return Market(source, year, area, hours)
+    hours = hours_of_whole_days(year, days).join(values, "timestamp", "left", maintain_order="left")
+    return FcrPrices(source, year, area, hours)
 
 
-def count_periods(markets: Sequence[Market]) -> int:
+def count_area_years(markets: Sequence[FcrPrices]) -> int:
     """How many different areas and years they are for."""
     return len({(each.year, each.area) for each in markets})
 
 
-def whole_days(year: int, days: pl.Series) -> pl.DataFrame:
+def hours_of_whole_days(year: int, days: pl.Series) -> pl.DataFrame:
     """`hour`, `timestamp` and `month`, from the first of these days to the last."""
-    hours = year_hours(year).filter(local().dt.date().is_between(days.min(), days.max()))
-    return hours.with_columns(month=local().dt.to_string("%Y-%m"))
+    hours = year_hours(year).filter(local_time().dt.date().is_between(days.min(), days.max()))
+    return hours.with_columns(month=local_time().dt.to_string("%Y-%m"))
 
 
-def choose_markets(
+def select_fcr_prices(
     prices: pl.DataFrame, years: Sequence[int], areas: Sequence[str], notes: list[str]
-) -> list[Market]:
+) -> list[FcrPrices]:
     """The markets asked for. With no `years`, every year in which an area has prices."""
-    held = prices.filter(_is_priced()).select(MARKET_KEY).unique().sort(MARKET_KEY)
+    held = prices.filter(_is_priced()).select(PRICE_KEY).unique().sort(PRICE_KEY)
     markets = []
     for area in areas:
         wanted = years or held.filter(area=area)["year"].unique().sort().to_list()
@@ -97,19 +100,23 @@ def choose_markets(
         if not years and (others := sorted(set(held["year"]) - set(wanted))):
             notes.append(f"{area} has no prices in {', '.join(map(str, others))}.")
         for year in wanted:
-            found = (lay_out(prices, source, year, area) for source in (*SOURCES[area], SAMPLE))
+            found = (
+                build_fcr_prices(prices, source, year, area) for source in (*SOURCES[area], SAMPLE)
+            )
             if not (laid := list(filter(None, found))):
                 raise InputError(f"There are no prices for {area} in {year}. {_contents(held)}")
             markets.append(laid[0])
-            notes += [passed_over(laid[0], other) for other in laid[1:] if other.source == OWN]
+            notes += [
+                passed_over(laid[0], other) for other in laid[1:] if other.source == USER_SOURCE
+            ]
     return markets
 
 
-def passed_over(used: Market, other: Market) -> str:
+def passed_over(used: FcrPrices, other: FcrPrices) -> str:
     return (
         f"{used.area} {used.year}: the prices from {used.source} ({len(used.hours):,} hours) are "
         f"used, and not your own table ({len(other.hours):,} hours). To use that, give it alone "
-        f"with {named('prices')}."
+        f"with {option_name('prices')}."
     )
 
 
@@ -124,6 +131,6 @@ def _contents(held: pl.DataFrame) -> str:
     if set(held["source"]) == {SAMPLE}:
         return (
             f"The sample has {areas} in {years}. "
-            f"Give {named('prices')} or {named('year')} for real prices."
+            f"Give {option_name('prices')} or {option_name('year')} for real prices."
         )
-    return f"The input has {areas} in {years}. Choose with {named('area')} and {named('year')}."
+    return f"The input has {areas} in {years}. Choose with {option_name('area')} and {option_name('year')}."

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from fcrlab.nordic.planning.rounding import HAIR, Floats
-from fcrlab.nordic.planning.terms import Terms
+from fcrlab.nordic.planning.config import DispatchConfig
+from fcrlab.nordic.planning.rounding import TOLERANCE, Floats
 
-MOST_SECONDS = 60.0
+MAX_SOLVE_SECONDS = 60.0
 _OPTIONS: dict[str, int | str] = {
     "output_flag": False,
     "threads": 1,
@@ -32,10 +32,12 @@ class DayPlan(NamedTuple):
     stored_mwh: Floats
 
 
-class Program:
+class DayDispatchLP:
     """For days of one length and step. Each solve starts from the basis of the one before."""
 
-    def __init__(self, terms: Terms, products: list[int], hours: int, steps_an_hour: int) -> None:
+    def __init__(
+        self, terms: DispatchConfig, products: list[int], hours: int, steps_an_hour: int
+    ) -> None:
         self._terms, self._products, self._each = terms, products, steps_an_hour
         steps = hours * steps_an_hour
         ends = np.cumsum([hours * len(products), steps, steps, steps + 1])
@@ -60,7 +62,10 @@ class Program:
             self._add({stored[step + 1]: 1, stored[step]: -1} | flows, 0, 0)
 
     def _add_reservations(self, bids: list[int], first: int) -> None:
-        battery, weights = self._terms.battery, np.array(self._terms.ties_up())[self._products]
+        battery, weights = (
+            self._terms.battery,
+            np.array(self._terms.reserve_requirements())[self._products],
+        )
         up, down, stored, room = (dict(zip(bids, each, strict=True)) for each in weights.T)
         for step in range(first, first + self._each):
             sold, bought = self._sold[step], self._bought[step]
@@ -121,13 +126,13 @@ class Program:
         highs.changeColsCost(count, self._columns, self._cost)
         while True:
             highs.changeColsBounds(count, self._columns, self._low, self._high)
-            highs.setOptionValue("time_limit", highs.getRunTime() + MOST_SECONDS)
+            highs.setOptionValue("time_limit", highs.getRunTime() + MAX_SOLVE_SECONDS)
             highs.run()
             if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
                 raise SolverError(highs.modelStatusToString(status))
             values = np.minimum(np.maximum(highs.getSolution().col_value, self._low), self._high)
             sold_mw, bought_mw = values[self._sold], values[self._bought]
-            does_both = np.minimum(sold_mw, bought_mw) > 10 * HAIR
+            does_both = np.minimum(sold_mw, bought_mw) > 10 * TOLERANCE
             if not does_both.any():
                 return np.asarray(values)
             # Far below zero it pays to waste energy so. Such a step keeps one direction.

@@ -9,21 +9,21 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from fcrlab.errors import InputError, RunError
-from fcrlab.nordic.clock import current_year, local
+from fcrlab.nordic.clock import current_year, local_time
 from fcrlab.nordic.prices.areas import SOURCES
-from fcrlab.nordic.prices.files import PriceFile, contents, prices_of, read_given
-from fcrlab.nordic.prices.market import Market, choose_markets
-from fcrlab.nordic.prices.reader.statements import Said, check_agreement, check_words
+from fcrlab.nordic.prices.fcr_prices import FcrPrices, select_fcr_prices
+from fcrlab.nordic.prices.files import PriceFile, contents, merge_file_prices, read_files_or_sample
+from fcrlab.nordic.prices.reader.statements import FileHints, check_agreement, check_words
 from fcrlab.nordic.prices.series import (
     DAY_AHEAD,
     FCR,
-    merged,
-    price_of,
+    merge_prices,
+    price_column,
 )
 from fcrlab.nordic.prices.stored.originals import Holding
-from fcrlab.nordic.prices.stored.years import keep, note_fetched, stored_year
-from fcrlab.options.dates import Order
-from fcrlab.options.naming import named
+from fcrlab.nordic.prices.stored.years import note_fetched, store_price_files, stored_year
+from fcrlab.options.dates import DayMonthOrder
+from fcrlab.options.naming import option_name
 from fcrlab.store.home import Home
 
 if TYPE_CHECKING:  # with the HTTP library, which an estimate does without
@@ -36,23 +36,23 @@ _FIRST_YEAR = 2000
 class FoundPrices:
     """The markets asked for, and the files that they came from, if any."""
 
-    markets: list[Market] = field(default_factory=list)
+    markets: list[FcrPrices] = field(default_factory=list)
     files: list[PriceFile] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
-def find(
+def find_fcr_prices(
     home: Home,
     paths: tuple[str, ...],
     years: Sequence[int],
     areas: Sequence[str],
-    date_order: Order | None = None,
+    date_order: DayMonthOrder | None = None,
 ) -> FoundPrices:
     """Writes nothing. Files that are given are used alone, whatever the store holds."""
     found = FoundPrices()
     frames: list[pl.DataFrame] = []
     if paths or not years:
-        files, notes = read_given(paths, Said(tuple(areas), date_order=date_order))
+        files, notes = read_files_or_sample(paths, FileHints(tuple(areas), date_order=date_order))
         found = FoundPrices([], files, list(notes))
     else:
         check_years(years)
@@ -63,11 +63,11 @@ def find(
             own = [each.filter(area=area) for each in held if each is not None]
             frames += own
             if not any(map(len, own)) and not len(
-                prices_of(found.files).filter(area=area, year=year)
+                merge_file_prices(found.files).filter(area=area, year=year)
             ):
                 found.files += download_fcr(SOURCES[area][0], year, home, found.notes)
-    prices = merged([*frames, *(part for file in found.files for part in file.parts)])
-    found.markets = choose_markets(prices, years, areas, found.notes)
+    prices = merge_prices([*frames, *(part for file in found.files for part in file.parts)])
+    found.markets = select_fcr_prices(prices, years, areas, found.notes)
     return found
 
 
@@ -75,29 +75,29 @@ def check_years(years: Sequence[int]) -> None:
     for year in years:
         if not _FIRST_YEAR <= year <= current_year() + 1:
             raise InputError(
-                f"{named('year')} must be from {_FIRST_YEAR} to {current_year()}, not {year}."
+                f"{option_name('year')} must be from {_FIRST_YEAR} to {current_year()}, not {year}."
             )
 
 
-def ingest(paths: tuple[str, ...], said: Said, home: Home, notes: list[str]) -> pl.DataFrame:
+def ingest(paths: tuple[str, ...], said: FileHints, home: Home, notes: list[str]) -> pl.DataFrame:
     """Store the files, or none of them if one is at fault. Returns their `contents`."""
     check_words(said)
-    files, told = read_given(paths, said, None)
+    files, told = read_files_or_sample(paths, said, None)
     found = contents(files)
     if found.is_empty():
         raise InputError(f"Every price in {', '.join(paths)} is empty.")
     check_agreement(said, set().union(*(file.needed for file in files)), found, notes)
     with home.locked():
-        notes += [*told, *keep(files, home)]
+        notes += [*told, *store_price_files(files, home)]
     return found
 
 
 def download_fcr(source: str, year: int, home: Home, notes: list[str]) -> list[PriceFile]:
-    from fcrlab.nordic.prices.downloads import series_of
+    from fcrlab.nordic.prices.downloads import series_from_source
     from fcrlab.reading.download import NoDataError
 
     files, errors = [], []
-    for series in series_of(source, "fcr", year):
+    for series in series_from_source(source, "fcr", year):
         try:
             files += download(series, home, notes)
         except NoDataError as error:  # Fingrid has a series for each product, and one began late
@@ -124,31 +124,31 @@ def download(series: "Series", home: Home, notes: list[str]) -> list[PriceFile]:
     notes += told
     if stored is not None and family != DAY_AHEAD:
         new, given = (
-            prices_of([file], family),
+            merge_file_prices([file], family),
             {name for part in file.parts for name in part.columns},
         )
         stored = stored.filter(area=series.area) if series.area else stored
         lost = [
             len(stored.drop_nulls(name).join(new.drop_nulls(name), ["area", "timestamp"], "anti"))
-            for name in given.intersection(map(price_of, family.products))
+            for name in given.intersection(map(price_column, family.products))
         ]
         if any(lost):
             raise RunError(
                 f"The download of {series.source} {series.title} lacks {max(lost):,} prices that "
                 "are stored, so it may be cut off. Nothing stored was changed. To use such a file "
-                f"anyway, download it yourself and give it with {named('prices')}."
+                f"anyway, download it yourself and give it with {option_name('prices')}."
             )
     return [file]
 
 
 def _whole_days(steps: pl.DataFrame) -> list[date]:
-    day = local().dt.truncate("1d")
+    day = local_time().dt.truncate("1d")
     days = steps.group_by(day=day).agg(pl.sum("minutes"))
     length = (pl.col("day").dt.offset_by("1d") - pl.col("day")).dt.total_minutes()
     return days.filter(pl.col("minutes") == length)["day"].dt.date().to_list()
 
 
-def fetch(
+def fetch_prices(
     home: Home,
     wishes: Iterable[tuple[str, str]],
     years: Sequence[int],
@@ -177,7 +177,7 @@ def fetch(
             errors.append(error)
             continue
         with home.locked():
-            notes += keep(new, home)
+            notes += store_price_files(new, home)
             note_fetched(home, served)
         files += new
     return files, list({str(error): error for error in errors}.values())

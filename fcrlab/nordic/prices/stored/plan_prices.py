@@ -6,43 +6,55 @@ from itertools import product
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.prices.files import PriceFile, prices_of, read_given
-from fcrlab.nordic.prices.market import Market
-from fcrlab.nordic.prices.quotes import TRADED, Quotes, readings
-from fcrlab.nordic.prices.reader.statements import Said
-from fcrlab.nordic.prices.series import DAY_AHEAD, FRR, KEY, SPOT, Family, count_replaced, merged
-from fcrlab.nordic.prices.stored.supply import FoundPrices
-from fcrlab.nordic.prices.stored.years import holdings, stored_market, stored_year
-from fcrlab.options.naming import named
+from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.files import PriceFile, merge_file_prices, read_files_or_sample
+from fcrlab.nordic.prices.market_prices import DAY_AHEAD_MARKET, MarketPrices, build_market_prices
+from fcrlab.nordic.prices.reader.statements import FileHints
+from fcrlab.nordic.prices.series import (
+    DAY_AHEAD,
+    FRR,
+    KEY,
+    SPOT,
+    PriceFamily,
+    count_replaced,
+    merge_prices,
+)
+from fcrlab.nordic.prices.stored.sourcing import FoundPrices
+from fcrlab.nordic.prices.stored.years import holdings, stored_fcr_prices, stored_year
+from fcrlab.options.naming import option_name
 from fcrlab.store.home import Home
 
 _LEAST_HOURS = 23  # a file that ends at midnight UTC has an hour or two of the next year
 
-_Period = tuple[int, str, Market | None]  # a year, an area, and its FCR prices
+_Period = tuple[int, str, FcrPrices | None]  # a year, an area, and its FCR prices
 
 
-def read_spot_files(paths: tuple[str, ...], said: Said, notes: list[str]) -> list[PriceFile]:
-    files, told = read_given(paths, said._replace(product=SPOT), DAY_AHEAD) if paths else ([], [])
+def read_spot_files(paths: tuple[str, ...], said: FileHints, notes: list[str]) -> list[PriceFile]:
+    files, told = (
+        read_files_or_sample(paths, said._replace(product=SPOT), DAY_AHEAD) if paths else ([], [])
+    )
     if paths and not any(DAY_AHEAD.among(file.parts) for file in files):
-        raise InputError(f"{named('spot')}: {', '.join(paths)} has no day-ahead prices.")
+        raise InputError(f"{option_name('spot')}: {', '.join(paths)} has no day-ahead prices.")
     notes += told
     return files
 
 
-def passed_over(others: list[PriceFile], spot_files: list[PriceFile]) -> list[str]:
-    before, after = (prices_of(each, DAY_AHEAD) for each in (others, others + spot_files))
+def note_replaced_day_ahead(others: list[PriceFile], spot_files: list[PriceFile]) -> list[str]:
+    before, after = (merge_file_prices(each, DAY_AHEAD) for each in (others, others + spot_files))
     if lost := count_replaced(before, after, DAY_AHEAD):
-        return [f"{lost:,} day-ahead prices of {named('prices')} give way to {named('spot')}."]
+        return [
+            f"{lost:,} day-ahead prices of {option_name('prices')} give way to {option_name('spot')}."
+        ]
     return []
 
 
-def find_quotes(
+def find_market_prices(
     home: Home,
     found: FoundPrices,
     years: Sequence[int],
     areas: Sequence[str],
     choices: Sequence[str],
-) -> list[Quotes]:
+) -> list[MarketPrices]:
     """For each of the `choices` of markets, in each of the areas and years of the FCR prices that
     were `found`, if any.
     """
@@ -60,36 +72,45 @@ def find_quotes(
     return quotes
 
 
-def stored_quotes(home: Home, source: str, year: int, area: str, markets: str) -> Iterator[Quotes]:
+def stored_market_prices(
+    home: Home, source: str, year: int, area: str, markets: str
+) -> Iterator[MarketPrices]:
     """Each way to read them from the store, the fullest first."""
-    fcr = stored_market(home, source, year, area) if "fcr" in markets.split("+") else None
+    fcr = stored_fcr_prices(home, source, year, area) if "fcr" in markets.split("+") else None
     frr, spot = (_stored(home, family, year, area) for family in (FRR, DAY_AHEAD))
-    return readings(year, area, markets, fcr, frr, spot)
+    return build_market_prices(year, area, markets, fcr, frr, spot)
 
 
-def _stored(home: Home, family: Family, year: int | None, area: str) -> pl.DataFrame:
+def _stored(home: Home, family: PriceFamily, year: int | None, area: str) -> pl.DataFrame:
     own = (
         each
         for each in holdings(home, family)
         if year in (each.year, None) and (family != DAY_AHEAD or each.holder == area)
     )
     parts = (stored_year(home, each) for each in own)
-    return pl.concat([merged([], family), *(each for each in parts if each is not None)]).filter(
-        area=area
-    )
+    return pl.concat(
+        [merge_prices([], family), *(each for each in parts if each is not None)]
+    ).filter(area=area)
 
 
 class _Supply:
     def __init__(self, home: Home, found: FoundPrices) -> None:
         self._home, self._notes = home, found.notes
-        self._given = {family: prices_of(found.files, family) for family in (FRR, DAY_AHEAD)}
+        self._given = {
+            family: merge_file_prices(found.files, family) for family in (FRR, DAY_AHEAD)
+        }
 
-    def quotes(self, year: int, area: str, markets: str, fcr: Market | None) -> Quotes:
+    def quotes(self, year: int, area: str, markets: str, fcr: FcrPrices | None) -> MarketPrices:
         chosen = markets.split("+")
         parts = (self.rows(name, year, area) for name in chosen if name in ("afrr", "mfrr"))
-        frr = pl.concat([merged([], FRR), *parts], how="diagonal")
-        own = next(readings(year, area, markets, fcr, frr, self.rows(TRADED, year, area)), None)
-        for name in chosen + [TRADED] * self.was_given(TRADED):
+        frr = pl.concat([merge_prices([], FRR), *parts], how="diagonal")
+        own = next(
+            build_market_prices(
+                year, area, markets, fcr, frr, self.rows(DAY_AHEAD_MARKET, year, area)
+            ),
+            None,
+        )
+        for name in chosen + [DAY_AHEAD_MARKET] * self.was_given(DAY_AHEAD_MARKET):
             if not own or not own.is_known(name).any():
                 raise self.refusal(name, year, area, own)
         assert own
@@ -100,13 +121,15 @@ class _Supply:
         lacking = [
             f"{area} {year}"
             for year, area, fcr in periods
-            if not (self.was_given(TRADED) or self.quotes(year, area, "fcr", fcr).has_spot)
+            if not (
+                self.was_given(DAY_AHEAD_MARKET) or self.quotes(year, area, "fcr", fcr).has_spot
+            )
         ]
         if 0 < len(lacking) < len(periods):
             self._notes.append(
                 f"{', '.join(lacking)} lacks day-ahead prices, so all is planned in FCR alone."
             )
-        return "fcr" if lacking else f"fcr+{TRADED}"
+        return "fcr" if lacking else f"fcr+{DAY_AHEAD_MARKET}"
 
     def was_given(self, market: str) -> bool:
         return bool(len(_of(market, self._given[_family(market)])))
@@ -122,7 +145,7 @@ class _Supply:
         return rows
 
     def years(self, area: str, choice: str) -> list[int]:
-        market = TRADED if TRADED in choice else choice.split("+")[0]
+        market = DAY_AHEAD_MARKET if DAY_AHEAD_MARKET in choice else choice.split("+")[0]
         hours = pl.col("timestamp").dt.truncate("1h").n_unique()
         held = self.rows(market, None, area).group_by("year").agg(hours=hours)
         if years := held.filter(pl.col("hours") >= _LEAST_HOURS)["year"].sort().to_list():
@@ -130,7 +153,7 @@ class _Supply:
         raise self.refusal(market, None, area, None)
 
     def refusal(
-        self, market: str, year: int | None, area: str, quotes: Market | None
+        self, market: str, year: int | None, area: str, quotes: FcrPrices | None
     ) -> InputError:
         lack = f"There are no {market} prices for {area}" + f" in {year}" * bool(year)
         if quotes and len(self.rows(market, year, area)):
@@ -139,20 +162,20 @@ class _Supply:
             given = _of(market, self._given[_family(market)])
             held = given.select(pl.format("{} {}", "area", "year")).to_series().unique().sort()
             return InputError(f"{lack}. The files have them for {', '.join(held)}.")
-        flag = named("spot" if market == TRADED else "prices")
+        flag = option_name("spot" if market == DAY_AHEAD_MARKET else "prices")
         return InputError(
             f"{lack}. Give a file with {flag}, store them with `fcrlab ingest` or `fcrlab fetch`, "
-            f"or leave {market} out of {named('markets')}."
+            f"or leave {market} out of {option_name('markets')}."
         )
 
 
-def _family(market: str) -> Family:
-    return DAY_AHEAD if market == TRADED else FRR
+def _family(market: str) -> PriceFamily:
+    return DAY_AHEAD if market == DAY_AHEAD_MARKET else FRR
 
 
 def _of(market: str, rows: pl.DataFrame) -> pl.DataFrame:
     """A family's rows and columns of one market."""
-    if market == TRADED:
+    if market == DAY_AHEAD_MARKET:
         return rows
     values = pl.col(f"^{market}_.*$")
     return rows.select(*KEY, values).filter(pl.any_horizontal(values.is_not_null()))

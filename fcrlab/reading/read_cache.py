@@ -12,26 +12,26 @@ R = TypeVar("R")
 
 
 @dataclass
-class Handover:
+class ReadCache:
     """Once it is no longer `keeping`, what it holds can only be taken."""
 
     kept: dict[Any, Any] = field(default_factory=dict)
     keeping: bool = True
 
 
-_handover: ContextVar[Handover | None] = ContextVar("handover", default=None)
+_handover: ContextVar[ReadCache | None] = ContextVar("handover", default=None)
 
 
 @contextmanager
-def handing_over(earlier: Handover | None = None) -> Iterator[Handover]:
-    token = _handover.set(handover := earlier or Handover())
+def read_cache(earlier: ReadCache | None = None) -> Iterator[ReadCache]:
+    token = _handover.set(handover := earlier or ReadCache())
     try:
         yield handover
     finally:
         _handover.reset(token)
 
 
-def once(read: Callable[P, R]) -> Callable[P, R]:
+def cached_read(read: Callable[P, R]) -> Callable[P, R]:
     """Within `handing_over`, a later call with equal arguments gets the first one's result.
 
     It is not for what is in the store, which may change while the flow waits for its lock.

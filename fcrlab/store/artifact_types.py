@@ -8,20 +8,20 @@ import polars as pl
 if TYPE_CHECKING:
     import duckdb
 
-    from fcrlab.store.artifacts import Shelf
+    from fcrlab.store.artifacts import ArtifactIndex
 
 # From the tables, and each kind's shelf by its head: the key columns, and values for other columns.
-Derive = Callable[["duckdb.DuckDBPyConnection", Mapping[str, "Shelf"]], pl.DataFrame]
+Derive = Callable[["duckdb.DuckDBPyConnection", Mapping[str, "ArtifactIndex"]], pl.DataFrame]
 
 
-class Caveat(NamedTuple):
+class QueryNote(NamedTuple):
     """A note that goes with every query while the statement `rows` gives any."""
 
     rows: str
     note: str
 
 
-class Review(NamedTuple):
+class StalenessCheck(NamedTuple):
     """How to tell whether an entry still rests on what the store holds.
 
     `why_stale` gives that column for each entry that it can judge, null if the entry is current.
@@ -32,7 +32,7 @@ class Review(NamedTuple):
     cure: str
 
 
-class Copy(NamedTuple):
+class CopiedRows(NamedTuple):
     """Rows that a kind also has in another kind's `table`, where they are those that meet `own`.
 
     `rows` selects them from the kind's tables, with its key columns. They are not in parquet.
@@ -43,7 +43,7 @@ class Copy(NamedTuple):
     own: str
 
 
-class Kind(NamedTuple):
+class ArtifactType(NamedTuple):
     """Tables that are written and replaced together.
 
     A newer artifact replaces, in all `tables`, the rows of each `key` in its first table.
@@ -55,10 +55,10 @@ class Kind(NamedTuple):
     folder: str
     key: tuple[str, ...]
     tables: tuple[str, ...]
-    caveat: Caveat | None = None
-    review: Review | None = None
+    caveat: QueryNote | None = None
+    review: StalenessCheck | None = None
     upgrades: tuple[tuple[int, Derive], ...] = ()
-    copy: Copy | None = None
+    copy: CopiedRows | None = None
 
     @property
     def head(self) -> str:

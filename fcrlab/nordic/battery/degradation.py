@@ -14,10 +14,10 @@ from fcrlab.compiling import compiled
 
 Floats = NDArray[np.float64]
 
-USUAL_C = 25.0
+REFERENCE_TEMPERATURE_C = 25.0
 
 
-class Wear(NamedTuple):
+class Degradation(NamedTuple):
     """Capacity lost in a first period, as fractions. Each grows with the root of time."""
 
     calendar: float
@@ -25,12 +25,12 @@ class Wear(NamedTuple):
     full_cycles: float
 
 
-def warmth(temperature_c: float) -> float:
-    """Calendar loss, as a multiple of that at `USUAL_C`."""
+def arrhenius_factor(temperature_c: float) -> float:
+    """Calendar loss, as a multiple of that at `REFERENCE_TEMPERATURE_C`."""
     return math.exp(-17126 / 8.3144598 * (1 / (temperature_c + 273.15) - 1 / 298.15))
 
 
-def full_cycles(
+def full_equivalent_cycles(
     charged_mwh: float, discharged_mwh: float, efficiency: float, energy_mwh: float
 ) -> float:
     """From the energies at the grid."""
@@ -42,7 +42,7 @@ def calendar_loss(soc: ArrayLike, seconds: ArrayLike, temperature_c: float) -> f
     off_centre = np.asarray(soc) - 0.5
     stress = (
         1.2571e-5
-        * warmth(temperature_c)
+        * arrhenius_factor(temperature_c)
         * (2.8575 * off_centre * off_centre * off_centre + 0.60225)
     )
     return float(np.sqrt(np.sum(stress**2 * np.asarray(seconds))))
@@ -53,7 +53,9 @@ def cycle_loss(depth: ArrayLike, full_cycles: ArrayLike, c_rate: float) -> float
     return float(np.sqrt(np.sum(stress**2 * np.asarray(full_cycles)))) / 100
 
 
-def wear(soc: Floats, hours: float, full_cycles: float, temperature_c: float) -> Wear:
+def estimate_degradation(
+    soc: Floats, hours: float, full_cycles: float, temperature_c: float
+) -> Degradation:
     """From the SOC at even times over `hours`, and all the cycles, also those between the times.
 
     What rainflow counting does not see was shallow. The C-rate is the period's mean.
@@ -61,7 +63,7 @@ def wear(soc: Floats, hours: float, full_cycles: float, temperature_c: float) ->
     depths, counts = rainflow(soc)
     seen = depths * counts
     shallow = max(full_cycles - float(seen.sum()), 0.0)
-    return Wear(
+    return Degradation(
         calendar_loss((soc[1:] + soc[:-1]) / 2, 3600 * hours / (len(soc) - 1), temperature_c),
         cycle_loss(np.append(depths, 0), np.append(seen, shallow), 2 * full_cycles / hours),
         full_cycles,

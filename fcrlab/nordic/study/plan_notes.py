@@ -4,44 +4,44 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from fcrlab.formatting import counted
-from fcrlab.nordic.clock import local
-from fcrlab.nordic.planning.terms import FORESIGHT
-from fcrlab.nordic.prices.quotes import TRADED, Quotes
+from fcrlab.formatting import format_count
+from fcrlab.nordic.clock import local_time
+from fcrlab.nordic.planning.config import FORESIGHT
+from fcrlab.nordic.prices.market_prices import DAY_AHEAD_MARKET, MarketPrices
 from fcrlab.nordic.study.scenarios import IS_PLANNED
 
-CEILING = (
+FORESIGHT_NOTE = (
     "foresight knows each day's prices beforehand, so its figures are a CEILING that nobody earns. "
     "Invest on forecast."
 )
-CAPACITY_ONLY = (
+CAPACITY_ONLY_NOTE = (
     "aFRR and mFRR are paid for capacity only. Their activation is neither simulated nor paid."
 )
 _MUCH_SHARE = 0.1
 
 
-def standing_caveats(scenarios: pl.DataFrame) -> list[str]:
+def strategy_notes(scenarios: pl.DataFrame) -> list[str]:
     """Those that go with these scenarios wherever they are shown."""
     has_frr = scenarios["markets"].str.contains("frr").any()
-    return [CEILING] * (FORESIGHT in scenarios["strategy"]) + [CAPACITY_ONLY] * has_frr
+    return [FORESIGHT_NOTE] * (FORESIGHT in scenarios["strategy"]) + [CAPACITY_ONLY_NOTE] * has_frr
 
 
-def plan_caveats(scenarios: pl.DataFrame) -> Iterator[str]:
-    yield from standing_caveats(scenarios)
+def plan_notes(scenarios: pl.DataFrame) -> Iterator[str]:
+    yield from strategy_notes(scenarios)
     planned = scenarios.filter(IS_PLANNED)
-    if len(idle := planned.filter(pl.col("markets") != TRADED, bid_mw=0)):
+    if len(idle := planned.filter(pl.col("markets") != DAY_AHEAD_MARKET, bid_mw=0)):
         one = "{power_mw:g} MW / {energy_mwh:g} MWh in {markets}".format_map(
             idle.row(0, named=True)
         )
         yield (
-            f"No reserve is sold in {counted(len(idle), 'scenario')}, such as {one}. The least bid "
+            f"No reserve is sold in {format_count(len(idle), 'scenario')}, such as {one}. The least bid "
             "is 0.1 MW of FCR, or 1 MW of aFRR, mFRR or Finnish FCR-D, and forecast sells nothing "
             "on its first day."
         )
-    yield from depth_caveats(planned)
+    yield from market_depth_notes(planned)
 
 
-def depth_caveats(scenarios: pl.DataFrame) -> Iterator[str]:
+def market_depth_notes(scenarios: pl.DataFrame) -> Iterator[str]:
     rows = scenarios.filter(IS_PLANNED, pl.col("revenue_eur") > 0)
     rows = rows.with_columns(
         share=pl.col("over_tenth_eur")
@@ -59,9 +59,11 @@ def depth_caveats(scenarios: pl.DataFrame) -> Iterator[str]:
         yield f"The worst of {len(deep):,} scenarios: " * (len(deep) > 1) + text.format_map(worst)
 
 
-def unpriced_energy(quotes: Quotes) -> Iterator[str]:
+def unpriced_energy_notes(quotes: MarketPrices) -> Iterator[str]:
     name = f"{quotes.area} {quotes.year}"
-    unpriced = quotes.hours.filter(~quotes.is_known(TRADED)).select(local()).to_series()
+    unpriced = (
+        quotes.hours.filter(~quotes.is_known(DAY_AHEAD_MARKET)).select(local_time()).to_series()
+    )
     if not quotes.has_spot:
         yield (
             f"{name} has no day-ahead prices, so nothing is traded, and the revenue leaves out the "

@@ -56,7 +56,7 @@ class Memory(NamedTuple):
         return cls(state, np.zeros(shape, np.int64), np.zeros(shape))
 
 
-def plain_loop(
+def reference_loop(
     trace: NDArray[np.int16], sold: Response, levels: Reservoir, *, period_seconds: int = 3600
 ) -> Periods:
     """Simulate `trace`, which is in steps of 0.1 mHz from 50 Hz.

@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.battery.parameters import Battery
-from fcrlab.nordic.battery.rules import BID_STEP_MW, Rules
+from fcrlab.nordic.battery.rules import BID_STEP_MW, FcrRules
 from fcrlab.nordic.prices.areas import MARKETS
-from fcrlab.options.naming import named
-from fcrlab.options.numbers import SHARE, Number, words
+from fcrlab.options.naming import option_name
+from fcrlab.options.numbers import SHARE, Number, split_list
 
 Strategy = Literal["fixed", "forecast", "foresight"]
-Wear = Annotated[float, Number("EUR/MWh", 0, 1000)]
+CyclingCost = Annotated[float, Number("EUR/MWh", 0, 1000)]
 RecoveryShare = Annotated[float, Number(SHARE, 0, 1)]
 
 FIXED, FORECAST, FORESIGHT = "fixed", "forecast", "foresight"
@@ -23,13 +23,13 @@ _FINNISH_FCR_D_MW = 1.0
 
 
 @dataclass(frozen=True)
-class Terms:
+class DispatchConfig:
     """`wear` is in EUR for each MWh sold day-ahead. Tuples have FCR-N, FCR-D, aFRR and mFRR, each
     of the last three up and then down.
     """
 
     battery: Battery
-    rules: Rules
+    rules: FcrRules
     area: str
     strategy: str
     wear: float
@@ -56,18 +56,18 @@ class Terms:
         power_mw = self.battery.power_mw
         return tuple(
             min(power_mw, 2 * power_mw / (up + down), self.usable_mwh / (stored + room))
-            for up, down, stored, room in self.ties_up()
+            for up, down, stored, room in self.reserve_requirements()
         )
 
-    def ties_up(self, recovery_share: float | None = None) -> list[tuple[float, ...]]:
+    def reserve_requirements(self, recovery_share: float | None = None) -> list[tuple[float, ...]]:
         """For 1 MW of each product: MW upwards, MW downwards, MWh stored, and MWh of room."""
         other_way = self.recovery_share if recovery_share is None else recovery_share
-        fcr = [self.rules.ties_up(*mw) for mw in ((1, 0, 0), (0, 1, 0), (0, 0, 1))]
+        fcr = [self.rules.reserve_requirements(*mw) for mw in ((1, 0, 0), (0, 1, 0), (0, 0, 1))]
         return fcr + [(1.0, other_way, FRR_HOURS, 0.0), (other_way, 1.0, 0.0, FRR_HOURS)] * 2
 
 
 def split_markets(text: str) -> list[str]:
-    return [_canonical(each) for each in words(text)]
+    return [_canonical(each) for each in split_list(text)]
 
 
 def _canonical(text: str) -> str:
@@ -75,6 +75,6 @@ def _canonical(text: str) -> str:
     chosen = {word.strip().replace("_", "-") for word in text.lower().split("+")}
     if not chosen <= set(MARKETS):
         raise InputError(
-            f"{named('markets')}: {text!r} is unknown. Join any of {', '.join(MARKETS)} with +."
+            f"{option_name('markets')}: {text!r} is unknown. Join any of {', '.join(MARKETS)} with +."
         )
     return "+".join(name for name in MARKETS if name in chosen)

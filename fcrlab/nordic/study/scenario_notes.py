@@ -4,16 +4,16 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
-from fcrlab.nordic.battery.rules import BID_STEP_MW, Rules
-from fcrlab.nordic.clock import hours_in, local
+from fcrlab.nordic.battery.rules import BID_STEP_MW, FcrRules
+from fcrlab.nordic.clock import count_hours_in_year, local_time
 from fcrlab.nordic.prices.areas import NORWAY, SAMPLE
-from fcrlab.nordic.prices.market import Market
-from fcrlab.nordic.prices.quotes import RESERVES, Quotes
-from fcrlab.nordic.prices.series import PRODUCTS, price_of
-from fcrlab.nordic.study.plan_caveats import plan_caveats, unpriced_energy
-from fcrlab.nordic.study.scenarios import IS_PLANNED, is_on, unit_of
+from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.market_prices import RESERVES, MarketPrices
+from fcrlab.nordic.prices.series import FCR_PRODUCT_NAMES, price_column
+from fcrlab.nordic.study.plan_notes import plan_notes, unpriced_energy_notes
+from fcrlab.nordic.study.scenarios import IS_PLANNED, unit_of, uses_prices
 
-SAMPLE_NOTICE = (
+SAMPLE_NOTE = (
     "These are SAMPLE prices: made up, and shaped to the monthly means of 2024. For real ones, "
     "give --prices PrimaryReservesD-1-2024.csv, or --year 2024 to download them."
 )
@@ -27,18 +27,18 @@ PRODUCT_TITLES = dict(
 _DEPTH_WARNING_SHARE = 0.01
 
 
-def caveats(scenarios: pl.DataFrame, markets: Iterable[Market]) -> list[str]:
-    notes = [SAMPLE_NOTICE] if SAMPLE in scenarios["source"] else []
+def scenario_notes(scenarios: pl.DataFrame, markets: Iterable[FcrPrices]) -> list[str]:
+    notes = [SAMPLE_NOTE] if SAMPLE in scenarios["source"] else []
     for market in markets:
-        if len(rows := scenarios.filter(is_on(market))):
+        if len(rows := scenarios.filter(uses_prices(market))):
             notes += _gaps(market, rows)
     fixed = scenarios.filter(~IS_PLANNED)
-    return [*dict.fromkeys(notes), *_no_bid(fixed), *_depth(fixed), *plan_caveats(scenarios)]
+    return [*dict.fromkeys(notes), *_no_bid(fixed), *_depth(fixed), *plan_notes(scenarios)]
 
 
-def _gaps(market: Market, scenarios: pl.DataFrame) -> Iterator[str]:
-    name, hours = f"{market.area} {market.year}", market.hours.with_columns(local())
-    if len(hours) < hours_in(market.year):
+def _gaps(market: FcrPrices, scenarios: pl.DataFrame) -> Iterator[str]:
+    name, hours = f"{market.area} {market.year}", market.hours.with_columns(local_time())
+    if len(hours) < count_hours_in_year(market.year):
         first, last = hours["timestamp"][0], hours["timestamp"][-1]
         yield (
             f"{name} is a part year: prices run from {first:%Y-%m-%d} to {last:%Y-%m-%d}, and "
@@ -49,19 +49,19 @@ def _gaps(market: Market, scenarios: pl.DataFrame) -> Iterator[str]:
             f"{name} counts as a part year: only {part['covered_hours'].sort()[0]:,} of its "
             f"{len(hours):,} hours have the prices and frequency that are needed."
         )
-    if isinstance(market, Quotes):
+    if isinstance(market, MarketPrices):
         sold = market.reserves
-        yield from unpriced_energy(market)
+        yield from unpriced_energy_notes(market)
     else:
-        sold = [each for each in PRODUCTS if (scenarios[f"{each}_mw"] > 0).any()]
+        sold = [each for each in FCR_PRODUCT_NAMES if (scenarios[f"{each}_mw"] > 0).any()]
     for product in sold:
-        if len(unpriced := hours.filter(pl.col(price_of(product)).is_null())["timestamp"]):
+        if len(unpriced := hours.filter(pl.col(price_column(product)).is_null())["timestamp"]):
             yield (
                 f"{name}: {len(unpriced):,} of {len(hours):,} hours have no "
                 f"{PRODUCT_TITLES[product]} price, and earn nothing from it "
                 f"(the first is {unpriced[0]:%Y-%m-%d %H:%M})."
             )
-        elif not hours[price_of(product)].ne(0).any():
+        elif not hours[price_column(product)].ne(0).any():
             yield f"{name}: no {PRODUCT_TITLES[product]} was bought, so it earns nothing."
     if market.area in NORWAY and (scenarios["fcr_d_down_mw"] > 0).any():
         yield "Statnett publishes one FCR-D price, which is taken as the upward one."
@@ -107,12 +107,12 @@ def _depth(scenarios: pl.DataFrame) -> Iterator[str]:
         )
 
 
-def nordic_bid_line(scenarios: pl.DataFrame) -> str | None:
+def describe_nordic_bid(scenarios: pl.DataFrame) -> str | None:
     """For results under the simple rules alone: how much less the first could really sell."""
     if "nordic" in scenarios["rules"]:
         return None
     battery, _ = unit_of(scenarios.row(0, named=True))
-    bid = Rules("nordic").bid(battery)
+    bid = FcrRules("nordic").bid(battery)
     return (
         f"The Nordic rules would let {battery.power_mw:g} MW / {battery.energy_mwh:g} MWh bid "
         f"{bid.n_mw:g} MW, limited by {bid.limit}: see --rules nordic."

@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from fcrlab.compiling import compiled
 from fcrlab.nordic.battery.control import TIE_SHARE, Reservoir, Response
-from fcrlab.nordic.battery.plain import Memory, Sums, advance, nem_power_mw
+from fcrlab.nordic.battery.reference import Memory, Sums, advance, nem_power_mw
 from fcrlab.nordic.frequency.trace import BAND_STEPS
 
 _BLOCK_SECONDS = 128
 
 
 @compiled()
-def leap(
+def advance_in_blocks(
     steps: NDArray[np.int16], sold: Response, levels: Reservoir, base_mw: float, memory: Memory
 ) -> Sums:
     """A block is quiet if it stays in the band, both windows are at rest, and not even all its
