@@ -8,6 +8,7 @@ from fcrlab.nordic.study.queries import select_scenarios
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.stored import plans
 from fcrlab.nordic.study.stored.scenarios import SCENARIOS
+from fcrlab.notes import Note
 from fcrlab.store import loading
 from fcrlab.store.artifact_types import ArtifactType
 from fcrlab.store.artifacts import ArtifactIndex, drop_entries
@@ -18,7 +19,7 @@ from fcrlab.store.querying import check_has_results, read_connection
 
 
 def would_go(
-    home: Home, choice: ScenarioFilter, only_stale: bool, notes: list[str]
+    home: Home, choice: ScenarioFilter, only_stale: bool, notes: list[Note]
 ) -> dict[ArtifactType, pl.DataFrame]:
     """The entries of each kind. With `only_stale` and no choice, those of every market."""
     with read_connection(home, ARTIFACT_TYPES, notes) as connection:
@@ -40,7 +41,7 @@ def would_go(
 
 
 def remove(
-    home: Home, choice: ScenarioFilter, only_stale: bool, notes: list[str]
+    home: Home, choice: ScenarioFilter, only_stale: bool, notes: list[Note]
 ) -> dict[ArtifactType, pl.DataFrame]:
     check_has_results(home)
     with home.locked():

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Mapping, Sequence
 
 
 def fingerprint(*parts: object) -> str:
@@ -9,5 +10,23 @@ def fingerprint(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def stable_id(
+    values: Mapping[str, object], always: Sequence[str], defaults: Mapping[str, object]
+) -> str:
+    """An id for named values that stays the same when an option is added.
+
+    The values named in `always` are hashed in that order. Any other option in `defaults` joins
+    them only where its value differs from its default.
+    """
+    changed = {
+        name: values[name]
+        for name, default in defaults.items()
+        if name not in always and values[name] != default
+    }
+    parts = [values[name] for name in always]
+    return fingerprint(*parts, changed) if changed else fingerprint(*parts)
+
+
 def content_hash(content: bytes | memoryview) -> str:
+    """16 hex digits that change whenever the content does."""
     return hashlib.sha256(content).hexdigest()[:16]

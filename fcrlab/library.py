@@ -25,6 +25,7 @@ from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.results import Estimate
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.stored import estimates as nordic
+from fcrlab.notes import Note
 from fcrlab.reading.files import Paths
 from fcrlab.store import querying
 from fcrlab.store.home import Home
@@ -54,7 +55,7 @@ def estimate(*, home: str | Path | None = None, **options: Any) -> Estimate:
 
 def query(sql: str, home: str | Path | None = None) -> pl.DataFrame:
     """One read-only statement, as `fcrlab sql` answers it. Its notes become warnings."""
-    notes: list[str] = []
+    notes: list[Note] = []
     with querying.run_user_query(Home.at(home), ARTIFACT_TYPES, sql, notes) as result:
         if "INTERVAL" in map(str, result.types):
             raise InputError("Polars cannot hold an INTERVAL. Take its seconds with epoch().")

@@ -14,6 +14,7 @@ from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
 
 from fcrlab.errors import InputError
+from fcrlab.notes import Note
 from fcrlab.options.model import Options, declared_options
 from fcrlab.progress import ProgressReporter, progress_reporter, report_progress_to
 from fcrlab.store.home import Home
@@ -102,7 +103,7 @@ def open_store(home: str | None) -> Iterator[Home]:
 
 def record_and_load(
     home: Home,
-    notes: list[str],
+    notes: list[Note],
     inputs: Mapping[str, str],
     *,
     computed: int,
@@ -122,7 +123,7 @@ def record_and_load(
     return loaded.pending is None
 
 
-def warn(notes: Iterable[str]) -> None:
+def warn(notes: Iterable[Note]) -> None:
     for note in notes:
         get_run_logger().warning("%s", note)
 

@@ -9,6 +9,7 @@ from fcrlab.ercot.options import ErcotStudy
 from fcrlab.ercot.stored import results
 from fcrlab.ercot.stored.archive import Archive
 from fcrlab.ercot.totals import Revenue
+from fcrlab.notes import Note
 from fcrlab.runtime.shared_file import SharedFile
 from fcrlab.store.artifacts import PackedArtifact
 from fcrlab.store.home import Home
@@ -33,5 +34,5 @@ def settle_day(work: results.DayWork, files: dict[str, SharedFile]) -> PackedArt
 
 
 @pipeline_task()
-def add_up(home: Home, study: ErcotStudy, notes: list[str]) -> Revenue:
+def add_up(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
     return results.add_up(home, study, notes)

@@ -23,6 +23,7 @@ from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.scenarios import SweepRequest
 from fcrlab.nordic.study.stored import plans
 from fcrlab.nordic.study.stored import scenarios as stored
+from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.progress import progress_reporter
 from fcrlab.reading.download import NoDataError
@@ -64,7 +65,7 @@ def keep_up_prices(home: Home, year: int, areas: Sequence[str]) -> tuple[list[st
 
 @pipeline_task()
 def ingest_year(
-    home: Home, files: list[PriceFile], notes: list[str], year: int, areas: Sequence[str]
+    home: Home, files: list[PriceFile], notes: list[Note], year: int, areas: Sequence[str]
 ) -> SweepRequest:
     return stored.list_scenarios_to_refresh(
         home, year, areas, notes + prices.store_price_files(files, home)

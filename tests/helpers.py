@@ -17,6 +17,7 @@ from functools import lru_cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 from zoneinfo import ZoneInfo
 
 import duckdb
@@ -25,6 +26,7 @@ import pytest
 from hypothesis import settings
 
 from fcrlab.cli import execute
+from fcrlab.notes import arrange_notes, unmerge_notes
 
 OSLO = ZoneInfo("Europe/Oslo")
 FCRLAB = [sys.executable, "-P", "-m", "fcrlab"]
@@ -264,6 +266,22 @@ class Result(NamedTuple):
     code: int
     out: str
     err: str
+    notes: tuple = ()  # those that were printed, before any were merged
+
+    @property
+    def codes(self):
+        return codes(self.notes)
+
+
+def codes(notes):
+    """The code of each note, also of those that were merged into one."""
+    return [note.code for note in unmerge_notes(notes)]
+
+
+def note_of(notes, code):
+    """The one note that has this code."""
+    [note] = [note for note in arrange_notes(notes) if note.code == code]
+    return note
 
 
 class Cli:
@@ -272,8 +290,10 @@ class Cli:
 
     def __call__(self, *arguments):
         self._capsys.readouterr()
-        code = execute([str(argument) for argument in arguments])
-        return Result(code, *self._capsys.readouterr())
+        with mock.patch("fcrlab.cli.output.arrange_notes", wraps=arrange_notes) as printed:
+            code = execute([str(argument) for argument in arguments])
+        notes = unmerge_notes(note for call in printed.call_args_list for note in call.args[0])
+        return Result(code, *self._capsys.readouterr(), tuple(notes))
 
     def ok(self, *arguments):
         result = self(*arguments)

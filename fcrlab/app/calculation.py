@@ -10,7 +10,7 @@ from fcrlab.investment.appraisal import appraise
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.stored import INVESTMENTS, tables_of
 from fcrlab.nordic.frequency.trace import Trace
-from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.stored.years import DAY_AHEAD_PRICES
 from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
@@ -37,7 +37,9 @@ def calculate(study: Study, assumed: Assumptions, home: Home) -> Calculation:
     empty = dict.fromkeys(("runs", "bids", *INVESTMENTS.tables), pl.DataFrame())
     connection = in_memory_database(None, empty | tables)
 
-    def prices_of(_: object, scenarios: pl.DataFrame) -> Iterator[tuple[pl.DataFrame, FcrPrices]]:
+    def prices_of(
+        _: object, scenarios: pl.DataFrame
+    ) -> Iterator[tuple[pl.DataFrame, HourlyPrices]]:
         each = ((scenarios.filter(uses_prices(market)), market) for market in markets)
         return ((rows, market) for rows, market in each if len(rows))
 

@@ -13,6 +13,7 @@ from fcrlab.app.showing import refuse, section
 from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.formatting import column_heading
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
+from fcrlab.notes import Note
 from fcrlab.report.appraisals import name_of
 from fcrlab.report.contents import Contents
 from fcrlab.report.export import Exporter
@@ -95,7 +96,7 @@ def _offer(label: str, content: Callable[[], bytes], name: str) -> None:
 
 
 def _workbook(home: Home, choice: ScenarioFilter, appraisals: Sequence[str]) -> bytes:
-    notes: list[str] = []
+    notes: list[Note] = []
     with read_connection(home, ARTIFACT_TYPES, notes) as connection, TemporaryDirectory() as folder:
         exporter = Exporter(Contents.gather(connection, choice, notes, appraisals))
         exporter.write_workbook((), path := Path(folder, "results.xlsx"), _MOST_SHEET_ROWS)

@@ -12,6 +12,7 @@ from fcrlab.belgium.clearing import Book, clear
 from fcrlab.belgium.files import BLOCK
 from fcrlab.errors import InputError
 from fcrlab.formatting import format_count
+from fcrlab.notes import Note
 
 _CORE_SHARE = 0.3
 _EXPORT_LIMIT_MW = 100
@@ -34,7 +35,7 @@ def auction_years(
     results: Sequence[pl.DataFrame],
     bids: Sequence[pl.DataFrame],
     years: Sequence[int],
-    notes: list[str],
+    notes: list[Note],
 ) -> list[AuctionYear]:
     """Frames come oldest first. Where they overlap, the newest is used."""
     tenders = pl.concat(results).unique([*BLOCK, "tender"], keep="last")
@@ -91,7 +92,7 @@ def _timed(blocks: pl.DataFrame) -> pl.DataFrame:
     return blocks
 
 
-def _year(year: int, blocks: pl.DataFrame, listed: pl.DataFrame, notes: list[str]) -> AuctionYear:
+def _year(year: int, blocks: pl.DataFrame, listed: pl.DataFrame, notes: list[Note]) -> AuctionYear:
     cross_border = "cross_border_price_eur_per_mw"
     pool = pl.DataFrame(
         schema={

@@ -12,6 +12,7 @@ from fcrlab.belgium.asset import BLOCK_HOURS, Asset
 from fcrlab.belgium.auctions import AuctionYear
 from fcrlab.belgium.clearing import clear
 from fcrlab.fingerprint import fingerprint
+from fcrlab.notes import Note
 
 MODEL_VERSION = 1
 
@@ -25,7 +26,7 @@ class Remuneration(NamedTuple):
     years: pl.DataFrame
     months: pl.DataFrame
     blocks: pl.DataFrame
-    notes: list[str]
+    notes: list[Note]
 
 
 def remunerate(assets: Sequence[Asset], auctions: Sequence[AuctionYear]) -> Remuneration:

@@ -14,6 +14,7 @@ from fcrlab.belgium.options import BelgianStudy
 from fcrlab.belgium.remuneration import MODEL_VERSION, Remuneration, caveats, remunerate
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash
+from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.naming import option_name
 from fcrlab.progress import progress_reporter
@@ -41,7 +42,7 @@ class Batch:
     assets: Sequence[Asset]
     auctions: Sequence[AuctionYear]
     inputs: Mapping[str, str]
-    notes: Sequence[str]
+    notes: Sequence[Note]
 
 
 class AuctionFiles:
@@ -156,7 +157,7 @@ def keep(files: Sequence[AuctionFile], home: Home) -> None:
 
 
 def fetch(
-    home: Home, years: Sequence[int], periods: Sequence[str], notes: list[str]
+    home: Home, years: Sequence[int], periods: Sequence[str], notes: list[Note]
 ) -> pl.DataFrame:
     """Download each year's overview, and each day's overview and bid list."""
     from fcrlab.belgium import downloads
@@ -197,7 +198,7 @@ def _described(file: AuctionFile) -> pl.DataFrame:
     )
 
 
-def _all_stored(home: Home, notes: list[str]) -> list[AuctionFile]:
+def _all_stored(home: Home, notes: list[Note]) -> list[AuctionFile]:
     files = []
     for artifact in ArtifactIndex(home, FILES).in_force():
         if artifact.is_whole:
@@ -226,7 +227,7 @@ def _read_given(
         return AuctionFile(member.name, content_hash(content), *read_auction_file(member), content)
 
     files: list[AuctionFile] = []
-    notes: list[str] = []
+    notes: list[Note] = []
     for kind, other, paths in (("results", "bids", results), ("bids", "results", bids)):
         found = []
         for path, file in read_each_file(as_paths(paths), read, notes, date_order=date_order):

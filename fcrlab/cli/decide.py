@@ -6,6 +6,7 @@ from fcrlab.cli.flags import Flags, JsonFlag, flag, output_file
 from fcrlab.errors import InputError
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
+from fcrlab.notes import Note
 from fcrlab.options.model import HomeOption
 from fcrlab.options.numbers import split_list
 
@@ -68,7 +69,7 @@ def report(
     from fcrlab.store.querying import read_connection
 
     path = output_file("--out", out, ".html", ".htm")
-    notes: list[str] = []
+    notes: list[Note] = []
     with read_connection(Home.at(where.home), ARTIFACT_TYPES, notes) as connection:
         revenue_page(Contents.gather(connection, choice, notes, appraisal), label).write(path)
     print(f"Wrote {path}")
@@ -106,7 +107,7 @@ def export(
         raise InputError(
             f"A {path.suffix} file holds one table. Export them one by one, or as .xlsx."
         )
-    notes: list[str] = []
+    notes: list[Note] = []
     with (
         showing_progress(),
         read_connection(Home.at(where.home), ARTIFACT_TYPES, notes) as connection,

@@ -8,6 +8,7 @@ from pydantic import model_validator
 from fcrlab.cli.flags import JsonFlag, flag
 from fcrlab.errors import InputError, RunError
 from fcrlab.nordic.prices.areas import Area, MarketName
+from fcrlab.notes import Note
 from fcrlab.options.dates import DateOrder
 from fcrlab.options.declaration import Option
 from fcrlab.options.model import HomeOption
@@ -86,7 +87,7 @@ def fetch(*, wish: Wish, json: JsonFlag = False) -> None:
 
     years = wish.year or (() if wish.day else (current_year(),))
     check_usable(home := Home.at(wish.home))
-    notes: list[str] = []
+    notes: list[Note] = []
     errors: list[InputError | RunError] = []
     with showing_progress():
         if wish.frequency:
@@ -125,7 +126,7 @@ def ingest(
     if not all(paths):  # it would be the whole working folder
         raise InputError("A path is given as empty text.")
     check_usable(home := Home.at(unstated.home))
-    notes: list[str] = []
+    notes: list[Note] = []
     said = FileHints(
         unstated.area, unstated.product or "", unstated.unit or "", unstated.date_order
     )
@@ -135,7 +136,7 @@ def ingest(
     _print(found, notes, json)
 
 
-def _print(rows: "pl.DataFrame", notes: list[str], json: bool) -> None:
+def _print(rows: "pl.DataFrame", notes: list[Note], json: bool) -> None:
     from fcrlab.cli.output import print_frame, print_notes, to_json
 
     if json:

@@ -84,7 +84,7 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
 
 def _check(sweep: Sweep, home: "Home") -> None:
     from fcrlab.nordic.prices.day_ahead import read_day_ahead_files
-    from fcrlab.nordic.prices.fcr_prices import count_area_years
+    from fcrlab.nordic.prices.hourly_prices import count_area_years
     from fcrlab.nordic.study.stored.scenarios import check_area_was_meant, read_inputs
 
     found, _ = read_inputs(sweep, home)

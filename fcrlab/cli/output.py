@@ -14,15 +14,16 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeE
 from rich.table import Table
 
 from fcrlab.formatting import format_cell, printable
+from fcrlab.notes import Note, arrange_notes
 from fcrlab.progress import ProgressReporter, report_progress_to
 
 if TYPE_CHECKING:
     import polars as pl
 
 
-def print_notes(notes: Iterable[str]) -> None:
+def print_notes(notes: Iterable[Note]) -> None:
     sys.stdout.flush()
-    for note in dict.fromkeys(notes):
+    for note in arrange_notes(notes):
         print(f"Note: {note}", file=sys.stderr)
 
 

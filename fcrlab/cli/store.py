@@ -11,6 +11,7 @@ from cyclopts import Parameter
 
 from fcrlab.cli.flags import JsonFlag
 from fcrlab.errors import RunError
+from fcrlab.notes import Note
 from fcrlab.options.model import HomeOption
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def sql(
     from fcrlab.store.querying import run_user_query
 
     query = sys.stdin.read() if query == "-" else query
-    notes: list[str] = []
+    notes: list[Note] = []
     try:
         with run_user_query(Home.at(where.home), ARTIFACT_TYPES, query, notes) as result:
             _print_rows(result.columns, iter(result.iter_rows()), "json" if json else format, notes)
@@ -82,7 +83,7 @@ def _update(home: str | None, json: bool, update: Callable[..., "Loaded"]) -> No
 
 
 def _print_rows(
-    headers: Sequence[str], rows: Iterator[Sequence[Any]], form: str, notes: list[str]
+    headers: Sequence[str], rows: Iterator[Sequence[Any]], form: str, notes: list[Note]
 ) -> None:
     from fcrlab.cli.output import print_table, to_json
     from fcrlab.spreadsheet import escape_formula

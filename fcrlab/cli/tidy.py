@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from fcrlab.cli.flags import JsonFlag, flag
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
+from fcrlab.notes import Note
 from fcrlab.options.model import HomeOption
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ def list_(*, where: HomeOption, json: JsonFlag = False) -> None:
     from fcrlab.report.inventory import list_store_contents
     from fcrlab.store.home import Home
 
-    notes: list[str] = []
+    notes: list[Note] = []
     sections = list_store_contents(home := Home.at(where.home), notes)
     if json:
         print(to_json({name: rows.to_dicts() for name, rows in sections.items()}))
@@ -44,7 +45,7 @@ def drop(
     from fcrlab.dropping import remove, would_go
     from fcrlab.store.home import Home
 
-    notes: list[str] = []
+    notes: list[Note] = []
     with showing_progress():
         found = (remove if yes else would_go)(Home.at(where.home), choice, stale, notes)
     if json:

@@ -20,6 +20,7 @@ from fcrlab.ercot.layouts import KINDS, is_disclosure, kinds_of
 from fcrlab.ercot.precedence import Part, level_of
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash, fingerprint
+from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.reading.files import (
     InputFile,
@@ -59,7 +60,7 @@ class Reading:
     wanted: frozenset[str]
     rows: dict[date, dict[str, list[Part]]] = field(default_factory=dict)
     days: dict[Path, set[date]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
 @cached_read

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from fcrlab.notes import Note
 from fcrlab.reading.files import InputFile
 from fcrlab.reading.layout import Layout, quote_cell
 from fcrlab.reading.numbers import parse_numbers
@@ -45,7 +46,7 @@ _PAIRS = Layout(
 
 class MasterList(NamedTuple):
     rows: pl.DataFrame
-    notes: list[str]
+    notes: list[Note]
 
 
 def read_master_list(member: InputFile) -> MasterList:

@@ -7,6 +7,7 @@ import polars as pl
 
 from fcrlab.ercot import checks
 from fcrlab.ercot.settlement import STREAMS, known_sum
+from fcrlab.notes import Note
 
 
 class Revenue(NamedTuple):
@@ -16,7 +17,7 @@ class Revenue(NamedTuple):
     months: pl.DataFrame
     checks: pl.DataFrame
     days: pl.DataFrame
-    notes: list[str]
+    notes: list[Note]
 
 
 def by_year(days: pl.DataFrame, found: pl.DataFrame) -> dict[int, Revenue]:

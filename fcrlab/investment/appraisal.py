@@ -25,6 +25,7 @@ from fcrlab.nordic.study.queries import (
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE
 from fcrlab.nordic.study.scenarios import IS_PLANNED
+from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.progress import progress_reporter
 
@@ -42,14 +43,14 @@ class Appraisal(NamedTuple):
     scenarios: pl.DataFrame
     cash_flows: pl.DataFrame
     assumptions: Assumptions
-    notes: list[str]
+    notes: list[Note]
 
 
 def appraise(
     connection: duckdb.DuckDBPyConnection,
     choice: ScenarioFilter,
     assumed: Assumptions,
-    notes: list[str],
+    notes: list[Note],
     prices_of: PriceLookup = group_by_prices,
     *,
     seeks_best: bool = True,
@@ -99,7 +100,7 @@ def appraise(
     return Appraisal(batteries, appraised, cash_flows, assumed, notes)
 
 
-def _usable(scenarios: pl.DataFrame, assumed: Assumptions, notes: list[str]) -> pl.DataFrame:
+def _usable(scenarios: pl.DataFrame, assumed: Assumptions, notes: list[Note]) -> pl.DataFrame:
     if scenarios.is_empty():
         raise InputError("There are no Nordic scenarios to appraise. Make some with `fcrlab run`.")
     scenarios = keep_comparable(scenarios, notes, scaled=assumed.scale_part_years)

@@ -10,9 +10,10 @@ from fcrlab.fingerprint import content_hash
 from fcrlab.formatting import format_count
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.prices import day_ahead
-from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.study.queries import price_rows
+from fcrlab.notes import Note
 
 # The share of a scenario's hours that stored prices must have, as for a whole year.
 _ENOUGH = 0.95
@@ -29,10 +30,10 @@ class EnergyPrices(NamedTuple):
 
 def for_market(
     connection: duckdb.DuckDBPyConnection,
-    market: FcrPrices,
+    market: HourlyPrices,
     given: pl.DataFrame | None,
     assumed: Assumptions,
-    notes: list[str],
+    notes: list[Note],
 ) -> EnergyPrices:
     _, year, area = market.key
     stamps, source, stored_hash = market.hours["timestamp"], "files", None

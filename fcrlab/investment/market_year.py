@@ -12,7 +12,7 @@ from fcrlab.investment import cash_flow
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.battery import degradation
 from fcrlab.nordic.planning.config import FIXED
-from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.series import PRICE_COLUMNS, VOLUME_COLUMNS
 from fcrlab.nordic.study.scenarios import unit_of
 
@@ -20,7 +20,7 @@ from fcrlab.nordic.study.scenarios import unit_of
 class MarketYear:
     """One area and year: its energy prices, and what its depth pays for a bid."""
 
-    def __init__(self, market: FcrPrices, hours: pl.DataFrame, assumed: Assumptions) -> None:
+    def __init__(self, market: HourlyPrices, hours: pl.DataFrame, assumed: Assumptions) -> None:
         self._assumed, self._start = assumed, int(market.hours["timestamp"][0].timestamp())
         self._spot = hours["spot_eur_per_mwh"].to_numpy()
         self._monthly_spot = dict(

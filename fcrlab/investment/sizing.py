@@ -15,7 +15,7 @@ from fcrlab.nordic.frequency.profiles import (
 from fcrlab.nordic.planning.config import FORESIGHT
 from fcrlab.nordic.study.description import describe_strategy
 from fcrlab.nordic.study.plan_notes import market_depth_notes, strategy_notes
-from fcrlab.nordic.study.scenarios import PARAMETERS
+from fcrlab.nordic.study.scenario import PARAMETERS
 
 MOST_CASES = 10  # that are described in words
 _ENOUGH_HOURS = 720

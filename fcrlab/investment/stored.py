@@ -11,6 +11,7 @@ from fcrlab.investment import staleness
 from fcrlab.investment.appraisal import MODEL_VERSION, Appraisal, appraise
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
+from fcrlab.notes import Note
 from fcrlab.store import loading
 from fcrlab.store.artifact_types import ArtifactType, StalenessCheck
 from fcrlab.store.artifacts import pack_artifact, save_artifact
@@ -49,7 +50,7 @@ def appraise_and_store(
     assumed: Assumptions,
     label: str,
 ) -> Appraisal:
-    notes: list[str] = []
+    notes: list[Note] = []
     with read_connection(home, kinds, notes) as connection:
         result = appraise(connection, choice, assumed, notes)
     with home.locked():

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.battery.rules import is_limited_reservoir
+from fcrlab.notes import Note
 from fcrlab.prequal import on_change, reservoir, unit
 from fcrlab.prequal.editions import EDITIONS
 from fcrlab.prequal.judge import Assessment, assess
@@ -61,7 +62,7 @@ def offer_of(application: Application, log_set: LogSet | None = None) -> Offer:
 @cached_read
 def check(paths: tuple[str, ...], application: Application) -> tuple[Assessment, dict[str, str]]:
     """Judge the logs. Also returns the content hash of each file."""
-    notes: list[str] = []
+    notes: list[Note] = []
     found = list(
         read_each_file(as_paths(paths), read_logs, notes, date_order=application.date_order)
     )

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fcrlab.notes import Note
 from fcrlab.prequal.log import Log
 from fcrlab.prequal.offer import Flags, Floats, Offer, Storage
 from fcrlab.prequal.series import Series, mean_of_last
@@ -19,7 +20,7 @@ class Endurance(NamedTuple):
 
     readings: list[Left]
     columns: set[str]
-    notes: list[str]
+    notes: list[Note]
 
 
 def endurance(offer: Offer, log: Log, nem: Flags, alert: Flags) -> Endurance:

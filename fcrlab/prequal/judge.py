@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from fcrlab.errors import InputError
+from fcrlab.notes import Note
 from fcrlab.prequal import management, plan, sine
 from fcrlab.prequal.log_set import LogSet, Tests
 from fcrlab.prequal.measurement import judge_measurement
@@ -37,7 +38,7 @@ class Assessment:
     steady_state_factor: float = 1.0
     dynamic_factor: float = 1.0
     capacity_mw: float = 0.0
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
     def count(self, verdict: str) -> int:
         return sum(each.verdict == verdict for each in self.requirements)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from fcrlab.errors import InputError
+from fcrlab.notes import Note
 from fcrlab.prequal.log import Log
 from fcrlab.prequal.management import Managed, shows_management
 from fcrlab.prequal.offer import FCR_N, PRODUCTS, Offer, Product
@@ -18,7 +19,7 @@ class Tests:
     steps: list[StepsFound]
     sines: list[SineFound]
     managed: list[Managed]
-    notes: list[str]
+    notes: list[Note]
 
     @property
     def logs(self) -> list[Log]:

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import IO, Literal, TypeVar, cast
 
 from fcrlab.errors import InputError
+from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.reading.limits import (
     MAX_ARCHIVE_DEPTH,
@@ -54,7 +55,7 @@ class InputFile:
     limit: SizeLimit
     file: Path  # on disk
     date_order: DayMonthOrder | None = None
-    skipped: list[str] = field(default_factory=list)  # which sheets and rows are not read, and why
+    skipped: list[Note] = field(default_factory=list)  # which sheets and rows are not read, and why
 
 
 def as_paths(paths: Paths) -> list[Path]:
@@ -90,7 +91,7 @@ def list_files(path: Path) -> list[Path]:
 def read_each_file(
     paths: Iterable[Path],
     read: Callable[[InputFile], T],
-    notes: list[str],
+    notes: list[Note],
     limit: SizeLimit = WHOLE,
     date_order: DayMonthOrder | None = None,
 ) -> Iterator[tuple[Path, T]]:
@@ -99,7 +100,7 @@ def read_each_file(
     Unrelated files are skipped with a note, but each path must give something.
     """
     for path in paths:
-        skipped: list[str] = []
+        skipped: list[Note] = []
         found = False
         for file in list_files(path):
             try:

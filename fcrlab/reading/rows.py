@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import polars as pl
 
 from fcrlab.errors import InputError
+from fcrlab.notes import Note
 from fcrlab.reading.layout import Header, match_header, quote_cell
 from fcrlab.reading.limits import HEADER_WITHIN_ROWS, MAX_COLUMNS
 
@@ -36,7 +37,7 @@ class RowSorter:
     """
 
     def __init__(
-        self, label: str, header: Header, titles: Iterable[str], skipped: list[str]
+        self, label: str, header: Header, titles: Iterable[str], skipped: list[Note]
     ) -> None:
         self.label = label
         self.header = header

@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from fcrlab.errors import InputError
+from fcrlab.notes import Note
 from fcrlab.reading.layout import (
     Header,
     Layout,
@@ -40,7 +41,7 @@ _WIDE_MARKS = (
 
 
 def read_text(
-    label: str, file: IO[bytes], layouts: Sequence[Layout], skipped: list[str]
+    label: str, file: IO[bytes], layouts: Sequence[Layout], skipped: list[Note]
 ) -> Iterator[Table]:
     pieces = _pieces(label, file)
     first = next(pieces, b"")

@@ -13,6 +13,7 @@ import fastexcel
 import polars as pl
 
 from fcrlab.errors import InputError
+from fcrlab.notes import Note
 from fcrlab.reading.layout import Layout, implied_header, match_header, no_header_error
 from fcrlab.reading.limits import (
     HEADER_WITHIN_ROWS,
@@ -27,7 +28,7 @@ from fcrlab.reading.table import Table
 
 
 def read_workbook(
-    label: str, content: bytes, layouts: Sequence[Layout], skipped: list[str]
+    label: str, content: bytes, layouts: Sequence[Layout], skipped: list[Note]
 ) -> Iterator[Table]:
     is_uncalculated = False
     if content.startswith(b"PK"):

@@ -10,6 +10,7 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.formatting import column_heading, format_rounded
 from fcrlab.investment.assumptions import Assumptions
+from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 
 Row = dict[str, Any]
@@ -20,7 +21,7 @@ def chosen_appraisals(
     connection: duckdb.DuckDBPyConnection,
     scenarios: pl.DataFrame,
     names: Sequence[str],
-    alerts: list[str],
+    alerts: list[Note],
 ) -> list[Row]:
     """Rows of `investments`, the headline's first: those named, or else the latest current ones."""
     found = connection.sql(
@@ -52,7 +53,7 @@ def chosen_appraisals(
     return current[: _MOST_COMPARED - 1] + current[_MOST_COMPARED - 1 :][-1:]
 
 
-def _called(found: pl.DataFrame, name: str, alerts: list[str]) -> Row:
+def _called(found: pl.DataFrame, name: str, alerts: list[Note]) -> Row:
     rows = found.filter((pl.col("label") == name) | (pl.col("invest_id") == name))
     if rows.is_empty():
         held = ", ".join(map(name_of, found.head(20).to_dicts())) or "none"

@@ -28,6 +28,7 @@ from fcrlab.nordic.study.queries import (
 )
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE
+from fcrlab.notes import Note
 from fcrlab.report.appraisals import chosen_appraisals, name_of
 from fcrlab.report.decision import Decision
 
@@ -48,8 +49,8 @@ class Contents:
     ranked: pl.DataFrame
     batteries: pl.DataFrame
     appraisals: list[Row]
-    notes: list[str]
-    alerts: list[str]
+    notes: list[Note]
+    alerts: list[Note]
     prices_of: PriceLookup = group_by_prices
 
     @classmethod
@@ -57,7 +58,7 @@ class Contents:
         cls,
         connection: duckdb.DuckDBPyConnection,
         choice: ScenarioFilter,
-        notes: list[str],
+        notes: list[Note],
         appraisals: Sequence[str] = (),
         prices_of: PriceLookup = group_by_prices,
     ) -> "Contents":

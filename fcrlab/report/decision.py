@@ -13,7 +13,7 @@ from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.frequency.profiles import CALM_PROFILE_NOTE, CALM_PROFILES, STRESS_PROFILE
 from fcrlab.nordic.planning.config import FIXED, FORESIGHT
 from fcrlab.nordic.prices.areas import SAMPLE
-from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.series import FCR_PRODUCT_NAMES, volume_column
 from fcrlab.nordic.study.description import describe_frequency_modes
 from fcrlab.nordic.study.plan_notes import strategy_notes
@@ -48,7 +48,7 @@ class Decision:
 
     battery: dict[str, Any]
     scenarios: pl.DataFrame
-    markets: Sequence[FcrPrices]
+    markets: Sequence[HourlyPrices]
     assumed: Assumptions | None = None
     appraisal_name: str = ""
     flows: pl.DataFrame = field(default_factory=pl.DataFrame)

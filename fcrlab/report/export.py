@@ -19,6 +19,7 @@ from fcrlab.investment.sizing import BATTERY
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.queries import HOURLY_CHUNK_SCENARIOS
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
+from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.report.contents import Contents
 from fcrlab.report.markets import left_out
@@ -41,7 +42,7 @@ def contents_for(
     connection: duckdb.DuckDBPyConnection,
     tables: Collection[str],
     choice: ScenarioFilter,
-    notes: list[str],
+    notes: list[Note],
     appraisals: Sequence[str],
 ) -> Contents:
     """Prices can be chosen whether or not a scenario was run on them."""

@@ -9,6 +9,7 @@ from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.investment.sizing import best_first
 from fcrlab.investment.staleness import unchecked
 from fcrlab.nordic.study.ranking import STRATEGY_LABEL
+from fcrlab.notes import Note
 from fcrlab.store.artifacts import ArtifactIndex
 from fcrlab.store.home import Home
 from fcrlab.store.querying import read_connection
@@ -76,13 +77,13 @@ _SECTIONS = {
 }
 
 
-def list_store_contents(home: Home, notes: list[str]) -> dict[str, pl.DataFrame]:
+def list_store_contents(home: Home, notes: list[Note]) -> dict[str, pl.DataFrame]:
     with read_connection(home, ARTIFACT_TYPES, notes) as connection:
         return inventory_of(connection, home, notes)
 
 
 def inventory_of(
-    connection: duckdb.DuckDBPyConnection, home: Home, notes: list[str]
+    connection: duckdb.DuckDBPyConnection, home: Home, notes: list[Note]
 ) -> dict[str, pl.DataFrame]:
     stored = pl.concat(
         ArtifactIndex(home, kind).current.with_columns(kind=pl.lit(kind.head))

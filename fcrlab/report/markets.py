@@ -11,6 +11,7 @@ from fcrlab.ercot.settlement import STREAMS, known_sum
 from fcrlab.ercot.stored.results import YEARS
 from fcrlab.nordic.study.queries import scenario_rows
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
+from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.report.page import BLUE, GREEN, GREY, Page, label, money
 from fcrlab.store.derived import stale_note
@@ -61,7 +62,7 @@ def belgian_figures(row: dict[str, Any]) -> list[tuple[str, str, str]]:
 
 
 def belgium_section(
-    page: Page, connection: duckdb.DuckDBPyConnection, notes: list[str]
+    page: Page, connection: duckdb.DuckDBPyConnection, notes: list[Note]
 ) -> list[Earning]:
     years = connection.sql(
         "FROM belgium_years ORDER BY is_stale, hours / hours_in_year DESC, "
@@ -112,7 +113,7 @@ def belgium_section(
 
 
 def ercot_section(
-    page: Page, connection: duckdb.DuckDBPyConnection, notes: list[str]
+    page: Page, connection: duckdb.DuckDBPyConnection, notes: list[Note]
 ) -> list[Earning]:
     # `settled` sorts last, and is the one to show where there are both.
     years = connection.sql(

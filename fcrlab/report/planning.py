@@ -11,7 +11,7 @@ import polars as pl
 from fcrlab.nordic.clock import local_time
 from fcrlab.nordic.planning.config import FORECAST, FORESIGHT
 from fcrlab.nordic.planning.year import plan_year
-from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import (
     DAY_AHEAD_MARKET,
     QUARTER_PRICE_COLUMNS,
@@ -22,8 +22,9 @@ from fcrlab.nordic.prices.series import price_column, volume_column
 from fcrlab.nordic.study.description import STREAMS
 from fcrlab.nordic.study.options import PLAN_COLUMNS, Study
 from fcrlab.nordic.study.queries import scenario_rows
+from fcrlab.nordic.study.scenario import PARAMETERS
 from fcrlab.nordic.study.scenario_notes import PRODUCT_TITLES
-from fcrlab.nordic.study.scenarios import PARAMETERS, terms_of
+from fcrlab.nordic.study.scenarios import terms_of
 from fcrlab.progress import progress_reporter
 from fcrlab.report.page import (
     BLUE,
@@ -53,7 +54,7 @@ def add_plan_sections(
     page: Page,
     connection: duckdb.DuckDBPyConnection,
     row: Row,
-    quotes: FcrPrices | None,
+    quotes: HourlyPrices | None,
 ) -> None:
     """`quotes` is None if the prices that it was run on are gone."""
     months = scenario_rows(connection, "monthly", [row["scenario_id"]]).pl().sort("month")

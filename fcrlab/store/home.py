@@ -20,7 +20,7 @@ from fcrlab.progress import progress_reporter
 from fcrlab.reading.files import HOME_MARKER
 
 # Of the artifacts and the database. `migration.py` opens every earlier one.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _PARTIAL, _HOLDER = ".partial-", ".lock-holder"
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import duckdb
 
 from fcrlab.errors import InputError, RunError
+from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.store import derived, migration, schema
 from fcrlab.store.artifact_types import ArtifactType
@@ -26,7 +27,7 @@ class Loaded:
     """`counts` has the keys loaded of each kind. `pending` says why there were none."""
 
     counts: dict[str, int] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     pending: str | None = None
 
     @property

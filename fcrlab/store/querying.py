@@ -13,6 +13,7 @@ import duckdb
 import polars as pl
 
 from fcrlab.errors import InputError
+from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.store import derived, migration, schema
 from fcrlab.store.artifact_types import ArtifactType, CopiedRows
@@ -31,7 +32,7 @@ _READ_ONLY = "A query is read-only, and {}. For that, open results.duckdb with D
 
 @contextmanager
 def read_connection(
-    home: Home, kinds: Sequence[ArtifactType], notes: list[str]
+    home: Home, kinds: Sequence[ArtifactType], notes: list[Note]
 ) -> Iterator[duckdb.DuckDBPyConnection]:
     """A connection on which our tables hold everything stored, whoever has the file."""
     check_has_results(home)
@@ -48,7 +49,7 @@ def read_connection(
 
 @contextmanager
 def run_user_query(
-    home: Home, kinds: Sequence[ArtifactType], query: str, notes: list[str]
+    home: Home, kinds: Sequence[ArtifactType], query: str, notes: list[Note]
 ) -> Iterator[duckdb.DuckDBPyRelation]:
     """The result of a user's statement, to fetch from. DuckDB itself keeps it from writing."""
     try:
@@ -122,7 +123,7 @@ def _caveats(
             yield from derived.stale_note(kind, derived.stale_entries(connection, kind))
 
 
-def _open(home: Home, notes: list[str]) -> duckdb.DuckDBPyConnection:
+def _open(home: Home, notes: list[Note]) -> duckdb.DuckDBPyConnection:
     if home.database.exists() and not home.is_guest:
         try:
             return connect(home, read_only=True, wait_seconds=_WAIT_SECONDS)
@@ -135,7 +136,7 @@ def _open(home: Home, notes: list[str]) -> duckdb.DuckDBPyConnection:
 
 
 def _lay_over(
-    connection: duckdb.DuckDBPyConnection, shelves: list[ArtifactIndex], notes: list[str]
+    connection: duckdb.DuckDBPyConnection, shelves: list[ArtifactIndex], notes: list[Note]
 ) -> None:
     [(database,)] = connection.execute("SELECT current_database()").fetchall()
     existing = schema.existing_tables(connection)

@@ -21,7 +21,8 @@ from fcrlab.nordic.frequency.profiles import PROFILES, ProfileName
 from fcrlab.nordic.prices.areas import AREAS, Area
 from fcrlab.nordic.prices.fcr_prices import FcrPrices
 from fcrlab.nordic.study.options import Study
-from fcrlab.nordic.study.scenarios import PARAMETERS, list_scenarios
+from fcrlab.nordic.study.scenario import PARAMETERS
+from fcrlab.nordic.study.scenarios import list_scenarios
 from fcrlab.options.declaration import Option
 from fcrlab.options.model import ExecutionOptions
 from fcrlab.store.schema import table_definitions

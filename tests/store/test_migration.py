@@ -29,7 +29,7 @@ def storage_version(home):
 
 
 def assert_migrated(home):
-    assert (query(home, "FROM fcrlab_format"), storage_version(home)) == ([(2,)], 64)
+    assert (query(home, "FROM fcrlab_format"), storage_version(home)) == ([(3,)], 64)
     assert query(home, COVERAGE) == COVERED and query(home, STALE) == [("gaps",), ("uneven",)]
     assert query(home, USERS_OWN) == [(14, "north", 2)]
     # Its measured hour has a period of ten minutes. The archive lacks the synthetic trace.

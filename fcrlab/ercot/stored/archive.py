@@ -16,6 +16,7 @@ from fcrlab.ercot.ingest import PASSES, READER_VERSION, Reading, Source
 from fcrlab.ercot.layouts import KINDS, PRICE_KINDS, kinds_of
 from fcrlab.ercot.precedence import Part, Standing, best_prices, contested
 from fcrlab.errors import InputError
+from fcrlab.notes import Note
 from fcrlab.reading.files import as_paths, hash_file, list_files
 from fcrlab.store.artifact_types import ArtifactType
 from fcrlab.store.artifacts import (
@@ -36,7 +37,7 @@ class Archive:
 
     def __init__(self, home: Home) -> None:
         self.home = home
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self._saved: list[Artifact] = []
         whole = (each for each in ArtifactIndex(home, INPUTS).in_force() if each.is_whole)
         self.days = {date.fromisoformat(each.about["parameters"]["day"]): each for each in whole}

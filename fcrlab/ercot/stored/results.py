@@ -20,6 +20,7 @@ from fcrlab.ercot.totals import Revenue, by_year
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
 from fcrlab.formatting import format_count
+from fcrlab.notes import Note
 from fcrlab.progress import progress_reporter
 from fcrlab.reading.files import as_paths, list_files
 from fcrlab.store.artifact_types import ArtifactType, StalenessCheck
@@ -145,7 +146,7 @@ def settle_packed(work: DayWork, files: Mapping[str, bytes]) -> PackedArtifact:
     )
 
 
-def add_up(home: Home, study: ErcotStudy, notes: list[str]) -> Revenue:
+def add_up(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
     """Store each year's totals if they have changed, and return those of the study's choice."""
     days, years, method = ArtifactIndex(home, DAYS), ArtifactIndex(home, YEARS), study.method
     keys = [key for key in days.current["key"] if key.startswith(f"{method}/")]

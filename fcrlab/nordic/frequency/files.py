@@ -14,6 +14,7 @@ from fcrlab.errors import InputError
 from fcrlab.nordic.frequency.layout import LAYOUT, SHEET_DAY, zone_in
 from fcrlab.nordic.frequency.scale import Scale, scale_of
 from fcrlab.nordic.frequency.trace import HIGHEST_HZ, LOWEST_HZ
+from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.reading.files import InputFile
 from fcrlab.reading.limits import UnrelatedFileError
@@ -37,7 +38,7 @@ def zone_given(timezone: str | None) -> str | None:
     )
 
 
-def samples(member: InputFile, timezone: str | None, notes: list[str]) -> Iterator[pl.DataFrame]:
+def samples(member: InputFile, timezone: str | None, notes: list[Note]) -> Iterator[pl.DataFrame]:
     """Pieces with `utc` and `hz`, which is null where the value is empty, flagged or impossible."""
     clock: LogClock | None = None
     scale: Scale | None = None
@@ -116,7 +117,7 @@ def _foreign_site(table: Table) -> list[str]:
 
 
 def _zone(
-    member: InputFile, table: Table, parsed: pl.DataFrame, timezone: str | None, notes: list[str]
+    member: InputFile, table: Table, parsed: pl.DataFrame, timezone: str | None, notes: list[Note]
 ) -> str:
     """What the header states, or else what the user does. A guess comes last."""
     flag = option_name("timezone")

@@ -17,6 +17,7 @@ from fcrlab.nordic.frequency.files import SLOWEST_CADENCE_SECONDS, samples
 from fcrlab.nordic.frequency.plausibility import check_resolution, doubts
 from fcrlab.nordic.frequency.seconds import DAY_SECONDS, Day, Spill, frozen_spans
 from fcrlab.nordic.frequency.trace import Trace
+from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.reading.files import InputFile, read_each_file
 from fcrlab.reading.limits import STREAMED
@@ -39,7 +40,7 @@ class Measured:
 def read_measured(
     paths: Sequence[Path],
     timezone: str | None,
-    notes: list[str],
+    notes: list[Note],
     date_order: DayMonthOrder | None = None,
 ) -> Measured:
     """Rows may come in any order, so they wait on disk, a file a day, until all are read."""

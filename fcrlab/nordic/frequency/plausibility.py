@@ -6,6 +6,7 @@ import numpy as np
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.frequency.trace import BAND_STEPS, STEPS_PER_HZ, Trace
+from fcrlab.notes import Note
 
 _SAMPLED_HOURS = 200
 _STEPS_PER_MHZ = STEPS_PER_HZ / 1000
@@ -14,7 +15,7 @@ _USUAL_STD_MHZ, _COARSE_MHZ, _COARSE_SECONDS = (5, 100), 20, 30
 _STILL_MHZ, _HOURLY_MEAN_MHZ = 2, 120  # the second is four times the spread of a rough year's
 
 
-def check_resolution(steps: Trace, label: str, notes: list[str]) -> None:
+def check_resolution(steps: Trace, label: str, notes: list[Note]) -> None:
     values = np.unique(steps)
     resolution = np.gcd.reduce(values) * (len(values) > 1)
     if resolution and resolution % BAND_STEPS == 0:

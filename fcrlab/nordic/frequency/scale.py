@@ -7,6 +7,7 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.frequency.trace import HIGHEST_HZ, LOWEST_HZ
+from fcrlab.notes import Note
 from fcrlab.reading.layout import normalise_header
 from fcrlab.reading.table import Table
 
@@ -20,7 +21,7 @@ class Scale(NamedTuple):
     hz_per_unit: float
 
 
-def scale_of(table: Table, values: pl.Series, notes: list[str]) -> Scale | None:
+def scale_of(table: Table, values: pl.Series, notes: list[Note]) -> Scale | None:
     """None while there are only gaps."""
     header = normalise_header(table.headers["value"])
     given = values.filter(values != 0)

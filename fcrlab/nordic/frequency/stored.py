@@ -21,6 +21,7 @@ from fcrlab.nordic.frequency import measured, synthetic
 from fcrlab.nordic.frequency.files import zone_given
 from fcrlab.nordic.frequency.summary import describe, persistence
 from fcrlab.nordic.frequency.trace import Trace, TraceRef
+from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.naming import option_name
 from fcrlab.reading.files import as_paths, hash_file, list_files
@@ -200,7 +201,7 @@ class MeasuredFiles:
 
 
 def fetch(
-    home: Home, periods: Sequence[str], notes: list[str]
+    home: Home, periods: Sequence[str], notes: list[Note]
 ) -> tuple[pl.DataFrame, list[RunError]]:
     """Fetch Fingrid's archive for each month (2024-01) or year. Gives paths and failures."""
     from fcrlab.nordic.frequency.downloads import FINGRID, download_frequency, months_in

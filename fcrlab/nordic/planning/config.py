@@ -32,7 +32,7 @@ class DispatchConfig:
     rules: FcrRules
     area: str
     strategy: str
-    wear: float
+    wear_eur_per_mwh: float
     recovery_share: float
     cap_to_market: bool
     capacity: float = 1.0  # the share of its energy that the battery has left

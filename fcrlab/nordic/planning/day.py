@@ -63,7 +63,9 @@ class DayPlanner:
         # A small trade can stand in the way of a whole MW, so try with trades that give way too.
         preferred = price * np.where(self._is_coarse, _PREFERRED, 1)
         plans = map(rounded, (free, whole_day.solve(preferred, nearest_mw, spot)))
-        return max(plans, key=lambda plan: objective_eur(plan, outlook, self._terms.wear))
+        return max(
+            plans, key=lambda plan: objective_eur(plan, outlook, self._terms.wear_eur_per_mwh)
+        )
 
     def whole(self, mw: Floats) -> Floats:
         """The largest bids within `mw` that the markets take."""

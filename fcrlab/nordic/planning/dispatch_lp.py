@@ -117,7 +117,7 @@ class DayDispatchLP:
         """Set the trades' prices, and give the most MW that each step may trade."""
         is_open = ~np.isnan(spot_eur_per_mwh)
         spot = np.where(is_open, spot_eur_per_mwh, 0)
-        self._cost[self._sold] = (spot - self._terms.wear) / self._each
+        self._cost[self._sold] = (spot - self._terms.wear_eur_per_mwh) / self._each
         self._cost[self._bought] = -spot / self._each
         return np.asarray(self._terms.battery.power_mw * is_open)
 

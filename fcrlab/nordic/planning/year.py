@@ -81,7 +81,8 @@ def plan_year(
     day_ahead_mw, stored_mwh = np.concatenate([by_quarter(each) for each in plans], axis=1)
     bids_mw = np.concatenate([each.bids_mw for each in plans])
     planned_eur = sum(
-        objective_eur(plan, day.real, terms.wear) for plan, day in zip(plans, days, strict=True)
+        objective_eur(plan, day.real, terms.wear_eur_per_mwh)
+        for plan, day in zip(plans, days, strict=True)
     )
     return Plan(bids_mw, day_ahead_mw, stored_mwh, planned_eur, _aged_shares(share_at))
 

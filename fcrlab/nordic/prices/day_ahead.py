@@ -11,6 +11,7 @@ from fcrlab.nordic.prices.files import merge_file_prices, read_files_or_sample
 from fcrlab.nordic.prices.reader.intervals import hourly
 from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.series import DAY_AHEAD, SPOT, price_column
+from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.naming import option_name
 
@@ -43,7 +44,7 @@ def _stand_in(held: Collection[str | None], area: str) -> str | None:
 
 
 def align_to_hours(
-    spot: pl.DataFrame, area: str, stamps: pl.Series, notes: list[str]
+    spot: pl.DataFrame, area: str, stamps: pl.Series, notes: list[Note]
 ) -> pl.DataFrame:
     """A price for each of the UTC `stamps`. Gaps take the month's mean, or else the year's."""
     taken = _stand_in(

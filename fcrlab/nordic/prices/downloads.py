@@ -18,6 +18,7 @@ from fcrlab.nordic.prices.reader.publishers import FINGRID_DATASETS
 from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.reader.tables import CUT_SHORT
 from fcrlab.nordic.prices.series import FAMILY_OF, SPOT, PriceFamily
+from fcrlab.notes import Note
 from fcrlab.progress import progress_reporter
 from fcrlab.reading.download import NoDataError, Publisher, download, unusable
 from fcrlab.reading.read_cache import cached_read
@@ -130,7 +131,7 @@ def download_prices(
     no_data = NoDataError(
         f"{publisher.name} has no prices for {series.title}. Nothing stored was changed."
     )
-    notes: list[str] = []
+    notes: list[Note] = []
     with tempfile.TemporaryDirectory() as folder:
         target = Path(folder, _name(series))
         try:
@@ -175,7 +176,7 @@ def _name(series: Series) -> str:
     return f"{'-'.join(words)}.{'csv' if source == 'mimer' else 'json'}"
 
 
-def _download(series: Series, held: Collection[date], target: Path, notes: list[str]) -> None:
+def _download(series: Series, held: Collection[date], target: Path, notes: list[Note]) -> None:
     source, market, year, area, dataset = series
     publisher, start, end = PUBLISHERS[source], year_start(year), year_start(year + 1)
 

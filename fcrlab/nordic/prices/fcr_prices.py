@@ -1,69 +1,22 @@
-"""One area's prices for one year, laid on an unbroken run of hours."""
+"""The FCR prices that a fixed bid is run on, and the choice among their sources."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from fcrlab.errors import InputError
-from fcrlab.fingerprint import content_hash
-from fcrlab.nordic.clock import local_time, year_hours
+from fcrlab.nordic.clock import local_time
 from fcrlab.nordic.prices.areas import SAMPLE, SOURCES, USER_SOURCE
+from fcrlab.nordic.prices.hourly_prices import PRICE_KEY, HourlyPrices, hours_of_whole_days
 from fcrlab.nordic.prices.series import PRICE_COLUMNS, VALUE_COLUMNS
+from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
-
-PriceKey = tuple[str, int, str]
-PRICE_KEY = ("source", "year", "area")
 
 
 @dataclass(frozen=True)
-class FcrPrices:
-    """`hours` covers whole local days, from the first priced to the last. Gaps are null.
-
-    Its columns are `hour` (of the year), `timestamp`, `month`, and the prices and volumes.
-    """
-
-    source: str
-    year: int
-    area: str
-    hours: pl.DataFrame
-
-    @property
-    def key(self) -> PriceKey:
-        return self.source, self.year, self.area
-
-    @property
-    def span(self) -> slice:
-        """Which hours of the year it covers."""
-        return slice(self.hours["hour"][0], self.hours["hour"][-1] + 1)
-
-    @property
-    def content_hash(self) -> str:
-        return content_hash(self._values().tobytes())
-
-    def part_with(self, prices_hash: str, hours: int) -> Self | None:
-        """The run of whole days that a scenario was computed on, if those are still as they were.
-
-        More days, before or after, leave it current. They only show that it is a part year.
-        """
-        values, is_midnight = (
-            self._values(),
-            self.hours.select(local_time().dt.hour() == 0).to_series(),
-        )
-        for start in is_midnight.arg_true():
-            if (
-                start + hours <= len(values)
-                and content_hash(values[start : start + hours].tobytes()) == prices_hash
-            ):
-                return replace(self, hours=self.hours.slice(start, hours))
-        return None
-
-    def _values(self) -> NDArray[np.float64]:
-        values = self.hours.select(pl.exclude("timestamp", "month").cast(pl.Float64))
-        return values.fill_null(float("inf")).to_numpy(order="c")
+class FcrPrices(HourlyPrices):
+    """The FCR prices and volumes of one bidding zone and year, which a fixed bid is run on."""
 
 
 def build_fcr_prices(prices: pl.DataFrame, source: str, year: int, area: str) -> FcrPrices | None:
@@ -76,19 +29,8 @@ def build_fcr_prices(prices: pl.DataFrame, source: str, year: int, area: str) ->
     return FcrPrices(source, year, area, hours)
 
 
-def count_area_years(markets: Sequence[FcrPrices]) -> int:
-    """How many different areas and years they are for."""
-    return len({(each.year, each.area) for each in markets})
-
-
-def hours_of_whole_days(year: int, days: pl.Series) -> pl.DataFrame:
-    """`hour`, `timestamp` and `month`, from the first of these days to the last."""
-    hours = year_hours(year).filter(local_time().dt.date().is_between(days.min(), days.max()))
-    return hours.with_columns(month=local_time().dt.to_string("%Y-%m"))
-
-
 def select_fcr_prices(
-    prices: pl.DataFrame, years: Sequence[int], areas: Sequence[str], notes: list[str]
+    prices: pl.DataFrame, years: Sequence[int], areas: Sequence[str], notes: list[Note]
 ) -> list[FcrPrices]:
     """The markets asked for. With no `years`, every year in which an area has prices."""
     held = prices.filter(_is_priced()).select(PRICE_KEY).unique().sort(PRICE_KEY)

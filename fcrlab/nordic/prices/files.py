@@ -30,6 +30,7 @@ from fcrlab.nordic.prices.series import (
     merge_prices,
     price_column,
 )
+from fcrlab.notes import Note
 from fcrlab.reading.files import InputFile, as_paths, read_each_file
 from fcrlab.reading.limits import UnrelatedFileError
 from fcrlab.reading.read_cache import cached_read
@@ -66,7 +67,7 @@ def read_files_or_sample(
     paths: tuple[str, ...], said: FileHints, sought: PriceFamily | None = FCR
 ) -> tuple[list[PriceFile], list[str]]:
     """The user's files, or the sample if there are none, and the notes on them."""
-    notes: list[str] = []
+    notes: list[Note] = []
     files = read_price_files(as_paths(paths) or [SAMPLE_PRICES], notes, said, sought)
     for index, lost in _replaced(dict(enumerate(file.parts for file in files))):
         notes.append(f"{lost:,} rows of {files[index].name} are replaced by a newer file.")
@@ -75,7 +76,7 @@ def read_files_or_sample(
 
 def read_price_files(
     paths: Iterable[Path],
-    notes: list[str],
+    notes: list[Note],
     said: FileHints = _NOTHING_SAID,
     sought: PriceFamily | None = FCR,
     name: str | None = None,

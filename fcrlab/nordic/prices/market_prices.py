@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import product
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from fcrlab.nordic.clock import local_time
-from fcrlab.nordic.prices.fcr_prices import PRICE_KEY, FcrPrices, hours_of_whole_days
+from fcrlab.nordic.prices.hourly_prices import PRICE_KEY, HourlyPrices, hours_of_whole_days
 from fcrlab.nordic.prices.series import (
     FCR_PRODUCT_NAMES,
     FRR_PRODUCT_NAMES,
@@ -28,7 +26,7 @@ _QUARTERS_FROM = date(2025, 10, 1)
 
 
 @dataclass(frozen=True)
-class MarketPrices(FcrPrices):
+class MarketPrices(HourlyPrices):
     """`hours` has each reserve's price and volume, null unless its market is among `markets`, the
     day-ahead price of each quarter, and whether the day is traded `by_quarters`.
 
@@ -54,10 +52,6 @@ class MarketPrices(FcrPrices):
     def sells(self, market: str) -> bool:
         return market in self.market_names
 
-    def array(self, names: Sequence[str]) -> NDArray[np.float64]:
-        """A row for each hour, with NaN for what is missing."""
-        return self.hours.select(names).to_numpy(order="c", writable=True)
-
     def is_known(self, market: str) -> pl.Series:
         """For each hour. One in which nothing was bought needs no price."""
         if market == DAY_AHEAD_MARKET:
@@ -76,7 +70,12 @@ class MarketPrices(FcrPrices):
 
 
 def build_market_prices(
-    year: int, area: str, markets: str, fcr: FcrPrices | None, frr: pl.DataFrame, spot: pl.DataFrame
+    year: int,
+    area: str,
+    markets: str,
+    fcr: HourlyPrices | None,
+    frr: pl.DataFrame,
+    spot: pl.DataFrame,
 ) -> Iterator[MarketPrices]:
     """The fullest first: one for each choice of sources for aFRR and mFRR, and if day-ahead is not
     among the `markets`, with its prices and without.

@@ -9,13 +9,13 @@ import polars as pl
 from fcrlab.nordic.frequency import placement
 from fcrlab.nordic.frequency.trace import Trace, TraceRef, YearTrace
 from fcrlab.nordic.planning.year import Plan
-from fcrlab.nordic.prices.fcr_prices import PRICE_KEY, FcrPrices
+from fcrlab.nordic.prices.hourly_prices import PRICE_KEY, HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.study import replayed, revenue
 from fcrlab.nordic.study.options import RULES_COLUMNS
+from fcrlab.nordic.study.scenario import PARAMETERS
 from fcrlab.nordic.study.scenarios import (
     IS_PLANNED,
-    PARAMETERS,
     SweepRequest,
     model_version,
     plan_id,
@@ -50,7 +50,7 @@ class Batch:
 
     name: str
     scenarios: pl.DataFrame
-    markets: Sequence[FcrPrices]
+    markets: Sequence[HourlyPrices]
     trace: TraceRef
 
     @property
@@ -68,7 +68,7 @@ class Batch:
 
 
 def with_input_hashes(
-    scenarios: pl.DataFrame, markets: Iterable[FcrPrices], traces: Iterable[TraceRef]
+    scenarios: pl.DataFrame, markets: Iterable[HourlyPrices], traces: Iterable[TraceRef]
 ) -> pl.DataFrame:
     """Add what each scenario's result depends on, besides its parameters."""
     parts, traces = [], list(traces)

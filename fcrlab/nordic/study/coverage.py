@@ -5,7 +5,7 @@ from functools import reduce
 import polars as pl
 
 from fcrlab.nordic.clock import count_hours_in_year
-from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.prices.series import FCR_PRODUCT_NAMES, PRICE_COLUMNS, VOLUME_COLUMNS
 from fcrlab.nordic.study.scenarios import IS_PLANNED
@@ -16,7 +16,7 @@ WHOLE_FROM_SHARE = 0.95
 _SELLS = [pl.col(f"{product}_mw") > 0 for product in FCR_PRODUCT_NAMES]
 
 
-def with_coverage(scenarios: pl.DataFrame, market: FcrPrices | None) -> pl.DataFrame:
+def with_coverage(scenarios: pl.DataFrame, market: HourlyPrices | None) -> pl.DataFrame:
     """Add `covered_hours` and `is_whole_year` to scenarios that were computed on `market`.
 
     If those prices are gone, the hours that had one are taken as the covered ones.
@@ -66,7 +66,7 @@ def describe_coverage(scenarios: pl.DataFrame) -> str:
     return "; ".join(parts[:4]) + f"; and {len(parts) - 4} more" * (len(parts) > 4)
 
 
-def _known_hours(market: FcrPrices, sells: list[bool], is_capped: bool) -> int:
+def _known_hours(market: HourlyPrices, sells: list[bool], is_capped: bool) -> int:
     """An hour in which nothing was bought needs no price: Statnett buys FCR-D in under half.
 
     A product that is never priced counts for nothing, unless no other is sold.

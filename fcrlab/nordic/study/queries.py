@@ -11,11 +11,13 @@ from fcrlab.errors import InputError
 from fcrlab.formatting import format_count
 from fcrlab.nordic.prices import long_form
 from fcrlab.nordic.prices.areas import SAMPLE
-from fcrlab.nordic.prices.fcr_prices import FcrPrices, build_fcr_prices
+from fcrlab.nordic.prices.fcr_prices import build_fcr_prices
+from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MARKET_PRICES_KEY, build_market_prices
 from fcrlab.nordic.study.coverage import describe_coverage, with_coverage
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.scenarios import IS_PLANNED, model_version
+from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 
 if TYPE_CHECKING:  # an estimate should not wait for it
@@ -23,7 +25,7 @@ if TYPE_CHECKING:  # an estimate should not wait for it
 
 # As `by_prices`, which rows that are not stored need a stand-in for.
 PriceLookup = Callable[
-    ["DuckDBPyConnection", pl.DataFrame], Iterator[tuple[pl.DataFrame, FcrPrices | None]]
+    ["DuckDBPyConnection", pl.DataFrame], Iterator[tuple[pl.DataFrame, HourlyPrices | None]]
 ]
 
 PRICES_CHANGED = "the prices of {} {} have changed"
@@ -35,7 +37,7 @@ _HOURLY = (
 
 
 def select_scenarios(
-    connection: DuckDBPyConnection, choice: ScenarioFilter, notes: list[str]
+    connection: DuckDBPyConnection, choice: ScenarioFilter, notes: list[Note]
 ) -> pl.DataFrame:
     """The sample is left out where there are real prices."""
     rows: pl.DataFrame = connection.sql("FROM scenarios ORDER BY ALL").pl()
@@ -71,7 +73,7 @@ def select_scenarios(
 
 
 def keep_comparable(
-    scenarios: pl.DataFrame, notes: list[str], *, scaled: bool = False
+    scenarios: pl.DataFrame, notes: list[Note], *, scaled: bool = False
 ) -> pl.DataFrame:
     """Those that may be ranked together: current before stale, and whole years before part ones.
 
@@ -135,20 +137,20 @@ def iter_scenario_details(
 
 def group_by_prices(
     connection: DuckDBPyConnection, scenarios: pl.DataFrame
-) -> Iterator[tuple[pl.DataFrame, FcrPrices | None]]:
+) -> Iterator[tuple[pl.DataFrame, HourlyPrices | None]]:
     """Scenarios that were computed on the same prices, and those prices if the store has them."""
     for (*key, is_planned), rows in scenarios.group_by(
         *MARKET_PRICES_KEY, IS_PLANNED, maintain_order=True
     ):
         source, year, area, markets = key
         fcr = build_fcr_prices(price_rows(connection, "prices", year, area), source, year, area)
-        held: list[FcrPrices] = [fcr] if fcr else []
+        held: list[HourlyPrices] = [fcr] if fcr else []
         if is_planned:
             frr = long_form.to_wide_form(price_rows(connection, "reserve_prices", year, area))
             spot = price_rows(connection, "day_ahead_prices", year, area)
             held = list(build_market_prices(year, area, markets, fcr, frr, spot))
         for used, alike in rows.group_by("prices_hash", "hours", maintain_order=True):
-            yield alike, next(filter(None, (each.part_with(*used) for each in held)), None)
+            yield alike, next(filter(None, (each.find_days(*used) for each in held)), None)
 
 
 def price_rows(connection: DuckDBPyConnection, table: str, year: int, area: str) -> pl.DataFrame:

@@ -5,8 +5,9 @@ import polars as pl
 from fcrlab.nordic.planning.config import FORESIGHT
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.plan_notes import strategy_notes
+from fcrlab.nordic.study.scenario import PARAMETERS
 from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE
-from fcrlab.nordic.study.scenarios import IS_PLANNED, PARAMETERS
+from fcrlab.nordic.study.scenarios import IS_PLANNED
 
 STRATEGY_LABEL = pl.col("strategy").replace(FORESIGHT, f"{FORESIGHT} (ceiling)")
 _ALWAYS = ("power_mw", "energy_mwh", "year", "area", "rules")

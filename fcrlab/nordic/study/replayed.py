@@ -16,7 +16,7 @@ from fcrlab.nordic.planning.replay import SPREAD_EUR_PER_MWH, ReplayResult, repl
 from fcrlab.nordic.planning.rounding import Floats
 from fcrlab.nordic.planning.schedule import build_schedule
 from fcrlab.nordic.planning.year import Plan
-from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import (
     QUARTER_PRICE_COLUMNS,
     RESERVES,
@@ -35,7 +35,7 @@ _PAID_FOR = {name: [name] for name in FCR_PRODUCT_NAMES} | {
 
 def settle_all(
     scenarios: pl.DataFrame,
-    markets: Sequence[FcrPrices],
+    markets: Sequence[HourlyPrices],
     year: YearTrace,
     plans: Mapping[str, Plan],
 ) -> Iterator[Settled]:

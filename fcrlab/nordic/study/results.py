@@ -5,6 +5,8 @@ from typing import Any
 
 import polars as pl
 
+from fcrlab.notes import Note
+
 
 @dataclass
 class Estimate:
@@ -14,7 +16,7 @@ class Estimate:
     monthly: pl.DataFrame
     hourly: pl.DataFrame
     frequency_summary: pl.DataFrame
-    notes: list[str]
+    notes: list[Note]
     bids: pl.DataFrame = field(default_factory=pl.DataFrame)
 
 
@@ -28,7 +30,7 @@ class SweepResult:
     scenarios: pl.DataFrame
     monthly: pl.DataFrame
     frequency_summary: pl.DataFrame
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     computed: int = 0
     is_loaded: bool = False
     appraisal: Any = None

@@ -11,7 +11,7 @@ from fcrlab.nordic.battery.parameters import Battery
 from fcrlab.nordic.battery.rules import FcrBid, FcrRules, is_limited_reservoir
 from fcrlab.nordic.battery.simulation import Operation, simulate_batteries
 from fcrlab.nordic.frequency.trace import YearTrace
-from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.series import FCR_PRODUCT_NAMES, PRICE_COLUMNS, VOLUME_COLUMNS
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, RULES_COLUMNS
 from fcrlab.nordic.study.scenarios import unit_of
@@ -27,7 +27,7 @@ _NOT_PLANNED = {
 
 
 def settle_all(
-    scenarios: pl.DataFrame, markets: Sequence[FcrPrices], year: YearTrace
+    scenarios: pl.DataFrame, markets: Sequence[HourlyPrices], year: YearTrace
 ) -> Iterator[Settled]:
     """Simulate each battery once, and price it in every market that its scenarios name."""
     ledgers = {market.key: _Ledger(market) for market in markets}
@@ -65,7 +65,7 @@ class _Offer(NamedTuple):
 class _Ledger(Calendar):
     """A market as arrays, with one row a product."""
 
-    def __init__(self, market: FcrPrices) -> None:
+    def __init__(self, market: HourlyPrices) -> None:
         super().__init__(market)
         prices = market.hours.select(PRICE_COLUMNS).to_numpy().T
         self.is_priced = np.ascontiguousarray(~np.isnan(prices))

@@ -7,7 +7,7 @@ import polars as pl
 from fcrlab.nordic.battery.rules import BID_STEP_MW, FcrRules
 from fcrlab.nordic.clock import count_hours_in_year, local_time
 from fcrlab.nordic.prices.areas import NORWAY, SAMPLE
-from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import RESERVES, MarketPrices
 from fcrlab.nordic.prices.series import FCR_PRODUCT_NAMES, price_column
 from fcrlab.nordic.study.plan_notes import plan_notes, unpriced_energy_notes
@@ -27,7 +27,7 @@ PRODUCT_TITLES = dict(
 _DEPTH_WARNING_SHARE = 0.01
 
 
-def scenario_notes(scenarios: pl.DataFrame, markets: Iterable[FcrPrices]) -> list[str]:
+def scenario_notes(scenarios: pl.DataFrame, markets: Iterable[HourlyPrices]) -> list[str]:
     notes = [SAMPLE_NOTE] if SAMPLE in scenarios["source"] else []
     for market in markets:
         if len(rows := scenarios.filter(uses_prices(market))):
@@ -36,7 +36,7 @@ def scenario_notes(scenarios: pl.DataFrame, markets: Iterable[FcrPrices]) -> lis
     return [*dict.fromkeys(notes), *_no_bid(fixed), *_depth(fixed), *plan_notes(scenarios)]
 
 
-def _gaps(market: FcrPrices, scenarios: pl.DataFrame) -> Iterator[str]:
+def _gaps(market: HourlyPrices, scenarios: pl.DataFrame) -> Iterator[str]:
     name, hours = f"{market.area} {market.year}", market.hours.with_columns(local_time())
     if len(hours) < count_hours_in_year(market.year):
         first, last = hours["timestamp"][0], hours["timestamp"][-1]

@@ -7,24 +7,17 @@ from typing import Any
 
 import polars as pl
 
-from fcrlab.fingerprint import fingerprint
 from fcrlab.nordic.battery import simulation
 from fcrlab.nordic.battery.parameters import Battery
 from fcrlab.nordic.battery.rules import FcrRules
 from fcrlab.nordic.planning import config
 from fcrlab.nordic.planning.config import FIXED, DispatchConfig
-from fcrlab.nordic.prices.fcr_prices import PRICE_KEY, FcrPrices, count_area_years
+from fcrlab.nordic.prices.hourly_prices import PRICE_KEY, HourlyPrices, count_area_years
 from fcrlab.nordic.prices.market_prices import MARKET_PRICES_KEY, MarketPrices
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, PLAN_COLUMNS, RULES_COLUMNS, Study
+from fcrlab.nordic.study.scenario import Scenario, make_scenario_id
+from fcrlab.notes import Note
 
-# An id is made from these, in this order. Any other parameter joins it only where it differs from
-# its default, so that stored ids never change.
-_ALWAYS_IN_ID = (
-    *("source", "year", "area", "profile", "seed"),
-    *("rules", "products", "nem_share", "endurance_hours"),
-    *("power_mw", "energy_mwh", "efficiency", "soc_min", "soc_max", "cap_to_market"),
-)
-PARAMETERS = tuple(dict.fromkeys((*_ALWAYS_IN_ID, *Study.parameter_defaults())))
 IS_PLANNED = pl.col("strategy") != FIXED
 
 _Axes = dict[tuple[str, ...], Sequence[Sequence[Any]]]
@@ -35,8 +28,8 @@ class SweepRequest:
     """What a run must store. `scenarios` has `scenario_id`, `PARAMETERS` and `has_hourly`."""
 
     scenarios: pl.DataFrame
-    markets: Sequence[FcrPrices]
-    notes: Sequence[str] = ()
+    markets: Sequence[HourlyPrices]
+    notes: Sequence[Note] = ()
 
     @property
     def traces(self) -> list[tuple[str, int]]:
@@ -44,7 +37,7 @@ class SweepRequest:
 
 
 def list_scenarios(
-    study: Study, markets: Sequence[FcrPrices], profiles: Sequence[str]
+    study: Study, markets: Sequence[HourlyPrices], profiles: Sequence[str]
 ) -> pl.DataFrame:
     """`markets` has those of the fixed bid, and the `MarketPrices` of the plans."""
     study.check_size(count_area_years(markets))
@@ -77,13 +70,13 @@ def _crossed(study: Study, own: _Axes, profiles: Sequence[str]) -> pl.DataFrame:
             axes[name,] = [(value,) for value in values]
     names = [name for group in axes for name in group]
     rows = [[value for part in parts for value in part] for parts in product(*axes.values())]
-    later = {k: v for k, v in study.parameter_defaults().items() if k not in _ALWAYS_IN_ID}
-    ids = [_id(dict(zip(names, row, strict=True)), later) for row in rows]
+    defaults = study.parameter_defaults()
+    ids = [make_scenario_id(dict(zip(names, row, strict=True)), defaults) for row in rows]
     frame = pl.DataFrame(rows, names, orient="row", infer_schema_length=None)
     return frame.select(pl.Series("scenario_id", ids), pl.all(), has_hourly=pl.lit(study.hourly))
 
 
-def uses_prices(market: FcrPrices) -> pl.Expr:
+def uses_prices(market: HourlyPrices) -> pl.Expr:
     """Whether a scenario's row is computed on these prices."""
     is_there = pl.all_horizontal(
         pl.col(name) == value for name, value in zip(PRICE_KEY, market.key, strict=True)
@@ -99,22 +92,13 @@ def model_version() -> pl.Expr:
 
 
 def terms_of(scenario: dict[str, Any]) -> DispatchConfig:
-    names = ("area", "strategy", "wear", "recovery_share", "cap_to_market")
-    return DispatchConfig(*unit_of(scenario), *(scenario[name] for name in names))
+    return Scenario.from_row(scenario).dispatch_config
 
 
 def plan_id(scenario: dict[str, Any]) -> str:
-    """Seeds and profiles share a plan."""
-    return fingerprint(*(scenario[name] for name in PARAMETERS if name not in ("profile", "seed")))
+    return Scenario.from_row(scenario).plan_id
 
 
-def unit_of(scenario: dict[str, Any]) -> tuple[Battery, FcrRules]:
-    return (
-        Battery(*(scenario[name] for name in BATTERY_COLUMNS)),
-        FcrRules(*(scenario[name] for name in RULES_COLUMNS)),
-    )
-
-
-def _id(row: dict[str, Any], later_defaults: dict[str, Any]) -> str:
-    changed = {name: row[name] for name, usual in later_defaults.items() if row[name] != usual}
-    return fingerprint(*(row[name] for name in _ALWAYS_IN_ID), *([changed] if changed else []))
+def unit_of(row: dict[str, Any]) -> tuple[Battery, FcrRules]:
+    scenario = Scenario.from_row(row)
+    return scenario.battery, scenario.fcr_rules

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.study.coverage import with_coverage
 from fcrlab.nordic.study.scenarios import uses_prices
 
@@ -25,7 +25,7 @@ class Settled(NamedTuple):
 class Calendar:
     """A market's hours and months, as arrays."""
 
-    def __init__(self, market: FcrPrices) -> None:
+    def __init__(self, market: HourlyPrices) -> None:
         self.span = market.span
         self.stamps = market.hours["timestamp"].dt.replace_time_zone(None).to_numpy()
         months = market.hours["month"].to_numpy().astype(str)
@@ -38,7 +38,9 @@ class Calendar:
         return np.add.reduceat(values, self._starts, axis=-1, dtype=dtype)
 
 
-def as_tables(settled: Iterable[Settled], markets: Sequence[FcrPrices]) -> dict[str, pl.DataFrame]:
+def as_tables(
+    settled: Iterable[Settled], markets: Sequence[HourlyPrices]
+) -> dict[str, pl.DataFrame]:
     totals, details = [], defaultdict[str, dict[str, Columns]](dict)
     for row, own in settled:
         totals.append(row)

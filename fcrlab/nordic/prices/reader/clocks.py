@@ -3,10 +3,11 @@
 from fcrlab.nordic.clock import ZONE
 from fcrlab.nordic.prices.reader.statements import Context
 from fcrlab.nordic.prices.reader.wording import Meaning, phrase
+from fcrlab.notes import Note
 from fcrlab.reading.table import Table
 
 
-def clock_of(table: Table, zones: set[str], context: Context, notes: list[str]) -> str:
+def clock_of(table: Table, zones: set[str], context: Context, notes: list[Note]) -> str:
     """`zones` are the bidding zones that the table prices."""
     first = table.text("timestamp")[0] or ""
     if first.endswith("Z") or "+" in first or (first.replace(".", "").isdigit() and len(first) > 8):

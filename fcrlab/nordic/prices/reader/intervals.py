@@ -7,6 +7,7 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.clock import local_time
+from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.reading.stamps import parse_timestamps, parse_wall_clock
 from fcrlab.reading.table import Table
@@ -19,7 +20,7 @@ _TIME_OF_DAY = (
 _LONGEST = timedelta(days=32)
 
 
-def placed(table: Table, zone: str, is_empty: pl.Series, notes: list[str]) -> pl.DataFrame:
+def placed(table: Table, zone: str, is_empty: pl.Series, notes: list[Note]) -> pl.DataFrame:
     """`timestamp` and `end`, in UTC, for each row. `end` is null where the file gives none.
 
     `timestamp` is null in the empty row that some exports have for the hour that spring skips.
@@ -125,7 +126,7 @@ def _joined(table: Table) -> pl.Series:
     return dates.str.replace(r"[ T]00:00.*", "") + " " + hours.cast(pl.String) + ":" + minutes
 
 
-def steps(rows: pl.DataFrame, label: str, notes: list[str], *, is_spot: bool) -> pl.DataFrame:
+def steps(rows: pl.DataFrame, label: str, notes: list[Note], *, is_spot: bool) -> pl.DataFrame:
     """A row for each hour, or each quarter on a day that has any, with its `minutes`.
 
     `rows` has `area`, `timestamp`, `end` and values. A row holds until its `end`. Without one, it

@@ -9,6 +9,7 @@ from fcrlab.errors import InputError
 from fcrlab.nordic.prices.reader.publishers import FINGRID_DATASETS
 from fcrlab.nordic.prices.reader.statements import Statement
 from fcrlab.nordic.prices.reader.wording import OTHER_MARKET, Meaning, phrase, prose, zone_named
+from fcrlab.notes import Note
 from fcrlab.reading.table import Table
 
 _DATASETS = {
@@ -18,7 +19,7 @@ _DATASETS = {
 }
 
 
-def with_zones(table: Table, notes: list[str]) -> Table:
+def with_zones(table: Table, notes: list[Note]) -> Table:
     """With `area` in our words, or null throughout if the rows name none."""
     name = next((each for each in ("area", "country") if table.text(each).count()), "area")
     text = table.text(name)
@@ -54,7 +55,7 @@ def of_main_auction(table: Table) -> Table:
     return main
 
 
-def by_product(table: Table, notes: list[str]) -> Iterator[tuple[Table, list[Statement]]]:
+def by_product(table: Table, notes: list[Note]) -> Iterator[tuple[Table, list[Statement]]]:
     """The rows of each product, and what its labels say."""
     readers: dict[str, tuple[Callable[[str], Meaning | None], str]] = {
         "product": (_product, "is not FCR-N, FCR-D up or down, aFRR, mFRR or day-ahead."),

@@ -12,6 +12,7 @@ from fcrlab.nordic.prices.series import (
     price_column,
     volume_column,
 )
+from fcrlab.notes import Note
 
 # Usual prices in EUR for a MWh or a MW. The first is under any zone's cheapest month.
 _LOWEST, _HIGHEST, _HIGHEST_ASSUMED = 0.5, 1000, 250
@@ -19,7 +20,7 @@ _LIMITS = (-900, 9000)  # beyond the day-ahead floor and cap, and short of -999 
 
 
 def without_false_zeros(
-    rows: pl.DataFrame, source: str, label: str, notes: list[str]
+    rows: pl.DataFrame, source: str, label: str, notes: list[Note]
 ) -> pl.DataFrame:
     for product in FCR_PRODUCT_NAMES if source not in ("statnett", "energinet", "fingrid") else ():
         # FCR is bought in every hour, so Mimer and the tables made from it mean "no data" by this.

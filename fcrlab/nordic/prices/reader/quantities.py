@@ -12,6 +12,7 @@ from fcrlab.nordic.prices.reader.publishers import ONLY_DAY_AHEAD
 from fcrlab.nordic.prices.reader.statements import Context, Statement
 from fcrlab.nordic.prices.reader.wording import OTHER_MARKET, Meaning, phrase
 from fcrlab.nordic.prices.series import SPOT, price_column, volume_column
+from fcrlab.notes import Note
 from fcrlab.reading.limits import UnrelatedFileError
 from fcrlab.reading.numbers import parse_numbers
 from fcrlab.reading.table import Table
@@ -52,7 +53,7 @@ class Quantity(NamedTuple):
 
 
 def quantities(
-    table: Table, source: str, stated: list[Statement], context: Context, notes: list[str]
+    table: Table, source: str, stated: list[Statement], context: Context, notes: list[Note]
 ) -> list[list[Quantity]]:
     """For each thing in the table, the columns that have it, best first."""
     names = [name for name in table.headers if name.startswith(("price ", "bare ", "volume "))]
@@ -123,7 +124,7 @@ def values_of(
     found: list[list[Quantity]],
     stated: list[Statement],
     context: Context,
-    notes: list[str],
+    notes: list[Note],
 ) -> dict[Quantity, pl.Series]:
     """Prices in EUR for a MWh or a MW, and volumes in MW."""
     cells = parse_numbers(table, *(best.name for best, *_ in found), nan_is_missing=True)

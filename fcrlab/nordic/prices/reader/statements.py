@@ -9,6 +9,7 @@ from fcrlab.errors import InputError
 from fcrlab.nordic.prices.areas import COUNTRIES
 from fcrlab.nordic.prices.reader.wording import OTHER_MARKET, Meaning, phrase, prose, zone_named
 from fcrlab.nordic.prices.series import FAMILY_OF, FRR_PRODUCT_NAMES, SPOT
+from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.naming import option_name
 from fcrlab.reading.table import Table
@@ -153,7 +154,7 @@ def check_words(said: FileHints) -> None:
 
 
 def check_agreement(
-    said: FileHints, needed: set[str], found: pl.DataFrame, notes: list[str]
+    said: FileHints, needed: set[str], found: pl.DataFrame, notes: list[Note]
 ) -> None:
     """What a file states counts. An option that all the files contradict is a mistake."""
     asked = {"area": set(said.areas or ()), "product": prose(said.product).products}

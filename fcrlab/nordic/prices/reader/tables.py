@@ -14,6 +14,7 @@ from fcrlab.nordic.prices.reader.publishers import source_of
 from fcrlab.nordic.prices.reader.quantities import Quantity, quantities, values_of
 from fcrlab.nordic.prices.reader.statements import Context
 from fcrlab.nordic.prices.series import DAY_AHEAD, FAMILY_OF, FCR, KEY, PriceFamily
+from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.reading.table import Table
 
@@ -24,7 +25,7 @@ class _OtherZoneError(InputError):
     pass
 
 
-def read(table: Table, context: Context, notes: list[str]) -> list[pl.DataFrame]:
+def read(table: Table, context: Context, notes: list[Note]) -> list[pl.DataFrame]:
     if (table.declared_rows or 0) > len(table.frame):
         notes.append(
             f"{table.label} {CUT_SHORT}: it has {len(table.frame):,} of {table.declared_rows:,} "
@@ -43,7 +44,11 @@ def read(table: Table, context: Context, notes: list[str]) -> list[pl.DataFrame]
 
 
 def _parts(
-    table: Table, source: str, values: dict[Quantity, pl.Series], context: Context, notes: list[str]
+    table: Table,
+    source: str,
+    values: dict[Quantity, pl.Series],
+    context: Context,
+    notes: list[Note],
 ) -> Iterator[pl.DataFrame]:
     if not values:
         return
@@ -105,7 +110,7 @@ def _in_zones(
     source: str,
     family: PriceFamily,
     context: Context,
-    notes: list[str],
+    notes: list[Note],
 ) -> pl.DataFrame:
     """The rows, for each zone that they price. A file for one zone never prices another."""
     around, where = context.zones()
@@ -145,7 +150,7 @@ def _in_zones(
 
 
 def _targets(
-    zone: str | None, label: str, family: PriceFamily, context: Context, notes: list[str]
+    zone: str | None, label: str, family: PriceFamily, context: Context, notes: list[Note]
 ) -> list[str | None]:
     if zone and zone not in COUNTRIES:
         return [zone] * (zone in AREAS)

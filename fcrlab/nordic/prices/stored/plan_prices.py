@@ -6,8 +6,8 @@ from itertools import product
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.prices.fcr_prices import FcrPrices
 from fcrlab.nordic.prices.files import PriceFile, merge_file_prices, read_files_or_sample
+from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import DAY_AHEAD_MARKET, MarketPrices, build_market_prices
 from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.series import (
@@ -21,15 +21,16 @@ from fcrlab.nordic.prices.series import (
 )
 from fcrlab.nordic.prices.stored.sourcing import FoundPrices
 from fcrlab.nordic.prices.stored.years import holdings, stored_fcr_prices, stored_year
+from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.store.home import Home
 
 _LEAST_HOURS = 23  # a file that ends at midnight UTC has an hour or two of the next year
 
-_Period = tuple[int, str, FcrPrices | None]  # a year, an area, and its FCR prices
+_Period = tuple[int, str, HourlyPrices | None]  # a year, an area, and its FCR prices
 
 
-def read_spot_files(paths: tuple[str, ...], said: FileHints, notes: list[str]) -> list[PriceFile]:
+def read_spot_files(paths: tuple[str, ...], said: FileHints, notes: list[Note]) -> list[PriceFile]:
     files, told = (
         read_files_or_sample(paths, said._replace(product=SPOT), DAY_AHEAD) if paths else ([], [])
     )
@@ -100,7 +101,7 @@ class _Supply:
             family: merge_file_prices(found.files, family) for family in (FRR, DAY_AHEAD)
         }
 
-    def quotes(self, year: int, area: str, markets: str, fcr: FcrPrices | None) -> MarketPrices:
+    def quotes(self, year: int, area: str, markets: str, fcr: HourlyPrices | None) -> MarketPrices:
         chosen = markets.split("+")
         parts = (self.rows(name, year, area) for name in chosen if name in ("afrr", "mfrr"))
         frr = pl.concat([merge_prices([], FRR), *parts], how="diagonal")
@@ -153,7 +154,7 @@ class _Supply:
         raise self.refusal(market, None, area, None)
 
     def refusal(
-        self, market: str, year: int | None, area: str, quotes: FcrPrices | None
+        self, market: str, year: int | None, area: str, quotes: MarketPrices | None
     ) -> InputError:
         lack = f"There are no {market} prices for {area}" + f" in {year}" * bool(year)
         if quotes and len(self.rows(market, year, area)):

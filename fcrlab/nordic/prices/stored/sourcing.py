@@ -11,8 +11,9 @@ import polars as pl
 from fcrlab.errors import InputError, RunError
 from fcrlab.nordic.clock import current_year, local_time
 from fcrlab.nordic.prices.areas import SOURCES
-from fcrlab.nordic.prices.fcr_prices import FcrPrices, select_fcr_prices
+from fcrlab.nordic.prices.fcr_prices import select_fcr_prices
 from fcrlab.nordic.prices.files import PriceFile, contents, merge_file_prices, read_files_or_sample
+from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.reader.statements import FileHints, check_agreement, check_words
 from fcrlab.nordic.prices.series import (
     DAY_AHEAD,
@@ -22,6 +23,7 @@ from fcrlab.nordic.prices.series import (
 )
 from fcrlab.nordic.prices.stored.originals import Holding
 from fcrlab.nordic.prices.stored.years import note_fetched, store_price_files, stored_year
+from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.naming import option_name
 from fcrlab.store.home import Home
@@ -36,9 +38,9 @@ _FIRST_YEAR = 2000
 class FoundPrices:
     """The markets asked for, and the files that they came from, if any."""
 
-    markets: list[FcrPrices] = field(default_factory=list)
+    markets: list[HourlyPrices] = field(default_factory=list)
     files: list[PriceFile] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
 def find_fcr_prices(
@@ -67,7 +69,7 @@ def find_fcr_prices(
             ):
                 found.files += download_fcr(SOURCES[area][0], year, home, found.notes)
     prices = merge_prices([*frames, *(part for file in found.files for part in file.parts)])
-    found.markets = select_fcr_prices(prices, years, areas, found.notes)
+    found.markets = [*select_fcr_prices(prices, years, areas, found.notes)]
     return found
 
 
@@ -79,7 +81,7 @@ def check_years(years: Sequence[int]) -> None:
             )
 
 
-def ingest(paths: tuple[str, ...], said: FileHints, home: Home, notes: list[str]) -> pl.DataFrame:
+def ingest(paths: tuple[str, ...], said: FileHints, home: Home, notes: list[Note]) -> pl.DataFrame:
     """Store the files, or none of them if one is at fault. Returns their `contents`."""
     check_words(said)
     files, told = read_files_or_sample(paths, said, None)
@@ -92,7 +94,7 @@ def ingest(paths: tuple[str, ...], said: FileHints, home: Home, notes: list[str]
     return found
 
 
-def download_fcr(source: str, year: int, home: Home, notes: list[str]) -> list[PriceFile]:
+def download_fcr(source: str, year: int, home: Home, notes: list[Note]) -> list[PriceFile]:
     from fcrlab.nordic.prices.downloads import series_from_source
     from fcrlab.reading.download import NoDataError
 
@@ -108,7 +110,7 @@ def download_fcr(source: str, year: int, home: Home, notes: list[str]) -> list[P
     return files
 
 
-def download(series: "Series", home: Home, notes: list[str]) -> list[PriceFile]:
+def download(series: "Series", home: Home, notes: list[Note]) -> list[PriceFile]:
     """Its file, unless the store has all its days. A reply that lacks stored prices is refused."""
     from fcrlab.nordic.prices.downloads import days_due, download_prices
 
@@ -152,7 +154,7 @@ def fetch_prices(
     home: Home,
     wishes: Iterable[tuple[str, str]],
     years: Sequence[int],
-    notes: list[str],
+    notes: list[Note],
     skipped: Collection["Series"] = (),
 ) -> tuple[list[PriceFile], list[InputError | RunError]]:
     """Download and store each year of each market and area, and note them for the schedules.

@@ -17,7 +17,7 @@ from fcrlab.nordic.frequency.synthetic import synthetic_trace
 from fcrlab.nordic.frequency.trace import Trace, TraceRef
 from fcrlab.nordic.planning.config import FIXED
 from fcrlab.nordic.planning.year import plan_year
-from fcrlab.nordic.prices.fcr_prices import FcrPrices
+from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.prices.stored import sourcing
 from fcrlab.nordic.study import batches
@@ -26,6 +26,7 @@ from fcrlab.nordic.study.results import Estimate
 from fcrlab.nordic.study.scenario_notes import scenario_notes
 from fcrlab.nordic.study.scenarios import list_scenarios, terms_of
 from fcrlab.nordic.study.stored.scenarios import check_area_was_meant, read_inputs
+from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.progress import progress_reporter
 from fcrlab.store.home import Home
@@ -35,9 +36,9 @@ class InMemoryResult(NamedTuple):
     """Rows by the name of their table, what they were computed on, and notes on the inputs."""
 
     tables: dict[str, pl.DataFrame]
-    markets: Sequence[FcrPrices]
+    markets: Sequence[HourlyPrices]
     trace: Trace
-    notes: list[str]
+    notes: list[Note]
 
 
 class _Grid(NamedTuple):

@@ -12,8 +12,8 @@ from fcrlab.nordic.frequency.trace import Trace, TraceRef
 from fcrlab.nordic.planning.config import FIXED, FORESIGHT
 from fcrlab.nordic.planning.year import Plan
 from fcrlab.nordic.prices.areas import SAMPLE, SOURCES, USER_SOURCE
-from fcrlab.nordic.prices.fcr_prices import FcrPrices, count_area_years
 from fcrlab.nordic.prices.files import PriceFile, read_files_or_sample, read_price_files
+from fcrlab.nordic.prices.hourly_prices import HourlyPrices, count_area_years
 from fcrlab.nordic.prices.market_prices import MARKET_PRICES_KEY, MarketPrices
 from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.series import FCR
@@ -26,14 +26,10 @@ from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.plan_notes import FORESIGHT_NOTE
 from fcrlab.nordic.study.results import SweepResult
 from fcrlab.nordic.study.revenue import PLAN_FIGURES
+from fcrlab.nordic.study.scenario import PARAMETERS
 from fcrlab.nordic.study.scenario_notes import scenario_notes
-from fcrlab.nordic.study.scenarios import (
-    IS_PLANNED,
-    PARAMETERS,
-    SweepRequest,
-    list_scenarios,
-    uses_prices,
-)
+from fcrlab.nordic.study.scenarios import IS_PLANNED, SweepRequest, list_scenarios, uses_prices
+from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.naming import option_name
 from fcrlab.store.artifact_types import ArtifactType, QueryNote, StalenessCheck
@@ -69,7 +65,7 @@ def read_inputs(
 
 def _find_prices(study: Study, home: Home) -> sourcing.FoundPrices:
     said, has_fixed = FileHints(study.area, date_order=study.date_order), FIXED in study.strategy
-    told: list[str] = []
+    told: list[Note] = []
     spot_files = plan_prices.read_spot_files(study.spot if study.planned else (), said, told)
     if has_fixed or any("fcr" in each.split("+") for each in study.markets or ["fcr"]):
         found = sourcing.find_fcr_prices(
@@ -86,7 +82,7 @@ def _find_prices(study: Study, home: Home) -> sourcing.FoundPrices:
     return replace(found, markets=[*found.markets * has_fixed, *quotes])
 
 
-def _held(home: Home, market: FcrPrices) -> list[FcrPrices]:
+def _held(home: Home, market: HourlyPrices) -> list[HourlyPrices]:
     """The store's prices for the same scenarios, in each way that they can be read."""
     if isinstance(market, MarketPrices):
         return list(plan_prices.stored_market_prices(home, *market.key, market.markets))
@@ -142,7 +138,7 @@ def read_sweep_result(home: Home, wanted: SweepRequest, computed: int) -> SweepR
     for market in wanted.markets:
         rows = stored.filter(uses_prices(market))
         held, why_stale = _held(home, market), None
-        if not any(each.part_with(market.content_hash, len(market.hours)) for each in held):
+        if not any(each.find_days(market.content_hash, len(market.hours)) for each in held):
             why_stale = queries.PRICES_CHANGED.format(market.area, market.year)
         if held and all(each.content_hash != market.content_hash for each in held):
             notes.append(
@@ -175,7 +171,7 @@ def collect_new_prices(
 ) -> tuple[list[PriceFile], list[str]]:
     """For a schedule: the files in the drop folder, or else a download for each source in use."""
     sourcing.check_years([year])
-    notes: list[str] = []
+    notes: list[Note] = []
     if drop_folder:
         files = read_price_files(
             [Path(drop_folder).expanduser()], notes, FileHints((), date_order=date_order)
@@ -194,7 +190,7 @@ def refresh_fetched_prices(
     from fcrlab.nordic.prices.downloads import series_from_source
     from fcrlab.reading.download import NoDataError
 
-    notes: list[str] = []
+    notes: list[Note] = []
     due = [
         each
         for source in _sources(home, year, areas)
@@ -212,7 +208,7 @@ def _sources(home: Home, year: int, areas: Sequence[str]) -> list[str]:
 
 
 def list_scenarios_to_refresh(
-    home: Home, year: int, areas: Sequence[str], notes: Sequence[str]
+    home: Home, year: int, areas: Sequence[str], notes: Sequence[Note]
 ) -> SweepRequest:
     """For a schedule: the year's stored scenarios, or else the default battery in `areas`."""
     stored = _of_year(home, year)

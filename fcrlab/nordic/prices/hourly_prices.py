@@ -1,0 +1,112 @@
+"""One bidding zone's prices for one year, laid on an unbroken run of hours."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from fcrlab.fingerprint import content_hash
+from fcrlab.nordic.auction import AuctionResults
+from fcrlab.nordic.clock import local_time, year_hours
+from fcrlab.nordic.prices.series import price_column, volume_column
+from fcrlab.nordic.products import PRODUCTS, Product
+
+PriceKey = tuple[str, int, str]
+PRICE_KEY = ("source", "year", "area")
+
+# Stored hashes were made from these columns, empty or not. Any other column joins a hash only
+# where it has a value, so that adding a product or a price changes no stored hash.
+_ALWAYS_HASHED = (
+    r"^(hour|by_quarters|quarter_\d_eur_per_mwh"
+    r"|(fcr_n|(fcr_d|afrr|mfrr)_(up|down))_(price_eur_per_mw|volume_mw))$"
+)
+
+
+@dataclass(frozen=True)
+class HourlyPrices:
+    """The prices that a scenario is computed on: those of one source, year and bidding zone.
+
+    `hours` covers whole local days, from the first priced to the last. Its columns are `hour` (of
+    the year), `timestamp`, `month`, and the prices and volumes, which are null in a gap.
+    """
+
+    source: str
+    year: int
+    area: str
+    hours: pl.DataFrame
+
+    @property
+    def key(self) -> PriceKey:
+        """The source, year and area."""
+        return self.source, self.year, self.area
+
+    @property
+    def title(self) -> str:
+        """The area and year for a message, as in `NO1 2024`."""
+        return f"{self.area} {self.year}"
+
+    @property
+    def span(self) -> slice:
+        """The hours of the year that these prices cover."""
+        return slice(self.hours["hour"][0], self.hours["hour"][-1] + 1)
+
+    @property
+    def content_hash(self) -> str:
+        """A hash of every price and volume, which a scenario stores as `prices_hash`."""
+        return _hash(*self._hashed_values(), slice(None))
+
+    def auction_results(self, products: Sequence[Product] = PRODUCTS) -> AuctionResults:
+        """The price and the volume of each of these products in each hour."""
+        names = [product.name for product in products]
+        return AuctionResults(
+            self.array([*map(price_column, names)]), self.array([*map(volume_column, names)])
+        )
+
+    def array(self, columns: Sequence[str]) -> NDArray[np.float64]:
+        """These columns as an array with a row for each hour. What is missing is NaN."""
+        values = (
+            name if name in self.hours else pl.repeat(None, pl.len(), dtype=pl.Float64).alias(name)
+            for name in columns
+        )
+        return self.hours.select(values).to_numpy(order="c", writable=True)
+
+    def find_days(self, prices_hash: str, hours: int) -> Self | None:
+        """The run of whole days that a scenario was computed on, if those are still as they were.
+
+        More days, before or after, leave it current. They only show that it is a part year.
+        """
+        values = self._hashed_values()
+        for start in self.hours.select(local_time().dt.hour() == 0).to_series().arg_true():
+            end = start + hours
+            if end <= len(self.hours) and _hash(*values, slice(start, end)) == prices_hash:
+                return replace(self, hours=self.hours.slice(start, hours))
+        return None
+
+    def _hashed_values(self) -> tuple[NDArray[np.float64], dict[str, NDArray[np.float64]]]:
+        values = self.hours.select(pl.exclude("timestamp", "month").cast(pl.Float64))
+        values = values.fill_null(np.inf)
+        always = values.select(_ALWAYS_HASHED)
+        later = {column.name: column.to_numpy() for column in values.drop(always.columns)}
+        return always.to_numpy(order="c"), later
+
+
+def _hash(always: NDArray[np.float64], later: dict[str, NDArray[np.float64]], hours: slice) -> str:
+    parts = [always[hours].tobytes()]
+    for name, values in sorted(later.items()):
+        if np.isfinite(values[hours]).any():
+            parts += [name.encode(), values[hours].tobytes()]
+    return content_hash(b"".join(parts))
+
+
+def count_area_years(prices: Sequence[HourlyPrices]) -> int:
+    """How many different pairs of an area and a year these prices are for."""
+    return len({(each.year, each.area) for each in prices})
+
+
+def hours_of_whole_days(year: int, days: pl.Series) -> pl.DataFrame:
+    """`hour`, `timestamp` and `month` of each hour, from the first of these days to the last."""
+    hours = year_hours(year).filter(local_time().dt.date().is_between(days.min(), days.max()))
+    return hours.with_columns(month=local_time().dt.to_string("%Y-%m"))

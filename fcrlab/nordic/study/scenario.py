@@ -1,0 +1,174 @@
+"""A scenario and its result, as typed records that are made once from a table's row."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Self
+
+from fcrlab.fingerprint import stable_id
+from fcrlab.nordic.battery.parameters import Battery
+from fcrlab.nordic.battery.rules import FcrRules
+from fcrlab.nordic.planning.config import FIXED, DispatchConfig
+from fcrlab.nordic.products import FCR_PRODUCTS, REVENUE_STREAMS, Product, RevenueStream
+from fcrlab.nordic.study.options import Study
+
+# Stored ids were made from these parameters, in this order. Any other joins an id only where it
+# differs from its default, so that adding an option changes no stored id.
+_ALWAYS_IN_SCENARIO_ID = (
+    *("source", "year", "area", "profile", "seed"),
+    *("rules", "products", "nem_share", "endurance_hours"),
+    *("power_mw", "energy_mwh", "efficiency", "soc_min", "soc_max", "cap_to_market"),
+)
+_NOT_IN_PLAN_ID = ("profile", "seed")
+_ALWAYS_IN_PLAN_ID = (
+    *(name for name in _ALWAYS_IN_SCENARIO_ID if name not in _NOT_IN_PLAN_ID),
+    *("strategy", "markets", "wear", "recovery_share"),
+)
+_DEFAULTS = Study.parameter_defaults()
+PARAMETERS = tuple(dict.fromkeys((*_ALWAYS_IN_SCENARIO_ID, *_DEFAULTS)))
+
+
+def make_scenario_id(parameters: Mapping[str, Any], defaults: Mapping[str, Any] = _DEFAULTS) -> str:
+    """The id of the scenario that has these parameters."""
+    return stable_id(parameters, _ALWAYS_IN_SCENARIO_ID, defaults)
+
+
+def make_plan_id(parameters: Mapping[str, Any], defaults: Mapping[str, Any] = _DEFAULTS) -> str:
+    """The id of a scenario's plan. Scenarios share it if they differ only in their frequency."""
+    own = {name: value for name, value in defaults.items() if name not in _NOT_IN_PLAN_ID}
+    return stable_id(parameters, _ALWAYS_IN_PLAN_ID, own)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """One battery, run in one way, on one year's prices and one frequency trace.
+
+    The fields are `PARAMETERS`. Each is described as a column of `scenarios` in `sql/schema`.
+    """
+
+    source: str
+    year: int
+    area: str
+    profile: str
+    seed: int
+    rules: str
+    products: str
+    nem_share: float
+    endurance_hours: float
+    power_mw: float
+    energy_mwh: float
+    efficiency: float
+    soc_min: float
+    soc_max: float
+    cap_to_market: bool
+    strategy: str
+    markets: str
+    wear: float
+    recovery_share: float
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any]) -> Self:
+        """The record for a row of `scenarios`, which may have other columns too."""
+        return cls(**{name: row[name] for name in PARAMETERS})
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Its value of each of `PARAMETERS`."""
+        return {name: getattr(self, name) for name in PARAMETERS}
+
+    @cached_property
+    def scenario_id(self) -> str:
+        """Its id in the tables."""
+        return make_scenario_id(self.parameters)
+
+    @cached_property
+    def plan_id(self) -> str:
+        """The id of its plan in the table `plans`."""
+        return make_plan_id(self.parameters)
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether it is planned day by day, and is not one fixed bid."""
+        return self.strategy != FIXED
+
+    @cached_property
+    def battery(self) -> Battery:
+        """The battery's size, efficiency and limits."""
+        return Battery(self.power_mw, self.energy_mwh, self.efficiency, self.soc_min, self.soc_max)
+
+    @cached_property
+    def fcr_rules(self) -> FcrRules:
+        """The rules under which it sells FCR."""
+        return FcrRules(self.rules, self.products, self.nem_share, self.endurance_hours)
+
+    @property
+    def dispatch_config(self) -> DispatchConfig:
+        """What the planner needs to know of it."""
+        return DispatchConfig(
+            battery=self.battery,
+            rules=self.fcr_rules,
+            area=self.area,
+            strategy=self.strategy,
+            wear_eur_per_mwh=self.wear,
+            recovery_share=self.recovery_share,
+            cap_to_market=self.cap_to_market,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScenarioResult(Scenario):
+    """A scenario with its figures for the year: a whole row of `scenarios`.
+
+    The columns that exist once for each product are gathered in `mw_by_product` (the mean MW of
+    FCR offered) and `eur_by_stream` (the parts of `revenue_eur`).
+    """
+
+    mw_by_product: Mapping[Product, float]
+    eur_by_stream: Mapping[RevenueStream, float]
+    revenue_eur: float
+    energy_eur: float
+    spread_eur: float
+    wear_eur: float
+    planned_eur: float | None
+    full_power_eur: float
+    full_bid_eur: float
+    sold_bid_eur: float
+    beyond_market_eur: float
+    over_tenth_eur: float | None
+    avg_price_eur_per_mw: float | None
+    has_energy: bool
+    bid_mw: float
+    bid_limit: str
+    limited_reservoir: bool
+    hours: int
+    priced_hours: int
+    available_hours: int
+    simulated_hours: int
+    covered_hours: int
+    measured_hours: int
+    hours_without_volume: int
+    availability_pct: float
+    normal_seconds: int
+    nem_seconds: int
+    alert_seconds: int
+    unavailable_seconds: int
+    charged_mwh: float
+    discharged_mwh: float
+    calendar_wear: float | None
+    cycle_wear: float | None
+    aged_shares: str
+    frequency_mode: str
+    has_hourly: bool
+    is_whole_year: bool
+    is_stale: bool
+    prices_hash: str
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any]) -> Self:
+        """The record for a row of `scenarios`, which may have other columns too."""
+        gathered: dict[str, Any] = {
+            "mw_by_product": {product: row[f"{product.name}_mw"] for product in FCR_PRODUCTS},
+            "eur_by_stream": {stream: row[stream.column] for stream in REVENUE_STREAMS},
+        }
+        names = (field.name for field in fields(cls) if field.name not in gathered)
+        return cls(**gathered, **{name: row[name] for name in names})

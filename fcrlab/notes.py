@@ -1,0 +1,102 @@
+"""Notes: the warnings and remarks that go with a result, each with a code, a subject and a level.
+
+To a user a note is a string. Code that sorts, filters or tests notes uses their other attributes,
+and never their wording.
+"""
+
+from collections.abc import Iterable
+from enum import IntEnum
+from typing import Any, Self
+
+# A merged note spells out this many different findings, and names only the subjects of the rest.
+_MAX_FINDINGS = 4
+
+
+class Level(IntEnum):
+    """How serious a note is."""
+
+    INFO = 1  # what was done or assumed, with no doubt about the figures
+    WARNING = 2  # something is missing, left out or ignored, so a figure may be off
+    CRITICAL = 3  # read this before any figure: it is made up, stale or cannot be earned
+
+
+class Note(str):
+    """A message about a result, which reads as `<subject>: <finding> <explanation>`.
+
+    Args:
+        code: The kind of note, in lower case with hyphens, such as `part-year`.
+        finding: Whole sentences on what was found in this case.
+        subject: What the note is about, such as `NO1 2024` or a file's name. It is put in front
+            of the finding, unless the finding names it already.
+        level: How serious it is.
+        explanation: Whole sentences that hold for every note of this kind, such as the effect or
+            the cure. When like notes are merged, it is given once.
+    """
+
+    code: str
+    finding: str
+    subject: str
+    level: Level
+    explanation: str
+    parts: tuple["Note", ...]  # of a merged note: the notes that it stands for
+
+    def __new__(
+        cls,
+        code: str,
+        finding: str,
+        subject: str = "",
+        level: Level = Level.WARNING,
+        explanation: str = "",
+    ) -> Self:
+        text = finding if subject in finding else f"{subject}: {finding}"
+        note = super().__new__(cls, f"{text} {explanation}".strip())
+        note.code, note.finding, note.subject = code, finding, subject
+        note.level, note.explanation, note.parts = Level(level), explanation, ()
+        return note
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        """The arguments that make this note again, which is how it travels to and from a worker."""
+        return self.code, self.finding, self.subject, self.level, self.explanation
+
+
+def arrange_notes(notes: Iterable[Note]) -> list[Note]:
+    """Notes as a user gets them: the most serious first, with like notes merged into one.
+
+    Notes are alike if they have the same code, level and explanation.
+    """
+    groups: dict[tuple[str, Level, str], list[Note]] = {}
+    for note in unmerge_notes(notes):
+        groups.setdefault((note.code, note.level, note.explanation), []).append(note)
+    return sorted(map(_merge, groups.values()), key=lambda note: -note.level)
+
+
+def unmerge_notes(notes: Iterable[Note]) -> list[Note]:
+    """The separate notes behind any merged ones, in order and without repeats."""
+    notes = (note if isinstance(note, Note) else Note(note, note) for note in notes)  # TEMPORARY
+    return list(dict.fromkeys(part for note in notes for part in note.parts or (note,)))
+
+
+def _merge(notes: list[Note]) -> Note:
+    first = notes[0]
+    if len(notes) == 1:
+        return first
+    by_finding: dict[str, list[Note]] = {}
+    for note in notes:
+        by_finding.setdefault(note.finding, []).append(note)
+    sentences: list[str] = []
+    others: list[Note] = []
+    for finding, alike in by_finding.items():
+        # A note without a subject could not be told apart in a list, so it is always spelt out.
+        if len(sentences) < _MAX_FINDINGS or not all(note.subject for note in alike):
+            sentences.append(Note(first.code, finding, _subjects(alike)))
+        else:
+            others += alike
+    if others:
+        sentences.append(f"There is more of the same kind for {_subjects(others)}.")
+    merged = Note(first.code, " ".join(sentences), "", first.level, first.explanation)
+    merged.parts = tuple(notes)
+    return merged
+
+
+def _subjects(notes: list[Note]) -> str:
+    return ", ".join(dict.fromkeys(note.subject for note in notes if note.subject))
