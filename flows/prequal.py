@@ -13,11 +13,11 @@ from fcrlab.tasks import prequal as tasks
 from fcrlab.tasks.common import publish_table
 
 
-def _name() -> str:
+def _run_name() -> str:
     return f"check {flow_run.get_parameters()['application'].capacity_mw:g} MW"
 
 
-@flow(name="prequal", flow_run_name=unless_typed(_name), persist_result=False)
+@flow(name="prequal", flow_run_name=unless_typed(_run_name), persist_result=False)
 @document_options(HomeOption)
 def prequal(
     logs: Sequence[str], application: Application, label: str | None = None, home: str | None = None

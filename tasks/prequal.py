@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from fcrlab.prequal import stored
-from fcrlab.prequal.application import check
+from fcrlab.prequal.application import check_logs
 from fcrlab.prequal.judge import Assessment
 from fcrlab.prequal.options import Application
 from fcrlab.store.home import Home
@@ -12,11 +12,11 @@ from fcrlab.tasks.common import pipeline_task
 
 @pipeline_task()
 def judge_logs(logs: Sequence[str], application: Application) -> tuple[Assessment, dict[str, str]]:
-    return check(tuple(logs), application)
+    return check_logs(tuple(logs), application)
 
 
 @pipeline_task()
 def store_verdicts(
     home: Home, result: Assessment, application: Application, inputs: dict[str, str], label: str
 ) -> str:
-    return stored.store(home, result, application, inputs, label)
+    return stored.store_assessment(home, result, application, inputs, label)

@@ -13,12 +13,12 @@ from fcrlab.prequal.options import Application, Unit
 if TYPE_CHECKING:
     from fcrlab.prequal.judge import Assessment
 
-_OF_LOGS = ("all_conditions", "date_order")
-_Planned = Annotated[Application, Flags(without=(*_OF_LOGS, "meter_lag_seconds"))]
-_Rehearsed = Annotated[Application, Flags(without=_OF_LOGS)]
+_LOG_OPTIONS = ("all_conditions", "date_order")
+_PlanApplication = Annotated[Application, Flags(without=(*_LOG_OPTIONS, "meter_lag_seconds"))]
+_RehearsalApplication = Annotated[Application, Flags(without=_LOG_OPTIONS)]
 
 
-class Verdicts(HomeOption):
+class VerdictOptions(HomeOption):
     report: Annotated[str | None, Option("Also write the plots.", metavar="FILE.html")] = None
     label: Annotated[str | None, Option("A name to store the verdicts under.", metavar="TEXT")] = (
         None
@@ -27,7 +27,7 @@ class Verdicts(HomeOption):
 
 def plan(
     *,
-    application: _Planned,
+    application: _PlanApplication,
     out: Annotated[
         str, flag("DIR", "Where to write the signals. Default: prequal-signals.")
     ] = "prequal-signals",
@@ -36,40 +36,40 @@ def plan(
     """List the tests that a unit needs, and write each one's frequency signal as CSV."""
     from fcrlab.cli.output import to_json
     from fcrlab.cli.prequal_output import describe_plan, print_plan
-    from fcrlab.prequal.application import offer_of
+    from fcrlab.prequal.application import build_offer
     from fcrlab.prequal.stored import write_signals
 
-    offer = offer_of(application)
-    described = describe_plan(offer, write_signals(offer, output_folder("--out", out)))
+    offer = build_offer(application)
+    description = describe_plan(offer, write_signals(offer, output_folder("--out", out)))
     if json:
-        print(to_json(described))
+        print(to_json(description))
     else:
-        print_plan(offer, described)
+        print_plan(offer, description)
 
 
 def rehearse(
     *,
-    application: _Rehearsed,
+    application: _RehearsalApplication,
     unit: Unit,
     out: Annotated[
         str, flag("DIR", "Where to write the logs. Default: prequal-logs.")
     ] = "prequal-logs",
-    verdicts: Verdicts,
+    verdicts: VerdictOptions,
     no_store: NoStoreFlag = False,
     json: JsonFlag = False,
 ) -> int:
     """Run the tests on a model unit, write its logs in the TSOs' format, and judge them."""
-    from fcrlab.prequal.application import offer_of
+    from fcrlab.prequal.application import build_offer
     from fcrlab.prequal.stored import write_rehearsal
 
     shifts_mode = application.shifts_mode or unit.shifted_lag_seconds is not None
-    settled = {"product": application.product or "n", "shifts_mode": shifts_mode}
-    application = application.model_copy(update=settled)
-    paths = write_rehearsal(offer_of(application), unit, output_folder("--out", out))
+    resolved = {"product": application.product or "n", "shifts_mode": shifts_mode}
+    application = application.model_copy(update=resolved)
+    paths = write_rehearsal(build_offer(application), unit, output_folder("--out", out))
     logs = tuple(map(str, paths))
     if not (verdicts.label or no_store):
         verdicts = verdicts.model_copy(update={"label": f"rehearsal in {out}"})
-    return _judge(logs, application, verdicts, no_store, json, f"The logs are in {out}.")
+    return _judge_and_print(logs, application, verdicts, no_store, json, f"The logs are in {out}.")
 
 
 def check(
@@ -77,24 +77,24 @@ def check(
     /,
     *,
     application: Application,
-    verdicts: Verdicts,
+    verdicts: VerdictOptions,
     no_store: NoStoreFlag = False,
     json: JsonFlag = False,
 ) -> int:
     """Judge test logs. Exits with 0 for a pass, 1 for a fail or a missing test, 2 for bad input."""
-    return _judge(path, application, verdicts, no_store, json)
+    return _judge_and_print(path, application, verdicts, no_store, json)
 
 
-def _flow() -> "Callable[..., Assessment]":
+def _import_flow() -> "Callable[..., Assessment]":
     from fcrlab.flows.prequal import prequal
 
     return prequal
 
 
-def _judge(
+def _judge_and_print(
     logs: tuple[str, ...],
     application: Application,
-    verdicts: Verdicts,
+    verdicts: VerdictOptions,
     no_store: bool,
     json: bool,
     *notes: str,
@@ -102,20 +102,22 @@ def _judge(
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.cli.pipeline import note_unused_flags, run_flow
     from fcrlab.cli.prequal_output import print_assessment
-    from fcrlab.prequal.application import check as judged
+    from fcrlab.prequal.application import check_logs
     from fcrlab.store.home import Home
 
     report = output_file("--report", verdicts.report, ".html") if verdicts.report else None
     if no_store:
-        result, _ = judged(logs, application)
+        result, _ = check_logs(logs, application)
         notes += (*note_unused_flags(verdicts, "label", "home"),)
     else:
         home = Home.at(verdicts.home)
-        given = {"logs": logs, "application": application, "label": verdicts.label}
+        parameters = {"logs": logs, "application": application, "label": verdicts.label}
         with showing_progress():
-            result = run_flow(home, lambda: judged(logs, application), _flow, **given)
+            result = run_flow(
+                home, lambda: check_logs(logs, application), _import_flow, **parameters
+            )
     if json:
-        rows = [each.row() for each in result.requirements]
+        rows = [requirement.row() for requirement in result.requirements]
         print(to_json(result.summary() | {"requirements": rows, "notes": result.notes}))
     else:
         print_assessment(result)

@@ -5,15 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from fcrlab.cli.output import print_facts, print_table
-from fcrlab.prequal.judge import Assessment, reservation
+from fcrlab.prequal.judge import Assessment, judge_reservation
 from fcrlab.prequal.offer import Offer
-from fcrlab.prequal.plan import plan
+from fcrlab.prequal.plan import plan_tests
 from fcrlab.prequal.reservoir import start_share
-from fcrlab.prequal.signals import MANAGEMENT, Steps
+from fcrlab.prequal.signals import MANAGEMENT_TEST, StepSignal
 
 
 def describe_plan(offer: Offer, paths: Sequence[Path]) -> dict[str, Any]:
-    battery, planned = offer.storage if offer.limited else None, plan(offer)
+    battery, planned = offer.storage if offer.limited_reservoir else None, plan_tests(offer)
     tests = [
         {
             "test": test.name,
@@ -26,13 +26,13 @@ def describe_plan(offer: Offer, paths: Sequence[Path]) -> dict[str, Any]:
     management = [
         {"step": move.name, "hz": move.hz, "minutes": move.seconds / 60, "until": move.until}
         for _, signal, _ in planned
-        if isinstance(signal, Steps) and signal.test == MANAGEMENT
+        if isinstance(signal, StepSignal) and signal.test == MANAGEMENT_TEST
         for move in signal.moves
     ]
     return {
         "product": offer.product.name,
         "capacity_mw": offer.capacity_mw,
-        "limited_reservoir": offer.limited,
+        "limited_reservoir": offer.limited_reservoir,
         "reserved_mw": round(battery.reserved_mw, 6) if battery else None,
         "reserved_mwh": round(battery.reserved_mwh, 6) if battery else None,
         "sample_seconds": offer.sample_seconds,
@@ -41,14 +41,14 @@ def describe_plan(offer: Offer, paths: Sequence[Path]) -> dict[str, Any]:
     }
 
 
-def print_plan(offer: Offer, described: dict[str, Any]) -> None:
+def print_plan(offer: Offer, description: dict[str, Any]) -> None:
     print(f"{offer.capacity_mw:g} MW of {offer.title}, {offer.edition.year} edition\n")
     rows = [
-        (t["test"], t["minutes"], t["signal"], "; ".join(t["conditions"]))
-        for t in described["tests"]
+        (test["test"], test["minutes"], test["signal"], "; ".join(test["conditions"]))
+        for test in description["tests"]
     ]
     print_table(("test", "minutes", "signal", "operating conditions"), rows)
-    if steps := described["energy_management"]:
+    if steps := description["energy_management"]:
         print()
         headers = ("energy management", "Hz", "minutes", "hold longer, if need be, until")
         print_table(headers, [tuple(step.values()) for step in steps])
@@ -65,12 +65,12 @@ def print_plan(offer: Offer, described: dict[str, Any]) -> None:
         ("Logging", f"{logging}; to 5 mHz, and 0.01 MW{coarser * bool(edition.resolution_share)}"),
     ]
     if offer.is_stepped:
-        facts.append(("Steps", f"the controller needs at least {offer.fewest_steps}"))
-    if offer.limited and (battery := offer.storage):
+        facts.append(("Steps", f"the controller needs at least {offer.min_steps}"))
+    if offer.limited_reservoir and (battery := offer.storage):
         start_soc = battery.soc_min + start_share(offer.product) * (
             battery.soc_max - battery.soc_min
         )
-        fits = all(each.verdict != "fail" for each in reservation(offer))
+        fits = all(requirement.verdict != "fail" for requirement in judge_reservation(offer))
         facts += [
             (
                 "Reservoir",
@@ -101,15 +101,19 @@ def print_plan(offer: Offer, described: dict[str, Any]) -> None:
 def print_assessment(result: Assessment) -> None:
     offer = result.offer
     print(f"{offer.capacity_mw:g} MW of {offer.title}, {offer.edition.year} edition\n")
-    names = [(each.test, each.name) for each in result.requirements]
+    names = [(requirement.test, requirement.name) for requirement in result.requirements]
     headers = ["test", "requirement", "value", "limit", "margin", "unit", "verdict", "section"]
-    rows = [[each.row()[header] for header in headers] for each in result.requirements]
+    rows = [
+        [requirement.row()[header] for header in headers] for requirement in result.requirements
+    ]
     if len(set(names)) < len(names):
         headers.append("log")
-        for row, each, name in zip(rows, result.requirements, names, strict=True):
-            row.append(each.log if names.count(name) > 1 else "")
+        for row, requirement, name in zip(rows, result.requirements, names, strict=True):
+            row.append(requirement.log if names.count(name) > 1 else "")
     print_table(headers, rows)
-    counts = ", ".join(f"{result.count(each)} {each}" for each in ("pass", "fail", "not tested"))
+    counts = ", ".join(
+        f"{result.count(verdict)} {verdict}" for verdict in ("pass", "fail", "not tested")
+    )
     print()
     print_facts(
         [

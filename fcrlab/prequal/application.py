@@ -5,7 +5,7 @@ from dataclasses import replace
 from fcrlab.errors import InputError
 from fcrlab.nordic.battery.rules import is_limited_reservoir
 from fcrlab.notes import Note
-from fcrlab.prequal import on_change, reservoir, unit
+from fcrlab.prequal import model_unit, on_change, reservoir
 from fcrlab.prequal.editions import EDITIONS
 from fcrlab.prequal.judge import Assessment, assess
 from fcrlab.prequal.log import read_logs
@@ -16,19 +16,23 @@ from fcrlab.reading.files import as_paths, hash_file, read_each_file
 from fcrlab.reading.read_cache import cached_read
 
 
-def offer_of(application: Application, log_set: LogSet | None = None) -> Offer:
+def build_offer(application: Application, log_set: LogSet | None = None) -> Offer:
     product = (
         PRODUCTS[application.product]
         if application.product
-        else log_set.product()
+        else log_set.infer_product()
         if log_set
         else FCR_N
     )
     # The model unit's delay and lag include its meter.
     sines = log_set.sines if log_set else []
-    meter_seconds = application.meter_lag_seconds
-    if meter_seconds is None and sines and all(unit.has_written(e.log.name) for e in sines):
-        meter_seconds = 0.0
+    meter_lag_seconds = application.meter_lag_seconds
+    if (
+        meter_lag_seconds is None
+        and sines
+        and all(model_unit.is_rehearsal_log(sine.log.name) for sine in sines)
+    ):
+        meter_lag_seconds = 0.0
     offer = Offer(
         product,
         application.capacity_mw,
@@ -37,16 +41,16 @@ def offer_of(application: Application, log_set: LogSet | None = None) -> Offer:
         stepped=application.stepped,
         steps=application.steps,
         fcr_n_mw=application.fcr_n_mw,
-        limited=bool(log_set and log_set.shows_management(product)),
+        limited_reservoir=bool(log_set and log_set.management_logs(product)),
         nem_share=application.nem_share,
         all_conditions=application.all_conditions,
         shifts_mode=application.shifts_mode,
-        meter_lag_seconds=meter_seconds,
+        meter_lag_seconds=meter_lag_seconds,
     )
     if application.energy_mwh is None:
         return offer
     battery = application.battery()
-    bid = reservoir.bid(product, application.capacity_mw, application.fcr_n_mw)
+    bid = reservoir.build_bid(product, application.capacity_mw, application.fcr_n_mw)
     reserved = application.rules().reservation(*bid[:3])
     storage = Storage(
         application.power_mw,
@@ -56,29 +60,31 @@ def offer_of(application: Application, log_set: LogSet | None = None) -> Offer:
         application.soc_max,
         *reserved,
     )
-    return replace(offer, storage=storage, limited=is_limited_reservoir(battery, bid))
+    return replace(offer, storage=storage, limited_reservoir=is_limited_reservoir(battery, bid))
 
 
 @cached_read
-def check(paths: tuple[str, ...], application: Application) -> tuple[Assessment, dict[str, str]]:
+def check_logs(
+    paths: tuple[str, ...], application: Application
+) -> tuple[Assessment, dict[str, str]]:
     """Judge the logs. Also returns the content hash of each file."""
     notes: list[Note] = []
-    found = list(
+    logs_by_file = list(
         read_each_file(as_paths(paths), read_logs, notes, date_order=application.date_order)
     )
-    logs = [log for _, logs in found for log in logs]
+    logs = [log for _, logs in logs_by_file for log in logs]
     if EDITIONS[application.edition].allows_on_change:
-        logs = list(map(on_change.filled, logs))
-    log_set = LogSet.of(logs)
+        logs = list(map(on_change.fill_on_change_log, logs))
+    log_set = LogSet.from_logs(logs)
     try:
-        result = assess(offer_of(application, log_set), log_set)
+        result = assess(build_offer(application, log_set), log_set)
     except InputError as error:
         hints = (
             f"\n{log.name} has no ApplFreqSig, so GridFreq was taken as the signal. Not read: "
-            f"{', '.join(log.unknown)}."
+            f"{', '.join(log.unknown_columns)}."
             for log in logs
-            if log.signal == "GridFreq" and log.unknown
+            if log.signal_column == "GridFreq" and log.unknown_columns
         )
         raise InputError(f"{error}{next(hints, '')}") from None
     result.notes[:0] = notes
-    return result, {str(path): hash_file(path)[:16] for path, _ in found}
+    return result, {str(path): hash_file(path)[:16] for path, _ in logs_by_file}

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-Year = Literal[2025, 2023]
+EditionYear = Literal[2025, 2023]
 
 
 class Edition(NamedTuple):
     """Pairs are for FCR-N and FCR-D. Frequencies are those of the upward product."""
 
-    year: Year
+    year: EditionYear
     document: str
     deactivation_seconds: float
     ramp_7_hz: float
@@ -25,13 +25,13 @@ class Edition(NamedTuple):
     limits_alert_power: bool
     sections: Mapping[str, str | tuple[str, str]]  # by how "test: requirement" begins
 
-    def section(self, test: str, requirement: str, *, is_n: bool) -> str:
+    def section(self, test: str, requirement: str, *, is_fcr_n: bool) -> str:
         row = f"{test}: {requirement}"
-        found = self.sections[max(filter(row.startswith, self.sections), key=len)]
-        return found if isinstance(found, str) else found[not is_n]
+        section = self.sections[max(filter(row.startswith, self.sections), key=len)]
+        return section if isinstance(section, str) else section[not is_fcr_n]
 
 
-_ALL = (
+_ALL_EDITIONS = (
     Edition(
         year=2025,
         document="the Nordic TSOs' Technical Requirements for FCR, version 1.1 (2025)",
@@ -105,4 +105,4 @@ _ALL = (
         },
     ),
 )
-EDITIONS = {edition.year: edition for edition in _ALL}
+EDITIONS = {edition.year: edition for edition in _ALL_EDITIONS}

@@ -11,17 +11,19 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.notes import Note
-from fcrlab.prequal import management, plan, sine
-from fcrlab.prequal.log_set import LogSet, Tests
+from fcrlab.prequal.assessment_notes import assessment_notes
+from fcrlab.prequal.log_set import LogSet, SelectedTests
+from fcrlab.prequal.management import management_requirements
 from fcrlab.prequal.measurement import judge_measurement
-from fcrlab.prequal.modes import fast_mode, judge_modes
+from fcrlab.prequal.modes import is_in_fast_mode, judge_modes
 from fcrlab.prequal.offer import Offer
-from fcrlab.prequal.ramps import JUDGES, Judging
-from fcrlab.prequal.recognition import SineFound, StepsFound
-from fcrlab.prequal.remarks import remarks
-from fcrlab.prequal.requirement import Curve, Reduction, Requirement
+from fcrlab.prequal.plan import operating_conditions
+from fcrlab.prequal.ramps import JUDGES, RampEvaluation
+from fcrlab.prequal.recognition import LoggedSine, LoggedSteps
+from fcrlab.prequal.requirement import Reduction, Requirement, ResponseCurve
+from fcrlab.prequal.sine import METER_LAG_REQUIREMENT, FrequencyResponse, judge_sines
 
-_GROWTH_SHARE, _MOST_GROWTH_MW = 0.25, 10.0
+_GROWTH_SHARE, _MAX_GROWTH_MW = 0.25, 10.0
 
 
 @dataclass
@@ -33,15 +35,15 @@ class Assessment:
 
     offer: Offer
     requirements: list[Requirement] = field(default_factory=list)
-    curves: list[Curve] = field(default_factory=list)
-    response: sine.Response | None = None
+    curves: list[ResponseCurve] = field(default_factory=list)
+    response: FrequencyResponse | None = None
     steady_state_factor: float = 1.0
     dynamic_factor: float = 1.0
     capacity_mw: float = 0.0
     notes: list[Note] = field(default_factory=list)
 
     def count(self, verdict: str) -> int:
-        return sum(each.verdict == verdict for each in self.requirements)
+        return sum(requirement.verdict == verdict for requirement in self.requirements)
 
     @property
     def verdict(self) -> str:
@@ -51,7 +53,7 @@ class Assessment:
 
     @property
     def growth_mw(self) -> float:
-        return round(min(_GROWTH_SHARE * self.capacity_mw, _MOST_GROWTH_MW), 6)
+        return round(min(_GROWTH_SHARE * self.capacity_mw, _MAX_GROWTH_MW), 6)
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -69,7 +71,9 @@ class Assessment:
         }
 
     def rows(self) -> pl.DataFrame:
-        return pl.DataFrame([each.row() for each in self.requirements], infer_schema_length=None)
+        return pl.DataFrame(
+            [requirement.row() for requirement in self.requirements], infer_schema_length=None
+        )
 
     def conclusion(self) -> str:
         if not self.capacity_mw:
@@ -81,12 +85,12 @@ class Assessment:
 
 
 def assess(offer: Offer, log_set: LogSet) -> Assessment:
-    tests = log_set.for_offer(offer)
+    tests = log_set.select_tests(offer)
     _refuse_wrong_units(offer, tests)
-    if any(fast_mode(offer, each).any() for each in tests.fast_ramps):
+    if any(is_in_fast_mode(offer, attempt).any() for attempt in tests.fast_ramps):
         offer = replace(offer, shifts_mode=True)
-    result = _judged(offer, tests)
-    result.notes = list(remarks(offer, tests))
+    result = _judge_tests(offer, tests)
+    result.notes = list(assessment_notes(offer, tests))
 
     def factor(kind: Reduction) -> float:
         rows = (
@@ -96,116 +100,131 @@ def assess(offer: Offer, log_set: LogSet) -> Assessment:
 
     result.steady_state_factor, result.dynamic_factor = factor("steady state"), factor("dynamic")
     share = min(result.steady_state_factor, result.dynamic_factor)
-    if share < offer.lowest_factor:
+    if share < offer.min_reduction_factor:
         result.notes.append(
             f"The reduction factor would be {share:g}, and "
-            f"{offer.lowest_factor:g} is the lowest allowed."
+            f"{offer.min_reduction_factor:g} is the lowest allowed."
         )
     else:
         # A lower capacity raises every share, so over-delivery and stability are judged again.
         reduced = replace(offer, capacity_mw=max(offer.capacity_mw * share, 0.01))
-        again = result if share == 1 else _judged(reduced, tests)
-        result.capacity_mw = 0.0 if again.count("fail") else round(offer.capacity_mw * share, 6)
-        if sine.METER in again.requirements and sine.METER not in result.requirements:
-            result.requirements.append(sine.METER)
+        at_reduced = result if share == 1 else _judge_tests(reduced, tests)
+        result.capacity_mw = (
+            0.0 if at_reduced.count("fail") else round(offer.capacity_mw * share, 6)
+        )
+        if (
+            METER_LAG_REQUIREMENT in at_reduced.requirements
+            and METER_LAG_REQUIREMENT not in result.requirements
+        ):
+            result.requirements.append(METER_LAG_REQUIREMENT)
     result.requirements = [
-        replace(row, section=offer.edition.section(row.test, row.name, is_n=offer.is_n))
+        replace(row, section=offer.edition.section(row.test, row.name, is_fcr_n=offer.is_fcr_n))
         for row in result.requirements
     ]
     return result
 
 
-def _judged(offer: Offer, tests: Tests) -> Assessment:
+def _judge_tests(offer: Offer, tests: SelectedTests) -> Assessment:
     result = Assessment(offer)
     rows = result.requirements
     for test, judge in JUDGES.items():
-        found = [each for each in tests.steps if each.signal.test == test]
-        attempts: Sequence[StepsFound | None] = found or [None] * (test in offer.tests)
-        own: list[Requirement] = []
+        found = [attempt for attempt in tests.steps if attempt.signal.test == test]
+        attempts: Sequence[LoggedSteps | None] = found or [None] * (test in offer.tests)
+        test_rows: list[Requirement] = []
         for attempt in attempts:
-            judge(judging := Judging(offer, test, attempt))
-            own += judging.rows
-            result.curves += filter(None, [judging.curve()])
-        rows += _without_needless_gaps(own)
+            judge(evaluation := RampEvaluation(offer, test, attempt))
+            test_rows += evaluation.rows
+            result.curves += filter(None, [evaluation.curve()])
+        rows += _drop_redundant_untested(test_rows)
         if attempts and offer.all_conditions:
-            needed = len(plan.conditions(offer, test))
-            whole = len({each.log.power_mw.tobytes() for each in found if not each.fault})
-            value = float(whole) if whole >= needed else None
+            needed = len(operating_conditions(offer, test))
+            distinct_logs = len(
+                {attempt.log.power_mw.tobytes() for attempt in found if not attempt.fault}
+            )
+            value = float(distinct_logs) if distinct_logs >= needed else None
             rows.append(Requirement(test, "operating conditions", value, needed, unit="logs"))
     if "sine" in offer.tests:
-        whole_sines = [each for each in tests.sines if not each.fault]
-        sine_rows, result.response = sine.judge_sines(offer, whole_sines)
+        complete_sines = [sine for sine in tests.sines if not sine.fault]
+        sine_rows, result.response = judge_sines(offer, complete_sines)
         rows += sine_rows
     if offer.shifts_mode:
         attempts = tests.fast_ramps or [None]
-        rows += _without_needless_gaps([row for e in attempts for row in judge_modes(offer, e)])
+        rows += _drop_redundant_untested(
+            [row for attempt in attempts for row in judge_modes(offer, attempt)]
+        )
     # The unit set its thresholds by the capacity that it was tested at, so these rows stay.
-    own = [row for each in tests.managed for row in each.rows]
-    rows += _without_needless_gaps(own or management.requirements(offer, None, {}) * offer.limited)
-    result.curves += (each.curve for each in tests.managed)
-    rows += _of_the_unit(offer)
-    rows += judge_measurement(offer, tests.logs, {each.log for each in tests.sines})
+    test_rows = [row for test in tests.management for row in test.rows]
+    rows += _drop_redundant_untested(
+        test_rows or management_requirements(offer, None, {}) * offer.limited_reservoir
+    )
+    result.curves += (test.curve for test in tests.management)
+    rows += _judge_unit(offer)
+    rows += judge_measurement(offer, tests.logs, {sine.log for sine in tests.sines})
     return result
 
 
-def _without_needless_gaps(rows: list[Requirement]) -> list[Requirement]:
+def _drop_redundant_untested(rows: list[Requirement]) -> list[Requirement]:
     """Endurance and FCR-N need showing in one log only. What a faulty log lacks, another may
     have.
     """
     tested = {row.name for row in rows if row.value is not None}
-    gaps = {row.name: row for row in rows if row.name not in tested}
-    return [row for row in rows if row.value is not None or gaps.get(row.name) is row]
+    untested = {row.name: row for row in rows if row.name not in tested}
+    return [row for row in rows if row.value is not None or untested.get(row.name) is row]
 
 
-def _of_the_unit(offer: Offer) -> list[Requirement]:
+def _judge_unit(offer: Offer) -> list[Requirement]:
     rows = []
     if offer.steps is not None:
         rows.append(
             Requirement(
-                "unit", "steps in the controller", offer.steps, offer.fewest_steps, unit="steps"
+                "unit", "steps in the controller", offer.steps, offer.min_steps, unit="steps"
             )
         )
-    return rows + reservation(offer)
+    return rows + judge_reservation(offer)
 
 
-def reservation(offer: Offer) -> list[Requirement]:
+def judge_reservation(offer: Offer) -> list[Requirement]:
     """Whether a limited reservoir has the power and energy that its offer ties up."""
     battery = offer.storage
-    has = (battery.power_mw, battery.usable_mwh) if battery else (None, None)
-    needs = (battery.reserved_mw, battery.reserved_mwh) if battery else (None, None)
+    available = (battery.power_mw, battery.usable_mwh) if battery else (None, None)
+    reserved = (battery.reserved_mw, battery.reserved_mwh) if battery else (None, None)
     return [
-        Requirement("unit", "power for the reservation", has[0], needs[0], unit="MW"),
-        Requirement("unit", "energy for the reservation", has[1], needs[1], unit="MWh"),
-    ] * offer.limited
+        Requirement("unit", "power for the reservation", available[0], reserved[0], unit="MW"),
+        Requirement("unit", "energy for the reservation", available[1], reserved[1], unit="MWh"),
+    ] * offer.limited_reservoir
 
 
-def _refuse_wrong_units(offer: Offer, tests: Tests) -> None:
-    sines = sorted(tests.sines, key=lambda each: each.period_seconds)
+def _refuse_wrong_units(offer: Offer, tests: SelectedTests) -> None:
+    sines = sorted(tests.sines, key=lambda sine: sine.period_seconds)
     # A delay makes a sine look reversed, but not the longest, nor one whose neighbour is in step.
-    trusted = [a for a, b in pairwise(sines) if _against_wanted(offer, b)[1] > 0.7] + sines[-1:]
-    attempts: list[StepsFound | SineFound] = [*tests.steps, *trusted]
-    for found in attempts:
-        size, correlation = _against_wanted(offer, found)
+    trusted = [
+        shorter
+        for shorter, longer in pairwise(sines)
+        if _compare_with_target(offer, longer)[1] > 0.7
+    ] + sines[-1:]
+    attempts: list[LoggedSteps | LoggedSine] = [*tests.steps, *trusted]
+    for attempt in attempts:
+        size, correlation = _compare_with_target(offer, attempt)
         if size > 30:
             raise InputError(
-                f"{found.log.label}: the response is about {size:,.0f} "
+                f"{attempt.log.label}: the response is about {size:,.0f} "
                 f"times what {offer.capacity_mw:g} MW "
                 "would give, so the power is probably in kW. InsAcPow, CalcBaseline and --capacity "
                 "must all be in MW."
             )
         # A slow unit lags a sine until it looks reversed, but then it is also much weaker.
-        if size > (0.7 if isinstance(found, SineFound) else 0.05) and correlation < -0.7:
+        if size > (0.7 if isinstance(attempt, LoggedSine) else 0.05) and correlation < -0.7:
             raise InputError(
-                f"{found.log.label}: power falls when the frequency falls, so its sign is probably "
+                f"{attempt.log.label}: power falls when the frequency falls, so its sign is probably "
                 "reversed. InsAcPow must be positive towards the grid, and negative when absorbing."
             )
 
 
-def _against_wanted(offer: Offer, found: StepsFound | SineFound) -> tuple[float, float]:
+def _compare_with_target(offer: Offer, attempt: LoggedSteps | LoggedSine) -> tuple[float, float]:
     """The size of the response as a share of the wanted one, and their correlation."""
-    log, product = found.log, found.signal.product
-    wanted_mw = product.sign * product.share(log.applied_hz) * offer.capacity_mw
-    if not (np.std(wanted_mw) and np.std(log.response_mw)):
+    log, product = attempt.log, attempt.signal.product
+    target_mw = product.sign * product.share(log.applied_hz) * offer.capacity_mw
+    if not (np.std(target_mw) and np.std(log.response_mw)):
         return 0.0, 0.0
-    size = float(np.std(log.response_mw) / np.std(wanted_mw))
-    return size, float(np.corrcoef(wanted_mw, log.response_mw)[0, 1])
+    size = float(np.std(log.response_mw) / np.std(target_mw))
+    return size, float(np.corrcoef(target_mw, log.response_mw)[0, 1])

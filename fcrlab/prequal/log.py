@@ -16,23 +16,23 @@ from fcrlab.reading.reader import read_tables
 from fcrlab.reading.stamps import parse_wall_clock
 from fcrlab.reading.table import Table
 
-_LONGEST_SECONDS = 7 * 86_400
-_OWN = ("ContMode", "NEM", "AEM", "NEM_MW", "ResSize")  # each product may have its own
-_OPTIONAL = (
-    *("GridFreq", "ApplFreqSig", "CalcBaseline", "Pmax", "Pmin", "SOC", *_OWN),
-    *(f"{name}_{each.service}" for each in PRODUCTS.values() for name in _OWN),
+_MAX_SPAN_SECONDS = 7 * 86_400
+_PRODUCT_COLUMNS = ("ContMode", "NEM", "AEM", "NEM_MW", "ResSize")  # each product may have its own
+_OPTIONAL_COLUMNS = (
+    *("GridFreq", "ApplFreqSig", "CalcBaseline", "Pmax", "Pmin", "SOC", *_PRODUCT_COLUMNS),
+    *(f"{name}_{product.service}" for product in PRODUCTS.values() for name in _PRODUCT_COLUMNS),
 )
 
 
-def _with_periods(header: str) -> list[str]:
+def _header_spellings(header: str) -> list[str]:
     """In a sine test's log, each header ends in the period."""
     return [header, *(f"{header}{period}" for period in range(5, 301, 5))]
 
 
 LAYOUT = Layout(
     "a prequalification log",
-    required={name: _with_periods(name) for name in ("DateTime", "InsAcPow")},
-    optional={name: _with_periods(name) for name in _OPTIONAL},
+    required={name: _header_spellings(name) for name in ("DateTime", "InsAcPow")},
+    optional={name: _header_spellings(name) for name in _OPTIONAL_COLUMNS},
 )
 
 
@@ -49,15 +49,15 @@ class Log:
     applied_hz: Floats
     power_mw: Floats
     columns: dict[str, Floats] = field(default_factory=dict)
-    unknown: tuple[str, ...] = ()
-    written: "Log | None" = None
-    signal: str = "ApplFreqSig"
+    unknown_columns: tuple[str, ...] = ()
+    sparse_log: "Log | None" = None
+    signal_column: str = "ApplFreqSig"
 
-    def own(self, name: str, product: Product) -> str | None:
+    def product_column(self, name: str, product: Product) -> str | None:
         """The product's column of this kind. One with no product in its header will do."""
         return next((n for n in (f"{name}_{product.service}", name) if n in self.columns), None)
 
-    def each_second(self, name: str | None) -> Floats:
+    def per_second(self, name: str | None) -> Floats:
         """A column, or else the applied signal, held from row to row."""
         rows = np.searchsorted(self.seconds, np.arange(self.seconds[-1]), "right") - 1
         return (self.columns[name] if name else self.applied_hz)[rows]
@@ -76,27 +76,33 @@ class Log:
         return float(np.median(np.diff(self.seconds)))
 
     @property
-    def named_product(self) -> Product | None:
+    def product_in_name(self) -> Product | None:
         parts = re.split(r"[_\s.-]", self.name.lower())
-        return next((each for each in PRODUCTS.values() if each.service.lower() in parts), None)
+        return next(
+            (product for product in PRODUCTS.values() if product.service.lower() in parts), None
+        )
 
 
 def read_logs(member: InputFile) -> list[Log]:
-    return [_log(member.name, table) for table in read_tables(member, [LAYOUT])]
+    return [_parse_log(member.name, table) for table in read_tables(member, [LAYOUT])]
 
 
-def _log(name: str, table: Table) -> Log:
-    always = ("InsAcPow", "GridFreq", "ApplFreqSig")
-    others = [name for name in _OPTIONAL if name in table.frame and name not in always]
-    modes = [name for name in others if name.startswith("ContMode")]
-    flags = [name for name in others if re.match("[NA]EM(?!_MW)", name)]
-    table = replace(table, frame=table.frame.with_columns(_flag(table.text(n)) for n in flags))
+def _parse_log(name: str, table: Table) -> Log:
+    main_columns = ("InsAcPow", "GridFreq", "ApplFreqSig")
+    other_columns = [
+        name for name in _OPTIONAL_COLUMNS if name in table.frame and name not in main_columns
+    ]
+    modes = [name for name in other_columns if name.startswith("ContMode")]
+    flags = [name for name in other_columns if re.match("[NA]EM(?!_MW)", name)]
+    table = replace(
+        table, frame=table.frame.with_columns(_flags_as_digits(table.text(n)) for n in flags)
+    )
     values = parse_numbers(
-        table, *always, *(n for n in others if n not in modes), under_1000=always
+        table, *main_columns, *(n for n in other_columns if n not in modes), under_1000=main_columns
     )
     values = values.with_columns(
         *(table.text(name).rank("dense").cast(pl.Float64) for name in modes),
-        seconds=_seconds(table),
+        seconds=_parse_seconds(table),
     )
     # Some loggers put the applied signal in GridFreq.
     applied, grid = (values[name].drop_nulls().n_unique() for name in ("ApplFreqSig", "GridFreq"))
@@ -111,25 +117,27 @@ def _log(name: str, table: Table) -> Log:
             f"{table.label} has {len(rows)} rows with power and frequency: it is cut short."
         )
     rows = rows.fill_null(strategy="forward").fill_null(strategy="backward")
-    columns = {each.name: each.to_numpy() for each in rows if not each.null_count()}
+    columns = {column.name: column.to_numpy() for column in rows if not column.null_count()}
     seconds = columns.pop("seconds") - rows["seconds"][0]
-    if seconds[-1] > _LONGEST_SECONDS:
+    if seconds[-1] > _MAX_SPAN_SECONDS:
         raise InputError(
             f"{table.label} spans {seconds[-1] / 86_400:,.0f} "
             "days. Check its first and last DateTime."
         )
     period = re.sub(r"\D", "", table.headers["InsAcPow"])
     known = table.headers.values()
-    unknown = tuple(each.removesuffix(period) for each in table.cells if each and each not in known)
+    unknown = tuple(
+        header.removesuffix(period) for header in table.cells if header and header not in known
+    )
     hz, power_mw = columns.pop(signal), columns.pop("InsAcPow")
-    return Log(table.label, name, seconds, hz, power_mw, columns, unknown, signal=signal)
+    return Log(table.label, name, seconds, hz, power_mw, columns, unknown, signal_column=signal)
 
 
-def _flag(cells: pl.Series) -> pl.Series:
+def _flags_as_digits(cells: pl.Series) -> pl.Series:
     return cells.str.replace("(?i)^(true|on)$", "1").str.replace("(?i)^(false|off)$", "0")
 
 
-def _seconds(table: Table) -> pl.Series:
+def _parse_seconds(table: Table) -> pl.Series:
     if re.fullmatch(r"\d+([.,]\d*)?([eE][+-]?\d+)?", table.text("DateTime")[0] or ""):
         seconds = parse_numbers(table, "DateTime", under_1000=["DateTime"]).to_series()
         table.refuse("DateTime", seconds.is_null(), "is not a time.")

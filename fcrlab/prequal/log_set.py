@@ -6,29 +6,33 @@ from dataclasses import dataclass, field
 from fcrlab.errors import InputError
 from fcrlab.notes import Note
 from fcrlab.prequal.log import Log
-from fcrlab.prequal.management import Managed, shows_management
+from fcrlab.prequal.management import ManagementTest, shows_management
 from fcrlab.prequal.offer import FCR_N, PRODUCTS, Offer, Product
-from fcrlab.prequal.recognition import SineFound, StepsFound, find_sines, find_steps
-from fcrlab.prequal.signals import MANAGEMENT
+from fcrlab.prequal.recognition import LoggedSine, LoggedSteps, find_sines, find_steps
+from fcrlab.prequal.signals import MANAGEMENT_TEST
 
 
 @dataclass
-class Tests:
+class SelectedTests:
     """Those that an offer is judged on. `notes` names the rest."""
 
-    steps: list[StepsFound]
-    sines: list[SineFound]
-    managed: list[Managed]
+    steps: list[LoggedSteps]
+    sines: list[LoggedSine]
+    management: list[ManagementTest]
     notes: list[Note]
 
     @property
     def logs(self) -> list[Log]:
-        found: list[StepsFound | SineFound | Managed] = [*self.steps, *self.sines, *self.managed]
-        return list(dict.fromkeys(each.log for each in found))
+        found: list[LoggedSteps | LoggedSine | ManagementTest] = [
+            *self.steps,
+            *self.sines,
+            *self.management,
+        ]
+        return list(dict.fromkeys(attempt.log for attempt in found))
 
     @property
-    def fast_ramps(self) -> list[StepsFound]:
-        return [each for each in self.steps if each.signal.test == "fast ramp"]
+    def fast_ramps(self) -> list[LoggedSteps]:
+        return [attempt for attempt in self.steps if attempt.signal.test == "fast ramp"]
 
 
 @dataclass
@@ -36,148 +40,160 @@ class LogSet:
     """`others` are the logs with no whole prescribed signal in them."""
 
     logs: Sequence[Log]
-    steps: list[StepsFound] = field(default_factory=list)
-    sines: list[SineFound] = field(default_factory=list)
-    others: list[Log] = field(default_factory=list)
+    steps: list[LoggedSteps] = field(default_factory=list)
+    sines: list[LoggedSine] = field(default_factory=list)
+    other_logs: list[Log] = field(default_factory=list)
 
     @classmethod
-    def of(cls, logs: Sequence[Log]) -> "LogSet":
+    def from_logs(cls, logs: Sequence[Log]) -> "LogSet":
         log_set = cls(logs)
         for log in logs:
             steps, sines = find_steps(log), find_sines(log)
-            whole_steps = [each for each in steps if not each.fault]
-            whole_periods = {each.signal for each in sines if not each.fault}
+            complete_steps = [attempt for attempt in steps if not attempt.fault]
+            complete_signals = {sine.signal for sine in sines if not sine.fault}
             # Where one sine gives way to the next, a stray period or two is no attempt.
             sines = [
-                each
-                for each in sines
-                if not each.fault
+                sine
+                for sine in sines
+                if not sine.fault
                 or (
-                    not whole_steps
-                    and each.signal not in whole_periods
-                    and (len(sines) == 1 or each.end - each.start > 2 * each.period_seconds)
+                    not complete_steps
+                    and sine.signal not in complete_signals
+                    and (
+                        len(sines) == 1
+                        or sine.end_seconds - sine.start_seconds > 2 * sine.period_seconds
+                    )
                 )
             ]
-            is_managed = any(shows_management(log, each) for each in PRODUCTS.values())
-            if not whole_steps and not sines:
-                log_set.others.append(log)
+            is_managed = any(shows_management(log, product) for product in PRODUCTS.values())
+            if not complete_steps and not sines:
+                log_set.other_logs.append(log)
             log_set.sines += sines
-            has_own_signal = is_managed and all(each.whole_moves < 3 for each in steps)
-            log_set.steps += whole_steps if sines or has_own_signal else whole_steps or steps
+            has_custom_signal = is_managed and all(attempt.complete_moves < 3 for attempt in steps)
+            log_set.steps += (
+                complete_steps if sines or has_custom_signal else complete_steps or steps
+            )
         return log_set
 
-    def product(self) -> Product:
+    def infer_product(self) -> Product:
         """The one product that the logs are for."""
-        sure = {each.signal.product for each in self.steps if not each.fault}
+        from_steps = {attempt.signal.product for attempt in self.steps if not attempt.fault}
         # A column with no product in its header shows every one.
-        shown = {p for p in PRODUCTS.values() if self.shows_management(p)}
-        shown = shown if len(shown) < len(PRODUCTS) else set()
-        named = {product for log in self.logs if (product := log.named_product)}
-        swinging = {each.signal.product for each in self.sines}
-        if FCR_N in swinging and sure:
-            sure.add(FCR_N)
-        guessed = {each.signal.product for each in self.steps}
-        products = sure or swinging or shown or named or guessed
+        from_management = {
+            product for product in PRODUCTS.values() if self.management_logs(product)
+        }
+        from_management = from_management if len(from_management) < len(PRODUCTS) else set()
+        from_names = {product for log in self.logs if (product := log.product_in_name)}
+        from_sines = {sine.signal.product for sine in self.sines}
+        if FCR_N in from_sines and from_steps:
+            from_steps.add(FCR_N)
+        from_faulty_steps = {attempt.signal.product for attempt in self.steps}
+        products = from_steps or from_sines or from_management or from_names or from_faulty_steps
         if len(products) > 1:
             titles = " and ".join(sorted(product.title for product in products))
             raise InputError(f"These logs are for {titles}. Choose one with --product.")
         if not products:
-            raise InputError("\n".join(map(_unrecognised, self.others[:5])))
+            raise InputError("\n".join(map(_note_unrecognised, self.other_logs[:5])))
         return products.pop()
 
     def is_static(self, product: Product) -> bool:
         tests = {
-            each.signal.test
-            for each in self.steps
-            if each.signal.product == product and each.whole_moves > 1
+            attempt.signal.test
+            for attempt in self.steps
+            if attempt.signal.product == product and attempt.complete_moves > 1
         }
         return "static ramp" in tests and "fast ramp" not in tests
 
-    def shows_management(self, product: Product) -> list[Log]:
+    def management_logs(self, product: Product) -> list[Log]:
         """The logs with its sequence, or with no other test and a flag that is raised."""
         sequences = {
-            each.log
-            for each in self.steps
-            if (each.signal.test, each.signal.product) == (MANAGEMENT, product)
-            and each.whole_moves > 2
+            attempt.log
+            for attempt in self.steps
+            if (attempt.signal.test, attempt.signal.product) == (MANAGEMENT_TEST, product)
+            and attempt.complete_moves > 2
         }
         flagged = {
             log
-            for log in self.others
-            if shows_management(log, product) and log.named_product in (product, None)
+            for log in self.other_logs
+            if shows_management(log, product) and log.product_in_name in (product, None)
         }
         return [log for log in self.logs if log in sequences | flagged]
 
-    def for_offer(self, offer: Offer) -> Tests:
-        product, shown = offer.product, self.shows_management(offer.product)
-        managed = [
-            each
-            for each in (Managed(offer, log) for log in dict.fromkeys([*shown, *self.others]))
-            if each.log in shown or each.reaches_a_threshold
+    def select_tests(self, offer: Offer) -> SelectedTests:
+        product, known_logs = offer.product, self.management_logs(offer.product)
+        management = [
+            test
+            for test in (
+                ManagementTest(offer, log) for log in dict.fromkeys([*known_logs, *self.other_logs])
+            )
+            if test.log in known_logs or test.reaches_a_threshold
         ]
-        managed_logs = {each.log for each in managed}
+        management_logs = {test.log for test in management}
         steps = [
-            each
-            for each in self.steps
-            if each.signal.product == product and each.signal.test in (offer.main_test, "linearity")
-            if not (each.fault and each.log in managed_logs)
+            attempt
+            for attempt in self.steps
+            if attempt.signal.product == product
+            and attempt.signal.test in (offer.main_test, "linearity")
+            if not (attempt.fault and attempt.log in management_logs)
         ]
         periods = (*offer.sine_periods_seconds, *offer.edition.long_periods_seconds)
-        swinging = [
-            each
-            for each in self.sines
-            if (each.signal.product == FCR_N) == offer.is_n and not offer.static
-            if each.signal.period_seconds in periods
+        candidates = [
+            sine
+            for sine in self.sines
+            if (sine.signal.product == FCR_N) == offer.is_fcr_n and not offer.static
+            if sine.signal.period_seconds in periods
         ]
-        sines = [each for each in swinging if each.signal.product == product] or swinging
-        tests = Tests(steps, sines, managed, [])
-        tests.notes = self._left_out(offer, tests)
+        sines = [sine for sine in candidates if sine.signal.product == product] or candidates
+        tests = SelectedTests(steps, sines, management, [])
+        tests.notes = self._note_unjudged(offer, tests)
         if not tests.logs:
             raise InputError("\n".join(tests.notes[:5]))
         return tests
 
-    def _left_out(self, offer: Offer, tests: Tests) -> list[str]:
-        used: list[StepsFound | SineFound] = [*tests.steps, *tests.sines]
+    def _note_unjudged(self, offer: Offer, tests: SelectedTests) -> list[str]:
+        used: list[LoggedSteps | LoggedSine] = [*tests.steps, *tests.sines]
         notes = [
-            f"{each.log.name} is not the prescribed {each.signal.test} test: {each.fault}. "
+            f"{attempt.log.name} is not the prescribed {attempt.signal.test} test: {attempt.fault}. "
             "What that touches is not judged in this log, so the verdict does not cover it."
-            for each in used
-            if each.fault
+            for attempt in used
+            if attempt.fault
         ]
-        for log in (each.log for each in tests.managed):
-            own = [
-                each
-                for each in self.steps
-                if each.log is log
-                if (each.signal.test, each.signal.product) == (MANAGEMENT, offer.product)
+        for log in (test.log for test in tests.management):
+            sequences = [
+                attempt
+                for attempt in self.steps
+                if attempt.log is log
+                if (attempt.signal.test, attempt.signal.product) == (MANAGEMENT_TEST, offer.product)
             ]
-            used += own
-            if offer.edition.has_management_aims and all(each.fault for each in own):
-                why = "".join(f" ({each.fault})" for each in own)
+            used += sequences
+            if offer.edition.has_management_aims and all(attempt.fault for attempt in sequences):
+                faults = "".join(f" ({attempt.fault})" for attempt in sequences)
                 notes.append(
-                    f"{log.name} is not the TSOs' energy management sequence{why}. It is judged "
+                    f"{log.name} is not the TSOs' energy management sequence{faults}. It is judged "
                     "all the same, but the TSO may ask for theirs."
                 )
-        found: list[StepsFound | SineFound] = [*self.steps, *self.sines]
+        found: list[LoggedSteps | LoggedSine] = [*self.steps, *self.sines]
         for log in self.logs:
-            spare = [each for each in found if each.log is log and each not in used]
-            titles = " and ".join(dict.fromkeys(e.signal.title for e in spare if not e.fault))
+            unused = [attempt for attempt in found if attempt.log is log and attempt not in used]
+            titles = " and ".join(
+                dict.fromkeys(attempt.signal.title for attempt in unused if not attempt.fault)
+            )
             if titles:
                 lead = (
                     "" if log in tests.logs else f"holds no test for {offer.title} that counts: it "
                 )
                 notes.append(f"{log.name} {lead}has {titles}, which is not judged.")
             elif log not in tests.logs:
-                is_unknown = log in self.others
+                is_unknown = log in self.other_logs
                 notes.append(
-                    _unrecognised(log)
+                    _note_unrecognised(log)
                     if is_unknown
                     else f"{log.name} holds no test for {offer.title}."
                 )
         return notes
 
 
-def _unrecognised(log: Log) -> str:
+def _note_unrecognised(log: Log) -> str:
     return (
         f"{log.label}: the applied signal, from {log.applied_hz.min():.3f} to "
         f"{log.applied_hz.max():.3f} Hz over {log.seconds[-1]:,.0f} s, is not that of a prescribed "

@@ -10,226 +10,269 @@ from itertools import product
 
 import numpy as np
 
-from fcrlab.prequal.endurance import SLACK_MINUTES, Left, endurance
+from fcrlab.prequal.endurance import TOLERANCE_MINUTES, MinutesLeft, estimate_endurance
 from fcrlab.prequal.log import Log
-from fcrlab.prequal.offer import Flags, Floats, Offer, Product
-from fcrlab.prequal.requirement import Curve, Requirement, agreed
-from fcrlab.prequal.series import Series, mean_of_last, seconds_running
-from fcrlab.prequal.signals import MANAGEMENT as TEST
+from fcrlab.prequal.offer import Booleans, Floats, Offer, Product
+from fcrlab.prequal.requirement import Requirement, ResponseCurve, merge_interpretations
+from fcrlab.prequal.series import TimeSeries, consecutive_seconds, trailing_mean
+from fcrlab.prequal.signals import MANAGEMENT_TEST as TEST
 
 _WINDOW_SECONDS = 300
-_WRONG_SECONDS = 10
-_POWER_SHARES = {"power follows NEM": 0.05, "power fades in alert": 0.1}
-_MOST_GAIN = 1.15  # with the tolerance, what steady state may deliver
+_MAX_WRONG_STATE_SECONDS = 10
+_MAX_POWER_ERROR_SHARES = {"power follows NEM": 0.05, "power fades in alert": 0.1}
+_MAX_GAIN = 1.15  # with the tolerance, what steady state may deliver
 _SETTLE_SECONDS = 60
 _STATIC_RELEASE_SECONDS = 960
-_UNSEEN_MINUTES = 5
+_MAX_JUMP_MINUTES = 5
 _ALERT_MINUTES = (5, 10)
 _AIMS_SECONDS = {
     "aim: NEM at full power": 60,
     "aim: NEM stays off outside the band": 1,
     "aim: alert is held": 300,
-    "aim: NEM and alert together": _WRONG_SECONDS,
+    "aim: NEM and alert together": _MAX_WRONG_STATE_SECONDS,
 }
 
 # A row's name, its value if the log shows it, and its side.
-_Measured = Iterator[tuple[str, float | None, int]]
+_Measurements = Iterator[tuple[str, float | None, int]]
 
 
-def flag_names(log: Log, product: Product) -> tuple[str | None, str | None]:
+def find_flag_columns(log: Log, product: Product) -> tuple[str | None, str | None]:
     """The columns that show NEM and the alert state."""
-    return log.own("NEM", product) or log.own("NEM_MW", product), log.own("AEM", product)
+    return log.product_column("NEM", product) or log.product_column(
+        "NEM_MW", product
+    ), log.product_column("AEM", product)
 
 
 def shows_management(log: Log, product: Product) -> bool:
-    return any(log.columns[name].any() for name in flag_names(log, product) if name)
+    return any(log.columns[name].any() for name in find_flag_columns(log, product) if name)
 
 
-class Managed:
+class ManagementTest:
     """A log as a test of energy management. Its arrays have a value for each second."""
 
     def __init__(self, offer: Offer, log: Log) -> None:
         self.offer, self.log = offer, log
-        self.hz = log.each_second(None)
+        self.hz = log.per_second(None)
         self.in_band = (self.hz > 49.9) & (self.hz < 50.1)
-        self.names = flag_names(log, offer.product)
-        nem, alert = (log.each_second(name) if name else 0 * self.hz for name in self.names)
+        self.flag_columns = find_flag_columns(log, offer.product)
+        nem, alert = (log.per_second(name) if name else 0 * self.hz for name in self.flag_columns)
         self.nem, self.alert = nem != 0, alert != 0
         # NEM's power shows a start only once it has ramped past the column's last digit.
-        least_mw = 0 if np.isin(nem, (-1, 0, 1)).all() else np.abs(nem[self.nem]).min()
-        ramp_mw_per_second = offer.nem_power * offer.capacity_mw / _WINDOW_SECONDS
-        self.unseen_seconds = min(math.floor(least_mw / ramp_mw_per_second), 100)
+        min_nem_mw = 0 if np.isin(nem, (-1, 0, 1)).all() else np.abs(nem[self.nem]).min()
+        ramp_mw_per_second = offer.nem_power_share * offer.capacity_mw / _WINDOW_SECONDS
+        self.nem_detection_seconds = min(math.floor(min_nem_mw / ramp_mw_per_second), 100)
         change = np.diff(np.abs(nem), prepend=0)
-        is_in_mw = self.names[0] if least_mw else None
-        self._nem_mw_name = log.own("NEM_MW", offer.product) or is_in_mw
-        self.eases = _latched(change < 0, change > 0)
-        self.endurance = endurance(offer, log, self.nem & self.in_band, self.alert)
+        flag_column_in_mw = self.flag_columns[0] if min_nem_mw else None
+        self._nem_mw_column = log.product_column("NEM_MW", offer.product) or flag_column_in_mw
+        self.nem_is_easing = _latch(change < 0, change > 0)
+        self.endurance = estimate_endurance(offer, log, self.nem & self.in_band, self.alert)
 
     @property
     def reaches_a_threshold(self) -> bool:
-        lowest = _ALERT_MINUTES[0] - SLACK_MINUTES
-        readings = self.endurance.readings[-1:]
-        return any((minutes < lowest).any() for left in readings for minutes in left.values())
+        threshold_minutes = _ALERT_MINUTES[0] - TOLERANCE_MINUTES
+        interpretations = self.endurance.interpretations[-1:]
+        return any(
+            (minutes < threshold_minutes).any()
+            for minutes_left in interpretations
+            for minutes in minutes_left.values()
+        )
 
     @property
     def columns(self) -> set[str | None]:
         """Those that are judged."""
-        own = {*self.names, self._nem_mw_name, *self.endurance.columns}
-        return own if self._is_whole else set()
+        names = {*self.flag_columns, self._nem_mw_column, *self.endurance.columns}
+        return names if self._can_be_judged else set()
 
     @property
     def notes(self) -> list[str]:
         service = self.offer.product.service
         return self.endurance.notes + [
-            f"{self.log.name} has no {wanted}_{service}, so its energy management is not tested."
-            for wanted, name in zip(("NEM", "AEM"), self.names, strict=True)
+            f"{self.log.name} has no {header}_{service}, so its energy management is not tested."
+            for header, name in zip(("NEM", "AEM"), self.flag_columns, strict=True)
             if not name
         ]
 
     @property
-    def curve(self) -> Curve:
+    def curve(self) -> ResponseCurve:
         log = self.log
         total = self.offer.product.sign * log.total_mw / self.offer.capacity_mw
-        return Curve(f"{TEST}: {log.name}", log.seconds, log.applied_hz, total, [])
+        return ResponseCurve(f"{TEST}: {log.name}", log.seconds, log.applied_hz, total, [])
 
     @cached_property
     def rows(self) -> list[Requirement]:
-        readings = self.endurance.readings if self._is_whole else []
-        found = [
-            {(name, side): value for name, value, side in self._measure(left)} for left in readings
+        interpretations = self.endurance.interpretations if self._can_be_judged else []
+        measured = [
+            {(name, side): value for name, value, side in self._measure(minutes_left)}
+            for minutes_left in interpretations
         ]
-        rows = agreed([requirements(self.offer, self.log.name, each) for each in found or [{}]])
-        has_ramped = seconds_running(self.nem & self.in_band).max() > _WINDOW_SECONDS
-        if readings and self._nem_mw_name and has_ramped:
-            share = np.abs(self.log.columns[self._nem_mw_name]).max() / self.offer.capacity_mw
-            low, high = 0.95 * self.offer.nem_power, 1.05 * self.offer.most_nem_power
+        rows = merge_interpretations(
+            [
+                management_requirements(self.offer, self.log.name, values)
+                for values in measured or [{}]
+            ]
+        )
+        has_ramped = consecutive_seconds(self.nem & self.in_band).max() > _WINDOW_SECONDS
+        if interpretations and self._nem_mw_column and has_ramped:
+            share = np.abs(self.log.columns[self._nem_mw_column]).max() / self.offer.capacity_mw
+            low, high = 0.95 * self.offer.nem_power_share, 1.05 * self.offer.max_nem_power_share
             rows.append(
                 Requirement(TEST, "NEM's logged power", share, low, high, log=self.log.name)
             )
         return rows
 
     @property
-    def _is_whole(self) -> bool:
-        return all(self.names) and bool(self.endurance.readings)
+    def _can_be_judged(self) -> bool:
+        return all(self.flag_columns) and bool(self.endurance.interpretations)
 
-    def _measure(self, left: Left) -> _Measured:
-        least = most = 0 * self.hz
-        for side, minutes in left.items():
-            is_own = minutes <= left.get(-side, np.inf)
-            nem, alert = self.nem & is_own, self.alert & is_own
+    def _measure(self, minutes_left: MinutesLeft) -> _Measurements:
+        min_request = max_request = 0 * self.hz
+        for side, minutes in minutes_left.items():
+            is_nearer_side = minutes <= minutes_left.get(-side, np.inf)
+            nem, alert = self.nem & is_nearer_side, self.alert & is_nearer_side
 
-            needed, allowed = (_due(minutes, _ALERT_MINUTES, s * SLACK_MINUTES) for s in (-1, 1))
+            needed, allowed = (
+                _threshold_latch(minutes, _ALERT_MINUTES, sign * TOLERANCE_MINUTES)
+                for sign in (-1, 1)
+            )
             yield "alert starts", _late_seconds(needed, self.alert), side
             yield "alert stops", _overrun_seconds(minutes, _ALERT_MINUTES, alert, allowed), side
 
             # Whether NEM resumes after the frequency has left the band can be read both ways.
-            levels = (30, 57.5) if self.offer.is_n else (20, 20)
-            needed = _due(minutes, levels, -SLACK_MINUTES, self.in_band, ~self.in_band)
-            allowed = _due(minutes, levels, SLACK_MINUTES, self.in_band) & self.in_band
-            shown = self.nem | np.roll(self.nem, -self.unseen_seconds)
+            levels = (30, 57.5) if self.offer.is_fcr_n else (20, 20)
+            needed = _threshold_latch(
+                minutes, levels, -TOLERANCE_MINUTES, self.in_band, ~self.in_band
+            )
+            allowed = (
+                _threshold_latch(minutes, levels, TOLERANCE_MINUTES, self.in_band) & self.in_band
+            )
+            nem_visible = self.nem | np.roll(self.nem, -self.nem_detection_seconds)
             # A flag may stay up while its power ramps down.
-            lately = mean_of_last(allowed, _WINDOW_SECONDS) > 0
-            yield "NEM starts", _late_seconds(needed, shown), side
-            yield "NEM stops", _overrun_seconds(minutes, levels, nem & ~self.eases, lately), side
-            yield from self._aims(side, nem & self.in_band, alert)
+            recently_allowed = trailing_mean(allowed, _WINDOW_SECONDS) > 0
+            yield "NEM starts", _late_seconds(needed, nem_visible), side
+            yield (
+                "NEM stops",
+                _overrun_seconds(minutes, levels, nem & ~self.nem_is_easing, recently_allowed),
+                side,
+            )
+            yield from self._measure_aims(side, nem & self.in_band, alert)
             # The share of NEM's power that is surely asked for, and that may be, towards the grid.
-            asked = [-side * 1.0 * each for each in (needed, needed | (allowed & self.nem))]
-            least, most = least + np.minimum(*asked), most + np.maximum(*asked)
-        yield from self._power(left, least, most)
+            requests = [-side * 1.0 * flags for flags in (needed, needed | (allowed & self.nem))]
+            min_request, max_request = (
+                min_request + np.minimum(*requests),
+                max_request + np.maximum(*requests),
+            )
+        yield from self._measure_power(minutes_left, min_request, max_request)
 
-    def _aims(self, side: int, nem: Flags, alert: Flags) -> _Measured:
-        outside = seconds_running(~self.in_band)
+    def _measure_aims(self, side: int, nem: Booleans, alert: Booleans) -> _Measurements:
+        outside = consecutive_seconds(~self.in_band)
         was_on = nem[np.arange(len(nem)) - outside]
-        shown = (
-            seconds_running(nem).max() - _WINDOW_SECONDS,
+        reached_seconds = (
+            consecutive_seconds(nem).max() - _WINDOW_SECONDS,
             (outside * was_on).max() - _WINDOW_SECONDS,
-            seconds_running(alert & ~self.in_band).max(),
+            consecutive_seconds(alert & ~self.in_band).max(),
             (nem & alert).sum(),
         )
-        for (name, wanted), seconds in zip(_AIMS_SECONDS.items(), shown, strict=True):
-            yield name, float(seconds) if seconds >= wanted else None, side
+        for (name, min_seconds), seconds in zip(
+            _AIMS_SECONDS.items(), reached_seconds, strict=True
+        ):
+            yield name, float(seconds) if seconds >= min_seconds else None, side
 
-    def _power(self, left: Left, least: Floats, most: Floats) -> _Measured:
+    def _measure_power(
+        self, minutes_left: MinutesLeft, min_request: Floats, max_request: Floats
+    ) -> _Measurements:
         offer, log, sign = self.offer, self.log, self.offer.product.sign
         fcr = sign * offer.product.share(self.hz)
-        fcr = fcr - mean_of_last(fcr * self.alert, _WINDOW_SECONDS)
+        fcr = fcr - trailing_mean(fcr * self.alert, _WINDOW_SECONDS)
         allowed = []
-        for nem_power, asked in product((offer.nem_power, offer.most_nem_power), (least, most)):
-            wanted = fcr + nem_power * mean_of_last(asked, _WINDOW_SECONDS)
-            allowed.append(sign * np.clip(sign * wanted, -offer.is_n - nem_power, 1 + nem_power))
-            allowed += [wanted] * (not offer.edition.limits_alert_power)
+        for nem_power_share, request in product(
+            (offer.nem_power_share, offer.max_nem_power_share), (min_request, max_request)
+        ):
+            target = fcr + nem_power_share * trailing_mean(request, _WINDOW_SECONDS)
+            allowed.append(
+                sign
+                * np.clip(sign * target, -offer.is_fcr_n - nem_power_share, 1 + nem_power_share)
+            )
+            allowed += [target] * (not offer.edition.limits_alert_power)
         if offer.static:
-            may_hold = mean_of_last(~self.in_band, _STATIC_RELEASE_SECONDS) > 0
+            may_hold = trailing_mean(~self.in_band, _STATIC_RELEASE_SECONDS) > 0
             allowed.append(np.where(may_hold & self.in_band, sign, allowed[0]))
-        edges = np.roll([*allowed, *(_MOST_GAIN * each for each in allowed)], 1, axis=1)
+        edges = np.roll([*allowed, *(_MAX_GAIN * share for share in allowed)], 1, axis=1)
         is_step = np.abs(np.diff(self.hz, prepend=self.hz[0])) > 0.01
-        is_settled = mean_of_last(is_step, _SETTLE_SECONDS) == 0
-        is_settled &= np.min([*left.values()], axis=0) > 0.05  # at a limit there is nothing to give
-        is_fading = mean_of_last(self.alert, _WINDOW_SECONDS) > 0
+        is_settled = trailing_mean(is_step, _SETTLE_SECONDS) == 0
+        is_settled &= (
+            np.min([*minutes_left.values()], axis=0) > 0.05
+        )  # at a limit there is nothing to give
+        is_fading = trailing_mean(self.alert, _WINDOW_SECONDS) > 0
 
         # The logged baseline may include NEM's power, or may not.
         seconds, errors = np.arange(len(self.hz), dtype=float), []
         for power_mw in (log.response_mw, log.total_mw):
-            share = Series(log.seconds, power_mw / offer.capacity_mw).integral(seconds - 1, seconds)
+            share = TimeSeries(log.seconds, power_mw / offer.capacity_mw).integral(
+                seconds - 1, seconds
+            )
             beyond = share - share.clip(edges.min(axis=0), edges.max(axis=0))
-            errors.append(np.abs(mean_of_last(beyond * is_settled, 10)))
+            errors.append(np.abs(trailing_mean(beyond * is_settled, 10)))
         error = min(errors, key=np.sum)
         following = float(error[~is_fading].max(initial=0))
-        if (most - least).any() or least.any() or following > _POWER_SHARES["power follows NEM"]:
+        if (
+            (max_request - min_request).any()
+            or min_request.any()
+            or following > _MAX_POWER_ERROR_SHARES["power follows NEM"]
+        ):
             yield "power follows NEM", following, 0
         if is_fading.any():
             yield "power fades in alert", float(error[is_fading].max()), 0
 
 
-def requirements(
+def management_requirements(
     offer: Offer, log_name: str | None, values: dict[tuple[str, int], float | None]
 ) -> list[Requirement]:
     """All that the test must show. `values` has what a log does show, by name and side."""
     rows = []
     switches = [f"{state} {event}" for state in ("NEM", "alert") for event in ("starts", "stops")]
     limits: dict[str, tuple[int | None, int | None]] = dict.fromkeys(
-        switches, (None, _WRONG_SECONDS)
+        switches, (None, _MAX_WRONG_STATE_SECONDS)
     )
     if offer.edition.has_management_aims:
         limits |= {name: (seconds, None) for name, seconds in _AIMS_SECONDS.items()}
     for side in offer.sides:
-        where = f", near {'empty' if side > 0 else 'full'}" * offer.is_n
+        suffix = f", near {'empty' if side > 0 else 'full'}" * offer.is_fcr_n
         rows += [
-            Requirement(TEST, name + where, values.get((name, side)), low, high, "s", log_name)
+            Requirement(TEST, name + suffix, values.get((name, side)), low, high, "s", log_name)
             for name, (low, high) in limits.items()
         ]
     return rows + [
         Requirement(TEST, name, values.get((name, 0)), None, high, "share", log_name)
-        for name, high in _POWER_SHARES.items()
+        for name, high in _MAX_POWER_ERROR_SHARES.items()
     ]
 
 
-def _due(
+def _threshold_latch(
     minutes_left: Floats,
     thresholds: tuple[float, float],
-    slack: float,
-    when: Flags | bool = True,
-    cleared: Flags | bool = False,
-) -> Flags:
+    tolerance_minutes: float,
+    when: Booleans | bool = True,
+    cleared: Booleans | bool = False,
+) -> Booleans:
     """A latch that goes on under the first threshold, and off at the second."""
-    on = (minutes_left < thresholds[0] + slack) & when
-    return _latched(on, ((minutes_left >= thresholds[1] + slack) & when) | cleared)
+    on = (minutes_left < thresholds[0] + tolerance_minutes) & when
+    return _latch(on, ((minutes_left >= thresholds[1] + tolerance_minutes) & when) | cleared)
 
 
-def _latched(on: Flags, off: Flags) -> Flags:
+def _latch(on: Booleans, off: Booleans) -> Booleans:
     return np.asarray(on[np.maximum.accumulate(np.where(on | off, np.arange(len(on)), 0))])
 
 
-def _late_seconds(needed: Flags, flag: Flags) -> float | None:
+def _late_seconds(needed: Booleans, flag: Booleans) -> float | None:
     return float((needed & ~flag).sum()) if needed.any() else None
 
 
 def _overrun_seconds(
-    minutes_left: Floats, thresholds: tuple[float, float], flag: Flags, allowed: Flags
+    minutes_left: Floats, thresholds: tuple[float, float], flag: Booleans, allowed: Booleans
 ) -> float | None:
     """A pass needs the flag to fall at its threshold, between two rows that are not far apart."""
     before, after = minutes_left[:-1], minutes_left[1:]
-    is_there = (after >= thresholds[1] - SLACK_MINUTES) & (after < before + _UNSEEN_MINUTES)
+    is_there = (after >= thresholds[1] - TOLERANCE_MINUTES) & (after < before + _MAX_JUMP_MINUTES)
     seconds = float((flag & ~allowed).sum())
     has_stopped = (flag[:-1] & ~flag[1:] & is_there).any()
-    return seconds if has_stopped or seconds > _WRONG_SECONDS else None
+    return seconds if has_stopped or seconds > _MAX_WRONG_STATE_SECONDS else None

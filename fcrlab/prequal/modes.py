@@ -3,58 +3,67 @@
 import numpy as np
 
 from fcrlab.prequal import on_change
-from fcrlab.prequal.offer import Flags, Floats, Offer
-from fcrlab.prequal.recognition import StepsFound
-from fcrlab.prequal.requirement import Requirement, agreed
-from fcrlab.prequal.series import Series
+from fcrlab.prequal.offer import Booleans, Floats, Offer
+from fcrlab.prequal.recognition import LoggedSteps
+from fcrlab.prequal.requirement import Requirement, merge_interpretations
+from fcrlab.prequal.series import TimeSeries
 
 TEST = "mode shifting"
-_FROM_HZ = 0.2
-_BUMP_SHARE = 0.1  # ours: the rules only say that the shift must be smooth
+_ENTRY_DEVIATION_HZ = 0.2
+_MAX_BUMP_SHARE = 0.1  # ours: the rules only say that the shift must be smooth
 
 
-def fast_mode(offer: Offer, found: StepsFound) -> Flags:
+def is_in_fast_mode(offer: Offer, attempt: LoggedSteps) -> Booleans:
     """Modes have no fixed names. The one that the unit is in before ramp 1 is the stable one."""
-    log = found.log
-    if not (name := log.own("ContMode", offer.product)):
+    log = attempt.log
+    if not (name := log.product_column("ContMode", offer.product)):
         return np.zeros(len(log.seconds), bool)
-    mode, lead = log.columns[name], max(found.times[1] - 5, 0)
-    during = (log.seconds >= lead) & (log.seconds <= found.times[-1])
+    mode, lead = log.columns[name], max(attempt.move_times[1] - 5, 0)
+    during = (log.seconds >= lead) & (log.seconds <= attempt.move_times[-1])
     return np.asarray((mode != mode[np.searchsorted(log.seconds, lead)]) & during)
 
 
-def judge_modes(offer: Offer, found: StepsFound | None) -> list[Requirement]:
+def judge_modes(offer: Offer, attempt: LoggedSteps | None) -> list[Requirement]:
     """For a unit that shifts mode."""
-    if not found or not found.log.own("ContMode", offer.product):
-        return _rows(offer, None, {})
-    log, fast = found.log, fast_mode(offer, found)
-    starts = _rises(log.seconds, fast)
-    ends = np.append(_rises(log.seconds, ~fast), log.seconds[-1])[: len(starts)]
-    readings = (ends, np.maximum(on_change.earliest(log, ends), starts))
-    return agreed([_rows(offer, found, _measure(offer, found, starts, each)) for each in readings])
+    if not attempt or not attempt.log.product_column("ContMode", offer.product):
+        return _mode_requirements(offer, None, {})
+    log, fast = attempt.log, is_in_fast_mode(offer, attempt)
+    starts = _rising_edges_seconds(log.seconds, fast)
+    ends = np.append(_rising_edges_seconds(log.seconds, ~fast), log.seconds[-1])[: len(starts)]
+    possible_ends = (ends, np.maximum(on_change.earliest_change_seconds(log, ends), starts))
+    return merge_interpretations(
+        [
+            _mode_requirements(offer, attempt, _measure(offer, attempt, starts, end_seconds))
+            for end_seconds in possible_ends
+        ]
+    )
 
 
-def _rows(offer: Offer, found: StepsFound | None, values: dict[str, float]) -> list[Requirement]:
-    sample_seconds = found.log.sample_seconds if found else offer.sample_seconds
+def _mode_requirements(
+    offer: Offer, attempt: LoggedSteps | None, values: dict[str, float]
+) -> list[Requirement]:
+    sample_seconds = attempt.log.sample_seconds if attempt else offer.sample_seconds
     limits = {
-        "deviation when entered": (_FROM_HZ - 0.005, None, "Hz"),
+        "deviation when entered": (_ENTRY_DEVIATION_HZ - 0.005, None, "Hz"),
         "time in high performance": (None, 10 + sample_seconds, "s"),
         "blocked afterwards, at least": (300, None, "s"),
         "blocked afterwards, at most": (None, 900, "s"),
-        "bump at a shift": (None, _BUMP_SHARE, "share"),
+        "bump at a shift": (None, _MAX_BUMP_SHARE, "share"),
         **{f"shifts in ramp {n}": (1, None, "shifts") for n in offer.edition.fast_mode_ramps},
         **{f"does not shift in ramp {n}": (None, 0, "s") for n in offer.edition.stable_mode_ramps},
     }
-    log_name = found.log.name if found else None
+    log_name = attempt.log.name if attempt else None
     return [
         Requirement(TEST, name, values.get(name), low, high, unit, log_name)
         for name, (low, high, unit) in limits.items()
     ]
 
 
-def _measure(offer: Offer, found: StepsFound, starts: Floats, ends: Floats) -> dict[str, float]:
-    log, values = found.log, {}
-    for ramp, (start, end) in enumerate(zip(found.times, found.times[1:], strict=False)):
+def _measure(offer: Offer, attempt: LoggedSteps, starts: Floats, ends: Floats) -> dict[str, float]:
+    log, values = attempt.log, {}
+    for ramp, (start, end) in enumerate(
+        zip(attempt.move_times, attempt.move_times[1:], strict=False)
+    ):
         values[f"shifts in ramp {ramp}"] = float(((starts >= start) & (starts < end)).sum())
         inside = ends.clip(start, end) - starts.clip(start, end)
         values[f"does not shift in ramp {ramp}"] = float(inside.sum())
@@ -64,28 +73,30 @@ def _measure(offer: Offer, found: StepsFound, starts: Floats, ends: Floats) -> d
     # The longest block shown: a disturbance that came, and did not bring the mode back.
     ignored = [
         moment - ends[ends < moment][-1]
-        for moment in _rises(log.seconds, deviation_hz > _FROM_HZ + 0.01)
-        if (ends < moment).any() and moment < found.times[-1]
+        for moment in _rising_edges_seconds(log.seconds, deviation_hz > _ENTRY_DEVIATION_HZ + 0.01)
+        if (ends < moment).any() and moment < attempt.move_times[-1]
         if not (np.abs(starts - moment) < 10).any()
     ]
     # With one use, the block is shown for as long as the test goes on.
-    blocked = min(starts[1:] - ends[:-1]) if len(starts) > 1 else found.times[-1] - ends[0]
+    blocked = min(starts[1:] - ends[:-1]) if len(starts) > 1 else attempt.move_times[-1] - ends[0]
     if len(starts) > 1 or blocked >= 300:
         values["blocked afterwards, at least"] = float(blocked)
-    share = Series(log.seconds, log.response_mw / offer.capacity_mw)
+    share = TimeSeries(log.seconds, log.response_mw / offer.capacity_mw)
     return values | {
         "deviation when entered": float(np.interp(starts, log.seconds, deviation_hz).min()),
         "time in high performance": float((ends - starts).max()),
         "blocked afterwards, at most": float(max(ignored, default=0)),
-        "bump at a shift": max(_bump(share, at, log.sample_seconds) for at in (*starts, *ends)),
+        "bump at a shift": max(
+            _bump_share(share, at, log.sample_seconds) for at in (*starts, *ends)
+        ),
     }
 
 
-def _rises(seconds: Floats, flags: Flags) -> Floats:
+def _rising_edges_seconds(seconds: Floats, flags: Booleans) -> Floats:
     return seconds[1:][flags[1:] & ~flags[:-1]]
 
 
-def _bump(share: Series, moment: float, sample_seconds: float) -> float:
+def _bump_share(share: TimeSeries, moment: float, sample_seconds: float) -> float:
     """How far the change across the shift lies outside the changes just before and after it."""
     step = max(sample_seconds, 0.1) * 2
     points = np.interp(moment + step * np.arange(-1.5, 2), share.seconds, share.values)

@@ -11,7 +11,7 @@ from fcrlab.options.naming import option_name
 from fcrlab.prequal.editions import Edition
 
 Floats: TypeAlias = NDArray[np.float64]
-Flags: TypeAlias = NDArray[np.bool_]
+Booleans: TypeAlias = NDArray[np.bool_]
 
 SHORT_PERIODS_SECONDS, LONG_PERIODS_SECONDS = (10, 15, 25, 40, 50, 60, 70), (90, 150, 300)
 
@@ -29,7 +29,7 @@ class Product(NamedTuple):
         lowest = -1.0 if self.name == "n" else 0.0
         return np.clip(self.sign * (self.edge_hz - hz) / self.span_hz, lowest, 1.0)
 
-    def mirrored(self, upward_hz: float) -> float:
+    def mirror_hz(self, upward_hz: float) -> float:
         return round(50 + self.sign * (upward_hz - 50), 6)
 
 
@@ -70,7 +70,7 @@ class Offer:
     stepped: bool = False
     steps: int | None = None
     fcr_n_mw: float = 0.0
-    limited: bool = False
+    limited_reservoir: bool = False
     storage: Storage | None = None
     nem_share: float = 0.34
     all_conditions: bool = False
@@ -78,17 +78,17 @@ class Offer:
     meter_lag_seconds: float | None = None
 
     def __post_init__(self) -> None:
-        if self.is_n and self.static:
+        if self.is_fcr_n and self.static:
             raise InputError(f"{option_name('static')}: only FCR-D has a static form.")
-        if self.fcr_n_mw and (self.is_n or self.static):
+        if self.fcr_n_mw and (self.is_fcr_n or self.static):
             raise InputError(
                 f"{option_name('fcr_n_mw')}: delivery beside FCR-N is tested only for dynamic FCR-D."
             )
-        if self.shifts_mode and (self.is_n or self.static):
+        if self.shifts_mode and (self.is_fcr_n or self.static):
             raise InputError("Mode shifting is for dynamic FCR-D only.")
 
     @property
-    def is_n(self) -> bool:
+    def is_fcr_n(self) -> bool:
         return self.product == FCR_N
 
     @property
@@ -97,12 +97,12 @@ class Offer:
 
     @property
     def title(self) -> str:
-        form = "" if self.is_n else ", static" if self.static else ", dynamic"
+        form = "" if self.is_fcr_n else ", static" if self.static else ", dynamic"
         return f"{self.product.title}{form}, {'stepped' if self.is_stepped else 'continuous'}"
 
     @property
     def main_test(self) -> str:
-        return "step" if self.is_n else "static ramp" if self.static else "fast ramp"
+        return "step" if self.is_fcr_n else "static ramp" if self.static else "fast ramp"
 
     @property
     def tests(self) -> list[str]:
@@ -110,45 +110,45 @@ class Offer:
             self.main_test: True,
             "sine": not self.static,
             "linearity": self.static or self.is_stepped,
-            "energy management": self.limited,
+            "energy management": self.limited_reservoir,
         }
         return [test for test, is_needed in needed.items() if is_needed]
 
     @property
     def sine_periods_seconds(self) -> tuple[int, ...]:
         """Those that it must show."""
-        if self.is_n:
+        if self.is_fcr_n:
             return SHORT_PERIODS_SECONDS + LONG_PERIODS_SECONDS
         return SHORT_PERIODS_SECONDS + self.edition.long_periods_seconds * self.shifts_mode
 
     @property
     def sides(self) -> tuple[int, ...]:
         """Towards which its reservoir can run out: empty (+1) and full (−1)."""
-        return (1, -1) if self.is_n else (self.product.sign,)
+        return (1, -1) if self.is_fcr_n else (self.product.sign,)
 
     @property
-    def nem_power(self) -> float:
+    def nem_power_share(self) -> float:
         """As a share of full response."""
-        return self.nem_share if self.is_n else 0.2
+        return self.nem_share if self.is_fcr_n else 0.2
 
     @property
-    def most_nem_power(self) -> float:
+    def max_nem_power_share(self) -> float:
         """The TSOs let a unit raise it this far."""
-        return 0.5 if self.is_n else 0.34
+        return 0.5 if self.is_fcr_n else 0.34
 
     @property
     def endurance_seconds(self) -> int | None:
         """None where the energy management test shows endurance instead."""
-        return (1800 if self.static else None) if self.limited else 900
+        return (1800 if self.static else None) if self.limited_reservoir else 900
 
     @property
-    def fewest_steps(self) -> int:
-        return 14 if self.is_n else 7
+    def min_steps(self) -> int:
+        return 14 if self.is_fcr_n else 7
 
     @property
-    def lowest_factor(self) -> float:
-        return 0.9 if self.is_n else 0.84 if self.static else 0.75
+    def min_reduction_factor(self) -> float:
+        return 0.9 if self.is_fcr_n else 0.84 if self.static else 0.75
 
     @property
     def sample_seconds(self) -> float:
-        return self.edition.sample_seconds[not self.is_n]
+        return self.edition.sample_seconds[not self.is_fcr_n]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fcrlab.prequal.log import Log
-from fcrlab.prequal.offer import Flags, Floats
+from fcrlab.prequal.offer import Booleans, Floats
 
 THRESHOLD_MW, _THRESHOLD_HZ = 0.01, 0.005
 _QUIET_MW = 2.2 * THRESHOLD_MW  # a logger sees that the threshold is passed only at its next look
@@ -13,7 +13,7 @@ _FILL_SECONDS = 0.1
 _SKIP_SECONDS, _LONG_SECONDS = 0.18, 0.35  # a look left out at 10 Hz, and at any rate allowed
 
 
-def filled(log: Log) -> Log:
+def fill_on_change_log(log: Log) -> Log:
     """Such a log with each value held until the next row. Any other log as it is."""
     seconds, moves_mw = np.diff(log.seconds), np.abs(np.diff(log.power_mw))
     is_long = seconds > _LONG_SECONDS
@@ -33,7 +33,7 @@ def filled(log: Log) -> Log:
     rows = np.repeat(np.arange(len(repeats)), repeats)
     part = (np.arange(len(rows)) - (np.cumsum(repeats) - repeats)[rows]) / repeats[rows]
 
-    def held(name: str, values: Floats) -> Floats:
+    def fill_column(name: str, values: Floats) -> Floats:
         """At a steady power, the energy left goes in a straight line. In alert, ResSize is 0."""
         after = np.append(values[1:], values[-1])
         is_line = name == "SOC" or (name.startswith("ResSize") & (values * after > 0))
@@ -44,25 +44,25 @@ def filled(log: Log) -> Log:
         seconds=log.seconds[rows] + part * np.append(seconds, 0)[rows],
         applied_hz=log.applied_hz[rows],
         power_mw=log.power_mw[rows],
-        columns={name: held(name, values) for name, values in log.columns.items()},
-        written=log,
+        columns={name: fill_column(name, values) for name, values in log.columns.items()},
+        sparse_log=log,
     )
 
 
-def intervals_seconds(log: Log) -> Floats:
+def sampling_intervals_seconds(log: Log) -> Floats:
     """The times between rows that must keep to the sampling rate."""
-    if not log.written:
+    if not log.sparse_log:
         return np.diff(log.seconds)
-    seconds = np.diff(log.written.seconds)
-    is_busy = (np.abs(np.diff(log.written.power_mw)) > _QUIET_MW) & (seconds <= _LONG_SECONDS)
+    seconds = np.diff(log.sparse_log.seconds)
+    is_busy = (np.abs(np.diff(log.sparse_log.power_mw)) > _QUIET_MW) & (seconds <= _LONG_SECONDS)
     return seconds[is_busy] if is_busy.any() else np.diff(log.seconds)
 
 
-def earliest(log: Log, moments: Floats) -> Floats:
+def earliest_change_seconds(log: Log, moments: Floats) -> Floats:
     """How early a change that shows at each moment can have come, if it had to wait for a row."""
-    if not (rows := log.written):
+    if not (rows := log.sparse_log):
         return moments
-    has_moved: Flags = (np.abs(np.diff(rows.power_mw)) >= THRESHOLD_MW - 1e-9) | (
+    has_moved: Booleans = (np.abs(np.diff(rows.power_mw)) >= THRESHOLD_MW - 1e-9) | (
         np.abs(np.diff(rows.applied_hz)) >= _THRESHOLD_HZ - 1e-9
     )
     before = np.clip(np.searchsorted(rows.seconds, moments) - 1, 0, len(has_moved) - 1)

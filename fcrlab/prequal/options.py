@@ -12,7 +12,7 @@ from fcrlab.options.declaration import Option
 from fcrlab.options.model import Options
 from fcrlab.options.naming import option_name
 from fcrlab.options.numbers import RATE, Number
-from fcrlab.prequal.editions import Year
+from fcrlab.prequal.editions import EditionYear
 
 _Seconds = Annotated[float, Number("seconds", 0, 300)]
 _BATTERY, _RULES = Battery(), FcrRules()
@@ -52,7 +52,7 @@ class Application(Options):
         _RULES.endurance_hours
     )
     all_conditions: Annotated[bool, Option("Ask for a log at each operating condition.")] = False
-    edition: Annotated[Year, Option("Of the requirements.", metavar="YEAR")] = 2025
+    edition: Annotated[EditionYear, Option("Of the requirements.", metavar="YEAR")] = 2025
     date_order: Annotated[DateOrder, Field(exclude=True)] = None  # no part of a check's id
     shifts_mode: Annotated[
         bool, Option("The FCR-D controller has a high-performance mode.", "--mode-shifting")
@@ -63,7 +63,7 @@ class Application(Options):
     ] = None
 
     @model_validator(mode="after")
-    def _is_whole_battery(self) -> Self:
+    def _check_battery_has_energy(self) -> Self:
         if self.power_mw is not None and self.energy_mwh is None:
             raise InputError(
                 f"{option_name('power_mw')} describes a battery, so give its {option_name('energy_mwh')} too."
@@ -73,8 +73,8 @@ class Application(Options):
     def parameters(self) -> dict[str, Any]:
         """The newer options count only if they are given, so that earlier checks keep their ids."""
         newer = {"shifts_mode", "meter_lag_seconds"}
-        given = self.model_dump(include=newer, exclude_defaults=True)
-        return self.model_dump(exclude=newer) | given
+        non_default = self.model_dump(include=newer, exclude_defaults=True)
+        return self.model_dump(exclude=newer) | non_default
 
     def battery(self) -> Battery:
         power_mw = self.power_mw or _BATTERY.power_mw

@@ -8,7 +8,7 @@ from fcrlab.prequal.offer import Floats
 
 Reduction = Literal["steady state", "dynamic"]
 
-_ROUNDING = 1e-9
+_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Requirement:
         if self.value is None or self.limit is None:
             return None
         margin = self.limit - self.value if self.limit == self.high else self.value - self.limit
-        return margin if abs(margin) > _ROUNDING else 0.0
+        return margin if abs(margin) > _TOLERANCE else 0.0
 
     @property
     def verdict(self) -> str:
@@ -65,30 +65,30 @@ class Requirement:
         }
 
 
-def agreed(readings: Sequence[Sequence[Requirement]]) -> list[Requirement]:
+def merge_interpretations(interpretations: Sequence[Sequence[Requirement]]) -> list[Requirement]:
     """The first reading's rows. One whose verdict depends on the reading is not tested."""
     return [
         rows[0] if len({row.verdict for row in rows}) == 1 else replace(rows[0], value=None)
-        for rows in zip(*readings, strict=True)
+        for rows in zip(*interpretations, strict=True)
     ]
 
 
 @dataclass(frozen=True)
-class Band:
+class ToleranceBand:
     """Where the response must stay for a while, as shares of full response. For the plots."""
 
-    start: float
-    end: float
+    start_seconds: float
+    end_seconds: float
     low: float
     high: float
 
 
 @dataclass(frozen=True)
-class Curve:
+class ResponseCurve:
     """A response as judged, for the plots."""
 
     title: str
     seconds: Floats
     applied_hz: Floats
     share: Floats
-    bands: list[Band]
+    bands: list[ToleranceBand]

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from fcrlab.prequal.offer import Flags, Floats
+from fcrlab.prequal.offer import Booleans, Floats
 
 
-class Series:
+class TimeSeries:
     """Straight lines between the samples."""
 
     def __init__(self, seconds: Floats, values: Floats) -> None:
@@ -27,13 +27,15 @@ class Series:
     def mean(self, start: float, end: float) -> float:
         return float(self.integral(start, end)) / (end - start)
 
-    def near(self, moment: float, reach_seconds: float) -> float:
+    def value_at(self, moment: float, reach_seconds: float) -> float:
         """The value at a moment. Where there is noise, the mean of the time around it."""
         if self.noise < 1e-3:
             return float(np.interp(moment, self.seconds, self.values))
         return self.mean(moment - reach_seconds, moment + reach_seconds)
 
-    def averaged(self, start: float, end: float, width_seconds: float) -> tuple[Floats, Floats]:
+    def moving_average(
+        self, start: float, end: float, width_seconds: float
+    ) -> tuple[Floats, Floats]:
         """Times, and the centred moving average there, from windows that lie inside the span."""
         half = min(width_seconds, end - start) / 2
         times = np.arange(start + half, end - half + 1e-6, 0.05)
@@ -46,12 +48,12 @@ class Series:
         return np.asarray(self._integral[before] + height * (moments - self.seconds[before]))
 
 
-def mean_of_last(values: Floats | Flags, seconds: int) -> Floats:
+def trailing_mean(values: Floats | Booleans, seconds: int) -> Floats:
     """Of values a second apart, with zeros before the first."""
     return np.convolve(values, np.ones(seconds) / seconds)[: len(values)]
 
 
-def seconds_running(flags: Flags) -> NDArray[np.int64]:
+def consecutive_seconds(flags: Booleans) -> NDArray[np.int64]:
     """For how long each of the flags, a second apart, has been up."""
     count = np.cumsum(flags)
     return np.asarray(count - np.maximum.accumulate(count * ~flags))

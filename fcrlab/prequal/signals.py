@@ -12,11 +12,11 @@ SINE_AMPLITUDE_HZ = 0.1
 _SINE_CYCLES = dict.fromkeys(SHORT_PERIODS_SECONDS, 5) | {90: 5, 150: 3, 300: 2}
 _SINE_SETTLING_SECONDS = 60
 
-MANAGEMENT = "energy management"
-LOW = "under 20 minutes are left"
-FULL_NEM = "NEM has been at full power for 1 minute"
-LONG_ALERT = "the alert state has been on for 5 minutes"
-CALM = "NEM and the alert state have stopped"
+MANAGEMENT_TEST = "energy management"
+UNTIL_LOW_ENDURANCE = "under 20 minutes are left"
+UNTIL_FULL_NEM = "NEM has been at full power for 1 minute"
+UNTIL_LONG_ALERT = "the alert state has been on for 5 minutes"
+UNTIL_RECOVERED = "NEM and the alert state have stopped"
 
 
 class Move(NamedTuple):
@@ -27,12 +27,12 @@ class Move(NamedTuple):
     seconds: float
     name: str
     may_last_longer: bool = True
-    slack_hz: float = 0.0
+    tolerance_hz: float = 0.0
     until: str = ""
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepSignal:
     """A signal of ramps and holds. Its first move is the level that it starts from."""
 
     test: str
@@ -57,7 +57,7 @@ class Steps:
 
 
 @dataclass(frozen=True)
-class Sine:
+class SineSignal:
     """Whole periods to settle in, and then the stationary ones."""
 
     product: Product
@@ -70,7 +70,7 @@ class Sine:
 
     @property
     def centre_hz(self) -> float:
-        return 50.0 if self.product == FCR_N else self.product.mirrored(49.7)
+        return 50.0 if self.product == FCR_N else self.product.mirror_hz(49.7)
 
     @property
     def cycles(self) -> int:
@@ -87,12 +87,12 @@ class Sine:
         )
 
 
-def sines(product: Product) -> list[Sine]:
-    return [Sine(product, period) for period in _SINE_CYCLES]
+def sine_signals(product: Product) -> list[SineSignal]:
+    return [SineSignal(product, period) for period in _SINE_CYCLES]
 
 
-def step(hold_seconds: float = 300) -> Steps:
-    return _steps(
+def step_signal(hold_seconds: float = 300) -> StepSignal:
+    return _build_signal(
         "step",
         FCR_N,
         Move(50.0, 0, 30, "start"),
@@ -104,7 +104,9 @@ def step(hold_seconds: float = 300) -> Steps:
     )
 
 
-def fast_ramp(product: Product, hold_seconds: float = 300, *, ramp_7_hz: float | None) -> Steps:
+def fast_ramp_signal(
+    product: Product, hold_seconds: float = 300, *, ramp_7_hz: float | None
+) -> StepSignal:
     """Ramps 7 and 8 are for FCR-N beside FCR-D."""
     moves = [
         Move(49.9, 0, 30, "start"),
@@ -117,11 +119,11 @@ def fast_ramp(product: Product, hold_seconds: float = 300, *, ramp_7_hz: float |
     ]
     if ramp_7_hz:
         moves += [Move(ramp_7_hz, 0.8, 300, "ramp 7"), Move(49.89, 0.4, 300, "ramp 8")]
-    return _steps("fast ramp", product, *moves)
+    return _build_signal("fast ramp", product, *moves)
 
 
-def static_ramp(product: Product, hold_seconds: float = 60) -> Steps:
-    return _steps(
+def static_ramp_signal(product: Product, hold_seconds: float = 60) -> StepSignal:
+    return _build_signal(
         "static ramp",
         product,
         Move(49.9, 0, 180, "start"),
@@ -130,39 +132,41 @@ def static_ramp(product: Product, hold_seconds: float = 60) -> Steps:
     )
 
 
-def linearity(product: Product) -> Steps:
+def linearity_signal(product: Product) -> StepSignal:
     if product == FCR_N:
         levels = [50 + 0.02 * n for n in (*range(0, -5, -1), *range(-5, 5), *range(5, -1, -1))]
     else:
         levels = [49.9, 49.8, 49.7, 49.6, 49.5, 49.6, 49.7, 49.8, 49.91]
     moves = [Move(hz, 0, 120, f"step {index}") for index, hz in enumerate(levels)]
     if product != FCR_N:
-        moves[-1] = moves[-1]._replace(slack_hz=0.01)
-    return _steps("linearity", product, *moves)
+        moves[-1] = moves[-1]._replace(tolerance_hz=0.01)
+    return _build_signal("linearity", product, *moves)
 
 
-def energy_management(product: Product) -> Steps:
+def energy_management_signal(product: Product) -> StepSignal:
     """With the least minutes. A step is held until its aim is met."""
     if product == FCR_N:
         steps = [
             (50.0, 2, ""),
-            *((50.09, 28, FULL_NEM), (50.11, 6, ""), (50.09, 2.5, "")),
-            *((50.11, 7.5, LONG_ALERT), (50.09, 10, "")),
-            *((49.91, 60, FULL_NEM), (49.89, 5, ""), (49.91, 2.5, "")),
-            *((49.89, 10, LONG_ALERT), (49.91, 10, "")),
-            (50.0, 30, CALM),
+            *((50.09, 28, UNTIL_FULL_NEM), (50.11, 6, ""), (50.09, 2.5, "")),
+            *((50.11, 7.5, UNTIL_LONG_ALERT), (50.09, 10, "")),
+            *((49.91, 60, UNTIL_FULL_NEM), (49.89, 5, ""), (49.91, 2.5, "")),
+            *((49.89, 10, UNTIL_LONG_ALERT), (49.91, 10, "")),
+            (50.0, 30, UNTIL_RECOVERED),
         ]
     else:
         steps = [
-            *((49.91, 0.5, ""), (49.5, 10, LOW), (49.91, 2.5, "")),
-            *((49.5, 15, LONG_ALERT), (49.91, 15, CALM)),
+            *((49.91, 0.5, ""), (49.5, 10, UNTIL_LOW_ENDURANCE), (49.91, 2.5, "")),
+            *((49.5, 15, UNTIL_LONG_ALERT), (49.91, 15, UNTIL_RECOVERED)),
         ]
     moves = (
         Move(hz, 0, 60 * minutes, f"step {index}" if index else "start", until=until)
         for index, (hz, minutes, until) in enumerate(steps)
     )
-    return _steps(MANAGEMENT, product, *moves)
+    return _build_signal(MANAGEMENT_TEST, product, *moves)
 
 
-def _steps(test: str, product: Product, *upward: Move) -> Steps:
-    return Steps(test, product, tuple(m._replace(hz=product.mirrored(m.hz)) for m in upward))
+def _build_signal(test: str, product: Product, *upward: Move) -> StepSignal:
+    return StepSignal(
+        test, product, tuple(move._replace(hz=product.mirror_hz(move.hz)) for move in upward)
+    )

@@ -11,21 +11,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.prequal.offer import Floats, Offer
-from fcrlab.prequal.recognition import SineFound, fit_sine
+from fcrlab.prequal.recognition import LoggedSine, fit_sine
 from fcrlab.prequal.requirement import Requirement
 
 Complexes = NDArray[np.complex128]
 
-CIRCLE_RADIUS = 0.43 * 0.95
-DEFAULT_METER_SECONDS = 1.0
-METER = Requirement("sine", "with the frequency meter's lag", unit="s")
-_MARGIN = 0.95
+STABILITY_RADIUS = 0.43 * 0.95
+DEFAULT_METER_LAG_SECONDS = 1.0
+METER_LAG_REQUIREMENT = Requirement("sine", "with the frequency meter's lag", unit="s")
+_PERFORMANCE_MARGIN = 0.95
 # The size of the system in MW, and its kinetic energy in MWs.
 _WEAK_SYSTEM, _AVERAGE_SYSTEM = (23_000, 120_000), (42_000, 190_000)
 
 
 @dataclass(frozen=True)
-class Response:
+class FrequencyResponse:
     """A unit's F(jω) in each sine test. A period may have several."""
 
     offer: Offer
@@ -34,20 +34,22 @@ class Response:
 
     @property
     def open_loop(self) -> Complexes:
-        return np.asarray(self.transfer * self._system(*_WEAK_SYSTEM))
+        return np.asarray(self.transfer * self._grid_transfer(*_WEAK_SYSTEM))
 
     def closed_loop(self, factor: float = 1.0) -> Floats:
-        system = self._system(*_AVERAGE_SYSTEM)
-        return np.asarray(_MARGIN * np.abs(system / (1 + self.transfer / factor * system)))
+        system = self._grid_transfer(*_AVERAGE_SYSTEM)
+        return np.asarray(
+            _PERFORMANCE_MARGIN * np.abs(system / (1 + self.transfer / factor * system))
+        )
 
     @property
-    def allowed(self) -> Floats:
+    def performance_limit(self) -> Floats:
         return np.abs(70 * self._s + 1)
 
-    def through_meter(self, lag_seconds: float) -> "Response":
+    def with_meter_lag(self, lag_seconds: float) -> "FrequencyResponse":
         return replace(self, transfer=self.transfer / (1 + lag_seconds * self._s))
 
-    def worst(self, badness: Floats) -> dict[int, int]:
+    def worst_test_by_period(self, badness: Floats) -> dict[int, int]:
         """For each period, longest first, which of its tests is worst."""
         order = np.lexsort((badness, -self.periods_seconds))
         return dict(zip(self.periods_seconds[order].tolist(), order.tolist(), strict=True))
@@ -56,22 +58,22 @@ class Response:
     def _s(self) -> Complexes:
         return np.asarray(2j * np.pi / self.periods_seconds)
 
-    def _system(self, size_mw: float, kinetic_mws: float) -> Complexes:
-        reserve_mw_per_hz = 600 / 0.1 if self.offer.is_n else 1450 / 0.4
+    def _grid_transfer(self, size_mw: float, kinetic_mws: float) -> Complexes:
+        reserve_mw_per_hz = 600 / 0.1 if self.offer.is_fcr_n else 1450 / 0.4
         return np.asarray(
             reserve_mw_per_hz * 50 / size_mw / (2 * kinetic_mws / size_mw * self._s + 0.5)
         )
 
 
-def measure(found: SineFound, offer: Offer) -> tuple[complex, float]:
+def measure_sine(attempt: LoggedSine, offer: Offer) -> tuple[complex, float]:
     """F(jω), and the RMS error of the fit over the fitted sine's standard deviation."""
-    log = found.log
-    inside = (log.seconds >= found.start) & (log.seconds <= found.end)
+    log = attempt.log
+    inside = (log.seconds >= attempt.start_seconds) & (log.seconds <= attempt.end_seconds)
     seconds, response_mw = log.seconds[inside], log.response_mw[inside]
     error_hz = fit_sine(
-        seconds, found.signal.centre_hz - log.applied_hz[inside], found.period_seconds
+        seconds, attempt.signal.centre_hz - log.applied_hz[inside], attempt.period_seconds
     )[0]
-    power_mw, _, fitted = fit_sine(seconds, response_mw, found.period_seconds)
+    power_mw, _, fitted = fit_sine(seconds, response_mw, attempt.period_seconds)
     misfit = np.sqrt(np.mean((response_mw - fitted) ** 2)) / max(float(np.std(fitted)), 1e-9)
     is_still = abs(power_mw) < 1e-6 * offer.capacity_mw
     return (
@@ -80,49 +82,61 @@ def measure(found: SineFound, offer: Offer) -> tuple[complex, float]:
     )
 
 
-def judge_sines(offer: Offer, found: Sequence[SineFound]) -> tuple[list[Requirement], Response]:
-    measured = [measure(each, offer) for each in found]
-    as_measured = Response(
+def judge_sines(
+    offer: Offer, attempts: Sequence[LoggedSine]
+) -> tuple[list[Requirement], FrequencyResponse]:
+    measured = [measure_sine(attempt, offer) for attempt in attempts]
+    as_measured = FrequencyResponse(
         offer,
-        np.array([each.signal.period_seconds for each in found], np.int64),
+        np.array([attempt.signal.period_seconds for attempt in attempts], np.int64),
         np.array([transfer for transfer, _ in measured], complex),
     )
     periods = sorted({*offer.sine_periods_seconds, *as_measured.periods_seconds.tolist()})
 
-    def at_each_period(name: str, response: Response, ratios: Floats) -> list[Requirement]:
-        worst = response.worst(ratios)
+    def at_each_period(name: str, response: FrequencyResponse, ratios: Floats) -> list[Requirement]:
+        worst = response.worst_test_by_period(ratios)
         rows = {p: Requirement("sine", f"{name} at {p} s", high=1.0, unit="ratio") for p in periods}
         for period, at in worst.items():
-            rows[period] = replace(rows[period], value=float(ratios[at]), log=found[at].log.name)
+            rows[period] = replace(rows[period], value=float(ratios[at]), log=attempts[at].log.name)
         return list(rows.values())
 
-    def criteria(response: Response) -> list[Requirement]:
-        is_whole = set(replace(offer, shifts_mode=False).sine_periods_seconds) <= {
+    def criteria(response: FrequencyResponse) -> list[Requirement]:
+        has_all_periods = set(replace(offer, shifts_mode=False).sine_periods_seconds) <= {
             *response.periods_seconds.tolist()
         }
-        distance, crossing = _stability(response) if is_whole else (None, None)
+        distance, crossing = _stability_margins(response) if has_all_periods else (None, None)
         factors = np.arange(1000, 499, -1) / 1000
-        passing = (f for f in factors if (response.closed_loop(f) < response.allowed).all())
+        passing = (
+            factor
+            for factor in factors
+            if (response.closed_loop(factor) < response.performance_limit).all()
+        )
         factor = float(next(passing, 0.0))
-        used = at_each_period("performance", response, response.closed_loop() / response.allowed)
+        performance = at_each_period(
+            "performance", response, response.closed_loop() / response.performance_limit
+        )
         return [
             Requirement(
-                "sine", "stability: distance from -1", distance, CIRCLE_RADIUS, unit="gain"
+                "sine", "stability: distance from -1", distance, STABILITY_RADIUS, unit="gain"
             ),
             Requirement("sine", "stability: passes right of -1", crossing, -1.0, unit="gain"),
-            *(replace(row, reduction="dynamic", factor=factor) for row in used),
+            *(replace(row, reduction="dynamic", factor=factor) for row in performance),
         ]
 
-    response = as_measured.through_meter(offer.meter_lag_seconds or 0)
+    response = as_measured.with_meter_lag(offer.meter_lag_seconds or 0)
     rows = criteria(response)
     if offer.meter_lag_seconds is None:
-        pairs = zip(rows, criteria(as_measured.through_meter(DEFAULT_METER_SECONDS)), strict=True)
-        rows += [METER] * any((a.verdict, b.verdict) == ("pass", "fail") for a, b in pairs)
+        pairs = zip(
+            rows, criteria(as_measured.with_meter_lag(DEFAULT_METER_LAG_SECONDS)), strict=True
+        )
+        rows += [METER_LAG_REQUIREMENT] * any(
+            (a.verdict, b.verdict) == ("pass", "fail") for a, b in pairs
+        )
     misfits = np.array([misfit for _, misfit in measured])
     return rows + at_each_period("linearity", response, misfits), response
 
 
-def _stability(response: Response) -> tuple[float, float]:
+def _stability_margins(response: FrequencyResponse) -> tuple[float, float]:
     """The curve's least distance from −1, and the leftmost point at which it meets the real axis.
 
     Logs do not say which load they are of, so every way through a period's tests counts.

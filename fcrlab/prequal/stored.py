@@ -10,11 +10,11 @@ import duckdb
 import polars as pl
 
 from fcrlab.fingerprint import fingerprint
-from fcrlab.prequal import unit
+from fcrlab.prequal import model_unit
 from fcrlab.prequal.judge import Assessment
 from fcrlab.prequal.offer import Offer
 from fcrlab.prequal.options import Application, Unit
-from fcrlab.prequal.plan import plan
+from fcrlab.prequal.plan import plan_tests
 from fcrlab.store.artifact_types import ArtifactType, StalenessCheck
 from fcrlab.store.artifacts import ArtifactIndex, pack_artifact, save_artifact
 from fcrlab.store.home import Home, write_atomically
@@ -22,11 +22,15 @@ from fcrlab.store.home import Home, write_atomically
 MODEL_VERSION = 2
 
 
-def _why_stale(_: duckdb.DuckDBPyConnection, shelves: Mapping[str, ArtifactIndex]) -> pl.DataFrame:
-    shelf = shelves["prequal_checks"]
-    old = [a.sequence for a in shelf.in_force() if a.about["model_version"] != MODEL_VERSION]
+def _why_stale(_: duckdb.DuckDBPyConnection, indexes: Mapping[str, ArtifactIndex]) -> pl.DataFrame:
+    index = indexes["prequal_checks"]
+    old = [
+        artifact.sequence
+        for artifact in index.in_force()
+        if artifact.about["model_version"] != MODEL_VERSION
+    ]
     why = pl.lit("an earlier release judged it, and passed some units that the TSOs fail")
-    return shelf.current.select(
+    return index.current.select(
         check_id="key", why_stale=pl.when(pl.col("sequence").is_in(old)).then(why)
     )
 
@@ -43,7 +47,7 @@ PREQUALIFICATIONS = ArtifactType(
 
 def write_signals(offer: Offer, folder: Path) -> list[Path]:
     paths = []
-    for test in plan(offer):
+    for test in plan_tests(offer):
         paths.append(folder / f"{offer.product.service}_{test.name}.csv")
         write_atomically(paths[-1], test.frame().write_csv().encode())
     return paths
@@ -52,15 +56,15 @@ def write_signals(offer: Offer, folder: Path) -> list[Path]:
 def write_rehearsal(offer: Offer, model: Unit, folder: Path) -> list[Path]:
     """Run each planned test on the model unit, and write its log."""
     paths = []
-    for test in plan(offer):
-        name, frame = unit.rehearse(model, offer, test)
+    for test in plan_tests(offer):
+        name, frame = model_unit.simulate_test(model, offer, test)
         frame.write_csv(content := io.BytesIO(), line_terminator="\r\n", float_precision=4)
         paths.append(folder / name)
         write_atomically(paths[-1], content.getvalue())
     return paths
 
 
-def store(
+def store_assessment(
     home: Home, result: Assessment, application: Application, inputs: dict[str, str], label: str
 ) -> str:
     """Checking the same logs in the same way replaces the earlier rows."""

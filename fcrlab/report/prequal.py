@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from fcrlab.prequal.judge import Assessment
-from fcrlab.prequal.requirement import Curve
-from fcrlab.prequal.sine import CIRCLE_RADIUS, Response
+from fcrlab.prequal.requirement import ResponseCurve
+from fcrlab.prequal.sine import STABILITY_RADIUS, FrequencyResponse
 from fcrlab.report.page import BLUE, GREEN, GREY, RED, Page
 
-_MOST_POINTS = 12_000
+_MAX_POINTS = 12_000
 _COLUMNS = ("test", "requirement", "value", "limit", "margin", "unit", "verdict", "section")
 
 
@@ -29,43 +29,50 @@ def write_report(result: Assessment, path: Path) -> None:
     page.text(f"The sections are those of {result.offer.edition.document}.")
     order = ("fail", "not tested", "pass")
     rows = sorted(
-        (each.row() for each in result.requirements), key=lambda row: order.index(row["verdict"])
+        (requirement.row() for requirement in result.requirements),
+        key=lambda row: order.index(row["verdict"]),
     )
     page.table(_COLUMNS, ([row[name] for name in _COLUMNS] for row in rows))
     if result.curves:
         page.heading("Responses")
         page.text("Responses are shares of full response, and must stay within the green bands.")
     for curve in result.curves:
-        _response(page, curve)
+        _add_response_chart(page, curve)
     if result.response and len(result.response.transfer):
         page.heading("Sine tests")
         page.text("Each period shows its worst test, with any --meter-lag.")
-        _nyquist(page, result.response)
-        _performance(page, result.response)
+        _add_nyquist_chart(page, result.response)
+        _add_performance_chart(page, result.response)
     page.write(path)
 
 
-def _response(page: Page, curve: Curve) -> None:
-    every = -(-len(curve.seconds) // _MOST_POINTS)
-    seconds = curve.seconds[::every].round(2)
+def _add_response_chart(page: Page, curve: ResponseCurve) -> None:
+    stride = -(-len(curve.seconds) // _MAX_POINTS)
+    seconds = curve.seconds[::stride].round(2)
     bands = [
-        {"type": "rect", "x0": b.start, "x1": b.end, "y0": b.low, "y1": b.high}
+        {
+            "type": "rect",
+            "x0": band.start_seconds,
+            "x1": band.end_seconds,
+            "y0": band.low,
+            "y1": band.high,
+        }
         | {"fillcolor": GREEN, "opacity": 0.2, "line": {"width": 0}, "layer": "below"}
-        for b in curve.bands
+        for band in curve.bands
     ]
     page.chart(
         curve.title,
         [
             {
-                "name": "Response",
+                "name": "FrequencyResponse",
                 "x": seconds,
-                "y": curve.share[::every].round(4),
+                "y": curve.share[::stride].round(4),
                 "line": {"color": BLUE},
             },
             {
                 "name": "Applied frequency",
                 "x": seconds,
-                "y": curve.applied_hz[::every],
+                "y": curve.applied_hz[::stride],
                 "yaxis": "y2",
                 "line": {"color": GREY, "width": 1},
             },
@@ -84,10 +91,10 @@ def _response(page: Page, curve: Curve) -> None:
     )
 
 
-def _nyquist(page: Page, response: Response) -> None:
-    worst = response.worst(-np.abs(response.open_loop + 1))
+def _add_nyquist_chart(page: Page, response: FrequencyResponse) -> None:
+    worst = response.worst_test_by_period(-np.abs(response.open_loop + 1))
     curve = np.append(response.open_loop[list(worst.values())], 0)
-    circle = -1 + CIRCLE_RADIUS * np.exp(2j * np.pi * np.linspace(0, 1, 73))
+    circle = -1 + STABILITY_RADIUS * np.exp(2j * np.pi * np.linspace(0, 1, 73))
     periods = [*(f"{period} s" for period in worst), ""]
     page.chart(
         "Stability: the Nyquist curve must pass to the right of the circle",
@@ -117,8 +124,8 @@ def _nyquist(page: Page, response: Response) -> None:
     )
 
 
-def _performance(page: Page, response: Response) -> None:
-    worst = response.worst(response.closed_loop())
+def _add_performance_chart(page: Page, response: FrequencyResponse) -> None:
+    worst = response.worst_test_by_period(response.closed_loop())
     periods, tests = list(worst), list(worst.values())
     page.chart(
         "Performance: the closed loop must stay under the limit",
@@ -126,7 +133,7 @@ def _performance(page: Page, response: Response) -> None:
             {
                 "name": "Limit",
                 "x": periods,
-                "y": response.allowed[tests],
+                "y": response.performance_limit[tests],
                 "mode": "lines",
                 "line": {"color": RED, "dash": "dash"},
             },

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from fcrlab.prequal.application import check as judged
+from fcrlab.prequal.application import check_logs
 from fcrlab.prequal.options import Application
 
 # (seconds, Hz) corners of the upward signals
@@ -147,12 +147,14 @@ def save(folder, logs):
 
 
 def judge(folder, *logs, capacity_mw=1.0, **application):
-    return judged(
+    return check_logs(
         (str(save(folder / "logs", logs)),), Application(capacity_mw=capacity_mw, **application)
     )[0]
 
 
 def row(result, name):
     """The worst of the rows with this name."""
-    rows = [each for each in result.requirements if each.name == name]
-    return min(rows, key=lambda each: np.inf if each.margin is None else each.margin)
+    rows = [requirement for requirement in result.requirements if requirement.name == name]
+    return min(
+        rows, key=lambda requirement: np.inf if requirement.margin is None else requirement.margin
+    )

@@ -56,14 +56,14 @@ def check(cli, tmp_path, logs, *arguments):
 )
 def test_planned_signals_are_those_of_the_tsos_tables(cli, arguments, signals):
     tests = {
-        each["test"]: each
-        for each in cli.json("prequal", "plan", "--capacity", 1, *arguments)["tests"]
+        test["test"]: test
+        for test in cli.json("prequal", "plan", "--capacity", 1, *arguments)["tests"]
     }
     for name, corners in signals.items():
         seconds, hz = pl.read_csv(tests[name]["signal"])[:-1]
         assert seconds[-1] == pytest.approx(corners[-1][0], abs=0.11)
         np.testing.assert_allclose(hz, np.interp(seconds, *np.array(corners).T), atol=1e-5)
-    assert [len(each["conditions"]) for each in tests.values()].count(4) == 1
+    assert [len(test["conditions"]) for test in tests.values()].count(4) == 1
     assert ("Sine70" in tests, "Sine300" in tests) == (
         "--static" not in arguments,
         "--stepped" in arguments,

@@ -28,8 +28,12 @@ def says(result, words):
     return any(words in note for note in result.notes)
 
 
-def amiss(result):
-    return {each.name: each.verdict for each in result.requirements if each.verdict != "pass"}
+def not_passed(result):
+    return {
+        requirement.name: requirement.verdict
+        for requirement in result.requirements
+        if requirement.verdict != "pass"
+    }
 
 
 @pytest.mark.parametrize(
@@ -58,7 +62,7 @@ def test_a_unit_that_passes_only_without_a_meter_is_incomplete(tmp_path, edition
         logs = [ramp_log(LONG_RAMP, delay=delay, lag=lag), *sine_logs(delay=delay, lag=lag)]
         return judge(tmp_path, *logs, edition=edition, **more)
 
-    assert amiss(doubtful := result(0.5, 2)) == {METER: "not tested"}
+    assert not_passed(doubtful := result(0.5, 2)) == {METER: "not tested"}
     assert row(doubtful, DISTANCE).value == pytest.approx(0.450, abs=0.005)
     assert says(doubtful, "--meter-lag")
     assert result(0.5, 2, meter_lag_seconds=0).verdict == "pass"
@@ -92,15 +96,15 @@ def test_long_sines_are_judged_when_there_and_needed_when_the_mode_shifts(tmp_pa
         ramp_log(LONG_RAMP, ContMode_FcrdUp=np.where(fast, "FCRDUP4", "FCRDUP1")),
         *sine_logs(),
     ]
-    assert amiss(judge(tmp_path, *one_mode, sine_log(300, gain=0.3))) == {
+    assert not_passed(judge(tmp_path, *one_mode, sine_log(300, gain=0.3))) == {
         "performance at 300 s": "fail"
     }
-    assert amiss(judge(tmp_path, *shifting)) == {
+    assert not_passed(judge(tmp_path, *shifting)) == {
         f"{name} at {period} s": "not tested"
         for name in ("performance", "linearity")
         for period in LONG_PERIODS
     }
-    assert amiss(judge(tmp_path, *shifting, *map(sine_log, LONG_PERIODS))) == {}
+    assert not_passed(judge(tmp_path, *shifting, *map(sine_log, LONG_PERIODS))) == {}
     older = judge(tmp_path, *shifting, sine_log(300, gain=0.3), edition=2023)
     assert older.verdict == "pass"
     assert says(older, "has the 300 s sine of FCR-D up, which is not judged")
@@ -120,7 +124,9 @@ def test_ramp_7_may_have_either_level_and_either_length(tmp_path, edition, hz, i
     signal = [*FAST_RAMP, (1050 + up, hz), (1350, hz), (1350 + down, 49.89), (1650, 49.89)]
     log = ramp_log(signal, change=lambda t, share: share + 0.5 * lagged(t, signal, "n", 0.2, 0.5))
     result = judge(tmp_path, log, fcr_n_mw=0.5, edition=edition)
-    values = [each.value for each in result.requirements if "beside" in each.name]
+    values = [
+        requirement.value for requirement in result.requirements if "beside" in requirement.name
+    ]
     assert values == pytest.approx([1, 1] if edition == 2025 else [1], abs=0.002)
     assert says(result, "ramp 7 goes to") == ((edition, hz) in ((2025, 49.8), (2023, 49.7)))
 
@@ -143,8 +149,10 @@ def on_change(log):
 def test_a_log_on_change_gives_the_verdict_of_the_whole_log(tmp_path, kind, signal, delay, lag):
     unit = {"delay": delay, "lag": lag, "mw": 2}
     logs = [ramp_log(signal, kind, **unit), *sine_logs(kind, **unit)]
-    whole, sparse = (judge(tmp_path, *each, capacity_mw=2) for each in (logs, map(on_change, logs)))
-    assert amiss(sparse) == amiss(whole)
+    whole, sparse = (
+        judge(tmp_path, *variant, capacity_mw=2) for variant in (logs, map(on_change, logs))
+    )
+    assert not_passed(sparse) == not_passed(whole)
     assert row(sparse, DISTANCE).value == pytest.approx(row(whole, DISTANCE).value, abs=0.02)
     assert says(sparse, "Logged on change") and not says(whole, "Logged on change")
 
@@ -159,7 +167,9 @@ def test_a_slow_or_broken_log_is_not_one_on_change(tmp_path):
     ):
         result = judge(tmp_path, log, edition=edition)
         assert "fail" in {
-            each.verdict for each in result.requirements if each.test == "measurement"
+            requirement.verdict
+            for requirement in result.requirements
+            if requirement.test == "measurement"
         }
 
 

@@ -9,7 +9,7 @@ from closed_form import frame, judge, row, stairs
 
 SERVICES = {"n": "Fcrn", "d-up": "FcrdUp", "d-down": "FcrdDo"}
 # Hz and least minutes, from the TSOs' test program.
-LEAST = {
+SHORTEST_SEQUENCE = {
     "n": (
         [50, 50.09, 50.11, 50.09, 50.11, 50.09, 49.91, 49.89, 49.91, 49.89, 49.91, 50],
         [2, 28, 6, 2.5, 7.5, 10, 60, 5, 2.5, 10, 10, 30],
@@ -83,7 +83,7 @@ def reservoir_log(
     """The TSOs' sequence on a lossless 1 MW unit, with a row a second."""
     is_n, usable_mwh = product == "n", USABLE_MWH[product]
     levels_hz = np.repeat(
-        LEAST[product][0], (60 * np.array(minutes or MINUTES[product])).astype(int)
+        SHORTEST_SEQUENCE[product][0], (60 * np.array(minutes or MINUTES[product])).astype(int)
     )
     on, off, nem_power = (30, 57.5, 0.34) if is_n else (20, 20, 0.2)
     stored_mwh, latch, alert, rows = usable_mwh / (1 + is_n), 0, False, []
@@ -114,15 +114,23 @@ def reservoir_log(
     return log.with_columns(CalcBaseline=nem_mw)
 
 
-def judged(tmp_path, log, product="d-up", **application):
+def judge_battery(tmp_path, log, product="d-up", **application):
     battery = {"energy_mwh": USABLE_MWH[product] / 0.8, "soc_min": 0.1, "soc_max": 0.9}
     return judge(tmp_path, log, product=product, **battery | application)
 
 
-def amiss(result):
-    rows = [each for each in result.requirements if each.test == "energy management"]
+def not_passed(result):
+    rows = [
+        requirement
+        for requirement in result.requirements
+        if requirement.test == "energy management"
+    ]
     assert len(rows) >= 6
-    return {each.name: each.verdict for each in rows if each.verdict != "pass"}
+    return {
+        requirement.name: requirement.verdict
+        for requirement in rows
+        if requirement.verdict != "pass"
+    }
 
 
 @pytest.mark.parametrize("product", ["n", "d-up"])
@@ -130,22 +138,22 @@ def test_the_planned_sequence_is_the_tsos_with_longer_steps(cli, product):
     battery = ["--product", product, "--energy", USABLE_MWH[product] / 0.8]
     path = cli.json("prequal", "plan", "--capacity", 1, *battery)["tests"][-1]["signal"]
     steps = pl.read_csv(path)["frequency_hz"].rle().struct.unnest()
-    assert steps["value"].to_list() == LEAST[product][0]
-    assert (steps["len"].to_numpy() / 600 >= LEAST[product][1]).all()
+    assert steps["value"].to_list() == SHORTEST_SEQUENCE[product][0]
+    assert (steps["len"].to_numpy() / 600 >= SHORTEST_SEQUENCE[product][1]).all()
 
 
 @pytest.mark.parametrize("product", ["n", "d-up"])
 @pytest.mark.parametrize("resumes", [True, False])
 def test_nem_may_resume_or_not_after_the_frequency_has_left_the_band(tmp_path, product, resumes):
     # Back in the band with more than 30 minutes left, only a unit that resumes runs NEM.
-    result = judged(tmp_path, reservoir_log(product, resumes=resumes), product)
-    assert amiss(result) == {}
+    result = judge_battery(tmp_path, reservoir_log(product, resumes=resumes), product)
+    assert not_passed(result) == {}
     assert not any("not the TSOs'" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("product", ["n", "d-up"])
 def test_nem_outside_the_band_fails(tmp_path, product):
-    found = amiss(judged(tmp_path, reservoir_log(product, nem_outside=True), product))
+    found = not_passed(judge_battery(tmp_path, reservoir_log(product, nem_outside=True), product))
     assert {verdict for name, verdict in found.items() if "NEM stops" in name} == {"fail"}
 
 
@@ -156,15 +164,15 @@ def test_soc_may_run_over_the_usable_or_the_rated_energy(tmp_path, product, has_
     log = reservoir_log(product)
     if scale == "rated":
         log = log.with_columns(pl.col("SOC") * 0.8 + 10)
-    result = judged(tmp_path, log if has_size else log.drop("^ResSize.*$"), product)
-    assert amiss(result) == {}
+    result = judge_battery(tmp_path, log if has_size else log.drop("^ResSize.*$"), product)
+    assert not_passed(result) == {}
     assert any(f"SOC is taken over the {scale} energy" in note for note in result.notes)
 
 
 def test_since_2025_the_alert_state_stays_within_the_reserved_power(tmp_path):
     log = reservoir_log(is_limited=False)
-    assert amiss(judged(tmp_path, log)) == {"power fades in alert": "fail"}
-    assert amiss(judged(tmp_path, log, edition=2023)) == {}
+    assert not_passed(judge_battery(tmp_path, log)) == {"power fades in alert": "fail"}
+    assert not_passed(judge_battery(tmp_path, log, edition=2023)) == {}
 
 
 @pytest.mark.parametrize("product", ["n", "d-up"])
@@ -185,8 +193,10 @@ def test_on_change_the_energy_between_rows_is_known(tmp_path, product):
             fine.with_columns(pl.col("InsAcPow").shift(1).rolling_mean(3).backward_fill())
         )
 
-    assert amiss(judged(tmp_path, sparse(reservoir_log(product)), product)) == {}
-    late = amiss(judged(tmp_path, sparse(reservoir_log(product, alert_minutes=3)), product))
+    assert not_passed(judge_battery(tmp_path, sparse(reservoir_log(product)), product)) == {}
+    late = not_passed(
+        judge_battery(tmp_path, sparse(reservoir_log(product, alert_minutes=3)), product)
+    )
     assert {verdict for name, verdict in late.items() if "alert starts" in name} == {"fail"}
 
 
@@ -195,36 +205,36 @@ def test_on_change_the_energy_between_rows_is_known(tmp_path, product):
 )
 def test_nems_logged_power(tmp_path, share, verdict):
     log = reservoir_log().with_columns(NEM_MW_FcrdUp=pl.col("CalcBaseline") * share / 0.2)
-    assert row(judged(tmp_path, log), "NEM's logged power").verdict == verdict
+    assert row(judge_battery(tmp_path, log), "NEM's logged power").verdict == verdict
 
 
 def test_an_energy_that_does_not_fit_the_log_is_said(tmp_path):
-    result = judged(tmp_path, reservoir_log(), energy_mwh=1.0)
+    result = judge_battery(tmp_path, reservoir_log(), energy_mwh=1.0)
     assert any("check --energy" in note for note in result.notes)
-    assert amiss(result)
+    assert not_passed(result)
 
 
 def test_bare_columns_are_the_tested_products_and_nem_may_be_in_mw(tmp_path):
     log = reservoir_log().with_columns(NEM="CalcBaseline", AEM="AEM_FcrdUp")
-    assert amiss(judged(tmp_path, log.drop("^.EM_.*$"))) == {}
+    assert not_passed(judge_battery(tmp_path, log.drop("^.EM_.*$"))) == {}
 
 
 def test_the_reservoirs_size_alone_fails_no_right_unit(tmp_path):
     """It grows while NEM helps, and is 0 in the alert state."""
-    found = amiss(judge(tmp_path, reservoir_log().drop("SOC"), product="d-up"))
+    found = not_passed(judge(tmp_path, reservoir_log().drop("SOC"), product="d-up"))
     assert set(found.values()) == {"not tested"}
     assert "NEM starts" not in found
 
 
 def test_an_aim_that_is_not_reached_is_not_tested(tmp_path):
     log = reservoir_log(minutes=[0.5, 12, 2.5, 16, 95])
-    assert amiss(judged(tmp_path, log)) == {"aim: alert is held": "not tested"}
-    assert amiss(judged(tmp_path, log, edition=2023)) == {}
+    assert not_passed(judge_battery(tmp_path, log)) == {"aim: alert is held": "not tested"}
+    assert not_passed(judge_battery(tmp_path, log, edition=2023)) == {}
 
 
 def test_a_log_without_a_flag_is_not_tested_and_says_why(tmp_path):
-    result = judged(tmp_path, reservoir_log().drop("AEM_FcrdUp"))
-    assert set(amiss(result).values()) == {"not tested"}
+    result = judge_battery(tmp_path, reservoir_log().drop("AEM_FcrdUp"))
+    assert set(not_passed(result).values()) == {"not tested"}
     assert any("has no AEM_FcrdUp" in note for note in result.notes)
 
 

@@ -330,8 +330,8 @@ def test_mode_shifting(tmp_path, sign, name, inside, outside):
     t = clock(signal[-1][0]).round(3)
     for spans, verdict in ((inside, "pass"), (outside, "fail")):
         mode = np.where(np.any([(t >= a) & (t < b) for a, b in spans], axis=0), "fast", "calm")
-        own, other = ("ContMode_FcrdUp", "ContMode_FcrdDo")[::sign]
-        log = ramp_log(signal, sign=sign, **{own: mode, other: "calm"})
+        tested, other = ("ContMode_FcrdUp", "ContMode_FcrdDo")[::sign]
+        log = ramp_log(signal, sign=sign, **{tested: mode, other: "calm"})
         assert row(judge(tmp_path, log), name).verdict == verdict
 
 

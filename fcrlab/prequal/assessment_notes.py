@@ -1,0 +1,113 @@
+"""What a verdict rests on, and what the logs hold that it does not."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fcrlab.formatting import format_count
+from fcrlab.prequal.log import Log
+from fcrlab.prequal.log_set import SelectedTests
+from fcrlab.prequal.offer import Offer
+from fcrlab.prequal.sine import DEFAULT_METER_LAG_SECONDS
+
+
+def assessment_notes(offer: Offer, tests: SelectedTests) -> Iterator[str]:
+    yield from tests.notes
+    yield from _logging_notes(offer, tests.logs)
+    yield from _sine_notes(offer, tests)
+    yield from _fast_ramp_notes(offer, tests)
+    for test in tests.management:
+        yield from test.notes
+    if all(np.ptp(log.response_mw) < 0.02 * offer.capacity_mw for log in tests.logs):
+        yield "The unit hardly responds. Check that FCR was on, and that --capacity is in MW."
+    if offer.limited_reservoir and not (offer.storage and offer.storage.power_mw):
+        yield "To check a limited reservoir's reservations, give --power and --energy."
+    elif not offer.storage and any("SOC" in log.columns for log in tests.logs):
+        yield "This looks like a battery. Give --energy: a limited reservoir has more tests."
+    yield from _unused_column_notes(offer, tests)
+    if not offer.all_conditions:
+        yield (
+            "One operating condition is taken as enough, which holds if load and droop do not "
+            "change the response. If they do, pass --all-conditions."
+        )
+
+
+def _logging_notes(offer: Offer, logs: Sequence[Log]) -> Iterator[str]:
+    max_interval_seconds = 1.05 * offer.sample_seconds
+    sparse_logs = (log.sparse_log for log in logs if log.sparse_log)
+    if on_change := [
+        log for log in sparse_logs if np.diff(log.seconds).max() > max_interval_seconds
+    ]:
+        yield f"Logged on change, so each value holds until the next row: {_describe_logs(on_change)}."
+    if without_baseline := [log for log in logs if "CalcBaseline" not in log.columns]:
+        yield f"There is no CalcBaseline in {_describe_logs(without_baseline)}, so the baseline is taken as constant."
+    for log in logs:
+        if log.sample_seconds > max_interval_seconds:
+            yield (
+                f"{log.name} is too coarse: it has a sample every {log.sample_seconds:.3g} s, and "
+                f"the {offer.edition.year} edition asks for a sampling rate of "
+                f"{1 / offer.sample_seconds:g} Hz."
+            )
+
+
+def _sine_notes(offer: Offer, tests: SelectedTests) -> Iterator[str]:
+    if offer.meter_lag_seconds is None and tests.sines:
+        yield (
+            "The sines are as measured. If the signal was made in software, and bypassed the "
+            "frequency meter, give the meter's time constant with --meter-lag: the TSOs take "
+            f"{DEFAULT_METER_LAG_SECONDS:g} s where it is unknown. Give 0 if it was in the loop."
+        )
+    elif offer.meter_lag_seconds and not tests.sines:
+        yield "--meter-lag changes nothing here: it enters the sine tests only."
+    if borrowed := [sine for sine in tests.sines if sine.signal.product != offer.product]:
+        yield (
+            f"The sines are those of {borrowed[0].signal.product.title}. They serve only if both "
+            "directions have the same parameters."
+        )
+
+
+def _fast_ramp_notes(offer: Offer, tests: SelectedTests) -> Iterator[str]:
+    combined = [attempt for attempt in tests.fast_ramps if attempt.complete_moves > 7]
+    if combined and not offer.fcr_n_mw:
+        yield "Ramps 7 and 8 are in the log. To judge FCR-N beside FCR-D, give --with-fcr-n MW."
+    prescribed_hz = offer.product.mirror_hz(offer.edition.ramp_7_hz)
+    for attempt in combined if offer.fcr_n_mw else ():
+        if (hz := attempt.signal.moves[7].hz) != prescribed_hz:
+            yield (
+                f"{attempt.log.name}: ramp 7 goes to {hz:g} Hz, and is taken at that level. The "
+                f"{offer.edition.year} edition has {prescribed_hz:g} Hz."
+            )
+    ramp_logs = [attempt.log for attempt in tests.fast_ramps]
+    if without_mode := [
+        log for log in ramp_logs if not log.product_column("ContMode", offer.product)
+    ]:
+        consequence = (
+            "the modes are not tested"
+            if offer.shifts_mode
+            else "the unit is taken to have one mode"
+        )
+        yield f"There is no ContMode_{offer.product.service} in {_describe_logs(without_mode)}, so {consequence}."
+
+
+def _unused_column_notes(offer: Offer, tests: SelectedTests) -> Iterator[str]:
+    """Columns that share their logs share a note."""
+    always_used = {"GridFreq", "CalcBaseline", *["Pmax"] * bool(offer.edition.resolution_share)}
+    used: dict[Log, set[str | None]] = {log: {*always_used} for log in tests.logs}
+    for attempt in tests.fast_ramps:
+        used[attempt.log].add(attempt.log.product_column("ContMode", offer.product))
+    for test in tests.management:
+        used[test.log] |= test.columns
+    logs_by_column: dict[str, list[Log]] = {}
+    for log, names in used.items():
+        for name in (*(name for name in log.columns if name not in names), *log.unknown_columns):
+            logs_by_column.setdefault(name, []).append(log)
+    columns_by_logs: dict[tuple[Log, ...], list[str]] = {}
+    for name, logs in logs_by_column.items():
+        columns_by_logs.setdefault(tuple(logs), []).append(name)
+    for group, columns in columns_by_logs.items():
+        yield f"Not judged in {_describe_logs(group)}: {', '.join(columns)}."
+
+
+def _describe_logs(logs: Sequence[Log]) -> str:
+    more = len(logs) - 1
+    return logs[0].name + f" and {format_count(more, 'more log')}" * bool(more)
