@@ -6,6 +6,7 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from fcrlab.flows.common import document_options, open_store, record_and_load, unless_typed
+from fcrlab.notes import arrange_notes
 from fcrlab.options.model import HomeOption
 from fcrlab.prequal.judge import Assessment
 from fcrlab.prequal.options import Application
@@ -34,5 +35,6 @@ def prequal(
         with store.locked():
             stored = tasks.store_verdicts(store, result, application, inputs, label or logs[0])
             record_and_load(store, result.notes, inputs, computed=1, reused=0, after=[stored])
+        result.notes = arrange_notes(result.notes)
         publish_table("prequalification", result.rows(), result.conclusion())
         return result

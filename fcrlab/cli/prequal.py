@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from fcrlab.cli.flags import Flags, JsonFlag, NoStoreFlag, flag, output_file, output_folder
+from fcrlab.notes import Level, Note
 from fcrlab.options.declaration import Option
 from fcrlab.options.model import HomeOption
 from fcrlab.prequal.options import Application, Unit
@@ -69,7 +70,8 @@ def rehearse(
     logs = tuple(map(str, paths))
     if not (verdicts.label or no_store):
         verdicts = verdicts.model_copy(update={"label": f"rehearsal in {out}"})
-    return _judge_and_print(logs, application, verdicts, no_store, json, f"The logs are in {out}.")
+    note = Note("logs-written", f"The logs are in {out}.", out, Level.INFO)
+    return _judge_and_print(logs, application, verdicts, no_store, json, note)
 
 
 def check(
@@ -97,7 +99,7 @@ def _judge_and_print(
     verdicts: VerdictOptions,
     no_store: bool,
     json: bool,
-    *notes: str,
+    *notes: Note,
 ) -> int:
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.cli.pipeline import note_unused_flags, run_flow
@@ -125,6 +127,6 @@ def _judge_and_print(
         from fcrlab.report.prequal import write_report
 
         write_report(result, report)
-        notes = (*notes, f"The plots are in {report}.")
+        notes += (Note("plots-written", f"The plots are in {report}.", str(report), Level.INFO),)
     print_notes([*result.notes, *notes])
     return 0 if result.verdict == "pass" else 1

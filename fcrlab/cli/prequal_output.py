@@ -53,16 +53,18 @@ def print_plan(offer: Offer, description: dict[str, Any]) -> None:
         headers = ("energy management", "Hz", "minutes", "hold longer, if need be, until")
         print_table(headers, [tuple(step.values()) for step in steps])
     edition = offer.edition
-    logging = (
-        f"every {offer.sample_seconds:g} s or faster{', or on change' * edition.allows_on_change}"
-    )
-    coarser = f" or {edition.resolution_share:.3%} of the meter's range"
+    logging = f"every {offer.sample_seconds:g} s or faster"
+    if edition.allows_on_change:
+        logging += ", or on change"
+    logging += "; to 5 mHz, and 0.01 MW"
+    if edition.resolution_share:
+        logging += f" or {edition.resolution_share:.3%} of the meter's range"
     facts = [
         (
             "Conditions",
             "one is enough if you can show that load and droop do not change the response",
         ),
-        ("Logging", f"{logging}; to 5 mHz, and 0.01 MW{coarser * bool(edition.resolution_share)}"),
+        ("Logging", logging),
     ]
     if offer.is_stepped:
         facts.append(("Steps", f"the controller needs at least {offer.min_steps}"))
@@ -85,15 +87,10 @@ def print_plan(offer: Offer, description: dict[str, Any]) -> None:
             ),
             ("", f"begin the energy management test at {start_soc:.0%} of the rated energy"),
         ]
+    elif offer.storage:
+        facts.append(("Reservoir", "not limited"))
     else:
-        facts.append(
-            (
-                "Reservoir",
-                "not limited"
-                if offer.storage
-                else "taken as not limited; give --energy for a battery",
-            )
-        )
+        facts.append(("Reservoir", "taken as not limited; give --energy for a battery"))
     print()
     print_facts(facts)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.battery.rules import is_limited_reservoir
-from fcrlab.notes import Note
+from fcrlab.notes import Note, arrange_notes
 from fcrlab.prequal import model_unit, on_change, reservoir
 from fcrlab.prequal.editions import EDITIONS
 from fcrlab.prequal.judge import Assessment, assess
@@ -17,13 +17,12 @@ from fcrlab.reading.read_cache import cached_read
 
 
 def build_offer(application: Application, log_set: LogSet | None = None) -> Offer:
-    product = (
-        PRODUCTS[application.product]
-        if application.product
-        else log_set.infer_product()
-        if log_set
-        else FCR_N
-    )
+    if application.product:
+        product = PRODUCTS[application.product]
+    elif log_set:
+        product = log_set.infer_product()
+    else:
+        product = FCR_N
     # The model unit's delay and lag include its meter.
     sines = log_set.sines if log_set else []
     meter_lag_seconds = application.meter_lag_seconds
@@ -86,5 +85,5 @@ def check_logs(
             if log.signal_column == "GridFreq" and log.unknown_columns
         )
         raise InputError(f"{error}{next(hints, '')}") from None
-    result.notes[:0] = notes
+    result.notes = arrange_notes([*notes, *result.notes])
     return result, {str(path): hash_file(path)[:16] for path, _ in logs_by_file}

@@ -28,7 +28,9 @@ class Edition(NamedTuple):
     def section(self, test: str, requirement: str, *, is_fcr_n: bool) -> str:
         row = f"{test}: {requirement}"
         section = self.sections[max(filter(row.startswith, self.sections), key=len)]
-        return section if isinstance(section, str) else section[not is_fcr_n]
+        if isinstance(section, str):
+            return section
+        return section[0] if is_fcr_n else section[1]
 
 
 _ALL_EDITIONS = (

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcrlab.notes import Note
+from fcrlab.notes import Level, Note
+from fcrlab.options.naming import option_name
 from fcrlab.prequal.log import Log
 from fcrlab.prequal.offer import Booleans, Floats, Offer, Storage
 from fcrlab.prequal.series import TimeSeries, trailing_mean
@@ -32,12 +33,22 @@ def estimate_endurance(offer: Offer, log: Log, nem: Booleans, alert: Booleans) -
     if soc is not None and offer.storage:
         soc = soc / (100 if soc.max() > 1 else 1)
         is_unmanaged = ~alert & (nem_power_share == 0)
-        minutes_left, notes = _minutes_left_from_soc(
+        minutes_left, note = _minutes_left_from_soc(
             offer, offer.storage, log, soc, res_size_minutes, is_unmanaged
         )
-        return Endurance([minutes_left], {"SOC", res_size_column or "SOC"}, notes)
-    cure = "log SOC" if offer.storage else "give --energy" + " and log SOC" * (soc is None)
-    note = f"{log.name} does not show the energy left for certain. To judge all thresholds, {cure}."
+        return Endurance([minutes_left], {"SOC", res_size_column or "SOC"}, [note])
+    if offer.storage:
+        cure = "log SOC"
+    elif soc is None:
+        cure = f"give {option_name('energy_mwh')} and log SOC"
+    else:
+        cure = f"give {option_name('energy_mwh')}"
+    note = Note(
+        "endurance-uncertain",
+        f"{log.name} does not show the energy left for certain.",
+        log.name,
+        explanation=f"To judge all thresholds, {cure}.",
+    )
     if not res_size_column or res_size_minutes is None or (offer.is_fcr_n and soc is None):
         return Endurance([], set(), [note])
 
@@ -70,7 +81,7 @@ def _minutes_left_from_soc(
     soc: Floats,
     res_size_minutes: Floats | None,
     is_unmanaged: Booleans,
-) -> tuple[MinutesLeft, list[str]]:
+) -> tuple[MinutesLeft, Note]:
     """SOC should run over the usable energy, but many loggers give it over the rated."""
     full_scale_mwh = {"usable": battery.usable_mwh, "rated": battery.energy_mwh}
     stored_mwh = {
@@ -91,6 +102,7 @@ def _minutes_left_from_soc(
                 np.abs(np.min([*sides.values()], axis=0) - res_size_minutes)[is_unmanaged]
             )
     measured_mwh = _energy_over_soc_mwh(log, soc)
+    fits = True
     if min(error_minutes.values()) < TOLERANCE_MINUTES:
         scale, reason = min(error_minutes, key=error_minutes.__getitem__), "as ResSize shows"
     elif measured_mwh:
@@ -98,12 +110,17 @@ def _minutes_left_from_soc(
             full_scale_mwh, key=lambda name: abs(np.log(full_scale_mwh[name] / measured_mwh))
         )
         reason = f"since 100% of it delivers about {measured_mwh:.3g} MWh"
-        if not 1 / _MAX_ENERGY_RATIO < full_scale_mwh[scale] / measured_mwh < _MAX_ENERGY_RATIO:
-            reason += ". That does not fit: check --energy, --soc-min and --soc-max"
+        fits = 1 / _MAX_ENERGY_RATIO < full_scale_mwh[scale] / measured_mwh < _MAX_ENERGY_RATIO
     else:
         scale, reason = "usable", "as the TSOs ask"
-    note = f"{log.name}: SOC is taken over the {scale} energy, {full_scale_mwh[scale]:.4g} MWh, {reason}."
-    return minutes_left[scale], [note]
+    finding = f"SOC is taken over the {scale} energy, {full_scale_mwh[scale]:.4g} MWh, {reason}."
+    if fits:
+        return minutes_left[scale], Note("soc-scale", finding, log.name, Level.INFO)
+    cure = (
+        f"That does not fit: check {option_name('energy_mwh')}, {option_name('soc_min')} and "
+        f"{option_name('soc_max')}."
+    )
+    return minutes_left[scale], Note("soc-scale-mismatch", finding, log.name, explanation=cure)
 
 
 def _energy_over_soc_mwh(log: Log, soc: Floats) -> float | None:

@@ -10,7 +10,8 @@ import numpy as np
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.notes import Note
+from fcrlab.notes import Level, Note
+from fcrlab.options.naming import option_name
 from fcrlab.prequal.assessment_notes import assessment_notes
 from fcrlab.prequal.log_set import LogSet, SelectedTests
 from fcrlab.prequal.management import management_requirements
@@ -47,9 +48,9 @@ class Assessment:
 
     @property
     def verdict(self) -> str:
-        return (
-            "fail" if self.count("fail") else "incomplete" if self.count("not tested") else "pass"
-        )
+        if self.count("fail"):
+            return "fail"
+        return "incomplete" if self.count("not tested") else "pass"
 
     @property
     def growth_mw(self) -> float:
@@ -93,17 +94,24 @@ def assess(offer: Offer, log_set: LogSet) -> Assessment:
     result.notes = list(assessment_notes(offer, tests))
 
     def factor(kind: Reduction) -> float:
-        rows = (
-            row for row in result.requirements if row.reduction == kind and row.value is not None
+        factors = (
+            row.factor
+            for row in result.requirements
+            if row.reduction == kind and row.value is not None
         )
-        return max(math.floor(min([1.0, *(row.factor for row in rows)]) * 1000 + 1e-6) / 1000, 0.0)
+        thousandths = math.floor(min([1.0, *factors]) * 1000 + 1e-6)
+        return max(thousandths / 1000, 0.0)
 
     result.steady_state_factor, result.dynamic_factor = factor("steady state"), factor("dynamic")
     share = min(result.steady_state_factor, result.dynamic_factor)
     if share < offer.min_reduction_factor:
         result.notes.append(
-            f"The reduction factor would be {share:g}, and "
-            f"{offer.min_reduction_factor:g} is the lowest allowed."
+            Note(
+                "reduction-too-large",
+                f"The reduction factor would be {share:g}, and "
+                f"{offer.min_reduction_factor:g} is the lowest allowed.",
+                level=Level.CRITICAL,
+            )
         )
     else:
         # A lower capacity raises every share, so over-delivery and stability are judged again.
@@ -129,12 +137,16 @@ def _judge_tests(offer: Offer, tests: SelectedTests) -> Assessment:
     rows = result.requirements
     for test, judge in JUDGES.items():
         found = [attempt for attempt in tests.steps if attempt.signal.test == test]
-        attempts: Sequence[LoggedSteps | None] = found or [None] * (test in offer.tests)
+        attempts: Sequence[LoggedSteps | None] = found
+        if not found and test in offer.tests:
+            attempts = [None]  # which gives its requirements as not tested
         test_rows: list[Requirement] = []
         for attempt in attempts:
-            judge(evaluation := RampEvaluation(offer, test, attempt))
+            evaluation = RampEvaluation(offer, test, attempt)
+            judge(evaluation)
             test_rows += evaluation.rows
-            result.curves += filter(None, [evaluation.curve()])
+            if curve := evaluation.curve():
+                result.curves.append(curve)
         rows += _drop_redundant_untested(test_rows)
         if attempts and offer.all_conditions:
             needed = len(operating_conditions(offer, test))
@@ -154,9 +166,9 @@ def _judge_tests(offer: Offer, tests: SelectedTests) -> Assessment:
         )
     # The unit set its thresholds by the capacity that it was tested at, so these rows stay.
     test_rows = [row for test in tests.management for row in test.rows]
-    rows += _drop_redundant_untested(
-        test_rows or management_requirements(offer, None, {}) * offer.limited_reservoir
-    )
+    if not test_rows and offer.limited_reservoir:
+        test_rows = management_requirements(offer, None, {})
+    rows += _drop_redundant_untested(test_rows)
     result.curves += (test.curve for test in tests.management)
     rows += _judge_unit(offer)
     rows += judge_measurement(offer, tests.logs, {sine.log for sine in tests.sines})
@@ -185,13 +197,15 @@ def _judge_unit(offer: Offer) -> list[Requirement]:
 
 def judge_reservation(offer: Offer) -> list[Requirement]:
     """Whether a limited reservoir has the power and energy that its offer ties up."""
+    if not offer.limited_reservoir:
+        return []
     battery = offer.storage
     available = (battery.power_mw, battery.usable_mwh) if battery else (None, None)
     reserved = (battery.reserved_mw, battery.reserved_mwh) if battery else (None, None)
     return [
         Requirement("unit", "power for the reservation", available[0], reserved[0], unit="MW"),
         Requirement("unit", "energy for the reservation", available[1], reserved[1], unit="MWh"),
-    ] * offer.limited_reservoir
+    ]
 
 
 def _refuse_wrong_units(offer: Offer, tests: SelectedTests) -> None:
@@ -208,15 +222,15 @@ def _refuse_wrong_units(offer: Offer, tests: SelectedTests) -> None:
         if size > 30:
             raise InputError(
                 f"{attempt.log.label}: the response is about {size:,.0f} "
-                f"times what {offer.capacity_mw:g} MW "
-                "would give, so the power is probably in kW. InsAcPow, CalcBaseline and --capacity "
-                "must all be in MW."
+                f"times what {offer.capacity_mw:g} MW would give, so the power is probably in kW. "
+                f"InsAcPow, CalcBaseline and {option_name('capacity_mw')} must all be in MW."
             )
         # A slow unit lags a sine until it looks reversed, but then it is also much weaker.
         if size > (0.7 if isinstance(attempt, LoggedSine) else 0.05) and correlation < -0.7:
             raise InputError(
-                f"{attempt.log.label}: power falls when the frequency falls, so its sign is probably "
-                "reversed. InsAcPow must be positive towards the grid, and negative when absorbing."
+                f"{attempt.log.label}: power falls when the frequency falls, so its sign is "
+                "probably reversed. InsAcPow must be positive towards the grid, and negative when "
+                "absorbing."
             )
 
 

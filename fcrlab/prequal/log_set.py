@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from fcrlab.errors import InputError
 from fcrlab.notes import Note
+from fcrlab.options.naming import option_name
 from fcrlab.prequal.log import Log
 from fcrlab.prequal.management import ManagementTest, shows_management
 from fcrlab.prequal.offer import FCR_N, PRODUCTS, Offer, Product
@@ -91,7 +92,9 @@ class LogSet:
         products = from_steps or from_sines or from_management or from_names or from_faulty_steps
         if len(products) > 1:
             titles = " and ".join(sorted(product.title for product in products))
-            raise InputError(f"These logs are for {titles}. Choose one with --product.")
+            raise InputError(
+                f"These logs are for {titles}. Choose one with {option_name('product')}."
+            )
         if not products:
             raise InputError("\n".join(map(_note_unrecognised, self.other_logs[:5])))
         return products.pop()
@@ -150,11 +153,17 @@ class LogSet:
             raise InputError("\n".join(tests.notes[:5]))
         return tests
 
-    def _note_unjudged(self, offer: Offer, tests: SelectedTests) -> list[str]:
+    def _note_unjudged(self, offer: Offer, tests: SelectedTests) -> list[Note]:
         used: list[LoggedSteps | LoggedSine] = [*tests.steps, *tests.sines]
         notes = [
-            f"{attempt.log.name} is not the prescribed {attempt.signal.test} test: {attempt.fault}. "
-            "What that touches is not judged in this log, so the verdict does not cover it."
+            Note(
+                "faulty-test-signal",
+                f"{attempt.log.name} is not the prescribed {attempt.signal.test} test: "
+                f"{attempt.fault}.",
+                attempt.log.name,
+                explanation="What that touches is not judged in this log, so the verdict does not "
+                "cover it.",
+            )
             for attempt in used
             if attempt.fault
         ]
@@ -169,8 +178,12 @@ class LogSet:
             if offer.edition.has_management_aims and all(attempt.fault for attempt in sequences):
                 faults = "".join(f" ({attempt.fault})" for attempt in sequences)
                 notes.append(
-                    f"{log.name} is not the TSOs' energy management sequence{faults}. It is judged "
-                    "all the same, but the TSO may ask for theirs."
+                    Note(
+                        "custom-management-signal",
+                        f"{log.name} is not the TSOs' energy management sequence{faults}.",
+                        log.name,
+                        explanation="It is judged all the same, but the TSO may ask for theirs.",
+                    )
                 )
         found: list[LoggedSteps | LoggedSine] = [*self.steps, *self.sines]
         for log in self.logs:
@@ -178,24 +191,26 @@ class LogSet:
             titles = " and ".join(
                 dict.fromkeys(attempt.signal.title for attempt in unused if not attempt.fault)
             )
+            no_test = f"{log.name} holds no test for {offer.title}"
             if titles:
-                lead = (
-                    "" if log in tests.logs else f"holds no test for {offer.title} that counts: it "
-                )
-                notes.append(f"{log.name} {lead}has {titles}, which is not judged.")
-            elif log not in tests.logs:
-                is_unknown = log in self.other_logs
-                notes.append(
-                    _note_unrecognised(log)
-                    if is_unknown
-                    else f"{log.name} holds no test for {offer.title}."
-                )
+                lead = log.name if log in tests.logs else f"{no_test} that counts: it"
+                finding = f"{lead} has {titles}, which is not judged."
+                notes.append(Note("test-not-judged", finding, log.name))
+            elif log in tests.logs:
+                continue
+            elif log in self.other_logs:
+                notes.append(_note_unrecognised(log))
+            else:
+                notes.append(Note("no-test-for-offer", f"{no_test}.", log.name))
         return notes
 
 
-def _note_unrecognised(log: Log) -> str:
-    return (
+def _note_unrecognised(log: Log) -> Note:
+    return Note(
+        "unrecognised-signal",
         f"{log.label}: the applied signal, from {log.applied_hz.min():.3f} to "
         f"{log.applied_hz.max():.3f} Hz over {log.seconds[-1]:,.0f} s, is not that of a prescribed "
-        "test, or is cut short before the test begins. `fcrlab prequal plan` writes the signals."
+        "test, or is cut short before the test begins.",
+        log.label,
+        explanation="`fcrlab prequal plan` writes the signals.",
     )

@@ -10,6 +10,7 @@ from itertools import product
 
 import numpy as np
 
+from fcrlab.notes import Note
 from fcrlab.prequal.endurance import TOLERANCE_MINUTES, MinutesLeft, estimate_endurance
 from fcrlab.prequal.log import Log
 from fcrlab.prequal.offer import Booleans, Floats, Offer, Product
@@ -38,9 +39,8 @@ _Measurements = Iterator[tuple[str, float | None, int]]
 
 def find_flag_columns(log: Log, product: Product) -> tuple[str | None, str | None]:
     """The columns that show NEM and the alert state."""
-    return log.product_column("NEM", product) or log.product_column(
-        "NEM_MW", product
-    ), log.product_column("AEM", product)
+    nem_column = log.product_column("NEM", product) or log.product_column("NEM_MW", product)
+    return nem_column, log.product_column("AEM", product)
 
 
 def shows_management(log: Log, product: Product) -> bool:
@@ -84,10 +84,15 @@ class ManagementTest:
         return names if self._can_be_judged else set()
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Note]:
         service = self.offer.product.service
         return self.endurance.notes + [
-            f"{self.log.name} has no {header}_{service}, so its energy management is not tested."
+            Note(
+                "no-management-flag",
+                f"{self.log.name} has no {header}_{service}, so its energy management is not "
+                "tested.",
+                self.log.name,
+            )
             for header, name in zip(("NEM", "AEM"), self.flag_columns, strict=True)
             if not name
         ]
@@ -149,18 +154,13 @@ class ManagementTest:
             # A flag may stay up while its power ramps down.
             recently_allowed = trailing_mean(allowed, _WINDOW_SECONDS) > 0
             yield "NEM starts", _late_seconds(needed, nem_visible), side
-            yield (
-                "NEM stops",
-                _overrun_seconds(minutes, levels, nem & ~self.nem_is_easing, recently_allowed),
-                side,
-            )
+            is_running = nem & ~self.nem_is_easing
+            yield "NEM stops", _overrun_seconds(minutes, levels, is_running, recently_allowed), side
             yield from self._measure_aims(side, nem & self.in_band, alert)
             # The share of NEM's power that is surely asked for, and that may be, towards the grid.
             requests = [-side * 1.0 * flags for flags in (needed, needed | (allowed & self.nem))]
-            min_request, max_request = (
-                min_request + np.minimum(*requests),
-                max_request + np.maximum(*requests),
-            )
+            min_request = min_request + np.minimum(*requests)
+            max_request = max_request + np.maximum(*requests)
         yield from self._measure_power(minutes_left, min_request, max_request)
 
     def _measure_aims(self, side: int, nem: Booleans, alert: Booleans) -> _Measurements:
@@ -188,20 +188,18 @@ class ManagementTest:
             (offer.nem_power_share, offer.max_nem_power_share), (min_request, max_request)
         ):
             target = fcr + nem_power_share * trailing_mean(request, _WINDOW_SECONDS)
-            allowed.append(
-                sign
-                * np.clip(sign * target, -offer.is_fcr_n - nem_power_share, 1 + nem_power_share)
-            )
-            allowed += [target] * (not offer.edition.limits_alert_power)
+            min_share = (-1 if offer.is_fcr_n else 0) - nem_power_share
+            allowed.append(sign * np.clip(sign * target, min_share, 1 + nem_power_share))
+            if not offer.edition.limits_alert_power:
+                allowed.append(target)
         if offer.static:
             may_hold = trailing_mean(~self.in_band, _STATIC_RELEASE_SECONDS) > 0
             allowed.append(np.where(may_hold & self.in_band, sign, allowed[0]))
         edges = np.roll([*allowed, *(_MAX_GAIN * share for share in allowed)], 1, axis=1)
         is_step = np.abs(np.diff(self.hz, prepend=self.hz[0])) > 0.01
         is_settled = trailing_mean(is_step, _SETTLE_SECONDS) == 0
-        is_settled &= (
-            np.min([*minutes_left.values()], axis=0) > 0.05
-        )  # at a limit there is nothing to give
+        # At a limit there is nothing to give.
+        is_settled &= np.min([*minutes_left.values()], axis=0) > 0.05
         is_fading = trailing_mean(self.alert, _WINDOW_SECONDS) > 0
 
         # The logged baseline may include NEM's power, or may not.
@@ -236,7 +234,9 @@ def management_requirements(
     if offer.edition.has_management_aims:
         limits |= {name: (seconds, None) for name, seconds in _AIMS_SECONDS.items()}
     for side in offer.sides:
-        suffix = f", near {'empty' if side > 0 else 'full'}" * offer.is_fcr_n
+        suffix = ""
+        if offer.is_fcr_n:
+            suffix = ", near empty" if side > 0 else ", near full"
         rows += [
             Requirement(TEST, name + suffix, values.get((name, side)), low, high, "s", log_name)
             for name, (low, high) in limits.items()

@@ -98,7 +98,10 @@ def _follow_target(unit: Unit, offer: Offer, target_mw: Floats, is_fast: np.ndar
     rise_mw = fall_mw = (unit.ramp_mw_per_second or math.inf) * SAMPLE_SECONDS
     if offer.static:
         release_mw = _STATIC_RELEASE_SHARE_PER_SECOND * offer.capacity_mw * SAMPLE_SECONDS
-        rise_mw, fall_mw = (rise_mw, min(fall_mw, release_mw))[:: offer.product.sign]
+        if offer.product.sign > 0:
+            fall_mw = min(fall_mw, release_mw)
+        else:
+            rise_mw = min(rise_mw, release_mw)
     fast_seconds = (
         unit.lag_seconds if unit.shifted_lag_seconds is None else unit.shifted_lag_seconds
     )

@@ -82,7 +82,8 @@ class Offer:
             raise InputError(f"{option_name('static')}: only FCR-D has a static form.")
         if self.fcr_n_mw and (self.is_fcr_n or self.static):
             raise InputError(
-                f"{option_name('fcr_n_mw')}: delivery beside FCR-N is tested only for dynamic FCR-D."
+                f"{option_name('fcr_n_mw')}: delivery beside FCR-N is tested only for "
+                "dynamic FCR-D."
             )
         if self.shifts_mode and (self.is_fcr_n or self.static):
             raise InputError("Mode shifting is for dynamic FCR-D only.")
@@ -97,12 +98,17 @@ class Offer:
 
     @property
     def title(self) -> str:
-        form = "" if self.is_fcr_n else ", static" if self.static else ", dynamic"
-        return f"{self.product.title}{form}, {'stepped' if self.is_stepped else 'continuous'}"
+        parts = [self.product.title]
+        if not self.is_fcr_n:
+            parts.append("static" if self.static else "dynamic")
+        parts.append("stepped" if self.is_stepped else "continuous")
+        return ", ".join(parts)
 
     @property
     def main_test(self) -> str:
-        return "step" if self.is_fcr_n else "static ramp" if self.static else "fast ramp"
+        if self.is_fcr_n:
+            return "step"
+        return "static ramp" if self.static else "fast ramp"
 
     @property
     def tests(self) -> list[str]:
@@ -119,7 +125,9 @@ class Offer:
         """Those that it must show."""
         if self.is_fcr_n:
             return SHORT_PERIODS_SECONDS + LONG_PERIODS_SECONDS
-        return SHORT_PERIODS_SECONDS + self.edition.long_periods_seconds * self.shifts_mode
+        if self.shifts_mode:
+            return SHORT_PERIODS_SECONDS + self.edition.long_periods_seconds
+        return SHORT_PERIODS_SECONDS
 
     @property
     def sides(self) -> tuple[int, ...]:
@@ -139,7 +147,9 @@ class Offer:
     @property
     def endurance_seconds(self) -> int | None:
         """None where the energy management test shows endurance instead."""
-        return (1800 if self.static else None) if self.limited_reservoir else 900
+        if not self.limited_reservoir:
+            return 900
+        return 1800 if self.static else None
 
     @property
     def min_steps(self) -> int:
@@ -147,8 +157,11 @@ class Offer:
 
     @property
     def min_reduction_factor(self) -> float:
-        return 0.9 if self.is_fcr_n else 0.84 if self.static else 0.75
+        if self.is_fcr_n:
+            return 0.9
+        return 0.84 if self.static else 0.75
 
     @property
     def sample_seconds(self) -> float:
-        return self.edition.sample_seconds[not self.is_fcr_n]
+        fcr_n_seconds, fcr_d_seconds = self.edition.sample_seconds
+        return fcr_n_seconds if self.is_fcr_n else fcr_d_seconds

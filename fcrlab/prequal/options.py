@@ -66,7 +66,8 @@ class Application(Options):
     def _check_battery_has_energy(self) -> Self:
         if self.power_mw is not None and self.energy_mwh is None:
             raise InputError(
-                f"{option_name('power_mw')} describes a battery, so give its {option_name('energy_mwh')} too."
+                f"{option_name('power_mw')} describes a battery, so give its "
+                f"{option_name('energy_mwh')} too."
             )
         return self
 

@@ -165,7 +165,9 @@ class RampEvaluation:
         self.add("2: power at 7.5 s", move, activated_share, 0.86, timed=True, reduction="dynamic")
         # A log that is written on change turns noise into steps of its threshold.
         is_held = bool(self.attempt and self.attempt.log.sparse_log)
-        noise = 6 * self.noise(1) + is_held * min(THRESHOLD_MW / self.offer.capacity_mw, 0.05)
+        noise = 6 * self.noise(1)
+        if is_held:
+            noise += min(THRESHOLD_MW / self.offer.capacity_mw, 0.05)
         self.add("2: no drop afterwards", move, largest_drop, high=0.01 + noise, timed=True)
         self.add(
             "3: energy in 7.5 s",
@@ -221,7 +223,7 @@ def judge_fast_ramp(test: RampEvaluation) -> None:
     def combined_share(ramp: int) -> float:
         level_hz = np.array([test.attempt.signal.moves[ramp].hz if test.attempt else 50])
         fcr_d, fcr_n = float(offer.product.share(level_hz)[0]), offer.fcr_n_mw / offer.capacity_mw
-        reference_share = fcr_n + fcr_d * offer.edition.combined_counts_fcr_d
+        reference_share = fcr_n + fcr_d if offer.edition.combined_counts_fcr_d else fcr_n
         return (
             1 + (test.steady_share(ramp) - test.steady_share(6) - fcr_n - fcr_d) / reference_share
         )
@@ -233,7 +235,9 @@ def judge_fast_ramp(test: RampEvaluation) -> None:
         "4: deactivation energy", 2, deactivation_seconds, high=max_seconds, unit="s", timed=True
     )
     for ramp in offer.edition.combined_ramps if offer.fcr_n_mw else ():
-        name = "1: FCR-N beside FCR-D" + ", after ramp 7" * (ramp == 7)
+        name = "1: FCR-N beside FCR-D"
+        if ramp == 7:
+            name += ", after ramp 7"
         test.add(name, ramp, partial(combined_share, ramp), _MIN_STEADY_SHARE, 1.2)
 
 

@@ -107,18 +107,18 @@ def _match_steps(log: Log, signal: StepSignal, crossing: float) -> LoggedSteps:
                 )
         held_seconds = leaves_at - start
         is_short = held_seconds < move.seconds - max(tolerance_seconds, 0.01 * move.seconds)
-        if abs(
-            ramp - move.ramp_seconds
-        ) > 2 * tolerance_seconds + 0.2 * move.ramp_seconds and signal.test not in (
-            "static ramp",
-            signals.MANAGEMENT_TEST,
-        ):
+        is_timed = signal.test not in ("static ramp", signals.MANAGEMENT_TEST)
+        ramp_tolerance_seconds = 2 * tolerance_seconds + 0.2 * move.ramp_seconds
+        if is_timed and abs(ramp - move.ramp_seconds) > ramp_tolerance_seconds:
             fault = f"{move.name} takes {ramp:.1f} s, not {move.ramp_seconds:g} s"
         # Judge the level first over the prescribed time, to tell a wrong level from a wrong length.
         until = min(leaves_at, start + move.seconds) - tolerance_seconds
         fault = _level_fault(log, move, settled + tolerance_seconds / 2, until) or fault
         if not fault and is_short and leaves_at == end:
-            fault = f"the log is cut short, {held_seconds:.0f} s into the {move.seconds:g} s of {move.name}"
+            fault = (
+                f"the log is cut short, {held_seconds:.0f} s into the {move.seconds:g} s "
+                f"of {move.name}"
+            )
         elif not fault and (
             is_short
             or (held_seconds > move.seconds + tolerance_seconds and not move.may_last_longer)

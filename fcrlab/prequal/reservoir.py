@@ -29,7 +29,9 @@ class ReservoirTrace(NamedTuple):
 
 
 def build_bid(product: Product, capacity_mw: float, fcr_n_mw: float) -> FcrBid:
-    n_mw, up_mw, down_mw = (capacity_mw * (product == candidate) for candidate in PRODUCTS.values())
+    n_mw, up_mw, down_mw = (
+        capacity_mw if candidate == product else 0.0 for candidate in PRODUCTS.values()
+    )
     return FcrBid(n_mw + fcr_n_mw, up_mw, down_mw, "chosen")
 
 

@@ -95,7 +95,10 @@ def judge_sines(
 
     def at_each_period(name: str, response: FrequencyResponse, ratios: Floats) -> list[Requirement]:
         worst = response.worst_test_by_period(ratios)
-        rows = {p: Requirement("sine", f"{name} at {p} s", high=1.0, unit="ratio") for p in periods}
+        rows = {
+            period: Requirement("sine", f"{name} at {period} s", high=1.0, unit="ratio")
+            for period in periods
+        }
         for period, at in worst.items():
             rows[period] = replace(rows[period], value=float(ratios[at]), log=attempts[at].log.name)
         return list(rows.values())
@@ -129,9 +132,8 @@ def judge_sines(
         pairs = zip(
             rows, criteria(as_measured.with_meter_lag(DEFAULT_METER_LAG_SECONDS)), strict=True
         )
-        rows += [METER_LAG_REQUIREMENT] * any(
-            (a.verdict, b.verdict) == ("pass", "fail") for a, b in pairs
-        )
+        if any(without.verdict == "pass" and lagged.verdict == "fail" for without, lagged in pairs):
+            rows.append(METER_LAG_REQUIREMENT)
     misfits = np.array([misfit for _, misfit in measured])
     return rows + at_each_period("linearity", response, misfits), response
 

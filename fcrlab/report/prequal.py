@@ -1,5 +1,6 @@
 """The plots of a prequalification check."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +48,7 @@ def write_report(result: Assessment, path: Path) -> None:
 
 
 def _add_response_chart(page: Page, curve: ResponseCurve) -> None:
-    stride = -(-len(curve.seconds) // _MAX_POINTS)
+    stride = math.ceil(len(curve.seconds) / _MAX_POINTS)
     seconds = curve.seconds[::stride].round(2)
     bands = [
         {

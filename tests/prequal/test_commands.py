@@ -18,8 +18,9 @@ from closed_form import (
     sine_logs,
     step,
 )
-from helpers import query
+from helpers import note_of, query
 
+from fcrlab.notes import arrange_notes
 from fcrlab.prequal import application
 
 BATTERY = ["--power", 2, "--energy", 4]
@@ -102,16 +103,15 @@ def test_a_good_unit_is_planned_rehearsed_and_passed(cli, tmp_path, edition, arg
         [log] = (tmp_path / "prequal-logs").glob(f"*_{test['test']}_*")
         signal = pl.read_csv(log).select("^ApplFreqSig.*$").to_series()
         np.testing.assert_allclose(signal, pl.read_csv(test["signal"])["frequency_hz"], atol=1e-4)
-    found = cli.json("prequal", "check", "prequal-logs", *offer, "--no-store")
+    checked = cli.ok("prequal", "check", "prequal-logs", *offer, "--no-store", "--json")
+    found = json.loads(checked.out)
     assert len(found["requirements"]) == len(rehearsed["requirements"])
     assert [row for row in found["requirements"] if row["verdict"] != "pass"] == []
     assert all(re.fullmatch(r"\d(\.\d)+", row["section"]) for row in found["requirements"])
     assert found["capacity_mw"] == 1
-    assert [
-        n
-        for n in found["notes"]
-        if not re.search("operating condition|SOC is taken over the usable", n)
-    ] == []
+    assert set(checked.codes) <= {"one-operating-condition", "soc-scale"}
+    assert all("over the usable" in note for note in checked.notes if note.code == "soc-scale")
+    assert found["notes"] == arrange_notes(checked.notes)
 
 
 def test_the_model_unit_agrees_with_the_closed_form_and_its_logs_are_in_the_tsos_format(
@@ -240,4 +240,12 @@ def test_a_slow_unit_fails_and_is_not_taken_for_reversed(cli, tmp_path, delay, l
 def test_logs_of_two_products_need_a_choice(cli, tmp_path):
     logs = [ramp_log(FAST_RAMP), ramp_log(step(), "n")]
     assert "Choose one with --product" in check(cli, tmp_path, logs).err
-    assert "log0.csv holds no test for FCR-N" in check(cli, tmp_path, logs, "--product", "n").err
+    notes = check(cli, tmp_path, logs, "--product", "n").notes
+    assert "log0.csv holds no test for FCR-N" in note_of(notes, "test-not-judged")
+
+
+def test_notes_name_flags_and_the_most_serious_comes_first(cli, tmp_path):
+    result = check(cli, tmp_path, sine_logs(gain=0.001), "--json")
+    assert "--capacity" in note_of(result.notes, "no-response")
+    assert "--meter-lag" in note_of(result.notes, "meter-lag-unknown")
+    assert json.loads(result.out)["notes"][0] == note_of(result.notes, "no-response")

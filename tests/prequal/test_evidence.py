@@ -16,16 +16,13 @@ from closed_form import (
     sine_logs,
     step,
 )
+from helpers import codes, note_of
 
 from fcrlab import InputError
 
 DISTANCE = "stability: distance from -1"
 METER = "with the frequency meter's lag"
 LONG_PERIODS = (90, 150, 300)
-
-
-def says(result, words):
-    return any(words in note for note in result.notes)
 
 
 def not_passed(result):
@@ -64,7 +61,7 @@ def test_a_unit_that_passes_only_without_a_meter_is_incomplete(tmp_path, edition
 
     assert not_passed(doubtful := result(0.5, 2)) == {METER: "not tested"}
     assert row(doubtful, DISTANCE).value == pytest.approx(0.450, abs=0.005)
-    assert says(doubtful, "--meter-lag")
+    assert "meter_lag_seconds" in note_of(doubtful.notes, "meter-lag-unknown")
     assert result(0.5, 2, meter_lag_seconds=0).verdict == "pass"
     assert result(0.5, 2, meter_lag_seconds=1).verdict == "fail"
     assert result(0.2, 0.5).verdict == "pass"
@@ -82,10 +79,10 @@ def test_the_other_directions_sines_serve_only_where_there_are_no_others(tmp_pat
     slow_up, good_down = sine_logs(delay=1, lag=3), sine_logs(sign=-1)
     both = judge(tmp_path, *slow_up, *good_down, product="d-down")
     assert row(both, DISTANCE).value == pytest.approx(0.938, abs=0.005)
-    assert says(both, "which is not judged")
+    assert "test-not-judged" in codes(both.notes)
     borrowed = judge(tmp_path, *slow_up, product="d-down")
     assert row(borrowed, DISTANCE).verdict == "fail"
-    assert says(borrowed, "same parameters")
+    assert "sines-of-other-direction" in codes(borrowed.notes)
 
 
 def test_long_sines_are_judged_when_there_and_needed_when_the_mode_shifts(tmp_path):
@@ -107,13 +104,13 @@ def test_long_sines_are_judged_when_there_and_needed_when_the_mode_shifts(tmp_pa
     assert not_passed(judge(tmp_path, *shifting, *map(sine_log, LONG_PERIODS))) == {}
     older = judge(tmp_path, *shifting, sine_log(300, gain=0.3), edition=2023)
     assert older.verdict == "pass"
-    assert says(older, "has the 300 s sine of FCR-D up, which is not judged")
+    assert "has the 300 s sine of FCR-D up" in note_of(older.notes, "test-not-judged")
 
 
 def test_a_unit_said_to_shift_mode_must_log_it(tmp_path):
     result = judge(tmp_path, ramp_log(FAST_RAMP), shifts_mode=True)
     assert {r.verdict for r in result.requirements if r.test == "mode shifting"} == {"not tested"}
-    assert says(result, "no ContMode_FcrdUp")
+    assert "no ContMode_FcrdUp" in note_of(result.notes, "no-mode-column")
 
 
 @pytest.mark.parametrize("edition", [2025, 2023])
@@ -128,7 +125,9 @@ def test_ramp_7_may_have_either_level_and_either_length(tmp_path, edition, hz, i
         requirement.value for requirement in result.requirements if "beside" in requirement.name
     ]
     assert values == pytest.approx([1, 1] if edition == 2025 else [1], abs=0.002)
-    assert says(result, "ramp 7 goes to") == ((edition, hz) in ((2025, 49.8), (2023, 49.7)))
+    assert ("ramp-7-level" in codes(result.notes)) == (
+        (edition, hz) in ((2025, 49.8), (2023, 49.7))
+    )
 
 
 def on_change(log):
@@ -139,7 +138,8 @@ def on_change(log):
         has_moved = (
             abs(power[index] - power[kept[-1]]) >= 0.01 or abs(hz[index] - hz[kept[-1]]) >= 0.005
         )
-        kept += [index] * bool(has_moved or index == len(log) - 1)
+        if has_moved or index == len(log) - 1:
+            kept.append(index)
     return log[kept]
 
 
@@ -154,7 +154,8 @@ def test_a_log_on_change_gives_the_verdict_of_the_whole_log(tmp_path, kind, sign
     )
     assert not_passed(sparse) == not_passed(whole)
     assert row(sparse, DISTANCE).value == pytest.approx(row(whole, DISTANCE).value, abs=0.02)
-    assert says(sparse, "Logged on change") and not says(whole, "Logged on change")
+    assert "logged-on-change" in codes(sparse.notes)
+    assert "logged-on-change" not in codes(whole.notes)
 
 
 def test_a_slow_or_broken_log_is_not_one_on_change(tmp_path):
@@ -205,9 +206,10 @@ def test_one_reversed_sine_is_refused(tmp_path):
 def test_what_is_not_judged_is_named(tmp_path):
     log = ramp_log(WITH_FCR_N[2025], Pmin=-1, Temperature=20, ContMode_FcrdDo="A", NEM_Fcrn=0)
     result = judge(tmp_path, log)
-    [note] = [note for note in result.notes if note.startswith("Not judged in log0.csv")]
+    note = note_of(result.notes, "columns-not-judged")
+    assert "log0.csv" in note
     assert all(name in note for name in ("Pmin", "Temperature", "ContMode_FcrdDo", "NEM_Fcrn"))
-    assert says(result, "Ramps 7 and 8 are in the log")
+    assert "combined-ramps-not-judged" in codes(result.notes)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 from closed_form import frame, judge, row, stairs
+from helpers import codes, note_of
 
 SERVICES = {"n": "Fcrn", "d-up": "FcrdUp", "d-down": "FcrdDo"}
 # Hz and least minutes, from the TSOs' test program.
@@ -148,7 +149,7 @@ def test_nem_may_resume_or_not_after_the_frequency_has_left_the_band(tmp_path, p
     # Back in the band with more than 30 minutes left, only a unit that resumes runs NEM.
     result = judge_battery(tmp_path, reservoir_log(product, resumes=resumes), product)
     assert not_passed(result) == {}
-    assert not any("not the TSOs'" in note for note in result.notes)
+    assert "custom-management-signal" not in codes(result.notes)
 
 
 @pytest.mark.parametrize("product", ["n", "d-up"])
@@ -166,7 +167,7 @@ def test_soc_may_run_over_the_usable_or_the_rated_energy(tmp_path, product, has_
         log = log.with_columns(pl.col("SOC") * 0.8 + 10)
     result = judge_battery(tmp_path, log if has_size else log.drop("^ResSize.*$"), product)
     assert not_passed(result) == {}
-    assert any(f"SOC is taken over the {scale} energy" in note for note in result.notes)
+    assert f"over the {scale} energy" in note_of(result.notes, "soc-scale")
 
 
 def test_since_2025_the_alert_state_stays_within_the_reserved_power(tmp_path):
@@ -210,7 +211,7 @@ def test_nems_logged_power(tmp_path, share, verdict):
 
 def test_an_energy_that_does_not_fit_the_log_is_said(tmp_path):
     result = judge_battery(tmp_path, reservoir_log(), energy_mwh=1.0)
-    assert any("check --energy" in note for note in result.notes)
+    assert "check energy_mwh" in note_of(result.notes, "soc-scale-mismatch")
     assert not_passed(result)
 
 
@@ -235,7 +236,7 @@ def test_an_aim_that_is_not_reached_is_not_tested(tmp_path):
 def test_a_log_without_a_flag_is_not_tested_and_says_why(tmp_path):
     result = judge_battery(tmp_path, reservoir_log().drop("AEM_FcrdUp"))
     assert set(not_passed(result).values()) == {"not tested"}
-    assert any("has no AEM_FcrdUp" in note for note in result.notes)
+    assert "has no AEM_FcrdUp" in note_of(result.notes, "no-management-flag")
 
 
 def test_another_signal_is_judged_with_a_note(tmp_path):
@@ -243,4 +244,4 @@ def test_another_signal_is_judged_with_a_note(tmp_path):
         tmp_path, managed_log("d-up", 1), product="d-up", energy_mwh=3, soc_min=0, soc_max=1
     )
     assert row(result, "alert starts").verdict == "pass"
-    assert any("not the TSOs' energy management sequence" in note for note in result.notes)
+    assert "custom-management-signal" in codes(result.notes)
