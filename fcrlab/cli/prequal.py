@@ -20,6 +20,8 @@ _RehearsalApplication = Annotated[Application, Flags(without=_LOG_OPTIONS)]
 
 
 class VerdictOptions(HomeOption):
+    """The flags that say where a check's verdict is stored and its plots are written."""
+
     report: Annotated[str | None, Option("Also write the plots.", metavar="FILE.html")] = None
     label: Annotated[str | None, Option("A name to store the verdicts under.", metavar="TEXT")] = (
         None

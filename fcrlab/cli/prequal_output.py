@@ -1,4 +1,4 @@
-"""How a plan and an assessment are shown."""
+"""Print a prequalification's test plan and its assessment."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +13,7 @@ from fcrlab.prequal.signals import MANAGEMENT_TEST, StepSignal
 
 
 def describe_plan(offer: Offer, paths: Sequence[Path]) -> dict[str, Any]:
+    """An offer's test plan as data for JSON. `paths` are its signal files, one for each test."""
     battery, planned = offer.storage if offer.limited_reservoir else None, plan_tests(offer)
     tests = [
         {
@@ -42,6 +43,7 @@ def describe_plan(offer: Offer, paths: Sequence[Path]) -> dict[str, Any]:
 
 
 def print_plan(offer: Offer, description: dict[str, Any]) -> None:
+    """Print the tests, logging rules and reservations of a plan from `describe_plan`."""
     print(f"{offer.capacity_mw:g} MW of {offer.title}, {offer.edition.year} edition\n")
     rows = [
         (test["test"], test["minutes"], test["signal"], "; ".join(test["conditions"]))
@@ -96,6 +98,7 @@ def print_plan(offer: Offer, description: dict[str, Any]) -> None:
 
 
 def print_assessment(result: Assessment) -> None:
+    """Print a prequalification's table of requirements, its verdict and the capacity allowed."""
     offer = result.offer
     print(f"{offer.capacity_mw:g} MW of {offer.title}, {offer.edition.year} edition\n")
     names = [(requirement.test, requirement.name) for requirement in result.requirements]

@@ -1,4 +1,4 @@
-"""From what the user applies for to an offer, under the Nordic rules, and to its verdict."""
+"""Turn a user's application into an offer, and check test logs against that offer."""
 
 from dataclasses import replace
 
@@ -17,6 +17,7 @@ from fcrlab.reading.read_cache import cached_read
 
 
 def build_offer(application: Application, log_set: LogSet | None = None) -> Offer:
+    """The offer that an application describes, with what it leaves open inferred from the logs."""
     if application.product:
         product = PRODUCTS[application.product]
     elif log_set:
@@ -66,7 +67,7 @@ def build_offer(application: Application, log_set: LogSet | None = None) -> Offe
 def check_logs(
     paths: tuple[str, ...], application: Application
 ) -> tuple[Assessment, dict[str, str]]:
-    """Judge the logs. Also returns the content hash of each file."""
+    """Read and judge the test logs at `paths`. Returns the assessment, and each file's hash."""
     notes: list[Note] = []
     logs_by_file = list(
         read_each_file(as_paths(paths), read_logs, notes, date_order=application.date_order)

@@ -1,4 +1,4 @@
-"""What a verdict rests on, and what the logs hold that it does not."""
+"""The notes of an assessment: what its verdict assumes, and what in the logs was not judged."""
 
 from collections.abc import Iterator, Sequence
 
@@ -14,6 +14,7 @@ from fcrlab.prequal.sine import DEFAULT_METER_LAG_SECONDS
 
 
 def assessment_notes(offer: Offer, tests: SelectedTests) -> Iterator[Note]:
+    """Notes on what a prequalification verdict assumes, and on what in the logs it leaves out."""
     yield from tests.notes
     yield from _logging_notes(offer, tests.logs)
     yield from _sine_notes(offer, tests)
@@ -138,7 +139,7 @@ def _fast_ramp_notes(offer: Offer, tests: SelectedTests) -> Iterator[Note]:
 
 
 def _unused_column_notes(offer: Offer, tests: SelectedTests) -> Iterator[Note]:
-    """Columns that share their logs share a note."""
+    """Notes on the columns that were not judged. Columns that share their logs share a note."""
     always_used = {"GridFreq", "CalcBaseline"}
     if offer.edition.resolution_share:
         always_used.add("Pmax")
@@ -162,6 +163,7 @@ def _unused_column_notes(offer: Offer, tests: SelectedTests) -> Iterator[Note]:
 
 
 def _describe_logs(logs: Sequence[Log]) -> str:
+    """The first log's name, and how many more there are."""
     if len(logs) == 1:
         return logs[0].name
     return f"{logs[0].name} and {format_count(len(logs) - 1, 'more log')}"

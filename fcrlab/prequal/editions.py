@@ -7,7 +7,10 @@ EditionYear = Literal[2025, 2023]
 
 
 class Edition(NamedTuple):
-    """Pairs are for FCR-N and FCR-D. Frequencies are those of the upward product."""
+    """The limits and section numbers of one edition of the prequalification requirements.
+
+    Pairs are for FCR-N and FCR-D. Frequencies are those of the upward product.
+    """
 
     year: EditionYear
     document: str
@@ -26,6 +29,7 @@ class Edition(NamedTuple):
     sections: Mapping[str, str | tuple[str, str]]  # by how "test: requirement" begins
 
     def section(self, test: str, requirement: str, *, is_fcr_n: bool) -> str:
+        """The number of the section of this edition's document that states a requirement."""
         row = f"{test}: {requirement}"
         section = self.sections[max(filter(row.startswith, self.sections), key=len)]
         if isinstance(section, str):

@@ -1,4 +1,7 @@
-"""The minutes of full response that a log shows to be left: towards empty (+1) and full (−1)."""
+"""Estimate a reservoir's endurance from a log: the minutes of full response that are left.
+
+Endurance has two sides: towards empty (+1) and towards full (−1).
+"""
 
 from typing import NamedTuple
 
@@ -17,7 +20,10 @@ MinutesLeft = dict[int, Floats]
 
 
 class Endurance(NamedTuple):
-    """Each second. There are several `readings` if the log can be read in several ways."""
+    """The minutes of full response left in each second of a log, and the columns that show it.
+
+    There are several `interpretations` if the log is ambiguous, and none if it does not show this.
+    """
 
     interpretations: list[MinutesLeft]
     columns: set[str]
@@ -25,7 +31,11 @@ class Endurance(NamedTuple):
 
 
 def estimate_endurance(offer: Offer, log: Log, nem: Booleans, alert: Booleans) -> Endurance:
-    """`nem` says in which seconds NEM is asked for, and `alert` when the alert state is on."""
+    """The minutes of full response left in each second, from a log's SOC or ResSize column.
+
+    From the state of charge, minutes = 60 × MWh left ÷ capacity in MW (section 3.5). `nem` says in
+    which seconds energy management is asked for, and `alert` when the alert state is on.
+    """
     res_size_column = log.product_column("ResSize", offer.product)
     res_size_minutes = log.per_second(res_size_column) if res_size_column else None
     soc = log.per_second("SOC") if "SOC" in log.columns else None
@@ -82,7 +92,10 @@ def _minutes_left_from_soc(
     res_size_minutes: Floats | None,
     is_unmanaged: Booleans,
 ) -> tuple[MinutesLeft, Note]:
-    """SOC should run over the usable energy, but many loggers give it over the rated."""
+    """The minutes left by the state of charge, and a note on which energy 100% was taken as.
+
+    SOC should run over the usable energy, but many loggers give it over the rated.
+    """
     full_scale_mwh = {"usable": battery.usable_mwh, "rated": battery.energy_mwh}
     stored_mwh = {
         "usable": soc * battery.usable_mwh,
@@ -124,7 +137,10 @@ def _minutes_left_from_soc(
 
 
 def _energy_over_soc_mwh(log: Log, soc: Floats) -> float | None:
-    """With a slope for each direction, their geometric mean is free of the losses."""
+    """The energy that 100% of SOC stands for, from a fit of SOC to the energy that has flowed.
+
+    With a slope for each direction, their geometric mean is free of the losses.
+    """
     soc_changes = np.flatnonzero(np.diff(soc)) + 1
     if len(soc_changes) < 4:
         return None

@@ -29,9 +29,10 @@ _GROWTH_SHARE, _MAX_GROWTH_MW = 0.25, 10.0
 
 @dataclass
 class Assessment:
-    """Requirements are judged at the capacity applied for. `capacity_mw` is what can be had.
+    """The result of a prequalification check: requirements, verdict and the capacity allowed.
 
-    While tests are missing, it is the most that can be had if they pass.
+    Requirements are judged at the capacity applied for. `capacity_mw` is what can be prequalified.
+    While tests are missing, it is the most that can be if they pass.
     """
 
     offer: Offer
@@ -44,19 +45,23 @@ class Assessment:
     notes: list[Note] = field(default_factory=list)
 
     def count(self, verdict: str) -> int:
+        """The number of requirements with this verdict: `pass`, `fail` or `not tested`."""
         return sum(requirement.verdict == verdict for requirement in self.requirements)
 
     @property
     def verdict(self) -> str:
+        """`fail` if any requirement fails, else `incomplete` if any is untested, else `pass`."""
         if self.count("fail"):
             return "fail"
         return "incomplete" if self.count("not tested") else "pass"
 
     @property
     def growth_mw(self) -> float:
+        """The MW that a portfolio may add without a new test: 25% of capacity, up to 10 MW."""
         return round(min(_GROWTH_SHARE * self.capacity_mw, _MAX_GROWTH_MW), 6)
 
     def summary(self) -> dict[str, Any]:
+        """The verdict, reduction factors and capacities, as stored and as printed in JSON."""
         return {
             "product": self.offer.product.name,
             "is_static": self.offer.static,
@@ -72,11 +77,13 @@ class Assessment:
         }
 
     def rows(self) -> pl.DataFrame:
+        """A table with a row for each requirement: its value, limits and verdict."""
         return pl.DataFrame(
             [requirement.row() for requirement in self.requirements], infer_schema_length=None
         )
 
     def conclusion(self) -> str:
+        """A sentence or two for the user on how many MW can be prequalified."""
         if not self.capacity_mw:
             return "Nothing can be prequalified: a lower capacity would not mend what fails."
         text = f"{self.capacity_mw:g} MW of the {self.offer.capacity_mw:g} MW can be prequalified"
@@ -86,6 +93,11 @@ class Assessment:
 
 
 def assess(offer: Offer, log_set: LogSet) -> Assessment:
+    """Judge an offer's tests, and work out the capacity that can be prequalified.
+
+    That capacity is the MW applied for × the smaller of the steady-state and dynamic reduction
+    factors. It is 0 if that factor is under the product's minimum, or a requirement still fails.
+    """
     tests = log_set.select_tests(offer)
     _refuse_wrong_units(offer, tests)
     if any(is_in_fast_mode(offer, attempt).any() for attempt in tests.fast_ramps):
@@ -176,8 +188,9 @@ def _judge_tests(offer: Offer, tests: SelectedTests) -> Assessment:
 
 
 def _drop_redundant_untested(rows: list[Requirement]) -> list[Requirement]:
-    """Endurance and FCR-N need showing in one log only. What a faulty log lacks, another may
-    have.
+    """The rows, without untested ones that repeat each other or that another log has tested.
+
+    Endurance and FCR-N need showing in one log only. What a faulty log lacks, another may have.
     """
     tested = {row.name for row in rows if row.value is not None}
     untested = {row.name: row for row in rows if row.name not in tested}
@@ -196,7 +209,7 @@ def _judge_unit(offer: Offer) -> list[Requirement]:
 
 
 def judge_reservation(offer: Offer) -> list[Requirement]:
-    """Whether a limited reservoir has the power and energy that its offer ties up."""
+    """The requirements that a limited reservoir has the power and energy that it must reserve."""
     if not offer.limited_reservoir:
         return []
     battery = offer.storage
@@ -235,7 +248,7 @@ def _refuse_wrong_units(offer: Offer, tests: SelectedTests) -> None:
 
 
 def _compare_with_target(offer: Offer, attempt: LoggedSteps | LoggedSine) -> tuple[float, float]:
-    """The size of the response as a share of the wanted one, and their correlation."""
+    """The size of the response as a share of its target, and their correlation."""
     log, product = attempt.log, attempt.signal.product
     target_mw = product.sign * product.share(log.applied_hz) * offer.capacity_mw
     if not (np.std(target_mw) and np.std(log.response_mw)):

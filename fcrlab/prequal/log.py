@@ -1,4 +1,4 @@
-"""Test logs in the TSOs' format."""
+"""Read prequalification test logs in the TSOs' format."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -25,7 +25,7 @@ _OPTIONAL_COLUMNS = (
 
 
 def _header_spellings(header: str) -> list[str]:
-    """In a sine test's log, each header ends in the period."""
+    """A header with each ending that it may have: in a sine test's log, it ends in the period."""
     return [header, *(f"{header}{period}" for period in range(5, 301, 5))]
 
 
@@ -38,9 +38,11 @@ LAYOUT = Layout(
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """`seconds` count from the first row. `columns` has the optional ones that hold values.
+    """One prequalification test log: the applied frequency and the unit's power over time.
 
-    `unknown` has the other headers. `written` has the rows of a log that was written on change.
+    `seconds` count from the first row. `columns` has the optional columns that hold values, and
+    `unknown_columns` the headers that were not read. `signal_column` is where `applied_hz` came
+    from. If the log was written on change and has been filled in, `sparse_log` is the original.
     """
 
     label: str
@@ -54,29 +56,35 @@ class Log:
     signal_column: str = "ApplFreqSig"
 
     def product_column(self, name: str, product: Product) -> str | None:
-        """The product's column of this kind. One with no product in its header will do."""
+        """The header of a product's column, such as `NEM_Fcrn` for `NEM`, or None if absent.
+
+        A column with no product in its header will do.
+        """
         return next((n for n in (f"{name}_{product.service}", name) if n in self.columns), None)
 
     def per_second(self, name: str | None) -> Floats:
-        """A column, or else the applied signal, held from row to row."""
+        """A column's value in each second, held between rows. None gives the applied frequency."""
         rows = np.searchsorted(self.seconds, np.arange(self.seconds[-1]), "right") - 1
         return (self.columns[name] if name else self.applied_hz)[rows]
 
     @property
     def total_mw(self) -> Floats:
-        """The response with any later change of baseline, such as NEM's."""
+        """Power less the first baseline: the response plus later baseline changes, as by NEM."""
         return np.asarray(self.power_mw - (self.power_mw[0] - self.response_mw[0]))
 
     @cached_property
     def response_mw(self) -> Floats:
+        """The reserve delivered in each row: power less the logged baseline, if there is one."""
         return self.power_mw - self.columns.get("CalcBaseline", 0.0)
 
     @cached_property
     def sample_seconds(self) -> float:
+        """The median time between rows."""
         return float(np.median(np.diff(self.seconds)))
 
     @property
     def product_in_name(self) -> Product | None:
+        """The FCR product that the log's file name mentions, if any."""
         parts = re.split(r"[_\s.-]", self.name.lower())
         return next(
             (product for product in PRODUCTS.values() if product.service.lower() in parts), None
@@ -84,6 +92,7 @@ class Log:
 
 
 def read_logs(member: InputFile) -> list[Log]:
+    """Read an input file as prequalification logs, one for each table in it."""
     return [_parse_log(member.name, table) for table in read_tables(member, [LAYOUT])]
 
 

@@ -1,4 +1,4 @@
-"""What a set of logs holds, before anything is judged, and which part concerns an offer."""
+"""Find the tests in a set of logs, and select those that an offer is judged on."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ from fcrlab.prequal.signals import MANAGEMENT_TEST
 
 @dataclass
 class SelectedTests:
-    """Those that an offer is judged on. `notes` names the rest."""
+    """The logged tests that an offer is judged on, with notes on what was left out."""
 
     steps: list[LoggedSteps]
     sines: list[LoggedSine]
@@ -24,6 +24,7 @@ class SelectedTests:
 
     @property
     def logs(self) -> list[Log]:
+        """The logs that hold the selected tests, without repeats."""
         found: list[LoggedSteps | LoggedSine | ManagementTest] = [
             *self.steps,
             *self.sines,
@@ -33,12 +34,16 @@ class SelectedTests:
 
     @property
     def fast_ramps(self) -> list[LoggedSteps]:
+        """The selected tests that are fast ramp tests of dynamic FCR-D."""
         return [attempt for attempt in self.steps if attempt.signal.test == "fast ramp"]
 
 
 @dataclass
 class LogSet:
-    """`others` are the logs with no whole prescribed signal in them."""
+    """A unit's test logs, with the step, ramp and sine tests that were recognised in them.
+
+    `other_logs` are those with neither a sine nor a complete step or ramp test.
+    """
 
     logs: Sequence[Log]
     steps: list[LoggedSteps] = field(default_factory=list)
@@ -47,6 +52,7 @@ class LogSet:
 
     @classmethod
     def from_logs(cls, logs: Sequence[Log]) -> "LogSet":
+        """Recognise the tests in each log from its applied frequency."""
         log_set = cls(logs)
         for log in logs:
             steps, sines = find_steps(log), find_sines(log)
@@ -77,7 +83,7 @@ class LogSet:
         return log_set
 
     def infer_product(self) -> Product:
-        """The one product that the logs are for."""
+        """The one FCR product that the logs test. Raises InputError if there is not just one."""
         from_steps = {attempt.signal.product for attempt in self.steps if not attempt.fault}
         # A column with no product in its header shows every one.
         from_management = {
@@ -100,6 +106,7 @@ class LogSet:
         return products.pop()
 
     def is_static(self, product: Product) -> bool:
+        """Whether the logs test the product as static FCR-D: a static ramp, and no fast ramp."""
         tests = {
             attempt.signal.test
             for attempt in self.steps
@@ -108,7 +115,10 @@ class LogSet:
         return "static ramp" in tests and "fast ramp" not in tests
 
     def management_logs(self, product: Product) -> list[Log]:
-        """The logs with its sequence, or with no other test and a flag that is raised."""
+        """The logs that test a product's energy management.
+
+        They have its prescribed sequence, or else no other test and a raised NEM or alert flag.
+        """
         sequences = {
             attempt.log
             for attempt in self.steps
@@ -123,6 +133,7 @@ class LogSet:
         return [log for log in self.logs if log in sequences | flagged]
 
     def select_tests(self, offer: Offer) -> SelectedTests:
+        """The tests that count for an offer. Raises InputError if there are none."""
         product, known_logs = offer.product, self.management_logs(offer.product)
         management = [
             test

@@ -38,17 +38,21 @@ _Measurements = Iterator[tuple[str, float | None, int]]
 
 
 def find_flag_columns(log: Log, product: Product) -> tuple[str | None, str | None]:
-    """The columns that show NEM and the alert state."""
+    """The headers of a log's energy management (NEM) and alert columns. None for a missing one."""
     nem_column = log.product_column("NEM", product) or log.product_column("NEM_MW", product)
     return nem_column, log.product_column("AEM", product)
 
 
 def shows_management(log: Log, product: Product) -> bool:
+    """Whether a product's energy management (NEM) or alert flag is ever raised in a log."""
     return any(log.columns[name].any() for name in find_flag_columns(log, product) if name)
 
 
 class ManagementTest:
-    """A log as a test of energy management. Its arrays have a value for each second."""
+    """One log, judged as a test of a reservoir's energy management and alert state.
+
+    Its arrays have a value for each second. The rules are those of section 3.5.
+    """
 
     def __init__(self, offer: Offer, log: Log) -> None:
         self.offer, self.log = offer, log
@@ -69,6 +73,7 @@ class ManagementTest:
 
     @property
     def reaches_a_threshold(self) -> bool:
+        """Whether the log's endurance falls clearly below the level that starts the alert state."""
         threshold_minutes = _ALERT_MINUTES[0] - TOLERANCE_MINUTES
         interpretations = self.endurance.interpretations[-1:]
         return any(
@@ -79,12 +84,13 @@ class ManagementTest:
 
     @property
     def columns(self) -> set[str | None]:
-        """Those that are judged."""
+        """The headers of the log's columns that this test judges."""
         names = {*self.flag_columns, self._nem_mw_column, *self.endurance.columns}
         return names if self._can_be_judged else set()
 
     @property
     def notes(self) -> list[Note]:
+        """Notes on how the energy left was read from the log, and on missing flag columns."""
         service = self.offer.product.service
         return self.endurance.notes + [
             Note(
@@ -99,12 +105,14 @@ class ManagementTest:
 
     @property
     def curve(self) -> ResponseCurve:
+        """The unit's response over the log, with energy management's power, for plotting."""
         log = self.log
         total = self.offer.product.sign * log.total_mw / self.offer.capacity_mw
         return ResponseCurve(f"{TEST}: {log.name}", log.seconds, log.applied_hz, total, [])
 
     @cached_property
     def rows(self) -> list[Requirement]:
+        """The energy management requirements, each with the value that this log shows."""
         interpretations = self.endurance.interpretations if self._can_be_judged else []
         measured = [
             {(name, side): value for name, value, side in self._measure(minutes_left)}
@@ -225,7 +233,10 @@ class ManagementTest:
 def management_requirements(
     offer: Offer, log_name: str | None, values: dict[tuple[str, int], float | None]
 ) -> list[Requirement]:
-    """All that the test must show. `values` has what a log does show, by name and side."""
+    """The requirements of the energy management test, filled in with the measured `values`.
+
+    `values` is keyed by name and side. A requirement that it lacks is not tested.
+    """
     rows = []
     switches = [f"{state} {event}" for state in ("NEM", "alert") for event in ("starts", "stops")]
     limits: dict[str, tuple[int | None, int | None]] = dict.fromkeys(

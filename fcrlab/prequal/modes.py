@@ -14,7 +14,10 @@ _MAX_BUMP_SHARE = 0.1  # ours: the rules only say that the shift must be smooth
 
 
 def is_in_fast_mode(offer: Offer, attempt: LoggedSteps) -> Booleans:
-    """Modes have no fixed names. The one that the unit is in before ramp 1 is the stable one."""
+    """Whether the controller is in its high-performance mode, in each row of a fast ramp log.
+
+    Modes have no fixed names. The one that the unit is in before ramp 1 is the stable one.
+    """
     log = attempt.log
     if not (name := log.product_column("ContMode", offer.product)):
         return np.zeros(len(log.seconds), bool)
@@ -24,7 +27,10 @@ def is_in_fast_mode(offer: Offer, attempt: LoggedSteps) -> Booleans:
 
 
 def judge_modes(offer: Offer, attempt: LoggedSteps | None) -> list[Requirement]:
-    """For a unit that shifts mode."""
+    """The mode shifting requirements (section 3.1.2), measured in one fast ramp test.
+
+    Without an attempt, or without its ContMode column, they are not tested.
+    """
     if not attempt or not attempt.log.product_column("ContMode", offer.product):
         return _mode_requirements(offer, None, {})
     log, fast = attempt.log, is_in_fast_mode(offer, attempt)

@@ -1,4 +1,4 @@
-"""What a unit applies for."""
+"""The FCR products, and the offer that a unit asks to have prequalified."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -17,6 +17,8 @@ SHORT_PERIODS_SECONDS, LONG_PERIODS_SECONDS = (10, 15, 25, 40, 50, 60, 70), (90,
 
 
 class Product(NamedTuple):
+    """A Nordic FCR product, with its direction and the frequency range that it responds over."""
+
     name: str
     title: str
     service: str  # as in the TSOs' file names and headers
@@ -25,11 +27,15 @@ class Product(NamedTuple):
     span_hz: float  # from there to full response
 
     def share(self, hz: Floats) -> Floats:
-        """The proportional response, as a share of full, positive in the product's direction."""
+        """The response due at each frequency, as a share of full, in the product's direction.
+
+        It is sign × (edge_hz − hz) ÷ span_hz, kept from 0 to 1, or from −1 to 1 for FCR-N.
+        """
         lowest = -1.0 if self.name == "n" else 0.0
         return np.clip(self.sign * (self.edge_hz - hz) / self.span_hz, lowest, 1.0)
 
     def mirror_hz(self, upward_hz: float) -> float:
+        """A frequency of the upward test signal, mirrored round 50 Hz for a downward product."""
         return round(50 + self.sign * (upward_hz - 50), 6)
 
 
@@ -40,7 +46,7 @@ PRODUCTS = {product.name: product for product in (FCR_N, FCR_D_UP, FCR_D_DOWN)}
 
 
 class Storage(NamedTuple):
-    """A battery behind the offer, and the power and usable energy that the offer ties up."""
+    """The battery behind an offer, and the power and usable energy that the offer reserves."""
 
     power_mw: float | None
     energy_mwh: float
@@ -52,15 +58,17 @@ class Storage(NamedTuple):
 
     @property
     def usable_mwh(self) -> float:
+        """The energy between the lowest and highest state of charge."""
         return self.energy_mwh * (self.soc_max - self.soc_min)
 
 
 @dataclass(frozen=True)
 class Offer:
-    """`fcr_n_mw` is FCR-N delivered beside FCR-D. `limited` marks a limited energy reservoir.
+    """What is to be prequalified: a product, its capacity, and the kind of unit that delivers it.
 
-    With `all_conditions`, the response depends on load and droop, and tests must be repeated.
-    `meter_lag_seconds` is None if nobody has said whether the sines went through the meter.
+    `fcr_n_mw` is FCR-N delivered beside FCR-D. With `all_conditions`, the response depends on load
+    and droop, and tests must be repeated. `meter_lag_seconds` is None if nobody has said whether
+    the sines went through the frequency meter.
     """
 
     product: Product
@@ -90,14 +98,17 @@ class Offer:
 
     @property
     def is_fcr_n(self) -> bool:
+        """Whether the product is FCR-N, and not FCR-D."""
         return self.product == FCR_N
 
     @property
     def is_stepped(self) -> bool:
+        """Whether the unit's response comes in discrete steps, and not continuously."""
         return self.stepped or self.steps is not None
 
     @property
     def title(self) -> str:
+        """The product and its form in words, such as `FCR-D up, dynamic, continuous`."""
         parts = [self.product.title]
         if not self.is_fcr_n:
             parts.append("static" if self.static else "dynamic")
@@ -106,12 +117,14 @@ class Offer:
 
     @property
     def main_test(self) -> str:
+        """The name of the test that shows steady-state response: step, static ramp or fast ramp."""
         if self.is_fcr_n:
             return "step"
         return "static ramp" if self.static else "fast ramp"
 
     @property
     def tests(self) -> list[str]:
+        """The names of the tests that the offer must pass."""
         needed = {
             self.main_test: True,
             "sine": not self.static,
@@ -122,7 +135,7 @@ class Offer:
 
     @property
     def sine_periods_seconds(self) -> tuple[int, ...]:
-        """Those that it must show."""
+        """The periods of the sine tests that the unit must run."""
         if self.is_fcr_n:
             return SHORT_PERIODS_SECONDS + LONG_PERIODS_SECONDS
         if self.shifts_mode:
@@ -131,37 +144,40 @@ class Offer:
 
     @property
     def sides(self) -> tuple[int, ...]:
-        """Towards which its reservoir can run out: empty (+1) and full (−1)."""
+        """The directions in which the reservoir can run out: empty (+1) and full (−1)."""
         return (1, -1) if self.is_fcr_n else (self.product.sign,)
 
     @property
     def nem_power_share(self) -> float:
-        """As a share of full response."""
+        """The power that energy management (NEM) restores charge with, as a share of capacity."""
         return self.nem_share if self.is_fcr_n else 0.2
 
     @property
     def max_nem_power_share(self) -> float:
-        """The TSOs let a unit raise it this far."""
+        """The most power that the TSOs allow for energy management, as a share of capacity."""
         return 0.5 if self.is_fcr_n else 0.34
 
     @property
     def endurance_seconds(self) -> int | None:
-        """None where the energy management test shows endurance instead."""
+        """How long full response must be held. None if the energy management test shows it."""
         if not self.limited_reservoir:
             return 900
         return 1800 if self.static else None
 
     @property
     def min_steps(self) -> int:
+        """The fewest steps that a stepped controller may have."""
         return 14 if self.is_fcr_n else 7
 
     @property
     def min_reduction_factor(self) -> float:
+        """The lowest share of the capacity applied for that a weak unit may be reduced to."""
         if self.is_fcr_n:
             return 0.9
         return 0.84 if self.static else 0.75
 
     @property
     def sample_seconds(self) -> float:
+        """The longest time between a log's rows that the edition allows for this product."""
         fcr_n_seconds, fcr_d_seconds = self.edition.sample_seconds
         return fcr_n_seconds if self.is_fcr_n else fcr_d_seconds

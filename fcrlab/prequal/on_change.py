@@ -1,4 +1,4 @@
-"""Logs that get a row only when power has moved 0.01 MW, or frequency 5 mHz."""
+"""Logs written on change: they get a row only when power moves 0.01 MW, or frequency 5 mHz."""
 
 from dataclasses import replace
 
@@ -14,7 +14,10 @@ _SKIP_SECONDS, _LONG_SECONDS = 0.18, 0.35  # a look left out at 10 Hz, and at an
 
 
 def fill_on_change_log(log: Log) -> Log:
-    """Such a log with each value held until the next row. Any other log as it is."""
+    """A log written on change, filled in with rows that hold each value until the next.
+
+    Any other log is returned as it is.
+    """
     seconds, moves_mw = np.diff(log.seconds), np.abs(np.diff(log.power_mw))
     is_long = seconds > _LONG_SECONDS
     if not is_long.any():
@@ -50,7 +53,7 @@ def fill_on_change_log(log: Log) -> Log:
 
 
 def sampling_intervals_seconds(log: Log) -> Floats:
-    """The times between rows that must keep to the sampling rate."""
+    """The times between those rows of a log that must keep to the required sampling rate."""
     if not log.sparse_log:
         return np.diff(log.seconds)
     seconds = np.diff(log.sparse_log.seconds)
@@ -59,7 +62,10 @@ def sampling_intervals_seconds(log: Log) -> Floats:
 
 
 def earliest_change_seconds(log: Log, moments: Floats) -> Floats:
-    """How early a change that shows at each moment can have come, if it had to wait for a row."""
+    """The earliest time at which a change that is logged at each moment can have happened.
+
+    In a log written on change, it may have had to wait for the next row.
+    """
     if not (rows := log.sparse_log):
         return moments
     has_moved: Booleans = (np.abs(np.diff(rows.power_mw)) >= THRESHOLD_MW - 1e-9) | (

@@ -19,7 +19,10 @@ _BATTERY, _RULES = Battery(), FcrRules()
 
 
 class Application(Options):
-    """An offer as the user states it. What is left open is taken from the logs."""
+    """The user's options for a prequalification: the capacity, the product and the kind of unit.
+
+    What is left open is taken from the logs.
+    """
 
     capacity_mw: Annotated[
         float, Number("MW", 0.01, 1000), Option("The full response applied for.", "--capacity")
@@ -72,23 +75,28 @@ class Application(Options):
         return self
 
     def parameters(self) -> dict[str, Any]:
-        """The newer options count only if they are given, so that earlier checks keep their ids."""
+        """The options as they are stored with a check, and hashed into its id.
+
+        The newer options count only if they are given, so that earlier checks keep their ids.
+        """
         newer = {"shifts_mode", "meter_lag_seconds"}
         non_default = self.model_dump(include=newer, exclude_defaults=True)
         return self.model_dump(exclude=newer) | non_default
 
     def battery(self) -> Battery:
+        """The battery that the options describe, with the default power if none is given."""
         power_mw = self.power_mw or _BATTERY.power_mw
         return Battery(
             power_mw, self.energy_mwh or 0.0, self.efficiency, self.soc_min, self.soc_max
         )
 
     def rules(self) -> FcrRules:
+        """The Nordic FCR rules, with this application's NEM share and endurance."""
         return FcrRules("nordic", "n", self.nem_share, self.endurance_hours)
 
 
 class Unit(Options):
-    """A model unit to rehearse the tests on."""
+    """The delay, lag and other dynamics of a simulated unit, on which the tests are rehearsed."""
 
     delay_seconds: Annotated[_Seconds, Option("Before the unit reacts.", "--delay")] = 0.2
     lag_seconds: Annotated[_Seconds, Option("Its time constant.", "--lag")] = 0.5

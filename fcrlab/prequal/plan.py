@@ -22,11 +22,14 @@ _HARDEST_CONDITION = ("the most demanding",)
 
 
 class PlannedTest(NamedTuple):
+    """A test that a unit must run: its name, frequency signal and operating conditions."""
+
     name: str  # the TestType of its log's file name
     signal: StepSignal | SineSignal
     conditions: tuple[str, ...]
 
     def frame(self, sample_seconds: float = 0.1) -> pl.DataFrame:
+        """The test's signal as a table of `seconds` and `frequency_hz`."""
         count = round(self.signal.seconds / sample_seconds) + 1
         seconds = np.linspace(0, self.signal.seconds, count, dtype=np.float64).round(3)
         return pl.DataFrame({"seconds": seconds, "frequency_hz": self.signal.hz(seconds).round(5)})
@@ -38,6 +41,7 @@ def operating_conditions(offer: Offer, test: str) -> tuple[str, ...]:
 
 
 def plan_tests(offer: Offer) -> list[PlannedTest]:
+    """The prequalification tests that an offer needs, each with its frequency signal."""
     product = offer.product
 
     def main_signal(*hold_seconds: float) -> StepSignal:

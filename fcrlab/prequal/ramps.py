@@ -23,7 +23,10 @@ _MAX_TIMED_SAMPLE_SECONDS = 1.05  # a coarser log cannot show what happens withi
 
 
 class RampEvaluation:
-    """Collects one test's requirements. Those that its log does not reach are not tested."""
+    """Measures the response in one step, ramp or linearity test, and collects its requirements.
+
+    Requirements that the log does not reach are not tested. With no `attempt`, that is all of them.
+    """
 
     def __init__(self, offer: Offer, test: str, attempt: LoggedSteps | None) -> None:
         self.offer, self.test, self.attempt = offer, test, attempt
@@ -46,6 +49,11 @@ class RampEvaluation:
         timed: bool = False,
         reduction: Reduction | None = None,
     ) -> None:
+        """Add a requirement, whose value is `measure()` if the log is complete to `last_move`.
+
+        A `timed` one also needs a row about every second. `reduction` names the reduction factor
+        that can mend a value under `low`.
+        """
         row = Requirement(self.test, name, None, low, high, unit)
         if self.attempt and self.attempt.complete_moves > last_move:
             row = replace(row, log=self.attempt.log.name)
@@ -56,11 +64,12 @@ class RampEvaluation:
         self.rows.append(row)
 
     def steady_share(self, move: int) -> float:
-        """The mean of the last third of a move, or of its last minute."""
+        """The steady-state response to a move: its mean over the last third, at most a minute."""
         start, end = (self.move_times[move], self.move_times[move + 1] - self._guard_seconds)
         return self.share.mean(end - min((end - start) / 3, 60), end)
 
     def hold_averages(self, move: int, settle_seconds: float) -> tuple[np.ndarray, np.ndarray]:
+        """Times, and the response's 10 s moving average, while a move is held after settling."""
         start, end = (
             self.move_times[move] + settle_seconds,
             self.move_times[move + 1] - self._guard_seconds,
@@ -76,7 +85,10 @@ class RampEvaluation:
         high: float,
         sign: int = 1,
     ) -> None:
-        """Requirement 1 for a move at full response, and endurance if it is held for long."""
+        """Add requirement 1 (steady state) for a move to full response, and endurance if needed.
+
+        The response less `zero()` must stay from 0.95 to `high` of full response (section 3.1).
+        """
         # FCR-N may take three minutes to get there.
         settle_seconds = 180 if self.offer.is_fcr_n else 40
 
@@ -139,7 +151,11 @@ class RampEvaluation:
             )
 
     def add_activation(self, move: int) -> None:
-        """Requirements 2 and 3 of FCR-D."""
+        """Add FCR-D's requirements 2 and 3, on how fast the response to a move comes.
+
+        After 7.5 s it must be 0.86 of full response and not drop again, and its energy by then must
+        equal 3.2 s of full response (sections 3.1.2 and 3.1.3).
+        """
 
         def activated_share() -> float:
             return self.share.value_at(
@@ -180,16 +196,21 @@ class RampEvaluation:
         )
 
     def moving_average(self, start: float, end: float, width_seconds: float) -> np.ndarray:
+        """The response's moving average from `start` to `end`, in seconds, every 0.05 s."""
         return self.share.moving_average(start, end, width_seconds)[1]
 
     def noise(self, width_seconds: float) -> float:
-        """What is left of the noise in an average. It is capped, so that noise excuses little."""
+        """The standard deviation of the noise left in an average of the response over this long.
+
+        It is capped at 0.01 of full response, so that noise excuses little.
+        """
         if not self.attempt:
             return 0.0
         samples = max(width_seconds / self.attempt.log.sample_seconds, 1)
         return min(float(self.share.noise / np.sqrt(samples)), 0.01)
 
     def curve(self) -> ResponseCurve | None:
+        """The response with its tolerance bands, for plotting. None if there is no log."""
         if not self.attempt:
             return None
         log = self.attempt.log
@@ -204,6 +225,8 @@ class RampEvaluation:
 
 
 def judge_step(test: RampEvaluation) -> None:
+    """Add the requirements of FCR-N's step test: steady state up and down (section 3.1.1)."""
+
     def zero() -> float:
         return (test.steady_share(2) + test.steady_share(5)) / 2
 
@@ -212,6 +235,10 @@ def judge_step(test: RampEvaluation) -> None:
 
 
 def judge_fast_ramp(test: RampEvaluation) -> None:
+    """Add the requirements of dynamic FCR-D's fast ramp test (section 3.1.2).
+
+    They are on steady state, activation, deactivation, and any FCR-N delivered beside it.
+    """
     offer = test.offer
 
     def deactivation_seconds() -> float:
@@ -242,6 +269,11 @@ def judge_fast_ramp(test: RampEvaluation) -> None:
 
 
 def judge_static_ramp(test: RampEvaluation) -> None:
+    """Add the requirements of static FCR-D's ramp test (section 3.1.3).
+
+    They are on steady state, activation, overshoot, delay and deactivation.
+    """
+
     def overshoot() -> float:
         return float(
             test.moving_average(test.move_times[1], test.move_times[2], 0.5).max()
@@ -280,7 +312,11 @@ def judge_static_ramp(test: RampEvaluation) -> None:
 
 
 def judge_linearity(test: RampEvaluation) -> None:
-    """The moving average of each step's last minute, less its target."""
+    """Add the requirements of the linearity test, that each step is near its target.
+
+    In each step's last minute, the 10 s moving average less the proportional target must be from
+    −0.05 to +0.1 of full response (section 3.4.2).
+    """
     attempt, errors, factor = test.attempt, [], 1.0
     last_move = len(attempt.signal.moves) - 1 if attempt else 0
     if attempt and not attempt.fault:

@@ -19,9 +19,10 @@ _MAX_STARTS = 40
 
 @dataclass(frozen=True)
 class LoggedSteps:
-    """`times[i]` is when move i began, and the last is when the last whole move ended.
+    """A step or ramp test as recognised in a log: its prescribed signal, and when each move began.
 
-    `fault` says why the moves after those do not count.
+    `move_times[i]` is the second at which move i began, and the last is when the last complete move
+    ended. `fault` says why the moves after those do not count.
     """
 
     log: Log
@@ -31,12 +32,16 @@ class LoggedSteps:
 
     @property
     def complete_moves(self) -> int:
+        """How many of the signal's moves, from its start, the log follows as prescribed."""
         return len(self.move_times) - 1
 
 
 @dataclass(frozen=True)
 class LoggedSine:
-    """The stationary periods run from `start` to `end`."""
+    """A sine test as recognised in a log, with the start and end of its stationary periods.
+
+    `fault` says how it departs from the prescribed signal, if it does.
+    """
 
     log: Log
     signal: SineSignal
@@ -47,7 +52,7 @@ class LoggedSine:
 
 
 def find_steps(log: Log) -> list[LoggedSteps]:
-    """Every whole test in the log, or else the one that it comes closest to."""
+    """Every complete step or ramp test in a log, or else the one that it comes closest to."""
     prescribed = [signals.step_signal(), signals.linearity_signal(FCR_N)]
     for product in (FCR_D_UP, FCR_D_DOWN):
         levels_hz = (*(edition.ramp_7_hz for edition in EDITIONS.values()), None)
@@ -168,6 +173,7 @@ def _level_fault(log: Log, move: Move, start: float, end: float) -> str | None:
 
 
 def find_sines(log: Log) -> list[LoggedSine]:
+    """The sine tests in a log, of any product and period, including faulty ones."""
     return [found for product in PRODUCTS.values() for found in _find_product_sines(log, product)]
 
 
@@ -232,7 +238,10 @@ def _match_sine(log: Log, signal: SineSignal, turns: Floats) -> LoggedSine | Non
 def fit_sine(
     seconds: Floats, values: Floats, period_seconds: float
 ) -> tuple[complex, float, Floats]:
-    """Least squares. Returns the complex amplitude, the offset, and the fitted values."""
+    """Fit a sine of a known period. Returns its complex amplitude, offset and fitted values.
+
+    By least squares, values ≈ offset + Re(amplitude × exp(2πj × seconds ÷ period)).
+    """
     angle = 2 * np.pi * seconds / period_seconds
     terms = np.column_stack([np.cos(angle), np.sin(angle), np.ones_like(angle)])
     weights = np.linalg.lstsq(terms, values, rcond=None)[0]

@@ -13,9 +13,10 @@ _TOLERANCE = 1e-9
 
 @dataclass(frozen=True)
 class Requirement:
-    """`value` must lie from `low` to `high`. It is None if the requirement was not tested.
+    """One prequalification requirement: its limits, and the value that the unit showed.
 
-    Where a lower capacity can mend under-delivery, `factor` is the largest share of it that does.
+    `value` must lie from `low` to `high`. It is None if the requirement was not tested. Where a
+    lower capacity can mend under-delivery, `factor` is the largest share of it that does.
     """
 
     test: str
@@ -38,6 +39,7 @@ class Requirement:
 
     @property
     def margin(self) -> float | None:
+        """How far the value is inside its nearest limit: negative if outside, None if untested."""
         if self.value is None or self.limit is None:
             return None
         margin = self.limit - self.value if self.limit == self.high else self.value - self.limit
@@ -45,11 +47,13 @@ class Requirement:
 
     @property
     def verdict(self) -> str:
+        """`pass`, `fail` or `not tested`."""
         if self.margin is None:
             return "not tested"
         return "pass" if self.margin >= 0 else "fail"
 
     def row(self) -> dict[str, Any]:
+        """The requirement as a row of the verdict's table, by column name."""
         return {
             "test": self.test,
             "requirement": self.name,
@@ -66,7 +70,10 @@ class Requirement:
 
 
 def merge_interpretations(interpretations: Sequence[Sequence[Requirement]]) -> list[Requirement]:
-    """The first reading's rows. One whose verdict depends on the reading is not tested."""
+    """One list of requirements, from those that each interpretation of an ambiguous log gives.
+
+    Values are the first interpretation's. A requirement whose verdict differs is not tested.
+    """
     return [
         rows[0] if len({row.verdict for row in rows}) == 1 else replace(rows[0], value=None)
         for rows in zip(*interpretations, strict=True)
@@ -75,7 +82,7 @@ def merge_interpretations(interpretations: Sequence[Sequence[Requirement]]) -> l
 
 @dataclass(frozen=True)
 class ToleranceBand:
-    """Where the response must stay for a while, as shares of full response. For the plots."""
+    """The range that a response must stay in for a time, as shares of full response, for plots."""
 
     start_seconds: float
     end_seconds: float
@@ -85,7 +92,7 @@ class ToleranceBand:
 
 @dataclass(frozen=True)
 class ResponseCurve:
-    """A response as judged, for the plots."""
+    """One test's applied frequency, response and tolerance bands over time, for plots."""
 
     title: str
     seconds: Floats

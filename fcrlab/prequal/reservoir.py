@@ -1,4 +1,4 @@
-"""The model unit's reservoir, under the Nordic rules, and how long its test must take."""
+"""Simulate the model unit's reservoir under the Nordic rules, and fit its test's length to it."""
 
 import math
 from dataclasses import replace
@@ -19,7 +19,11 @@ _SPARE_SECONDS = 60
 
 
 class ReservoirTrace(NamedTuple):
-    """A reservoir's doings, each second. `extra_mw` is all that it adds to the plain response."""
+    """A simulated reservoir in each second: its charge, energy management and alert state.
+
+    `extra_mw` is all that it adds to the proportional response, and `nem_mw` is energy management's
+    part. `usable_share` is how full the usable energy is.
+    """
 
     extra_mw: Floats
     nem_mw: Floats
@@ -29,6 +33,7 @@ class ReservoirTrace(NamedTuple):
 
 
 def build_bid(product: Product, capacity_mw: float, fcr_n_mw: float) -> FcrBid:
+    """The FCR bid, in MW of each product, for one product's capacity and any FCR-N beside it."""
     n_mw, up_mw, down_mw = (
         capacity_mw if candidate == product else 0.0 for candidate in PRODUCTS.values()
     )
@@ -43,7 +48,10 @@ def start_share(product: Product) -> float:
 def simulate_reservoir(
     offer: Offer, storage: Storage, hz: Floats, fcr_n_mw: float = 0.0
 ) -> ReservoirTrace:
-    """From the loop that defines the Nordic rules. `hz` has a value a second."""
+    """Simulate a battery's charge, energy management and alert state through a test signal.
+
+    `hz` has a value a second. The model is the reference loop that defines the Nordic rules.
+    """
     product = offer.product
     battery = Battery(1, storage.energy_mwh, storage.efficiency, storage.soc_min, storage.soc_max)
     rules = FcrRules("nordic", "n", offer.nem_share)
@@ -66,7 +74,7 @@ def simulate_reservoir(
 
 
 def lengthen_management_signal(offer: Offer, storage: Storage) -> signals.StepSignal:
-    """The TSOs' sequence, with each step lengthened until this reservoir has met its aim."""
+    """The energy management test signal, with each step held until this battery meets its aim."""
     shortest, product = signals.energy_management_signal(offer.product), offer.product
     moves, before_hz = [], np.empty(0)
     for move in shortest.moves:

@@ -9,7 +9,7 @@ from fcrlab.prequal.offer import Booleans, Floats
 
 
 class TimeSeries:
-    """Straight lines between the samples."""
+    """A logged quantity as a function of time in seconds, linear between its samples."""
 
     def __init__(self, seconds: Floats, values: Floats) -> None:
         self.seconds, self.values = seconds, values
@@ -22,9 +22,11 @@ class TimeSeries:
         return float(np.median(np.abs(np.diff(self.values, 2))) / 0.6745 / 6**0.5)
 
     def integral(self, start: float | Floats, end: float | Floats) -> Floats:
+        """The area under the series between two times, in its unit × seconds."""
         return self._integral_to(np.asarray(end)) - self._integral_to(np.asarray(start))
 
     def mean(self, start: float, end: float) -> float:
+        """The time-weighted mean of the series between two times."""
         return float(self.integral(start, end)) / (end - start)
 
     def value_at(self, moment: float, reach_seconds: float) -> float:
@@ -36,7 +38,7 @@ class TimeSeries:
     def moving_average(
         self, start: float, end: float, width_seconds: float
     ) -> tuple[Floats, Floats]:
-        """Times, and the centred moving average there, from windows that lie inside the span."""
+        """Times 0.05 s apart, and the centred moving average at each, within `start` to `end`."""
         half = min(width_seconds, end - start) / 2
         times = np.arange(start + half, end - half + 1e-6, 0.05)
         return times, self.integral(times - half, times + half) / (2 * half)
@@ -49,11 +51,11 @@ class TimeSeries:
 
 
 def trailing_mean(values: Floats | Booleans, seconds: int) -> Floats:
-    """Of values a second apart, with zeros before the first."""
+    """The mean of the last `seconds` values at each second, with zeros before the first."""
     return np.convolve(values, np.ones(seconds) / seconds)[: len(values)]
 
 
 def consecutive_seconds(flags: Booleans) -> NDArray[np.int64]:
-    """For how long each of the flags, a second apart, has been up."""
+    """For each second, how many seconds in a row the flag has been true. 0 where it is false."""
     count = np.cumsum(flags)
     return np.asarray(count - np.maximum.accumulate(count * ~flags))

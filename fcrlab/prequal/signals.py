@@ -20,7 +20,11 @@ UNTIL_RECOVERED = "NEM and the alert state have stopped"
 
 
 class Move(NamedTuple):
-    """Go to `hz` in `ramp_seconds`. The next move begins `seconds` after this one did."""
+    """One part of a test signal: a ramp to `hz` in `ramp_seconds`, and then a hold.
+
+    The next move begins `seconds` after this one did. `until` is an aim that the hold must last
+    for.
+    """
 
     hz: float
     ramp_seconds: float
@@ -33,7 +37,7 @@ class Move(NamedTuple):
 
 @dataclass(frozen=True)
 class StepSignal:
-    """A signal of ramps and holds. Its first move is the level that it starts from."""
+    """A test's frequency signal of ramps and holds. Its first move is the starting level."""
 
     test: str
     product: Product
@@ -41,13 +45,16 @@ class StepSignal:
 
     @property
     def title(self) -> str:
+        """The test's name in a sentence, such as `the step test of FCR-N`."""
         return f"the {self.test} test of {self.product.title}"
 
     @property
     def seconds(self) -> float:
+        """The length of the whole signal."""
         return sum(move.seconds for move in self.moves)
 
     def hz(self, seconds: Floats) -> Floats:
+        """The signal's frequency at each time since its start."""
         times, levels, start = [0.0], [self.moves[0].hz], self.moves[0].seconds
         for move in self.moves[1:]:
             times += [start - 1e-6, start + move.ramp_seconds - 5e-7]
@@ -58,7 +65,7 @@ class StepSignal:
 
 @dataclass(frozen=True)
 class SineSignal:
-    """Whole periods to settle in, and then the stationary ones."""
+    """A sine test's frequency signal: whole periods to settle in, and then the stationary ones."""
 
     product: Product
     period_seconds: int
@@ -66,32 +73,39 @@ class SineSignal:
 
     @property
     def title(self) -> str:
+        """The test's name in a sentence, such as `the 40 s sine of FCR-N`."""
         return f"the {self.period_seconds} s sine of {self.product.title}"
 
     @property
     def centre_hz(self) -> float:
+        """The frequency that the sine swings round: the middle of the product's range."""
         return 50.0 if self.product == FCR_N else self.product.mirror_hz(49.7)
 
     @property
     def cycles(self) -> int:
+        """The number of stationary periods that the test needs."""
         return _SINE_CYCLES[self.period_seconds]
 
     @property
     def seconds(self) -> float:
+        """The length of the whole signal, with its settling periods."""
         settling = math.ceil(_SINE_SETTLING_SECONDS / self.period_seconds)
         return (settling + self.cycles) * self.period_seconds
 
     def hz(self, seconds: Floats) -> Floats:
+        """The signal's frequency at each time since its start."""
         return self.centre_hz + SINE_AMPLITUDE_HZ * np.sin(
             2 * np.pi * seconds / self.period_seconds
         )
 
 
 def sine_signals(product: Product) -> list[SineSignal]:
+    """A product's sine test signals, one for each prescribed period from 10 to 300 s."""
     return [SineSignal(product, period) for period in _SINE_CYCLES]
 
 
 def step_signal(hold_seconds: float = 300) -> StepSignal:
+    """The signal of FCR-N's step test, which holds 49.9 and 50.1 Hz for `hold_seconds` each."""
     return _build_signal(
         "step",
         FCR_N,
@@ -107,7 +121,10 @@ def step_signal(hold_seconds: float = 300) -> StepSignal:
 def fast_ramp_signal(
     product: Product, hold_seconds: float = 300, *, ramp_7_hz: float | None
 ) -> StepSignal:
-    """Ramps 7 and 8 are for FCR-N beside FCR-D."""
+    """The signal of dynamic FCR-D's fast ramp test, with ramp 3 held for `hold_seconds`.
+
+    `ramp_7_hz` adds ramps 7 and 8, which test FCR-N beside FCR-D.
+    """
     moves = [
         Move(49.9, 0, 30, "start"),
         Move(49.45, 3.1, 4.9, "ramp 1", may_last_longer=False),
@@ -123,6 +140,7 @@ def fast_ramp_signal(
 
 
 def static_ramp_signal(product: Product, hold_seconds: float = 60) -> StepSignal:
+    """The signal of static FCR-D's ramp test: to full response for `hold_seconds`, and back."""
     return _build_signal(
         "static ramp",
         product,
@@ -133,6 +151,7 @@ def static_ramp_signal(product: Product, hold_seconds: float = 60) -> StepSignal
 
 
 def linearity_signal(product: Product) -> StepSignal:
+    """The signal of the linearity test: two-minute steps across the product's range and back."""
     if product == FCR_N:
         levels = [50 + 0.02 * n for n in (*range(0, -5, -1), *range(-5, 5), *range(5, -1, -1))]
     else:
@@ -144,7 +163,10 @@ def linearity_signal(product: Product) -> StepSignal:
 
 
 def energy_management_signal(product: Product) -> StepSignal:
-    """With the least minutes. A step is held until its aim is met."""
+    """The signal of the energy management test, with each step at its shortest length.
+
+    In a real test, a step is held until its aim is met.
+    """
     if product == FCR_N:
         steps = [
             (50.0, 2, ""),
@@ -167,6 +189,7 @@ def energy_management_signal(product: Product) -> StepSignal:
 
 
 def _build_signal(test: str, product: Product, *upward: Move) -> StepSignal:
+    """A product's signal from the moves of the upward one, mirrored if the product is downward."""
     return StepSignal(
         test, product, tuple(move._replace(hz=product.mirror_hz(move.hz)) for move in upward)
     )

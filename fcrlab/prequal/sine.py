@@ -26,7 +26,10 @@ _WEAK_SYSTEM, _AVERAGE_SYSTEM = (23_000, 120_000), (42_000, 190_000)
 
 @dataclass(frozen=True)
 class FrequencyResponse:
-    """A unit's F(jω) in each sine test. A period may have several."""
+    """A unit's transfer function F(jω), as measured in each of its sine tests.
+
+    F has no unit, and is 1 for an ideal proportional response. A period may have several tests.
+    """
 
     offer: Offer
     periods_seconds: NDArray[np.int64]
@@ -34,9 +37,15 @@ class FrequencyResponse:
 
     @property
     def open_loop(self) -> Complexes:
+        """The Nyquist curve's points: F × G, where G is a weak Nordic grid (section 3.2)."""
         return np.asarray(self.transfer * self._grid_transfer(*_WEAK_SYSTEM))
 
     def closed_loop(self, factor: float = 1.0) -> Floats:
+        """The gain from a disturbance to the frequency in each test, with the unit in the grid.
+
+        It is 0.95 × |G ÷ (1 + G × F ÷ factor)|, where G is an average Nordic grid and `factor` is a
+        reduction factor (section 3.3).
+        """
         system = self._grid_transfer(*_AVERAGE_SYSTEM)
         return np.asarray(
             _PERFORMANCE_MARGIN * np.abs(system / (1 + self.transfer / factor * system))
@@ -44,13 +53,15 @@ class FrequencyResponse:
 
     @property
     def performance_limit(self) -> Floats:
+        """The limit on the closed-loop gain in each test: |70 s + 1|, with s = jω (section 3.3)."""
         return np.abs(70 * self._s + 1)
 
     def with_meter_lag(self, lag_seconds: float) -> "FrequencyResponse":
+        """The response as if measured through a frequency meter: F ÷ (1 + lag × s), section 4.4."""
         return replace(self, transfer=self.transfer / (1 + lag_seconds * self._s))
 
     def worst_test_by_period(self, badness: Floats) -> dict[int, int]:
-        """For each period, longest first, which of its tests is worst."""
+        """For each period, longest first, the index of its test with the highest `badness`."""
         order = np.lexsort((badness, -self.periods_seconds))
         return dict(zip(self.periods_seconds[order].tolist(), order.tolist(), strict=True))
 
@@ -59,6 +70,7 @@ class FrequencyResponse:
         return np.asarray(2j * np.pi / self.periods_seconds)
 
     def _grid_transfer(self, size_mw: float, kinetic_mws: float) -> Complexes:
+        """G(s) = (reserve MW per Hz × 50 ÷ size) ÷ (2 H s + 0.5), where H = kinetic ÷ size."""
         reserve_mw_per_hz = 600 / 0.1 if self.offer.is_fcr_n else 1450 / 0.4
         return np.asarray(
             reserve_mw_per_hz * 50 / size_mw / (2 * kinetic_mws / size_mw * self._s + 0.5)
@@ -66,7 +78,12 @@ class FrequencyResponse:
 
 
 def measure_sine(attempt: LoggedSine, offer: Offer) -> tuple[complex, float]:
-    """F(jω), and the RMS error of the fit over the fitted sine's standard deviation."""
+    """A unit's transfer function F(jω) in one sine test, and how non-linear its response is.
+
+    F is the complex amplitude of power over that of the frequency error, × the product's span in Hz
+    ÷ capacity in MW. Non-linearity is the RMS error of the sine fitted to power, over that sine's
+    standard deviation (section 3.4.1).
+    """
     log = attempt.log
     inside = (log.seconds >= attempt.start_seconds) & (log.seconds <= attempt.end_seconds)
     seconds, response_mw = log.seconds[inside], log.response_mw[inside]
@@ -85,6 +102,10 @@ def measure_sine(attempt: LoggedSine, offer: Offer) -> tuple[complex, float]:
 def judge_sines(
     offer: Offer, attempts: Sequence[LoggedSine]
 ) -> tuple[list[Requirement], FrequencyResponse]:
+    """The sine tests' stability, performance and linearity requirements, and the unit's F(jω).
+
+    Where a period has several tests, its worst counts (sections 3.2, 3.3 and 3.4.1).
+    """
     measured = [measure_sine(attempt, offer) for attempt in attempts]
     as_measured = FrequencyResponse(
         offer,

@@ -46,6 +46,7 @@ PREQUALIFICATIONS = ArtifactType(
 
 
 def write_signals(offer: Offer, folder: Path) -> list[Path]:
+    """Write the frequency signal of each test that an offer needs as CSV. Returns the paths."""
     paths = []
     for test in plan_tests(offer):
         paths.append(folder / f"{offer.product.service}_{test.name}.csv")
@@ -54,7 +55,7 @@ def write_signals(offer: Offer, folder: Path) -> list[Path]:
 
 
 def write_rehearsal(offer: Offer, model: Unit, folder: Path) -> list[Path]:
-    """Run each planned test on the model unit, and write its log."""
+    """Run each planned test on the model unit, and write its log. Returns the paths."""
     paths = []
     for test in plan_tests(offer):
         name, frame = model_unit.simulate_test(model, offer, test)
@@ -67,7 +68,10 @@ def write_rehearsal(offer: Offer, model: Unit, folder: Path) -> list[Path]:
 def store_assessment(
     home: Home, result: Assessment, application: Application, inputs: dict[str, str], label: str
 ) -> str:
-    """Checking the same logs in the same way replaces the earlier rows."""
+    """Save a prequalification's verdict and requirements in the store. Returns the check's id.
+
+    Checking the same logs in the same way replaces the earlier rows.
+    """
     parameters = application.parameters()
     check_id = fingerprint(parameters, sorted(inputs.values()), label)
     head = {"check_id": check_id, "label": label, "checked_at": datetime.now(UTC)}

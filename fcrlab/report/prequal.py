@@ -15,6 +15,7 @@ _COLUMNS = ("test", "requirement", "value", "limit", "margin", "unit", "verdict"
 
 
 def write_report(result: Assessment, path: Path) -> None:
+    """Write a prequalification's verdict, requirements and plots as one HTML file."""
     page = Page(f"Prequalification: {result.offer.capacity_mw:g} MW of {result.offer.title}")
     page.figures(
         [
