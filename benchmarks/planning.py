@@ -16,7 +16,8 @@ from fcrlab.nordic.planning.replay import replay
 from fcrlab.nordic.planning.schedule import build_schedule
 from fcrlab.nordic.planning.year import plan_year
 from fcrlab.nordic.study.options import Study
-from fcrlab.nordic.study.scenarios import list_scenarios, terms_of
+from fcrlab.nordic.study.scenario import Scenario
+from fcrlab.nordic.study.scenarios import list_scenarios
 from fcrlab.nordic.study.stored.scenarios import read_inputs
 from fcrlab.store.home import Home
 
@@ -35,15 +36,17 @@ def main() -> None:
         compared("40 sizes", "run", *flags, "--power=2:10:2", "--energy=5:40:5", "--no-hourly")
 
         study = Study.of(given | {"power_mw": 10, "energy_mwh": 30})
-        [quotes] = read_inputs(study, Home(Path(folder)))[0].markets
-    terms = terms_of(list_scenarios(study, [quotes], [PROFILE]).row(0, named=True))
-    plan = plan_year(terms, quotes)
-    schedule = build_schedule(terms, *plan[:3], np.ones(plan.day_ahead_mw.shape, bool))
+        [prices] = read_inputs(study, Home(Path(folder)))[0].markets
+    config = Scenario.from_row(
+        list_scenarios(study, [prices], [PROFILE]).row(0, named=True)
+    ).dispatch_config
+    plan = plan_year(config, prices)
+    schedule = build_schedule(config, *plan[:3], np.ones(plan.day_ahead_mw.shape, bool))
     trace = synthetic_trace(PROFILE, 42)[: 3600 * len(plan.bids_mw)]
     fast, plain = (
-        best_seconds(partial(replay, trace, schedule, is_plain=p)) for p in (False, True)
+        best_seconds(partial(replay, trace, schedule, use_reference=p)) for p in (False, True)
     )
-    planning = best_seconds(partial(plan_year, terms, quotes), 2)
+    planning = best_seconds(partial(plan_year, config, prices), 2)
     print(f"a year's plan: {planning / plain_seconds:.1f} plain loops")
     print(f"its replay: {fast / plain_seconds:.2f}, or {plain / fast:.1f} times its definition")
 

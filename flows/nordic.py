@@ -1,7 +1,7 @@
 """Nordic revenue: ingest → frequency → simulate, or plan and replay → load."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 from prefect import flow
 from prefect.runtime import flow_run
@@ -22,25 +22,28 @@ from fcrlab.nordic.battery.parameters import Efficiency, EnergyMwh, PowerMw, Soc
 from fcrlab.nordic.battery.rules import EnduranceHours, NemShare, RuleSet
 from fcrlab.nordic.clock import year_at
 from fcrlab.nordic.frequency.profiles import ProfileName, Seed
-from fcrlab.nordic.frequency.stored import TraceCache
 from fcrlab.nordic.planning.config import CyclingCost, RecoveryShare, Strategy
 from fcrlab.nordic.prices.areas import Area
 from fcrlab.nordic.prices.stored.years import previously_fetched
 from fcrlab.nordic.study.batches import input_hashes
 from fcrlab.nordic.study.options import Study
+from fcrlab.nordic.study.pipeline import Job, Stage, run_pipeline
 from fcrlab.nordic.study.ranking import rank_scenarios, ranking_title
 from fcrlab.nordic.study.results import SweepResult
 from fcrlab.nordic.study.scenarios import SweepRequest
+from fcrlab.nordic.study.stored.workspace import StoreWorkspace
+from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.model import ExecutionOptions
 from fcrlab.runtime.pool import fan_out
 from fcrlab.runtime.shared_file import SharedFile
-from fcrlab.store.artifacts import save_artifact
 from fcrlab.store.home import Home
 from fcrlab.tasks import nordic as tasks
 from fcrlab.tasks.common import publish_table
 
-_USUAL = Study()
+R = TypeVar("R")
+
+_DEFAULT = Study()
 _SIZE_AND_NPV = (
     *SIZE_COLUMNS,
     "npv_p50_eur",
@@ -62,33 +65,33 @@ def _sweep_name() -> str:
 @flow(name="sweep", flow_run_name=unless_typed(_sweep_name), persist_result=False)
 @document_options(Study, ExecutionOptions)
 def sweep(
-    prices: Sequence[str] = _USUAL.prices,
-    year: Axis[int] = _USUAL.year,
-    area: Sequence[Area] = _USUAL.area,
-    power_mw: Axis[PowerMw] = _USUAL.power_mw,
-    energy_mwh: Axis[EnergyMwh] = _USUAL.energy_mwh,
-    efficiency: Axis[Efficiency] = _USUAL.efficiency,
-    soc_min: Axis[SocMin] = _USUAL.soc_min,
-    soc_max: Axis[SocMax] = _USUAL.soc_max,
-    profile: Sequence[ProfileName] = _USUAL.profile,
-    seed: Axis[Seed] = _USUAL.seed,
-    frequency: Sequence[str] = _USUAL.frequency,
-    timezone: str | None = _USUAL.timezone,
-    rules: Sequence[RuleSet] = _USUAL.rules,
-    products: Sequence[str] = _USUAL.products,
-    nem_share: Axis[NemShare] = _USUAL.nem_share,
-    endurance_hours: Axis[EnduranceHours] = _USUAL.endurance_hours,
-    cap_to_market: bool = _USUAL.cap_to_market,
-    hourly: bool = _USUAL.hourly,
+    prices: Sequence[str] = _DEFAULT.prices,
+    year: Axis[int] = _DEFAULT.year,
+    area: Sequence[Area] = _DEFAULT.area,
+    power_mw: Axis[PowerMw] = _DEFAULT.power_mw,
+    energy_mwh: Axis[EnergyMwh] = _DEFAULT.energy_mwh,
+    efficiency: Axis[Efficiency] = _DEFAULT.efficiency,
+    soc_min: Axis[SocMin] = _DEFAULT.soc_min,
+    soc_max: Axis[SocMax] = _DEFAULT.soc_max,
+    profile: Sequence[ProfileName] = _DEFAULT.profile,
+    seed: Axis[Seed] = _DEFAULT.seed,
+    frequency: Sequence[str] = _DEFAULT.frequency,
+    timezone: str | None = _DEFAULT.timezone,
+    rules: Sequence[RuleSet] = _DEFAULT.rules,
+    products: Sequence[str] = _DEFAULT.products,
+    nem_share: Axis[NemShare] = _DEFAULT.nem_share,
+    endurance_hours: Axis[EnduranceHours] = _DEFAULT.endurance_hours,
+    cap_to_market: bool = _DEFAULT.cap_to_market,
+    hourly: bool = _DEFAULT.hourly,
     invest: Assumptions | None = None,
     cluster: str | None = None,
     home: str | None = None,
     date_order: DayMonthOrder | None = None,
-    strategy: Sequence[Strategy] = _USUAL.strategy,
-    markets: Sequence[str] = _USUAL.markets,
-    spot: Sequence[str] = _USUAL.spot,
-    wear: Axis[CyclingCost] = _USUAL.wear,
-    recovery_share: Axis[RecoveryShare] = _USUAL.recovery_share,
+    strategy: Sequence[Strategy] = _DEFAULT.strategy,
+    markets: Sequence[str] = _DEFAULT.markets,
+    spot: Sequence[str] = _DEFAULT.spot,
+    wear: Axis[CyclingCost] = _DEFAULT.wear,
+    recovery_share: Axis[RecoveryShare] = _DEFAULT.recovery_share,
 ) -> SweepResult:
     """Reserve revenue for every combination of the values given. Only what is missing is computed.
 
@@ -102,24 +105,30 @@ def sweep(
         return _simulate_and_load(store, tasks.ingest_prices(study, store), cluster, invest)
 
 
+class _PrefectMap:
+    """Runs the pipeline's jobs as Prefect tasks. `upstream` is what the next task comes after."""
+
+    def __init__(self, cluster: str | None, upstream: object) -> None:
+        self._cluster = cluster
+        self.upstream: list[Any] = [upstream]
+
+    def __call__(self, stage: Stage, jobs: Sequence[Job[R]], keep: Callable[[R], object]) -> None:
+        if not jobs:
+            return
+        calls = [
+            {"job": job, "files": {name: SharedFile(path) for name, path in job.files.items()}}
+            for job in tasks.begin_stage(stage.title.lower(), jobs, wait_for=self.upstream)
+        ]
+        cluster = self._cluster if stage.may_use_cluster else None
+        self.upstream = fan_out(stage.title, tasks.run_job, calls, keep, cluster).states
+
+
 def _simulate_and_load(
-    home: Home, wanted: SweepRequest, cluster: str | None, invest: Assumptions | None = None
+    home: Home, request: SweepRequest, cluster: str | None, invest: Assumptions | None = None
 ) -> SweepResult:
-    cache = TraceCache(home)
-    pairs = [{"cache": cache, "profile": name, "seed": seed} for name, seed in wanted.traces]
-    traces = fan_out("Frequency", tasks.cache_frequency, pairs, lambda ref: ref)
-
-    batches = tasks.plan_batches(home, wanted, traces.kept, wait_for=traces.states)
-    keep, fixed = partial(save_artifact, home), [each for each in batches if not each.is_planned]
-    calls = [{"batch": batch, "trace_file": SharedFile(batch.trace.path)} for batch in fixed]
-    done = fan_out("Simulating", tasks.simulate_batch, calls, keep, cluster).states
-    if planned := [each for each in batches if each.is_planned]:
-        orders = [{"order": order} for order in tasks.missing_plans(home, planned)]
-        plans = fan_out("Planning", tasks.make_plan, orders, keep, cluster)
-        replays = tasks.gather_plans(home, planned, wait_for=plans.states)
-        done += fan_out("Replaying", tasks.replay_batch, replays, keep, cluster).states
-
-    result = tasks.read_back(home, wanted, batches, wait_for=done)
+    map_jobs = _PrefectMap(cluster, upstream=request)
+    computed = run_pipeline(request, StoreWorkspace(home), map_jobs)
+    result = tasks.read_back(home, request, computed, wait_for=map_jobs.upstream)
     if invest:
         result.appraisal = tasks.appraise(home, result, invest)
         result.notes += result.appraisal.notes
@@ -146,7 +155,7 @@ def _simulate_and_load(
 @document_options(ExecutionOptions)
 def yearly(
     year: int | None = None,
-    area: Sequence[Area] = _USUAL.area,
+    area: Sequence[Area] = _DEFAULT.area,
     drop_folder: str | None = None,
     cluster: str | None = None,
     home: str | None = None,
@@ -169,7 +178,7 @@ def yearly(
 @document_options(ExecutionOptions)
 def refresh(
     year: int | None = None,
-    area: Sequence[Area] = _USUAL.area,
+    area: Sequence[Area] = _DEFAULT.area,
     drop_folder: str | None = None,
     cluster: str | None = None,
     home: str | None = None,
@@ -195,13 +204,13 @@ def _update(
     date_order: DayMonthOrder | None,
 ) -> SweepResult:
     with open_store(home) as store:
-        told, failures = list[str](), list[str]()
+        earlier_notes, failures = list[Note](), list[str]()
         if not drop_folder and previously_fetched(store):
-            told, failures = tasks.keep_up_prices(store, year, areas)
+            earlier_notes, failures = tasks.refresh_fetched_prices(store, year, areas)
         files, notes = tasks.collect_prices(store, year, areas, drop_folder, date_order)
         with store.locked():
-            wanted = tasks.ingest_year(store, files, told + notes, year, areas)
-            result = _simulate_and_load(store, wanted, cluster)
+            request = tasks.ingest_year(store, files, earlier_notes + notes, year, areas)
+            result = _simulate_and_load(store, request, cluster)
     if failures:
         raise RunError(
             "\n".join(["The rest is up to date, but these were not fetched:", *failures])

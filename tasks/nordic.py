@@ -1,6 +1,6 @@
-"""The steps of the Nordic pipeline."""
+"""The Prefect tasks of the Nordic flows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from prefect import Task
@@ -8,27 +8,22 @@ from prefect.client.schemas import State, TaskRun
 
 from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.errors import InputError, RunError
-from fcrlab.formatting import format_count
 from fcrlab.investment.appraisal import Appraisal
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.stored import appraise_and_store
-from fcrlab.nordic.frequency import stored as frequency
-from fcrlab.nordic.frequency.trace import TraceRef
 from fcrlab.nordic.prices.files import PriceFile
 from fcrlab.nordic.prices.stored import years as prices
-from fcrlab.nordic.study.batches import Batch, PlanRequest
 from fcrlab.nordic.study.options import Study
+from fcrlab.nordic.study.pipeline import Job
 from fcrlab.nordic.study.results import SweepResult
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.scenarios import SweepRequest
-from fcrlab.nordic.study.stored import plans
+from fcrlab.nordic.study.stored import refresh
 from fcrlab.nordic.study.stored import scenarios as stored
 from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
-from fcrlab.progress import progress_reporter
 from fcrlab.reading.download import NoDataError
 from fcrlab.runtime.shared_file import SharedFile
-from fcrlab.store.artifacts import PackedArtifact
 from fcrlab.store.home import Home
 from fcrlab.tasks.common import parallel_task, pipeline_task
 
@@ -39,6 +34,7 @@ def _publisher_may_recover(task: Task[..., Any], run: TaskRun, state: State[Any]
 
 @pipeline_task()
 def ingest_prices(study: Study, home: Home) -> SweepRequest:
+    """Store a study's inputs, and list its scenarios."""
     return stored.ingest_study(study, home)
 
 
@@ -54,86 +50,52 @@ def collect_prices(
     areas: Sequence[str],
     drop_folder: str | None,
     date_order: DayMonthOrder | None,
-) -> tuple[list[PriceFile], list[str]]:
-    return stored.collect_new_prices(home, year, areas, drop_folder, date_order)
+) -> tuple[list[PriceFile], list[Note]]:
+    """Download a year's FCR prices, or read the price files in the drop folder."""
+    return refresh.collect_new_prices(home, year, areas, drop_folder, date_order)
 
 
-@pipeline_task(task_run_name="keep-up-prices-{year}")
-def keep_up_prices(home: Home, year: int, areas: Sequence[str]) -> tuple[list[str], list[str]]:
-    return stored.refresh_fetched_prices(home, year, areas)
+@pipeline_task(task_run_name="refresh-prices-{year}")
+def refresh_fetched_prices(
+    home: Home, year: int, areas: Sequence[str]
+) -> tuple[list[Note], list[str]]:
+    """Download a year of every other market that was fetched before. Gives notes and failures."""
+    return refresh.refresh_fetched_prices(home, year, areas)
 
 
 @pipeline_task()
 def ingest_year(
     home: Home, files: list[PriceFile], notes: list[Note], year: int, areas: Sequence[str]
 ) -> SweepRequest:
-    return stored.list_scenarios_to_refresh(
+    """Store a year's new price files, and list the scenarios to bring up to date."""
+    return refresh.list_scenarios_to_refresh(
         home, year, areas, notes + prices.store_price_files(files, home)
     )
 
 
-@parallel_task("frequency-{profile}-{seed}")
-def cache_frequency(cache: frequency.TraceCache, profile: str, seed: int) -> TraceRef:
-    return cache.ensure(profile, seed)
+@pipeline_task(task_run_name="begin-{stage}")
+def begin_stage(stage: str, jobs: Sequence[Job[Any]]) -> list[Job[Any]]:
+    """Pass a stage's jobs on, which joins each of them to the stage before in the run's graph."""
+    return list(jobs)
+
+
+@parallel_task("{job.name}")
+def run_job(job: Job[Any], files: Mapping[str, SharedFile]) -> Any:
+    """Do one job of the pipeline: make a trace or a plan, or simulate a batch."""
+    return job.function({name: file.read for name, file in files.items()})
 
 
 @pipeline_task()
-def plan_batches(home: Home, wanted: SweepRequest, traces: Sequence[TraceRef]) -> list[Batch]:
-    batches = stored.plan(home, wanted, traces)
-    missing = sum(len(batch.scenarios) for batch in batches)
-    progress_reporter().say(
-        f"{missing:,} to compute, {len(wanted.scenarios) - missing:,} already stored."
-    )
-    return batches
-
-
-@parallel_task("simulate-{batch.name}")
-def simulate_batch(batch: Batch, trace_file: SharedFile) -> PackedArtifact:
-    return stored.compute_packed(batch, frequency.load_trace(batch.trace, trace_file.read))
+def read_back(home: Home, request: SweepRequest, computed: int) -> SweepResult:
+    """Read a sweep's scenarios from the store, once they are all there."""
+    return stored.read_sweep_result(home, request, computed)
 
 
 @pipeline_task()
-def missing_plans(home: Home, batches: Sequence[Batch]) -> list[PlanRequest]:
-    orders = plans.missing(home, batches)
-    progress_reporter().say(f"{format_count(len(orders), 'plan')} to make.")
-    return orders
-
-
-@parallel_task("plan-{order.name}")
-def make_plan(order: PlanRequest) -> PackedArtifact:
-    return plans.compute_packed(order)
-
-
-@pipeline_task()
-def gather_plans(home: Home, batches: Sequence[Batch]) -> list[dict[str, Any]]:
-    """The arguments of `replay_batch`, for each batch."""
-    return [
-        {
-            "batch": batch,
-            "trace_file": SharedFile(batch.trace.path),
-            "plan_files": {key: SharedFile(path) for key, path in paths.items()},
-        }
-        for batch, paths in zip(batches, plans.paths(home, batches), strict=True)
-    ]
-
-
-@parallel_task("replay-{batch.name}")
-def replay_batch(
-    batch: Batch, trace_file: SharedFile, plan_files: dict[str, SharedFile]
-) -> PackedArtifact:
-    own = {key: plans.unpack_plan(file.read()) for key, file in plan_files.items()}
-    return stored.compute_packed(batch, frequency.load_trace(batch.trace, trace_file.read), own)
-
-
-@pipeline_task()
-def read_back(home: Home, wanted: SweepRequest, batches: Sequence[Batch]) -> SweepResult:
-    return stored.read_sweep_result(home, wanted, sum(len(batch.scenarios) for batch in batches))
-
-
-@pipeline_task()
-def appraise(home: Home, result: SweepResult, assumed: Assumptions) -> Appraisal:
+def appraise(home: Home, result: SweepResult, assumptions: Assumptions) -> Appraisal:
+    """Appraise a sweep's scenarios as investments, and store the appraisal."""
     choice = ScenarioFilter.of({"scenario_id": result.scenarios["scenario_id"].sort()})
     try:
-        return appraise_and_store(home, ARTIFACT_TYPES, choice, assumed, "sweep")
+        return appraise_and_store(home, ARTIFACT_TYPES, choice, assumptions, "sweep")
     except InputError as error:
         raise InputError(f"The scenarios are stored, but were not appraised. {error}") from None

@@ -59,29 +59,18 @@ def remember_traces():
 
 
 def sweep(home, **options):
-    """The steps of the `sweep` flow, without Prefect."""
+    """The `sweep` flow's pipeline, without Prefect."""
     from fcrlab.catalog import ARTIFACT_TYPES
-    from fcrlab.nordic.frequency import stored as frequency
     from fcrlab.nordic.study.options import Study
-    from fcrlab.nordic.study.stored import plans
-    from fcrlab.nordic.study.stored import scenarios as stored
-    from fcrlab.store.artifacts import save_artifact
+    from fcrlab.nordic.study.pipeline import run_pipeline
+    from fcrlab.nordic.study.stored.scenarios import ingest_study, read_sweep_result
+    from fcrlab.nordic.study.stored.workspace import StoreWorkspace
     from fcrlab.store.home import Home
     from fcrlab.store.loading import load
 
     with Home.at(home).locked() as store:
-        wanted, cache = stored.ingest_study(Study(**options), store), frequency.TraceCache(store)
-        batches = stored.plan(store, wanted, [cache.ensure(*pair) for pair in wanted.traces])
-        for order in plans.missing(store, batches):
-            save_artifact(store, plans.compute_packed(order))
-        for batch, paths in zip(batches, plans.paths(store, batches), strict=True):
-            own = {key: plans.unpack_plan(path.read_bytes()) for key, path in paths.items()}
-            save_artifact(
-                store, stored.compute_packed(batch, frequency.load_trace(batch.trace), own)
-            )
-        result = stored.read_sweep_result(
-            store, wanted, sum(len(each.scenarios) for each in batches)
-        )
+        request = ingest_study(Study(**options), store)
+        result = read_sweep_result(store, request, run_pipeline(request, StoreWorkspace(store)))
         result.notes += load(store, ARTIFACT_TYPES).all_notes
     return result
 

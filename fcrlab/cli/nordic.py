@@ -58,8 +58,7 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
     from fcrlab.cli.pipeline import run_flow
     from fcrlab.store.home import Home
 
-    for problem in sweep.unused():
-        raise InputError(problem)
+    sweep.check_options_take_effect()
     home = Home.at(sweep.home)
     with showing_progress():
         result = run_flow(

@@ -1,30 +1,26 @@
 """The report's charts of a planned scenario."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
+from itertools import chain, repeat
 from typing import Any
 
 import duckdb
 import numpy as np
 import polars as pl
 
+from fcrlab.nordic.auction import constant_offer_eur
 from fcrlab.nordic.clock import local_time
 from fcrlab.nordic.planning.config import FORECAST, FORESIGHT
 from fcrlab.nordic.planning.year import plan_year
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
-from fcrlab.nordic.prices.market_prices import (
-    DAY_AHEAD_MARKET,
-    QUARTER_PRICE_COLUMNS,
-    RESERVES,
-    MarketPrices,
-)
-from fcrlab.nordic.prices.series import price_column, volume_column
-from fcrlab.nordic.study.description import STREAMS
+from fcrlab.nordic.prices.market_prices import QUARTER_PRICE_COLUMNS, MarketPrices
+from fcrlab.nordic.prices.series import price_column
+from fcrlab.nordic.products import DAY_AHEAD_MARKET, FCR_N, PRODUCTS, REVENUE_STREAMS
 from fcrlab.nordic.study.options import PLAN_COLUMNS, Study
 from fcrlab.nordic.study.queries import scenario_rows
-from fcrlab.nordic.study.scenario import PARAMETERS
-from fcrlab.nordic.study.scenario_notes import PRODUCT_TITLES
-from fcrlab.nordic.study.scenarios import terms_of
+from fcrlab.nordic.study.scenario import Scenario, ScenarioResult, make_scenario_id
 from fcrlab.progress import progress_reporter
 from fcrlab.report.page import (
     BLUE,
@@ -39,35 +35,32 @@ from fcrlab.report.page import (
     waterfall,
 )
 
-Row = dict[str, Any]
-_COLORS = {
-    **dict(
-        zip(
-            RESERVES, (BLUE, "#5fa8d3", "#a9d2ea", GREEN, "#8fc9a6", ORANGE, "#f0bd87"), strict=True
-        )
-    ),
-    **{"afrr": GREEN, "mfrr": ORANGE, "energy": INK},
-}
+_PALETTE = (BLUE, "#5fa8d3", "#a9d2ea", GREEN, "#8fc9a6", ORANGE, "#f0bd87")
+_COLORS = dict(zip(PRODUCTS, chain(_PALETTE, repeat(GREY)), strict=False))
 
 
 def add_plan_sections(
     page: Page,
     connection: duckdb.DuckDBPyConnection,
-    row: Row,
-    quotes: HourlyPrices | None,
+    row: Mapping[str, Any],
+    prices: HourlyPrices | None,
 ) -> None:
-    """`quotes` is None if the prices that it was run on are gone."""
-    months = scenario_rows(connection, "monthly", [row["scenario_id"]]).pl().sort("month")
+    """Add a planned scenario's charts: its revenue by market, its bridge and a typical week.
+
+    `prices` is None if those that it was run on are gone.
+    """
+    result = ScenarioResult.from_row(row)
+    months = scenario_rows(connection, "monthly", [result.scenario_id]).pl().sort("month")
     bars = [
         {
             "type": "bar",
-            "name": title,
+            "name": stream.title,
             "x": months["month"],
-            "y": months[name],
-            "marker": {"color": _COLORS[name.removesuffix("_eur").removesuffix("_revenue")]},
+            "y": months[stream.column],
+            "marker": {"color": _COLORS[stream.products[0]] if stream.products else INK},
         }
-        for name, title in STREAMS.items()
-        if months[name].ne(0).any()
+        for stream in REVENUE_STREAMS
+        if months[stream.column].ne(0).any()
     ]
     page.chart(
         "Revenue by market and month",
@@ -77,56 +70,49 @@ def add_plan_sections(
         showlegend=True,
         xaxis={"type": "category"},
     )
-    if isinstance(quotes, MarketPrices):
-        _steps(page, connection, row, quotes)
-        if row["has_hourly"]:
-            _week(page, connection, row, quotes)
+    if isinstance(prices, MarketPrices):
+        _add_bridge(page, connection, result, prices)
+        if result.has_hourly:
+            _add_typical_week(page, connection, result, prices)
 
 
-def _steps(
-    page: Page, connection: duckdb.DuckDBPyConnection, row: Row, quotes: MarketPrices
+def _add_bridge(
+    page: Page, connection: duckdb.DuckDBPyConnection, result: ScenarioResult, prices: MarketPrices
 ) -> None:
+    """A waterfall from foresight's plan to the cash after the replay."""
+
     def planned_eur(strategy: str) -> float:
         stored = (
-            row if strategy == row["strategy"] else _twin(connection, row | {"strategy": strategy})
+            result
+            if strategy == result.strategy
+            else _find_like(connection, result, strategy=strategy)
         )
-        terms = replace(terms_of(row), strategy=strategy)
-        return (
-            float(stored["planned_eur"])
-            if stored
-            else plan_year(terms, quotes, progress_reporter()).planned_eur
-        )
+        if stored and stored.planned_eur is not None:
+            return stored.planned_eur
+        config = replace(result.dispatch_config, strategy=strategy)
+        return plan_year(config, prices, progress_reporter()).planned_eur
 
-    steps: dict[str, float | None] = {"Foresight,<br>a ceiling": planned_eur(FORESIGHT)}
-    if row["strategy"] == FORECAST:
-        steps |= {
-            "Not<br>knowing": row["planned_eur"] - steps["Foresight,<br>a ceiling"],
-            "Forecast<br>plan": None,
-        }
-    lost_eur = row["revenue_eur"] - row["energy_eur"] - row["sold_bid_eur"]
-    traded_eur = row["planned_eur"] + row["wear_eur"] - row["sold_bid_eur"]
+    ceiling_eur, plan_eur = planned_eur(FORESIGHT), planned_eur(result.strategy)
+    steps: dict[str, float | None] = {"Foresight,<br>a ceiling": ceiling_eur}
+    if result.strategy == FORECAST:
+        steps |= {"Not<br>knowing": plan_eur - ceiling_eur, "Forecast<br>plan": None}
+    traded_eur = plan_eur + result.wear_eur - result.sold_bid_eur
     steps |= {
-        "Wear is<br>not cash": row["wear_eur"],
-        "Lost<br>hours": lost_eur,
-        "Energy<br>for FCR": row["energy_eur"] - traded_eur,
+        "Wear is<br>not cash": result.wear_eur,
+        "Lost<br>hours": result.revenue_eur - result.energy_eur - result.sold_bid_eur,
+        "Energy<br>for FCR": result.energy_eur - traded_eur,
     }
-    beside = {"Forecast<br>plan": planned_eur(FORECAST)} if row["strategy"] == FORESIGHT else {}
+    beside = {"Forecast<br>plan": planned_eur(FORECAST)} if result.strategy == FORESIGHT else {}
     text = (
         "A plan counts wear against each trade. The replay then loses hours, and pays for the "
-        "energy that FCR moves and for steering the charge back."
+        "energy that FCR moves and for restoring the state of charge."
     )
-    if quotes.sells("fcr"):
-        usual = Study.parameter_defaults()
-        fixed = _twin(
-            connection,
-            row | {name: usual[name] for name in PLAN_COLUMNS},
-        )
-        beside["Fixed<br>FCR-N"] = (
-            fixed["revenue_eur"] if fixed else _always_available_eur(row, quotes)
-        )
-        text += " The fixed bid is before the cost of its energy" + (
-            "." if fixed else ", and as if it lost no hour."
-        )
+    if prices.sells("fcr"):
+        defaults = Study.parameter_defaults()
+        fixed = _find_like(connection, result, **{name: defaults[name] for name in PLAN_COLUMNS})
+        beside["Fixed<br>FCR-N"] = fixed.revenue_eur if fixed else _fixed_bid_eur(result, prices)
+        text += " The fixed bid is before the cost of its energy"
+        text += "." if fixed else ", and as if it lost no hour."
     bars = {
         "type": "bar",
         "x": [*beside],
@@ -147,29 +133,30 @@ def _steps(
     page.text(text)
 
 
-def _twin(connection: duckdb.DuckDBPyConnection, like: Row) -> Row | None:
-    """The current scenario with these parameters, over the same hours."""
-    names = (*PARAMETERS, "hours")
-    query = f"FROM scenarios WHERE NOT is_stale AND {' AND '.join(f'{name} = ?' for name in names)}"
-    rows: list[Row] = connection.sql(query, params=[like[name] for name in names]).pl().to_dicts()
-    return rows[0] if rows else None
+def _find_like(
+    connection: duckdb.DuckDBPyConnection, result: ScenarioResult, **changes: Any
+) -> ScenarioResult | None:
+    """The current scenario that differs from this one only by `changes`, over the same hours."""
+    query = "FROM scenarios WHERE NOT is_stale AND scenario_id = ? AND hours = ?"
+    rows = connection.sql(
+        query, params=[make_scenario_id(result.parameters | changes), result.hours]
+    )
+    return next(map(ScenarioResult.from_row, rows.pl().to_dicts()), None)
 
 
-def _always_available_eur(row: Row, quotes: MarketPrices) -> float:
-    terms = terms_of(row)
-    price, volume_mw = np.nan_to_num(
-        quotes.array([price_column("fcr_n"), volume_column("fcr_n")])
-    ).T
-    most_mw = volume_mw if terms.cap_to_market else np.inf
-    return float((price * np.minimum(terms.rules.bid(terms.battery).n_mw, most_mw)).sum())
+def _fixed_bid_eur(scenario: Scenario, prices: MarketPrices) -> float:
+    """What this battery's fixed bid of FCR-N would earn if it were always available."""
+    bid_mw = np.array([scenario.fcr_rules.bid(scenario.battery).n_mw])
+    results = prices.auction_results([FCR_N])
+    return constant_offer_eur(bid_mw, results, cap_to_market=scenario.cap_to_market)
 
 
-def _week(
-    page: Page, connection: duckdb.DuckDBPyConnection, row: Row, quotes: MarketPrices
+def _add_typical_week(
+    page: Page, connection: duckdb.DuckDBPyConnection, result: ScenarioResult, prices: MarketPrices
 ) -> None:
-    """The week whose revenue is the median."""
+    """Charts of the bids, prices and state of charge in the week whose revenue is the median."""
     hours, bids = (
-        scenario_rows(connection, table, [row["scenario_id"]]).pl().sort("timestamp")
+        scenario_rows(connection, table, [result.scenario_id]).pl().sort("timestamp")
         for table in ("hourly", "bids")
     )
     weeks = hours.group_by(start=local_time().dt.truncate("1w")).agg(
@@ -177,11 +164,11 @@ def _week(
     )
     weeks = weeks.filter(pl.col("len") >= pl.col("len").max() - 2).sort("revenue_eur", "start")
     start = weeks["start"][len(weeks) // 2]
-    hours, bids, prices = (
-        each.with_columns(local_time())
+    hours, bids, week_prices = (
+        rows.with_columns(local_time())
         .filter(pl.col("timestamp").is_between(start, start + timedelta(7), "left"))
         .with_columns(x=pl.col("timestamp").dt.to_string("%Y-%m-%d %H:%M"))
-        for each in (hours, bids, quotes.hours)
+        for rows in (hours, bids, prices.hours)
     )
 
     def line(
@@ -196,29 +183,26 @@ def _week(
             "line": style,
         } | more
 
-    sold = [each for each in RESERVES if bids[f"{each}_mw"].sum()]
+    sold = [product for product in PRODUCTS if bids[f"{product.name}_mw"].sum()]
     traces = [
         line(
-            PRODUCT_TITLES[each],
+            p.title,
             bids,
-            pl.col(f"{each}_mw"),
-            _COLORS[each],
+            pl.col(f"{p.name}_mw"),
+            _COLORS[p],
             stackgroup="bids",
-            fillcolor=_COLORS[each],
+            fillcolor=_COLORS[p],
         )
-        for each in sold
+        for p in sold
     ]
-    traces += [
-        line("Day-ahead, sold less bought", bids, pl.col("day_ahead_mw"), INK)
-    ] * quotes.sells(DAY_AHEAD_MARKET)
+    if prices.sells(DAY_AHEAD_MARKET):
+        traces.append(line("Day-ahead, sold less bought", bids, pl.col("day_ahead_mw"), INK))
     page.chart(f"A typical week, from {start:%Y-%m-%d}: bids", traces, y="MW", showlegend=True)
-    traces = [
-        line(PRODUCT_TITLES[each], prices, pl.col(price_column(each)), _COLORS[each])
-        for each in sold
-    ]
-    traces += [
-        line("Day-ahead", prices, pl.mean_horizontal(QUARTER_PRICE_COLUMNS), INK)
-    ] * quotes.has_spot
+    traces = [line(p.title, week_prices, pl.col(price_column(p.name)), _COLORS[p]) for p in sold]
+    if prices.has_day_ahead:
+        traces.append(
+            line("Day-ahead", week_prices, pl.mean_horizontal(QUARTER_PRICE_COLUMNS), INK)
+        )
     page.chart("The week's prices", traces, y="EUR/MW, or EUR/MWh", showlegend=True)
     traces = [
         line("Planned", bids, 100 * pl.col("planned_soc"), GREY, "linear"),

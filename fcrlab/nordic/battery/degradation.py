@@ -15,10 +15,24 @@ from fcrlab.compiling import compiled
 Floats = NDArray[np.float64]
 
 REFERENCE_TEMPERATURE_C = 25.0
+_ZERO_C_IN_KELVIN = 273.15
+_GAS_CONSTANT_J_PER_MOL_K = 8.3144598
+
+# Calendar ageing. See `calendar_loss` for where each one goes.
+_K_REF_PER_ROOT_SECOND = 1.2571e-5
+_ACTIVATION_ENERGY_J_PER_MOL = 17126
+_C_SOC, _D_SOC, _REFERENCE_SOC = 2.8575, 0.60225, 0.5
+
+# Cycle ageing, in percent. See `cycle_loss`. DOC is the depth of cycle.
+_A_C_RATE, _B_C_RATE = 0.0630, 0.0971
+_C_DOC, _D_DOC, _REFERENCE_DOC = 4.0253, 1.0923, 0.6
 
 
 class Degradation(NamedTuple):
-    """Capacity lost in a first period, as fractions. Each grows with the root of time."""
+    """The shares of its capacity that a new battery loses to time and to cycling in some period.
+
+    Each is 0–1, and grows with the square root of time. `full_cycles` is the period's FEC.
+    """
 
     calendar: float
     cycle: float
@@ -26,39 +40,57 @@ class Degradation(NamedTuple):
 
 
 def arrhenius_factor(temperature_c: float) -> float:
-    """Calendar loss, as a multiple of that at `REFERENCE_TEMPERATURE_C`."""
-    return math.exp(-17126 / 8.3144598 * (1 / (temperature_c + 273.15) - 1 / 298.15))
+    """How many times faster calendar ageing is at this cell temperature than at 25 °C.
+
+    It is exp(−Ea / R × (1/T − 1/T_ref)), with T in kelvin, after Naumann et al. (2018).
+    """
+    kelvin, reference_kelvin = (
+        celsius + _ZERO_C_IN_KELVIN for celsius in (temperature_c, REFERENCE_TEMPERATURE_C)
+    )
+    scale_kelvin = _ACTIVATION_ENERGY_J_PER_MOL / _GAS_CONSTANT_J_PER_MOL_K
+    return math.exp(-scale_kelvin * (1 / kelvin - 1 / reference_kelvin))
 
 
 def full_equivalent_cycles(
     charged_mwh: float, discharged_mwh: float, efficiency: float, energy_mwh: float
 ) -> float:
-    """From the energies at the grid."""
+    """The full equivalent cycles (FEC) that a battery makes, from its energies at the grid.
+
+    FEC = (charged × √η + discharged / √η) / (2 × rated energy), where η is the round trip, 0–1.
+    """
     one_way = math.sqrt(efficiency)
     return (charged_mwh * one_way + discharged_mwh / one_way) / 2 / energy_mwh
 
 
 def calendar_loss(soc: ArrayLike, seconds: ArrayLike, temperature_c: float) -> float:
-    off_centre = np.asarray(soc) - 0.5
-    stress = (
-        1.2571e-5
-        * arrhenius_factor(temperature_c)
-        * (2.8575 * off_centre * off_centre * off_centre + 0.60225)
-    )
+    """The share of capacity, 0–1, lost by spending these seconds at these states of charge, 0–1.
+
+    Q = k_ref × Arrhenius factor × (c × (SOC − 0.5)³ + d) × √t, after Naumann et al. (2018).
+    """
+    offset = np.asarray(soc) - _REFERENCE_SOC
+    soc_factor = _C_SOC * offset * offset * offset + _D_SOC
+    stress = _K_REF_PER_ROOT_SECOND * arrhenius_factor(temperature_c) * soc_factor
     return float(np.sqrt(np.sum(stress**2 * np.asarray(seconds))))
 
 
 def cycle_loss(depth: ArrayLike, full_cycles: ArrayLike, c_rate: float) -> float:
-    stress = (0.0630 * c_rate + 0.0971) * (4.0253 * (np.asarray(depth) - 0.6) ** 3 + 1.0923)
+    """The share of capacity, 0–1, lost to these full equivalent cycles at these depths, 0–1.
+
+    Q = (a × C + b) × (c × (depth − 0.6)³ + d) × √FEC / 100, with the C-rate in 1/h, after Naumann
+    et al. (2020).
+    """
+    depth_factor = _C_DOC * (np.asarray(depth) - _REFERENCE_DOC) ** 3 + _D_DOC
+    stress = (_A_C_RATE * c_rate + _B_C_RATE) * depth_factor
     return float(np.sqrt(np.sum(stress**2 * np.asarray(full_cycles)))) / 100
 
 
 def estimate_degradation(
     soc: Floats, hours: float, full_cycles: float, temperature_c: float
 ) -> Degradation:
-    """From the SOC at even times over `hours`, and all the cycles, also those between the times.
+    """The calendar and cycle loss over a period, from its state of charge (0–1) at even times.
 
-    What rainflow counting does not see was shallow. The C-rate is the period's mean.
+    `full_cycles` also has the cycles between those times. The depths come from rainflow counting,
+    and what that does not see counts as shallow. The C-rate is the period's mean.
     """
     depths, counts = rainflow(soc)
     seen = depths * counts
@@ -72,7 +104,10 @@ def estimate_degradation(
 
 @compiled()
 def rainflow(values: Floats) -> tuple[Floats, Floats]:
-    """Ranges and their counts, 1 or 0.5, by the three-point method of ASTM E1049."""
+    """Rainflow counting: the range of each cycle in a series, and its count of 1 or 0.5.
+
+    This is the three-point method of ASTM E1049.
+    """
     stack, ranges, counts = np.empty(len(values)), np.empty(len(values)), np.empty(len(values))
     first = top = found = 0
     stack[0] = values[0]

@@ -12,6 +12,7 @@ from typing import Annotated, Literal, NamedTuple, get_args
 from fcrlab.errors import InputError
 from fcrlab.nordic.battery.control import Control, Reservoir, Response
 from fcrlab.nordic.battery.parameters import START_SOC, Battery
+from fcrlab.nordic.products import FCR_D_DOWN, FCR_D_UP, FCR_N
 from fcrlab.options.naming import option_name
 from fcrlab.options.numbers import SHARE, Number, split_list
 
@@ -21,31 +22,43 @@ NemShare = Annotated[float, _NEM_SHARE]
 EnduranceHours = Annotated[float, _ENDURANCE_HOURS]
 
 RULE_SETS = get_args(RuleSet)
-BID_STEP_MW = 0.1
-DEFAULT_NEM_SHARE = 0.34
-DEFAULT_ENDURANCE_HOURS = 1.0
+BID_STEP_MW = FCR_N.step_mw
+DEFAULT_NEM_SHARE = FCR_N.recovery_share or 0.0
+DEFAULT_ENDURANCE_HOURS = FCR_N.endurance_hours
 
-_FCR_D_NEM_SHARE = 0.2
-_FCR_D_HOURS = 1 / 3
+_FCR_D_NEM_SHARE = FCR_D_UP.recovery_share or 0.0
 _UNLIMITED_HOURS = 2.0
 _MIXES = {"n": (1, 0, 0), "d-up": (0, 1, 0), "d-down": (0, 0, 1), "d": (0, 1, 1)}
 _PRODUCTS = ("n", "d-up", "d-down")
 
 
 class FcrBid(NamedTuple):
+    """The MW of FCR-N, FCR-D up and FCR-D down that a battery offers, and what limits them."""
+
     n_mw: float
     d_up_mw: float
     d_down_mw: float
     limit: str  # "power", "energy" or "power and energy"; "chosen" for explicit MW that fit
 
     @property
+    def mw(self) -> tuple[float, float, float]:
+        """The MW of each of `FCR_PRODUCTS`."""
+        return self.n_mw, self.d_up_mw, self.d_down_mw
+
+    @property
     def total_mw(self) -> float:
+        """The MW of all three products together."""
         return round(self.n_mw + self.d_up_mw + self.d_down_mw, 9)
 
 
 @dataclass(frozen=True, slots=True)
 class FcrRules:
-    """A rule set and its choices. `simple` sells the whole power as FCR-N, and has none."""
+    """The rules under which a battery sells FCR: the `simple` ones or the TSOs' `nordic` ones.
+
+    `simple` sells the whole power as FCR-N, and has no choices. Under `nordic`, `products` is the
+    mix to sell, `nem_share` the power kept for normal state energy management (NEM) for each MW of
+    FCR-N, and `endurance_hours` how long full FCR-N must last each way.
+    """
 
     name: str = "simple"
     products: str = "n"
@@ -68,10 +81,15 @@ class FcrRules:
 
     @property
     def mix(self) -> tuple[float, ...]:
-        """FCR-N, FCR-D up and FCR-D down: in MW if they were given, else in proportion."""
+        """The FCR-N, FCR-D up and FCR-D down to sell: in MW if those were given, else as
+        proportions.
+        """
         return _MIXES.get(self.products) or _explicit_mw(self.products)
 
     def bid(self, battery: Battery) -> FcrBid:
+        """The largest bid of this mix that the battery's power and energy allow, in steps of 0.1
+        MW.
+        """
         if self.name == "simple":
             return FcrBid(battery.power_mw, 0.0, 0.0, "power")
         power_mw, energy_mwh = self.reservation(*self.mix)
@@ -82,28 +100,32 @@ class FcrRules:
         by_energy = math.floor(battery.usable_mwh / energy_mwh / step + 1e-9)
         steps = min(by_power, by_energy)
         limit = " and ".join(
-            name for name, most in (("power", by_power), ("energy", by_energy)) if most == steps
+            name
+            for name, max_steps in (("power", by_power), ("energy", by_energy))
+            if max_steps == steps
         )
         if explicit and steps:
             steps, limit = 1, "chosen"
         n_mw, up_mw, down_mw = (round(float(share * steps * step), 9) for share in self.mix)
         return FcrBid(n_mw, up_mw, down_mw, limit)
 
-    def aged_bid(self, battery: Battery, capacity: float) -> FcrBid:
-        """The bid once only this share of the energy is left, in the same proportions."""
+    def aged_bid(self, battery: Battery, soh: float) -> FcrBid:
+        """The bid at a state of health `soh` of 0–1, in the same proportions as when the battery
+        was new.
+        """
         bid = self.bid(battery)
         if self.name == "simple" or not bid.total_mw:
             return bid
-        share = capacity * battery.usable_mwh / self.reservation(*bid[:3])[1]
+        share = soh * battery.usable_mwh / self.reservation(*bid.mw)[1]
         if share >= 1:
             return bid
         n, up, down = (
-            round(math.floor(mw * share / BID_STEP_MW + 1e-9) * BID_STEP_MW, 9) for mw in bid[:3]
+            round(math.floor(mw * share / BID_STEP_MW + 1e-9) * BID_STEP_MW, 9) for mw in bid.mw
         )
         return FcrBid(n, up, down, "energy")
 
     def check_fits_one_of(self, batteries: Sequence[Battery]) -> None:
-        """Explicit MW that no battery can carry are a mistake, not a result."""
+        """Raise an error if a bid was given in MW, and none of the batteries can deliver it."""
         if self.products not in _MIXES and not any(self.bid(each).total_mw for each in batteries):
             power_mw, energy_mwh = self.reservation(*self.mix)
             last = batteries[-1]
@@ -114,23 +136,20 @@ class FcrRules:
             )
 
     def reservation(self, n_mw: float, up_mw: float, down_mw: float) -> tuple[float, float]:
-        """The MW and usable MWh that a bid ties up under the nordic rules."""
-        power_up_mw, power_down_mw, stored_mwh, room_mwh = self.reserve_requirements(
-            n_mw, up_mw, down_mw
+        """The power in MW and the usable energy in MWh that a bid needs under the Nordic rules."""
+        requirements = (
+            FCR_N.requirement(self.nem_share, self.endurance_hours),
+            FCR_D_UP.requirement(_FCR_D_NEM_SHARE, FCR_D_UP.endurance_hours),
+            FCR_D_DOWN.requirement(_FCR_D_NEM_SHARE, FCR_D_DOWN.endurance_hours),
         )
-        return max(power_up_mw, power_down_mw), stored_mwh + room_mwh
-
-    def reserve_requirements(self, n_mw: float, up_mw: float, down_mw: float) -> tuple[float, ...]:
-        """The same for each side: MW upwards, MW downwards, MWh stored, and MWh of room."""
-        n_power_mw, n_mwh = (1 + self.nem_share) * n_mw, self.endurance_hours * n_mw
-        return (
-            n_power_mw + (up_mw + _FCR_D_NEM_SHARE * down_mw),
-            n_power_mw + (down_mw + _FCR_D_NEM_SHARE * up_mw),
-            n_mwh + _FCR_D_HOURS * up_mw,
-            n_mwh + _FCR_D_HOURS * down_mw,
+        power_up_mw, power_down_mw, stored_mwh, headroom_mwh = (
+            n_mw * of_n + (up_mw * of_up + down_mw * of_down)
+            for of_n, of_up, of_down in zip(*requirements, strict=True)
         )
+        return max(power_up_mw, power_down_mw), stored_mwh + headroom_mwh
 
     def control(self, battery: Battery, bid: FcrBid | None = None) -> Control:
+        """The parameters with which the battery model simulates this battery and bid."""
         n_mw, up_mw, down_mw, _ = bid or self.bid(battery)
         min_mwh, max_mwh = (
             battery.soc_min * battery.energy_mwh,
@@ -168,13 +187,19 @@ class FcrRules:
 
 
 def is_limited_reservoir(battery: Battery, bid: FcrBid) -> bool:
-    """Whether the battery cannot hold its bid for two hours in each direction sold."""
+    """Whether the battery is a limited energy reservoir, as the TSOs define that.
+
+    It is one if it cannot deliver its bid for two hours in each direction sold.
+    """
     both_ways_mw = 2 * bid.n_mw + bid.d_up_mw + bid.d_down_mw
     return battery.usable_mwh < _UNLIMITED_HOURS * both_ways_mw - 1e-9
 
 
 def split_mixes(text: str) -> list[str]:
-    """A typed list of mixes, where `n=0.3,d-up=0.5` is one. A repeated product begins another."""
+    """The mixes of FCR products in a typed list.
+
+    `n=0.3,d-up=0.5` is one mix. A repeated product begins another.
+    """
     mixes: list[list[str]] = []
     for group in text.lower().split(";"):
         sold: set[str] | None = None
@@ -203,7 +228,7 @@ def _explicit_mw(products: str) -> tuple[float, ...]:
         f"{option_name('products')}: {products!r} is unknown. Choose from {', '.join(_MIXES)}, or give "
         "MW for each product once, as in n=0.3,d-up=0.5,d-down=0.5."
     )
-    chosen: dict[str, float] = {}
+    mw_by_name: dict[str, float] = {}
     for part in products.split(","):
         name, _, text = part.partition("=")
         names = _PRODUCTS[1:] if name == "d" else (name,)
@@ -211,13 +236,13 @@ def _explicit_mw(products: str) -> tuple[float, ...]:
             mw = float(text)
         except ValueError:
             raise unknown from None
-        if not set(names) <= set(_PRODUCTS) - set(chosen):
+        if not set(names) <= set(_PRODUCTS) - set(mw_by_name):
             raise unknown
         if not 0 <= mw <= 100 or abs(mw / BID_STEP_MW - round(mw / BID_STEP_MW)) > 1e-9:
             raise InputError(
                 f"{option_name('products')}: {part} is not a bid from 0 to 100 MW in steps of 0.1 MW."
             )
-        chosen.update(dict.fromkeys(names, mw))
-    if not any(chosen.values()):
+        mw_by_name.update(dict.fromkeys(names, mw))
+    if not any(mw_by_name.values()):
         raise InputError(f"{option_name('products')}: {products} sells nothing.")
-    return tuple(chosen.get(name, 0.0) for name in _PRODUCTS)
+    return tuple(mw_by_name.get(name, 0.0) for name in _PRODUCTS)

@@ -1,12 +1,15 @@
-"""What a plan is asked to do, and the markets' rules for it."""
+"""The settings of a plan: the battery, the strategy, and the limits that they put on each bid."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
+import numpy as np
+
 from fcrlab.errors import InputError
+from fcrlab.nordic.auction import Floats
 from fcrlab.nordic.battery.parameters import Battery
-from fcrlab.nordic.battery.rules import BID_STEP_MW, FcrRules
-from fcrlab.nordic.prices.areas import MARKETS
+from fcrlab.nordic.battery.rules import FcrRules
+from fcrlab.nordic.products import FCR_N, MARKETS, PRODUCTS, Product, ReserveRequirement
 from fcrlab.options.naming import option_name
 from fcrlab.options.numbers import SHARE, Number, split_list
 
@@ -17,15 +20,17 @@ RecoveryShare = Annotated[float, Number(SHARE, 0, 1)]
 FIXED, FORECAST, FORESIGHT = "fixed", "forecast", "foresight"
 # Raise this when the same inputs would give another plan or replay.
 MODEL_VERSION = 1
-FRR_HOURS = 1.0
-_FRR_STEP_MW = 1.0
-_FINNISH_FCR_D_MW = 1.0
 
 
 @dataclass(frozen=True)
 class DispatchConfig:
-    """`wear` is in EUR for each MWh sold day-ahead. Tuples have FCR-N, FCR-D, aFRR and mFRR, each
-    of the last three up and then down.
+    """The battery and the settings that a plan is made for. Its arrays follow `PRODUCTS`.
+
+    Attributes:
+        wear_eur_per_mwh: The cycling cost, which a plan counts against each MWh sold day-ahead.
+        recovery_share: Power kept free in the opposite direction, for each MW of aFRR or mFRR.
+        cap_to_market: Whether a bid is limited to the volume that the market bought.
+        soh: The state of health, which is the share of its energy that the battery has left.
     """
 
     battery: Battery
@@ -35,46 +40,53 @@ class DispatchConfig:
     wear_eur_per_mwh: float
     recovery_share: float
     cap_to_market: bool
-    capacity: float = 1.0  # the share of its energy that the battery has left
+    soh: float = 1.0
 
     @property
     def usable_mwh(self) -> float:
-        return self.capacity * self.battery.usable_mwh
+        """The energy between the lowest and the highest state of charge, at this state of health."""
+        return self.soh * self.battery.usable_mwh
 
     @property
-    def step_mw(self) -> tuple[float, ...]:
-        return (BID_STEP_MW,) * 3 + (_FRR_STEP_MW,) * 4
+    def step_mw(self) -> Floats:
+        """The step in which each product is bid."""
+        return np.array([product.step_mw for product in PRODUCTS])
 
     @property
-    def least_mw(self) -> tuple[float, ...]:
-        fcr_d_mw = _FINNISH_FCR_D_MW if self.area == "FI" else BID_STEP_MW
-        return (BID_STEP_MW, fcr_d_mw, fcr_d_mw) + (_FRR_STEP_MW,) * 4
+    def min_bid_mw(self) -> Floats:
+        """The smallest bid that each product's market takes in this bidding zone."""
+        return np.array([product.min_bid_in(self.area) for product in PRODUCTS])
 
     @property
-    def most_mw(self) -> tuple[float, ...]:
-        """The most that the battery can sell of each, whatever it trades."""
+    def max_bid_mw(self) -> Floats:
+        """The most that the battery can sell of each product, whatever it trades."""
+        up_mw, down_mw, stored_mwh, headroom_mwh = self.reserve_requirements.T
         power_mw = self.battery.power_mw
-        return tuple(
-            min(power_mw, 2 * power_mw / (up + down), self.usable_mwh / (stored + room))
-            for up, down, stored, room in self.reserve_requirements()
-        )
+        by_power_mw = np.minimum(power_mw, 2 * power_mw / (up_mw + down_mw))
+        return np.asarray(np.minimum(by_power_mw, self.usable_mwh / (stored_mwh + headroom_mwh)))
 
-    def reserve_requirements(self, recovery_share: float | None = None) -> list[tuple[float, ...]]:
-        """For 1 MW of each product: MW upwards, MW downwards, MWh stored, and MWh of room."""
-        other_way = self.recovery_share if recovery_share is None else recovery_share
-        fcr = [self.rules.reserve_requirements(*mw) for mw in ((1, 0, 0), (0, 1, 0), (0, 0, 1))]
-        return fcr + [(1.0, other_way, FRR_HOURS, 0.0), (other_way, 1.0, 0.0, FRR_HOURS)] * 2
+    @property
+    def reserve_requirements(self) -> Floats:
+        """The power and energy that 1 MW of each product needs: a `ReserveRequirement` a row."""
+        return np.array([self._requirement(product) for product in PRODUCTS])
+
+    def _requirement(self, product: Product) -> ReserveRequirement:
+        if product is FCR_N:
+            return product.requirement(self.rules.nem_share, self.rules.endurance_hours)
+        share = self.recovery_share if product.recovery_share is None else product.recovery_share
+        return product.requirement(share, product.endurance_hours)
 
 
 def split_markets(text: str) -> list[str]:
+    """The choices of markets in a typed list, such as `fcr+day-ahead,mfrr`."""
     return [_canonical(each) for each in split_list(text)]
 
 
 def _canonical(text: str) -> str:
-    """In one order, so that a choice has one id however it is typed."""
-    chosen = {word.strip().replace("_", "-") for word in text.lower().split("+")}
-    if not chosen <= set(MARKETS):
+    """A choice of markets in one order, so that it has one id however it is typed."""
+    names = {word.strip().replace("_", "-") for word in text.lower().split("+")}
+    if not names <= set(MARKETS):
         raise InputError(
             f"{option_name('markets')}: {text!r} is unknown. Join any of {', '.join(MARKETS)} with +."
         )
-    return "+".join(name for name in MARKETS if name in chosen)
+    return "+".join(name for name in MARKETS if name in names)

@@ -1,4 +1,4 @@
-"""The replay's fast path: `plain.advance`, but over quiet blocks of seconds in one leap."""
+"""The replay's fast path, which takes quiet blocks of seconds in one step each."""
 
 import math
 
@@ -15,22 +15,31 @@ _BLOCK_SECONDS = 128
 
 @compiled()
 def advance_in_blocks(
-    steps: NDArray[np.int16], sold: Response, levels: Reservoir, base_mw: float, memory: Memory
+    steps: NDArray[np.int16],
+    response: Response,
+    reservoir: Reservoir,
+    base_mw: float,
+    memory: Memory,
 ) -> Sums:
-    """A block is quiet if it stays in the band, both windows are at rest, and not even all its
-    energy in one direction reaches a threshold. Power is then a straight line in the frequency.
+    """Take a battery through some seconds as `reference.advance` does, but a block at a time.
+
+    A block is quiet if it stays in the normal band, both moving windows are at rest, and not even
+    all its energy in one direction reaches a threshold. Power is then linear in the frequency, and
+    the block is summed at once. Any other goes to the reference loop.
     """
-    state, one_way = memory.state[0], math.sqrt(levels.efficiency)
+    state, one_way = memory.state[0], math.sqrt(reservoir.efficiency)
     charged_mwh = discharged_mwh = unavailable_seconds = nem_seconds = alert_seconds = 0.0
-    is_calm = not state.alert and not memory.withheld_mw.any()
+    has_no_alert = not state.alert and not memory.withheld_mw.any()
     for start in range(0, len(steps), _BLOCK_SECONDS):
         block, latch = steps[start : start + _BLOCK_SECONDS], state.latch
         charges, discharges = state.charge_requests, state.discharge_requests
-        at_rest = sold.window_seconds * (latch == -1), sold.window_seconds * (latch == 1)
-        if is_calm and (charges, discharges) == at_rest:
-            steady_mw = base_mw + nem_power_mw(sold, charges, discharges)
-            is_in_band, out_mwh, in_mwh = _energies(block, sold.fcr_n_mw / BAND_STEPS, steady_mw)
-            low_mwh, high_mwh = _quiet_range_mwh(levels, latch)
+        at_rest = response.window_seconds * (latch == -1), response.window_seconds * (latch == 1)
+        if has_no_alert and (charges, discharges) == at_rest:
+            steady_mw = base_mw + nem_power_mw(response, charges, discharges)
+            is_in_band, out_mwh, in_mwh = _energies(
+                block, response.fcr_n_mw / BAND_STEPS, steady_mw
+            )
+            low_mwh, high_mwh = _quiet_range_mwh(reservoir, latch)
             lowest_mwh = state.energy_mwh - out_mwh / one_way
             if (
                 is_in_band
@@ -42,13 +51,13 @@ def advance_in_blocks(
                 discharged_mwh += out_mwh
                 nem_seconds += len(block) * abs(latch)
                 continue
-        sums = advance(block, sold, levels, base_mw, memory)
+        sums = advance(block, response, reservoir, base_mw, memory)
         charged_mwh += sums[0]
         discharged_mwh += sums[1]
         unavailable_seconds += sums[2]
         nem_seconds += sums[3]
         alert_seconds += sums[4]
-        is_calm = is_calm and not sums[4]
+        has_no_alert = has_no_alert and not sums[4]
     return charged_mwh, discharged_mwh, unavailable_seconds, nem_seconds, alert_seconds
 
 
@@ -56,9 +65,10 @@ def advance_in_blocks(
 def _energies(
     block: NDArray[np.int16], mw_per_step: float, steady_mw: float
 ) -> tuple[bool, float, float]:
-    """Whether it stays in the band, and then its MWh to and from the grid.
+    """Whether a block stays in the normal band, and if so its MWh to and from the grid.
 
-    Power is positive up to some step. The sums are of integers, which vectorise and stay exact.
+    Power is positive up to some frequency. The sums are of integers, which vectorise and stay
+    exact.
     """
     turn = steady_mw / mw_per_step if mw_per_step else math.copysign(BAND_STEPS, steady_mw)
     last = np.int32(math.floor(min(max(turn, -BAND_STEPS), BAND_STEPS)))
@@ -75,12 +85,12 @@ def _energies(
 
 
 @compiled(inline="always")
-def _quiet_range_mwh(levels: Reservoir, latch: int) -> tuple[float, float]:
-    tie = TIE_SHARE * (levels.max_mwh - levels.min_mwh)
-    low = max(levels.min_mwh - tie, levels.empty_mwh, levels.alert_low_on_mwh)
-    high = min(levels.max_mwh + tie, levels.full_mwh, levels.alert_high_on_mwh)
+def _quiet_range_mwh(reservoir: Reservoir, latch: int) -> tuple[float, float]:
+    tie = TIE_SHARE * (reservoir.max_mwh - reservoir.min_mwh)
+    low = max(reservoir.min_mwh - tie, reservoir.empty_mwh, reservoir.alert_low_on_mwh)
+    high = min(reservoir.max_mwh + tie, reservoir.full_mwh, reservoir.alert_high_on_mwh)
     if latch == -1:
-        return low, min(high, levels.charge_off_mwh, levels.discharge_on_mwh)
+        return low, min(high, reservoir.charge_off_mwh, reservoir.discharge_on_mwh)
     if latch == 1:
-        return max(low, levels.discharge_off_mwh, levels.charge_on_mwh), high
-    return max(low, levels.charge_on_mwh), min(high, levels.discharge_on_mwh)
+        return max(low, reservoir.discharge_off_mwh, reservoir.charge_on_mwh), high
+    return max(low, reservoir.charge_on_mwh), min(high, reservoir.discharge_on_mwh)

@@ -1,55 +1,64 @@
-"""Whole bid steps for each hour, near the bids of the linear program."""
+"""Rounding the dispatch LP's bids to the steps in which the markets take them."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fcrlab.compiling import compiled
+from fcrlab.nordic.auction import Floats
+from fcrlab.nordic.products import FCR_D_DOWN, FCR_D_UP, FCR_N, FCR_PRODUCTS, columns_of
 
-Floats = NDArray[np.float64]
-
+# MW, MWh or EUR that differ by less than this differ only by rounding.
 TOLERANCE = 1e-9
-_N, _UP, _DOWN, _FRR = range(4)
-_BELOW, _ABOVE = 4, 12  # steps of FCR to try: a whole MW of aFRR or mFRR may have come free
+_N, _D_UP, _D_DOWN = columns_of(FCR_N, FCR_D_UP, FCR_D_DOWN)
+_FIRST_FRR = len(FCR_PRODUCTS)
+# How many steps of FCR to try. There are more above, as a whole MW of aFRR or mFRR may come free.
+_STEPS_BELOW, _STEPS_ABOVE = 4, 12
 
 
 @compiled()
 def round_to_bid_steps(
-    near_mw: Floats,
+    lp_bids_mw: Floats,
     eur_per_mw: Floats,
-    most_mw: Floats,
-    room: Floats,
-    ties_up: Floats,
+    max_bid_mw: Floats,
+    free: Floats,
+    requirements: Floats,
     step_mw: Floats,
-    least_mw: Floats,
+    min_bid_mw: Floats,
 ) -> Floats:
-    """The best bids that fit each hour's `room`, which is as `ties_up` counts it.
+    """The best-paid bids in whole steps that lie near the LP's, and fit in what is `free`.
 
-    It tries aFRR and mFRR rounded both ways, and FCR-N and FCR-D up some steps either side. FCR-D
-    down takes what is left.
+    `free` has a `ReserveRequirement` for each hour, and `requirements` one for 1 MW of each
+    product. The search tries aFRR and mFRR rounded both ways, and FCR-N and FCR-D up some steps to
+    either side. FCR-D down takes what is left.
     """
-    best_mw, mw = np.zeros_like(near_mw), np.zeros(len(step_mw))
-    for hour in range(len(near_mw)):
-        near = np.floor(near_mw[hour] / step_mw + TOLERANCE)
-        most, best_eur = most_mw[hour], 0.0
-        for rounded_up in range(16 if most[_FRR:].any() else 1):
-            for product in range(_FRR, len(mw)):
-                is_up = rounded_up >> (product - _FRR) & 1
-                mw[product] = min((near[product] + is_up) * step_mw[product], most[product])
-            for n_steps in range(max(int(near[_N]) - _BELOW, 0), int(near[_N]) + _ABOVE):
-                mw[_N] = min(n_steps * step_mw[_N], most[_N])
-                for up_steps in range(max(int(near[_UP]) - _BELOW, 1) - 1, int(near[_UP]) + _ABOVE):
-                    mw[_UP], mw[_DOWN] = min(up_steps * step_mw[_UP], most[_UP]), 0.0
-                    mw[_UP] *= mw[_UP] >= least_mw[_UP] - TOLERANCE
-                    down_mw = most[_DOWN]
-                    for kind in range(room.shape[1]):
-                        left = room[hour, kind] + TOLERANCE
+    best_mw, mw = np.zeros_like(lp_bids_mw), np.zeros(len(step_mw))
+    for hour in range(len(lp_bids_mw)):
+        steps = np.floor(lp_bids_mw[hour] / step_mw + TOLERANCE)
+        max_mw, best_eur = max_bid_mw[hour], 0.0
+        n_steps, up_steps = int(steps[_N]), int(steps[_D_UP])
+        # Each bit of `rounding` says whether one of the other products is rounded up.
+        for rounding in range(2 ** (len(mw) - _FIRST_FRR) if max_mw[_FIRST_FRR:].any() else 1):
+            for product in range(_FIRST_FRR, len(mw)):
+                step_up = rounding >> (product - _FIRST_FRR) & 1
+                mw[product] = min((steps[product] + step_up) * step_mw[product], max_mw[product])
+                if mw[product] < min_bid_mw[product] - TOLERANCE:
+                    mw[product] = 0.0
+            for n in range(max(n_steps - _STEPS_BELOW, 0), n_steps + _STEPS_ABOVE):
+                mw[_N] = min(n * step_mw[_N], max_mw[_N])
+                for up in range(max(up_steps - _STEPS_BELOW, 1) - 1, up_steps + _STEPS_ABOVE):
+                    mw[_D_UP], mw[_D_DOWN] = min(up * step_mw[_D_UP], max_mw[_D_UP]), 0.0
+                    if mw[_D_UP] < min_bid_mw[_D_UP] - TOLERANCE:
+                        mw[_D_UP] = 0.0
+                    down_mw = max_mw[_D_DOWN]
+                    for limit in range(free.shape[1]):
+                        left = free[hour, limit] + TOLERANCE
                         for product in range(len(mw)):
-                            left -= ties_up[product, kind] * mw[product]
-                        down_mw = min(down_mw, left / ties_up[_DOWN, kind])
+                            left -= requirements[product, limit] * mw[product]
+                        down_mw = min(down_mw, left / requirements[_D_DOWN, limit])
                     if down_mw < 0:
                         break
-                    down_mw = np.floor(down_mw / step_mw[_DOWN] + 1e-12) * step_mw[_DOWN]
-                    mw[_DOWN] = down_mw * (down_mw >= least_mw[_DOWN] - TOLERANCE)
+                    down_mw = np.floor(down_mw / step_mw[_D_DOWN] + 1e-12) * step_mw[_D_DOWN]
+                    if down_mw >= min_bid_mw[_D_DOWN] - TOLERANCE:
+                        mw[_D_DOWN] = down_mw
                     eur = 0.0
                     for product in range(len(mw)):
                         eur += eur_per_mw[hour, product] * mw[product]

@@ -1,11 +1,13 @@
 """The bidding zones, and who publishes their prices."""
 
-from typing import Literal, get_args
+from typing import Literal
+
+from fcrlab.nordic.products import MARKETS as MARKETS
 
 Area = Literal["NO1", "NO2", "NO3", "NO4", "NO5", "SE1", "SE2", "SE3", "SE4", "DK2", "FI"]
+# The markets whose prices can be downloaded.
 MarketName = Literal["fcr", "day-ahead", "afrr", "mfrr"]
 
-MARKETS = get_args(MarketName)
 SAMPLE = "sample"
 USER_SOURCE = "own"  # the source of a table that no publisher's layout matches
 NORWAY = ("NO1", "NO2", "NO3", "NO4", "NO5")

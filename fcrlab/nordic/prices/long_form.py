@@ -1,4 +1,7 @@
-"""`reserve_prices` has a row for each product. Elsewhere, each product has its columns."""
+"""Reserve prices in two shapes: a row for each product, or columns for each product.
+
+The table `reserve_prices` has the long form. All else works on the wide one.
+"""
 
 import polars as pl
 
@@ -14,7 +17,9 @@ FCR_ROWS = " UNION ALL ".join(
 
 
 def to_long_form(wide: pl.DataFrame) -> pl.DataFrame:
-    """aFRR and mFRR, each from its first value in an area to its last."""
+    """aFRR and mFRR prices with a row for each product, from its first value in an area to its
+    last.
+    """
     rows = pl.concat(
         wide.select(
             *KEY,
@@ -30,6 +35,7 @@ def to_long_form(wide: pl.DataFrame) -> pl.DataFrame:
 
 
 def to_wide_form(rows: pl.DataFrame) -> pl.DataFrame:
+    """Rows of `reserve_prices` as a frame with a price and a volume column for each product."""
     wide = rows.select(KEY).unique()
     for each in FRR.products:
         names = {"price_eur_per_mw": price_column(each), "volume_mw": volume_column(each)}

@@ -1,72 +1,72 @@
 """All the prices that a plan chooses among, for one area and year."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import product
 
 import polars as pl
 
 from fcrlab.nordic.clock import local_time
 from fcrlab.nordic.prices.hourly_prices import PRICE_KEY, HourlyPrices, hours_of_whole_days
-from fcrlab.nordic.prices.series import (
-    FCR_PRODUCT_NAMES,
-    FRR_PRODUCT_NAMES,
-    SPOT,
-    price_column,
-    volume_column,
-)
+from fcrlab.nordic.prices.series import SPOT, price_column, volume_column
+from fcrlab.nordic.products import DAY_AHEAD_MARKET, FRR_MARKETS, PRODUCTS, Product, products_in
 
 MARKET_PRICES_KEY = (*PRICE_KEY, "markets")
-RESERVES = (*FCR_PRODUCT_NAMES, *FRR_PRODUCT_NAMES)
-SOLD_IN = {"fcr": FCR_PRODUCT_NAMES, "afrr": FRR_PRODUCT_NAMES[:2], "mfrr": FRR_PRODUCT_NAMES[2:]}
-DAY_AHEAD_MARKET = "day-ahead"
-QUARTER_PRICE_COLUMNS = tuple(f"quarter_{each}_eur_per_mwh" for each in range(4))
+QUARTER_PRICE_COLUMNS = tuple(f"quarter_{quarter}_eur_per_mwh" for quarter in range(4))
+# The day-ahead market has traded quarter hours since this day.
 _QUARTERS_FROM = date(2025, 10, 1)
 
 
 @dataclass(frozen=True)
 class MarketPrices(HourlyPrices):
-    """`hours` has each reserve's price and volume, null unless its market is among `markets`, the
-    day-ahead price of each quarter, and whether the day is traded `by_quarters`.
+    """The prices of all the markets that a plan may sell in, for one bidding zone and year.
 
-    It spans the days of FCR, or else of day-ahead, or else of aFRR and mFRR. `source` is that of
-    the FCR prices, and without them the name of the first market.
+    `hours` has each reserve's price and volume, null unless its market is among `markets`, the
+    day-ahead price of each quarter, and whether the day is traded `by_quarters`. It spans the days
+    of FCR, or else of day-ahead, or else of aFRR and mFRR. `source` is that of the FCR prices, and
+    without them the name of the first market.
     """
 
     markets: str
 
     @property
-    def has_spot(self) -> bool:
+    def has_day_ahead(self) -> bool:
+        """Whether any hour has a day-ahead price, even if the plan does not trade."""
         return bool(self.hours[QUARTER_PRICE_COLUMNS[0]].count())
+
+    has_spot = has_day_ahead
 
     @property
     def market_names(self) -> list[str]:
+        """The markets that the plan may sell in."""
         return self.markets.split("+")
 
     @property
-    def reserves(self) -> list[str]:
-        """The products of the chosen markets."""
-        return [each for market in self.market_names for each in SOLD_IN.get(market, ())]
+    def products(self) -> tuple[Product, ...]:
+        """The reserve products that the plan may sell."""
+        return products_in(*self.market_names)
 
     def sells(self, market: str) -> bool:
+        """Whether the plan may sell in this market."""
         return market in self.market_names
 
     def is_known(self, market: str) -> pl.Series:
-        """For each hour. One in which nothing was bought needs no price."""
+        """For each hour, whether this market's prices are known.
+
+        An hour in which nothing was bought needs no price.
+        """
         if market == DAY_AHEAD_MARKET:
-            return self.hours.select(
-                pl.all_horizontal(pl.col(QUARTER_PRICE_COLUMNS).is_not_null())
-            ).to_series()
-        is_known = [
-            (
-                pl.col(price_column(each)).is_not_null() | (pl.col(volume_column(each)) == 0)
-            ).fill_null(False)
-            for each in SOLD_IN[market]
-            if self.hours[price_column(each)].count()
-        ]
-        none = pl.col("hour").is_null()
-        return self.hours.select(pl.all_horizontal(is_known) if is_known else none).to_series()
+            is_known = [pl.col(QUARTER_PRICE_COLUMNS).is_not_null()]
+        else:
+            is_known = [
+                pl.col(price_column(product.name)).is_not_null()
+                | pl.col(volume_column(product.name)).eq_missing(0)
+                for product in products_in(market)
+                if self.hours[price_column(product.name)].count()
+            ]
+        never = pl.col("hour").is_null()
+        return self.hours.select(pl.all_horizontal(is_known or [never])).to_series()
 
 
 def build_market_prices(
@@ -77,45 +77,53 @@ def build_market_prices(
     frr: pl.DataFrame,
     spot: pl.DataFrame,
 ) -> Iterator[MarketPrices]:
-    """The fullest first: one for each choice of sources for aFRR and mFRR, and if day-ahead is not
-    among the `markets`, with its prices and without.
+    """Each way to put a plan's prices together from what is at hand, the fullest first.
 
-    `frr` and `spot` are parts of those families, and may have other areas and years too.
+    There is one for each choice of sources for aFRR and mFRR, and if day-ahead is not among the
+    `markets`, one with its prices and one without. `frr` and `spot` are rows of those price
+    families, and may have other areas and years too.
     """
-    chosen = markets.split("+")
+    names = markets.split("+")
     frr, spot = frr.filter(year=year, area=area), _by_quarter(spot.filter(year=year, area=area))
-    sources = [_by_source(frr, SOLD_IN[name]) for name in chosen if name in ("afrr", "mfrr")]
-    spots = [spot, spot.clear()] if DAY_AHEAD_MARKET not in chosen and len(spot) else [spot]
-    for *parts, spot in product(*sources, spots):
-        if "fcr" in chosen:
+    sources = [_by_source(frr, products_in(name)) for name in names if name in FRR_MARKETS]
+    spots = [spot, spot.clear()] if DAY_AHEAD_MARKET not in names and len(spot) else [spot]
+    for *parts, spot in itertools.product(*sources, spots):
+        if "fcr" in names:
             hours = fcr.hours if fcr else None
         else:
-            leading = [spot] if DAY_AHEAD_MARKET in chosen else parts
-            days = pl.concat(each.select(local_time().dt.date()) for each in leading).to_series()
+            leading = [spot] if DAY_AHEAD_MARKET in names else parts
+            days = pl.concat(part.select(local_time().dt.date()) for part in leading).to_series()
             hours = hours_of_whole_days(year, days) if len(days) else None
         if hours is None:
             continue
         for part in (*parts, spot):
             hours = hours.join(part, "timestamp", "left", maintain_order="left")
-        values = (name(each) for name in (price_column, volume_column) for each in RESERVES)
         hours = hours.select(
             "hour",
             "timestamp",
             "month",
-            *(n if n in hours else pl.lit(None, pl.Float64).alias(n) for n in values),
+            *(
+                column if column in hours else pl.lit(None, pl.Float64).alias(column)
+                for column in _value_columns(PRODUCTS)
+            ),
             *QUARTER_PRICE_COLUMNS,
             pl.col("by_quarters").any().over(local_time().dt.date()),
         )
-        yield MarketPrices(
-            fcr.source if fcr and "fcr" in chosen else chosen[0], year, area, hours, markets
-        )
+        source = fcr.source if fcr and "fcr" in names else names[0]
+        yield MarketPrices(source, year, area, hours, markets)
 
 
-def _by_source(frr: pl.DataFrame, products: Sequence[str]) -> list[pl.DataFrame]:
-    prices, volumes = ([name(each) for each in products] for name in (price_column, volume_column))
-    rows = frr.filter(pl.any_horizontal(pl.col(*prices, *volumes).is_not_null())).sort("source")
+def _value_columns(products: Sequence[Product]) -> list[str]:
+    return [
+        column(product.name) for column in (price_column, volume_column) for product in products
+    ]
+
+
+def _by_source(frr: pl.DataFrame, products: Sequence[Product]) -> list[pl.DataFrame]:
+    columns = _value_columns(products)
+    rows = frr.filter(pl.any_horizontal(pl.col(columns).is_not_null())).sort("source")
     parts = sorted(rows.partition_by("source"), key=len, reverse=True)
-    return [each.select("timestamp", *prices, *volumes) for each in parts or [rows]]
+    return [part.select("timestamp", *columns) for part in parts or [rows]]
 
 
 def _by_quarter(steps: pl.DataFrame) -> pl.DataFrame:

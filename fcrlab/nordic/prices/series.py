@@ -10,9 +10,10 @@ from typing import NamedTuple
 import polars as pl
 
 from fcrlab.nordic.prices.areas import USER_SOURCE
+from fcrlab.nordic.products import FCR_PRODUCTS, FRR_PRODUCTS
 
-FCR_PRODUCT_NAMES = ("fcr_n", "fcr_d_up", "fcr_d_down")
-FRR_PRODUCT_NAMES = ("afrr_up", "afrr_down", "mfrr_up", "mfrr_down")
+FCR_PRODUCT_NAMES = tuple(product.name for product in FCR_PRODUCTS)
+FRR_PRODUCT_NAMES = tuple(product.name for product in FRR_PRODUCTS)
 SPOT = "day_ahead"
 _KEY_TYPES: dict[str, pl.DataType] = {
     "source": pl.String(),
@@ -25,10 +26,12 @@ _IS_PRICED = pl.any_horizontal(pl.col("^.*price_eur.*$").is_not_null(), False)
 
 
 def price_column(product: str) -> str:
+    """The name of the column that holds a product's price."""
     return "price_eur_per_mwh" if product == SPOT else f"{product}_price_eur_per_mw"
 
 
 def volume_column(product: str) -> str:
+    """The name of the column that holds the MW bought of a reserve product."""
     return f"{product}_volume_mw"
 
 
@@ -38,7 +41,10 @@ VALUE_COLUMNS = (*PRICE_COLUMNS, *VOLUME_COLUMNS)
 
 
 class PriceFamily(NamedTuple):
-    """Products that are stored together, a year at a time for each value of `held_by`."""
+    """A group of products whose prices are stored together: FCR, aFRR with mFRR, or day-ahead.
+
+    A family is stored a year at a time, for each value of the column `held_by`.
+    """
 
     title: str
     products: tuple[str, ...]
@@ -46,10 +52,12 @@ class PriceFamily(NamedTuple):
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The names of the family's price and volume columns."""
         others = ["minutes"] if self == DAY_AHEAD else map(volume_column, self.products)
         return (*map(price_column, self.products), *others)
 
     def among(self, parts: Iterable[pl.DataFrame]) -> list[pl.DataFrame]:
+        """Those of the frames that have rows and columns of this family."""
         return [part for part in parts if len(part) and set(self.columns) & set(part.columns)]
 
 
@@ -62,7 +70,7 @@ FAMILY_OF = {product: family for family in FAMILIES for product in family.produc
 
 
 def merge_prices(oldest_first: Iterable[pl.DataFrame], family: PriceFamily = FCR) -> pl.DataFrame:
-    """The family's parts as one frame with all its columns. Newer ones replace their `spans`."""
+    """Merge frames of one family's prices into one, in which newer prices replace older ones."""
     stamp, series = pl.col("timestamp"), list(dict.fromkeys([family.held_by, "year", "area"]))
     types = _KEY_TYPES | {
         name: pl.Int32() if name == "minutes" else pl.Float64() for name in family.columns
@@ -106,7 +114,10 @@ def _is_whole_record(part: pl.DataFrame, family: PriceFamily) -> bool:
 
 
 def replaced_spans(parts: Iterable[pl.DataFrame], family: PriceFamily) -> set[tuple[str, int, int]]:
-    """What parts replace: a series, and its first and last hour since 1970."""
+    """The periods in which these frames replace older prices.
+
+    Each is an area and a column, and its first and last hour since 1970.
+    """
     found = set()
     hour = pl.col("timestamp").dt.epoch("s") // 3600
     for part in family.among(parts):
@@ -119,11 +130,12 @@ def replaced_spans(parts: Iterable[pl.DataFrame], family: PriceFamily) -> set[tu
 
 
 def count_priced(rows: pl.DataFrame) -> int:
+    """The number of rows that have a price of any product."""
     return len(rows.filter(_IS_PRICED))
 
 
 def count_replaced(old: pl.DataFrame, new: pl.DataFrame, family: PriceFamily) -> int:
-    """The rows of `old` with a price that have lost a value, or have another."""
+    """The number of priced rows of `old` that have lost a value in `new`, or have another."""
     key = [family.held_by, "timestamp"] + ["area"] * (family.held_by != "area")
     priced = old.filter(_IS_PRICED)
     both = priced.join(new, key, "left", suffix=" now", nulls_equal=True)

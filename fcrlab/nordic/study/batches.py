@@ -1,27 +1,27 @@
-"""Work out which scenarios are missing, and compute them in batches."""
+"""Finding the scenarios that must be computed, and computing them in batches."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import polars as pl
 
 from fcrlab.nordic.frequency import placement
 from fcrlab.nordic.frequency.trace import Trace, TraceRef, YearTrace
-from fcrlab.nordic.planning.year import Plan
+from fcrlab.nordic.planning.year import Plan, plan_year
 from fcrlab.nordic.prices.hourly_prices import PRICE_KEY, HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
-from fcrlab.nordic.study import replayed, revenue
+from fcrlab.nordic.study.fixed_bids import run_fixed_bids
 from fcrlab.nordic.study.options import RULES_COLUMNS
-from fcrlab.nordic.study.scenario import PARAMETERS
+from fcrlab.nordic.study.planned_bids import run_planned_bids
+from fcrlab.nordic.study.scenario import PARAMETERS, Scenario
 from fcrlab.nordic.study.scenarios import (
     IS_PLANNED,
     SweepRequest,
     model_version,
-    plan_id,
     uses_prices,
 )
-from fcrlab.nordic.study.tables import as_tables
+from fcrlab.nordic.study.tables import build_tables
+from fcrlab.progress import ProgressReporter
 
 # Large enough to pay for preparing the trace, small enough for about 200 MB a thread.
 HOURLY_BATCH_SIZE = 100
@@ -33,65 +33,80 @@ _INPUTS = ("prices_hash", "frequency_hash", "model_version")
 
 @dataclass(frozen=True)
 class PlanRequest:
-    """A plan to make, with one of the scenarios that need it."""
+    """A plan to make: one of the scenarios that need it, and the prices to plan on."""
 
-    plan_id: str
-    scenario: dict[str, Any]
-    quotes: MarketPrices
+    scenario: Scenario
+    prices: MarketPrices
+    prices_hash: str
 
     @property
     def name(self) -> str:
-        return "{area}-{year}-{strategy}-{power_mw:g}MW-{energy_mwh:g}MWh".format_map(self.scenario)
+        """A name for its task and its files."""
+        s = self.scenario
+        return f"{s.area}-{s.year}-{s.strategy}-{s.power_mw:g}MW-{s.energy_mwh:g}MWh"
+
+    def make_plan(self, progress: ProgressReporter | None = None) -> Plan:
+        """Plan the year."""
+        return plan_year(self.scenario.dispatch_config, self.prices, progress)
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Scenarios on one trace, with all that a worker needs but the trace itself."""
+    """Scenarios that are computed together on one frequency trace: all fixed, or all planned."""
 
     name: str
     scenarios: pl.DataFrame
-    markets: Sequence[HourlyPrices]
+    prices: Sequence[HourlyPrices]
     trace: TraceRef
 
     @property
     def is_planned(self) -> bool:
-        return isinstance(self.markets[0], MarketPrices)
+        """Whether its scenarios are plans, and not fixed bids."""
+        return bool(self.market_prices)
 
-    def orders(self) -> list[PlanRequest]:
-        """The plans that it replays."""
-        return [
-            PlanRequest(plan_id(row), row, each)
-            for each in self.markets
-            if isinstance(each, MarketPrices)
-            for row in self.scenarios.filter(uses_prices(each)).to_dicts()
-        ]
+    @property
+    def market_prices(self) -> list[MarketPrices]:
+        """The prices of its plans. A batch of fixed bids has none."""
+        return [prices for prices in self.prices if isinstance(prices, MarketPrices)]
+
+    def plan_requests(self) -> dict[str, PlanRequest]:
+        """The plans that it replays, by their ids."""
+        requests = (
+            PlanRequest(Scenario.from_row(row), prices, row["prices_hash"])
+            for prices in self.market_prices
+            for row in self.scenarios.filter(uses_prices(prices)).to_dicts()
+        )
+        return {request.scenario.plan_id: request for request in requests}
 
 
 def with_input_hashes(
-    scenarios: pl.DataFrame, markets: Iterable[HourlyPrices], traces: Iterable[TraceRef]
+    scenarios: pl.DataFrame, all_prices: Iterable[HourlyPrices], traces: Iterable[TraceRef]
 ) -> pl.DataFrame:
-    """Add what each scenario's result depends on, besides its parameters."""
+    """Add to each scenario's row what its result depends on besides its parameters.
+
+    Those are the hashes of its prices and frequency, and the model's version.
+    """
     parts, traces = [], list(traces)
-    for market in markets:
-        rows, prices_hash = [], market.content_hash
+    for prices in all_prices:
+        rows, prices_hash = [], prices.content_hash
         for trace in traces:
             mode = ("synthetic", 0)
             if trace.hours is not None:
-                mode = placement.choose_placement_mode(trace.hours, market.year, market.span)
+                mode = placement.choose_placement_mode(trace.hours, prices.year, prices.span)
             rows.append((trace.profile, trace.seed, *mode, prices_hash, trace.content_hash))
         key = ["profile", "seed"]
         inputs = pl.DataFrame(
             rows, [*key, "frequency_mode", "measured_hours", *_INPUTS[:2]], orient="row"
         )
-        parts.append(scenarios.filter(uses_prices(market)).join(inputs, key, maintain_order="left"))
+        parts.append(scenarios.filter(uses_prices(prices)).join(inputs, key, maintain_order="left"))
     return pl.concat(parts).with_columns(model_version=model_version())
 
 
 def batch_missing_scenarios(
-    wanted: SweepRequest, traces: Sequence[TraceRef], stored: pl.DataFrame
+    request: SweepRequest, traces: Sequence[TraceRef], stored: pl.DataFrame
 ) -> list[Batch]:
     """Batches for the scenarios that are not among the `stored`, or not up to date there."""
-    missing = with_input_hashes(wanted.scenarios, wanted.markets, traces)
+    missing = with_input_hashes(request.scenarios, request.prices, traces)
     if len(stored):
         key = ["scenario_id", *_INPUTS]
         missing = missing.join(stored.select(*key, stored="has_hourly"), key, "left")
@@ -117,28 +132,28 @@ def batch_missing_scenarios(
     for (profile, seed, has_hourly, is_planned, *_), group in groups:
         size = HOURLY_BATCH_SIZE if has_hourly else TOTALS_BATCH_SIZE
         for rows in group.iter_slices(REPLAY_BATCH_SIZE if is_planned else size):
-            used = [market for market in wanted.markets if len(rows.filter(uses_prices(market)))]
+            used = [prices for prices in request.prices if len(rows.filter(uses_prices(prices)))]
             name = f"{profile}-{seed}-batch-{len(batches) + 1}"
             batches.append(Batch(name, rows, used, refs[profile, seed]))
     return batches
 
 
-def compute_batch(
-    batch: Batch, trace: Trace, plans: Mapping[str, Plan] | None = None
-) -> dict[str, pl.DataFrame]:
-    year = YearTrace(trace)
+def compute_batch(batch: Batch, trace: Trace, plans: Mapping[str, Plan]) -> dict[str, pl.DataFrame]:
+    """Simulate and settle a batch, and give its rows by the name of their table."""
+    scenarios = [Scenario.from_row(row) for row in batch.scenarios.iter_rows(named=True)]
+    frequency = YearTrace(trace)
     if batch.trace.hours is not None:
-        first = batch.scenarios.row(0, named=True)
-        mode, seed = first["frequency_mode"], first["seed"]
-        year = placement.place_on_year(trace, batch.trace.hours, mode, first["year"], seed)
-    if plans:
-        return as_tables(
-            replayed.settle_all(batch.scenarios, batch.markets, year, plans), batch.markets
-        )
-    return as_tables(revenue.settle_all(batch.scenarios, batch.markets, year), batch.markets)
+        mode, first = batch.scenarios["frequency_mode"][0], scenarios[0]
+        frequency = placement.place_on_year(trace, batch.trace.hours, mode, first.year, first.seed)
+    if batch.is_planned:
+        results = run_planned_bids(scenarios, batch.market_prices, frequency, plans)
+    else:
+        results = run_fixed_bids(scenarios, batch.prices, frequency)
+    return build_tables(batch.scenarios, results, batch.prices)
 
 
 def input_hashes(scenarios: pl.DataFrame) -> dict[str, str]:
+    """The content hash of each set of prices and each trace that these scenarios use, by its name."""
     of_plan = pl.when(IS_PLANNED).then(" " + pl.col("markets")).otherwise(pl.lit(""))
     prices = scenarios.select(pl.format("{} {} {}{}", *PRICE_KEY, of_plan), "prices_hash")
     traces = scenarios.select(pl.format("frequency {} {}", "profile", "seed"), "frequency_hash")

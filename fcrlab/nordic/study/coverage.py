@@ -16,23 +16,23 @@ WHOLE_FROM_SHARE = 0.95
 _SELLS = [pl.col(f"{product}_mw") > 0 for product in FCR_PRODUCT_NAMES]
 
 
-def with_coverage(scenarios: pl.DataFrame, market: HourlyPrices | None) -> pl.DataFrame:
-    """Add `covered_hours` and `is_whole_year` to scenarios that were computed on `market`.
+def with_coverage(scenarios: pl.DataFrame, prices: HourlyPrices | None) -> pl.DataFrame:
+    """Add `covered_hours` and `is_whole_year` to scenarios that were computed on these prices.
 
-    If those prices are gone, the hours that had one are taken as the covered ones.
+    If the prices are gone, the hours that had one are taken as the covered ones.
     """
     known = pl.col("priced_hours")
-    if isinstance(market, MarketPrices):
-        known = pl.lit(min(market.is_known(name).sum() for name in market.market_names))
-    elif market:
+    if isinstance(prices, MarketPrices):
+        known = pl.lit(min(prices.is_known(name).sum() for name in prices.market_names))
+    elif prices:
         choice = pl.concat_list(*_SELLS, "cap_to_market")
         for *sells, is_capped in scenarios.select(choice).to_series().unique().to_list():
             is_alike = reduce(
                 pl.Expr.and_,
-                (each == sold for each, sold in zip(_SELLS, sells, strict=True)),
+                (sells_it == is_sold for sells_it, is_sold in zip(_SELLS, sells, strict=True)),
                 pl.col("cap_to_market") == is_capped,
             )
-            known = pl.when(is_alike).then(_known_hours(market, sells, is_capped)).otherwise(known)
+            known = pl.when(is_alike).then(_known_hours(prices, sells, is_capped)).otherwise(known)
     covered = pl.min_horizontal(known, "simulated_hours").cast(pl.Int64)
     whole = hours_in_year(scenarios)
     return scenarios.with_columns(
@@ -42,14 +42,16 @@ def with_coverage(scenarios: pl.DataFrame, market: HourlyPrices | None) -> pl.Da
 
 
 def hours_in_year(scenarios: pl.DataFrame) -> pl.Expr:
+    """An expression for the number of hours in each scenario's year."""
     hours = {year: count_hours_in_year(year) for year in scenarios["year"].unique()}
     return pl.col("year").replace_strict(hours, return_dtype=pl.Int64)
 
 
 def year_share(scenarios: pl.DataFrame, hours: str = "covered_hours") -> pl.Expr:
-    """What to divide by to get a year. A whole year is never scaled.
+    """An expression for the share of a year that each scenario's figures are for.
 
-    A plan earns in every hour in which some market is open, so only the others are made up for.
+    A whole year is 1, and so is never scaled. A plan earns in every hour in which some market is
+    open, so only the other hours are made up for.
     """
     of_plan = "priced_hours" if hours == "covered_hours" else "hours"
     counted = pl.when(IS_PLANNED).then(of_plan).otherwise(hours)
@@ -57,16 +59,18 @@ def year_share(scenarios: pl.DataFrame, hours: str = "covered_hours") -> pl.Expr
 
 
 def describe_coverage(scenarios: pl.DataFrame) -> str:
-    """As in `NO1 2025: 4,368 of 8,760 hours`."""
-    least = scenarios.group_by("area", "year").agg(pl.col("covered_hours").min())
+    """The hours covered in each area and year, as in `NO1 2025: 4,368 of 8,760 hours`."""
+    fewest = scenarios.group_by("area", "year").agg(pl.col("covered_hours").min())
     parts = [
         f"{area} {year}: {hours:,} of {count_hours_in_year(year):,} hours"
-        for area, year, hours in least.sort("area", "year").rows()
+        for area, year, hours in fewest.sort("area", "year").rows()
     ]
-    return "; ".join(parts[:4]) + f"; and {len(parts) - 4} more" * (len(parts) > 4)
+    if len(parts) > 4:
+        parts[4:] = [f"and {len(parts) - 4} more"]
+    return "; ".join(parts)
 
 
-def _known_hours(market: HourlyPrices, sells: list[bool], is_capped: bool) -> int:
+def _known_hours(prices: HourlyPrices, sells: list[bool], is_capped: bool) -> int:
     """An hour in which nothing was bought needs no price: Statnett buys FCR-D in under half.
 
     A product that is never priced counts for nothing, unless no other is sold.
@@ -79,6 +83,6 @@ def _known_hours(market: HourlyPrices, sells: list[bool], is_capped: bool) -> in
         (pl.col(volume) == 0)
         | (pl.col(price).is_not_null() & (pl.col(volume).is_not_null() | (not is_capped)))
         for is_sold, price, volume in columns
-        if is_sold and market.hours[price].count()
+        if is_sold and prices.hours[price].count()
     ]
-    return len(market.hours.filter(*is_known)) if is_known else 0
+    return len(prices.hours.filter(*is_known)) if is_known else 0

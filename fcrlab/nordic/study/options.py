@@ -13,6 +13,8 @@ from fcrlab.nordic.battery.rules import EnduranceHours, FcrRules, NemShare, Rule
 from fcrlab.nordic.frequency.profiles import DEFAULT_PROFILE, DEFAULT_SEED, ProfileName, Seed
 from fcrlab.nordic.planning.config import FIXED, CyclingCost, RecoveryShare, Strategy, split_markets
 from fcrlab.nordic.prices.areas import Area
+from fcrlab.nordic.products import DAY_AHEAD_MARKET, FRR_MARKETS, MARKETS
+from fcrlab.notes import Note
 from fcrlab.options.dates import DateOrder
 from fcrlab.options.declaration import PATH, Option
 from fcrlab.options.model import Options
@@ -22,7 +24,7 @@ MAX_SCENARIOS = 200_000
 MAX_HOURLY_SCENARIOS = 20_000
 MAX_TRACES = 1_000
 
-BATTERY_COLUMNS = tuple(each.name for each in fields(Battery))
+BATTERY_COLUMNS = tuple(field.name for field in fields(Battery))
 RULES_COLUMNS = ("rules", "products", "nem_share", "endurance_hours")
 # Every other option is a parameter of each scenario, and a column of `scenarios`.
 _NOT_PARAMETERS = ("prices", "frequency", "timezone", "hourly", "date_order", "spot")
@@ -31,6 +33,8 @@ _BATTERY, _RULES = Battery(), FcrRules()
 
 
 class Study(Options):
+    """The options of a Nordic revenue study. A tuple is an axis of the sweep."""
+
     prices: Annotated[
         tuple[str, ...],
         Option("Price files or folders. Default: a made-up sample.", metavar=PATH),
@@ -110,8 +114,8 @@ class Study(Options):
     markets: Annotated[
         tuple[str, ...],
         Option(
-            "A plan's: fcr, day-ahead, afrr or mfrr, joined by +. Default: fcr+day-ahead, or fcr "
-            "without day-ahead prices.",
+            f"A plan's markets, joined by +: any of {', '.join(MARKETS)}. Default: fcr+day-ahead, "
+            "or fcr without day-ahead prices.",
             metavar="A+B",
             split=split_markets,
         ),
@@ -141,7 +145,8 @@ class Study(Options):
 
     @classmethod
     def parameter_defaults(cls) -> dict[str, Any]:
-        defaults = {name: each.default for name, each in cls.model_fields.items()}
+        """The default of each option that is a parameter of a scenario."""
+        defaults = {name: field.default for name, field in cls.model_fields.items()}
         defaults["markets"] = "fcr"  # a fixed bid's
         return {
             name: default[0] if isinstance(default, tuple) and default else default
@@ -150,55 +155,67 @@ class Study(Options):
         }
 
     def axes(self) -> dict[str, tuple[Any, ...]]:
-        """The values of each parameter."""
+        """The values that the study has for each parameter of a scenario."""
         values = {name: getattr(self, name) for name in self.parameter_defaults()}
-        return {name: each if isinstance(each, tuple) else (each,) for name, each in values.items()}
+        return {
+            name: value if isinstance(value, tuple) else (value,) for name, value in values.items()
+        }
 
-    def unused(self) -> list[str]:
-        """What was given, and has no effect."""
-        profile, frequency, timezone = map(option_name, ("profile", "frequency", "timezone"))
-        if self.frequency and "profile" in self.model_fields_set:
-            return [f"Give {profile} for synthetic frequency or {frequency}, not both."]
-        if self.timezone and not self.frequency:
-            return [f"{timezone} is for the stamps of {frequency}, which was not given."]
+    def unused_option_notes(self) -> list[Note]:
+        """A note on an option that was given but has no effect, if there is one."""
+        problem = self._find_unused_option()
+        return [Note("unused-option", problem)] if problem else []
+
+    def check_options_take_effect(self) -> None:
+        """Raise an error if an option was given that has no effect."""
+        if problem := self._find_unused_option():
+            raise InputError(problem)
+
+    def _find_unused_option(self) -> str | None:
         given, strategy = self.model_fields_set, option_name("strategy")
-        idle = [name for name in (*PLAN_COLUMNS[1:], "spot") if name in given and not self.planned]
-        if idle:
-            return [
-                f"{option_name(idle[0])} is for a plan. Set {strategy} to forecast or foresight."
-            ]
-        chosen = " ".join(self.markets or ["day-ahead"])
-        for name, part, market in (
-            ("wear", "day-ahead", "day-ahead"),
-            ("recovery_share", "frr", "afrr or mfrr"),
-        ):
-            if name in given and part not in chosen:
-                return [
-                    f"{option_name(name)} has no effect unless {option_name('markets')} has {market}."
-                ]
+        profile, frequency, timezone = map(option_name, ("profile", "frequency", "timezone"))
+        if self.frequency and "profile" in given:
+            return f"Give {profile} for synthetic frequency or {frequency}, not both."
+        if self.timezone and not self.frequency:
+            return f"{timezone} is for the stamps of {frequency}, which was not given."
+        for name in (*PLAN_COLUMNS[1:], "spot"):
+            if name in given and not self.planned:
+                return (
+                    f"{option_name(name)} is for a plan. Set {strategy} to forecast or foresight."
+                )
+        markets = {name for choice in self.markets for name in choice.split("+")}
+        for name, needed in (("wear", (DAY_AHEAD_MARKET,)), ("recovery_share", FRR_MARKETS)):
+            if name in given and (markets or {DAY_AHEAD_MARKET}).isdisjoint(needed):
+                return (
+                    f"{option_name(name)} has no effect unless {option_name('markets')} has "
+                    f"{' or '.join(needed)}."
+                )
         if FIXED not in self.strategy and (
             "products" in given or ("rules" in given and "simple" in self.rules)
         ):
-            return [
-                f"A plan chooses its own products, under the Nordic rules. {option_name('products')} and "
-                f"the simple rules are for {strategy} fixed."
-            ]
-        return []
+            return (
+                "A plan chooses its own products, under the Nordic rules. "
+                f"{option_name('products')} and the simple rules are for {strategy} fixed."
+            )
+        return None
 
     @property
     def planned(self) -> list[str]:
+        """Those of its strategies that are planned day by day."""
         return [name for name in self.strategy if name != FIXED]
 
     def batteries(self) -> list[Battery]:
+        """Every combination of its batteries' sizes, efficiencies and limits."""
         axes = (getattr(self, name) for name in BATTERY_COLUMNS)
         return [Battery(*values) for values in product(*axes)]
 
     def planned_rule_sets(self) -> list[FcrRules]:
+        """The FCR rules of its plans, which are always the Nordic ones."""
         choices = product(self.nem_share, self.endurance_hours)
         return [FcrRules("nordic", _RULES.products, *choice) for choice in choices]
 
     def rule_sets(self) -> list[FcrRules]:
-        """Those of the fixed bid."""
+        """The FCR rules of its fixed bids."""
         if FIXED not in self.strategy:
             return []
         choices = list(product(self.products, self.nem_share, self.endurance_hours))
@@ -212,17 +229,17 @@ class Study(Options):
             )
         )
 
-    def check_size(self, markets: int) -> int:
-        """The number of scenarios over this many area-years, if it is within the limits."""
+    def check_size(self, area_years: int) -> int:
+        """The number of its scenarios over this many areas and years. Too many raise an error."""
         counts = {name: len(values) for name, values in self.axes().items()}
         traces = counts["seed"] * (1 if self.frequency else counts["profile"])
         choices = math.prod(counts[name] for name in RULES_COLUMNS[1:])
         rule_sets = sum(1 if name == "simple" else choices for name in self.rules)
         plans = math.prod(max(counts[name], 1) for name in (*RULES_COLUMNS[2:], *PLAN_COLUMNS[1:]))
-        ways = rule_sets * (FIXED in self.strategy) + plans * len(self.planned)
+        ways = plans * len(self.planned) + (rule_sets if FIXED in self.strategy else 0)
         counted = ("year", "area", "profile", "seed", *RULES_COLUMNS, *PLAN_COLUMNS)
         others = math.prod(count for name, count in counts.items() if name not in counted)
-        size = markets * traces * ways * others
+        size = area_years * traces * ways * others
         if size > (MAX_HOURLY_SCENARIOS if self.hourly else MAX_SCENARIOS):
             raise InputError(
                 f"This sweep has {size:,} scenarios. The limit is {MAX_HOURLY_SCENARIOS:,} with "

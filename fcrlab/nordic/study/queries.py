@@ -1,4 +1,4 @@
-"""Stored scenarios, read through a connection to the tables."""
+"""Queries on the stored scenarios, through a connection to the tables."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ from fcrlab.nordic.prices.market_prices import MARKET_PRICES_KEY, build_market_p
 from fcrlab.nordic.study.coverage import describe_coverage, with_coverage
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.scenarios import IS_PLANNED, model_version
-from fcrlab.notes import Note
+from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 
 if TYPE_CHECKING:  # an estimate should not wait for it
     from duckdb import DuckDBPyConnection, DuckDBPyRelation
 
-# As `by_prices`, which rows that are not stored need a stand-in for.
+# As `group_by_prices`, which rows that are not stored need a stand-in for.
 PriceLookup = Callable[
     ["DuckDBPyConnection", pl.DataFrame], Iterator[tuple[pl.DataFrame, HourlyPrices | None]]
 ]
@@ -39,33 +39,38 @@ _HOURLY = (
 def select_scenarios(
     connection: DuckDBPyConnection, choice: ScenarioFilter, notes: list[Note]
 ) -> pl.DataFrame:
-    """The sample is left out where there are real prices."""
+    """The rows of `scenarios` that a filter allows.
+
+    Those on the made-up sample are left out where there are some on real prices.
+    """
     rows: pl.DataFrame = connection.sql("FROM scenarios ORDER BY ALL").pl()
     for name, values in choice:
         if missing := set(values) - set(rows[name]):
-            held = ", ".join(map(str, rows[name].unique().sort())) or "none"
-            raise InputError(
-                f"No stored scenario has {option_name(name)} {min(missing)}, with the rest as chosen."
-                + f" There are: {held}." * (name != "scenario_id")
+            problem = (
+                f"No stored scenario has {option_name(name)} {min(missing)}, with the rest as "
+                "chosen."
             )
+            if name != "scenario_id":
+                stored = ", ".join(map(str, rows[name].unique().sort())) or "none"
+                problem += f" There are: {stored}."
+            raise InputError(problem)
         rows = rows.filter(pl.col(name).is_in(values)) if values else rows
     real = rows.filter(pl.col("source") != SAMPLE)
     if 0 < len(real) < len(rows):
-        notes.append(
+        finding = (
             f"{len(rows) - len(real):,} scenarios on the made-up sample are left out. "
-            "--source sample chooses them."
+            f"{option_name('source')} sample chooses them."
         )
+        notes.append(Note("sample-left-out", finding, level=Level.INFO))
         rows = real
     # Current scenarios may still cover different days of one year.
     current = rows.filter(~pl.col("is_stale"))
-    if len(
-        mixed := current.filter(
-            pl.col("prices_hash").n_unique().over(*MARKET_PRICES_KEY, IS_PLANNED) > 1
-        )
-    ):
+    versions = pl.col("prices_hash").n_unique().over(*MARKET_PRICES_KEY, IS_PLANNED)
+    if len(mixed := current.filter(versions > 1)):
+        subject = f"{mixed['area'][0]} {mixed['year'][0]}"
+        finding = f"The scenarios of {subject} were not all computed on the same prices."
         notes.append(
-            f"The scenarios of {mixed['area'][0]} {mixed['year'][0]} were not all computed on the "
-            "same prices. Run them again before comparing."
+            Note("mixed-prices", finding, subject, explanation="Run them again before comparing.")
         )
     return rows.sort(
         "source", "area", "year", "rules", "power_mw", "energy_mwh", "seed", maintain_order=True
@@ -75,37 +80,41 @@ def select_scenarios(
 def keep_comparable(
     scenarios: pl.DataFrame, notes: list[Note], *, scaled: bool = False
 ) -> pl.DataFrame:
-    """Those that may be ranked together: current before stale, and whole years before part ones.
+    """The scenarios that may be ranked together: current before stale, and whole years before
+    parts.
 
-    What is left out is noted. Part years stay if they will be `scaled`.
+    What is left out is noted. Part years stay if they will be `scaled` to a year.
     """
     stale = scenarios.filter("is_stale")
     if 0 < len(stale) < len(scenarios):
-        notes.append(f"{describe_stale(stale)}. What is stale is left out: run it again.")
+        finding = f"{describe_stale(stale)}. What is stale is left out: run it again."
+        notes.append(Note("stale-left-out", finding))
         scenarios = scenarios.filter(~pl.col("is_stale"))
     part = scenarios.filter(~pl.col("is_whole_year"))
     if 0 < len(part) < len(scenarios) and not scaled:
-        notes.append(
+        finding = (
             f"{describe_part_years(part)}. Part years are left out, unless `invest` is given "
-            "--scale-part-years."
+            f"{option_name('scale_part_years')}."
         )
+        notes.append(Note("part-years-left-out", finding))
         scenarios = scenarios.filter("is_whole_year")
     return scenarios
 
 
 def describe_stale(stale: pl.DataFrame) -> str:
-    reasons = stale["why_stale"].unique(maintain_order=True)
-    more = "; and more" * (len(reasons) > 3)
+    """A clause on how many scenarios are stale and why, as in `2 scenarios are stale (…)`."""
+    reasons = stale["why_stale"].unique(maintain_order=True).to_list()
+    if len(reasons) > 3:
+        reasons[3:] = ["and more"]
     verb = "is" if len(stale) == 1 else "are"
-    return f"{_counted(stale)} {verb} stale ({'; '.join(reasons.head(3))}{more})"
+    return f"{format_count(len(stale), 'scenario')} {verb} stale ({'; '.join(reasons)})"
 
 
 def describe_part_years(part: pl.DataFrame) -> str:
-    return f"{_counted(part)} cover{'s' * (len(part) == 1)} only a part year ({describe_coverage(part)})"
-
-
-def _counted(rows: pl.DataFrame) -> str:
-    return format_count(len(rows), "scenario")
+    """A clause on how many scenarios cover only part of a year, and which years those are."""
+    verb = "covers" if len(part) == 1 else "cover"
+    count = format_count(len(part), "scenario")
+    return f"{count} {verb} only a part year ({describe_coverage(part)})"
 
 
 def scenario_rows(
@@ -114,7 +123,7 @@ def scenario_rows(
     ids: Sequence[str] | pl.Series,
     columns: str = "*",
 ) -> DuckDBPyRelation:
-    """Some scenarios' rows of one of our tables."""
+    """The rows of one of our tables that belong to these scenario ids."""
     query = f"SELECT {columns} FROM {table} WHERE scenario_id IN (SELECT unnest(?::VARCHAR[]))"
     return connection.sql(query, params=[list(ids)])
 
@@ -122,7 +131,7 @@ def scenario_rows(
 def iter_scenario_details(
     connection: DuckDBPyConnection, scenarios: pl.DataFrame
 ) -> Iterator[tuple[dict[str, Any], pl.DataFrame | None, pl.DataFrame]]:
-    """Each scenario with its simulated hours, if they are stored, and its months."""
+    """Each scenario's row, with its hourly rows (None if they are not stored) and its monthly rows."""
     size = HOURLY_CHUNK_SCENARIOS * (1 if scenarios["has_hourly"].any() else 20)
     for chunk in scenarios.iter_slices(size):
         ids, with_hours = chunk["scenario_id"], chunk.filter("has_hourly")["scenario_id"]
@@ -138,7 +147,10 @@ def iter_scenario_details(
 def group_by_prices(
     connection: DuckDBPyConnection, scenarios: pl.DataFrame
 ) -> Iterator[tuple[pl.DataFrame, HourlyPrices | None]]:
-    """Scenarios that were computed on the same prices, and those prices if the store has them."""
+    """Groups of scenarios that were computed on the same prices, each with those prices.
+
+    The prices are None if the store no longer has them.
+    """
     for (*key, is_planned), rows in scenarios.group_by(
         *MARKET_PRICES_KEY, IS_PLANNED, maintain_order=True
     ):
@@ -154,21 +166,24 @@ def group_by_prices(
 
 
 def price_rows(connection: DuckDBPyConnection, table: str, year: int, area: str) -> pl.DataFrame:
+    """One area's and year's rows of a table of prices, with times in UTC."""
     query = f"FROM {table} WHERE year = ? AND area = ?"
     rows: pl.DataFrame = connection.sql(query, params=[year, area]).pl()
     return rows.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC"))
 
 
-def why_stale(connection: DuckDBPyConnection, _shelves: object) -> pl.DataFrame:
-    """A scenario rests on its prices, its trace and the model."""
+def why_stale(connection: DuckDBPyConnection, _indexes: object) -> pl.DataFrame:
+    """For each stored scenario, why it is stale: its prices, trace or model changed. Null if none
+    did.
+    """
     rows = connection.sql(
         "SELECT scenario_id, source, year, area, strategy, markets, prices_hash, s.hours, "
         "model_version, "
-        "s.frequency_hash <> f.frequency_hash AS is_other_trace "
+        "s.frequency_hash <> f.frequency_hash AS has_other_trace "
         "FROM scenarios s LEFT JOIN frequency_summary f USING (profile, seed)"
     ).pl()
     why = (
-        pl.when("is_other_trace")
+        pl.when("has_other_trace")
         .then(pl.lit("the frequency trace has changed"))
         .when(pl.col("model_version") != model_version())
         .then(pl.lit("the model has changed"))
@@ -181,7 +196,8 @@ def why_stale(connection: DuckDBPyConnection, _shelves: object) -> pl.DataFrame:
     return pl.concat(parts) if parts else pl.DataFrame()
 
 
-def coverage_of_format_1(connection: DuckDBPyConnection, _shelves: object) -> pl.DataFrame:
+def coverage_of_format_1(connection: DuckDBPyConnection, _indexes: object) -> pl.DataFrame:
+    """`covered_hours` and `is_whole_year` for scenarios that format 1 stored without them."""
     rows = connection.sql("FROM scenarios WHERE covered_hours IS NULL").pl()
     parts = [
         with_coverage(alike, market).select("scenario_id", "covered_hours", "is_whole_year")

@@ -3,10 +3,9 @@
 import polars as pl
 
 from fcrlab.nordic.planning.config import FORESIGHT
-from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.plan_notes import strategy_notes
 from fcrlab.nordic.study.scenario import PARAMETERS
-from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE
+from fcrlab.nordic.study.scenario_notes import sample_notes
 from fcrlab.nordic.study.scenarios import IS_PLANNED
 
 STRATEGY_LABEL = pl.col("strategy").replace(FORESIGHT, f"{FORESIGHT} (ceiling)")
@@ -15,17 +14,21 @@ _BUT_SEED = [name for name in PARAMETERS if name != "seed"]
 
 
 def rank_scenarios(scenarios: pl.DataFrame, among: pl.DataFrame | None = None) -> pl.DataFrame:
-    """A row for each battery and price year, with the parameters that tell apart those `among`.
+    """A table of scenarios by revenue, best first, with a row for each battery and price year.
 
-    Figures are medians over the seeds. Ceilings come after what can be earned, part years after
-    whole ones, and stale rows last.
+    It shows the parameters that differ `among` these or other scenarios. Figures are medians over
+    the seeds. Ceilings come after what can be earned, part years after whole ones, and stale rows
+    last.
     """
     among = scenarios if among is None else among
     has_plan = among.select(IS_PLANNED.any()).item()
     always = (*_ALWAYS, "strategy", "markets") if has_plan else _ALWAYS
     shown = dict.fromkeys([*always, *(n for n in _BUT_SEED if among[n].n_unique() > 1)])
-    marks = ["is_whole_year"] * (not scenarios["is_whole_year"].all())
-    marks += ["is_stale"] * scenarios["is_stale"].any()
+    marks = []
+    if not scenarios["is_whole_year"].all():
+        marks.append("is_whole_year")
+    if scenarios["is_stale"].any():
+        marks.append("is_stale")
     revenue = pl.col("revenue_eur")
     rows = scenarios.group_by(*_BUT_SEED, "is_whole_year", "is_stale", maintain_order=True).agg(
         pl.col("bid_mw", "revenue_eur", "availability_pct").median(),
@@ -56,7 +59,6 @@ def rank_scenarios(scenarios: pl.DataFrame, among: pl.DataFrame | None = None) -
 
 
 def ranking_title(scenarios: pl.DataFrame) -> str:
+    """A caption for the table of `rank_scenarios`, with the notes that must go with it."""
     title = f"Revenue of {len(scenarios):,} scenarios, best first, as medians over any seeds."
-    return " ".join(
-        [title, *[SAMPLE_NOTE] * (SAMPLE in scenarios["source"]), *strategy_notes(scenarios)]
-    )
+    return " ".join([title, *sample_notes(scenarios), *strategy_notes(scenarios)])

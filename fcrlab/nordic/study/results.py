@@ -1,4 +1,4 @@
-"""What a study came to."""
+"""The results that `estimate` and the `sweep` flow return."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +10,7 @@ from fcrlab.notes import Note
 
 @dataclass
 class Estimate:
-    """Rows like those of the tables of the same names, and the `notes` to read with them."""
+    """The result of `estimate`: one battery's rows of the tables of the same names, and `notes`."""
 
     scenarios: pl.DataFrame
     monthly: pl.DataFrame
@@ -22,9 +22,10 @@ class Estimate:
 
 @dataclass
 class SweepResult:
-    """`monthly` and `frequency_summary` are for the first scenario only.
+    """The result of a sweep: its scenarios, its notes, and how many scenarios it had to compute.
 
-    `appraisal` is what `fcrlab.invest` returns, if the sweep was given assumptions.
+    `monthly` and `frequency_summary` are for the first scenario only. `appraisal` is what
+    `fcrlab.invest` returns, if the sweep was given assumptions.
     """
 
     scenarios: pl.DataFrame

@@ -1,4 +1,4 @@
-"""Which stored Nordic scenarios a command is about."""
+"""The filter that says which stored Nordic scenarios a command is about."""
 
 from typing import Annotated
 
@@ -17,7 +17,9 @@ def _lower(text: str) -> list[str]:
 
 
 class ScenarioFilter(Options):
-    """Each field is a column of `scenarios`. An empty one allows all."""
+    """A choice of stored scenarios. Each field is a column of `scenarios`, and an empty one allows
+    all.
+    """
 
     scenario_id: Annotated[
         tuple[str, ...],
@@ -38,4 +40,5 @@ class ScenarioFilter(Options):
 
     @property
     def given(self) -> dict[str, tuple[str | int, ...]]:
+        """The fields that narrow the choice, with their values."""
         return {name: values for name, values in self if values}

@@ -1,4 +1,4 @@
-"""A study's scenarios, and their ids."""
+"""The list of a study's scenarios: the cross product of its options."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
@@ -11,7 +11,7 @@ from fcrlab.nordic.battery import simulation
 from fcrlab.nordic.battery.parameters import Battery
 from fcrlab.nordic.battery.rules import FcrRules
 from fcrlab.nordic.planning import config
-from fcrlab.nordic.planning.config import FIXED, DispatchConfig
+from fcrlab.nordic.planning.config import FIXED
 from fcrlab.nordic.prices.hourly_prices import PRICE_KEY, HourlyPrices, count_area_years
 from fcrlab.nordic.prices.market_prices import MARKET_PRICES_KEY, MarketPrices
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, PLAN_COLUMNS, RULES_COLUMNS, Study
@@ -25,44 +25,57 @@ _Axes = dict[tuple[str, ...], Sequence[Sequence[Any]]]
 
 @dataclass(frozen=True)
 class SweepRequest:
-    """What a run must store. `scenarios` has `scenario_id`, `PARAMETERS` and `has_hourly`."""
+    """The scenarios that a run is asked for, the prices that they need, and notes on those inputs.
+
+    `scenarios` has the columns `scenario_id`, `PARAMETERS` and `has_hourly`.
+    """
 
     scenarios: pl.DataFrame
-    markets: Sequence[HourlyPrices]
+    prices: Sequence[HourlyPrices]
     notes: Sequence[Note] = ()
 
     @property
     def traces(self) -> list[tuple[str, int]]:
+        """The profile and seed of each frequency trace that the scenarios need."""
         return self.scenarios.select("profile", "seed").unique(maintain_order=True).rows()
 
 
 def list_scenarios(
-    study: Study, markets: Sequence[HourlyPrices], profiles: Sequence[str]
+    study: Study, all_prices: Sequence[HourlyPrices], profiles: Sequence[str]
 ) -> pl.DataFrame:
-    """`markets` has those of the fixed bid, and the `MarketPrices` of the plans."""
-    study.check_size(count_area_years(markets))
-    usual = study.parameter_defaults()
+    """A row for each scenario of a study, with its id and its parameters.
+
+    `all_prices` has the `FcrPrices` of the fixed bids, and the `MarketPrices` of the plans.
+    """
+    study.check_size(count_area_years(all_prices))
+    defaults = study.parameter_defaults()
     fixed: _Axes = {
-        PRICE_KEY: [each.key for each in markets if not isinstance(each, MarketPrices)],
+        PRICE_KEY: [prices.key for prices in all_prices if not isinstance(prices, MarketPrices)],
         RULES_COLUMNS: [astuple(rules) for rules in study.rule_sets()],
-        PLAN_COLUMNS: [[usual[name] for name in PLAN_COLUMNS]],
+        PLAN_COLUMNS: [[defaults[name] for name in PLAN_COLUMNS]],
     }
     planned: _Axes = {
         MARKET_PRICES_KEY: [
-            (*each.key, each.markets) for each in markets if isinstance(each, MarketPrices)
+            (*prices.key, prices.markets)
+            for prices in all_prices
+            if isinstance(prices, MarketPrices)
         ],
         RULES_COLUMNS: [astuple(rules) for rules in study.planned_rule_sets()],
         ("strategy",): [[name] for name in study.planned],
     }
-    parts = (_crossed(study, own, profiles) for own in (fixed, planned) if all(own.values()))
+    parts = (
+        _cross_product(study, given_axes, profiles)
+        for given_axes in (fixed, planned)
+        if all(given_axes.values())
+    )
     return pl.concat(parts, how="diagonal")
 
 
-def _crossed(study: Study, own: _Axes, profiles: Sequence[str]) -> pl.DataFrame:
-    market, *others = own.items()
-    axes = dict([market, (("profile", "seed"), list(product(profiles, study.seed))), *others])
+def _cross_product(study: Study, given_axes: _Axes, profiles: Sequence[str]) -> pl.DataFrame:
+    price_axis, *others = given_axes.items()
+    axes = dict([price_axis, (("profile", "seed"), list(product(profiles, study.seed))), *others])
     axes[BATTERY_COLUMNS] = [
-        [getattr(each, name) for name in BATTERY_COLUMNS] for each in study.batteries()
+        [getattr(battery, name) for name in BATTERY_COLUMNS] for battery in study.batteries()
     ]
     placed = {name for names in axes for name in names}
     for name, values in study.axes().items():
@@ -76,27 +89,22 @@ def _crossed(study: Study, own: _Axes, profiles: Sequence[str]) -> pl.DataFrame:
     return frame.select(pl.Series("scenario_id", ids), pl.all(), has_hourly=pl.lit(study.hourly))
 
 
-def uses_prices(market: HourlyPrices) -> pl.Expr:
-    """Whether a scenario's row is computed on these prices."""
-    is_there = pl.all_horizontal(
-        pl.col(name) == value for name, value in zip(PRICE_KEY, market.key, strict=True)
+def uses_prices(prices: HourlyPrices) -> pl.Expr:
+    """An expression for whether a row of `scenarios` is computed on these prices."""
+    has_key = pl.all_horizontal(
+        pl.col(name) == value for name, value in zip(PRICE_KEY, prices.key, strict=True)
     )
-    if isinstance(market, MarketPrices):
-        return is_there & IS_PLANNED & (pl.col("markets") == market.markets)
-    return is_there & ~IS_PLANNED
+    if isinstance(prices, MarketPrices):
+        return has_key & IS_PLANNED & (pl.col("markets") == prices.markets)
+    return has_key & ~IS_PLANNED
 
 
 def model_version() -> pl.Expr:
-    """A planned scenario rests on two models."""
+    """An expression for today's `model_version` of each row of `scenarios`.
+
+    A planned scenario rests on two models, the battery's and the planner's.
+    """
     return simulation.MODEL_VERSION + IS_PLANNED.cast(pl.Int64) * 1000 * config.MODEL_VERSION
-
-
-def terms_of(scenario: dict[str, Any]) -> DispatchConfig:
-    return Scenario.from_row(scenario).dispatch_config
-
-
-def plan_id(scenario: dict[str, Any]) -> str:
-    return Scenario.from_row(scenario).plan_id
 
 
 def unit_of(row: dict[str, Any]) -> tuple[Battery, FcrRules]:

@@ -1,8 +1,8 @@
-"""Scenarios worked out in memory. The store is only read."""
+"""Estimates: scenarios that are computed in memory, while the store is only read."""
 
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,41 +16,42 @@ from fcrlab.nordic.frequency import stored as frequency
 from fcrlab.nordic.frequency.synthetic import synthetic_trace
 from fcrlab.nordic.frequency.trace import Trace, TraceRef
 from fcrlab.nordic.planning.config import FIXED
-from fcrlab.nordic.planning.year import plan_year
+from fcrlab.nordic.planning.year import Plan
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.prices.stored import sourcing
-from fcrlab.nordic.study import batches
+from fcrlab.nordic.study.batches import Batch, batch_missing_scenarios, compute_batch
 from fcrlab.nordic.study.options import Study
+from fcrlab.nordic.study.pipeline import FileReaders, Job, run_pipeline
 from fcrlab.nordic.study.results import Estimate
 from fcrlab.nordic.study.scenario_notes import scenario_notes
-from fcrlab.nordic.study.scenarios import list_scenarios, terms_of
+from fcrlab.nordic.study.scenarios import SweepRequest, list_scenarios
 from fcrlab.nordic.study.stored.scenarios import check_area_was_meant, read_inputs
-from fcrlab.notes import Note
+from fcrlab.notes import Note, arrange_notes
 from fcrlab.options.naming import option_name
 from fcrlab.progress import progress_reporter
 from fcrlab.store.home import Home
 
 
 class InMemoryResult(NamedTuple):
-    """Rows by the name of their table, what they were computed on, and notes on the inputs."""
+    """A study that was computed but not stored: its tables by name, its inputs, and notes on those."""
 
     tables: dict[str, pl.DataFrame]
-    markets: Sequence[HourlyPrices]
+    prices: Sequence[HourlyPrices]
     trace: Trace
     notes: list[Note]
 
 
-class _Grid(NamedTuple):
+class _Frequency(NamedTuple):
     trace: Trace
     ref: TraceRef
     tables: Future[dict[str, pl.DataFrame]]
 
 
 def estimate(study: Study, home: Home) -> Estimate:
-    """One battery in each year of the prices."""
+    """One battery's revenue in each year of the prices, with nothing stored."""
     check_single_scenario(study)
-    tables, markets, _, notes = compute_in_memory(study, home)
+    tables, all_prices, _, notes = compute_in_memory(study, home)
     # The column says whether the hours are in the store.
     scenarios = tables["scenarios"].with_columns(has_hourly=False)
     return Estimate(
@@ -58,12 +59,13 @@ def estimate(study: Study, home: Home) -> Estimate:
         tables["monthly"],
         tables.get("hourly", pl.DataFrame()),
         tables["frequency_summary"],
-        [*notes, *scenario_notes(scenarios, markets)],
+        arrange_notes([*notes, *scenario_notes(scenarios, all_prices)]),
         tables.get("bids", pl.DataFrame()),
     )
 
 
 def check_single_scenario(study: Study) -> None:
+    """Raise an error if a study sweeps any option other than its rules and its strategy."""
     for name, values in study.axes().items():
         if len(values) > 1 and name not in ("rules", "strategy"):
             raise InputError(
@@ -73,55 +75,93 @@ def check_single_scenario(study: Study) -> None:
 
 
 def compute_in_memory(study: Study, home: Home) -> InMemoryResult:
-    """The study must have one profile and one seed."""
-    for problem in study.unused():
-        raise InputError(problem)
-    (found, files), [seed] = read_inputs(study, home), study.seed
+    """Run the pipeline on a study of one profile and one seed, and keep its results in memory."""
+    study.check_options_take_effect()
+    (found, measured_files), [seed] = read_inputs(study, home), study.seed
     check_area_was_meant(study, found)
-    if files:
-        grid = _grid(files.profile, seed, files.measured.trace, files.measured.hours)
+    notes = [*found.notes, *_unused_file_notes(study, found)]
+    if measured_files:
+        measured = measured_files.measured
+        grid = _frequency(measured_files.profile, seed, measured.trace, measured.hours)
+        notes += measured_files.notes
     else:
-        grid = _synthetic_grid(study.profile[0], seed)
-    parts: dict[str, list[pl.DataFrame]] = {}
-    for market in found.markets:
-        rows = list_scenarios(study, [market], [grid.ref.profile])
-        batch = batches.Batch(
-            "", batches.with_input_hashes(rows, [market], [grid.ref]), [market], grid.ref
-        )
-        plans = {
-            each.plan_id: plan_year(terms_of(each.scenario), each.quotes, progress_reporter())
-            for each in batch.orders()
+        grid = _synthetic_frequency(study.profile[0], seed)
+    scenarios = list_scenarios(study, found.markets, [grid.ref.profile])
+    workspace = _MemoryWorkspace(grid)
+    run_pipeline(SweepRequest(scenarios, found.markets), workspace)
+    tables = workspace.tables(scenarios["scenario_id"]) | grid.tables.result()
+    return InMemoryResult(tables, found.markets, grid.trace, notes)
+
+
+class _MemoryWorkspace:
+    """A `Workspace` with one trace, which starts empty and stores nothing."""
+
+    def __init__(self, grid: _Frequency) -> None:
+        self._grid = grid
+        self._plans: dict[str, Plan] = {}
+        self._batches: list[dict[str, pl.DataFrame]] = []
+        self.keep_plan, self.keep_batch = self._plans.update, self._batches.append
+
+    def trace_jobs(self, request: SweepRequest) -> list[Job[TraceRef]]:
+        return [Job("frequency", lambda _: self._grid.ref)]
+
+    def missing_batches(self, request: SweepRequest, traces: Sequence[TraceRef]) -> list[Batch]:
+        return batch_missing_scenarios(request, traces, stored=pl.DataFrame())
+
+    def planning_jobs(self, batches: Sequence[Batch]) -> list[Job[dict[str, Plan]]]:
+        def plan(batch: Batch, _files: FileReaders) -> dict[str, Plan]:
+            requests = batch.plan_requests().items()
+            return {key: request.make_plan(progress_reporter()) for key, request in requests}
+
+        return [Job(batch.name, partial(plan, batch)) for batch in batches]
+
+    def simulation_jobs(self, batches: Sequence[Batch]) -> list[Job[dict[str, pl.DataFrame]]]:
+        def simulate(batch: Batch, _files: FileReaders) -> dict[str, pl.DataFrame]:
+            return compute_batch(batch, self._grid.trace, self._plans)
+
+        return [Job(batch.name, partial(simulate, batch)) for batch in batches]
+
+    def tables(self, ids: pl.Series) -> dict[str, pl.DataFrame]:
+        """The rows of all batches, in the order of these scenario ids."""
+        parts: dict[str, list[pl.DataFrame]] = {}
+        for tables in self._batches:
+            for name, table in tables.items():
+                parts.setdefault(name, []).append(table.cast({"scenario_id": pl.String}))
+        return {
+            name: ids.to_frame().join(
+                pl.concat(frames, how="diagonal_relaxed"),
+                "scenario_id",
+                maintain_order="left_right",
+            )
+            for name, frames in parts.items()
         }
-        for name, table in batches.compute_batch(batch, grid.trace, plans).items():
-            parts.setdefault(name, []).append(table.cast({"scenario_id": pl.String}))
-    tables = {name: pl.concat(each, how="diagonal_relaxed") for name, each in parts.items()}
-    notes = [*found.notes, *_unused_files(study, found), *(files.notes if files else ())]
-    return InMemoryResult(tables | grid.tables.result(), found.markets, grid.trace, notes)
 
 
 @lru_cache(2)  # 63 MB each, and a second to make
-def _synthetic_grid(profile: str, seed: int) -> _Grid:
-    return _grid(profile, seed, synthetic_trace(profile, seed), None)
+def _synthetic_frequency(profile: str, seed: int) -> _Frequency:
+    return _frequency(profile, seed, synthetic_trace(profile, seed), None)
 
 
-def _grid(profile: str, seed: int, trace: Trace, hours: NDArray[np.int64] | None) -> _Grid:
-    """Its statistics are made while the battery is simulated."""
+def _frequency(
+    profile: str, seed: int, trace: Trace, hours: NDArray[np.int64] | None
+) -> _Frequency:
+    """A trace whose statistics are made in another thread, while the battery is simulated."""
     ref = TraceRef(profile, seed, content_hash(trace.data), Path(), hours)
-    return _Grid(trace, ref, ThreadPoolExecutor(1).submit(frequency.trace_statistics, trace, ref))
+    statistics = ThreadPoolExecutor(1).submit(frequency.trace_statistics, trace, ref)
+    return _Frequency(trace, ref, statistics)
 
 
-def _unused_files(study: Study, found: sourcing.FoundPrices) -> list[str]:
-    quotes = [each for each in found.markets if isinstance(each, MarketPrices)]
-    used = [f"{name}_" for each in quotes for name in (*each.market_names, "price")]
-    used += ["fcr_"] * (FIXED in study.strategy)
-    names = [
-        file.name
+def _unused_file_notes(study: Study, found: sourcing.FoundPrices) -> list[Note]:
+    planned = [prices for prices in found.markets if isinstance(prices, MarketPrices)]
+    used = [f"{name}_" for prices in planned for name in (*prices.market_names, "price")]
+    if FIXED in study.strategy:
+        used.append("fcr_")
+    if planned:
+        finding = f"no chosen market has these prices: see {option_name('markets')}."
+    else:
+        finding = "a fixed bid uses only FCR prices."
+    return [
+        Note("unused-price-file", finding, file.name)
         for file in found.files
         if not any(name.startswith(tuple(used)) for part in file.parts for name in part.columns)
     ]
-    why = (
-        f"no chosen market has these prices: see {option_name('markets')}"
-        if quotes
-        else "a fixed bid uses only FCR prices"
-    )
-    return [f"{', '.join(names)}: {why}."] * bool(names)

@@ -1,0 +1,91 @@
+"""The store as the pipeline's workspace: it reuses what is stored, and stores what is computed."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from fcrlab.formatting import format_count
+from fcrlab.nordic.frequency.stored import TraceCache, load_trace
+from fcrlab.nordic.frequency.trace import TraceRef
+from fcrlab.nordic.study.batches import (
+    Batch,
+    PlanRequest,
+    batch_missing_scenarios,
+    compute_batch,
+    input_hashes,
+)
+from fcrlab.nordic.study.pipeline import FileReaders, Job
+from fcrlab.nordic.study.scenario import PARAMETERS
+from fcrlab.nordic.study.scenarios import SweepRequest
+from fcrlab.nordic.study.stored import plans
+from fcrlab.nordic.study.stored.scenarios import SCENARIOS
+from fcrlab.progress import progress_reporter
+from fcrlab.store.artifacts import ArtifactIndex, PackedArtifact, pack_artifact, save_artifact
+from fcrlab.store.home import Home
+
+_TRACE = "trace"
+
+
+class StoreWorkspace:
+    """A `Workspace` whose jobs return artifacts, which it saves. The caller holds the home's lock."""
+
+    def __init__(self, home: Home) -> None:
+        self._home = home
+        self.keep_plan = self.keep_batch = partial(save_artifact, home)
+
+    def trace_jobs(self, request: SweepRequest) -> list[Job[TraceRef]]:
+        """A job for each frequency trace, which finds it in the store or puts it there."""
+        cache = TraceCache(self._home)
+        return [
+            Job(f"frequency-{profile}-{seed}", partial(_ensure_trace, cache, profile, seed))
+            for profile, seed in request.traces
+        ]
+
+    def missing_batches(self, request: SweepRequest, traces: Sequence[TraceRef]) -> list[Batch]:
+        """The scenarios that are not stored, or are out of date there, in batches."""
+        stored = ArtifactIndex(self._home, SCENARIOS).rows(keys=request.scenarios["scenario_id"])
+        batches = batch_missing_scenarios(request, traces, stored)
+        missing = sum(len(batch.scenarios) for batch in batches)
+        progress_reporter().say(
+            f"{missing:,} to compute, {len(request.scenarios) - missing:,} already stored."
+        )
+        return batches
+
+    def planning_jobs(self, batches: Sequence[Batch]) -> list[Job[PackedArtifact]]:
+        """A job for each plan that these batches need and the store lacks."""
+        requests = plans.find_missing_plans(self._home, batches)
+        progress_reporter().say(f"{format_count(len(requests), 'plan')} to make.")
+        return [Job(f"plan-{request.name}", partial(_make_plan, request)) for request in requests]
+
+    def simulation_jobs(self, batches: Sequence[Batch]) -> list[Job[PackedArtifact]]:
+        """A job for each batch, which reads its trace and its plans from their stored files."""
+        return [
+            Job(
+                f"{'replay' if batch.is_planned else 'simulate'}-{batch.name}",
+                partial(_simulate, batch),
+                {_TRACE: batch.trace.path} | plan_files,
+            )
+            for batch, plan_files in zip(
+                batches, plans.plan_files(self._home, batches), strict=True
+            )
+        ]
+
+
+def _ensure_trace(cache: TraceCache, profile: str, seed: int, _files: FileReaders) -> TraceRef:
+    return cache.ensure(profile, seed)
+
+
+def _make_plan(request: PlanRequest, _files: FileReaders) -> PackedArtifact:
+    return plans.pack_plan(request, request.make_plan())
+
+
+def _simulate(batch: Batch, files: FileReaders) -> PackedArtifact:
+    its_plans = {key: plans.unpack_plan(read()) for key, read in files.items() if key != _TRACE}
+    rows = batch.scenarios
+    return pack_artifact(
+        SCENARIOS,
+        batch.name,
+        compute_batch(batch, load_trace(batch.trace, files[_TRACE]), its_plans),
+        model_version=rows["model_version"][0],
+        parameters={name: rows[name].unique().sort().to_list() for name in PARAMETERS},
+        inputs=input_hashes(rows),
+    )
