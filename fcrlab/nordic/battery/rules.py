@@ -75,8 +75,8 @@ class FcrRules:
         if self.name == "simple" and choices != ("n", DEFAULT_NEM_SHARE, DEFAULT_ENDURANCE_HOURS):
             raise InputError(
                 "The simple rules sell FCR-N only, with fixed settings. To choose "
-                f"{option_name('products')}, {option_name('nem_share')} or {option_name('endurance_hours')}, set "
-                f"{option_name('rules')} to nordic."
+                f"{option_name('products')}, {option_name('nem_share')} or "
+                f"{option_name('endurance_hours')}, set {option_name('rules')} to nordic."
             )
 
     @property
@@ -225,8 +225,8 @@ def _canonical(products: str) -> str:
 
 def _explicit_mw(products: str) -> tuple[float, ...]:
     unknown = InputError(
-        f"{option_name('products')}: {products!r} is unknown. Choose from {', '.join(_MIXES)}, or give "
-        "MW for each product once, as in n=0.3,d-up=0.5,d-down=0.5."
+        f"{option_name('products')}: {products!r} is unknown. Choose from {', '.join(_MIXES)}, "
+        "or give MW for each product once, as in n=0.3,d-up=0.5,d-down=0.5."
     )
     mw_by_name: dict[str, float] = {}
     for part in products.split(","):
@@ -240,7 +240,8 @@ def _explicit_mw(products: str) -> tuple[float, ...]:
             raise unknown
         if not 0 <= mw <= 100 or abs(mw / BID_STEP_MW - round(mw / BID_STEP_MW)) > 1e-9:
             raise InputError(
-                f"{option_name('products')}: {part} is not a bid from 0 to 100 MW in steps of 0.1 MW."
+                f"{option_name('products')}: {part} is not a bid from 0 to 100 MW in steps of "
+                "0.1 MW."
             )
         mw_by_name.update(dict.fromkeys(names, mw))
     if not any(mw_by_name.values()):

@@ -44,7 +44,7 @@ class DispatchConfig:
 
     @property
     def usable_mwh(self) -> float:
-        """The energy between the lowest and the highest state of charge, at this state of health."""
+        """The energy between the limits of the state of charge, at this state of health."""
         return self.soh * self.battery.usable_mwh
 
     @property
@@ -87,6 +87,7 @@ def _canonical(text: str) -> str:
     names = {word.strip().replace("_", "-") for word in text.lower().split("+")}
     if not names <= set(MARKETS):
         raise InputError(
-            f"{option_name('markets')}: {text!r} is unknown. Join any of {', '.join(MARKETS)} with +."
+            f"{option_name('markets')}: {text!r} is unknown. "
+            f"Join any of {', '.join(MARKETS)} with +."
         )
     return "+".join(name for name in MARKETS if name in names)

@@ -236,7 +236,7 @@ class DayDispatchLP:
         self._lower[columns[is_fixed]] = self._upper[columns[is_fixed]] = values[is_fixed]
 
     def _price_trades(self, day_ahead_eur_per_mwh: Floats) -> Floats:
-        """Put the trades' prices in the objective, and give the most MW that each step may trade."""
+        """Put the trades' prices in the objective, and give the MW that each step may trade."""
         is_priced = ~np.isnan(day_ahead_eur_per_mwh)
         price = np.where(is_priced, day_ahead_eur_per_mwh, 0)
         self._cost[self._sell] = (price - self._config.wear_eur_per_mwh) / self._steps_per_hour

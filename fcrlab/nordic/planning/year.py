@@ -19,7 +19,7 @@ from fcrlab.nordic.prices.market_prices import QUARTER_PRICE_COLUMNS, MarketPric
 from fcrlab.nordic.products import DAY_AHEAD_MARKET, Product
 from fcrlab.progress import ProgressReporter
 
-# To estimate the revenue of later years, a sample of days is planned again at these states of health.
+# To estimate later years' revenue, a sample of days is planned again at these states of health.
 _SAMPLED_SOH = (0.95, 0.9, 0.85, 0.8, 0.75, 0.7)
 _SAMPLE_EVERY_DAYS = 13  # which takes the days of the week in turn
 _MIN_SOH_STEP = 0.01

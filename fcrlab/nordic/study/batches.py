@@ -153,7 +153,7 @@ def compute_batch(batch: Batch, trace: Trace, plans: Mapping[str, Plan]) -> dict
 
 
 def input_hashes(scenarios: pl.DataFrame) -> dict[str, str]:
-    """The content hash of each set of prices and each trace that these scenarios use, by its name."""
+    """The content hashes of the prices and traces that these scenarios use, by their names."""
     of_plan = pl.when(IS_PLANNED).then(" " + pl.col("markets")).otherwise(pl.lit(""))
     prices = scenarios.select(pl.format("{} {} {}{}", *PRICE_KEY, of_plan), "prices_hash")
     traces = scenarios.select(pl.format("frequency {} {}", "profile", "seed"), "frequency_hash")

@@ -243,8 +243,8 @@ class Study(Options):
         if size > (MAX_HOURLY_SCENARIOS if self.hourly else MAX_SCENARIOS):
             raise InputError(
                 f"This sweep has {size:,} scenarios. The limit is {MAX_HOURLY_SCENARIOS:,} with "
-                f"hourly rows, and {MAX_SCENARIOS:,} without (see {option_name('hourly')}). Use coarser "
-                "steps."
+                f"hourly rows, and {MAX_SCENARIOS:,} without (see {option_name('hourly')}). "
+                "Use coarser steps."
             )
         if traces > MAX_TRACES:
             raise InputError(

@@ -76,7 +76,7 @@ def map_in_sequence(stage: Stage, jobs: Sequence[Job[R]], keep: Callable[[R], ob
 def run_pipeline(
     request: SweepRequest, workspace: Workspace, map_jobs: JobMap = map_in_sequence
 ) -> int:
-    """Compute the scenarios of a request that the workspace lacks, and return how many they were."""
+    """Compute the requested scenarios that the workspace lacks, and return their number."""
     traces: list[TraceRef] = []
     map_jobs(
         Stage("Frequency", may_use_cluster=False), workspace.trace_jobs(request), traces.append

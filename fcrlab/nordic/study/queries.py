@@ -131,7 +131,7 @@ def scenario_rows(
 def iter_scenario_details(
     connection: DuckDBPyConnection, scenarios: pl.DataFrame
 ) -> Iterator[tuple[dict[str, Any], pl.DataFrame | None, pl.DataFrame]]:
-    """Each scenario's row, with its hourly rows (None if they are not stored) and its monthly rows."""
+    """Each scenario's row, with its hourly rows (None if not stored) and its monthly rows."""
     size = HOURLY_CHUNK_SCENARIOS * (1 if scenarios["has_hourly"].any() else 20)
     for chunk in scenarios.iter_slices(size):
         ids, with_hours = chunk["scenario_id"], chunk.filter("has_hourly")["scenario_id"]

@@ -18,7 +18,7 @@ from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 
 PRODUCT_TITLES = {product.name: product.title for product in PRODUCTS}
-# A fixed bid gets a note if capping it to the market would take more than this share of its revenue.
+# A fixed bid gets a note if the market cap would take more than this share of its revenue.
 _DEPTH_WARNING_SHARE = 0.01
 
 

@@ -37,7 +37,7 @@ class ReserveSales(NamedTuple):
 
     Attributes:
         capacity_due: What the awards pay in each hour, if it is delivered.
-        beyond_market_eur: What the offers of each hour would be paid for MW beyond the volume bought.
+        beyond_market_eur: What each hour's offers would be paid for MW beyond the volume bought.
         hours, months, year: Their columns of `hourly`, `monthly` and `scenarios`.
     """
 
@@ -49,7 +49,7 @@ class ReserveSales(NamedTuple):
 
 
 class Ledger:
-    """Turns the settlements on one area's and year's prices into columns by hour, month and year."""
+    """Turns the settlements of one area and year into columns by hour, month and year."""
 
     def __init__(self, prices: HourlyPrices) -> None:
         self.timestamps = prices.hours["timestamp"].dt.replace_time_zone(None).to_numpy()

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from helpers import one_hour, price_table
+from helpers import codes, note_of, one_hour, price_table
 
 import fcrlab
 from fcrlab import InputError
@@ -39,7 +39,7 @@ def planned(tmp_path, monkeypatch):
         result = fcrlab.estimate(
             **{"strategy": "foresight", "area": area, "frequency": frequency} | options
         )
-        result.row, result.said = result.scenarios.row(0, named=True), " ".join(result.notes)
+        result.row, result.codes = result.scenarios.row(0, named=True), codes(result.notes)
         return result
 
     return planned
@@ -52,7 +52,7 @@ def test_a_day_of_trading_by_hand(planned):
     cash = 1.8 * 100 - 10 / 0.9 - 20 / 0.9
     assert (result.row["planned_eur"], result.row["wear_eur"]) == pytest.approx((cash - 18, 18))
     assert result.row["revenue_eur"] == result.row["energy_eur"] == pytest.approx(cash)
-    assert "CEILING" in result.said
+    assert "foresight-ceiling" in result.codes
     assert planned(spot, markets="day-ahead", wear=100, **WHOLE).row["planned_eur"] == 0
 
 
@@ -92,10 +92,10 @@ def test_bids_by_hand(planned, prices, options, bid):
     assert result.row["planned_eur"] == pytest.approx(
         24 * sum(prices[name] * mw for name, mw in bid.items())
     )
-    assert ("No reserve is sold" in result.said) == (not bid)
-    assert ("capacity only" in result.said) == ("fcr_n" not in prices)
-    assert ("over a tenth" in result.said) == bool(bid)
-    assert "leaves out the energy" in result.said and not result.row["has_energy"]
+    assert ("no-reserve-sold" in result.codes) == (not bid)
+    assert ("capacity-only" in result.codes) == ("fcr_n" not in prices)
+    assert ("large-market-share" in result.codes) == bool(bid)
+    assert "no-day-ahead-prices" in result.codes and not result.row["has_energy"]
 
 
 def random_case(seed):
@@ -247,7 +247,7 @@ def test_what_is_missing_is_refused_or_reported(planned):
         )
     result = planned([40] * 30, fcr)
     assert result.row["markets"] == "fcr+day-ahead" and result.row["covered_hours"] == 30
-    assert "18 of 48 hours have no day-ahead price" in result.said
+    assert "18 of 48 hours have no day-ahead price" in note_of(result.notes, "unpriced-energy")
     assert planned(None, fcr).row["markets"] == "fcr"
 
 

@@ -34,7 +34,7 @@ from fcrlab.store.home import Home
 
 
 class InMemoryResult(NamedTuple):
-    """A study that was computed but not stored: its tables by name, its inputs, and notes on those."""
+    """A study that was computed but not stored: its tables, its inputs, and notes on those."""
 
     tables: dict[str, pl.DataFrame]
     prices: Sequence[HourlyPrices]

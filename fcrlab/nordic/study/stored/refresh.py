@@ -1,4 +1,4 @@
-"""What the schedules do: collect a year's new prices, and list the scenarios to bring up to date."""
+"""What the schedules do: collect a year's new prices, and list the scenarios to update."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -83,7 +83,7 @@ def _fcr_sources(home: Home, year: int, areas: Sequence[str]) -> list[str]:
 def list_scenarios_to_refresh(
     home: Home, year: int, areas: Sequence[str], notes: Sequence[Note]
 ) -> SweepRequest:
-    """The scenarios that a schedule computes: the year's stored ones, or else the default battery."""
+    """The scenarios for a schedule: the year's stored ones, or else the default battery."""
     stored = _scenarios_of_year(home, year)
     if stored.is_empty():
         study = Study.of({"year": year, "area": areas})

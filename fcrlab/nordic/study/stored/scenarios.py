@@ -145,7 +145,7 @@ def read_sweep_result(home: Home, request: SweepRequest, computed: int) -> Sweep
 
 
 def read_scenario_rows(index: ArtifactIndex, ids: pl.Series | None = None) -> pl.DataFrame:
-    """The stored rows of `scenarios`, or those with these ids, with the columns of today's format."""
+    """The stored rows of `scenarios`, or those with these ids, with today's columns."""
     from fcrlab.store.migration import with_defaults  # with DuckDB, which an estimate does without
 
     rows = with_defaults("scenarios", index.rows(keys=ids, verify=False))

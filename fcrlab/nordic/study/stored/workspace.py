@@ -26,7 +26,7 @@ _TRACE = "trace"
 
 
 class StoreWorkspace:
-    """A `Workspace` whose jobs return artifacts, which it saves. The caller holds the home's lock."""
+    """A `Workspace` whose jobs return artifacts, which it saves. The caller holds the lock."""
 
     def __init__(self, home: Home) -> None:
         self._home = home
