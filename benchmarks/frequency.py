@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from yardstick import best_seconds, command, compared, plain_loop_seconds
 
-from fcrlab.nordic.frequency.profiles import FITTED
+from fcrlab.nordic.frequency.profiles import FITTED_PROFILES
 from fcrlab.nordic.frequency.synthetic import synthetic_trace
 
 
@@ -29,8 +29,10 @@ def write_days(folder: Path, days: range) -> None:
 
 def main() -> None:
     plain_loop_seconds()
-    seconds = {p: best_seconds(lambda p=p: synthetic_trace(p, 1)) for p in ("medium", *FITTED)}
-    for name in FITTED:
+    seconds = {
+        p: best_seconds(lambda p=p: synthetic_trace(p, 1)) for p in ("medium", *FITTED_PROFILES)
+    }
+    for name in FITTED_PROFILES:
         print(f"A year of {name} takes {seconds[name] / seconds['medium']:.2f} times medium's time")
     if "--synthetic" in sys.argv:
         return

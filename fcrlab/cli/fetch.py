@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 
-class Wish(HomeOption):
+class FetchOptions(HomeOption):
     year: Annotated[
         tuple[int, ...],
         Option("A list or range, from 2000 on. Default: this year.", metavar="YEAR"),
@@ -60,7 +60,7 @@ class Wish(HomeOption):
         return self
 
 
-class Unstated(HomeOption):
+class IngestOptions(HomeOption):
     area: Annotated[tuple[Area, ...], Option("The zone of files that state none.")] = ()
     product: Annotated[
         str | None,
@@ -75,7 +75,7 @@ class Unstated(HomeOption):
     date_order: DateOrder = None
 
 
-def fetch(*, wish: Wish, json: JsonFlag = False) -> None:
+def fetch(*, options: FetchOptions, json: JsonFlag = False) -> None:
     from fcrlab.belgium import stored as belgium
     from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.output import showing_progress
@@ -85,26 +85,26 @@ def fetch(*, wish: Wish, json: JsonFlag = False) -> None:
     from fcrlab.store.home import Home
     from fcrlab.store.loading import check_usable, load_now
 
-    years = wish.year or (() if wish.day else (current_year(),))
-    check_usable(home := Home.at(wish.home))
+    years = options.year or (() if options.day else (current_year(),))
+    check_usable(home := Home.at(options.home))
     notes: list[Note] = []
     errors: list[InputError | RunError] = []
     with showing_progress():
-        if wish.frequency:
-            fetched, failures = frequency.fetch(home, wish.frequency, notes)
+        if options.frequency:
+            fetched, failures = frequency.fetch_frequency(home, options.frequency, notes)
             errors += failures
-        elif wish.areas == ("BE",):
-            fetched = belgium.fetch(home, years, wish.day, notes)
+        elif options.areas == ("BE",):
+            fetched = belgium.fetch(home, years, options.day, notes)
             notes += load_now(home, ARTIFACT_TYPES)
         else:
-            wishes = product(wish.market or ("fcr",), wish.areas)
-            files, errors = sourcing.fetch_prices(home, wishes, years, notes)
-            fetched = sourcing.by_market(files)
+            market_areas = product(options.market or ("fcr",), options.areas)
+            files, errors = sourcing.fetch_prices(home, market_areas, years, notes)
+            fetched = sourcing.summarise_by_market(files)
             notes += load_now(home, ARTIFACT_TYPES) if files else []
     if len(fetched) or not errors:
         _print(fetched, notes, json)
     if errors:
-        is_mistake = fetched.is_empty() and all(isinstance(each, InputError) for each in errors)
+        is_mistake = fetched.is_empty() and all(isinstance(error, InputError) for error in errors)
         raise (InputError if is_mistake else RunError)("\n".join(map(str, errors)))
 
 
@@ -112,7 +112,7 @@ def ingest(
     paths: Annotated[list[str], flag("PATH", "Price files, folders or archives.", "PATH")],
     /,
     *,
-    unstated: Unstated,
+    options: IngestOptions,
     json: JsonFlag = False,
 ) -> None:
     """FCR, aFRR, mFRR and day-ahead prices. What a file states counts before the options."""
@@ -125,13 +125,11 @@ def ingest(
 
     if not all(paths):  # it would be the whole working folder
         raise InputError("A path is given as empty text.")
-    check_usable(home := Home.at(unstated.home))
+    check_usable(home := Home.at(options.home))
     notes: list[Note] = []
-    said = FileHints(
-        unstated.area, unstated.product or "", unstated.unit or "", unstated.date_order
-    )
+    hints = FileHints(options.area, options.product or "", options.unit or "", options.date_order)
     with showing_progress():
-        found = sourcing.ingest(tuple(paths), said, home, notes)
+        found = sourcing.ingest_price_files(tuple(paths), hints, home, notes)
         notes += load_now(home, ARTIFACT_TYPES)
     _print(found, notes, json)
 

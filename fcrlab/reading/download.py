@@ -16,21 +16,21 @@ from fcrlab.errors import InputError, RunError
 from fcrlab.progress import progress_reporter
 from fcrlab.reading.limits import MIB
 
-ATTEMPTS = 4
+MAX_ATTEMPTS = 4
 FIRST_PAUSE_SECONDS = 0.5
-LONGEST_PAUSE_SECONDS = 300
-SILENCE_SECONDS = 60
-TOTAL_SECONDS = 900
-_PASSING = {408, 425, 429, 500, 502, 503, 504}
-_answered_at: dict[str, float] = {}
+MAX_PAUSE_SECONDS = 300
+READ_TIMEOUT_SECONDS = 60
+TOTAL_TIMEOUT_SECONDS = 900
+_TRANSIENT_STATUSES = {408, 425, 429, 500, 502, 503, 504}
+_last_reply_at: dict[str, float] = {}
 
 
 class Publisher(NamedTuple):
     name: str
     variable: str
     default_url: str
-    most_bytes: int = 64 * MIB
-    apart_seconds: float = 0  # the least time from one reply to the next request
+    max_bytes: int = 64 * MIB
+    min_interval_seconds: float = 0  # the least time from one reply to the next request
     key_variable: str = ""  # holds a key for the header x-api-key
 
     @property
@@ -53,7 +53,7 @@ class NoDataError(RunError):
     """The publisher answered, and has nothing for what was asked."""
 
 
-class _PassingError(Exception):
+class _TransientError(Exception):
     def __init__(self, reason: str, pause_seconds: float | None = None) -> None:
         super().__init__(reason)
         self.pause_seconds = pause_seconds
@@ -62,10 +62,10 @@ class _PassingError(Exception):
 def download(publisher: Publisher, path: str, query: Mapping[str, str], target: Path) -> None:
     """Write the reply to `target`, which the caller must check before it replaces anything."""
     url = f"{publisher.url}/{path}"
-    for attempt in range(ATTEMPTS):
+    for attempt in range(MAX_ATTEMPTS):
         try:
-            with _paced(publisher):
-                return _attempt(publisher, url, query, target)
+            with _rate_limit(publisher):
+                return _download_once(publisher, url, query, target)
         except (httpx.InvalidURL, httpx.UnsupportedProtocol):
             raise InputError(
                 f"{publisher.variable} must be an http or https address, not {publisher.url!r}."
@@ -77,13 +77,13 @@ def download(publisher: Publisher, path: str, query: Mapping[str, str], target: 
                 "The proxy in ALL_PROXY, HTTPS_PROXY or HTTP_PROXY cannot be used. It must begin "
                 "with http://, https:// or socks5://."
             ) from None
-        except (httpx.HTTPError, _PassingError) as error:
+        except (httpx.HTTPError, _TransientError) as error:
             reason = str(error) or type(error).__name__
             pause = getattr(error, "pause_seconds", None) or FIRST_PAUSE_SECONDS * 2**attempt
-        if pause > LONGEST_PAUSE_SECONDS:
+        if pause > MAX_PAUSE_SECONDS:
             reason += f", and it asks us to wait {pause:,.0f} s"
             break
-        if attempt + 1 < ATTEMPTS:
+        if attempt + 1 < MAX_ATTEMPTS:
             progress_reporter().say(f"{publisher.name}: {reason}. Trying again in {pause:.3g} s.")
             time.sleep(pause)
     raise RunError(
@@ -93,18 +93,18 @@ def download(publisher: Publisher, path: str, query: Mapping[str, str], target: 
 
 
 @contextmanager
-def _paced(publisher: Publisher) -> Iterator[None]:
-    if last := _answered_at.get(publisher.name):
-        time.sleep(max(last + publisher.apart_seconds - time.monotonic(), 0))
+def _rate_limit(publisher: Publisher) -> Iterator[None]:
+    if last := _last_reply_at.get(publisher.name):
+        time.sleep(max(last + publisher.min_interval_seconds - time.monotonic(), 0))
     try:
         yield
     finally:
-        _answered_at[publisher.name] = time.monotonic()
+        _last_reply_at[publisher.name] = time.monotonic()
 
 
-def _attempt(publisher: Publisher, url: str, query: Mapping[str, str], target: Path) -> None:
-    timeout = httpx.Timeout(SILENCE_SECONDS, connect=min(10, SILENCE_SECONDS))
-    deadline = time.monotonic() + TOTAL_SECONDS
+def _download_once(publisher: Publisher, url: str, query: Mapping[str, str], target: Path) -> None:
+    timeout = httpx.Timeout(READ_TIMEOUT_SECONDS, connect=min(10, READ_TIMEOUT_SECONDS))
+    deadline = time.monotonic() + TOTAL_TIMEOUT_SECONDS
     key = publisher.key
     with httpx.stream(
         "GET",
@@ -115,8 +115,8 @@ def _attempt(publisher: Publisher, url: str, query: Mapping[str, str], target: P
         follow_redirects=not key,  # or the key would go to whichever host is named
     ) as reply:
         status = f"status {reply.status_code} {reply.reason_phrase}"
-        if reply.status_code in _PASSING:
-            raise _PassingError(status, _retry_after_seconds(reply.headers.get("Retry-After")))
+        if reply.status_code in _TRANSIENT_STATUSES:
+            raise _TransientError(status, _retry_after_seconds(reply.headers.get("Retry-After")))
         if reply.status_code in (204, 404):
             raise NoDataError(f"{publisher.name} has no data at {reply.url} ({status}).")
         if reply.status_code != 200:
@@ -128,13 +128,13 @@ def _attempt(publisher: Publisher, url: str, query: Mapping[str, str], target: P
         with target.open("wb") as file:
             for block in reply.iter_bytes():
                 size_bytes += len(block)
-                if size_bytes > publisher.most_bytes:
+                if size_bytes > publisher.max_bytes:
                     raise RunError(
                         f"{publisher.name}'s reply from {url} is over the limit of "
-                        f"{publisher.most_bytes // MIB} MiB, so it is not the file we asked for."
+                        f"{publisher.max_bytes // MIB} MiB, so it is not the file we asked for."
                     )
                 if time.monotonic() > deadline:
-                    raise _PassingError(f"no end to the reply after {TOTAL_SECONDS} s")
+                    raise _TransientError(f"no end to the reply after {TOTAL_TIMEOUT_SECONDS} s")
                 file.write(block)
     if not size_bytes:
         raise NoDataError(f"{publisher.name} has no data at {reply.url} (the reply is empty).")
@@ -153,7 +153,9 @@ def _retry_after_seconds(header: str | None) -> float | None:
         return None
 
 
-def unusable(publisher: Publisher, what: str, error: InputError, target: Path) -> RunError:
+def unusable_reply_error(
+    publisher: Publisher, what: str, error: InputError, target: Path
+) -> RunError:
     """A reply that our reader refuses is the publisher's fault, not the user's."""
     reason = str(error).replace(str(target), "the reply")
     return RunError(

@@ -30,14 +30,21 @@ from fcrlab.reading.limits import (
 )
 
 T = TypeVar("T")
-Kind = Literal["text", "workbook", "parquet", "json"]
+FileFormat = Literal["text", "workbook", "parquet", "json"]
 Paths = str | Path | Iterable[str | Path]
 Opener = Callable[[], IO[bytes]]
 
 # A folder that holds this file is one of our stores. Its old originals are not input.
 HOME_MARKER = ".fcrlab-home"
 
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+_DAMAGED_FILE_ERRORS = (
+    OSError,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    NotImplementedError,
+)
 
 
 class NothingUsableError(InputError):
@@ -50,7 +57,7 @@ class InputFile:
 
     label: str
     name: str
-    kind: Kind
+    kind: FileFormat
     open: Opener
     limit: SizeLimit
     file: Path  # on disk
@@ -60,12 +67,12 @@ class InputFile:
 
 def as_paths(paths: Paths) -> list[Path]:
     return [
-        Path(each).expanduser() for each in ([paths] if isinstance(paths, str | Path) else paths)
+        Path(path).expanduser() for path in ([paths] if isinstance(paths, str | Path) else paths)
     ]
 
 
 def hash_file(path: Path) -> str:
-    with _failures_named(str(path)), path.open("rb") as file:
+    with _as_input_errors(str(path)), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
@@ -81,9 +88,9 @@ def list_files(path: Path) -> list[Path]:
         folders[:] = sorted(
             name
             for name in folders
-            if not _is_litter(name) and not Path(parent, name, HOME_MARKER).exists()
+            if not _is_hidden_or_temporary(name) and not Path(parent, name, HOME_MARKER).exists()
         )
-        files = (Path(parent, name) for name in sorted(names) if not _is_litter(name))
+        files = (Path(parent, name) for name in sorted(names) if not _is_hidden_or_temporary(name))
         found += filter(Path.is_file, files)
     return found
 
@@ -106,7 +113,7 @@ def read_each_file(
             try:
                 for member in list_input_files(file, limit):
                     try:
-                        with _failures_named(member.label):
+                        with _as_input_errors(member.label):
                             result = read(replace(member, date_order=date_order))
                     except UnrelatedFileError as error:
                         skipped.append(str(error))
@@ -124,11 +131,11 @@ def read_each_file(
             raise NothingUsableError(
                 "\n".join([f"{path} holds no file that can be used.", *skipped])
             )
-        notes += [each if isinstance(each, Doubt) else f"Skipped: {each}" for each in skipped]
+        notes += [note if isinstance(note, Doubt) else f"Skipped: {note}" for note in skipped]
 
 
 def list_input_files(path: Path, limit: SizeLimit = WHOLE) -> Iterator[InputFile]:
-    with _failures_named(str(path)):
+    with _as_input_errors(str(path)):
         limit.check(str(path), path.stat().st_size, "holds")
         yield from _Unpacker(path, limit).walk(str(path), path.name, partial(_open, path), 0)
 
@@ -156,7 +163,7 @@ class _Unpacker:
         elif magic.startswith(b"\xd0\xcf\x11\xe0"):
             yield InputFile(label, name, "workbook", opener, self._limit, self._file)
         else:
-            yield InputFile(label, name, _plain_kind(magic), opener, self._limit, self._file)
+            yield InputFile(label, name, _detect_format(magic), opener, self._limit, self._file)
 
     def _count(self, size_bytes: int, members: int) -> None:
         self._bytes += size_bytes
@@ -181,7 +188,7 @@ class _Unpacker:
             yield from self.walk(label, name.removesuffix(".gz"), unpacked, depth + 1)
 
     def _zip(self, label: str, name: str, opener: Opener, depth: int) -> Iterator[InputFile]:
-        with _seekable(opener, depth) as file, zipfile.ZipFile(file) as archive:
+        with _open_seekable(opener, depth) as file, zipfile.ZipFile(file) as archive:
             entries = archive.infolist()
             # zipfile never yields more than an entry declares.
             self._count(sum(entry.file_size for entry in entries), len(entries))
@@ -190,7 +197,7 @@ class _Unpacker:
                 return
             for entry in sorted(entries, key=lambda entry: entry.filename):
                 parts = entry.filename.replace("\\", "/").split("/")
-                if not parts[-1] or _is_litter(parts[-1]) or "__MACOSX" in parts:
+                if not parts[-1] or _is_hidden_or_temporary(parts[-1]) or "__MACOSX" in parts:
                     continue
                 if entry.flag_bits & 1:
                     raise UnrelatedFileError(f"{label} has a password. Unpack it first.")
@@ -198,19 +205,19 @@ class _Unpacker:
                 yield from self.walk(inner, parts[-1], partial(archive.open, entry), depth + 1)
 
     def _seven_zip(self, label: str, opener: Opener, depth: int) -> Iterator[InputFile]:
-        from fcrlab.reading.seven_zip import unpack
+        from fcrlab.reading.seven_zip import unpack_7z
 
-        with _seekable(opener, depth) as file, tempfile.TemporaryDirectory() as folder:
-            for inner, path in unpack(label, file, Path(folder), self._count):
+        with _open_seekable(opener, depth) as file, tempfile.TemporaryDirectory() as folder:
+            for inner, path in unpack_7z(label, file, Path(folder), self._count):
                 name = inner.rpartition("/")[2]
-                if not _is_litter(name):
+                if not _is_hidden_or_temporary(name):
                     yield from self.walk(
                         f"{label} ({inner})", name, partial(_open, path), depth + 1
                     )
 
 
 @contextmanager
-def _seekable(opener: Opener, depth: int) -> Iterator[IO[bytes]]:
+def _open_seekable(opener: Opener, depth: int) -> Iterator[IO[bytes]]:
     """Seeking inside an archive unpacks it again each time, so an inner archive is copied out."""
     with opener() as file:
         if depth == 0:
@@ -221,7 +228,7 @@ def _seekable(opener: Opener, depth: int) -> Iterator[IO[bytes]]:
             yield copy
 
 
-def _plain_kind(start: bytes) -> Kind:
+def _detect_format(start: bytes) -> FileFormat:
     if start.startswith(b"PAR1"):
         return "parquet"
     text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
@@ -232,17 +239,17 @@ def _open(path: Path) -> IO[bytes]:
     return path.open("rb")
 
 
-def _is_litter(name: str) -> bool:
+def _is_hidden_or_temporary(name: str) -> bool:
     return name.startswith((".", "~$", "__MACOSX"))
 
 
 @contextmanager
-def _failures_named(label: str) -> Iterator[None]:
+def _as_input_errors(label: str) -> Iterator[None]:
     try:
         yield
     except PermissionError:
         raise InputError(f"{label} cannot be read: permission denied.") from None
-    except (*_DAMAGE, UnicodeError) as error:
+    except (*_DAMAGED_FILE_ERRORS, UnicodeError) as error:
         raise InputError(
             f"{label} is damaged or cut off ({error}). Download or save it again."
         ) from None

@@ -19,9 +19,9 @@ def normalise_header(header: str) -> str:
     return re.sub(r"[\W_]+", "", header.casefold().replace("€", "eur"))
 
 
-def quote_cell(value: object, longest: int = 60) -> str:
+def quote_cell(value: object, max_length: int = 60) -> str:
     text = str(value)
-    return repr(text if len(text) <= longest else text[: longest - 1] + "…")
+    return repr(text if len(text) <= max_length else text[: max_length - 1] + "…")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class Layout:
                 found[name] = positions.pop(text)
         return found
 
-    def names_for(self, row: Cells) -> Cells:
+    def implied_names(self, row: Cells) -> Cells:
         """For a file without a header: names for its columns, if its first row shows them."""
         return ()
 
@@ -67,18 +67,18 @@ class Layout:
         """For a JSON object in a publisher's own shape: its rows."""
         return None
 
-    def lacks(self, found: Collection[str]) -> list[str]:
+    def missing_columns(self, found: Collection[str]) -> list[str]:
         return [
             f"a column {texts[0]!r}" for name, texts in self.required.items() if name not in found
         ]
 
-    def is_meant(self, found: Collection[str]) -> bool:
+    def is_intended(self, found: Collection[str]) -> bool:
         """Two familiar names, such as a time and an area, are found in many unrelated tables."""
         return len(found) > 2 and (
             self.telling is None or any(map(found.__contains__, self.telling))
         )
 
-    def cure(self, cells: Cells) -> str:
+    def suggest_fix(self, cells: Cells) -> str:
         found = self.recognised(cells)
         taken = {at for positions in found.values() for at in positions}
         spare = {
@@ -92,7 +92,7 @@ class Layout:
                     f"If {quote_cell(spare[near[0]])} is the same thing as {texts[0]!r}, in the same "
                     "unit, rename it so."
                 )
-        return f"These columns would do: {', '.join(each[0] for each in self.required.values())}."
+        return f"These columns would do: {', '.join(texts[0] for texts in self.required.values())}."
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class Header:
 
     @cached_property
     def cells(self) -> list[str]:
-        return _joined(self.rows)
+        return _join_header_and_units(self.rows)
 
     @cached_property
     def texts(self) -> dict[str, str]:
@@ -122,15 +122,17 @@ def match_header(rows: Sequence[Cells], layouts: Sequence[Layout], where: str) -
     """The first of `rows` as a header. The next two, if they are given, help to read it."""
     cells, second, third, *_ = (*rows, (), ())
     for layout in layouts:
-        own, found = [cells], layout.recognised(cells, second)
-        if layout.lacks(found):
+        header_rows, found = [cells], layout.recognised(cells, second)
+        if layout.missing_columns(found):
             continue
-        if _is_units(second, cells) and not layout.key_is_name:
+        if _is_units_row(second, cells) and not layout.key_is_name:
             # Units are read as part of the header, so one that we do not know is never skipped.
-            with_units = layout.recognised(_joined([cells, second]), third)
+            with_units = layout.recognised(_join_header_and_units([cells, second]), third)
             kept = {at for positions in with_units.values() for at in positions}
-            if not layout.lacks(with_units) and all(each[0] in kept for each in found.values()):
-                own, found = [cells, second], with_units
+            if not layout.missing_columns(with_units) and all(
+                positions[0] in kept for positions in found.values()
+            ):
+                header_rows, found = [cells, second], with_units
         for positions in found.values():
             if len(positions) > 1:
                 one, other = (f"{at + 1} ({quote_cell(cells[at])})" for at in positions[:2])
@@ -138,7 +140,9 @@ def match_header(rows: Sequence[Cells], layouts: Sequence[Layout], where: str) -
                     f"{where}: columns {one} and {other} name the same thing. Remove one, or "
                     "give each its whole name in this row."
                 )
-        return Header(layout, own, {name: positions[0] for name, positions in found.items()})
+        return Header(
+            layout, header_rows, {name: positions[0] for name, positions in found.items()}
+        )
     return None
 
 
@@ -147,15 +151,15 @@ def implied_header(
 ) -> Header | None:
     """One for a row of data that has nothing above it but titles and remarks."""
     for layout in layouts:
-        if names := layout.names_for(row):
-            rows = (each for each in above if not "".join(each[:1]).startswith("#"))
-            if all(sum(bool(cell.strip()) for cell in each) < 2 for each in rows):
+        if names := layout.implied_names(row):
+            rows = (cells for cells in above if not "".join(cells[:1]).startswith("#"))
+            if all(sum(bool(cell.strip()) for cell in cells) < 2 for cells in rows):
                 header = match_header([names], [layout], where)
                 return header and replace(header, is_implied=True)
     return None
 
 
-def _is_units(row: Cells, header: Cells) -> bool:
+def _is_units_row(row: Cells, header: Cells) -> bool:
     filled = [text for cell in row if (text := cell.strip())]
     is_own_row = len(row) > 1 and list(row) != list(header) and not row[0].startswith("#")
     is_remark = len(filled) == 1 and bool(row[0].strip())
@@ -163,7 +167,7 @@ def _is_units(row: Cells, header: Cells) -> bool:
     return bool(filled) and is_own_row and not is_remark and not has_number
 
 
-def _joined(rows: Sequence[Cells]) -> list[str]:
+def _join_header_and_units(rows: Sequence[Cells]) -> list[str]:
     header, units, *_ = (*rows, ())
     return [
         cell.strip()
@@ -187,11 +191,11 @@ def no_header_error(
     found = layout.recognised(cells)
     seen = quote_cell(", ".join(cell.strip() for cell in cells), 160)
     is_unnamed = not found and re.match(r"\W*\d", "".join(cells))
-    kind = InputError if layout.is_meant(found) else UnrelatedFileError
+    kind = InputError if layout.is_intended(found) else UnrelatedFileError
     return kind(
         f"{label}, line {line}: the header {seen} "
         f"{'comes nearest to' if found else 'has nothing of'} {layout.title}"
-        f"{', but' if found else ':'} it lacks {' and '.join(layout.lacks(found))}. "
+        f"{', but' if found else ':'} it lacks {' and '.join(layout.missing_columns(found))}. "
         + "The columns need names, in a row above the values. " * bool(is_unnamed)
-        + layout.cure(cells)
+        + layout.suggest_fix(cells)
     )

@@ -7,11 +7,11 @@ import polars as pl
 from fcrlab.reading.table import Table
 
 _MISSING = ["-", "n/a", "n/e", "na", "#n/a", "#i/t", "null", "none"]
-_GAPS = r"[ \u{a0}\u{202f}\u{2009}'’]"
+_GROUP_SPACES = r"[ \u{a0}\u{202f}\u{2009}'’]"
 
 
-def _pattern(decimal: str, thousands: str) -> str:
-    grouped = rf"[1-9]\d{{0,2}}(?:(?:\{thousands}\d{{3}})+|(?:{_GAPS}\d{{3}})+)"
+def _number_pattern(decimal: str, thousands: str) -> str:
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:\{thousands}\d{{3}})+|(?:{_GROUP_SPACES}\d{{3}})+)"
     return rf"^[+-]?(?:(?:\d+|{grouped})(?:\{decimal}\d*)?|\{decimal}\d+)(?:[eE][+-]?\d+)?$"
 
 
@@ -23,17 +23,19 @@ def parse_numbers(
     A value such as 1,234 is settled by the decimal mark that its column shows elsewhere, then by
     the other columns. In columns known to be `under_1000`, it can only be a decimal.
     """
-    plain = [_plain(table, name) for name in names]
-    if (table.point_is_decimal or table.from_workbook) and all(each is not None for each in plain):
-        columns = [each for each in plain if each is not None]
+    plain = [_parse_plain_column(table, name) for name in names]
+    if (table.point_is_decimal or table.from_workbook) and all(
+        column is not None for column in plain
+    ):
+        columns = [column for column in plain if column is not None]
     else:
-        readings = {name: _both_readings(table, name) for name in names}
-        file_marks = set().union(*map(_marks_shown, readings.values()))
+        readings = {name: _parse_both_ways(table, name) for name in names}
+        file_marks = set().union(*map(_evident_decimal_marks, readings.values()))
         for both in (readings[name] for name in under_1000):
             two_ways = both.filter(pl.col("point") != pl.col("comma"))["text"]
             file_marks |= {"point" if "." in text else "comma" for text in two_ways.head(1)}
         columns = [
-            _settled(table, name, both, file_marks, name in under_1000)
+            _resolve_decimal_mark(table, name, both, file_marks, name in under_1000)
             for name, both in readings.items()
         ]
     frame = pl.DataFrame(columns)
@@ -45,7 +47,7 @@ def parse_numbers(
     return frame
 
 
-def _plain(table: Table, name: str) -> pl.Series | None:
+def _parse_plain_column(table: Table, name: str) -> pl.Series | None:
     """The column, if every cell is empty or a number as a program would write it."""
     if name not in table.frame:
         return pl.Series(name, dtype=pl.Float64).extend_constant(None, len(table.frame))
@@ -57,7 +59,7 @@ def _plain(table: Table, name: str) -> pl.Series | None:
     return None if (values.is_null() & (cells != "")).any() else values
 
 
-def _both_readings(table: Table, name: str) -> pl.DataFrame:
+def _parse_both_ways(table: Table, name: str) -> pl.DataFrame:
     """Each cell as read with a decimal `point` and with a decimal `comma`, or null."""
     text = pl.col("text")
     cleaned = (
@@ -69,8 +71,10 @@ def _both_readings(table: Table, name: str) -> pl.DataFrame:
     )
 
     def reading(decimal: str, thousands: str) -> pl.Expr:
-        digits = text.str.replace_all(rf"\{thousands}|{_GAPS}", "").str.replace(",", ".")
-        fits = text.str.contains(_pattern(decimal, thousands) + r"|^(?i)[+-]?(nan|inf|infinity)$")
+        digits = text.str.replace_all(rf"\{thousands}|{_GROUP_SPACES}", "").str.replace(",", ".")
+        fits = text.str.contains(
+            _number_pattern(decimal, thousands) + r"|^(?i)[+-]?(nan|inf|infinity)$"
+        )
         return pl.when(fits).then(digits.cast(pl.Float64, strict=False))
 
     both = cleaned.with_columns(point=reading(".", ","), comma=reading(",", "."))
@@ -82,7 +86,7 @@ def _both_readings(table: Table, name: str) -> pl.DataFrame:
     return both
 
 
-def _marks_shown(both: pl.DataFrame) -> set[str]:
+def _evident_decimal_marks(both: pl.DataFrame) -> set[str]:
     return {
         mark
         for mark, other in (("point", "comma"), ("comma", "point"))
@@ -90,11 +94,11 @@ def _marks_shown(both: pl.DataFrame) -> set[str]:
     }
 
 
-def _settled(
+def _resolve_decimal_mark(
     table: Table, name: str, both: pl.DataFrame, file_marks: set[str], small: bool
 ) -> pl.Series:
     point, comma, has_point = pl.col("point"), pl.col("comma"), pl.col("text").str.contains(r"\.")
-    marks = _marks_shown(both) or file_marks
+    marks = _evident_decimal_marks(both) or file_marks
     choice = pl.lit(None, pl.Float64)
     if small:
         choice = pl.when(has_point).then(point).otherwise(comma)

@@ -19,16 +19,16 @@ class ReadCache:
     keeping: bool = True
 
 
-_handover: ContextVar[ReadCache | None] = ContextVar("handover", default=None)
+_active_cache: ContextVar[ReadCache | None] = ContextVar("handover", default=None)
 
 
 @contextmanager
 def read_cache(earlier: ReadCache | None = None) -> Iterator[ReadCache]:
-    token = _handover.set(handover := earlier or ReadCache())
+    token = _active_cache.set(cache := earlier or ReadCache())
     try:
-        yield handover
+        yield cache
     finally:
-        _handover.reset(token)
+        _active_cache.reset(token)
 
 
 def cached_read(read: Callable[P, R]) -> Callable[P, R]:
@@ -38,13 +38,13 @@ def cached_read(read: Callable[P, R]) -> Callable[P, R]:
     """
 
     @wraps(read)
-    def handed_over(*args: P.args, **kwargs: P.kwargs) -> R:
-        handover, key = _handover.get(), (read, args, *kwargs.items())
-        if handover is None:
+    def read_through_cache(*args: P.args, **kwargs: P.kwargs) -> R:
+        cache, key = _active_cache.get(), (read, args, *kwargs.items())
+        if cache is None:
             return read(*args, **kwargs)
-        result: R = handover.kept.pop(key) if key in handover.kept else read(*args, **kwargs)
-        if handover.keeping:
-            handover.kept[key] = result
+        result: R = cache.kept.pop(key) if key in cache.kept else read(*args, **kwargs)
+        if cache.keeping:
+            cache.kept[key] = result
         return result
 
-    return handed_over
+    return read_through_cache

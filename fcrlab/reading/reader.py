@@ -21,7 +21,7 @@ _PARQUET_ROWS = 500_000
 def read_pieces(member: InputFile, layouts: Sequence[Layout]) -> Iterator[Table]:
     """The rows of a file in pieces of bounded size, none of them empty."""
     found = False
-    for piece in _pieces(member, layouts):
+    for piece in _read_by_format(member, layouts):
         if len(piece.frame):
             found = True
             yield replace(piece, date_order=member.date_order)
@@ -40,9 +40,9 @@ def read_tables(member: InputFile, layouts: Sequence[Layout]) -> list[Table]:
     return tables
 
 
-def _pieces(member: InputFile, layouts: Sequence[Layout]) -> Iterator[Table]:
+def _read_by_format(member: InputFile, layouts: Sequence[Layout]) -> Iterator[Table]:
     if member.kind == "parquet":
-        yield from _parquet(member, layouts)
+        yield from _read_parquet(member, layouts)
         return
     with member.open() as file:
         if member.kind == "text":
@@ -61,7 +61,7 @@ def _pieces(member: InputFile, layouts: Sequence[Layout]) -> Iterator[Table]:
         yield from read_workbook(member.label, content, layouts, member.skipped)
 
 
-def _parquet(member: InputFile, layouts: Sequence[Layout]) -> Iterator[Table]:
+def _read_parquet(member: InputFile, layouts: Sequence[Layout]) -> Iterator[Table]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 

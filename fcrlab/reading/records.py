@@ -15,10 +15,12 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_constant=str)
 
 
 def read_records(label: str, content: bytes, layouts: Sequence[Layout]) -> Table:
-    document = _parsed(label, content)
+    document = _parse_json(label, content)
     around = document if isinstance(document, dict) else {}
-    records = _unfolded(document, layouts) or around.get("records", around.get("data", document))
-    if not isinstance(records, list) or not all(isinstance(each, dict) for each in records):
+    records = _publisher_records(document, layouts) or around.get(
+        "records", around.get("data", document)
+    )
+    if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
         raise UnrelatedFileError(
             f"{label} is JSON without a table of records: {quote_cell(document, 100)}."
         )
@@ -60,21 +62,21 @@ def match_record(
     return header
 
 
-def _unfolded(document: Any, layouts: Sequence[Layout]) -> list[dict[str, Any]]:
+def _publisher_records(document: Any, layouts: Sequence[Layout]) -> list[dict[str, Any]]:
     """The rows of one reply in a publisher's own shape, or of a list of them."""
     replies = document if isinstance(document, list) else [document]
     for layout in layouts:
         rows: list[dict[str, Any]] = []
         for reply in replies:
-            if not isinstance(reply, dict) or (own := layout.records_in(reply)) is None:
+            if not isinstance(reply, dict) or (records := layout.records_in(reply)) is None:
                 break
-            rows += own
+            rows += records
         else:
             return rows
     return []
 
 
-def _parsed(label: str, content: bytes) -> Any:
+def _parse_json(label: str, content: bytes) -> Any:
     try:
         text = content.decode(json.detect_encoding(content)).strip()
         document, end = _DECODER.raw_decode(text)

@@ -14,7 +14,7 @@ Row = tuple[int, Sequence[str]]
 
 BLANKS = " \t\r\n\u00a0\u202f\u2009\u200b\ufeff\x1a"
 _LABEL = re.compile(r"|[^\W\d](?:(?!\d{4}|\d:\d).)*")  # empty, or words with no year or time
-_MOST_ROWS_BELOW = 30
+_MAX_FOOTER_ROWS = 30
 _TOTAL = re.compile(
     r"(grand |sub)?(total[ten]?|totals|totaal|sum|summa|summe|som|somme|i alt|average|mean"
     r"|gjennomsnitt|gennemsnit|snitt|medel|gemiddelde|moyenne)\b",
@@ -30,7 +30,7 @@ def check_width(label: str, line: int, columns: int) -> None:
         )
 
 
-class RowSorter:
+class RowFilter:
     """Keeps the data rows. Drops blank rows, totals and repeats of the header.
 
     Titles and remarks may state a unit, so they are added to `titles`, and headers to `cells`.
@@ -52,21 +52,21 @@ class RowSorter:
         short: list[InputError] = []
         lengths: list[int] = []
         odd: dict[int, Row] = {}
-        positions, key, width, needed = self._geometry()
-        for line, cells in self._without_sums_below(rows):
+        positions, key, width, needed = self._column_positions()
+        for line, cells in self._without_footer(rows):
             check_width(self.label, line, len(cells))
             is_plain = key < len(cells) and cells[key].lstrip(BLANKS + "\"'")[:1].isdigit()
             if not is_plain and not self._is_data(line, cells):
-                positions, key, width, needed = self._geometry()
+                positions, key, width, needed = self._column_positions()
                 continue
             if len(cells) > width and any(cell.strip(BLANKS) for cell in cells[width:]):
                 raise InputError(
-                    f"{self._ragged(line, cells)} A separator inside a value, such as a decimal "
+                    f"{self._describe_ragged_row(line, cells)} A separator inside a value, such as a decimal "
                     "comma, needs quotes round it."
                 )
             if len(cells) < needed:
                 error = InputError(
-                    f"{self._ragged(line, cells)} The row is cut off, or has lost a cell. "
+                    f"{self._describe_ragged_row(line, cells)} The row is cut off, or has lost a cell. "
                     "Download or save the file again."
                 )
                 if line == unended_line and not short:
@@ -105,7 +105,7 @@ class RowSorter:
                 "every row, so its names may stand over the wrong columns. Remove that empty cell."
             )
 
-    def _without_sums_below(self, rows: Iterable[Row]) -> Iterator[Row]:
+    def _without_footer(self, rows: Iterable[Row]) -> Iterator[Row]:
         """Under the last row of data, a few rows with no date are the user's own figures."""
         held: list[Row] = []
         last: Sequence[str] = ()
@@ -113,7 +113,7 @@ class RowSorter:
             key = self.header.positions[self.header.layout.key]
             cell = "".join(row[1][key : key + 1]).strip(BLANKS + "\"'")
             is_keyed = bool(cell) if self.header.layout.key_is_name else not _LABEL.fullmatch(cell)
-            if is_keyed or len(held) > _MOST_ROWS_BELOW:
+            if is_keyed or len(held) > _MAX_FOOTER_ROWS:
                 yield from held
                 held, last = [], row[1] if is_keyed else ()
                 yield row
@@ -134,7 +134,7 @@ class RowSorter:
                 "taken as figures under the table."
             )
 
-    def _geometry(self) -> tuple[list[int], int, int, int]:
+    def _column_positions(self) -> tuple[list[int], int, int, int]:
         found = self.header.positions
         positions = [found.get(name, -1) for name in self.names]
         return (
@@ -171,7 +171,7 @@ class RowSorter:
             self.titles.append(" ".join(filled))
         return False
 
-    def _ragged(self, line: int, cells: Sequence[str]) -> str:
+    def _describe_ragged_row(self, line: int, cells: Sequence[str]) -> str:
         return (
             f"{self.label}, line {line}: {len(cells)} cells where the header has "
             f"{len(self.header.cells)}: {quote_cell(' | '.join(cells), 100)}."

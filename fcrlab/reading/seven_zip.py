@@ -10,7 +10,7 @@ from py7zr.io import Py7zIO, WriterFactory
 from fcrlab.errors import InputError
 
 
-def unpack(
+def unpack_7z(
     label: str, file: IO[bytes], folder: Path, count: Callable[[int, int], None]
 ) -> list[tuple[str, Path]]:
     """Each member's name and file. `count` is told the bytes and members first, and may refuse."""

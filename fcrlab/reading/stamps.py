@@ -33,12 +33,12 @@ def parse_wall_clock(table: Table, name: str, order: DayMonthOrder | None = None
         clock = (cells.dt.replace_time_zone(None) if zoned else cells).cast(_TIME)
         utc = cells.dt.convert_time_zone("UTC").dt.replace_time_zone(None) if zoned else None
         parsed = pl.DataFrame({"clock": clock, "utc": utc}).cast(_TIME)
-    elif (unix := _unix(cells)) is not None:
+    elif (unix := _parse_unix_time(cells)) is not None:
         parsed = pl.DataFrame({"clock": unix, "utc": unix})
-    elif (iso := _iso(cells.cast(pl.String))) is not None:
+    elif (iso := _parse_iso(cells.cast(pl.String))) is not None:
         parsed = iso
     else:
-        parsed = _general(table, name, order)
+        parsed = _parse_any_form(table, name, order)
     if table.from_workbook:  # a date cell is a float, and can fall just short of its second
         parsed = parsed.select(pl.all().dt.round("1ms"))
     unread = parsed["clock"].is_null()
@@ -64,7 +64,7 @@ def parse_timestamps(
     order, also in a table that runs backwards, unless the second is stamped 02:01.
     """
     parsed = parse_wall_clock(table, name) if parsed is None else parsed
-    keys = [each.alias(f"series {index}") for index, each in enumerate(series)]
+    keys = [column.alias(f"series {index}") for index, column in enumerate(series)]
     frame = parsed.with_columns(keys)
     group = ["clock", *(key.name for key in keys)]
     if not parsed["utc"].null_count():
@@ -91,7 +91,7 @@ class LogClock:
         self._zone = zone
         self._carried = pl.DataFrame(schema={"clock": _TIME, "is_repeated": pl.Boolean})
 
-    def instants(self, table: Table, name: str, parsed: pl.DataFrame) -> pl.Series:
+    def to_utc(self, table: Table, name: str, parsed: pl.DataFrame) -> pl.Series:
         clock, is_repeated = pl.col("clock"), pl.col("is_repeated")
         placed = clock.dt.replace_time_zone(self._zone, ambiguous="null", non_existent="null")
         frame = pl.concat([self._carried, parsed.select(clock, is_repeated=placed.is_null())])
@@ -125,7 +125,7 @@ def localise_timestamps(
     return stamps.alias(name)
 
 
-def _unix(cells: pl.Series) -> pl.Series | None:
+def _parse_unix_time(cells: pl.Series) -> pl.Series | None:
     """Seconds or milliseconds since 1970, which are in UTC."""
     found = re.fullmatch(r"\d{10}(\d{3})?(\.\d*)?", str(cells[0]))
     if found is None:
@@ -134,7 +134,7 @@ def _unix(cells: pl.Series) -> pl.Series | None:
     return microseconds.clip(0, 5e15).round().cast(pl.Int64, strict=False).cast(_TIME)
 
 
-def _iso(cells: pl.Series) -> pl.DataFrame | None:
+def _parse_iso(cells: pl.Series) -> pl.DataFrame | None:
     """The quick way, for long columns in one ISO 8601 form."""
     first = cells[0] or ""
     if first[4:5] != "-":
@@ -151,7 +151,7 @@ def _iso(cells: pl.Series) -> pl.DataFrame | None:
     return pl.DataFrame({"clock": clock, "utc": clock if suffix else None}).cast(_TIME)
 
 
-def _general(table: Table, name: str, order: DayMonthOrder | None) -> pl.DataFrame:
+def _parse_any_form(table: Table, name: str, order: DayMonthOrder | None) -> pl.DataFrame:
     cells = table.text(name).alias("cell")
     distinct = cells.unique().to_frame()
     text = (
@@ -191,11 +191,11 @@ def _general(table: Table, name: str, order: DayMonthOrder | None) -> pl.DataFra
             refuse(open_order & is_other, problem)
         elif not days_first and not months_first:
             # Read with the day first, this would be one day in each of several months.
-            is_strewn = (a.filter(open_order).n_unique() == 1) & (
+            is_one_day_a_month = (a.filter(open_order).n_unique() == 1) & (
                 b.filter(open_order).n_unique() > 1
             )
             refuse(
-                (slashed | (open_order & is_strewn)) & (a != b),
+                (slashed | (open_order & is_one_day_a_month)) & (a != b),
                 "could have the day or the month first, and no date in the column tells which. "
                 f"Give {option_name('date_order')} day-first or month-first.",
             )

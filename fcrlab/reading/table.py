@@ -57,7 +57,7 @@ class Table:
             raise InputError(
                 f"{self.label}, {self.row_word}s {first['line']} and {second['line']}, column "
                 f"{self.headers.get(name, name)!r}: two different values, {one} and {other}, for "
-                f"{', '.join(str(first[each]) for each in key if first[each] is not None)}. "
+                f"{', '.join(str(first[column]) for column in key if first[column] is not None)}. "
                 "Remove the wrong row."
             )
         return rows.drop("line")

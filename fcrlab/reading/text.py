@@ -26,13 +26,13 @@ from fcrlab.reading.layout import (
     quote_cell,
 )
 from fcrlab.reading.limits import HEADER_WITHIN_ROWS, MAX_LINE_BYTES, MIB, UnrelatedFileError
-from fcrlab.reading.rows import Row, RowSorter, check_width
+from fcrlab.reading.rows import Row, RowFilter, check_width
 from fcrlab.reading.table import Table
 
 _PIECE_BYTES = 8 * MIB
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n|$)")
 _SEPARATORS = ",;\t|"
-_WIDE_MARKS = (
+_WIDE_ENCODING_BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -43,31 +43,35 @@ _WIDE_MARKS = (
 def read_text(
     label: str, file: IO[bytes], layouts: Sequence[Layout], skipped: list[Note]
 ) -> Iterator[Table]:
-    pieces = _pieces(label, file)
+    pieces = _split_into_pieces(label, file)
     first = next(pieces, b"")
     head = list(islice(_LINE.finditer(first), HEADER_WITHIN_ROWS))
-    lines = [_decoded(each[1]) for each in head]
+    lines = [_decode(match[1]) for match in head]
     line, separator, header, wrapped = _find_header(label, lines, layouts)
-    sorter = RowSorter(label, header, lines[: line - 1], skipped)
+    row_filter = RowFilter(label, header, lines[: line - 1], skipped)
     line += header.lines - 1
     body = first[head[line - 1].end() :] if line else first.removeprefix(codecs.BOM_UTF8)
-    for piece in _one_ahead(body, pieces):
+    for piece in _prefetch(body, pieces):
         _check_line_lengths(label, piece, line + 1)
-        line_ends = _count(piece, b"\n")
-        frame = None if wrapped else _regular(piece, line_ends, separator, sorter, line + 1)
+        line_ends = _count_byte(piece, b"\n")
+        frame = (
+            None
+            if wrapped
+            else _parse_regular_piece(piece, line_ends, separator, row_filter, line + 1)
+        )
         if frame is None:
-            text = _decoded(piece).replace("\r\n", "\n").replace("\r", "\n")
+            text = _decode(piece).replace("\r\n", "\n").replace("\r", "\n")
             if wrapped:
-                text = "\n".join(map(_unwrapped, text.split("\n")))
+                text = "\n".join(map(_unwrap_row, text.split("\n")))
             line_ends = text.count("\n")
             unended_line = None if text.endswith("\n") else line + line_ends + 1
-            frame = sorter.frame(_rows(label, text, separator, line), unended_line)
+            frame = row_filter.frame(_parse_rows(label, text, separator, line), unended_line)
         line += line_ends
         table = Table(label, header.layout, header.texts, frame, point_is_decimal=separator == ",")
-        yield replace(table, cells=sorter.cells, titles=sorter.titles)
+        yield replace(table, cells=row_filter.cells, titles=row_filter.titles)
 
 
-def _one_ahead(first: bytes, others: Iterator[bytes]) -> Iterator[bytes]:
+def _prefetch(first: bytes, others: Iterator[bytes]) -> Iterator[bytes]:
     """Read and unpack the next piece while this one is parsed."""
     with ThreadPoolExecutor(1) as pool:
         piece: bytes | None = first
@@ -77,10 +81,10 @@ def _one_ahead(first: bytes, others: Iterator[bytes]) -> Iterator[bytes]:
             piece = coming.result()
 
 
-def _pieces(label: str, file: IO[bytes]) -> Iterator[bytes]:
+def _split_into_pieces(label: str, file: IO[bytes]) -> Iterator[bytes]:
     """Whole lines, in UTF-8 or a code page. Each pass over the bytes counts here."""
     carried = b""
-    for index, block in enumerate(_narrow_blocks(file)):
+    for index, block in enumerate(_read_8_bit_blocks(file)):
         if not index:
             _refuse_other_content(label, block[:4096])
             ends_in_cr = block.count(b"\r", 0, MIB) > 4 * block.count(b"\n", 0, MIB) + 1
@@ -90,7 +94,9 @@ def _pieces(label: str, file: IO[bytes]) -> Iterator[bytes]:
             _check_line_lengths(label, block[: 4 * MAX_LINE_BYTES], 1)
         # A short block is the file's last, and needs no cut.
         end = block.rfind(b"\n") + 1 if len(block) >= _PIECE_BYTES // 4 else 0
-        if end and (_count(block, b'"', end) + carried.count(b'"')) % 2:  # inside a quoted cell
+        if (
+            end and (_count_byte(block, b'"', end) + carried.count(b'"')) % 2
+        ):  # inside a quoted cell
             end = block.rfind(b"\n", 0, max(block.rfind(b'"', 0, end), 0)) + 1 or end
         if end or len(carried) > _PIECE_BYTES:
             yield b"".join([carried, memoryview(block)[:end]])
@@ -100,17 +106,17 @@ def _pieces(label: str, file: IO[bytes]) -> Iterator[bytes]:
         yield carried
 
 
-def _count(data: bytes, byte: bytes, end: int | None = None) -> int:
+def _count_byte(data: bytes, byte: bytes, end: int | None = None) -> int:
     """As `bytes.count`, which is many times slower."""
     values = np.frombuffer(data, np.uint8)[:end]
     steps = range(0, len(values), 1 << 18)
     return sum(int(np.count_nonzero(values[at : at + steps.step] == byte[0])) for at in steps)
 
 
-def _narrow_blocks(file: IO[bytes]) -> Iterator[bytes]:
+def _read_8_bit_blocks(file: IO[bytes]) -> Iterator[bytes]:
     first = file.read(_PIECE_BYTES)
     blocks = chain([first], iter(lambda: file.read(_PIECE_BYTES), b""))
-    encoding = next((name for mark, name in _WIDE_MARKS if first.startswith(mark)), None)
+    encoding = next((name for mark, name in _WIDE_ENCODING_BOMS if first.startswith(mark)), None)
     even, odd = first[0:200:2].count(0), first[1:200:2].count(0)
     if encoding is None and abs(even - odd) > len(first[:200]) // 3:
         encoding = "utf-16-be" if even > odd else "utf-16-le"
@@ -119,7 +125,7 @@ def _narrow_blocks(file: IO[bytes]) -> Iterator[bytes]:
     return (text.encode() for text in codecs.iterdecode(blocks, encoding))
 
 
-def _decoded(data: bytes) -> str:
+def _decode(data: bytes) -> str:
     try:
         return data.decode().removeprefix("\ufeff")
     except UnicodeDecodeError:
@@ -127,7 +133,7 @@ def _decoded(data: bytes) -> str:
 
 
 def _refuse_other_content(label: str, start: bytes) -> None:
-    text = _decoded(start).lstrip()
+    text = _decode(start).lstrip()
     if re.match(r"<(!doctype|html|head|body|title|h1|\?xml|!--)", text, re.IGNORECASE):
         words = " ".join(re.sub(r"<[^>]*>?", " ", text).split())
         raise UnrelatedFileError(
@@ -161,14 +167,14 @@ def _find_header(
     for line, text in enumerate(lines, 1):
         if len(text) > MAX_LINE_BYTES:
             break
-        for wrapped, form in enumerate(dict.fromkeys((text, _unwrapped(text)))):
-            below = [each[:MAX_LINE_BYTES] for each in lines[line : line + 2]]
+        for wrapped, form in enumerate(dict.fromkeys((text, _unwrap_row(text)))):
+            below = [later[:MAX_LINE_BYTES] for later in lines[line : line + 2]]
             for separator in separators:
                 rows = [
-                    next(csv.reader([each], delimiter=separator, skipinitialspace=True))
-                    for each in (form, *(map(_unwrapped, below) if wrapped else below))
+                    next(csv.reader([row], delimiter=separator, skipinitialspace=True))
+                    for row in (form, *(map(_unwrap_row, below) if wrapped else below))
                 ]
-                where, above = f"{label}, line {line}", (each for at, each in tried if at < line)
+                where, above = f"{label}, line {line}", (cells for at, cells in tried if at < line)
                 header = match_header(rows, layouts, where)
                 if header := header or implied_header(rows[0], above, layouts, where):
                     check_width(label, line, len(rows[0]))
@@ -177,20 +183,20 @@ def _find_header(
     raise no_header_error(label, tried, layouts)
 
 
-def _unwrapped(line: str) -> str:
+def _unwrap_row(line: str) -> str:
     """A spreadsheet that expects another separator puts each row in one cell, and quotes it."""
     whole = re.fullmatch(r'"((?:[^"]|"")*)"[;,\t]*', line)
     return whole[1].replace('""', '"') if whole else line
 
 
-def _regular(
-    piece: bytes, line_ends: int, separator: str, sorter: RowSorter, first_line: int
+def _parse_regular_piece(
+    piece: bytes, line_ends: int, separator: str, row_filter: RowFilter, first_line: int
 ) -> pl.DataFrame | None:
     """Parse a piece at speed if each of its lines is a whole row of data, or else give up."""
-    header = sorter.header
+    header = row_filter.header
     unended = not piece.endswith(b"\n")
     last_line = piece[piece.rfind(b"\n", 0, -1) + 1 :]
-    if list(header.positions) != sorter.names or last_line.count(b'"') % 2:
+    if list(header.positions) != row_filter.names or last_line.count(b'"') % 2:
         return None
     wanted = {str(position): name for name, position in header.positions.items()}
     try:
@@ -211,7 +217,7 @@ def _regular(
     return frame.with_columns(line=pl.int_range(first_line, first_line + len(frame)))
 
 
-def _rows(label: str, text: str, separator: str, lines_before: int) -> Iterable[Row]:
+def _parse_rows(label: str, text: str, separator: str, lines_before: int) -> Iterable[Row]:
     # The mark shows a quote that is still open at the end: it then lands inside that cell.
     end_mark = "\uffff"
     lines = chain(io.StringIO(text if text.endswith("\n") else text + "\n"), [end_mark])

@@ -23,7 +23,7 @@ from fcrlab.reading.limits import (
     Doubt,
     UnrelatedFileError,
 )
-from fcrlab.reading.rows import Row, RowSorter
+from fcrlab.reading.rows import Row, RowFilter
 from fcrlab.reading.table import Table
 
 
@@ -39,20 +39,20 @@ def read_workbook(
             is_uncalculated = _is_uncalculated(file)
     headers: list[set[str]] = []
     unread: dict[str, list[Row]] = {}
-    sheets = _sheets(label, content)
+    sheets = _read_sheets(label, content)
     for name, rows in sheets.items():
         where = f"{label} (sheet {name})" if len(sheets) > 1 else label
         for index, (line, cells) in enumerate(rows[:HEADER_WITHIN_ROWS]):
-            top = [each for _, each in rows[index : index + 3]]
-            above, place = (each for _, each in rows[:index]), f"{where}, line {line}"
+            top = [row for _, row in rows[index : index + 3]]
+            above, place = (row for _, row in rows[:index]), f"{where}, line {line}"
             header = match_header(top, layouts, place)
             if header := header or implied_header(cells, above, layouts, place):
-                titles = (" ".join(each) for _, each in rows[:index])
-                sorter = RowSorter(where, header, titles, skipped)
-                frame = sorter.frame(rows[index + header.lines :])
-                skipped += _doubts(where, frame, rows, is_uncalculated)
+                titles = (" ".join(row) for _, row in rows[:index])
+                row_filter = RowFilter(where, header, titles, skipped)
+                frame = row_filter.frame(rows[index + header.lines :])
+                skipped += _check_sheet(where, frame, rows, is_uncalculated)
                 table = Table(where, header.layout, header.texts, frame, from_workbook=True)
-                yield replace(table, cells=sorter.cells, titles=sorter.titles, sheet=name)
+                yield replace(table, cells=row_filter.cells, titles=row_filter.titles, sheet=name)
                 headers.append(set(filter(None, cells)))
                 break
         else:
@@ -62,12 +62,14 @@ def read_workbook(
     for where, rows in unread.items():
         problem = str(no_header_error(where, rows, layouts))
         # With most of another sheet's header, it is a damaged part of the same table.
-        if any(len(each & {*cells}) > len(each) / 2 for each in headers for _, cells in rows):
+        if any(len(names & {*cells}) > len(names) / 2 for names in headers for _, cells in rows):
             raise InputError(problem)
         skipped += [problem] * any(any(cells) for _, cells in rows)
 
 
-def _doubts(where: str, frame: pl.DataFrame, rows: list[Row], is_uncalculated: bool) -> list[Doubt]:
+def _check_sheet(
+    where: str, frame: pl.DataFrame, rows: list[Row], is_uncalculated: bool
+) -> list[Doubt]:
     doubts = []
     if is_uncalculated:
         problem = (
@@ -89,7 +91,7 @@ def _doubts(where: str, frame: pl.DataFrame, rows: list[Row], is_uncalculated: b
     return doubts
 
 
-def _sheets(label: str, content: bytes) -> dict[str, list[Row]]:
+def _read_sheets(label: str, content: bytes) -> dict[str, list[Row]]:
     sheets = {}
     try:
         book = fastexcel.read_excel(content)
@@ -141,7 +143,7 @@ def _is_uncalculated(packed: IO[bytes]) -> bool:
         if b"fullCalcOnLoad" not in archive.read("xl/workbook.xml"):
             return False
         parts = map(archive.read, archive.namelist())
-        values = {each for part in parts for each in re.findall(rb"</f>(?:<v>([^<]*))?", part)}
+        values = {value for part in parts for value in re.findall(rb"</f>(?:<v>([^<]*))?", part)}
     return bool(values) and values <= {b"", b"0"}
 
 

@@ -22,7 +22,7 @@ from specimens import SPECIMENS, as_csv, packed, rearranged, saved, saved_as_tex
 
 from fcrlab import InputError
 
-MOST_BYTES, MOST_SECONDS = 3 << 30, 60
+MAX_BYTES, MAX_SECONDS = 3 << 30, 60
 # None has a digit that could make another valid number, which no reader can know from the right one.
 CELLS = [
     None,
@@ -109,7 +109,7 @@ def case(seed):
 
 
 @cache
-def usual_notes(index):
+def notes_without_damage(index):
     specimen = SPECIMENS[index]
     with tempfile.TemporaryDirectory() as folder:
         return set(
@@ -129,13 +129,13 @@ def fault(seed):
             if isinstance(error, KeyboardInterrupt):
                 raise
             ours = [
-                each
-                for each in traceback.extract_tb(error.__traceback__)
-                if "fcrlab" in each.filename
+                frame
+                for frame in traceback.extract_tb(error.__traceback__)
+                if "fcrlab" in frame.filename
             ]
             return f"{error!r:.200} at {Path(ours[-1].filename).name}:{ours[-1].lineno}"
     changed = [(key, value) for key, value in values.items() if specimen.values.get(key) != value]
-    if changed and keeps_values and set(notes) <= usual_notes(seed % len(SPECIMENS)):
+    if changed and keeps_values and set(notes) <= notes_without_damage(seed % len(SPECIMENS)):
         return f"{len(changed)} values changed without a note, such as {changed[0]}"
     return None
 
@@ -143,12 +143,12 @@ def fault(seed):
 def work(first, deadline, progress):
     import resource
 
-    resource.setrlimit(resource.RLIMIT_DATA, (MOST_BYTES, MOST_BYTES))
+    resource.setrlimit(resource.RLIMIT_DATA, (MAX_BYTES, MAX_BYTES))
     for seed in count(first):
         progress.write_text(str(seed))
         if time.time() > deadline:
             return
-        faulthandler.dump_traceback_later(MOST_SECONDS, exit=True)
+        faulthandler.dump_traceback_later(MAX_SECONDS, exit=True)
         if found := fault(seed):
             report(seed, found)
 

@@ -90,7 +90,7 @@ def later(moment, minutes):
 
 
 FCR_N, SPOT = ("fcr_n_price_eur_per_mw", "fcr_n_volume_mw"), "price_eur_per_mwh"
-QUARTERS = [later(local_hours("2026-03-29", 1)[0], 15 * each) for each in range(92)]
+QUARTERS = [later(local_hours("2026-03-29", 1)[0], 15 * quarter) for quarter in range(92)]
 PRICES = [
     prices(
         "statnett",
@@ -164,7 +164,7 @@ PRICES = [
 
 # An hour of frequency, every 5 seconds.
 
-STEPS = [(37 * each) % 1900 - 950 for each in range(720)]
+STEPS = [(37 * at) % 1900 - 950 for at in range(720)]
 
 
 def read_frequency(path):
@@ -279,7 +279,7 @@ BELGIUM = [
 
 DAY, HOURS = date(2025, 1, 30), range(1, 25)
 AWARDS = ["RegUp", "RegDown", "RRSPFR", "ECRSSD", "NonSpin"]
-RESERVES = [*(f"{each} Awarded" for each in AWARDS), "RegUp MCPC", "RegDown MCPC"]
+RESERVES = [*(f"{award} Awarded" for award in AWARDS), "RegUp MCPC", "RegDown MCPC"]
 ERCOT_FILES = {
     "60d_DAM_Gen_Resource_Data-31-MAR-25": [
         [

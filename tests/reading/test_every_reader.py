@@ -19,7 +19,7 @@ from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.prequal.options import Application, Unit
 
-each_specimen = pytest.mark.parametrize("specimen", SPECIMENS, ids=lambda each: each.name)
+each_specimen = pytest.mark.parametrize("specimen", SPECIMENS, ids=lambda specimen: specimen.name)
 
 
 @each_specimen
@@ -46,7 +46,7 @@ def test_damage_is_refused_or_told(seed):
     ],
 )
 def test_a_lone_row_that_has_shifted_or_split_is_refused(tmp_path, name, old, new, words):
-    [specimen] = (each for each in SPECIMENS if each.name == name)
+    [specimen] = (specimen for specimen in SPECIMENS if specimen.name == name)
     is_wide = name == "statnett"  # an empty last column would take up the shift
     rows = [[*row, *[None if at else "Comment"] * is_wide] for at, row in enumerate(specimen.rows)]
     text = as_csv(rows)

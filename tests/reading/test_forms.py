@@ -210,7 +210,7 @@ def test_quarter_hours_are_averaged(tmp_path):
     ],
 )
 def test_other_cells_settle_a_number_that_reads_two_ways(tmp_path, cells, values):
-    lines = [f"01.01.2024 0{hour}:00;NO1;{each}" for hour, each in enumerate(cells)]
+    lines = [f"01.01.2024 0{hour}:00;NO1;{cell}" for hour, cell in enumerate(cells)]
     content = "\n".join(["Time(Local);Area;FCR-N Price EUR/MW;FCR-N Volume MW", *lines])
     assert [row[2] for row in read(write(tmp_path / "p.csv", content))] == values
 

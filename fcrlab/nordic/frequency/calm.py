@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.compiling import compiled
-from fcrlab.nordic.frequency.profiles import YEAR_HOURS, Calm
+from fcrlab.nordic.frequency.profiles import YEAR_HOURS, CalmProfile
 from fcrlab.nordic.frequency.trace import STEPS_PER_HZ, Trace
 
 _REVERSION_PER_SECOND = 0.002
@@ -13,21 +13,21 @@ _WANDER_LIMIT_HZ = 0.05
 _NOISE_HZ = 0.005
 _BAND_HZ = 0.1
 _MEAN_EXCESS_HZ = 0.03
-_LARGEST_EVENT_HZ = 0.5
-_UNDER_SHARE = 0.55
+_MAX_EVENT_HZ = 0.5
+_UNDERFREQUENCY_SHARE = 0.55
 _RAMP_SECONDS = 5
 
 
-def generate(
-    profile: Calm, events: np.random.Generator, background: np.random.Generator, hours: int
+def generate_calm_trace(
+    profile: CalmProfile, events: np.random.Generator, background: np.random.Generator, hours: int
 ) -> Trace:
     # Events are drawn for the whole year, so that a shorter trace is the beginning of a longer.
     count = events.poisson(profile.events_per_hour * YEAR_HOURS)
     starts = np.sort(events.integers(0, YEAR_HOURS * 3600, count))
     seconds = events.exponential(profile.mean_event_seconds, count)
     ends = starts + np.maximum(np.rint(seconds), 1).astype(np.int64)
-    sizes_hz = np.minimum(_BAND_HZ + events.exponential(_MEAN_EXCESS_HZ, count), _LARGEST_EVENT_HZ)
-    signs = np.where(events.random(count) < _UNDER_SHARE, -1.0, 1.0)
+    sizes_hz = np.minimum(_BAND_HZ + events.exponential(_MEAN_EXCESS_HZ, count), _MAX_EVENT_HZ)
+    signs = np.where(events.random(count) < _UNDERFREQUENCY_SHARE, -1.0, 1.0)
     return _generate(background, hours * 3600, starts, ends, signs * sizes_hz)
 
 

@@ -6,9 +6,9 @@ from datetime import date
 from pathlib import Path
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.frequency.files import samples
+from fcrlab.nordic.frequency.files import read_samples
 from fcrlab.progress import progress_reporter
-from fcrlab.reading.download import NoDataError, Publisher, download, unusable
+from fcrlab.reading.download import NoDataError, Publisher, download, unusable_reply_error
 from fcrlab.reading.files import read_each_file
 from fcrlab.reading.limits import MIB, STREAMED
 
@@ -29,15 +29,15 @@ def download_frequency(year: int, month: int, folder: Path) -> Path:
     try:
         list(
             read_each_file(
-                [target], lambda member: next(samples(member, None, [])).height, [], STREAMED
+                [target], lambda member: next(read_samples(member, None, [])).height, [], STREAMED
             )
         )
     except InputError as error:
-        raise unusable(FINGRID, f"frequency for {name}", error, target) from None
+        raise unusable_reply_error(FINGRID, f"frequency for {name}", error, target) from None
     return target
 
 
-def months_in(period: str) -> list[tuple[int, int]]:
+def parse_months(period: str) -> list[tuple[int, int]]:
     """A year stands for those of its months that are over."""
     found = re.fullmatch(r"(20\d\d)(?:-(0[1-9]|1[0-2]))?", period)
     if found and found[2]:

@@ -11,9 +11,9 @@ from zoneinfo import available_timezones
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.frequency.layout import LAYOUT, SHEET_DAY, zone_in
-from fcrlab.nordic.frequency.scale import Scale, scale_of
-from fcrlab.nordic.frequency.trace import HIGHEST_HZ, LOWEST_HZ
+from fcrlab.nordic.frequency.layout import LAYOUT, SHEET_DAY, find_timezone
+from fcrlab.nordic.frequency.scale import FrequencyScale, detect_scale
+from fcrlab.nordic.frequency.trace import MAX_HZ, MIN_HZ
 from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.reading.files import InputFile
@@ -24,13 +24,13 @@ from fcrlab.reading.stamps import LogClock, parse_wall_clock
 from fcrlab.reading.table import Table
 
 _FINGRID_ZONE = "Europe/Helsinki"
-SLOWEST_CADENCE_SECONDS = 10
+MAX_CADENCE_SECONDS = 10
 
 
-def zone_given(timezone: str | None) -> str | None:
+def parse_timezone(timezone: str | None) -> str | None:
     if timezone is None or timezone in available_timezones():
         return timezone
-    if re.fullmatch(r"(?i)(utc|gmt)?[ +\d:]*", timezone) and (zone := zone_in(timezone)):
+    if re.fullmatch(r"(?i)(utc|gmt)?[ +\d:]*", timezone) and (zone := find_timezone(timezone)):
         return zone
     raise InputError(
         f"{option_name('timezone')}: {timezone!r} is no time zone. Try Europe/Oslo, UTC, or UTC+1 for a "
@@ -38,10 +38,12 @@ def zone_given(timezone: str | None) -> str | None:
     )
 
 
-def samples(member: InputFile, timezone: str | None, notes: list[Note]) -> Iterator[pl.DataFrame]:
+def read_samples(
+    member: InputFile, timezone: str | None, notes: list[Note]
+) -> Iterator[pl.DataFrame]:
     """Pieces with `utc` and `hz`, which is null where the value is empty, flagged or impossible."""
     clock: LogClock | None = None
-    scale: Scale | None = None
+    scale: FrequencyScale | None = None
     pieces = read_pieces(member, [LAYOUT])
     ahead = deque(islice(pieces, 2))
     is_one_piece = len(ahead) == 1
@@ -50,21 +52,21 @@ def samples(member: InputFile, timezone: str | None, notes: list[Note]) -> Itera
         parsed = parse_wall_clock(table, "time")
         if not index:
             _check_cadence(table, parsed["clock"], is_one_piece)
-            notes += _foreign_site(table)
+            notes += _foreign_site_notes(table)
         stamps = parsed["utc"].dt.replace_time_zone("UTC")
         if stamps.null_count():
-            clock = clock or LogClock(_zone(member, table, parsed, timezone, notes))
-            stamps = clock.instants(table, "time", parsed)
+            clock = clock or LogClock(_choose_timezone(member, table, parsed, timezone, notes))
+            stamps = clock.to_utc(table, "time", parsed)
         columns = parse_numbers(
             table, "value", "quality", under_1000=["value"], nan_is_missing=True
         )
         is_good = pl.col("quality").fill_null(0) == 0
         values = columns.select(pl.when(is_good).then("value")).to_series()
-        scale = scale or scale_of(table, values, notes)
-        offset_hz, hz_per_unit = scale or Scale(0, 1)
+        scale = scale or detect_scale(table, values, notes)
+        offset_hz, hz_per_unit = scale or FrequencyScale(0, 1)
         hz = pl.col("value") * hz_per_unit + offset_hz
         yield values.to_frame().select(
-            utc=stamps, hz=pl.when(hz.is_between(LOWEST_HZ, HIGHEST_HZ)).then(hz)
+            utc=stamps, hz=pl.when(hz.is_between(MIN_HZ, MAX_HZ)).then(hz)
         )
     if timezone and not clock:
         notes.append(
@@ -99,29 +101,29 @@ def _check_cadence(table: Table, clock: pl.Series, is_whole: bool) -> None:
         return
     distinct = clock.head(100_000).unique() if not is_whole else clock.unique()
     seconds = cast(float | None, distinct.sort().diff().dt.total_milliseconds().median())
-    if seconds and round(seconds := seconds / 1000, 1) > SLOWEST_CADENCE_SECONDS:
+    if seconds and round(seconds := seconds / 1000, 1) > MAX_CADENCE_SECONDS:
         has_lost = seconds == 60 and len(clock) > 2 * clock.n_unique()
         raise UnrelatedFileError(
             f"{table.label} is too coarse: it is sampled every {seconds:,.0f} s"
             + f" ({seconds / 60:g} minutes)" * (seconds >= 120)
-            + f". A battery's response needs a value every {SLOWEST_CADENCE_SECONDS} s or faster."
+            + f". A battery's response needs a value every {MAX_CADENCE_SECONDS} s or faster."
             + " Its stamps repeat, so a spreadsheet may have dropped their seconds." * has_lost
         )
 
 
-def _foreign_site(table: Table) -> list[str]:
+def _foreign_site_notes(table: Table) -> list[str]:
     site = re.match(r"f50_([A-Z]{2})(?![a-z])", table.headers["value"])
     if not site or site[1] in ("NO", "SE", "FI", "DK"):
         return []
     return [f"{table.label} seems to be recorded in {site[1]}, which is not on the Nordic grid."]
 
 
-def _zone(
+def _choose_timezone(
     member: InputFile, table: Table, parsed: pl.DataFrame, timezone: str | None, notes: list[Note]
 ) -> str:
     """What the header states, or else what the user does. A guess comes last."""
     flag = option_name("timezone")
-    if stated := zone_in(table.headers["time"]):
+    if stated := find_timezone(table.headers["time"]):
         if timezone and stated == "UTC" != timezone:
             notes.append(f"{flag} is not used for logs whose header says UTC.")
         # CET is also written for winter time all year, which only the user can tell us.

@@ -6,25 +6,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.compiling import compiled
-from fcrlab.nordic.frequency.profiles import YEAR_HOURS, Fitted
+from fcrlab.nordic.frequency.profiles import YEAR_HOURS, FittedProfile
 from fcrlab.nordic.frequency.trace import STEPS_PER_HZ, Trace
 
-_SWING_SECONDS = 60  # the period of the Nordic grid's own oscillation
+_OSCILLATION_SECONDS = 60  # the period of the Nordic grid's own oscillation
 _HOURLY_MINUTES, _WEEKLY_MINUTES = 60, 14_400
 _DAY_SECONDS = 86_400
 
 
-def generate(
-    profile: Fitted, minutes: np.random.Generator, seconds: np.random.Generator, hours: int
+def generate_fitted_trace(
+    profile: FittedProfile, minutes: np.random.Generator, seconds: np.random.Generator, hours: int
 ) -> Trace:
     # Unrest is scaled over the whole year, so that a shorter trace is the beginning of a longer.
-    hourly = _unrest(minutes, profile.hourly_unrest, _HOURLY_MINUTES)
-    weekly = _unrest(minutes, profile.weekly_unrest, _WEEKLY_MINUTES)
+    hourly = _log_volatility(minutes, profile.hourly_log_volatility, _HOURLY_MINUTES)
+    weekly = _log_volatility(minutes, profile.weekly_log_volatility, _WEEKLY_MINUTES)
     swing, drift = (
-        each[: hours * 60] / math.sqrt(np.mean(each**2))
-        for each in (np.exp(hourly / 2 + weekly), np.exp(hourly + weekly))
+        volatility[: hours * 60] / math.sqrt(np.mean(volatility**2))
+        for volatility in (np.exp(hourly / 2 + weekly), np.exp(hourly + weekly))
     )
-    turn = 2 * math.pi / _SWING_SECONDS
+    turn = 2 * math.pi / _OSCILLATION_SECONDS
     decay = math.exp(-profile.damping * turn)
     a, b = 2 * decay * math.cos(turn * math.sqrt(1 - profile.damping**2)), decay**2
     keep = math.exp(-1 / profile.drift_seconds)
@@ -35,7 +35,9 @@ def generate(
 
 
 @compiled()
-def _unrest(random: np.random.Generator, size: float, memory_minutes: int) -> NDArray[np.float64]:
+def _log_volatility(
+    random: np.random.Generator, size: float, memory_minutes: int
+) -> NDArray[np.float64]:
     levels = np.empty(YEAR_HOURS * 60)
     level, keep = 0.0, math.exp(-1 / memory_minutes)
     for minute in range(len(levels)):

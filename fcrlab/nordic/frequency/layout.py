@@ -8,7 +8,7 @@ from typing import Any
 from fcrlab.reading.layout import Cells, Layout, normalise_header
 
 # How a time column's name may end, and the zone that this states.
-CLOCKS = {
+TIMEZONE_BY_SUFFIX = {
     **dict.fromkeys(("utc", "gmt"), "UTC"),
     **dict.fromkeys(("cet", "cest", "cetcest"), "Europe/Oslo"),
     **dict.fromkeys(("eet", "eest", "eeteest"), "Europe/Helsinki"),
@@ -31,7 +31,7 @@ _DATE, _TIME = (
 SHEET_DAY = "1899-12-3[01][ T]"  # what a workbook puts before a time of day
 _STAMP = rf"{_DATE}[ T]{_TIME}|\d{{10}}(\d{{3}})?(\.\d*)?"
 _NUMBER = r"[+−-]?\d*[.,]?\d+(e[+-]?\d+)?|nan|n/a|"
-_UNNAMED = {
+_HEADERLESS_FORMS = {
     (_STAMP, _NUMBER): ("timestamp", "value"),
     (f"{_DATE}( 00:00:00)?", f"({SHEET_DAY})?{_TIME}", _NUMBER): ("date", "time", "value"),
 }
@@ -39,16 +39,17 @@ _NOT_THE_GRID = r"rocof|rate|set|ref|nom|appl|sim|min|max|sampl"
 _OFFSET = re.compile(r"(?i)(?:utc|gmt)? ?\+ ?0?([1-3])(?::?00)?\b")
 
 
-def zone_in(text: str) -> str | None:
+def find_timezone(text: str) -> str | None:
     """The zone that a header ends with, or that an offset such as UTC+1 stands for."""
     plain = normalise_header(_OFFSET.sub(r"utcplus\1", text))
-    return next((zone for end, zone in CLOCKS.items() if plain.endswith(end)), None)
+    return next((zone for end, zone in TIMEZONE_BY_SUFFIX.items() if plain.endswith(end)), None)
 
 
 class _LogLayout(Layout):
     def recognised(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
         names = [
-            _plain(*pair) for pair in zip_longest(cells, first_row[: len(cells)], fillvalue="")
+            _standard_header(*pair)
+            for pair in zip_longest(cells, first_row[: len(cells)], fillvalue="")
         ]
         found = super().recognised(names)
         if "value" not in found:  # as in "PCC frequency L1 (Hz)"
@@ -60,9 +61,9 @@ class _LogLayout(Layout):
             found |= {"value": like} if like else {}
         return found
 
-    def names_for(self, row: Cells) -> Cells:
+    def implied_names(self, row: Cells) -> Cells:
         cells = [cell.strip() for cell in row]
-        for forms, names in _UNNAMED.items():
+        for forms, names in _HEADERLESS_FORMS.items():
             pairs = zip_longest(forms, cells, fillvalue="")
             if len(cells) >= len(forms) and all(re.fullmatch(*pair, re.I) for pair in pairs):
                 return [*names, *cells[len(names) :]]
@@ -72,21 +73,21 @@ class _LogLayout(Layout):
         """Statnett's Frequency/BySecond."""
         try:
             start_ms, step_ms = (
-                int(float(document[each])) for each in ("StartPointUTC", "PeriodTickMs")
+                int(float(document[key])) for key in ("StartPointUTC", "PeriodTickMs")
             )
             values = enumerate(document["Measurements"])
         except (KeyError, TypeError, ValueError, OverflowError):
             return None
         return [{"timestamp": start_ms + at * step_ms, "frequency": hz} for at, hz in values]
 
-    def cure(self, cells: Cells) -> str:
+    def suggest_fix(self, cells: Cells) -> str:
         return (
             "Name one column timestamp, with the date and the time of day, and one frequency (in "
             "Hz) or deviation_mhz."
         )
 
 
-def _plain(header: str, first_value: str) -> str:
+def _standard_header(header: str, first_value: str) -> str:
     if re.fullmatch(r"|unnamed0|index|0", normalise_header(header)):  # as pandas saves a series
         if re.fullmatch(_STAMP, first_value.strip(), re.I):
             return "timestamp"
@@ -99,7 +100,11 @@ def _plain(header: str, first_value: str) -> str:
 LAYOUT = _LogLayout(
     "a frequency log",
     required={
-        "time": [f"{name} {zone}".strip() for name in _TIMES for zone in ("", *CLOCKS, "local")],
+        "time": [
+            f"{name} {zone}".strip()
+            for name in _TIMES
+            for zone in ("", *TIMEZONE_BY_SUFFIX, "local")
+        ],
         "value": [
             f"{n} {unit}".strip() for n in _VALUES for unit in ("", "hz", "mhz") if n or unit
         ],

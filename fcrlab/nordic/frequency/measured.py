@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.frequency.files import SLOWEST_CADENCE_SECONDS, samples
-from fcrlab.nordic.frequency.plausibility import check_resolution, doubts
-from fcrlab.nordic.frequency.seconds import DAY_SECONDS, Day, Spill, frozen_spans
+from fcrlab.nordic.frequency.files import MAX_CADENCE_SECONDS, read_samples
+from fcrlab.nordic.frequency.plausibility import check_resolution, plausibility_notes
+from fcrlab.nordic.frequency.seconds import DAY_SECONDS, DaySamples, SampleSpool, find_frozen_spans
 from fcrlab.nordic.frequency.trace import Trace
 from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
@@ -25,11 +25,11 @@ from fcrlab.reading.limits import STREAMED
 # Raise this when the same files would give another trace.
 MODEL_VERSION = 2
 
-_KEPT_FROM_SECONDS = 3420  # 95% of an hour
+_MIN_COVERED_SECONDS = 3420  # 95% of an hour
 
 
 @dataclass(frozen=True)
-class Measured:
+class MeasuredFrequency:
     """`trace` has the kept hours back to back. `hours` says which they are, counted from 1970."""
 
     trace: Trace
@@ -42,23 +42,23 @@ def read_measured(
     timezone: str | None,
     notes: list[Note],
     date_order: DayMonthOrder | None = None,
-) -> Measured:
+) -> MeasuredFrequency:
     """Rows may come in any order, so they wait on disk, a file a day, until all are read."""
     with tempfile.TemporaryDirectory() as folder:
-        spill, numbers, label = Spill(Path(folder)), count(), ", ".join(map(str, paths))
+        spool, numbers, label = SampleSpool(Path(folder)), count(), ", ".join(map(str, paths))
 
         def read(member: InputFile) -> None:
             number = next(numbers)
-            for piece in samples(member, timezone, notes):
-                spill.add(piece, number)
+            for piece in read_samples(member, timezone, notes):
+                spool.add(piece, number)
 
         names = {path.name for path, _ in read_each_file(paths, read, notes, STREAMED, date_order)}
-        for day in islice(spill.by_day(), 1):  # or it would pass for a frozen meter
+        for day in islice(spool.by_day(), 1):  # or it would pass for a frozen meter
             check_resolution(day.steps, label, notes)
-        frozen = frozen_spans(spill.by_day())
-        days = _Days(len(spill.days))
-        for day in spill.by_day():
-            days.add(day.without(frozen))
+        frozen = find_frozen_spans(spool.by_day())
+        days = _TraceBuilder(len(spool.days))
+        for day in spool.by_day():
+            days.add(day.without_spans(frozen))
     notes[:] = dict.fromkeys(notes)
     frozen_seconds, faults = int(np.diff(frozen).sum()), []
     if frozen_seconds:
@@ -66,7 +66,7 @@ def read_measured(
             f"The meter is frozen on one value for {frozen_seconds:,} s, first from "
             f"{datetime.fromtimestamp(frozen[0, 0], UTC):%Y-%m-%d %H:%M} UTC. That is a gap."
         )
-    if disputed := spill.disputed_hours:
+    if disputed := spool.disputed_hours:
         faults.append(
             f"{len(disputed):,} hours have different values for the same times, the first at "
             f"{datetime.fromtimestamp(min(disputed) * 3600, UTC):%Y-%m-%d %H:%M} UTC, and are "
@@ -77,25 +77,25 @@ def read_measured(
     if not days.hours:
         raise InputError(
             f"{label} has no hour with at least 95% of its seconds, among "
-            f"{spill.rows:,} rows of which {spill.invalid:,} are empty, flagged or outside 47–53 "
+            f"{spool.rows:,} rows of which {spool.invalid:,} are empty, flagged or outside 47–53 "
             f"Hz. {' '.join([*faults, 'Give'])} at least one whole clock hour, sampled steadily "
-            f"every {SLOWEST_CADENCE_SECONDS} s or faster."
+            f"every {MAX_CADENCE_SECONDS} s or faster."
         )
     trace = days.steps[: len(days.hours)].ravel()
-    notes += doubts(trace)
+    notes += plausibility_notes(trace)
     coverage = {
         "files": ", ".join(sorted(names)),
         "first_hour": datetime.fromtimestamp(days.hours[0] * 3600, UTC),
         "last_hour": datetime.fromtimestamp(days.hours[-1] * 3600, UTC),
         "kept_hours": len(days.hours),
-        "dropped_hours": spill.last_hour - spill.first_hour + 1 - len(days.hours),
+        "dropped_hours": spool.last_hour - spool.first_hour + 1 - len(days.hours),
         "held_seconds": days.held_seconds,
         "longest_gap_seconds": days.longest_gap_seconds,
-        "invalid_samples": spill.invalid,
+        "invalid_samples": spool.invalid,
         "cadence_seconds": days.cadence_seconds,
         "frozen_seconds": frozen_seconds,
     }
-    return Measured(trace, np.array(days.hours), coverage)
+    return MeasuredFrequency(trace, np.array(days.hours), coverage)
 
 
 def coverage_notes(coverage: dict[str, Any]) -> list[str]:
@@ -115,7 +115,7 @@ def coverage_notes(coverage: dict[str, Any]) -> list[str]:
     return notes
 
 
-class _Days:
+class _TraceBuilder:
     """Takes the days in order, and keeps their good hours."""
 
     def __init__(self, days: int) -> None:
@@ -125,7 +125,7 @@ class _Days:
         self.cadence_seconds = 1.0
         self._last: tuple[int, int] | None = None  # the latest sample's second and value
 
-    def add(self, samples: Day) -> None:
+    def add(self, samples: DaySamples) -> None:
         day, seconds, steps, cadence = samples
         if not len(seconds):
             return
@@ -145,7 +145,7 @@ class _Days:
         # Where the last value is more than an hour old, the next one is the better guess.
         source = np.minimum(latest + (age > 3600), len(steps) - 1)
         covered_seconds = (age < reach).reshape(24, 3600).sum(axis=1)
-        kept = np.flatnonzero(covered_seconds >= _KEPT_FROM_SECONDS)
+        kept = np.flatnonzero(covered_seconds >= _MIN_COVERED_SECONDS)
         rows = slice(len(self.hours), len(self.hours) + len(kept))
         self.steps[rows] = steps[source].reshape(24, 3600)[kept]
         self.hours += (kept + day * 24).tolist()

@@ -9,7 +9,7 @@ from fcrlab.nordic.frequency.trace import Trace, YearTrace
 
 Hours = NDArray[np.int64]
 
-_MATCHED_FROM_SHARE = 0.9
+_MIN_MATCHED_SHARE = 0.9
 # Days may begin at midnight in Oslo, Helsinki or UTC, whichever keeps most of them.
 _MIDNIGHTS_UTC = (23, 22, 0, 21)
 
@@ -18,9 +18,9 @@ def choose_placement_mode(hours: Hours, year: int, span: slice) -> tuple[str, in
     """How the measured `hours`, counted from 1970, serve a span of a year, and how many do."""
     in_year = hours - _first_hour(year)
     inside = int(((in_year >= span.start) & (in_year < span.stop)).sum())
-    if inside >= _MATCHED_FROM_SHARE * (span.stop - span.start):
+    if inside >= _MIN_MATCHED_SHARE * (span.stop - span.start):
         return "matched", inside
-    days = _whole_days(hours)
+    days = _whole_day_starts(hours)
     return ("drawn", 24 * len(days)) if len(days) else ("repeated", len(hours))
 
 
@@ -31,7 +31,7 @@ def place_on_year(trace: Trace, hours: Hours, mode: str, year: int, seed: int) -
         first, last = np.searchsorted(in_year, [0, count_hours_in_year(year)])
         return YearTrace(by_hour[first:last].ravel(), in_year[first:last])
     if mode == "drawn":
-        starts = np.random.default_rng(seed).choice(_whole_days(hours), YEAR_HOURS // 24)
+        starts = np.random.default_rng(seed).choice(_whole_day_starts(hours), YEAR_HOURS // 24)
         return YearTrace(by_hour[(starts[:, None] + np.arange(24)).ravel()].ravel())
     return YearTrace(by_hour[np.arange(YEAR_HOURS) % len(hours)].ravel())
 
@@ -40,7 +40,7 @@ def _first_hour(year: int) -> int:
     return int(year_start(year).timestamp()) // 3600
 
 
-def _whole_days(hours: Hours) -> NDArray[np.intp]:
+def _whole_day_starts(hours: Hours) -> NDArray[np.intp]:
     """The positions in `hours` at which a whole day begins."""
     unbroken = np.flatnonzero(hours[23:] - hours[: max(len(hours) - 23, 0)] == 23)
     choices: list[NDArray[np.intp]] = [

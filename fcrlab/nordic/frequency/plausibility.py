@@ -11,7 +11,7 @@ from fcrlab.notes import Note
 _SAMPLED_HOURS = 200
 _STEPS_PER_MHZ = STEPS_PER_HZ / 1000
 # Real records have a standard deviation of 28 to 44 mHz, and steps of at most 10 mHz and 11 s.
-_USUAL_STD_MHZ, _COARSE_MHZ, _COARSE_SECONDS = (5, 100), 20, 30
+_PLAUSIBLE_STD_MHZ, _COARSE_MHZ, _COARSE_SECONDS = (5, 100), 20, 30
 _STILL_MHZ, _HOURLY_MEAN_MHZ = 2, 120  # the second is four times the spread of a rough year's
 
 
@@ -27,7 +27,7 @@ def check_resolution(steps: Trace, label: str, notes: list[Note]) -> None:
         notes.append(f"The frequency is coarse: it moves in steps of {mhz:g} mHz.")
 
 
-def doubts(trace: Trace) -> Iterator[str]:
+def plausibility_notes(trace: Trace) -> Iterator[str]:
     by_hour = trace.reshape(-1, 3600)
     sample = by_hour[:: len(by_hour) // _SAMPLED_HOURS + 1].ravel()
     if (seconds := len(sample) / (np.count_nonzero(np.diff(sample)) + 1)) > _COARSE_SECONDS:
@@ -41,7 +41,7 @@ def doubts(trace: Trace) -> Iterator[str]:
             f"In {still:,} hours the frequency stays within {_STILL_MHZ} mHz, which the real grid "
             "never does. They are used, but the meter may be stuck: cut them out if so."
         )
-    if not _USUAL_STD_MHZ[0] <= (mhz := sample.std() / _STEPS_PER_MHZ) <= _USUAL_STD_MHZ[1]:
+    if not _PLAUSIBLE_STD_MHZ[0] <= (mhz := sample.std() / _STEPS_PER_MHZ) <= _PLAUSIBLE_STD_MHZ[1]:
         yield (
             f"The frequency has a standard deviation of {mhz:.3g} mHz, and the Nordic grid's is "
             "about 30 to 45. Check the log's unit, and where it is from."

@@ -12,29 +12,33 @@ ProfileName = Literal["high", "medium", "low", "nordic-2025", "nordic-2021"]
 Seed = Annotated[int, Number("", 0, MAX_SEED)]
 
 
-class Calm(NamedTuple):
+class CalmProfile(NamedTuple):
     events_per_hour: float
     mean_event_seconds: float
 
 
-class Fitted(NamedTuple):
+class FittedProfile(NamedTuple):
     """Sizes are standard deviations. Unrest is that of the logarithm of the volatility."""
 
     swing_mhz: float
     damping: float
     drift_mhz: float
     drift_seconds: float
-    hourly_unrest: float
-    weekly_unrest: float
+    hourly_log_volatility: float
+    weekly_log_volatility: float
 
 
-CALM_PROFILES = {"high": Calm(5.4, 5.7), "medium": Calm(2.0, 8.6), "low": Calm(1.3, 6.9)}
-# Fitted to weekly statistics of Fingrid's measurements in those years.
-FITTED = {
-    "nordic-2025": Fitted(17, 0.8, 27.7, 670, 0.42, 0.12),
-    "nordic-2021": Fitted(22.5, 0.35, 35.2, 1500, 0.22, 0.07),
+CALM_PROFILES = {
+    "high": CalmProfile(5.4, 5.7),
+    "medium": CalmProfile(2.0, 8.6),
+    "low": CalmProfile(1.3, 6.9),
 }
-PROFILES = (*CALM_PROFILES, *FITTED)
+# Fitted to weekly statistics of Fingrid's measurements in those years.
+FITTED_PROFILES = {
+    "nordic-2025": FittedProfile(17, 0.8, 27.7, 670, 0.42, 0.12),
+    "nordic-2021": FittedProfile(22.5, 0.35, 35.2, 1500, 0.22, 0.07),
+}
+PROFILES = (*CALM_PROFILES, *FITTED_PROFILES)
 STRESS_PROFILE: Final = "nordic-2021"
 CALM_PROFILE_NOTE = (
     "The profiles high, medium and low are far calmer than the real grid, which flatters a "

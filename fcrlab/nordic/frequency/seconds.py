@@ -8,14 +8,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fcrlab.nordic.frequency.files import SLOWEST_CADENCE_SECONDS
+from fcrlab.nordic.frequency.files import MAX_CADENCE_SECONDS
 from fcrlab.nordic.frequency.trace import Trace, to_steps
 from fcrlab.progress import progress_reporter
 
 # In real logs no value lasts a minute, nor two if they are rounded to 10 mHz.
-_FROZEN_FROM_SECONDS = 180
+_MIN_FROZEN_SECONDS = 180
 DAY_SECONDS = 86_400
-_SPILLED = np.dtype(
+_SECOND_RECORD = np.dtype(
     [
         ("second", "i4"),
         ("count", "i4"),
@@ -26,10 +26,10 @@ _SPILLED = np.dtype(
     ]
 )
 # Two meters on one grid agree to a few mHz. Two series that do not differ by more than this often.
-_CLASH_HZ, _CLASHES_AN_HOUR = 0.02, 360
+_CONFLICT_HZ, _MIN_CONFLICTS_PER_HOUR = 0.02, 360
 
 
-class Spill:
+class SampleSpool:
     """The sum and count of samples in each second, appended to a file for each UTC day."""
 
     def __init__(self, folder: Path) -> None:
@@ -53,12 +53,12 @@ class Spill:
         clashes = None
         if not (piece["utc"].diff() > 0).all():
             piece = piece.unique().sort("utc", "hz")
-            clashes = ((piece["utc"].diff() == 0) & (piece["hz"].diff() > _CLASH_HZ)).fill_null(
+            clashes = ((piece["utc"].diff() == 0) & (piece["hz"].diff() > _CONFLICT_HZ)).fill_null(
                 False
             )
         seconds, microseconds = np.divmod(piece["utc"].to_numpy(), 1_000_000)
         starts = np.flatnonzero(np.diff(seconds, prepend=-1))
-        records = np.empty(len(starts), _SPILLED)
+        records = np.empty(len(starts), _SECOND_RECORD)
         days, records["second"] = np.divmod(seconds[starts], DAY_SECONDS)
         records["count"] = np.diff(starts, append=len(seconds))
         records["sum_hz"] = np.add.reduceat(piece["hz"].to_numpy(), starts)
@@ -73,9 +73,9 @@ class Spill:
             with (self._folder / str(day)).open("ab") as file:
                 file.write(part.tobytes())
 
-    def by_day(self) -> Iterator["Day"]:
+    def by_day(self) -> Iterator["DaySamples"]:
         for day in sorted(self.days):
-            records = np.fromfile(self._folder / str(day), _SPILLED)
+            records = np.fromfile(self._folder / str(day), _SECOND_RECORD)
             disputed = _disputed_hours(records)
             self.disputed_hours.update((disputed + 24 * day).tolist())
             if not len(records := records[~np.isin(records["second"] // 3600, disputed)]):
@@ -85,10 +85,12 @@ class Spill:
             )
             hz = np.bincount(slots, records["sum_hz"]) / np.bincount(slots, records["count"])
             cadence = _steady_cadence_seconds(seconds + records["fraction"][firsts].astype(float))
-            yield Day(day, seconds.astype(np.int64) + day * DAY_SECONDS, to_steps(hz), cadence)
+            yield DaySamples(
+                day, seconds.astype(np.int64) + day * DAY_SECONDS, to_steps(hz), cadence
+            )
 
 
-class Day(NamedTuple):
+class DaySamples(NamedTuple):
     """The seconds that have a sample, counted from 1970 as the day is."""
 
     day: int
@@ -96,7 +98,7 @@ class Day(NamedTuple):
     steps: Trace
     cadence_seconds: float
 
-    def without(self, spans: NDArray[np.int64]) -> "Day":
+    def without_spans(self, spans: NDArray[np.int64]) -> "DaySamples":
         """The first sample of a span is still a measurement."""
         is_kept = np.searchsorted(spans.ravel(), self.seconds) % 2 == 0
         return self._replace(seconds=self.seconds[is_kept], steps=self.steps[is_kept])
@@ -108,13 +110,13 @@ def _disputed_hours(records: NDArray[Any]) -> NDArray[np.intp]:
     is_same_time = (np.diff(ordered["second"]) == 0) & (
         (np.diff(ordered["file"]) != 0) | (np.diff(ordered["fraction"]) == 0)
     )
-    differs = np.abs(np.diff(ordered["sum_hz"] / ordered["count"])) > _CLASH_HZ
+    differs = np.abs(np.diff(ordered["sum_hz"] / ordered["count"])) > _CONFLICT_HZ
     clashes = ordered["clashes"] | np.append(is_same_time & differs, False)
     hours = np.unique(ordered["second"][clashes]) // 3600
-    return np.flatnonzero(np.bincount(hours) >= _CLASHES_AN_HOUR)
+    return np.flatnonzero(np.bincount(hours) >= _MIN_CONFLICTS_PER_HOUR)
 
 
-def frozen_spans(days: Iterable[Day]) -> NDArray[np.int64]:
+def find_frozen_spans(days: Iterable[DaySamples]) -> NDArray[np.int64]:
     """The first and last second of each long run of one value, also across midnight."""
     spans: dict[int, int] = {}
     began, seconds, steps = 0, np.zeros(1, np.int64), np.zeros(1, np.int16)
@@ -123,7 +125,7 @@ def frozen_spans(days: Iterable[Day]) -> NDArray[np.int64]:
         # Across a gap, two equal values are chance.
         ends = np.flatnonzero((np.diff(steps) != 0) | (np.diff(seconds) > 60))
         firsts, lasts = np.append(began, seconds[ends + 1]), np.append(seconds[ends], seconds[-1])
-        is_long = lasts - firsts >= _FROZEN_FROM_SECONDS
+        is_long = lasts - firsts >= _MIN_FROZEN_SECONDS
         spans.update(zip(firsts[is_long].tolist(), lasts[is_long].tolist(), strict=True))
         began = firsts[-1]
     return np.array(list(spans.items()), np.int64).reshape(-1, 2)
@@ -134,6 +136,6 @@ def _steady_cadence_seconds(times: NDArray[np.float64]) -> float:
     spacing = np.diff(times)
     if len(spacing) < 100:
         return 1.0
-    usual = round(float(np.median(spacing)), 1)
-    is_steady = np.mean(np.abs(spacing - usual) <= 0.25 * usual) >= 0.8
-    return usual if is_steady and 1 < usual <= SLOWEST_CADENCE_SECONDS else 1.0
+    median_seconds = round(float(np.median(spacing)), 1)
+    is_steady = np.mean(np.abs(spacing - median_seconds) <= 0.25 * median_seconds) >= 0.8
+    return median_seconds if is_steady and 1 < median_seconds <= MAX_CADENCE_SECONDS else 1.0

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 from fcrlab.errors import InputError, RunError
 from fcrlab.fingerprint import content_hash, fingerprint
 from fcrlab.nordic.frequency import measured, synthetic
-from fcrlab.nordic.frequency.files import zone_given
-from fcrlab.nordic.frequency.summary import describe, persistence
+from fcrlab.nordic.frequency.files import parse_timezone
+from fcrlab.nordic.frequency.summary import describe, persistence_statistics
 from fcrlab.nordic.frequency.trace import Trace, TraceRef
 from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
@@ -41,16 +41,20 @@ if TYPE_CHECKING:  # an estimate should not wait for it
 
 
 def _persistence_of_format_1(
-    connection: "DuckDBPyConnection", shelves: Mapping[str, ArtifactIndex]
+    connection: "DuckDBPyConnection", indexes: Mapping[str, ArtifactIndex]
 ) -> pl.DataFrame:
     @cache
     def of_measured(profile: str) -> dict[str, float | None] | None:
-        source = shelves[MEASURED.head].find(profile)
-        return persistence(*_measured_trace(source)) if source else None
+        source = indexes[MEASURED.head].find(profile)
+        return persistence_statistics(*_measured_trace(source)) if source else None
 
     def of_synthetic(profile: str, seed: int) -> dict[str, float | None] | None:
-        source = shelves[FREQUENCY.head].find(profile, seed)
-        return persistence(_from_parquet(source.path("trace").read_bytes())) if source else None
+        source = indexes[FREQUENCY.head].find(profile, seed)
+        return (
+            persistence_statistics(_from_parquet(source.path("trace").read_bytes()))
+            if source
+            else None
+        )
 
     lacking = "FROM frequency_summary SELECT profile, seed WHERE autocorrelation_10min IS NULL"
     rows = []
@@ -86,16 +90,16 @@ class TraceCache:
         if profile.startswith(MEASURED_PREFIX):
             return self._ensure_measured(profile, seed)
         artifact = self._synthetic(profile, seed)
-        artifact = artifact or save_artifact(self._home, _making(profile, seed).result())
+        artifact = artifact or save_artifact(self._home, _start_synthetic(profile, seed).result())
         return TraceRef(profile, seed, artifact.read()["frequency_hash"][0], artifact.path("trace"))
 
     def make_early(self, profile: str, seed: int) -> None:
         """Begin a synthetic trace for `ensure` to store. This needs no lock."""
         if not self._synthetic(profile, seed):
-            _making(profile, seed)
+            _start_synthetic(profile, seed)
 
     def _synthetic(self, profile: str, seed: int) -> Artifact | None:
-        return _up_to_date(self._summaries.find(profile, seed), synthetic.MODEL_VERSION)
+        return _if_current(self._summaries.find(profile, seed), synthetic.MODEL_VERSION)
 
     def _ensure_measured(self, profile: str, seed: int) -> TraceRef:
         source = self._measured.find(profile)
@@ -111,26 +115,26 @@ class TraceCache:
         if summary is None or summary.read()["frequency_hash"][0] != trace_hash:
             save_artifact(
                 self._home,
-                _packed(trace_statistics(load_trace(ref), ref), ref, measured.MODEL_VERSION),
+                _pack_trace(trace_statistics(load_trace(ref), ref), ref, measured.MODEL_VERSION),
             )
         return ref
 
 
 @cached_read
-def _making(profile: str, seed: int) -> Future[PackedArtifact]:
-    return ThreadPoolExecutor(1).submit(_made, profile, seed)
+def _start_synthetic(profile: str, seed: int) -> Future[PackedArtifact]:
+    return ThreadPoolExecutor(1).submit(_make_synthetic, profile, seed)
 
 
-def _made(profile: str, seed: int) -> PackedArtifact:
+def _make_synthetic(profile: str, seed: int) -> PackedArtifact:
     trace = synthetic.synthetic_trace(profile, seed)
     ref = TraceRef(profile, seed, content_hash(trace.data), Path())
-    _hold(ref, trace)
-    return _packed(
+    _cache_in_memory(ref, trace)
+    return _pack_trace(
         trace_statistics(trace, ref) | {"trace": _as_frame(trace)}, ref, synthetic.MODEL_VERSION
     )
 
 
-def _packed(tables: dict[str, pl.DataFrame], ref: TraceRef, version: int) -> PackedArtifact:
+def _pack_trace(tables: dict[str, pl.DataFrame], ref: TraceRef, version: int) -> PackedArtifact:
     parameters, label = {"profile": ref.profile, "seed": ref.seed}, f"{ref.profile}-{ref.seed}"
     return pack_artifact(
         FREQUENCY, label, tables, model_version=version, parameters=parameters, inputs={}
@@ -154,22 +158,25 @@ class MeasuredFiles:
         date_order: DayMonthOrder | None,
         home: Home,
     ) -> None:
-        timezone = zone_given(timezone)
+        timezone = parse_timezone(timezone)
         given = as_paths(paths)
         self._home, self._timezone = home, timezone
         self._inputs = {
             str(file): hash_file(file)[:16] for path in given for file in list_files(path)
         }
-        told = [timezone, *filter(None, [date_order])]  # stored names were made without the order
-        self.profile = MEASURED_PREFIX + fingerprint(sorted(self._inputs.values()), *told)[:10]
-        self._artifact = _up_to_date(
+        settings = [
+            timezone,
+            *filter(None, [date_order]),
+        ]  # stored names were made without the order
+        self.profile = MEASURED_PREFIX + fingerprint(sorted(self._inputs.values()), *settings)[:10]
+        self._artifact = _if_current(
             ArtifactIndex(home, MEASURED).find(self.profile), measured.MODEL_VERSION
         )
         self._file_notes: list[str] = []
         if self._artifact:
             self._file_notes = list(self._artifact.about["parameters"]["notes"])
             coverage = self._artifact.read().row(0, named=True)
-            self.measured = measured.Measured(*_measured_trace(self._artifact), coverage)
+            self.measured = measured.MeasuredFrequency(*_measured_trace(self._artifact), coverage)
         else:
             self.measured = measured.read_measured(given, timezone, self._file_notes, date_order)
         self.notes = self._file_notes + measured.coverage_notes(self.measured.coverage)
@@ -200,16 +207,16 @@ class MeasuredFiles:
             self._artifact = save_artifact(self._home, packed)
 
 
-def fetch(
+def fetch_frequency(
     home: Home, periods: Sequence[str], notes: list[Note]
 ) -> tuple[pl.DataFrame, list[RunError]]:
     """Fetch Fingrid's archive for each month (2024-01) or year. Gives paths and failures."""
-    from fcrlab.nordic.frequency.downloads import FINGRID, download_frequency, months_in
+    from fcrlab.nordic.frequency.downloads import FINGRID, download_frequency, parse_months
     from fcrlab.reading.download import NoDataError
 
     kept: dict[str, Path] = {}
     lacking, errors = [], []
-    for year, month in dict.fromkeys(month for period in periods for month in months_in(period)):
+    for year, month in dict.fromkeys(month for period in periods for month in parse_months(period)):
         with tempfile.TemporaryDirectory() as folder:
             try:
                 path = download_frequency(year, month, Path(folder))
@@ -238,7 +245,7 @@ def fetch(
 def trace_statistics(trace: Trace, ref: TraceRef) -> dict[str, pl.DataFrame]:
     summary, histogram = describe(trace)
     key = {"profile": pl.lit(ref.profile), "seed": pl.lit(ref.seed, pl.Int64)}
-    slow = pl.DataFrame([persistence(trace, ref.hours)], _PERSISTENCE)
+    slow = pl.DataFrame([persistence_statistics(trace, ref.hours)], _PERSISTENCE)
     extra = {
         "hours": pl.lit(len(trace) // 3600),
         "frequency_hash": pl.lit(ref.content_hash),
@@ -257,18 +264,18 @@ def load_trace(ref: TraceRef, fetch: Callable[[], bytes] | None = None) -> Trace
     """The trace, from its file or from `fetch`. Threads share the last two."""
     with _loading:
         if ref.content_hash not in _loaded:
-            _hold(ref, _from_parquet((fetch or ref.path.read_bytes)()))
+            _cache_in_memory(ref, _from_parquet((fetch or ref.path.read_bytes)()))
         return _loaded[ref.content_hash]
 
 
-def _hold(ref: TraceRef, trace: Trace) -> None:
+def _cache_in_memory(ref: TraceRef, trace: Trace) -> None:
     with _loading:
         for oldest in list(_loaded)[:-1]:
             del _loaded[oldest]
         _loaded[ref.content_hash] = trace
 
 
-def _up_to_date(artifact: Artifact | None, model_version: int) -> Artifact | None:
+def _if_current(artifact: Artifact | None, model_version: int) -> Artifact | None:
     return artifact if artifact and artifact.about["model_version"] == model_version else None
 
 

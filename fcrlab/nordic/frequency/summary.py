@@ -49,7 +49,9 @@ def describe(trace: Trace) -> tuple[pl.DataFrame, pl.DataFrame]:
     return pl.DataFrame([summary]), pl.DataFrame(histogram)
 
 
-def persistence(trace: Trace, hours: NDArray[np.int64] | None = None) -> dict[str, float | None]:
+def persistence_statistics(
+    trace: Trace, hours: NDArray[np.int64] | None = None
+) -> dict[str, float | None]:
     """How long the frequency stays on one side, which is what empties a battery.
 
     `hours` numbers the trace's hours if it has gaps. No pair of seconds spans a gap.
@@ -63,7 +65,7 @@ def persistence(trace: Trace, hours: NDArray[np.int64] | None = None) -> dict[st
             chunk = run[start : start + _CHUNK_HOURS * 3600 + _LAG_SECONDS].astype(np.float64)
             a, b = chunk[:-_LAG_SECONDS], chunk[_LAG_SECONDS:]
             products = (np.einsum("i,i", *pair) for pair in ((a, a), (b, b), (a, b)))
-            sums += [int(each) for each in (len(a), a.sum(), b.sum(), *products)]
+            sums += [int(total) for total in (len(a), a.sum(), b.sum(), *products)]
     n, sum_a, sum_b, aa, bb, ab = sums
     scale = ((n * aa - sum_a**2) * (n * bb - sum_b**2)) ** 0.5
     return {

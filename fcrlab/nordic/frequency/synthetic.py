@@ -11,7 +11,7 @@ from fcrlab.nordic.frequency.profiles import (
     CALM_PROFILES,
     DEFAULT_PROFILE,
     DEFAULT_SEED,
-    FITTED,
+    FITTED_PROFILES,
     MAX_SEED,
     PROFILES,
     YEAR_HOURS,
@@ -46,5 +46,5 @@ def synthetic_trace(profile: str, seed: int, hours: int = YEAR_HOURS) -> Trace:
         for stream in np.random.SeedSequence(int(seed)).spawn(2)
     )
     if profile in CALM_PROFILES:
-        return calm.generate(CALM_PROFILES[profile], slow, fast, int(hours))
-    return fitted.generate(FITTED[profile], slow, fast, int(hours))
+        return calm.generate_calm_trace(CALM_PROFILES[profile], slow, fast, int(hours))
+    return fitted.generate_fitted_trace(FITTED_PROFILES[profile], slow, fast, int(hours))

@@ -17,7 +17,7 @@ from fcrlab.errors import InputError
 Trace: TypeAlias = NDArray[np.int16]
 
 STEPS_PER_HZ = 10_000
-LOWEST_HZ, HIGHEST_HZ = 47.0, 53.0
+MIN_HZ, MAX_HZ = 47.0, 53.0
 BAND_STEPS = 1000
 
 
@@ -64,10 +64,10 @@ def trace_from_hz(frequency_hz: ArrayLike) -> Trace:
         )
     trace = np.empty(len(samples), np.int16)
     if not _round_into(trace, read_only(samples)):
-        index = int(np.argmin((samples >= LOWEST_HZ) & (samples <= HIGHEST_HZ)))
+        index = int(np.argmin((samples >= MIN_HZ) & (samples <= MAX_HZ)))
         raise InputError(
             f"frequency_hz[{index}] is {samples[index]}, not a frequency between "
-            f"{LOWEST_HZ:g} and {HIGHEST_HZ:g} Hz. Fill or drop gaps first."
+            f"{MIN_HZ:g} and {MAX_HZ:g} Hz. Fill or drop gaps first."
         )
     return trace
 
@@ -78,6 +78,6 @@ def _round_into(trace: Trace, frequency_hz: NDArray[np.float64]) -> bool:
     possible = 0
     for second in range(len(trace)):
         hz = frequency_hz[second]
-        possible += (hz >= LOWEST_HZ) & (hz <= HIGHEST_HZ)
+        possible += (hz >= MIN_HZ) & (hz <= MAX_HZ)
         trace[second] = np.rint((hz - 50.0) * STEPS_PER_HZ)
     return possible == len(trace)

@@ -8,7 +8,7 @@ from fcrlab.errors import InputError
 from fcrlab.nordic.clock import ZONE
 from fcrlab.nordic.prices.areas import COUNTRIES
 from fcrlab.nordic.prices.files import merge_file_prices, read_files_or_sample
-from fcrlab.nordic.prices.reader.intervals import hourly
+from fcrlab.nordic.prices.reader.intervals import hourly_means
 from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.series import DAY_AHEAD, SPOT, price_column
 from fcrlab.notes import Note
@@ -34,11 +34,13 @@ def read_day_ahead_files(
 
 def average_by_hour(steps: pl.DataFrame) -> pl.DataFrame:
     """`area` (a zone, a country, or null for any), `timestamp` and `spot_eur_per_mwh`."""
-    hours = hourly(steps.rename({price_column(SPOT): "spot_eur_per_mwh"}), ["spot_eur_per_mwh"])
+    hours = hourly_means(
+        steps.rename({price_column(SPOT): "spot_eur_per_mwh"}), ["spot_eur_per_mwh"]
+    )
     return hours.drop("is_partial")
 
 
-def _stand_in(held: Collection[str | None], area: str) -> str | None:
+def _closest_area(held: Collection[str | None], area: str) -> str | None:
     countries = (country for country, zones in COUNTRIES.items() if area in zones)
     return next((name for name in (area, *countries) if name in held), None)
 
@@ -47,16 +49,16 @@ def align_to_hours(
     spot: pl.DataFrame, area: str, stamps: pl.Series, notes: list[Note]
 ) -> pl.DataFrame:
     """A price for each of the UTC `stamps`. Gaps take the month's mean, or else the year's."""
-    taken = _stand_in(
+    taken = _closest_area(
         spot.filter(pl.col("timestamp").is_in(stamps.implode()))["area"].unique().to_list(), area
     )
-    own = spot.filter(pl.col("area").eq_missing(taken))
+    area_prices = spot.filter(pl.col("area").eq_missing(taken))
     price, local = pl.col("spot_eur_per_mwh"), pl.col("timestamp").dt.convert_time_zone(ZONE)
     rows = stamps.to_frame("timestamp").join(
-        own.drop("area"), "timestamp", "left", maintain_order="left"
+        area_prices.drop("area"), "timestamp", "left", maintain_order="left"
     )
     covered = rows["spot_eur_per_mwh"].count()
-    fullest = max(own.group_by(local.dt.year()).len()["len"], default=0)
+    fullest = max(area_prices.group_by(local.dt.year()).len()["len"], default=0)
     # A few stray hours in a file that is mostly another year must not price this one.
     if not covered or covered < min(fullest, len(rows)) / 2:
         held = spot.select(

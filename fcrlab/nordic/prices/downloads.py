@@ -20,7 +20,7 @@ from fcrlab.nordic.prices.reader.tables import CUT_SHORT
 from fcrlab.nordic.prices.series import FAMILY_OF, SPOT, PriceFamily
 from fcrlab.notes import Note
 from fcrlab.progress import progress_reporter
-from fcrlab.reading.download import NoDataError, Publisher, download, unusable
+from fcrlab.reading.download import NoDataError, Publisher, download, unusable_reply_error
 from fcrlab.reading.read_cache import cached_read
 
 PUBLISHERS = {
@@ -31,7 +31,7 @@ PUBLISHERS = {
         "Fingrid",
         "FCRLAB_FINGRID_URL",
         "https://data.fingrid.fi",
-        apart_seconds=2,
+        min_interval_seconds=2,
         key_variable="FCRLAB_FINGRID_KEY",
     ),
     "elering": Publisher("Elering", "FCRLAB_ELERING_URL", "https://dashboard.elering.ee"),
@@ -40,13 +40,13 @@ PUBLISHERS = {
         "Elpriset just nu",
         "FCRLAB_ELPRISET_URL",
         "https://www.elprisetjustnu.se",
-        apart_seconds=0.2,
+        min_interval_seconds=0.2,
     ),
     "hvakosterstrommen": Publisher(
         "Hva koster strømmen",
         "FCRLAB_HVAKOSTER_URL",
         "https://www.hvakosterstrommen.no",
-        apart_seconds=0.2,
+        min_interval_seconds=0.2,
     ),
 }
 _FIRST_DAYS = {"elprisetjustnu": date(2022, 11, 1), "hvakosterstrommen": date(2021, 12, 1)}
@@ -60,11 +60,11 @@ _ENERGINET_DATASETS = {
     "mfrr": "MfrrCapacityMarket",
 }
 _QUARTER_HOURS_FROM = 2025  # on 1 October, when Energinet began a new dataset
-_MOST_PAGES = 100
+_MAX_PAGES = 100
 _NO_DATA = re.compile(rb'"success"\s*:\s*false|missing data|"(records|data)"\s*:\s*\[\s*\]', re.I)
 
 
-class Series(NamedTuple):
+class PriceSeries(NamedTuple):
     """One download. `area` is empty if the publisher gives all of its own at once."""
 
     source: str
@@ -75,7 +75,9 @@ class Series(NamedTuple):
 
     @property
     def products(self) -> list[str]:
-        return [each for each in FAMILY_OF if each.startswith(self.market.replace("-", "_"))]
+        return [
+            product for product in FAMILY_OF if product.startswith(self.market.replace("-", "_"))
+        ]
 
     @property
     def family(self) -> PriceFamily:
@@ -91,14 +93,14 @@ class Series(NamedTuple):
         return str(self.year) + f" ({', '.join(filter(None, details))})" * any(details)
 
 
-def series_for(market: str, area: str, year: int) -> list[Series]:
+def series_for_area(market: str, area: str, year: int) -> list[PriceSeries]:
     if market == "day-ahead":
         if area in ("DK2", "SE3", "SE4", "NO2"):
             datasets = ["Elspotprices"] * (year <= _QUARTER_HOURS_FROM)
             datasets += ["DayAheadPrices"] * (year >= _QUARTER_HOURS_FROM)
-            return [Series("energinet", market, year, area, each) for each in datasets]
+            return [PriceSeries("energinet", market, year, area, dataset) for dataset in datasets]
         daily = "elprisetjustnu" if area in SWEDEN else "hvakosterstrommen"
-        return [Series("elering" if area == "FI" else daily, market, year, area)]
+        return [PriceSeries("elering" if area == "FI" else daily, market, year, area)]
     if market == "fcr" or area not in (*NORWAY, "DK2"):
         return series_from_source(SOURCES[area][0], market, year)
     if market == "mfrr" and area in NORWAY:
@@ -106,20 +108,20 @@ def series_for(market: str, area: str, year: int) -> list[Series]:
             f"mFRR prices for {area} cannot be fetched. Save them from the Nordic TSOs' platform, "
             "nucs.net, and use `fcrlab ingest`."
         )
-    return [Series("energinet", market, year, area)]
+    return [PriceSeries("energinet", market, year, area)]
 
 
-def series_from_source(source: str, market: str, year: int) -> list[Series]:
-    whole = Series(source, market, year)
+def series_from_source(source: str, market: str, year: int) -> list[PriceSeries]:
+    whole = PriceSeries(source, market, year)
     if source != "fingrid":
         return [whole]
-    ids = (each for product in whole.products for each in FINGRID_DATASETS[product])
-    return [whole._replace(dataset=str(each)) for each in ids]
+    ids = (number for product in whole.products for number in FINGRID_DATASETS[product])
+    return [whole._replace(dataset=str(number)) for number in ids]
 
 
 @cached_read
 def download_prices(
-    series: Series, held: frozenset[date] = frozenset()
+    series: PriceSeries, stored_days: frozenset[date] = frozenset()
 ) -> tuple[PriceFile, list[str]]:
     """A year's file, read and found to hold what was asked for, and the notes on it.
 
@@ -133,39 +135,43 @@ def download_prices(
     )
     notes: list[Note] = []
     with tempfile.TemporaryDirectory() as folder:
-        target = Path(folder, _name(series))
+        target = Path(folder, _file_name(series))
         try:
-            _download(series, held, target, notes)
+            _download(series, stored_days, target, notes)
         except (ValueError, LookupError, TypeError) as error:
             if isinstance(error, InputError):
                 raise
             problem = InputError(f"it is not the JSON that was expected ({error!r}).")
-            raise unusable(publisher, f"prices for {series.title}", problem, target) from None
+            raise unusable_reply_error(
+                publisher, f"prices for {series.title}", problem, target
+            ) from None
         if _NO_DATA.search(target.read_bytes()[:100_000]):
             raise no_data
         try:
-            said = FileHints((series.area,) if series.area else (), "", "")
-            [file] = read_price_files([target], notes, said, series.family)
+            hints = FileHints((series.area,) if series.area else (), "", "")
+            [file] = read_price_files([target], notes, hints, series.family)
             if cut := next((note for note in notes if CUT_SHORT in note), None):
                 raise InputError(cut)
         except InputError as error:
-            raise unusable(publisher, f"prices for {series.title}", error, target) from None
+            raise unusable_reply_error(
+                publisher, f"prices for {series.title}", error, target
+            ) from None
     key = {"year": series.year} | (
         {"area": series.area} if series.area else {"source": series.source}
     )
     parts = series.family.among(part.filter(**key) for part in file.parts)
     what = "" if series.source == "fingrid" else "price"  # its volumes come on their own
-    asked = pl.col(
+    requested = pl.col(
         f"^.*{what}_.*$" if series.products == [SPOT] else f"^{series.market}.*_{what}.*$"
     )
-    if not any(column.count() for part in parts for column in part.select(asked)):
+    if not any(column.count() for part in parts for column in part.select(requested)):
         raise no_data
     title = f"{publisher.name} {series.title}"
     told = [note.replace(str(target), title) for note in notes]
-    return PriceFile(file.name, file.content, parts, file.said, file.needed), told
+    return PriceFile(file.name, file.content, parts, file.hints, file.needed), told
 
 
-def _name(series: Series) -> str:
+def _file_name(series: PriceSeries) -> str:
     """It says what the reply may not."""
     source, market, year, area, dataset = series
     if market == "fcr" and source != "fingrid":
@@ -176,7 +182,9 @@ def _name(series: Series) -> str:
     return f"{'-'.join(words)}.{'csv' if source == 'mimer' else 'json'}"
 
 
-def _download(series: Series, held: Collection[date], target: Path, notes: list[Note]) -> None:
+def _download(
+    series: PriceSeries, stored_days: Collection[date], target: Path, notes: list[Note]
+) -> None:
     source, market, year, area, dataset = series
     publisher, start, end = PUBLISHERS[source], year_start(year), year_start(year + 1)
 
@@ -205,7 +213,7 @@ def _download(series: Series, held: Collection[date], target: Path, notes: list[
     whole: dict[str, Any] = {"source": source, "data": []}
     if source == "fingrid":
         query = {"startTime": _iso(start), "endTime": _iso(end), "pageSize": "20000"}
-        for page in range(1, _MOST_PAGES + 1):
+        for page in range(1, _MAX_PAGES + 1):
             found = reply(f"api/datasets/{dataset}/data", query | {"page": str(page)})
             whole["data"] += found["data"]
             whole["total"] = found["pagination"]["total"]
@@ -215,7 +223,7 @@ def _download(series: Series, held: Collection[date], target: Path, notes: list[
         query = {"start": _iso(start), "end": _iso(end - timedelta(seconds=1))}
         whole["data"] = reply("api/nps/price", query)["data"].get("fi", [])
     else:
-        days, lacking = list(days_due(series, held)), []
+        days, lacking = list(days_to_download(series, stored_days)), []
         for done, day in enumerate(days, 1):
             try:
                 whole["data"] += reply(f"api/v1/prices/{day:%Y/%m-%d}_{area}.json", {})
@@ -230,10 +238,10 @@ def _download(series: Series, held: Collection[date], target: Path, notes: list[
     return None
 
 
-def days_due(series: Series, held: Collection[date]) -> Iterator[date]:
+def days_to_download(series: PriceSeries, stored_days: Collection[date]) -> Iterator[date]:
     day = max(date(series.year, 1, 1), _FIRST_DAYS[series.source])
     while day.year == series.year and day <= datetime.now(UTC).date():
-        if day not in held:
+        if day not in stored_days:
             yield day
         day += timedelta(days=1)
 

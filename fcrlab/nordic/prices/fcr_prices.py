@@ -33,28 +33,32 @@ def select_fcr_prices(
     prices: pl.DataFrame, years: Sequence[int], areas: Sequence[str], notes: list[Note]
 ) -> list[FcrPrices]:
     """The markets asked for. With no `years`, every year in which an area has prices."""
-    held = prices.filter(_is_priced()).select(PRICE_KEY).unique().sort(PRICE_KEY)
+    available = prices.filter(_is_priced()).select(PRICE_KEY).unique().sort(PRICE_KEY)
     markets = []
     for area in areas:
-        wanted = years or held.filter(area=area)["year"].unique().sort().to_list()
+        wanted = years or available.filter(area=area)["year"].unique().sort().to_list()
         if not wanted:
-            raise InputError(f"There are no prices for {area}. {_contents(held)}")
-        if not years and (others := sorted(set(held["year"]) - set(wanted))):
+            raise InputError(f"There are no prices for {area}. {_describe_available(available)}")
+        if not years and (others := sorted(set(available["year"]) - set(wanted))):
             notes.append(f"{area} has no prices in {', '.join(map(str, others))}.")
         for year in wanted:
             found = (
                 build_fcr_prices(prices, source, year, area) for source in (*SOURCES[area], SAMPLE)
             )
-            if not (laid := list(filter(None, found))):
-                raise InputError(f"There are no prices for {area} in {year}. {_contents(held)}")
-            markets.append(laid[0])
+            if not (candidates := list(filter(None, found))):
+                raise InputError(
+                    f"There are no prices for {area} in {year}. {_describe_available(available)}"
+                )
+            markets.append(candidates[0])
             notes += [
-                passed_over(laid[0], other) for other in laid[1:] if other.source == USER_SOURCE
+                _unused_table_note(candidates[0], other)
+                for other in candidates[1:]
+                if other.source == USER_SOURCE
             ]
     return markets
 
 
-def passed_over(used: FcrPrices, other: FcrPrices) -> str:
+def _unused_table_note(used: FcrPrices, other: FcrPrices) -> str:
     return (
         f"{used.area} {used.year}: the prices from {used.source} ({len(used.hours):,} hours) are "
         f"used, and not your own table ({len(other.hours):,} hours). To use that, give it alone "
@@ -66,11 +70,13 @@ def _is_priced() -> pl.Expr:
     return pl.any_horizontal(pl.col(PRICE_COLUMNS).is_not_null())
 
 
-def _contents(held: pl.DataFrame) -> str:
-    if held.is_empty():
+def _describe_available(available: pl.DataFrame) -> str:
+    if available.is_empty():
         return "Every price is empty, or is not of FCR, which a battery is run on."
-    areas, years = (", ".join(map(str, held[name].unique().sort())) for name in ("area", "year"))
-    if set(held["source"]) == {SAMPLE}:
+    areas, years = (
+        ", ".join(map(str, available[name].unique().sort())) for name in ("area", "year")
+    )
+    if set(available["source"]) == {SAMPLE}:
         return (
             f"The sample has {areas} in {years}. "
             f"Give {option_name('prices')} or {option_name('year')} for real prices."

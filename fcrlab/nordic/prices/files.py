@@ -17,8 +17,8 @@ from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.prices.reader import tables
 from fcrlab.nordic.prices.reader.columns import LAYOUT
 from fcrlab.nordic.prices.reader.quantities import NOT_READ
-from fcrlab.nordic.prices.reader.statements import Context, FileHints
-from fcrlab.nordic.prices.reader.wording import prose
+from fcrlab.nordic.prices.reader.statements import FileHints, TableContext
+from fcrlab.nordic.prices.reader.wording import parse_free_text
 from fcrlab.nordic.prices.series import (
     FAMILIES,
     FAMILY_OF,
@@ -39,7 +39,7 @@ from fcrlab.reading.table import Table
 
 T = TypeVar("T")
 _SAMPLE_YEAR = 2024
-_NOTHING_SAID = FileHints()
+_NO_HINTS = FileHints()
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class PriceFile:
     name: str
     content: bytes
     parts: list[pl.DataFrame]
-    said: FileHints = _NOTHING_SAID
+    hints: FileHints = _NO_HINTS
     needed: set[str] = field(default_factory=set)
     copies: list[Path] = field(default_factory=list)  # in the store
 
@@ -64,12 +64,12 @@ def merge_file_prices(files: Iterable[PriceFile], family: PriceFamily = FCR) -> 
 
 @cached_read
 def read_files_or_sample(
-    paths: tuple[str, ...], said: FileHints, sought: PriceFamily | None = FCR
+    paths: tuple[str, ...], hints: FileHints, sought: PriceFamily | None = FCR
 ) -> tuple[list[PriceFile], list[str]]:
     """The user's files, or the sample if there are none, and the notes on them."""
     notes: list[Note] = []
-    files = read_price_files(as_paths(paths) or [SAMPLE_PRICES], notes, said, sought)
-    for index, lost in _replaced(dict(enumerate(file.parts for file in files))):
+    files = read_price_files(as_paths(paths) or [SAMPLE_PRICES], notes, hints, sought)
+    for index, lost in _count_replaced_rows(dict(enumerate(file.parts for file in files))):
         notes.append(f"{lost:,} rows of {files[index].name} are replaced by a newer file.")
     return files, notes
 
@@ -77,7 +77,7 @@ def read_files_or_sample(
 def read_price_files(
     paths: Iterable[Path],
     notes: list[Note],
-    said: FileHints = _NOTHING_SAID,
+    hints: FileHints = _NO_HINTS,
     sought: PriceFamily | None = FCR,
     name: str | None = None,
 ) -> list[PriceFile]:
@@ -91,35 +91,39 @@ def read_price_files(
 
     def read(member: InputFile) -> tuple[list[pl.DataFrame], set[str]]:
         inner = [member.name] * (member.label != str(member.file))
-        sheets, needed, told = {}, set[str](), list[str]()
+        sheets, needed, file_notes = {}, set[str](), list[str]()
         for table in read_tables(member, [LAYOUT]):
-            context = Context.of(table, [*inner, name or member.file.name], said, needed)
+            context = TableContext.from_table(
+                table, [*inner, name or member.file.name], hints, needed
+            )
             try:
-                sheets[table.label] = tables.read(table, context, told)
+                sheets[table.label] = tables.read_price_table(table, context, file_notes)
             except InputError as error:
-                kind = type(error) if _is_of(sought, table, context) else UnrelatedFileError
-                unread = (note for note in told if NOT_READ in note and note not in str(error))
+                kind = type(error) if _is_of_family(sought, table, context) else UnrelatedFileError
+                unread = (
+                    note for note in file_notes if NOT_READ in note and note not in str(error)
+                )
                 raise kind(" ".join([str(error), *unread])) from None
-        for label, lost in _replaced(sheets):
+        for label, lost in _count_replaced_rows(sheets):
             raise InputError(
                 f"{label} and a later sheet have different prices for {lost:,} of the same hours. "
                 "Keep the one that should count, or save it as a file of its own."
             )
-        notes.extend(dict.fromkeys(told))
+        notes.extend(dict.fromkeys(file_notes))
         members.setdefault(member.file, {})[member.label] = [*chain(*sheets.values())]
         return members[member.file][member.label], needed
 
-    for path, (parts, needed) in read_each_file(paths, read, notes, date_order=said.date_order):
+    for path, (parts, needed) in read_each_file(paths, read, notes, date_order=hints.date_order):
         if path not in files:
-            files[path] = PriceFile(name or path.name, path.read_bytes(), [], said)
-        files[path].parts.extend(map(_sample_named, parts))
+            files[path] = PriceFile(name or path.name, path.read_bytes(), [], hints)
+        files[path].parts.extend(map(_mark_sample_rows, parts))
         files[path].needed.update(needed)
-    for label, lost in chain(*map(_replaced, members.values())):
+    for label, lost in chain(*map(_count_replaced_rows, members.values())):
         notes.append(f"{lost:,} rows of {label} are replaced by a file after it in the archive.")
     return [files[path] for path in sorted(files, key=lambda path: path.stat().st_mtime_ns)]
 
 
-def _replaced(oldest_first: Mapping[T, list[pl.DataFrame]]) -> Iterator[tuple[T, int]]:
+def _count_replaced_rows(oldest_first: Mapping[T, list[pl.DataFrame]]) -> Iterator[tuple[T, int]]:
     """How many rows each loses to those after it, if any."""
     for family in FAMILIES if len(oldest_first) > 1 else ():
         final = merge_prices(chain(*oldest_first.values()), family)
@@ -128,7 +132,7 @@ def _replaced(oldest_first: Mapping[T, list[pl.DataFrame]]) -> Iterator[tuple[T,
                 yield name, lost
 
 
-def contents(files: Sequence[PriceFile]) -> pl.DataFrame:
+def summarise_files(files: Sequence[PriceFile]) -> pl.DataFrame:
     """A row for each source, area, product and year that the files have prices or volumes of."""
     found = []
     for family in FAMILIES:
@@ -138,10 +142,10 @@ def contents(files: Sequence[PriceFile]) -> pl.DataFrame:
             price, values = pl.col(price_column(product)), pl.col(f"^({product}|price)_.*$")
             # A zone often buys no aFRR or mFRR, and its price is then 0.
             is_priced = (price > 0).fill_null(False) if family == FRR else price.is_not_null()
-            own = rows.with_columns(hours=hours * is_priced, product=pl.lit(product))
-            own = own.filter(pl.any_horizontal(values.is_not_null()))
+            product_rows = rows.with_columns(hours=hours * is_priced, product=pl.lit(product))
+            product_rows = product_rows.filter(pl.any_horizontal(values.is_not_null()))
             found.append(
-                own.group_by("source", "year", "area", "product").agg(
+                product_rows.group_by("source", "year", "area", "product").agg(
                     first_day=local_time().dt.date().min(),
                     last_day=local_time().dt.date().max(),
                     priced_hours=pl.sum("hours").round().cast(pl.Int64),
@@ -153,15 +157,15 @@ def contents(files: Sequence[PriceFile]) -> pl.DataFrame:
     return pl.concat(found).sort("area", "year", "source", maintain_order=True)
 
 
-def _is_of(sought: PriceFamily | None, table: Table, context: Context) -> bool:
+def _is_of_family(sought: PriceFamily | None, table: Table, context: TableContext) -> bool:
     if all(name == "bare value" for name in table.headers if " " in name):
         return "dataset" in table.headers  # any log has a time and a value
     texts: Sequence[str] = [*table.cells, *table.text("product").drop_nulls().unique()]
-    products = prose("\n".join(texts)).products or context.products()[0]
+    products = parse_free_text("\n".join(texts)).products or context.products()[0]
     return not sought or sought in map(FAMILY_OF.get, products)
 
 
-def _sample_named(prices: pl.DataFrame) -> pl.DataFrame:
+def _mark_sample_rows(prices: pl.DataFrame) -> pl.DataFrame:
     """The sample is known by its prices, so it stays the sample when saved again, cut or edited."""
     price, is_its_year = pl.col(PRICE_COLUMNS[0]), pl.col("year") == _SAMPLE_YEAR
     if PRICE_COLUMNS[0] not in prices:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fcrlab import Battery, InputError, simulate, synthetic_frequency
-from fcrlab.nordic.frequency.summary import describe, persistence
+from fcrlab.nordic.frequency.summary import describe, persistence_statistics
 from fcrlab.nordic.frequency.trace import trace_from_hz
 
 
@@ -21,7 +21,7 @@ def test_each_profile_spends_its_share_outside_the_band(profile, goal_pct, seed)
 
 @pytest.mark.slow
 def test_the_released_profiles_stay_bit_for_bit():
-    found = [zlib.crc32(synthetic_frequency(each, 42)) for each in ("high", "medium", "low")]
+    found = [zlib.crc32(synthetic_frequency(profile, 42)) for profile in ("high", "medium", "low")]
     assert found == [3987563817, 3873769954, 2285635690]
 
 
@@ -61,18 +61,18 @@ def test_a_fitted_year_is_like_the_real_one(profile, seed):
 
 def test_persistence_against_numpy_and_never_across_a_gap():
     trace = trace_from_hz(synthetic_frequency("nordic-2021", hours=40))
-    assert list(persistence(trace).values()) == pytest.approx(
+    assert list(persistence_statistics(trace).values()) == pytest.approx(
         [
             trace.reshape(40, -1).mean(axis=1).std() / 1e4,
             np.corrcoef(trace[:-600], trace[600:])[0, 1],
         ]
     )
     two_levels = np.repeat(np.int16([100, -100]), 3600)
-    assert list(persistence(two_levels, np.array([0, 5])).values()) == [0.01, 1]
-    assert persistence(two_levels, np.array([0, 1]))["autocorrelation_10min"] == pytest.approx(
-        5 / 6
-    )
-    assert list(persistence(two_levels[:3600]).values()) == [None, None]
+    assert list(persistence_statistics(two_levels, np.array([0, 5])).values()) == [0.01, 1]
+    assert persistence_statistics(two_levels, np.array([0, 1]))[
+        "autocorrelation_10min"
+    ] == pytest.approx(5 / 6)
+    assert list(persistence_statistics(two_levels[:3600]).values()) == [None, None]
 
 
 @pytest.mark.parametrize("profile", ["medium", "nordic-2025"])

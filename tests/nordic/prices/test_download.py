@@ -58,9 +58,9 @@ def test_a_bad_reply_never_replaces_good_data(cli, publisher, monkeypatch, reply
     publisher.serve(GOOD)
     cli.ok("fetch", "--year", 2024)
     before = snapshot(cli.home)
-    monkeypatch.setitem(PUBLISHERS, "statnett", PUBLISHERS["statnett"]._replace(most_bytes=1 << 20))
+    monkeypatch.setitem(PUBLISHERS, "statnett", PUBLISHERS["statnett"]._replace(max_bytes=1 << 20))
     if reply.delay_seconds:
-        monkeypatch.setattr("fcrlab.reading.download.SILENCE_SECONDS", 0.3)
+        monkeypatch.setattr("fcrlab.reading.download.READ_TIMEOUT_SECONDS", 0.3)
     publisher.serve(reply)
     result = cli("fetch", "--year", 2024)
     assert (result.code, len(publisher.paths)) == (1, requests)

@@ -63,8 +63,8 @@ def test_every_market_is_stored_listed_and_rebuilt(cli, folder):
 def test_a_correction_replaces_its_own_product_and_hours(cli, folder, tmp_path):
     cli.ok("ingest", folder)
     newer = write(tmp_path / "x.csv", prices("price", 9, hours=24))
-    told = cli.ok("ingest", newer, "--area", "NO1", "--product", "afrr_up").err
-    assert "24 stored rows of own 2024 (aFRR and mFRR) are replaced by x.csv" in told
+    printed = cli.ok("ingest", newer, "--area", "NO1", "--product", "afrr_up").err
+    assert "24 stored rows of own 2024 (aFRR and mFRR) are replaced by x.csv" in printed
     assert [row[2:5] for row in query(cli.home, TOTALS)[1:3]] == [
         ("afrr_down", 48, 0),
         ("afrr_up", 48, 384),
@@ -132,9 +132,9 @@ def studied(cli, tmp_path):
     sweep(cli.home, prices=(str(path),), frequency=(str(log),))
 
     def energy_cost(*options):
-        told = cli.ok("invest", "--scale-part-years", *options)
+        printed = cli.ok("invest", "--scale-part-years", *options)
         latest = "SELECT energy_cost_eur, spot_source FROM investment_scenarios JOIN investments USING (invest_id) ORDER BY appraised_at DESC LIMIT 1"
-        return *query(cli.home, latest)[0], told.out + told.err
+        return *query(cli.home, latest)[0], printed.out + printed.err
 
     return energy_cost
 
@@ -146,12 +146,12 @@ def test_invest_takes_stored_prices_only_where_they_cover_and_none_are_given(
     assert source == "flat" and flat_eur != 0
     cli.ok("ingest", write(tmp_path / "a.csv", prices("NO4 spot EUR/MWh", 5)))
     cli.ok("ingest", write(tmp_path / "b.csv", prices("NO1 spot EUR/MWh", 150, hours=24)))
-    cost_eur, source, told = studied()
-    assert (cost_eur, source) == (flat_eur, "flat") and "cover only 24 of 48 hours" in told
+    cost_eur, source, printed = studied()
+    assert (cost_eur, source) == (flat_eur, "flat") and "cover only 24 of 48 hours" in printed
     cli.ok("ingest", write(tmp_path / "c.csv", prices("NO1 spot EUR/MWh", 150)))
-    cost_eur, source, told = studied()
+    cost_eur, source, printed = studied()
     assert (cost_eur, source) == (pytest.approx(3 * flat_eur), "stored: own")
-    assert "the stored day-ahead prices (own)" in told
+    assert "the stored day-ahead prices (own)" in printed
     assert studied("--spot", 50)[:2] == (flat_eur, "flat")
     given = write(tmp_path / "d.csv", prices("NO1 spot EUR/MWh", 100))
     assert studied("--spot", given)[:2] == (pytest.approx(2 * flat_eur), "files")

@@ -12,7 +12,7 @@ from helpers import Reply, local_hours, query, statnett_csv
 from fcrlab.nordic.prices.downloads import PUBLISHERS
 
 KEY = "k3y-0f-the-user"
-HOURS = [each.astimezone(UTC) for each in local_hours("2024-01-01", 24)]
+HOURS = [hour.astimezone(UTC) for hour in local_hours("2024-01-01", 24)]
 RESERVES = "SELECT source, area, product, count(*), sum(price_eur_per_mw), sum(volume_mw) FROM reserve_prices GROUP BY ALL ORDER BY ALL"
 SPOT = "SELECT source, area, minutes, count(*), sum(price_eur_per_mwh) FROM day_ahead_prices GROUP BY ALL ORDER BY ALL"
 
@@ -25,10 +25,10 @@ def records(stamp, moments, **fields):
 def everyone(path):
     """Each publisher's first day of 2024, in its own layout."""
     address = urlsplit(path)
-    path, asked = address.path, dict(parse_qsl(address.query))
-    [area] = json.loads(asked.get("filter", "{}")).get("PriceArea", [None])
+    path, parameters = address.path, dict(parse_qsl(address.query))
+    [area] = json.loads(parameters.get("filter", "{}")).get("PriceArea", [None])
     if found := re.fullmatch(r"/api/datasets/(\d+)/data", path):
-        page = int(asked["page"])
+        page = int(parameters["page"])
         rows = [
             {
                 "datasetId": int(found[1]),
@@ -83,8 +83,10 @@ def everyone(path):
 @pytest.fixture
 def served(publisher, monkeypatch):
     monkeypatch.setenv("FCRLAB_FINGRID_KEY", KEY)
-    for name, each in PUBLISHERS.items():
-        monkeypatch.setitem(PUBLISHERS, name, each._replace(apart_seconds=each.apart_seconds / 100))
+    for name, real in PUBLISHERS.items():
+        monkeypatch.setitem(
+            PUBLISHERS, name, real._replace(min_interval_seconds=real.min_interval_seconds / 100)
+        )
     publisher.serve(everyone)
     return publisher
 
@@ -106,13 +108,13 @@ def test_each_zones_reserves(cli, served):
 
 @pytest.mark.slow
 def test_each_zones_day_ahead_and_only_missing_days_are_asked_for_again(cli, served):
-    told = cli.ok("fetch", "--year", 2024, "--market", "day-ahead", "--area", "DK2,FI,SE1").err
+    err = cli.ok("fetch", "--year", 2024, "--market", "day-ahead", "--area", "DK2,FI,SE1").err
     assert query(cli.home, SPOT) == [
         ("elering", "FI", 60, 24, 720),
         ("elprisetjustnu", "SE1", 60, 24, 480),
         ("energinet", "DK2", 60, 24, 960),
     ]
-    assert "lacks 365 days of SE1, the first 2024-01-02" in told
+    assert "lacks 365 days of SE1, the first 2024-01-02" in err
     served.serve(everyone)
     cli("fetch", "--year", 2024, "--market", "day-ahead", "--area", "SE1")
     assert (len(served.paths), served.paths[0]) == (365, "/api/v1/prices/2024/01-02_SE1.json")
@@ -144,7 +146,10 @@ def test_fingrid_is_paged_and_paced_and_its_key_goes_nowhere_else(cli, served):
     served.serve(echoing)
     result = cli.ok("fetch", "--year", 2024, "--area", "FI,NO1")
     assert served.keys == [KEY] * 12 + [None]
-    assert min(b - a for a, b in pairwise(served.times[:12])) >= PUBLISHERS["fingrid"].apart_seconds
+    assert (
+        min(b - a for a, b in pairwise(served.times[:12]))
+        >= PUBLISHERS["fingrid"].min_interval_seconds
+    )
     assert cli.json("estimate", "--year", 2024, "--area", "FI")["revenue_eur"] == 24 * 317
     assert KEY not in result.out + result.err + "".join(served.paths)
     assert not any(

@@ -65,7 +65,7 @@ def test_reserve_prices(real, name, area, products, expected):
         (pl.col("area") == area) | pl.col("area").is_in(["Sweden", None], nulls_equal=True)
     )
     priced = (rows.filter(pl.col(name) > 0)[name] for name in map(price_column, products))
-    assert " ".join(figure(len(each), each.mean()) for each in priced) == expected
+    assert " ".join(figure(len(prices), prices.mean()) for prices in priced) == expected
 
 
 @pytest.mark.parametrize(("name", "area", "expected"), DAY_AHEADS)

@@ -15,7 +15,7 @@ from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.series import DAY_AHEAD, FAMILY_OF, price_column
 
 HOURS = local_hours("2025-01-20", 2)
-ISO = [each.isoformat() for each in HOURS]
+ISO = [hour.isoformat() for hour in HOURS]
 
 
 def table(header, *cells, stamps=ISO, title=""):
@@ -27,10 +27,10 @@ def table(header, *cells, stamps=ISO, title=""):
 def read(tmp_path):
     """Gives a product's `(area, price)` rows. The notes are in `read.notes`."""
 
-    def read(content, name="p.csv", product="day_ahead", **said):
+    def read(content, name="p.csv", product="day_ahead", **hints):
         notes, family = [], FAMILY_OF[product]
         files = read_price_files(
-            [write(tmp_path / name, content)], notes, FileHints(**said), family
+            [write(tmp_path / name, content)], notes, FileHints(**hints), family
         )
         read.notes, read.rows = " ".join(notes), merge_file_prices(files, family)
         return (
@@ -120,9 +120,9 @@ def test_a_column_beats_the_files_name_and_that_is_said(read):
 
 
 def test_options_say_only_what_the_file_does_not(read):
-    said = {"areas": ("SE3",), "unit": "cent/kWh"}
-    assert read(table("time,price", 4, 5), **said) == [("SE3", 40), ("SE3", 50)]
-    assert read(table("time,NO4 price EUR/MWh", 4, 5), **said) == [("NO4", 4), ("NO4", 5)]
+    hints = {"areas": ("SE3",), "unit": "cent/kWh"}
+    assert read(table("time,price", 4, 5), **hints) == [("SE3", 40), ("SE3", 50)]
+    assert read(table("time,NO4 price EUR/MWh", 4, 5), **hints) == [("NO4", 4), ("NO4", 5)]
 
 
 RESERVES = {
@@ -141,7 +141,7 @@ RESERVES = {
 def test_each_reserve_layout(read, layout):
     header, row, name, area = RESERVES[layout]
     assert read(table(header, row, row), name, "afrr_up") == [(area, 7)] * 2
-    assert read.rows["timestamp"].to_list() == [each.astimezone(UTC) for each in HOURS]
+    assert read.rows["timestamp"].to_list() == [hour.astimezone(UTC) for hour in HOURS]
 
 
 @pytest.mark.parametrize(

@@ -1,24 +1,28 @@
 """The time zone of stamps that have no offset."""
 
 from fcrlab.nordic.clock import ZONE
-from fcrlab.nordic.prices.reader.statements import Context
-from fcrlab.nordic.prices.reader.wording import Meaning, phrase
+from fcrlab.nordic.prices.reader.statements import TableContext
+from fcrlab.nordic.prices.reader.wording import Meaning, parse_label
 from fcrlab.notes import Note
 from fcrlab.reading.table import Table
 
 
-def clock_of(table: Table, zones: set[str], context: Context, notes: list[Note]) -> str:
+def choose_timezone(table: Table, zones: set[str], context: TableContext, notes: list[Note]) -> str:
     """`zones` are the bidding zones that the table prices."""
-    first = table.text("timestamp")[0] or ""
-    if first.endswith("Z") or "+" in first or (first.replace(".", "").isdigit() and len(first) > 8):
+    first_stamp = table.text("timestamp")[0] or ""
+    if (
+        first_stamp.endswith("Z")
+        or "+" in first_stamp
+        or (first_stamp.replace(".", "").isdigit() and len(first_stamp) > 8)
+    ):
         notes = []  # the stamps speak for themselves
-    clocks, where = (phrase(table.headers["timestamp"]) or Meaning()).clock, ""
+    clocks, where = (parse_label(table.headers["timestamp"]) or Meaning()).clock, ""
     if clocks == {"local"} and not table.text("timezone").count():
         return "Europe/Helsinki" if zones == {"FI"} else ZONE
     if not clocks - {"local"}:
-        clocks, where = _of_column(table) or context.first("clock")
+        clocks, where = _timezone_from_column(table) or context.first_stated("clock")
     # "CET (UTC+1)" means CET. "From UTC to local time" means neither for sure.
-    named = {each for each in clocks if each.startswith("Europe")}
+    named = {name for name in clocks if name.startswith("Europe")}
     stated = named or (clocks - {"local"} if not where else clocks)
     if len(stated) == 1 and stated != {"local"}:
         [clock] = stated
@@ -36,16 +40,16 @@ def clock_of(table: Table, zones: set[str], context: Context, notes: list[Note])
     return ZONE
 
 
-def _of_column(table: Table) -> tuple[frozenset[str], str] | None:
+def _timezone_from_column(table: Table) -> tuple[frozenset[str], str] | None:
     cells = table.text("timezone")
     clocks = {
-        cell: (phrase(cell) or Meaning()).clock
+        cell: (parse_label(cell) or Meaning()).clock
         for cell in cells.drop_nulls().unique(maintain_order=True)
     }
     if not clocks:
         return None
     first = next(iter(clocks.values()))
-    others = [cell for cell, each in clocks.items() if not each or each != first]
+    others = [cell for cell, named in clocks.items() if not named or named != first]
     problem = (
         "is not one of UTC, CET and EET, the same in every row. Add each stamp's offset instead."
     )

@@ -4,7 +4,13 @@ import re
 from collections.abc import Collection, Sequence
 from itertools import zip_longest
 
-from fcrlab.nordic.prices.reader.wording import OTHER_MARKET, Meaning, phrase, prose, unknown_words
+from fcrlab.nordic.prices.reader.wording import (
+    OTHER_MARKET,
+    Meaning,
+    parse_free_text,
+    parse_label,
+    unknown_words,
+)
 from fcrlab.reading.layout import Cells, Layout, normalise_header, quote_cell
 
 LABELS = ("area", "country", "product", "direction", "unit", "currency", "dataset", "auction")
@@ -12,7 +18,7 @@ _TIMES = {"stamp", "time", "date"}
 _STAMP = re.compile(r"\W*\d{1,4}[./-]\d\d?[./-]\d")
 
 
-def role_of(meaning: Meaning) -> str | None:
+def column_role(meaning: Meaning) -> str | None:
     """`price` and `volume` are named as such. A `bare` column, such as NO1, may be a price."""
     role = meaning.role
     if role in ({"timezone"}, {"minute"}):
@@ -21,7 +27,7 @@ def role_of(meaning: Meaning) -> str | None:
         return "price"
     if "date" in role and meaning.direction:  # "update" is no direction
         return None
-    if label := next((each for each in (*LABELS, "sequence") if each in role), None):
+    if label := next((name for name in (*LABELS, "sequence") if name in role), None):
         is_remark = meaning.zone or meaning.currency or meaning.per or "volume" in role
         return "remark" if is_remark else label
     if "price" in role or (meaning.currency and "volume" not in role):
@@ -44,9 +50,9 @@ class _PriceLayout(Layout):
 
     def recognised(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
         found: dict[str, list[int]] = {}
-        meanings = [phrase(cell) for cell in cells]
+        meanings = [parse_label(cell) for cell in cells]
         for at, (cell, meaning) in enumerate(zip(cells, meanings, strict=True)):
-            role = role_of(meaning) if meaning else _unknown(cell)
+            role = column_role(meaning) if meaning else _role_of_unknown_header(cell)
             if meaning and OTHER_MARKET in meaning.market:
                 role = "unread" if role == "price" else None
             if role in ("price", "bare", "volume"):
@@ -57,7 +63,7 @@ class _PriceLayout(Layout):
                 found.setdefault(role, []).append(at)
         taken = {at for positions in found.values() for at in positions}
         for at, (cell, value) in enumerate(zip_longest(cells, first_row, fillvalue="")):
-            if at < len(cells) and at not in taken and (role := _by_content(cell, value)):
+            if at < len(cells) and at not in taken and (role := _role_from_content(cell, value)):
                 found.setdefault(role, [at])
         if "timestamp" not in found and "date" in found:
             found["timestamp"] = found.pop("date")
@@ -68,7 +74,9 @@ class _PriceLayout(Layout):
             is_trusted = ("UTC" in meaning.clock) != ("auction" in found)
             is_hour = normalise_header(cells[at]) in ("hour", "timme")
             is_zone = (
-                bool((phrase(first_row[at]) or Meaning()).zone) if at < len(first_row) else False
+                bool((parse_label(first_row[at]) or Meaning()).zone)
+                if at < len(first_row)
+                else False
             )
             return (
                 is_zone,
@@ -91,17 +99,19 @@ class _PriceLayout(Layout):
             found[name] = [at for at in found[name] if normalise_header(cells[at]) == best]
         return found
 
-    def lacks(self, found: Collection[str]) -> list[str]:
+    def missing_columns(self, found: Collection[str]) -> list[str]:
         has_values = any(name.startswith(("price ", "bare ", "volume ")) for name in found)
         return ["a column for the start time"] * ("timestamp" not in found) + ["a price column"] * (
             not has_values
         )
 
-    def is_meant(self, found: Collection[str]) -> bool:
+    def is_intended(self, found: Collection[str]) -> bool:
         return any(name.startswith(("price ", "unread ")) and "fcr" in name for name in found)
 
-    def cure(self, cells: Cells) -> str:
-        near = next((cell for cell in cells if prose(cell).role and not phrase(cell)), "")
+    def suggest_fix(self, cells: Cells) -> str:
+        near = next(
+            (cell for cell in cells if parse_free_text(cell).role and not parse_label(cell)), ""
+        )
         words = ", ".join(map(quote_cell, unknown_words(near)[:4]))
         return f"In {quote_cell(near)}, fcrlab does not know {words}. " * bool(words) + (
             "These names would do: timestamp, area, and day_ahead_price_eur_mwh or such as "
@@ -112,19 +122,19 @@ class _PriceLayout(Layout):
 LAYOUT = _PriceLayout("a table of prices", {"timestamp": ["timestamp"]})
 
 
-def _unknown(cell: str) -> str | None:
-    meaning = prose(cell)
+def _role_of_unknown_header(cell: str) -> str | None:
+    meaning = parse_free_text(cell)
     is_price = "price" in meaning.role or meaning.currency
     return "unread" if is_price and not meaning.role & {"unit", "currency", "area"} else None
 
 
-def _by_content(header: str, value: str) -> str | None:
+def _role_from_content(header: str, value: str) -> str | None:
     """A column under a name that we do not know may still show what it holds."""
     if re.fullmatch(r"|unnamed0|index|indexlevel0", normalise_header(header)) and _STAMP.match(
         value
     ):
         return "timestamp"
-    meaning = phrase(value) or Meaning()
+    meaning = parse_label(value) or Meaning()
     if (meaning.currency or "cents" in meaning.mark) and "volume" not in header.lower():
         return "unit"
     if meaning.market or meaning.zone:

@@ -17,10 +17,12 @@ _RANGE = r"^(.*\d:\d\d.*?)\s+[-–]\s+(\d.*)$"
 _TIME_OF_DAY = (
     r"^(?:1899-12-3[01][ T])?(\d\d?)(?:[:.](\d\d)(?::00(?:\.0+)?)?)?(?: ?[-–] ?[\d:.]+)?$"
 )
-_LONGEST = timedelta(days=32)
+_MAX_INTERVAL = timedelta(days=32)
 
 
-def placed(table: Table, zone: str, is_empty: pl.Series, notes: list[Note]) -> pl.DataFrame:
+def parse_intervals(
+    table: Table, zone: str, is_empty: pl.Series, notes: list[Note]
+) -> pl.DataFrame:
     """`timestamp` and `end`, in UTC, for each row. `end` is null where the file gives none.
 
     `timestamp` is null in the empty row that some exports have for the hour that spring skips.
@@ -58,7 +60,7 @@ def placed(table: Table, zone: str, is_empty: pl.Series, notes: list[Note]) -> p
     ):
         # Publishers get ends wrong where the clocks change. The next row's start settles those.
         ends = parse_wall_clock(table, "end", order).select(utc.dt.round("15m")).to_series()
-        table.refuse("end", ends - starts > _LONGEST, "is over a month after its start.")
+        table.refuse("end", ends - starts > _MAX_INTERVAL, "is over a month after its start.")
         rows = rows.with_columns(end=pl.when(ends > starts).then(ends))
     elif period := _period_of_means(starts):
         notes.append(
@@ -87,7 +89,9 @@ def _counted_from_midnight(parsed: pl.DataFrame, is_skipped: pl.Series) -> pl.Se
 def _with_plain_stamps(table: Table) -> tuple[Table, DayMonthOrder | None]:
     """With a date and a time of day joined, and a range such as ENTSO-E's split."""
     if "date" in table.frame and table.text("timestamp").str.contains(_TIME_OF_DAY).any():
-        return replace(table, frame=table.frame.with_columns(timestamp=_joined(table))), None
+        return replace(
+            table, frame=table.frame.with_columns(timestamp=_join_date_and_time(table))
+        ), None
     if table.frame["timestamp"].dtype != pl.String:
         return table, None
     text = table.text("timestamp")
@@ -103,7 +107,7 @@ def _with_plain_stamps(table: Table) -> tuple[Table, DayMonthOrder | None]:
     return replace(table, frame=frame, headers=headers), "day-first" if is_entsoe else None
 
 
-def _joined(table: Table) -> pl.Series:
+def _join_date_and_time(table: Table) -> pl.Series:
     dates, times = table.text("date"), table.text("timestamp")
     if dates.str.contains(r"[ T]0?[1-9]\d?[:.]\d\d").any():  # the other column only repeats it
         return dates
@@ -126,7 +130,9 @@ def _joined(table: Table) -> pl.Series:
     return dates.str.replace(r"[ T]00:00.*", "") + " " + hours.cast(pl.String) + ":" + minutes
 
 
-def steps(rows: pl.DataFrame, label: str, notes: list[Note], *, is_spot: bool) -> pl.DataFrame:
+def expand_to_steps(
+    rows: pl.DataFrame, label: str, notes: list[Note], *, is_spot: bool
+) -> pl.DataFrame:
     """A row for each hour, or each quarter on a day that has any, with its `minutes`.
 
     `rows` has `area`, `timestamp`, `end` and values. A row holds until its `end`. Without one, it
@@ -171,7 +177,7 @@ def steps(rows: pl.DataFrame, label: str, notes: list[Note], *, is_spot: bool) -
     return rows.select("area", _STAMP + step * pl.col("nth"), *values, "minutes")
 
 
-def hourly(rows: pl.DataFrame, values: list[str]) -> pl.DataFrame:
+def hourly_means(rows: pl.DataFrame, values: list[str]) -> pl.DataFrame:
     """Each hour's mean of `steps`, and whether it `is_partial`."""
     if (rows["minutes"] == 60).all():
         return rows.select("area", "timestamp", *values, is_partial=False)

@@ -8,7 +8,13 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.nordic.prices.reader.publishers import FINGRID_DATASETS
 from fcrlab.nordic.prices.reader.statements import Statement
-from fcrlab.nordic.prices.reader.wording import OTHER_MARKET, Meaning, phrase, prose, zone_named
+from fcrlab.nordic.prices.reader.wording import (
+    OTHER_MARKET,
+    Meaning,
+    parse_free_text,
+    parse_label,
+    parse_zone,
+)
 from fcrlab.notes import Note
 from fcrlab.reading.table import Table
 
@@ -21,15 +27,17 @@ _DATASETS = {
 
 def with_zones(table: Table, notes: list[Note]) -> Table:
     """With `area` in our words, or null throughout if the rows name none."""
-    name = next((each for each in ("area", "country") if table.text(each).count()), "area")
+    name = next((column for column in ("area", "country") if table.text(column).count()), "area")
     text = table.text(name)
-    known = {cell: zone_named(cell) for cell in text.drop_nulls().unique()}
+    known = {cell: parse_zone(cell) for cell in text.drop_nulls().unique()}
     zones = text.replace_strict(known, default=None, return_dtype=pl.String)
     is_filler = pl.repeat(False, len(text), eager=True)
     if known and text.has_nulls():  # Mimer has rows of zeros for no zone
-        values = (table.text(each) for each in table.headers if each.startswith(("price", "bare")))
+        values = (
+            table.text(column) for column in table.headers if column.startswith(("price", "bare"))
+        )
         is_blank = pl.all_horizontal(
-            ~each.str.contains("[1-9]").fill_null(False) for each in values
+            ~cells.str.contains("[1-9]").fill_null(False) for cells in values
         )
         is_filler = text.is_null() & pl.select(is_blank).to_series()
         notes += [
@@ -40,7 +48,7 @@ def with_zones(table: Table, notes: list[Note]) -> Table:
     return replace(table, frame=table.frame.with_columns(area=zones)).where(~is_filler)
 
 
-def of_main_auction(table: Table) -> Table:
+def keep_main_auction(table: Table) -> Table:
     """Energinet sums its auctions as Total. ENTSO-E's first sequence is the coupled auction."""
     if not {"auction", "sequence"} & table.headers.keys():
         return table
@@ -55,26 +63,29 @@ def of_main_auction(table: Table) -> Table:
     return main
 
 
-def by_product(table: Table, notes: list[Note]) -> Iterator[tuple[Table, list[Statement]]]:
+def split_by_product(table: Table, notes: list[Note]) -> Iterator[tuple[Table, list[Statement]]]:
     """The rows of each product, and what its labels say."""
     readers: dict[str, tuple[Callable[[str], Meaning | None], str]] = {
-        "product": (_product, "is not FCR-N, FCR-D up or down, aFRR, mFRR or day-ahead."),
-        "direction": (_direction, "is not up or down."),
-        "dataset": (_dataset, f"is not one of Fingrid's reserve datasets: {', '.join(_DATASETS)}."),
+        "product": (_parse_product, "is not FCR-N, FCR-D up or down, aFRR, mFRR or day-ahead."),
+        "direction": (_parse_direction, "is not up or down."),
+        "dataset": (
+            _parse_dataset,
+            f"is not one of Fingrid's reserve datasets: {', '.join(_DATASETS)}.",
+        ),
     }
-    for part, statements in _grouped(table, readers):
-        if any(OTHER_MARKET in each.meaning.market for each in statements):
+    for part, statements in _split_by_labels(table, readers):
+        if any(OTHER_MARKET in statement.meaning.market for statement in statements):
             notes.append(f"{table.label}: the rows of {part.text('product')[0]!r} are left out.")
         else:
             yield part, statements
 
 
-def by_unit(table: Table) -> list[tuple[Table, list[Statement]]]:
+def split_by_unit(table: Table) -> list[tuple[Table, list[Statement]]]:
     problem = "is not EUR, nor a unit such as EUR/MWh or EUR/MW."
-    return _grouped(table, dict.fromkeys(("unit", "currency"), (_unit, problem)))
+    return _split_by_labels(table, dict.fromkeys(("unit", "currency"), (_parse_unit, problem)))
 
 
-def _grouped(
+def _split_by_labels(
     table: Table, readers: dict[str, tuple[Callable[[str], Meaning | None], str]]
 ) -> list[tuple[Table, list[Statement]]]:
     groups: list[tuple[Table, list[Statement]]] = [(table, [])]
@@ -87,33 +98,33 @@ def _grouped(
         table.refuse(name, table.text(name).fill_null("").is_in(cells.pop(None, [])), problem)
         where = f"its column {table.headers[name]!r}"
         groups = [
-            (own, [*statements, Statement(where, meaning)])
+            (rows, [*statements, Statement(where, meaning)])
             for part, statements in groups
             for meaning, alike in cells.items()
             if meaning
-            and len((own := part.where(part.text(name).fill_null("").is_in(alike))).frame)
+            and len((rows := part.where(part.text(name).fill_null("").is_in(alike))).frame)
         ]
     return groups
 
 
-def _product(cell: str) -> Meaning | None:
-    meaning = phrase(cell) or Meaning()
+def _parse_product(cell: str) -> Meaning | None:
+    meaning = parse_label(cell) or Meaning()
     return meaning if meaning.market else None
 
 
-def _direction(cell: str) -> Meaning | None:
+def _parse_direction(cell: str) -> Meaning | None:
     if cell.lower() in ("", "-", "symmetric", "both", "none"):
         return Meaning()
-    meaning = phrase(cell) or Meaning()
+    meaning = parse_label(cell) or Meaning()
     return meaning if meaning.direction else None
 
 
-def _dataset(cell: str) -> Meaning | None:
-    return phrase(_DATASETS[key]) if (key := cell.removesuffix(".0")) in _DATASETS else None
+def _parse_dataset(cell: str) -> Meaning | None:
+    return parse_label(_DATASETS[key]) if (key := cell.removesuffix(".0")) in _DATASETS else None
 
 
-def _unit(cell: str) -> Meaning | None:
-    meaning = prose(cell)
+def _parse_unit(cell: str) -> Meaning | None:
+    meaning = parse_free_text(cell)
     return (
         meaning if meaning.currency or meaning.per or "cents" in meaning.mark or not cell else None
     )

@@ -15,8 +15,8 @@ from fcrlab.nordic.prices.series import (
 from fcrlab.notes import Note
 
 # Usual prices in EUR for a MWh or a MW. The first is under any zone's cheapest month.
-_LOWEST, _HIGHEST, _HIGHEST_ASSUMED = 0.5, 1000, 250
-_LIMITS = (-900, 9000)  # beyond the day-ahead floor and cap, and short of -999 and 9999
+_MIN_MEDIAN_EUR, _MAX_MEDIAN_EUR, _MAX_MEDIAN_EUR_WITHOUT_UNIT = 0.5, 1000, 250
+_PRICE_LIMITS_EUR = (-900, 9000)  # beyond the day-ahead floor and cap, and short of -999 and 9999
 
 
 def without_false_zeros(
@@ -47,7 +47,7 @@ def without_false_zeros(
     return rows
 
 
-def suspect_zeros(steps: pl.DataFrame, label: str) -> list[str]:
+def zero_price_notes(steps: pl.DataFrame, label: str) -> list[str]:
     """A day-ahead price can be 0, so these stay."""
     price, clock = pl.col(price_column(SPOT)), local_time().dt.replace_time_zone(None)
     is_repeated = clock.dt.replace_time_zone(ZONE, ambiguous="null").is_null()
@@ -64,8 +64,8 @@ def suspect_zeros(steps: pl.DataFrame, label: str) -> list[str]:
     ]
 
 
-def suspect_values(prices: pl.Series, column: str) -> list[str]:
-    odd = prices.filter(~prices.is_between(*_LIMITS))
+def outlier_notes(prices: pl.Series, column: str) -> list[str]:
+    odd = prices.filter(~prices.is_between(*_PRICE_LIMITS_EUR))
     if odd.is_empty() or len(odd) > prices.count() / 2:  # then it is the unit
         return []
     return [
@@ -74,13 +74,17 @@ def suspect_values(prices: pl.Series, column: str) -> list[str]:
     ]
 
 
-def suspect_level(prices: pl.Series, column: str, unit: str, *, is_assumed: bool) -> list[str]:
-    usual = cast(float | None, prices.filter(prices != 0).abs().median())
-    if usual is None or _LOWEST <= usual <= (_HIGHEST_ASSUMED if is_assumed else _HIGHEST):
+def price_level_notes(
+    prices: pl.Series, column: str, unit: str, *, unit_is_assumed: bool
+) -> list[str]:
+    median_eur = cast(float | None, prices.filter(prices != 0).abs().median())
+    if median_eur is None or _MIN_MEDIAN_EUR <= median_eur <= (
+        _MAX_MEDIAN_EUR_WITHOUT_UNIT if unit_is_assumed else _MAX_MEDIAN_EUR
+    ):
         return []
     kilo = "kWh" if unit.endswith("h") else "kW"
-    like = f"prices for each {kilo}" if usual < _LOWEST else "another currency or unit"
+    like = f"prices for each {kilo}" if median_eur < _MIN_MEDIAN_EUR else "another currency or unit"
     return [
-        f"{column} is usually {usual:,.4g} {unit} as read, which looks like {like}. Check the "
+        f"{column} is usually {median_eur:,.4g} {unit} as read, which looks like {like}. Check the "
         "unit, and state it in the header."
     ]

@@ -17,7 +17,7 @@ FINGRID_DATASETS = {
     "mfrr_down": (330, 328),
 }
 # Headers that a publisher's files have, however they were saved. The first match counts.
-_SIGNS = (
+_HEADER_SIGNATURES = (
     ("statnett", "timelocal|localtime|time|timestamp", "area", "fcrnpriceeurmwh?"),
     ("mimer", "datum", "fcrnpriseurmw"),
     ("mimer", "totalfcrd(upp?|ned|down)|(se[1-4]|dk2)fcrn", "fcrnpri(s|ce)eurmw"),
@@ -30,15 +30,15 @@ _SIGNS = (
     ("elprisetjustnu", "timestart", "sekperkwh", "exr"),
     ("hvakosterstrommen", "timestart", "nokperkwh", "exr"),
 )
-ONLY_DAY_AHEAD = ("nordpool", "elprisetjustnu", "hvakosterstrommen")
+DAY_AHEAD_ONLY_SOURCES = ("nordpool", "elprisetjustnu", "hvakosterstrommen")
 
 
-def source_of(table: Table, zones: set[str]) -> str:
+def detect_source(table: Table, zones: set[str]) -> str:
     """`zones` are those in its rows."""
     if "elering" in table.titles:  # as our download of it says; its fields are too plain to tell
         return "elering"
     cells = [normalise_header(cell) for cell in table.cells]
-    for source, *signs in _SIGNS:
+    for source, *signs in _HEADER_SIGNATURES:
         matches = all(any(re.fullmatch(sign, cell) for cell in cells) for sign in signs)
         if matches and (source != "statnett" or (zones and zones <= {*NORWAY})):
             return source

@@ -7,7 +7,13 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.prices.areas import COUNTRIES
-from fcrlab.nordic.prices.reader.wording import OTHER_MARKET, Meaning, phrase, prose, zone_named
+from fcrlab.nordic.prices.reader.wording import (
+    OTHER_MARKET,
+    Meaning,
+    parse_free_text,
+    parse_label,
+    parse_zone,
+)
 from fcrlab.nordic.prices.series import FAMILY_OF, FRR_PRODUCT_NAMES, SPOT
 from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
@@ -30,76 +36,89 @@ class Statement(NamedTuple):
 
 
 @dataclass
-class Context:
+class TableContext:
     """What is said about a whole table, the most telling first, and which options were needed."""
 
     statements: list[Statement]
-    said: FileHints
+    hints: FileHints
     needed: set[str] = field(default_factory=set)
 
     @classmethod
-    def of(cls, table: Table, names: list[str], said: FileHints, needed: set[str]) -> "Context":
+    def from_table(
+        cls, table: Table, names: list[str], hints: FileHints, needed: set[str]
+    ) -> "TableContext":
         # ENTSO-E's older export names the zone in a last header, over no cells.
         remarks = [cell for cell in table.cells if cell.strip() not in table.headers.values()]
-        remarks = [each for each in remarks if prose(each).role & {"area", "unit", "currency"}]
-        zones = [
-            zone_named(each) for each in table.cells if each.strip().upper().startswith("BZN|")
+        remarks = [
+            cell for cell in remarks if parse_free_text(cell).role & {"area", "unit", "currency"}
         ]
-        header = prose("\n".join(remarks))
+        zones = [
+            parse_zone(cell) for cell in table.cells if cell.strip().upper().startswith("BZN|")
+        ]
+        header = parse_free_text("\n".join(remarks))
         header = replace(header, zone=header.zone | {zone for zone in zones if zone})
         texts = [("its title", "\n".join(table.titles)), ("its sheet's name", table.sheet)]
         texts += [("its name", name) for name in names]
-        statements = [Statement(where, prose(text)) for where, text in texts]
-        return cls([Statement("its header", header), *statements], said, needed)
+        statements = [Statement(where, parse_free_text(text)) for where, text in texts]
+        return cls([Statement("its header", header), *statements], hints, needed)
 
-    def first(self, facet: str, *own: Statement) -> tuple[frozenset[str], str]:
+    def first_stated(self, facet: str, *column_statements: Statement) -> tuple[frozenset[str], str]:
         """A facet's values, and where they stand."""
-        found = ((getattr(meaning, facet), where) for where, meaning in (*own, *self.statements))
-        return next((each for each in found if each[0]), (frozenset(), ""))
+        found = (
+            (getattr(meaning, facet), where)
+            for where, meaning in (*column_statements, *self.statements)
+        )
+        return next((pair for pair in found if pair[0]), (frozenset(), ""))
 
     def zones(self) -> tuple[set[str], str]:
-        zones, where = self.first("zone")
-        return {each for each in zones if not zones.intersection(COUNTRIES.get(each, ()))}, where
+        zones, where = self.first_stated("zone")
+        return {zone for zone in zones if not zones.intersection(COUNTRIES.get(zone, ()))}, where
 
-    def products(self, *own: Statement) -> tuple[set[str], str]:
+    def products(self, *column_statements: Statement) -> tuple[set[str], str]:
         """Those that a column could be of, and where that stands."""
-        said = prose(self.said.product)
-        markets, where = self.first("market", *own)
-        directions, _ = self.first("direction", *own)
-        is_own = where in (each.where for each in own)
-        if OTHER_MARKET in markets and not is_own and said.market:
+        hinted = parse_free_text(self.hints.product)
+        markets, where = self.first_stated("market", *column_statements)
+        directions, _ = self.first_stated("direction", *column_statements)
+        is_in_column = where in (statement.where for statement in column_statements)
+        if OTHER_MARKET in markets and not is_in_column and hinted.market:
             markets = frozenset()
-        is_needed = len(markets) != 1 or (len(directions) != 1 and bool(said.direction))
-        if is_needed and said.market and (not markets or said.market <= markets):
+        is_needed = len(markets) != 1 or (len(directions) != 1 and bool(hinted.direction))
+        if is_needed and hinted.market and (not markets or hinted.market <= markets):
             self.needed.add("product")
-            markets = said.market
-            directions = directions if len(directions) == 1 else said.direction
+            markets = hinted.market
+            directions = directions if len(directions) == 1 else hinted.direction
         if OTHER_MARKET in markets:
             return {OTHER_MARKET}, where
         return Meaning(market=markets, direction=directions).products, where
 
-    def unit(self, *own: Statement) -> "Unit":
-        said = Statement("the unit given", phrase(self.said.unit) or Meaning())
+    def unit(self, *column_statements: Statement) -> "PriceUnit":
+        hinted = Statement("the unit given", parse_label(self.hints.unit) or Meaning())
         parts = []
         for facet in ("currency", "per"):
-            stated = frozenset().union(*(getattr(each.meaning, facet) for each in own))
-            values, where = self.first(facet, *own)
-            values, given = stated or values, getattr(said.meaning, facet)
+            stated = frozenset().union(
+                *(getattr(statement.meaning, facet) for statement in column_statements)
+            )
+            values, where = self.first_stated(facet, *column_statements)
+            values, given = stated or values, getattr(hinted.meaning, facet)
             if given and (not values or given <= values):
-                values, where = (given, said.where) if values != given else (values, where)
+                values, where = (given, hinted.where) if values != given else (values, where)
             parts.append((values, where))
         (currency, currency_at), (per, per_at) = parts
-        telling = [
-            each for each in (*own, *self.statements, said) if each.where in (currency_at, per_at)
+        decisive = [
+            statement
+            for statement in (*column_statements, *self.statements, hinted)
+            if statement.where in (currency_at, per_at)
         ]
-        in_cents = any("cents" in each.meaning.mark for each in [*own, *telling])
-        unit = Unit(currency, per, in_cents, currency_at, per_at)
-        if (said.meaning.per or per, "cents" in said.meaning.mark) == (per, in_cents):
+        in_cents = any(
+            "cents" in statement.meaning.mark for statement in [*column_statements, *decisive]
+        )
+        unit = PriceUnit(currency, per, in_cents, currency_at, per_at)
+        if (hinted.meaning.per or per, "cents" in hinted.meaning.mark) == (per, in_cents):
             self.needed.add("unit")
         return unit
 
 
-class Unit(NamedTuple):
+class PriceUnit(NamedTuple):
     currency: frozenset[str]
     per: frozenset[str]
     in_cents: bool
@@ -110,7 +129,7 @@ class Unit(NamedTuple):
     def is_foreign(self) -> bool:
         return bool(self.currency - {"EUR"})
 
-    def factor(self, product: str, is_capacity: bool, column: str) -> float:
+    def conversion_factor(self, product: str, is_capacity: bool, column: str) -> float:
         """To EUR/MWh, or to EUR for a MW in an hour. `column` starts the message."""
         if self.is_foreign:
             raise InputError(
@@ -139,26 +158,26 @@ class Unit(NamedTuple):
         return (1000 if is_kilo else 1) / (100 if self.in_cents else 1)
 
 
-def check_words(said: FileHints) -> None:
-    if said.product and not (phrase(said.product) or Meaning()).products:
+def check_hints(hints: FileHints) -> None:
+    if hints.product and not (parse_label(hints.product) or Meaning()).products:
         raise InputError(
-            f"{option_name('product')}: {said.product!r} is unknown. Choose from {', '.join(FAMILY_OF)}, "
+            f"{option_name('product')}: {hints.product!r} is unknown. Choose from {', '.join(FAMILY_OF)}, "
             "or fcr_d, afrr or mfrr for a file with both directions."
         )
-    unit = phrase(said.unit) or Meaning()
-    if said.unit and (len(unit.per) != 1 or unit.currency - {"EUR"}):
+    unit = parse_label(hints.unit) or Meaning()
+    if hints.unit and (len(unit.per) != 1 or unit.currency - {"EUR"}):
         raise InputError(
             f"{option_name('unit')} must be EUR/MWh, EUR/kWh, cent/kWh, EUR/MW or EUR/kW, not "
-            f"{said.unit!r}. fcrlab does not convert another currency."
+            f"{hints.unit!r}. fcrlab does not convert another currency."
         )
 
 
-def check_agreement(
-    said: FileHints, needed: set[str], found: pl.DataFrame, notes: list[Note]
+def check_hints_match_files(
+    hints: FileHints, needed: set[str], found: pl.DataFrame, notes: list[Note]
 ) -> None:
     """What a file states counts. An option that all the files contradict is a mistake."""
-    asked = {"area": set(said.areas or ()), "product": prose(said.product).products}
-    for name, values in asked.items():
+    requested = {"area": set(hints.areas or ()), "product": parse_free_text(hints.product).products}
+    for name, values in requested.items():
         held = ", ".join(found[name].unique().sort())
         if values and not (
             values <= set(found[name]) if name == "area" else values & set(found[name])
@@ -171,8 +190,8 @@ def check_agreement(
             notes.append(
                 f"{option_name(name)} is only for files that do not state it. Stored: {held}."
             )
-    if said.unit and "unit" not in needed:
+    if hints.unit and "unit" not in needed:
         raise InputError(
-            f"{option_name('unit')} says {said.unit}, but by their content or names the files have "
+            f"{option_name('unit')} says {hints.unit}, but by their content or names the files have "
             "another unit. Nothing was stored."
         )

@@ -9,10 +9,10 @@ from fcrlab.errors import InputError
 from fcrlab.nordic.clock import local_time
 from fcrlab.nordic.prices.areas import AREAS, COUNTRIES, ONE_FCR_MARKET
 from fcrlab.nordic.prices.reader import intervals, labels, plausibility
-from fcrlab.nordic.prices.reader.clocks import clock_of
-from fcrlab.nordic.prices.reader.publishers import source_of
-from fcrlab.nordic.prices.reader.quantities import Quantity, quantities, values_of
-from fcrlab.nordic.prices.reader.statements import Context
+from fcrlab.nordic.prices.reader.clocks import choose_timezone
+from fcrlab.nordic.prices.reader.publishers import detect_source
+from fcrlab.nordic.prices.reader.quantities import ValueColumn, identify_columns, read_values
+from fcrlab.nordic.prices.reader.statements import TableContext
 from fcrlab.nordic.prices.series import DAY_AHEAD, FAMILY_OF, FCR, KEY, PriceFamily
 from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
@@ -25,58 +25,60 @@ class _OtherZoneError(InputError):
     pass
 
 
-def read(table: Table, context: Context, notes: list[Note]) -> list[pl.DataFrame]:
+def read_price_table(table: Table, context: TableContext, notes: list[Note]) -> list[pl.DataFrame]:
     if (table.declared_rows or 0) > len(table.frame):
         notes.append(
             f"{table.label} {CUT_SHORT}: it has {len(table.frame):,} of {table.declared_rows:,} "
             "records. Ask its publisher for all of them, or for each page."
         )
-    table = labels.of_main_auction(labels.with_zones(table, notes))
-    source = source_of(table, set(table.frame["area"].drop_nulls().unique()))
+    table = labels.keep_main_auction(labels.with_zones(table, notes))
+    source = detect_source(table, set(table.frame["area"].drop_nulls().unique()))
     parts: list[pl.DataFrame] = []
-    for rows, statements in labels.by_product(table, notes):
-        found = quantities(rows, source, statements, context, notes)
-        values = values_of(rows, found, statements, context, notes)
-        parts += _parts(rows, source, values, context, notes)
+    for rows, statements in labels.split_by_product(table, notes):
+        found = identify_columns(rows, source, statements, context, notes)
+        values = read_values(rows, found, statements, context, notes)
+        parts += _build_parts(rows, source, values, context, notes)
     if not parts:
         raise InputError(f"{table.label} has no price that can be used. {' '.join(notes)}".strip())
     return parts
 
 
-def _parts(
+def _build_parts(
     table: Table,
     source: str,
-    values: dict[Quantity, pl.Series],
-    context: Context,
+    values: dict[ValueColumn, pl.Series],
+    context: TableContext,
     notes: list[Note],
 ) -> Iterator[pl.DataFrame]:
     if not values:
         return
     is_empty = pl.select(
-        pl.all_horizontal(each.fill_null(0) == 0 for each in values.values())
+        pl.all_horizontal(series.fill_null(0) == 0 for series in values.values())
     ).to_series()
-    groups: dict[tuple[PriceFamily, str | None], list[Quantity]] = {}
-    for each in values:
-        groups.setdefault((FAMILY_OF[each.product], each.zone), []).append(each)
+    groups: dict[tuple[PriceFamily, str | None], list[ValueColumn]] = {}
+    for column in values:
+        groups.setdefault((FAMILY_OF[column.product], column.zone), []).append(column)
     stated = {zone for _, zone in groups if zone} or set(table.frame["area"].drop_nulls().unique())
-    clock = clock_of(
-        table, stated or context.zones()[0] or {*(context.said.areas or ())}, context, notes
+    clock = choose_timezone(
+        table, stated or context.zones()[0] or {*(context.hints.areas or ())}, context, notes
     )
-    times = intervals.placed(table, clock, is_empty, notes)
+    times = intervals.parse_intervals(table, clock, is_empty, notes)
     is_kept = times["timestamp"].is_not_null()
     elsewhere: list[_OtherZoneError] = []
     for (family, zone), found in groups.items():
-        names = [each.column for each in found]
-        rows = times.with_columns(values[each].alias(each.column) for each in found)
+        names = [column.column for column in found]
+        rows = times.with_columns(values[column].alias(column.column) for column in found)
         rows = rows.with_columns(area=pl.lit(zone) if zone else table.frame["area"]).filter(is_kept)
-        own = replace(table, headers={each.column: table.headers[each.name] for each in found})
-        rows = own.where(is_kept).without_repeats(
+        renamed = replace(
+            table, headers={column.column: table.headers[column.name] for column in found}
+        )
+        rows = renamed.where(is_kept).without_repeats(
             rows.with_columns(local_time()), ["area", "timestamp"], names
         )
         rows = rows.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC"))
         rows = plausibility.without_false_zeros(rows, source, table.label, notes)
-        rows = intervals.steps(rows, table.label, notes, is_spot=family == DAY_AHEAD)
-        hours = intervals.hourly(rows, names)
+        rows = intervals.expand_to_steps(rows, table.label, notes, is_spot=family == DAY_AHEAD)
+        hours = intervals.hourly_means(rows, names)
         if partial := hours["is_partial"].sum():
             notes.append(
                 f"{table.label}: {partial:,} hours lack a quarter's price, and take the mean of "
@@ -84,7 +86,7 @@ def _parts(
             )
         if family == DAY_AHEAD:
             rows = rows.drop_nulls(names)
-            notes += plausibility.suspect_zeros(rows, table.label)
+            notes += plausibility.zero_price_notes(rows, table.label)
         else:
             rows = hours.drop("is_partial")
         if family == FCR and source in ("statnett", "mimer"):  # their files speak for all of FCR
@@ -92,7 +94,7 @@ def _parts(
                 pl.lit(None, pl.Float64).alias(name) for name in FCR.columns if name not in rows
             )
         try:
-            rows = _in_zones(rows, table.label, source, family, context, notes)
+            rows = _assign_zones(rows, table.label, source, family, context, notes)
         except _OtherZoneError as error:
             elsewhere.append(error)
             if len(elsewhere) == len(groups):
@@ -104,12 +106,12 @@ def _parts(
         )
 
 
-def _in_zones(
+def _assign_zones(
     rows: pl.DataFrame,
     label: str,
     source: str,
     family: PriceFamily,
-    context: Context,
+    context: TableContext,
     notes: list[Note],
 ) -> pl.DataFrame:
     """The rows, for each zone that they price. A file for one zone never prices another."""
@@ -121,7 +123,7 @@ def _in_zones(
                 f"{label} has prices for {', '.join(stated)}, though {where} says "
                 f"{', '.join(sorted(around))}."
             )
-        targets = {zone: _targets(zone, label, family, context, notes) for zone in stated}
+        targets = {zone: _target_zones(zone, label, family, context, notes) for zone in stated}
     elif family == FCR and source in ("mimer", "energinet"):
         targets = {None: list(ONE_FCR_MARKET) if source == "mimer" else ["DK2"]}
     elif source == "fingrid":
@@ -129,13 +131,13 @@ def _in_zones(
     else:
         _check_one_market(around, family, f"{label} has one price, and {where} names")
         names: list[str | None] = [*sorted(around)] or [None]
-        found = (_targets(zone, label, family, context, notes) for zone in names)
+        found = (_target_zones(zone, label, family, context, notes) for zone in names)
         targets = {None: [zone for zones in found for zone in zones]}
         stated = sorted(around)
     if not any(targets.values()):
         raise _OtherZoneError(
             f"{label} has prices only for {', '.join(stated)}"
-            + (f", not for {', '.join(context.said.areas)}." if context.said.areas else ".")
+            + (f", not for {', '.join(context.hints.areas)}." if context.hints.areas else ".")
             + f" The zones are {', '.join(AREAS)}."
         )
     if others := [zone for zone, zones in targets.items() if not zones]:
@@ -149,12 +151,12 @@ def _in_zones(
     )
 
 
-def _targets(
-    zone: str | None, label: str, family: PriceFamily, context: Context, notes: list[Note]
+def _target_zones(
+    zone: str | None, label: str, family: PriceFamily, context: TableContext, notes: list[Note]
 ) -> list[str | None]:
     if zone and zone not in COUNTRIES:
         return [zone] * (zone in AREAS)
-    if (areas := context.said.areas) is None:
+    if (areas := context.hints.areas) is None:
         return [zone]
     what = f"has one price for all of {zone}" if zone else "states no zone"
     if not areas:

@@ -113,12 +113,12 @@ for _facet, _values in _WORDS.items():
         for _word in _words.split():
             _TAGS.setdefault(_word, []).append((_facet, _value))
 
-_ABROAD = re.compile(
+_FOREIGN_ZONES = re.compile(
     r"(?<![^\W_])(DE[-_]LU|DE|GER|EE|LT|LV|NL|BE|FR|PL|AT|GB|UK|CH|SYS"
     r"|(?i:germany|estonia|latvia|lithuania|netherlands|belgium|france|poland))(?![^\W\d_])"
 )
 # A battery's size says nothing of a price's unit, nor the hour of an export of the rows' clock.
-_BESIDE_THE_POINT = re.compile(
+_IRRELEVANT = re.compile(
     r"(?<![^\W_])\d{1,3}([.,]\d+)?\s?[mk]wh?(?![^\W_])|\d:\d\d\s*(utc|gmt|cest|cet|eest|eet)"
 )
 _SPELLINGS = [
@@ -139,50 +139,54 @@ _SPELLINGS = [
 
 
 def unknown_words(text: str) -> list[str]:
-    words = re.findall(r"[^\W_]+", _spelled_out(text))
-    return [word for word in words if len(word) > 1 and _split(word.casefold()[:100]) is None]
+    words = re.findall(r"[^\W_]+", _normalise_spelling(text))
+    return [
+        word for word in words if len(word) > 1 and _split_into_words(word.casefold()[:100]) is None
+    ]
 
 
-def phrase(text: str) -> Meaning | None:
+def parse_label(text: str) -> Meaning | None:
     """The meaning of a header or a cell, if each of its words is known."""
-    words = _split(normalise_header(_spelled_out(text))) if len(text) < 160 else None
+    words = (
+        _split_into_words(normalise_header(_normalise_spelling(text))) if len(text) < 160 else None
+    )
     return None if words is None else Meaning.of(tag for word in words for tag in _TAGS[word])
 
 
-def prose(text: str) -> Meaning:
+def parse_free_text(text: str) -> Meaning:
     """The meaning of those words in a title or a name that are known."""
-    abroad = [("zone", name) for name in _ABROAD.findall(text)]
-    text = _BESIDE_THE_POINT.sub(" ", _spelled_out(text).casefold())
+    abroad = [("zone", name) for name in _FOREIGN_ZONES.findall(text)]
+    text = _IRRELEVANT.sub(" ", _normalise_spelling(text).casefold())
     text = re.sub(
         r"(fcr)[\W_]([nd])(?![^\W_])|(day)[\W_](ahead)|\b(c)\W(kwh)", r"\1\2\3\4\5\6", text
     )
     text = re.sub(r"(no|se|dk)_(\d)(?!\d)", r"\1\2", text)
     tokens = (token for token in re.split(r"[\W_]+|\d{4,}", text) if len(token) < 100)
-    words = (word for token in tokens for word in _split(token) or ())
+    words = (word for token in tokens for word in _split_into_words(token) or ())
     return Meaning.of([*abroad, *(tag for word in words for tag in _TAGS[word])])
 
 
-def zone_named(cell: str) -> str | None:
+def parse_zone(cell: str) -> str | None:
     """One of our zones or countries, or any other as it is written."""
     text = re.sub(r"(?i)^(BZN|SCA|MBA)\W+", "", cell.strip())
     code = {"NO": "Norway", "SE": "Sweden", "DK": "Denmark"}.get(text.upper())
-    zones = (phrase(code or text) or Meaning()).zone
+    zones = (parse_label(code or text) or Meaning()).zone
     if len(zones) == 1:
         return min(zones)
     is_slip = re.match(r"(?i)(NO|SE|SN|DK|FI)[\W_]*\d|.\d", text)
     return text if re.match(r"[^\W\d_]{2}", text) and not is_slip else None
 
 
-def _spelled_out(text: str) -> str:
+def _normalise_spelling(text: str) -> str:
     for pattern, word in _SPELLINGS:
         text = pattern.sub(word, text)
     return text
 
 
 @lru_cache(4096)
-def _split(letters: str) -> tuple[str, ...] | None:
+def _split_into_words(letters: str) -> tuple[str, ...] | None:
     """Known words that spell this, longest first. So case and spacing never matter."""
     for length in range(min(len(letters), 12), 0, -1):
-        if letters[:length] in _TAGS and (rest := _split(letters[length:])) is not None:
+        if letters[:length] in _TAGS and (rest := _split_into_words(letters[length:])) is not None:
             return letters[:length], *rest
     return None if letters else ()

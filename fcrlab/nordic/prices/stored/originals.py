@@ -29,12 +29,12 @@ class Holding:
     def __str__(self) -> str:
         return f"{self.holder} {self.year}" + f" ({self.family.title})" * (self.family != FCR)
 
-    def share(self, file: PriceFile) -> list[pl.DataFrame]:
+    def select_parts(self, file: PriceFile) -> list[pl.DataFrame]:
         key = {self.family.held_by: self.holder, "year": self.year}
         return self.family.among(part.filter(**key) for part in self.family.among(file.parts))
 
 
-class Originals:
+class OriginalFiles:
     """A holding's files. A hidden `.<name>.json` has what a file's content does not say."""
 
     def __init__(self, home: Home, holding: Holding) -> None:
@@ -59,33 +59,36 @@ class Originals:
             # They are read again in the order of their times, which the clock may not keep.
             latest_ns = _time_ns(self.paths()[-1])
             for step, path in enumerate(added, 1):
-                os.utime(_timed(path), ns=(moment := latest_ns + step * 1_000_000, moment))
+                os.utime(_file_with_time(path), ns=(moment := latest_ns + step * 1_000_000, moment))
             self._prune(added)
 
     def _keep(self, file: PriceFile) -> Path:
         is_publishers = self._holding.family == FCR and self._holding.holder != USER_SOURCE
-        if is_publishers and not file.needed and not file.said.date_order:
+        if is_publishers and not file.needed and not file.hints.date_order:
             return keep_original(self._folder, file.name, file.content)
         path = original_path(
-            self._folder, file.name, fingerprint(file.digest, file.name, file.said)
+            self._folder, file.name, fingerprint(file.digest, file.name, file.hints)
         )
-        about = {"name": file.name, "said": file.said, "spans": sorted(self._spans(file))}
-        if not _about(path).exists():
-            write_atomically(_about(path), json.dumps(about).encode())
+        sidecar = {"name": file.name, "said": file.hints, "spans": sorted(self._spans(file))}
+        if not _sidecar_path(path).exists():
+            write_atomically(_sidecar_path(path), json.dumps(sidecar).encode())
         file.copies.append(put_original(path, file.content, *file.copies[-1:]))
         return path
 
     def _read(self, path: Path) -> PriceFile:
-        name, said = None, FileHints()
-        if _about(path).exists():
-            about = json.loads(_about(path).read_text())
-            areas, *others = about["said"]
-            name, said = about["name"], FileHints(None if areas is None else tuple(areas), *others)
-        [file] = read_price_files([path], [], said, self._holding.family, name)
-        return PriceFile(file.name, file.content, self._holding.share(file), said)
+        name, hints = None, FileHints()
+        if _sidecar_path(path).exists():
+            sidecar = json.loads(_sidecar_path(path).read_text())
+            areas, *others = sidecar["said"]
+            name, hints = (
+                sidecar["name"],
+                FileHints(None if areas is None else tuple(areas), *others),
+            )
+        [file] = read_price_files([path], [], hints, self._holding.family, name)
+        return PriceFile(file.name, file.content, self._holding.select_parts(file), hints)
 
     def _spans(self, file: PriceFile) -> set[tuple[str, int, int]]:
-        return replaced_spans(self._holding.share(file), self._holding.family)
+        return replaced_spans(self._holding.select_parts(file), self._holding.family)
 
     def _prune(self, known: dict[Path, PriceFile]) -> None:
         """Delete those that newer ones have replaced in every hour, all but the last such."""
@@ -94,31 +97,31 @@ class Originals:
         replaced = []
         for path in paths if len(paths) > 2 else ():
             try:
-                if _about(path).exists():
-                    own = set(map(tuple, json.loads(_about(path).read_text())["spans"]))
+                if _sidecar_path(path).exists():
+                    spans = set(map(tuple, json.loads(_sidecar_path(path).read_text())["spans"]))
                 else:
-                    own = self._spans(known.get(path) or self._read(path))
+                    spans = self._spans(known.get(path) or self._read(path))
             except (InputError, ValueError):
                 continue  # what cannot be read cannot be judged
-            if own and all(
+            if spans and all(
                 any(name == other and start <= first and last <= end for other, start, end in newer)
-                for name, first, last in own
+                for name, first, last in spans
             ):
                 replaced.append(path)
-            newer |= own
+            newer |= spans
         for path in replaced[1:]:
             path.unlink()
-            _about(path).unlink(missing_ok=True)
+            _sidecar_path(path).unlink(missing_ok=True)
 
 
-def _about(original: Path) -> Path:
+def _sidecar_path(original: Path) -> Path:
     return original.with_name(f".{original.name}.json")
 
 
-def _timed(original: Path) -> Path:
+def _file_with_time(original: Path) -> Path:
     """The original itself may be a link, whose time is also that of other years' copies."""
-    return _about(original) if _about(original).exists() else original
+    return _sidecar_path(original) if _sidecar_path(original).exists() else original
 
 
 def _time_ns(original: Path) -> int:
-    return _timed(original).stat().st_mtime_ns
+    return _file_with_time(original).stat().st_mtime_ns

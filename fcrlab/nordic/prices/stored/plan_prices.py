@@ -20,28 +20,28 @@ from fcrlab.nordic.prices.series import (
     merge_prices,
 )
 from fcrlab.nordic.prices.stored.sourcing import FoundPrices
-from fcrlab.nordic.prices.stored.years import holdings, stored_fcr_prices, stored_year
+from fcrlab.nordic.prices.stored.years import list_holdings, stored_fcr_prices, stored_year
 from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.store.home import Home
 
-_LEAST_HOURS = 23  # a file that ends at midnight UTC has an hour or two of the next year
+_MIN_HOURS = 23  # a file that ends at midnight UTC has an hour or two of the next year
 
 _Period = tuple[int, str, HourlyPrices | None]  # a year, an area, and its FCR prices
 
 
-def read_spot_files(paths: tuple[str, ...], said: FileHints, notes: list[Note]) -> list[PriceFile]:
-    files, told = (
-        read_files_or_sample(paths, said._replace(product=SPOT), DAY_AHEAD) if paths else ([], [])
+def read_spot_files(paths: tuple[str, ...], hints: FileHints, notes: list[Note]) -> list[PriceFile]:
+    files, file_notes = (
+        read_files_or_sample(paths, hints._replace(product=SPOT), DAY_AHEAD) if paths else ([], [])
     )
     if paths and not any(DAY_AHEAD.among(file.parts) for file in files):
         raise InputError(f"{option_name('spot')}: {', '.join(paths)} has no day-ahead prices.")
-    notes += told
+    notes += file_notes
     return files
 
 
 def note_replaced_day_ahead(others: list[PriceFile], spot_files: list[PriceFile]) -> list[str]:
-    before, after = (merge_file_prices(each, DAY_AHEAD) for each in (others, others + spot_files))
+    before, after = (merge_file_prices(files, DAY_AHEAD) for files in (others, others + spot_files))
     if lost := count_replaced(before, after, DAY_AHEAD):
         return [
             f"{lost:,} day-ahead prices of {option_name('prices')} give way to {option_name('spot')}."
@@ -59,18 +59,18 @@ def find_market_prices(
     """For each of the `choices` of markets, in each of the areas and years of the FCR prices that
     were `found`, if any.
     """
-    supply = _Supply(home, found)
+    finder = _PriceFinder(home, found)
     periods: list[_Period] = [(m.year, m.area, m) for m in found.markets]
     periods = periods or [
-        (year, area, None) for area in areas for year in years or supply.years(area, choices[0])
+        (year, area, None) for area in areas for year in years or finder.years(area, choices[0])
     ]
-    choices = choices or [supply.usual_markets(periods)]
-    quotes = [
-        supply.quotes(year, area, choice, fcr)
+    choices = choices or [finder.default_markets(periods)]
+    prices = [
+        finder.market_prices(year, area, choice, fcr)
         for (year, area, fcr), choice in product(periods, choices)
     ]
     found.notes[:] = dict.fromkeys(found.notes)
-    return quotes
+    return prices
 
 
 def stored_market_prices(
@@ -78,52 +78,55 @@ def stored_market_prices(
 ) -> Iterator[MarketPrices]:
     """Each way to read them from the store, the fullest first."""
     fcr = stored_fcr_prices(home, source, year, area) if "fcr" in markets.split("+") else None
-    frr, spot = (_stored(home, family, year, area) for family in (FRR, DAY_AHEAD))
+    frr, spot = (_stored_rows(home, family, year, area) for family in (FRR, DAY_AHEAD))
     return build_market_prices(year, area, markets, fcr, frr, spot)
 
 
-def _stored(home: Home, family: PriceFamily, year: int | None, area: str) -> pl.DataFrame:
-    own = (
-        each
-        for each in holdings(home, family)
-        if year in (each.year, None) and (family != DAY_AHEAD or each.holder == area)
+def _stored_rows(home: Home, family: PriceFamily, year: int | None, area: str) -> pl.DataFrame:
+    holdings = (
+        holding
+        for holding in list_holdings(home, family)
+        if year in (holding.year, None) and (family != DAY_AHEAD or holding.holder == area)
     )
-    parts = (stored_year(home, each) for each in own)
+    parts = (stored_year(home, holding) for holding in holdings)
     return pl.concat(
-        [merge_prices([], family), *(each for each in parts if each is not None)]
+        [merge_prices([], family), *(part for part in parts if part is not None)]
     ).filter(area=area)
 
 
-class _Supply:
+class _PriceFinder:
     def __init__(self, home: Home, found: FoundPrices) -> None:
         self._home, self._notes = home, found.notes
         self._given = {
             family: merge_file_prices(found.files, family) for family in (FRR, DAY_AHEAD)
         }
 
-    def quotes(self, year: int, area: str, markets: str, fcr: HourlyPrices | None) -> MarketPrices:
-        chosen = markets.split("+")
-        parts = (self.rows(name, year, area) for name in chosen if name in ("afrr", "mfrr"))
+    def market_prices(
+        self, year: int, area: str, markets: str, fcr: HourlyPrices | None
+    ) -> MarketPrices:
+        market_names = markets.split("+")
+        parts = (self.rows(name, year, area) for name in market_names if name in ("afrr", "mfrr"))
         frr = pl.concat([merge_prices([], FRR), *parts], how="diagonal")
-        own = next(
+        prices = next(
             build_market_prices(
                 year, area, markets, fcr, frr, self.rows(DAY_AHEAD_MARKET, year, area)
             ),
             None,
         )
-        for name in chosen + [DAY_AHEAD_MARKET] * self.was_given(DAY_AHEAD_MARKET):
-            if not own or not own.is_known(name).any():
-                raise self.refusal(name, year, area, own)
-        assert own
-        return own
+        for name in market_names + [DAY_AHEAD_MARKET] * self.was_given(DAY_AHEAD_MARKET):
+            if not prices or not prices.is_known(name).any():
+                raise self.missing_prices_error(name, year, area, prices)
+        assert prices
+        return prices
 
-    def usual_markets(self, periods: Sequence[_Period]) -> str:
+    def default_markets(self, periods: Sequence[_Period]) -> str:
         """One choice for all, or the years would be cases of their own."""
         lacking = [
             f"{area} {year}"
             for year, area, fcr in periods
             if not (
-                self.was_given(DAY_AHEAD_MARKET) or self.quotes(year, area, "fcr", fcr).has_spot
+                self.was_given(DAY_AHEAD_MARKET)
+                or self.market_prices(year, area, "fcr", fcr).has_spot
             )
         ]
         if 0 < len(lacking) < len(periods):
@@ -133,13 +136,13 @@ class _Supply:
         return "fcr" if lacking else f"fcr+{DAY_AHEAD_MARKET}"
 
     def was_given(self, market: str) -> bool:
-        return bool(len(_of(market, self._given[_family(market)])))
+        return bool(len(_select_market(market, self._given[_family(market)])))
 
     def rows(self, market: str, year: int | None, area: str) -> pl.DataFrame:
         if self.was_given(market):
-            rows = _of(market, self._given[_family(market)]).filter(area=area)
+            rows = _select_market(market, self._given[_family(market)]).filter(area=area)
             return rows.filter(year=year) if year else rows
-        rows = _of(market, _stored(self._home, _family(market), year, area))
+        rows = _select_market(market, _stored_rows(self._home, _family(market), year, area))
         if year and len(rows):
             whose = ", ".join(rows["source"].unique().sort())
             self._notes.append(f"{area} {year}: the {market} prices are the store's ({whose}).")
@@ -149,18 +152,18 @@ class _Supply:
         market = DAY_AHEAD_MARKET if DAY_AHEAD_MARKET in choice else choice.split("+")[0]
         hours = pl.col("timestamp").dt.truncate("1h").n_unique()
         held = self.rows(market, None, area).group_by("year").agg(hours=hours)
-        if years := held.filter(pl.col("hours") >= _LEAST_HOURS)["year"].sort().to_list():
+        if years := held.filter(pl.col("hours") >= _MIN_HOURS)["year"].sort().to_list():
             return years
-        raise self.refusal(market, None, area, None)
+        raise self.missing_prices_error(market, None, area, None)
 
-    def refusal(
-        self, market: str, year: int | None, area: str, quotes: MarketPrices | None
+    def missing_prices_error(
+        self, market: str, year: int | None, area: str, prices: MarketPrices | None
     ) -> InputError:
         lack = f"There are no {market} prices for {area}" + f" in {year}" * bool(year)
-        if quotes and len(self.rows(market, year, area)):
+        if prices and len(self.rows(market, year, area)):
             return InputError(f"{lack} on the days that the other prices cover.")
         if self.was_given(market):
-            given = _of(market, self._given[_family(market)])
+            given = _select_market(market, self._given[_family(market)])
             held = given.select(pl.format("{} {}", "area", "year")).to_series().unique().sort()
             return InputError(f"{lack}. The files have them for {', '.join(held)}.")
         flag = option_name("spot" if market == DAY_AHEAD_MARKET else "prices")
@@ -174,7 +177,7 @@ def _family(market: str) -> PriceFamily:
     return DAY_AHEAD if market == DAY_AHEAD_MARKET else FRR
 
 
-def _of(market: str, rows: pl.DataFrame) -> pl.DataFrame:
+def _select_market(market: str, rows: pl.DataFrame) -> pl.DataFrame:
     """A family's rows and columns of one market."""
     if market == DAY_AHEAD_MARKET:
         return rows

@@ -12,9 +12,14 @@ from fcrlab.errors import InputError, RunError
 from fcrlab.nordic.clock import current_year, local_time
 from fcrlab.nordic.prices.areas import SOURCES
 from fcrlab.nordic.prices.fcr_prices import select_fcr_prices
-from fcrlab.nordic.prices.files import PriceFile, contents, merge_file_prices, read_files_or_sample
+from fcrlab.nordic.prices.files import (
+    PriceFile,
+    merge_file_prices,
+    read_files_or_sample,
+    summarise_files,
+)
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
-from fcrlab.nordic.prices.reader.statements import FileHints, check_agreement, check_words
+from fcrlab.nordic.prices.reader.statements import FileHints, check_hints, check_hints_match_files
 from fcrlab.nordic.prices.series import (
     DAY_AHEAD,
     FCR,
@@ -22,14 +27,14 @@ from fcrlab.nordic.prices.series import (
     price_column,
 )
 from fcrlab.nordic.prices.stored.originals import Holding
-from fcrlab.nordic.prices.stored.years import note_fetched, store_price_files, stored_year
+from fcrlab.nordic.prices.stored.years import record_fetched, store_price_files, stored_year
 from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.naming import option_name
 from fcrlab.store.home import Home
 
 if TYPE_CHECKING:  # with the HTTP library, which an estimate does without
-    from fcrlab.nordic.prices.downloads import Series
+    from fcrlab.nordic.prices.downloads import PriceSeries
 
 _FIRST_YEAR = 2000
 
@@ -60,11 +65,12 @@ def find_fcr_prices(
         check_years(years)
         for year, area in product(years, areas):
             held = [
-                stored_year(home, Holding(FCR, each, year), found.files) for each in SOURCES[area]
+                stored_year(home, Holding(FCR, source, year), found.files)
+                for source in SOURCES[area]
             ]
-            own = [each.filter(area=area) for each in held if each is not None]
-            frames += own
-            if not any(map(len, own)) and not len(
+            area_rows = [rows.filter(area=area) for rows in held if rows is not None]
+            frames += area_rows
+            if not any(map(len, area_rows)) and not len(
                 merge_file_prices(found.files).filter(area=area, year=year)
             ):
                 found.files += download_fcr(SOURCES[area][0], year, home, found.notes)
@@ -81,16 +87,18 @@ def check_years(years: Sequence[int]) -> None:
             )
 
 
-def ingest(paths: tuple[str, ...], said: FileHints, home: Home, notes: list[Note]) -> pl.DataFrame:
+def ingest_price_files(
+    paths: tuple[str, ...], hints: FileHints, home: Home, notes: list[Note]
+) -> pl.DataFrame:
     """Store the files, or none of them if one is at fault. Returns their `contents`."""
-    check_words(said)
-    files, told = read_files_or_sample(paths, said, None)
-    found = contents(files)
+    check_hints(hints)
+    files, file_notes = read_files_or_sample(paths, hints, None)
+    found = summarise_files(files)
     if found.is_empty():
         raise InputError(f"Every price in {', '.join(paths)} is empty.")
-    check_agreement(said, set().union(*(file.needed for file in files)), found, notes)
+    check_hints_match_files(hints, set().union(*(file.needed for file in files)), found, notes)
     with home.locked():
-        notes += [*told, *store_price_files(files, home)]
+        notes += [*file_notes, *store_price_files(files, home)]
     return found
 
 
@@ -101,7 +109,7 @@ def download_fcr(source: str, year: int, home: Home, notes: list[Note]) -> list[
     files, errors = [], []
     for series in series_from_source(source, "fcr", year):
         try:
-            files += download(series, home, notes)
+            files += download_series(series, home, notes)
         except NoDataError as error:  # Fingrid has a series for each product, and one began late
             errors.append(error)
     if not files:
@@ -110,20 +118,20 @@ def download_fcr(source: str, year: int, home: Home, notes: list[Note]) -> list[
     return files
 
 
-def download(series: "Series", home: Home, notes: list[Note]) -> list[PriceFile]:
+def download_series(series: "PriceSeries", home: Home, notes: list[Note]) -> list[PriceFile]:
     """Its file, unless the store has all its days. A reply that lacks stored prices is refused."""
-    from fcrlab.nordic.prices.downloads import days_due, download_prices
+    from fcrlab.nordic.prices.downloads import days_to_download, download_prices
 
     family = series.family
     stored = stored_year(
         home, Holding(family, series.area if family == DAY_AHEAD else series.source, series.year)
     )
     held = frozenset(_whole_days(stored) if series.is_by_day and stored is not None else ())
-    if held and not any(days_due(series, held)):
+    if held and not any(days_to_download(series, held)):
         notes.append(f"The store has every day of {series.title}, so none was downloaded.")
         return []
-    file, told = download_prices(series, held)
-    notes += told
+    file, file_notes = download_prices(series, held)
+    notes += file_notes
     if stored is not None and family != DAY_AHEAD:
         new, given = (
             merge_file_prices([file], family),
@@ -152,42 +160,42 @@ def _whole_days(steps: pl.DataFrame) -> list[date]:
 
 def fetch_prices(
     home: Home,
-    wishes: Iterable[tuple[str, str]],
+    market_areas: Iterable[tuple[str, str]],
     years: Sequence[int],
     notes: list[Note],
-    skipped: Collection["Series"] = (),
+    skipped: Collection["PriceSeries"] = (),
 ) -> tuple[list[PriceFile], list[InputError | RunError]]:
     """Download and store each year of each market and area, and note them for the schedules.
 
     Returns the files, and the errors of the series that failed.
     """
-    from fcrlab.nordic.prices.downloads import series_for
+    from fcrlab.nordic.prices.downloads import series_for_area
 
     check_years(years)
-    wanted: dict[Series, list[tuple[str, str]]] = {}
+    wanted: dict[PriceSeries, list[tuple[str, str]]] = {}
     files, errors = [], list[InputError | RunError]()
-    for wish, year in product(wishes, years):
+    for market_area, year in product(market_areas, years):
         try:
-            for series in series_for(*wish, year):
-                wanted.setdefault(series, []).append(wish)
+            for series in series_for_area(*market_area, year):
+                wanted.setdefault(series, []).append(market_area)
         except InputError as error:
             errors.append(error)
     for series, served in wanted.items():
         try:
-            new = [] if series in skipped else download(series, home, notes)
+            new = [] if series in skipped else download_series(series, home, notes)
         except (InputError, RunError) as error:
             errors.append(error)
             continue
         with home.locked():
             notes += store_price_files(new, home)
-            note_fetched(home, served)
+            record_fetched(home, served)
         files += new
     return files, list({str(error): error for error in errors}.values())
 
 
-def by_market(files: Sequence[PriceFile]) -> pl.DataFrame:
+def summarise_by_market(files: Sequence[PriceFile]) -> pl.DataFrame:
     """Their `contents`, with the hours of each market's first product."""
     market = pl.col("product").str.replace("_ahead", "-ahead").str.extract("^([^_]+)")
-    rows = contents(files).with_columns(market=market)
+    rows = summarise_files(files).with_columns(market=market)
     rows = rows.unique(["source", "year", "area", "market"], keep="first", maintain_order=True)
     return rows.drop("product", "mean_price_eur")

@@ -21,7 +21,7 @@ from fcrlab.nordic.prices.series import (
     count_replaced,
     merge_prices,
 )
-from fcrlab.nordic.prices.stored.originals import Holding, Originals
+from fcrlab.nordic.prices.stored.originals import Holding, OriginalFiles
 from fcrlab.store.artifact_types import ArtifactType, CopiedRows, QueryNote
 from fcrlab.store.artifacts import Artifact, ArtifactIndex, pack_artifact, save_artifact
 from fcrlab.store.home import Home, write_atomically
@@ -39,16 +39,19 @@ PRICES = ArtifactType(
 )
 RESERVE_PRICES = ArtifactType("reserve-prices", ("source", "year", "product"), ("reserve_prices",))
 DAY_AHEAD_PRICES = ArtifactType("day-ahead-prices", ("area", "year"), ("day_ahead_prices",))
-_KINDS = {FCR: PRICES, FRR: RESERVE_PRICES, DAY_AHEAD: DAY_AHEAD_PRICES}
+_ARTIFACT_TYPES = {FCR: PRICES, FRR: RESERVE_PRICES, DAY_AHEAD: DAY_AHEAD_PRICES}
 # Raise this when the same file would be read differently: years are then read again from raw/.
 READER_VERSION = 1
-_FETCHED = "raw/fetched.json"
+_FETCHED_PATH = "raw/fetched.json"
 
 
 def _artifact(home: Home, holding: Holding) -> Artifact | None:
-    shelf, key = ArtifactIndex(home, _KINDS[holding.family]), (holding.holder, holding.year)
-    keys = [(*key, each) for each in FRR.products] if holding.family == FRR else [key]
-    return next(filter(None, (shelf.find(*each) for each in keys)), None)
+    index, key = (
+        ArtifactIndex(home, _ARTIFACT_TYPES[holding.family]),
+        (holding.holder, holding.year),
+    )
+    keys = [(*key, name) for name in FRR.products] if holding.family == FRR else [key]
+    return next(filter(None, (index.find(*full_key) for full_key in keys)), None)
 
 
 def stored_year(
@@ -57,7 +60,7 @@ def stored_year(
     """If its parquet is gone or outdated, the originals are read again."""
     artifact = _artifact(home, holding)
     is_current = artifact and artifact.about["model_version"] == READER_VERSION
-    if not is_current and (files := Originals(home, holding).read()):
+    if not is_current and (files := OriginalFiles(home, holding).read()):
         if reread is not None:
             reread += files
         return merge_file_prices(files, holding.family)
@@ -69,11 +72,10 @@ def stored_year(
     )
 
 
-def holdings(home: Home, family: PriceFamily) -> list[Holding]:
-    keys = (key.split("/") for key in ArtifactIndex(home, _KINDS[family]).holders())
+def list_holdings(home: Home, family: PriceFamily) -> list[Holding]:
+    keys = (key.split("/") for key in ArtifactIndex(home, _ARTIFACT_TYPES[family]).holders())
     return [
-        Holding(family, *each)
-        for each in sorted({(holder, int(year)) for holder, year, *_ in keys})
+        Holding(family, *key) for key in sorted({(holder, int(year)) for holder, year, *_ in keys})
     ]
 
 
@@ -94,13 +96,21 @@ def store_price_files(files: Sequence[PriceFile], home: Home) -> list[str]:
         )
         for key in sorted(set().union(*keys)):
             holdings.setdefault(Holding(family, *key), []).append(file)
-    return [note for holding, own in holdings.items() for note in _keep(holding, own, home)]
+    return [
+        note
+        for holding, its_files in holdings.items()
+        for note in _store_holding(holding, its_files, home)
+    ]
 
 
-def _keep(holding: Holding, files: list[PriceFile], home: Home) -> Iterable[str]:
-    family, kind, originals = holding.family, _KINDS[holding.family], Originals(home, holding)
+def _store_holding(holding: Holding, files: list[PriceFile], home: Home) -> Iterable[str]:
+    family, artifact_type, originals = (
+        holding.family,
+        _ARTIFACT_TYPES[holding.family],
+        OriginalFiles(home, holding),
+    )
     artifact, stored = _artifact(home, holding), stored_year(home, holding)
-    parts = [part for file in files for part in holding.share(file)]
+    parts = [part for file in files for part in holding.select_parts(file)]
     prices = merge_prices(parts if stored is None else [stored, *parts], family)
     rows = long_form.to_long_form(prices) if family == FRR else prices
     is_same = stored is not None and rows.equals(
@@ -116,9 +126,9 @@ def _keep(holding: Holding, files: list[PriceFile], home: Home) -> Iterable[str]
     originals.add(files, is_change=not is_same)
     if not is_same or not artifact or artifact.about["model_version"] != READER_VERSION:
         packed = pack_artifact(
-            kind,
+            artifact_type,
             f"{holding.holder}-{holding.year}",
-            {kind.head: rows},
+            {artifact_type.head: rows},
             model_version=READER_VERSION,
             parameters={family.held_by: holding.holder, "year": holding.year},
             inputs={path.name: path.name.partition("-")[0] for path in sorted(originals.paths())},
@@ -126,24 +136,24 @@ def _keep(holding: Holding, files: list[PriceFile], home: Home) -> Iterable[str]
         save_artifact(home, packed)
 
 
-def note_fetched(home: Home, wishes: Iterable[tuple[str, str]]) -> None:
+def record_fetched(home: Home, market_areas: Iterable[tuple[str, str]]) -> None:
     """The caller holds the lock."""
     before = previously_fetched(home)
-    if (now := sorted({*before, *wishes})) != before:
-        write_atomically(home.path / _FETCHED, json.dumps(now).encode())
+    if (now := sorted({*before, *market_areas})) != before:
+        write_atomically(home.path / _FETCHED_PATH, json.dumps(now).encode())
 
 
 def previously_fetched(home: Home) -> list[tuple[str, str]]:
     """Each market and area."""
-    path = home.path / _FETCHED
+    path = home.path / _FETCHED_PATH
     try:
-        wishes = (
+        market_areas = (
             [(market, area) for market, area in json.loads(path.read_text())]
             if path.exists()
             else []
         )
-        if all(market in MARKETS and area in SOURCES for market, area in wishes):
-            return wishes
+        if all(market in MARKETS and area in SOURCES for market, area in market_areas):
+            return market_areas
     except (ValueError, TypeError):
         pass
     raise InputError(f'{path} must be a list such as [["afrr", "SE3"]]. Mend it, or delete it.')
