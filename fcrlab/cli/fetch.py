@@ -100,7 +100,8 @@ def fetch(*, options: FetchOptions, json: JsonFlag = False) -> None:
             market_areas = product(options.market or ("fcr",), options.areas)
             files, errors = sourcing.fetch_prices(home, market_areas, years, notes)
             fetched = sourcing.summarise_by_market(files)
-            notes += load_now(home, ARTIFACT_TYPES) if files else []
+            if files:
+                notes += load_now(home, ARTIFACT_TYPES)
     if len(fetched) or not errors:
         _print(fetched, notes, json)
     if errors:

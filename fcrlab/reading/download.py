@@ -27,7 +27,7 @@ _last_reply_at: dict[str, float] = {}
 
 class Publisher(NamedTuple):
     name: str
-    variable: str
+    variable: str  # the environment variable that can give another address
     default_url: str
     max_bytes: int = 64 * MIB
     min_interval_seconds: float = 0  # the least time from one reply to the next request
@@ -120,10 +120,10 @@ def _download_once(publisher: Publisher, url: str, query: Mapping[str, str], tar
         if reply.status_code in (204, 404):
             raise NoDataError(f"{publisher.name} has no data at {reply.url} ({status}).")
         if reply.status_code != 200:
-            cure = f" Check {publisher.key_variable}." * bool(
-                key and reply.status_code in (401, 403)
-            )
-            raise RunError(f"{publisher.name} refused {reply.url} ({status}).{cure}")
+            problem = f"{publisher.name} refused {reply.url} ({status})."
+            if key and reply.status_code in (401, 403):
+                problem += f" Check {publisher.key_variable}."
+            raise RunError(problem)
         size_bytes = 0
         with target.open("wb") as file:
             for block in reply.iter_bytes():

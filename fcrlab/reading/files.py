@@ -24,9 +24,9 @@ from fcrlab.reading.limits import (
     MAX_ARCHIVE_MEMBERS,
     MIB,
     WHOLE,
-    Doubt,
     SizeLimit,
     UnrelatedFileError,
+    skipped_note,
 )
 
 T = TypeVar("T")
@@ -36,6 +36,8 @@ Opener = Callable[[], IO[bytes]]
 
 # A folder that holds this file is one of our stores. Its old originals are not input.
 HOME_MARKER = ".fcrlab-home"
+
+_MAX_LISTED = 5  # of many skipped files in a path, the rest are only counted
 
 _DAMAGED_FILE_ERRORS = (
     OSError,
@@ -62,13 +64,13 @@ class InputFile:
     limit: SizeLimit
     file: Path  # on disk
     date_order: DayMonthOrder | None = None
-    skipped: list[Note] = field(default_factory=list)  # which sheets and rows are not read, and why
+    notes: list[Note] = field(default_factory=list)  # on sheets and rows that are skipped or odd
 
 
 def as_paths(paths: Paths) -> list[Path]:
-    return [
-        Path(path).expanduser() for path in ([paths] if isinstance(paths, str | Path) else paths)
-    ]
+    if isinstance(paths, str | Path):
+        paths = [paths]
+    return [Path(path).expanduser() for path in paths]
 
 
 def hash_file(path: Path) -> str:
@@ -107,7 +109,8 @@ def read_each_file(
     Unrelated files are skipped with a note, but each path must give something.
     """
     for path in paths:
-        skipped: list[Note] = []
+        path_notes: list[Note] = []
+        reasons: list[str] = []  # why each unrelated file was skipped
         found = False
         for file in list_files(path):
             try:
@@ -116,22 +119,26 @@ def read_each_file(
                         with _as_input_errors(member.label):
                             result = read(replace(member, date_order=date_order))
                     except UnrelatedFileError as error:
-                        skipped.append(str(error))
+                        reasons.append(str(error))
+                        path_notes.append(skipped_note("skipped-file", str(error), member.label))
                     else:
                         found = True
-                        skipped += member.skipped
+                        path_notes += member.notes
                         yield file, result
             except UnrelatedFileError as error:
-                skipped.append(str(error))
-        if len(skipped) > 6:
-            skipped[5:] = [f"{len(skipped) - 5} more files or sheets."]
+                reasons.append(str(error))
+                path_notes.append(skipped_note("skipped-file", str(error), str(file)))
+        if len(path_notes) > _MAX_LISTED + 1:
+            rest = f"{len(path_notes) - _MAX_LISTED} more files or sheets."
+            reasons[_MAX_LISTED:] = [rest]
+            path_notes[_MAX_LISTED:] = [skipped_note("skipped-more", rest)]
         if not found:
-            if path.is_file() and len(skipped) == 1:
-                raise NothingUsableError(skipped[0])
+            if path.is_file() and len(reasons) == 1:
+                raise NothingUsableError(reasons[0])
             raise NothingUsableError(
-                "\n".join([f"{path} holds no file that can be used.", *skipped])
+                "\n".join([f"{path} holds no file that can be used.", *reasons])
             )
-        notes += [note if isinstance(note, Doubt) else f"Skipped: {note}" for note in skipped]
+        notes += path_notes
 
 
 def list_input_files(path: Path, limit: SizeLimit = WHOLE) -> Iterator[InputFile]:

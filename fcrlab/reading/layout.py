@@ -89,10 +89,11 @@ class Layout:
             near = get_close_matches(normalise_header(texts[0]), spare, 2, 0.7)
             if name not in found and len(near) == 1:
                 return (
-                    f"If {quote_cell(spare[near[0]])} is the same thing as {texts[0]!r}, in the same "
-                    "unit, rename it so."
+                    f"If {quote_cell(spare[near[0]])} is the same thing as {texts[0]!r}, in the "
+                    "same unit, rename it so."
                 )
-        return f"These columns would do: {', '.join(texts[0] for texts in self.required.values())}."
+        names = ", ".join(texts[0] for texts in self.required.values())
+        return f"These columns would do: {names}."
 
 
 @dataclass(frozen=True)
@@ -190,12 +191,15 @@ def no_header_error(
     )
     found = layout.recognised(cells)
     seen = quote_cell(", ".join(cell.strip() for cell in cells), 160)
-    is_unnamed = not found and re.match(r"\W*\d", "".join(cells))
-    kind = InputError if layout.is_intended(found) else UnrelatedFileError
-    return kind(
-        f"{label}, line {line}: the header {seen} "
-        f"{'comes nearest to' if found else 'has nothing of'} {layout.title}"
-        f"{', but' if found else ':'} it lacks {' and '.join(layout.missing_columns(found))}. "
-        + "The columns need names, in a row above the values. " * bool(is_unnamed)
-        + layout.suggest_fix(cells)
+    if found:
+        likeness = f"comes nearest to {layout.title}, but"
+    else:
+        likeness = f"has nothing of {layout.title}:"
+    fix = layout.suggest_fix(cells)
+    if not found and re.match(r"\W*\d", "".join(cells)):
+        fix = f"The columns need names, in a row above the values. {fix}"
+    error_type = InputError if layout.is_intended(found) else UnrelatedFileError
+    return error_type(
+        f"{label}, line {line}: the header {seen} {likeness} it lacks "
+        f"{' and '.join(layout.missing_columns(found))}. {fix}"
     )

@@ -1,8 +1,9 @@
-"""How much the reader takes before it refuses a file."""
+"""How much the reader takes before it refuses a file, and how it reports what it skips."""
 
 from typing import NamedTuple
 
 from fcrlab.errors import InputError
+from fcrlab.notes import Note
 
 MIB = 1 << 20
 MAX_LINE_BYTES = 64 << 10
@@ -21,8 +22,9 @@ class EmptyFileError(UnrelatedFileError):
     """The file holds no rows, which publishers use to say that there is no data."""
 
 
-class Doubt(str):
-    """Among the notes on what was skipped, one on what was read."""
+def skipped_note(code: str, reason: str, subject: str = "") -> Note:
+    """A note that a file, a sheet or some rows were not read. `reason` names them and says why."""
+    return Note(code, f"Skipped: {reason}", subject)
 
 
 class SizeLimit(NamedTuple):

@@ -19,7 +19,7 @@ class ReadCache:
     keeping: bool = True
 
 
-_active_cache: ContextVar[ReadCache | None] = ContextVar("handover", default=None)
+_active_cache: ContextVar[ReadCache | None] = ContextVar("read_cache", default=None)
 
 
 @contextmanager

@@ -46,7 +46,7 @@ def _read_by_format(member: InputFile, layouts: Sequence[Layout]) -> Iterator[Ta
         return
     with member.open() as file:
         if member.kind == "text":
-            yield from read_text(member.label, file, layouts, member.skipped)
+            yield from read_text(member.label, file, layouts, member.notes)
             return
         buffer = io.BytesIO()
         while block := file.read(MIB):
@@ -58,7 +58,7 @@ def _read_by_format(member: InputFile, layouts: Sequence[Layout]) -> Iterator[Ta
     else:
         from fcrlab.reading.workbook import read_workbook
 
-        yield from read_workbook(member.label, content, layouts, member.skipped)
+        yield from read_workbook(member.label, content, layouts, member.notes)
 
 
 def _read_parquet(member: InputFile, layouts: Sequence[Layout]) -> Iterator[Table]:

@@ -8,7 +8,7 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.notes import Note
 from fcrlab.reading.layout import Header, match_header, quote_cell
-from fcrlab.reading.limits import HEADER_WITHIN_ROWS, MAX_COLUMNS
+from fcrlab.reading.limits import HEADER_WITHIN_ROWS, MAX_COLUMNS, skipped_note
 
 Row = tuple[int, Sequence[str]]
 
@@ -37,11 +37,11 @@ class RowFilter:
     """
 
     def __init__(
-        self, label: str, header: Header, titles: Iterable[str], skipped: list[Note]
+        self, label: str, header: Header, titles: Iterable[str], notes: list[Note]
     ) -> None:
         self.label = label
         self.header = header
-        self._skipped = skipped
+        self._notes = notes
         self.names = list(header.positions)
         self.titles, self.cells = list(titles), header.cells
 
@@ -61,13 +61,13 @@ class RowFilter:
                 continue
             if len(cells) > width and any(cell.strip(BLANKS) for cell in cells[width:]):
                 raise InputError(
-                    f"{self._describe_ragged_row(line, cells)} A separator inside a value, such as a decimal "
-                    "comma, needs quotes round it."
+                    f"{self._describe_ragged_row(line, cells)} A separator inside a value, "
+                    "such as a decimal comma, needs quotes round it."
                 )
             if len(cells) < needed:
                 error = InputError(
-                    f"{self._describe_ragged_row(line, cells)} The row is cut off, or has lost a cell. "
-                    "Download or save the file again."
+                    f"{self._describe_ragged_row(line, cells)} The row is cut off, or has lost a "
+                    "cell. Download or save the file again."
                 )
                 if line == unended_line and not short:
                     raise error
@@ -129,10 +129,11 @@ class RowFilter:
             elif self._is_data(line, cells):
                 sums.append(line)
         if len(sums) > 1:
-            self._skipped.append(
+            reason = (
                 f"{self.label}: the {len(sums)} rows from line {sums[0]}, which have no date, are "
                 "taken as figures under the table."
             )
+            self._notes.append(skipped_note("skipped-rows", reason, self.label))
 
     def _column_positions(self) -> tuple[list[int], int, int, int]:
         found = self.header.positions

@@ -54,11 +54,11 @@ class Table:
             first, second, *_ = pair.sort("line").to_dicts()
             name = next(name for name in values if first[name] != second[name])
             one, other = ("empty" if row[name] is None else row[name] for row in (first, second))
+            shared_key = ", ".join(str(first[part]) for part in key if first[part] is not None)
             raise InputError(
                 f"{self.label}, {self.row_word}s {first['line']} and {second['line']}, column "
                 f"{self.headers.get(name, name)!r}: two different values, {one} and {other}, for "
-                f"{', '.join(str(first[column]) for column in key if first[column] is not None)}. "
-                "Remove the wrong row."
+                f"{shared_key}. Remove the wrong row."
             )
         return rows.drop("line")
 

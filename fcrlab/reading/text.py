@@ -41,14 +41,14 @@ _WIDE_ENCODING_BOMS = (
 
 
 def read_text(
-    label: str, file: IO[bytes], layouts: Sequence[Layout], skipped: list[Note]
+    label: str, file: IO[bytes], layouts: Sequence[Layout], notes: list[Note]
 ) -> Iterator[Table]:
     pieces = _split_into_pieces(label, file)
     first = next(pieces, b"")
     head = list(islice(_LINE.finditer(first), HEADER_WITHIN_ROWS))
     lines = [_decode(match[1]) for match in head]
     line, separator, header, wrapped = _find_header(label, lines, layouts)
-    row_filter = RowFilter(label, header, lines[: line - 1], skipped)
+    row_filter = RowFilter(label, header, lines[: line - 1], notes)
     line += header.lines - 1
     body = first[head[line - 1].end() :] if line else first.removeprefix(codecs.BOM_UTF8)
     for piece in _prefetch(body, pieces):

@@ -20,15 +20,15 @@ from fcrlab.reading.limits import (
     MAX_COLUMNS,
     MAX_SHEET_CELLS,
     MIB,
-    Doubt,
     UnrelatedFileError,
+    skipped_note,
 )
 from fcrlab.reading.rows import Row, RowFilter
 from fcrlab.reading.table import Table
 
 
 def read_workbook(
-    label: str, content: bytes, layouts: Sequence[Layout], skipped: list[Note]
+    label: str, content: bytes, layouts: Sequence[Layout], notes: list[Note]
 ) -> Iterator[Table]:
     is_uncalculated = False
     if content.startswith(b"PK"):
@@ -48,9 +48,9 @@ def read_workbook(
             header = match_header(top, layouts, place)
             if header := header or implied_header(cells, above, layouts, place):
                 titles = (" ".join(row) for _, row in rows[:index])
-                row_filter = RowFilter(where, header, titles, skipped)
+                row_filter = RowFilter(where, header, titles, notes)
                 frame = row_filter.frame(rows[index + header.lines :])
-                skipped += _check_sheet(where, frame, rows, is_uncalculated)
+                notes += _check_sheet(where, frame, rows, is_uncalculated)
                 table = Table(where, header.layout, header.texts, frame, from_workbook=True)
                 yield replace(table, cells=row_filter.cells, titles=row_filter.titles, sheet=name)
                 headers.append(set(filter(None, cells)))
@@ -64,31 +64,37 @@ def read_workbook(
         # With most of another sheet's header, it is a damaged part of the same table.
         if any(len(names & {*cells}) > len(names) / 2 for names in headers for _, cells in rows):
             raise InputError(problem)
-        skipped += [problem] * any(any(cells) for _, cells in rows)
+        if any(any(cells) for _, cells in rows):
+            notes.append(skipped_note("skipped-sheet", problem, where))
 
 
 def _check_sheet(
     where: str, frame: pl.DataFrame, rows: list[Row], is_uncalculated: bool
-) -> list[Doubt]:
-    doubts = []
+) -> list[Note]:
+    notes = []
     if is_uncalculated:
-        problem = (
-            f"{where} has formulas that were never calculated, which read as 0 or as empty. Open "
-            "it in a spreadsheet, and save it."
+        note = Note(
+            "uncalculated-formulas",
+            f"{where} has formulas that were never calculated, which read as 0 or as empty.",
+            where,
+            explanation="Open it in a spreadsheet, and save it.",
         )
         if any(column.is_in(["", "0"]).all() for column in frame.drop("line")):
-            raise InputError(problem)
-        doubts.append(Doubt(problem))
+            raise InputError(str(note))
+        notes.append(note)
     # A sheet's rows have no length, so a cell that was deleted shows only as an early end.
     early = [line for line in frame["line"] if not rows[line - 1][1][-1]]
     if len(early) == 1 and len(frame) > 5:
-        doubts.append(
-            Doubt(
-                f"{where}, line {early[0]}: only this row is empty in the last column. If one of "
-                "its cells was deleted, those after it are read from the wrong columns."
+        notes.append(
+            Note(
+                "short-row",
+                f"{where}, line {early[0]}: only this row is empty in the last column.",
+                where,
+                explanation="If one of its cells was deleted, those after it are read from the "
+                "wrong columns.",
             )
         )
-    return doubts
+    return notes
 
 
 def _read_sheets(label: str, content: bytes) -> dict[str, list[Row]]:

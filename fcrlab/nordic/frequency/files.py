@@ -33,8 +33,8 @@ def parse_timezone(timezone: str | None) -> str | None:
     if re.fullmatch(r"(?i)(utc|gmt)?[ +\d:]*", timezone) and (zone := find_timezone(timezone)):
         return zone
     raise InputError(
-        f"{option_name('timezone')}: {timezone!r} is no time zone. Try Europe/Oslo, UTC, or UTC+1 for a "
-        "clock that keeps winter time."
+        f"{option_name('timezone')}: {timezone!r} is no time zone. Try Europe/Oslo, UTC, or UTC+1 "
+        "for a clock that keeps winter time."
     )
 
 
@@ -69,9 +69,11 @@ def read_samples(
             utc=stamps, hz=pl.when(hz.is_between(MIN_HZ, MAX_HZ)).then(hz)
         )
     if timezone and not clock:
-        notes.append(
-            f"{option_name('timezone')} is not used for logs whose stamps have their own offset."
-        )
+        notes.append(_unused_timezone_note("whose stamps have their own offset"))
+
+
+def _unused_timezone_note(which_logs: str) -> Note:
+    return Note("timezone-unused", f"{option_name('timezone')} is not used for logs {which_logs}.")
 
 
 def _with_whole_stamps(table: Table) -> Table:
@@ -102,20 +104,21 @@ def _check_cadence(table: Table, clock: pl.Series, is_whole: bool) -> None:
     distinct = clock.head(100_000).unique() if not is_whole else clock.unique()
     seconds = cast(float | None, distinct.sort().diff().dt.total_milliseconds().median())
     if seconds and round(seconds := seconds / 1000, 1) > MAX_CADENCE_SECONDS:
-        has_lost = seconds == 60 and len(clock) > 2 * clock.n_unique()
-        raise UnrelatedFileError(
-            f"{table.label} is too coarse: it is sampled every {seconds:,.0f} s"
-            + f" ({seconds / 60:g} minutes)" * (seconds >= 120)
-            + f". A battery's response needs a value every {MAX_CADENCE_SECONDS} s or faster."
-            + " Its stamps repeat, so a spreadsheet may have dropped their seconds." * has_lost
-        )
+        problem = f"{table.label} is too coarse: it is sampled every {seconds:,.0f} s"
+        if seconds >= 120:
+            problem += f" ({seconds / 60:g} minutes)"
+        problem += f". A battery's response needs a value every {MAX_CADENCE_SECONDS} s or faster."
+        if seconds == 60 and len(clock) > 2 * clock.n_unique():
+            problem += " Its stamps repeat, so a spreadsheet may have dropped their seconds."
+        raise UnrelatedFileError(problem)
 
 
-def _foreign_site_notes(table: Table) -> list[str]:
+def _foreign_site_notes(table: Table) -> list[Note]:
     site = re.match(r"f50_([A-Z]{2})(?![a-z])", table.headers["value"])
     if not site or site[1] in ("NO", "SE", "FI", "DK"):
         return []
-    return [f"{table.label} seems to be recorded in {site[1]}, which is not on the Nordic grid."]
+    finding = f"{table.label} seems to be recorded in {site[1]}, which is not on the Nordic grid."
+    return [Note("foreign-frequency", finding, table.label)]
 
 
 def _choose_timezone(
@@ -125,7 +128,7 @@ def _choose_timezone(
     flag = option_name("timezone")
     if stated := find_timezone(table.headers["time"]):
         if timezone and stated == "UTC" != timezone:
-            notes.append(f"{flag} is not used for logs whose header says UTC.")
+            notes.append(_unused_timezone_note("whose header says UTC"))
         # CET is also written for winter time all year, which only the user can tell us.
         return stated if stated == "UTC" else timezone or stated
     is_named = re.fullmatch(r"(Taajuusdata)?\d{4}-\d\d-\d\d\.csv", member.name)
@@ -134,9 +137,14 @@ def _choose_timezone(
     if is_like and (is_named or is_stamped) and timezone != _FINGRID_ZONE:
         start = "Logs in Fingrid's form are read in"
         if timezone:
-            notes.append(f"{start} {timezone}, as {flag} says. Fingrid's own are in Helsinki time.")
+            finding = f"{start} {timezone}, as {flag} says."
+            explanation = "Fingrid's own are in Helsinki time."
+            notes.append(Note("fingrid-timezone-overridden", finding, explanation=explanation))
         elif not (is_named and is_named[1]):
-            notes.append(f"{start} Helsinki time. If they are in another, give {flag}.")
+            explanation = f"If they are in another, give {flag}."
+            notes.append(
+                Note("timezone-assumed", f"{start} Helsinki time.", explanation=explanation)
+            )
         return timezone or _FINGRID_ZONE
     if timezone is None:
         problem = f"has no offset. Give the log's zone with {flag}, as Europe/Oslo."

@@ -12,9 +12,8 @@ TIMEZONE_BY_SUFFIX = {
     **dict.fromkeys(("utc", "gmt"), "UTC"),
     **dict.fromkeys(("cet", "cest", "cetcest"), "Europe/Oslo"),
     **dict.fromkeys(("eet", "eest", "eeteest"), "Europe/Helsinki"),
-    **{
-        f"utcplus{hours}": f"Etc/GMT-{hours}" for hours in (1, 2, 3)
-    },  # these names have it backwards
+    # The Etc names have the sign backwards.
+    **{f"utcplus{hours}": f"Etc/GMT-{hours}" for hours in (1, 2, 3)},
 }
 _TIMES = (
     *("timestamp", "datetime", "time", "date", "dtm", "ts", "tid", "tidspunkt", "start time"),
@@ -58,7 +57,8 @@ class _LogLayout(Layout):
                 for at, name in enumerate(map(normalise_header, cells))
                 if re.search("freq|frekv|taajuus", name) and not re.search(_NOT_THE_GRID, name)
             ]
-            found |= {"value": like} if like else {}
+            if like:
+                found["value"] = like
         return found
 
     def implied_names(self, row: Cells) -> Cells:

@@ -17,7 +17,7 @@ from fcrlab.nordic.frequency.files import MAX_CADENCE_SECONDS, read_samples
 from fcrlab.nordic.frequency.plausibility import check_resolution, plausibility_notes
 from fcrlab.nordic.frequency.seconds import DAY_SECONDS, DaySamples, SampleSpool, find_frozen_spans
 from fcrlab.nordic.frequency.trace import Trace
-from fcrlab.notes import Note
+from fcrlab.notes import Level, Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.reading.files import InputFile, read_each_file
 from fcrlab.reading.limits import STREAMED
@@ -63,15 +63,23 @@ def read_measured(
     frozen_seconds, faults = int(np.diff(frozen).sum()), []
     if frozen_seconds:
         faults.append(
-            f"The meter is frozen on one value for {frozen_seconds:,} s, first from "
-            f"{datetime.fromtimestamp(frozen[0, 0], UTC):%Y-%m-%d %H:%M} UTC. That is a gap."
+            Note(
+                "frozen-meter",
+                f"The meter is frozen on one value for {frozen_seconds:,} s, first from "
+                f"{datetime.fromtimestamp(frozen[0, 0], UTC):%Y-%m-%d %H:%M} UTC.",
+                explanation="That is a gap.",
+            )
         )
     if disputed := spool.disputed_hours:
+        first = datetime.fromtimestamp(min(disputed) * 3600, UTC)
         faults.append(
-            f"{len(disputed):,} hours have different values for the same times, the first at "
-            f"{datetime.fromtimestamp(min(disputed) * 3600, UTC):%Y-%m-%d %H:%M} UTC, and are "
-            "dropped. Give one meter's series, in one zone. If that is the autumn's repeated hour, "
-            "keep its rows in one file, in the order logged."
+            Note(
+                "conflicting-frequency",
+                f"{len(disputed):,} hours have different values for the same times, the first at "
+                f"{first:%Y-%m-%d %H:%M} UTC, and are dropped.",
+                explanation="Give one meter's series, in one zone. If that is the autumn's "
+                "repeated hour, keep its rows in one file, in the order logged.",
+            )
         )
     notes += faults
     if not days.hours:
@@ -98,19 +106,22 @@ def read_measured(
     return MeasuredFrequency(trace, np.array(days.hours), coverage)
 
 
-def coverage_notes(coverage: dict[str, Any]) -> list[str]:
-    notes = [
+def coverage_notes(coverage: dict[str, Any]) -> list[Note]:
+    finding = (
         "Measured frequency from {first_hour:%Y-%m-%d %H:%M} UTC: {kept_hours:,} hours kept, in "
         "which {held_seconds:,} s hold the last value, and {dropped_hours:,} dropped for having "
         "under 95% of their seconds. In all of it, the longest gap is {longest_gap_seconds:,} s, "
-        "and {invalid_samples:,} values are empty, flagged or outside 47–53 Hz.".format_map(
-            coverage
-        )
-    ]
+        "and {invalid_samples:,} values are empty, flagged or outside 47–53 Hz."
+    ).format_map(coverage)
+    notes = [Note("frequency-coverage", finding, level=Level.INFO)]
     if coverage["cadence_seconds"] > 1:
         notes.append(
-            f"Frequency is sampled only every {coverage['cadence_seconds']:g} s, and held between "
-            "samples. Short excursions are missed."
+            Note(
+                "slow-sampling",
+                f"Frequency is sampled only every {coverage['cadence_seconds']:g} s, and held "
+                "between samples.",
+                explanation="Short excursions are missed.",
+            )
         )
     return notes
 

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Final, Literal, NamedTuple
 
+from fcrlab.notes import Note
 from fcrlab.options.numbers import Number
 
 DEFAULT_PROFILE: Final = "medium"
@@ -40,8 +41,9 @@ FITTED_PROFILES = {
 }
 PROFILES = (*CALM_PROFILES, *FITTED_PROFILES)
 STRESS_PROFILE: Final = "nordic-2021"
-CALM_PROFILE_NOTE = (
+CALM_PROFILE_NOTE = Note(
+    "calm-frequency",
     "The profiles high, medium and low are far calmer than the real grid, which flatters a "
-    "small battery: it loses too few hours. Use --profile nordic-2025, and nordic-2021 as the "
-    "stress case."
+    "small battery: it loses too few hours.",
+    explanation="Use --profile nordic-2025, and nordic-2021 as the stress case.",
 )

@@ -33,8 +33,8 @@ def detect_scale(table: Table, values: pl.Series, notes: list[Note]) -> Frequenc
     says_hz = "hz" in header and not says_mhz
     for per_hz, unit in ((1000, "mHz"), (100, "hundredths of a Hz")):
         if mostly(MIN_HZ * per_hz, MAX_HZ * per_hz):
-            said = f"{table.label}: the values are read as frequency in {unit}."
-            notes += [said] * (per_hz != 1000 or not says_mhz)
+            if per_hz != 1000 or not says_mhz:
+                notes.append(_inferred_scale_note(table, f"frequency in {unit}"))
             return FrequencyScale(0, 1 / per_hz)
     # A column that is only named f50 may be in Hz too.
     if "mhz" not in header and mostly(MIN_HZ, MAX_HZ):
@@ -49,7 +49,7 @@ def detect_scale(table: Table, values: pl.Series, notes: list[Note]) -> Frequenc
     if (says_deviation or ((given < 0).any() and (given > 0).any())) and mostly(-500, 500):
         unit = "Hz" if says_hz or mostly(-1, 1) else "mHz"
         scale = _deviation_scale(table, values, unit)
-        notes.append(f"{table.label}: the values are read as deviations from 50 Hz, in {unit}.")
+        notes.append(_inferred_scale_note(table, f"deviations from 50 Hz, in {unit}"))
         return scale
     table.refuse(
         "value",
@@ -58,6 +58,10 @@ def detect_scale(table: Table, values: pl.Series, notes: list[Note]) -> Frequenc
         "name the column deviation_hz or deviation_mhz.",
     )
     return None
+
+
+def _inferred_scale_note(table: Table, scale: str) -> Note:
+    return Note("frequency-unit-inferred", f"the values are read as {scale}.", table.label)
 
 
 def _deviation_scale(table: Table, values: pl.Series, unit: str) -> FrequencyScale:

@@ -21,7 +21,7 @@ from fcrlab.nordic.frequency import measured, synthetic
 from fcrlab.nordic.frequency.files import parse_timezone
 from fcrlab.nordic.frequency.summary import describe, persistence_statistics
 from fcrlab.nordic.frequency.trace import Trace, TraceRef
-from fcrlab.notes import Note
+from fcrlab.notes import Level, Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.naming import option_name
 from fcrlab.reading.files import as_paths, hash_file, list_files
@@ -172,9 +172,11 @@ class MeasuredFiles:
         self._artifact = _if_current(
             ArtifactIndex(home, MEASURED).find(self.profile), measured.MODEL_VERSION
         )
-        self._file_notes: list[str] = []
+        self._file_notes: list[Note] = []
         if self._artifact:
-            self._file_notes = list(self._artifact.about["parameters"]["notes"])
+            # Only their text is stored, so they all come back under one code.
+            texts = self._artifact.about["parameters"]["notes"]
+            self._file_notes = [Note("stored-frequency-note", text) for text in texts]
             coverage = self._artifact.read().row(0, named=True)
             self.measured = measured.MeasuredFrequency(*_measured_trace(self._artifact), coverage)
         else:
@@ -194,7 +196,7 @@ class MeasuredFiles:
             parameters = {
                 "timezone": self._timezone,
                 "frequency_hash": content_hash(trace.data),
-                "notes": self._file_notes,
+                "notes": [str(note) for note in self._file_notes],
             }
             packed = pack_artifact(
                 MEASURED,
@@ -234,11 +236,20 @@ def fetch_frequency(
             f"Fingrid has no frequency for {', '.join(lacking)}. A month appears two to four weeks "
             f"after its end: see {FINGRID.default_url}/en/datasets/339."
         )
-        is_late = kept and max(kept) < min(lacking)
-        notes += [problem] * bool(is_late)
-        errors += [RunError(problem)] * (not is_late)
-    folders = " ".join(dict.fromkeys(f"--frequency {path.parent}" for path in kept.values()))
-    notes += [f"Use it with {folders}. The data is Fingrid's, under CC BY 4.0."] * bool(kept)
+        if kept and max(kept) < min(lacking):  # only the latest months, which are not out yet
+            notes.append(Note("frequency-not-published", problem))
+        else:
+            errors.append(RunError(problem))
+    if kept:
+        folders = " ".join(dict.fromkeys(f"--frequency {path.parent}" for path in kept.values()))
+        notes.append(
+            Note(
+                "frequency-fetched",
+                f"Use it with {folders}.",
+                level=Level.INFO,
+                explanation="The data is Fingrid's, under CC BY 4.0.",
+            )
+        )
     return pl.DataFrame({"month": list(kept), "path": list(map(str, kept.values()))}), errors
 
 

@@ -14,11 +14,12 @@ from fcrlab.nordic.prices.series import DAY_AHEAD, SPOT, price_column
 from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.naming import option_name
+from fcrlab.reading.limits import skipped_note
 
 
 def read_day_ahead_files(
     paths: tuple[str, ...], date_order: DayMonthOrder | None = None
-) -> tuple[pl.DataFrame, list[str]]:
+) -> tuple[pl.DataFrame, list[Note]]:
     """The files' `by_hour`, and the notes on them. In an overlap, the one saved last counts."""
     files, notes = read_files_or_sample(
         paths, FileHints(product=SPOT, date_order=date_order), DAY_AHEAD
@@ -28,7 +29,7 @@ def read_day_ahead_files(
         problem = f"{', '.join(others)}: these are reserve prices, and not day-ahead prices."
         if len(others) == len(files):
             raise InputError(f"{problem} Give other files to {option_name('spot')}.")
-        notes = [*notes, f"Skipped: {problem}"]
+        notes = [*notes, skipped_note("skipped-file", problem, ", ".join(others))]
     return average_by_hour(merge_file_prices(files, DAY_AHEAD)), list(notes)
 
 
@@ -72,7 +73,8 @@ def align_to_hours(
         )
     if taken != area:
         what = f"are for all of {taken}, and not for one zone" if taken else "state no zone"
-        notes.append(f"The day-ahead prices {what}. They are taken as {area}'s.")
+        finding = f"The day-ahead prices {what}. They are taken as {area}'s."
+        notes.append(Note("zone-assumed", finding, area))
     month = local.dt.to_string("%Y-%m")
     return rows.with_columns(
         pl.coalesce(price, price.mean().over(month), price.mean()),

@@ -16,7 +16,7 @@ from fcrlab.nordic.prices.areas import NORWAY, SOURCES, SWEDEN
 from fcrlab.nordic.prices.files import PriceFile, read_price_files
 from fcrlab.nordic.prices.reader.publishers import FINGRID_DATASETS
 from fcrlab.nordic.prices.reader.statements import FileHints
-from fcrlab.nordic.prices.reader.tables import CUT_SHORT
+from fcrlab.nordic.prices.reader.tables import CUT_SHORT_CODE
 from fcrlab.nordic.prices.series import FAMILY_OF, SPOT, PriceFamily
 from fcrlab.notes import Note
 from fcrlab.progress import progress_reporter
@@ -89,15 +89,19 @@ class PriceSeries(NamedTuple):
 
     @property
     def title(self) -> str:
-        details = [self.market] * (self.market != "fcr") + [self.area, self.dataset]
-        return str(self.year) + f" ({', '.join(filter(None, details))})" * any(details)
+        market = "" if self.market == "fcr" else self.market
+        details = ", ".join(filter(None, (market, self.area, self.dataset)))
+        return f"{self.year} ({details})" if details else str(self.year)
 
 
 def series_for_area(market: str, area: str, year: int) -> list[PriceSeries]:
     if market == "day-ahead":
         if area in ("DK2", "SE3", "SE4", "NO2"):
-            datasets = ["Elspotprices"] * (year <= _QUARTER_HOURS_FROM)
-            datasets += ["DayAheadPrices"] * (year >= _QUARTER_HOURS_FROM)
+            datasets = []
+            if year <= _QUARTER_HOURS_FROM:
+                datasets.append("Elspotprices")
+            if year >= _QUARTER_HOURS_FROM:
+                datasets.append("DayAheadPrices")
             return [PriceSeries("energinet", market, year, area, dataset) for dataset in datasets]
         daily = "elprisetjustnu" if area in SWEDEN else "hvakosterstrommen"
         return [PriceSeries("elering" if area == "FI" else daily, market, year, area)]
@@ -122,7 +126,7 @@ def series_from_source(source: str, market: str, year: int) -> list[PriceSeries]
 @cached_read
 def download_prices(
     series: PriceSeries, stored_days: frozenset[date] = frozenset()
-) -> tuple[PriceFile, list[str]]:
+) -> tuple[PriceFile, list[Note]]:
     """A year's file, read and found to hold what was asked for, and the notes on it.
 
     A publisher of single days is not asked for those `held`.
@@ -150,8 +154,8 @@ def download_prices(
         try:
             hints = FileHints((series.area,) if series.area else (), "", "")
             [file] = read_price_files([target], notes, hints, series.family)
-            if cut := next((note for note in notes if CUT_SHORT in note), None):
-                raise InputError(cut)
+            if cut := next((note for note in notes if note.code == CUT_SHORT_CODE), None):
+                raise InputError(str(cut))
         except InputError as error:
             raise unusable_reply_error(
                 publisher, f"prices for {series.title}", error, target
@@ -167,8 +171,13 @@ def download_prices(
     if not any(column.count() for part in parts for column in part.select(requested)):
         raise no_data
     title = f"{publisher.name} {series.title}"
-    told = [note.replace(str(target), title) for note in notes]
-    return PriceFile(file.name, file.content, parts, file.hints, file.needed), told
+    notes = [_rename_subject(note, str(target), title) for note in notes]
+    return PriceFile(file.name, file.content, parts, file.hints, file.needed), notes
+
+
+def _rename_subject(note: Note, old: str, new: str) -> Note:
+    finding, subject = note.finding.replace(old, new), note.subject.replace(old, new)
+    return Note(note.code, finding, subject, note.level, note.explanation)
 
 
 def _file_name(series: PriceSeries) -> str:
@@ -177,7 +186,7 @@ def _file_name(series: PriceSeries) -> str:
     if market == "fcr" and source != "fingrid":
         names = {"statnett": "PrimaryReservesD-1", "mimer": "mimer", "energinet": "FcrNdDK2"}
         return f"{names[source]}-{year}.{'json' if source == 'energinet' else 'csv'}"
-    unit = "EUR_per_MWh" * (source == "elering")
+    unit = "EUR_per_MWh" if source == "elering" else ""
     words = filter(None, (source, dataset, market, area, unit, str(year)))
     return f"{'-'.join(words)}.{'csv' if source == 'mimer' else 'json'}"
 
@@ -231,9 +240,10 @@ def _download(
                 lacking.append(day)
             progress_reporter().advance("Downloading days", done, len(days))
         if lacking:
-            notes.append(
+            finding = (
                 f"{publisher.name} lacks {len(lacking):,} days of {area}, the first {lacking[0]}."
             )
+            notes.append(Note("days-not-published", finding, area))
     target.write_text(json.dumps(whole))
     return None
 

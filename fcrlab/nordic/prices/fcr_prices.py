@@ -40,7 +40,8 @@ def select_fcr_prices(
         if not wanted:
             raise InputError(f"There are no prices for {area}. {_describe_available(available)}")
         if not years and (others := sorted(set(available["year"]) - set(wanted))):
-            notes.append(f"{area} has no prices in {', '.join(map(str, others))}.")
+            finding = f"{area} has no prices in {', '.join(map(str, others))}."
+            notes.append(Note("area-lacks-years", finding, area))
         for year in wanted:
             found = (
                 build_fcr_prices(prices, source, year, area) for source in (*SOURCES[area], SAMPLE)
@@ -58,11 +59,13 @@ def select_fcr_prices(
     return markets
 
 
-def _unused_table_note(used: FcrPrices, other: FcrPrices) -> str:
-    return (
-        f"{used.area} {used.year}: the prices from {used.source} ({len(used.hours):,} hours) are "
-        f"used, and not your own table ({len(other.hours):,} hours). To use that, give it alone "
-        f"with {option_name('prices')}."
+def _unused_table_note(used: FcrPrices, other: FcrPrices) -> Note:
+    return Note(
+        "own-table-unused",
+        f"the prices from {used.source} ({len(used.hours):,} hours) are used, and not your own "
+        f"table ({len(other.hours):,} hours).",
+        used.title,
+        explanation=f"To use that, give it alone with {option_name('prices')}.",
     )
 
 
@@ -81,4 +84,7 @@ def _describe_available(available: pl.DataFrame) -> str:
             f"The sample has {areas} in {years}. "
             f"Give {option_name('prices')} or {option_name('year')} for real prices."
         )
-    return f"The input has {areas} in {years}. Choose with {option_name('area')} and {option_name('year')}."
+    return (
+        f"The input has {areas} in {years}. "
+        f"Choose with {option_name('area')} and {option_name('year')}."
+    )

@@ -16,7 +16,7 @@ from fcrlab.nordic.clock import local_time, year_hours
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.prices.reader import tables
 from fcrlab.nordic.prices.reader.columns import LAYOUT
-from fcrlab.nordic.prices.reader.quantities import NOT_READ
+from fcrlab.nordic.prices.reader.quantities import UNREAD_COLUMNS_CODE
 from fcrlab.nordic.prices.reader.statements import FileHints, TableContext
 from fcrlab.nordic.prices.reader.wording import parse_free_text
 from fcrlab.nordic.prices.series import (
@@ -65,12 +65,13 @@ def merge_file_prices(files: Iterable[PriceFile], family: PriceFamily = FCR) -> 
 @cached_read
 def read_files_or_sample(
     paths: tuple[str, ...], hints: FileHints, sought: PriceFamily | None = FCR
-) -> tuple[list[PriceFile], list[str]]:
+) -> tuple[list[PriceFile], list[Note]]:
     """The user's files, or the sample if there are none, and the notes on them."""
     notes: list[Note] = []
     files = read_price_files(as_paths(paths) or [SAMPLE_PRICES], notes, hints, sought)
     for index, lost in _count_replaced_rows(dict(enumerate(file.parts for file in files))):
-        notes.append(f"{lost:,} rows of {files[index].name} are replaced by a newer file.")
+        finding = f"{lost:,} rows of {files[index].name} are replaced by a newer file."
+        notes.append(Note("rows-replaced", finding, files[index].name))
     return files, notes
 
 
@@ -90,8 +91,9 @@ def read_price_files(
     members: dict[Path, dict[str, list[pl.DataFrame]]] = {}
 
     def read(member: InputFile) -> tuple[list[pl.DataFrame], set[str]]:
-        inner = [member.name] * (member.label != str(member.file))
-        sheets, needed, file_notes = {}, set[str](), list[str]()
+        is_in_archive = member.label != str(member.file)
+        inner = [member.name] if is_in_archive else []
+        sheets, needed, file_notes = {}, set[str](), list[Note]()
         for table in read_tables(member, [LAYOUT]):
             context = TableContext.from_table(
                 table, [*inner, name or member.file.name], hints, needed
@@ -101,7 +103,9 @@ def read_price_files(
             except InputError as error:
                 kind = type(error) if _is_of_family(sought, table, context) else UnrelatedFileError
                 unread = (
-                    note for note in file_notes if NOT_READ in note and note not in str(error)
+                    note
+                    for note in file_notes
+                    if note.code == UNREAD_COLUMNS_CODE and note not in str(error)
                 )
                 raise kind(" ".join([str(error), *unread])) from None
         for label, lost in _count_replaced_rows(sheets):
@@ -119,13 +123,16 @@ def read_price_files(
         files[path].parts.extend(map(_mark_sample_rows, parts))
         files[path].needed.update(needed)
     for label, lost in chain(*map(_count_replaced_rows, members.values())):
-        notes.append(f"{lost:,} rows of {label} are replaced by a file after it in the archive.")
+        finding = f"{lost:,} rows of {label} are replaced by a file after it in the archive."
+        notes.append(Note("rows-replaced", finding, label))
     return [files[path] for path in sorted(files, key=lambda path: path.stat().st_mtime_ns)]
 
 
 def _count_replaced_rows(oldest_first: Mapping[T, list[pl.DataFrame]]) -> Iterator[tuple[T, int]]:
     """How many rows each loses to those after it, if any."""
-    for family in FAMILIES if len(oldest_first) > 1 else ():
+    if len(oldest_first) < 2:
+        return
+    for family in FAMILIES:
         final = merge_prices(chain(*oldest_first.values()), family)
         for name, parts in list(oldest_first.items())[:-1]:
             if lost := count_replaced(merge_prices(parts, family), final, family):

@@ -27,15 +27,20 @@ def choose_timezone(table: Table, zones: set[str], context: TableContext, notes:
     if len(stated) == 1 and stated != {"local"}:
         [clock] = stated
         if clock.startswith("Etc") or (where and clock != ZONE):
-            words = clock.replace("Etc/GMT-", "UTC+") + " all year" * clock.startswith("Etc")
-            notes.append(
-                f"{table.label}: its times are taken to be in {words}, by {where or 'its header'}."
-            )
+            words = clock
+            if clock.startswith("Etc"):
+                words = f"{clock.replace('Etc/GMT-', 'UTC+')} all year"
+            finding = f"its times are taken to be in {words}, by {where or 'its header'}."
+            notes.append(Note("timezone-inferred", finding, table.label))
         return clock
     if len(stated) > 1 or "FI" in zones:
         notes.append(
-            f"{table.label}: its times are taken as Central European, like the market's. If they "
-            "are not, write UTC or EET in their header."
+            Note(
+                "timezone-assumed",
+                "its times are taken as Central European, like the market's.",
+                table.label,
+                explanation="If they are not, write UTC or EET in their header.",
+            )
         )
     return ZONE
 

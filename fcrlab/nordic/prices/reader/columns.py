@@ -15,6 +15,8 @@ from fcrlab.reading.layout import Cells, Layout, normalise_header, quote_cell
 
 LABELS = ("area", "country", "product", "direction", "unit", "currency", "dataset", "auction")
 _TIMES = {"stamp", "time", "date"}
+# Of several columns with one of these roles, only the best is read.
+_SINGLE_COLUMNS = {"timestamp", "date", "end", "sequence", "timezone", "minute", *LABELS}
 _STAMP = re.compile(r"\W*\d{1,4}[./-]\d\d?[./-]\d")
 
 
@@ -86,24 +88,18 @@ class _PriceLayout(Layout):
                 "price" not in meaning.role,
             )
 
-        for name in found.keys() & {
-            "timestamp",
-            "date",
-            "end",
-            "sequence",
-            "timezone",
-            "minute",
-            *LABELS,
-        }:
+        for name in found.keys() & _SINGLE_COLUMNS:
             best = normalise_header(cells[max(found[name], key=rank)])
             found[name] = [at for at in found[name] if normalise_header(cells[at]) == best]
         return found
 
     def missing_columns(self, found: Collection[str]) -> list[str]:
-        has_values = any(name.startswith(("price ", "bare ", "volume ")) for name in found)
-        return ["a column for the start time"] * ("timestamp" not in found) + ["a price column"] * (
-            not has_values
-        )
+        missing = []
+        if "timestamp" not in found:
+            missing.append("a column for the start time")
+        if not any(name.startswith(("price ", "bare ", "volume ")) for name in found):
+            missing.append("a price column")
+        return missing
 
     def is_intended(self, found: Collection[str]) -> bool:
         return any(name.startswith(("price ", "unread ")) and "fcr" in name for name in found)
@@ -113,10 +109,11 @@ class _PriceLayout(Layout):
             (cell for cell in cells if parse_free_text(cell).role and not parse_label(cell)), ""
         )
         words = ", ".join(map(quote_cell, unknown_words(near)[:4]))
-        return f"In {quote_cell(near)}, fcrlab does not know {words}. " * bool(words) + (
+        fix = (
             "These names would do: timestamp, area, and day_ahead_price_eur_mwh or such as "
             "fcr_n_price_eur_mw, fcr_d_up_price_eur_mw and afrr_down_price_eur_mw."
         )
+        return f"In {quote_cell(near)}, fcrlab does not know {words}. {fix}" if words else fix
 
 
 LAYOUT = _PriceLayout("a table of prices", {"timestamp": ["timestamp"]})
@@ -139,4 +136,6 @@ def _role_from_content(header: str, value: str) -> str | None:
         return "unit"
     if meaning.market or meaning.zone:
         return "product" if meaning.market else "area"
-    return "direction" if meaning.direction else "timezone" if meaning.clock else None
+    if meaning.direction:
+        return "direction"
+    return "timezone" if meaning.clock else None

@@ -37,8 +37,13 @@ def parse_intervals(
     is_skipped = parsed.select(utc).to_series().is_null()
     if is_skipped.any() and (is_early := _counted_from_midnight(parsed, is_skipped)).any():
         notes.append(
-            f"{table.label}: {parsed['clock'].filter(is_early)[0]:%Y-%m-%d} has 23 hours, stamped "
-            "00 to 22. They are taken as that day's hours in order, though the clocks skip 02:00."
+            Note(
+                "spring-day-restamped",
+                f"{parsed['clock'].filter(is_early)[0]:%Y-%m-%d} has 23 hours, stamped 00 to 22.",
+                table.label,
+                explanation="They are taken as that day's hours in order, though the clocks skip "
+                "02:00.",
+            )
         )
         parsed = parsed.with_columns(
             pl.col("clock") + pl.duration(hours=pl.lit(is_early).cast(int))
@@ -63,9 +68,8 @@ def parse_intervals(
         table.refuse("end", ends - starts > _MAX_INTERVAL, "is over a month after its start.")
         rows = rows.with_columns(end=pl.when(ends > starts).then(ends))
     elif period := _period_of_means(starts):
-        notes.append(
-            f"{table.label} has one price a {period}, which is taken for each of its hours."
-        )
+        finding = f"{table.label} has one price a {period}, which is taken for each of its hours."
+        notes.append(Note("period-means", finding, table.label))
         end = local_time().dt.offset_by("1d" if period == "day" else "1mo")
         rows = rows.with_columns(end=end.dt.convert_time_zone("UTC"))
     return rows.select(pl.all().gather(pl.when(is_kept).then(is_kept.cum_sum() - 1)))
@@ -169,9 +173,13 @@ def expand_to_steps(
     held = rows.filter(end.is_null(), pl.col("count") > 1, pl.col(values[0]).is_not_null())
     if len(held):
         notes.append(
-            f"{label} has no row for {held['count'].sum() - len(held):,} hours or quarter hours, "
-            f"the first after {held.select(local_time())[0, 0]:%Y-%m-%d %H:%M}. They are taken as "
-            "omitted repeats, and the price before holds."
+            Note(
+                "omitted-repeats",
+                f"{label} has no row for {held['count'].sum() - len(held):,} hours or quarter "
+                f"hours, the first after {held.select(local_time())[0, 0]:%Y-%m-%d %H:%M}.",
+                label,
+                explanation="They are taken as omitted repeats, and the price before holds.",
+            )
         )
     rows = rows.with_columns(nth=pl.int_ranges(pl.col("count").clip(1))).explode("nth")
     return rows.select("area", _STAMP + step * pl.col("nth"), *values, "minutes")

@@ -15,7 +15,7 @@ from fcrlab.nordic.prices.reader.wording import (
     parse_label,
     parse_zone,
 )
-from fcrlab.notes import Note
+from fcrlab.notes import Level, Note
 from fcrlab.reading.table import Table
 
 _DATASETS = {
@@ -40,9 +40,8 @@ def with_zones(table: Table, notes: list[Note]) -> Table:
             ~cells.str.contains("[1-9]").fill_null(False) for cells in values
         )
         is_filler = text.is_null() & pl.select(is_blank).to_series()
-        notes += [
-            f"{table.label}: {is_filler.sum():,} rows with no zone and no price are left out."
-        ]
+        finding = f"{is_filler.sum():,} rows with no zone and no price are left out."
+        notes.append(Note("filler-rows", finding, table.label, Level.INFO))
     if known:
         table.refuse(name, zones.is_null() & ~is_filler, "is not a bidding zone, such as NO1.")
     return replace(table, frame=table.frame.with_columns(area=zones)).where(~is_filler)
@@ -75,7 +74,8 @@ def split_by_product(table: Table, notes: list[Note]) -> Iterator[tuple[Table, l
     }
     for part, statements in _split_by_labels(table, readers):
         if any(OTHER_MARKET in statement.meaning.market for statement in statements):
-            notes.append(f"{table.label}: the rows of {part.text('product')[0]!r} are left out.")
+            finding = f"the rows of {part.text('product')[0]!r} are left out."
+            notes.append(Note("other-market-left-out", finding, table.label))
         else:
             yield part, statements
 

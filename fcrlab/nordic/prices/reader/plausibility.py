@@ -22,7 +22,8 @@ _PRICE_LIMITS_EUR = (-900, 9000)  # beyond the day-ahead floor and cap, and shor
 def without_false_zeros(
     rows: pl.DataFrame, source: str, label: str, notes: list[Note]
 ) -> pl.DataFrame:
-    for product in FCR_PRODUCT_NAMES if source not in ("statnett", "energinet", "fingrid") else ():
+    has_true_zeros = source in ("statnett", "energinet", "fingrid")
+    for product in () if has_true_zeros else FCR_PRODUCT_NAMES:
         # FCR is bought in every hour, so Mimer and the tables made from it mean "no data" by this.
         price, volume = price_column(product), volume_column(product)
         if price in rows and (volume in rows or source == "mimer"):
@@ -38,16 +39,14 @@ def without_false_zeros(
         day = local_time().dt.date()
         is_blank = pl.all_horizontal(pl.col(frr).eq_missing(0)).all().over(day)
         if len(days := rows.filter(is_blank).select(day).to_series().unique().sort()):
-            notes.append(
-                f"{label}: every price and volume is 0 on {days[0]}"
-                f"{f' and {len(days) - 1:,} more days' * (len(days) > 1)}. That is taken "
-                "as missing."
-            )
+            more_days = f" and {len(days) - 1:,} more days" if len(days) > 1 else ""
+            finding = f"every price and volume is 0 on {days[0]}{more_days}."
+            notes.append(Note("zero-days", finding, label, explanation="That is taken as missing."))
             rows = rows.with_columns(pl.when(~is_blank).then(pl.col(frr)))
     return rows
 
 
-def zero_price_notes(steps: pl.DataFrame, label: str) -> list[str]:
+def zero_price_notes(steps: pl.DataFrame, label: str) -> list[Note]:
     """A day-ahead price can be 0, so these stay."""
     price, clock = pl.col(price_column(SPOT)), local_time().dt.replace_time_zone(None)
     is_repeated = clock.dt.replace_time_zone(ZONE, ambiguous="null").is_null()
@@ -58,33 +57,45 @@ def zero_price_notes(steps: pl.DataFrame, label: str) -> list[str]:
     if found.is_empty():
         return []
     return [
-        f"{label}: the price is exactly zero for {found['minutes'].sum() // 60:,} hours from "
-        f"{found.select(local_time())[0, 0]:%Y-%m-%d %H:%M}. Publishers send zeros for data that they "
-        "lack, most often where the clocks change. They are used: empty them if they are false."
+        Note(
+            "zero-prices",
+            f"the price is exactly zero for {found['minutes'].sum() // 60:,} hours from "
+            f"{found.select(local_time())[0, 0]:%Y-%m-%d %H:%M}.",
+            label,
+            explanation="Publishers send zeros for data that they lack, most often where the "
+            "clocks change. They are used: empty them if they are false.",
+        )
     ]
 
 
-def outlier_notes(prices: pl.Series, column: str) -> list[str]:
+def outlier_notes(prices: pl.Series, column: str) -> list[Note]:
     odd = prices.filter(~prices.is_between(*_PRICE_LIMITS_EUR))
     if odd.is_empty() or len(odd) > prices.count() / 2:  # then it is the unit
         return []
     return [
-        f"{column} has {len(odd):,} prices beyond the markets' limits, such as {odd[0]:g}. They "
-        "are used: empty them if they stand for no data."
+        Note(
+            "prices-beyond-limits",
+            f"{column} has {len(odd):,} prices beyond the markets' limits, such as {odd[0]:g}.",
+            column,
+            explanation="They are used: empty them if they stand for no data.",
+        )
     ]
 
 
 def price_level_notes(
     prices: pl.Series, column: str, unit: str, *, unit_is_assumed: bool
-) -> list[str]:
+) -> list[Note]:
     median_eur = cast(float | None, prices.filter(prices != 0).abs().median())
-    if median_eur is None or _MIN_MEDIAN_EUR <= median_eur <= (
-        _MAX_MEDIAN_EUR_WITHOUT_UNIT if unit_is_assumed else _MAX_MEDIAN_EUR
-    ):
+    max_eur = _MAX_MEDIAN_EUR_WITHOUT_UNIT if unit_is_assumed else _MAX_MEDIAN_EUR
+    if median_eur is None or _MIN_MEDIAN_EUR <= median_eur <= max_eur:
         return []
     kilo = "kWh" if unit.endswith("h") else "kW"
     like = f"prices for each {kilo}" if median_eur < _MIN_MEDIAN_EUR else "another currency or unit"
     return [
-        f"{column} is usually {median_eur:,.4g} {unit} as read, which looks like {like}. Check the "
-        "unit, and state it in the header."
+        Note(
+            "implausible-price-level",
+            f"{column} is usually {median_eur:,.4g} {unit} as read, which looks like {like}.",
+            column,
+            explanation="Check the unit, and state it in the header.",
+        )
     ]

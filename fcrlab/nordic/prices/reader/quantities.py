@@ -17,7 +17,7 @@ from fcrlab.reading.limits import UnrelatedFileError
 from fcrlab.reading.numbers import parse_numbers
 from fcrlab.reading.table import Table
 
-NOT_READ = "these columns are not read"
+UNREAD_COLUMNS_CODE = "unread-columns"
 
 
 class ValueColumn(NamedTuple):
@@ -74,16 +74,20 @@ def identify_columns(
             products = {SPOT}
         elif not products and is_price and _is_for_energy(context, header, table):
             products = {SPOT}
-            notes.append(f"{table.label} names no market, and is taken as day-ahead prices.")
+            finding = f"{table.label} names no market, and is taken as day-ahead prices."
+            notes.append(Note("market-assumed", finding, table.label))
         elif not products and not is_price and len(priced) == 1 and name != "volume total":
             products = priced
         if products == {"fcr_d_up", "fcr_d_down"}:
             products = {"fcr_d_up"}
-            said = f"{table.label}: FCR-D with no direction is taken as the upward one."
-            notes += [said] * (source != "statnett")
+            if source != "statnett":
+                finding = "FCR-D with no direction is taken as the upward one."
+                notes.append(Note("direction-assumed", finding, table.label))
         if len(products) != 1 or OTHER_MARKET in products or len(meaning.zone) > 1:
-            unread += [name] * (is_price or bool(meaning.market))
-            faults += [_describe_unknown_product(table, name, products, where)] if is_price else []
+            if is_price or meaning.market:
+                unread.append(name)
+            if is_price:
+                faults.append(_describe_unknown_product(table, name, products, where))
         elif is_price or products != {SPOT}:
             value_column = ValueColumn(
                 name, min(products), is_price, min(meaning.zone, default=None), header
@@ -117,9 +121,11 @@ def identify_columns(
                     f"{table.label}: columns {table.headers[best.name]!r} and "
                     f"{table.headers[other.name]!r} name the same thing. Remove one."
                 )
-            unread += [other.name] * (other.is_price and not other.is_foreign and not is_same)
+            if other.is_price and not other.is_foreign and not is_same:
+                unread.append(other.name)
     if unread := [repr(table.headers[name]) for name in unread if table.text(name).count()]:
-        notes.append(f"{table.label}: {NOT_READ}: {', '.join(unread)}.")
+        finding = f"these columns are not read: {', '.join(unread)}."
+        notes.append(Note(UNREAD_COLUMNS_CODE, finding, table.label))
     return ranked
 
 
@@ -175,7 +181,8 @@ def read_values(
                 unit_is_assumed = True
                 taken = f"EUR/{min(unit.per)}" if unit.per else standard_unit
                 lacking = "currency" if unit.per else "unit"
-                notes.append(f"{title} states no {lacking}, and is taken as {taken}.")
+                finding = f"{title} states no {lacking}, and is taken as {taken}."
+                notes.append(Note("unit-assumed", finding, title))
         values[best] = column if (factors == 1).all() else (column * factors).round(9)
         notes += plausibility.outlier_notes(values[best], title)
         notes += plausibility.price_level_notes(
@@ -188,7 +195,8 @@ def read_values(
         title = f"{table.label}, column {table.headers[value_column.name]!r}"
         if not has_prices or value_column.product == "fcr_n":
             context.unit(value_column.header).conversion_factor(value_column.product, True, title)
-        notes.append(f"{title} has no price in EUR beside it, and is left out.")
+        finding = f"{title} has no price in EUR beside it, and is left out."
+        notes.append(Note("foreign-currency-left-out", finding, title))
     return values
 
 
@@ -204,7 +212,7 @@ def _describe_unknown_product(table: Table, name: str, products: set[str], where
     start = f"{table.label}, column {table.headers[name]!r}"
     if OTHER_MARKET in products:
         return f"{start} is not of reserve capacity or day-ahead energy, by {where}."
-    could_be = f" It could be {' or '.join(sorted(products))}, by {where}." * bool(products)
+    could_be = f" It could be {' or '.join(sorted(products))}, by {where}." if products else ""
     return (
         f"{start} does not say which product it prices.{could_be} Name it so, such as "
         "fcr_n_price_eur_mw or day_ahead_price_eur_mwh, or use `fcrlab ingest --product`."

@@ -100,8 +100,8 @@ class TableContext:
             )
             values, where = self.first_stated(facet, *column_statements)
             values, given = stated or values, getattr(hinted.meaning, facet)
-            if given and (not values or given <= values):
-                values, where = (given, hinted.where) if values != given else (values, where)
+            if given and (not values or given < values):
+                values, where = given, hinted.where
             parts.append((values, where))
         (currency, currency_at), (per, per_at) = parts
         decisive = [
@@ -179,19 +179,18 @@ def check_hints_match_files(
     requested = {"area": set(hints.areas or ()), "product": parse_free_text(hints.product).products}
     for name, values in requested.items():
         held = ", ".join(found[name].unique().sort())
-        if values and not (
-            values <= set(found[name]) if name == "area" else values & set(found[name])
-        ):
+        in_files = set(found[name])
+        is_met = values <= in_files if name == "area" else bool(values & in_files)
+        if values and not is_met:
             raise InputError(
-                f"{option_name(name)} says {' or '.join(sorted(values - set(found[name])))}, but by "
+                f"{option_name(name)} says {' or '.join(sorted(values - in_files))}, but by "
                 f"their content or names the files have {held}. Nothing was stored."
             )
-        if values and name not in needed and set(found[name]) - values:
-            notes.append(
-                f"{option_name(name)} is only for files that do not state it. Stored: {held}."
-            )
+        if values and name not in needed and in_files - values:
+            finding = f"{option_name(name)} is only for files that do not state it. Stored: {held}."
+            notes.append(Note("hint-unused", finding, option_name(name)))
     if hints.unit and "unit" not in needed:
         raise InputError(
-            f"{option_name('unit')} says {hints.unit}, but by their content or names the files have "
-            "another unit. Nothing was stored."
+            f"{option_name('unit')} says {hints.unit}, but by their content or names the files "
+            "have another unit. Nothing was stored."
         )

@@ -18,7 +18,7 @@ from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.reading.table import Table
 
-CUT_SHORT = "is cut short"
+CUT_SHORT_CODE = "file-cut-short"
 
 
 class _OtherZoneError(InputError):
@@ -28,8 +28,13 @@ class _OtherZoneError(InputError):
 def read_price_table(table: Table, context: TableContext, notes: list[Note]) -> list[pl.DataFrame]:
     if (table.declared_rows or 0) > len(table.frame):
         notes.append(
-            f"{table.label} {CUT_SHORT}: it has {len(table.frame):,} of {table.declared_rows:,} "
-            "records. Ask its publisher for all of them, or for each page."
+            Note(
+                CUT_SHORT_CODE,
+                f"{table.label} is cut short: it has {len(table.frame):,} of "
+                f"{table.declared_rows:,} records.",
+                table.label,
+                explanation="Ask its publisher for all of them, or for each page.",
+            )
         )
     table = labels.keep_main_auction(labels.with_zones(table, notes))
     source = detect_source(table, set(table.frame["area"].drop_nulls().unique()))
@@ -80,10 +85,8 @@ def _build_parts(
         rows = intervals.expand_to_steps(rows, table.label, notes, is_spot=family == DAY_AHEAD)
         hours = intervals.hourly_means(rows, names)
         if partial := hours["is_partial"].sum():
-            notes.append(
-                f"{table.label}: {partial:,} hours lack a quarter's price, and take the mean of "
-                "the rest."
-            )
+            finding = f"{partial:,} hours lack a quarter's price, and take the mean of the rest."
+            notes.append(Note("missing-quarters", finding, table.label))
         if family == DAY_AHEAD:
             rows = rows.drop_nulls(names)
             notes += plausibility.zero_price_notes(rows, table.label)
@@ -99,7 +102,7 @@ def _build_parts(
             elsewhere.append(error)
             if len(elsewhere) == len(groups):
                 raise
-            notes.append(f"{table.label}: the prices for {zone} are left out.")
+            notes.append(Note("zone-left-out", f"the prices for {zone} are left out.", table.label))
             continue
         yield rows.with_columns(source=pl.lit(source), year=local_time().dt.year()).select(
             *KEY, pl.exclude(KEY)
@@ -119,10 +122,11 @@ def _assign_zones(
     if rows["area"].count():
         stated = rows["area"].unique(maintain_order=True).to_list()
         if around and not any(_zones_of(one) & _zones_of(two) for one in around for two in stated):
-            notes.append(
+            finding = (
                 f"{label} has prices for {', '.join(stated)}, though {where} says "
                 f"{', '.join(sorted(around))}."
             )
+            notes.append(Note("zone-conflict", finding, label))
         targets = {zone: _target_zones(zone, label, family, context, notes) for zone in stated}
     elif family == FCR and source in ("mimer", "energinet"):
         targets = {None: list(ONE_FCR_MARKET) if source == "mimer" else ["DK2"]}
@@ -141,7 +145,8 @@ def _assign_zones(
             + f" The zones are {', '.join(AREAS)}."
         )
     if others := [zone for zone, zones in targets.items() if not zones]:
-        notes.append(f"{label}: the prices for {', '.join(others)} are left out.")
+        finding = f"the prices for {', '.join(others)} are left out."
+        notes.append(Note("zone-left-out", finding, label))
     if all(zones == [zone] for zone, zones in targets.items()):
         return rows
     return pl.concat(
@@ -155,7 +160,7 @@ def _target_zones(
     zone: str | None, label: str, family: PriceFamily, context: TableContext, notes: list[Note]
 ) -> list[str | None]:
     if zone and zone not in COUNTRIES:
-        return [zone] * (zone in AREAS)
+        return [zone] if zone in AREAS else []
     if (areas := context.hints.areas) is None:
         return [zone]
     what = f"has one price for all of {zone}" if zone else "states no zone"
@@ -168,7 +173,8 @@ def _target_zones(
     _check_one_market(set(found), family, f"{label} {what}, and {option_name('area')} names")
     if found:
         context.needed.add("area")
-        notes.append(f"{label} {what}, and is taken as {', '.join(found)}.")
+        finding = f"{label} {what}, and is taken as {', '.join(found)}."
+        notes.append(Note("zone-assumed", finding, label))
     return list(found)
 
 

@@ -27,7 +27,8 @@ class Holding:
     year: int
 
     def __str__(self) -> str:
-        return f"{self.holder} {self.year}" + f" ({self.family.title})" * (self.family != FCR)
+        title = f"{self.holder} {self.year}"
+        return title if self.family == FCR else f"{title} ({self.family.title})"
 
     def select_parts(self, file: PriceFile) -> list[pl.DataFrame]:
         key = {self.family.held_by: self.holder, "year": self.year}
@@ -42,8 +43,10 @@ class OriginalFiles:
         family, holder, year = holding.family, holding.holder, holding.year
         if family == DAY_AHEAD:
             self._folder = home.path / "raw/day-ahead" / f"{holder}-{year}"
+        elif family == FCR:
+            self._folder = home.path / "raw" / holder / str(year)
         else:
-            self._folder = home.path / "raw" / holder / f"{year}{'-frr' * (family != FCR)}"
+            self._folder = home.path / "raw" / holder / f"{year}-frr"
 
     def paths(self) -> list[Path]:
         """Oldest first."""
@@ -93,9 +96,11 @@ class OriginalFiles:
     def _prune(self, known: dict[Path, PriceFile]) -> None:
         """Delete those that newer ones have replaced in every hour, all but the last such."""
         paths = self.paths()[::-1]
+        if len(paths) <= 2:
+            return
         newer: set[tuple[str, int, int]] = set()
         replaced = []
-        for path in paths if len(paths) > 2 else ():
+        for path in paths:
             try:
                 if _sidecar_path(path).exists():
                     spans = set(map(tuple, json.loads(_sidecar_path(path).read_text())["spans"]))

@@ -21,7 +21,7 @@ from fcrlab.nordic.prices.series import (
 )
 from fcrlab.nordic.prices.stored.sourcing import FoundPrices
 from fcrlab.nordic.prices.stored.years import list_holdings, stored_fcr_prices, stored_year
-from fcrlab.notes import Note
+from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 from fcrlab.store.home import Home
 
@@ -31,21 +31,23 @@ _Period = tuple[int, str, HourlyPrices | None]  # a year, an area, and its FCR p
 
 
 def read_spot_files(paths: tuple[str, ...], hints: FileHints, notes: list[Note]) -> list[PriceFile]:
-    files, file_notes = (
-        read_files_or_sample(paths, hints._replace(product=SPOT), DAY_AHEAD) if paths else ([], [])
-    )
-    if paths and not any(DAY_AHEAD.among(file.parts) for file in files):
+    if not paths:
+        return []
+    files, file_notes = read_files_or_sample(paths, hints._replace(product=SPOT), DAY_AHEAD)
+    if not any(DAY_AHEAD.among(file.parts) for file in files):
         raise InputError(f"{option_name('spot')}: {', '.join(paths)} has no day-ahead prices.")
     notes += file_notes
     return files
 
 
-def note_replaced_day_ahead(others: list[PriceFile], spot_files: list[PriceFile]) -> list[str]:
+def note_replaced_day_ahead(others: list[PriceFile], spot_files: list[PriceFile]) -> list[Note]:
     before, after = (merge_file_prices(files, DAY_AHEAD) for files in (others, others + spot_files))
     if lost := count_replaced(before, after, DAY_AHEAD):
-        return [
-            f"{lost:,} day-ahead prices of {option_name('prices')} give way to {option_name('spot')}."
-        ]
+        finding = (
+            f"{lost:,} day-ahead prices of {option_name('prices')} give way to "
+            f"{option_name('spot')}."
+        )
+        return [Note("day-ahead-replaced", finding)]
     return []
 
 
@@ -60,7 +62,7 @@ def find_market_prices(
     were `found`, if any.
     """
     finder = _PriceFinder(home, found)
-    periods: list[_Period] = [(m.year, m.area, m) for m in found.markets]
+    periods: list[_Period] = [(fcr.year, fcr.area, fcr) for fcr in found.markets]
     periods = periods or [
         (year, area, None) for area in areas for year in years or finder.years(area, choices[0])
     ]
@@ -113,7 +115,10 @@ class _PriceFinder:
             ),
             None,
         )
-        for name in market_names + [DAY_AHEAD_MARKET] * self.was_given(DAY_AHEAD_MARKET):
+        required = list(market_names)
+        if self.was_given(DAY_AHEAD_MARKET):
+            required.append(DAY_AHEAD_MARKET)
+        for name in required:
             if not prices or not prices.is_known(name).any():
                 raise self.missing_prices_error(name, year, area, prices)
         assert prices
@@ -130,9 +135,9 @@ class _PriceFinder:
             )
         ]
         if 0 < len(lacking) < len(periods):
-            self._notes.append(
-                f"{', '.join(lacking)} lacks day-ahead prices, so all is planned in FCR alone."
-            )
+            subject = ", ".join(lacking)
+            finding = f"{subject} lacks day-ahead prices, so all is planned in FCR alone."
+            self._notes.append(Note("planned-without-day-ahead", finding, subject))
         return "fcr" if lacking else f"fcr+{DAY_AHEAD_MARKET}"
 
     def was_given(self, market: str) -> bool:
@@ -145,7 +150,8 @@ class _PriceFinder:
         rows = _select_market(market, _stored_rows(self._home, _family(market), year, area))
         if year and len(rows):
             whose = ", ".join(rows["source"].unique().sort())
-            self._notes.append(f"{area} {year}: the {market} prices are the store's ({whose}).")
+            finding = f"the {market} prices are the store's ({whose})."
+            self._notes.append(Note("stored-prices-used", finding, f"{area} {year}", Level.INFO))
         return rows
 
     def years(self, area: str, choice: str) -> list[int]:
@@ -159,7 +165,9 @@ class _PriceFinder:
     def missing_prices_error(
         self, market: str, year: int | None, area: str, prices: MarketPrices | None
     ) -> InputError:
-        lack = f"There are no {market} prices for {area}" + f" in {year}" * bool(year)
+        lack = f"There are no {market} prices for {area}"
+        if year:
+            lack += f" in {year}"
         if prices and len(self.rows(market, year, area)):
             return InputError(f"{lack} on the days that the other prices cover.")
         if self.was_given(market):

@@ -28,7 +28,7 @@ from fcrlab.nordic.prices.series import (
 )
 from fcrlab.nordic.prices.stored.originals import Holding
 from fcrlab.nordic.prices.stored.years import record_fetched, store_price_files, stored_year
-from fcrlab.notes import Note
+from fcrlab.notes import Level, Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.naming import option_name
 from fcrlab.store.home import Home
@@ -106,15 +106,15 @@ def download_fcr(source: str, year: int, home: Home, notes: list[Note]) -> list[
     from fcrlab.nordic.prices.downloads import series_from_source
     from fcrlab.reading.download import NoDataError
 
-    files, errors = [], []
+    files, errors = [], {}
     for series in series_from_source(source, "fcr", year):
         try:
             files += download_series(series, home, notes)
         except NoDataError as error:  # Fingrid has a series for each product, and one began late
-            errors.append(error)
+            errors[series.title] = error
     if not files:
-        raise errors[0]
-    notes += map(str, errors)
+        raise next(iter(errors.values()))
+    notes += [Note("series-not-published", str(error), title) for title, error in errors.items()]
     return files
 
 
@@ -128,15 +128,14 @@ def download_series(series: "PriceSeries", home: Home, notes: list[Note]) -> lis
     )
     held = frozenset(_whole_days(stored) if series.is_by_day and stored is not None else ())
     if held and not any(days_to_download(series, held)):
-        notes.append(f"The store has every day of {series.title}, so none was downloaded.")
+        finding = f"The store has every day of {series.title}, so none was downloaded."
+        notes.append(Note("already-stored", finding, series.title, Level.INFO))
         return []
     file, file_notes = download_prices(series, held)
     notes += file_notes
     if stored is not None and family != DAY_AHEAD:
-        new, given = (
-            merge_file_prices([file], family),
-            {name for part in file.parts for name in part.columns},
-        )
+        new = merge_file_prices([file], family)
+        given = {name for part in file.parts for name in part.columns}
         stored = stored.filter(area=series.area) if series.area else stored
         lost = [
             len(stored.drop_nulls(name).join(new.drop_nulls(name), ["area", "timestamp"], "anti"))

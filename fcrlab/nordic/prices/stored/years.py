@@ -22,6 +22,7 @@ from fcrlab.nordic.prices.series import (
     merge_prices,
 )
 from fcrlab.nordic.prices.stored.originals import Holding, OriginalFiles
+from fcrlab.notes import Note
 from fcrlab.store.artifact_types import ArtifactType, CopiedRows, QueryNote
 from fcrlab.store.artifacts import Artifact, ArtifactIndex, pack_artifact, save_artifact
 from fcrlab.store.home import Home, write_atomically
@@ -84,7 +85,7 @@ def stored_fcr_prices(home: Home, source: str, year: int, area: str) -> FcrPrice
     return None if frame is None else build_fcr_prices(frame, source, year, area)
 
 
-def store_price_files(files: Sequence[PriceFile], home: Home) -> list[str]:
+def store_price_files(files: Sequence[PriceFile], home: Home) -> list[Note]:
     """Keep the originals, and merge their hours into the store. Notes say what that replaced.
 
     The caller holds the lock.
@@ -103,7 +104,7 @@ def store_price_files(files: Sequence[PriceFile], home: Home) -> list[str]:
     ]
 
 
-def _store_holding(holding: Holding, files: list[PriceFile], home: Home) -> Iterable[str]:
+def _store_holding(holding: Holding, files: list[PriceFile], home: Home) -> Iterable[Note]:
     family, artifact_type, originals = (
         holding.family,
         _ARTIFACT_TYPES[holding.family],
@@ -119,10 +120,12 @@ def _store_holding(holding: Holding, files: list[PriceFile], home: Home) -> Iter
     if stored is not None and not is_same and (lost := count_replaced(stored, prices, family)):
         names = ", ".join(dict.fromkeys(file.name for file in files[-3:]))
         gone = count_priced(stored) - count_priced(prices)
-        emptied = f" {gone:,} fewer have a price: it replaces all from its first hour to its last."
-        yield f"{lost:,} stored rows of {holding} are replaced by {names}." + emptied * (
-            gone > 0 and family == FCR and holding.holder != USER_SOURCE
-        )
+        finding = f"{lost:,} stored rows of {holding} are replaced by {names}."
+        if gone > 0 and family == FCR and holding.holder != USER_SOURCE:
+            finding += (
+                f" {gone:,} fewer have a price: it replaces all from its first hour to its last."
+            )
+        yield Note("stored-rows-replaced", finding, str(holding))
     originals.add(files, is_change=not is_same)
     if not is_same or not artifact or artifact.about["model_version"] != READER_VERSION:
         packed = pack_artifact(
@@ -147,11 +150,8 @@ def previously_fetched(home: Home) -> list[tuple[str, str]]:
     """Each market and area."""
     path = home.path / _FETCHED_PATH
     try:
-        market_areas = (
-            [(market, area) for market, area in json.loads(path.read_text())]
-            if path.exists()
-            else []
-        )
+        pairs = json.loads(path.read_text()) if path.exists() else []
+        market_areas = [(market, area) for market, area in pairs]
         if all(market in MARKETS and area in SOURCES for market, area in market_areas):
             return market_areas
     except (ValueError, TypeError):
