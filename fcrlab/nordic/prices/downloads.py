@@ -18,6 +18,7 @@ from fcrlab.nordic.prices.reader.publishers import FINGRID_DATASETS
 from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.reader.tables import CUT_SHORT_CODE
 from fcrlab.nordic.prices.series import FAMILY_OF, SPOT, PriceFamily
+from fcrlab.nordic.products import DAY_AHEAD_MARKET, products_in
 from fcrlab.notes import Note
 from fcrlab.progress import progress_reporter
 from fcrlab.reading.download import NoDataError, Publisher, download, unusable_reply_error
@@ -75,9 +76,9 @@ class PriceSeries(NamedTuple):
 
     @property
     def products(self) -> list[str]:
-        return [
-            product for product in FAMILY_OF if product.startswith(self.market.replace("-", "_"))
-        ]
+        if self.market == DAY_AHEAD_MARKET:
+            return [SPOT]
+        return [product.name for product in products_in(self.market)]
 
     @property
     def family(self) -> PriceFamily:
@@ -95,7 +96,7 @@ class PriceSeries(NamedTuple):
 
 
 def series_for_area(market: str, area: str, year: int) -> list[PriceSeries]:
-    if market == "day-ahead":
+    if market == DAY_AHEAD_MARKET:
         if area in ("DK2", "SE3", "SE4", "NO2"):
             datasets = []
             if year <= _QUARTER_HOURS_FROM:
@@ -105,6 +106,8 @@ def series_for_area(market: str, area: str, year: int) -> list[PriceSeries]:
             return [PriceSeries("energinet", market, year, area, dataset) for dataset in datasets]
         daily = "elprisetjustnu" if area in SWEDEN else "hvakosterstrommen"
         return [PriceSeries("elering" if area == "FI" else daily, market, year, area)]
+    if market != "fcr" and market not in _MIMER_PATHS.keys() & _ENERGINET_DATASETS.keys():
+        raise InputError(f"{market} prices cannot be fetched. Store a file with `fcrlab ingest`.")
     if market == "fcr" or area not in (*NORWAY, "DK2"):
         return series_from_source(SOURCES[area][0], market, year)
     if market == "mfrr" and area in NORWAY:
@@ -119,7 +122,7 @@ def series_from_source(source: str, market: str, year: int) -> list[PriceSeries]
     whole = PriceSeries(source, market, year)
     if source != "fingrid":
         return [whole]
-    ids = (number for product in whole.products for number in FINGRID_DATASETS[product])
+    ids = (number for product in whole.products for number in FINGRID_DATASETS.get(product, ()))
     return [whole._replace(dataset=str(number)) for number in ids]
 
 

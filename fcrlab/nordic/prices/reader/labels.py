@@ -15,6 +15,7 @@ from fcrlab.nordic.prices.reader.wording import (
     parse_label,
     parse_zone,
 )
+from fcrlab.nordic.products import FRR_PRODUCTS
 from fcrlab.notes import Level, Note
 from fcrlab.reading.table import Table
 
@@ -23,6 +24,9 @@ _DATASETS = {
     for product, datasets in FINGRID_DATASETS.items()
     for dataset, what in zip(datasets, ("price EUR/MW", "volume MW"), strict=True)
 }
+_FRR_TITLES = ", ".join(
+    dict.fromkeys(product.title.removesuffix(f" {product.direction}") for product in FRR_PRODUCTS)
+)
 
 
 def with_zones(table: Table, notes: list[Note]) -> Table:
@@ -65,7 +69,7 @@ def keep_main_auction(table: Table) -> Table:
 def split_by_product(table: Table, notes: list[Note]) -> Iterator[tuple[Table, list[Statement]]]:
     """The rows of each product, and what its labels say."""
     readers: dict[str, tuple[Callable[[str], Meaning | None], str]] = {
-        "product": (_parse_product, "is not FCR-N, FCR-D up or down, aFRR, mFRR or day-ahead."),
+        "product": (_parse_product, f"is not FCR-N, FCR-D up or down, {_FRR_TITLES} or day-ahead."),
         "direction": (_parse_direction, "is not up or down."),
         "dataset": (
             _parse_dataset,

@@ -1,5 +1,6 @@
 """Product, zone and unit are part of a price. Find them wherever a file states them."""
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from fcrlab.errors import InputError
 from fcrlab.nordic.prices.areas import COUNTRIES
 from fcrlab.nordic.prices.reader.wording import (
     OTHER_MARKET,
+    RESERVE_STEMS,
     Meaning,
     parse_free_text,
     parse_label,
@@ -160,9 +162,13 @@ class PriceUnit(NamedTuple):
 
 def check_hints(hints: FileHints) -> None:
     if hints.product and not (parse_label(hints.product) or Meaning()).products:
+        *others, last = (
+            stem for stem, count in Counter(RESERVE_STEMS.values()).items() if count > 1
+        )
         raise InputError(
-            f"{option_name('product')}: {hints.product!r} is unknown. Choose from {', '.join(FAMILY_OF)}, "
-            "or fcr_d, afrr or mfrr for a file with both directions."
+            f"{option_name('product')}: {hints.product!r} is unknown. Choose from "
+            f"{', '.join(FAMILY_OF)}, or {', '.join(others)} or {last} for a file with both "
+            "directions."
         )
     unit = parse_label(hints.unit) or Meaning()
     if hints.unit and (len(unit.per) != 1 or unit.currency - {"EUR"}):

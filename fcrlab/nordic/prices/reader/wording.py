@@ -7,10 +7,17 @@ from functools import lru_cache
 
 from fcrlab.nordic.prices.areas import AREAS
 from fcrlab.nordic.prices.series import FAMILY_OF, SPOT
+from fcrlab.nordic.products import PRODUCTS
 from fcrlab.reading.layout import normalise_header
 
 OTHER_MARKET = "another market"
 _NONE: frozenset[str] = frozenset()
+# Each product's name without its direction, such as fcr_d or afrr, which is how files name it.
+RESERVE_STEMS = {
+    product.name: product.name.removesuffix(f"_{product.direction}") for product in PRODUCTS
+}
+_RESERVE_WORDS = {stem: normalise_header(stem) for stem in RESERVE_STEMS.values()}
+_OTHER_MARKET_WORDS = "intraday imbalance activation activated regulating balancing ffr"
 
 
 @dataclass(frozen=True)
@@ -66,12 +73,11 @@ _WORDS = {
         "sequence": "sequence",
     },
     "market": {
-        "fcr_n": "fcrn",
-        "fcr_d": "fcrd",
-        "afrr": "afrr",
-        "mfrr": "mfrr",
+        **_RESERVE_WORDS,
         SPOT: "dayahead spot da",
-        OTHER_MARKET: "intraday imbalance activation activated regulating balancing ffr",
+        OTHER_MARKET: " ".join(
+            word for word in _OTHER_MARKET_WORDS.split() if word not in _RESERVE_WORDS.values()
+        ),
     },
     "direction": {
         "up": "up upp opp op uppåt ylös ylos upward upwards",
@@ -112,6 +118,7 @@ for _facet, _values in _WORDS.items():
     for _value, _words in _values.items():
         for _word in _words.split():
             _TAGS.setdefault(_word, []).append((_facet, _value))
+_MAX_WORD_LENGTH = max(map(len, _TAGS))
 
 _FOREIGN_ZONES = re.compile(
     r"(?<![^\W_])(DE[-_]LU|DE|GER|EE|LT|LV|NL|BE|FR|PL|AT|GB|UK|CH|SYS"
@@ -186,7 +193,7 @@ def _normalise_spelling(text: str) -> str:
 @lru_cache(4096)
 def _split_into_words(letters: str) -> tuple[str, ...] | None:
     """Known words that spell this, longest first. So case and spacing never matter."""
-    for length in range(min(len(letters), 12), 0, -1):
+    for length in range(min(len(letters), _MAX_WORD_LENGTH), 0, -1):
         if letters[:length] in _TAGS and (rest := _split_into_words(letters[length:])) is not None:
             return letters[:length], *rest
     return None if letters else ()

@@ -8,7 +8,7 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.nordic.prices.files import PriceFile, merge_file_prices, read_files_or_sample
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
-from fcrlab.nordic.prices.market_prices import DAY_AHEAD_MARKET, MarketPrices, build_market_prices
+from fcrlab.nordic.prices.market_prices import MarketPrices, build_market_prices
 from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.series import (
     DAY_AHEAD,
@@ -18,9 +18,12 @@ from fcrlab.nordic.prices.series import (
     PriceFamily,
     count_replaced,
     merge_prices,
+    price_column,
+    volume_column,
 )
 from fcrlab.nordic.prices.stored.sourcing import FoundPrices
 from fcrlab.nordic.prices.stored.years import list_holdings, stored_fcr_prices, stored_year
+from fcrlab.nordic.products import DAY_AHEAD_MARKET, FRR_MARKETS, products_in
 from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 from fcrlab.store.home import Home
@@ -107,7 +110,7 @@ class _PriceFinder:
         self, year: int, area: str, markets: str, fcr: HourlyPrices | None
     ) -> MarketPrices:
         market_names = markets.split("+")
-        parts = (self.rows(name, year, area) for name in market_names if name in ("afrr", "mfrr"))
+        parts = (self.rows(name, year, area) for name in market_names if name in FRR_MARKETS)
         frr = pl.concat([merge_prices([], FRR), *parts], how="diagonal")
         prices = next(
             build_market_prices(
@@ -189,5 +192,6 @@ def _select_market(market: str, rows: pl.DataFrame) -> pl.DataFrame:
     """A family's rows and columns of one market."""
     if market == DAY_AHEAD_MARKET:
         return rows
-    values = pl.col(f"^{market}_.*$")
+    names = [reserve.name for reserve in products_in(market)]
+    values = pl.col(*map(price_column, names), *map(volume_column, names))
     return rows.select(*KEY, values).filter(pl.any_horizontal(values.is_not_null()))

@@ -23,11 +23,13 @@ from fcrlab.nordic.prices.reader.statements import FileHints, check_hints, check
 from fcrlab.nordic.prices.series import (
     DAY_AHEAD,
     FCR,
+    SPOT,
     merge_prices,
     price_column,
 )
 from fcrlab.nordic.prices.stored.originals import Holding
 from fcrlab.nordic.prices.stored.years import record_fetched, store_price_files, stored_year
+from fcrlab.nordic.products import DAY_AHEAD_MARKET, PRODUCTS
 from fcrlab.notes import Level, Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.naming import option_name
@@ -194,7 +196,7 @@ def fetch_prices(
 
 def summarise_by_market(files: Sequence[PriceFile]) -> pl.DataFrame:
     """Their `contents`, with the hours of each market's first product."""
-    market = pl.col("product").str.replace("_ahead", "-ahead").str.extract("^([^_]+)")
-    rows = summarise_files(files).with_columns(market=market)
+    market_of = {reserve.name: reserve.market for reserve in PRODUCTS} | {SPOT: DAY_AHEAD_MARKET}
+    rows = summarise_files(files).with_columns(market=pl.col("product").replace(market_of))
     rows = rows.unique(["source", "year", "area", "market"], keep="first", maintain_order=True)
     return rows.drop("product", "mean_price_eur")
