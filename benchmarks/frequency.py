@@ -17,6 +17,7 @@ from fcrlab.nordic.frequency.synthetic import synthetic_trace
 
 
 def write_days(folder: Path, days: range) -> None:
+    """Write these days of 2024 as Fingrid's daily files of 10 Hz frequency."""
     noise = np.random.default_rng(1).normal(50, 0.03, 864_000).round(5)
     for day in days:
         start = datetime(2024, 1, 1, tzinfo=UTC) + timedelta(days=day)
@@ -28,6 +29,7 @@ def write_days(folder: Path, days: range) -> None:
 
 
 def main() -> None:
+    """Run the benchmark, and print its times and memory."""
     plain_loop_seconds()
     seconds = {
         p: best_seconds(lambda p=p: synthetic_trace(p, 1)) for p in ("medium", *FITTED_PROFILES)

@@ -13,6 +13,7 @@ from fcrlab.nordic.prices.files import read_price_files
 
 
 def statnett_years() -> pl.DataFrame:
+    """Ten years of FCR prices in Statnett's layout, made by repeating the sample."""
     year = pl.read_csv(SAMPLE_PRICES, infer_schema=False)
     form, name = "%d.%m.%Y %H:%M:%S %:z", "Time(Local)"
     stamps = pl.col(name).str.to_datetime(form)
@@ -21,7 +22,7 @@ def statnett_years() -> pl.DataFrame:
 
 
 def quarter_hours() -> pl.DataFrame:
-    """As Nord Pool exports them."""
+    """Ten years of made-up quarter-hour prices, as Nord Pool exports them."""
     ends = (datetime(year, 1, 1, tzinfo=UTC) for year in (2015, 2025))
     starts = pl.datetime_range(*ends, "15m", eager=True).to_frame("timestamp")
     form, end = "%d.%m.%Y %H:%M:%S", local_time() + pl.duration(minutes=15)
@@ -33,6 +34,7 @@ def quarter_hours() -> pl.DataFrame:
 
 
 def main() -> None:
+    """Run the benchmark, and print its times."""
     plain_seconds = plain_loop_seconds()
     for title, years in (("Statnett", statnett_years()), ("Quarter hours", quarter_hours())):
         seconds = []

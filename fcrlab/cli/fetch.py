@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 
 class FetchOptions(HomeOption):
+    """The options of `fcrlab fetch`: which data to download, and for which period."""
+
     year: Annotated[
         tuple[int, ...],
         Option("A list or range, from 2000 on. Default: this year.", metavar="YEAR"),
@@ -45,6 +47,7 @@ class FetchOptions(HomeOption):
 
     @property
     def areas(self) -> tuple[str, ...]:
+        """The areas given, or else BE if days are given and NO1 if not."""
         return self.area or ("BE" if self.day else "NO1",)
 
     @model_validator(mode="after")
@@ -61,6 +64,8 @@ class FetchOptions(HomeOption):
 
 
 class IngestOptions(HomeOption):
+    """The options of `fcrlab ingest`: what to assume where a price file does not say."""
+
     area: Annotated[tuple[Area, ...], Option("The zone of files that state none.")] = ()
     product: Annotated[
         str | None,
@@ -76,6 +81,7 @@ class IngestOptions(HomeOption):
 
 
 def fetch(*, options: FetchOptions, json: JsonFlag = False) -> None:
+    """Prices come from each area's publisher, and measured frequency from Fingrid."""
     from fcrlab.belgium import stored as belgium
     from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.output import showing_progress
@@ -116,7 +122,7 @@ def ingest(
     options: IngestOptions,
     json: JsonFlag = False,
 ) -> None:
-    """FCR, aFRR, mFRR and day-ahead prices. What a file states counts before the options."""
+    """Stores FCR, aFRR, mFRR and day-ahead prices. What a file states counts before the options."""
     from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.output import showing_progress
     from fcrlab.nordic.prices.reader.statements import FileHints

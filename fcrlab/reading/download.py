@@ -26,6 +26,8 @@ _last_reply_at: dict[str, float] = {}
 
 
 class Publisher(NamedTuple):
+    """A site that data is downloaded from: its address, its limits and its API key."""
+
     name: str
     variable: str  # the environment variable that can give another address
     default_url: str
@@ -35,10 +37,12 @@ class Publisher(NamedTuple):
 
     @property
     def url(self) -> str:
+        """The base address: the one in its environment variable, or else the default."""
         return (os.environ.get(self.variable) or self.default_url).rstrip("/")
 
     @property
     def key(self) -> str:
+        """The API key from the environment, or an empty string if the publisher needs none."""
         key = os.environ.get(self.key_variable, "").strip()
         # The HTTP library would quote a malformed one in its error.
         if self.key_variable and not re.fullmatch(r"[!-~]+", key):
@@ -60,7 +64,10 @@ class _TransientError(Exception):
 
 
 def download(publisher: Publisher, path: str, query: Mapping[str, str], target: Path) -> None:
-    """Write the reply to `target`, which the caller must check before it replaces anything."""
+    """Download a publisher's `path` to the file `target`, with retries on transient faults.
+
+    The caller must check the file before it replaces anything.
+    """
     url = f"{publisher.url}/{path}"
     for attempt in range(MAX_ATTEMPTS):
         try:
@@ -156,7 +163,10 @@ def _retry_after_seconds(header: str | None) -> float | None:
 def unusable_reply_error(
     publisher: Publisher, what: str, error: InputError, target: Path
 ) -> RunError:
-    """A reply that our reader refuses is the publisher's fault, not the user's."""
+    """The error for a download that the reader refuses.
+
+    It is a `RunError`, since the fault is the publisher's and not the user's.
+    """
     reason = str(error).replace(str(target), "the reply")
     return RunError(
         f"{publisher.name} sent no usable {what}, and nothing stored was changed: {reason}"

@@ -50,12 +50,15 @@ _DAMAGED_FILE_ERRORS = (
 
 
 class NothingUsableError(InputError):
-    """A path holds only unrelated files."""
+    """A path that the user gave holds no file of the kind that was asked for."""
 
 
 @dataclass(frozen=True)
 class InputFile:
-    """A plain file, on disk or inside an archive. It can be opened until the next is taken."""
+    """A file to read, on disk or inside an archive.
+
+    `label` names it in messages. It can be opened only until the next file is taken.
+    """
 
     label: str
     name: str
@@ -68,18 +71,20 @@ class InputFile:
 
 
 def as_paths(paths: Paths) -> list[Path]:
+    """One path or several as a list, with `~` expanded."""
     if isinstance(paths, str | Path):
         paths = [paths]
     return [Path(path).expanduser() for path in paths]
 
 
 def hash_file(path: Path) -> str:
+    """The SHA-256 of a file's content, in hex."""
     with _as_input_errors(str(path)), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def list_files(path: Path) -> list[Path]:
-    """The file itself, or every file under the folder."""
+    """The path itself if it is a file, or else every file under it but hidden ones and stores."""
     if path.is_file():
         return [path]
     if not path.is_dir():
@@ -142,6 +147,7 @@ def read_each_file(
 
 
 def list_input_files(path: Path, limit: SizeLimit = WHOLE) -> Iterator[InputFile]:
+    """The file itself or, if it is an archive, each file in it and in the archives inside."""
     with _as_input_errors(str(path)):
         limit.check(str(path), path.stat().st_size, "holds")
         yield from _Unpacker(path, limit).walk(str(path), path.name, partial(_open, path), 0)
@@ -155,6 +161,7 @@ class _Unpacker:
         self._bytes = self._members = 0
 
     def walk(self, label: str, name: str, opener: Opener, depth: int) -> Iterator[InputFile]:
+        """The plain files in this one, which lies inside `depth` archives."""
         with opener() as file:
             magic = file.read(256)
         if depth > MAX_ARCHIVE_DEPTH:

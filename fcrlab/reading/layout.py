@@ -20,17 +20,18 @@ def normalise_header(header: str) -> str:
 
 
 def quote_cell(value: object, max_length: int = 60) -> str:
+    """A value in quotes for a message, shortened if it is long."""
     text = str(value)
     return repr(text if len(text) <= max_length else text[: max_length - 1] + "…")
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A kind of table. `required` and `optional` map our column names to the headers accepted.
+    """The columns that one kind of table has, and the headers that they may have in a file.
 
-    The first required column is the key: it starts with a digit in every row of data,
-    unless `key_is_name`. If its publisher's other reports have like columns, `telling` has those
-    that they lack.
+    `required` and `optional` map our column names to the headers accepted. The first required
+    column is the key: it starts with a digit in every row of data, unless `key_is_name`. If its
+    publisher's other reports have like columns, `telling` has those that they lack.
     """
 
     title: str
@@ -41,6 +42,7 @@ class Layout:
 
     @property
     def key(self) -> str:
+        """The name of the first required column, which every row of data fills."""
         return next(iter(self.required))
 
     @cached_property
@@ -49,7 +51,10 @@ class Layout:
         return {name: list(map(normalise_header, texts)) for name, texts in columns.items()}
 
     def recognised(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
-        """Where each column is. Of the headers accepted for it, the first listed wins."""
+        """The positions of this layout's columns among the `cells` of a header, by name.
+
+        Of the headers accepted for a column, the first listed wins.
+        """
         positions: dict[str, list[int]] = {}
         for position, cell in enumerate(cells):
             positions.setdefault(normalise_header(cell), []).append(position)
@@ -60,25 +65,30 @@ class Layout:
         return found
 
     def implied_names(self, row: Cells) -> Cells:
-        """For a file without a header: names for its columns, if its first row shows them."""
+        """Column names for a file without a header, if its first row shows what they hold."""
         return ()
 
     def records_in(self, document: Mapping[str, Any]) -> list[dict[str, Any]] | None:
-        """For a JSON object in a publisher's own shape: its rows."""
+        """The rows in a JSON object of a publisher's own shape, or None if it is not one."""
         return None
 
     def missing_columns(self, found: Collection[str]) -> list[str]:
+        """The required columns that are not among those `found`, in words for an error."""
         return [
             f"a column {texts[0]!r}" for name, texts in self.required.items() if name not in found
         ]
 
     def is_intended(self, found: Collection[str]) -> bool:
-        """Two familiar names, such as a time and an area, are found in many unrelated tables."""
+        """Whether a header with these columns is a faulty one of this kind, and not unrelated.
+
+        Two familiar names, such as a time and an area, are found in many unrelated tables.
+        """
         return len(found) > 2 and (
             self.telling is None or any(map(found.__contains__, self.telling))
         )
 
     def suggest_fix(self, cells: Cells) -> str:
+        """A sentence that tells the user how to mend a header that lacks a required column."""
         found = self.recognised(cells)
         taken = {at for positions in found.values() for at in positions}
         spare = {
@@ -98,7 +108,11 @@ class Layout:
 
 @dataclass(frozen=True)
 class Header:
-    """`rows` has the header as written, and its row of units if it has one. `cells` joins them."""
+    """A table's header as it was found in a file, with the position of each known column.
+
+    `rows` has the header as written, and its row of units if it has one. It `is_implied` if the
+    file has none, and the names were taken from the data.
+    """
 
     layout: Layout
     rows: Sequence[Cells]
@@ -107,20 +121,26 @@ class Header:
 
     @property
     def lines(self) -> int:
+        """How many lines of the file the header takes up."""
         return 0 if self.is_implied else len(self.rows)
 
     @cached_property
     def cells(self) -> list[str]:
+        """The text of every column's header, with its unit joined on."""
         return _join_header_and_units(self.rows)
 
     @cached_property
     def texts(self) -> dict[str, str]:
+        """The header as it is written for each known column, by our name for that column."""
         cells = self.cells
         return {name: cells[position] for name, position in self.positions.items()}
 
 
 def match_header(rows: Sequence[Cells], layouts: Sequence[Layout], where: str) -> Header | None:
-    """The first of `rows` as a header. The next two, if they are given, help to read it."""
+    """The first of `rows` as the header of one of the layouts, or None if it fits none.
+
+    The next two rows, if they are given, help to read it.
+    """
     cells, second, third, *_ = (*rows, (), ())
     for layout in layouts:
         header_rows, found = [cells], layout.recognised(cells, second)
@@ -150,7 +170,7 @@ def match_header(rows: Sequence[Cells], layouts: Sequence[Layout], where: str) -
 def implied_header(
     row: Cells, above: Iterable[Cells], layouts: Sequence[Layout], where: str
 ) -> Header | None:
-    """One for a row of data that has nothing above it but titles and remarks."""
+    """A header made up for a row of data that has only titles and remarks above it, or None."""
     for layout in layouts:
         if names := layout.implied_names(row):
             rows = (cells for cells in above if not "".join(cells[:1]).startswith("#"))
@@ -181,7 +201,10 @@ def _join_header_and_units(rows: Sequence[Cells]) -> list[str]:
 def no_header_error(
     label: str, rows: Sequence[tuple[int, Cells]], layouts: Sequence[Layout]
 ) -> InputError:
-    """Why none of the first rows, split in every way that was tried, is a header."""
+    """The error for a file without a known header, which names the nearest and what it lacks.
+
+    `rows` has the file's first rows, split in every way that was tried.
+    """
     rows = [(line, cells) for line, cells in rows if any(cell.strip() for cell in cells)]
     if not rows:
         return EmptyFileError(f"{label} is empty. Download or save it again.")

@@ -28,11 +28,12 @@ def skipped_note(code: str, reason: str, subject: str = "") -> Note:
 
 
 class SizeLimit(NamedTuple):
-    """The most bytes in a file, and the most that it may unpack to."""
+    """The largest size of an input file, in bytes, both as it is and unpacked."""
 
     most_bytes: int
 
     def check(self, label: str, size_bytes: int, verb: str) -> None:
+        """Refuse a file that is over the limit. `verb` is `holds` or `unpacks to`."""
         if size_bytes > self.most_bytes:
             raise UnrelatedFileError(
                 f"{label} {verb} more than the limit of {self.most_bytes // MIB:,} MiB. "

@@ -13,7 +13,10 @@ R = TypeVar("R")
 
 @dataclass
 class ReadCache:
-    """Once it is no longer `keeping`, what it holds can only be taken."""
+    """The results of `cached_read` functions, which a command hands on to its flow.
+
+    Once it is no longer `keeping`, nothing is added, and each result is removed when it is used.
+    """
 
     kept: dict[Any, Any] = field(default_factory=dict)
     keeping: bool = True
@@ -24,6 +27,7 @@ _active_cache: ContextVar[ReadCache | None] = ContextVar("read_cache", default=N
 
 @contextmanager
 def read_cache(earlier: ReadCache | None = None) -> Iterator[ReadCache]:
+    """A context in which `cached_read` functions use a cache: a new one, or an `earlier` one."""
     token = _active_cache.set(cache := earlier or ReadCache())
     try:
         yield cache
@@ -32,7 +36,7 @@ def read_cache(earlier: ReadCache | None = None) -> Iterator[ReadCache]:
 
 
 def cached_read(read: Callable[P, R]) -> Callable[P, R]:
-    """Within `handing_over`, a later call with equal arguments gets the first one's result.
+    """Decorate a function so that, within `read_cache`, equal calls share the first's result.
 
     It is not for what is in the store, which may change while the flow waits for its lock.
     """

@@ -1,4 +1,4 @@
-"""The way in: a file and the layouts it may have give tables."""
+"""Read a file of any supported format into tables, given the layouts that it may have."""
 
 import io
 from collections.abc import Iterator, Sequence

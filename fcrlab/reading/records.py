@@ -15,6 +15,7 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_constant=str)
 
 
 def read_records(label: str, content: bytes, layouts: Sequence[Layout]) -> Table:
+    """Read a JSON file's records as a table of one of the layouts."""
     document = _parse_json(label, content)
     around = document if isinstance(document, dict) else {}
     records = _publisher_records(document, layouts) or around.get(
@@ -55,6 +56,7 @@ def match_record(
     layouts: Sequence[Layout],
     label: str,
 ) -> Header:
+    """The field names of JSON or parquet records as a header. Those of no layout are refused."""
     first = [[str(record.get(name) or 0) for name in names] for record in records[:1]]
     header = match_header([names, *first], layouts, label)
     if header is None:

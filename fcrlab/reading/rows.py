@@ -23,6 +23,7 @@ _TOTAL = re.compile(
 
 
 def check_width(label: str, line: int, columns: int) -> None:
+    """Refuse a row that has more columns than the limit."""
     if columns > MAX_COLUMNS:
         raise InputError(
             f"{label}, line {line}: {columns:,} columns is over the limit of {MAX_COLUMNS:,}. "
@@ -31,9 +32,10 @@ def check_width(label: str, line: int, columns: int) -> None:
 
 
 class RowFilter:
-    """Keeps the data rows. Drops blank rows, totals and repeats of the header.
+    """Picks the rows of data from those under a header, and refuses damaged ones.
 
-    Titles and remarks may state a unit, so they are added to `titles`, and headers to `cells`.
+    It drops blank rows, totals and repeats of the header. Titles and remarks may state a unit, so
+    they are added to `titles`, and headers to `cells`.
     """
 
     def __init__(
@@ -46,7 +48,10 @@ class RowFilter:
         self.titles, self.cells = list(titles), header.cells
 
     def frame(self, rows: Iterable[Row], unended_line: int | None = None) -> pl.DataFrame:
-        """The wanted cells as text, with `line`. `unended_line` is one with no line end."""
+        """The rows of data as a frame of the layout's columns, as text, and their `line`.
+
+        `unended_line` is the number of a last line that has no line end.
+        """
         lines: list[int] = []
         records: list[list[str | None]] = []
         short: list[InputError] = []

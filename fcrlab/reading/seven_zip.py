@@ -13,7 +13,10 @@ from fcrlab.errors import InputError
 def unpack_7z(
     label: str, file: IO[bytes], folder: Path, count: Callable[[int, int], None]
 ) -> list[tuple[str, Path]]:
-    """Each member's name and file. `count` is told the bytes and members first, and may refuse."""
+    """Unpack a 7z archive into `folder`, and return each member's name and path.
+
+    `count` is first called with the bytes and the number of members, and may refuse them.
+    """
     factory = _Factory(folder)
     try:
         with py7zr.SevenZipFile(cast(BinaryIO, file), blocksize=1 << 16) as archive:

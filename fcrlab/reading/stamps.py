@@ -23,9 +23,10 @@ _EXAMPLE = "Write it like 2024-01-31 13:00."
 
 
 def parse_wall_clock(table: Table, name: str, order: DayMonthOrder | None = None) -> pl.DataFrame:
-    """Each stamp as `clock`, the time as written, and `utc`, which is null without an offset.
+    """Parse a column of dates and times, without assuming a time zone.
 
-    `order` is for formats that fix it. Otherwise the column or the user must tell.
+    The result has `clock`, the time as written, and `utc`, which is null without an offset. `order`
+    is for formats that fix that of day and month. Otherwise the column or the user must tell.
     """
     cells = table.frame[name]
     if isinstance(cells.dtype, pl.Datetime) or cells.dtype == pl.Date:
@@ -58,7 +59,7 @@ def parse_wall_clock(table: Table, name: str, order: DayMonthOrder | None = None
 def parse_timestamps(
     table: Table, name: str, zone: str, *series: pl.Series, parsed: pl.DataFrame | None = None
 ) -> pl.Series:
-    """Stamps in UTC, for tables with one row for each time in each of the `series`.
+    """Parse a column of times to UTC, in a table with one row for each time in each `series`.
 
     Stamps without an offset are in `zone`. The autumn's repeated times are told apart by their
     order, also in a table that runs backwards, unless the second is stamped 02:01.
@@ -82,7 +83,7 @@ def parse_timestamps(
 
 
 class LogClock:
-    """Puts a log's stamps in UTC, piece by piece.
+    """Converts a log's local times to UTC, piece by piece, across the changes of the clocks.
 
     The second autumn hour begins where the time jumps back, which may be in an earlier piece.
     """
@@ -92,6 +93,7 @@ class LogClock:
         self._carried = pl.DataFrame(schema={"clock": _TIME, "is_repeated": pl.Boolean})
 
     def to_utc(self, table: Table, name: str, parsed: pl.DataFrame) -> pl.Series:
+        """The UTC times of the log's next piece, given its `parse_wall_clock`."""
         clock, is_repeated = pl.col("clock"), pl.col("is_repeated")
         placed = clock.dt.replace_time_zone(self._zone, ambiguous="null", non_existent="null")
         frame = pl.concat([self._carried, parsed.select(clock, is_repeated=placed.is_null())])
@@ -110,7 +112,10 @@ class LogClock:
 def localise_timestamps(
     table: Table, name: str, parsed: pl.DataFrame, zone: str, second_pass: pl.Series
 ) -> pl.Series:
-    """`wall_clock`'s stamps in UTC, given which rows belong to the second autumn hour."""
+    """Convert the result of `parse_wall_clock` from the time `zone` to UTC.
+
+    `second_pass` marks the rows that belong to the second of autumn's repeated hours.
+    """
     ambiguous = pl.when(pl.lit(second_pass)).then(pl.lit("latest")).otherwise(pl.lit("earliest"))
     local = pl.col("clock").dt.replace_time_zone(zone, ambiguous=ambiguous, non_existent="null")
     stamps = parsed.select(

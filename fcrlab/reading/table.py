@@ -13,9 +13,11 @@ from fcrlab.reading.rows import BLANKS
 
 @dataclass(frozen=True)
 class Table:
-    """`frame` has `line`, and the layout's columns that the file has: as text, unless typed.
+    """A table that was read from a file, whose cells can be traced to their line and column.
 
-    `cells` is the whole header. `titles` has the text above, between and below the rows.
+    `frame` has `line`, and the layout's columns that the file has: as text, unless typed. `headers`
+    has their names in the file, and `cells` the whole header. `titles` has the text above, between
+    and below the rows.
     """
 
     label: str
@@ -32,10 +34,11 @@ class Table:
     date_order: DayMonthOrder | None = None  # as the user gave it
 
     def where(self, keep: pl.Series) -> "Table":
+        """The table with only the rows for which `keep` is true."""
         return replace(self, frame=self.frame.filter(keep))
 
     def text(self, name: str) -> pl.Series:
-        """A column without stray spaces and quotes. Empty cells and absent columns are null."""
+        """A column as text, without stray spaces and quotes. Empty and absent cells are null."""
         if name not in self.frame:
             return pl.repeat(None, len(self.frame), dtype=pl.String, eager=True).alias(name)
         return self.frame[name].cast(pl.String).str.strip_chars(BLANKS + "\"'").replace("", None)
@@ -43,8 +46,9 @@ class Table:
     def without_repeats(
         self, rows: pl.DataFrame, key: Sequence[str], values: Sequence[str]
     ) -> pl.DataFrame:
-        """`rows` line up with ours. Exact repeats are dropped; two values for one key are
-        refused.
+        """`rows` without exact duplicates. Two different values for one key are refused.
+
+        `rows` must line up with the table's own, so that an error can name their lines.
         """
         rows = rows.with_columns(self.frame["line"])
         rows = rows.unique([*key, *values], keep="first", maintain_order=True)
@@ -63,7 +67,10 @@ class Table:
         return rows.drop("line")
 
     def refuse(self, name: str, is_bad: pl.Series, problem: str) -> None:
-        """Raise for the first row marked bad. `problem` completes the sentence after the value."""
+        """Raise an `InputError` that names the first cell of column `name` that `is_bad`, if any.
+
+        `problem` completes the sentence after the value.
+        """
         rows = is_bad.arg_true()
         if len(rows):
             value = self.text(name)[rows[0]]

@@ -21,6 +21,15 @@ _RAMP_SECONDS = 5
 def generate_calm_trace(
     profile: CalmProfile, events: np.random.Generator, background: np.random.Generator, hours: int
 ) -> Trace:
+    """A synthetic frequency trace of `hours` hours for a calm profile.
+
+    The deviation from 50 Hz is a mean-reverting random walk, x += 0.003 Hz × N(0, 1) − 0.002 x each
+    second, held within ±0.05 Hz, plus 5 mHz of white noise. Excursions beyond ±0.1 Hz arrive as a
+    Poisson process and last an exponentially distributed time. The model is fcrlab's own, and is
+    not fitted to the real grid.
+
+    `events` draws the excursions, and `background` the walk and the noise.
+    """
     # Events are drawn for the whole year, so that a shorter trace is the beginning of a longer.
     count = events.poisson(profile.events_per_hour * YEAR_HOURS)
     starts = np.sort(events.integers(0, YEAR_HOURS * 3600, count))

@@ -16,7 +16,10 @@ FINGRID = Publisher("Fingrid", "FCRLAB_FINGRID_URL", "https://data.fingrid.fi", 
 
 
 def download_frequency(year: int, month: int, folder: Path) -> Path:
-    """Fingrid's archive of a month at 10 Hz, found to unpack and to hold frequency."""
+    """Download Fingrid's archive of a month at 10 Hz into `folder`, and return its path.
+
+    The archive is checked to unpack and to hold frequency.
+    """
     name = f"{year}-{month:02}"
     progress_reporter().say(f"Downloading frequency for {name} from Fingrid.")
     # Older months lie one folder up.
@@ -38,7 +41,10 @@ def download_frequency(year: int, month: int, folder: Path) -> Path:
 
 
 def parse_months(period: str) -> list[tuple[int, int]]:
-    """A year stands for those of its months that are over."""
+    """The (year, month) pairs of a period that is written as 2024-01 or 2024.
+
+    A year stands for those of its months that are over.
+    """
     found = re.fullmatch(r"(20\d\d)(?:-(0[1-9]|1[0-2]))?", period)
     if found and found[2]:
         return [(int(found[1]), int(found[2]))]

@@ -28,6 +28,7 @@ MAX_CADENCE_SECONDS = 10
 
 
 def parse_timezone(timezone: str | None) -> str | None:
+    """The IANA name of a time zone that the user gave by name, or as an offset such as UTC+1."""
     if timezone is None or timezone in available_timezones():
         return timezone
     if re.fullmatch(r"(?i)(utc|gmt)?[ +\d:]*", timezone) and (zone := find_timezone(timezone)):
@@ -41,7 +42,10 @@ def parse_timezone(timezone: str | None) -> str | None:
 def read_samples(
     member: InputFile, timezone: str | None, notes: list[Note]
 ) -> Iterator[pl.DataFrame]:
-    """Pieces with `utc` and `hz`, which is null where the value is empty, flagged or impossible."""
+    """Read a frequency log in pieces, each a frame of `utc` and `hz`.
+
+    `hz` is null where the value is empty, flagged or impossible.
+    """
     clock: LogClock | None = None
     scale: FrequencyScale | None = None
     pieces = read_pieces(member, [LAYOUT])

@@ -17,6 +17,16 @@ _DAY_SECONDS = 86_400
 def generate_fitted_trace(
     profile: FittedProfile, minutes: np.random.Generator, seconds: np.random.Generator, hours: int
 ) -> Trace:
+    """A synthetic frequency trace of `hours` hours for a profile fitted to the real grid.
+
+    The deviation from 50 Hz, in mHz, is swing + drift − the drift's mean over the last day. The
+    swing is a damped oscillation of 60 s, s[t] = a s[t−1] − b s[t−2] + noise, and the drift is d[t]
+    = exp(−1 / drift_seconds) d[t−1] + noise. The size of the noise varies log-normally, with a
+    memory of an hour and of ten days. The model is fcrlab's own, and its parameters are fitted to
+    weekly statistics of Fingrid's measurements.
+
+    `minutes` draws the volatility, and `seconds` the noise.
+    """
     # Unrest is scaled over the whole year, so that a shorter trace is the beginning of a longer.
     hourly = _log_volatility(minutes, profile.hourly_log_volatility, _HOURLY_MINUTES)
     weekly = _log_volatility(minutes, profile.weekly_log_volatility, _WEEKLY_MINUTES)

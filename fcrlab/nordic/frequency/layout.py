@@ -39,7 +39,7 @@ _OFFSET = re.compile(r"(?i)(?:utc|gmt)? ?\+ ?0?([1-3])(?::?00)?\b")
 
 
 def find_timezone(text: str) -> str | None:
-    """The zone that a header ends with, or that an offset such as UTC+1 stands for."""
+    """The time zone that a header ends with, or that an offset such as UTC+1 stands for."""
     plain = normalise_header(_OFFSET.sub(r"utcplus\1", text))
     return next((zone for end, zone in TIMEZONE_BY_SUFFIX.items() if plain.endswith(end)), None)
 
@@ -70,7 +70,7 @@ class _LogLayout(Layout):
         return ()
 
     def records_in(self, document: Mapping[str, Any]) -> list[dict[str, Any]] | None:
-        """Statnett's Frequency/BySecond."""
+        """The samples in a reply from Statnett's Frequency/BySecond, or None if it is not one."""
         try:
             start_ms, step_ms = (
                 int(float(document[key])) for key in ("StartPointUTC", "PeriodTickMs")

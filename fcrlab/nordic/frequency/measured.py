@@ -30,7 +30,11 @@ _MIN_COVERED_SECONDS = 3420  # 95% of an hour
 
 @dataclass(frozen=True)
 class MeasuredFrequency:
-    """`trace` has the kept hours back to back. `hours` says which they are, counted from 1970."""
+    """A measured frequency record in whole hours, with statistics on its gaps.
+
+    `trace` has the kept hours back to back. `hours` says which they are, counted from 1970.
+    `coverage` is its row in `frequency_coverage`.
+    """
 
     trace: Trace
     hours: NDArray[np.int64]
@@ -43,7 +47,10 @@ def read_measured(
     notes: list[Note],
     date_order: DayMonthOrder | None = None,
 ) -> MeasuredFrequency:
-    """Rows may come in any order, so they wait on disk, a file a day, until all are read."""
+    """Read frequency logs into a trace of the hours that have at least 95% of their seconds.
+
+    Rows may come in any order, so they wait on disk, a file a day, until all are read.
+    """
     with tempfile.TemporaryDirectory() as folder:
         spool, numbers, label = SampleSpool(Path(folder)), count(), ", ".join(map(str, paths))
 
@@ -107,6 +114,7 @@ def read_measured(
 
 
 def coverage_notes(coverage: dict[str, Any]) -> list[Note]:
+    """Notes on how complete a measured record is: its hours, its gaps and its sampling rate."""
     finding = (
         "Measured frequency from {first_hour:%Y-%m-%d %H:%M} UTC: {kept_hours:,} hours kept, in "
         "which {held_seconds:,} s hold the last value, and {dropped_hours:,} dropped for having "
@@ -137,6 +145,7 @@ class _TraceBuilder:
         self._last: tuple[int, int] | None = None  # the latest sample's second and value
 
     def add(self, samples: DaySamples) -> None:
+        """Append those hours of a day that have enough samples, with their gaps filled."""
         day, seconds, steps, cadence = samples
         if not len(seconds):
             return

@@ -15,7 +15,11 @@ _MIDNIGHTS_UTC = (23, 22, 0, 21)
 
 
 def choose_placement_mode(hours: Hours, year: int, span: slice) -> tuple[str, int]:
-    """How the measured `hours`, counted from 1970, serve a span of a year, and how many do."""
+    """How measured hours are laid on a span of a price year, and how many of them are used.
+
+    The mode is `matched` (by their own time) if they cover 90% of the span, else `drawn` (whole
+    days at random), or `repeated` if they hold no whole day. `hours` are counted from 1970.
+    """
     in_year = hours - _first_hour(year)
     inside = int(((in_year >= span.start) & (in_year < span.stop)).sum())
     if inside >= _MIN_MATCHED_SHARE * (span.stop - span.start):
@@ -25,6 +29,7 @@ def choose_placement_mode(hours: Hours, year: int, span: slice) -> tuple[str, in
 
 
 def place_on_year(trace: Trace, hours: Hours, mode: str, year: int, seed: int) -> YearTrace:
+    """A price year's frequency, made from measured hours in a mode of `choose_placement_mode`."""
     by_hour = trace.reshape(-1, 3600)
     if mode == "matched":
         in_year = hours - _first_hour(year)

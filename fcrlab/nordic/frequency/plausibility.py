@@ -16,6 +16,7 @@ _STILL_MHZ, _HOURLY_MEAN_MHZ = 2, 120  # the second is four times the spread of 
 
 
 def check_resolution(steps: Trace, label: str, notes: list[Note]) -> None:
+    """Refuse frequency that is rounded to 0.1 Hz, and add a note from steps of 20 mHz up."""
     values = np.unique(steps)
     resolution = np.gcd.reduce(values) if len(values) > 1 else 0
     if resolution and resolution % BAND_STEPS == 0:
@@ -29,6 +30,7 @@ def check_resolution(steps: Trace, label: str, notes: list[Note]) -> None:
 
 
 def plausibility_notes(trace: Trace) -> Iterator[Note]:
+    """Notes on the ways in which a measured trace does not look like the Nordic grid."""
     by_hour = trace.reshape(-1, 3600)
     sample = by_hour[:: len(by_hour) // _SAMPLED_HOURS + 1].ravel()
     if (seconds := len(sample) / (np.count_nonzero(np.diff(sample)) + 1)) > _COARSE_SECONDS:

@@ -14,12 +14,19 @@ Seed = Annotated[int, Number("", 0, MAX_SEED)]
 
 
 class CalmProfile(NamedTuple):
+    """A calm synthetic frequency profile: how often it leaves 50 ± 0.1 Hz, and for how long."""
+
     events_per_hour: float
     mean_event_seconds: float
 
 
 class FittedProfile(NamedTuple):
-    """Sizes are standard deviations. Unrest is that of the logarithm of the volatility."""
+    """The parameters of a synthetic frequency profile that is fitted to the real grid.
+
+    `swing_mhz` and `drift_mhz` are the standard deviations of the 60 s oscillation and of the slow
+    drift. `damping` is the former's damping ratio, and `drift_seconds` the latter's time constant.
+    The last two are standard deviations of the logarithm of the volatility.
+    """
 
     swing_mhz: float
     damping: float

@@ -17,12 +17,17 @@ _MIN_ROWS_TO_JUDGE = 600
 
 
 class FrequencyScale(NamedTuple):
+    """How a log's values become frequency: Hz = offset_hz + hz_per_unit × value."""
+
     offset_hz: float
     hz_per_unit: float
 
 
 def detect_scale(table: Table, values: pl.Series, notes: list[Note]) -> FrequencyScale | None:
-    """None while there are only gaps."""
+    """Tell from a log's header and values whether it holds Hz, mHz or deviations from 50 Hz.
+
+    The result is None while there are only gaps.
+    """
     header = normalise_header(table.headers["value"])
     given = values.filter(values != 0)
 

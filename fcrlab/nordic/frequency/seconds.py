@@ -30,7 +30,10 @@ _CONFLICT_HZ, _MIN_CONFLICTS_PER_HOUR = 0.02, 360
 
 
 class SampleSpool:
-    """The sum and count of samples in each second, appended to a file for each UTC day."""
+    """Temporary files that sort frequency samples by day, so that a log need not fit in memory.
+
+    The sum and count of the samples in each second are appended to a file for each UTC day.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -40,6 +43,7 @@ class SampleSpool:
         self.first_hour = 2**62
 
     def add(self, piece: pl.DataFrame, file_number: int) -> None:
+        """Append a frame of `utc` and `hz`. `file_number` tells one input file from another."""
         self.rows += len(piece)
         self.invalid += piece["hz"].null_count()
         progress_reporter().advance("Reading frequency rows", self.rows, None)
@@ -74,6 +78,7 @@ class SampleSpool:
                 file.write(part.tobytes())
 
     def by_day(self) -> Iterator["DaySamples"]:
+        """Each day's frequency by the second, in order, without hours of conflicting values."""
         for day in sorted(self.days):
             records = np.fromfile(self._folder / str(day), _SECOND_RECORD)
             disputed = _disputed_hours(records)
@@ -91,7 +96,10 @@ class SampleSpool:
 
 
 class DaySamples(NamedTuple):
-    """The seconds that have a sample, counted from 1970 as the day is."""
+    """One UTC day's measured frequency, in those seconds that have a sample.
+
+    `day` and `seconds` are counted from 1970. `steps` are deviations from 50 Hz in 0.1 mHz.
+    """
 
     day: int
     seconds: NDArray[np.int64]
@@ -99,7 +107,10 @@ class DaySamples(NamedTuple):
     cadence_seconds: float
 
     def without_spans(self, spans: NDArray[np.int64]) -> "DaySamples":
-        """The first sample of a span is still a measurement."""
+        """This day without the samples in `spans`, which are pairs of a first and a last second.
+
+        The first sample of a span is still a measurement.
+        """
         is_kept = np.searchsorted(spans.ravel(), self.seconds) % 2 == 0
         return self._replace(seconds=self.seconds[is_kept], steps=self.steps[is_kept])
 
@@ -117,7 +128,10 @@ def _disputed_hours(records: NDArray[Any]) -> NDArray[np.intp]:
 
 
 def find_frozen_spans(days: Iterable[DaySamples]) -> NDArray[np.int64]:
-    """The first and last second of each long run of one value, also across midnight."""
+    """The first and last second of each run in which the meter is stuck on one value.
+
+    A run counts from three minutes, also across midnight.
+    """
     spans: dict[int, int] = {}
     began, seconds, steps = 0, np.zeros(1, np.int64), np.zeros(1, np.int16)
     for day in days:

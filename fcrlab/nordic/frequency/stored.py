@@ -1,4 +1,4 @@
-"""Frequency traces as cached artifacts."""
+"""Frequency traces in the store: synthetic ones, measured ones, and Fingrid's archives."""
 
 import io
 import tempfile
@@ -77,7 +77,7 @@ MEASURED_PREFIX = "measured-"
 
 
 class TraceCache:
-    """The traces in a home. The caller holds its lock."""
+    """The frequency traces in a store, each made on first use. The caller holds the lock."""
 
     def __init__(self, home: Home) -> None:
         self._home = home
@@ -87,6 +87,7 @@ class TraceCache:
         )
 
     def ensure(self, profile: str, seed: int) -> TraceRef:
+        """A reference to the trace of this profile and seed, which is stored first if need be."""
         if profile.startswith(MEASURED_PREFIX):
             return self._ensure_measured(profile, seed)
         artifact = self._synthetic(profile, seed)
@@ -94,7 +95,10 @@ class TraceCache:
         return TraceRef(profile, seed, artifact.read()["frequency_hash"][0], artifact.path("trace"))
 
     def make_early(self, profile: str, seed: int) -> None:
-        """Begin a synthetic trace for `ensure` to store. This needs no lock."""
+        """Start making a synthetic trace in the background, for `ensure` to store.
+
+        This needs no lock.
+        """
         if not self._synthetic(profile, seed):
             _start_synthetic(profile, seed)
 
@@ -145,11 +149,15 @@ def _pack_trace(tables: dict[str, pl.DataFrame], ref: TraceRef, version: int) ->
 def read_measured_files(
     paths: tuple[str, ...], timezone: str | None, date_order: DayMonthOrder | None, home: Home
 ) -> "MeasuredFiles":
+    """The frequency in these files, read once for both a command and its flow."""
     return MeasuredFiles(paths, timezone, date_order, home)
 
 
 class MeasuredFiles:
-    """Frequency files, read only if the home has no trace made from the same content."""
+    """The measured frequency in a user's files, with its profile name and the notes on it.
+
+    The files are read only if the store has no trace that was made from the same content.
+    """
 
     def __init__(
         self,
@@ -184,7 +192,7 @@ class MeasuredFiles:
         self.notes = self._file_notes + measured.coverage_notes(self.measured.coverage)
 
     def keep(self) -> None:
-        """The caller holds the home's lock."""
+        """Save the trace in the store, unless it is there already. The caller holds the lock."""
         if self._artifact is None:
             trace, hours = self.measured.trace, self.measured.hours
             tables = {
@@ -212,7 +220,10 @@ class MeasuredFiles:
 def fetch_frequency(
     home: Home, periods: Sequence[str], notes: list[Note]
 ) -> tuple[pl.DataFrame, list[RunError]]:
-    """Fetch Fingrid's archive for each month (2024-01) or year. Gives paths and failures."""
+    """Download Fingrid's frequency archive for each month (2024-01) or year into the store.
+
+    Returns a frame of `month` and `path`, and the failures.
+    """
     from fcrlab.nordic.frequency.downloads import FINGRID, download_frequency, parse_months
     from fcrlab.reading.download import NoDataError
 
@@ -254,6 +265,7 @@ def fetch_frequency(
 
 
 def trace_statistics(trace: Trace, ref: TraceRef) -> dict[str, pl.DataFrame]:
+    """A trace's rows for the tables `frequency_summary` and `frequency_histogram`."""
     summary, histogram = describe(trace)
     key = {"profile": pl.lit(ref.profile), "seed": pl.lit(ref.seed, pl.Int64)}
     slow = pl.DataFrame([persistence_statistics(trace, ref.hours)], _PERSISTENCE)
@@ -272,7 +284,10 @@ _loading = threading.RLock()
 
 
 def load_trace(ref: TraceRef, fetch: Callable[[], bytes] | None = None) -> Trace:
-    """The trace, from its file or from `fetch`. Threads share the last two."""
+    """Load the frequency trace that `ref` points to, from its file or by calling `fetch`.
+
+    The last two that were loaded stay in memory, shared by all threads.
+    """
     with _loading:
         if ref.content_hash not in _loaded:
             _cache_in_memory(ref, _from_parquet((fetch or ref.path.read_bytes)()))

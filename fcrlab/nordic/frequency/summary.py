@@ -52,9 +52,11 @@ def describe(trace: Trace) -> tuple[pl.DataFrame, pl.DataFrame]:
 def persistence_statistics(
     trace: Trace, hours: NDArray[np.int64] | None = None
 ) -> dict[str, float | None]:
-    """How long the frequency stays on one side, which is what empties a battery.
+    """Measures of how long the frequency stays on one side of 50 Hz, which empties a battery.
 
-    `hours` numbers the trace's hours if it has gaps. No pair of seconds spans a gap.
+    They are the standard deviation of the hourly means, in Hz, and the Pearson correlation of
+    seconds that are 10 minutes apart. `hours` numbers the trace's hours if it has gaps. No pair of
+    seconds spans a gap.
     """
     by_hour = trace.reshape(-1, 3600)
     means = by_hour.sum(axis=1, dtype=np.int32) / 3600

@@ -35,6 +35,7 @@ def synthetic_frequency(
 
 
 def synthetic_trace(profile: str, seed: int, hours: int = YEAR_HOURS) -> Trace:
+    """Synthetic grid frequency for a profile and a seed, as a trace in steps of 0.1 mHz."""
     if profile not in PROFILES:
         raise InputError(f"Unknown profile {profile!r}. Choose from {', '.join(PROFILES)}.")
     if not isinstance(seed, Integral) or not 0 <= seed <= MAX_SEED:

@@ -22,7 +22,10 @@ BAND_STEPS = 1000
 
 
 class YearTrace(NamedTuple):
-    """A year's frequency. If the trace has gaps, `hours` says which hours of the year it holds."""
+    """The frequency trace of one price year.
+
+    If the trace has gaps, `hours` says which hours of the year it holds.
+    """
 
     trace: Trace
     hours: NDArray[np.int64] | None = None
@@ -30,7 +33,10 @@ class YearTrace(NamedTuple):
 
 @dataclass(frozen=True)
 class TraceRef:
-    """Where a trace is. `hours` is set for a measured one: its kept hours, counted from 1970."""
+    """A reference to a stored frequency trace: its profile, seed, hash and file.
+
+    `hours` is set for a measured one: its kept hours, counted from 1970.
+    """
 
     profile: str
     seed: int
@@ -40,19 +46,21 @@ class TraceRef:
 
 
 def to_steps(frequency_hz: NDArray[np.float64]) -> Trace:
+    """Frequency in Hz as a trace: deviations from 50 Hz, rounded to steps of 0.1 mHz."""
     steps = frequency_hz - 50.0
     steps *= STEPS_PER_HZ
     return np.rint(steps, out=steps).astype(np.int16)
 
 
 def to_hz(trace: Trace) -> NDArray[np.float64]:
+    """A trace's steps of 0.1 mHz from 50 Hz, as frequency in Hz."""
     frequency_hz: NDArray[np.float64] = np.add(trace, 50 * STEPS_PER_HZ, dtype=np.float64)
     frequency_hz /= STEPS_PER_HZ
     return frequency_hz
 
 
 def trace_from_hz(frequency_hz: ArrayLike) -> Trace:
-    """Round a user's samples, one a second for whole hours, to a trace."""
+    """Check a user's frequency in Hz, one value a second for whole hours, and make it a trace."""
     try:
         samples = np.asarray(frequency_hz, np.float64)
     except (TypeError, ValueError) as error:

@@ -20,7 +20,10 @@ from fcrlab.reading.limits import skipped_note
 def read_day_ahead_files(
     paths: tuple[str, ...], date_order: DayMonthOrder | None = None
 ) -> tuple[pl.DataFrame, list[Note]]:
-    """The files' `by_hour`, and the notes on them. In an overlap, the one saved last counts."""
+    """The hourly day-ahead prices in these files, and the notes on them.
+
+    The frame is as from `average_by_hour`. In an overlap, the file that was saved last counts.
+    """
     files, notes = read_files_or_sample(
         paths, FileHints(product=SPOT, date_order=date_order), DAY_AHEAD
     )
@@ -34,7 +37,10 @@ def read_day_ahead_files(
 
 
 def average_by_hour(steps: pl.DataFrame) -> pl.DataFrame:
-    """`area` (a zone, a country, or null for any), `timestamp` and `spot_eur_per_mwh`."""
+    """Day-ahead prices averaged to whole hours.
+
+    The columns are `area` (a zone, a country, or null for any), `timestamp` and `spot_eur_per_mwh`.
+    """
     hours = hourly_means(
         steps.rename({price_column(SPOT): "spot_eur_per_mwh"}), ["spot_eur_per_mwh"]
     )
@@ -49,7 +55,10 @@ def _closest_area(held: Collection[str | None], area: str) -> str | None:
 def align_to_hours(
     spot: pl.DataFrame, area: str, stamps: pl.Series, notes: list[Note]
 ) -> pl.DataFrame:
-    """A price for each of the UTC `stamps`. Gaps take the month's mean, or else the year's."""
+    """An area's day-ahead price for each of the hours that start at the UTC `stamps`.
+
+    Gaps take the month's mean, or else the year's, and are marked `is_filled`.
+    """
     taken = _closest_area(
         spot.filter(pl.col("timestamp").is_in(stamps.implode()))["area"].unique().to_list(), area
     )

@@ -66,7 +66,10 @@ _NO_DATA = re.compile(rb'"success"\s*:\s*false|missing data|"(records|data)"\s*:
 
 
 class PriceSeries(NamedTuple):
-    """One download. `area` is empty if the publisher gives all of its own at once."""
+    """One download of prices: a publisher's year of one market.
+
+    `area` is empty if the publisher gives all of its areas at once.
+    """
 
     source: str
     market: str
@@ -76,26 +79,31 @@ class PriceSeries(NamedTuple):
 
     @property
     def products(self) -> list[str]:
+        """The names of the products that are sold in its market."""
         if self.market == DAY_AHEAD_MARKET:
             return [SPOT]
         return [product.name for product in products_in(self.market)]
 
     @property
     def family(self) -> PriceFamily:
+        """The family of prices that it is stored with: FCR, FRR or day-ahead."""
         return FAMILY_OF[self.products[0]]
 
     @property
     def is_by_day(self) -> bool:
+        """Whether its publisher must be asked for one day at a time."""
         return self.source in _FIRST_DAYS
 
     @property
     def title(self) -> str:
+        """Its name in a message, as in `2024 (afrr, NO1)`."""
         market = "" if self.market == "fcr" else self.market
         details = ", ".join(filter(None, (market, self.area, self.dataset)))
         return f"{self.year} ({details})" if details else str(self.year)
 
 
 def series_for_area(market: str, area: str, year: int) -> list[PriceSeries]:
+    """The downloads that give an area's prices in one market and year."""
     if market == DAY_AHEAD_MARKET:
         if area in ("DK2", "SE3", "SE4", "NO2"):
             datasets = []
@@ -119,6 +127,7 @@ def series_for_area(market: str, area: str, year: int) -> list[PriceSeries]:
 
 
 def series_from_source(source: str, market: str, year: int) -> list[PriceSeries]:
+    """The downloads that give one publisher's reserve prices in a market and year."""
     whole = PriceSeries(source, market, year)
     if source != "fingrid":
         return [whole]
@@ -130,9 +139,9 @@ def series_from_source(source: str, market: str, year: int) -> list[PriceSeries]
 def download_prices(
     series: PriceSeries, stored_days: frozenset[date] = frozenset()
 ) -> tuple[PriceFile, list[Note]]:
-    """A year's file, read and found to hold what was asked for, and the notes on it.
+    """Download a year of prices, check that it is what was asked for, and return it with notes.
 
-    A publisher of single days is not asked for those `held`.
+    A publisher of single days is not asked for the `stored_days`.
     """
     publisher = PUBLISHERS[series.source]
     _ = publisher.key  # without it, nothing is begun
@@ -252,6 +261,7 @@ def _download(
 
 
 def days_to_download(series: PriceSeries, stored_days: Collection[date]) -> Iterator[date]:
+    """The days of a series, up to today, that its publisher has and the store lacks."""
     day = max(date(series.year, 1, 1), _FIRST_DAYS[series.source])
     while day.year == series.year and day <= datetime.now(UTC).date():
         if day not in stored_days:

@@ -20,6 +20,7 @@ class FcrPrices(HourlyPrices):
 
 
 def build_fcr_prices(prices: pl.DataFrame, source: str, year: int, area: str) -> FcrPrices | None:
+    """One source's FCR prices for an area and year, laid on whole days. None if it has none."""
     rows = prices.filter(source=source, year=year, area=area)
     days = rows.filter(_is_priced()).select(local_time().dt.date()).to_series()
     if days.is_empty():
@@ -32,7 +33,10 @@ def build_fcr_prices(prices: pl.DataFrame, source: str, year: int, area: str) ->
 def select_fcr_prices(
     prices: pl.DataFrame, years: Sequence[int], areas: Sequence[str], notes: list[Note]
 ) -> list[FcrPrices]:
-    """The markets asked for. With no `years`, every year in which an area has prices."""
+    """The FCR prices of each area and year asked for, from the best source that has them.
+
+    With no `years`, it takes every year in which an area has prices.
+    """
     available = prices.filter(_is_priced()).select(PRICE_KEY).unique().sort(PRICE_KEY)
     markets = []
     for area in areas:

@@ -44,7 +44,10 @@ _NO_HINTS = FileHints()
 
 @dataclass(frozen=True)
 class PriceFile:
-    """`needed` has which of the things `said` were of use to it: area, product or unit."""
+    """A price file that has been read: its name, its bytes, and its prices as `parts`.
+
+    `needed` names those of the user's `hints` that it had to use: area, product or unit.
+    """
 
     name: str
     content: bytes
@@ -55,10 +58,12 @@ class PriceFile:
 
     @cached_property
     def digest(self) -> str:
+        """A hash of the file's bytes."""
         return content_hash(self.content)
 
 
 def merge_file_prices(files: Iterable[PriceFile], family: PriceFamily = FCR) -> pl.DataFrame:
+    """The files' prices of one family as one frame, in which later files replace earlier ones."""
     return merge_prices((part for file in files for part in file.parts), family)
 
 
@@ -66,7 +71,7 @@ def merge_file_prices(files: Iterable[PriceFile], family: PriceFamily = FCR) -> 
 def read_files_or_sample(
     paths: tuple[str, ...], hints: FileHints, sought: PriceFamily | None = FCR
 ) -> tuple[list[PriceFile], list[Note]]:
-    """The user's files, or the sample if there are none, and the notes on them."""
+    """Read the user's price files, or the sample if there are none. Returns them with notes."""
     notes: list[Note] = []
     files = read_price_files(as_paths(paths) or [SAMPLE_PRICES], notes, hints, sought)
     for index, lost in _count_replaced_rows(dict(enumerate(file.parts for file in files))):
@@ -140,7 +145,10 @@ def _count_replaced_rows(oldest_first: Mapping[T, list[pl.DataFrame]]) -> Iterat
 
 
 def summarise_files(files: Sequence[PriceFile]) -> pl.DataFrame:
-    """A row for each source, area, product and year that the files have prices or volumes of."""
+    """A summary of price files: the days, priced hours and mean price of what they hold.
+
+    It has a row for each source, area, product and year with prices or volumes.
+    """
     found = []
     for family in FAMILIES:
         rows = merge_file_prices(files, family)

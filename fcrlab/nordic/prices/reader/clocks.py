@@ -8,7 +8,10 @@ from fcrlab.reading.table import Table
 
 
 def choose_timezone(table: Table, zones: set[str], context: TableContext, notes: list[Note]) -> str:
-    """`zones` are the bidding zones that the table prices."""
+    """The IANA time zone of a price table's stamps: the one stated, or else Central European.
+
+    `zones` are the bidding zones that the table prices.
+    """
     first_stamp = table.text("timestamp")[0] or ""
     if (
         first_stamp.endswith("Z")

@@ -21,7 +21,10 @@ _STAMP = re.compile(r"\W*\d{1,4}[./-]\d\d?[./-]\d")
 
 
 def column_role(meaning: Meaning) -> str | None:
-    """`price` and `volume` are named as such. A `bare` column, such as NO1, may be a price."""
+    """What a column holds, such as `timestamp`, `area` or `price`, by the meaning of its header.
+
+    `price` and `volume` are named as such. A `bare` column, such as NO1, may be a price.
+    """
     role = meaning.role
     if role in ({"timezone"}, {"minute"}):
         return min(role)

@@ -23,9 +23,10 @@ _MAX_INTERVAL = timedelta(days=32)
 def parse_intervals(
     table: Table, zone: str, is_empty: pl.Series, notes: list[Note]
 ) -> pl.DataFrame:
-    """`timestamp` and `end`, in UTC, for each row. `end` is null where the file gives none.
+    """The interval that each row's price is for, as `timestamp` and `end` in UTC.
 
-    `timestamp` is null in the empty row that some exports have for the hour that spring skips.
+    `end` is null where the file gives none. `timestamp` is null in the empty row that some exports
+    have for the hour that spring skips.
     """
     table, order = _with_plain_stamps(table)
     # Hours that were filled down in a spreadsheet drift by milliseconds.
@@ -137,10 +138,11 @@ def _join_date_and_time(table: Table) -> pl.Series:
 def expand_to_steps(
     rows: pl.DataFrame, label: str, notes: list[Note], *, is_spot: bool
 ) -> pl.DataFrame:
-    """A row for each hour, or each quarter on a day that has any, with its `minutes`.
+    """Spread prices over the market's time steps, with the length of each in `minutes`.
 
-    `rows` has `area`, `timestamp`, `end` and values. A row holds until its `end`. Without one, it
-    holds to the next row or the end of its hour, since publishers leave out repeats.
+    There is a row for each hour, or for each quarter on a day that has any. `rows` has `area`,
+    `timestamp`, `end` and values. A row holds until its `end`. Without one, it holds to the next
+    row or the end of its hour, since publishers leave out repeats.
     """
     rows = rows.sort("area", "timestamp")
     values, end = rows.drop("area", "timestamp", "end").columns, pl.col("end")
@@ -186,7 +188,7 @@ def expand_to_steps(
 
 
 def hourly_means(rows: pl.DataFrame, values: list[str]) -> pl.DataFrame:
-    """Each hour's mean of `steps`, and whether it `is_partial`."""
+    """Each hour's mean of the rows of `expand_to_steps`. An hour `is_partial` if it lacks some."""
     if (rows["minutes"] == 60).all():
         return rows.select("area", "timestamp", *values, is_partial=False)
     # The steps of one hour are equally long.

@@ -30,7 +30,7 @@ _FRR_TITLES = ", ".join(
 
 
 def with_zones(table: Table, notes: list[Note]) -> Table:
-    """With `area` in our words, or null throughout if the rows name none."""
+    """The table with its bidding zones under fcrlab's names in `area`, or null if it has none."""
     name = next((column for column in ("area", "country") if table.text(column).count()), "area")
     text = table.text(name)
     known = {cell: parse_zone(cell) for cell in text.drop_nulls().unique()}
@@ -52,7 +52,10 @@ def with_zones(table: Table, notes: list[Note]) -> Table:
 
 
 def keep_main_auction(table: Table) -> Table:
-    """Energinet sums its auctions as Total. ENTSO-E's first sequence is the coupled auction."""
+    """The table with only the rows of the main auction, if it has several for an hour.
+
+    Energinet sums its auctions as Total. ENTSO-E's first sequence is the coupled auction.
+    """
     if not {"auction", "sequence"} & table.headers.keys():
         return table
     auction = table.text("auction").str.to_lowercase()
@@ -67,7 +70,7 @@ def keep_main_auction(table: Table) -> Table:
 
 
 def split_by_product(table: Table, notes: list[Note]) -> Iterator[tuple[Table, list[Statement]]]:
-    """The rows of each product, and what its labels say."""
+    """Split a table by its product labels, into each product's rows and what those labels say."""
     readers: dict[str, tuple[Callable[[str], Meaning | None], str]] = {
         "product": (_parse_product, f"is not FCR-N, FCR-D up or down, {_FRR_TITLES} or day-ahead."),
         "direction": (_parse_direction, "is not up or down."),
@@ -85,6 +88,7 @@ def split_by_product(table: Table, notes: list[Note]) -> Iterator[tuple[Table, l
 
 
 def split_by_unit(table: Table) -> list[tuple[Table, list[Statement]]]:
+    """Split a table by its unit and currency labels, into each unit's rows and what they say."""
     problem = "is not EUR, nor a unit such as EUR/MWh or EUR/MW."
     return _split_by_labels(table, dict.fromkeys(("unit", "currency"), (_parse_unit, problem)))
 

@@ -22,6 +22,7 @@ _PRICE_LIMITS_EUR = (-900, 9000)  # beyond the day-ahead floor and cap, and shor
 def without_false_zeros(
     rows: pl.DataFrame, source: str, label: str, notes: list[Note]
 ) -> pl.DataFrame:
+    """Reserve prices and volumes, with nulls for the zeros that a publisher means as no data."""
     has_true_zeros = source in ("statnett", "energinet", "fingrid")
     for product in () if has_true_zeros else FCR_PRODUCT_NAMES:
         # FCR is bought in every hour, so Mimer and the tables made from it mean "no data" by this.
@@ -47,7 +48,10 @@ def without_false_zeros(
 
 
 def zero_price_notes(steps: pl.DataFrame, label: str) -> list[Note]:
-    """A day-ahead price can be 0, so these stay."""
+    """A note if day-ahead prices are zero for a whole day, or just in autumn's repeated hour.
+
+    A day-ahead price can be 0, so these stay.
+    """
     price, clock = pl.col(price_column(SPOT)), local_time().dt.replace_time_zone(None)
     is_repeated = clock.dt.replace_time_zone(ZONE, ambiguous="null").is_null()
     is_zero, day = price == 0, ["area", local_time().dt.date()]
@@ -69,6 +73,7 @@ def zero_price_notes(steps: pl.DataFrame, label: str) -> list[Note]:
 
 
 def outlier_notes(prices: pl.Series, column: str) -> list[Note]:
+    """A note if some prices lie beyond the markets' limits, as a placeholder like -9999 does."""
     odd = prices.filter(~prices.is_between(*_PRICE_LIMITS_EUR))
     if odd.is_empty() or len(odd) > prices.count() / 2:  # then it is the unit
         return []
@@ -85,6 +90,7 @@ def outlier_notes(prices: pl.Series, column: str) -> list[Note]:
 def price_level_notes(
     prices: pl.Series, column: str, unit: str, *, unit_is_assumed: bool
 ) -> list[Note]:
+    """A note if the median price is so low or so high that it suggests another unit."""
     median_eur = cast(float | None, prices.filter(prices != 0).abs().median())
     max_eur = _MAX_MEDIAN_EUR_WITHOUT_UNIT if unit_is_assumed else _MAX_MEDIAN_EUR
     if median_eur is None or _MIN_MEDIAN_EUR <= median_eur <= max_eur:

@@ -34,7 +34,10 @@ DAY_AHEAD_ONLY_SOURCES = ("nordpool", "elprisetjustnu", "hvakosterstrommen")
 
 
 def detect_source(table: Table, zones: set[str]) -> str:
-    """`zones` are those in its rows."""
+    """The publisher of a price table, recognised by its headers, or else `own`.
+
+    `zones` are the bidding zones in its rows.
+    """
     if "elering" in table.titles:  # as our download of it says; its fields are too plain to tell
         return "elering"
     cells = [normalise_header(cell) for cell in table.cells]

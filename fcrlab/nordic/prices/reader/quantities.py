@@ -21,7 +21,10 @@ UNREAD_COLUMNS_CODE = "unread-columns"
 
 
 class ValueColumn(NamedTuple):
-    """`name` is the table's column. `zone` is the one in its header, if any."""
+    """A column of a price table that holds one product's prices or volumes.
+
+    `name` is its name in the table. `zone` is the bidding zone in its header, if any.
+    """
 
     name: str
     product: str
@@ -31,15 +34,17 @@ class ValueColumn(NamedTuple):
 
     @property
     def column(self) -> str:
+        """The name that fcrlab stores its values under, such as `fcr_n_price_eur_per_mw`."""
         return (price_column if self.is_price else volume_column)(self.product)
 
     @property
     def is_foreign(self) -> bool:
+        """Whether its header names a currency other than EUR."""
         return bool(self.header.meaning.currency - {"EUR"})
 
     @property
     def rank(self) -> tuple[bool, ...]:
-        """Of several columns for one thing, the highest is read."""
+        """A sort key among columns that hold the same thing. The highest is read."""
         meaning = self.header.meaning
         return (
             not self.is_foreign,
@@ -55,7 +60,7 @@ class ValueColumn(NamedTuple):
 def identify_columns(
     table: Table, source: str, stated: list[Statement], context: TableContext, notes: list[Note]
 ) -> list[list[ValueColumn]]:
-    """For each thing in the table, the columns that have it, best first."""
+    """The columns that hold each product's price or volume in each zone, the best first."""
     names = [name for name in table.headers if name.startswith(("price ", "bare ", "volume "))]
     is_volumes = any("volume" in statement.meaning.role for statement in stated)
     found: dict[tuple[str, str | None], list[ValueColumn]] = {}
@@ -136,7 +141,7 @@ def read_values(
     context: TableContext,
     notes: list[Note],
 ) -> dict[ValueColumn, pl.Series]:
-    """Prices in EUR for a MWh or a MW, and volumes in MW."""
+    """The numbers in the best columns: prices in EUR/MWh or EUR/MW, and volumes in MW."""
     cells = parse_numbers(table, *(best.name for best, *_ in found), nan_is_missing=True)
     units = labels.split_by_unit(table)
     values, foreign = {}, []

@@ -24,7 +24,11 @@ from fcrlab.reading.table import Table
 
 
 class FileHints(NamedTuple):
-    """What the user says of files that do not. With `areas` None, their zone is left open."""
+    """The area, product, unit and date order that the user gives for files that state none.
+
+    With `areas` None, such a file's zone is left open. The values are stored and hashed by
+    position, so their order is fixed.
+    """
 
     areas: tuple[str, ...] | None = None
     product: str = ""
@@ -33,13 +37,18 @@ class FileHints(NamedTuple):
 
 
 class Statement(NamedTuple):
+    """What some text in a file means, and where it stands, such as `its header`."""
+
     where: str
     meaning: Meaning
 
 
 @dataclass
 class TableContext:
-    """What is said about a whole table, the most telling first, and which options were needed."""
+    """What a price table's header, titles and names state about all of its prices.
+
+    The `statements` that count most come first. `needed` collects the hints that had to be used.
+    """
 
     statements: list[Statement]
     hints: FileHints
@@ -49,6 +58,7 @@ class TableContext:
     def from_table(
         cls, table: Table, names: list[str], hints: FileHints, needed: set[str]
     ) -> "TableContext":
+        """Collect what a table's header, titles and sheet name state, and its file's `names`."""
         # ENTSO-E's older export names the zone in a last header, over no cells.
         remarks = [cell for cell in table.cells if cell.strip() not in table.headers.values()]
         remarks = [
@@ -65,7 +75,7 @@ class TableContext:
         return cls([Statement("its header", header), *statements], hints, needed)
 
     def first_stated(self, facet: str, *column_statements: Statement) -> tuple[frozenset[str], str]:
-        """A facet's values, and where they stand."""
+        """The first values that are stated for a facet, such as `zone`, and where they stand."""
         found = (
             (getattr(meaning, facet), where)
             for where, meaning in (*column_statements, *self.statements)
@@ -73,11 +83,12 @@ class TableContext:
         return next((pair for pair in found if pair[0]), (frozenset(), ""))
 
     def zones(self) -> tuple[set[str], str]:
+        """The bidding zones or countries that are stated for the table, and where they stand."""
         zones, where = self.first_stated("zone")
         return {zone for zone in zones if not zones.intersection(COUNTRIES.get(zone, ()))}, where
 
     def products(self, *column_statements: Statement) -> tuple[set[str], str]:
-        """Those that a column could be of, and where that stands."""
+        """The products that a column could be of, and where that is stated."""
         hinted = parse_free_text(self.hints.product)
         markets, where = self.first_stated("market", *column_statements)
         directions, _ = self.first_stated("direction", *column_statements)
@@ -94,6 +105,7 @@ class TableContext:
         return Meaning(market=markets, direction=directions).products, where
 
     def unit(self, *column_statements: Statement) -> "PriceUnit":
+        """The unit of a column's prices: by the column, else the table, else the user's hint."""
         hinted = Statement("the unit given", parse_label(self.hints.unit) or Meaning())
         parts = []
         for facet in ("currency", "per"):
@@ -121,6 +133,11 @@ class TableContext:
 
 
 class PriceUnit(NamedTuple):
+    """The unit of a price as it is stated: its currency, and what it is `per`, such as MWh.
+
+    Each set has every value that was stated. The `_at` fields say where.
+    """
+
     currency: frozenset[str]
     per: frozenset[str]
     in_cents: bool
@@ -129,10 +146,14 @@ class PriceUnit(NamedTuple):
 
     @property
     def is_foreign(self) -> bool:
+        """Whether a currency other than EUR is stated."""
         return bool(self.currency - {"EUR"})
 
     def conversion_factor(self, product: str, is_capacity: bool, column: str) -> float:
-        """To EUR/MWh, or to EUR for a MW in an hour. `column` starts the message."""
+        """The factor that turns a price in this unit into EUR/MWh, or EUR for a MW in an hour.
+
+        A unit that does not fit the product is refused, in a message that `column` starts.
+        """
         if self.is_foreign:
             raise InputError(
                 f"{column} is only in {' or '.join(sorted(self.currency - {'EUR'}))}, by "
@@ -161,6 +182,7 @@ class PriceUnit(NamedTuple):
 
 
 def check_hints(hints: FileHints) -> None:
+    """Refuse a product or a unit, given by the user, that fcrlab does not know."""
     if hints.product and not (parse_label(hints.product) or Meaning()).products:
         *others, last = (
             stem for stem, count in Counter(RESERVE_STEMS.values()).items() if count > 1
@@ -181,7 +203,10 @@ def check_hints(hints: FileHints) -> None:
 def check_hints_match_files(
     hints: FileHints, needed: set[str], found: pl.DataFrame, notes: list[Note]
 ) -> None:
-    """What a file states counts. An option that all the files contradict is a mistake."""
+    """Refuse a hint that all the files contradict, and note one that they did not need.
+
+    What a file states always counts before a hint.
+    """
     requested = {"area": set(hints.areas or ()), "product": parse_free_text(hints.product).products}
     for name, values in requested.items():
         held = ", ".join(found[name].unique().sort())

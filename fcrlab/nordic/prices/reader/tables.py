@@ -26,6 +26,7 @@ class _OtherZoneError(InputError):
 
 
 def read_price_table(table: Table, context: TableContext, notes: list[Note]) -> list[pl.DataFrame]:
+    """A table's prices in EUR, as frames of `source`, `year`, `area`, `timestamp` and values."""
     if (table.declared_rows or 0) > len(table.frame):
         notes.append(
             Note(

@@ -22,7 +22,10 @@ _OTHER_MARKET_WORDS = "intraday imbalance activation activated regulating balanc
 
 @dataclass(frozen=True)
 class Meaning:
-    """Each facet has every value that the words give it, so a contradiction shows."""
+    """What some words say about a price, by facet: its market, currency, zone and so on.
+
+    Each facet has every value that the words give it, so a contradiction shows.
+    """
 
     role: frozenset[str] = _NONE
     market: frozenset[str] = _NONE
@@ -35,12 +38,16 @@ class Meaning:
 
     @classmethod
     def of(cls, tags: Iterable[tuple[str, str]]) -> "Meaning":
+        """The meaning that these pairs of a facet and a value make together."""
         tags = list(tags)
         return cls(*(frozenset(v for facet, v in tags if facet == f.name) for f in fields(cls)))
 
     @property
     def products(self) -> set[str]:
-        """Those that it could be. FCR-D, aFRR and mFRR are two each, until a direction is named."""
+        """The names of the products that the words could stand for.
+
+        FCR-D, aFRR and mFRR are two each, until a direction is named.
+        """
         return {
             product
             for product in FAMILY_OF
@@ -146,6 +153,7 @@ _SPELLINGS = [
 
 
 def unknown_words(text: str) -> list[str]:
+    """The words in a header that the price reader does not know."""
     words = re.findall(r"[^\W_]+", _normalise_spelling(text))
     return [
         word for word in words if len(word) > 1 and _split_into_words(word.casefold()[:100]) is None
@@ -153,7 +161,7 @@ def unknown_words(text: str) -> list[str]:
 
 
 def parse_label(text: str) -> Meaning | None:
-    """The meaning of a header or a cell, if each of its words is known."""
+    """The meaning of a header or a cell, or None unless each of its words is known."""
     words = (
         _split_into_words(normalise_header(_normalise_spelling(text))) if len(text) < 160 else None
     )
@@ -174,7 +182,10 @@ def parse_free_text(text: str) -> Meaning:
 
 
 def parse_zone(cell: str) -> str | None:
-    """One of our zones or countries, or any other as it is written."""
+    """The bidding zone or country that a cell names, or None if it looks like neither.
+
+    A zone that fcrlab does not cover is returned as it is written.
+    """
     text = re.sub(r"(?i)^(BZN|SCA|MBA)\W+", "", cell.strip())
     code = {"NO": "Norway", "SE": "Sweden", "DK": "Denmark"}.get(text.upper())
     zones = (parse_label(code or text) or Meaning()).zone

@@ -20,7 +20,10 @@ from fcrlab.store.originals import keep_original, original_path, put_original
 
 @dataclass(frozen=True)
 class Holding:
-    """What is stored together: a family's year, of one source or, for day-ahead, of one area."""
+    """The prices that are stored together: one year of one family, such as FCR.
+
+    `holder` is their source or, for day-ahead prices, their area.
+    """
 
     family: PriceFamily
     holder: str
@@ -31,12 +34,16 @@ class Holding:
         return title if self.family == FCR else f"{title} ({self.family.title})"
 
     def select_parts(self, file: PriceFile) -> list[pl.DataFrame]:
+        """Those of a file's prices that belong to this holding."""
         key = {self.family.held_by: self.holder, "year": self.year}
         return self.family.among(part.filter(**key) for part in self.family.among(file.parts))
 
 
 class OriginalFiles:
-    """A holding's files. A hidden `.<name>.json` has what a file's content does not say."""
+    """The price files that a stored year was read from, kept as they came under `raw/`.
+
+    A hidden `.<name>.json` beside a file has what its content does not say.
+    """
 
     def __init__(self, home: Home, holding: Holding) -> None:
         self._holding = holding
@@ -49,13 +56,18 @@ class OriginalFiles:
             self._folder = home.path / "raw" / holder / f"{year}-frr"
 
     def paths(self) -> list[Path]:
-        """Oldest first."""
+        """The paths of the files, oldest first."""
         return sorted(self._folder.glob("[!.]*"), key=lambda path: (_time_ns(path), path))
 
     def read(self) -> list[PriceFile]:
+        """Read the files again, oldest first, with the hints that they were stored with."""
         return [self._read(path) for path in self.paths()]
 
     def add(self, files: Sequence[PriceFile], *, is_change: bool) -> None:
+        """Keep these files as the newest, and delete older ones that are no longer needed.
+
+        `is_change` says whether they changed the stored prices.
+        """
         had = set(self.paths())
         added = {self._keep(file): file for file in files}
         if is_change or not had.issuperset(added):

@@ -34,6 +34,7 @@ _Period = tuple[int, str, HourlyPrices | None]  # a year, an area, and its FCR p
 
 
 def read_spot_files(paths: tuple[str, ...], hints: FileHints, notes: list[Note]) -> list[PriceFile]:
+    """Read the files that were given as day-ahead prices, and refuse them if they have none."""
     if not paths:
         return []
     files, file_notes = read_files_or_sample(paths, hints._replace(product=SPOT), DAY_AHEAD)
@@ -44,6 +45,7 @@ def read_spot_files(paths: tuple[str, ...], hints: FileHints, notes: list[Note])
 
 
 def note_replaced_day_ahead(others: list[PriceFile], spot_files: list[PriceFile]) -> list[Note]:
+    """A note if `spot_files` replace day-ahead prices that the other price files have."""
     before, after = (merge_file_prices(files, DAY_AHEAD) for files in (others, others + spot_files))
     if lost := count_replaced(before, after, DAY_AHEAD):
         finding = (
@@ -61,8 +63,9 @@ def find_market_prices(
     areas: Sequence[str],
     choices: Sequence[str],
 ) -> list[MarketPrices]:
-    """For each of the `choices` of markets, in each of the areas and years of the FCR prices that
-    were `found`, if any.
+    """The prices to plan on, for each choice of markets in each area and year.
+
+    If FCR prices were `found`, the areas and years are theirs.
     """
     finder = _PriceFinder(home, found)
     periods: list[_Period] = [(fcr.year, fcr.area, fcr) for fcr in found.markets]
@@ -81,7 +84,7 @@ def find_market_prices(
 def stored_market_prices(
     home: Home, source: str, year: int, area: str, markets: str
 ) -> Iterator[MarketPrices]:
-    """Each way to read them from the store, the fullest first."""
+    """Each set of prices that the store can give a plan in these markets, the fullest first."""
     fcr = stored_fcr_prices(home, source, year, area) if "fcr" in markets.split("+") else None
     frr, spot = (_stored_rows(home, family, year, area) for family in (FRR, DAY_AHEAD))
     return build_market_prices(year, area, markets, fcr, frr, spot)
@@ -100,6 +103,8 @@ def _stored_rows(home: Home, family: PriceFamily, year: int | None, area: str) -
 
 
 class _PriceFinder:
+    """Finds each market's prices in the user's files, or else in the store."""
+
     def __init__(self, home: Home, found: FoundPrices) -> None:
         self._home, self._notes = home, found.notes
         self._given = {
@@ -109,6 +114,7 @@ class _PriceFinder:
     def market_prices(
         self, year: int, area: str, markets: str, fcr: HourlyPrices | None
     ) -> MarketPrices:
+        """The prices of these markets in an area and year. A market without any is refused."""
         market_names = markets.split("+")
         parts = (self.rows(name, year, area) for name in market_names if name in FRR_MARKETS)
         frr = pl.concat([merge_prices([], FRR), *parts], how="diagonal")
@@ -128,7 +134,10 @@ class _PriceFinder:
         return prices
 
     def default_markets(self, periods: Sequence[_Period]) -> str:
-        """One choice for all, or the years would be cases of their own."""
+        """The markets to plan in if none are chosen: FCR, and day-ahead if every period has it.
+
+        One choice for all, or the years would be cases of their own.
+        """
         lacking = [
             f"{area} {year}"
             for year, area, fcr in periods
@@ -144,9 +153,11 @@ class _PriceFinder:
         return "fcr" if lacking else f"fcr+{DAY_AHEAD_MARKET}"
 
     def was_given(self, market: str) -> bool:
+        """Whether the user's files have prices of this market."""
         return bool(len(_select_market(market, self._given[_family(market)])))
 
     def rows(self, market: str, year: int | None, area: str) -> pl.DataFrame:
+        """A market's prices in an area, in one year or in all."""
         if self.was_given(market):
             rows = _select_market(market, self._given[_family(market)]).filter(area=area)
             return rows.filter(year=year) if year else rows
@@ -158,6 +169,7 @@ class _PriceFinder:
         return rows
 
     def years(self, area: str, choice: str) -> list[int]:
+        """The years in which an area has prices of the market that leads this choice."""
         market = DAY_AHEAD_MARKET if DAY_AHEAD_MARKET in choice else choice.split("+")[0]
         hours = pl.col("timestamp").dt.truncate("1h").n_unique()
         held = self.rows(market, None, area).group_by("year").agg(hours=hours)
@@ -168,6 +180,7 @@ class _PriceFinder:
     def missing_prices_error(
         self, market: str, year: int | None, area: str, prices: MarketPrices | None
     ) -> InputError:
+        """The error for a market that has no prices, which says how to get them."""
         lack = f"There are no {market} prices for {area}"
         if year:
             lack += f" in {year}"

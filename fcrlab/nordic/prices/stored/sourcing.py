@@ -43,7 +43,7 @@ _FIRST_YEAR = 2000
 
 @dataclass
 class FoundPrices:
-    """The markets asked for, and the files that they came from, if any."""
+    """The prices found for a study, with the files that they came from and the notes on them."""
 
     markets: list[HourlyPrices] = field(default_factory=list)
     files: list[PriceFile] = field(default_factory=list)
@@ -57,7 +57,10 @@ def find_fcr_prices(
     areas: Sequence[str],
     date_order: DayMonthOrder | None = None,
 ) -> FoundPrices:
-    """Writes nothing. Files that are given are used alone, whatever the store holds."""
+    """Find each area's FCR prices in the files given, or else in the store or by download.
+
+    It writes nothing. Files that are given are used alone, whatever the store holds.
+    """
     found = FoundPrices()
     frames: list[pl.DataFrame] = []
     if paths or not years:
@@ -82,6 +85,7 @@ def find_fcr_prices(
 
 
 def check_years(years: Sequence[int]) -> None:
+    """Refuse a year that no publisher can have prices for."""
     for year in years:
         if not _FIRST_YEAR <= year <= current_year() + 1:
             raise InputError(
@@ -92,7 +96,7 @@ def check_years(years: Sequence[int]) -> None:
 def ingest_price_files(
     paths: tuple[str, ...], hints: FileHints, home: Home, notes: list[Note]
 ) -> pl.DataFrame:
-    """Store the files, or none of them if one is at fault. Returns their `contents`."""
+    """Store price files, or none of them if one is at fault. Returns a summary of them."""
     check_hints(hints)
     files, file_notes = read_files_or_sample(paths, hints, None)
     found = summarise_files(files)
@@ -105,6 +109,7 @@ def ingest_price_files(
 
 
 def download_fcr(source: str, year: int, home: Home, notes: list[Note]) -> list[PriceFile]:
+    """Download one publisher's FCR prices for a year, without storing them."""
     from fcrlab.nordic.prices.downloads import series_from_source
     from fcrlab.reading.download import NoDataError
 
@@ -121,7 +126,11 @@ def download_fcr(source: str, year: int, home: Home, notes: list[Note]) -> list[
 
 
 def download_series(series: "PriceSeries", home: Home, notes: list[Note]) -> list[PriceFile]:
-    """Its file, unless the store has all its days. A reply that lacks stored prices is refused."""
+    """Download one series of prices, without storing it.
+
+    The result is its file, or nothing if the store has all its days. A reply that lacks stored
+    prices is refused.
+    """
     from fcrlab.nordic.prices.downloads import days_to_download, download_prices
 
     family = series.family
@@ -166,7 +175,7 @@ def fetch_prices(
     notes: list[Note],
     skipped: Collection["PriceSeries"] = (),
 ) -> tuple[list[PriceFile], list[InputError | RunError]]:
-    """Download and store each year of each market and area, and note them for the schedules.
+    """Download and store each year of each market and area, and record them for the schedules.
 
     Returns the files, and the errors of the series that failed.
     """
@@ -195,7 +204,10 @@ def fetch_prices(
 
 
 def summarise_by_market(files: Sequence[PriceFile]) -> pl.DataFrame:
-    """Their `contents`, with the hours of each market's first product."""
+    """A summary of price files with a row for each source, year, area and market.
+
+    The days and hours are those of the market's first product.
+    """
     market_of = {reserve.name: reserve.market for reserve in PRODUCTS} | {SPOT: DAY_AHEAD_MARKET}
     rows = summarise_files(files).with_columns(market=pl.col("product").replace(market_of))
     rows = rows.unique(["source", "year", "area", "market"], keep="first", maintain_order=True)

@@ -58,7 +58,10 @@ def _artifact(home: Home, holding: Holding) -> Artifact | None:
 def stored_year(
     home: Home, holding: Holding, reread: list[PriceFile] | None = None
 ) -> pl.DataFrame | None:
-    """If its parquet is gone or outdated, the originals are read again."""
+    """The prices that the store has for a holding, or None.
+
+    If its parquet is gone or outdated, the originals are read again.
+    """
     artifact = _artifact(home, holding)
     is_current = artifact and artifact.about["model_version"] == READER_VERSION
     if not is_current and (files := OriginalFiles(home, holding).read()):
@@ -74,6 +77,7 @@ def stored_year(
 
 
 def list_holdings(home: Home, family: PriceFamily) -> list[Holding]:
+    """The years of a family of prices that are stored, for each source or area."""
     keys = (key.split("/") for key in ArtifactIndex(home, _ARTIFACT_TYPES[family]).holders())
     return [
         Holding(family, *key) for key in sorted({(holder, int(year)) for holder, year, *_ in keys})
@@ -81,6 +85,7 @@ def list_holdings(home: Home, family: PriceFamily) -> list[Holding]:
 
 
 def stored_fcr_prices(home: Home, source: str, year: int, area: str) -> FcrPrices | None:
+    """One source's stored FCR prices for an area and year, or None."""
     frame = stored_year(home, Holding(FCR, source, year))
     return None if frame is None else build_fcr_prices(frame, source, year, area)
 
@@ -140,14 +145,17 @@ def _store_holding(holding: Holding, files: list[PriceFile], home: Home) -> Iter
 
 
 def record_fetched(home: Home, market_areas: Iterable[tuple[str, str]]) -> None:
-    """The caller holds the lock."""
+    """Add pairs of a market and an area to those that the schedules keep up to date.
+
+    The caller holds the lock.
+    """
     before = previously_fetched(home)
     if (now := sorted({*before, *market_areas})) != before:
         write_atomically(home.path / _FETCHED_PATH, json.dumps(now).encode())
 
 
 def previously_fetched(home: Home) -> list[tuple[str, str]]:
-    """Each market and area."""
+    """The pairs of a market and an area that have been fetched into this store."""
     path = home.path / _FETCHED_PATH
     try:
         pairs = json.loads(path.read_text()) if path.exists() else []
