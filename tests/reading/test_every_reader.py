@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 import xlsxwriter
 from fuzz import fault
-from helpers import examples, write
+from helpers import codes, examples, note_of, write
 from hypothesis import given
 from hypothesis import strategies as st
 from specimens import BELGIUM, SPECIMENS, as_csv, saved
@@ -47,8 +47,9 @@ def test_damage_is_refused_or_told(seed):
 )
 def test_a_lone_row_that_has_shifted_or_split_is_refused(tmp_path, name, old, new, words):
     [specimen] = (specimen for specimen in SPECIMENS if specimen.name == name)
-    is_wide = name == "statnett"  # an empty last column would take up the shift
-    rows = [[*row, *[None if at else "Comment"] * is_wide] for at, row in enumerate(specimen.rows)]
+    rows = specimen.rows
+    if name == "statnett":  # an empty last column would take up the shift
+        rows = [[*row, None if at else "Comment"] for at, row in enumerate(rows)]
     text = as_csv(rows)
     assert text.count(old) == 1
     with pytest.raises(InputError, match=words):
@@ -77,11 +78,12 @@ def test_what_a_workbook_hides_is_told(tmp_path, library):
                 sheet = book.add_worksheet()
                 for at, row in enumerate(rows):
                     sheet.write_row(at, 0, row)
-        return " ".join(SPECIMENS[0].read(tmp_path / "p.xlsx")[1])
+        return SPECIMENS[0].read(tmp_path / "p.xlsx")[1]
 
-    assert notes(lambda at, row: row) == ""
-    assert "line 4: only this row" in notes(lambda at, row: row[:3] + row[3 + (at == 3) :])
-    assert "never calculated" in notes(lambda at, row: [*row[:4], "=1+1" if at == 3 else 5, 1])
+    assert notes(lambda at, row: row) == []
+    assert "line 4:" in note_of(notes(lambda at, row: row[:3] + row[3 + (at == 3) :]), "short-row")
+    one_formula = notes(lambda at, row: [*row[:4], "=1+1" if at == 3 else 5, 1])
+    assert "uncalculated-formulas" in codes(one_formula)
     with pytest.raises(InputError, match="never calculated"):
         notes(lambda at, row: [*row[:4], "=1+1", 1])
 

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 import xlsxwriter
 import xlwt
-from helpers import STATNETT_HEADER, examples, local_hours, statnett_stamp, write
+from helpers import STATNETT_HEADER, codes, examples, local_hours, note_of, statnett_stamp, write
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -196,7 +196,7 @@ def test_quarter_hours_are_averaged(tmp_path):
     lines = [f"01.01.2026 {time},1,NO1,,{eur},4,0,,0" for time, eur in quarters]
     found = read(write(tmp_path / "p.csv", "\n".join([STATNETT_HEADER, *lines])), notes := [])
     assert [row[2:] for row in found] == [(30, 4), (9, 4), (7, 4)]
-    assert "omitted repeats" in notes[0]
+    assert notes[0].code == "omitted-repeats"
 
 
 @pytest.mark.parametrize(
@@ -226,7 +226,19 @@ def test_unrelated_files_in_a_folder_are_skipped_with_a_note(tmp_path):
     for name, content in others.items():
         write(tmp_path / name, content)
     assert read(tmp_path, notes := []) == EXPECTED
-    assert all(name in "".join(notes) for name in others)
+    assert all(name in note_of(notes, "skipped-file") for name in others)
+    assert {note.subject for note in notes} == {str(tmp_path / name) for name in others}
+
+
+def test_of_many_unrelated_files_five_are_named_and_the_rest_counted(tmp_path):
+    for number in range(8):
+        write(tmp_path / f"{number}.txt", "Hello")
+    with pytest.raises(InputError, match=r"4\.txt.*\n3 more files or sheets\.$"):
+        read(tmp_path)
+    write(tmp_path / "prices.csv", text())
+    assert read(tmp_path, notes := []) == EXPECTED
+    assert codes(notes) == ["skipped-file"] * 5 + ["skipped-more"]
+    assert "3 more" in notes[-1]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pytest
 import xlsxwriter
-from helpers import write
+from helpers import codes, note_of, write
 
 from fcrlab import InputError
 from fcrlab.nordic.frequency.measured import read_measured
@@ -30,14 +30,14 @@ def lines(header, form, mhz=MHZ, start=NOON, step=1):
         for at, d in enumerate(mhz)
         for t in [start + timedelta(seconds=at * step)]
     )
-    return "\n".join([header] * bool(header) + list(rows)) + "\n"
+    return "\n".join([header, *rows] if header else rows) + "\n"
 
 
 @pytest.fixture
 def read(tmp_path):
     def read(content, timezone=None, name="log.csv"):
         found = read_measured([write(tmp_path / name, content)], timezone, notes := [])
-        read.notes = " ".join(notes)
+        read.notes = notes
         return found
 
     return read
@@ -87,25 +87,33 @@ SHAPES = {
 def test_each_shape_gives_the_same_hour(read, shape):
     found = read(SHAPES[shape](), "UTC")
     assert (found.trace.tolist(), found.coverage["first_hour"]) == ((MHZ * 10).tolist(), NOON)
-    assert "coarse" not in read.notes and "standard deviation" not in read.notes
+    assert not {"coarse-frequency", "implausible-frequency-spread"} & {*codes(read.notes)}
 
 
 @pytest.mark.parametrize(
-    ("header", "name", "timezone", "utc_hour", "note"),
+    ("header", "name", "timezone", "utc_hour", "expected_codes"),
     [
-        ("Time,Value", "2024-01-15.csv", "UTC", 12, "as timezone says"),
-        ("Time,Value", "Taajuusdata2024-01-15.csv", "Europe/Oslo", 11, "as timezone says"),
-        ("Time,Value", "2024-01-15.csv", None, 10, "read in Helsinki time"),
-        ("time (UTC),f", "log.csv", "Europe/Oslo", 12, "timezone is not used"),
-        ("time (CET),f", "log.csv", None, 11, ""),
-        ("time [UTC+03:00],f", "log.csv", None, 9, ""),
+        ("Time,Value", "2024-01-15.csv", "UTC", 12, ["fingrid-timezone-overridden"]),
+        (
+            "Time,Value",
+            "Taajuusdata2024-01-15.csv",
+            "Europe/Oslo",
+            11,
+            ["fingrid-timezone-overridden"],
+        ),
+        ("Time,Value", "2024-01-15.csv", None, 10, ["timezone-assumed"]),
+        ("time (UTC),f", "log.csv", "Europe/Oslo", 12, ["timezone-unused"]),
+        ("time (CET),f", "log.csv", None, 11, []),
+        ("time [UTC+03:00],f", "log.csv", None, 9, []),
     ],
 )
-def test_a_zone_that_is_given_wins_over_a_guess(read, header, name, timezone, utc_hour, note):
+def test_a_zone_that_is_given_wins_over_a_guess(
+    read, header, name, timezone, utc_hour, expected_codes
+):
     assert (
         read(lines(header, NAIVE + ",{hz}"), timezone, name).coverage["first_hour"].hour == utc_hour
     )
-    assert note in read.notes
+    assert codes(read.notes) == expected_codes
 
 
 @pytest.mark.parametrize(
@@ -131,15 +139,15 @@ def test_what_cannot_be_right_is_refused_for_its_cause(read, content, words):
 
 def test_what_is_doubtful_is_said(read):
     read(lines("time,f", ISO + ",{hz}", np.repeat(MHZ[::60], 60)))
-    assert "changes only every 6" in read.notes
+    assert "changes only every 6" in note_of(read.notes, "coarse-frequency")
     read(lines("time,deviation_mhz", ISO + ",{mhz}", MHZ / 10))
-    assert "standard deviation of 4." in read.notes
+    assert "standard deviation of 4." in note_of(read.notes, "implausible-frequency-spread")
     read(lines("time,f", ISO + ",{hz}", np.append(MHZ, np.arange(3600) % 2)))
-    assert "In 1 hours the frequency stays within 2 mHz" in read.notes
+    assert "In 1 hours the frequency stays within 2 mHz" in note_of(read.notes, "still-frequency")
     read(lines("time,f", ISO + ",{hz}", np.tile(MHZ, 9) + 50))
-    assert "mean is +50 mHz" in read.notes
+    assert "mean is +50 mHz" in note_of(read.notes, "implausible-frequency-mean")
     read(lines("Time;f50_DE_KA", ISO + ";{mhz}"))
-    assert "recorded in DE" in read.notes
+    assert "recorded in DE" in note_of(read.notes, "foreign-frequency")
 
 
 def test_a_flagged_sample_is_a_gap(read):
@@ -158,7 +166,7 @@ def test_a_frozen_meter_is_a_gap_also_across_midnight(read, seconds, kept):
     found = read(lines("time,f", ISO + ",{hz}", mhz, NOON.replace(hour=21)))
     assert (found.hours % 24).tolist() == kept
     assert found.coverage["frozen_seconds"] == (seconds - 1) * (seconds > 180)
-    assert ("frozen" in read.notes) == (seconds > 180)
+    assert ("frozen-meter" in codes(read.notes)) == (seconds > 180)
 
 
 def test_a_shuffled_log_in_many_pieces_is_not_taken_as_coarse(read, monkeypatch):
@@ -171,7 +179,8 @@ def test_a_shuffled_log_in_many_pieces_is_not_taken_as_coarse(read, monkeypatch)
 def test_two_series_for_the_same_times_are_never_averaged(read, tmp_path):
     good = lines("time,f", ISO + ",{hz}", np.tile(MHZ, 2))
     stuck = lines("time,f", ISO + ",50.01")
-    assert len(read(good + stuck).hours) == 1 and "1 hours have different values" in read.notes
+    assert len(read(good + stuck).hours) == 1
+    assert "1 hours have different values" in note_of(read.notes, "conflicting-frequency")
     assert len(read(good + good).hours) == 2
     write(tmp_path / "two/a.csv", good)
     write(tmp_path / "two/b.csv", lines("time,f", ISO[:-2] + ".5Z},{hz}", np.tile(-MHZ, 2)))

@@ -8,12 +8,14 @@ import numpy as np
 import polars as pl
 import py7zr
 import pytest
-from helpers import Reply, query, snapshot, statnett_csv, write
+from helpers import Reply, codes, note_of, query, snapshot, statnett_csv, write
 
 from fcrlab import InputError
 from fcrlab.nordic.frequency.measured import read_measured
 from fcrlab.nordic.frequency.placement import place_on_year
+from fcrlab.nordic.frequency.stored import MeasuredFiles
 from fcrlab.nordic.frequency.trace import to_hz
+from fcrlab.store.home import Home
 
 START = datetime(2023, 12, 31, 23, tzinfo=UTC)  # midnight in Oslo
 
@@ -156,7 +158,8 @@ def test_older_months_lie_elsewhere_and_the_last_may_not_be_out(cli, publisher):
     places = ("/files/339/2021-01.zip", "/files/339/2021-02.7z", "/files/339/2021/2021-03.7z")
     publisher.serve(lambda path: archive if path in places else Reply(status=404))
     done = cli.ok("fetch", "--frequency", 2021)
-    assert done.out.count(str(cli.home)) == 3 and "no frequency for 2021-04, 2021-05" in done.err
+    assert done.out.count(str(cli.home)) == 3
+    assert "for 2021-04, 2021-05" in note_of(done.notes, "frequency-not-published")
     done = cli("fetch", "--frequency", "2020-12,2021-01")
     assert done.code == 1 and "2021-01.zip" in done.out and "datasets/339" in done.err
 
@@ -192,6 +195,22 @@ def test_matched_by_time_and_cached(cli, prefect_api, tmp_path, monkeypatch):
     )
 
 
+def test_the_notes_on_a_log_come_back_from_the_store(tmp_path):
+    frame = log(np.arange(3600), np.tile([49_980, 50_020], 1800))
+    path = write(tmp_path / "f.csv", frame.write_csv())
+    with Home.at(tmp_path / "home").locked() as home:
+        first = MeasuredFiles([str(path)], None, None, home)
+        first.keep()
+        again = MeasuredFiles([str(path)], None, None, home)
+    assert again.notes == first.notes
+    assert codes(first.notes) == [
+        "frequency-unit-inferred",
+        "coarse-frequency",
+        "frequency-coverage",
+    ]
+    assert codes(again.notes) == ["stored-frequency-note"] * 2 + ["frequency-coverage"]
+
+
 def test_under_90_percent_whole_days_are_drawn_by_seed(cli, prefect_api, tmp_path):
     seconds = np.arange(0, 51 * 3600, 5)
     write(
@@ -221,7 +240,9 @@ def test_drawn_days_stay_whole_and_less_than_a_day_repeats():
 
 def test_the_real_files(cli, real):
     site = cli.ok("estimate", "--frequency", real / "data/frequency/site-meter-2025-09-30.csv")
-    assert "repeated through the year" in site.out and "the longest gap is 708 s" in site.err
+    assert "repeated through the year" in site.out and "the longest gap is 708 s" in note_of(
+        site.notes, "frequency-coverage"
+    )
     found = read_measured([real / "data/frequency/statnett-2015-01.csv.gz"], None, [])
     week = pl.read_parquet(real / "expected/week-frequency.parquet")["frequency_hz"].to_numpy()
     in_week = found.hours - found.hours[0] < 168

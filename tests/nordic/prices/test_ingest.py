@@ -3,9 +3,10 @@
 import shutil
 
 import pytest
-from helpers import local_hours, one_hour, query, snapshot, statnett_csv, sweep, write
+from helpers import local_hours, note_of, one_hour, query, snapshot, statnett_csv, sweep, write
 
 import fcrlab
+from fcrlab.nordic.products import PRODUCTS
 
 
 def prices(header, *values, first_day="2024-01-01", hours=48):
@@ -60,11 +61,21 @@ def test_every_market_is_stored_listed_and_rebuilt(cli, folder):
     assert tables(cli.home) == EXPECTED
 
 
+def test_every_product_in_the_table_is_read_by_its_name(cli, tmp_path):
+    eur = {product.name: 1 + at for at, product in enumerate(PRODUCTS)}
+    header = ",".join(f"{name}_price_eur_per_mw" for name in eur)
+    done = cli.ok("ingest", write(tmp_path / "NO1.csv", prices(header, *eur.values())))
+    assert done.codes == []
+    means = "SELECT product, avg(price_eur_per_mw) FROM reserve_prices GROUP BY ALL"
+    assert dict(query(cli.home, means)) == eur
+
+
 def test_a_correction_replaces_its_own_product_and_hours(cli, folder, tmp_path):
     cli.ok("ingest", folder)
     newer = write(tmp_path / "x.csv", prices("price", 9, hours=24))
-    printed = cli.ok("ingest", newer, "--area", "NO1", "--product", "afrr_up").err
-    assert "24 stored rows of own 2024 (aFRR and mFRR) are replaced by x.csv" in printed
+    notes = cli.ok("ingest", newer, "--area", "NO1", "--product", "afrr_up").notes
+    replaced = note_of(notes, "stored-rows-replaced")
+    assert "24 stored rows of own 2024 (aFRR and mFRR) are replaced by x.csv" in replaced
     assert [row[2:5] for row in query(cli.home, TOTALS)[1:3]] == [
         ("afrr_down", 48, 0),
         ("afrr_up", 48, 384),

@@ -7,7 +7,7 @@ from itertools import pairwise
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
-from helpers import Reply, local_hours, query, statnett_csv
+from helpers import Reply, local_hours, note_of, query, statnett_csv
 
 from fcrlab.nordic.prices.downloads import PUBLISHERS
 
@@ -108,16 +108,26 @@ def test_each_zones_reserves(cli, served):
 
 @pytest.mark.slow
 def test_each_zones_day_ahead_and_only_missing_days_are_asked_for_again(cli, served):
-    err = cli.ok("fetch", "--year", 2024, "--market", "day-ahead", "--area", "DK2,FI,SE1").err
+    done = cli.ok("fetch", "--year", 2024, "--market", "day-ahead", "--area", "DK2,FI,SE1")
     assert query(cli.home, SPOT) == [
         ("elering", "FI", 60, 24, 720),
         ("elprisetjustnu", "SE1", 60, 24, 480),
         ("energinet", "DK2", 60, 24, 960),
     ]
-    assert "lacks 365 days of SE1, the first 2024-01-02" in err
+    assert "lacks 365 days of SE1, the first 2024-01-02" in note_of(
+        done.notes, "days-not-published"
+    )
     served.serve(everyone)
     cli("fetch", "--year", 2024, "--market", "day-ahead", "--area", "SE1")
     assert (len(served.paths), served.paths[0]) == (365, "/api/v1/prices/2024/01-02_SE1.json")
+
+
+def test_a_note_on_a_download_names_its_publisher(cli, served):
+    served.serve(records("HourUTC", HOURS, PriceArea="DK2", SpotPriceEUR=0))
+    done = cli.ok("fetch", "--year", 2024, "--market", "day-ahead", "--area", "DK2")
+    note = note_of(done.notes, "zero-prices")
+    assert note.subject == "Energinet 2024 (day-ahead, DK2, Elspotprices)"
+    assert note.startswith(note.subject)
 
 
 def test_2025_comes_from_energinets_two_datasets(cli, served):

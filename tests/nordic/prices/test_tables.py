@@ -6,7 +6,7 @@ from datetime import UTC, timedelta
 
 import pytest
 import xlsxwriter
-from helpers import local_hours, write
+from helpers import codes, local_hours, note_of, write
 
 from fcrlab import InputError
 from fcrlab.nordic.prices.day_ahead import average_by_hour
@@ -32,7 +32,7 @@ def read(tmp_path):
         files = read_price_files(
             [write(tmp_path / name, content)], notes, FileHints(**hints), family
         )
-        read.notes, read.rows = " ".join(notes), merge_file_prices(files, family)
+        read.notes, read.rows = notes, merge_file_prices(files, family)
         return (
             read.rows.select("area", price_column(product)).drop_nulls(price_column(product)).rows()
         )
@@ -105,18 +105,17 @@ def test_what_cannot_be_converted_or_placed_is_refused_by_name(read, content, na
 
 def test_what_is_assumed_is_said_and_an_unlikely_level_is_flagged(read):
     read(table("time,spot price", 40, 55))
-    assert (
-        "states no unit, and is taken as EUR/MWh" in read.notes and "looks like" not in read.notes
-    )
+    assert codes(read.notes) == ["unit-assumed"]
+    assert "states no unit, and is taken as EUR/MWh" in read.notes[0]
     read(table("time,spot price", 0.04, 0.055))
-    assert "looks like prices for each kWh" in read.notes
+    assert "looks like prices for each kWh" in note_of(read.notes, "implausible-price-level")
     read(table("time,spot price", 480, 660))
-    assert "looks like another currency" in read.notes
+    assert "looks like another currency" in note_of(read.notes, "implausible-price-level")
 
 
 def test_a_column_beats_the_files_name_and_that_is_said(read):
     assert read(table("time,area,spot price", "NO4,4", "NO4,5"), "NO1.csv")[0] == ("NO4", 4)
-    assert "has prices for NO4, though its name says NO1" in read.notes
+    assert "has prices for NO4, though its name says NO1" in note_of(read.notes, "zone-conflict")
 
 
 def test_options_say_only_what_the_file_does_not(read):
@@ -181,7 +180,7 @@ def test_an_omitted_repeat_holds_but_a_missing_hour_is_not_made_up(read):
     stamps = [f"2025-10-20 {time}" for time in ("00:00", "00:45", "01:00", "03:00")]
     read(table("time,NO1 price EUR/MWh", 10, 50, 7, 9, stamps=stamps))
     assert average_by_hour(read.rows)["spot_eur_per_mwh"].to_list() == [20, 7, 9]
-    assert "omitted repeats" in read.notes
+    assert "omitted-repeats" in codes(read.notes)
 
 
 def test_a_row_with_an_end_holds_until_then(read):
@@ -235,12 +234,14 @@ def test_nothing_bought_in_one_zone_is_zero_and_in_all_for_a_day_is_missing(read
     ]
     content = "\n".join(["time,zone,mfrr_cm_up_price_eur_mw,mfrr_cm_up_volume_mw", *rows])
     assert read(content, product="mfrr_up") == [("SE1", 7)] * 24 + [("SE2", 0)] * 24
-    assert "0 on 2025-12-12" in read.notes
+    assert "0 on 2025-12-12" in note_of(read.notes, "zero-days")
 
 
 def test_a_price_column_that_is_not_read_is_named(read):
     read(table("time,NO1 spot EUR/MWh,forecast price", "40,1", "55,2"))
-    assert "not read: 'forecast price'" in read.notes
+    assert "'forecast price'" in note_of(read.notes, "unread-columns")
+    with pytest.raises(InputError, match=r"only in NOK.*not read: 'forecast price'"):
+        read(table("time,NO1 spot NOK/MWh,forecast price", "40,1", "55,2"))
 
 
 def test_of_two_files_the_newer_replaces_whole_hours(tmp_path):
@@ -276,7 +277,8 @@ def test_no_sheet_is_lost_or_overruled_without_a_word(read):
         ("SE3", 4),
         ("SE3", 5),
     ]
-    assert "(sheet odd), line 1" in read.notes and "does not know 'mine'" in read.notes
+    skipped = note_of(read.notes, "skipped-sheet")
+    assert "(sheet odd), line 1" in skipped and "does not know 'mine'" in skipped
 
 
 @pytest.mark.parametrize(
@@ -319,7 +321,7 @@ def test_daily_and_monthly_means_hold_for_their_hours(read):
             table("date,SE3 FCR-N EUR/MW", 1, 2, 3, stamps=[f"2025-{day}" for day in days]),
             product="fcr_n",
         )
-        assert len(found) == hours and "one price a" in read.notes
+        assert len(found) == hours and "period-means" in codes(read.notes)
     with pytest.raises(InputError, match="could have the day or the month first"):
         read(table("time,SE3 spot EUR/MWh", 1, 2, stamps=["01-01-2024 05:00", "01-02-2024 05:00"]))
 
@@ -332,10 +334,9 @@ def test_the_autumn_day_counted_to_25_and_minutes_in_a_column(read):
             stamps=["2025-10-26"] * 25,
         )
     )
-    assert (
-        read.rows["price_eur_per_mwh"].to_list() == list(range(1, 26))
-        and "no row" not in read.notes
-    )
+    assert read.rows["price_eur_per_mwh"].to_list() == list(
+        range(1, 26)
+    ) and "omitted-repeats" not in codes(read.notes)
     read(
         table(
             "date,hour,minute,SE3 spot EUR/MWh",
@@ -348,4 +349,4 @@ def test_the_autumn_day_counted_to_25_and_minutes_in_a_column(read):
 
 def test_a_placeholder_for_no_data_is_pointed_out(read):
     read(table("time,SE3 spot EUR/MWh", 40, -9999))
-    assert "beyond the markets' limits, such as -9999" in read.notes
+    assert "such as -9999" in note_of(read.notes, "prices-beyond-limits")
