@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from yardstick import best_seconds, plain_loop_seconds
 
-from fcrlab.belgium.files import BIDS, RESULTS
+from fcrlab.belgium.files import BIDS_LAYOUT, RESULTS_LAYOUT
 from fcrlab.belgium.options import BelgianStudy
 from fcrlab.belgium.remuneration import remunerate
 from fcrlab.belgium.stored import AuctionFiles, estimate, ingest
@@ -20,7 +20,7 @@ PRODUCTS = [f"NEGPOS_{hour:02}_{hour + 4:02}" for hour in range(0, 24, 4)]
 def write_year(folder: Path) -> None:
     random, days = np.random.default_rng(1), [date(2025, 1, 1) + timedelta(n) for n in range(365)]
     blocks = [(day, product, 50.0, 86, 50.0) for day in days for product in PRODUCTS]
-    headers = [texts[0] for texts in RESULTS.required.values()]
+    headers = [texts[0] for texts in RESULTS_LAYOUT.required.values()]
     pl.DataFrame(blocks, headers, orient="row").write_csv(folder / "results.csv")
     for day in days:
         columns = (
@@ -31,7 +31,7 @@ def write_year(folder: Path) -> None:
             random.choice(["BE", "DE", "FR"], 1800, p=[0.03, 0.6, 0.37]),
             50.0,
         )
-        headers = [texts[0] for texts in BIDS.required.values()]
+        headers = [texts[0] for texts in BIDS_LAYOUT.required.values()]
         pl.DataFrame(dict(zip(headers, columns, strict=True))).write_csv(folder / f"{day}.csv")
 
 

@@ -24,7 +24,7 @@ def sced_day() -> bytes:
     columns = {
         "SCED Time Stamp": np.repeat(times, RESOURCES),
         "Repeated Hour Flag": "N",
-        "Resource Name": [f"SITE{each}_BESS1" for each in index],
+        "Resource Name": [f"SITE{number}_BESS1" for number in index],
         "Resource Type": np.where(index < BATTERIES, "PWRSTR", "WIND"),
         **{
             f"SCED1 Curve-MW{n}": random.uniform(0, 99, rows).round(2) if n % 3 == 0 else ""
@@ -37,7 +37,7 @@ def sced_day() -> bytes:
 
 
 def write_days(folder: Path, content: bytes, days: range) -> None:
-    for day in (date(2025, 1, 1) + timedelta(each) for each in days):
+    for day in (date(2025, 1, 1) + timedelta(offset) for offset in days):
         path = folder / f"60d_SCED_Gen_Resource_Data-{day + timedelta(60):%d-%b-%y}.csv"
         path.write_bytes(content.replace(b"01/01/2025", f"{day:%m/%d/%Y}".encode()))
 
@@ -45,8 +45,8 @@ def write_days(folder: Path, content: bytes, days: range) -> None:
 def ingest(data: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         archive = Archive(Home(Path(folder)))
-        for which in PASSES:
-            for call in archive.to_read([data], which, master_list(None).rows):
+        for pass_name in PASSES:
+            for call in archive.to_read([data], pass_name, master_list(None).rows):
                 archive.add(read(**call))
 
 

@@ -31,7 +31,7 @@ from fcrlab.store.artifacts import save_artifact
 from fcrlab.tasks import belgium as tasks
 from fcrlab.tasks.common import publish_table
 
-_USUAL = BelgianStudy()
+_DEFAULTS = BelgianStudy()
 
 
 @flow(
@@ -41,17 +41,17 @@ _USUAL = BelgianStudy()
 )
 @document_options(BelgianStudy, ExecutionOptions)
 def belgium(
-    results: Sequence[str] = _USUAL.results,
-    bids: Sequence[str] = _USUAL.bids,
-    year: Axis[int] = _USUAL.year,
-    up_mw: Axis[CapacityMw] = _USUAL.up_mw,
-    down_mw: Axis[CapacityMw] = _USUAL.down_mw,
-    bid_price_eur_per_mw_h: Axis[BidPrice] = _USUAL.bid_price_eur_per_mw_h,
-    availability: Axis[Availability] = _USUAL.availability,
-    activation_frequency: Sequence[ActivationFrequency] = _USUAL.activation_frequency,
-    activation_time: Sequence[ActivationTime] = _USUAL.activation_time,
-    unavailable: Sequence[str] = _USUAL.unavailable,
-    energy_mwh: Axis[EnergyMwh] = _USUAL.energy_mwh,
+    results: Sequence[str] = _DEFAULTS.results,
+    bids: Sequence[str] = _DEFAULTS.bids,
+    year: Axis[int] = _DEFAULTS.year,
+    up_mw: Axis[CapacityMw] = _DEFAULTS.up_mw,
+    down_mw: Axis[CapacityMw] = _DEFAULTS.down_mw,
+    bid_price_eur_per_mw_h: Axis[BidPrice] = _DEFAULTS.bid_price_eur_per_mw_h,
+    availability: Axis[Availability] = _DEFAULTS.availability,
+    activation_frequency: Sequence[ActivationFrequency] = _DEFAULTS.activation_frequency,
+    activation_time: Sequence[ActivationTime] = _DEFAULTS.activation_time,
+    unavailable: Sequence[str] = _DEFAULTS.unavailable,
+    energy_mwh: Axis[EnergyMwh] = _DEFAULTS.energy_mwh,
     cluster: str | None = None,
     home: str | None = None,
     date_order: DayMonthOrder | None = None,
@@ -64,7 +64,7 @@ def belgium(
         cleared = fan_out(
             "Clearing", tasks.clear_batch, calls, partial(save_artifact, store), cluster
         )
-        result = tasks.read_back(cleared.kept, batches[0], wait_for=cleared.states)
+        result = tasks.read_result(cleared.kept, batches[0], wait_for=cleared.states)
 
         inputs, count = batches[0].inputs, len(result.years)
         record_and_load(store, result.notes, inputs, computed=count, reused=0, after=[result])

@@ -8,7 +8,7 @@ from prefect import flow
 from fcrlab.ercot.ingest import PASSES
 from fcrlab.ercot.options import ErcotStudy, Method
 from fcrlab.ercot.stored.archive import Archive
-from fcrlab.ercot.stored.results import check
+from fcrlab.ercot.stored.results import check_inputs
 from fcrlab.ercot.totals import Revenue
 from fcrlab.flows.common import (
     document_options,
@@ -27,7 +27,7 @@ from fcrlab.store.artifacts import save_artifact
 from fcrlab.tasks import ercot as tasks
 from fcrlab.tasks.common import publish_table
 
-_USUAL = ErcotStudy()
+_DEFAULTS = ErcotStudy()
 
 
 @flow(
@@ -37,23 +37,23 @@ _USUAL = ErcotStudy()
 )
 @document_options(ErcotStudy, ExecutionOptions)
 def ercot(
-    data: Sequence[str] = _USUAL.data,
-    master_list: str | None = _USUAL.master_list,
-    method: Method = _USUAL.method,
+    data: Sequence[str] = _DEFAULTS.data,
+    master_list: str | None = _DEFAULTS.master_list,
+    method: Method = _DEFAULTS.method,
     cluster: str | None = None,
     home: str | None = None,
-    resource: Sequence[str] = _USUAL.resource,
-    day: Sequence[str] = _USUAL.day,
+    resource: Sequence[str] = _DEFAULTS.resource,
+    day: Sequence[str] = _DEFAULTS.day,
 ) -> Revenue:
     """Add ERCOT's files to the store, and settle the days that are new or changed."""
     study = options_from_run(ErcotStudy)
     with open_store(home) as store, store.locked():
-        master, archive, read = check(study, store), Archive(store), []
-        with archive.all_or_nothing():
-            for which in PASSES:
-                files = archive.to_read(study.data, which, master)
+        master, archive, read = check_inputs(study, store), Archive(store), []
+        with archive.rollback_on_error():
+            for pass_name in PASSES:
+                files = archive.to_read(study.data, pass_name, master)
                 read += run_in_sequence(
-                    f"Reading {which}", tasks.read_files, files, archive.add
+                    f"Reading {pass_name}", tasks.read_files, files, archive.add
                 ).states
             days = tasks.plan_days(archive, master, study, wait_for=read)
 
@@ -61,13 +61,16 @@ def ercot(
         progress_reporter().say(
             f"{format_count(len(days), 'day')} to settle, {reused:,} already stored."
         )
-        calls = [{"work": d, "files": {k: SharedFile(p) for k, p in d.paths.items()}} for d in days]
+        calls = [
+            {"job": job, "files": {kind: SharedFile(path) for kind, path in job.paths.items()}}
+            for job in days
+        ]
         settled = fan_out(
             "Settling", tasks.settle_day, calls, partial(save_artifact, store), cluster
         )
-        result = tasks.add_up(store, study, archive.notes, wait_for=[days, *settled.states])
+        result = tasks.total_years(store, study, archive.notes, wait_for=[days, *settled.states])
 
-        inputs = {str(each.day): each.inputs_hash for each in days}
+        inputs = {str(job.day): job.inputs_hash for job in days}
         record_and_load(
             store, result.notes, inputs, computed=len(days), reused=reused, after=[result]
         )

@@ -11,15 +11,15 @@ from fcrlab.tasks.common import parallel_task, pipeline_task
 
 
 @pipeline_task()
-def ingest_auctions(study: BelgianStudy, home: Home) -> list[stored.Batch]:
+def ingest_auctions(study: BelgianStudy, home: Home) -> list[stored.AssetBatch]:
     return stored.ingest(study, home)
 
 
 @parallel_task("clear-batch-{batch.number}")
-def clear_batch(batch: stored.Batch) -> PackedArtifact:
+def clear_batch(batch: stored.AssetBatch) -> PackedArtifact:
     return stored.compute_packed(batch)
 
 
 @pipeline_task()
-def read_back(saved: Sequence[Artifact], batch: stored.Batch) -> Remuneration:
-    return stored.read_back(saved, batch)
+def read_result(saved: Sequence[Artifact], batch: stored.AssetBatch) -> Remuneration:
+    return stored.read_result(saved, batch)

@@ -16,23 +16,25 @@ from fcrlab.store.home import Home
 from fcrlab.tasks.common import parallel_task, pipeline_task
 
 
-@parallel_task("read-{which}-{sources[0].path.name}")
+@parallel_task("read-{pass_name}-{sources[0].path.name}")
 def read_files(
-    sources: Sequence[ingest.Source], which: str, wanted: frozenset[str]
-) -> ingest.Reading:
-    return ingest.read(sources, which, wanted)
+    sources: Sequence[ingest.SourceFile], pass_name: str, keep_names: frozenset[str]
+) -> ingest.PassResult:
+    return ingest.read(sources, pass_name, keep_names)
 
 
 @pipeline_task()
-def plan_days(archive: Archive, master: pl.DataFrame, study: ErcotStudy) -> list[results.DayWork]:
+def plan_days(
+    archive: Archive, master: pl.DataFrame, study: ErcotStudy
+) -> list[results.DaySettlementJob]:
     return results.plan(archive, master, study)
 
 
-@parallel_task("settle-{work.day}")
-def settle_day(work: results.DayWork, files: dict[str, SharedFile]) -> PackedArtifact:
-    return results.settle_packed(work, {kind: file.read() for kind, file in files.items()})
+@parallel_task("settle-{job.day}")
+def settle_day(job: results.DaySettlementJob, files: dict[str, SharedFile]) -> PackedArtifact:
+    return results.settle_packed(job, {kind: file.read() for kind, file in files.items()})
 
 
 @pipeline_task()
-def add_up(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
+def total_years(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
     return results.add_up(home, study, notes)

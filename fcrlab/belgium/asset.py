@@ -64,7 +64,7 @@ class Asset:
         return [parse_period(text, option_name("unavailable"), ZONE) for text in self.unavailable]
 
 
-def capacities_mw(
+def headroom_mw(
     max_power_mw: float, non_flexible_mw: float, set_point_mw: float
 ) -> tuple[float, float]:
     """The room above and below the set-point."""

@@ -8,74 +8,79 @@ import numpy as np
 import polars as pl
 
 from fcrlab.belgium.asset import ZONE
-from fcrlab.belgium.clearing import Book, clear
-from fcrlab.belgium.files import BLOCK
+from fcrlab.belgium.clearing import OrderBook, clear
+from fcrlab.belgium.files import BLOCK_KEY
 from fcrlab.errors import InputError
 from fcrlab.formatting import format_count
 from fcrlab.notes import Note
 
 _CORE_SHARE = 0.3
 _EXPORT_LIMIT_MW = 100
-_UNLIKELY_EUR = 2000  # for a MW and an hour: twice the highest in the files that we have seen
-_SAME_EUR = 0.005
+_MAX_LIKELY_EUR_PER_MW_H = (
+    2000  # for a MW and an hour: twice the highest in the files that we have seen
+)
+_PRICE_TOLERANCE_EUR_PER_MW = 0.005
 
 
 @dataclass(frozen=True)
 class AuctionYear:
     year: int
     blocks: pl.DataFrame
-    book: Book
+    book: OrderBook
 
     @property
     def hours_in_year(self) -> int:
         return 24 * (date(self.year + 1, 1, 1) - date(self.year, 1, 1)).days
 
 
-def auction_years(
+def build_auction_years(
     results: Sequence[pl.DataFrame],
     bids: Sequence[pl.DataFrame],
     years: Sequence[int],
     notes: list[Note],
 ) -> list[AuctionYear]:
     """Frames come oldest first. Where they overlap, the newest is used."""
-    tenders = pl.concat(results).unique([*BLOCK, "tender"], keep="last")
+    tenders = pl.concat(results).unique([*BLOCK_KEY, "tender"], keep="last")
     # A second tender can be another country's top-up, a repeat, or the only one of its day.
     belgian = tenders.filter(
         pl.col("demand_mw") > 0, pl.col("published_price_eur_per_mw").is_not_null()
     )
-    blocks = _timed(belgian.sort("tender").unique(BLOCK, keep="first"))
-    held = blocks["year"].unique().sort().to_list()
-    if missing := sorted(set(years) - set(held)) or not held:
+    blocks = _add_block_times(belgian.sort("tender").unique(BLOCK_KEY, keep="first"))
+    covered_years = blocks["year"].unique().sort().to_list()
+    if missing := sorted(set(years) - set(covered_years)) or not covered_years:
         wanted = "" if missing is True else f" in {', '.join(map(str, missing))}"
         raise InputError(
             "The results have no block with a Belgian "
-            f"price{wanted}. They cover {held or 'nothing'}."
+            f"price{wanted}. They cover {covered_years or 'nothing'}."
         )
     if len(
-        dear := blocks.filter(
-            pl.col("published_price_eur_per_mw") > _UNLIKELY_EUR * pl.col("hours")
+        unlikely := blocks.filter(
+            pl.col("published_price_eur_per_mw") > _MAX_LIKELY_EUR_PER_MW_H * pl.col("hours")
         )
     ):
         notes.append(
-            f"The price is over {_UNLIKELY_EUR:,} EUR/MW/h in {format_count(len(dear), 'block')}, first "
-            f"on {dear['day'][0]}. That is unlikely: check the file's decimal marks."
+            f"The price is over {_MAX_LIKELY_EUR_PER_MW_H:,} EUR/MW/h in {format_count(len(unlikely), 'block')}, first "
+            f"on {unlikely['day'][0]}. That is unlikely: check the file's decimal marks."
         )
-    if unpriced := tenders.select(BLOCK).n_unique() - len(blocks):
+    if unpriced := tenders.select(BLOCK_KEY).n_unique() - len(blocks):
         notes.append(
             f"{unpriced:,} blocks have no Belgian demand or price, and count as not covered."
         )
-    listed = pl.DataFrame()
+    all_bids = pl.DataFrame()
     if bids:
-        listed = pl.concat(frame.with_columns(file=index) for index, frame in enumerate(bids))
-        listed = listed.filter(pl.col("file") == pl.col("file").max().over(BLOCK))
-        if orphans := len(listed.select(BLOCK).unique().join(blocks, BLOCK, "anti")):
+        all_bids = pl.concat(frame.with_columns(file=index) for index, frame in enumerate(bids))
+        all_bids = all_bids.filter(pl.col("file") == pl.col("file").max().over(BLOCK_KEY))
+        if orphans := len(all_bids.select(BLOCK_KEY).unique().join(blocks, BLOCK_KEY, "anti")):
             notes.append(
                 f"{orphans:,} blocks have a bid list but no result overview, and are left out."
             )
-    return [_year(year, blocks.filter(year=year), listed, notes) for year in years or held]
+    return [
+        _build_year(year, blocks.filter(year=year), all_bids, notes)
+        for year in years or covered_years
+    ]
 
 
-def _timed(blocks: pl.DataFrame) -> pl.DataFrame:
+def _add_block_times(blocks: pl.DataFrame) -> pl.DataFrame:
     def moment(digits_at: int) -> pl.Expr:
         hour = pl.col("product").str.slice(digits_at, 2).cast(pl.Int64)
         clock = pl.col("day").cast(pl.Datetime("us")) + pl.duration(hours=hour)
@@ -92,7 +97,9 @@ def _timed(blocks: pl.DataFrame) -> pl.DataFrame:
     return blocks
 
 
-def _year(year: int, blocks: pl.DataFrame, listed: pl.DataFrame, notes: list[Note]) -> AuctionYear:
+def _build_year(
+    year: int, blocks: pl.DataFrame, all_bids: pl.DataFrame, notes: list[Note]
+) -> AuctionYear:
     cross_border = "cross_border_price_eur_per_mw"
     pool = pl.DataFrame(
         schema={
@@ -102,14 +109,18 @@ def _year(year: int, blocks: pl.DataFrame, listed: pl.DataFrame, notes: list[Not
             "country": str,
         }
     )
-    if len(listed):
+    if len(all_bids):
         # Without the cross-border price there is no telling who is in the pool.
-        known = blocks.with_row_index("block").select("block", *BLOCK, cross_border).drop_nulls()
-        is_coupled = (pl.col("settled_eur_per_mw") - pl.col(cross_border)).abs() < _SAME_EUR
-        pool = listed.join(known, BLOCK).filter(is_coupled | (pl.col("country") == "BE"))
+        known = (
+            blocks.with_row_index("block").select("block", *BLOCK_KEY, cross_border).drop_nulls()
+        )
+        is_coupled = (
+            pl.col("settled_eur_per_mw") - pl.col(cross_border)
+        ).abs() < _PRICE_TOLERANCE_EUR_PER_MW
+        pool = all_bids.join(known, BLOCK_KEY).filter(is_coupled | (pl.col("country") == "BE"))
         pool = pool.sort("block", "price_eur_per_mw", "country", "allocated_mw")
     demand_mw = blocks["demand_mw"].to_numpy()
-    book = Book(
+    book = OrderBook(
         np.searchsorted(pool["block"].to_numpy(), np.arange(len(blocks) + 1)),
         pool["price_eur_per_mw"].to_numpy().copy(),
         pool["allocated_mw"].to_numpy().copy(),
@@ -123,7 +134,7 @@ def _year(year: int, blocks: pl.DataFrame, listed: pl.DataFrame, notes: list[Not
     belgian_mw = np.bincount(
         pool["block"].to_numpy(), book.volume_mw * book.is_belgian, len(blocks)
     )
-    is_odd = np.abs(prices - book.published_eur_per_mw) > _SAME_EUR
+    is_odd = np.abs(prices - book.published_eur_per_mw) > _PRICE_TOLERANCE_EUR_PER_MW
     is_odd |= has_list & (np.abs(belgian_mw - demand_mw - blocks["surplus_mw"].to_numpy()) > 0.5)
     if is_odd.any():
         notes.append(

@@ -9,10 +9,10 @@ from fcrlab.compiling import compiled
 
 Floats = NDArray[np.float64]
 
-_ROUNDING_MW = 1e-9
+_TOLERANCE_MW = 1e-9
 
 
-class Book(NamedTuple):
+class OrderBook(NamedTuple):
     """Block b's pool is the bids from `starts[b]` to `starts[b + 1]`, cheapest first."""
 
     starts: NDArray[np.int64]
@@ -25,7 +25,7 @@ class Book(NamedTuple):
 
 
 @compiled()
-def clear(book: Book, offer_mw: Floats, offer_eur_per_mw: Floats) -> tuple[Floats, Floats]:
+def clear(book: OrderBook, offer_mw: Floats, offer_eur_per_mw: Floats) -> tuple[Floats, Floats]:
     """The MW allocated to the offer in each block, and Belgium's price. Prices are for the
     block.
     """
@@ -38,36 +38,36 @@ def clear(book: Book, offer_mw: Floats, offer_eur_per_mw: Floats) -> tuple[Float
             continue
 
         # The offer comes last among equal prices.
-        own = np.searchsorted(
+        offer_index = np.searchsorted(
             book.price_eur_per_mw[first:last], offer_eur_per_mw[block], side="right"
         )
-        prices = _with(book.price_eur_per_mw[first:last], own, offer_eur_per_mw[block])
-        left_mw = _with(book.volume_mw[first:last], own, offer_mw[block])
-        is_belgian = _with(book.is_belgian[first:last], own, True)
+        prices = _insert(book.price_eur_per_mw[first:last], offer_index, offer_eur_per_mw[block])
+        left_mw = _insert(book.volume_mw[first:last], offer_index, offer_mw[block])
+        is_belgian = _insert(book.is_belgian[first:last], offer_index, True)
         demand_mw = book.volume_mw[first:last].sum()
         belgian_mw, highest_belgian, highest = 0.0, -np.inf, -np.inf
         # First Belgium's core share, from its own bids. Then the rest, from the whole pool.
-        for is_core, most_belgian_mw in ((True, book.core_mw[block]), (False, book.cap_mw[block])):
+        for is_core, max_belgian_mw in ((True, book.core_mw[block]), (False, book.cap_mw[block])):
             for bid in range(len(prices)):
                 room_mw = (
-                    most_belgian_mw - belgian_mw if is_belgian[bid] else 0.0 if is_core else np.inf
+                    max_belgian_mw - belgian_mw if is_belgian[bid] else 0.0 if is_core else np.inf
                 )
                 taken_mw = min(left_mw[bid], demand_mw, room_mw)
-                if taken_mw > _ROUNDING_MW:
+                if taken_mw > _TOLERANCE_MW:
                     left_mw[bid] -= taken_mw
                     demand_mw -= taken_mw
                     highest = max(highest, prices[bid])
                     if is_belgian[bid]:
                         belgian_mw += taken_mw
                         highest_belgian = max(highest_belgian, prices[bid])
-        allocated_mw[block] = offer_mw[block] - left_mw[own]
-        is_at_cap = belgian_mw >= book.cap_mw[block] - _ROUNDING_MW
+        allocated_mw[block] = offer_mw[block] - left_mw[offer_index]
+        is_at_cap = belgian_mw >= book.cap_mw[block] - _TOLERANCE_MW
         price_eur_per_mw[block] = highest_belgian if is_at_cap else highest
     return allocated_mw, price_eur_per_mw
 
 
 @compiled()
-def _with(values: NDArray[np.generic], index: int, value: float) -> Floats:
+def _insert(values: NDArray[np.generic], index: int, value: float) -> Floats:
     longer = np.empty(len(values) + 1)
     longer[:index], longer[index], longer[index + 1 :] = values[:index], value, values[index:]
     return longer

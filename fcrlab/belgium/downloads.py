@@ -21,7 +21,7 @@ from fcrlab.reading.limits import EmptyFileError
 REGELLEISTUNG = Publisher(
     "regelleistung.net", "FCRLAB_REGELLEISTUNG_URL", "https://www.regelleistung.net/apps"
 )
-_MOST_DAYS = 3660
+_MAX_DAYS = 3660
 
 # Downloads into a folder, and gives the file.
 Request = Callable[[Path], Path]
@@ -47,25 +47,25 @@ def download_day(day: date, kind: str, folder: Path) -> Path:
     return target
 
 
-def requests(years: Sequence[int], periods: Sequence[str]) -> list[tuple[str, Request]]:
+def list_requests(years: Sequence[int], periods: Sequence[str]) -> list[tuple[str, Request]]:
     """Each year's overview, and each day's overview and bid list, under a name for its period."""
-    wanted: list[tuple[str, Request]] = [
+    requests: list[tuple[str, Request]] = [
         (str(year), partial(download_period, f"{year}-01-01", f"{year}-12-31")) for year in years
     ]
     for start, end in (parse_period(period, "--day", ZONE) for period in periods):
-        if (end - start).days > _MOST_DAYS:
+        if (end - start).days > _MAX_DAYS:
             raise InputError(
-                f"--day: {(end - start).days:,} days is over the limit of {_MOST_DAYS:,}."
+                f"--day: {(end - start).days:,} days is over the limit of {_MAX_DAYS:,}."
             )
         for day in (start.date() + timedelta(days=n) for n in range(max((end - start).days, 1))):
-            wanted += [
+            requests += [
                 (f"{day} ({kind})", partial(download_day, day, kind))
                 for kind in ("results", "bids")
             ]
-    return wanted
+    return requests
 
 
-def months_of(period: str) -> list[tuple[str, Request]]:
+def list_month_requests(period: str) -> list[tuple[str, Request]]:
     """A year that has no file of its own yet has one for each month that is over."""
     firsts = [date(int(period), month, 1) for month in range(1, 13)] if period.isdigit() else []
     lasts = (first.replace(day=monthrange(first.year, first.month)[1]) for first in firsts)
@@ -76,7 +76,7 @@ def months_of(period: str) -> list[tuple[str, Request]]:
     ]
 
 
-def downloaded(period: str, request: Request) -> AuctionFile | None:
+def download_auction_file(period: str, request: Request) -> AuctionFile | None:
     def read(member: InputFile) -> tuple[str, pl.DataFrame] | None:
         try:
             return read_auction_file(member)

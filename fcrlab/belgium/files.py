@@ -18,11 +18,11 @@ from fcrlab.reading.reader import read_tables
 from fcrlab.reading.stamps import parse_wall_clock
 from fcrlab.reading.table import Table
 
-BLOCK = ("day", "product")
+BLOCK_KEY = ("day", "product")
 _PRODUCTS = (*(f"NEGPOS_{hour:02}_{hour + 4:02}" for hour in range(0, 24, 4)), "NEGPOS_00_24")
 _PRICE = "SETTLEMENTCAPACITY_PRICE_[EUR/MW]"
 
-RESULTS = Layout(
+RESULTS_LAYOUT = Layout(
     "an FCR result overview",
     required={
         "day": ["DATE_FROM"],
@@ -38,7 +38,7 @@ RESULTS = Layout(
     },
     telling=("cross_border_price_eur_per_mw", "published_price_eur_per_mw"),
 )
-BIDS = Layout(
+BIDS_LAYOUT = Layout(
     "an FCR bid list",
     required={
         "day": ["DATE_FROM"],
@@ -74,46 +74,50 @@ class AuctionFile:
 def years_that_differ(oldest_first: Sequence[AuctionFile], used: Collection[str]) -> set[int]:
     """Where some block of the `used` files has other rows in a later file."""
     rows, is_used = pl.col("rows"), pl.col("file_hash").is_in(list(used))
-    differing = _hashed_blocks(oldest_first).agg(differs=rows.filter(is_used).last() != rows.last())
+    differing = _hash_blocks(oldest_first).agg(differs=rows.filter(is_used).last() != rows.last())
     return set(differing.filter("differs")["day"].dt.year())
 
 
-def disagreements(oldest_first: Sequence[AuctionFile]) -> list[str]:
+def conflicting_file_notes(oldest_first: Sequence[AuctionFile]) -> list[str]:
     files_of_day = Counter((file.kind, day) for file in oldest_first for day in file.days)
-    shared = [f for f in oldest_first if any(files_of_day[f.kind, day] > 1 for day in f.days)]
+    shared = [
+        file for file in oldest_first if any(files_of_day[file.kind, day] > 1 for day in file.days)
+    ]
     if not shared:
         return []
     rows, name = pl.col("rows"), pl.col("name")
-    blocks = _hashed_blocks(shared).agg(
+    blocks = _hash_blocks(shared).agg(
         used=name.last(), other=name.filter(rows != rows.last()).last()
     )
     return [
-        f"Two files differ in {format_count(len(own), 'block')}, first on {own['day'].min()!s}. The "
-        f"newer, {own['used'][0]}, is used in place of {own['other'][0]}."
-        for own in blocks.drop_nulls("other").sort(BLOCK).partition_by("kind")
+        f"Two files differ in {format_count(len(conflicts), 'block')}, first on {conflicts['day'].min()!s}. The "
+        f"newer, {conflicts['used'][0]}, is used in place of {conflicts['other'][0]}."
+        for conflicts in blocks.drop_nulls("other").sort(BLOCK_KEY).partition_by("kind")
     ]
 
 
-def _hashed_blocks(files: Sequence[AuctionFile]) -> GroupBy:
+def _hash_blocks(files: Sequence[AuctionFile]) -> GroupBy:
     blocks = pl.concat(
-        file.rows.group_by(BLOCK)
+        file.rows.group_by(BLOCK_KEY)
         .agg(rows=pl.struct(pl.all()).hash().sum())
         .with_columns(
             kind=pl.lit(file.kind), file_hash=pl.lit(file.file_hash), name=pl.lit(file.name)
         )
         for file in files
     )
-    return blocks.group_by("kind", *BLOCK)
+    return blocks.group_by("kind", *BLOCK_KEY)
 
 
 def read_auction_file(member: InputFile) -> tuple[str, pl.DataFrame]:
     """Whether it holds `results` or `bids`, and its rows."""
-    tables = read_tables(member, [RESULTS, BIDS])
+    tables = read_tables(member, [RESULTS_LAYOUT, BIDS_LAYOUT])
     if len({table.layout for table in tables}) > 1:
         raise InputError(f"{member.label} holds both results and bids. Save them as two files.")
-    kind, read = ("bids", _bids) if tables[0].layout is BIDS else ("results", _results)
+    kind, read = (
+        ("bids", _parse_bids) if tables[0].layout is BIDS_LAYOUT else ("results", _parse_results)
+    )
     # A copy of a sheet must not count twice. Bids may be spread over sheets by country.
-    key = [*BLOCK, "country" if kind == "bids" else "tender"]
+    key = [*BLOCK_KEY, "country" if kind == "bids" else "tender"]
     rows = read(tables[0])
     for table in tables[1:]:
         new = read(table)
@@ -127,7 +131,7 @@ def read_auction_file(member: InputFile) -> tuple[str, pl.DataFrame]:
     return kind, rows
 
 
-def _blocks(table: Table) -> list[pl.Series]:
+def _parse_block_key(table: Table) -> list[pl.Series]:
     day = parse_wall_clock(table, "day")["clock"].dt.date().alias("day")
     if table.text("last_day").is_not_null().all():
         is_longer = parse_wall_clock(table, "last_day")["clock"].dt.date() != day
@@ -142,7 +146,7 @@ def _blocks(table: Table) -> list[pl.Series]:
     return [day, product]
 
 
-def _results(table: Table) -> pl.DataFrame:
+def _parse_results(table: Table) -> pl.DataFrame:
     values = [
         "cross_border_price_eur_per_mw",
         "demand_mw",
@@ -150,14 +154,14 @@ def _results(table: Table) -> pl.DataFrame:
         "surplus_mw",
     ]
     rows = parse_numbers(table, "tender", *values, under_1000=["demand_mw"]).with_columns(
-        _blocks(table)
+        _parse_block_key(table)
     )
     table.refuse("demand_mw", rows["demand_mw"] < 0, "is a negative demand. Correct it.")
     rows = rows.with_columns(pl.col("tender").fill_null(1).cast(pl.Int32, strict=False))
-    return table.without_repeats(rows, [*BLOCK, "tender"], values)
+    return table.without_repeats(rows, [*BLOCK_KEY, "tender"], values)
 
 
-def _bids(table: Table) -> pl.DataFrame:
+def _parse_bids(table: Table) -> pl.DataFrame:
     rows = parse_numbers(table, "price_eur_per_mw", "allocated_mw", "settled_eur_per_mw")
     country = table.text("country").str.to_uppercase().replace("BELGIUM", "BE")
     is_code = country.str.contains(r"^[A-Z]{2}\d?$").fill_null(False)
@@ -172,4 +176,4 @@ def _bids(table: Table) -> pl.DataFrame:
             "is no price, and the bid was accepted.",
         )
     # Equal rows are different bids here, so none is dropped as a repeat.
-    return rows.with_columns(*_blocks(table), country).filter(pl.col("allocated_mw") > 0)
+    return rows.with_columns(*_parse_block_key(table), country).filter(pl.col("allocated_mw") > 0)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
-from fcrlab.belgium.asset import Asset, capacities_mw
+from fcrlab.belgium.asset import Asset, headroom_mw
 from fcrlab.errors import InputError
 from fcrlab.options.dates import DateOrder
 from fcrlab.options.declaration import PATH, Option
@@ -62,7 +62,7 @@ class BelgianStudy(Options):
     date_order: DateOrder = None
 
     @model_validator(mode="after")
-    def _can_be_run(self) -> Self:
+    def _check_runnable(self) -> Self:
         if not self.up_mw:
             raise InputError(f"{option_name('up_mw')} needs at least one value.")
         if (size := math.prod(map(len, self._axes().values()))) > MAX_ASSETS:
@@ -110,8 +110,8 @@ class EliaForm(Options):
                 or self.set_point is None
             ):
                 raise InputError(f"Give either {ways}.")
-            room_mw = capacities_mw(self.max_power, self.non_flexible, self.set_point)
-            given["up_mw"], given["down_mw"] = room_mw
+            up_and_down_mw = headroom_mw(self.max_power, self.non_flexible, self.set_point)
+            given["up_mw"], given["down_mw"] = up_and_down_mw
         if "up_mw" not in given:
             raise InputError(f"Give the asset's capacity: {ways}.")
         lowest = max(self.bid_price_up, self.bid_price_down)

@@ -17,7 +17,7 @@ from fcrlab.notes import Note
 MODEL_VERSION = 1
 
 _PERIODS = {"daily": "1d", "weekly": "1w", "monthly": "1mo", "yearly": "1y"}
-_PRICE_TAKER_SHARE = 0.1
+_MAX_PRICE_TAKER_SHARE = 0.1
 
 
 class Remuneration(NamedTuple):
@@ -30,14 +30,16 @@ class Remuneration(NamedTuple):
 
 
 def remunerate(assets: Sequence[Asset], auctions: Sequence[AuctionYear]) -> Remuneration:
-    parts = [_one(asset, year) for asset in assets for year in auctions]
+    parts = [_remunerate_year(asset, year) for asset in assets for year in auctions]
     years, months, blocks = (
-        pl.concat(each, how="vertical_relaxed") for each in zip(*parts, strict=True)
+        pl.concat(frames, how="vertical_relaxed") for frames in zip(*parts, strict=True)
     )
     return Remuneration(years, months, blocks, [])
 
 
-def _one(asset: Asset, auctions: AuctionYear) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+def _remunerate_year(
+    asset: Asset, auctions: AuctionYear
+) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
     parameters = asdict(asset) | {"unavailable": ",".join(asset.unavailable), "year": auctions.year}
     scenario_id = fingerprint("belgium", parameters)
     offered_mw = asset.bid_mw * _is_offered(asset, auctions.blocks).to_numpy()
@@ -110,7 +112,7 @@ def _why_no_bid(asset: Asset, auctions: AuctionYear, is_offered: bool) -> str | 
     return "the asset is unavailable in every block"
 
 
-def caveats(years: pl.DataFrame, auctions: Sequence[AuctionYear]) -> Iterator[str]:
+def remuneration_notes(years: pl.DataFrame, auctions: Sequence[AuctionYear]) -> Iterator[str]:
     for reason in years["why_no_bid"].drop_nulls().unique(maintain_order=True):
         yield f"The asset does not qualify, and earns 0: {reason}."
     if len(
@@ -130,14 +132,14 @@ def caveats(years: pl.DataFrame, auctions: Sequence[AuctionYear]) -> Iterator[st
         yield (
             "The model lets any bid through, but the auctions trade whole MW: a part needs a pool."
         )
-    for each in auctions:
-        rows = years.filter(year=each.year)
-        if (hours := rows["hours"][0]) < each.hours_in_year:
+    for auction_year in auctions:
+        rows = years.filter(year=auction_year.year)
+        if (hours := rows["hours"][0]) < auction_year.hours_in_year:
             is_scaled = (rows["activation_frequency"] != "yearly").any()
             yield (
                 (
-                    f"{each.year} is a part year, with {hours:,} of "
-                    f"{each.hours_in_year:,} hours. The figure per "
+                    f"{auction_year.year} is a part year, with {hours:,} of "
+                    f"{auction_year.hours_in_year:,} hours. The figure per "
                 )
                 + (
                     "year is scaled up, as if the rest were alike."
@@ -146,11 +148,11 @@ def caveats(years: pl.DataFrame, auctions: Sequence[AuctionYear]) -> Iterator[st
                 )
             )
         if len(takers := rows.filter(pl.col("price_taker_blocks") > 0).sort("bid_mw")):
-            bid_mw, core_mw = takers["bid_mw"][-1], float(each.book.core_mw.min())
-            yield f"{each.year}: where there is no bid list, the asset takes the published price."
-            if bid_mw > _PRICE_TAKER_SHARE * core_mw:
+            bid_mw, core_mw = takers["bid_mw"][-1], float(auction_year.book.core_mw.min())
+            yield f"{auction_year.year}: where there is no bid list, the asset takes the published price."
+            if bid_mw > _MAX_PRICE_TAKER_SHARE * core_mw:
                 yield (
-                    f"{each.year}: {bid_mw:g} MW is more than a tenth of Belgium's core share of "
+                    f"{auction_year.year}: {bid_mw:g} MW is more than a tenth of Belgium's core share of "
                     f"{core_mw:g} MW, and would lower the price, "
                     "often by most of it. As a price taker "
                     "its remuneration is overstated; give bid lists with --bids."

@@ -8,10 +8,15 @@ from functools import cache
 import polars as pl
 
 from fcrlab.belgium.asset import Asset
-from fcrlab.belgium.auctions import AuctionYear, auction_years
-from fcrlab.belgium.files import AuctionFile, disagreements, read_auction_file, years_that_differ
+from fcrlab.belgium.auctions import AuctionYear, build_auction_years
+from fcrlab.belgium.files import (
+    AuctionFile,
+    conflicting_file_notes,
+    read_auction_file,
+    years_that_differ,
+)
 from fcrlab.belgium.options import BelgianStudy
-from fcrlab.belgium.remuneration import MODEL_VERSION, Remuneration, caveats, remunerate
+from fcrlab.belgium.remuneration import MODEL_VERSION, Remuneration, remunerate, remuneration_notes
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash
 from fcrlab.notes import Note
@@ -37,7 +42,7 @@ _BATCH_SIZE = 100
 
 
 @dataclass(frozen=True)
-class Batch:
+class AssetBatch:
     number: int
     assets: Sequence[Asset]
     auctions: Sequence[AuctionYear]
@@ -49,9 +54,9 @@ class AuctionFiles:
     """The files given, or without `results` all that are stored. Reading writes nothing."""
 
     def __init__(self, study: BelgianStudy, home: Home | None) -> None:
-        given, notes = _read_given(study.results, study.bids, study.date_order, home)
+        given, notes = _read_given_files(study.results, study.bids, study.date_order, home)
         self.notes = list(notes)
-        stored = [] if study.results or not home else _all_stored(home, self.notes)
+        stored = [] if study.results or not home else _read_stored_files(home, self.notes)
         self.files = stored + given
 
     @property
@@ -64,16 +69,16 @@ class AuctionFiles:
 
     def auctions(self, years: Sequence[int]) -> list[AuctionYear]:
         results, bids = (
-            [f.rows for f in self.files if f.kind == kind] for kind in ("results", "bids")
+            [file.rows for file in self.files if file.kind == kind] for kind in ("results", "bids")
         )
         if not results:
             raise InputError(
                 f"Give result overviews with {option_name('results')}, or download "
                 "them with `fcrlab fetch --area BE`."
             )
-        self.notes += disagreements(self.files)
+        self.notes += conflicting_file_notes(self.files)
         try:
-            return auction_years(results, bids, years, self.notes)
+            return build_auction_years(results, bids, years, self.notes)
         except InputError as error:
             names = [file.name for file in self.files if file.kind == "results"]
             raise InputError(f"{', '.join(names[:3])}{', …' * (len(names) > 3)}: {error}") from None
@@ -84,21 +89,21 @@ def estimate(study: BelgianStudy, home: Home | None) -> Remuneration:
     files = AuctionFiles(study, home)
     auctions = files.auctions(study.year)
     result = remunerate(study.assets(), auctions)
-    return result._replace(notes=[*files.notes, *caveats(result.years, auctions)])
+    return result._replace(notes=[*files.notes, *remuneration_notes(result.years, auctions)])
 
 
-def ingest(study: BelgianStudy, home: Home) -> list[Batch]:
+def ingest(study: BelgianStudy, home: Home) -> list[AssetBatch]:
     """Keep the files, and share out the assets. The caller holds the home's lock."""
     files, assets = AuctionFiles(study, home), study.assets()
     auctions = files.auctions(study.year)
-    keep(files.files, home)
+    store_auction_files(files.files, home)
     return [
-        Batch(number, assets[start : start + _BATCH_SIZE], auctions, files.inputs, files.notes)
+        AssetBatch(number, assets[start : start + _BATCH_SIZE], auctions, files.inputs, files.notes)
         for number, start in enumerate(range(0, len(assets), _BATCH_SIZE), 1)
     ]
 
 
-def compute_packed(batch: Batch) -> PackedArtifact:
+def compute_packed(batch: AssetBatch) -> PackedArtifact:
     result = remunerate(batch.assets, batch.auctions)
     tables = dict(zip(ASSETS.tables, result[:3], strict=True))
     parameters = {
@@ -114,18 +119,18 @@ def compute_packed(batch: Batch) -> PackedArtifact:
     )
 
 
-def read_back(saved: Sequence[Artifact], batch: Batch) -> Remuneration:
+def read_result(saved: Sequence[Artifact], batch: AssetBatch) -> Remuneration:
     """Without the blocks, which are many, and in the store."""
     years, months = (
-        pl.concat((each.read(table) for each in saved), how="vertical_relaxed")
+        pl.concat((artifact.read(table) for artifact in saved), how="vertical_relaxed")
         for table in ASSETS.tables[:2]
     )
     return Remuneration(
-        years, months, pl.DataFrame(), [*batch.notes, *caveats(years, batch.auctions)]
+        years, months, pl.DataFrame(), [*batch.notes, *remuneration_notes(years, batch.auctions)]
     )
 
 
-def keep(files: Sequence[AuctionFile], home: Home) -> None:
+def store_auction_files(files: Sequence[AuctionFile], home: Home) -> None:
     """Store the files so that they count before any others, the last most.
 
     The caller holds the home's lock.
@@ -133,11 +138,13 @@ def keep(files: Sequence[AuctionFile], home: Home) -> None:
     latest_last = list({file.file_hash: file for file in reversed(files)}.values())[::-1]
     order = {file.file_hash: index for index, file in enumerate(latest_last)}
     heads = (
-        _heads(ArtifactIndex(home, FILES)) if any(file.content is None for file in files) else None
+        _list_stored_files(ArtifactIndex(home, FILES))
+        if any(file.content is None for file in files)
+        else None
     )
     overtaken = set()
     if heads is not None and len(heads):
-        pairs = _overlapping(heads, heads).select("file_hash", "file_hash_right").rows()
+        pairs = _overlapping_pairs(heads, heads).select("file_hash", "file_hash_right").rows()
         overtaken = {a for a, b in pairs if a in order and order.get(b, -1) < order[a]}
     saved: list[AuctionFile] = []
     for file in latest_last:
@@ -145,7 +152,7 @@ def keep(files: Sequence[AuctionFile], home: Home) -> None:
             keep_original(home.path / "raw" / "belgium", file.name, file.content)
         elif file.file_hash not in overtaken and not any(map(file.overlaps, saved)):
             continue
-        tables = {"belgium_files": _described(file), "auction_rows": file.rows}
+        tables = {"belgium_files": _describe_file(file), "auction_rows": file.rows}
         inputs = {file.name: file.file_hash}
         save_artifact(
             home,
@@ -163,15 +170,15 @@ def fetch(
     from fcrlab.belgium import downloads
     from fcrlab.reading.download import NoDataError
 
-    requests = downloads.requests(years, periods)
-    described, empty, asked = [], [], len(requests)
+    requests = downloads.list_requests(years, periods)
+    descriptions, empty, initial_count = [], [], len(requests)
     for done, (period, request) in enumerate(requests):
         progress_reporter().advance("Downloading", done, len(requests))
-        if file := downloads.downloaded(period, request):
+        if file := downloads.download_auction_file(period, request):
             with home.locked():
-                keep([file], home)
-            described.append(_described(file).drop("file_hash"))
-        elif months := downloads.months_of(period):
+                store_auction_files([file], home)
+            descriptions.append(_describe_file(file).drop("file_hash"))
+        elif months := downloads.list_month_requests(period):
             requests += months
         else:
             empty.append(period)
@@ -180,14 +187,14 @@ def fetch(
             "regelleistung.net has no data for "
             f"{', '.join(empty[:10])}{' and more' * (len(empty) > 10)}."
         )
-    if described and len(requests) > asked:
+    if descriptions and len(requests) > initial_count:
         notes.append("A year with no file of its own came month by month. --day gets later days.")
-    if not described:
+    if not descriptions:
         raise NoDataError(f"{notes[-1]} Nothing stored was changed.")
-    return pl.concat(described)
+    return pl.concat(descriptions)
 
 
-def _described(file: AuctionFile) -> pl.DataFrame:
+def _describe_file(file: AuctionFile) -> pl.DataFrame:
     return file.rows.select(
         file_hash=pl.lit(file.file_hash),
         name=pl.lit(file.name),
@@ -198,32 +205,32 @@ def _described(file: AuctionFile) -> pl.DataFrame:
     )
 
 
-def _all_stored(home: Home, notes: list[Note]) -> list[AuctionFile]:
+def _read_stored_files(home: Home, notes: list[Note]) -> list[AuctionFile]:
     files = []
     for artifact in ArtifactIndex(home, FILES).in_force():
         if artifact.is_whole:
-            files.append(_from_store(artifact))
+            files.append(_file_from_artifact(artifact))
         else:
             notes.append(f"{artifact.path('*')} is damaged, and left out. Give its file again.")
     return files
 
 
 @cached_read
-def _read_given(
+def _read_given_files(
     results: tuple[str, ...],
     bids: tuple[str, ...],
     date_order: DayMonthOrder | None,
     home: Home | None,
 ) -> tuple[list[AuctionFile], list[str]]:
     """Oldest first. A file that the store knows by its content is not parsed again."""
-    shelf = ArtifactIndex(home, FILES) if home and (results or bids) and not date_order else None
+    index = ArtifactIndex(home, FILES) if home and (results or bids) and not date_order else None
 
     def read(member: InputFile) -> AuctionFile:
         with member.open() as file:
             content = file.read()
-        artifact = shelf and shelf.find(content_hash(content))
+        artifact = index and index.find(content_hash(content))
         if artifact and artifact.about["model_version"] == READER_VERSION:
-            return _from_store(artifact)
+            return _file_from_artifact(artifact)
         return AuctionFile(member.name, content_hash(content), *read_auction_file(member), content)
 
     files: list[AuctionFile] = []
@@ -233,29 +240,29 @@ def _read_given(
         for path, file in read_each_file(as_paths(paths), read, notes, date_order=date_order):
             found.append((path.stat().st_mtime_ns, file))
             progress_reporter().advance("Reading auction files", len(found), None)
-        own = [file for _, file in sorted(found, key=lambda pair: pair[0]) if file.kind == kind]
-        if paths and not own:
+        of_kind = [file for _, file in sorted(found, key=lambda pair: pair[0]) if file.kind == kind]
+        if paths and not of_kind:
             raise InputError(
                 f"{option_name(kind)}: {paths[0]} holds only {other}. Give it with {option_name(other)}."
             )
-        files += own
+        files += of_kind
     return files, notes
 
 
-def _from_store(artifact: Artifact) -> AuctionFile:
+def _file_from_artifact(artifact: Artifact) -> AuctionFile:
     head = artifact.read().row(0, named=True)
     return AuctionFile(head["name"], head["file_hash"], head["kind"], artifact.read("auction_rows"))
 
 
-def _heads(shelf: ArtifactIndex) -> pl.DataFrame:
+def _list_stored_files(index: ArtifactIndex) -> pl.DataFrame:
     """Each stored file's row of `belgium_files`, and its `sequence`, oldest first."""
-    rows = shelf.rows(verify=False)
+    rows = index.rows(verify=False)
     if rows.is_empty():
         return rows
-    return rows.join(shelf.current, left_on="file_hash", right_on="key").sort("sequence")
+    return rows.join(index.current, left_on="file_hash", right_on="key").sort("sequence")
 
 
-def _overlapping(older: pl.DataFrame, newer: pl.DataFrame) -> pl.DataFrame:
+def _overlapping_pairs(older: pl.DataFrame, newer: pl.DataFrame) -> pl.DataFrame:
     """Pairs of files of one kind with days in common, where the `_right` one was stored later."""
     return older.join(newer, "kind").filter(
         pl.col("sequence") < pl.col("sequence_right"),
@@ -264,21 +271,23 @@ def _overlapping(older: pl.DataFrame, newer: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _why_stale(_connection: object, shelves: Mapping[str, ArtifactIndex]) -> pl.DataFrame:
+def _why_stale(_connection: object, indexes: Mapping[str, ArtifactIndex]) -> pl.DataFrame:
     """An asset's year rests on the files that gave its blocks, until a later file differs there."""
-    files, assets = shelves[FILES.head], shelves["belgium_years"]
-    heads, parts = _heads(files), []
+    files, assets = indexes[FILES.head], indexes["belgium_years"]
+    heads, parts = _list_stored_files(files), []
 
     @cache
     def changed_years(used: frozenset[str]) -> set[int]:
         is_used = pl.col("file_hash").is_in(used)
-        pairs = _overlapping(heads.filter(is_used), heads.filter(~is_used))
+        pairs = _overlapping_pairs(heads.filter(is_used), heads.filter(~is_used))
         if pairs.is_empty():
             return set()
         then = heads.filter(is_used)["file_hash"]
         now = heads.filter(is_used | pl.col("file_hash").is_in(pairs["file_hash_right"].implode()))
-        found = (files.find(each) for each in now["file_hash"])
-        return years_that_differ([_from_store(each) for each in found if each], set(then))
+        found = (files.find(file_hash) for file_hash in now["file_hash"])
+        return years_that_differ(
+            [_file_from_artifact(stored) for stored in found if stored], set(then)
+        )
 
     for artifact in assets.in_force() if len(heads) else ():
         years = changed_years(frozenset(artifact.about["inputs"].values()))
@@ -288,9 +297,9 @@ def _why_stale(_connection: object, shelves: Mapping[str, ArtifactIndex]) -> pl.
             .then(pl.format("the auction files of {} have changed", "year"))
             .otherwise(pl.lit("the model has changed" if is_old else None, pl.String))
         )
-        own = assets.current.filter(sequence=artifact.sequence).select(scenario_id="key")
+        current_ids = assets.current.filter(sequence=artifact.sequence).select(scenario_id="key")
         with suppress(OSError):  # a writer may have replaced it just now
-            rows = artifact.read(columns=["scenario_id", "year"]).join(own, "scenario_id")
+            rows = artifact.read(columns=["scenario_id", "year"]).join(current_ids, "scenario_id")
             parts.append(rows.select("scenario_id", why_stale=why))
     return pl.concat(parts) if parts else pl.DataFrame()
 

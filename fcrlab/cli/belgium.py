@@ -11,7 +11,7 @@ from fcrlab.options.model import ExecutionOptions
 if TYPE_CHECKING:
     from fcrlab.belgium.remuneration import Remuneration
 
-_BEST_ROWS = 10
+_MAX_PRINTED_ROWS = 10
 
 
 def belgium(
@@ -37,28 +37,28 @@ def belgium(
             result = stored.estimate(study, home)
             result.notes.extend(note_unused_flags(placement, "cluster"))
         else:
-            result = run_flow(home, check, _flow, study, placement)
+            result = run_flow(home, check, _import_flow, study, placement)
     if json:
         print(to_json(result.years.to_dicts()))
     else:
-        _print(result)
+        _print_result(result)
     print_notes(result.notes)
 
 
-def _flow() -> "Callable[..., Remuneration]":
+def _import_flow() -> "Callable[..., Remuneration]":
     from fcrlab.flows.belgium import belgium
 
     return belgium
 
 
-def _print(result: "Remuneration") -> None:
+def _print_result(result: "Remuneration") -> None:
     from fcrlab.cli.output import print_facts, print_frame
 
     years = result.years
     if len(years) > years["year"].n_unique():
         swept = [name for name in Asset.__dataclass_fields__ if years[name].n_unique() > 1]
         figures = ("remuneration_eur", "remuneration_eur_per_year", "bid_allocation_pct")
-        best = years.sort(figures[1], descending=True, maintain_order=True).head(_BEST_ROWS)
+        best = years.sort(figures[1], descending=True, maintain_order=True).head(_MAX_PRINTED_ROWS)
         print(f"Belgium, FCR: the {len(best)} that earn most, of {len(years):,} scenarios\n")
         print_frame(
             best.select(

@@ -12,7 +12,7 @@ from fcrlab.options.model import ExecutionOptions
 if TYPE_CHECKING:
     from fcrlab.ercot.totals import Revenue
 
-_BEST_ROWS = 10
+_MAX_PRINTED_ROWS = 10
 
 
 def ercot(
@@ -28,7 +28,7 @@ def ercot(
 ) -> None:
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.cli.pipeline import note_unused_flags, run_flow
-    from fcrlab.ercot.pairing import pairs_csv
+    from fcrlab.ercot.pairing import format_pairs_csv
     from fcrlab.ercot.stored import results as stored
     from fcrlab.store.home import Home, write_atomically
 
@@ -45,24 +45,26 @@ def ercot(
             result.notes.extend(note_unused_flags(placement, "cluster", "home"))
         else:
             home = Home.at(placement.home)
-            result = run_flow(home, lambda: stored.check(study, home), _flow, study, placement)
+            result = run_flow(
+                home, lambda: stored.check_inputs(study, home), _import_flow, study, placement
+            )
     if path:
-        write_atomically(path, pairs_csv(result.days))
+        write_atomically(path, format_pairs_csv(result.days))
         result.notes.append(f"The pairs are in {path}.")
     if json:
         print(to_json(result.years.to_dicts()))
     else:
-        _print(result, study.method)
+        _print_result(result, study.method)
     print_notes(result.notes)
 
 
-def _flow() -> "Callable[..., Revenue]":
+def _import_flow() -> "Callable[..., Revenue]":
     from fcrlab.flows.ercot import ercot
 
     return ercot
 
 
-def _print(result: "Revenue", method: str) -> None:
+def _print_result(result: "Revenue", method: str) -> None:
     from fcrlab.cli.output import print_facts, print_frame
     from fcrlab.ercot.settlement import STREAMS, known_sum
     from fcrlab.formatting import format_cell, format_count
@@ -85,7 +87,7 @@ def _print(result: "Revenue", method: str) -> None:
                 "see the notes, or the table ercot_checks."
             )
         print()
-        best = rows.sort("total_usd", descending=True, nulls_last=True).head(_BEST_ROWS)
+        best = rows.sort("total_usd", descending=True, nulls_last=True).head(_MAX_PRINTED_ROWS)
         print_frame(
             best.select(
                 "resource", "capacity_mw", "total_usd", "usd_per_kw_year", "days", "partial_days"

@@ -25,27 +25,27 @@ class Finding(NamedTuple):
     makes_partial: bool = True
 
 
-def missing_file(title: str, makes_partial: bool = True) -> Finding:
+def missing_file_finding(title: str, makes_partial: bool = True) -> Finding:
     return Finding(f"no {title} file", makes_partial=makes_partial)
 
 
 NO_FILES = Finding("no files at all")
-NO_POINT = Finding("no settlement point")
+NO_SETTLEMENT_POINT = Finding("no settlement point")
 NO_QSE = Finding("no QSE to match day-ahead purchases by")
 NO_LOAD = Finding("no load partner, so its charging is not counted")
 DOUBTFUL_LOAD = Finding("paired with its load on one sign alone", makes_partial=False)
 DAY_AHEAD_GAP = Finding("hours without day-ahead rows", "hours")
 LOAD_DAY_AHEAD_GAP = Finding("hours without day-ahead rows of its load", "hours")
-PURCHASES_CUT = Finding("hours that the energy bid award file lacks", "hours")
+PURCHASES_GAP = Finding("hours that the energy bid award file lacks", "hours")
 TWO_PRICES = Finding("two different real-time prices for one quarter hour", "MWh", False)
 FILES_DIFFER = Finding(
     "two files for one day differ, and the one saved last is used", "files", False
 )
 REISSUED = Finding("a reissue counts, in place of any other file of its kind", "files", False)
-READ_EARLIER = Finding("read by an earlier release, which checked less", makes_partial=False)
+READ_BY_OLD_RELEASE = Finding("read by an earlier release, which checked less", makes_partial=False)
 NOT_IN_DAY_AHEAD = Finding("not in the day-ahead file")
 SCED_GAP = Finding("time without SCED rows", "hours")
-LOAD_GAP = Finding("time without SCED rows of its load", "hours")
+LOAD_SCED_GAP = Finding("time without SCED rows of its load", "hours")
 NO_TELEMETRY = Finding("no telemetered output, so the Base Point stands for it", "rows", False)
 NO_ENERGY_PRICE = Finding("real-time energy without a price", "MWh")
 NO_RESERVE_PRICE = Finding("real-time reserve without a price", "MWh")
@@ -54,11 +54,11 @@ NO_AWARD_PRICE = Finding("awards without a price", "MWh")
 PRICES_DISAGREE = Finding("reserve prices disagree within an hour", "hours", False)
 NEGATIVE_BASE_POINT = Finding("negative Base Point on a generation resource", "rows", False)
 ROWS_DISAGREE = Finding("two different rows for one time; the last is used", "rows", False)
-OUTSIDE_DAY = Finding("awards for an hour that the day does not have", "rows")
+HOUR_OUTSIDE_DAY = Finding("awards for an hour that the day does not have", "rows")
 NOT_STORAGE = Finding(
     "in the master list, but not of type PWRSTR or ESR in the files", makes_partial=False
 )
-LISTED_OTHERWISE = Finding(
+MASTER_LIST_DIFFERS = Finding(
     "the master list has another settlement point or QSE than the day-ahead file, and it is used",
     makes_partial=False,
 )
@@ -69,12 +69,12 @@ _CURES = {
     DOUBTFUL_LOAD.text: "See ercot_days.load_evidence, or --pairs.",
     TWO_PRICES.text: "The file saved last counts. Where it gives both, there is no price.",
     FILES_DIFFER.text: "To choose one, put CORRECTION in its name.",
-    LISTED_OTHERWISE.text: "Purchases and prices are matched by these. Blank them to use ERCOT's.",
-    READ_EARLIER.text: "Give their files again.",
+    MASTER_LIST_DIFFERS.text: "Purchases and prices are matched by these. Blank them to use ERCOT's.",
+    READ_BY_OLD_RELEASE.text: "Give their files again.",
 }
 
 
-class Checks:
+class CheckLog:
     def __init__(self) -> None:
         self._frames = [SCHEMA.to_frame()]
 
@@ -101,7 +101,7 @@ class Checks:
         found = found.filter(pl.col("amount") > 1e-9).with_columns(**facts)
         self._frames.append(found.select(SCHEMA.names()).cast(SCHEMA))
 
-    def frame(self) -> pl.DataFrame:
+    def to_frame(self) -> pl.DataFrame:
         return pl.concat(self._frames).sort("finding", "resource", "detail")
 
 
@@ -118,6 +118,6 @@ def summarise_checks(checks: pl.DataFrame) -> Iterator[str]:
             )
         if unit != "days":
             parts.append(f"{rows['amount'].sum():,.6g} {unit}")
-        parts += [f"such as {each}" for each in rows["detail"].drop_nulls().head(1)]
+        parts += [f"such as {detail}" for detail in rows["detail"].drop_nulls().head(1)]
         text = f"{finding[0].upper()}{finding[1:]}: {', '.join(parts)}."
         yield f"{text} {_CURES.get(finding, '')}".strip()

@@ -14,11 +14,11 @@ ZONE = "America/Chicago"
 _THROUGH, _BY_CLOCK, _EXACT = "through", "by the clock", "from stamps"
 
 
-def day_seconds(day: date) -> int:
-    return int(pl.select(length_seconds(pl.lit(day))).item())
+def count_day_seconds(day: date) -> int:
+    return int(pl.select(day_length_seconds(pl.lit(day))).item())
 
 
-def days_of(table: Table) -> pl.Series:
+def parse_days(table: Table) -> pl.Series:
     parsed = parse_wall_clock(table, "day", "month-first")
     local = pl.col("utc").dt.replace_time_zone("UTC").dt.convert_time_zone(ZONE).dt.date()
     has_time = "hour" not in table.frame  # else a date at midnight UTC is still that date
@@ -27,10 +27,10 @@ def days_of(table: Table) -> pl.Series:
     ).to_series()
 
 
-def hours_of(table: Table) -> pl.DataFrame:
+def parse_hours(table: Table) -> pl.DataFrame:
     """`day`, hour `ending` and `second_pass`. `numbering` is null until the whole file is seen."""
     if "hour" not in table.frame:
-        rows = _starts(table, 3600, "an hour")
+        rows = _parse_interval_starts(table, 3600, "an hour")
         ending = (rows["step"] + 1).cast(pl.Int32)
         return rows.select("day", ending=ending, second_pass=False, numbering=pl.lit(_EXACT))
     text = table.text("hour").str.extract(r"^(\d\d?)(?::00(?::00)?|[.,]0+)?$")  # 1, 05 or 01:00
@@ -38,7 +38,7 @@ def hours_of(table: Table) -> pl.DataFrame:
     table.refuse(
         "hour", ~ending.is_between(1, 25).fill_null(False), "is not an hour ending from 1 to 25."
     )
-    rows = pl.DataFrame([days_of(table), ending, second_pass(table)])
+    rows = pl.DataFrame([parse_days(table), ending, parse_repeated_hour_flag(table)])
     return rows.with_columns(numbering=pl.lit(None, pl.String))
 
 
@@ -56,62 +56,68 @@ def is_real_time(table: Table) -> pl.Series:
     return is_kept & ("market" in table.frame or {*start.dt.minute()} == {0, 15, 30, 45})
 
 
-def _starts(table: Table, step_seconds: int, what: str) -> pl.DataFrame:
+def _parse_interval_starts(table: Table, step_seconds: int, what: str) -> pl.DataFrame:
     """The `day` and `step` of `Interval Start`."""
     parsed = parse_wall_clock(table, "day", "month-first")
     series = [
         table.text(name) for name in ("resource", "name", "settlement_point", "qse", "auction")
     ]
-    rows = _in_day(parse_timestamps(table, "day", ZONE, *series, parsed=parsed))
+    rows = _to_day_and_second(parse_timestamps(table, "day", ZONE, *series, parsed=parsed))
     table.refuse("day", rows["second"] % step_seconds != 0, f"is not the start of {what}.")
     return rows.select("day", step=pl.col("second") // step_seconds)
 
 
-def _in_day(stamps: pl.Series) -> pl.DataFrame:
+def _to_day_and_second(stamps: pl.Series) -> pl.DataFrame:
     day = pl.col("day").dt.convert_time_zone(ZONE).dt.date()
     second = (pl.col("day").dt.convert_time_zone(ZONE) - _midnight(day)).dt.total_seconds()
     return stamps.to_frame().select(day, second=second)
 
 
-def second_pass(table: Table) -> pl.Series:
+def parse_repeated_hour_flag(table: Table) -> pl.Series:
     flag = table.text("flag").str.to_uppercase()
     yes = ("Y", "YES", "TRUE", "1")
     table.refuse("flag", ~flag.is_in([*yes, "N", "NO", "FALSE", "0"]), "is neither Y nor N.")
     return flag.is_in(yes).fill_null(False).alias("second_pass")
 
 
-def with_seconds(table: Table) -> list[pl.Series]:
+def parse_sced_times(table: Table) -> list[pl.Series]:
     """The `day` and `second` of SCED stamps."""
     stamps = localise_timestamps(
-        table, "day", parse_wall_clock(table, "day", "month-first"), ZONE, second_pass(table)
+        table,
+        "day",
+        parse_wall_clock(table, "day", "month-first"),
+        ZONE,
+        parse_repeated_hour_flag(table),
     )
-    return _in_day(stamps).get_columns()
+    return _to_day_and_second(stamps).get_columns()
 
 
-def with_quarters(table: Table) -> list[pl.Series]:
+def parse_quarters(table: Table) -> list[pl.Series]:
     """The `day` and `quarter` of prices."""
     if "hour" not in table.frame:
-        rows = _starts(table, 900, "a quarter hour")
+        rows = _parse_interval_starts(table, 900, "a quarter hour")
         return rows.select("day", quarter=pl.col("step").cast(pl.Int16)).get_columns()
     interval = parse_numbers(table, "interval").to_series()
     table.refuse(
         "interval", ~interval.is_in([1.0, 2.0, 3.0, 4.0]).fill_null(False), "is not 1, 2, 3 or 4."
     )
-    rows = hours_of(table).with_columns(interval, numbering=_numbering().over("day"))
-    quarter = 4 * _hour() + pl.col("interval") - 1
+    rows = parse_hours(table).with_columns(interval, numbering=_detect_numbering().over("day"))
+    quarter = 4 * _hour_index() + pl.col("interval") - 1
     return rows.select("day", quarter=quarter.cast(pl.Int16)).get_columns()
 
 
-def with_hours(rows: pl.DataFrame, key: Sequence[str], seen: pl.DataFrame) -> pl.DataFrame:
+def add_hour_index(
+    rows: pl.DataFrame, key: Sequence[str], file_hours: pl.DataFrame
+) -> pl.DataFrame:
     """Add `hour` to a whole file's rows, and drop its repeated ones.
 
     `seen` has the `hours_of` all the file's rows. The autumn day runs to 25, or flags its second
     hour 2, or has that hour twice for each `key`.
     """
-    numbering = seen.group_by("day").agg(numbering=_numbering())
+    numbering = file_hours.group_by("day").agg(numbering=_detect_numbering())
     rows = rows.drop("numbering").join(numbering, "day", maintain_order="left")
     is_flagged = pl.col("second_pass").any().over("day")
-    is_long = (length_seconds(pl.col("day")) > 86_400) & pl.col("numbering").is_null()
+    is_long = (day_length_seconds(pl.col("day")) > 86_400) & pl.col("numbering").is_null()
     is_doubled = is_long & (pl.col("ending") == 2) & ~is_flagged
     # Two equal rows for that hour are its two passes. More than two are repeats.
     doubled, key = rows.filter(is_doubled), ["day", *key]
@@ -119,20 +125,20 @@ def with_hours(rows: pl.DataFrame, key: Sequence[str], seen: pl.DataFrame) -> pl
     second = doubled.filter(pl.len().over(key) > 1).unique(maintain_order=True)
     second = second.unique(key, keep="last", maintain_order=True).with_columns(second_pass=True)
     rows = pl.concat([rows.filter(~is_doubled).unique(maintain_order=True), first, second])
-    numbering_shown = pl.coalesce("numbering", pl.when(is_flagged).then(pl.lit(_BY_CLOCK)))
-    return rows.with_columns(hour=_hour().cast(pl.Int16), numbering=numbering_shown).drop(
+    evident_numbering = pl.coalesce("numbering", pl.when(is_flagged).then(pl.lit(_BY_CLOCK)))
+    return rows.with_columns(hour=_hour_index().cast(pl.Int16), numbering=evident_numbering).drop(
         "second_pass"
     )
 
 
-def numbered_alike(frames: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
+def align_hour_numbering(frames: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
     """A file whose own hours do not show how it counts them follows the day's other files."""
-    shown = {
-        each
+    numberings = {
+        numbering
         for rows in frames.values()
-        for each in rows.get_column("numbering", default=pl.Series())
+        for numbering in rows.get_column("numbering", default=pl.Series())
     }
-    if _THROUGH not in shown or _BY_CLOCK in shown:
+    if _THROUGH not in numberings or _BY_CLOCK in numberings:
         return dict(frames)
     through = pl.when(pl.col("numbering").is_null()).then(pl.col("ending") - 1).otherwise("hour")
     return {
@@ -141,8 +147,8 @@ def numbered_alike(frames: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame
     }
 
 
-def _hour() -> pl.Expr:
-    ending, length = pl.col("ending"), length_seconds(pl.col("day")) // 3600
+def _hour_index() -> pl.Expr:
+    ending, length = pl.col("ending"), day_length_seconds(pl.col("day")) // 3600
     shift = (
         pl.when(pl.col("numbering").is_in([_THROUGH, _EXACT]))
         .then(0)
@@ -159,13 +165,13 @@ def _midnight(day: pl.Expr) -> pl.Expr:
     return day.cast(pl.Datetime("us")).dt.replace_time_zone(ZONE)
 
 
-def length_seconds(day: pl.Expr) -> pl.Expr:
+def day_length_seconds(day: pl.Expr) -> pl.Expr:
     return (_midnight(day + pl.duration(days=1)) - _midnight(day)).dt.total_seconds()
 
 
-def _numbering() -> pl.Expr:
+def _detect_numbering() -> pl.Expr:
     """For the rows of one day: how they count its hours, if they show it."""
-    length, is_short = length_seconds(pl.col("day").first()), pl.col("ending").max() < 24
+    length, is_short = day_length_seconds(pl.col("day").first()), pl.col("ending").max() < 24
     has_2_and_3 = (pl.col("ending") == 2).any() & (pl.col("ending") == 3).any()
     is_through = (pl.col("ending").max() == 25) | ((length < 86_400) & has_2_and_3 & is_short)
     by_clock = pl.when((length < 86_400) & ~is_short).then(pl.lit(_BY_CLOCK))

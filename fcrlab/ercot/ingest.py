@@ -16,8 +16,8 @@ import polars as pl
 
 from fcrlab.ercot import roster
 from fcrlab.ercot.files import read_file
-from fcrlab.ercot.layouts import KINDS, is_disclosure, kinds_of
-from fcrlab.ercot.precedence import Part, level_of
+from fcrlab.ercot.layouts import FILE_KINDS, candidate_kinds, is_disclosure
+from fcrlab.ercot.precedence import FileRows, precedence_level
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash, fingerprint
 from fcrlab.notes import Note
@@ -40,7 +40,7 @@ PASSES = ("batteries", "others")
 _GROUP_BYTES, _GROUP_FILES = 4 * MIB, 500
 
 
-class Source(NamedTuple):
+class SourceFile(NamedTuple):
     """A file on disk, in or under the folder `root`. A new one has no hash until it is read."""
 
     path: Path
@@ -52,13 +52,13 @@ class Source(NamedTuple):
 
 
 @dataclass
-class Reading:
+class PassResult:
     """What some files gave in one pass: the rows of each kind and day, and who gave them."""
 
-    sources: Sequence[Source]
-    which: str
-    wanted: frozenset[str]
-    rows: dict[date, dict[str, list[Part]]] = field(default_factory=dict)
+    sources: Sequence[SourceFile]
+    pass_name: str
+    keep_names: frozenset[str]
+    rows: dict[date, dict[str, list[FileRows]]] = field(default_factory=dict)
     days: dict[Path, set[date]] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
 
@@ -70,10 +70,10 @@ def master_list(path: str | None) -> roster.MasterList:
     return next(read_each_file(as_paths(path), roster.read_master_list, []))[1]
 
 
-def check_names_batteries(files: Sequence[Path]) -> None:
+def require_battery_files(files: Sequence[Path]) -> None:
     for file in files:
         with suppress(UnrelatedFileError):
-            if any(map(_names_batteries, list_input_files(file, STREAMED))):
+            if any(map(_lists_batteries, list_input_files(file, STREAMED))):
                 return
     raise InputError(
         f"No file names any battery. Give {option_name('data')} a folder with ERCOT's 60-day disclosure "
@@ -81,70 +81,76 @@ def check_names_batteries(files: Sequence[Path]) -> None:
     )
 
 
-def _names_batteries(member: InputFile) -> bool:
-    kinds = kinds_of(member.name)
+def _lists_batteries(member: InputFile) -> bool:
+    kinds = candidate_kinds(member.name)
     if not is_disclosure(member.name):
         try:
             layout = next(read_pieces(member, list(kinds))).layout
         except UnrelatedFileError:
             return False
         kinds = {layout: kinds[layout]}
-    return any(KINDS[kind].names_batteries for kind in kinds.values())
+    return any(FILE_KINDS[kind].lists_batteries for kind in kinds.values())
 
 
-def read(sources: Sequence[Source], which: str, wanted: frozenset[str]) -> Reading:
+def read(sources: Sequence[SourceFile], pass_name: str, keep_names: frozenset[str]) -> PassResult:
     with ThreadPoolExecutor(1) as pool:
-        hashed = pool.map(_hashed, sources)
-        reading = _read(sources, which, wanted)
-        reading.sources = list(hashed)
-    return reading
+        hashed = pool.map(_with_file_hash, sources)
+        result = _read_rows(sources, pass_name, keep_names)
+        result.sources = list(hashed)
+    return result
 
 
-def _hashed(source: Source) -> Source:
+def _with_file_hash(source: SourceFile) -> SourceFile:
     return source if source.file_hash else source._replace(file_hash=hash_file(source.path)[:16])
 
 
-def _read(sources: Sequence[Source], which: str, wanted: frozenset[str]) -> Reading:
-    reading = Reading(sources, which, wanted)
-    is_last = which == PASSES[-1]  # what is skipped in both passes is noted once
-    kinds = [kind for kind, each in KINDS.items() if each.names_batteries != is_last]
-    kept = fingerprint(sorted(wanted))
+def _read_rows(
+    sources: Sequence[SourceFile], pass_name: str, keep_names: frozenset[str]
+) -> PassResult:
+    result = PassResult(sources, pass_name, keep_names)
+    is_last = pass_name == PASSES[-1]  # what is skipped in both passes is noted once
+    kinds = [kind for kind, file_kind in FILE_KINDS.items() if file_kind.lists_batteries != is_last]
+    keep_names_hash = fingerprint(sorted(keep_names))
     for source in sources:
         found: dict[tuple[date, str, int], list[pl.DataFrame]] = {}
 
-        def one(member: InputFile, source: Source = source, found: Any = found) -> None:
+        def read_member(member: InputFile, source: SourceFile = source, found: Any = found) -> None:
             try:
-                content = read_file(member, wanted, kinds)
+                content = read_file(member, keep_names, kinds)
             except UnrelatedFileError as error:
                 if is_disclosure(member.name) and not isinstance(error, EmptyFileError):
                     raise InputError(str(error)) from None  # its name says that it is ours
-                is_told = is_disclosure(member.name) or (
+                needs_note = is_disclosure(member.name) or (
                     is_last and "master" not in member.name.lower()
                 )
-                reading.notes += [f"Skipped: {error}"] * is_told
+                result.notes += [f"Skipped: {error}"] * needs_note
                 return
             if content is None:
                 return
             names = member.label.removeprefix(str(source.root))
-            level = level_of(names, source.root.name, is_disclosure=is_disclosure(member.name))
+            level = precedence_level(
+                names, source.root.name, is_disclosure=is_disclosure(member.name)
+            )
             by_day = content.rows.partition_by("day", as_dict=True)
             for day in content.days:
                 rows = by_day.get((day,), content.rows.clear()).drop("day")
                 found.setdefault((day, content.kind, level), []).append(rows)
 
         try:
-            list(read_each_file([source.path], one, reading.notes, STREAMED))
+            list(read_each_file([source.path], read_member, result.notes, STREAMED))
         except NothingUsableError as error:
-            reading.notes += [f"Skipped: {error}"] * is_last
+            result.notes += [f"Skipped: {error}"] * is_last
         # An archive may hold a day in several files. Its original comes before its reissue.
         for (day, kind, level), frames in sorted(found.items(), key=lambda item: item[0]):
-            part = Part(level, source.rank, str(source.path), _joined(frames), kept)
-            reading.rows.setdefault(day, {}).setdefault(kind, []).append(part)
-            reading.days.setdefault(source.path, set()).add(day)
-    return reading
+            part = FileRows(
+                level, source.rank, str(source.path), _concat_non_empty(frames), keep_names_hash
+            )
+            result.rows.setdefault(day, {}).setdefault(kind, []).append(part)
+            result.days.setdefault(source.path, set()).add(day)
+    return result
 
 
-def rows_hash(frames: dict[str, pl.DataFrame]) -> str:
+def hash_rows(frames: dict[str, pl.DataFrame]) -> str:
     """The same rows from another file are no reason to settle a day again."""
     texts = {
         kind: rows.drop("rank", "level", "file", strict=False).write_csv()
@@ -153,7 +159,7 @@ def rows_hash(frames: dict[str, pl.DataFrame]) -> str:
     return fingerprint({kind: content_hash(text.encode()) for kind, text in texts.items()})
 
 
-def _joined(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
+def _concat_non_empty(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
     filled = [frame for frame in frames if len(frame)]
     return (
         pl.concat(filled, how="diagonal")
@@ -162,11 +168,11 @@ def _joined(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
     )
 
 
-def grouped(sources: Sequence[Source]) -> Iterator[list[Source]]:
-    group: list[Source] = []
+def group_small_files(sources: Sequence[SourceFile]) -> Iterator[list[SourceFile]]:
+    group: list[SourceFile] = []
     for source in sources:
         group.append(source)
-        if len(group) >= _GROUP_FILES or sum(each.size_bytes for each in group) >= _GROUP_BYTES:
+        if len(group) >= _GROUP_FILES or sum(member.size_bytes for member in group) >= _GROUP_BYTES:
             yield group
             group = []
     if group:

@@ -11,18 +11,18 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from fcrlab.ercot.layouts import RESERVES
-from fcrlab.ercot.roster import NO_LOAD, PAIRS_COLUMNS, sites_of
+from fcrlab.ercot.roster import NO_LOAD, PAIRS_COLUMNS, candidate_sites
 from fcrlab.spreadsheet import escape_formula
 
 LOAD_KINDS = ("day_ahead_load", "sced_load", "sasm_load")
 LISTED, HIGH, LOW = "listed", "high", "low"
-_SAME_SIZE = 0.02  # 9.9 and 10 MW are one size
-_FAR_LARGER = 3
+_SIZE_TOLERANCE = 0.02  # 9.9 and 10 MW are one size
+_MAX_LOAD_SIZE_RATIO = 3
 _ESRS_FROM = date(2025, 12, 5)
-_FACTS = pl.Schema(
+_LOAD_SCHEMA = pl.Schema(
     {"resource": pl.String(), "qse": pl.String()}
     | dict.fromkeys(
-        ["capacity_mw", "uncontrolled_mw", *(f"{r}_mw" for r in RESERVES)], pl.Float64()
+        ["capacity_mw", "uncontrolled_mw", *(f"{reserve}_mw" for reserve in RESERVES)], pl.Float64()
     )
 )
 Row = dict[str, Any]
@@ -36,26 +36,28 @@ class _Load(NamedTuple):
     is_plant: bool  # all that it was awarded is for loads that are simply switched off
 
 
-def paired(roster: pl.DataFrame, frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+def pair_loads(roster: pl.DataFrame, frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     """With `load_resource`, `load_certainty` and `load_evidence`. No load goes to two batteries."""
-    older = roster.filter(~pl.col("is_esr")).to_dicts()
+    non_esrs = roster.filter(~pl.col("is_esr")).to_dicts()
     found: dict[str, tuple[str | None, str | None, str]] = {}
     loads, batteries = defaultdict[str, list[_Load]](list), defaultdict[str, list[Row]](list)
-    listed = {each["load_resource"] for each in older}
-    for load in _loads(frames):
+    listed = {battery["load_resource"] for battery in non_esrs}
+    for load in _summarise_loads(frames):
         if load.name not in listed and (site := re.fullmatch(r"(.+)_LD\d*", load.name)):
             loads[site[1]].append(load)
-    for each in older:
-        if given := each["load_resource"]:
-            found[each["resource"]] = (
-                None if given == NO_LOAD else given,
+    for battery in non_esrs:
+        if listed_load := battery["load_resource"]:
+            found[battery["resource"]] = (
+                None if listed_load == NO_LOAD else listed_load,
                 LISTED,
                 "the master list",
             )
-        elif own := next((name for name in sites_of(each["resource"]) if name in loads), None):
-            batteries[own].append(each)
+        elif site_name := next(
+            (name for name in candidate_sites(battery["resource"]) if name in loads), None
+        ):
+            batteries[site_name].append(battery)
     for name, rows in batteries.items():
-        found |= dict(_at_one_site(rows, loads[name]))
+        found |= dict(_pair_within_site(rows, loads[name]))
     pairs = pl.DataFrame(
         [(name, *pair) for name, pair in found.items()],
         dict.fromkeys(("resource", "load_resource", "load_certainty", "load_evidence"), pl.String),
@@ -65,11 +67,13 @@ def paired(roster: pl.DataFrame, frames: Mapping[str, pl.DataFrame]) -> pl.DataF
     return rest.join(pairs, "resource", "left", maintain_order="left")
 
 
-def _loads(frames: Mapping[str, pl.DataFrame]) -> Iterator[_Load]:
+def _summarise_loads(frames: Mapping[str, pl.DataFrame]) -> Iterator[_Load]:
     parts = (frames.get(kind, pl.DataFrame()) for kind in LOAD_KINDS)
-    known = [each.select(name for name in _FACTS if name in each) for each in parts if len(each)]
-    awarded_mw = pl.sum_horizontal(f"{each}_mw" for each in RESERVES).sum()
-    rows = pl.concat([_FACTS.to_frame(), *known], how="diagonal").group_by("resource")
+    known = [
+        part.select(name for name in _LOAD_SCHEMA if name in part) for part in parts if len(part)
+    ]
+    awarded_mw = pl.sum_horizontal(f"{reserve}_mw" for reserve in RESERVES).sum()
+    rows = pl.concat([_LOAD_SCHEMA.to_frame(), *known], how="diagonal").group_by("resource")
     facts = rows.agg(
         pl.col("qse").drop_nulls().first(),
         pl.col("capacity_mw").max(),
@@ -79,77 +83,80 @@ def _loads(frames: Mapping[str, pl.DataFrame]) -> Iterator[_Load]:
     return map(_Load._make, facts.sort("resource").rows())
 
 
-def _at_one_site(
+def _pair_within_site(
     batteries: list[Row], loads: list[_Load]
 ) -> Iterator[tuple[str, tuple[str | None, str | None, str]]]:
     """Take the pairs that each side prefers to all others, until only doubtful ones are left."""
-    loads = [load for load in loads if any(_is_possible(each, load) for each in batteries)]
+    loads = [load for load in loads if any(_is_possible_pair(row, load) for row in batteries)]
     # Sizes change from day to day, so they never overrule a numbering that fits throughout.
-    is_regular = sorted(_number(each["resource"]) for each in batteries) == sorted(
-        _number(load.name) for load in loads
+    is_regular = sorted(_unit_number(row["resource"]) for row in batteries) == sorted(
+        _unit_number(load.name) for load in loads
     )
-    signs = {
-        (each["resource"], load.name): _signs(each, load, is_regular)
-        for each in batteries
+    evidence = {
+        (row["resource"], load.name): _score_evidence(row, load, is_regular)
+        for row in batteries
         for load in loads
-        if _is_possible(each, load)
+        if _is_possible_pair(row, load)
     }
     # Where a size is known and says nothing, a name alone cannot choose between loads.
     has_spare = len(loads) > len(batteries)
     sized = {load.name for load in loads if load.size_mw is not None}
-    worth = {
-        pair: sum(own.values())
-        for pair, own in signs.items()
-        if own
-        and not (has_spare and {*own} == {"name"} and (pair[1] in sized or not _number(pair[0])))
+    scores = {
+        pair: sum(signs.values())
+        for pair, signs in evidence.items()
+        if signs
+        and not (
+            has_spare and {*signs} == {"name"} and (pair[1] in sized or not _unit_number(pair[0]))
+        )
     }
     taken: set[str] = set()
     while best := [
         pair
-        for pair, own in worth.items()
-        if all(own > other for rival, other in worth.items() if len({*pair} & {*rival}) == 1)
+        for pair, score in scores.items()
+        if all(score > other for rival, other in scores.items() if len({*pair} & {*rival}) == 1)
     ]:
         for battery, load in best:
-            own = signs[battery, load]
-            yield battery, (load, HIGH if len(own) > 1 else LOW, ", ".join(own))
+            signs = evidence[battery, load]
+            yield battery, (load, HIGH if len(signs) > 1 else LOW, ", ".join(signs))
             taken |= {battery, load}
-        worth = {pair: each for pair, each in worth.items() if taken.isdisjoint(pair)}
-    for name in (each["resource"] for each in batteries if each["resource"] not in taken):
-        if free := [load for battery, load in signs if battery == name and load not in taken]:
+        scores = {pair: score for pair, score in scores.items() if taken.isdisjoint(pair)}
+    for name in (row["resource"] for row in batteries if row["resource"] not in taken):
+        if free := [load for battery, load in evidence if battery == name and load not in taken]:
             yield name, (None, None, f"could be {' or '.join(free)}")
 
 
-def _is_possible(battery: Row, load: _Load) -> bool:
+def _is_possible_pair(battery: Row, load: _Load) -> bool:
     if battery["day_qse"] and load.qse:
         return bool(battery["day_qse"] == load.qse)
     mw = max(battery["day_mw"] or 0, battery["capacity_mw"] or 0)
-    is_far_larger = 0 < _FAR_LARGER * mw < (load.size_mw or 0)
+    is_far_larger = 0 < _MAX_LOAD_SIZE_RATIO * mw < (load.size_mw or 0)
     return load.regulates or not (load.is_plant or is_far_larger)
 
 
-def _signs(battery: Row, load: _Load, is_regular: bool) -> dict[str, int]:
+def _score_evidence(battery: Row, load: _Load, is_regular: bool) -> dict[str, int]:
     """What speaks for the pair, and its worth."""
     name, sizes = battery["resource"], {battery["day_mw"], battery["capacity_mw"]} - {None}
     is_same_size = load.size_mw is not None and any(
-        abs(mw - load.size_mw) <= _SAME_SIZE * mw for mw in sizes
+        abs(mw - load.size_mw) <= _SIZE_TOLERANCE * mw for mw in sizes
     )
     # Of X_BESS1, X_UNIT1 and X_BESS, the first has the best claim to X_LD1.
-    claim = 1 + bool(_number(name)) * (1 + ("_BES" in name))
-    signs = {
+    claim = 1 + bool(_unit_number(name)) * (1 + ("_BES" in name))
+    scores = {
         "QSE": 4 * bool(battery["day_qse"] and load.qse),
         "size": 4 * is_same_size,
-        "name": ((_number(name) or 1) == _number(load.name)) * (16 if is_regular else claim),
+        "name": ((_unit_number(name) or 1) == _unit_number(load.name))
+        * (16 if is_regular else claim),
         "regulation": 4 * load.regulates,  # only a controllable load gives it
     }
-    return {sign: worth for sign, worth in signs.items() if worth}
+    return {sign: score for sign, score in scores.items() if score}
 
 
-def _number(name: str) -> int:
+def _unit_number(name: str) -> int:
     found = re.search(r"\d+$", name)
     return int(found[0]) if found else 0
 
 
-def pairs_csv(days: pl.DataFrame) -> bytes:
+def format_pairs_csv(days: pl.DataFrame) -> bytes:
     """Each battery's most frequent pair, as a master list."""
     names = ("load_resource", "load_certainty", "load_evidence")
     counts = days.filter(pl.col("day") < _ESRS_FROM).group_by("resource", *names).len("Days")

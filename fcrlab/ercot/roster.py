@@ -12,7 +12,7 @@ from fcrlab.reading.numbers import parse_numbers
 from fcrlab.reading.reader import read_tables
 from fcrlab.reading.table import Table
 
-FACTS = ("settlement_point", "qse", "capacity_mw")
+BATTERY_ATTRIBUTES = ("settlement_point", "qse", "capacity_mw")
 MASTER_SCHEMA = pl.Schema(
     {
         "resource": pl.String(),
@@ -62,7 +62,7 @@ def read_master_list(member: InputFile) -> MasterList:
         "is the load of two batteries. Give it to one.",
     )
     known = {*table.headers.values(), *PAIRS_COLUMNS, ""}
-    unused = ", ".join(quote_cell(each) for each in table.cells if each not in known)
+    unused = ", ".join(quote_cell(cell) for cell in table.cells if cell not in known)
     used = ", ".join(
         texts[0] for texts in (*_MASTER_LIST.required.values(), *_MASTER_LIST.optional.values())
     )
@@ -77,9 +77,11 @@ def check_resource_names(table: Table) -> None:
     table.refuse("resource", ~is_name, "is no resource name.")
 
 
-def day_roster(frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+def build_day_roster(frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     """The batteries in a day's files, with what its day-ahead files say of them."""
-    empty = MASTER_SCHEMA.to_frame().select("resource", *FACTS, type=pl.lit("", pl.String))
+    empty = MASTER_SCHEMA.to_frame().select(
+        "resource", *BATTERY_ATTRIBUTES, type=pl.lit("", pl.String)
+    )
     parts = [
         frames[kind].select(pl.col(f"^({'|'.join(empty.columns)})$"))
         for kind in BATTERY_KINDS
@@ -93,10 +95,12 @@ def day_roster(frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     )
 
 
-def completed(roster: pl.DataFrame, master: pl.DataFrame, elsewhere: pl.DataFrame) -> pl.DataFrame:
+def complete_roster(
+    roster: pl.DataFrame, master: pl.DataFrame, other_days: pl.DataFrame
+) -> pl.DataFrame:
     """The master list comes first, then the day's own files, and then those of other days."""
     rows = roster.join(master, "resource", "left", suffix="_listed", maintain_order="left")
-    rows = rows.join(elsewhere, "resource", "left", suffix="_elsewhere", maintain_order="left")
+    rows = rows.join(other_days, "resource", "left", suffix="_elsewhere", maintain_order="left")
     listed_mw = pl.col("capacity_mw_listed")
     return rows.select(
         "resource",
@@ -104,7 +108,7 @@ def completed(roster: pl.DataFrame, master: pl.DataFrame, elsewhere: pl.DataFram
         "load_resource",
         *(
             pl.coalesce(f"{name}_listed", name, f"{name}_elsewhere").alias(name)
-            for name in FACTS[:2]
+            for name in BATTERY_ATTRIBUTES[:2]
         ),
         capacity_mw=pl.when(listed_mw > 0).then(listed_mw).otherwise("capacity_mw"),
         # A list may be older than the day, and these change.
@@ -113,18 +117,18 @@ def completed(roster: pl.DataFrame, master: pl.DataFrame, elsewhere: pl.DataFram
     )
 
 
-def wanted_names(roster: pl.DataFrame) -> set[str]:
+def names_to_keep(roster: pl.DataFrame) -> set[str]:
     """What to keep of the files that do not say which rows are batteries'."""
-    older = roster.filter(~pl.col("is_esr"))["resource"]
+    non_esrs = roster.filter(~pl.col("is_esr"))["resource"]
     named = {
         name
         for column in roster.select("settlement_point", "load_resource")
         for name in column.drop_nulls()
     }
-    return named | {f"{site}_LD" for name in older for site in sites_of(name)}
+    return named | {f"{site}_LD" for name in non_esrs for site in candidate_sites(name)}
 
 
-def sites_of(resource: str) -> list[str]:
+def candidate_sites(resource: str) -> list[str]:
     """A resource's name begins with its site's, which may have underscores too. Longest first."""
     words = resource.split("_")
     return ["_".join(words[:count]) for count in range(len(words) - 1, 0, -1)]

@@ -20,23 +20,25 @@ class Revenue(NamedTuple):
     notes: list[Note]
 
 
-def by_year(days: pl.DataFrame, found: pl.DataFrame) -> dict[int, Revenue]:
+def total_by_year(days: pl.DataFrame, findings: pl.DataFrame) -> dict[int, Revenue]:
     """For the days and checks of one method."""
     year = pl.col("day").dt.year()
     return {
-        each: _year_totals(days.filter(year == each), found.filter(year == each))
-        for each in days["day"].dt.year().unique().sort()
+        number: _year_totals(days.filter(year == number), findings.filter(year == number))
+        for number in days["day"].dt.year().unique().sort()
     }
 
 
-def _year_totals(days: pl.DataFrame, found: pl.DataFrame) -> Revenue:
+def _year_totals(days: pl.DataFrame, findings: pl.DataFrame) -> Revenue:
     first = days.row(0, named=True)
     method, year = first["method"], first["day"].year
     span = days.select(pl.date_range(pl.col("day").min(), pl.col("day").max()))
-    absent = checks.Checks()
+    absent = checks.CheckLog()
     absent.add(checks.NO_FILES)
-    gaps = span.join(days, "day", "anti").join(absent.frame(), how="cross")
-    found = pl.concat([found, gaps], how="diagonal").with_columns(method=pl.lit(method), year=year)
+    gaps = span.join(days, "day", "anti").join(absent.to_frame(), how="cross")
+    findings = pl.concat([findings, gaps], how="diagonal").with_columns(
+        method=pl.lit(method), year=year
+    )
 
     def totals(*by: pl.Expr) -> pl.DataFrame:
         groups = days.sort("day").group_by("resource", pl.lit(year).alias("year"), *by, "method")
@@ -59,5 +61,5 @@ def _year_totals(days: pl.DataFrame, found: pl.DataFrame) -> Revenue:
         "resource",
     )
     months = totals(pl.col("day").dt.to_string("%Y-%m").alias("month"))
-    found = found.sort("day", "finding", "resource", "amount", "detail")
-    return Revenue(years.sort("resource"), months.sort("resource", "month"), found, days, [])
+    findings = findings.sort("day", "finding", "resource", "amount", "detail")
+    return Revenue(years.sort("resource"), months.sort("resource", "month"), findings, days, [])

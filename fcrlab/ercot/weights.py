@@ -2,10 +2,10 @@
 
 import polars as pl
 
-LONGEST_HOLD_SECONDS = 1200
+MAX_HOLD_SECONDS = 1200
 
 
-def weighted(rows: pl.DataFrame, day_seconds: int) -> pl.DataFrame:
+def split_into_quarters(rows: pl.DataFrame, day_seconds: int) -> pl.DataFrame:
     """One row for each `resource`, `second` and `quarter` that it reaches, with `hours`.
 
     A row holds until the resource's next, for at most 20 minutes. Within that limit, the day's
@@ -18,8 +18,8 @@ def weighted(rows: pl.DataFrame, day_seconds: int) -> pl.DataFrame:
     return (
         rows.sort("resource", "second")
         .with_columns(
-            start=pl.when(is_first & (second <= LONGEST_HOLD_SECONDS)).then(0).otherwise(second),
-            end=pl.min_horizontal(following, second + LONGEST_HOLD_SECONDS),
+            start=pl.when(is_first & (second <= MAX_HOLD_SECONDS)).then(0).otherwise(second),
+            end=pl.min_horizontal(following, second + MAX_HOLD_SECONDS),
         )
         .with_columns(quarter=pl.int_ranges(start // 900, (end - 1) // 900 + 1, dtype=pl.Int16))
         .explode("quarter")

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fcrlab import InputError, belgium_revenue
-from fcrlab.belgium.clearing import Book, clear
+from fcrlab.belgium.clearing import OrderBook, clear
 
 BLOCKS = [f"NEGPOS_{hour:02}_{hour + 4:02}" for hour in range(0, 24, 4)]
 PRICE = "SETTLEMENTCAPACITY_PRICE_[EUR/MW]"
@@ -48,7 +48,7 @@ def bid_list(day):
 
 def workbook(*texts):
     with xlsxwriter.Workbook(buffer := io.BytesIO(), {"strings_to_numbers": True}) as book:
-        for sheet, text in ((book.add_worksheet(), each) for each in texts):
+        for sheet, text in ((book.add_worksheet(), text) for text in texts):
             for index, line in enumerate(text.splitlines()):
                 sheet.write_row(index, 0, line.split(","))
     return buffer.getvalue()
@@ -109,15 +109,15 @@ def test_a_list_that_does_not_give_the_published_price_is_flagged(earned, tmp_pa
 def test_a_higher_price_never_wins_more_and_nothing_passes_the_cap(bids, demand_mw, offer_mw):
     prices, volumes, is_belgian = np.array(sorted(bids), float).reshape(-1, 3).T.copy()
     block = [np.array([value], float) for value in (np.ceil(0.3 * demand_mw), demand_mw + 100, 6)]
-    book = Book(np.array([0, len(bids)]), prices, volumes, is_belgian > 0, *block)
+    book = OrderBook(np.array([0, len(bids)]), prices, volumes, is_belgian > 0, *block)
     won = []
-    for asked in np.arange(0, 14, 0.5):
-        [allocated_mw], [price] = clear(book, np.array([offer_mw]), np.array([asked]))
-        cheaper_belgian_mw = volumes[(is_belgian > 0) & (prices <= asked)].sum()
+    for offer_price in np.arange(0, 14, 0.5):
+        [allocated_mw], [price] = clear(book, np.array([offer_mw]), np.array([offer_price]))
+        cheaper_belgian_mw = volumes[(is_belgian > 0) & (prices <= offer_price)].sum()
         assert (
             0 <= allocated_mw <= min(offer_mw, max(demand_mw + 100 - cheaper_belgian_mw, 0)) + 1e-9
         )
-        assert allocated_mw < 1e-9 or price >= asked
+        assert allocated_mw < 1e-9 or price >= offer_price
         won.append(allocated_mw)
     assert (np.diff(won) <= 1e-9).all()
 
@@ -412,8 +412,8 @@ def test_the_real_bid_lists(real):
         columns = ("product", "allocated_mw", "price_eur_per_mw")
         assert blocks.select(columns).rows() == rows.select(columns).rows()
     both_ways = [
-        belgium_revenue(results, 10, 10, bids=each).years["remuneration_eur"][0]
-        for each in (bids, ())
+        belgium_revenue(results, 10, 10, bids=lists).years["remuneration_eur"][0]
+        for lists in (bids, ())
     ]
     assert both_ways == pytest.approx([3077.00, 13_046.80])
 

@@ -43,21 +43,21 @@ def tables(day=date(2025, 1, 30), loads=(("X_LD1", "Q1", 10),)):
     ]
     hours = [
         {
-            "at": each["at"],
-            "n": each["n"],
+            "at": quarter["at"],
+            "n": quarter["n"],
             "Delivery Date": f"{day:%m/%d/%Y}",
-            "Hour Ending": each["n"] + 1,
+            "Hour Ending": quarter["n"] + 1,
         }
-        for each in quarters[::4]
+        for quarter in quarters[::4]
     ]
     stamps = [
         {
-            "at": each["at"],
-            "n": each["n"],
+            "at": quarter["at"],
+            "n": quarter["n"],
             "SCED Time Stamp": f"{at:%m/%d/%Y %H:%M:%S}",
-            "Repeated Hour Flag": each["flag"],
+            "Repeated Hour Flag": quarter["flag"],
         }
-        for each, at in zip(quarters, moments, strict=True)
+        for quarter, at in zip(quarters, moments, strict=True)
     ]
     battery = {"QSE": "Q1", "Resource Name": "X_BESS1", "Resource Type": "PWRSTR"}
     rows = {
@@ -67,11 +67,11 @@ def tables(day=date(2025, 1, 30), loads=(("X_LD1", "Q1", 10),)):
         SCED: [row | battery | dict.fromkeys(("Base Point", "Telemetered Net Output"), 12 * (row["n"] == 17)) for row in stamps],
         TAKEN: [row | {"QSE": qse, "Resource Name": name, "Real Power Consumption": 5 * (row["n"] == 4)} for row in stamps for name, qse, _ in loads],
         "prices": [
-            {"at": each["at"], "n": each["n"], "DeliveryDate": f"{day:%m/%d/%Y}", "DeliveryHour": at.hour + 1, "DeliveryInterval": at.minute // 15 + 1, "SettlementPointName": "X_RN", "SettlementPointPrice": 80, "DSTFlag": each["flag"]}
-            for each, at in zip(quarters, moments, strict=True)
+            {"at": quarter["at"], "n": quarter["n"], "DeliveryDate": f"{day:%m/%d/%Y}", "DeliveryHour": at.hour + 1, "DeliveryInterval": at.minute // 15 + 1, "SettlementPointName": "X_RN", "SettlementPointPrice": 80, "DSTFlag": quarter["flag"]}
+            for quarter, at in zip(quarters, moments, strict=True)
         ],
     }  # fmt: skip
-    return {name: pl.DataFrame(each) for name, each in rows.items()}
+    return {name: pl.DataFrame(records) for name, records in rows.items()}
 
 
 def save(frames, folder="data", suffix="", saved=None):
@@ -85,13 +85,13 @@ def save(frames, folder="data", suffix="", saved=None):
 
 @pytest.fixture
 def settled(tmp_path, monkeypatch):
-    """Gives the battery's total and whether it is partial. `settled.said` has the notes."""
+    """Gives the battery's total and whether it is partial. `settled.text` has the notes."""
     monkeypatch.chdir(tmp_path)
 
     def settled(frames=None, data="data", **options):
         save(frames or {})
         settled.result = ercot_revenue(data, **options)
-        settled.said = " ".join(settled.result.notes)
+        settled.text = " ".join(settled.result.notes)
         [(usd, is_partial)] = settled.result.years.select("total_usd", "is_partial").rows()
         return round(usd, 6), is_partial
 
@@ -116,7 +116,7 @@ def test_a_reissue_counts_whenever_it_was_saved(settled, place):
             archive.writestr(f"{SCED}.csv", Path(f"loose/{SCED}.csv").read_text())
         os.utime(archive.filename, (1000, 1000))
     assert settled(data=["data", folder] if place == "folder given" else "data") == (260, False)
-    assert "differ" not in settled.said and "A reissue counts" in settled.said
+    assert "differ" not in settled.text and "A reissue counts" in settled.text
     save(delivering(13), "data", "_SUPPLEMENTAL_CORRECTION", saved=1)
     assert settled() == (340, False)
 
@@ -124,12 +124,12 @@ def test_a_reissue_counts_whenever_it_was_saved(settled, place):
 def test_two_values_for_one_thing_are_reported(settled):
     save(tables(), saved=1000)
     save({name: rows.reverse() for name, rows in tables().items()}, "data/copy", saved=2000)
-    assert settled() == (260, False) and "differ" not in settled.said
+    assert settled() == (260, False) and "differ" not in settled.text
     save(delivering(13), "data/copy", saved=2000)
-    assert settled() == (340, False) and f"copy/{SCED}.csv in place of" in settled.said
+    assert settled() == (340, False) and f"copy/{SCED}.csv in place of" in settled.text
     dearer = tables()["prices"].filter(n=4).with_columns(SettlementPointPrice=100)
     save({"prices": dearer}, "data/copy", saved=2000)
-    assert settled() == (240, False) and "Two different real-time prices" in settled.said
+    assert settled() == (240, False) and "Two different real-time prices" in settled.text
     save(
         {"prices": pl.concat([tables()["prices"], dearer], how="vertical_relaxed")},
         "data/copy",
@@ -137,7 +137,7 @@ def test_two_values_for_one_thing_are_reported(settled):
     )
     assert (
         settled() == (740, True)
-        and "without a price: 1 day, 1 resource (X_BESS1), 5 MWh" in settled.said
+        and "without a price: 1 day, 1 resource (X_BESS1), 5 MWh" in settled.text
     )
 
 
@@ -174,7 +174,7 @@ def test_two_values_for_one_thing_are_reported(settled):
     ],
 )
 def test_what_a_file_lacks_makes_the_day_partial(settled, name, change, words):
-    assert settled(tables() | {name: change(tables()[name])})[1] and words in settled.said
+    assert settled(tables() | {name: change(tables()[name])})[1] and words in settled.text
 
 
 @pytest.mark.parametrize("saved", [1, 2000])
@@ -185,13 +185,13 @@ def test_a_copy_with_fewer_rows_is_reported(settled, saved):
     save(tables() | {BIDS: pl.concat([tables()[BIDS], bought])}, saved=1000)
     save({BIDS: tables()[BIDS]}, suffix=" - Copy", saved=saved)
     # The 1 MW that was bought at 50 and not taken is sold back at 80.
-    assert settled() == (290 if saved == 1 else 260, False) and "differ" in settled.said
+    assert settled() == (290 if saved == 1 else 260, False) and "differ" in settled.text
 
 
 def test_a_base_point_in_place_of_telemetry_is_said(settled):
-    assert settled(tables())[0] == 260 and "Base Point" not in settled.said
+    assert settled(tables())[0] == 260 and "Base Point" not in settled.text
     settled({SCED: tables()[SCED].rename({"Telemetered Net Output": "Output"})})
-    assert "Base Point stands for it: 1 day, 1 resource (X_BESS1), 96 rows" in settled.said
+    assert "Base Point stands for it: 1 day, 1 resource (X_BESS1), 96 rows" in settled.text
 
 
 def test_dates_saved_with_the_day_first_are_caught_by_the_files_name(settled):
@@ -212,9 +212,9 @@ def test_dates_saved_with_the_day_first_are_caught_by_the_files_name(settled):
 def test_a_master_list_at_odds_with_the_files_is_said(settled, columns, values, words):
     right = "Resource_Name,Settlement_Point,QSE,Load_Resource\nX_BESS1,X_RN,Q1,X_LD1\n"
     settled(tables(), master_list=write(Path("right.csv"), right))
-    assert "master list" not in settled.said
+    assert "master list" not in settled.text
     settled(master_list=write(Path("list.csv"), f"Resource_Name,{columns}\nX_BESS1,{values}\n"))
-    assert words in settled.said
+    assert words in settled.text
 
 
 def test_what_is_not_missing(settled):
@@ -246,7 +246,7 @@ def test_a_load_is_paired_on_evidence(settled, loads, pair):
         settled.result.days.select("load_resource", "load_certainty", "load_evidence").row(0)
         == pair
     )
-    assert ("--master-list" in settled.said) == (not pair[0])
+    assert ("--master-list" in settled.text) == (not pair[0])
 
 
 def test_the_user_sees_and_overrides_the_pairs(cli):
@@ -339,7 +339,7 @@ def test_tables_from_gridstatus_under_any_name_and_beside_other_reports(settled,
             {"DeliveryHour": "HourEnding", "SettlementPointName": "SettlementPoint"}
         ),
     }
-    assert settled(saved | others) == (260, False) and settled.said.count("Skipped") == 2
+    assert settled(saved | others) == (260, False) and settled.text.count("Skipped") == 2
 
 
 def test_a_users_extract_never_replaces_ercots_own_file(settled):
@@ -352,11 +352,11 @@ def test_chosen_batteries_and_days(settled):
         frames = tables(date(2025, 2, day))
         twin = frames[SOLD].with_columns(pl.lit("Y_BESS1").alias("Resource Name"))
         save(frames | {SOLD: pl.concat([frames[SOLD], twin])}, suffix=f"-{day}")
-    assert settled(resource="x_*") == (780, False) and "Y_BESS1" not in settled.said
+    assert settled(resource="x_*") == (780, False) and "Y_BESS1" not in settled.text
     assert settled(resource="X_BESS1", day="2025-02-01,2025-02-03..2025-02-05") == (520, False)
     assert (
-        "2 of the 4 days chosen have no files" in settled.said
-        and "No files at all" not in settled.said
+        "2 of the 4 days chosen have no files" in settled.text
+        and "No files at all" not in settled.text
     )
     for options, words in (
         ({"resource": "X_BESS"}, "nearest are X_BESS1"),

@@ -15,10 +15,10 @@ import pytest
 from helpers import query, snapshot, write
 
 from fcrlab import InputError, ercot_revenue
-from fcrlab.ercot.clock import day_seconds
+from fcrlab.ercot.clock import count_day_seconds
 from fcrlab.ercot.files import read_file
 from fcrlab.ercot.settlement import STREAMS
-from fcrlab.ercot.weights import weighted
+from fcrlab.ercot.weights import split_into_quarters
 from fcrlab.reading.files import read_each_file
 
 CENTRAL = ZoneInfo("America/Chicago")
@@ -454,5 +454,9 @@ def test_real_stamps_fill_each_day(real):
     days = rows.partition_by("day", as_dict=True)
     assert len(days) == 60
     for (when,), own in days.items():
-        quarters = weighted(own, day_seconds(when)).group_by("quarter").agg(pl.col("hours").sum())
+        quarters = (
+            split_into_quarters(own, count_day_seconds(when))
+            .group_by("quarter")
+            .agg(pl.col("hours").sum())
+        )
         assert quarters["hours"].to_list() == pytest.approx([0.25] * 96)

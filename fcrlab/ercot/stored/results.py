@@ -10,13 +10,13 @@ import duckdb
 import polars as pl
 
 from fcrlab.ercot import checks, ingest, settlement
-from fcrlab.ercot.choice import chosen, on_chosen_days
 from fcrlab.ercot.ingest import PASSES
-from fcrlab.ercot.layouts import KINDS
+from fcrlab.ercot.layouts import FILE_KINDS
 from fcrlab.ercot.options import ErcotStudy
-from fcrlab.ercot.precedence import Standing
-from fcrlab.ercot.stored.archive import INPUTS, Archive, same_since
-from fcrlab.ercot.totals import Revenue, by_year
+from fcrlab.ercot.precedence import PrevailingFile
+from fcrlab.ercot.selection import is_selected_day, select_rows
+from fcrlab.ercot.stored.archive import INPUTS, Archive, last_change_sequence
+from fcrlab.ercot.totals import Revenue, total_by_year
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
 from fcrlab.formatting import format_count
@@ -35,26 +35,26 @@ from fcrlab.store.home import Home
 
 
 @dataclass(frozen=True)
-class DayWork:
+class DaySettlementJob:
     """A day to settle. `unseen` has the batteries of the master list that its files lack."""
 
     day: date
     method: str
     roster: pl.DataFrame
-    unseen: pl.DataFrame
+    absent_batteries: pl.DataFrame
     inputs_hash: str
     rows_hash: str
     paths: Mapping[str, Path]
-    remarks: Sequence[tuple[checks.Finding, str | None]]
+    file_findings: Sequence[tuple[checks.Finding, str | None]]
     master_list: str | None
 
 
-def check(study: ErcotStudy, home: Home) -> pl.DataFrame:
+def check_inputs(study: ErcotStudy, home: Home) -> pl.DataFrame:
     """The quick part of checking: there must be batteries. Returns the master list."""
     master = ingest.master_list(study.master_list).rows
     files = [file for path in as_paths(study.data) for file in list_files(path)]
     if not ArtifactIndex(home, INPUTS).artifacts:
-        ingest.check_names_batteries(files)
+        ingest.require_battery_files(files)
     return master
 
 
@@ -62,87 +62,99 @@ def estimate(study: ErcotStudy) -> Revenue:
     """The flow's work in a home that is thrown away."""
     with tempfile.TemporaryDirectory() as folder:
         home = Home(Path(folder))
-        master, archive = check(study, home), Archive(home)
-        for which in PASSES:
-            calls = archive.to_read(study.data, which, master)
+        master, archive = check_inputs(study, home), Archive(home)
+        for pass_name in PASSES:
+            calls = archive.to_read(study.data, pass_name, master)
             for done, call in enumerate(calls):
-                progress_reporter().advance(f"Reading {which}", done, len(calls))
+                progress_reporter().advance(f"Reading {pass_name}", done, len(calls))
                 archive.add(ingest.read(**call))
-        for work in plan(archive, master, study):
-            files = {kind: path.read_bytes() for kind, path in work.paths.items()}
-            save_artifact(home, settle_packed(work, files))
+        for job in plan(archive, master, study):
+            files = {kind: path.read_bytes() for kind, path in job.paths.items()}
+            save_artifact(home, settle_packed(job, files))
         return add_up(home, study, archive.notes)
 
 
-def plan(archive: Archive, master: pl.DataFrame, study: ErcotStudy) -> list[DayWork]:
+def plan(archive: Archive, master: pl.DataFrame, study: ErcotStudy) -> list[DaySettlementJob]:
     rosters = archive.rosters(master)
     if not rosters:
         raise InputError(
             "The files hold no resource of type PWRSTR or ESR, so there is no battery."
         )
-    chosen(study, pl.concat(rows.select("resource", day=day) for day, rows in rosters.items()))
-    shelf, work, method = ArtifactIndex(archive.home, DAYS), [], study.method
-    lists: list[str | None] = []
+    select_rows(study, pl.concat(rows.select("resource", day=day) for day, rows in rosters.items()))
+    settled_days, jobs, method = ArtifactIndex(archive.home, DAYS), [], study.method
+    earlier_master_lists: list[str | None] = []
     for day, batteries in rosters.items():
         artifact = archive.days[day]
-        unseen = master.select("resource").join(batteries, "resource", "anti").sort("resource")
-        rows_hash = artifact.about["parameters"]["rows_hash"]
-        remarks = list(_remarks(Standing.all_in(artifact.about["parameters"])))
-        inputs_hash = fingerprint(
-            rows_hash, batteries.rows(), unseen.rows(), remarks, settlement.MODEL_VERSION
+        absent_batteries = (
+            master.select("resource").join(batteries, "resource", "anti").sort("resource")
         )
-        stored = shelf.find(method, day)
+        rows_hash = artifact.about["parameters"]["rows_hash"]
+        file_findings = list(
+            _precedence_findings(PrevailingFile.from_parameters(artifact.about["parameters"]))
+        )
+        inputs_hash = fingerprint(
+            rows_hash,
+            batteries.rows(),
+            absent_batteries.rows(),
+            file_findings,
+            settlement.MODEL_VERSION,
+        )
+        stored = settled_days.find(method, day)
         if (
             stored is None
             or stored.about["inputs"]["day"] != inputs_hash
             or _why_day_is_stale(stored, artifact)
         ):
-            paths = {kind: artifact.path(kind) for kind in KINDS if artifact.has(kind)}
-            work.append(
-                DayWork(
+            paths = {kind: artifact.path(kind) for kind in FILE_KINDS if artifact.has(kind)}
+            jobs.append(
+                DaySettlementJob(
                     day,
                     method,
                     batteries,
-                    unseen,
+                    absent_batteries,
                     inputs_hash,
                     rows_hash,
                     paths,
-                    remarks,
+                    file_findings,
                     study.master_list,
                 )
             )
-            lists.append(stored.about["parameters"].get("master_list") if stored else None)
-    if not study.master_list and (listed := list(filter(None, lists))):
+            earlier_master_lists.append(
+                stored.about["parameters"].get("master_list") if stored else None
+            )
+    if not study.master_list and (listed := list(filter(None, earlier_master_lists))):
         archive.notes.append(
             f"Settled again without the master list {listed[-1]}: {format_count(len(listed), 'day')}. "
             "Give it in every run."
         )
-    return work
+    return jobs
 
 
-def _remarks(standings: Mapping[str, Standing]) -> Iterator[tuple[checks.Finding, str | None]]:
-    for _, each in sorted(standings.items()):
-        if each.is_reissue:
-            yield checks.REISSUED, each.file
-        for rival in each.rivals:
-            yield checks.FILES_DIFFER, f"{each.file or 'an earlier one'} in place of {rival}"
-    if not all(each.file for each in standings.values()):
-        yield checks.READ_EARLIER, None
+def _precedence_findings(
+    prevailing: Mapping[str, PrevailingFile],
+) -> Iterator[tuple[checks.Finding, str | None]]:
+    for _, file in sorted(prevailing.items()):
+        if file.is_reissue:
+            yield checks.REISSUED, file.file
+        for rival in file.rivals:
+            yield checks.FILES_DIFFER, f"{file.file or 'an earlier one'} in place of {rival}"
+    if not all(file.file for file in prevailing.values()):
+        yield checks.READ_BY_OLD_RELEASE, None
 
 
-def settle_packed(work: DayWork, files: Mapping[str, bytes]) -> PackedArtifact:
+def settle_packed(job: DaySettlementJob, files: Mapping[str, bytes]) -> PackedArtifact:
     frames = {kind: pl.read_parquet(content) for kind, content in files.items()}
-    rows, found = settlement.settle(
-        work.day, frames, work.roster, work.unseen, work.method, work.remarks
+    rows, findings = settlement.settle(
+        job.day, frames, job.roster, job.absent_batteries, job.method, job.file_findings
     )
-    key = {"method": pl.lit(work.method), "day": pl.lit(work.day)}
+    key = {"method": pl.lit(job.method), "day": pl.lit(job.day)}
     return pack_artifact(
         DAYS,
-        f"{work.method}-{work.day}",
-        {"ercot_days": rows.with_columns(**key), "day_checks": found.with_columns(**key)},
+        f"{job.method}-{job.day}",
+        {"ercot_days": rows.with_columns(**key), "day_checks": findings.with_columns(**key)},
         model_version=settlement.MODEL_VERSION,
-        parameters={"method": work.method, "day": str(work.day), "master_list": work.master_list},
-        inputs={"day": work.inputs_hash, "rows": work.rows_hash},
+        parameters={"method": job.method, "day": str(job.day), "master_list": job.master_list},
+        inputs={"day": job.inputs_hash, "rows": job.rows_hash},
     )
 
 
@@ -150,12 +162,15 @@ def add_up(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
     """Store each year's totals if they have changed, and return those of the study's choice."""
     days, years, method = ArtifactIndex(home, DAYS), ArtifactIndex(home, YEARS), study.method
     keys = [key for key in days.current["key"] if key.startswith(f"{method}/")]
-    rows, found = days.rows(keys=keys), days.rows("day_checks", keys)
-    results, notes = by_year(rows, found), [*ingest.master_list(study.master_list).notes, *notes]
+    rows, findings = days.rows(keys=keys), days.rows("day_checks", keys)
+    results, notes = (
+        total_by_year(rows, findings),
+        [*ingest.master_list(study.master_list).notes, *notes],
+    )
     for year, result in results.items():
         tables = dict(zip(YEARS.tables, result[:3], strict=True))
         stored = years.find(method, year)
-        if not stored or not all(stored.read(name).equals(each) for name, each in tables.items()):
+        if not stored or not all(stored.read(name).equals(part) for name, part in tables.items()):
             parameters = {"method": method, "year": year}
             save_artifact(
                 home,
@@ -169,26 +184,32 @@ def add_up(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
                 ),
             )
     if study.resource or study.day:
-        held, rows = rows["day"].unique(), chosen(study, rows)
-        is_theirs = pl.col("resource").is_in(rows["resource"].implode()).fill_null(True)
-        results = by_year(rows, found.filter(is_theirs).join(rows, "day", "semi"))
-        asked = {day for period in study.periods() for day in pl.date_range(*period, eager=True)}
-        if lacking := asked.difference(held):
-            notes = [*notes, f"{len(lacking):,} of the {len(asked):,} days chosen have no files."]
-    totals, months, found = map(
-        pl.concat, zip(*(each[:3] for each in results.values()), strict=True)
+        stored_days, rows = rows["day"].unique(), select_rows(study, rows)
+        is_selected = pl.col("resource").is_in(rows["resource"].implode()).fill_null(True)
+        results = total_by_year(rows, findings.filter(is_selected).join(rows, "day", "semi"))
+        selected_days = {
+            day for period in study.periods() for day in pl.date_range(*period, eager=True)
+        }
+        if lacking := selected_days.difference(stored_days):
+            notes = [
+                *notes,
+                f"{len(lacking):,} of the {len(selected_days):,} days chosen have no files.",
+            ]
+    totals, months, findings = map(
+        pl.concat, zip(*(part[:3] for part in results.values()), strict=True)
     )
     if study.resource or study.day:  # the days between may only have been left out
-        found = found.filter(
-            ~pl.col("day").is_in(held.implode()) | (pl.col("finding") != checks.NO_FILES.text),
-            on_chosen_days(study),
+        findings = findings.filter(
+            ~pl.col("day").is_in(stored_days.implode())
+            | (pl.col("finding") != checks.NO_FILES.text),
+            is_selected_day(study),
         )
     return Revenue(
         totals,
         months,
-        found,
+        findings,
         rows.sort("day", "resource"),
-        [*notes, *checks.summarise_checks(found)],
+        [*notes, *checks.summarise_checks(findings)],
     )
 
 
@@ -199,15 +220,15 @@ def _why_day_is_stale(result: Artifact, rows: Artifact) -> str | None:
     is_same = (
         used == rows.about["parameters"]["rows_hash"]
         if used
-        else same_since(rows) < result.sequence
+        else last_change_sequence(rows) < result.sequence
     )
     return None if is_same else "ERCOT's files have changed"
 
 
-def _why_days_are_stale(_connection: object, shelves: Mapping[str, ArtifactIndex]) -> pl.DataFrame:
+def _why_days_are_stale(_connection: object, indexes: Mapping[str, ArtifactIndex]) -> pl.DataFrame:
     """A run settles with one method, and so leaves the other's days behind."""
-    inputs, marks = shelves[INPUTS.head].holders(), []
-    for key, result in shelves["ercot_days"].holders().items():
+    inputs, marks = indexes[INPUTS.head].holders(), []
+    for key, result in indexes["ercot_days"].holders().items():
         method, day = key.split("/")
         if day in inputs:
             marks.append((method, date.fromisoformat(day), _why_day_is_stale(result, inputs[day])))
@@ -215,7 +236,7 @@ def _why_days_are_stale(_connection: object, shelves: Mapping[str, ArtifactIndex
     return pl.DataFrame(marks, types, orient="row")
 
 
-def _why_years_are_stale(connection: duckdb.DuckDBPyConnection, _shelves: object) -> pl.DataFrame:
+def _why_years_are_stale(connection: duckdb.DuckDBPyConnection, _indexes: object) -> pl.DataFrame:
     query = """
         SELECT method, year, coalesce(why_stale, CASE
             WHEN d.days IS DISTINCT FROM y.days OR abs(d.usd - y.usd) > 0.005

@@ -10,12 +10,12 @@ from fcrlab.errors import InputError
 from fcrlab.options.naming import option_name
 
 
-def on_chosen_days(study: ErcotStudy) -> pl.Expr:
+def is_selected_day(study: ErcotStudy) -> pl.Expr:
     inside = [pl.col("day").is_between(*period) for period in study.periods()]
     return pl.any_horizontal(inside or [pl.lit(True)])
 
 
-def chosen(study: ErcotStudy, rows: pl.DataFrame) -> pl.DataFrame:
+def select_rows(study: ErcotStudy, rows: pl.DataFrame) -> pl.DataFrame:
     """Of rows with `day` and `resource`. A choice that finds nothing is refused."""
     days = rows["day"]
     for text, period in zip(study.day, study.periods(), strict=True):
@@ -24,14 +24,14 @@ def chosen(study: ErcotStudy, rows: pl.DataFrame) -> pl.DataFrame:
                 f"{option_name('day')}: no battery has a day in {text}. The operating days run from "
                 f"{days.min()!s} to {days.max()!s}; a file's name has its day plus 60."
             )
-    rows = rows.filter(on_chosen_days(study))
-    names, found = rows["resource"].unique().sort().to_list(), []
+    rows = rows.filter(is_selected_day(study))
+    names, selected = rows["resource"].unique().sort().to_list(), []
     for pattern in map(str.upper, study.resource):
-        if not (own := matching(names, pattern)):
+        if not (matches := matching(names, pattern)):
             when = " on those days" * bool(study.day)
             raise InputError(
                 f"{option_name('resource')}: there is no battery {pattern!r}{when}. "
                 f"The nearest are {', '.join(get_close_matches(pattern, names, 3, 0))}."
             )
-        found += own
-    return rows.filter(pl.col("resource").is_in(found)) if found else rows
+        selected += matches
+    return rows.filter(pl.col("resource").is_in(selected)) if selected else rows
