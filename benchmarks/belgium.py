@@ -18,6 +18,7 @@ PRODUCTS = [f"NEGPOS_{hour:02}_{hour + 4:02}" for hour in range(0, 24, 4)]
 
 
 def write_year(folder: Path) -> None:
+    """Write a made-up result overview for 2025, and a bid list for each of its days."""
     random, days = np.random.default_rng(1), [date(2025, 1, 1) + timedelta(n) for n in range(365)]
     blocks = [(day, product, 50.0, 86, 50.0) for day in days for product in PRODUCTS]
     headers = [texts[0] for texts in RESULTS_LAYOUT.required.values()]
@@ -36,6 +37,7 @@ def write_year(folder: Path) -> None:
 
 
 def main() -> None:
+    """Time the first asset, from parquet to its result, and each further asset."""
     plain_seconds = plain_loop_seconds()
     with tempfile.TemporaryDirectory() as folder:
         write_year(Path(folder))

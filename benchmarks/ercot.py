@@ -17,7 +17,7 @@ RESOURCES, BATTERIES, RUNS, CURVE_COLUMNS = 1000, 220, 288, 184
 
 
 def sced_day() -> bytes:
-    """288,000 rows of 190 quoted cells, with a third of the curve cells filled."""
+    """A made-up SCED file: 288,000 rows of 190 quoted cells, with a third of the curves filled."""
     random, rows = np.random.default_rng(1), RESOURCES * RUNS
     index = np.tile(np.arange(RESOURCES), RUNS)
     times = [f"01/01/2025 {run // 12:02}:{run % 12 * 5:02}:15" for run in range(RUNS)]
@@ -37,12 +37,14 @@ def sced_day() -> bytes:
 
 
 def write_days(folder: Path, content: bytes, days: range) -> None:
+    """Write a copy of the SCED file for each of `days`, counted from 1 January 2025."""
     for day in (date(2025, 1, 1) + timedelta(offset) for offset in days):
         path = folder / f"60d_SCED_Gen_Resource_Data-{day + timedelta(60):%d-%b-%y}.csv"
         path.write_bytes(content.replace(b"01/01/2025", f"{day:%m/%d/%Y}".encode()))
 
 
 def ingest(data: Path) -> None:
+    """Read a folder of ERCOT's files into a temporary store."""
     with tempfile.TemporaryDirectory() as folder:
         archive = Archive(Home(Path(folder)))
         for pass_name in PASSES:
@@ -51,6 +53,7 @@ def ingest(data: Path) -> None:
 
 
 def main() -> None:
+    """Time one day's ingest against pandas, and the whole command for 3 and 30 days."""
     plain_loop_seconds()
     content = sced_day()
     with tempfile.TemporaryDirectory() as name:

@@ -12,14 +12,17 @@ from fcrlab.tasks.common import parallel_task, pipeline_task
 
 @pipeline_task()
 def ingest_auctions(study: BelgianStudy, home: Home) -> list[stored.AssetBatch]:
+    """Store the study's auction files, and split its assets into batches."""
     return stored.ingest(study, home)
 
 
 @parallel_task("clear-batch-{batch.number}")
 def clear_batch(batch: stored.AssetBatch) -> PackedArtifact:
+    """Clear the auctions for a batch of assets, and return the result packed for the store."""
     return stored.compute_packed(batch)
 
 
 @pipeline_task()
 def read_result(saved: Sequence[Artifact], batch: stored.AssetBatch) -> Remuneration:
+    """Read the run's yearly and monthly remuneration back from the store."""
     return stored.read_result(saved, batch)

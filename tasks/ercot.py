@@ -20,6 +20,7 @@ from fcrlab.tasks.common import parallel_task, pipeline_task
 def read_files(
     sources: Sequence[ingest.SourceFile], pass_name: str, keep_names: frozenset[str]
 ) -> ingest.PassResult:
+    """Read a group of ERCOT's files in one pass, keeping the rows that concern batteries."""
     return ingest.read(sources, pass_name, keep_names)
 
 
@@ -27,14 +28,17 @@ def read_files(
 def plan_days(
     archive: Archive, master: pl.DataFrame, study: ErcotStudy
 ) -> list[results.DaySettlementJob]:
+    """List a settlement job for each operating day that is new or has changed."""
     return results.plan(archive, master, study)
 
 
 @parallel_task("settle-{job.day}")
 def settle_day(job: results.DaySettlementJob, files: dict[str, SharedFile]) -> PackedArtifact:
+    """Settle one operating day, and return the result packed for the store."""
     return results.settle_packed(job, {kind: file.read() for kind, file in files.items()})
 
 
 @pipeline_task()
 def total_years(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
+    """Add up the settled days, store each year's totals, and return the selected revenue."""
     return results.add_up(home, study, notes)

@@ -1,1 +1,5 @@
-"""Elia's model of FCR remuneration in Belgium, on the auction files of regelleistung.net."""
+"""What an asset earns from frequency containment reserve (FCR) in Belgium.
+
+The model is that of Elia, Belgium's transmission system operator, on the auction files of
+regelleistung.net.
+"""

@@ -25,7 +25,11 @@ _RESERVOIR_HOURS = 25 / 60  # each way
 
 @dataclass(frozen=True)
 class Asset:
-    """`unavailable` holds periods such as `2025-07-01..2025-07-14`, with both days included."""
+    """A plant or battery that offers FCR in Belgium: its capacity, bid price and limits.
+
+    An asset with `energy_mwh` is a battery. `unavailable` holds periods such as
+    `2025-07-01..2025-07-14`, with both days included.
+    """
 
     up_mw: float
     down_mw: float
@@ -38,13 +42,23 @@ class Asset:
 
     @property
     def activation_hours(self) -> float:
-        """FCR is neutral in energy, so a battery can go on for ever."""
+        """For how many hours a day the asset can deliver.
+
+        FCR is neutral in energy, so a battery can go on for ever.
+        """
         return ACTIVATION_HOURS[
             "unlimited" if self.energy_mwh is not None else self.activation_time
         ]
 
     @property
     def bid_mw(self) -> float:
+        """The symmetric capacity that the asset bids, in MW, by Elia's model.
+
+            bid_mw = min(up_mw, down_mw, energy_mwh / 2 / (25 / 60 h))
+
+        The last term is a battery's 25 minutes each way. An asset that cannot deliver for a whole
+        4-hour block bids 0.
+        """
         if self.activation_hours < BLOCK_HOURS:
             return 0.0
         by_energy_mw = (
@@ -54,6 +68,7 @@ class Asset:
 
     @property
     def why_no_bid(self) -> str | None:
+        """The reason that the asset cannot bid at all, or None if it can."""
         if self.activation_hours < BLOCK_HOURS:
             return f"FCR needs an activation time of 4 hours, not {self.activation_time}"
         if not min(self.up_mw, self.down_mw):
@@ -61,13 +76,14 @@ class Asset:
         return None if self.bid_mw else "the battery holds no energy"
 
     def unavailable_spans(self) -> list[tuple[datetime, datetime]]:
+        """The start and end of each period in which the asset makes no bid."""
         return [parse_period(text, option_name("unavailable"), ZONE) for text in self.unavailable]
 
 
 def headroom_mw(
     max_power_mw: float, non_flexible_mw: float, set_point_mw: float
 ) -> tuple[float, float]:
-    """The room above and below the set-point."""
+    """A plant's upward and downward capacity in MW: its room above and below its set-point."""
     if not non_flexible_mw <= set_point_mw <= max_power_mw:
         raise InputError(
             f"{option_name('set_point')} ({set_point_mw:g} MW) must lie between {option_name('non_flexible')} "

@@ -24,12 +24,15 @@ _PRICE_TOLERANCE_EUR_PER_MW = 0.005
 
 @dataclass(frozen=True)
 class AuctionYear:
+    """One calendar year of FCR auctions: a row for each delivery block, and their bids."""
+
     year: int
     blocks: pl.DataFrame
     book: OrderBook
 
     @property
     def hours_in_year(self) -> int:
+        """The hours in the whole calendar year, however many of them the blocks cover."""
         return 24 * (date(self.year + 1, 1, 1) - date(self.year, 1, 1)).days
 
 
@@ -39,7 +42,11 @@ def build_auction_years(
     years: Sequence[int],
     notes: list[Note],
 ) -> list[AuctionYear]:
-    """Frames come oldest first. Where they overlap, the newest is used."""
+    """Combine result overviews and bid lists into an `AuctionYear` for each of `years`.
+
+    Without `years`, all that the results cover are built. Frames come oldest first, and where they
+    overlap the newest is used. Doubts about the data are added to `notes`.
+    """
     tenders = pl.concat(results).unique([*BLOCK_KEY, "tender"], keep="last")
     # A second tender can be another country's top-up, a repeat, or the only one of its day.
     belgian = tenders.filter(

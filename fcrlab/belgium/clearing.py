@@ -13,7 +13,11 @@ _TOLERANCE_MW = 1e-9
 
 
 class OrderBook(NamedTuple):
-    """Block b's pool is the bids from `starts[b]` to `starts[b + 1]`, cheapest first."""
+    """The accepted bids of many auction blocks, with Belgium's limits and price in each block.
+
+    Block b's pool is the bids from `starts[b]` to `starts[b + 1]`, cheapest first. Belgian bids
+    must supply at least `core_mw` and at most `cap_mw`.
+    """
 
     starts: NDArray[np.int64]
     price_eur_per_mw: Floats
@@ -26,8 +30,12 @@ class OrderBook(NamedTuple):
 
 @compiled()
 def clear(book: OrderBook, offer_mw: Floats, offer_eur_per_mw: Floats) -> tuple[Floats, Floats]:
-    """The MW allocated to the offer in each block, and Belgium's price. Prices are for the
-    block.
+    """Clear each block with one more Belgian offer, and return its allocated MW and the price.
+
+    Prices are in EUR/MW for the whole block. As in Elia's model, the cheapest Belgian bids fill the
+    core share, and then the cheapest of all fill the demand, with Belgium at most at its cap.
+    Belgium's price is the highest accepted, or at the cap the highest Belgian one. In a block with
+    no bid list, the offer takes the published price.
     """
     allocated_mw, price_eur_per_mw = np.zeros(len(offer_mw)), book.published_eur_per_mw.copy()
     for block in range(len(offer_mw)):

@@ -28,13 +28,14 @@ Request = Callable[[Path], Path]
 
 
 def download_period(first: str, last: str, folder: Path) -> Path:
+    """Download the result overview from day `first` to `last`, and return its path in `folder`."""
     target = folder / f"RESULT_OVERVIEW_CAPACITY_MARKET_FCR_{first}_{last}.xlsx"
     download(REGELLEISTUNG, f"cpp-publisher/api/v2/tenders/files/{target.name}", {}, target)
     return target
 
 
 def download_day(day: date, kind: str, folder: Path) -> Path:
-    """`kind` is `results` or `bids`."""
+    """Download one day's `results` or `bids`, as `kind` says, and return its path in `folder`."""
     name, path = ("OVERVIEW", "aggregated") if kind == "results" else ("LIST_ANONYM", "anonymous")
     target = folder / f"RESULT_{name}_CAPACITY_MARKET_FCR_{day}_{day}.xlsx"
     query = {
@@ -48,7 +49,10 @@ def download_day(day: date, kind: str, folder: Path) -> Path:
 
 
 def list_requests(years: Sequence[int], periods: Sequence[str]) -> list[tuple[str, Request]]:
-    """Each year's overview, and each day's overview and bid list, under a name for its period."""
+    """The downloads of each year's overview, and of each day's overview and bid list.
+
+    Each comes with a name for its period.
+    """
     requests: list[tuple[str, Request]] = [
         (str(year), partial(download_period, f"{year}-01-01", f"{year}-12-31")) for year in years
     ]
@@ -66,7 +70,10 @@ def list_requests(years: Sequence[int], periods: Sequence[str]) -> list[tuple[st
 
 
 def list_month_requests(period: str) -> list[tuple[str, Request]]:
-    """A year that has no file of its own yet has one for each month that is over."""
+    """The downloads of each finished month's overview, if `period` is a year, and else none.
+
+    A year that has no file of its own yet has one for each month that is over.
+    """
     firsts = [date(int(period), month, 1) for month in range(1, 13)] if period.isdigit() else []
     lasts = (first.replace(day=monthrange(first.year, first.month)[1]) for first in firsts)
     return [
@@ -77,6 +84,8 @@ def list_month_requests(period: str) -> list[tuple[str, Request]]:
 
 
 def download_auction_file(period: str, request: Request) -> AuctionFile | None:
+    """Run one download and read its file, or return None if the period has no data."""
+
     def read(member: InputFile) -> tuple[str, pl.DataFrame] | None:
         try:
             return read_auction_file(member)

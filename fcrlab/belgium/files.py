@@ -55,7 +55,10 @@ BIDS_LAYOUT = Layout(
 
 @dataclass(frozen=True)
 class AuctionFile:
-    """`content` is there only while the file is not in the store."""
+    """A result overview or bid list from regelleistung.net, with its parsed rows.
+
+    `kind` is `results` or `bids`. `content` is there only while the file is not in the store.
+    """
 
     name: str
     file_hash: str
@@ -65,20 +68,26 @@ class AuctionFile:
 
     @cached_property
     def days(self) -> frozenset[date]:
+        """The delivery days that the file has rows for."""
         return frozenset(self.rows["day"].unique())
 
     def overlaps(self, other: "AuctionFile") -> bool:
+        """Whether the other file is of the same kind and has a delivery day in common."""
         return self.kind == other.kind and not self.days.isdisjoint(other.days)
 
 
 def years_that_differ(oldest_first: Sequence[AuctionFile], used: Collection[str]) -> set[int]:
-    """Where some block of the `used` files has other rows in a later file."""
+    """The years in which a later file has other rows for a block than the files that were used.
+
+    `used` has the hashes of those files.
+    """
     rows, is_used = pl.col("rows"), pl.col("file_hash").is_in(list(used))
     differing = _hash_blocks(oldest_first).agg(differs=rows.filter(is_used).last() != rows.last())
     return set(differing.filter("differs")["day"].dt.year())
 
 
 def conflicting_file_notes(oldest_first: Sequence[AuctionFile]) -> list[str]:
+    """A note for results, and one for bids, if two files give different rows for one block."""
     files_of_day = Counter((file.kind, day) for file in oldest_first for day in file.days)
     shared = [
         file for file in oldest_first if any(files_of_day[file.kind, day] > 1 for day in file.days)
@@ -109,7 +118,7 @@ def _hash_blocks(files: Sequence[AuctionFile]) -> GroupBy:
 
 
 def read_auction_file(member: InputFile) -> tuple[str, pl.DataFrame]:
-    """Whether it holds `results` or `bids`, and its rows."""
+    """Read a file from regelleistung.net, and return its kind, `results` or `bids`, and its rows."""
     tables = read_tables(member, [RESULTS_LAYOUT, BIDS_LAYOUT])
     if len({table.layout for table in tables}) > 1:
         raise InputError(f"{member.label} holds both results and bids. Save them as two files.")

@@ -26,6 +26,8 @@ ActivationTime = Literal["15min", "1h", "2h", "4h", "8h", "12h", "unlimited"]
 
 
 class BelgianStudy(Options):
+    """The options of `fcrlab belgium`: the auction files, and the assets' values to sweep."""
+
     results: Annotated[
         tuple[str, ...],
         Option("Result overviews: files or folders. Default: all stored files.", metavar=PATH),
@@ -73,6 +75,7 @@ class BelgianStudy(Options):
         return self
 
     def assets(self) -> list[Asset]:
+        """An asset for each combination of the options' values."""
         axes = self._axes()
         rows = (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
         return [Asset(**row | ({} if self.down_mw else {"down_mw": row["up_mw"]})) for row in rows]
@@ -99,6 +102,7 @@ class EliaForm(Options):
     bid_price_down: Annotated[BidPrice, Option("Likewise.")] = 0.0
 
     def applied_to(self, study: BelgianStudy) -> BelgianStudy:
+        """The study with its capacities and bid prices set from this form."""
         given: dict[str, Any] = study.model_dump(exclude_unset=True)
         ways = "{} and {}, or {} and {}".format(
             *map(option_name, ("up_mw", "down_mw", "max_power", "set_point"))

@@ -21,7 +21,10 @@ _MAX_PRICE_TAKER_SHARE = 0.1
 
 
 class Remuneration(NamedTuple):
-    """The tables `belgium_years`, `belgium_months` and `belgium_blocks`."""
+    """What assets earn from Belgian FCR by year, month and auction block, with the notes.
+
+    The frames are the tables `belgium_years`, `belgium_months` and `belgium_blocks`.
+    """
 
     years: pl.DataFrame
     months: pl.DataFrame
@@ -30,6 +33,13 @@ class Remuneration(NamedTuple):
 
 
 def remunerate(assets: Sequence[Asset], auctions: Sequence[AuctionYear]) -> Remuneration:
+    """Compute what each asset earns in each year of auctions, in EUR, by Elia's model.
+
+        a block's remuneration = allocated MW * the block's price in EUR/MW * availability
+        remuneration per year  = sum over blocks * hours in the year / hours covered
+
+    An asset that takes part on one day a year is not scaled. See docs/belgium.md.
+    """
     parts = [_remunerate_year(asset, year) for asset in assets for year in auctions]
     years, months, blocks = (
         pl.concat(frames, how="vertical_relaxed") for frames in zip(*parts, strict=True)
@@ -113,6 +123,7 @@ def _why_no_bid(asset: Asset, auctions: AuctionYear, is_offered: bool) -> str | 
 
 
 def remuneration_notes(years: pl.DataFrame, auctions: Sequence[AuctionYear]) -> Iterator[str]:
+    """Notes on what limits or qualifies the figures in `years`, rows of `belgium_years`."""
     for reason in years["why_no_bid"].drop_nulls().unique(maintain_order=True):
         yield f"The asset does not qualify, and earns 0: {reason}."
     if len(

@@ -43,6 +43,11 @@ _BATCH_SIZE = 100
 
 @dataclass(frozen=True)
 class AssetBatch:
+    """Up to 100 assets for one task to clear, with the auctions and the notes on their files.
+
+    `inputs` has the hash of each auction file, by its name.
+    """
+
     number: int
     assets: Sequence[Asset]
     auctions: Sequence[AuctionYear]
@@ -51,7 +56,10 @@ class AssetBatch:
 
 
 class AuctionFiles:
-    """The files given, or without `results` all that are stored. Reading writes nothing."""
+    """The auction files that a study uses: those given and, without `results`, all stored ones.
+
+    Reading writes nothing.
+    """
 
     def __init__(self, study: BelgianStudy, home: Home | None) -> None:
         given, notes = _read_given_files(study.results, study.bids, study.date_order, home)
@@ -61,6 +69,7 @@ class AuctionFiles:
 
     @property
     def inputs(self) -> dict[str, str]:
+        """The hash of each file, by its name."""
         inputs: dict[str, str] = {}
         for file in self.files:  # a corrected file often has its original's name
             is_taken = inputs.get(file.name, file.file_hash) != file.file_hash
@@ -68,6 +77,7 @@ class AuctionFiles:
         return inputs
 
     def auctions(self, years: Sequence[int]) -> list[AuctionYear]:
+        """The auctions of those years, or of all in the files. Doubts are added to `notes`."""
         results, bids = (
             [file.rows for file in self.files if file.kind == kind] for kind in ("results", "bids")
         )
@@ -85,7 +95,7 @@ class AuctionFiles:
 
 
 def estimate(study: BelgianStudy, home: Home | None) -> Remuneration:
-    """With nothing stored."""
+    """Compute a study's Belgian remuneration without Prefect, and store nothing."""
     files = AuctionFiles(study, home)
     auctions = files.auctions(study.year)
     result = remunerate(study.assets(), auctions)
@@ -93,7 +103,10 @@ def estimate(study: BelgianStudy, home: Home | None) -> Remuneration:
 
 
 def ingest(study: BelgianStudy, home: Home) -> list[AssetBatch]:
-    """Keep the files, and share out the assets. The caller holds the home's lock."""
+    """Store a study's auction files, and split its assets into batches.
+
+    The caller holds the home's lock.
+    """
     files, assets = AuctionFiles(study, home), study.assets()
     auctions = files.auctions(study.year)
     store_auction_files(files.files, home)
@@ -104,6 +117,7 @@ def ingest(study: BelgianStudy, home: Home) -> list[AssetBatch]:
 
 
 def compute_packed(batch: AssetBatch) -> PackedArtifact:
+    """Compute the remuneration of a batch of assets, and pack it for the store."""
     result = remunerate(batch.assets, batch.auctions)
     tables = dict(zip(ASSETS.tables, result[:3], strict=True))
     parameters = {
@@ -120,7 +134,10 @@ def compute_packed(batch: AssetBatch) -> PackedArtifact:
 
 
 def read_result(saved: Sequence[Artifact], batch: AssetBatch) -> Remuneration:
-    """Without the blocks, which are many, and in the store."""
+    """Read a run's yearly and monthly remuneration from its saved artifacts, with the notes.
+
+    The blocks are left out: they are many, and in the store.
+    """
     years, months = (
         pl.concat((artifact.read(table) for artifact in saved), how="vertical_relaxed")
         for table in ASSETS.tables[:2]
@@ -131,9 +148,9 @@ def read_result(saved: Sequence[Artifact], batch: AssetBatch) -> Remuneration:
 
 
 def store_auction_files(files: Sequence[AuctionFile], home: Home) -> None:
-    """Store the files so that they count before any others, the last most.
+    """Store auction files so that they take precedence over those stored before.
 
-    The caller holds the home's lock.
+    Among them, the last has the highest precedence. The caller holds the home's lock.
     """
     latest_last = list({file.file_hash: file for file in reversed(files)}.values())[::-1]
     order = {file.file_hash: index for index, file in enumerate(latest_last)}
@@ -166,7 +183,10 @@ def store_auction_files(files: Sequence[AuctionFile], home: Home) -> None:
 def fetch(
     home: Home, years: Sequence[int], periods: Sequence[str], notes: list[Note]
 ) -> pl.DataFrame:
-    """Download each year's overview, and each day's overview and bid list."""
+    """Download and store each year's overview, and each day's overview and bid list.
+
+    Returns a row that describes each file. Periods without data are added to `notes`.
+    """
     from fcrlab.belgium import downloads
     from fcrlab.reading.download import NoDataError
 

@@ -22,6 +22,7 @@ def belgium(
     placement: ExecutionOptions,
     json: JsonFlag = False,
 ) -> None:
+    """Clears an asset's bid in each FCR auction block, and prints what it earns in a year."""
     from fcrlab.belgium import stored
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.cli.pipeline import note_unused_flags, run_flow

@@ -26,6 +26,7 @@ def ercot(
     placement: ExecutionOptions,
     json: JsonFlag = False,
 ) -> None:
+    """Settles each battery's days from ERCOT's disclosure files, and prints the yearly totals."""
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.cli.pipeline import note_unused_flags, run_flow
     from fcrlab.ercot.pairing import format_pairs_csv

@@ -1,4 +1,4 @@
-"""What was missing or odd, so that no gap passes for a zero."""
+"""Data-quality checks: what was missing or odd in ERCOT's files, so that no gap passes for a zero."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -20,12 +20,20 @@ SCHEMA = pl.Schema(
 
 
 class Finding(NamedTuple):
+    """A kind of gap or oddity in a day's files, and the unit in which its extent is counted.
+
+    `text` is its key in the table `ercot_checks`. If it `makes_partial`, the revenue of the
+    batteries that it concerns is marked as incomplete. All three fields are part of a day's
+    `inputs_hash`.
+    """
+
     text: str
     unit: str = "days"
     makes_partial: bool = True
 
 
 def missing_file_finding(title: str, makes_partial: bool = True) -> Finding:
+    """The finding that a day lacks one kind of file, such as the SCED file."""
     return Finding(f"no {title} file", makes_partial=makes_partial)
 
 
@@ -75,6 +83,8 @@ _CURES = {
 
 
 class CheckLog:
+    """Collects the findings about one operating day, as rows of the table `ercot_checks`."""
+
     def __init__(self) -> None:
         self._frames = [SCHEMA.to_frame()]
 
@@ -85,7 +95,11 @@ class CheckLog:
         amount: pl.Expr | None = None,
         detail: str | None = None,
     ) -> None:
-        """A row for each resource in `rows`, or one for the whole day."""
+        """Record a finding for each resource in `rows`, or without `rows` for the whole day.
+
+        `amount` aggregates a resource's rows to the finding's unit, and is 1 by default. A resource
+        whose amount is 0 is not recorded.
+        """
         rows = pl.DataFrame({"resource": [None]}) if rows is None else rows
         if rows.is_empty():
             return
@@ -102,10 +116,12 @@ class CheckLog:
         self._frames.append(found.select(SCHEMA.names()).cast(SCHEMA))
 
     def to_frame(self) -> pl.DataFrame:
+        """The recorded findings, with a row for each finding and resource."""
         return pl.concat(self._frames).sort("finding", "resource", "detail")
 
 
 def summarise_checks(checks: pl.DataFrame) -> Iterator[str]:
+    """A note for each finding in rows of `ercot_checks`, with the days and batteries affected."""
     for (finding, unit), rows in sorted(
         checks.partition_by("finding", "unit", as_dict=True).items()
     ):

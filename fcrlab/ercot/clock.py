@@ -15,10 +15,12 @@ _THROUGH, _BY_CLOCK, _EXACT = "through", "by the clock", "from stamps"
 
 
 def count_day_seconds(day: date) -> int:
+    """The length of an operating day in seconds: 23, 24 or 25 hours."""
     return int(pl.select(day_length_seconds(pl.lit(day))).item())
 
 
 def parse_days(table: Table) -> pl.Series:
+    """The operating day of each row of a table, in Central time."""
     parsed = parse_wall_clock(table, "day", "month-first")
     local = pl.col("utc").dt.replace_time_zone("UTC").dt.convert_time_zone(ZONE).dt.date()
     has_time = "hour" not in table.frame  # else a date at midnight UTC is still that date
@@ -28,7 +30,10 @@ def parse_days(table: Table) -> pl.Series:
 
 
 def parse_hours(table: Table) -> pl.DataFrame:
-    """`day`, hour `ending` and `second_pass`. `numbering` is null until the whole file is seen."""
+    """The `day`, hour `ending` and `second_pass` flag of each row of an hourly table.
+
+    `numbering` says how the file counts its hours, and is null until the whole file is seen.
+    """
     if "hour" not in table.frame:
         rows = _parse_interval_starts(table, 3600, "an hour")
         ending = (rows["step"] + 1).cast(pl.Int32)
@@ -43,7 +48,10 @@ def parse_hours(table: Table) -> pl.DataFrame:
 
 
 def is_real_time(table: Table) -> pl.Series:
-    """gridstatus gives day-ahead prices, and those of each SCED run, the same columns."""
+    """Whether each row of a price table is a real-time price for a quarter hour.
+
+    gridstatus gives day-ahead prices, and those of each SCED run, the same columns.
+    """
     is_kept = table.text("market").str.contains("(?i)real.?time.15|^rtm?$").fill_null(True)
     if "hour" in table.frame:
         return is_kept
@@ -74,6 +82,7 @@ def _to_day_and_second(stamps: pl.Series) -> pl.DataFrame:
 
 
 def parse_repeated_hour_flag(table: Table) -> pl.Series:
+    """Whether each row is in the second pass of the hour that repeats when daylight saving ends."""
     flag = table.text("flag").str.to_uppercase()
     yes = ("Y", "YES", "TRUE", "1")
     table.refuse("flag", ~flag.is_in([*yes, "N", "NO", "FALSE", "0"]), "is neither Y nor N.")
@@ -81,7 +90,7 @@ def parse_repeated_hour_flag(table: Table) -> pl.Series:
 
 
 def parse_sced_times(table: Table) -> list[pl.Series]:
-    """The `day` and `second` of SCED stamps."""
+    """The operating `day` of each real-time dispatch (SCED) row, and its `second` of that day."""
     stamps = localise_timestamps(
         table,
         "day",
@@ -93,7 +102,7 @@ def parse_sced_times(table: Table) -> list[pl.Series]:
 
 
 def parse_quarters(table: Table) -> list[pl.Series]:
-    """The `day` and `quarter` of prices."""
+    """The operating `day` of each price row, and its `quarter` hour of that day, from 0."""
     if "hour" not in table.frame:
         rows = _parse_interval_starts(table, 900, "a quarter hour")
         return rows.select("day", quarter=pl.col("step").cast(pl.Int16)).get_columns()
@@ -109,10 +118,10 @@ def parse_quarters(table: Table) -> list[pl.Series]:
 def add_hour_index(
     rows: pl.DataFrame, key: Sequence[str], file_hours: pl.DataFrame
 ) -> pl.DataFrame:
-    """Add `hour` to a whole file's rows, and drop its repeated ones.
+    """Add `hour`, counted from 0 at midnight, to a whole file's rows, and drop repeated rows.
 
-    `seen` has the `hours_of` all the file's rows. The autumn day runs to 25, or flags its second
-    hour 2, or has that hour twice for each `key`.
+    `file_hours` is what `parse_hours` gives for all the file's rows. The autumn day runs to 25, or
+    flags its second hour 2, or has that hour twice for each `key`.
     """
     numbering = file_hours.group_by("day").agg(numbering=_detect_numbering())
     rows = rows.drop("numbering").join(numbering, "day", maintain_order="left")
@@ -132,7 +141,10 @@ def add_hour_index(
 
 
 def align_hour_numbering(frames: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
-    """A file whose own hours do not show how it counts them follows the day's other files."""
+    """Make all the files of a clock-change day count its hours in the same way.
+
+    A file whose own hours do not show how it counts them follows the day's other files.
+    """
     numberings = {
         numbering
         for rows in frames.values()
@@ -166,6 +178,7 @@ def _midnight(day: pl.Expr) -> pl.Expr:
 
 
 def day_length_seconds(day: pl.Expr) -> pl.Expr:
+    """An expression for the length of each operating day in seconds: 23, 24 or 25 hours."""
     return (_midnight(day + pl.duration(days=1)) - _midnight(day)).dt.total_seconds()
 
 

@@ -38,6 +38,8 @@ _STORAGE_TYPES = ("PWRSTR", "ESR")
 
 
 class FileContent(NamedTuple):
+    """One ERCOT file as read: its kind, the operating days in it, and its rows on batteries."""
+
     kind: str
     days: list[date]
     rows: pl.DataFrame
@@ -46,7 +48,10 @@ class FileContent(NamedTuple):
 def read_file(
     member: InputFile, keep_names: Collection[str], kinds: Collection[str] = tuple(FILE_KINDS)
 ) -> FileContent | None:
-    """None if it is not of those `kinds`. `wanted` names points, loads and stems of loads."""
+    """Read the rows of one ERCOT file that concern batteries, or None if it is not of `kinds`.
+
+    `keep_names` has the settlement points, loads and stems of load names whose rows are kept.
+    """
     possible = candidate_kinds(member.name)
     if not set(kinds) & set(possible.values()):
         return None
@@ -89,7 +94,10 @@ def read_file(
 
 
 def _refuse_day_first(member: InputFile, days: Collection[date]) -> None:
-    """ERCOT's name for a file ends in the date on which it was published."""
+    """Refuse a file whose dates were saved with day and month swapped.
+
+    ERCOT's name for a file ends in the date on which it was published.
+    """
     try:
         published = datetime.strptime(
             re.findall(r"\d\d-[A-Za-z]{3}-\d\d|$", member.name)[0], "%d-%b-%y"
@@ -140,7 +148,10 @@ def _filter_in_batches(
 
 
 def _truncated_days(file_times: pl.DataFrame, row_count: int) -> pl.DataFrame:
-    """Someone buys in every hour. Only a few bids at scattered hours can be a user's extract."""
+    """The days on which an energy bid award file is cut short, with their `lacking_hours`.
+
+    Someone buys in every hour. Only a few bids at scattered hours can be a user's extract.
+    """
     hours, day = pl.col("ending").n_unique(), pl.col("day").first()
     is_start = (pl.col("ending").max() <= hours + 1) & (hours > 5)
     lacking = clock.day_length_seconds(day).clip(None, 86_400) // 3600 - hours

@@ -41,7 +41,11 @@ _GROUP_BYTES, _GROUP_FILES = 4 * MIB, 500
 
 
 class SourceFile(NamedTuple):
-    """A file on disk, in or under the folder `root`. A new one has no hash until it is read."""
+    """An input file on disk, with the size, time and hash that show whether it has changed.
+
+    It is in or under the folder `root`. `rank` is when it was saved, in nanoseconds. A new file has
+    no hash until it is read. The fields between `path` and `root` are columns of `ercot_files`.
+    """
 
     path: Path
     size_bytes: int
@@ -53,7 +57,7 @@ class SourceFile(NamedTuple):
 
 @dataclass
 class PassResult:
-    """What some files gave in one pass: the rows of each kind and day, and who gave them."""
+    """What one reading pass found in some files: rows by day and kind, and each file's days."""
 
     sources: Sequence[SourceFile]
     pass_name: str
@@ -65,12 +69,14 @@ class PassResult:
 
 @cached_read
 def master_list(path: str | None) -> roster.MasterList:
+    """Read the user's master list of batteries. Without a path, the list is empty."""
     if path is None:
         return roster.MasterList(roster.MASTER_SCHEMA.to_frame(), [])
     return next(read_each_file(as_paths(path), roster.read_master_list, []))[1]
 
 
 def require_battery_files(files: Sequence[Path]) -> None:
+    """Raise `InputError` unless one of the files is of a kind that lists the batteries."""
     for file in files:
         with suppress(UnrelatedFileError):
             if any(map(_lists_batteries, list_input_files(file, STREAMED))):
@@ -93,6 +99,10 @@ def _lists_batteries(member: InputFile) -> bool:
 
 
 def read(sources: Sequence[SourceFile], pass_name: str, keep_names: frozenset[str]) -> PassResult:
+    """Read and hash some files in one of the two `PASSES`.
+
+    Of the loads, purchases and prices, only the rows for `keep_names` are kept.
+    """
     with ThreadPoolExecutor(1) as pool:
         hashed = pool.map(_with_file_hash, sources)
         result = _read_rows(sources, pass_name, keep_names)
@@ -151,7 +161,10 @@ def _read_rows(
 
 
 def hash_rows(frames: dict[str, pl.DataFrame]) -> str:
-    """The same rows from another file are no reason to settle a day again."""
+    """A hash of a day's rows that ignores which files they came from.
+
+    The same rows from another file are no reason to settle a day again.
+    """
     texts = {
         kind: rows.drop("rank", "level", "file", strict=False).write_csv()
         for kind, rows in frames.items()
@@ -169,6 +182,7 @@ def _concat_non_empty(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
 
 
 def group_small_files(sources: Sequence[SourceFile]) -> Iterator[list[SourceFile]]:
+    """Split files into groups of about 4 MiB, or 500 files, for one task each to read."""
     group: list[SourceFile] = []
     for source in sources:
         group.append(source)

@@ -56,9 +56,10 @@ _INTERVAL_DETAILS = {"end": ["Interval End"], "market": ["Market"]}
 
 
 class _AwardLayout(Layout):
-    """ERCOT adds reserves, so a column of awards that we do not know is kept in sight."""
+    """A layout that also reports unknown columns of awards, since ERCOT adds reserves."""
 
     def recognised(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
+        """The positions of the known columns in a header, and of unknown columns of awards."""
         found = super().recognised(cells)
         taken = {at for positions in found.values() for at in positions}
         for at, cell in enumerate(cells if "regup" in self.optional else ()):
@@ -128,7 +129,10 @@ _RESERVE_PRICES = _make_layouts(
 
 
 class FileKind(NamedTuple):
-    """Files that `name_batteries` are read first: they say which rows of the others to keep."""
+    """A kind of ERCOT file: the text that its name contains, and the columns that it may have.
+
+    A kind that `lists_batteries` is read first, since it says which rows of the others to keep.
+    """
 
     pattern: str
     layouts: tuple[Layout, ...]
@@ -171,11 +175,15 @@ _KIND_BY_LAYOUT = {
 
 
 def is_disclosure(name: str) -> bool:
+    """Whether a file is named like one of ERCOT's 60-day disclosure reports."""
     return "60d_" in name.lower()
 
 
 def candidate_kinds(name: str) -> dict[Layout, str]:
-    """What a file may be. Where its name is not one of ERCOT's, its content must tell."""
+    """The layouts that a file of this name may have, each with the kind of file that it means.
+
+    Where the name is not one of ERCOT's, the content must tell.
+    """
     if not is_disclosure(name):
         return (
             _PRICE_KIND_BY_LAYOUT

@@ -15,6 +15,8 @@ Method = Literal["settled", "gross"]
 
 
 class ErcotStudy(Options):
+    """The options of `fcrlab ercot`: the files, the settlement method, and what to show."""
+
     data: Annotated[
         tuple[str, ...], Option("Disclosure and price files, or folders of them.", metavar=PATH)
     ] = ()
@@ -35,7 +37,7 @@ class ErcotStudy(Options):
     ] = ()
 
     def periods(self) -> list[tuple[date, date]]:
-        """The first and last day of each."""
+        """The first and last day of each period in the option `day`."""
         spans = (parse_period(text, option_name("day"), "UTC") for text in self.day)
         return [(start.date(), (end - timedelta.resolution).date()) for start, end in spans]
 

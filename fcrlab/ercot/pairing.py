@@ -1,4 +1,7 @@
-"""Which load a battery charged through. ERCOT does not say, so it is told from the day's files."""
+"""Pair each battery with the load resource that it charged through.
+
+ERCOT does not publish the pairs, so they are inferred from the day's files.
+"""
 
 import csv
 import io
@@ -37,7 +40,11 @@ class _Load(NamedTuple):
 
 
 def pair_loads(roster: pl.DataFrame, frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
-    """With `load_resource`, `load_certainty` and `load_evidence`. No load goes to two batteries."""
+    """Add to a day's roster the load resource that each battery charged through.
+
+    The new columns are `load_resource`, `load_certainty` and `load_evidence`. A pair in the master
+    list is taken as given. No load goes to two batteries.
+    """
     non_esrs = roster.filter(~pl.col("is_esr")).to_dicts()
     found: dict[str, tuple[str | None, str | None, str]] = {}
     loads, batteries = defaultdict[str, list[_Load]](list), defaultdict[str, list[Row]](list)
@@ -134,7 +141,7 @@ def _is_possible_pair(battery: Row, load: _Load) -> bool:
 
 
 def _score_evidence(battery: Row, load: _Load, is_regular: bool) -> dict[str, int]:
-    """What speaks for the pair, and its worth."""
+    """The score of each sign that speaks for pairing this battery with this load."""
     name, sizes = battery["resource"], {battery["day_mw"], battery["capacity_mw"]} - {None}
     is_same_size = load.size_mw is not None and any(
         abs(mw - load.size_mw) <= _SIZE_TOLERANCE * mw for mw in sizes
@@ -157,7 +164,7 @@ def _unit_number(name: str) -> int:
 
 
 def format_pairs_csv(days: pl.DataFrame) -> bytes:
-    """Each battery's most frequent pair, as a master list."""
+    """A CSV file of each battery's most frequent load, which can be given as a master list."""
     names = ("load_resource", "load_certainty", "load_evidence")
     counts = days.filter(pl.col("day") < _ESRS_FROM).group_by("resource", *names).len("Days")
     rows = counts.sort("resource", pl.col("load_resource").is_not_null(), "Days", *names).unique(

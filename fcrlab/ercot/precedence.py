@@ -20,10 +20,11 @@ _COMPARED_COLUMNS = (
 def precedence_level(
     relative_path: str, given_folder: str = "", *, is_disclosure: bool = False
 ) -> int:
-    """A reissue shows in the name of its file, archive or folder.
+    """A file's precedence over others for the same day and kind. The highest level is used.
 
-    The folder that the user gave counts for less, since it may hold the originals too. A table
-    that another tool saved comes after ERCOT's own file.
+    A reissue shows in the name of its file, archive or folder. The folder that the user gave counts
+    for less, since it may hold the originals too. A table that another tool saved comes after
+    ERCOT's own file.
     """
     path_weight, folder_weight = (
         sum(weight for mark, weight in _REISSUE_WEIGHTS.items() if mark in text.lower())
@@ -33,7 +34,10 @@ def precedence_level(
 
 
 class FileRows(NamedTuple):
-    """One file's rows of one kind and day. `rank` is when it was saved."""
+    """One file's rows of one kind and day, with its precedence `level`.
+
+    `rank` is when the file was saved.
+    """
 
     level: int
     rank: int
@@ -44,7 +48,11 @@ class FileRows(NamedTuple):
 
 @dataclass(frozen=True)
 class PrevailingFile:
-    """The file that counts for a kind and day. `rivals` are its equals with other values."""
+    """The file whose rows are used for one kind and day, out of all that were given.
+
+    `rivals` are files of the same precedence `level` with other values. `rank` and `kept` are as in
+    `FileRows`. The fields' names are keys in stored artifacts.
+    """
 
     level: int
     rank: int
@@ -54,10 +62,12 @@ class PrevailingFile:
 
     @property
     def is_reissue(self) -> bool:
+        """Whether the file is a correction or supplement that ERCOT published later."""
         return self.level > precedence_level("", is_disclosure=True)
 
     @classmethod
     def from_parameters(cls, parameters: dict[str, Any]) -> dict[str, "PrevailingFile"]:
+        """The prevailing file of each kind, from the parameters of a stored day of any format."""
         found = {kind: cls(**fields) for kind, fields in parameters.get("standings", {}).items()}
         for kind, old in parameters.get("ranks", {}).items():
             is_correction, rank = divmod(old, _OLD_CORRECTION_RANK)
@@ -70,7 +80,10 @@ class PrevailingFile:
 def resolve_precedence(
     current: PrevailingFile | None, rows: pl.DataFrame, new: FileRows
 ) -> tuple[PrevailingFile, pl.DataFrame]:
-    """The standing and its rows, once a new file has been set against them."""
+    """Choose between the file in use and a new one, and return the winner with its rows.
+
+    The higher level wins, and then the file saved last.
+    """
     challenger = PrevailingFile(new.level, new.rank, new.file, kept=new.kept)
     if current is None or new.level > current.level:
         return challenger, new.rows
@@ -89,7 +102,10 @@ def resolve_precedence(
 
 
 def _values_differ(one: pl.DataFrame, other: pl.DataFrame, *, same_filter: bool) -> bool:
-    """If other loads and points were wanted of each, only those that both have are compared."""
+    """Whether two files give different values for one kind and day.
+
+    If other loads and points were wanted of each, only those that both have are compared.
+    """
     names = [name for name in _COMPARED_COLUMNS if name in one and name in other]
     name_column = next((name for name in ("resource", "settlement_point") if name in names), None)
     if name_column is None:
@@ -105,7 +121,10 @@ def _values_differ(one: pl.DataFrame, other: pl.DataFrame, *, same_filter: bool)
 
 
 def merge_prices(stored: pl.DataFrame, parts: Sequence[FileRows]) -> pl.DataFrame:
-    """For each name and quarter, the different prices of the highest level, the last saved last."""
+    """Merge new files' prices into a day's stored ones, keeping those of the highest precedence.
+
+    Each name and quarter hour keeps all its different prices of that level, the last saved last.
+    """
     if len(stored) and "level" not in stored:
         is_correction = pl.col("rank") >= _OLD_CORRECTION_RANK
         level = pl.when(is_correction).then(precedence_level("correction")).otherwise(-1)
@@ -131,7 +150,10 @@ def merge_prices(stored: pl.DataFrame, parts: Sequence[FileRows]) -> pl.DataFram
 
 
 def resolve_quarter_prices(rows: pl.DataFrame) -> pl.DataFrame:
-    """That of the file saved last, unless it gives two; and whether it `is_disputed`."""
+    """One price for each name and quarter hour: that of the file saved last.
+
+    The price is null if that file gives two. `is_disputed` says whether there was more than one.
+    """
     is_clear = (pl.col("rank") == pl.col("rank").max()).sum() == 1
     return rows.group_by(_PRICE_KEY).agg(
         price_usd=pl.when(is_clear).then(pl.col("price_usd").last()), is_disputed=pl.len() > 1

@@ -1,4 +1,4 @@
-"""Who the batteries are: their settlement points, capacities and QSEs."""
+"""The roster of a day's batteries: their settlement points, capacities and scheduling entities."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -45,11 +45,14 @@ _PAIRS = Layout(
 
 
 class MasterList(NamedTuple):
+    """The user's own table of batteries, which overrides ERCOT's files, and notes on reading it."""
+
     rows: pl.DataFrame
     notes: list[Note]
 
 
 def read_master_list(member: InputFile) -> MasterList:
+    """Read and check a master list of batteries, or a list of battery and load pairs."""
     table = read_tables(member, [_MASTER_LIST, _PAIRS])[0]
     names = (table.text(name).str.to_uppercase() for name in MASTER_SCHEMA if name != "capacity_mw")
     rows = parse_numbers(table, "capacity_mw").with_columns(names).select(MASTER_SCHEMA.names())
@@ -73,6 +76,7 @@ def read_master_list(member: InputFile) -> MasterList:
 
 
 def check_resource_names(table: Table) -> None:
+    """Refuse a table in which a resource name is blank or is not printable ASCII."""
     is_name = table.text("resource").str.contains(r"^[ -~]+$").fill_null(False)
     table.refuse("resource", ~is_name, "is no resource name.")
 
@@ -98,7 +102,10 @@ def build_day_roster(frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
 def complete_roster(
     roster: pl.DataFrame, master: pl.DataFrame, other_days: pl.DataFrame
 ) -> pl.DataFrame:
-    """The master list comes first, then the day's own files, and then those of other days."""
+    """Fill in a day's roster of batteries from the master list and from other days.
+
+    The master list comes first, then the day's own files, and then those of other days.
+    """
     rows = roster.join(master, "resource", "left", suffix="_listed", maintain_order="left")
     rows = rows.join(other_days, "resource", "left", suffix="_elsewhere", maintain_order="left")
     listed_mw = pl.col("capacity_mw_listed")
@@ -118,7 +125,10 @@ def complete_roster(
 
 
 def names_to_keep(roster: pl.DataFrame) -> set[str]:
-    """What to keep of the files that do not say which rows are batteries'."""
+    """The settlement points, loads and stems of load names that a roster's batteries may use.
+
+    These select the rows of the files that do not say which rows are batteries'.
+    """
     non_esrs = roster.filter(~pl.col("is_esr"))["resource"]
     named = {
         name
@@ -129,10 +139,14 @@ def names_to_keep(roster: pl.DataFrame) -> set[str]:
 
 
 def candidate_sites(resource: str) -> list[str]:
-    """A resource's name begins with its site's, which may have underscores too. Longest first."""
+    """The site names that a resource's name may begin with, longest first.
+
+    A site's name may have underscores too, so `A_B_BESS1` gives `A_B` and `A`.
+    """
     words = resource.split("_")
     return ["_".join(words[:count]) for count in range(len(words) - 1, 0, -1)]
 
 
 def load_stem(name: pl.Expr) -> pl.Expr:
+    """An expression for a load's name without its unit number: `X_LD1` gives `X_LD`."""
     return name.str.replace(r"\d+$", "")

@@ -1,4 +1,4 @@
-"""The batteries and days that a result is narrowed to."""
+"""Narrow a result to the batteries and days that the user selected."""
 
 from difflib import get_close_matches
 from fnmatch import filter as matching
@@ -11,12 +11,16 @@ from fcrlab.options.naming import option_name
 
 
 def is_selected_day(study: ErcotStudy) -> pl.Expr:
+    """An expression for whether a row's `day` is in the study's periods. Without any, all are."""
     inside = [pl.col("day").is_between(*period) for period in study.periods()]
     return pl.any_horizontal(inside or [pl.lit(True)])
 
 
 def select_rows(study: ErcotStudy, rows: pl.DataFrame) -> pl.DataFrame:
-    """Of rows with `day` and `resource`. A choice that finds nothing is refused."""
+    """The rows whose `day` and `resource` match the study's options of those names.
+
+    A period or a pattern that matches nothing is refused.
+    """
     days = rows["day"]
     for text, period in zip(study.day, study.periods(), strict=True):
         if not days.is_between(*period).any():

@@ -46,9 +46,20 @@ def settle(
     method: str,
     file_findings: Sequence[tuple[checks.Finding, str | None]] = (),
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A row for each battery, and the day's checks. `frames` has a key for each file there is.
+    """Settle one operating day: each battery's revenue in USD by stream, and the day's checks.
 
-    `remarks` has what was found about those files, each with its detail.
+    With prices in USD/MWh, or USD/MW for an hour of reserve, the method `settled` is:
+
+        day-ahead energy = (MW sold - MW bought) * day-ahead price, for each hour
+        real-time energy = (output - charging - day-ahead position, in MWh) * real-time price
+        reserve          = MW awarded * clearing price, for each hour and auction
+
+    Real time is settled by quarter hour. An ESR also gets its real-time reserve award less its
+    day-ahead one, at the real-time reserve price. `gross` counts no purchases, loads or real-time
+    reserves, and pays the whole Base Point at the real-time price. See docs/ercot.md.
+
+    `frames` has a key for each kind of file there is. `absent_batteries` are in the master list but
+    not in the files. `file_findings` has what was found about the files, each with its detail.
     """
     settlement = _DaySettlement(day, align_hour_numbering(frames), roster, method == "settled")
     for finding, detail in file_findings:
@@ -57,6 +68,8 @@ def settle(
 
 
 class _DaySettlement:
+    """The steps of settling one operating day, which share its files, roster and checks."""
+
     def __init__(
         self, day: date, frames: Mapping[str, pl.DataFrame], roster: pl.DataFrame, is_settled: bool
     ) -> None:
@@ -68,6 +81,7 @@ class _DaySettlement:
         self.has_sced = self._has_file("sced", "sced_esr")
 
     def settle(self, absent_batteries: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """Each battery's revenue by stream, and the day's checks."""
         day_ahead = self._unique_rows(["day_ahead", "day_ahead_esr"], ["resource", "hour"])
         self._check_coverage(day_ahead, absent_batteries)
         self._check_master_list(day_ahead)
@@ -327,5 +341,8 @@ class _DaySettlement:
 
 
 def known_sum(name: str) -> pl.Expr:
-    """A sum that is null, not zero, when nothing is known. Sorted, so that it is repeatable."""
+    """An expression for a column's sum that is null, not zero, when all its values are null.
+
+    The values are sorted first, so that the sum is repeatable.
+    """
     return pl.when(pl.col(name).count() > 0).then(pl.col(name).sort().sum()).alias(name)

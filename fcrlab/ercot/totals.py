@@ -11,7 +11,10 @@ from fcrlab.notes import Note
 
 
 class Revenue(NamedTuple):
-    """The tables `ercot_years`, `ercot_months`, `ercot_checks` and `ercot_days`."""
+    """What ERCOT batteries earned by year, month and day, with the data checks and the notes.
+
+    The frames are the tables `ercot_years`, `ercot_months`, `ercot_checks` and `ercot_days`.
+    """
 
     years: pl.DataFrame
     months: pl.DataFrame
@@ -21,7 +24,10 @@ class Revenue(NamedTuple):
 
 
 def total_by_year(days: pl.DataFrame, findings: pl.DataFrame) -> dict[int, Revenue]:
-    """For the days and checks of one method."""
+    """Add up one settlement method's days and findings into a `Revenue` for each calendar year.
+
+    usd_per_kw_year = total_usd / (1000 * capacity_mw) * days in the year / days covered
+    """
     year = pl.col("day").dt.year()
     return {
         number: _year_totals(days.filter(year == number), findings.filter(year == number))

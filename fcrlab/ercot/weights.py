@@ -6,7 +6,9 @@ MAX_HOLD_SECONDS = 1200
 
 
 def split_into_quarters(rows: pl.DataFrame, day_seconds: int) -> pl.DataFrame:
-    """One row for each `resource`, `second` and `quarter` that it reaches, with `hours`.
+    """Split real-time dispatch (SCED) rows at the quarter hours, with the `hours` each part holds.
+
+    There is one row for each `resource`, `second` and `quarter` that it reaches.
 
     A row holds until the resource's next, for at most 20 minutes. Within that limit, the day's
     first reaches back to midnight and its last on to the next.

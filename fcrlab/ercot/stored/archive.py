@@ -33,7 +33,10 @@ INPUTS = ArtifactType("ercot/days", ("day",), ("ercot_inputs",))
 
 
 class Archive:
-    """The ingested days of a home. The caller holds its lock."""
+    """The ERCOT rows that a store holds for each operating day, and the files already read.
+
+    The caller holds the home's lock.
+    """
 
     def __init__(self, home: Home) -> None:
         self.home = home
@@ -52,7 +55,10 @@ class Archive:
 
     @contextmanager
     def rollback_on_error(self) -> Iterator[None]:
-        """Bad input takes back what was added. The artifacts before it then count again."""
+        """A context that discards what was added in it if the input turns out to be bad.
+
+        The artifacts from before then count again.
+        """
         try:
             yield
         except InputError as error:
@@ -61,11 +67,12 @@ class Archive:
             raise InputError(f"{error} Nothing was stored.") from None
 
     def read_frames(self, day: date) -> dict[str, pl.DataFrame]:
+        """A day's stored rows, by kind of file."""
         artifact = self.days.get(day)
         return {kind: artifact.read(kind) for kind in FILE_KINDS if artifact and artifact.has(kind)}
 
     def rosters(self, master: pl.DataFrame) -> dict[date, pl.DataFrame]:
-        """The batteries of each day that has any."""
+        """The roster of batteries for each day that has any, completed from the master list."""
         non_empty = {day: rows for day, rows in sorted(self._rosters.items()) if len(rows)}
         if not non_empty:
             return {}
@@ -79,8 +86,9 @@ class Archive:
     def to_read(
         self, paths: Sequence[str | Path], pass_name: str, master: pl.DataFrame
     ) -> list[dict[str, Any]]:
-        """Arguments for `read`: the files that are new, changed, or lack rows that are now
-        wanted.
+        """Arguments for `ingest.read`, for each group of files that this pass still has to read.
+
+        Those are the files that are new or changed, or whose stored rows lack a name now needed.
         """
         rosters = self.rosters(master) if pass_name == PASSES[1] else {}
         needs = {day: roster.names_to_keep(rows) for day, rows in rosters.items()}
@@ -110,6 +118,7 @@ class Archive:
         ]
 
     def add(self, result: PassResult) -> None:
+        """Merge what a pass read into the stored days, and record its files as read."""
         pass_name, keep_names = result.pass_name, result.keep_names
         self.notes += result.notes
         for day, kinds in result.rows.items():
@@ -216,5 +225,5 @@ class Archive:
 
 
 def last_change_sequence(rows: Artifact) -> int:
-    """The sequence at which a day's rows last changed."""
+    """The store's sequence number at which a day's rows last changed."""
     return int(rows.about["parameters"].get("same_since", rows.sequence))

@@ -36,7 +36,11 @@ from fcrlab.store.home import Home
 
 @dataclass(frozen=True)
 class DaySettlementJob:
-    """A day to settle. `unseen` has the batteries of the master list that its files lack."""
+    """All that a worker needs to settle one ERCOT operating day by one method.
+
+    `absent_batteries` are those of the master list that the day's files lack. `paths` has the day's
+    stored rows, by kind of file.
+    """
 
     day: date
     method: str
@@ -50,7 +54,7 @@ class DaySettlementJob:
 
 
 def check_inputs(study: ErcotStudy, home: Home) -> pl.DataFrame:
-    """The quick part of checking: there must be batteries. Returns the master list."""
+    """Check quickly that the files or the store have batteries, and return the master list."""
     master = ingest.master_list(study.master_list).rows
     files = [file for path in as_paths(study.data) for file in list_files(path)]
     if not ArtifactIndex(home, INPUTS).artifacts:
@@ -59,7 +63,7 @@ def check_inputs(study: ErcotStudy, home: Home) -> pl.DataFrame:
 
 
 def estimate(study: ErcotStudy) -> Revenue:
-    """The flow's work in a home that is thrown away."""
+    """Compute a study's ERCOT revenue without Prefect, in a temporary store."""
     with tempfile.TemporaryDirectory() as folder:
         home = Home(Path(folder))
         master, archive = check_inputs(study, home), Archive(home)
@@ -75,6 +79,7 @@ def estimate(study: ErcotStudy) -> Revenue:
 
 
 def plan(archive: Archive, master: pl.DataFrame, study: ErcotStudy) -> list[DaySettlementJob]:
+    """A settlement job for each stored day that has no result yet, or whose inputs have changed."""
     rosters = archive.rosters(master)
     if not rosters:
         raise InputError(
@@ -143,6 +148,7 @@ def _precedence_findings(
 
 
 def settle_packed(job: DaySettlementJob, files: Mapping[str, bytes]) -> PackedArtifact:
+    """Settle one day from its parquet `files`, and pack the result for the store."""
     frames = {kind: pl.read_parquet(content) for kind, content in files.items()}
     rows, findings = settlement.settle(
         job.day, frames, job.roster, job.absent_batteries, job.method, job.file_findings
@@ -159,7 +165,10 @@ def settle_packed(job: DaySettlementJob, files: Mapping[str, bytes]) -> PackedAr
 
 
 def add_up(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
-    """Store each year's totals if they have changed, and return those of the study's choice."""
+    """Store each year's totals if they have changed, and return the revenue that is selected.
+
+    The study's `resource` and `day` narrow what is returned, and never what is stored.
+    """
     days, years, method = ArtifactIndex(home, DAYS), ArtifactIndex(home, YEARS), study.method
     keys = [key for key in days.current["key"] if key.startswith(f"{method}/")]
     rows, findings = days.rows(keys=keys), days.rows("day_checks", keys)
