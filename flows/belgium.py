@@ -24,6 +24,7 @@ from fcrlab.flows.common import (
     record_and_load,
     unless_typed,
 )
+from fcrlab.notes import arrange_notes
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.model import ExecutionOptions
 from fcrlab.runtime.pool import fan_out
@@ -75,4 +76,4 @@ def belgium(
             "FCR remuneration in Belgium, best first.",
             ("bid_mw", "remuneration_eur_per_year"),
         )
-        return result
+        return result._replace(notes=arrange_notes(result.notes))

@@ -19,6 +19,7 @@ from fcrlab.flows.common import (
     unless_typed,
 )
 from fcrlab.formatting import format_count
+from fcrlab.notes import arrange_notes
 from fcrlab.options.model import ExecutionOptions
 from fcrlab.progress import progress_reporter
 from fcrlab.runtime.pool import fan_out, run_in_sequence
@@ -81,4 +82,4 @@ def ercot(
             f"ERCOT batteries by {method} revenue.",
             ("resource", "capacity_mw", "total_usd"),
         )
-        return result
+        return result._replace(notes=arrange_notes(result.notes))

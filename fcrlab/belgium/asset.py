@@ -86,7 +86,8 @@ def headroom_mw(
     """A plant's upward and downward capacity in MW: its room above and below its set-point."""
     if not non_flexible_mw <= set_point_mw <= max_power_mw:
         raise InputError(
-            f"{option_name('set_point')} ({set_point_mw:g} MW) must lie between {option_name('non_flexible')} "
-            f"({non_flexible_mw:g} MW) and {option_name('max_power')} ({max_power_mw:g} MW)."
+            f"{option_name('set_point')} ({set_point_mw:g} MW) must lie between "
+            f"{option_name('non_flexible')} ({non_flexible_mw:g} MW) and "
+            f"{option_name('max_power')} ({max_power_mw:g} MW)."
         )
     return round(max_power_mw - set_point_mw, 9), round(set_point_mw - non_flexible_mw, 9)

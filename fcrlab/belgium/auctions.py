@@ -16,9 +16,7 @@ from fcrlab.notes import Note
 
 _CORE_SHARE = 0.3
 _EXPORT_LIMIT_MW = 100
-_MAX_LIKELY_EUR_PER_MW_H = (
-    2000  # for a MW and an hour: twice the highest in the files that we have seen
-)
+_MAX_LIKELY_EUR_PER_MW_H = 2000  # twice the highest in the files that we have seen
 _PRICE_TOLERANCE_EUR_PER_MW = 0.005
 
 
@@ -54,33 +52,35 @@ def build_auction_years(
     )
     blocks = _add_block_times(belgian.sort("tender").unique(BLOCK_KEY, keep="first"))
     covered_years = blocks["year"].unique().sort().to_list()
-    if missing := sorted(set(years) - set(covered_years)) or not covered_years:
-        wanted = "" if missing is True else f" in {', '.join(map(str, missing))}"
+    missing = sorted(set(years) - set(covered_years))
+    if missing or not covered_years:
+        when = f" in {', '.join(map(str, missing))}" if missing else ""
         raise InputError(
             "The results have no block with a Belgian "
-            f"price{wanted}. They cover {covered_years or 'nothing'}."
+            f"price{when}. They cover {covered_years or 'nothing'}."
         )
-    if len(
-        unlikely := blocks.filter(
-            pl.col("published_price_eur_per_mw") > _MAX_LIKELY_EUR_PER_MW_H * pl.col("hours")
-        )
-    ):
+    unlikely = blocks.filter(
+        pl.col("published_price_eur_per_mw") > _MAX_LIKELY_EUR_PER_MW_H * pl.col("hours")
+    )
+    if len(unlikely):
         notes.append(
-            f"The price is over {_MAX_LIKELY_EUR_PER_MW_H:,} EUR/MW/h in {format_count(len(unlikely), 'block')}, first "
-            f"on {unlikely['day'][0]}. That is unlikely: check the file's decimal marks."
+            Note(
+                "unlikely-auction-price",
+                f"The price is over {_MAX_LIKELY_EUR_PER_MW_H:,} EUR/MW/h in "
+                f"{format_count(len(unlikely), 'block')}, first on {unlikely['day'][0]}.",
+                explanation="That is unlikely: check the file's decimal marks.",
+            )
         )
     if unpriced := tenders.select(BLOCK_KEY).n_unique() - len(blocks):
-        notes.append(
-            f"{unpriced:,} blocks have no Belgian demand or price, and count as not covered."
-        )
+        text = f"{unpriced:,} blocks have no Belgian demand or price, and count as not covered."
+        notes.append(Note("unpriced-blocks", text))
     all_bids = pl.DataFrame()
     if bids:
         all_bids = pl.concat(frame.with_columns(file=index) for index, frame in enumerate(bids))
         all_bids = all_bids.filter(pl.col("file") == pl.col("file").max().over(BLOCK_KEY))
         if orphans := len(all_bids.select(BLOCK_KEY).unique().join(blocks, BLOCK_KEY, "anti")):
-            notes.append(
-                f"{orphans:,} blocks have a bid list but no result overview, and are left out."
-            )
+            text = f"{orphans:,} blocks have a bid list but no result overview, and are left out."
+            notes.append(Note("bids-without-results", text))
     return [
         _build_year(year, blocks.filter(year=year), all_bids, notes)
         for year in years or covered_years
@@ -145,19 +145,29 @@ def _build_year(
     is_odd |= has_list & (np.abs(belgian_mw - demand_mw - blocks["surplus_mw"].to_numpy()) > 0.5)
     if is_odd.any():
         notes.append(
-            f"In {format_count(is_odd.sum(), 'block')}, first on "
-            f"{blocks['day'][int(is_odd.argmax())]}, the bid list "
-            "does not give Belgium's published price or volume. It may be cut off or doubled, or "
-            "indivisible bids decided. Those blocks are less certain."
+            Note(
+                "bid-list-mismatch",
+                f"In {format_count(is_odd.sum(), 'block')}, first on "
+                f"{blocks['day'][int(is_odd.argmax())]}, the bid list "
+                "does not give Belgium's published price or volume.",
+                subject=str(year),
+                explanation="It may be cut off or doubled, or indivisible bids decided. Those "
+                "blocks are less certain.",
+            )
         )
     is_alone = has_list & np.isclose(
         belgian_mw, np.bincount(pool["block"].to_numpy(), book.volume_mw, len(blocks))
     )
     if is_alone.any():
         notes.append(
-            f"The bid list has only Belgium's bids in {format_count(is_alone.sum(), 'block')}, first on "
-            f"{blocks['day'][int(is_alone.argmax())]}. If it was filtered, the price and the "
-            "remuneration are wrong: the other countries' bids are needed too."
+            Note(
+                "only-belgian-bids",
+                f"The bid list has only Belgium's bids in {format_count(is_alone.sum(), 'block')}, "
+                f"first on {blocks['day'][int(is_alone.argmax())]}.",
+                subject=str(year),
+                explanation="If it was filtered, the price and the remuneration are wrong: the "
+                "other countries' bids are needed too.",
+            )
         )
     cleared_by = np.where(has_list, "merit order", "price taker")
     return AuctionYear(year, blocks.with_columns(cleared_by=cleared_by), book)

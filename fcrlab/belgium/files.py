@@ -11,6 +11,7 @@ from polars.dataframe.group_by import GroupBy
 
 from fcrlab.errors import InputError
 from fcrlab.formatting import format_count
+from fcrlab.notes import Note
 from fcrlab.reading.files import InputFile
 from fcrlab.reading.layout import Layout
 from fcrlab.reading.numbers import parse_numbers
@@ -86,7 +87,7 @@ def years_that_differ(oldest_first: Sequence[AuctionFile], used: Collection[str]
     return set(differing.filter("differs")["day"].dt.year())
 
 
-def conflicting_file_notes(oldest_first: Sequence[AuctionFile]) -> list[str]:
+def conflicting_file_notes(oldest_first: Sequence[AuctionFile]) -> list[Note]:
     """A note for results, and one for bids, if two files give different rows for one block."""
     files_of_day = Counter((file.kind, day) for file in oldest_first for day in file.days)
     shared = [
@@ -99,8 +100,13 @@ def conflicting_file_notes(oldest_first: Sequence[AuctionFile]) -> list[str]:
         used=name.last(), other=name.filter(rows != rows.last()).last()
     )
     return [
-        f"Two files differ in {format_count(len(conflicts), 'block')}, first on {conflicts['day'].min()!s}. The "
-        f"newer, {conflicts['used'][0]}, is used in place of {conflicts['other'][0]}."
+        Note(
+            "conflicting-auction-files",
+            f"Two files differ in {format_count(len(conflicts), 'block')}, first on "
+            f"{conflicts['day'].min()!s}. The newer, {conflicts['used'][0]}, is used in place of "
+            f"{conflicts['other'][0]}.",
+            subject=conflicts["used"][0],
+        )
         for conflicts in blocks.drop_nulls("other").sort(BLOCK_KEY).partition_by("kind")
     ]
 
@@ -118,7 +124,7 @@ def _hash_blocks(files: Sequence[AuctionFile]) -> GroupBy:
 
 
 def read_auction_file(member: InputFile) -> tuple[str, pl.DataFrame]:
-    """Read a file from regelleistung.net, and return its kind, `results` or `bids`, and its rows."""
+    """Read an auction file, and return its kind, `results` or `bids`, and its rows."""
     tables = read_tables(member, [RESULTS_LAYOUT, BIDS_LAYOUT])
     if len({table.layout for table in tables}) > 1:
         raise InputError(f"{member.label} holds both results and bids. Save them as two files.")

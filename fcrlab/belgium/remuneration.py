@@ -12,7 +12,8 @@ from fcrlab.belgium.asset import BLOCK_HOURS, Asset
 from fcrlab.belgium.auctions import AuctionYear
 from fcrlab.belgium.clearing import clear
 from fcrlab.fingerprint import fingerprint
-from fcrlab.notes import Note
+from fcrlab.notes import Level, Note
+from fcrlab.options.naming import option_name
 
 MODEL_VERSION = 1
 
@@ -122,49 +123,65 @@ def _why_no_bid(asset: Asset, auctions: AuctionYear, is_offered: bool) -> str | 
     return "the asset is unavailable in every block"
 
 
-def remuneration_notes(years: pl.DataFrame, auctions: Sequence[AuctionYear]) -> Iterator[str]:
+def remuneration_notes(years: pl.DataFrame, auctions: Sequence[AuctionYear]) -> Iterator[Note]:
     """Notes on what limits or qualifies the figures in `years`, rows of `belgium_years`."""
     for reason in years["why_no_bid"].drop_nulls().unique(maintain_order=True):
-        yield f"The asset does not qualify, and earns 0: {reason}."
-    if len(
-        years.filter(pl.col("energy_mwh").is_not_null(), pl.col("activation_time") != "unlimited")
-    ):
-        yield "A battery has no limit on its activation time, so that setting is not used."
-    if len(
-        small := years.filter(
-            pl.col("bid_mw") < pl.min_horizontal("up_mw", "down_mw"), pl.col("bid_mw") > 0
+        yield Note("asset-not-qualified", f"The asset does not qualify, and earns 0: {reason}.")
+    batteries = years.filter(pl.col("energy_mwh").is_not_null())
+    if (batteries["activation_time"] != "unlimited").any():
+        yield Note(
+            "activation-time-ignored",
+            "A battery has no limit on its activation time, so that setting is not used.",
         )
-    ):
-        yield (
-            f"{small['energy_mwh'][0]:g} MWh holds only "
-            f"{small['bid_mw'][0]:g} MW for 25 minutes each way."
+    energy_limited = years.filter(
+        pl.col("bid_mw") < pl.min_horizontal("up_mw", "down_mw"), pl.col("bid_mw") > 0
+    )
+    if len(energy_limited):
+        yield Note(
+            "bid-limited-by-energy",
+            f"{energy_limited['energy_mwh'][0]:g} MWh holds only "
+            f"{energy_limited['bid_mw'][0]:g} MW for 25 minutes each way.",
+            level=Level.INFO,
         )
     if (years["bid_mw"] % 1 != 0).any():
-        yield (
-            "The model lets any bid through, but the auctions trade whole MW: a part needs a pool."
+        yield Note(
+            "fractional-bid",
+            "The model lets any bid through, but the auctions trade whole MW: a part needs a pool.",
         )
     for auction_year in auctions:
-        rows = years.filter(year=auction_year.year)
-        if (hours := rows["hours"][0]) < auction_year.hours_in_year:
-            is_scaled = (rows["activation_frequency"] != "yearly").any()
-            yield (
-                (
-                    f"{auction_year.year} is a part year, with {hours:,} of "
-                    f"{auction_year.hours_in_year:,} hours. The figure per "
-                )
-                + (
-                    "year is scaled up, as if the rest were alike."
-                    if is_scaled
-                    else "year is its best day, not scaled."
-                )
-            )
-        if len(takers := rows.filter(pl.col("price_taker_blocks") > 0).sort("bid_mw")):
-            bid_mw, core_mw = takers["bid_mw"][-1], float(auction_year.book.core_mw.min())
-            yield f"{auction_year.year}: where there is no bid list, the asset takes the published price."
-            if bid_mw > _MAX_PRICE_TAKER_SHARE * core_mw:
-                yield (
-                    f"{auction_year.year}: {bid_mw:g} MW is more than a tenth of Belgium's core share of "
-                    f"{core_mw:g} MW, and would lower the price, "
-                    "often by most of it. As a price taker "
-                    "its remuneration is overstated; give bid lists with --bids."
-                )
+        yield from _year_notes(years.filter(year=auction_year.year), auction_year)
+
+
+def _year_notes(rows: pl.DataFrame, auctions: AuctionYear) -> Iterator[Note]:
+    year = str(auctions.year)
+    if (hours := rows["hours"][0]) < auctions.hours_in_year:
+        if (rows["activation_frequency"] != "yearly").any():
+            scaling = "The figure per year is scaled up, as if the rest were alike."
+        else:
+            scaling = "The figure per year is its best day, not scaled."
+        yield Note(
+            "part-year",
+            f"{year} is a part year, with {hours:,} of {auctions.hours_in_year:,} hours.",
+            subject=year,
+            explanation=scaling,
+        )
+    price_takers = rows.filter(pl.col("price_taker_blocks") > 0).sort("bid_mw")
+    if price_takers.is_empty():
+        return
+    yield Note(
+        "price-taker",
+        "where there is no bid list, the asset takes the published price.",
+        subject=year,
+        level=Level.INFO,
+    )
+    bid_mw, core_mw = price_takers["bid_mw"][-1], float(auctions.book.core_mw.min())
+    if bid_mw > _MAX_PRICE_TAKER_SHARE * core_mw:
+        yield Note(
+            "price-taker-overstated",
+            f"{bid_mw:g} MW is more than a tenth of Belgium's core share of {core_mw:g} MW, and "
+            "would lower the price, often by most of it.",
+            subject=year,
+            level=Level.CRITICAL,
+            explanation="As a price taker its remuneration is overstated; give bid lists with "
+            f"{option_name('bids')}.",
+        )

@@ -19,7 +19,7 @@ from fcrlab.belgium.options import BelgianStudy
 from fcrlab.belgium.remuneration import MODEL_VERSION, Remuneration, remunerate, remuneration_notes
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash
-from fcrlab.notes import Note
+from fcrlab.notes import Level, Note, arrange_notes
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.naming import option_name
 from fcrlab.progress import progress_reporter
@@ -91,7 +91,10 @@ class AuctionFiles:
             return build_auction_years(results, bids, years, self.notes)
         except InputError as error:
             names = [file.name for file in self.files if file.kind == "results"]
-            raise InputError(f"{', '.join(names[:3])}{', …' * (len(names) > 3)}: {error}") from None
+            examples = ", ".join(names[:3])
+            if len(names) > 3:
+                examples += ", …"
+            raise InputError(f"{examples}: {error}") from None
 
 
 def estimate(study: BelgianStudy, home: Home | None) -> Remuneration:
@@ -99,7 +102,8 @@ def estimate(study: BelgianStudy, home: Home | None) -> Remuneration:
     files = AuctionFiles(study, home)
     auctions = files.auctions(study.year)
     result = remunerate(study.assets(), auctions)
-    return result._replace(notes=[*files.notes, *remuneration_notes(result.years, auctions)])
+    notes = [*files.notes, *remuneration_notes(result.years, auctions)]
+    return result._replace(notes=arrange_notes(notes))
 
 
 def ingest(study: BelgianStudy, home: Home) -> list[AssetBatch]:
@@ -142,9 +146,8 @@ def read_result(saved: Sequence[Artifact], batch: AssetBatch) -> Remuneration:
         pl.concat((artifact.read(table) for artifact in saved), how="vertical_relaxed")
         for table in ASSETS.tables[:2]
     )
-    return Remuneration(
-        years, months, pl.DataFrame(), [*batch.notes, *remuneration_notes(years, batch.auctions)]
-    )
+    notes = [*batch.notes, *remuneration_notes(years, batch.auctions)]
+    return Remuneration(years, months, pl.DataFrame(), arrange_notes(notes))
 
 
 def store_auction_files(files: Sequence[AuctionFile], home: Home) -> None:
@@ -203,12 +206,19 @@ def fetch(
         else:
             empty.append(period)
     if empty:
-        notes.append(
-            "regelleistung.net has no data for "
-            f"{', '.join(empty[:10])}{' and more' * (len(empty) > 10)}."
-        )
+        examples = ", ".join(empty[:10])
+        if len(empty) > 10:
+            examples += " and more"
+        notes.append(Note("no-auction-data", f"regelleistung.net has no data for {examples}."))
     if descriptions and len(requests) > initial_count:
-        notes.append("A year with no file of its own came month by month. --day gets later days.")
+        notes.append(
+            Note(
+                "fetched-by-month",
+                "A year with no file of its own came month by month.",
+                level=Level.INFO,
+                explanation=f"{option_name('day')} gets later days.",
+            )
+        )
     if not descriptions:
         raise NoDataError(f"{notes[-1]} Nothing stored was changed.")
     return pl.concat(descriptions)
@@ -231,7 +241,15 @@ def _read_stored_files(home: Home, notes: list[Note]) -> list[AuctionFile]:
         if artifact.is_whole:
             files.append(_file_from_artifact(artifact))
         else:
-            notes.append(f"{artifact.path('*')} is damaged, and left out. Give its file again.")
+            path = str(artifact.path("*"))
+            notes.append(
+                Note(
+                    "damaged-auction-file",
+                    f"{path} is damaged, and left out.",
+                    subject=path,
+                    explanation="Give its file again.",
+                )
+            )
     return files
 
 
@@ -241,7 +259,7 @@ def _read_given_files(
     bids: tuple[str, ...],
     date_order: DayMonthOrder | None,
     home: Home | None,
-) -> tuple[list[AuctionFile], list[str]]:
+) -> tuple[list[AuctionFile], list[Note]]:
     """Oldest first. A file that the store knows by its content is not parsed again."""
     index = ArtifactIndex(home, FILES) if home and (results or bids) and not date_order else None
 
@@ -263,7 +281,8 @@ def _read_given_files(
         of_kind = [file for _, file in sorted(found, key=lambda pair: pair[0]) if file.kind == kind]
         if paths and not of_kind:
             raise InputError(
-                f"{option_name(kind)}: {paths[0]} holds only {other}. Give it with {option_name(other)}."
+                f"{option_name(kind)}: {paths[0]} holds only {other}. "
+                f"Give it with {option_name(other)}."
             )
         files += of_kind
     return files, notes

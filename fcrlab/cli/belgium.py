@@ -68,7 +68,9 @@ def _print_result(result: "Remuneration") -> None:
         )
         return
     for index, row in enumerate(years.iter_rows(named=True)):
-        print("\n" * bool(index) + "Belgium {year}, FCR\n".format_map(row))
+        if index:
+            print()
+        print(f"Belgium {row['year']}, FCR\n")
         facts = {
             "Bid": "{bid_mw:g} MW at {bid_price_eur_per_mw_h:g} EUR/MW/h, {activation_frequency}, "
             "{activation_time}, availability {availability:g}",

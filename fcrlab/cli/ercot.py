@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from fcrlab.cli.flags import JsonFlag, NoStoreFlag, flag, output_file
 from fcrlab.ercot.options import ErcotStudy
 from fcrlab.errors import InputError
+from fcrlab.notes import Level, Note
 from fcrlab.options.model import ExecutionOptions
 
 if TYPE_CHECKING:
@@ -51,7 +52,9 @@ def ercot(
             )
     if path:
         write_atomically(path, format_pairs_csv(result.days))
-        result.notes.append(f"The pairs are in {path}.")
+        result.notes.append(
+            Note("pairs-written", f"The pairs are in {path}.", str(path), Level.INFO)
+        )
     if json:
         print(to_json(result.years.to_dicts()))
     else:
@@ -73,10 +76,9 @@ def _print_result(result: "Revenue", method: str) -> None:
     for index, ((year,), rows) in enumerate(result.years.group_by("year", maintain_order=True)):
         days = (result.days["day"].unique().dt.year() == year).sum()
         batteries = format_count(len(rows), "battery", "batteries")
-        print(
-            "\n" * bool(index)
-            + f"ERCOT {year}, {method}: {batteries}, {days:,} of the year's days\n"
-        )
+        if index:
+            print()
+        print(f"ERCOT {year}, {method}: {batteries}, {days:,} of the year's days\n")
         sums = rows.select(map(known_sum, (*STREAMS, "total_usd"))).row(0, named=True)
         print_facts(
             (name, f"{'unknown' if usd is None else format_cell(name, usd):>16}")

@@ -1,4 +1,4 @@
-"""Data-quality checks: what was missing or odd in ERCOT's files, so that no gap passes for a zero."""
+"""Data checks: what was missing or odd in ERCOT's files, so that no gap passes for a zero."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,6 +6,8 @@ from typing import NamedTuple
 import polars as pl
 
 from fcrlab.formatting import format_count
+from fcrlab.notes import Level, Note
+from fcrlab.options.naming import option_name
 
 SCHEMA = pl.Schema(
     {
@@ -38,6 +40,7 @@ def missing_file_finding(title: str, makes_partial: bool = True) -> Finding:
 
 
 NO_FILES = Finding("no files at all")
+NO_SASM_FILE = missing_file_finding("SASM", makes_partial=False)  # most days had no SASM
 NO_SETTLEMENT_POINT = Finding("no settlement point")
 NO_QSE = Finding("no QSE to match day-ahead purchases by")
 NO_LOAD = Finding("no load partner, so its charging is not counted")
@@ -71,15 +74,51 @@ MASTER_LIST_DIFFERS = Finding(
     makes_partial=False,
 )
 LOAD_UNKNOWN = Finding("its load in the master list is in none of the day's load files")
-_PAIRS = "--pairs FILE.csv writes the pairs. Set their Load_Resource, and give it as --master-list."
-_CURES = {
-    NO_LOAD.text: _PAIRS,
-    DOUBTFUL_LOAD.text: "See ercot_days.load_evidence, or --pairs.",
-    TWO_PRICES.text: "The file saved last counts. Where it gives both, there is no price.",
-    FILES_DIFFER.text: "To choose one, put CORRECTION in its name.",
-    MASTER_LIST_DIFFERS.text: "Purchases and prices are matched by these. Blank them to use ERCOT's.",
-    READ_BY_OLD_RELEASE.text: "Give their files again.",
+
+# The store holds a finding as its text alone, so that is the key to the code of its note. A text
+# that is not here names a column, or comes from another release, and gets `_OTHER_CODE`.
+_OTHER_CODE = "data-check"
+_FILE_TITLES = (
+    "day-ahead",
+    "day-ahead load",
+    "energy bid award",
+    "SCED",
+    "SCED load",
+    "real-time price",
+    "real-time reserve price",
+)
+_CODES = {
+    **{missing_file_finding(title).text: "missing-file" for title in _FILE_TITLES},
+    NO_SASM_FILE.text: "no-sasm-file",
+    NO_FILES.text: "days-without-files",
+    NO_SETTLEMENT_POINT.text: "no-settlement-point",
+    NO_QSE.text: "no-qse",
+    NO_LOAD.text: "unpaired-battery",
+    DOUBTFUL_LOAD.text: "doubtful-load-pair",
+    DAY_AHEAD_GAP.text: "day-ahead-gap",
+    LOAD_DAY_AHEAD_GAP.text: "load-day-ahead-gap",
+    PURCHASES_GAP.text: "purchases-gap",
+    TWO_PRICES.text: "conflicting-real-time-prices",
+    FILES_DIFFER.text: "conflicting-ercot-files",
+    REISSUED.text: "reissue-used",
+    READ_BY_OLD_RELEASE.text: "read-by-old-release",
+    NOT_IN_DAY_AHEAD.text: "not-in-day-ahead",
+    SCED_GAP.text: "sced-gap",
+    LOAD_SCED_GAP.text: "load-sced-gap",
+    NO_TELEMETRY.text: "no-telemetry",
+    NO_ENERGY_PRICE.text: "no-energy-price",
+    NO_RESERVE_PRICE.text: "no-reserve-price",
+    NO_RESERVE_AWARDS.text: "no-reserve-awards",
+    NO_AWARD_PRICE.text: "no-award-price",
+    PRICES_DISAGREE.text: "conflicting-reserve-prices",
+    NEGATIVE_BASE_POINT.text: "negative-base-point",
+    ROWS_DISAGREE.text: "conflicting-rows",
+    HOUR_OUTSIDE_DAY.text: "hour-outside-day",
+    NOT_STORAGE.text: "not-storage",
+    MASTER_LIST_DIFFERS.text: "master-list-differs",
+    LOAD_UNKNOWN.text: "unknown-load",
 }
+_INFO_FINDINGS = (REISSUED.text, NO_SASM_FILE.text)
 
 
 class CheckLog:
@@ -120,7 +159,7 @@ class CheckLog:
         return pl.concat(self._frames).sort("finding", "resource", "detail")
 
 
-def summarise_checks(checks: pl.DataFrame) -> Iterator[str]:
+def summarise_checks(checks: pl.DataFrame) -> Iterator[Note]:
     """A note for each finding in rows of `ercot_checks`, with the days and batteries affected."""
     for (finding, unit), rows in sorted(
         checks.partition_by("finding", "unit", as_dict=True).items()
@@ -128,12 +167,31 @@ def summarise_checks(checks: pl.DataFrame) -> Iterator[str]:
         names = rows["resource"].drop_nulls().unique().sort()
         parts = [format_count(rows["day"].n_unique(), "day")]
         if len(names):
-            parts.append(
-                f"{format_count(len(names), 'resource')} "
-                f"({', '.join(names[:3])}{', …' * (len(names) > 3)})"
-            )
+            examples = ", ".join(names[:3])
+            if len(names) > 3:
+                examples += ", …"
+            parts.append(f"{format_count(len(names), 'resource')} ({examples})")
         if unit != "days":
             parts.append(f"{rows['amount'].sum():,.6g} {unit}")
         parts += [f"such as {detail}" for detail in rows["detail"].drop_nulls().head(1)]
         text = f"{finding[0].upper()}{finding[1:]}: {', '.join(parts)}."
-        yield f"{text} {_CURES.get(finding, '')}".strip()
+        level = Level.INFO if finding in _INFO_FINDINGS else Level.WARNING
+        yield Note(_CODES.get(finding, _OTHER_CODE), text, level=level, explanation=_cure(finding))
+
+
+def _cure(finding_text: str) -> str:
+    """What the user can do about a finding, if anything. Only the command line has `--pairs`."""
+    cures = {
+        NO_LOAD.text: (
+            "--pairs FILE.csv writes the pairs. Set their Load_Resource, and give it as "
+            f"{option_name('master_list')}."
+        ),
+        DOUBTFUL_LOAD.text: "See ercot_days.load_evidence, or --pairs.",
+        TWO_PRICES.text: "The file saved last counts. Where it gives both, there is no price.",
+        FILES_DIFFER.text: "To choose one, put CORRECTION in its name.",
+        MASTER_LIST_DIFFERS.text: (
+            "Purchases and prices are matched by these. Blank them to use ERCOT's."
+        ),
+        READ_BY_OLD_RELEASE.text: "Give their files again.",
+    }
+    return cures.get(finding_text, "")

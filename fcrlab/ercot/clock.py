@@ -23,10 +23,10 @@ def parse_days(table: Table) -> pl.Series:
     """The operating day of each row of a table, in Central time."""
     parsed = parse_wall_clock(table, "day", "month-first")
     local = pl.col("utc").dt.replace_time_zone("UTC").dt.convert_time_zone(ZONE).dt.date()
-    has_time = "hour" not in table.frame  # else a date at midnight UTC is still that date
-    return parsed.select(
-        day=pl.coalesce([local] * has_time + [pl.col("clock").dt.date()])
-    ).to_series()
+    day = pl.col("clock").dt.date()
+    if "hour" not in table.frame:  # else a date at midnight UTC is still that date
+        day = pl.coalesce(local, day)
+    return parsed.select(day=day).to_series()
 
 
 def parse_hours(table: Table) -> pl.DataFrame:

@@ -69,14 +69,7 @@ def read_file(
         )
         row_count += count
         if len(kept.frame):
-            read = (
-                _parse_hourly_rows
-                if _is_hourly(kind)
-                else _parse_prices
-                if kind in PRICE_KINDS
-                else _parse_sced_rows
-            )
-            frames.append(read(kept))
+            frames.append(_parse_rows(kept, kind))
     if not times:
         raise UnrelatedFileError(f"{member.label} has no real-time prices for quarter hours.")
     file_times = pl.concat(times).unique()
@@ -227,6 +220,14 @@ def _parse_awards(table: Table) -> pl.DataFrame:
         uncontrolled_mw=pl.sum_horizontal(UNCONTROLLED_SUBTYPES),
         uncounted=pl.concat_str(uncounted, separator="\n", ignore_nulls=True),
     )
+
+
+def _parse_rows(table: Table, kind: str) -> pl.DataFrame:
+    if _is_hourly(kind):
+        return _parse_hourly_rows(table)
+    if kind in PRICE_KINDS:
+        return _parse_prices(table)
+    return _parse_sced_rows(table)
 
 
 def _parse_hourly_rows(table: Table) -> pl.DataFrame:

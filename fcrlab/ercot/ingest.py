@@ -82,8 +82,8 @@ def require_battery_files(files: Sequence[Path]) -> None:
             if any(map(_lists_batteries, list_input_files(file, STREAMED))):
                 return
     raise InputError(
-        f"No file names any battery. Give {option_name('data')} a folder with ERCOT's 60-day disclosure "
-        "zips, or files named like 60d_DAM_Gen_Resource_Data-31-MAR-25.csv."
+        f"No file names any battery. Give {option_name('data')} a folder with ERCOT's 60-day "
+        "disclosure zips, or files named like 60d_DAM_Gen_Resource_Data-31-MAR-25.csv."
     )
 
 
@@ -133,7 +133,8 @@ def _read_rows(
                 needs_note = is_disclosure(member.name) or (
                     is_last and "master" not in member.name.lower()
                 )
-                result.notes += [f"Skipped: {error}"] * needs_note
+                if needs_note:
+                    result.notes.append(_skipped_note(error, member.label))
                 return
             if content is None:
                 return
@@ -149,7 +150,8 @@ def _read_rows(
         try:
             list(read_each_file([source.path], read_member, result.notes, STREAMED))
         except NothingUsableError as error:
-            result.notes += [f"Skipped: {error}"] * is_last
+            if is_last:
+                result.notes.append(_skipped_note(error, str(source.path)))
         # An archive may hold a day in several files. Its original comes before its reissue.
         for (day, kind, level), frames in sorted(found.items(), key=lambda item: item[0]):
             part = FileRows(
@@ -158,6 +160,10 @@ def _read_rows(
             result.rows.setdefault(day, {}).setdefault(kind, []).append(part)
             result.days.setdefault(source.path, set()).add(day)
     return result
+
+
+def _skipped_note(error: InputError, file: str) -> Note:
+    return Note("skipped-file", f"Skipped: {error}", subject=file)
 
 
 def hash_rows(frames: dict[str, pl.DataFrame]) -> str:

@@ -147,15 +147,22 @@ def _score_evidence(battery: Row, load: _Load, is_regular: bool) -> dict[str, in
         abs(mw - load.size_mw) <= _SIZE_TOLERANCE * mw for mw in sizes
     )
     # Of X_BESS1, X_UNIT1 and X_BESS, the first has the best claim to X_LD1.
-    claim = 1 + bool(_unit_number(name)) * (1 + ("_BES" in name))
-    scores = {
-        "QSE": 4 * bool(battery["day_qse"] and load.qse),
-        "size": 4 * is_same_size,
-        "name": ((_unit_number(name) or 1) == _unit_number(load.name))
-        * (16 if is_regular else claim),
-        "regulation": 4 * load.regulates,  # only a controllable load gives it
-    }
-    return {sign: score for sign, score in scores.items() if score}
+    if is_regular:
+        name_score = 16
+    elif not _unit_number(name):
+        name_score = 1
+    else:
+        name_score = 3 if "_BES" in name else 2
+    scores = {}
+    if battery["day_qse"] and load.qse:
+        scores["QSE"] = 4
+    if is_same_size:
+        scores["size"] = 4
+    if (_unit_number(name) or 1) == _unit_number(load.name):
+        scores["name"] = name_score
+    if load.regulates:  # only a controllable load gives regulation
+        scores["regulation"] = 4
+    return scores
 
 
 def _unit_number(name: str) -> int:

@@ -71,9 +71,8 @@ class PrevailingFile:
         found = {kind: cls(**fields) for kind, fields in parameters.get("standings", {}).items()}
         for kind, old in parameters.get("ranks", {}).items():
             is_correction, rank = divmod(old, _OLD_CORRECTION_RANK)
-            found[kind] = cls(
-                precedence_level("correction" * is_correction, is_disclosure=True), rank, None
-            )
+            level = precedence_level("correction" if is_correction else "", is_disclosure=True)
+            found[kind] = cls(level, rank, None)
         return found
 
 

@@ -69,10 +69,16 @@ def read_master_list(member: InputFile) -> MasterList:
     used = ", ".join(
         texts[0] for texts in (*_MASTER_LIST.required.values(), *_MASTER_LIST.optional.values())
     )
-    return MasterList(
-        table.without_repeats(rows, ["resource"], MASTER_SCHEMA.names()[1:]),
-        [f"Not used of the master list: {unused}. These are read: {used}."] * bool(unused),
-    )
+    notes = []
+    if unused:
+        notes.append(
+            Note(
+                "unused-master-list-columns",
+                f"Not used of the master list: {unused}.",
+                explanation=f"These are read: {used}.",
+            )
+        )
+    return MasterList(table.without_repeats(rows, ["resource"], MASTER_SCHEMA.names()[1:]), notes)
 
 
 def check_resource_names(table: Table) -> None:

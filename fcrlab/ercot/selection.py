@@ -25,14 +25,14 @@ def select_rows(study: ErcotStudy, rows: pl.DataFrame) -> pl.DataFrame:
     for text, period in zip(study.day, study.periods(), strict=True):
         if not days.is_between(*period).any():
             raise InputError(
-                f"{option_name('day')}: no battery has a day in {text}. The operating days run from "
-                f"{days.min()!s} to {days.max()!s}; a file's name has its day plus 60."
+                f"{option_name('day')}: no battery has a day in {text}. The operating days run "
+                f"from {days.min()!s} to {days.max()!s}; a file's name has its day plus 60."
             )
     rows = rows.filter(is_selected_day(study))
     names, selected = rows["resource"].unique().sort().to_list(), []
     for pattern in map(str.upper, study.resource):
         if not (matches := matching(names, pattern)):
-            when = " on those days" * bool(study.day)
+            when = " on those days" if study.day else ""
             raise InputError(
                 f"{option_name('resource')}: there is no battery {pattern!r}{when}. "
                 f"The nearest are {', '.join(get_close_matches(pattern, names, 3, 0))}."

@@ -327,9 +327,7 @@ class _DaySettlement:
         for title in (title for title, has in is_there.items() if not has):
             self.checks.add(checks.missing_file_finding(title))
         if not self._has_file("sasm") and not self.roster["is_esr"].all():
-            self.checks.add(
-                checks.missing_file_finding("SASM", makes_partial=False)
-            )  # most days had no SASM
+            self.checks.add(checks.NO_SASM_FILE)
         self.checks.add(
             checks.NO_SETTLEMENT_POINT, self.roster.filter(pl.col("settlement_point").is_null())
         )

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 import xlsxwriter
-from helpers import Reply, examples, query, snapshot, write
+from helpers import Reply, codes, examples, note_of, query, snapshot, write
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -90,14 +90,12 @@ def test_merit_order_by_hand(earned, tmp_path, mw, per_hour, allocated_mw, price
         "merit order",
     )
     assert result.years.select("merit_order_blocks", "price_taker_blocks").row(0) == (1, 5)
-    assert not any("less certain" in note for note in result.notes)
+    assert "bid-list-mismatch" not in codes(result.notes)
 
 
 def test_a_list_that_does_not_give_the_published_price_is_flagged(earned, tmp_path):
     bids = write(tmp_path / "b.csv", bid_list("2025-03-03").replace("200,7,BE", "150,7,BE"))
-    assert any(
-        "less certain" in note for note in earned(overview("2025-03-03", 1), bids=bids).notes
-    )
+    assert "bid-list-mismatch" in codes(earned(overview("2025-03-03", 1), bids=bids).notes)
 
 
 @examples(300)
@@ -128,9 +126,10 @@ def test_a_price_taker_clears_up_to_the_price_and_the_cap(earned):
     assert (total(result), result.years["bid_allocation_pct"][0]) == pytest.approx(
         (2 * 480 * 0.95, 50)
     )
-    assert not any("tenth" in note for note in result.notes)
+    assert "price-taker-overstated" not in codes(result.notes)
     assert total(large := earned(day, 500)) == 190 * 600
-    assert any("tenth" in note for note in large.notes)
+    assert large.notes[0].code == "price-taker-overstated"
+    assert large.notes[0].endswith("with bids.")
 
 
 @pytest.mark.parametrize(
@@ -169,7 +168,7 @@ def test_every_shape_of_second_tender(earned):
         (2, 30),
         (2, 40),
     ]
-    assert "1 blocks have no Belgian" in result.notes[0]
+    assert "1 blocks have no Belgian" in note_of(result.notes, "unpriced-blocks")
 
 
 def test_three_decimals_between_semicolons_are_settled_by_the_demand(earned):
@@ -219,7 +218,7 @@ def test_filters_and_a_part_year(earned, asset, eur, scale):
         0
     ) == pytest.approx((eur, eur * scale))
     assert result.months["remuneration_eur"].sum() == pytest.approx(eur)
-    assert any("part year" in note for note in result.notes)
+    assert "part-year" in codes(result.notes)
     assert (
         date(2025, 1, 29) not in result.blocks.filter(pl.col("offered_mw") > 0)["day"]
         or "activation_frequency" not in asset
@@ -239,7 +238,14 @@ def test_an_asset_that_does_not_qualify_is_told_why(earned, asset, words):
     day = f"{RESULTS}\n2020-01-15,1,NEGPOS_00_24,5,90,240\n"
     assert total(earned(day, bid_price_eur_per_mw_h=10)) == 240
     result = earned(day, **asset)
-    assert total(result) == 0 and words in result.notes[0]
+    assert total(result) == 0 and words in note_of(result.notes, "asset-not-qualified")
+
+
+def test_a_note_for_several_years_is_given_once(earned):
+    notes = earned(overview("2024-12-31", 2)).notes
+    assert [note.code for note in notes] == ["part-year", "price-taker"]
+    assert "24 of 8,784 hours" in notes[0] and "24 of 8,760 hours" in notes[0]
+    assert notes[1].startswith("2024, 2025: ")
 
 
 def test_the_command_sweeps_through_prefect_into_duckdb(cli, prefect_api, tmp_path):
@@ -294,10 +300,8 @@ def test_fetching(cli, publisher):
         )
 
     publisher.serve(reply)
-    assert (
-        "no data for 2025-03-04"
-        in cli.ok("fetch", "--area", "BE", "--year", 2025, "--day", "2025-03-03..2025-03-04").err
-    )
+    done = cli.ok("fetch", "--area", "BE", "--year", 2025, "--day", "2025-03-03..2025-03-04")
+    assert "no data for 2025-03-04" in note_of(done.notes, "no-auction-data")
     assert (
         publisher.paths[0]
         == "/cpp-publisher/api/v2/tenders/files/RESULT_OVERVIEW_CAPACITY_MARKET_FCR_2025-01-01_2025-12-31.xlsx"
@@ -321,7 +325,8 @@ def test_a_year_with_no_file_yet_comes_month_by_month(cli, publisher):
 
     publisher.serve(reply)
     done = cli.ok("fetch", "--area", "BE", "--year", 2025)
-    assert "no data for 2025-03, 2025-04" in done.err and "--day gets later days" in done.err
+    assert "no data for 2025-03, 2025-04" in note_of(done.notes, "no-auction-data")
+    assert "--day" in note_of(done.notes, "fetched-by-month")
     assert cli.json("belgium", "--up", 1, "--no-store")[0]["remuneration_eur"] == 2400
 
 
@@ -401,7 +406,7 @@ def test_the_real_bid_lists(real):
     assert untouched.blocks["price_eur_per_mw"].equals(
         untouched.blocks["published_price_eur_per_mw"]
     )
-    assert not any("less certain" in note for note in untouched.notes)
+    assert "bid-list-mismatch" not in codes(untouched.notes)
     expected = pl.read_csv(real / "expected/belgium-merit-order.csv")
     for (mw, per_hour), rows in expected.partition_by(
         "offer_mw", "offer_price_eur_per_mw_h", as_dict=True
@@ -421,11 +426,12 @@ def test_the_real_bid_lists(real):
 def test_a_list_filtered_to_belgium_is_flagged(earned, tmp_path):
     whole = bid_list("2024-01-01")
     filtered = "\n".join(line for line in whole.splitlines() if ",BE," in line or "DATE" in line)
-    said = [
-        " ".join(earned(overview("2024-01-01", 1), bids=write(tmp_path / "b.csv", text)).notes)
+    whole_notes, filtered_notes = (
+        earned(overview("2024-01-01", 1), bids=write(tmp_path / "b.csv", text)).notes
         for text in (whole, filtered)
-    ]
-    assert ["only Belgium's bids in 1 block" in each for each in said] == [False, True]
+    )
+    assert "only-belgian-bids" not in codes(whole_notes)
+    assert "in 1 block" in note_of(filtered_notes, "only-belgian-bids")
 
 
 def test_files_that_differ_are_named(tmp_path):
@@ -436,5 +442,5 @@ def test_files_that_differ_are_named(tmp_path):
     assert total(result) == 6 * 200 + 6 * 300
     assert (
         "6 blocks, first on 2024-01-02. The newer, new.csv, is used in place of old.csv"
-        in " ".join(result.notes)
+        in note_of(result.notes, "conflicting-auction-files")
     )

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
-from helpers import query, snapshot, write
+from helpers import codes, note_of, query, snapshot, write
 
 from fcrlab import InputError, ercot_revenue
 
@@ -24,6 +24,13 @@ SOLD, BIDS, LOAD = (
     "60d_DAM_Load_Resource_Data",
 )
 SCED, TAKEN = "60d_SCED_Gen_Resource_Data", "60d_Load_Resource_Data_in_SCED"
+
+
+CONFLICTS = {
+    "conflicting-ercot-files",
+    "conflicting-real-time-prices",
+    "conflicting-rows",
+}
 
 
 def tables(day=date(2025, 1, 30), loads=(("X_LD1", "Q1", 10),)):
@@ -85,13 +92,13 @@ def save(frames, folder="data", suffix="", saved=None):
 
 @pytest.fixture
 def settled(tmp_path, monkeypatch):
-    """Gives the battery's total and whether it is partial. `settled.text` has the notes."""
+    """Gives the battery's total and whether it is partial, and keeps the result and its notes."""
     monkeypatch.chdir(tmp_path)
 
     def settled(frames=None, data="data", **options):
         save(frames or {})
         settled.result = ercot_revenue(data, **options)
-        settled.text = " ".join(settled.result.notes)
+        settled.notes, settled.codes = settled.result.notes, codes(settled.result.notes)
         [(usd, is_partial)] = settled.result.years.select("total_usd", "is_partial").rows()
         return round(usd, 6), is_partial
 
@@ -110,13 +117,13 @@ def test_a_reissue_counts_whenever_it_was_saved(settled, place):
         "folder given": "corrections",
         "zip": "loose",
     }.get(place, "data")
-    save(delivering(12), folder, "_SUPPLEMENTAL" * (place == "name"), saved=1000)
+    save(delivering(12), folder, "_SUPPLEMENTAL" if place == "name" else "", saved=1000)
     if place == "zip":
         with zipfile.ZipFile("data/60d_SCED_SUPPLEMENTAL.zip", "w") as archive:
             archive.writestr(f"{SCED}.csv", Path(f"loose/{SCED}.csv").read_text())
         os.utime(archive.filename, (1000, 1000))
     assert settled(data=["data", folder] if place == "folder given" else "data") == (260, False)
-    assert "differ" not in settled.text and "A reissue counts" in settled.text
+    assert CONFLICTS.isdisjoint(settled.codes) and "reissue-used" in settled.codes
     save(delivering(13), "data", "_SUPPLEMENTAL_CORRECTION", saved=1)
     assert settled() == (340, False)
 
@@ -124,57 +131,67 @@ def test_a_reissue_counts_whenever_it_was_saved(settled, place):
 def test_two_values_for_one_thing_are_reported(settled):
     save(tables(), saved=1000)
     save({name: rows.reverse() for name, rows in tables().items()}, "data/copy", saved=2000)
-    assert settled() == (260, False) and "differ" not in settled.text
+    assert settled() == (260, False) and CONFLICTS.isdisjoint(settled.codes)
     save(delivering(13), "data/copy", saved=2000)
-    assert settled() == (340, False) and f"copy/{SCED}.csv in place of" in settled.text
+    assert settled() == (340, False)
+    assert f"copy/{SCED}.csv in place of" in note_of(settled.notes, "conflicting-ercot-files")
     dearer = tables()["prices"].filter(n=4).with_columns(SettlementPointPrice=100)
     save({"prices": dearer}, "data/copy", saved=2000)
-    assert settled() == (240, False) and "Two different real-time prices" in settled.text
+    assert settled() == (240, False) and "conflicting-real-time-prices" in settled.codes
     save(
         {"prices": pl.concat([tables()["prices"], dearer], how="vertical_relaxed")},
         "data/copy",
         saved=2000,
     )
-    assert (
-        settled() == (740, True)
-        and "without a price: 1 day, 1 resource (X_BESS1), 5 MWh" in settled.text
-    )
+    assert settled() == (740, True)
+    assert ": 1 day, 1 resource (X_BESS1), 5 MWh" in note_of(settled.notes, "no-energy-price")
 
 
 @pytest.mark.parametrize(
-    ("name", "change", "words"),
+    ("name", "change", "code", "words"),
     [
         (
             SOLD,
             lambda rows: rows[:12],
-            "Hours without day-ahead rows: 1 day, 1 resource (X_BESS1), 12 hours",
+            "day-ahead-gap",
+            ": 1 day, 1 resource (X_BESS1), 12 hours",
         ),
-        (LOAD, lambda rows: rows[:12], "Hours without day-ahead rows of its load"),
+        (LOAD, lambda rows: rows[:12], "load-day-ahead-gap", "12 hours"),
         (
             BIDS,
             lambda rows: rows[:12],
-            "Hours that the energy bid award file lacks: 1 day, 12 hours",
+            "purchases-gap",
+            ": 1 day, 12 hours",
         ),
         (
             SOLD,
             lambda rows: rows.rename({"RegUp Awarded": "Reg up MW"}),
+            "data-check",
             "No column of RegUp awards in the day-ahead file",
         ),
-        (SOLD, lambda rows: rows.drop("RRSFFR Awarded"), "No column of RRSFFR awards"),
+        (
+            SOLD,
+            lambda rows: rows.drop("RRSFFR Awarded"),
+            "data-check",
+            "No column of RRSFFR awards",
+        ),
         (
             LOAD,
             lambda rows: rows.drop("ECRSSD Awarded"),
+            "data-check",
             "No column of ECRS awards in the day-ahead load file",
         ),
         (
             LOAD,
             lambda rows: rows.with_columns(pl.lit(5).alias("XRS Awarded")),
+            "data-check",
             "unknown column 'XRS Awarded'",
         ),
     ],
 )
-def test_what_a_file_lacks_makes_the_day_partial(settled, name, change, words):
-    assert settled(tables() | {name: change(tables()[name])})[1] and words in settled.text
+def test_what_a_file_lacks_makes_the_day_partial(settled, name, change, code, words):
+    assert settled(tables() | {name: change(tables()[name])})[1]
+    assert words in note_of(settled.notes, code)
 
 
 @pytest.mark.parametrize("saved", [1, 2000])
@@ -185,13 +202,16 @@ def test_a_copy_with_fewer_rows_is_reported(settled, saved):
     save(tables() | {BIDS: pl.concat([tables()[BIDS], bought])}, saved=1000)
     save({BIDS: tables()[BIDS]}, suffix=" - Copy", saved=saved)
     # The 1 MW that was bought at 50 and not taken is sold back at 80.
-    assert settled() == (290 if saved == 1 else 260, False) and "differ" in settled.text
+    assert settled() == (290 if saved == 1 else 260, False)
+    assert "conflicting-ercot-files" in settled.codes
 
 
 def test_a_base_point_in_place_of_telemetry_is_said(settled):
-    assert settled(tables())[0] == 260 and "Base Point" not in settled.text
+    assert settled(tables())[0] == 260 and not {"no-telemetry", "negative-base-point"} & {
+        *settled.codes
+    }
     settled({SCED: tables()[SCED].rename({"Telemetered Net Output": "Output"})})
-    assert "Base Point stands for it: 1 day, 1 resource (X_BESS1), 96 rows" in settled.text
+    assert ": 1 day, 1 resource (X_BESS1), 96 rows" in note_of(settled.notes, "no-telemetry")
 
 
 def test_dates_saved_with_the_day_first_are_caught_by_the_files_name(settled):
@@ -201,20 +221,20 @@ def test_dates_saved_with_the_day_first_are_caught_by_the_files_name(settled):
 
 
 @pytest.mark.parametrize(
-    ("columns", "values", "words"),
+    ("columns", "values", "code", "words"),
     [
-        ("Settlement_Point,QSE", "X_RN,Q7", "another settlement point or QSE"),
-        ("Settlement_Point", "Y_RN", "another settlement point or QSE"),
-        ("Load_Resource", "X_LD7", "in none of the day's load files"),
-        ("Settlement_Point,Load", "X_RN,X_LD1", "Not used of the master list: 'Load'"),
+        ("Settlement_Point,QSE", "X_RN,Q7", "master-list-differs", "X_BESS1"),
+        ("Settlement_Point", "Y_RN", "master-list-differs", "X_BESS1"),
+        ("Load_Resource", "X_LD7", "unknown-load", "X_BESS1"),
+        ("Settlement_Point,Load", "X_RN,X_LD1", "unused-master-list-columns", ": 'Load'"),
     ],
 )
-def test_a_master_list_at_odds_with_the_files_is_said(settled, columns, values, words):
+def test_a_master_list_at_odds_with_the_files_is_said(settled, columns, values, code, words):
     right = "Resource_Name,Settlement_Point,QSE,Load_Resource\nX_BESS1,X_RN,Q1,X_LD1\n"
     settled(tables(), master_list=write(Path("right.csv"), right))
-    assert "master list" not in settled.text
+    assert settled.codes == ["no-sasm-file"]
     settled(master_list=write(Path("list.csv"), f"Resource_Name,{columns}\nX_BESS1,{values}\n"))
-    assert words in settled.text
+    assert words in note_of(settled.notes, code)
 
 
 def test_what_is_not_missing(settled):
@@ -246,7 +266,7 @@ def test_a_load_is_paired_on_evidence(settled, loads, pair):
         settled.result.days.select("load_resource", "load_certainty", "load_evidence").row(0)
         == pair
     )
-    assert ("--master-list" in settled.text) == (not pair[0])
+    assert ("unpaired-battery" in settled.codes) == (not pair[0])
 
 
 def test_the_user_sees_and_overrides_the_pairs(cli):
@@ -267,8 +287,9 @@ def test_the_user_sees_and_overrides_the_pairs(cli):
 def test_a_run_that_forgets_the_master_list_says_so(cli, prefect_api):
     save(tables())
     listed = write(Path("list.csv"), "Resource_Name,Load_Resource\nX_BESS1,none\n")
-    cli.ok("ercot", "--data", "data", "--master-list", listed)
-    assert "without the master list list.csv: 1 day" in cli.ok("ercot").err
+    done = cli.ok("ercot", "--data", "data", "--master-list", listed)
+    assert note_of(done.notes, "unpaired-battery").endswith("as --master-list.")
+    assert "list.csv: 1 day" in note_of(cli.ok("ercot").notes, "master-list-omitted")
 
 
 def test_the_real_days_pairs(real):
@@ -296,7 +317,7 @@ def test_a_lone_purchase_is_numbered_like_its_day(settled, day, with_others):
             pl.col("^Energy Only.*$") * 5,
         )
     )
-    frames[BIDS] = pl.concat([own, *[frames[BIDS]] * with_others])
+    frames[BIDS] = pl.concat([own, frames[BIDS]]) if with_others else own
     frames["prices"] = frames["prices"].with_columns(
         SettlementPointPrice=pl.when(n=4).then(30).otherwise(80)
     )
@@ -339,7 +360,7 @@ def test_tables_from_gridstatus_under_any_name_and_beside_other_reports(settled,
             {"DeliveryHour": "HourEnding", "SettlementPointName": "SettlementPoint"}
         ),
     }
-    assert settled(saved | others) == (260, False) and settled.text.count("Skipped") == 2
+    assert settled(saved | others) == (260, False) and settled.codes.count("skipped-file") == 2
 
 
 def test_a_users_extract_never_replaces_ercots_own_file(settled):
@@ -352,12 +373,10 @@ def test_chosen_batteries_and_days(settled):
         frames = tables(date(2025, 2, day))
         twin = frames[SOLD].with_columns(pl.lit("Y_BESS1").alias("Resource Name"))
         save(frames | {SOLD: pl.concat([frames[SOLD], twin])}, suffix=f"-{day}")
-    assert settled(resource="x_*") == (780, False) and "Y_BESS1" not in settled.text
+    assert settled(resource="x_*") == (780, False) and "Y_BESS1" not in " ".join(settled.notes)
     assert settled(resource="X_BESS1", day="2025-02-01,2025-02-03..2025-02-05") == (520, False)
-    assert (
-        "2 of the 4 days chosen have no files" in settled.text
-        and "No files at all" not in settled.text
-    )
+    assert "2 of the 4 days" in note_of(settled.notes, "selected-days-without-files")
+    assert "days-without-files" not in settled.codes
     for options, words in (
         ({"resource": "X_BESS"}, "nearest are X_BESS1"),
         ({"day": "2025-04-02"}, "run from 2025-02-01"),

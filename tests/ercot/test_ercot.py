@@ -12,9 +12,10 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
-from helpers import query, snapshot, write
+from helpers import codes, note_of, query, snapshot, write
 
 from fcrlab import InputError, ercot_revenue
+from fcrlab.ercot import checks
 from fcrlab.ercot.clock import count_day_seconds
 from fcrlab.ercot.files import read_file
 from fcrlab.ercot.settlement import STREAMS
@@ -191,7 +192,7 @@ def test_charging_purchases_reserves_and_sasm(day):
     assert [row[name] for name in STREAMS] == pytest.approx(
         [-180, 5 + (6 - 10) * -20, 1, 12 + 8, 60, 21, 400]
     )
-    assert not row["is_partial"] and [note[:14] for note in day.result.notes] == ["No telemetered"]
+    assert not row["is_partial"] and codes(day.result.notes) == ["no-telemetry"]
     row = day.revenue("gross")
     assert [row[name] for name in STREAMS] == pytest.approx([0, 23 * 5 - 20, 1, 0, 60, 0, 400])
 
@@ -354,7 +355,7 @@ def test_what_is_missing_is_null_and_reported(day):
         "prices disagree",
     )
     assert [day.finding(words) for words in findings] == [2, 2, 0, 2, 1]
-    assert "No SCED file: 2 days." in day.result.notes
+    assert "No SCED file: 2 days." in note_of(day.result.notes, "missing-file").parts
     assert day.result.months.filter(resource="X_BESS1")["total_usd"].to_list() == [4, 7]
     Files(day.folder, "2025-02-02").sced(lambda second: "NEW_BESS1,PWRSTR,-1,0")
     assert (
@@ -362,6 +363,17 @@ def test_what_is_missing_is_null_and_reported(day):
         day.finding("no settlement point"),
         day.finding("negative Base"),
     ) == (None, 1, 288)
+
+
+def test_stored_findings_get_their_codes_on_reading():
+    def code(text):
+        row = {"finding": text, "resource": "X", "unit": "days", "detail": "x", "day": DAY}
+        [note] = checks.summarise_checks(pl.DataFrame([row]))
+        return note.code
+
+    known = [value.text for value in vars(checks).values() if isinstance(value, checks.Finding)]
+    assert code("a finding of another release") == "data-check"
+    assert len({code(text) for text in known} - {"data-check"}) == len(known) > 20
 
 
 def test_the_flow_does_only_what_is_new(cli, quick_dask, day, tmp_path):

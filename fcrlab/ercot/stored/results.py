@@ -20,7 +20,7 @@ from fcrlab.ercot.totals import Revenue, total_by_year
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
 from fcrlab.formatting import format_count
-from fcrlab.notes import Note
+from fcrlab.notes import Note, arrange_notes
 from fcrlab.progress import progress_reporter
 from fcrlab.reading.files import as_paths, list_files
 from fcrlab.store.artifact_types import ArtifactType, StalenessCheck
@@ -129,8 +129,13 @@ def plan(archive: Archive, master: pl.DataFrame, study: ErcotStudy) -> list[DayS
             )
     if not study.master_list and (listed := list(filter(None, earlier_master_lists))):
         archive.notes.append(
-            f"Settled again without the master list {listed[-1]}: {format_count(len(listed), 'day')}. "
-            "Give it in every run."
+            Note(
+                "master-list-omitted",
+                f"Settled again without the master list {listed[-1]}: "
+                f"{format_count(len(listed), 'day')}.",
+                subject=listed[-1],
+                explanation="Give it in every run.",
+            )
         )
     return jobs
 
@@ -179,7 +184,7 @@ def add_up(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
     for year, result in results.items():
         tables = dict(zip(YEARS.tables, result[:3], strict=True))
         stored = years.find(method, year)
-        if not stored or not all(stored.read(name).equals(part) for name, part in tables.items()):
+        if not stored or not all(stored.read(name).equals(table) for name, table in tables.items()):
             parameters = {"method": method, "year": year}
             save_artifact(
                 home,
@@ -200,10 +205,8 @@ def add_up(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
             day for period in study.periods() for day in pl.date_range(*period, eager=True)
         }
         if lacking := selected_days.difference(stored_days):
-            notes = [
-                *notes,
-                f"{len(lacking):,} of the {len(selected_days):,} days chosen have no files.",
-            ]
+            text = f"{len(lacking):,} of the {len(selected_days):,} days chosen have no files."
+            notes.append(Note("selected-days-without-files", text))
     totals, months, findings = map(
         pl.concat, zip(*(part[:3] for part in results.values()), strict=True)
     )
@@ -218,7 +221,7 @@ def add_up(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
         months,
         findings,
         rows.sort("day", "resource"),
-        [*notes, *checks.summarise_checks(findings)],
+        arrange_notes([*notes, *checks.summarise_checks(findings)]),
     )
 
 
