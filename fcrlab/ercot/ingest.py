@@ -30,7 +30,7 @@ from fcrlab.reading.files import (
     list_input_files,
     read_each_file,
 )
-from fcrlab.reading.limits import MIB, STREAMED, EmptyFileError, UnrelatedFileError
+from fcrlab.reading.limits import MIB, STREAMED, EmptyFileError, UnrelatedFileError, skipped_note
 from fcrlab.reading.read_cache import cached_read
 from fcrlab.reading.reader import read_pieces
 
@@ -134,7 +134,7 @@ def _read_rows(
                     is_last and "master" not in member.name.lower()
                 )
                 if needs_note:
-                    result.notes.append(_skipped_note(error, member.label))
+                    result.notes.append(skipped_note("skipped-file", str(error), member.label))
                 return
             if content is None:
                 return
@@ -151,7 +151,7 @@ def _read_rows(
             list(read_each_file([source.path], read_member, result.notes, STREAMED))
         except NothingUsableError as error:
             if is_last:
-                result.notes.append(_skipped_note(error, str(source.path)))
+                result.notes.append(skipped_note("skipped-file", str(error), str(source.path)))
         # An archive may hold a day in several files. Its original comes before its reissue.
         for (day, kind, level), frames in sorted(found.items(), key=lambda item: item[0]):
             part = FileRows(
@@ -160,10 +160,6 @@ def _read_rows(
             result.rows.setdefault(day, {}).setdefault(kind, []).append(part)
             result.days.setdefault(source.path, set()).add(day)
     return result
-
-
-def _skipped_note(error: InputError, file: str) -> Note:
-    return Note("skipped-file", f"Skipped: {error}", subject=file)
 
 
 def hash_rows(frames: dict[str, pl.DataFrame]) -> str:
