@@ -10,9 +10,13 @@ import os
 import socket
 import sys
 import threading
+from contextlib import suppress
+from importlib import import_module
 
-from fcrlab.runtime import quick_start
 from fcrlab.runtime.own_origin import own_origin_only
+
+# Unlike Prefect itself, these write nothing when they are imported, so they can be loaded early.
+_LIBRARIES = ("fastapi", "sqlalchemy.ext.asyncio", "alembic.command", "docket", "uvicorn", "httpx")
 
 
 def main(port: int | None) -> None:
@@ -29,7 +33,9 @@ def main(port: int | None) -> None:
     to_parent = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
 
-    quick_start.import_libraries()
+    for library in _LIBRARIES:
+        with suppress(ImportError):
+            import_module(library)
     if not os.read(0, 1):
         return
 
@@ -39,9 +45,6 @@ def main(port: int | None) -> None:
     if settings.api.url:
         print("configured", file=to_parent, flush=True)
         return
-
-    quick_start.remember_settings()
-    quick_start.try_usual_routes_first()
 
     import uvicorn
     from filelock import FileLock
