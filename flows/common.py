@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
-from coolname.data import config as coolname_lists
 from prefect import get_run_logger
 from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
@@ -44,24 +43,21 @@ def document_options(*models: type[Options]) -> Callable[[F], F]:
     return describe
 
 
-def unless_typed(made: Callable[[], str]) -> Callable[[], str]:
-    """A run's name. Prefect would also replace one that the user gave."""
+def unless_typed(describe_run: Callable[[], str]) -> Callable[[], str]:
+    """A `flow_run_name` that names a run by `describe_run`, unless a user may have named it.
 
-    def name() -> str:
-        given = flow_run.get_name() or ""
-        first, _, last = given.partition("-")
-        is_drawn = _is_among("adj_any", first) and _is_among("subj", last)
-        return made() if is_drawn or not given else given
+    A run that somebody started from a deployment keeps the name that it came with, since Prefect
+    does not record whether that was typed or drawn at random.
+    """
 
-    return name
+    def run_name() -> str:
+        context = FlowRunContext.get()
+        run = context.flow_run if context else None
+        if run and run.deployment_id and not run.auto_scheduled:
+            return run.name
+        return describe_run()
 
-
-def _is_among(words: str, word: str) -> bool:
-    """Prefect draws a name from these lists, and does not record that it did."""
-    entry: Any = coolname_lists[words]
-    return word in entry.get("words", ()) or any(
-        _is_among(each, word) for each in entry.get("lists", ())
-    )
+    return run_name
 
 
 def format_run_option(model: type[Options], name: str) -> str:

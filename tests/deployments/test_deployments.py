@@ -100,13 +100,14 @@ def test_serve_runs_a_triggered_sweep_and_a_schedule_really_fires(tmp_path, publ
         wait_until(
             lambda: (
                 httpx.post(
-                    url, json={"parameters": parameters, "name": "my-study"}, timeout=30
+                    url, json={"parameters": parameters, "name": "brave-otter"}, timeout=30
                 ).is_success
             ),
             30,
         )
         done = wait_until(lambda: finished(api, "sweep"), pause=0.5)[0]
-        assert (done["state_type"], done["name"]) == ("COMPLETED", "my-study")
+        # A typed name is kept, even one that Prefect could have drawn.
+        assert (done["state_type"], done["name"]) == ("COMPLETED", "brave-otter")
         totals = "SELECT power_mw, hours, revenue_eur FROM scenarios ORDER BY 1"
         assert query(home, totals) == [(1, 48, 480), (2, 48, 960)]
 
@@ -149,9 +150,11 @@ def test_prefect_deploy_and_a_process_worker(tmp_path, prefect_api, forked, monk
     assert deployment(prefect_api, "refresh")["paused"] is False
     assert deployment(prefect_api, "sweep")
     prefect("deployment", "run", "yearly/yearly", "-p", f"drop_folder={tmp_path / 'drop'}")
+    name_at_start = re.search(r"Created flow run '(.+?)'", (tmp_path / "log").read_text())[1]
     prefect("deployment", "run", "sweep/sweep", "-p", "home=relative", "-p", "power_mw=[1,2]")
     prefect("worker", "start", "--pool", "fcrlab", "--run-once")
-    assert [run["state_type"] for run in finished(prefect_api, "yearly")] == ["COMPLETED"]
+    [yearly] = finished(prefect_api, "yearly")
+    assert (yearly["state_type"], yearly["name"]) == ("COMPLETED", name_at_start)
     assert query(home, "SELECT year, revenue_eur FROM scenarios") == [(THIS_YEAR - 1, 480)]
     assert "absolute path" in finished(prefect_api, "sweep")[0]["state"]["message"]
 
