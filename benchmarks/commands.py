@@ -37,18 +37,20 @@ def main() -> None:
         thousand = "--energy", "1:3.997:0.003", "--no-hourly"
         few = run("1,000, totals only", *thousand)
 
-        def grown(what: str, seconds: float) -> None:
+        def print_growth(what: str, seconds: float) -> None:
             beyond = (seconds - one) / (few - one)
             print(
                 f"  ten times the {what}: {seconds / few:.1f} times as long, or {beyond:.1f} "
                 "without the time of one battery"
             )
 
-        grown("batteries", run("10,000, totals only", "--energy", "1:3.9997:0.0003", "--no-hourly"))
-        grown("seeds", run("1,000 on ten seeds", *thousand, "--seed", "1:10:1"))
+        print_growth(
+            "batteries", run("10,000, totals only", "--energy", "1:3.9997:0.0003", "--no-hourly")
+        )
+        print_growth("seeds", run("1,000 on ten seeds", *thousand, "--seed", "1:10:1"))
         statnett_years().write_csv(years := Path(folder, "years.csv"))
         prices = ["--prices", years, "--year", "2015:2024:1"]
-        grown("years", run("1,000 in ten years", *thousand))
+        print_growth("years", run("1,000 in ten years", *thousand))
 
 
 if __name__ == "__main__":

@@ -54,9 +54,9 @@ def compare(name: str, frequency_hz: NDArray[np.float64], rules: str) -> None:
         ],
         axis=0,
     )
-    sold, levels = FcrRules(rules).control(fcrlab.Battery())
+    response, reservoir = FcrRules(rules).control(fcrlab.Battery())
     trace = trace_from_hz(frequency_hz)
-    definition = best_seconds(lambda: reference_loop(trace, sold, levels), 3)
+    definition = best_seconds(lambda: reference_loop(trace, response, reservoir), 3)
     times = f"{fast * 1000:.2f}", f"{tight * 1000:.0f}"
     print(_ROW.format(name, rules, *times, f"{tight / fast:.0f}", f"{definition * 1000:.0f}"))
 

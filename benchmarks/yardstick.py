@@ -88,12 +88,12 @@ def command(*arguments: object) -> tuple[float, float]:
     words = [sys.executable, "-P", "-m", "fcrlab", *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as log:
         process = psutil.Popen(words, stdout=subprocess.DEVNULL, stderr=log)
-        family, looked = [process], 0.0
+        family, listed_at = [process], 0.0
         while process.poll() is None:
             with suppress(psutil.Error):
-                if time.perf_counter() - looked > 1:
-                    family, looked = [process, *process.children(True)], time.perf_counter()
-                peak_bytes = max(peak_bytes, sum(each.memory_info().rss for each in family))
+                if time.perf_counter() - listed_at > 1:
+                    family, listed_at = [process, *process.children(True)], time.perf_counter()
+                peak_bytes = max(peak_bytes, sum(member.memory_info().rss for member in family))
             time.sleep(0.02)
         if process.returncode:
             log.seek(0)

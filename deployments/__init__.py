@@ -11,7 +11,7 @@ from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 
-def served(defaults: Mapping[str, Any]) -> list[RunnerDeployment]:
+def build_deployments(defaults: Mapping[str, Any]) -> list[RunnerDeployment]:
     """Each deployment, with those of the `defaults` that its flow takes."""
     deployments = []
     for entry in yaml.safe_load((files(__name__) / "prefect.yaml").read_text())["deployments"]:

@@ -28,11 +28,11 @@ def compiled(*, allocates: bool = True, **options: Any) -> Callable[[F], F]:
     """A function that never `allocates` is spared the counting of references to its arrays."""
 
     def decorate(function: F) -> F:
-        usual: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
-        dispatcher: Any = njit(**usual, **options)(function)
+        defaults: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
+        dispatcher: Any = njit(**defaults, **options)(function)
         # This is all that `cache=True` does.
         try:
-            dispatcher._cache = _ForgivingCache(function)
+            dispatcher._cache = _FaultTolerantCache(function)
         except (RuntimeError, OSError):
             dispatcher._cache = _NoCache()
         return cast(F, dispatcher)
@@ -47,12 +47,12 @@ def read_only(values: NDArray[T]) -> NDArray[T]:
     return view
 
 
-class _ForgivingCache(_Cache):  # type: ignore[misc]
+class _FaultTolerantCache(_Cache):  # type: ignore[misc]
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         # numba looks only at the function's own file, and would miss an edit to what it calls.
         self._cache_file._source_stamp = _source_checksums(sys.modules[function.__module__])
-        self._cache_file: Any = _Checksummed(self._cache_file)
+        self._cache_file: Any = _ChecksummedCacheFile(self._cache_file)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -66,7 +66,7 @@ class _ForgivingCache(_Cache):  # type: ignore[misc]
         try:
             super().save_overload(sig, data)
         except Exception:
-            _say_not_kept()
+            _report_cache_unwritable()
 
 
 @cache
@@ -78,7 +78,7 @@ def _source_checksums(module: ModuleType) -> frozenset[int]:
     return frozenset([zlib.crc32(source.encode())]).union(*others)
 
 
-class _Checksummed:
+class _ChecksummedCacheFile:
     """Damaged machine code would be run as it is, and crash."""
 
     def __init__(self, files: Any) -> None:
@@ -95,11 +95,11 @@ class _Checksummed:
 
 class _NoCache(NullCache):
     def save_overload(self, sig: Any, cres: Any) -> None:
-        _say_not_kept()
+        _report_cache_unwritable()
 
 
 @cache
-def _say_not_kept() -> None:
+def _report_cache_unwritable() -> None:
     progress_reporter().say(
         "Compiled code cannot be kept, so each command compiles it again. To save those seconds, "
         "set NUMBA_CACHE_DIR to a folder that you can write to."

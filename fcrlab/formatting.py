@@ -21,8 +21,8 @@ _UNITS = {
     "_pct": "%",
     "_c": "°C",
 }
-_WORDS = {word: word.upper() for word in ("npv", "irr", "soc", "nem", "p10", "p50", "p90")}
-_HEADERS = {
+_ACRONYMS = {word: word.upper() for word in ("npv", "irr", "soc", "nem", "p10", "p50", "p90")}
+_HEADINGS = {
     "avg_price_eur_per_mw": "Mean price, EUR/MW",
     "bid_price_down": "Bid price down, EUR/MW/h",
     "bid_price_up": "Bid price up, EUR/MW/h",
@@ -43,11 +43,11 @@ _HEADERS = {
 
 def column_heading(name: str) -> str:
     """A column's or an option's name for people: `npv_p50_eur` is "NPV P50, EUR"."""
-    if name in _HEADERS:
-        return _HEADERS[name]
-    ending = next((each for each in _UNITS if name.endswith(each)), "")
+    if name in _HEADINGS:
+        return _HEADINGS[name]
+    ending = next((suffix for suffix in _UNITS if name.endswith(suffix)), "")
     words = name.removesuffix(ending).removeprefix("is_").split("_")
-    text = " ".join(_WORDS.get(word, word) for word in words)
+    text = " ".join(_ACRONYMS.get(word, word) for word in words)
     unit = "%" if name in SHARES else _UNITS.get(ending)
     return text[:1].upper() + text[1:] + f", {unit}" * bool(unit)
 
@@ -75,12 +75,12 @@ def format_cell(header: str, value: object) -> str:
     if isinstance(value, float):
         has_cents = any(unit in header for unit in ("_eur", "_usd", "_pct"))
         return f"{value:,.2f}" if has_cents else f"{round(value, 4) or value + 0.0:.6g}"
-    return printable(value)
+    return escape_unprintable(value)
 
 
-def printable(value: object) -> str:
+def escape_unprintable(value: object) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
 
 
-def format_count(number: int, thing: str, things: str = "") -> str:
-    return f"{number:,} {thing if number == 1 else things or thing + 's'}"
+def format_count(number: int, singular: str, plural: str = "") -> str:
+    return f"{number:,} {singular if number == 1 else plural or singular + 's'}"

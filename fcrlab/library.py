@@ -41,7 +41,7 @@ __all__ = [
     "synthetic_frequency",
 ]
 
-_BELGIAN, _ERCOT = BelgianStudy(), ErcotStudy()
+_BELGIAN_DEFAULTS, _ERCOT_DEFAULTS = BelgianStudy(), ErcotStudy()
 
 
 def estimate(*, home: str | Path | None = None, **options: Any) -> Estimate:
@@ -81,10 +81,10 @@ def invest(
 
     The other keywords are the assumptions, such as `discount_rate=0.07` or `spot="prices.csv"`.
     """
-    chosen = {"area": area, "year": year, "rules": rules, "source": source}
-    choice = ScenarioFilter.of(chosen | {"strategy": strategy, "markets": markets})
+    filters = {"area": area, "year": year, "rules": rules, "source": source}
+    scenario_filter = ScenarioFilter.of(filters | {"strategy": strategy, "markets": markets})
     return investment.invest(
-        Home.at(home), ARTIFACT_TYPES, choice, Assumptions.of(assumptions), label
+        Home.at(home), ARTIFACT_TYPES, scenario_filter, Assumptions.of(assumptions), label
     )
 
 
@@ -94,10 +94,10 @@ def belgium_revenue(
     down_mw: float,
     *,
     bids: Paths = (),
-    bid_price_eur_per_mw_h: float = _BELGIAN.bid_price_eur_per_mw_h[0],
-    availability: float = _BELGIAN.availability[0],
-    activation_frequency: str = _BELGIAN.activation_frequency[0],
-    activation_time: str = _BELGIAN.activation_time[0],
+    bid_price_eur_per_mw_h: float = _BELGIAN_DEFAULTS.bid_price_eur_per_mw_h[0],
+    availability: float = _BELGIAN_DEFAULTS.availability[0],
+    activation_frequency: str = _BELGIAN_DEFAULTS.activation_frequency[0],
+    activation_time: str = _BELGIAN_DEFAULTS.activation_time[0],
     unavailable: Sequence[str] = (),
     energy_mwh: float | None = None,
     date_order: str | None = None,
@@ -127,7 +127,7 @@ def ercot_revenue(
     data: Paths,
     *,
     master_list: str | Path | None = None,
-    method: str = _ERCOT.method,
+    method: str = _ERCOT_DEFAULTS.method,
     resource: str | Sequence[str] = (),
     day: str | Sequence[str] = (),
 ) -> Revenue:

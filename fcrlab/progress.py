@@ -16,17 +16,19 @@ class ProgressReporter:
         pass
 
 
-_watcher: ContextVar[ProgressReporter | None] = ContextVar("watcher", default=None)
+_current_reporter: ContextVar[ProgressReporter | None] = ContextVar(
+    "progress_reporter", default=None
+)
 
 
 def progress_reporter() -> ProgressReporter:
-    return _watcher.get() or ProgressReporter()
+    return _current_reporter.get() or ProgressReporter()
 
 
 @contextmanager
-def report_progress_to(new: ProgressReporter) -> Iterator[None]:
-    token = _watcher.set(new)
+def report_progress_to(reporter: ProgressReporter) -> Iterator[None]:
+    token = _current_reporter.set(reporter)
     try:
         yield
     finally:
-        _watcher.reset(token)
+        _current_reporter.reset(token)

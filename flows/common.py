@@ -33,9 +33,9 @@ def document_options(*models: type[Options]) -> Callable[[F], F]:
     def describe(function: F) -> F:
         text = inspect.getdoc(function) or ""
         lines = [
-            f"    {name}: {each.form_help}"
+            f"    {name}: {spec.form_help}"
             for model in models
-            for name, each in declared_options(model).items()
+            for name, spec in declared_options(model).items()
         ]
         function.__doc__ = "\n".join([text + "\n\nArgs:" * ("Args:" not in text), *lines])
         return function
@@ -64,15 +64,17 @@ def format_run_option(model: type[Options], name: str) -> str:
     """This run's values of an option, for its name."""
     given = flow_run.get_parameters().get(name) or model.model_fields[name].default
     values = [given] if isinstance(given, str) else given
-    each = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
-    return f"{each[0]}..{each[-1]}" if len(each) > 2 else ",".join(each)
+    texts = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
+    return f"{texts[0]}..{texts[-1]}" if len(texts) > 2 else ",".join(texts)
 
 
 def options_from_run(model: type[M]) -> M:
     """This run's options, from Prefect's record of its parameters."""
     given, fields = flow_run.get_parameters(), model.model_fields
     values = {name: declared_options(model)[name].read(given[name]) for name in fields}
-    return model.of({name: each for name, each in values.items() if each != fields[name].default})
+    return model.of(
+        {name: value for name, value in values.items() if value != fields[name].default}
+    )
 
 
 @contextmanager
@@ -93,7 +95,7 @@ def open_store(home: str | None) -> Iterator[Home]:
     purpose = f"the {flow_run.get_flow_name()} flow's run {flow_run.get_name()!r}"
     store = replace(Home.at(home), purpose=purpose)
     check_usable(store)
-    with report_progress_to(_Logged(progress_reporter())):
+    with report_progress_to(_LoggingReporter(progress_reporter())):
         yield store
 
 
@@ -115,16 +117,16 @@ def record_and_load(
     loaded = load_database(home, wait_for=[recorded])
     progress_reporter().advance("Loading DuckDB", 1, 1)
     notes += loaded.all_notes
-    warn(notes)
-    return loaded.pending is None
+    log_notes(notes)
+    return loaded.pending_note is None
 
 
-def warn(notes: Iterable[Note]) -> None:
+def log_notes(notes: Iterable[Note]) -> None:
     for note in notes:
         get_run_logger().warning("%s", note)
 
 
-class _Logged(ProgressReporter):
+class _LoggingReporter(ProgressReporter):
     def __init__(self, inner: ProgressReporter) -> None:
         self._inner, self._logger = inner, get_run_logger()
 

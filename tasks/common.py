@@ -20,7 +20,7 @@ from fcrlab.runtime.pool import ResultBox
 from fcrlab.store import loading, runs
 from fcrlab.store.home import Home
 
-_ARTIFACT_ROWS = 100
+_MAX_PUBLISHED_ROWS = 100
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -37,7 +37,7 @@ def pipeline_task(**options: Any) -> Callable[[Callable[P, R]], Task[P, R]]:
     return make
 
 
-def _is_passing_fault(task: Task[..., Any], run: TaskRun, state: State[Any]) -> bool:
+def _is_transient_error(task: Task[..., Any], run: TaskRun, state: State[Any]) -> bool:
     return isinstance(state.data, OSError | MemoryError)
 
 
@@ -51,8 +51,12 @@ def parallel_task(run_name: str) -> Callable[[Callable[P, R]], Task[P, ResultBox
         def boxed(*args: P.args, **kwargs: P.kwargs) -> ResultBox[R]:
             return ResultBox(function(*args, **kwargs))
 
-        retried = {"retries": 2, "retry_delay_seconds": 2, "retry_condition_fn": _is_passing_fault}
-        return pipeline_task(task_run_name=run_name, **retried)(boxed)
+        retry_options = {
+            "retries": 2,
+            "retry_delay_seconds": 2,
+            "retry_condition_fn": _is_transient_error,
+        }
+        return pipeline_task(task_run_name=run_name, **retry_options)(boxed)
 
     return make
 
@@ -63,14 +67,14 @@ def record_run(home: Home, inputs: Mapping[str, str], computed: int, reused: int
     started_at = context.start_time if context else datetime.now(UTC)
     parameters = flow_run.get_parameters()
     run_id, name = str(flow_run.get_id()), str(flow_run.get_flow_name())
-    runs.record(
+    runs.save_run_record(
         home, run_id, name, started_at, parameters, inputs, computed=computed, reused=reused
     )
     return run_id
 
 
 @pipeline_task()
-def load_database(home: Home) -> loading.Loaded:
+def load_database(home: Home) -> loading.LoadResult:
     return loading.load(home, ARTIFACT_TYPES)
 
 
@@ -79,7 +83,7 @@ def publish_table(
     key: str, rows: pl.DataFrame, description: str, first: Sequence[str] = ()
 ) -> None:
     """The columns `first` are those that the UI shows without scrolling."""
-    shown = rows.head(_ARTIFACT_ROWS).select(*first, pl.exclude(first))
-    shown = shown.with_columns((cs.float() & cs.matches("_eur|_usd|_pct|_years")).round(2))
+    table = rows.head(_MAX_PUBLISHED_ROWS).select(*first, pl.exclude(first))
+    table = table.with_columns((cs.float() & cs.matches("_eur|_usd|_pct|_years")).round(2))
     text = re.sub(r"([\\`*_\[\]<>])", r"\\\1", description)  # the UI reads it as Markdown
-    create_table_artifact(shown.to_dicts(), key=key, description=text)
+    create_table_artifact(table.to_dicts(), key=key, description=text)

@@ -44,8 +44,8 @@ def test_a_cache_that_is_cut_short_or_damaged_is_made_again(tmp_path):
 def test_with_nowhere_to_write_it_runs_and_says_so(tmp_path):
     write(tmp_path / "program.py", PROGRAM)
     # Files where the folders would go stop root too.
-    printed, told = run(tmp_path, write(tmp_path / "__pycache__", "") / "cache")
-    assert printed == ["42", "0"] and "set NUMBA_CACHE_DIR" in told
+    printed, stderr = run(tmp_path, write(tmp_path / "__pycache__", "") / "cache")
+    assert printed == ["42", "0"] and "set NUMBA_CACHE_DIR" in stderr
 
 
 def test_an_edit_to_a_compiled_function_reaches_its_callers_in_other_files(tmp_path):

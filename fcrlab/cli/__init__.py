@@ -33,7 +33,7 @@ SUMMARIES = {
 }
 
 
-def _app(arguments: Sequence[str]) -> App:
+def _build_app(arguments: Sequence[str]) -> App:
     app = App(
         name="fcrlab",
         help="What a battery earns in reserve markets, and which battery to build.",
@@ -46,9 +46,9 @@ def _app(arguments: Sequence[str]) -> App:
     for order, (name, summary) in enumerate(SUMMARIES.items()):
         command = App(name=name, help=summary, sort_key=order)
         if name in arguments:
-            from fcrlab.cli.commands import fill
+            from fcrlab.cli.commands import register_command
 
-            fill(command)
+            register_command(command)
         app.command(command)
     return app
 
@@ -56,19 +56,19 @@ def _app(arguments: Sequence[str]) -> App:
 def execute(arguments: Sequence[str]) -> int:
     """Run a command, and return its exit code."""
     try:
-        code = _app(arguments)(arguments, exit_on_error=False, print_error=False)
+        code = _build_app(arguments)(arguments, exit_on_error=False, print_error=False)
         sys.stdout.flush()
     except CycloptsError as error:
         error.verbose = False
         if isinstance(error, UnusedCliTokensError):
             error.msg = f"{' '.join(error.unused_tokens or ())!r} needs an option before it."
-        return _failed(
+        return _print_error(
             f"{error}\nSee `fcrlab {' '.join([*(error.command_chain or ()), '--help'])}`.", 2
         )
     except InputError as error:
-        return _failed(str(error), 2)
+        return _print_error(str(error), 2)
     except RunError as error:
-        return _failed(str(error), 1)
+        return _print_error(str(error), 1)
     except KeyboardInterrupt:
         print("\nInterrupted. What was finished is kept; run again to go on.", file=sys.stderr)
         return 130
@@ -93,6 +93,6 @@ def main() -> NoReturn:
     sys.exit(code)
 
 
-def _failed(message: str, code: int) -> int:
+def _print_error(message: str, code: int) -> int:
     print(f"Error: {message}", file=sys.stderr)
     return code

@@ -28,12 +28,12 @@ COMMANDS: dict[str, Command | tuple[Command, ...]] = {
 }
 
 
-def fill(app: App) -> None:
+def register_command(app: App) -> None:
     """Give a command its function, whose docstring follows the summary, or its subcommands."""
     command = COMMANDS[app.name[0]]
     if isinstance(command, tuple):
-        for order, each in enumerate(command):
-            app.command(with_flags(each), sort_key=order)
+        for order, subcommand in enumerate(command):
+            app.command(with_flags(subcommand), sort_key=order)
     else:
         app.help = f"{app.help}\n\n{inspect.getdoc(command) or ''}"
         app.default(with_flags(command))

@@ -9,8 +9,8 @@ from typing import Annotated, Any, get_args, get_origin
 from cyclopts import Parameter
 
 from fcrlab.errors import InputError
-from fcrlab.options.declaration import Declared, flag_for
-from fcrlab.options.files import keys_in, read_options
+from fcrlab.options.declaration import OptionSpec, flag_for
+from fcrlab.options.files import iter_option_keys, read_options
 from fcrlab.options.model import Options, declared_options
 from fcrlab.options.naming import use_option_names
 
@@ -52,24 +52,27 @@ def with_flags(command: Command) -> Command:
     parameters = []
     for name, parameter in inspect.signature(command).parameters.items():
         hint = parameter.annotation
-        model, how = get_args(hint)[:2] if get_origin(hint) is Annotated else (hint, Flags())
+        model, settings = get_args(hint)[:2] if get_origin(hint) is Annotated else (hint, Flags())
         if isinstance(model, type(Options)):
-            models[name] = model, how
-            parameters += _parameters(model, how)
+            models[name] = model, settings
+            parameters += _flag_parameters(model, settings)
         else:
             parameters.append(parameter)
 
-    def called(*args: Any, **typed: Any) -> int | None:
+    def run_command(*args: Any, **arguments: Any) -> int | None:
         spelling: dict[str, str] = {}
-        given = {name: _given(*each, typed, spelling) for name, each in models.items()}
+        given = {
+            name: _take_model_values(model, settings, arguments, spelling)
+            for name, (model, settings) in models.items()
+        }
         with use_option_names(lambda name: spelling.get(name) or flag_for(name)):
             options = {name: models[name][0].of(values) for name, values in given.items()}
-            return command(*args, **typed, **options)
+            return command(*args, **arguments, **options)
 
-    called.__name__, called.__doc__ = command.__name__, command.__doc__
-    called.__annotations__ = {each.name: each.annotation for each in parameters}
-    called.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    return called
+    run_command.__name__, run_command.__doc__ = command.__name__, command.__doc__
+    run_command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    run_command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return run_command
 
 
 def output_folder(flag: str, text: str) -> Path:
@@ -88,62 +91,68 @@ def output_file(flag: str, text: str, *suffixes: str) -> Path:
     return output_folder(flag, str(path.parent)) / path.name
 
 
-def _parameters(model: type[Options], how: Flags) -> list[inspect.Parameter]:
-    def parameter(name: str, kind: Any, shown: Parameter, default: Any) -> inspect.Parameter:
+def _flag_parameters(model: type[Options], settings: Flags) -> list[inspect.Parameter]:
+    def parameter(
+        name: str, kind: Any, cli_parameter: Parameter, default: Any
+    ) -> inspect.Parameter:
         keyword = inspect.Parameter.KEYWORD_ONLY
-        return inspect.Parameter(name, keyword, default=default, annotation=Annotated[kind, shown])
+        return inspect.Parameter(
+            name, keyword, default=default, annotation=Annotated[kind, cli_parameter]
+        )
 
     parameters = []
-    if how.file:
-        shown = flag("FILE.toml", "Options from a file. Flags take the place of its values.")
-        parameters.append(parameter(how.file, str | None, shown, None))
-    for name, each in declared_options(model).items():
-        if each.flag and name not in how.without:
+    if settings.file:
+        cli_parameter = flag(
+            "FILE.toml", "Options from a file. Flags take the place of its values."
+        )
+        parameters.append(parameter(settings.file, str | None, cli_parameter, None))
+    for name, spec in declared_options(model).items():
+        if spec.flag and name not in settings.without:
             field = model.model_fields[name]
             # Numbers stay text, since the model reads lists, ranges and percentages.
-            kind: Any = bool if each.kind is bool else tuple[str, ...] if each.is_many else str
-            text = _help(
-                each, None if field.is_required() or name in how.no_default else field.default
+            kind: Any = bool if spec.kind is bool else tuple[str, ...] if spec.is_many else str
+            text = _flag_help(
+                spec, None if field.is_required() or name in settings.no_default else field.default
             )
-            shown = flag(_metavar(each), text, each.flag, is_signed=each.number.is_fraction)
-            if how.file and kind is bool:  # to undo what the file says
+            cli_parameter = flag(_metavar(spec), text, spec.flag, is_signed=spec.number.is_fraction)
+            if settings.file and kind is bool:  # to undo what the file says
                 opposite = flag_for(name if field.default else f"no_{name}")
-                shown = Parameter.combine(shown, Parameter(negative=opposite))
+                cli_parameter = Parameter.combine(cli_parameter, Parameter(negative=opposite))
             default = inspect.Parameter.empty if field.is_required() else None
-            parameters.append(parameter(name, kind | None, shown, default))
+            parameters.append(parameter(name, kind | None, cli_parameter, default))
     return parameters
 
 
-def _given(
-    model: type[Options], how: Flags, typed: dict[str, Any], spelling: dict[str, str]
+def _take_model_values(
+    model: type[Options], settings: Flags, arguments: dict[str, Any], spelling: dict[str, str]
 ) -> Mapping[str, Any]:
     """Take a model's values out of what was `typed`, and note what each was called."""
     options = declared_options(model)
-    flags = {name: typed.pop(name) for name in options if name in typed}
+    flags = {name: arguments.pop(name) for name in options if name in arguments}
     for name in flags:
         if model.model_fields[name].default is True:  # its flag turns it off
             flags[name] = not flags[name]
-    spelling |= {name: each.flag for name, each in options.items() if each.flag}
-    path = typed.pop(how.file, None) if how.file else None
+    spelling |= {name: spec.flag for name, spec in options.items() if spec.flag}
+    path = arguments.pop(settings.file, None) if settings.file else None
     if path is None:
         return flags
     replaced = {other for name in flags for other in (name, *options[name].option.replaces)}
     values = read_options(model, Path(path).expanduser())
     values = {name: value for name, value in values.items() if name not in replaced}
-    spelling |= {name: f"{key} in {path}" for name, key in keys_in(values)}
+    spelling |= {name: f"{key} in {path}" for name, key in iter_option_keys(values)}
     return values | flags
 
 
-def _metavar(each: Declared) -> str:
-    unit = "SHARE" if each.number.is_fraction else each.number.unit
-    by_kind = {bool: "", int: "N"}.get(each.kind, "NAME")
-    return each.option.metavar or unit.upper().replace("/", "_PER_", 1).replace("/", "_") or by_kind
+def _metavar(spec: OptionSpec) -> str:
+    unit = "SHARE" if spec.number.is_fraction else spec.number.unit
+    by_kind = {bool: "", int: "N"}.get(spec.kind, "NAME")
+    return spec.option.metavar or unit.upper().replace("/", "_PER_", 1).replace("/", "_") or by_kind
 
 
-def _help(each: Declared, default: Any) -> str:
+def _flag_help(spec: OptionSpec, default: Any) -> str:
     if default is True:
-        return f"Do not {each.help[0].lower()}{each.help[1:]}"
+        return f"Do not {spec.help[0].lower()}{spec.help[1:]}"
     value = default[0] if isinstance(default, tuple) and default else default
     if value is None or value is False or value == ():
-        return each.help
-    return f"{each.help} Default: {f'{value:g}' if isinstance(value, float) else value}."
+        return spec.help
+    return f"{spec.help} Default: {f'{value:g}' if isinstance(value, float) else value}."

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
 from rich.table import Table
 
-from fcrlab.formatting import format_cell, printable
+from fcrlab.formatting import escape_unprintable, format_cell
 from fcrlab.notes import Note, arrange_notes
 from fcrlab.progress import ProgressReporter, report_progress_to
 
@@ -28,12 +28,12 @@ def print_notes(notes: Iterable[Note]) -> None:
 
 
 def to_json(value: object, indent: int | None = 2) -> str:
-    def plain(other: object) -> object:
+    def to_json_value(other: object) -> object:
         if isinstance(other, date | time):
             return other.isoformat()
         return float(other) if isinstance(other, Decimal) else str(other)
 
-    text = json.dumps(value, default=plain, indent=indent)
+    text = json.dumps(value, default=to_json_value, indent=indent)
     if "NaN" in text or "Infinity" in text:  # which JSON does not have
         text = json.dumps(json.loads(text, parse_constant=lambda _: None), indent=indent)
     return text
@@ -48,7 +48,9 @@ def print_table(
         is_number = any(isinstance(row[index], int | float | Decimal) for row in rows)
         table.add_column(header, justify="right" if is_number else "left")
     for row in rows:
-        table.add_row(*(_cell(h, value, raw) for h, value in zip(headers, row, strict=True)))
+        table.add_row(
+            *(_format_table_cell(h, value, raw) for h, value in zip(headers, row, strict=True))
+        )
     # A narrow terminal may wrap a line, but must never get a shortened figure.
     console = Console(width=100_000, markup=False, emoji=False, highlight=False)
     with console.capture() as captured:
@@ -65,11 +67,15 @@ def print_facts(facts: Iterable[tuple[str, str]]) -> None:
         print(f"{label:<15}{text}")
 
 
-def _cell(header: str, value: object, raw: bool) -> str:
-    return printable("NULL" if value is None else value) if raw else format_cell(header, value)
+def _format_table_cell(header: str, value: object, raw: bool) -> str:
+    return (
+        escape_unprintable("NULL" if value is None else value)
+        if raw
+        else format_cell(header, value)
+    )
 
 
-class _Terminal(ProgressReporter):
+class _TerminalProgress(ProgressReporter):
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
         self._bars: dict[str, TaskID] = {}
@@ -97,6 +103,6 @@ def showing_progress() -> Iterator[ProgressReporter]:
         redirect_stdout=False,
         disable=not console.is_terminal,
     )
-    terminal = _Terminal(progress)
+    terminal = _TerminalProgress(progress)
     with progress if console.is_terminal else nullcontext(), report_progress_to(terminal):
         yield terminal

@@ -7,7 +7,7 @@ from fcrlab.options.model import Options
 from fcrlab.options.naming import option_name
 from fcrlab.progress import progress_reporter
 from fcrlab.reading.read_cache import read_cache
-from fcrlab.runtime.server import prefect_server, quiet_console
+from fcrlab.runtime.server import prefect_server, silence_prefect_console
 from fcrlab.store.home import Home
 
 R = TypeVar("R")
@@ -22,14 +22,14 @@ def note_unused_flags(options: Options, *names: str) -> list[str]:
 def run_flow(
     home: Home,
     check: Callable[[], object],
-    imported: Callable[[], Callable[..., R]],
+    import_flow: Callable[[], Callable[..., R]],
     *options: Options,
-    **others: Any,
+    **extra_parameters: Any,
 ) -> R:
     """`check` reads the input before Prefect starts. The flow is `imported` while it does."""
     flows = []
 
-    def checked() -> None:
+    def check_input() -> None:
         from fcrlab.store.loading import check_usable
 
         check_usable(home)
@@ -37,10 +37,10 @@ def run_flow(
         progress_reporter().advance("Starting Prefect", 0, None)
 
     with (
-        read_cache() as handover,
-        prefect_server(lambda: flows.append(imported()), check=checked),
+        read_cache() as cache,
+        prefect_server(lambda: flows.append(import_flow()), check=check_input),
     ):
-        handover.keeping = False
-        quiet_console()
-        parameters = {name: value for each in options for name, value in each} | others
+        cache.keeping = False
+        silence_prefect_console()
+        parameters = {name: value for model in options for name, value in model} | extra_parameters
         return flows[0](**parameters | {"home": str(home.path)})

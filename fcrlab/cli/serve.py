@@ -12,7 +12,7 @@ from cyclopts import Parameter
 from fcrlab.errors import InputError
 from fcrlab.options.model import HomeOption
 
-_USUAL_PORT, _APP_PORT = 4200, 8501
+_DEFAULT_PREFECT_PORT, _DEFAULT_APP_PORT = 4200, 8501
 
 
 def serve(
@@ -24,29 +24,30 @@ def serve(
         str | None,
         Parameter(metavar="DIR", help="Have the schedules read prices here, and not download."),
     ] = None,
-    where: HomeOption,
+    home_option: HomeOption,
 ) -> None:
     from fcrlab.runtime.server import prefect_server
     from fcrlab.store.home import Home
 
-    defaults = {"home": str(Home.at(where.home).path)}
+    defaults = {"home": str(Home.at(home_option.home).path)}
     if drop_folder:
         folder = Path(drop_folder).expanduser().resolve()
         if not folder.is_dir():
             raise InputError(f"--drop-folder: {drop_folder} is not a folder.")
         defaults["drop_folder"] = str(folder)
-    port = _port(port, _USUAL_PORT)
+    port = _choose_port(port, _DEFAULT_PREFECT_PORT)
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with prefect_server(_import_flows, port) as api_url:
         import prefect
         from prefect.settings import get_current_settings
 
-        from fcrlab.deployments import served
+        from fcrlab.deployments import build_deployments
 
-        deployments = served(defaults)
+        deployments = build_deployments(defaults)
         ui_url = get_current_settings().ui_url or api_url.removesuffix("/api")
-        print(f"Serving {', '.join(each.name for each in deployments)} into {defaults['home']}")
+        names = ", ".join(deployment.name for deployment in deployments)
+        print(f"Serving {names} into {defaults['home']}")
         print(f"UI: {ui_url}\nTo start a run from another terminal:")
         print(f"  PREFECT_API_URL={api_url} prefect deployment run sweep/sweep -p 'power_mw=[1,2]'")
         print("Ctrl-C stops it.", flush=True)
@@ -60,15 +61,15 @@ def app(
     port: Annotated[
         int | None, Parameter(help="Up to 65535. Default: 8501, or a free one.")
     ] = None,
-    where: HomeOption,
+    home_option: HomeOption,
 ) -> None:
     from fcrlab.store.home import Home
 
     if not find_spec("streamlit"):
         raise InputError('The app needs its extra: pip install ".[app]" in the source.')
-    home = Home.at(where.home)
+    home = Home.at(home_option.home)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with socket.create_server(("127.0.0.1", _port(port, _APP_PORT))) as listener:
+    with socket.create_server(("127.0.0.1", _choose_port(port, _DEFAULT_APP_PORT))) as listener:
         print(f"Open http://127.0.0.1:{listener.getsockname()[1]} in a browser.")
         print(f"It reads {home.path}, and stores nothing. Ctrl-C stops it.", flush=True)
         with suppress(KeyboardInterrupt):
@@ -77,19 +78,19 @@ def app(
             server.serve(home, listener)
 
 
-def _port(given: int | None, usual: int) -> int:
-    if given is None:
-        return usual if _is_free(usual) else 0
-    if not _is_free(given):
-        raise InputError(f"--port: {given} is in use, or is no port. Choose another.")
-    return given
+def _choose_port(requested: int | None, default: int) -> int:
+    if requested is None:
+        return default if _is_port_free(default) else 0
+    if not _is_port_free(requested):
+        raise InputError(f"--port: {requested} is in use, or is no port. Choose another.")
+    return requested
 
 
 def _import_flows() -> None:
     import fcrlab.deployments  # noqa: F401
 
 
-def _is_free(port: int) -> bool:
+def _is_port_free(port: int) -> bool:
     try:
         socket.create_server(("127.0.0.1", port)).close()
     except (OSError, OverflowError):

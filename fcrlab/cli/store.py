@@ -15,9 +15,9 @@ from fcrlab.notes import Note
 from fcrlab.options.model import HomeOption
 
 if TYPE_CHECKING:
-    from fcrlab.store.loading import Loaded
+    pass
 
-_TABLE_ROWS = 1000
+_MAX_TABLE_ROWS = 1000
 
 
 def sql(
@@ -27,7 +27,7 @@ def sql(
     /,
     *,
     format: Annotated[Literal["table", "csv", "json"], Parameter(help="How to print.")] = "table",
-    where: HomeOption,
+    home_option: HomeOption,
     json: JsonFlag = False,
 ) -> None:
     from fcrlab.catalog import ARTIFACT_TYPES
@@ -38,16 +38,16 @@ def sql(
     query = sys.stdin.read() if query == "-" else query
     notes: list[Note] = []
     try:
-        with run_user_query(Home.at(where.home), ARTIFACT_TYPES, query, notes) as result:
+        with run_user_query(Home.at(home_option.home), ARTIFACT_TYPES, query, notes) as result:
             _print_rows(result.columns, iter(result.iter_rows()), "json" if json else format, notes)
     finally:
         print_notes(notes)
 
 
-def load(*, where: HomeOption, json: JsonFlag = False) -> None:
+def load(*, home_option: HomeOption, json: JsonFlag = False) -> None:
     from fcrlab.store import loading
 
-    _update(where.home, json, loading.load)
+    _update_database(home_option.home, json, loading.load)
 
 
 def rebuild(
@@ -55,15 +55,15 @@ def rebuild(
     force: Annotated[
         bool, Parameter(help="Drop rows whose parquet files are gone.", show_default=False)
     ] = False,
-    where: HomeOption,
+    home_option: HomeOption,
     json: JsonFlag = False,
 ) -> None:
     from fcrlab.store import loading
 
-    _update(where.home, json, partial(loading.rebuild, force=force))
+    _update_database(home_option.home, json, partial(loading.rebuild, force=force))
 
 
-def _update(home: str | None, json: bool, update: Callable[..., "Loaded"]) -> None:
+def _update_database(home: str | None, json: bool, update: Callable[..., "LoadResult"]) -> None:
     from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.store.home import Home
@@ -74,8 +74,8 @@ def _update(home: str | None, json: bool, update: Callable[..., "Loaded"]) -> No
     with showing_progress() as terminal, store.locked():
         terminal.advance("Loading DuckDB", 0, None)
         loaded = update(store, ARTIFACT_TYPES)
-    if loaded.pending:
-        raise RunError(loaded.pending)
+    if loaded.pending_note:
+        raise RunError(loaded.pending_note)
     counts = ", ".join(f"{count:,} in {table}" for table, count in loaded.counts.items())
     summary = f"Loaded {counts}." if counts else "Nothing was waiting."
     print(to_json(loaded.counts) if json else f"{summary} {store.database} is up to date.")
@@ -83,17 +83,19 @@ def _update(home: str | None, json: bool, update: Callable[..., "Loaded"]) -> No
 
 
 def _print_rows(
-    headers: Sequence[str], rows: Iterator[Sequence[Any]], form: str, notes: list[Note]
+    headers: Sequence[str], rows: Iterator[Sequence[Any]], output_format: str, notes: list[Note]
 ) -> None:
     from fcrlab.cli.output import print_table, to_json
     from fcrlab.spreadsheet import escape_formula
 
-    if form == "table":
-        shown = list(islice(rows, _TABLE_ROWS + 1))
-        print_table(headers, shown[:_TABLE_ROWS], raw=True)
-        if len(shown) > _TABLE_ROWS:
-            notes.append(f"Only the first {_TABLE_ROWS:,} rows are shown. --format csv gives all.")
-    elif form == "csv":
+    if output_format == "table":
+        first_rows = list(islice(rows, _MAX_TABLE_ROWS + 1))
+        print_table(headers, first_rows[:_MAX_TABLE_ROWS], raw=True)
+        if len(first_rows) > _MAX_TABLE_ROWS:
+            notes.append(
+                f"Only the first {_MAX_TABLE_ROWS:,} rows are shown. --format csv gives all."
+            )
+    elif output_format == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(map(escape_formula, headers))
         writer.writerows(map(escape_formula, row) for row in rows)

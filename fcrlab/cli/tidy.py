@@ -10,17 +10,17 @@ from fcrlab.options.model import HomeOption
 if TYPE_CHECKING:
     import polars as pl
 
-_MOST_ROWS = 50
+_MAX_ROWS = 50
 _TITLES = {"ercot": "ERCOT", "other_prices": "Day-ahead, aFRR and mFRR prices"}
 
 
-def list_(*, where: HomeOption, json: JsonFlag = False) -> None:
+def list_(*, home_option: HomeOption, json: JsonFlag = False) -> None:
     from fcrlab.cli.output import print_notes, to_json
     from fcrlab.report.inventory import list_store_contents
     from fcrlab.store.home import Home
 
     notes: list[Note] = []
-    sections = list_store_contents(home := Home.at(where.home), notes)
+    sections = list_store_contents(home := Home.at(home_option.home), notes)
     if json:
         print(to_json({name: rows.to_dicts() for name, rows in sections.items()}))
     else:
@@ -32,22 +32,24 @@ def list_(*, where: HomeOption, json: JsonFlag = False) -> None:
 
 def drop(
     *,
-    choice: ScenarioFilter,
+    scenario_filter: ScenarioFilter,
     stale: Annotated[
         bool, flag("", "Only what is stale. With no other choice, that of every market.")
     ] = False,
     yes: Annotated[bool, flag("", "Do it. Without this, it only shows what would go.")] = False,
-    where: HomeOption,
+    home_option: HomeOption,
     json: JsonFlag = False,
 ) -> None:
     """Scenarios are chosen as in `invest`. Prices and frequency stay."""
     from fcrlab.cli.output import print_notes, showing_progress, to_json
-    from fcrlab.dropping import remove, would_go
+    from fcrlab.dropping import drop_scenarios, find_entries_to_drop
     from fcrlab.store.home import Home
 
     notes: list[Note] = []
     with showing_progress():
-        found = (remove if yes else would_go)(Home.at(where.home), choice, stale, notes)
+        found = (drop_scenarios if yes else find_entries_to_drop)(
+            Home.at(home_option.home), scenario_filter, stale, notes
+        )
     if json:
         keys = {kind.head: rows.select(kind.key).to_dicts() for kind, rows in found.items()}
         print(to_json({"dropped": yes} | keys))
@@ -71,10 +73,8 @@ def _print_section(title: str, rows: "pl.DataFrame") -> None:
     from fcrlab.cli.output import print_frame
 
     if len(rows):
-        cut = f": the first {_MOST_ROWS} of {len(rows):,}; --json gives all" * (
-            len(rows) > _MOST_ROWS
+        cut = f": the first {_MAX_ROWS} of {len(rows):,}; --json gives all" * (
+            len(rows) > _MAX_ROWS
         )
         print(f"\n{title}{cut}\n")
-        print_frame(
-            rows.head(_MOST_ROWS).with_columns(cs.datetime().dt.to_string("%Y-%m-%d %H:%M"))
-        )
+        print_frame(rows.head(_MAX_ROWS).with_columns(cs.datetime().dt.to_string("%Y-%m-%d %H:%M")))

@@ -26,7 +26,8 @@ def parse_period(text: str, name: str, zone: str) -> tuple[datetime, datetime]:
         if len(last or first) <= len(date.min.isoformat()):
             end += timedelta(days=1)
         start, end = (
-            each if each.tzinfo else each.replace(tzinfo=ZoneInfo(zone)) for each in (start, end)
+            moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(zone))
+            for moment in (start, end)
         )
         if start < end:
             return start, end

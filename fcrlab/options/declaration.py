@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from fcrlab.errors import InputError
 from fcrlab.options.naming import option_name
-from fcrlab.options.numbers import Number, check_count, decimals, split_list
+from fcrlab.options.numbers import Number, check_value_count, decimals, split_list
 
 # A value of this kind is relative to the file that gives it.
 PATH = "PATH"
@@ -33,7 +33,7 @@ class Option:
 
 
 @dataclass(frozen=True)
-class Declared:
+class OptionSpec:
     """A field's annotation taken apart. `kind` is the type of one value."""
 
     name: str
@@ -43,8 +43,8 @@ class Declared:
     is_many: bool
 
     @classmethod
-    def of(cls, name: str, annotation: Any) -> "Declared":
-        parts = list(_parts(annotation))
+    def of(cls, name: str, annotation: Any) -> "OptionSpec":
+        parts = list(_annotation_parts(annotation))
         [option] = (part for part in parts if isinstance(part, Option))
         number = next((part for part in parts if isinstance(part, Number)), Number())
         return cls(name, option, parts[-1], number, tuple in parts)
@@ -56,7 +56,7 @@ class Declared:
     @property
     def choices(self) -> dict[str, Any]:
         is_literal = get_origin(self.kind) is Literal
-        return {str(each): each for each in get_args(self.kind)} if is_literal else {}
+        return {str(choice): choice for choice in get_args(self.kind)} if is_literal else {}
 
     @property
     def help(self) -> str:
@@ -82,9 +82,11 @@ class Declared:
     def read(self, given: Any) -> Any:
         """One value or several, each as itself or as it would be typed after a flag."""
         is_one = isinstance(given, str | Mapping | BaseModel) or not isinstance(given, Iterable)
-        values = [value for each in ([given] if is_one else given) for value in self._values(each)]
+        values = [
+            value for item in ([given] if is_one else given) for value in self._parse_values(item)
+        ]
         if self.is_many:
-            check_count(option_name(self.name), len(values) * (self.kind in (int, float)))
+            check_value_count(option_name(self.name), len(values) * (self.kind in (int, float)))
             return tuple(values)
         if len(values) != 1:
             point = " Write decimals with a point." * (self.kind is float)
@@ -93,7 +95,7 @@ class Declared:
             )
         return values[0]
 
-    def _values(self, given: Any) -> Sequence[Any]:
+    def _parse_values(self, given: Any) -> Sequence[Any]:
         if isinstance(given, PurePath):
             return [str(given)]
         if not isinstance(given, str):
@@ -109,15 +111,15 @@ class Declared:
             )
         if self.kind in (int, float):
             numbers = decimals(option_name(self.name), given, self.number.unit)
-            return numbers if self.kind is int else [float(each + 0) for each in numbers]
+            return numbers if self.kind is int else [float(number + 0) for number in numbers]
         if self.choices:
             pairs = (*self.choices.items(), *self.option.aliases)
-            choices = {_bare(text): choice for text, choice in pairs}
-            return [choices.get(_bare(word), word) for word in split_list(given)]
+            choices = {_normalise_choice(text): choice for text, choice in pairs}
+            return [choices.get(_normalise_choice(word), word) for word in split_list(given)]
         return self.option.split(given) if self.option.split else [given]
 
 
-def _bare(word: str) -> str:
+def _normalise_choice(word: str) -> str:
     return word.lower().replace("-", "").replace("_", "")
 
 
@@ -125,7 +127,7 @@ def flag_for(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _parts(annotation: Any) -> Iterator[Any]:
+def _annotation_parts(annotation: Any) -> Iterator[Any]:
     """Its metadata and `tuple`, from the outside in, and last the type of one value."""
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
@@ -135,4 +137,6 @@ def _parts(annotation: Any) -> Iterator[Any]:
     elif origin not in (Union, UnionType):
         yield annotation
         return
-    yield from _parts(next(each for each in arguments if each is not NoneType))
+    yield from _annotation_parts(
+        next(argument for argument in arguments if argument is not NoneType)
+    )

@@ -21,28 +21,28 @@ def read_options(model: type[Options], path: Path) -> dict[str, Any]:
             f"{path} cannot be read as TOML in UTF-8: {error}. Text needs quotes, and a path "
             "with backslashes needs single ones."
         ) from None
-    return _anchored(model, values, path.parent)
+    return _resolve_paths(model, values, path.parent)
 
 
-def keys_in(values: Mapping[str, Any], table: str = "") -> Iterator[tuple[str, str]]:
+def iter_option_keys(values: Mapping[str, Any], table: str = "") -> Iterator[tuple[str, str]]:
     """Each option's name, and its key with the table that it stands in."""
     for name, value in values.items():
         yield name, table + name
         if isinstance(value, Mapping):
-            yield from keys_in(value, f"{table}{name}.")
+            yield from iter_option_keys(value, f"{table}{name}.")
 
 
-def _anchored(model: type[Options], values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    def anchored(value: Any) -> Any:
+def _resolve_paths(model: type[Options], values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    def resolve(value: Any) -> Any:
         if isinstance(value, list):
-            return [anchored(each) for each in value]
+            return [resolve(item) for item in value]
         return folder / Path(value).expanduser() if isinstance(value, str) else value
 
     result = dict(values)
     for name in values.keys() & declared_options(model).keys():
-        each = declared_options(model)[name]
-        if each.option.metavar.startswith(PATH):
-            result[name] = anchored(values[name])
-        elif isinstance(values[name], Mapping) and issubclass(type(each.kind), type(Options)):
-            result[name] = _anchored(each.kind, values[name], folder)
+        spec = declared_options(model)[name]
+        if spec.option.metavar.startswith(PATH):
+            result[name] = resolve(values[name])
+        elif isinstance(values[name], Mapping) and issubclass(type(spec.kind), type(Options)):
+            result[name] = _resolve_paths(spec.kind, values[name], folder)
     return result

@@ -17,7 +17,7 @@ from pydantic import (
 )
 
 from fcrlab.errors import InputError
-from fcrlab.options.declaration import PATH, Declared, Option
+from fcrlab.options.declaration import PATH, Option, OptionSpec
 from fcrlab.options.naming import option_name
 
 
@@ -30,15 +30,17 @@ class Options(BaseModel):
         try:
             super().__init__(**given)
         except ValidationError as error:
-            raise _refusal(declared_options(type(self)), error.errors()[0]) from None
+            raise _to_input_error(declared_options(type(self)), error.errors()[0]) from None
 
     @classmethod
     def __get_pydantic_json_schema__(cls, schema: Any, handler: GetJsonSchemaHandler) -> Any:
         """Prefect's form finds the help of a model that is one parameter here."""
-        described = handler(schema)
-        for name, each in handler.resolve_ref_schema(described).get("properties", {}).items():
-            each["description"] = declared_options(cls)[name].form_help
-        return described
+        json_schema = handler(schema)
+        for name, field_schema in (
+            handler.resolve_ref_schema(json_schema).get("properties", {}).items()
+        ):
+            field_schema["description"] = declared_options(cls)[name].form_help
+        return json_schema
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
@@ -52,7 +54,7 @@ class Options(BaseModel):
 
     @field_validator("*")
     @classmethod
-    def _without_repeats(cls, value: Any) -> Any:
+    def _drop_repeats(cls, value: Any) -> Any:
         return tuple(dict.fromkeys(value)) if isinstance(value, tuple) else value
 
 
@@ -70,29 +72,29 @@ class ExecutionOptions(HomeOption):
     ] = None
 
     @model_validator(mode="after")
-    def _has_dask(self) -> Self:
+    def _check_dask_is_installed(self) -> Self:
         if self.cluster and not find_spec("prefect_dask"):
             raise InputError(
-                f'{option_name("cluster")} needs the cluster extra: pip install ".[cluster]" in the '
-                "source."
+                f'{option_name("cluster")} needs the cluster extra: pip install ".[cluster]" '
+                "in the source."
             )
         return self
 
 
 @cache
-def declared_options(model: type[Options]) -> dict[str, Declared]:
+def declared_options(model: type[Options]) -> dict[str, OptionSpec]:
     hints = get_type_hints(model, include_extras=True)
-    return {name: Declared.of(name, hints[name]) for name in model.model_fields}
+    return {name: OptionSpec.of(name, hints[name]) for name in model.model_fields}
 
 
-def _refusal(options: Mapping[str, Declared], fault: Mapping[str, Any]) -> InputError:
-    if isinstance(ours := fault.get("ctx", {}).get("error"), InputError):
-        return ours
+def _to_input_error(options: Mapping[str, OptionSpec], fault: Mapping[str, Any]) -> InputError:
+    if isinstance(input_error := fault.get("ctx", {}).get("error"), InputError):
+        return input_error
     name, value = str(fault["loc"][0]), fault["input"]
     match fault["type"]:
         case "extra_forbidden":
             # People try the flag's name first.
-            names = {each.flag[2:]: key for key, each in options.items() if each.flag}
+            names = {spec.flag[2:]: key for key, spec in options.items() if spec.flag}
             names |= {key: key for key in options}
             [nearest] = get_close_matches(name.lower(), names, 1, 0)
             return InputError(

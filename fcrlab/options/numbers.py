@@ -67,7 +67,7 @@ def decimals(name: str, text: str, unit: str = "") -> list[Decimal]:
     is_fraction = unit in (SHARE, RATE)
     values: list[Decimal] = []
     for word in split_list(text):
-        parts = [_decimal(name, part, word, is_fraction) for part in word.split(":")]
+        parts = [_parse_decimal(name, part, word, is_fraction) for part in word.split(":")]
         if len(parts) == 2 and all(part == part.to_integral_value() for part in parts):
             parts.append(Decimal(1))
         if len(parts) == 1:
@@ -82,13 +82,13 @@ def decimals(name: str, text: str, unit: str = "") -> list[Decimal]:
                 f"{name}: {word} reads two ways. Write {first}% or {100 * float(first):g}%."
             )
         count = int((last - first) / step) + 1
-        check_count(name, len(values) + count)
+        check_value_count(name, len(values) + count)
         scale = 100 if is_fraction and ("%" in word or max(-first, last) > 1) else 1
-        values += [(first + index * step) / scale for index in range(count)]
+        values += [(first + position * step) / scale for position in range(count)]
     return values
 
 
-def check_count(name: str, count: int) -> None:
+def check_value_count(name: str, count: int) -> None:
     if count > MAX_VALUES:
         raise InputError(
             f"{name} would have {count:,} values. The limit is {MAX_VALUES:,} for one option. "
@@ -96,7 +96,7 @@ def check_count(name: str, count: int) -> None:
         )
 
 
-def _decimal(name: str, text: str, word: str, is_fraction: bool) -> Decimal:
+def _parse_decimal(name: str, text: str, word: str, is_fraction: bool) -> Decimal:
     try:
         value = Decimal(text.strip().removesuffix("%") if is_fraction else text)
         if value.is_finite() and abs(value.adjusted()) < 25:

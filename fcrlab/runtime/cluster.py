@@ -29,7 +29,7 @@ NO_WORKER_SECONDS = 120
 
 
 @contextmanager
-def dask_workers(address: str, calls: Sequence[Call], cores: int) -> Iterator["_Cluster"]:
+def dask_workers(address: str, calls: Sequence[Call], cores: int) -> Iterator["_DaskWorkers"]:
     if address == "local":
         options = {
             "n_workers": min(cores, len(calls)),
@@ -45,30 +45,30 @@ def dask_workers(address: str, calls: Sequence[Call], cores: int) -> Iterator["_
     with ExitStack() as stack:
         stack.enter_context(runner)
         try:
-            cluster = _Cluster(runner, calls)
+            cluster = _DaskWorkers(runner, calls)
         except (OSError, ValueError) as error:
             raise RunError(f"Could not reach a Dask scheduler at {address}: {error}") from None
-        stack.callback(cluster.withdraw_all)
+        stack.callback(cluster.unpublish_all)
         cluster.wait_for_a_worker()
         cluster.check_workers()
         yield cluster
 
 
-class _Cluster:
+class _DaskWorkers:
     """Each `SharedFile` lies on the scheduler while calls need it, so any worker can get it."""
 
     def __init__(self, runner: DaskTaskRunner, calls: Sequence[Call]) -> None:
         self._runner, self._client = runner, runner.client
-        self._uses = Counter(path for call in calls for path in _shared_paths(call))
+        self._remaining_uses = Counter(path for call in calls for path in _shared_paths(call))
         self._datasets: dict[Path, str] = {}
-        self._checked: set[str] = set()
+        self._checked_workers: set[str] = set()
 
     def slots(self) -> int:
         # Twice the threads, so that workers need not wait while results travel.
         return 2 * max(int(sum(self._client.nthreads().values())), 1)
 
     def submit(self, task: Task[..., R], call: Call) -> PrefectFuture[R]:
-        parameters = self._sendable(call)
+        parameters = self._publish_shared_files(call)
         future: PrefectFuture[R] = self._runner.submit(task, parameters)
         return future
 
@@ -84,13 +84,13 @@ class _Cluster:
                 f"The cluster failed: {error}\nFinished batches are kept; run again to go on."
             ) from error
         for path in _shared_paths(call):
-            self._uses[path] -= 1
-            if not self._uses[path]:
+            self._remaining_uses[path] -= 1
+            if not self._remaining_uses[path]:
                 self._client.unpublish_dataset(self._datasets.pop(path))
         return result
 
     def check_workers(self) -> None:
-        if not (new := set(self._client.nthreads()) - self._checked):
+        if not (new_workers := set(self._client.nthreads()) - self._checked_workers):
             return
         api_url = get_current_settings().api.url
 
@@ -99,15 +99,18 @@ class _Cluster:
             from importlib import import_module, metadata
 
             try:
-                theirs = metadata.version("fcrlab")
+                worker_version = metadata.version("fcrlab")
             except metadata.PackageNotFoundError:
                 return "has no fcrlab. Install it there, with the cluster extra"
-            if theirs != wanted:
-                return f"has fcrlab {theirs}, not {wanted}. Install the same release there"
+            if worker_version != our_version:
+                return (
+                    f"has fcrlab {worker_version}, not {our_version}. "
+                    "Install the same release there"
+                )
             import httpx
 
             if import_module("fcrlab.version").code_checksum() != checksum:
-                return f"has another build of fcrlab {wanted}. Install the same commit there"
+                return f"has another build of fcrlab {our_version}. Install the same commit there"
             try:
                 if api_url:
                     httpx.get(f"{api_url}/health", timeout=10)
@@ -115,23 +118,25 @@ class _Cluster:
                 return f"cannot reach Prefect at {api_url}. Set PREFECT_API_URL to a server it can"
             return None
 
-        wanted, checksum = version(), code_checksum()
-        self._checked |= new
-        for worker, fault in self._client.run(probe, workers=list(new), on_error="ignore").items():
+        our_version, checksum = version(), code_checksum()
+        self._checked_workers |= new_workers
+        for worker, fault in self._client.run(
+            probe, workers=list(new_workers), on_error="ignore"
+        ).items():
             if fault:
                 raise RunError(f"The Dask worker {worker} {fault}.")
 
-    def withdraw_all(self) -> None:
+    def unpublish_all(self) -> None:
         for name in self._datasets.values() if self._client.status == "running" else ():
             with suppress(OSError, KeyError):
                 self._client.unpublish_dataset(name)
 
-    def _sendable(self, value: Any) -> Any:
+    def _publish_shared_files(self, value: Any) -> Any:
         if isinstance(value, Mapping):
-            return {name: self._sendable(each) for name, each in value.items()}
-        return self._published(value.path) if isinstance(value, SharedFile) else value
+            return {name: self._publish_shared_files(item) for name, item in value.items()}
+        return self._publish_file(value.path) if isinstance(value, SharedFile) else value
 
-    def _published(self, path: Path) -> SharedFile:
+    def _publish_file(self, path: Path) -> SharedFile:
         if path not in self._datasets:
             self._datasets[path] = f"fcrlab-{uuid.uuid4().hex}"
             self._client.publish_dataset(path.read_bytes(), name=self._datasets[path])
@@ -153,5 +158,5 @@ class _Cluster:
 
 def _shared_paths(value: object) -> list[Path]:
     if isinstance(value, Mapping):
-        return [path for each in value.values() for path in _shared_paths(each)]
+        return [path for item in value.values() for path in _shared_paths(item)]
     return [value.path] if isinstance(value, SharedFile) else []

@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 App = Callable[[Any, Any, Any], Awaitable[None]]
-_NAMES = ("127.0.0.1", "localhost")
+_LOOPBACK_HOSTS = ("127.0.0.1", "localhost")
 
 
 def own_origin_only(app: App, port: int) -> App:
@@ -16,7 +16,7 @@ def own_origin_only(app: App, port: int) -> App:
         headers = {
             name.decode(): value.decode("latin-1") for name, value in scope.get("headers", ())
         }
-        if scope["type"] == "lifespan" or _is_ours(headers, port):
+        if scope["type"] == "lifespan" or _is_same_origin(headers, port):
             await app(scope, receive, send)
         elif scope["type"] == "websocket":
             await send({"type": "websocket.close"})
@@ -27,9 +27,13 @@ def own_origin_only(app: App, port: int) -> App:
     return guarded
 
 
-def _is_ours(headers: dict[str, str], port: int) -> bool:
+def _is_same_origin(headers: dict[str, str], port: int) -> bool:
     host = headers.get("host", "")
     # Through a tunnel, the port is another.
-    origins = (None, f"http://{host}", *(f"http://{name}:{port}" for name in _NAMES))
+    origins = (None, f"http://{host}", *(f"http://{name}:{port}" for name in _LOOPBACK_HOSTS))
     is_framed = headers.get("sec-fetch-dest") in ("iframe", "frame", "embed", "object")
-    return host.partition(":")[0] in _NAMES and headers.get("origin") in origins and not is_framed
+    return (
+        host.partition(":")[0] in _LOOPBACK_HOSTS
+        and headers.get("origin") in origins
+        and not is_framed
+    )

@@ -21,7 +21,7 @@ K = TypeVar("K")
 Call = Mapping[str, Any]
 
 # Memory that is given back must be mapped again, which costs a tenth of a batch's time.
-_CALLS_BETWEEN_RETURNS = 8
+_CALLS_PER_MEMORY_RELEASE = 8
 
 
 class ResultBox(Generic[R]):
@@ -50,7 +50,7 @@ class Workers(Protocol):
     def collect(self, future: PrefectFuture[R], call: Call) -> R: ...
 
 
-def cores() -> int:
+def count_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -65,58 +65,58 @@ def fan_out(
 
     Few are under way at once, to bound memory.
     """
-    done = FanOutResult[K]([], [])
+    result = FanOutResult[K]([], [])
     if not calls:
-        return done
-    with _workers(cluster, calls) as workers:
-        under_way: deque[PrefectFuture[ResultBox[R]]] = deque()
+        return result
+    with _open_workers(cluster, calls) as workers:
+        in_flight: deque[PrefectFuture[ResultBox[R]]] = deque()
         for count, call in enumerate(calls):
             progress_reporter().advance(stage, count, len(calls))
-            ahead = calls[count + len(under_way) : count + workers.slots() + 1]
-            under_way.extend(workers.submit(task, each) for each in ahead)
-            future = under_way.popleft()
-            done.kept.append(keep(workers.collect(future, call).take()))
-            done.states.append(future.state)
-            if (len(calls) - count) % _CALLS_BETWEEN_RETURNS == 1:
-                _return_freed_memory()
+            ahead = calls[count + len(in_flight) : count + workers.slots() + 1]
+            in_flight.extend(workers.submit(task, next_call) for next_call in ahead)
+            future = in_flight.popleft()
+            result.kept.append(keep(workers.collect(future, call).take()))
+            result.states.append(future.state)
+            if (len(calls) - count) % _CALLS_PER_MEMORY_RELEASE == 1:
+                _release_freed_memory()
         progress_reporter().advance(stage, len(calls), len(calls))
-    return done
+    return result
 
 
 def run_in_sequence(
     stage: str, task: Task[..., ResultBox[R]], calls: Sequence[Call], keep: Callable[[R], K]
 ) -> FanOutResult[K]:
     """As `fan_out`, for a task that keeps the cores busy itself: more would only cost memory."""
-    done = FanOutResult[K]([], [])
+    result = FanOutResult[K]([], [])
     for count, call in enumerate(calls):
         progress_reporter().advance(stage, count, len(calls))
-        done.states.append(state := task(**call, return_state=True))
-        done.kept.append(keep(cast(ResultBox[R], state.result()).take()))
-        _return_freed_memory()
-    return done
+        result.states.append(state := task(**call, return_state=True))
+        result.kept.append(keep(cast(ResultBox[R], state.result()).take()))
+        _release_freed_memory()
+    return result
 
 
-def _return_freed_memory() -> None:
+def _release_freed_memory() -> None:
     """Allocators keep each thread's freed buffers, so a long run would look as if it leaked."""
     pa.default_memory_pool().release_unused()
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).malloc_trim(0)
 
 
-def _workers(cluster: str | None, calls: Sequence[Call]) -> AbstractContextManager[Workers]:
+def _open_workers(cluster: str | None, calls: Sequence[Call]) -> AbstractContextManager[Workers]:
     if not cluster:
-        return _threads()
+        return _thread_workers()
     from fcrlab.runtime.cluster import dask_workers
 
-    return dask_workers(cluster, calls, cores())
+    return dask_workers(cluster, calls, count_cores())
 
 
-class _Threads:
+class _ThreadWorkers:
     def __init__(self, runner: ThreadPoolTaskRunner[Any]) -> None:
         self._runner = runner
 
     def slots(self) -> int:
-        return cores()
+        return count_cores()
 
     def submit(self, task: Task[..., R], call: Call) -> PrefectFuture[R]:
         return self._runner.submit(task, dict(call))
@@ -126,7 +126,7 @@ class _Threads:
 
 
 @contextmanager
-def _threads() -> Iterator[Workers]:
+def _thread_workers() -> Iterator[Workers]:
     # The kernels release the GIL. Prefect's own pool would be unbounded.
-    with ThreadPoolTaskRunner[Any](max_workers=cores()) as runner:
-        yield _Threads(runner)
+    with ThreadPoolTaskRunner[Any](max_workers=count_cores()) as runner:
+        yield _ThreadWorkers(runner)

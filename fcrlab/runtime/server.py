@@ -36,7 +36,7 @@ def prefect_server(
     _ensure_prefect_home()
     if os.environ.get("PREFECT_API_URL"):
         check()
-        url = _users_server()
+        url = _check_configured_server()
         meanwhile()
         yield url
         return
@@ -68,7 +68,7 @@ def prefect_server(
                 reason = "\n".join(log.read().strip().splitlines()[-4:])
                 raise RunError(f"Prefect's server did not start:\n{reason}")
             if answer == "configured":
-                yield _users_server()
+                yield _check_configured_server()
             else:
                 with _pointed_at(answer):
                     yield answer
@@ -89,12 +89,12 @@ def _ensure_prefect_home() -> None:
     """In a read-only container, Prefect's own files last for this command only."""
     if "PREFECT_HOME" in os.environ:
         return
-    usual = Path.home() / ".prefect"
+    default_home = Path.home() / ".prefect"
     try:
-        _try_writing(usual)
+        _try_writing(default_home)
     except OSError:
         os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="prefect-")
-        os.environ.setdefault("PREFECT_PROFILES_PATH", str(usual / "profiles.toml"))
+        os.environ.setdefault("PREFECT_PROFILES_PATH", str(default_home / "profiles.toml"))
         atexit.register(shutil.rmtree, os.environ["PREFECT_HOME"], ignore_errors=True)
 
 
@@ -113,7 +113,7 @@ def _try_writing(folder: Path) -> None:
     tempfile.TemporaryFile(dir=folder).close()
 
 
-def quiet_console() -> None:
+def silence_prefect_console() -> None:
     """Keep Prefect's log off the terminal. The server still gets it, and errors are raised."""
     import_module("prefect.main")
     names = [name for name in logging.root.manager.loggerDict if name.startswith("prefect")]
@@ -123,7 +123,7 @@ def quiet_console() -> None:
                 handler.addFilter(lambda record: False)
 
 
-def _users_server() -> str:
+def _check_configured_server() -> str:
     import httpx
     from prefect.client.orchestration import get_client
 
@@ -137,10 +137,10 @@ def _users_server() -> str:
             client.read_flows(limit=1)
         except httpx.HTTPError as error:
             status = error.response.status_code if isinstance(error, httpx.HTTPStatusError) else 0
-            cure = " Set its password in PREFECT_API_AUTH_STRING, or its key in PREFECT_API_KEY."
+            advice = " Set its password in PREFECT_API_AUTH_STRING, or its key in PREFECT_API_KEY."
             raise RunError(
                 f"The Prefect server at {client.api_url} refuses us ({status or error})."
-                + cure * (status in (401, 403))
+                + advice * (status in (401, 403))
             ) from None
         return str(client.api_url).rstrip("/")
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from fcrlab.store.artifacts import ArtifactIndex
 
 # From the tables, and each kind's shelf by its head: the key columns, and values for other columns.
-Derive = Callable[["duckdb.DuckDBPyConnection", Mapping[str, "ArtifactIndex"]], pl.DataFrame]
+DeriveColumns = Callable[["duckdb.DuckDBPyConnection", Mapping[str, "ArtifactIndex"]], pl.DataFrame]
 
 
 class QueryNote(NamedTuple):
@@ -27,7 +27,7 @@ class StalenessCheck(NamedTuple):
     `why_stale` gives that column for each entry that it can judge, null if the entry is current.
     """
 
-    why_stale: Derive
+    why_stale: DeriveColumns
     entries: str
     cure: str
 
@@ -40,7 +40,7 @@ class CopiedRows(NamedTuple):
 
     table: str
     rows: str
-    own: str
+    condition: str
 
 
 class ArtifactType(NamedTuple):
@@ -57,7 +57,7 @@ class ArtifactType(NamedTuple):
     tables: tuple[str, ...]
     caveat: QueryNote | None = None
     review: StalenessCheck | None = None
-    upgrades: tuple[tuple[int, Derive], ...] = ()
+    upgrades: tuple[tuple[int, DeriveColumns], ...] = ()
     copy: CopiedRows | None = None
 
     @property

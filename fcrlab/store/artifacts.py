@@ -23,15 +23,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fcrlab.store.artifact_types import ArtifactType
-from fcrlab.store.home import FORMAT_VERSION, Home, refuse_newer, write_atomically
+from fcrlab.store.home import FORMAT_VERSION, Home, refuse_newer_format, write_atomically
 from fcrlab.version import version
 
-_NAME = re.compile(r"(?P<stem>[\w-]+\.(?P<sequence>\d{19}))\.(?P<table>\w+)\.parquet")
+_FILE_NAME = re.compile(r"(?P<stem>[\w-]+\.(?P<sequence>\d{19}))\.(?P<table>\w+)\.parquet")
 _METADATA_KEY = b"fcrlab"
-_DROP = {"dropped": True}
-_ROW_GROUP = 245_760  # two of DuckDB's
-_SAVING = threading.Lock()
-_DAMAGE = (OSError, pa.ArrowException, ValueError, KeyError, TypeError)
+_DROP_PARAMETERS = {"dropped": True}
+_ROWS_PER_GROUP = 245_760  # two of DuckDB's
+_SAVE_LOCK = threading.Lock()
+_DAMAGE_ERRORS = (OSError, pa.ArrowException, ValueError, KeyError, TypeError)
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Artifact:
 
     @property
     def is_drop(self) -> bool:
-        return bool(self.about["parameters"] == _DROP)
+        return bool(self.about["parameters"] == _DROP_PARAMETERS)
 
     def has(self, table: str) -> bool:
         return not self.is_drop and (table == self.kind.head or table in self.about["checksums"])
@@ -72,7 +72,7 @@ class Artifact:
             self.read()
             checksums = self.about["checksums"].items()
             return all(_file_checksum(self.path(table)) == crc for table, crc in checksums)
-        except _DAMAGE:
+        except _DAMAGE_ERRORS:
             return False
 
 
@@ -86,31 +86,31 @@ def pack_artifact(
     inputs: Mapping[str, str],
 ) -> PackedArtifact:
     """Encode `tables`, each with a description of where it came from."""
-    about = {
+    metadata = {
         "format_version": FORMAT_VERSION,
         "model_version": model_version,
         "fcrlab_version": version(),
         "parameters": parameters,
         "inputs": inputs,
     }
-    files = {name: _encode(frame, about) for name, frame in tables.items() if name != kind.head}
+    files = {name: _encode(frame, metadata) for name, frame in tables.items() if name != kind.head}
     checksums = {name: zlib.crc32(content) for name, content in files.items()}
-    files[kind.head] = _encode(tables[kind.head], about | {"checksums": checksums})
+    files[kind.head] = _encode(tables[kind.head], metadata | {"checksums": checksums})
     return PackedArtifact(kind, re.sub(r"[^\w-]", "-", label, flags=re.ASCII)[:80], files)
 
 
 def save_artifact(home: Home, packed: PackedArtifact) -> Artifact:
     """Write an artifact as the newest of its kind. The caller holds the home's lock."""
     folder = home.path / packed.kind.folder
-    with _SAVING:
+    with _SAVE_LOCK:
         # The clock may have been set back since the last one.
-        taken = (int(name["sequence"]) for name in _names(folder))
-        sequence = max(time.time_ns(), max(taken, default=0) + 1)
+        sequences = (int(name["sequence"]) for name in _list_file_names(folder))
+        sequence = max(time.time_ns(), max(sequences, default=0) + 1)
         stem = f"{packed.label}.{sequence}"
         for table in sorted(packed.files, key=lambda table: table == packed.kind.head):
             write_atomically(folder / f"{stem}.{table}.parquet", packed.files[table])
-    about = _about(folder / f"{stem}.{packed.kind.head}.parquet")
-    return Artifact(packed.kind, folder, stem, sequence, about)
+    metadata = _read_metadata(folder / f"{stem}.{packed.kind.head}.parquet")
+    return Artifact(packed.kind, folder, stem, sequence, metadata)
 
 
 def discard_artifact(artifact: Artifact) -> None:
@@ -125,7 +125,9 @@ def drop_entries(home: Home, kind: ArtifactType, keys: pl.DataFrame) -> None:
         tables = {kind.head: keys.select(kind.key).unique(maintain_order=True)}
         save_artifact(
             home,
-            pack_artifact(kind, "dropped", tables, model_version=1, parameters=_DROP, inputs={}),
+            pack_artifact(
+                kind, "dropped", tables, model_version=1, parameters=_DROP_PARAMETERS, inputs={}
+            ),
         )
 
 
@@ -138,22 +140,24 @@ class ArtifactIndex:
         self.artifacts: dict[int, Artifact] = {}
         self.unreadable: list[Path] = []
         keys = []
-        for name in _names(self.folder):
+        for name in _list_file_names(self.folder):
             if name["table"] != kind.head:
                 continue
             path, sequence = self.folder / name[0], int(name["sequence"])
             try:
-                about = _about(path)
-                format_version = int(about["format_version"])
-                artifact = Artifact(kind, self.folder, name["stem"], sequence, about)
+                metadata = _read_metadata(path)
+                format_version = int(metadata["format_version"])
+                artifact = Artifact(kind, self.folder, name["stem"], sequence, metadata)
                 if format_version <= FORMAT_VERSION:
-                    held = artifact.read(columns=kind.key).unique()
-            except _DAMAGE:
+                    stored_keys = artifact.read(columns=kind.key).unique()
+            except _DAMAGE_ERRORS:
                 self.unreadable.append(path)
                 continue
-            refuse_newer(format_version, path)
+            refuse_newer_format(format_version, path)
             self.artifacts[sequence] = artifact
-            keys.append(held.select(key=key_of(kind), sequence=pl.lit(sequence, pl.Int64)))
+            keys.append(
+                stored_keys.select(key=key_expression(kind), sequence=pl.lit(sequence, pl.Int64))
+            )
         empty = pl.DataFrame(schema={"key": pl.String, "sequence": pl.Int64})
         self.current = pl.concat([empty, *keys]).group_by("key").agg(pl.col("sequence").max())
 
@@ -169,7 +173,7 @@ class ArtifactIndex:
         return artifact if artifact and artifact.is_whole and not artifact.is_drop else None
 
     def has_rows_of(self, tables: Iterable[str]) -> bool:
-        return any(each.has(table) for table in tables for each in self.artifacts.values())
+        return any(artifact.has(table) for table in tables for artifact in self.artifacts.values())
 
     def holders(self) -> dict[str, Artifact]:
         """The artifact of each key, unchecked."""
@@ -185,19 +189,25 @@ class ArtifactIndex:
         if keys is not None:
             current = current.filter(pl.col("key").is_in(list(keys)))
         frames = []
-        for (sequence,), own in sorted(current.partition_by("sequence", as_dict=True).items()):
+        for (sequence,), current_keys in sorted(
+            current.partition_by("sequence", as_dict=True).items()
+        ):
             artifact = self.artifacts[sequence]
             if artifact.has(table) and (not verify or artifact.is_whole):
-                with suppress(*(() if verify else _DAMAGE)):
+                with suppress(*(() if verify else _DAMAGE_ERRORS)):
                     frame = artifact.read(table)
-                    frames.append(frame.filter(key_of(self.kind).is_in(own["key"].implode())))
+                    frames.append(
+                        frame.filter(key_expression(self.kind).is_in(current_keys["key"].implode()))
+                    )
         return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
 
-    def tidy(self, kinds: Sequence[ArtifactType]) -> None:
+    def delete_obsolete_files(self, kinds: Sequence[ArtifactType]) -> None:
         """Delete artifacts that have been wholly replaced, and files that were never committed."""
         live = set(self.current["sequence"])
-        replaced = {each.stem for key, each in self.artifacts.items() if key not in live}
-        names = _names(self.folder)
+        replaced = {
+            artifact.stem for sequence, artifact in self.artifacts.items() if sequence not in live
+        }
+        names = _list_file_names(self.folder)
         # Kinds share folders, so a stem is committed if it has the head of any of them.
         heads = {kind.head for kind in kinds}
         committed = {name["stem"] for name in names if name["table"] in heads}
@@ -210,22 +220,22 @@ class ArtifactIndex:
             path.replace(path.with_suffix(".damaged"))
 
 
-def key_of(kind: ArtifactType) -> pl.Expr:
+def key_expression(kind: ArtifactType) -> pl.Expr:
     return pl.concat_str(pl.col(kind.key).cast(pl.String), separator="/")
 
 
-def _names(folder: Path) -> list[re.Match[str]]:
+def _list_file_names(folder: Path) -> list[re.Match[str]]:
     paths = folder.iterdir() if folder.is_dir() else ()
-    return [name for path in paths if (name := _NAME.fullmatch(path.name))]
+    return [name for path in paths if (name := _FILE_NAME.fullmatch(path.name))]
 
 
-def _about(path: Path) -> dict[str, Any]:
+def _read_metadata(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
-        about: dict[str, Any] = json.loads(pq.read_metadata(file).metadata[_METADATA_KEY])
-    return about
+        metadata: dict[str, Any] = json.loads(pq.read_metadata(file).metadata[_METADATA_KEY])
+    return metadata
 
 
-def _encode(frame: pl.DataFrame, about: Mapping[str, Any]) -> bytes:
+def _encode(frame: pl.DataFrame, metadata: Mapping[str, Any]) -> bytes:
     table, sink = frame.to_arrow(), pa.BufferOutputStream()
     # On long pages, zstd finds repeated numbers in half the time that a dictionary takes.
     with pq.ParquetWriter(
@@ -234,13 +244,13 @@ def _encode(frame: pl.DataFrame, about: Mapping[str, Any]) -> bytes:
         use_dictionary=cs.expand_selector(frame, cs.string() | cs.enum()),
         compression="zstd",
         compression_level=-3,
-        max_rows_per_page=_ROW_GROUP,
+        max_rows_per_page=_ROWS_PER_GROUP,
         write_statistics=False,
         write_page_checksum=True,
         store_schema=False,
     ) as writer:
-        writer.write_table(table, row_group_size=_ROW_GROUP)
-        writer.add_key_value_metadata({_METADATA_KEY: json.dumps(about)})
+        writer.write_table(table, row_group_size=_ROWS_PER_GROUP)
+        writer.add_key_value_metadata({_METADATA_KEY: json.dumps(metadata)})
     content: bytes = sink.getvalue().to_pybytes()
     return content
 

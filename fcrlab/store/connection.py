@@ -10,15 +10,17 @@ from fcrlab.store.home import Home
 from fcrlab.store.schema import check_format, sql_literal
 
 # DuckDB would otherwise go to the internet for an extension that a query mentions.
-OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
-MEMORY_LIMIT = "768MB"  # while writing
+OFFLINE_CONFIG: dict[str, str | bool | int | float | list[str]] = {
+    "autoinstall_known_extensions": False
+}
+WRITE_MEMORY_LIMIT = "768MB"  # while writing
 
 
-class HeldError(RunError):
+class DatabaseLockedError(RunError):
     """Another connection has the file. The message says whose."""
 
 
-class DamagedError(RunError):
+class DatabaseDamagedError(RunError):
     """The file is no database that can be opened."""
 
 
@@ -27,15 +29,17 @@ def connect(home: Home, *, read_only: bool, wait_seconds: float = 0) -> duckdb.D
     while True:
         try:
             connection = (
-                _attached(home) if read_only else duckdb.connect(home.database, False, OFFLINE)
+                _attach_read_only(home)
+                if read_only
+                else duckdb.connect(home.database, False, OFFLINE_CONFIG)
             )
             break
         except duckdb.Error as error:
-            holder = _holder(error)
+            holder = _lock_holder(error)
             if holder is None:
-                raise _unusable(home, error) from error
+                raise _explain_open_error(home, error) from error
             if time.monotonic() >= deadline:
-                raise HeldError(f"{home.database} is held by {holder}") from None
+                raise DatabaseLockedError(f"{home.database} is held by {holder}") from None
             time.sleep(0.1)
     try:
         check_format(connection, home.database)
@@ -49,9 +53,9 @@ def first_line(error: Exception) -> str:
     return str(error).strip().splitlines()[0]
 
 
-def _attached(home: Home) -> duckdb.DuckDBPyConnection:
+def _attach_read_only(home: Home) -> duckdb.DuckDBPyConnection:
     """Connections to one file would share their settings, and a reader locks its own."""
-    connection = duckdb.connect(config=OFFLINE)
+    connection = duckdb.connect(config=OFFLINE_CONFIG)
     try:
         connection.execute(
             f"ATTACH {sql_literal(str(home.database))} AS results (TYPE duckdb, READ_ONLY)"
@@ -62,7 +66,7 @@ def _attached(home: Home) -> duckdb.DuckDBPyConnection:
         raise
 
 
-def _holder(error: duckdb.Error) -> str | None:
+def _lock_holder(error: duckdb.Error) -> str | None:
     text = str(error)
     if found := re.search(r"(?:held in|already open in)\s+(.*?\(PID \d+\))", text, re.DOTALL):
         return found[1]
@@ -71,13 +75,13 @@ def _holder(error: duckdb.Error) -> str | None:
     return "another process" if "set lock" in text or "another process" in text else None
 
 
-def _unusable(home: Home, error: duckdb.Error) -> Exception:
+def _explain_open_error(home: Home, error: duckdb.Error) -> Exception:
     reason = first_line(error)
     if "version number" in reason:
         return InputError(f"{home.database} needs a newer DuckDB ({reason}). Upgrade fcrlab.")
     if re.search("Permission denied|No space|Read-only file system|Too many open|quota", reason):
         return RunError(f"Could not open {home.database}: {reason}")
-    return DamagedError(
+    return DatabaseDamagedError(
         f"{home.database} is damaged ({reason}). `fcrlab "
         "rebuild` remakes it from the parquet files."
     )

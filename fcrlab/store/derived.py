@@ -14,19 +14,19 @@ from fcrlab.store.artifacts import ArtifactIndex
 from fcrlab.store.schema import table_definitions
 
 
-def derive(
+def update_derived_columns(
     connection: duckdb.DuckDBPyConnection,
-    shelves: Sequence[ArtifactIndex],
+    indexes: Sequence[ArtifactIndex],
     make_writable: Callable[[str], None] = lambda table: None,
 ) -> None:
     """Set those columns. A kind comes after those that it rests on."""
-    by_head = {shelf.kind.head: shelf for shelf in shelves}
-    for kind in (shelf.kind for shelf in shelves):
+    by_head = {index.kind.head: index for index in indexes}
+    for kind in (index.kind for index in indexes):
         for _, upgrade in sorted(kind.upgrades, key=lambda step: step[0]):
-            _set(connection, kind, upgrade(connection, by_head), make_writable)
+            _update_columns(connection, kind, upgrade(connection, by_head), make_writable)
         if kind.review and len(marks := kind.review.why_stale(connection, by_head)):
             why = pl.col("why_stale").cast(pl.String)
-            _set(
+            _update_columns(
                 connection, kind, marks.with_columns(why, is_stale=why.is_not_null()), make_writable
             )
 
@@ -50,7 +50,7 @@ def stale_note(kind: ArtifactType, stale: pl.DataFrame, state: str = "Stale") ->
         )
 
 
-def _set(
+def _update_columns(
     connection: duckdb.DuckDBPyConnection,
     kind: ArtifactType,
     values: pl.DataFrame,
@@ -61,8 +61,10 @@ def _set(
         return
     connection.register("_derived", values.to_arrow())
     for table in kind.tables:
-        own = {column.name for column in table_definitions()[table].columns}
-        if names := [name for name in values.columns if name in own and name not in kind.key]:
+        table_columns = {column.name for column in table_definitions()[table].columns}
+        if names := [
+            name for name in values.columns if name in table_columns and name not in kind.key
+        ]:
             same_key = " AND ".join(f"t.{name} = d.{name}" for name in kind.key)
             differs = " OR ".join(f"t.{name} IS DISTINCT FROM d.{name}" for name in names)
             where = f"WHERE {same_key} AND ({differs})"

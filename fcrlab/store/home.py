@@ -14,14 +14,14 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from fcrlab.errors import InputError, RunError
-from fcrlab.formatting import printable
+from fcrlab.formatting import escape_unprintable
 from fcrlab.options.naming import option_name
 from fcrlab.progress import progress_reporter
 from fcrlab.reading.files import HOME_MARKER
 
 # Of the artifacts and the database. `migration.py` opens every earlier one.
 FORMAT_VERSION = 3
-_PARTIAL, _HOLDER = ".partial-", ".lock-holder"
+_PARTIAL_PREFIX, _LOCK_HOLDER_FILE = ".partial-", ".lock-holder"
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Home:
     @contextmanager
     def locked(self) -> Iterator["Home"]:
         """Be the only writer. The system frees the lock if the process dies."""
-        with disk_failures_named(self.path):
+        with explain_disk_errors(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
             (self.path / HOME_MARKER).touch()
             lock = FileLock(self.path / ".lock", is_singleton=True)
@@ -59,45 +59,46 @@ class Home:
                 lock.acquire(timeout=0)
             except Timeout:
                 progress_reporter().say(
-                    f"Waiting for another fcrlab run on {self.path} to finish{self._holder()}."
+                    f"Waiting for another fcrlab run on {self.path} to finish"
+                    f"{self._describe_lock_holder()}."
                 )
                 lock.acquire()
         try:
             if lock.lock_counter == 1:
-                self._sign()
-                for leftover in self.path.rglob(f"{_PARTIAL}*"):
+                self._write_lock_holder()
+                for leftover in self.path.rglob(f"{_PARTIAL_PREFIX}*"):
                     with suppress(OSError):
                         leftover.unlink()
             yield self
         finally:
             if lock.lock_counter == 1:
                 with suppress(OSError):
-                    (self.path / _HOLDER).unlink()
+                    (self.path / _LOCK_HOLDER_FILE).unlink()
             lock.release()
 
-    def _sign(self) -> None:
+    def _write_lock_holder(self) -> None:
         purpose = self.purpose or " ".join([Path(sys.argv[0]).name, *sys.argv[1:2]])
         with suppress(OSError, KeyError):  # a full disk, or a user without a name
-            (self.path / _HOLDER).write_text(
+            (self.path / _LOCK_HOLDER_FILE).write_text(
                 f"{purpose}, process {os.getpid()} of {getpass.getuser()} on {platform.node()}, "
                 f"since {time.strftime('%Y-%m-%d %H:%M:%S')}",
                 "utf-8",
                 "replace",
             )
 
-    def _holder(self) -> str:
+    def _describe_lock_holder(self) -> str:
         for _ in range(5):  # it signs just after it takes the lock
             with suppress(OSError):
-                if text := (self.path / _HOLDER).read_text("utf-8", "replace"):
-                    return f": {printable(text)}"
+                if text := (self.path / _LOCK_HOLDER_FILE).read_text("utf-8", "replace"):
+                    return f": {escape_unprintable(text)}"
             time.sleep(0.1)
         return ""
 
 
-def refuse_newer(version: int, what: Path) -> None:
+def refuse_newer_format(version: int, path: Path) -> None:
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{what} was written by a newer fcrlab (format {version}; this one reads up to "
+            f"{path} was written by a newer fcrlab (format {version}; this one reads up to "
             f"{FORMAT_VERSION}). Upgrade fcrlab, or use another {option_name('home')}."
         )
 
@@ -105,8 +106,8 @@ def refuse_newer(version: int, what: Path) -> None:
 @contextmanager
 def atomic_replace(target: Path) -> Iterator[Path]:
     """A path beside `target` to write to, which then takes its place in one step."""
-    partial = target.with_name(f"{_PARTIAL}{uuid.uuid4().hex}{target.suffix}")
-    with disk_failures_named(target):
+    partial = target.with_name(f"{_PARTIAL_PREFIX}{uuid.uuid4().hex}{target.suffix}")
+    with explain_disk_errors(target):
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield partial
@@ -123,7 +124,7 @@ def write_atomically(target: Path, content: bytes) -> None:
 
 
 @contextmanager
-def disk_failures_named(target: Path) -> Iterator[None]:
+def explain_disk_errors(target: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

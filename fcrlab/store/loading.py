@@ -13,9 +13,15 @@ from fcrlab.options.naming import option_name
 from fcrlab.store import derived, migration, schema
 from fcrlab.store.artifact_types import ArtifactType
 from fcrlab.store.artifacts import ArtifactIndex
-from fcrlab.store.connection import MEMORY_LIMIT, DamagedError, HeldError, connect, first_line
+from fcrlab.store.connection import (
+    WRITE_MEMORY_LIMIT,
+    DatabaseDamagedError,
+    DatabaseLockedError,
+    connect,
+    first_line,
+)
 from fcrlab.store.home import Home, atomic_replace
-from fcrlab.store.pending import Pending
+from fcrlab.store.pending import PendingRows
 from fcrlab.store.runs import RUNS
 
 # Long enough for someone's `fcrlab sql` to finish.
@@ -23,16 +29,16 @@ _WAIT_SECONDS = 3
 
 
 @dataclass
-class Loaded:
+class LoadResult:
     """`counts` has the keys loaded of each kind. `pending` says why there were none."""
 
     counts: dict[str, int] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
-    pending: str | None = None
+    pending_note: str | None = None
 
     @property
     def all_notes(self) -> list[str]:
-        return [*self.notes, *filter(None, [self.pending])]
+        return [*self.notes, *filter(None, [self.pending_note])]
 
 
 def check_usable(home: Home) -> None:
@@ -45,17 +51,17 @@ def check_usable(home: Home) -> None:
             return  # held or damaged: the work can still be done, and kept in parquet
 
 
-def load(home: Home, kinds: Sequence[ArtifactType]) -> Loaded:
+def load(home: Home, kinds: Sequence[ArtifactType]) -> LoadResult:
     """Load what is pending. The caller holds the home's lock."""
     try:
         return _load(home, kinds, remake=False, force=False)
-    except HeldError as error:
-        return Loaded(
-            pending=f"The load is pending: {error}. The results are kept in parquet, and "
+    except DatabaseLockedError as error:
+        return LoadResult(
+            pending_note=f"The load is pending: {error}. The results are kept in parquet, and "
             "`fcrlab sql` includes them. The next run, or `fcrlab load`, will catch up."
         )
-    except DamagedError as error:
-        return Loaded(pending=f"The load is pending: {error}")
+    except DatabaseDamagedError as error:
+        return LoadResult(pending_note=f"The load is pending: {error}")
 
 
 def load_now(home: Home, kinds: Sequence[ArtifactType]) -> list[str]:
@@ -64,130 +70,137 @@ def load_now(home: Home, kinds: Sequence[ArtifactType]) -> list[str]:
         return load(home, kinds).all_notes
 
 
-def rebuild(home: Home, kinds: Sequence[ArtifactType], *, force: bool = False) -> Loaded:
+def rebuild(home: Home, kinds: Sequence[ArtifactType], *, force: bool = False) -> LoadResult:
     """Remake our tables from parquet. The caller holds the home's lock."""
     try:
         return _load(home, kinds, remake=True, force=force)
-    except HeldError as error:
+    except DatabaseLockedError as error:
         raise RunError(f"Cannot rebuild: {error}. Close it there, and try again.") from None
-    except DamagedError:
+    except DatabaseDamagedError:
         aside = home.database.with_name(f"results.damaged-{time.time_ns()}.duckdb")
         home.database.replace(aside)
         if (log := home.database.with_suffix(".duckdb.wal")).exists():
             log.replace(aside.with_suffix(".duckdb.wal"))
-        loaded = _load(home, kinds, remake=False, force=False)
-        loaded.notes.append(f"The damaged database, with any tables of yours, is now {aside}.")
-        return loaded
+        result = _load(home, kinds, remake=False, force=False)
+        result.notes.append(f"The damaged database, with any tables of yours, is now {aside}.")
+        return result
 
 
-def _load(home: Home, kinds: Sequence[ArtifactType], *, remake: bool, force: bool) -> Loaded:
-    shelves = [ArtifactIndex(home, kind) for kind in kinds]
-    loaded = Loaded()
+def _load(home: Home, kinds: Sequence[ArtifactType], *, remake: bool, force: bool) -> LoadResult:
+    indexes = [ArtifactIndex(home, kind) for kind in kinds]
+    result = LoadResult()
     try:
         if not home.database.exists():
-            _create(home)
+            _create_database(home)
         with closing(connect(home, read_only=False, wait_seconds=_WAIT_SECONDS)) as connection:
-            connection.execute(f"SET memory_limit = '{MEMORY_LIMIT}'")
+            connection.execute(f"SET memory_limit = '{WRITE_MEMORY_LIMIT}'")
             connection.execute("SET enable_progress_bar = false")
             connection.begin()
-            _prepare(connection, home, kinds)
-            known = [derived.stale_entries(connection, kind) for kind in kinds]
-            indexes = _empty(connection, shelves, force) if remake else []
-            for shelf in shelves:
-                _catch_up(connection, Pending.find(connection, shelf), loaded)
-            derived.derive(connection, shelves)
-            for kind, before in zip(kinds, known, strict=True):
+            _prepare_schema(connection, home, kinds)
+            stale_before = [derived.stale_entries(connection, kind) for kind in kinds]
+            user_index_sql = _recreate_tables(connection, indexes, force) if remake else []
+            for index in indexes:
+                _load_pending_rows(connection, PendingRows.find(connection, index), result)
+            derived.update_derived_columns(connection, indexes)
+            for kind, before in zip(kinds, stale_before, strict=True):
                 if len(stale := derived.stale_entries(connection, kind)):
-                    loaded.notes += derived.stale_note(
+                    result.notes += derived.stale_note(
                         kind, stale.join(before, kind.key, "anti"), "Now stale"
                     )
             connection.commit()
-            for sql in indexes:
+            for sql in user_index_sql:
                 try:
                     connection.execute(sql)
                 except duckdb.Error as error:
-                    loaded.notes.append(f"Your index is gone: {sql} {first_line(error)}")
-            migration.finish_format(connection)
+                    result.notes.append(f"Your index is gone: {sql} {first_line(error)}")
+            migration.finish_migration(connection)
             connection.execute("CHECKPOINT")  # so that the file answers when copied alone
             must_convert = migration.has_newer_storage(connection)
     except duckdb.Error as error:
         if isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
             raise KeyboardInterrupt from None
         if "orrupt" in str(error):
-            raise DamagedError(f"{home.database} is damaged. Run `fcrlab rebuild`.") from error
+            raise DatabaseDamagedError(
+                f"{home.database} is damaged. Run `fcrlab rebuild`."
+            ) from error
         raise RunError(
             f"Could not load {home.database}: {first_line(error)}\nThe results are kept in "
             "parquet. Mend the cause, then run `fcrlab load`, or `fcrlab rebuild`."
         ) from error
     if must_convert:
-        loaded.notes += migration.convert_storage(home)
-    for shelf in shelves:
-        loaded.notes += [f"{path} is damaged, and was set aside." for path in shelf.unreadable]
-        shelf.tidy(kinds)
-    return loaded
+        result.notes += migration.convert_storage(home)
+    for index in indexes:
+        result.notes += [f"{path} is damaged, and was set aside." for path in index.unreadable]
+        index.delete_obsolete_files(kinds)
+    return result
 
 
-def _create(home: Home) -> None:
+def _create_database(home: Home) -> None:
     # A log without its database would be replayed into the new one.
     home.database.with_suffix(".duckdb.wal").unlink(missing_ok=True)
     with atomic_replace(home.database) as partial, migration.new_database(partial) as connection:
         connection.begin()
-        schema.create_missing(connection)
+        schema.create_missing_tables(connection)
         connection.commit()
 
 
-def _prepare(
+def _prepare_schema(
     connection: duckdb.DuckDBPyConnection, home: Home, kinds: Sequence[ArtifactType]
 ) -> None:
     existing = schema.existing_tables(connection)
     if "fcrlab_format" not in existing and (
-        taken := existing.keys() & schema.table_definitions().keys()
+        clashing := existing.keys() & schema.table_definitions().keys()
     ):
         raise InputError(
-            f"{home.database} was not made by fcrlab, and has its own {', '.join(sorted(taken))}. "
+            f"{home.database} was not made by fcrlab, and has its own "
+            f"{', '.join(sorted(clashing))}. "
             f"Move it away and run `fcrlab load`, or use another {option_name('home')}."
         )
-    created = schema.create_missing(connection)
-    migration.alter_tables(connection)
+    created = schema.create_missing_tables(connection)
+    migration.add_missing_columns(connection)
     for kind in kinds:
         # A table that is new in this release has no rows yet, and the others can stay as they are.
-        if (own := created.intersection(kind.tables)) and ArtifactIndex(home, kind).has_rows_of(
-            own
-        ):
+        if (new_tables := created.intersection(kind.tables)) and ArtifactIndex(
+            home, kind
+        ).has_rows_of(new_tables):
             connection.execute("DELETE FROM fcrlab_loaded WHERE kind = ?", [kind.head])
         if kind.copy and kind.copy.table in created:
             connection.execute(f"INSERT INTO {kind.copy.table} BY NAME {kind.copy.rows}")
 
 
-def _empty(
-    connection: duckdb.DuckDBPyConnection, shelves: list[ArtifactIndex], force: bool
+def _recreate_tables(
+    connection: duckdb.DuckDBPyConnection, indexes: list[ArtifactIndex], force: bool
 ) -> list[str]:
     """Make our tables anew. Returns the SQL of the user's indexes, which go with them."""
-    indexes = connection.execute(
+    user_index_sql = connection.execute(
         "SELECT sql FROM duckdb_indexes() "
         "WHERE schema_name = 'main' AND list_contains(?, table_name)",
-        [[table for shelf in shelves for table in shelf.kind.tables]],
+        [[table for index in indexes for table in index.kind.tables]],
     ).fetchall()
-    for shelf in shelves:
+    for index in indexes:
         query = "SELECT key FROM fcrlab_loaded WHERE kind = ?"
-        keys = {key for (key,) in connection.execute(query, [shelf.kind.head]).fetchall()}
-        keys -= {key for key, at in shelf.current.rows() if shelf.artifacts[at].is_whole}
+        keys = {key for (key,) in connection.execute(query, [index.kind.head]).fetchall()}
+        keys -= {
+            key for key, sequence in index.current.rows() if index.artifacts[sequence].is_whole
+        }
         if keys and not force:
             raise InputError(
-                f"Rebuilding would lose {len(keys):,} entries of the table {shelf.kind.head}, such "
-                f"as {min(keys)}: their files in {shelf.folder} are missing or damaged. Run them "
+                f"Rebuilding would lose {len(keys):,} entries of the table {index.kind.head}, such "
+                f"as {min(keys)}: their files in {index.folder} are missing or damaged. Run them "
                 "again first, or pass --force to drop them."
             )
-        for table in shelf.kind.tables:
+        for table in index.kind.tables:
             connection.execute(f"DROP TABLE {table}")
     connection.execute("DELETE FROM fcrlab_loaded")
-    schema.create_missing(connection)
-    return [sql for (sql,) in indexes]
+    schema.create_missing_tables(connection)
+    return [sql for (sql,) in user_index_sql]
 
 
-def _catch_up(connection: duckdb.DuckDBPyConnection, pending: Pending, loaded: Loaded) -> None:
+def _load_pending_rows(
+    connection: duckdb.DuckDBPyConnection, pending: PendingRows, result: LoadResult
+) -> None:
     head = pending.kind.head
-    loaded.notes += [
+    result.notes += [
         f"{artifact.path('*')} is damaged, and was not loaded. Run it again."
         for artifact in pending.damaged
     ]
@@ -195,14 +208,16 @@ def _catch_up(connection: duckdb.DuckDBPyConnection, pending: Pending, loaded: L
         return
     pending.register(connection)
     for table in pending.kind.tables:
-        connection.execute(f"DELETE FROM {table} WHERE {pending.replaces}")
-        for select in pending.selects(connection, table):
-            rows = migration.completed(connection, table, select)
+        connection.execute(f"DELETE FROM {table} WHERE {pending.replaced_rows_condition}")
+        for select in pending.select_statements(connection, table):
+            rows = migration.select_with_defaults(connection, table, select)
             connection.execute(f"INSERT INTO {table} BY NAME {rows}")
     if copy := pending.kind.copy:
-        connection.execute(f"DELETE FROM {copy.table} WHERE {copy.own} AND {pending.replaces}")
         connection.execute(
-            f"INSERT INTO {copy.table} BY NAME FROM ({copy.rows}) WHERE {pending.replaces}"
+            f"DELETE FROM {copy.table} WHERE {copy.condition} AND {pending.replaced_rows_condition}"
+        )
+        connection.execute(
+            f"INSERT INTO {copy.table} BY NAME FROM ({copy.rows}) WHERE {pending.replaced_rows_condition}"
         )
     connection.execute(
         f"DELETE FROM fcrlab_loaded WHERE kind = ? AND key IN (SELECT key FROM _pending_{head})",
@@ -213,4 +228,4 @@ def _catch_up(connection: duckdb.DuckDBPyConnection, pending: Pending, loaded: L
     )
     drops = [artifact.sequence for artifact in pending.artifacts if artifact.is_drop]
     if count := (~pending.keys["sequence"].is_in(drops)).sum():
-        loaded.counts[head] = int(count)
+        result.counts[head] = int(count)

@@ -15,42 +15,42 @@ import polars as pl
 
 from fcrlab.errors import RunError
 from fcrlab.store import schema
-from fcrlab.store.connection import MEMORY_LIMIT, OFFLINE, first_line
+from fcrlab.store.connection import OFFLINE_CONFIG, WRITE_MEMORY_LIMIT, first_line
 from fcrlab.store.home import FORMAT_VERSION, Home, atomic_replace
 
 # DuckDB's own format. Each later release reads this one.
 _STORAGE_VERSION = "v1.0.0"
 
 
-def missing_columns(table: str, present: Collection[str]) -> list[schema.Column]:
+def missing_columns(table: str, present: Collection[str]) -> list[schema.ColumnDefinition]:
     return [
         column for column in schema.table_definitions()[table].columns if column.name not in present
     ]
 
 
-def alter_tables(connection: duckdb.DuckDBPyConnection) -> None:
+def add_missing_columns(connection: duckdb.DuckDBPyConnection) -> None:
     """In place, so that the user's own columns, indexes and views on our tables stay."""
     existing = schema.existing_tables(connection)
-    is_older = _is_older(connection)
+    is_older = _is_older_format(connection)
     for table, definition in schema.table_definitions().items():
         for column in (missing := missing_columns(table, existing[table])):
             default = f" DEFAULT {column.default}" * bool(column.default)
             connection.execute(f"ALTER TABLE {table} ADD {column.name} {column.type}{default}")
         for column in definition.columns if missing or is_older else ():
-            connection.execute(column.commented(table))
+            connection.execute(column.comment_sql(table))
 
 
-def _is_older(connection: duckdb.DuckDBPyConnection) -> bool:
+def _is_older_format(connection: duckdb.DuckDBPyConnection) -> bool:
     query = "FROM fcrlab_format WHERE format_version < ?"
     return bool(connection.execute(query, [FORMAT_VERSION]).fetchall())
 
 
-def finish_format(connection: duckdb.DuckDBPyConnection) -> None:
+def finish_migration(connection: duckdb.DuckDBPyConnection) -> None:
     """Make the user's views anew, since DuckDB 1 refuses one whose `*` has grown.
 
     A broken view would end a transaction, so this follows the load's. The number is raised last.
     """
-    if not _is_older(connection):
+    if not _is_older_format(connection):
         return
     views = connection.execute(
         "SELECT sql, schema_name, view_name, comment, (SELECT list([column_name, c.comment]) "
@@ -58,39 +58,45 @@ def finish_format(connection: duckdb.DuckDBPyConnection) -> None:
         "WHERE database_name = current_database() AND NOT internal ORDER BY view_oid"
     ).fetchall()
     for sql, *parts, comment, columns in views:
-        comments = {f"VIEW {_quoted(*parts)}": comment}
-        comments |= {f"COLUMN {_quoted(*parts, name)}": text for name, text in columns or ()}
+        comments = {f"VIEW {_quote_identifier(*parts)}": comment}
+        comments |= {
+            f"COLUMN {_quote_identifier(*parts, name)}": text for name, text in columns or ()
+        }
         connection.begin()
         try:
             connection.execute(sql.replace("CREATE VIEW", "CREATE OR REPLACE VIEW", 1))
-            for what, text in comments.items():
+            for target, text in comments.items():
                 if text:
-                    connection.execute(f"COMMENT ON {what} IS {schema.sql_literal(text)}")
+                    connection.execute(f"COMMENT ON {target} IS {schema.sql_literal(text)}")
             connection.commit()
         except duckdb.Error:
             connection.rollback()
     connection.execute("UPDATE fcrlab_format SET format_version = ?", [FORMAT_VERSION])
 
 
-def completed(connection: duckdb.DuckDBPyConnection, table: str, rows: str) -> str:
+def select_with_defaults(connection: duckdb.DuckDBPyConnection, table: str, rows: str) -> str:
     """A query for these rows, of any format, with the table's columns and then any others."""
     present = [name for name, *_ in connection.execute(f"DESCRIBE {rows}").fetchall()]
-    ours = []
+    schema_columns = []
     for name, type_, default, _ in schema.table_definitions()[table].columns:
         value = f'"{name}"' if name in present else "NULL"
         value = f"coalesce({value}, {default})" if default else value
-        ours.append(f'CAST({value} AS {type_}) AS "{name}"')
+        schema_columns.append(f'CAST({value} AS {type_}) AS "{name}"')
     known = {column.name for column in schema.table_definitions()[table].columns}
-    others = [_quoted(name) for name in present if name not in known]
-    return f"SELECT {', '.join(ours + others)} FROM ({rows})"
+    extra_columns = [_quote_identifier(name) for name in present if name not in known]
+    return f"SELECT {', '.join(schema_columns + extra_columns)} FROM ({rows})"
 
 
 def with_defaults(table: str, rows: pl.DataFrame) -> pl.DataFrame:
     """Likewise for rows that were read from parquet."""
-    columns = [each for each in schema.table_definitions()[table].columns if each.default]
-    values = ", ".join(f"CAST({each.default} AS {each.type}) AS {each.name}" for each in columns)
+    columns = [column for column in schema.table_definitions()[table].columns if column.default]
+    values = ", ".join(
+        f"CAST({column.default} AS {column.type}) AS {column.name}" for column in columns
+    )
     lacking = [
-        each.name for each in columns if each.name not in rows or rows[each.name].has_nulls()
+        column.name
+        for column in columns
+        if column.name not in rows or rows[column.name].has_nulls()
     ]
     if rows.is_empty() or not lacking:
         return rows
@@ -107,11 +113,12 @@ def with_defaults(table: str, rows: pl.DataFrame) -> pl.DataFrame:
 @contextmanager
 def new_database(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
     """It is made under its final name, which DuckDB 1 expects to find in what an index rests on."""
-    with closing(duckdb.connect(config=OFFLINE)) as connection:
+    with closing(duckdb.connect(config=OFFLINE_CONFIG)) as connection:
         connection.execute(
-            f"ATTACH {schema.sql_literal(str(path))} AS results (STORAGE_VERSION '{_STORAGE_VERSION}')"
+            f"ATTACH {schema.sql_literal(str(path))} AS results "
+            f"(STORAGE_VERSION '{_STORAGE_VERSION}')"
         )
-        connection.execute(f"USE results; SET memory_limit = '{MEMORY_LIMIT}'")
+        connection.execute(f"USE results; SET memory_limit = '{WRITE_MEMORY_LIMIT}'")
         connection.execute("SET enable_progress_bar = false")
         yield connection
         connection.execute("CHECKPOINT results")
@@ -135,8 +142,8 @@ def convert_storage(home: Home) -> list[str]:
         with atomic_replace(target) as partial, new_database(partial) as connection:
             # Attached for writing, so that nobody changes it meanwhile.
             connection.execute(
-                f"ATTACH {schema.sql_literal(str(target))} AS former (TYPE duckdb); CHECKPOINT former; "
-                "COPY FROM DATABASE former TO results"
+                f"ATTACH {schema.sql_literal(str(target))} AS former (TYPE duckdb); "
+                "CHECKPOINT former; COPY FROM DATABASE former TO results"
             )
             shutil.copymode(target, partial)
     except (duckdb.Error, RunError) as error:
@@ -147,5 +154,5 @@ def convert_storage(home: Home) -> list[str]:
     return []
 
 
-def _quoted(*names: str) -> str:
+def _quote_identifier(*names: str) -> str:
     return ".".join('"' + name.replace('"', '""') + '"' for name in names)

@@ -11,7 +11,7 @@ from fcrlab.store.artifacts import Artifact, ArtifactIndex
 
 
 @dataclass(frozen=True)
-class Pending:
+class PendingRows:
     """`keys` has each waiting `key` and the `sequence` of the artifact that holds it."""
 
     kind: ArtifactType
@@ -21,39 +21,47 @@ class Pending:
 
     @classmethod
     def find(
-        cls, connection: duckdb.DuckDBPyConnection, shelf: ArtifactIndex, *, anew: bool = False
-    ) -> "Pending":
+        cls,
+        connection: duckdb.DuckDBPyConnection,
+        index: ArtifactIndex,
+        *,
+        reload_all: bool = False,
+    ) -> "PendingRows":
         query = "SELECT key, sequence FROM fcrlab_loaded WHERE kind = ?"
-        loaded = connection.sql(query, params=[shelf.kind.head]).pl()
-        keys = shelf.current.join(loaded.clear() if anew else loaded, ["key", "sequence"], "anti")
-        waiting = [shelf.artifacts[sequence] for sequence in keys["sequence"].unique().sort()]
-        whole = [artifact for artifact in waiting if artifact.is_whole]
-        keys = keys.filter(pl.col("sequence").is_in([artifact.sequence for artifact in whole]))
-        return cls(shelf.kind, keys, whole, [each for each in waiting if not each.is_whole])
+        loaded = connection.sql(query, params=[index.kind.head]).pl()
+        keys = index.current.join(
+            loaded.clear() if reload_all else loaded, ["key", "sequence"], "anti"
+        )
+        waiting = [index.artifacts[sequence] for sequence in keys["sequence"].unique().sort()]
+        intact = [artifact for artifact in waiting if artifact.is_whole]
+        keys = keys.filter(pl.col("sequence").is_in([artifact.sequence for artifact in intact]))
+        return cls(
+            index.kind, keys, intact, [artifact for artifact in waiting if not artifact.is_whole]
+        )
 
     @property
-    def replaces(self) -> str:
+    def replaced_rows_condition(self) -> str:
         """A condition for the rows that the pending ones replace. It needs `register`."""
-        return f"{self._key} IN (SELECT key FROM _pending_{self.kind.head})"
+        return f"{self._key_sql} IN (SELECT key FROM _pending_{self.kind.head})"
 
     def register(self, connection: duckdb.DuckDBPyConnection) -> None:
         connection.register(f"_pending_{self.kind.head}", self.keys.to_arrow())
 
-    def selects(self, connection: duckdb.DuckDBPyConnection, table: str) -> list[str]:
+    def select_statements(self, connection: duckdb.DuckDBPyConnection, table: str) -> list[str]:
         """Queries that together give a table's pending rows. Paths go in as variables."""
         counts = dict(self.keys["sequence"].value_counts().rows())
         groups: dict[str, list[str]] = {}
-        for artifact in filter(lambda each: each.has(table), self.artifacts):
+        for artifact in filter(lambda artifact: artifact.has(table), self.artifacts):
             condition = ""
             if counts[artifact.sequence] < artifact.read(columns=self.kind.key).n_unique():
                 condition = (
-                    f" WHERE {self._key} IN (SELECT key FROM _pending_{self.kind.head} "
+                    f" WHERE {self._key_sql} IN (SELECT key FROM _pending_{self.kind.head} "
                     f"WHERE sequence = {artifact.sequence})"
                 )
             groups.setdefault(condition, []).append(glob.escape(str(artifact.path(table))))
         selects = []
-        for index, (condition, paths) in enumerate(groups.items()):
-            variable = f"_files_{table}_{index}"
+        for number, (condition, paths) in enumerate(groups.items()):
+            variable = f"_files_{table}_{number}"
             connection.execute(f"SET VARIABLE {variable} = ?", [paths])
             selects.append(
                 f"SELECT * FROM read_parquet(getvariable('{variable}'), union_by_name = true, "
@@ -62,7 +70,7 @@ class Pending:
         return selects
 
     @property
-    def _key(self) -> str:
+    def _key_sql(self) -> str:
         columns = self.kind.key
         return (
             f"CAST({columns[0]} AS VARCHAR)"

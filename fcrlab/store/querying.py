@@ -18,16 +18,23 @@ from fcrlab.options.naming import option_name
 from fcrlab.store import derived, migration, schema
 from fcrlab.store.artifact_types import ArtifactType, CopiedRows
 from fcrlab.store.artifacts import ArtifactIndex
-from fcrlab.store.connection import OFFLINE, DamagedError, HeldError, connect
+from fcrlab.store.connection import (
+    OFFLINE_CONFIG,
+    DatabaseDamagedError,
+    DatabaseLockedError,
+    connect,
+)
 from fcrlab.store.home import Home
-from fcrlab.store.pending import Pending
+from fcrlab.store.pending import PendingRows
 
 _WAIT_SECONDS = 1
 # Or DuckDB would keep every block that it has read. Each thread needs its share of the limit.
-_FRUGAL = "SET memory_limit = '300MB'; SET threads = 2"
+_LOW_MEMORY_SETTINGS = "SET memory_limit = '300MB'; SET threads = 2"
 # DuckDB runs a PIVOT as several statements.
-_READING = {"SELECT", "EXPLAIN", "MULTI", "PRAGMA"}
-_READ_ONLY = "A query is read-only, and {}. For that, open results.duckdb with DuckDB itself."
+_READ_STATEMENTS = {"SELECT", "EXPLAIN", "MULTI", "PRAGMA"}
+_READ_ONLY_MESSAGE = (
+    "A query is read-only, and {}. For that, open results.duckdb with DuckDB itself."
+)
 
 
 @contextmanager
@@ -36,14 +43,16 @@ def read_connection(
 ) -> Iterator[duckdb.DuckDBPyConnection]:
     """A connection on which our tables hold everything stored, whoever has the file."""
     check_has_results(home)
-    shelves = [ArtifactIndex(home, kind) for kind in kinds]
-    with tempfile.TemporaryDirectory() as spill, closing(_open(home, notes)) as connection:
+    indexes = [ArtifactIndex(home, kind) for kind in kinds]
+    with tempfile.TemporaryDirectory() as spill, closing(_open_database(home, notes)) as connection:
         connection.execute("SET temp_directory = ?", [spill])
         connection.execute("SET enable_progress_bar = false")
-        connection.execute(_FRUGAL)
+        connection.execute(_LOW_MEMORY_SETTINGS)
         connection.execute("SET TimeZone = 'Europe/Oslo'")
-        _lay_over(connection, shelves, notes)
-        derived.derive(connection, shelves, lambda table: _copy_to_memory(connection, table))
+        _overlay_pending_rows(connection, indexes, notes)
+        derived.update_derived_columns(
+            connection, indexes, lambda table: _copy_to_memory(connection, table)
+        )
         yield connection
 
 
@@ -56,16 +65,16 @@ def run_user_query(
         statements = duckdb.extract_statements(query)
         if len(statements) != 1:
             raise InputError(f"Give one SQL statement, not {len(statements)}.")
-        if (sort := statements[0].type.name) not in _READING:
-            raise InputError(_READ_ONLY.format(f"this statement is {sort}"))
+        if (statement_type := statements[0].type.name) not in _READ_STATEMENTS:
+            raise InputError(_READ_ONLY_MESSAGE.format(f"this statement is {statement_type}"))
         with read_connection(home, kinds, notes) as connection:
             connection.execute("RESET memory_limit; RESET threads")  # a user's query may be large
-            notes += _caveats(connection, kinds, query)
-            _confine(connection, query, is_select=sort == "SELECT")
+            notes += _query_notes(connection, kinds, query)
+            _restrict_to_reading(connection, query, is_select=statement_type == "SELECT")
             result = connection.sql(query)
             yield connection.sql("SELECT true AS done") if result is None else result
     except duckdb.PermissionException:
-        raise InputError(_READ_ONLY.format("only a plain SELECT may open files")) from None
+        raise InputError(_READ_ONLY_MESSAGE.format("only a plain SELECT may open files")) from None
     except duckdb.Error as error:
         raise InputError(str(error)) from None
 
@@ -74,10 +83,10 @@ def in_memory_database(
     connection: duckdb.DuckDBPyConnection | None, tables: Mapping[str, pl.DataFrame]
 ) -> duckdb.DuckDBPyConnection:
     """A database in memory, new or as given, with these of our tables added. It is no home's."""
-    connection = connection or duckdb.connect(config=OFFLINE)
+    connection = connection or duckdb.connect(config=OFFLINE_CONFIG)
     for name, rows in tables.items():
         definition = schema.table_definitions()[name]
-        connection.execute(definition.create.replace("CREATE TABLE", "CREATE OR REPLACE TABLE"))
+        connection.execute(definition.create_sql.replace("CREATE TABLE", "CREATE OR REPLACE TABLE"))
         if len(rows):
             connection.register("_rows", rows.to_arrow())
             connection.execute(f"INSERT INTO {name} BY NAME FROM _rows")
@@ -87,11 +96,14 @@ def in_memory_database(
 def check_has_results(home: Home) -> None:
     if not home.database.exists() and not any(home.path.rglob("*.parquet")):
         raise InputError(
-            f"There are no results in {home.path}. Run `fcrlab run` first, or give {option_name('home')}."
+            f"There are no results in {home.path}. Run `fcrlab run` first, "
+            f"or give {option_name('home')}."
         )
 
 
-def _confine(connection: duckdb.DuckDBPyConnection, query: str, *, is_select: bool) -> None:
+def _restrict_to_reading(
+    connection: duckdb.DuckDBPyConnection, query: str, *, is_select: bool
+) -> None:
     """What DuckDB takes as a subquery cannot write, and may read files. The rest gets no files."""
     try:
         connection.execute("DESCRIBE FROM query(?)", [query])
@@ -99,7 +111,9 @@ def _confine(connection: duckdb.DuckDBPyConnection, query: str, *, is_select: bo
         if is_select:
             reason = str(error).partition("\n\nLINE 1: DESCRIBE FROM query")[0]
             is_writing = "must be at the top level" in reason
-            raise InputError(_READ_ONLY.format("this writes") if is_writing else reason) from None
+            raise InputError(
+                _READ_ONLY_MESSAGE.format("this writes") if is_writing else reason
+            ) from None
         views = "SELECT view_name FROM duckdb_views() WHERE temporary AND NOT internal"
         for (view,) in connection.execute(views).fetchall():
             if view in schema.table_definitions():
@@ -110,7 +124,7 @@ def _confine(connection: duckdb.DuckDBPyConnection, query: str, *, is_select: bo
     connection.execute("SET lock_configuration = true")
 
 
-def _caveats(
+def _query_notes(
     connection: duckdb.DuckDBPyConnection, kinds: Sequence[ArtifactType], query: str
 ) -> Iterator[str]:
     words = set(re.findall(r"\w+", query.lower()))
@@ -123,37 +137,37 @@ def _caveats(
             yield from derived.stale_note(kind, derived.stale_entries(connection, kind))
 
 
-def _open(home: Home, notes: list[Note]) -> duckdb.DuckDBPyConnection:
+def _open_database(home: Home, notes: list[Note]) -> duckdb.DuckDBPyConnection:
     if home.database.exists() and not home.is_guest:
         try:
             return connect(home, read_only=True, wait_seconds=_WAIT_SECONDS)
-        except (HeldError, DamagedError) as error:
+        except (DatabaseLockedError, DatabaseDamagedError) as error:
             reason = str(error).rstrip(".")
             notes.append(f"{reason}. This answer is from parquet, without tables of your own.")
-    connection = duckdb.connect(config=OFFLINE)
-    schema.create_missing(connection)
+    connection = duckdb.connect(config=OFFLINE_CONFIG)
+    schema.create_missing_tables(connection)
     return connection
 
 
-def _lay_over(
-    connection: duckdb.DuckDBPyConnection, shelves: list[ArtifactIndex], notes: list[Note]
+def _overlay_pending_rows(
+    connection: duckdb.DuckDBPyConnection, indexes: list[ArtifactIndex], notes: list[Note]
 ) -> None:
     [(database,)] = connection.execute("SELECT current_database()").fetchall()
     existing = schema.existing_tables(connection)
     if "fcrlab_loaded" not in existing:
-        create = schema.table_definitions()["fcrlab_loaded"].create
+        create = schema.table_definitions()["fcrlab_loaded"].create_sql
         connection.execute(create.replace("CREATE TABLE", "CREATE TEMP TABLE"))
     lagging: dict[str, CopiedRows] = {}
-    for shelf in shelves:
+    for index in indexes:
         # A table that the user has dropped is read whole from parquet, as a load would.
-        is_lacking = shelf.has_rows_of({*shelf.kind.tables} - existing.keys())
-        pending = Pending.find(connection, shelf, anew=is_lacking)
-        notes += [f"{each.path('*')} is damaged, and left out." for each in pending.damaged]
+        is_lacking = index.has_rows_of({*index.kind.tables} - existing.keys())
+        pending = PendingRows.find(connection, index, reload_all=is_lacking)
+        notes += [f"{artifact.path('*')} is damaged, and left out." for artifact in pending.damaged]
         if pending.artifacts:
             pending.register(connection)
-        if (copy := shelf.kind.copy) and (pending.artifacts or copy.table not in existing):
+        if (copy := index.kind.copy) and (pending.artifacts or copy.table not in existing):
             lagging[copy.table] = copy
-        for table in shelf.kind.tables:
+        for table in index.kind.tables:
             copy = lagging.get(table)
             if not (
                 pending.artifacts
@@ -161,15 +175,20 @@ def _lay_over(
                 or migration.missing_columns(table, existing.get(table, ()))
             ):
                 continue
-            parts = pending.selects(connection, table)
+            parts = pending.select_statements(connection, table)
             if table in existing:
-                gone = [pending.replaces] * bool(pending.artifacts) + ([copy.own] if copy else [])
-                kept = f"WHERE NOT ({' OR '.join(gone) or 'false'})"
+                replaced = [pending.replaced_rows_condition] * bool(pending.artifacts) + (
+                    [copy.condition] if copy else []
+                )
+                kept = f"WHERE NOT ({' OR '.join(replaced) or 'false'})"
                 parts.insert(0, f'SELECT * FROM "{database}".main.{table} {kept}')
             parts += [copy.rows] if copy else []
-            nothing = f"SELECT NULL AS {shelf.kind.key[0]} LIMIT 0"
-            whole = (migration.completed(connection, table, part) for part in parts or [nothing])
-            connection.execute(f"CREATE TEMP VIEW {table} AS {' UNION ALL BY NAME '.join(whole)}")
+            no_rows = f"SELECT NULL AS {index.kind.key[0]} LIMIT 0"
+            selects = (
+                migration.select_with_defaults(connection, table, part)
+                for part in parts or [no_rows]
+            )
+            connection.execute(f"CREATE TEMP VIEW {table} AS {' UNION ALL BY NAME '.join(selects)}")
 
 
 def _copy_to_memory(connection: duckdb.DuckDBPyConnection, table: str) -> None:

@@ -15,7 +15,7 @@ from fcrlab.version import version
 RUNS = ArtifactType("runs", ("run_id",), ("runs",))
 
 
-def record(
+def save_run_record(
     home: Home,
     run_id: str,
     flow: str,

@@ -8,38 +8,38 @@ from typing import NamedTuple
 
 import duckdb
 
-from fcrlab.store.home import FORMAT_VERSION, refuse_newer
+from fcrlab.store.home import FORMAT_VERSION, refuse_newer_format
 
 _TABLE = re.compile(r"-- (.+)\nCREATE TABLE (\w+) \(\n(.*?)\n\);", re.DOTALL)
 _COLUMN = re.compile(r"^ +(\w+) (\S+?)(?: NOT NULL)?(?: DEFAULT (.+?))?,? +-- (.+)$", re.MULTILINE)
 
 
-class Column(NamedTuple):
+class ColumnDefinition(NamedTuple):
     name: str
     type: str
     default: str  # SQL, or "" for none
     comment: str
 
-    def commented(self, table: str) -> str:
+    def comment_sql(self, table: str) -> str:
         return f"COMMENT ON COLUMN {table}.{self.name} IS {sql_literal(self.comment)};"
 
 
-class Definition(NamedTuple):
-    create: str
+class TableDefinition(NamedTuple):
+    create_sql: str
     comment: str
-    columns: list[Column]
+    columns: list[ColumnDefinition]
 
 
 @cache
-def table_definitions() -> dict[str, Definition]:
+def table_definitions() -> dict[str, TableDefinition]:
     """The remarks in the files become each table's and column's `COMMENT`."""
     tables = {}
     for file in sorted((files("fcrlab.sql") / "schema").iterdir(), key=lambda file: file.name):
         for block in file.read_text("utf-8").split("\n\n"):
             if found := _TABLE.search(block):
                 remark, table, body = found.groups()
-                columns = [Column(*each) for each in _COLUMN.findall(body)]
-                tables[table] = Definition(block, remark.replace("\n--", ""), columns)
+                columns = [ColumnDefinition(*groups) for groups in _COLUMN.findall(body)]
+                tables[table] = TableDefinition(block, remark.replace("\n--", ""), columns)
     return tables
 
 
@@ -53,14 +53,14 @@ def existing_tables(connection: duckdb.DuckDBPyConnection) -> dict[str, list[str
     return dict(found.fetchall())
 
 
-def create_missing(connection: duckdb.DuckDBPyConnection) -> set[str]:
+def create_missing_tables(connection: duckdb.DuckDBPyConnection) -> set[str]:
     """Create the tables that are not there, and return their names."""
     missing = table_definitions().keys() - existing_tables(connection).keys()
     for name in sorted(missing):
-        create, comment, columns = table_definitions()[name]
-        comments = "".join(column.commented(name) for column in columns)
+        create_sql, comment, columns = table_definitions()[name]
+        comments = "".join(column.comment_sql(name) for column in columns)
         connection.execute(
-            f"{create}\nCOMMENT ON TABLE {name} IS {sql_literal(comment)};{comments}"
+            f"{create_sql}\nCOMMENT ON TABLE {name} IS {sql_literal(comment)};{comments}"
         )
     if "fcrlab_format" in missing:
         connection.execute("INSERT INTO fcrlab_format VALUES (?)", [FORMAT_VERSION])
@@ -70,7 +70,7 @@ def create_missing(connection: duckdb.DuckDBPyConnection) -> set[str]:
 def check_format(connection: duckdb.DuckDBPyConnection, path: Path) -> None:
     if "fcrlab_format" in existing_tables(connection):
         for (version,) in connection.execute("SELECT format_version FROM fcrlab_format").fetchall():
-            refuse_newer(version, path)
+            refuse_newer_format(version, path)
 
 
 def sql_literal(text: str) -> str:

@@ -83,14 +83,16 @@ def test_serve_runs_a_triggered_sweep_and_a_schedule_really_fires(tmp_path, publ
             text,
         ]
         assert "fraction" in form["efficiency"]["description"]
-        assumed = deployment(api, "sweep")["parameter_openapi_schema"]["definitions"]["Assumptions"]
-        assert "0.08 is 8%" in assumed["properties"]["discount_rate"]["description"]
+        assumptions = deployment(api, "sweep")["parameter_openapi_schema"]["definitions"][
+            "Assumptions"
+        ]
+        assert "0.08 is 8%" in assumptions["properties"]["discount_rate"]["description"]
         assert "NO1" in form["area"]["items"]["enum"] and form["area"]["description"]
         crons = {
             name: deployment(api, name)["schedules"][0]["schedule"]
             for name in ("yearly", "refresh")
         }
-        assert [(each["cron"], each["timezone"]) for each in crons.values()] == [
+        assert [(schedule["cron"], schedule["timezone"]) for schedule in crons.values()] == [
             ("0 6 3 1 *", "Europe/Oslo"),
             ("0 7 * * *", "Europe/Oslo"),
         ]

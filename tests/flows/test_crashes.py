@@ -26,7 +26,7 @@ STAGES = {
     "ingest": ("pathlib.Path.replace", ".prices.parquet", 1),
     "frequency": ("pathlib.Path.replace", "frequency_summary.parquet", 1),
     "simulate": ("pathlib.Path.replace", ".scenarios.parquet", 3),
-    "load": ("fcrlab.store.pending.Pending.selects", "'hourly')", 1),
+    "load": ("fcrlab.store.pending.PendingRows.select_statements", "'hourly')", 1),
     "tidy": ("pathlib.Path.unlink", ".monthly.parquet", 1),
 }
 
@@ -64,12 +64,12 @@ def assert_recovers(cli, study):
         for path, stamp in snapshot(cli.home, "results").items()
         if path.name.endswith(".scenarios.parquet") and stamp[1] > 15_000
     }
-    said = cli.ok(*command).err
+    stderr = cli.ok(*command).err
     assert all_rows(cli.home) == rows
     assert finished.items() <= snapshot(cli.home, "results").items()
     assert not list(cli.home.rglob(".partial*"))
     assert len(snapshot(cli.home, "results")) == 4 * 3
-    return int(re.search(r"(\d+) already stored", said)[1])
+    return int(re.search(r"(\d+) already stored", stderr)[1])
 
 
 def sabotage(cli, forked, study, stage, number):
@@ -90,9 +90,9 @@ def test_sigkill_in_each_stage(cli, forked, study, stage, reused):
 
 @pytest.mark.parametrize(("stage", "reused"), [("simulate", 150), ("load", 300)])
 def test_ctrl_c(cli, forked, study, stage, reused):
-    code, said = sabotage(cli, forked, study, stage, signal.SIGINT)
-    assert code == 130, said
-    assert "Interrupted" in said and "Traceback" not in said
+    code, stderr = sabotage(cli, forked, study, stage, signal.SIGINT)
+    assert code == 130, stderr
+    assert "Interrupted" in stderr and "Traceback" not in stderr
     assert assert_recovers(cli, study) == reused
 
 

@@ -87,7 +87,9 @@ def test_a_killed_run_leaves_no_server(tmp_path):
     with subprocess.Popen([sys.executable, "-c", code], env=environment, **pipes) as run:
         run.stdout.readline()
         [server] = psutil.Process(run.pid).children()
-        [port] = wait_until(lambda: {each.laddr.port for each in server.net_connections()})
+        [port] = wait_until(
+            lambda: {connection.laddr.port for connection in server.net_connections()}
+        )
         assert httpx.get(f"http://127.0.0.1:{port}/api/health", timeout=120).is_success
         run.kill()
     wait_until(lambda: not server.is_running() or server.status() == psutil.STATUS_ZOMBIE, 60)
@@ -100,7 +102,7 @@ def test_the_tables_agree_with_the_library_and_with_each_other(cli, prefect_api,
     assert 0 < row["available_hours"] == hours["available"].sum() < 48
     assert row["revenue_eur"] == sum(earned)
     stored = query(cli.home, "SELECT soc_end, revenue_eur, price_eur_per_mw FROM hourly")
-    assert [each[:2] for each in stored] == list(zip(hours["soc_end"], earned, strict=True))
+    assert [hour_row[:2] for hour_row in stored] == list(zip(hours["soc_end"], earned, strict=True))
     assert stored[3][2] is None
     assert query(cli.home, "SELECT month, revenue_eur, hours, priced_hours FROM monthly") == [
         ("2024-01", sum(earned[:24]), 24, 23),
@@ -140,12 +142,12 @@ def test_prefect_records_the_flow_its_tasks_and_a_table(cli, prefect_api, prices
         def upstream(label):
             nodes = graph()
             parents = [
-                each
+                parent
                 for node in nodes.values()
                 if node["label"] == label
-                for each in node["parents"]
+                for parent in node["parents"]
             ]
-            labels = {nodes[each["id"]]["label"] for each in parents if each["id"] in nodes}
+            labels = {nodes[parent["id"]]["label"] for parent in parents if parent["id"] in nodes}
             return labels.union(*map(upstream, labels))
 
         before = {"ingest-prices", "frequency-medium-42", "simulate-medium-42-batch-1"}

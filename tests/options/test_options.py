@@ -51,7 +51,9 @@ def test_each_flow_takes_its_models_options_with_their_types_defaults_and_help()
         assert {name: (form(p.annotation), p.default) for name, p in parameters.items()} == {
             name: (of_model(field.annotation), field.default) for name, field in fields.items()
         }
-        assert all(each["description"] for each in flow.parameters.properties.values())
+        assert all(
+            field_schema["description"] for field_schema in flow.parameters.properties.values()
+        )
 
 
 def test_the_choices_are_those_that_the_models_know():

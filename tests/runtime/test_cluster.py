@@ -62,12 +62,15 @@ def cluster(forked, tmp_path):
         client = stack.enter_context(Client(address, timeout=120, set_as_default=False))
 
         def worker(name, **variables):
-            (own := tmp_path / name).mkdir()
-            homes = {each: str(own / each) for each in ("HOME", "FCRLAB_HOME", "PREFECT_HOME")}
+            (folder := tmp_path / name).mkdir()
+            homes = {
+                variable: str(folder / variable)
+                for variable in ("HOME", "FCRLAB_HOME", "PREFECT_HOME")
+            }
             env = os.environ | homes | variables
             command = [*DASK, "worker", address, "--nthreads", 1, "--no-nanny", *LOOPBACK]
             command = without_the_folder(driver, command)
-            return stack.enter_context(background(command, own / "log", cwd=own, env=env))
+            return stack.enter_context(background(command, folder / "log", cwd=folder, env=env))
 
         yield address, client, worker, driver
 
@@ -115,8 +118,8 @@ def test_a_worker_with_another_fcrlab_is_refused(cli, cluster, tmp_path, other):
     worker("old", PYTHONPATH=str(tmp_path / "site"))
     client.wait_for_workers(1, timeout=120)
     result = cli("run", "--frequency", one_hour(tmp_path), "--cluster", address)
-    said = {"release": "has fcrlab 0.1.0, not", "build": "has another build of fcrlab"}[other]
-    assert result.code == 1 and said in result.err and "Traceback" not in result.err
+    message = {"release": "has fcrlab 0.1.0, not", "build": "has another build of fcrlab"}[other]
+    assert result.code == 1 and message in result.err and "Traceback" not in result.err
     assert not list(cli.home.glob("results/*"))
 
 
@@ -133,8 +136,8 @@ def test_a_local_cluster(cli, forked, tmp_path):
         log := tmp_path / "log", "fcrlab", *sweep, "--cluster", "local", "--home", "dask", "--json"
     ) as run:
         assert exit_code(run) == 0, log.read_text()
-    said = re.sub(r"(?ms)^\[.*^\]\n", "", log.read_text())
-    assert [line.split()[0] for line in said.splitlines()] == ["2", "2", "Note:"]
+    stderr = re.sub(r"(?ms)^\[.*^\]\n", "", log.read_text())
+    assert [line.split()[0] for line in stderr.splitlines()] == ["2", "2", "Note:"]
     assert all_rows(tmp_path / "dask") == all_rows(cli.home)
 
 

@@ -8,7 +8,7 @@ from helpers import dump, one_hour, query, statnett_csv, sweep, write
 
 from fcrlab import InputError
 from fcrlab.catalog import ARTIFACT_TYPES
-from fcrlab.dropping import remove
+from fcrlab.dropping import drop_scenarios
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.stored import invest
 from fcrlab.nordic.prices.files import read_price_files
@@ -63,21 +63,23 @@ class Growth:
 
     def appraise(self, label, where):
         where = tuple(area for area in where if any(area in key for key in self.scenarios))
-        chosen = {key: used for key, used in self.scenarios.items() if key[0] in where or not where}
-        current = {key: used for key, used in chosen.items() if self.is_current(key)}
+        selected = {
+            key: used for key, used in self.scenarios.items() if key[0] in where or not where
+        }
+        current = {key: used for key, used in selected.items() if self.is_current(key)}
         label += "".join(where)
-        assumed = Assumptions(scale_part_years=True, spot=self.folder / "spot.csv")
+        assumptions = Assumptions(scale_part_years=True, spot=self.folder / "spot.csv")
         if current:
-            invest(self.home, ARTIFACT_TYPES, ScenarioFilter(area=where), assumed, label)
+            invest(self.home, ARTIFACT_TYPES, ScenarioFilter(area=where), assumptions, label)
             self.appraisals[label] = current, self.day_ahead
         else:
             with pytest.raises(InputError, match=r"stale|no Nordic scenarios"):
-                invest(self.home, ARTIFACT_TYPES, ScenarioFilter(area=where), assumed, label)
+                invest(self.home, ARTIFACT_TYPES, ScenarioFilter(area=where), assumptions, label)
 
     def drop(self, area, only_stale):
         if not any(area in key for key in self.scenarios):
             return
-        remove(self.home, ScenarioFilter(area=area), only_stale, [])
+        drop_scenarios(self.home, ScenarioFilter(area=area), only_stale, [])
         gone = {
             key
             for key in self.scenarios

@@ -72,8 +72,11 @@ def test_the_database_and_its_parquet_come_to_the_same(cli, released):
 @pytest.mark.parametrize(
     "stage",
     [
-        ("fcrlab.store.schema.Column.commented", "is_whole_year"),  # some columns are added
-        ("fcrlab.store.migration.finish_format", ""),
+        (
+            "fcrlab.store.schema.ColumnDefinition.comment_sql",
+            "is_whole_year",
+        ),  # some columns are added
+        ("fcrlab.store.migration.finish_migration", ""),
         ("fcrlab.store.migration.convert_storage", ""),
         ("pathlib.Path.replace", "results.duckdb"),  # the copy is made
     ],
@@ -134,10 +137,10 @@ def test_views_keep_their_comments_and_a_broken_one_does_no_harm(cli, released):
 @pytest.mark.slow
 def test_a_later_column_gets_its_default_in_stored_rows(cli, released, monkeypatch):
     create, comment, columns = schema.table_definitions()["scenarios"]
-    later = schema.Definition(
+    later = schema.TableDefinition(
         create.replace("\n);", "\n, later_eur DOUBLE DEFAULT 5);"),
         comment,
-        [*columns, schema.Column("later_eur", "DOUBLE", "5", "Wear")],
+        [*columns, schema.ColumnDefinition("later_eur", "DOUBLE", "5", "Wear")],
     )
     monkeypatch.setitem(schema.table_definitions(), "scenarios", later)
     assert cli.json("sql", "SELECT DISTINCT later_eur FROM scenarios") == [{"later_eur": 5}]

@@ -167,7 +167,7 @@ def test_ercot(cli, tmp_path):
             if is_added_up:
                 ercot.add_up(home, ErcotStudy(method=method), [])
         tables = ("ercot_days", "ercot_months", "ercot_years")
-        stale = " UNION ALL ".join(f"SELECT method FROM {each} WHERE is_stale" for each in tables)
+        stale = " UNION ALL ".join(f"SELECT method FROM {table} WHERE is_stale" for table in tables)
         return [row["method"] for row in cli.json("sql", stale)]
 
     assert settled("settled", 50) == settled("gross", 50) == []

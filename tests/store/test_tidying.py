@@ -103,17 +103,17 @@ def test_a_daily_refresh_keeps_two_originals_that_give_the_same_prices(
 
 
 def test_a_run_that_waits_says_for_whom(tmp_path):
-    said = []
+    messages = []
 
     class Listener(ProgressReporter):
-        say = staticmethod(said.append)
+        say = staticmethod(messages.append)
 
     def wait():
         with report_progress_to(Listener()), Home(tmp_path).locked():
-            said.append("in")
+            messages.append("in")
 
     with Home(tmp_path, "the refresh flow").locked():
         (waiting := threading.Thread(target=wait)).start()
-        wait_until(lambda: said, 30)
+        wait_until(lambda: messages, 30)
     waiting.join()
-    assert f"the refresh flow, process {os.getpid()} of " in said[0] and said[1:] == ["in"]
+    assert f"the refresh flow, process {os.getpid()} of " in messages[0] and messages[1:] == ["in"]

@@ -68,12 +68,12 @@ class Control(NamedTuple):
         one path."""
         sold_mw = self.sold_mw
 
-        def scaled(value: float) -> float:
+        def per_mw_sold(value: float) -> float:
             # 0.6 / 0.3 and 2 / 1 must give one shape. The rounding is far below the tie margin.
             return float(f"{value / sold_mw:.13g}")
 
-        n, up, down, charge, discharge = map(scaled, self.response[:5])
-        levels = (scaled(mwh - self.reservoir.min_mwh) for mwh in self.reservoir[1:])
+        n, up, down, charge, discharge = map(per_mw_sold, self.response[:5])
+        levels = (per_mw_sold(mwh - self.reservoir.min_mwh) for mwh in self.reservoir[1:])
         return Control(
             Response(n, up, down, charge, discharge, self.response.window_seconds),
             Reservoir(self.reservoir.efficiency, *levels),

@@ -27,7 +27,7 @@ class Battery:
     soc_max: SocMax = 0.8
 
     def __post_init__(self) -> None:
-        for name, number in _NUMBERS.items():
+        for name, number in _RANGES.items():
             object.__setattr__(self, name, number.checked(name, getattr(self, name)))
         if self.soc_min >= self.soc_max:
             raise InputError(
@@ -40,4 +40,4 @@ class Battery:
         return self.energy_mwh * (self.soc_max - self.soc_min)
 
 
-_NUMBERS: dict[str, Number] = {each.name: get_args(each.type)[1] for each in fields(Battery)}
+_RANGES: dict[str, Number] = {field.name: get_args(field.type)[1] for field in fields(Battery)}

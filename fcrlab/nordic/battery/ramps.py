@@ -11,32 +11,39 @@ from numpy.typing import NDArray
 
 from fcrlab.compiling import compiled
 from fcrlab.nordic.battery.control import Response
-from fcrlab.nordic.battery.seconds import decided, mark
+from fcrlab.nordic.battery.seconds import next_control_state, set_checkpoint
 from fcrlab.nordic.battery.stretch import Stretch
-from fcrlab.nordic.battery.sums import term, total_mws
+from fcrlab.nordic.battery.sums import to_fixed_point, total_mws
 
 
 @compiled(inline="always")
-def _request_mw(sold: Response, latch: int) -> float:
+def _request_mw(response: Response, latch: int) -> float:
     """The power that one second in the band adds, while it is in the window."""
     return (
-        latch * (sold.nem_discharge_mw if latch > 0 else sold.nem_charge_mw) / sold.window_seconds
+        latch
+        * (response.nem_discharge_mw if latch > 0 else response.nem_charge_mw)
+        / response.window_seconds
     )
 
 
 @compiled(inline="always")
-def change(
-    shape: Any, lag_mw: NDArray[np.float64], now: int, start: int, sold: Response, stretch: Stretch
+def apply_state_change(
+    shape: Any,
+    lag_mw: NDArray[np.float64],
+    now: int,
+    start: int,
+    response: Response,
+    stretch: Stretch,
 ) -> None:
     """Make the change that is due. `now` counts in the trace, and `start` in the stretch."""
-    window = sold.window_seconds
+    window = response.window_seconds
     age = min(now - shape.changed_second, window)
     if age == window and not shape.alert:
-        mark(shape.rest, now, shape.latch, shape.energy_mwh)
+        set_checkpoint(shape.rest, now, shape.latch, shape.energy_mwh)
     in_band, fcr_mws = stretch.in_band_before[start + 1 :], stretch.fcr_before_mws[start + 1 :]
     left_mw, in_band_now, fcr_now_mws = lag_mw[age:], in_band[window - 1], fcr_mws[window - 1]
-    latch, alert = decided(shape, shape.energy_mwh, in_band[window] > in_band_now)
-    more_mw = _request_mw(sold, latch) - _request_mw(sold, shape.latch)
+    latch, alert = next_control_state(shape, shape.energy_mwh, in_band[window] > in_band_now)
+    more_mw = _request_mw(response, latch) - _request_mw(response, shape.latch)
     for second in range(window):
         lag_mw[second] = left_mw[second] - more_mw * np.int32(in_band_now - in_band[second])
     if alert != shape.alert:
@@ -52,13 +59,17 @@ def fill_power(
     shape: Any,
     lag_mw: NDArray[np.float64],
     start: int,
-    sold: Response,
+    response: Response,
     stretch: Stretch,
 ) -> tuple[float, float]:
     """The power from the second `start`, if no state changes. Returns the MW·s out and in."""
-    window, per_request_mw, alert = sold.window_seconds, _request_mw(sold, shape.latch), shape.alert
-    most_up_mw = sold.fcr_n_mw + sold.fcr_d_up_mw + sold.nem_discharge_mw
-    most_down_mw = sold.fcr_n_mw + sold.fcr_d_down_mw + sold.nem_charge_mw
+    window, per_request_mw, alert = (
+        response.window_seconds,
+        _request_mw(response, shape.latch),
+        shape.alert,
+    )
+    max_up_mw = response.fcr_n_mw + response.fcr_d_up_mw + response.nem_discharge_mw
+    max_down_mw = response.fcr_n_mw + response.fcr_d_down_mw + response.nem_charge_mw
     fcr_mw, share = stretch.fcr_mw[start + window :], 1 / window
     newest, oldest = (
         stretch.in_band_before[start + window + 1 :],
@@ -66,14 +77,14 @@ def fill_power(
     )
     newest_mws = stretch.fcr_before_mws[start + window + 1 :]
     oldest_mws = stretch.fcr_before_mws[start + 1 :]
-    given = net = 0
+    discharged = net = 0
     for second in range(len(power_mw)):
         mw = fcr_mw[second] + per_request_mw * np.int32(newest[second] - oldest[second])
         mw += lag_mw[second]
         if alert:
             mw -= share * (newest_mws[second] - oldest_mws[second])
-        power_mw[second] = mw = min(max(mw, -most_down_mw), most_up_mw)
-        given += term(max(mw, 0.0))
-        net += term(mw)
-    out_mws = total_mws(given, len(power_mw))
+        power_mw[second] = mw = min(max(mw, -max_down_mw), max_up_mw)
+        discharged += to_fixed_point(max(mw, 0.0))
+        net += to_fixed_point(mw)
+    out_mws = total_mws(discharged, len(power_mw))
     return out_mws, out_mws - total_mws(net, len(power_mw))

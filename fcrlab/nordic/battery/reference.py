@@ -27,7 +27,7 @@ _STATE = np.dtype(
 )
 
 
-class Periods(NamedTuple):
+class PeriodResults(NamedTuple):
     """Sums over each period, and the energy, NEM power and latch at its end."""
 
     energy_mwh: NDArray[np.float64]
@@ -57,42 +57,52 @@ class Memory(NamedTuple):
 
 
 def reference_loop(
-    trace: NDArray[np.int16], sold: Response, levels: Reservoir, *, period_seconds: int = 3600
-) -> Periods:
+    trace: NDArray[np.int16],
+    response: Response,
+    reservoir: Reservoir,
+    *,
+    period_seconds: int = 3600,
+) -> PeriodResults:
     """Simulate `trace`, which is in steps of 0.1 mHz from 50 Hz.
 
     The latch is -1 while energy management charges, +1 while it discharges, and otherwise 0.
     """
-    memory = Memory.start(levels.start_mwh, sold.window_seconds)
-    return Periods(*_loop(trace.reshape(-1, period_seconds).copy(), sold, levels, memory).T)
+    memory = Memory.start(reservoir.start_mwh, response.window_seconds)
+    return PeriodResults(
+        *_loop(trace.reshape(-1, period_seconds).copy(), response, reservoir, memory).T
+    )
 
 
 @compiled()
 def _loop(
-    periods: NDArray[np.int16], sold: Response, levels: Reservoir, memory: Memory
+    periods: NDArray[np.int16], response: Response, reservoir: Reservoir, memory: Memory
 ) -> NDArray[np.float64]:
     out, state = np.empty((len(periods), 8)), memory.state[0]
     for period in range(len(periods)):
-        out[period, 1:6] = advance(periods[period], sold, levels, 0.0, memory)
+        out[period, 1:6] = advance(periods[period], response, reservoir, 0.0, memory)
         out[period, 0], out[period, 7] = state.energy_mwh, state.latch
-        out[period, 6] = nem_power_mw(sold, state.charge_requests, state.discharge_requests)
+        out[period, 6] = nem_power_mw(response, state.charge_requests, state.discharge_requests)
     return out
 
 
 @compiled(allocates=False)
 def advance(
-    steps: NDArray[np.int16], sold: Response, levels: Reservoir, base_mw: float, memory: Memory
+    steps: NDArray[np.int16],
+    response: Response,
+    reservoir: Reservoir,
+    base_mw: float,
+    memory: Memory,
 ) -> Sums:
     """Take a battery through these seconds, while it also gives `base_mw` to the grid."""
-    one_way = math.sqrt(levels.efficiency)
-    most_up_mw = sold.fcr_n_mw + sold.fcr_d_up_mw + sold.nem_discharge_mw
-    most_down_mw = sold.fcr_n_mw + sold.fcr_d_down_mw + sold.nem_charge_mw
-    window = sold.window_seconds
+    one_way_efficiency = math.sqrt(reservoir.efficiency)
+    max_up_mw = response.fcr_n_mw + response.fcr_d_up_mw + response.nem_discharge_mw
+    max_down_mw = response.fcr_n_mw + response.fcr_d_down_mw + response.nem_charge_mw
+    window = response.window_seconds
     state, requests, withheld_mw = memory.state[0], memory.requests, memory.withheld_mw
     energy_mwh, withheld_sum_mw = state.energy_mwh, state.withheld_sum_mw
     charge_requests, discharge_requests = state.charge_requests, state.discharge_requests
     latch, alert, slot = state.latch, state.alert, state.slot
-    nem_mw = nem_power_mw(sold, charge_requests, discharge_requests)
+    nem_mw = nem_power_mw(response, charge_requests, discharge_requests)
     rise_mwh = fall_mwh = 0.0
     unavailable_seconds = nem_seconds = alert_seconds = 0
 
@@ -102,27 +112,27 @@ def advance(
         # Energy management (NEM) acts, and changes its mind, only inside the band.
         request = 0
         if 49.9 < hz < 50.1:
-            if energy_mwh < levels.charge_on_mwh:
+            if energy_mwh < reservoir.charge_on_mwh:
                 latch = -1
-            elif energy_mwh > levels.discharge_on_mwh:
+            elif energy_mwh > reservoir.discharge_on_mwh:
                 latch = 1
-            elif (latch == -1 and energy_mwh >= levels.charge_off_mwh) or (
-                latch == 1 and energy_mwh <= levels.discharge_off_mwh
+            elif (latch == -1 and energy_mwh >= reservoir.charge_off_mwh) or (
+                latch == 1 and energy_mwh <= reservoir.discharge_off_mwh
             ):
                 latch = 0
             request = latch
 
-        if energy_mwh < levels.alert_low_on_mwh or energy_mwh > levels.alert_high_on_mwh:
+        if energy_mwh < reservoir.alert_low_on_mwh or energy_mwh > reservoir.alert_high_on_mwh:
             alert = True
-        elif levels.alert_low_off_mwh < energy_mwh < levels.alert_high_off_mwh:
+        elif reservoir.alert_low_off_mwh < energy_mwh < reservoir.alert_high_off_mwh:
             alert = False
 
         # FCR-N is full at 0.1 Hz from 50 Hz. FCR-D starts there and is full at 0.5 Hz.
-        fcr_mw = sold.fcr_n_mw * min(max((50 - hz) / 0.1, -1.0), 1.0)
+        fcr_mw = response.fcr_n_mw * min(max((50 - hz) / 0.1, -1.0), 1.0)
         if hz < 49.9:
-            fcr_mw += sold.fcr_d_up_mw * min((49.9 - hz) / 0.4, 1.0)
+            fcr_mw += response.fcr_d_up_mw * min((49.9 - hz) / 0.4, 1.0)
         elif hz > 50.1:
-            fcr_mw -= sold.fcr_d_down_mw * min((hz - 50.1) / 0.4, 1.0)
+            fcr_mw -= response.fcr_d_down_mw * min((hz - 50.1) / 0.4, 1.0)
 
         # Both moving windows include this second. In the alert state the reference follows
         # the frequency, which withholds the window's mean response.
@@ -130,22 +140,26 @@ def advance(
             charge_requests += int(request == -1) - int(requests[slot] == -1)
             discharge_requests += int(request == 1) - int(requests[slot] == 1)
             requests[slot] = request
-            nem_mw = nem_power_mw(sold, charge_requests, discharge_requests)
+            nem_mw = nem_power_mw(response, charge_requests, discharge_requests)
         if alert or withheld_mw[slot]:
             withheld_sum_mw += (fcr_mw if alert else 0.0) - withheld_mw[slot]
             withheld_mw[slot] = fcr_mw if alert else 0.0
         slot = slot + 1 if slot + 1 < window else 0
         power_mw = fcr_mw + nem_mw - withheld_sum_mw / window
-        power_mw = min(max(power_mw, -most_down_mw), most_up_mw) + base_mw
+        power_mw = min(max(power_mw, -max_down_mw), max_up_mw) + base_mw
 
-        drained_mwh = power_mw / 3600 / one_way if power_mw > 0 else power_mw / 3600 * one_way
-        wanted_mwh = energy_mwh - drained_mwh
-        reached_mwh = min(max(wanted_mwh, levels.min_mwh), levels.max_mwh)
+        drained_mwh = (
+            power_mw / 3600 / one_way_efficiency
+            if power_mw > 0
+            else power_mw / 3600 * one_way_efficiency
+        )
+        unclipped_mwh = energy_mwh - drained_mwh
+        reached_mwh = min(max(unclipped_mwh, reservoir.min_mwh), reservoir.max_mwh)
         rise_mwh += max(reached_mwh - energy_mwh, 0.0)
         fall_mwh += max(energy_mwh - reached_mwh, 0.0)
         energy_mwh = reached_mwh
 
-        if alert or not levels.empty_mwh <= wanted_mwh <= levels.full_mwh:
+        if alert or not reservoir.empty_mwh <= unclipped_mwh <= reservoir.full_mwh:
             unavailable_seconds += 1
         if alert:
             alert_seconds += 1
@@ -156,10 +170,16 @@ def advance(
     state.charge_requests, state.discharge_requests = charge_requests, discharge_requests
     state.latch, state.alert, state.slot = latch, alert, slot
     counts = float(unavailable_seconds), float(nem_seconds), float(alert_seconds)
-    return rise_mwh / one_way, fall_mwh * one_way, counts[0], counts[1], counts[2]
+    return (
+        rise_mwh / one_way_efficiency,
+        fall_mwh * one_way_efficiency,
+        counts[0],
+        counts[1],
+        counts[2],
+    )
 
 
 @compiled()
-def nem_power_mw(sold: Response, charge_requests: int, discharge_requests: int) -> float:
-    discharge_mw = sold.nem_discharge_mw * (discharge_requests / sold.window_seconds)
-    return discharge_mw - sold.nem_charge_mw * (charge_requests / sold.window_seconds)
+def nem_power_mw(response: Response, charge_requests: int, discharge_requests: int) -> float:
+    discharge_mw = response.nem_discharge_mw * (discharge_requests / response.window_seconds)
+    return discharge_mw - response.nem_charge_mw * (charge_requests / response.window_seconds)

@@ -12,7 +12,7 @@ SPAN_ENDED, CHANGE_IS_DUE, TIED = range(3)
 
 
 @compiled(allocates=False)
-def step(
+def step_seconds(
     shape: Any,
     power_mw: NDArray[np.float64],
     in_band_before: NDArray[np.int32],
@@ -29,15 +29,15 @@ def step(
     tie = TIE_SHARE * (shape.max_mwh - shape.min_mwh)
     near_min, near_max = shape.min_mwh + tie, shape.max_mwh - tie
     out_mws = in_mws = 0.0
-    why, done, lost_seconds = SPAN_ENDED, 0, 0
-    while done < len(power_mw) and why == SPAN_ENDED:
+    stop_reason, done, lost_seconds = SPAN_ENDED, 0, 0
+    while done < len(power_mw) and stop_reason == SPAN_ENDED:
         at, is_settled = np.uint64(done), True
         if not low <= energy <= high:
-            latch, alert = decided(shape, energy, True)
+            latch, alert = next_control_state(shape, energy, True)
             is_settled = latch == shape.latch and alert == shape.alert
             in_band = in_band_before[at + np.uint64(1)] > in_band_before[at]
             if not is_settled and (in_band or alert != shape.alert):
-                why = CHANGE_IS_DUE
+                stop_reason = CHANGE_IS_DUE
                 break
         out_mw = max(power_mw[at], 0.0)
         in_mw, before = out_mw - power_mw[at], energy
@@ -57,23 +57,25 @@ def step(
                         done += 1
                 lost_seconds += 1 + done - first
                 if is_steady:
-                    mark(shape.rest, first_second + done - 1, shape.latch, before)
-                mark(shape.anchor, shape.rest.second, shape.rest.latch, shape.rest.energy_mwh)
+                    set_checkpoint(shape.rest, first_second + done - 1, shape.latch, before)
+                set_checkpoint(
+                    shape.anchor, shape.rest.second, shape.rest.latch, shape.rest.energy_mwh
+                )
             elif beyond >= -tie and not shape.alert:
-                why = TIED
+                stop_reason = TIED
         out_mws += out_mw
         in_mws += in_mw
     shape.energy_mwh = energy
-    return why, done, out_mws, in_mws, lost_seconds
+    return stop_reason, done, out_mws, in_mws, lost_seconds
 
 
 @compiled(inline="always")
-def mark(moment: Any, second: int, latch: int, energy_mwh: float) -> None:
-    moment.second, moment.latch, moment.energy_mwh = second, latch, energy_mwh
+def set_checkpoint(checkpoint: Any, second: int, latch: int, energy_mwh: float) -> None:
+    checkpoint.second, checkpoint.latch, checkpoint.energy_mwh = second, latch, energy_mwh
 
 
 @compiled(allocates=False)
-def decided(shape: Any, energy: float, in_band: bool) -> tuple[int, int]:
+def next_control_state(shape: Any, energy: float, in_band: bool) -> tuple[int, int]:
     """The latch and the alert for a second that begins with this energy."""
     latch, alert = shape.latch, shape.alert
     if in_band:

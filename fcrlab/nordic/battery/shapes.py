@@ -17,11 +17,11 @@ def _fields(kind: Any, *names: str) -> list[tuple[str, Any]]:
 
 
 # A second that began with both windows at rest. Seconds count from the start of the trace.
-_MOMENT = np.dtype([("second", "i8"), ("latch", "i8"), ("energy_mwh", "f8")], True)
+_CHECKPOINT = np.dtype([("second", "i8"), ("latch", "i8"), ("energy_mwh", "f8")], True)
 _SHAPE = np.dtype(
     _fields("f8", *Reservoir._fields, "energy_mwh")
     + _fields("i8", "first_member", "next_member", "changed_second", "latch", "alert")
-    + _fields(_MOMENT, "rest", "anchor"),
+    + _fields(_CHECKPOINT, "rest", "anchor"),
     True,
 )
 # To the definition, one of these is both a `Reservoir` and a `Response`.
@@ -33,7 +33,7 @@ _MEMBER = np.dtype(
 )
 
 
-class Member(NamedTuple):
+class FleetMember(NamedTuple):
     """A battery, and its row of the results."""
 
     row: int
@@ -49,14 +49,23 @@ class Fleet(NamedTuple):
     power_mw: NDArray[np.float64]  # room for the longest span
 
     @classmethod
-    def start(cls, by_shape: Mapping[Reservoir, Sequence[Member]], window: int) -> "Fleet":
+    def start(cls, by_shape: Mapping[Reservoir, Sequence[FleetMember]], window: int) -> "Fleet":
         shapes, members = [], list[tuple[float, ...]]()
-        for levels, alike in by_shape.items():
-            own = len(members), len(members) + len(alike)
+        for reservoir, batteries in by_shape.items():
+            member_range = len(members), len(members) + len(batteries)
             shapes.append(
-                (*levels.with_ties_settled(), levels.start_mwh, *own, -window, 0, 0, 0, 0)
+                (
+                    *reservoir.with_ties_settled(),
+                    reservoir.start_mwh,
+                    *member_range,
+                    -window,
+                    0,
+                    0,
+                    0,
+                    0,
+                )
             )
-            for row, battery, control in alike:
+            for row, battery, control in batteries:
                 settled, sold_mw = control.reservoir.with_ties_settled(), control.sold_mw
                 soc = sold_mw / battery.energy_mwh, battery.soc_min, battery.soc_max
                 members.append((*settled, sold_mw, *soc, *control.response, row, 0))

@@ -13,7 +13,7 @@ from fcrlab.nordic.battery import kernel
 from fcrlab.nordic.battery.control import Reservoir, Response
 from fcrlab.nordic.battery.parameters import START_SOC, Battery
 from fcrlab.nordic.battery.rules import DEFAULT_ENDURANCE_HOURS, DEFAULT_NEM_SHARE, FcrRules
-from fcrlab.nordic.battery.shapes import Member
+from fcrlab.nordic.battery.shapes import FleetMember
 from fcrlab.nordic.frequency.trace import Trace, trace_from_hz
 
 # Raise this when the same inputs would give other results: stored scenarios are then redone.
@@ -50,13 +50,15 @@ def simulate(
     `unavailable_seconds`, `available`, `charged_mwh` and `discharged_mwh` (at the grid side),
     `nem_seconds` and `alert_seconds`. The keyword arguments belong to `rules="nordic"`.
     """
-    chosen = FcrRules(rules, products, nem_share, endurance_hours)
+    fcr_rules = FcrRules(rules, products, nem_share, endurance_hours)
     fleet = list(batteries) if isinstance(batteries, Iterable) else [batteries]
     if not fleet or not all(isinstance(battery, Battery) for battery in fleet):
         raise InputError("batteries must be a Battery, or a sequence of at least one.")
-    chosen.check_fits_one_of(fleet)
-    done = simulate_batteries(trace_from_hz(frequency_hz), [(battery, chosen) for battery in fleet])
-    hours = done.soc_end.shape[1]
+    fcr_rules.check_fits_one_of(fleet)
+    operation = simulate_batteries(
+        trace_from_hz(frequency_hz), [(battery, fcr_rules) for battery in fleet]
+    )
+    hours = operation.soc_end.shape[1]
     return pl.DataFrame(
         {
             "battery": np.repeat(np.arange(len(fleet), dtype=np.int32), hours),
@@ -64,7 +66,7 @@ def simulate(
             **{
                 # Sums of int16 seconds would overflow in the user's hands.
                 name: values.astype(np.int32).ravel() if "seconds" in name else values.ravel()
-                for name, values in done._asdict().items()
+                for name, values in operation._asdict().items()
             },
         }
     )
@@ -73,20 +75,20 @@ def simulate(
 def simulate_batteries(trace: Trace, units: Sequence[tuple[Battery, FcrRules]]) -> Operation:
     """The operation of each battery under its rules, with a row for each."""
     size = len(units), len(trace) // 3600
-    out = kernel.Hours._make(
+    out = kernel.HourlyArrays._make(
         np.zeros(size, np.int16 if "seconds" in name else np.float64)
-        for name in kernel.Hours._fields
+        for name in kernel.HourlyArrays._fields
     )
-    fleets: dict[Response, dict[Reservoir, list[Member]]] = defaultdict(dict)
+    fleets: dict[Response, dict[Reservoir, list[FleetMember]]] = defaultdict(dict)
     for row, (battery, rules) in enumerate(units):
         control = rules.control(battery)
         if control.sold_mw:
             response, reservoir = control.shape()
-            fleets[response].setdefault(reservoir, []).append(Member(row, battery, control))
+            fleets[response].setdefault(reservoir, []).append(FleetMember(row, battery, control))
         else:  # it may sell nothing, so it stands still and is never available
             out.soc_end[row], out.unavailable_seconds[row] = START_SOC, 3600
     for response, by_shape in fleets.items():
-        kernel.run(trace, response, by_shape, out)
+        kernel.run_kernel(trace, response, by_shape, out)
     return Operation(
         soc_start=np.hstack([np.full((len(units), 1), START_SOC), out.soc_end[:, :-1]]),
         available=out.unavailable_seconds < UNAVAILABLE_FROM_SECONDS,

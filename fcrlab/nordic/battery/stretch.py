@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from fcrlab.compiling import compiled
 from fcrlab.nordic.battery.control import Response
-from fcrlab.nordic.battery.sums import term, total_mws
+from fcrlab.nordic.battery.sums import to_fixed_point, total_mws
 
 STRETCH_HOURS = 8
 _BLOCK_SECONDS = (3600, 720, 144, 48)
@@ -34,7 +34,10 @@ class Stretch(NamedTuple):
 
     @classmethod
     def empty(cls, window_seconds: int) -> "Stretch":
-        seconds, tree = window_seconds + STRETCH_HOURS * 3600, np.array(_blocks(0, 0, 0), np.uint32)
+        seconds, tree = (
+            window_seconds + STRETCH_HOURS * 3600,
+            np.array(_build_block_tree(0, 0, 0), np.uint32),
+        )
         return cls(
             np.zeros(seconds),
             np.zeros(seconds + 1),
@@ -45,27 +48,33 @@ class Stretch(NamedTuple):
         )
 
 
-def _blocks(index: int, start: int, depth: int) -> list[tuple[int, int, int]]:
+def _build_block_tree(index: int, start: int, depth: int) -> list[tuple[int, int, int]]:
     seconds, below = _BLOCK_SECONDS[depth], list[tuple[int, int, int]]()
     if seconds > LEAF_SECONDS:
         for child in range(start, start + seconds, _BLOCK_SECONDS[depth + 1]):
-            below += _blocks(index + 1 + len(below), child, depth + 1)
+            below += _build_block_tree(index + 1 + len(below), child, depth + 1)
     return [(start, seconds, index + 1 + len(below)), *below]
 
 
 @compiled(allocates=False)
-def prepare(steps: NDArray[np.int16], sold: Response, has_alerts: bool, stretch: Stretch) -> None:
+def prepare_stretch(
+    steps: NDArray[np.int16], response: Response, has_alerts: bool, stretch: Stretch
+) -> None:
     """`steps` begin one window early, except at the start of the trace."""
-    window, hours = sold.window_seconds, len(steps) // 3600
+    window, hours = response.window_seconds, len(steps) // 3600
     first = window - len(steps) % 3600
     fcr_mw, in_band_before = stretch.fcr_mw[first:], stretch.in_band_before[first + 1 :]
-    n_mw, up_mw, down_mw = sold.fcr_n_mw / 1000, sold.fcr_d_up_mw / 4000, sold.fcr_d_down_mw / 4000
+    n_mw, up_mw, down_mw = (
+        response.fcr_n_mw / 1000,
+        response.fcr_d_up_mw / 4000,
+        response.fcr_d_down_mw / 4000,
+    )
     for second in range(len(steps)):
         step = steps[second]
-        fcr_mw[second] = n_mw * _clipped(-step, -1000, 1000)
+        fcr_mw[second] = n_mw * _clip_int16(-step, -1000, 1000)
         if up_mw or down_mw:
-            fcr_mw[second] += up_mw * _clipped(-step - 1000, 0, 4000)
-            fcr_mw[second] -= down_mw * _clipped(step - 1000, 0, 4000)
+            fcr_mw[second] += up_mw * _clip_int16(-step - 1000, 0, 4000)
+            fcr_mw[second] -= down_mw * _clip_int16(step - 1000, 0, 4000)
     count, total_mw, fcr_before_mws = 0, 0.0, stretch.fcr_before_mws[first + 1 :]
     for second in range(len(steps)):
         count += -1000 < steps[second] < 1000
@@ -74,21 +83,21 @@ def prepare(steps: NDArray[np.int16], sold: Response, has_alerts: bool, stretch:
             total_mw += fcr_mw[second]
             fcr_before_mws[second] = total_mw
     for hour in range(hours):
-        _sum_leaves(hour, sold, stretch)
+        _sum_leaves(hour, response, stretch)
         for latch in range(3):
             _sum_parents(stretch.sums_mws[latch, hour], stretch.tree)
 
 
 @compiled(inline="always")
-def _clipped(steps: int, low: int, high: int) -> np.int16:
+def _clip_int16(steps: int, low: int, high: int) -> np.int16:
     # Left at numba's 64 bits, this would not vectorise.
     return min(max(np.int16(steps), np.int16(low)), np.int16(high))
 
 
 @compiled(inline="always")
-def _sum_leaves(hour: int, sold: Response, stretch: Stretch) -> None:
-    window, sums = sold.window_seconds, stretch.sums_mws
-    charge_mw, discharge_mw = -sold.nem_charge_mw / window, sold.nem_discharge_mw / window
+def _sum_leaves(hour: int, response: Response, stretch: Stretch) -> None:
+    window, sums = response.window_seconds, stretch.sums_mws
+    charge_mw, discharge_mw = -response.nem_charge_mw / window, response.nem_discharge_mw / window
     for block in range(len(stretch.tree)):
         start, seconds = hour * 3600 + stretch.tree[block, _START], stretch.tree[block, _SECONDS]
         if seconds > LEAF_SECONDS:
@@ -100,14 +109,14 @@ def _sum_leaves(hour: int, sold: Response, stretch: Stretch) -> None:
         for second in range(seconds):
             requests = np.int32(newest[second] - oldest[second])
             all_requests += int(requests)
-            net += term(fcr_mw[second])
-            charging += term(max(fcr_mw[second] + charge_mw * requests, 0.0))
-            resting += term(max(fcr_mw[second], 0.0))
-            discharging += term(max(fcr_mw[second] + discharge_mw * requests, 0.0))
-        for latch, (given, nem_mw) in enumerate(
+            net += to_fixed_point(fcr_mw[second])
+            charging += to_fixed_point(max(fcr_mw[second] + charge_mw * requests, 0.0))
+            resting += to_fixed_point(max(fcr_mw[second], 0.0))
+            discharging += to_fixed_point(max(fcr_mw[second] + discharge_mw * requests, 0.0))
+        for latch, (discharged, nem_mw) in enumerate(
             ((charging, charge_mw), (resting, 0.0), (discharging, discharge_mw))
         ):
-            out_mws = total_mws(given, seconds)
+            out_mws = total_mws(discharged, seconds)
             in_mws = out_mws - total_mws(net, seconds) - nem_mw * all_requests
             sums[latch, hour, block, _OUT], sums[latch, hour, block, _IN] = out_mws, in_mws
             sums[latch, hour, block, _LOW], sums[latch, hour, block, _HIGH] = -out_mws, in_mws
@@ -130,7 +139,7 @@ def _sum_parents(sums: NDArray[np.float64], tree: NDArray[np.uint32]) -> None:
 
 
 @compiled(inline="always")
-def jump(
+def skip_quiet_blocks(
     stretch: Stretch,
     hour: int,
     second: int,

@@ -14,7 +14,7 @@ _OFFSET_BITS = int(np.float64(_OFFSET_MW).view(np.int64))
 
 
 @compiled(inline="always")
-def term(power_mw: float) -> int:
+def to_fixed_point(power_mw: float) -> int:
     bits: int = np.float64(power_mw + _OFFSET_MW).view(np.int64)  # type: ignore[assignment]
     return bits
 

@@ -16,7 +16,7 @@ from fcrlab.nordic.battery.shapes import Fleet
 
 
 @compiled(allocates=False)
-def judge(
+def resolve_tie(
     trace: NDArray[np.int16], second: int, shape: Any, fleet: Fleet, lost_seconds: NDArray[np.int16]
 ) -> None:
     """Add this second to the hour of each member that loses it."""

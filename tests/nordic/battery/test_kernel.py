@@ -1,4 +1,4 @@
-"""The fast kernel against the plain loop, which is the definition."""
+"""The fast kernel against the reference loop, which is the definition."""
 
 import numpy as np
 import pytest
@@ -62,7 +62,7 @@ def batteries(draw):
     )
 
 
-def assert_same_as_plain(trace, fleet, rules):
+def assert_same_as_reference(trace, fleet, rules):
     frame = fcrlab.simulate(
         to_hz(trace),
         fleet,
@@ -72,16 +72,16 @@ def assert_same_as_plain(trace, fleet, rules):
         endurance_hours=rules.endurance_hours,
     )
     for battery, fast in zip(fleet, frame.partition_by("battery"), strict=True):
-        sold, levels = control = rules.control(battery)
+        response, reservoir = control = rules.control(battery)
         if not control.sold_mw:
             assert not fast["available"].any()
             continue
-        plain = reference_loop(trace, sold, levels.with_ties_settled())
+        reference = reference_loop(trace, response, reservoir.with_ties_settled())
         for name in ("unavailable_seconds", "nem_seconds", "alert_seconds"):
-            np.testing.assert_array_equal(fast[name], getattr(plain, name), err_msg=name)
+            np.testing.assert_array_equal(fast[name], getattr(reference, name), err_msg=name)
         for name in ("charged_mwh", "discharged_mwh"):
-            np.testing.assert_allclose(fast[name], getattr(plain, name), rtol=0, atol=1e-9)
-        soc = plain.energy_mwh / battery.energy_mwh
+            np.testing.assert_allclose(fast[name], getattr(reference, name), rtol=0, atol=1e-9)
+        soc = reference.energy_mwh / battery.energy_mwh
         np.testing.assert_allclose(fast["soc_end"], soc, rtol=0, atol=1e-9)
 
         one_way = battery.efficiency**0.5
@@ -94,8 +94,8 @@ def assert_same_as_plain(trace, fleet, rules):
 
 @examples(400)
 @given(traces, st.lists(batteries(), min_size=1, max_size=4))
-def test_simple_rules_follow_the_plain_loop_and_energy_balances(trace, fleet):
-    assert_same_as_plain(trace, fleet, FcrRules())
+def test_simple_rules_follow_the_reference_loop_and_energy_balances(trace, fleet):
+    assert_same_as_reference(trace, fleet, FcrRules())
 
 
 @examples(400)
@@ -106,22 +106,26 @@ def test_simple_rules_follow_the_plain_loop_and_energy_balances(trace, fleet):
     st.sampled_from([0.34, 0.5]),
     st.sampled_from([1, 1.25]),
 )
-def test_nordic_rules_follow_the_plain_loop_and_energy_balances(trace, fleet, products, nem, hours):
+def test_nordic_rules_follow_the_reference_loop_and_energy_balances(
+    trace, fleet, products, nem, hours
+):
     large_enough = Battery(1, 1.5)
-    assert_same_as_plain(trace, [*fleet, large_enough], FcrRules("nordic", products, nem, hours))
+    assert_same_as_reference(
+        trace, [*fleet, large_enough], FcrRules("nordic", products, nem, hours)
+    )
 
 
 @pytest.mark.parametrize("products", ["n", "d", "d-up", "d-down", "n=0.2,d-up=0.3,d-down=0.3"])
 def test_the_violent_traces_reach_the_alert_state_and_leave_it(products):
     rules = FcrRules("nordic", products)
-    frame = assert_same_as_plain(make_trace("violent", 1, 60), [Battery(1, 1.2)], rules)
+    frame = assert_same_as_reference(make_trace("violent", 1, 60), [Battery(1, 1.2)], rules)
     assert frame["alert_seconds"].sum() > 1000
     assert frame["alert_seconds"][frame["alert_seconds"].arg_max() :].min() == 0
 
 
 def test_exact_returns_to_a_limit_are_judged_for_each_battery_of_a_shape():
     fleet = [Battery(mw, 0.25 * mw, 0.8) for mw in (1, 7, 0.9, 33)]
-    frame = assert_same_as_plain(make_trace("coarse", 3, 200), fleet, FcrRules())
+    frame = assert_same_as_reference(make_trace("coarse", 3, 200), fleet, FcrRules())
     lost = frame.group_by("battery").agg("unavailable_seconds")["unavailable_seconds"].list.sum()
     assert lost.n_unique() > 1
 
@@ -130,15 +134,15 @@ def test_exact_returns_to_a_limit_are_judged_for_each_battery_of_a_shape():
 def test_batteries_that_sit_at_their_limits_on_a_rough_grid(seed):
     trace = make_trace("rough", seed, 400)
     fleet = [Battery(1, mwh, soc_min=low) for mwh in (0.1, 0.5, 1, 2) for low in (0, 0.2)]
-    frame = assert_same_as_plain(trace, fleet, FcrRules())
+    frame = assert_same_as_reference(trace, fleet, FcrRules())
     assert frame["unavailable_seconds"].mean() > 500
-    frame = assert_same_as_plain(trace, [Battery(1, 1), Battery(2, 4.1)], FcrRules("nordic"))
+    frame = assert_same_as_reference(trace, [Battery(1, 1), Battery(2, 4.1)], FcrRules("nordic"))
     assert frame["alert_seconds"].mean() > 200
 
 
 def test_a_frequency_that_cancels_energy_management_is_a_tie_in_every_second():
     trace = np.repeat(np.array([-900, -340, 900, 340], np.int16), 3 * 3600)
-    assert_same_as_plain(
+    assert_same_as_reference(
         trace, [Battery(1, 1, soc_min=0), Battery(3, 2), Battery(6, 4)], FcrRules()
     )
 
@@ -147,13 +151,13 @@ def test_a_frequency_that_cancels_energy_management_is_a_tie_in_every_second():
 @pytest.mark.parametrize("profile", ["high", "nordic-2025", "nordic-2021"])
 def test_a_whole_year_does_not_drift(profile):
     trace = np.rint((fcrlab.synthetic_frequency(profile, 7) - 50) * 1e4).astype(np.int16)
-    assert_same_as_plain(trace, [Battery(1, 0.4), Battery(3, 7, 0.85)], FcrRules())
-    assert_same_as_plain(trace, [Battery(1, 1)], FcrRules("nordic"))
+    assert_same_as_reference(trace, [Battery(1, 0.4), Battery(3, 7, 0.85)], FcrRules())
+    assert_same_as_reference(trace, [Battery(1, 1)], FcrRules("nordic"))
 
 
 def test_equal_shapes_are_simulated_once(monkeypatch):
-    simulated, run = [], kernel.run
-    monkeypatch.setattr(kernel, "run", lambda *args: simulated.extend(args[2]) or run(*args))
+    simulated, run = [], kernel.run_kernel
+    monkeypatch.setattr(kernel, "run_kernel", lambda *args: simulated.extend(args[2]) or run(*args))
     fleet = [Battery(1, 2), Battery(0.3, 0.6), Battery(7, 8.4, 0.9, 0, 1), Battery(1, 3)]
-    assert_same_as_plain(make_trace("calm", 1, 20), fleet, FcrRules())
+    assert_same_as_reference(make_trace("calm", 1, 20), fleet, FcrRules())
     assert len(simulated) == 2
