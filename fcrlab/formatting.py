@@ -49,7 +49,8 @@ def column_heading(name: str) -> str:
     words = name.removesuffix(ending).removeprefix("is_").split("_")
     text = " ".join(_ACRONYMS.get(word, word) for word in words)
     unit = "%" if name in SHARES else _UNITS.get(ending)
-    return text[:1].upper() + text[1:] + f", {unit}" * bool(unit)
+    heading = text[:1].upper() + text[1:]
+    return f"{heading}, {unit}" if unit else heading
 
 
 def format_rounded(name: str, value: object) -> str:

@@ -1,6 +1,7 @@
 """What the flows of all markets share."""
 
 import inspect
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -37,7 +38,9 @@ def document_options(*models: type[Options]) -> Callable[[F], F]:
             for model in models
             for name, spec in declared_options(model).items()
         ]
-        function.__doc__ = "\n".join([text + "\n\nArgs:" * ("Args:" not in text), *lines])
+        if "Args:" not in text:
+            text += "\n\nArgs:"
+        function.__doc__ = "\n".join([text, *lines])
         return function
 
     return describe
@@ -135,6 +138,6 @@ class _LoggingReporter(ProgressReporter):
         self._inner.say(message)
 
     def advance(self, stage: str, done: int, total: int | None) -> None:
-        if total and done and done % -(-total // 10) == 0:
+        if total and done and done % math.ceil(total / 10) == 0:
             self._logger.info("%s: %d of %d", stage, done, total)
         self._inner.advance(stage, done, total)

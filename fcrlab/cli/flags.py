@@ -145,8 +145,11 @@ def _take_model_values(
 
 def _metavar(spec: OptionSpec) -> str:
     unit = "SHARE" if spec.number.is_fraction else spec.number.unit
-    by_kind = {bool: "", int: "N"}.get(spec.kind, "NAME")
-    return spec.option.metavar or unit.upper().replace("/", "_PER_", 1).replace("/", "_") or by_kind
+    if spec.option.metavar:
+        return spec.option.metavar
+    if unit:
+        return unit.upper().replace("/", "_PER_", 1).replace("/", "_")
+    return {bool: "", int: "N"}.get(spec.kind, "NAME")
 
 
 def _flag_help(spec: OptionSpec, default: Any) -> str:
@@ -155,4 +158,5 @@ def _flag_help(spec: OptionSpec, default: Any) -> str:
     value = default[0] if isinstance(default, tuple) and default else default
     if value is None or value is False or value == ():
         return spec.help
-    return f"{spec.help} Default: {f'{value:g}' if isinstance(value, float) else value}."
+    text = f"{value:g}" if isinstance(value, float) else value
+    return f"{spec.help} Default: {text}."

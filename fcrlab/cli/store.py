@@ -105,11 +105,6 @@ def _print_rows(
         ]
         print("[", end="")
         for index, row in enumerate(rows):
-            print(
-                "," * bool(index),
-                "\n  ",
-                to_json(dict(zip(keys, row, strict=True)), None),
-                sep="",
-                end="",
-            )
+            separator = "," if index else ""
+            print(f"{separator}\n  {to_json(dict(zip(keys, row, strict=True)), None)}", end="")
         print("\n]")

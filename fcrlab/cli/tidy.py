@@ -47,9 +47,8 @@ def drop(
 
     notes: list[Note] = []
     with showing_progress():
-        found = (drop_scenarios if yes else find_entries_to_drop)(
-            Home.at(home_option.home), scenario_filter, stale, notes
-        )
+        action = drop_scenarios if yes else find_entries_to_drop
+        found = action(Home.at(home_option.home), scenario_filter, stale, notes)
     if json:
         keys = {kind.head: rows.select(kind.key).to_dicts() for kind, rows in found.items()}
         print(to_json({"dropped": yes} | keys))
@@ -73,8 +72,7 @@ def _print_section(title: str, rows: "pl.DataFrame") -> None:
     from fcrlab.cli.output import print_frame
 
     if len(rows):
-        cut = f": the first {_MAX_ROWS} of {len(rows):,}; --json gives all" * (
-            len(rows) > _MAX_ROWS
-        )
-        print(f"\n{title}{cut}\n")
+        if len(rows) > _MAX_ROWS:
+            title += f": the first {_MAX_ROWS} of {len(rows):,}; --json gives all"
+        print(f"\n{title}\n")
         print_frame(rows.head(_MAX_ROWS).with_columns(cs.datetime().dt.to_string("%Y-%m-%d %H:%M")))

@@ -72,12 +72,12 @@ class OptionSpec:
     @property
     def form_help(self) -> str:
         """For Prefect's form, where a number is taken as it stands."""
-        return (
-            self.help
-            + " A fraction: 0.08 is 8%." * self.number.is_fraction
-            + " Or text, as in 1,2,4 or first:last:step."
-            * (self.is_many and self.kind in (int, float))
-        )
+        text = self.help
+        if self.number.is_fraction:
+            text += " A fraction: 0.08 is 8%."
+        if self.is_many and self.kind in (int, float):
+            text += " Or text, as in 1,2,4 or first:last:step."
+        return text
 
     def read(self, given: Any) -> Any:
         """One value or several, each as itself or as it would be typed after a flag."""
@@ -86,10 +86,11 @@ class OptionSpec:
             value for item in ([given] if is_one else given) for value in self._parse_values(item)
         ]
         if self.is_many:
-            check_value_count(option_name(self.name), len(values) * (self.kind in (int, float)))
+            if self.kind in (int, float):
+                check_value_count(option_name(self.name), len(values))
             return tuple(values)
         if len(values) != 1:
-            point = " Write decimals with a point." * (self.kind is float)
+            point = " Write decimals with a point." if self.kind is float else ""
             raise InputError(
                 f"{option_name(self.name)} takes one value, not {len(values):,}.{point}"
             )
@@ -104,11 +105,11 @@ class OptionSpec:
             value = given.item() if getattr(given, "shape", None) == () else given  # NumPy's
             # Ids are made from these, so 0.0 and -0.0 must be one value.
             return [value + 0.0 if isinstance(value, float) else value]
-        # As a path, it would be the whole working folder.
-        if self.is_many and not (given and (not self.option.split or all(split_list(given)))):
-            raise InputError(
-                f"{option_name(self.name)} is given as empty text{', in a list' * bool(given)}."
-            )
+        if self.is_many:
+            if not given:  # as a path, it would be the whole working folder
+                raise InputError(f"{option_name(self.name)} is given as empty text.")
+            if self.option.split and not all(split_list(given)):
+                raise InputError(f"{option_name(self.name)} is given as empty text, in a list.")
         if self.kind in (int, float):
             numbers = decimals(option_name(self.name), given, self.number.unit)
             return numbers if self.kind is int else [float(number + 0) for number in numbers]

@@ -25,8 +25,10 @@ class Number(GroupedMetadata):
     high: float | None = None
 
     def __iter__(self) -> Iterator[object]:
-        yield from [Ge(self.low)] if self.low is not None else []
-        yield from [Le(self.high)] if self.high is not None else []
+        if self.low is not None:
+            yield Ge(self.low)
+        if self.high is not None:
+            yield Le(self.high)
 
     @property
     def is_fraction(self) -> bool:
@@ -37,15 +39,14 @@ class Number(GroupedMetadata):
         unit = f" {self.unit}" if self.unit and not self.is_fraction else ""
         if self.low is None or self.high is None:
             return "" if self.low is None else f"at least {self.low:,}{unit}"
-        percent = f" ({100 * self.low:g}% and {100 * self.high:g}%)" * self.is_fraction
+        percent = f" ({100 * self.low:g}% and {100 * self.high:g}%)" if self.is_fraction else ""
         return f"between {self.low:,} and {self.high:,}{unit}{percent}"
 
     def refusal(self, option: str, value: float) -> InputError:
-        hint = f" If you mean {value:g}%, write {value / 100:g}."
-        is_percent = self.is_fraction and 2 <= abs(value) <= 100
-        return InputError(
-            f"{option_name(option)} must be {self.allowed}, not {value:.12g}.{hint * is_percent}"
-        )
+        message = f"{option_name(option)} must be {self.allowed}, not {value:.12g}."
+        if self.is_fraction and 2 <= abs(value) <= 100:
+            message += f" If you mean {value:g}%, write {value / 100:g}."
+        return InputError(message)
 
     def checked(self, option: str, value: object) -> float:
         """For the classes that are made by the thousand, and so are not pydantic's."""

@@ -127,7 +127,9 @@ class _DaskWorkers:
                 raise RunError(f"The Dask worker {worker} {fault}.")
 
     def unpublish_all(self) -> None:
-        for name in self._datasets.values() if self._client.status == "running" else ():
+        if self._client.status != "running":
+            return
+        for name in self._datasets.values():
             with suppress(OSError, KeyError):
                 self._client.unpublish_dataset(name)
 

@@ -137,11 +137,12 @@ def _check_configured_server() -> str:
             client.read_flows(limit=1)
         except httpx.HTTPError as error:
             status = error.response.status_code if isinstance(error, httpx.HTTPStatusError) else 0
-            advice = " Set its password in PREFECT_API_AUTH_STRING, or its key in PREFECT_API_KEY."
-            raise RunError(
-                f"The Prefect server at {client.api_url} refuses us ({status or error})."
-                + advice * (status in (401, 403))
-            ) from None
+            message = f"The Prefect server at {client.api_url} refuses us ({status or error})."
+            if status in (401, 403):
+                message += (
+                    " Set its password in PREFECT_API_AUTH_STRING, or its key in PREFECT_API_KEY."
+                )
+            raise RunError(message) from None
         return str(client.api_url).rstrip("/")
 
 

@@ -33,12 +33,10 @@ def update_derived_columns(
 
 def stale_entries(connection: duckdb.DuckDBPyConnection, kind: ArtifactType) -> pl.DataFrame:
     """The key columns and `why_stale`."""
+    if not kind.review:
+        return pl.DataFrame()
     query = f"SELECT DISTINCT {', '.join(kind.key)}, why_stale FROM {kind.head} WHERE is_stale"
-    return (
-        pl.DataFrame(connection.sql(f"{query} ORDER BY ALL").pl())
-        if kind.review
-        else pl.DataFrame()
-    )
+    return pl.DataFrame(connection.sql(f"{query} ORDER BY ALL").pl())
 
 
 def stale_note(kind: ArtifactType, stale: pl.DataFrame, state: str = "Stale") -> Iterable[str]:

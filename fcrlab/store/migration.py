@@ -33,11 +33,13 @@ def add_missing_columns(connection: duckdb.DuckDBPyConnection) -> None:
     existing = schema.existing_tables(connection)
     is_older = _is_older_format(connection)
     for table, definition in schema.table_definitions().items():
-        for column in (missing := missing_columns(table, existing[table])):
-            default = f" DEFAULT {column.default}" * bool(column.default)
+        missing = missing_columns(table, existing[table])
+        for column in missing:
+            default = f" DEFAULT {column.default}" if column.default else ""
             connection.execute(f"ALTER TABLE {table} ADD {column.name} {column.type}{default}")
-        for column in definition.columns if missing or is_older else ():
-            connection.execute(column.comment_sql(table))
+        if missing or is_older:
+            for column in definition.columns:
+                connection.execute(column.comment_sql(table))
 
 
 def _is_older_format(connection: duckdb.DuckDBPyConnection) -> bool:

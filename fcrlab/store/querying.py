@@ -177,12 +177,13 @@ def _overlay_pending_rows(
                 continue
             parts = pending.select_statements(connection, table)
             if table in existing:
-                replaced = [pending.replaced_rows_condition] * bool(pending.artifacts) + (
-                    [copy.condition] if copy else []
-                )
+                replaced = [pending.replaced_rows_condition] if pending.artifacts else []
+                if copy:
+                    replaced.append(copy.condition)
                 kept = f"WHERE NOT ({' OR '.join(replaced) or 'false'})"
                 parts.insert(0, f'SELECT * FROM "{database}".main.{table} {kept}')
-            parts += [copy.rows] if copy else []
+            if copy:
+                parts.append(copy.rows)
             no_rows = f"SELECT NULL AS {index.kind.key[0]} LIMIT 0"
             selects = (
                 migration.select_with_defaults(connection, table, part)

@@ -165,7 +165,8 @@ def test_duckdb_1_reads_a_new_store_and_a_converted_one(cli, released, tmp_path)
             "SELECT round(sum(revenue_eur + soc_end), 3), max(epoch(timestamp)) FROM hourly"
         ]
         queries += ["SELECT count(comment) FROM duckdb_columns() WHERE table_name = 'scenarios'"]
-        queries += [USERS_OWN] * (home == released)
+        if home == released:
+            queries.append(USERS_OWN)
         code = "import duckdb, json, sys; c = duckdb.connect(sys.argv[1], True); print(json.dumps([duckdb.__version__, [c.execute(q).fetchall() for q in sys.argv[2:]]]))"
         version, rows = json.loads(
             subprocess.check_output([python, "-I", "-c", code, home / "results.duckdb", *queries])
