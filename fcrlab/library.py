@@ -25,7 +25,7 @@ from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.results import Estimate
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.stored import estimates as nordic
-from fcrlab.notes import Note
+from fcrlab.notes import Note, arrange_notes
 from fcrlab.reading.files import Paths
 from fcrlab.store import querying
 from fcrlab.store.home import Home
@@ -50,7 +50,9 @@ def estimate(*, home: str | Path | None = None, **options: Any) -> Estimate:
     The options have the `sweep` flow's names, and single values: `power_mw=2, rules="nordic"`.
     Returns the Polars frames `scenarios`, `monthly`, `hourly` and a plan's `bids`, and `notes`.
     """
-    return nordic.estimate(Study.of(options), Home.at(home))
+    result = nordic.estimate(Study.of(options), Home.at(home))
+    _arrange_in_place(result.notes)
+    return result
 
 
 def query(sql: str, home: str | Path | None = None) -> pl.DataFrame:
@@ -60,8 +62,8 @@ def query(sql: str, home: str | Path | None = None) -> pl.DataFrame:
         if "INTERVAL" in map(str, result.types):
             raise InputError("Polars cannot hold an INTERVAL. Take its seconds with epoch().")
         frame: pl.DataFrame = result.pl()
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
+    for note in arrange_notes(notes):
+        warnings.warn(str(note), stacklevel=2)
     return frame
 
 
@@ -83,9 +85,11 @@ def invest(
     """
     filters = {"area": area, "year": year, "rules": rules, "source": source}
     scenario_filter = ScenarioFilter.of(filters | {"strategy": strategy, "markets": markets})
-    return investment.invest(
+    result = investment.invest(
         Home.at(home), ARTIFACT_TYPES, scenario_filter, Assumptions.of(assumptions), label
     )
+    _arrange_in_place(result.notes)
+    return result
 
 
 def belgium_revenue(
@@ -120,7 +124,9 @@ def belgium_revenue(
         "energy_mwh": () if energy_mwh is None else energy_mwh,
         "date_order": date_order,
     }
-    return belgium.estimate(BelgianStudy.of(given), None)
+    result = belgium.estimate(BelgianStudy.of(given), None)
+    _arrange_in_place(result.notes)
+    return result
 
 
 def ercot_revenue(
@@ -136,14 +142,17 @@ def ercot_revenue(
     `method` is `settled` or `gross`. `resource` and `day` narrow the result, as their flags do.
     Returns the Polars frames `years`, `months`, `checks` and `days`, and `notes` on the checks.
     """
-    return ercot.estimate(
-        ErcotStudy.of(
-            {
-                "data": data,
-                "master_list": master_list,
-                "method": method,
-                "resource": resource,
-                "day": day,
-            }
-        )
-    )
+    given = {
+        "data": data,
+        "master_list": master_list,
+        "method": method,
+        "resource": resource,
+        "day": day,
+    }
+    result = ercot.estimate(ErcotStudy.of(given))
+    _arrange_in_place(result.notes)
+    return result
+
+
+def _arrange_in_place(notes: list[Note]) -> None:
+    notes[:] = arrange_notes(notes)

@@ -14,7 +14,7 @@ from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
 
 from fcrlab.errors import InputError
-from fcrlab.notes import Note
+from fcrlab.notes import Note, arrange_notes
 from fcrlab.options.model import Options, declared_options
 from fcrlab.progress import ProgressReporter, progress_reporter, report_progress_to
 from fcrlab.store.home import Home
@@ -119,14 +119,14 @@ def record_and_load(
     progress_reporter().advance("Loading DuckDB", 0, None)
     loaded = load_database(home, wait_for=[recorded])
     progress_reporter().advance("Loading DuckDB", 1, 1)
-    notes += loaded.all_notes
+    notes[:] = arrange_notes([*notes, *loaded.all_notes])
     log_notes(notes)
     return loaded.pending_note is None
 
 
 def log_notes(notes: Iterable[Note]) -> None:
-    for note in notes:
-        get_run_logger().warning("%s", note)
+    for note in arrange_notes(notes):
+        get_run_logger().warning("%s", str(note))
 
 
 class _LoggingReporter(ProgressReporter):

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from fcrlab.notes import Level, Note
 from fcrlab.options.model import Options
 from fcrlab.options.naming import option_name
 from fcrlab.progress import progress_reporter
@@ -13,10 +14,13 @@ from fcrlab.store.home import Home
 R = TypeVar("R")
 
 
-def note_unused_flags(options: Options, *names: str) -> list[str]:
-    """Notes on the flags that are only for a flow, when there is none."""
-    given = (name for name in names if name in options.model_fields_set)
-    return [f"{option_name(name)} has no effect with --no-store." for name in given]
+def note_unused_flags(options: Options, *names: str) -> list[Note]:
+    """A note for each of these options that was given, though `--no-store` leaves it unused."""
+    flags = (option_name(name) for name in names if name in options.model_fields_set)
+    return [
+        Note("unused-flag", f"{flag} has no effect with --no-store.", flag, Level.INFO)
+        for flag in flags
+    ]
 
 
 def run_flow(

@@ -75,7 +75,7 @@ def _update_database(home: str | None, json: bool, update: Callable[..., "LoadRe
         terminal.advance("Loading DuckDB", 0, None)
         loaded = update(store, ARTIFACT_TYPES)
     if loaded.pending_note:
-        raise RunError(loaded.pending_note)
+        raise RunError(str(loaded.pending_note))
     counts = ", ".join(f"{count:,} in {table}" for table, count in loaded.counts.items())
     summary = f"Loaded {counts}." if counts else "Nothing was waiting."
     print(to_json(loaded.counts) if json else f"{summary} {store.database} is up to date.")
@@ -92,9 +92,8 @@ def _print_rows(
         first_rows = list(islice(rows, _MAX_TABLE_ROWS + 1))
         print_table(headers, first_rows[:_MAX_TABLE_ROWS], raw=True)
         if len(first_rows) > _MAX_TABLE_ROWS:
-            notes.append(
-                f"Only the first {_MAX_TABLE_ROWS:,} rows are shown. --format csv gives all."
-            )
+            finding = f"Only the first {_MAX_TABLE_ROWS:,} rows are shown."
+            notes.append(Note("rows-cut-off", finding, explanation="--format csv gives all."))
     elif output_format == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerow(map(escape_formula, headers))

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 
+from fcrlab.notes import Note
+
 if TYPE_CHECKING:
     import duckdb
 
@@ -18,7 +20,7 @@ class QueryNote(NamedTuple):
     """A note that goes with every query while the statement `rows` gives any."""
 
     rows: str
-    note: str
+    note: Note
 
 
 class StalenessCheck(NamedTuple):

@@ -4,11 +4,12 @@ No artifact records that it is stale, so no kill can lose the fact. It is judged
 entry rests on, at every load and for every reader.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 import duckdb
 import polars as pl
 
+from fcrlab.notes import Level, Note
 from fcrlab.store.artifact_types import ArtifactType
 from fcrlab.store.artifacts import ArtifactIndex
 from fcrlab.store.schema import table_definitions
@@ -39,13 +40,24 @@ def stale_entries(connection: duckdb.DuckDBPyConnection, kind: ArtifactType) -> 
     return pl.DataFrame(connection.sql(f"{query} ORDER BY ALL").pl())
 
 
-def stale_note(kind: ArtifactType, stale: pl.DataFrame, state: str = "Stale") -> Iterable[str]:
-    if kind.review and len(stale):
-        reasons = "; ".join(stale["why_stale"].unique(maintain_order=True).head(3))
-        yield (
-            f"{state}: {len(stale):,} of the {kind.review.entries} ({reasons}). They are marked in "
-            f"{kind.head}.is_stale. {kind.review.cure}"
-        )
+def stale_note(kind: ArtifactType, stale: pl.DataFrame, *, is_new: bool = False) -> list[Note]:
+    """A list with the note on the `stale` entries, or an empty one if there are none.
+
+    `is_new` is for entries that a load has just made stale. They are seldom the figures that the
+    user is looking at, so that note is only a warning.
+    """
+    if not kind.review or stale.is_empty():
+        return []
+    if is_new:
+        code, level, opening = "now-stale", Level.WARNING, "Now stale"
+    else:
+        code, level, opening = "stale-entries", Level.CRITICAL, "Stale"
+    reasons = "; ".join(stale["why_stale"].unique(maintain_order=True).head(3))
+    finding = (
+        f"{opening}: {len(stale):,} of the {kind.review.entries} ({reasons}). They are marked in "
+        f"{kind.head}.is_stale."
+    )
+    return [Note(code, finding, kind.review.entries, level, kind.review.cure)]
 
 
 def _update_columns(

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import duckdb
 
 from fcrlab.errors import InputError, RunError
-from fcrlab.notes import Note
+from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 from fcrlab.store import derived, migration, schema
 from fcrlab.store.artifact_types import ArtifactType
@@ -34,11 +34,11 @@ class LoadResult:
 
     counts: dict[str, int] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
-    pending_note: str | None = None
+    pending_note: Note | None = None
 
     @property
-    def all_notes(self) -> list[str]:
-        return [*self.notes, *filter(None, [self.pending_note])]
+    def all_notes(self) -> list[Note]:
+        return [*self.notes, self.pending_note] if self.pending_note else list(self.notes)
 
 
 def check_usable(home: Home) -> None:
@@ -56,15 +56,17 @@ def load(home: Home, kinds: Sequence[ArtifactType]) -> LoadResult:
     try:
         return _load(home, kinds, remake=False, force=False)
     except DatabaseLockedError as error:
-        return LoadResult(
-            pending_note=f"The load is pending: {error}. The results are kept in parquet, and "
-            "`fcrlab sql` includes them. The next run, or `fcrlab load`, will catch up."
+        explanation = (
+            "The results are kept in parquet, and `fcrlab sql` includes them. The next run, or "
+            "`fcrlab load`, will catch up."
         )
+        note = Note("load-pending", f"The load is pending: {error}.", explanation=explanation)
     except DatabaseDamagedError as error:
-        return LoadResult(pending_note=f"The load is pending: {error}")
+        note = Note("load-pending", f"The load is pending: {error}")
+    return LoadResult(pending_note=note)
 
 
-def load_now(home: Home, kinds: Sequence[ArtifactType]) -> list[str]:
+def load_now(home: Home, kinds: Sequence[ArtifactType]) -> list[Note]:
     """Take the lock and load. Returns what the user should be told."""
     with home.locked():
         return load(home, kinds).all_notes
@@ -82,7 +84,8 @@ def rebuild(home: Home, kinds: Sequence[ArtifactType], *, force: bool = False) -
         if (log := home.database.with_suffix(".duckdb.wal")).exists():
             log.replace(aside.with_suffix(".duckdb.wal"))
         result = _load(home, kinds, remake=False, force=False)
-        result.notes.append(f"The damaged database, with any tables of yours, is now {aside}.")
+        finding = f"The damaged database, with any tables of yours, is now {aside}."
+        result.notes.append(Note("database-set-aside", finding, str(aside)))
         return result
 
 
@@ -105,14 +108,15 @@ def _load(home: Home, kinds: Sequence[ArtifactType], *, remake: bool, force: boo
             for kind, before in zip(kinds, stale_before, strict=True):
                 if len(stale := derived.stale_entries(connection, kind)):
                     result.notes += derived.stale_note(
-                        kind, stale.join(before, kind.key, "anti"), "Now stale"
+                        kind, stale.join(before, kind.key, "anti"), is_new=True
                     )
             connection.commit()
             for sql in user_index_sql:
                 try:
                     connection.execute(sql)
                 except duckdb.Error as error:
-                    result.notes.append(f"Your index is gone: {sql} {first_line(error)}")
+                    finding = f"Your index is gone: {sql} {first_line(error)}"
+                    result.notes.append(Note("index-lost", finding, level=Level.INFO))
             migration.finish_migration(connection)
             connection.execute("CHECKPOINT")  # so that the file answers when copied alone
             must_convert = migration.has_newer_storage(connection)
@@ -130,7 +134,10 @@ def _load(home: Home, kinds: Sequence[ArtifactType], *, remake: bool, force: boo
     if must_convert:
         result.notes += migration.convert_storage(home)
     for index in indexes:
-        result.notes += [f"{path} is damaged, and was set aside." for path in index.unreadable]
+        result.notes += [
+            Note("artifact-set-aside", f"{path} is damaged, and was set aside.", str(path))
+            for path in index.unreadable
+        ]
         index.delete_obsolete_files(kinds)
     return result
 
@@ -200,10 +207,12 @@ def _load_pending_rows(
     connection: duckdb.DuckDBPyConnection, pending: PendingRows, result: LoadResult
 ) -> None:
     head = pending.kind.head
-    result.notes += [
-        f"{artifact.path('*')} is damaged, and was not loaded. Run it again."
-        for artifact in pending.damaged
-    ]
+    for artifact in pending.damaged:
+        files = str(artifact.path("*"))
+        finding = f"{files} is damaged, and was not loaded."
+        result.notes.append(
+            Note("artifact-not-loaded", finding, files, explanation="Run it again.")
+        )
     if not pending.artifacts:
         return
     pending.register(connection)

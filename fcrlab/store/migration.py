@@ -14,6 +14,7 @@ import duckdb
 import polars as pl
 
 from fcrlab.errors import RunError
+from fcrlab.notes import Level, Note
 from fcrlab.store import schema
 from fcrlab.store.connection import OFFLINE_CONFIG, WRITE_MEMORY_LIMIT, first_line
 from fcrlab.store.home import FORMAT_VERSION, Home, atomic_replace
@@ -134,7 +135,7 @@ def has_newer_storage(connection: duckdb.DuckDBPyConnection) -> bool:
     return not version.startswith(_STORAGE_VERSION)
 
 
-def convert_storage(home: Home) -> list[str]:
+def convert_storage(home: Home) -> list[Note]:
     """Copy the database to a file that DuckDB 1.0 reads, which then takes its place in one step.
 
     Returns what the user should be told. The caller holds the home's lock.
@@ -149,10 +150,12 @@ def convert_storage(home: Home) -> list[str]:
             )
             shutil.copymode(target, partial)
     except (duckdb.Error, RunError) as error:
-        return [
+        finding = (
             f"{home.database} is up to date, but DuckDB 1 cannot open it, since it could not be "
-            f"converted: {first_line(error).rstrip('.')}. The next load will try again."
-        ]
+            f"converted: {first_line(error).rstrip('.')}."
+        )
+        explanation = "The next load will try again."
+        return [Note("storage-not-converted", finding, str(home.database), Level.INFO, explanation)]
     return []
 
 

@@ -126,7 +126,7 @@ def _restrict_to_reading(
 
 def _query_notes(
     connection: duckdb.DuckDBPyConnection, kinds: Sequence[ArtifactType], query: str
-) -> Iterator[str]:
+) -> Iterator[Note]:
     words = set(re.findall(r"\w+", query.lower()))
     views = "SELECT lower(view_name) FROM duckdb_views() WHERE NOT temporary AND NOT internal"
     may_read_any = any(view in words for (view,) in connection.execute(views).fetchall())
@@ -143,7 +143,8 @@ def _open_database(home: Home, notes: list[Note]) -> duckdb.DuckDBPyConnection:
             return connect(home, read_only=True, wait_seconds=_WAIT_SECONDS)
         except (DatabaseLockedError, DatabaseDamagedError) as error:
             reason = str(error).rstrip(".")
-            notes.append(f"{reason}. This answer is from parquet, without tables of your own.")
+            explanation = "This answer is from parquet, without tables of your own."
+            notes.append(Note("read-from-parquet", f"{reason}.", explanation=explanation))
     connection = duckdb.connect(config=OFFLINE_CONFIG)
     schema.create_missing_tables(connection)
     return connection
@@ -162,7 +163,9 @@ def _overlay_pending_rows(
         # A table that the user has dropped is read whole from parquet, as a load would.
         is_lacking = index.has_rows_of({*index.kind.tables} - existing.keys())
         pending = PendingRows.find(connection, index, reload_all=is_lacking)
-        notes += [f"{artifact.path('*')} is damaged, and left out." for artifact in pending.damaged]
+        for artifact in pending.damaged:
+            files = str(artifact.path("*"))
+            notes.append(Note("artifact-left-out", f"{files} is damaged, and left out.", files))
         if pending.artifacts:
             pending.register(connection)
         if (copy := index.kind.copy) and (pending.artifacts or copy.table not in existing):

@@ -24,7 +24,9 @@ from helpers import (
 from shared_server import new_prefect_home
 
 import fcrlab
+from fcrlab.notes import Level, Note
 from fcrlab.reading.read_cache import cached_read, read_cache
+from fcrlab.store.loading import LoadResult
 
 ARTIFACTS = ("raw", "prices", "frequency", "results")
 
@@ -153,6 +155,17 @@ def test_prefect_records_the_flow_its_tasks_and_a_table(cli, prefect_api, prices
         before = {"ingest-prices", "frequency-medium-42", "simulate-medium-42-batch-1"}
         wait_until(lambda: before <= upstream("load-database"), 60)
         assert upstream("simulate-medium-42-batch-1") >= {"ingest-prices", "frequency-medium-42"}
+
+
+def test_a_flows_notes_are_arranged_with_those_of_its_load(cli, prefect_api, prices, monkeypatch):
+    from fcrlab.flows.nordic import sweep
+
+    remark = Note("remark", "It is so.", level=Level.INFO)
+    alarms = [Note("alarm", "It is made up.", subject, Level.CRITICAL) for subject in "AB"]
+    monkeypatch.setattr("fcrlab.store.loading.load", lambda *_: LoadResult(notes=[remark, *alarms]))
+    notes = sweep(prices=[str(prices)], home=str(cli.home)).notes
+    assert "A, B: It is made up." in notes and notes[-1] == remark
+    assert notes == sorted(notes, key=lambda note: -note.level)
 
 
 def test_input_is_read_once_though_it_is_checked_before_prefect_starts(

@@ -8,7 +8,7 @@ import subprocess
 import duckdb
 import pytest
 from forks import exit_code
-from helpers import dump, one_hour, query, snapshot, statnett_csv, sweep, write
+from helpers import dump, note_of, one_hour, query, snapshot, statnett_csv, sweep, write
 
 from fcrlab.store import schema
 
@@ -58,7 +58,7 @@ def test_the_database_and_its_parquet_come_to_the_same(cli, released):
     parquet = snapshot(released, "results", "investments")
     (released / "results.duckdb").chmod(0o640)
     assert storage_version(released) > 64
-    assert "Now stale: 2 of the appraisals" in cli.ok("load").err
+    assert "Now stale: 2 of the appraisals" in note_of(cli.ok("load").notes, "now-stale")
     assert_migrated(released)
     assert (released / "results.duckdb").stat().st_mode & 0o777 == 0o640
     sweep(released, prices="2024.csv")  # which makes the synthetic trace again
@@ -111,7 +111,7 @@ def test_what_duckdb_1_cannot_hold_is_kept_and_named(cli, released):
             "CREATE TABLE odd AS SELECT 1::VARIANT AS v; ALTER TABLE scenarios ADD site VARCHAR DEFAULT 'x'"
         )
     assert cli.json("sql", "SELECT DISTINCT site FROM scenarios") == [{"site": "x"}]
-    assert "VARIANT" in cli.ok("load").err
+    assert "VARIANT" in note_of(cli.ok("load").notes, "storage-not-converted")
     assert query(released, COVERAGE) == COVERED and query(released, "FROM odd") == [(1,)]
     assert query(released, "SELECT DISTINCT site FROM scenarios") == [("x",)]
     assert not list(released.rglob(".partial*"))

@@ -10,7 +10,17 @@ from importlib.resources import files
 
 import duckdb
 import pytest
-from helpers import FCRLAB, all_rows, copy_home, query, snapshot, statnett_csv, sweep, write
+from helpers import (
+    FCRLAB,
+    all_rows,
+    copy_home,
+    note_of,
+    query,
+    snapshot,
+    statnett_csv,
+    sweep,
+    write,
+)
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +62,7 @@ def test_formats(cli, prices):
     )
     assert cli.ok("sql", sql).out.splitlines()[2].split()[:4] == ["=1+1", "[b]x", "-1.5", "NULL"]
     assert cli.json("sql", "-- none\nSELECT 1 WHERE false") == []
-    assert "first 1,000 rows" in cli.ok("sql", "FROM range(2000)").err
+    assert "first 1,000 rows" in note_of(cli.ok("sql", "FROM range(2000)").notes, "rows-cut-off")
 
 
 def test_it_is_read_only_and_mistakes_are_named(cli, prices, tmp_path):
@@ -130,7 +140,7 @@ def test_an_open_database_never_costs_a_run(cli, prefect_api, prices, monkeypatc
     totals = "SELECT count(*) AS n, sum(revenue_eur) AS eur FROM hourly JOIN (SELECT scenario_id FROM scenarios WHERE energy_mwh > 1) USING (scenario_id)"
     with analyst(cli.home, read_only) as holder:
         result = cli.ok("run", "--prices", prices, "--energy", "2,3")
-        assert "load is pending" in result.err and f"PID {holder.pid}" in result.err
+        assert f"PID {holder.pid}" in note_of(result.notes, "load-pending")
         assert cli.json("sql", totals) == [{"n": 96, "eur": 1920}]
         assert cli.json("sql", "SELECT count(*) AS n FROM scenarios") == [{"n": 3}]
         assert (cli("sql", "FROM mine").code == 0) == read_only
@@ -167,9 +177,11 @@ def test_rebuild_will_not_lose_rows_whose_parquet_is_gone(cli, prices):
 
 def test_a_damaged_database_costs_no_run_and_is_set_aside_by_rebuild(cli, prefect_api, prices):
     write(cli.home / "results.duckdb", b"junk" * 5000)
-    assert "fcrlab rebuild" in cli.ok("run", "--prices", prices, "--energy", 3).err
+    notes = cli.ok("run", "--prices", prices, "--energy", 3).notes
+    assert "fcrlab rebuild" in note_of(notes, "load-pending")
+    assert "read-from-parquet" in cli.ok("sql", "FROM scenarios").codes
     assert len(cli.json("sql", "FROM scenarios")) == 3
-    cli.ok("rebuild")
+    assert "database-set-aside" in cli.ok("rebuild").codes
     assert query(cli.home, "SELECT count(*) FROM hourly") == [(144,)]
     assert len(list(cli.home.glob("results.damaged-*"))) == 1
 
@@ -178,7 +190,7 @@ def test_a_damaged_database_costs_no_run_and_is_set_aside_by_rebuild(cli, prefec
 def test_an_unreadable_head_is_set_aside_and_the_rest_of_its_artifact_kept(cli, prices):
     [head] = cli.home.glob("results/*.scenarios.parquet")
     write(head, b"junk")
-    assert "set aside" in cli.ok("load").err
+    assert note_of(cli.ok("load").notes, "artifact-set-aside").subject == str(head)
     cli.ok("load")
     assert sorted(path.name.split(".", 2)[2] for path in head.parent.iterdir()) == [
         "hourly.parquet",

@@ -5,7 +5,18 @@ import os
 from pathlib import Path
 
 import pytest
-from helpers import copy_home, local_hours, one_hour, query, report_text, statnett_csv, sweep, write
+from helpers import (
+    codes,
+    copy_home,
+    local_hours,
+    note_of,
+    one_hour,
+    query,
+    report_text,
+    statnett_csv,
+    sweep,
+    write,
+)
 
 import fcrlab
 from fcrlab.belgium import stored as belgium
@@ -13,6 +24,7 @@ from fcrlab.belgium.options import BelgianStudy
 from fcrlab.ercot.ingest import master_list, read
 from fcrlab.ercot.options import ErcotStudy
 from fcrlab.ercot.stored import results as ercot
+from fcrlab.notes import Level
 from fcrlab.store.artifacts import save_artifact
 from fcrlab.store.home import Home
 
@@ -43,16 +55,21 @@ def run(cli, appraised, tmp_path):
 
 
 def test_prices_corrected_through_another_area(cli, run):
-    told = " ".join(run(price=10).notes)
-    assert "96 stored rows of statnett 2024 are replaced by p.csv" in told
-    assert "Now stale: 1 of the scenarios" in told and "1 of the appraisals" in told
+    notes = run(price=10).notes
+    assert codes(notes).count("now-stale") == 2
+    text = " ".join(notes)
+    assert "96 stored rows of statnett 2024 are replaced by p.csv" in text
+    assert "Now stale: 1 of the scenarios" in text and "1 of the appraisals" in text
     assert query(cli.home, MARKS) == [("NO1", False), ("NO2", True)]
     assert query(cli.home, "SELECT is_stale FROM investment_batteries") == [(True,)]
     why = "the prices of NO2 2024 have changed"
     assert why in cli.refused("invest", "--scale-part-years", "--area", "NO2")
-    assert why in cli.ok("sql", "FROM monthly").err and not cli.ok("sql", "FROM prices").err
-    with pytest.warns(UserWarning, match=why):
+    stale = note_of(cli.ok("sql", "FROM monthly").notes, "stale-entries")
+    assert why in stale and stale.level == Level.CRITICAL
+    assert not cli.ok("sql", "FROM prices").err
+    with pytest.warns(UserWarning, match=why) as warned:
         fcrlab.query("FROM investment_cash_flows")
+    assert {type(warning.message.args[0]) for warning in warned} == {str}
     text = report_text(cli, "--area", "NO2")
     assert why in text and "STALE" in text and "Net present value" not in text
     assert why in cli.ok("export", "--out", "x.csv").err
@@ -139,7 +156,7 @@ def test_belgium(cli, tmp_path):
     assert cleared(2, ("2025-01-01", 9), ("2025-01-02", 7)) == []
     assert cleared(3, ("2025-01-01", 5)) == [(1, 2025), (2, 2025)]
     assert "the auction files of 2025 have changed" in report_text(cli)
-    assert "Belgian results" in cli.ok("export", "--out", "x.xlsx").err
+    assert "Belgian results" in note_of(cli.ok("export", "--out", "x.xlsx").notes, "stale-entries")
     assert cleared(1, *first) == [(3, 2025)]
     assert cli.json("belgium", "--up", 1, "--year", 2025, "--no-store")[0]["remuneration_eur"] == 16
     assert len(cli.json("drop", "--stale", "--yes")["belgium_years"]) == 1
