@@ -14,6 +14,7 @@ from yardstick import best_seconds, command, compared, plain_loop_seconds
 
 
 def main() -> None:
+    """Time each command, and print how the time grows with batteries, seeds and years."""
     prices = ["--prices", sys.argv[1]] if sys.argv[1:] else []
     plain_loop_seconds()
     with tempfile.TemporaryDirectory() as folder:

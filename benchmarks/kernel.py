@@ -22,6 +22,7 @@ _ROW = "{:<20}{:<8}{:>10}{:>12}{:>12}{:>12}"
 
 
 def main() -> None:
+    """Print the kernel's time for each frequency trace and rule set."""
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     plain_loop_seconds()
@@ -42,6 +43,7 @@ def main() -> None:
 
 
 def compare(name: str, frequency_hz: NDArray[np.float64], rules: str) -> None:
+    """Print one row: the kernel's time for one battery, against the plain and reference loops."""
     # In turns, since a shared machine changes its pace.
     fast, tight = np.min(
         [

@@ -23,7 +23,7 @@ import fcrlab
 def tight_loop(
     frequency_hz: NDArray[np.float64], power_mw: float, energy_mwh: float
 ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    """The simple rules at the default efficiency and limits: only SOC and lost seconds."""
+    """One battery's hourly SOC and lost seconds, by the simple rules at the default settings."""
     low, high = 0.2 * energy_mwh, 0.8 * energy_mwh
     charge_on, middle, discharge_on = 0.35 * energy_mwh, 0.5 * energy_mwh, 0.65 * energy_mwh
     drained, stored = power_mw / 3600 / 0.9**0.5, power_mw / 3600 * 0.9**0.5
@@ -56,6 +56,7 @@ def tight_loop(
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The shortest time that `work` takes in `repeats` tries, in seconds."""
     times = []
     for _ in range(repeats):
         started = time.perf_counter()
@@ -102,7 +103,10 @@ def command(*arguments: object) -> tuple[float, float]:
 
 
 def compared(title: str, *arguments: object) -> tuple[float, float]:
-    """`command`, printed against the faster of the plain loops just before and after it."""
+    """Run and time `fcrlab` as `command` does, and print its time in plain loops.
+
+    The unit is the faster of the plain loops just before and after it.
+    """
     before = _loop_seconds()
     seconds, peak_gib = command(*arguments)
     loops = seconds / min(before, _loop_seconds())

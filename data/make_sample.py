@@ -25,6 +25,7 @@ HEADER = (
 
 
 def sample_csv() -> str:
+    """The made-up FCR prices of 2024 for NO1 to NO5, as the text of a CSV file like Statnett's."""
     # Only `random()` is promised to give the same numbers in every Python version.
     uniform = random.Random(SEED).random
     hours = year_hours(2024).select(

@@ -1,4 +1,4 @@
-"""Every kind of artifact. The store knows no market, so loading and querying are given this."""
+"""Every type of artifact. The store knows no market, so loading and querying are given this."""
 
 from fcrlab.belgium import stored as belgium
 from fcrlab.ercot.stored import archive as ercot_archive

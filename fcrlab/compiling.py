@@ -25,7 +25,11 @@ T = TypeVar("T", bound=np.generic)
 
 
 def compiled(*, allocates: bool = True, **options: Any) -> Callable[[F], F]:
-    """A function that never `allocates` is spared the counting of references to its arrays."""
+    """A decorator that compiles a function with numba, caches the code and releases the GIL.
+
+    With `allocates=False`, a function that makes no arrays is spared the counting of references to
+    them. Other `options` go to `njit`.
+    """
 
     def decorate(function: F) -> F:
         defaults: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
@@ -41,7 +45,10 @@ def compiled(*, allocates: bool = True, **options: Any) -> Callable[[F], F]:
 
 
 def read_only(values: NDArray[T]) -> NDArray[T]:
-    """numba compiles again for each kind of array, so it is always shown this kind."""
+    """A contiguous, read-only view of an array, to pass to a compiled function.
+
+    numba compiles again for each kind of array, so it is always shown this kind.
+    """
     view = np.ascontiguousarray(values).view()
     view.flags.writeable = False
     return view
@@ -79,7 +86,7 @@ def _source_checksums(module: ModuleType) -> frozenset[int]:
 
 
 class _ChecksummedCacheFile:
-    """Damaged machine code would be run as it is, and crash."""
+    """numba's cache file with a checksum, since damaged machine code would be run and crash."""
 
     def __init__(self, files: Any) -> None:
         self._files, self.flush = files, files.flush

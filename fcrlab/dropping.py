@@ -21,7 +21,10 @@ from fcrlab.store.querying import check_has_results, read_connection
 def find_entries_to_drop(
     home: Home, scenario_filter: ScenarioFilter, only_stale: bool, notes: list[Note]
 ) -> dict[ArtifactType, pl.DataFrame]:
-    """The entries of each kind. With `only_stale` and no choice, those of every market."""
+    """The stored entries that `drop_scenarios` would remove, by artifact type.
+
+    With `only_stale` and an empty filter, they are the stale entries of every market.
+    """
     with read_connection(home, ARTIFACT_TYPES, notes) as connection:
         in_every_market = only_stale and not scenario_filter.given
         found = {
@@ -45,6 +48,10 @@ def find_entries_to_drop(
 def drop_scenarios(
     home: Home, scenario_filter: ScenarioFilter, only_stale: bool, notes: list[Note]
 ) -> dict[ArtifactType, pl.DataFrame]:
+    """Remove the selected scenarios from the store, with their appraisals and unused plans.
+
+    Returns the entries that `find_entries_to_drop` found, which are now gone.
+    """
     check_has_results(home)
     with home.locked():
         dropped = find_entries_to_drop(home, scenario_filter, only_stale, notes)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 
 def fingerprint(*parts: object) -> str:
-    """16 hex digits from JSON values. Stored ids depend on this never changing."""
+    """A hash of JSON values, as 16 hex digits. Stored ids depend on this never changing."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -28,5 +28,5 @@ def stable_id(
 
 
 def content_hash(content: bytes | memoryview) -> str:
-    """16 hex digits that change whenever the content does."""
+    """A hash of bytes, as 16 hex digits, for telling whether a file or an array has changed."""
     return hashlib.sha256(content).hexdigest()[:16]

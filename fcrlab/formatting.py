@@ -54,7 +54,7 @@ def column_heading(name: str) -> str:
 
 
 def format_rounded(name: str, value: object) -> str:
-    """A value to go under `header(name)`. Sums of money have no cents."""
+    """A value as rounded text, to go under `column_heading(name)`. Sums of money have no cents."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int) and name.endswith(("hours", "blocks", "scenarios")):
@@ -70,7 +70,10 @@ def format_rounded(name: str, value: object) -> str:
 
 
 def format_cell(header: str, value: object) -> str:
-    """Money and percentages, known by the unit in their header, get two decimals."""
+    """A value as text for a table's cell, with "-" for a missing one.
+
+    Money and percentages, known by the unit in their header, get two decimals.
+    """
     if value is None:
         return "-"
     if isinstance(value, float):
@@ -80,8 +83,10 @@ def format_cell(header: str, value: object) -> str:
 
 
 def escape_unprintable(value: object) -> str:
+    """A value as text, with control characters written as escapes so that a terminal shows them."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
 
 
 def format_count(number: int, singular: str, plural: str = "") -> str:
+    """A number with its noun, such as "1 day" or "1,200 days". Give `plural` if it is irregular."""
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"

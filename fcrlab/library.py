@@ -56,7 +56,10 @@ def estimate(*, home: str | Path | None = None, **options: Any) -> Estimate:
 
 
 def query(sql: str, home: str | Path | None = None) -> pl.DataFrame:
-    """One read-only statement, as `fcrlab sql` answers it. Its notes become warnings."""
+    """Run one read-only SQL statement on the stored results, as `fcrlab sql` does.
+
+    Returns a Polars frame. Any notes, such as on stale results, become Python warnings.
+    """
     notes: list[Note] = []
     with querying.run_user_query(Home.at(home), ARTIFACT_TYPES, sql, notes) as result:
         if "INTERVAL" in map(str, result.types):

@@ -4,5 +4,5 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def escape_formula(value: object) -> object:
-    """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
+    """A cell's value, with an apostrophe before text that a spreadsheet would run."""
     return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value

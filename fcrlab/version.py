@@ -5,13 +5,17 @@ from functools import cache
 
 @cache
 def version() -> str:
+    """The version number of the installed fcrlab."""
     from importlib import metadata  # slow, and most commands never ask
 
     return metadata.version("fcrlab")
 
 
 def code_checksum() -> str:
-    """Of the code that a worker runs. Two commits may have one version, and differ in results."""
+    """A checksum of the source code that a Dask worker runs, to compare the worker's with ours.
+
+    Two commits may have one version number, and differ in results.
+    """
     import zlib
     from importlib.resources import files
     from pathlib import Path

@@ -29,7 +29,7 @@ Axis: TypeAlias = Sequence[N | str] | str
 
 
 def document_options(*models: type[Options]) -> Callable[[F], F]:
-    """Put each option's help in the docstring, where Prefect's form looks for it."""
+    """A decorator that adds each option's help to a flow's docstring, for Prefect's form."""
 
     def describe(function: F) -> F:
         text = inspect.getdoc(function) or ""
@@ -64,7 +64,7 @@ def unless_typed(describe_run: Callable[[], str]) -> Callable[[], str]:
 
 
 def format_run_option(model: type[Options], name: str) -> str:
-    """This run's values of an option, for its name."""
+    """The current flow run's values of an option, as short text for its name: `1,2` or `1..4`."""
     given = flow_run.get_parameters().get(name) or model.model_fields[name].default
     values = [given] if isinstance(given, str) else given
     texts = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
@@ -72,7 +72,7 @@ def format_run_option(model: type[Options], name: str) -> str:
 
 
 def options_from_run(model: type[M]) -> M:
-    """This run's options, from Prefect's record of its parameters."""
+    """The current flow run's options as a `model`, from Prefect's record of its parameters."""
     given, fields = flow_run.get_parameters(), model.model_fields
     values = {name: declared_options(model)[name].read(given[name]) for name in fields}
     return model.of(
@@ -82,7 +82,7 @@ def options_from_run(model: type[M]) -> M:
 
 @contextmanager
 def open_store(home: str | None) -> Iterator[Home]:
-    """The flow's home, with what the library says copied to Prefect's log."""
+    """Yield a flow's checked `Home`, and meanwhile copy progress messages to Prefect's log."""
     context = FlowRunContext.get()
     given = home or os.environ.get("FCRLAB_HOME") or ""
     if (
@@ -113,7 +113,8 @@ def record_and_load(
 ) -> bool:
     """Record the run and load the database. Returns whether the load went through.
 
-    `after` has results of the tasks that these two follow in the run's graph.
+    The load's notes join `notes`, which is then arranged in place and logged. `after` has results
+    of the tasks that these two follow in the run's graph.
     """
     recorded = record_run(home, inputs, computed, reused, wait_for=after)
     progress_reporter().advance("Loading DuckDB", 0, None)
@@ -125,6 +126,7 @@ def record_and_load(
 
 
 def log_notes(notes: Iterable[Note]) -> None:
+    """Write notes to the flow run's log as warnings, the most serious first."""
     for note in arrange_notes(notes):
         get_run_logger().warning("%s", str(note))
 

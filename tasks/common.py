@@ -1,4 +1,4 @@
-"""Tasks that every market's flow ends with."""
+"""How our Prefect tasks are declared, and the tasks that every market's flow ends with."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -27,7 +27,10 @@ R = TypeVar("R")
 
 
 def pipeline_task(**options: Any) -> Callable[[Callable[P, R]], Task[P, R]]:
-    """A task whose reuse is left to the store: Prefect's cache ignores file content and code."""
+    """A decorator that makes a function a Prefect task, with Prefect's cache turned off.
+
+    Reuse is left to the store, since that cache ignores file content and code.
+    """
 
     def make(function: Callable[P, R]) -> Task[P, R]:
         name = function.__name__.replace("_", "-")
@@ -42,8 +45,10 @@ def _is_transient_error(task: Task[..., Any], run: TaskRun, state: State[Any]) -
 
 
 def parallel_task(run_name: str) -> Callable[[Callable[P, R]], Task[P, ResultBox[R]]]:
-    """A task for `fan_out`. It is retried if a disk, a network or memory failed, and not for bad
-    input or a bug, which would only fail again.
+    """A decorator that makes a function a Prefect task for `fan_out`, with its result boxed.
+
+    It is retried if a disk, a network or memory failed, and not for bad input or a bug, which would
+    only fail again.
     """
 
     def make(function: Callable[P, R]) -> Task[P, ResultBox[R]]:
@@ -63,6 +68,7 @@ def parallel_task(run_name: str) -> Callable[[Callable[P, R]], Task[P, ResultBox
 
 @pipeline_task()
 def record_run(home: Home, inputs: Mapping[str, str], computed: int, reused: int) -> str:
+    """Store the current flow run's row of the `runs` table, and return the run's id."""
     context = FlowRunContext.get()
     started_at = context.start_time if context else datetime.now(UTC)
     parameters = flow_run.get_parameters()
@@ -75,6 +81,7 @@ def record_run(home: Home, inputs: Mapping[str, str], computed: int, reused: int
 
 @pipeline_task()
 def load_database(home: Home) -> loading.LoadResult:
+    """Load every new artifact into the home's DuckDB file."""
     return loading.load(home, ARTIFACT_TYPES)
 
 
@@ -82,7 +89,10 @@ def load_database(home: Home) -> loading.LoadResult:
 def publish_table(
     key: str, rows: pl.DataFrame, description: str, first: Sequence[str] = ()
 ) -> None:
-    """The columns `first` are those that the UI shows without scrolling."""
+    """Show the first 100 rows in Prefect's UI, as a table artifact of the run.
+
+    The columns `first` are those that the UI shows without scrolling.
+    """
     table = rows.head(_MAX_PUBLISHED_ROWS).select(*first, pl.exclude(first))
     table = table.with_columns((cs.float() & cs.matches("_eur|_usd|_pct|_years")).round(2))
     text = re.sub(r"([\\`*_\[\]<>])", r"\\\1", description)  # the UI reads it as Markdown

@@ -79,6 +79,7 @@ def execute(arguments: Sequence[str]) -> int:
 
 
 def main() -> NoReturn:
+    """Run the `fcrlab` program on the process's arguments, and exit with the command's code."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             # On Windows, redirected output would be in a code page that lacks many letters.

@@ -18,7 +18,10 @@ Command = Callable[..., int | None]
 
 
 def flag(metavar: str, text: str, name: str | None = None, *, is_signed: bool = False) -> Parameter:
-    """A flag whose help states its own default."""
+    """The Cyclopts settings of a flag with the help `text`, which must state any default itself.
+
+    With `is_signed`, its value may begin with a minus.
+    """
     return Parameter(
         name=name,
         metavar=metavar,
@@ -35,10 +38,10 @@ NoStoreFlag = Annotated[bool, flag("", "Only print, without Prefect or DuckDB.")
 
 @dataclass(frozen=True)
 class Flags:
-    """Goes in `Annotated` with a model. `file` names a flag that gives the options as TOML.
+    """How a command turns a model of options into flags. It goes in `Annotated` with the model.
 
-    The command has no flag for the options in `without`, and does not use the default of those in
-    `no_default`.
+    `file` names a flag that gives the options as TOML. The command has no flag for the options in
+    `without`, and does not use the default of those in `no_default`.
     """
 
     without: tuple[str, ...] = ()
@@ -47,7 +50,7 @@ class Flags:
 
 
 def with_flags(command: Command) -> Command:
-    """The command, with a flag for each option of the models that it takes."""
+    """Wrap a command so that it has a flag for each option of the models that it takes."""
     models: dict[str, tuple[type[Options], Flags]] = {}
     parameters = []
     for name, parameter in inspect.signature(command).parameters.items():
@@ -76,6 +79,7 @@ def with_flags(command: Command) -> Command:
 
 
 def output_folder(flag: str, text: str) -> Path:
+    """The folder to write to, from a flag's text. Raises `InputError` if a file is in the way."""
     path = Path(text).expanduser()
     if blocker := next((part for part in (path, *path.parents) if part.is_file()), None):
         raise InputError(f"{flag}: {blocker} is a file, not a folder.")
@@ -83,6 +87,7 @@ def output_folder(flag: str, text: str) -> Path:
 
 
 def output_file(flag: str, text: str, *suffixes: str) -> Path:
+    """The file to write, from a flag's text, which must end in one of the `suffixes`."""
     path = Path(text).expanduser()
     if path.suffix.lower() not in suffixes or path.is_dir():
         raise InputError(
@@ -126,7 +131,7 @@ def _flag_parameters(model: type[Options], settings: Flags) -> list[inspect.Para
 def _take_model_values(
     model: type[Options], settings: Flags, arguments: dict[str, Any], spelling: dict[str, str]
 ) -> Mapping[str, Any]:
-    """Take a model's values out of what was `typed`, and note what each was called."""
+    """Take a model's values out of the `arguments`, and put their typed names in `spelling`."""
     options = declared_options(model)
     flags = {name: arguments.pop(name) for name in options if name in arguments}
     for name in flags:

@@ -22,12 +22,15 @@ if TYPE_CHECKING:
 
 
 def print_notes(notes: Iterable[Note]) -> None:
+    """Print notes to standard error, the most serious first and with like notes merged."""
     sys.stdout.flush()
     for note in arrange_notes(notes):
         print(f"Note: {note}", file=sys.stderr)
 
 
 def to_json(value: object, indent: int | None = 2) -> str:
+    """A value as JSON text, with dates in ISO format, and null for NaN and infinity."""
+
     def to_json_value(other: object) -> object:
         if isinstance(other, date | time):
             return other.isoformat()
@@ -42,7 +45,10 @@ def to_json(value: object, indent: int | None = 2) -> str:
 def print_table(
     headers: Sequence[str], rows: Sequence[Sequence[Any]], *, raw: bool = False
 ) -> None:
-    """Numbers are shown in full if `raw`, and otherwise as suits the unit in their header."""
+    """Print rows as an aligned table on standard output.
+
+    Numbers are shown in full if `raw`, and otherwise as suits the unit in their header.
+    """
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, header in enumerate(headers):
         is_number = any(isinstance(row[index], int | float | Decimal) for row in rows)
@@ -59,10 +65,12 @@ def print_table(
 
 
 def print_frame(frame: "pl.DataFrame") -> None:
+    """Print a Polars frame as an aligned table on standard output."""
     print_table(frame.columns, frame.rows())
 
 
 def print_facts(facts: Iterable[tuple[str, str]]) -> None:
+    """Print pairs of a label and its text, one pair on each line."""
     for label, text in facts:
         print(f"{label:<15}{text}")
 
@@ -93,7 +101,7 @@ class _TerminalProgress(ProgressReporter):
 
 @contextmanager
 def showing_progress() -> Iterator[ProgressReporter]:
-    """A progress bar if standard error is a terminal; otherwise only what is said."""
+    """Show progress on standard error in this context: messages, and a bar if it is a terminal."""
     console = Console(stderr=True, emoji=False)
     columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     progress = Progress(

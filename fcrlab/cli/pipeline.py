@@ -30,7 +30,11 @@ def run_flow(
     *options: Options,
     **extra_parameters: Any,
 ) -> R:
-    """`check` reads the input before Prefect starts. The flow is `imported` while it does."""
+    """Run a flow on a Prefect server, with the `options` as its parameters, and return its result.
+
+    `check` reads the input before Prefect starts, and the flow is handed that same reading.
+    `import_flow` is called while the server starts, and returns the flow.
+    """
     flows = []
 
     def check_input() -> None:

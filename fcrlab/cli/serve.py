@@ -26,6 +26,7 @@ def serve(
     ] = None,
     home_option: HomeOption,
 ) -> None:
+    """Prints the address of Prefect's UI, and runs flows as they are scheduled or started."""
     from fcrlab.runtime.server import prefect_server
     from fcrlab.store.home import Home
 
@@ -63,6 +64,7 @@ def app(
     ] = None,
     home_option: HomeOption,
 ) -> None:
+    """Starts the web app on 127.0.0.1, and prints its address. It stores nothing."""
     from fcrlab.store.home import Home
 
     if not find_spec("streamlit"):

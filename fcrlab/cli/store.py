@@ -15,7 +15,7 @@ from fcrlab.notes import Note
 from fcrlab.options.model import HomeOption
 
 if TYPE_CHECKING:
-    pass
+    from fcrlab.store.loading import LoadResult
 
 _MAX_TABLE_ROWS = 1000
 
@@ -30,6 +30,7 @@ def sql(
     home_option: HomeOption,
     json: JsonFlag = False,
 ) -> None:
+    """Runs one SQL statement on all stored results, also those not yet loaded into DuckDB."""
     from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.output import print_notes
     from fcrlab.store.home import Home
@@ -45,6 +46,7 @@ def sql(
 
 
 def load(*, home_option: HomeOption, json: JsonFlag = False) -> None:
+    """Brings results.duckdb up to date, as is needed if it was open elsewhere during a run."""
     from fcrlab.store import loading
 
     _update_database(home_option.home, json, loading.load)
@@ -58,6 +60,7 @@ def rebuild(
     home_option: HomeOption,
     json: JsonFlag = False,
 ) -> None:
+    """Empties fcrlab's tables and loads them again. A damaged database is set aside first."""
     from fcrlab.store import loading
 
     _update_database(home_option.home, json, partial(loading.rebuild, force=force))

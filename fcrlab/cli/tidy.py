@@ -15,6 +15,7 @@ _TITLES = {"ercot": "ERCOT", "other_prices": "Day-ahead, aFRR and mFRR prices"}
 
 
 def list_(*, home_option: HomeOption, json: JsonFlag = False) -> None:
+    """Prints the stored prices, frequency traces and results, and their size on disk."""
     from fcrlab.cli.output import print_notes, to_json
     from fcrlab.report.inventory import list_store_contents
     from fcrlab.store.home import Home
@@ -40,7 +41,7 @@ def drop(
     home_option: HomeOption,
     json: JsonFlag = False,
 ) -> None:
-    """Scenarios are chosen as in `invest`. Prices and frequency stay."""
+    """Drops the scenarios that the flags select, as in `invest`. Prices and frequency stay."""
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.dropping import drop_scenarios, find_entries_to_drop
     from fcrlab.store.home import Home

@@ -19,7 +19,10 @@ DateOrder = Annotated[
 
 
 def parse_period(text: str, name: str, zone: str) -> tuple[datetime, datetime]:
-    """`FROM..TO` in that zone, or one day. A last day without a time is included whole."""
+    """The start and the exclusive end of `FROM..TO`, or of one day, in the time zone `zone`.
+
+    A last day without a time is included whole. `name` is the option's name, for an error.
+    """
     first, _, last = (part.strip() for part in text.partition(".."))
     try:
         start, end = (datetime.fromisoformat(part) for part in (first, last or first))

@@ -18,10 +18,11 @@ PATH = "PATH"
 
 @dataclass(frozen=True)
 class Option:
-    """Goes in a field's `Annotated`, beside the type, `Number` or `Literal`, and default.
+    """An option's help and command-line settings, declared in its field's `Annotated`.
 
-    `flag` is needed only if it is not the field's name; "" means that there is none. `split` cuts
-    text into values. A flag takes the place of its own key in a file, and of those it `replaces`.
+    It stands beside the type, `Number` or `Literal`, and default. `flag` is needed only if it is
+    not the field's name; "" means that there is none. `split` cuts text into values. A flag takes
+    the place of its own key in a file, and of those it `replaces`.
     """
 
     help: str
@@ -34,7 +35,10 @@ class Option:
 
 @dataclass(frozen=True)
 class OptionSpec:
-    """A field's annotation taken apart. `kind` is the type of one value."""
+    """All that is declared about one option, taken from its field's annotation.
+
+    `kind` is the type of one value, and `is_many` says whether the option takes several.
+    """
 
     name: str
     option: Option
@@ -44,6 +48,7 @@ class OptionSpec:
 
     @classmethod
     def of(cls, name: str, annotation: Any) -> "OptionSpec":
+        """The specification of the field with this name and annotation."""
         parts = list(_annotation_parts(annotation))
         [option] = (part for part in parts if isinstance(part, Option))
         number = next((part for part in parts if isinstance(part, Number)), Number())
@@ -51,15 +56,18 @@ class OptionSpec:
 
     @property
     def flag(self) -> str:
+        """The option's command-line flag, or "" if it has none."""
         return flag_for(self.name) if self.option.flag is None else self.option.flag
 
     @property
     def choices(self) -> dict[str, Any]:
+        """The allowed values by their text, or nothing if the option is not a `Literal`."""
         is_literal = get_origin(self.kind) is Literal
         return {str(choice): choice for choice in get_args(self.kind)} if is_literal else {}
 
     @property
     def help(self) -> str:
+        """The option's help text, followed by its choices or its range."""
         if self.choices:
             return f"{self.option.help} One of {', '.join(self.choices)}."
         allowed = self.number.allowed
@@ -71,7 +79,7 @@ class OptionSpec:
 
     @property
     def form_help(self) -> str:
-        """For Prefect's form, where a number is taken as it stands."""
+        """The help text for Prefect's form, where a number is taken as it stands."""
         text = self.help
         if self.number.is_fraction:
             text += " A fraction: 0.08 is 8%."
@@ -80,7 +88,10 @@ class OptionSpec:
         return text
 
     def read(self, given: Any) -> Any:
-        """One value or several, each as itself or as it would be typed after a flag."""
+        """Parse what was given into the option's value, or into a tuple if it takes several.
+
+        It may be one value or several, each as itself or as it would be typed after a flag.
+        """
         is_one = isinstance(given, str | Mapping | BaseModel) or not isinstance(given, Iterable)
         values = [
             value for item in ([given] if is_one else given) for value in self._parse_values(item)
@@ -125,6 +136,7 @@ def _normalise_choice(word: str) -> str:
 
 
 def flag_for(name: str) -> str:
+    """The default command-line flag for an option's name: `soc_min` gives `--soc-min`."""
     return "--" + name.replace("_", "-")
 
 

@@ -11,7 +11,7 @@ from fcrlab.options.model import Options, declared_options
 
 
 def read_options(model: type[Options], path: Path) -> dict[str, Any]:
-    """The file's values, not yet checked, with each path taken as relative to the file."""
+    """Read a TOML file's option values, unchecked, with each path taken as relative to the file."""
     try:
         values = tomllib.loads(path.read_text("utf-8-sig"))
     except OSError as error:
@@ -25,7 +25,7 @@ def read_options(model: type[Options], path: Path) -> dict[str, Any]:
 
 
 def iter_option_keys(values: Mapping[str, Any], table: str = "") -> Iterator[tuple[str, str]]:
-    """Each option's name, and its key with the table that it stands in."""
+    """Yield each option's name in a TOML file, and its dotted key, such as `invest.spot`."""
     for name, value in values.items():
         yield name, table + name
         if isinstance(value, Mapping):

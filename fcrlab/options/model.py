@@ -22,7 +22,7 @@ from fcrlab.options.naming import option_name
 
 
 class Options(BaseModel):
-    """Each field carries an `Option`. Bad values raise `InputError`."""
+    """The base class of option models. Fields carry an `Option`. Bad values raise `InputError`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
@@ -44,7 +44,10 @@ class Options(BaseModel):
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
-        """From single values, lists or typed text, which the fields' own types do not show."""
+        """Build and check the options from a mapping of single values, lists or typed text.
+
+        The fields' own types do not show that these are allowed, so this also satisfies mypy.
+        """
         return cls(**given)
 
     @field_validator("*", mode="before")
@@ -59,6 +62,8 @@ class Options(BaseModel):
 
 
 class HomeOption(Options):
+    """The option that names the store's folder, for every command that uses the store."""
+
     home: Annotated[
         str | None,
         Option("The store's folder. Default: FCRLAB_HOME, or ./fcrlab-data.", metavar=PATH),
@@ -66,6 +71,8 @@ class HomeOption(Options):
 
 
 class ExecutionOptions(HomeOption):
+    """The options for where a flow runs: the store's folder, and a Dask cluster if any."""
+
     cluster: Annotated[
         str | None,
         Option("Compute on this Dask scheduler, or on `local` processes.", metavar="ADDRESS"),
@@ -83,6 +90,7 @@ class ExecutionOptions(HomeOption):
 
 @cache
 def declared_options(model: type[Options]) -> dict[str, OptionSpec]:
+    """The specification of each of a model's options, by name."""
     hints = get_type_hints(model, include_extras=True)
     return {name: OptionSpec.of(name, hints[name]) for name in model.model_fields}
 

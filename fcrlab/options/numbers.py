@@ -18,7 +18,10 @@ MAX_VALUES = 20_000
 
 @dataclass(frozen=True)
 class Number(GroupedMetadata):
-    """Goes in `Annotated`, where pydantic and Prefect's form find its range."""
+    """A numeric option's unit and inclusive range.
+
+    It goes in the field's `Annotated`, where pydantic and Prefect's form find the range.
+    """
 
     unit: str = ""
     low: float | None = None
@@ -32,10 +35,12 @@ class Number(GroupedMetadata):
 
     @property
     def is_fraction(self) -> bool:
+        """Whether the number is a fraction of 1, which may also be typed in percent."""
         return self.unit in (SHARE, RATE)
 
     @property
     def allowed(self) -> str:
+        """The range in words, such as "between 0.1 and 100 MW", or "" if it has no lower end."""
         unit = f" {self.unit}" if self.unit and not self.is_fraction else ""
         if self.low is None or self.high is None:
             return "" if self.low is None else f"at least {self.low:,}{unit}"
@@ -43,13 +48,17 @@ class Number(GroupedMetadata):
         return f"between {self.low:,} and {self.high:,}{unit}{percent}"
 
     def refusal(self, option: str, value: float) -> InputError:
+        """The error for a value of `option` that is out of range."""
         message = f"{option_name(option)} must be {self.allowed}, not {value:.12g}."
         if self.is_fraction and 2 <= abs(value) <= 100:
             message += f" If you mean {value:g}%, write {value / 100:g}."
         return InputError(message)
 
     def checked(self, option: str, value: object) -> float:
-        """For the classes that are made by the thousand, and so are not pydantic's."""
+        """The value as a float. Raises `InputError` unless it is a number within the range.
+
+        This is for the classes that are made by the thousand, and so are not pydantic's.
+        """
         if isinstance(value, bool) or not isinstance(value, Real):
             raise InputError(f"{option_name(option)} must be a number, not {value!r}.")
         assert self.low is not None and self.high is not None
@@ -60,11 +69,15 @@ class Number(GroupedMetadata):
 
 
 def split_list(text: str) -> list[str]:
+    """The items of a comma-separated list, without the spaces around them."""
     return [word.strip() for word in text.split(",")]
 
 
 def decimals(name: str, text: str, unit: str = "") -> list[Decimal]:
-    """Values such as `1,2,4` or the inclusive `0.5:4:0.5`."""
+    """Parse a number, a list such as `1,2,4` or an inclusive range such as `0.5:4:0.5`, exactly.
+
+    Shares and rates may be typed in percent. `name` is the option's name, for an error.
+    """
     is_fraction = unit in (SHARE, RATE)
     values: list[Decimal] = []
     for word in split_list(text):
@@ -90,6 +103,7 @@ def decimals(name: str, text: str, unit: str = "") -> list[Decimal]:
 
 
 def check_value_count(name: str, count: int) -> None:
+    """Raise `InputError` if an option would have more than `MAX_VALUES` values."""
     if count > MAX_VALUES:
         raise InputError(
             f"{name} would have {count:,} values. The limit is {MAX_VALUES:,} for one option. "

@@ -30,6 +30,7 @@ NO_WORKER_SECONDS = 120
 
 @contextmanager
 def dask_workers(address: str, calls: Sequence[Call], cores: int) -> Iterator["_DaskWorkers"]:
+    """Connect to the Dask scheduler at `address`, or start `local` workers, to run `calls` on."""
     if address == "local":
         options = {
             "n_workers": min(cores, len(calls)),
@@ -55,7 +56,10 @@ def dask_workers(address: str, calls: Sequence[Call], cores: int) -> Iterator["_
 
 
 class _DaskWorkers:
-    """Each `SharedFile` lies on the scheduler while calls need it, so any worker can get it."""
+    """The `Workers` of a Dask cluster.
+
+    Each `SharedFile` lies on the scheduler while calls need it, so any worker can get it.
+    """
 
     def __init__(self, runner: DaskTaskRunner, calls: Sequence[Call]) -> None:
         self._runner, self._client = runner, runner.client
@@ -64,15 +68,18 @@ class _DaskWorkers:
         self._checked_workers: set[str] = set()
 
     def slots(self) -> int:
+        """How many calls to keep in flight."""
         # Twice the threads, so that workers need not wait while results travel.
         return 2 * max(int(sum(self._client.nthreads().values())), 1)
 
     def submit(self, task: Task[..., R], call: Call) -> PrefectFuture[R]:
+        """Start one call on the cluster, after publishing the files that it needs."""
         parameters = self._publish_shared_files(call)
         future: PrefectFuture[R] = self._runner.submit(task, parameters)
         return future
 
     def collect(self, future: PrefectFuture[R], call: Call) -> R:
+        """Wait for a call's result, and unpublish the files that no other call needs."""
         try:
             while not future.wrapped_future.done():  # type: ignore[attr-defined]
                 future.wait(timeout=2)
@@ -90,6 +97,7 @@ class _DaskWorkers:
         return result
 
     def check_workers(self) -> None:
+        """Raise `RunError` if a new worker has other code than ours, or cannot reach Prefect."""
         if not (new_workers := set(self._client.nthreads()) - self._checked_workers):
             return
         api_url = get_current_settings().api.url
@@ -127,6 +135,7 @@ class _DaskWorkers:
                 raise RunError(f"The Dask worker {worker} {fault}.")
 
     def unpublish_all(self) -> None:
+        """Remove our files from the scheduler, if it can still be reached."""
         if self._client.status != "running":
             return
         for name in self._datasets.values():
@@ -145,6 +154,7 @@ class _DaskWorkers:
         return SharedFile(Path(path.name), self._datasets[path])
 
     def wait_for_a_worker(self) -> None:
+        """Wait until the cluster has a worker. Raises `RunError` after `NO_WORKER_SECONDS`."""
         if self._client.nthreads():
             return
         progress_reporter().say("Waiting for a Dask worker.")

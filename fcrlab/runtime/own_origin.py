@@ -12,6 +12,8 @@ _LOOPBACK_HOSTS = ("127.0.0.1", "localhost")
 
 
 def own_origin_only(app: App, port: int) -> App:
+    """Wrap an ASGI app so that it refuses requests from other sites' pages, or for other hosts."""
+
     async def guarded(scope: Any, receive: Any, send: Any) -> None:
         headers = {
             name.decode(): value.decode("latin-1") for name, value in scope.get("headers", ())

@@ -25,32 +25,45 @@ _CALLS_PER_MEMORY_RELEASE = 8
 
 
 class ResultBox(Generic[R]):
-    """Prefect holds on to every task's result, so a large one travels in a box that we empty."""
+    """A box for a task's result, which is emptied on reading so that its memory can be freed.
+
+    Prefect holds on to whatever a task returns.
+    """
 
     def __init__(self, content: R) -> None:
         self._content = [content]
 
     def take(self) -> R:
+        """Remove the result from the box, and return it. This works once."""
         return self._content.pop()
 
 
 @dataclass
 class FanOutResult(Generic[K]):
-    """A later task with `states` as its `wait_for` is joined to these in the run's graph."""
+    """What a fan-out gives: what was `kept` of each call's result, and each call's Prefect state.
+
+    A later task with `states` as its `wait_for` is joined to these in the run's graph.
+    """
 
     kept: list[K]
     states: list[Any]
 
 
 class Workers(Protocol):
-    def slots(self) -> int: ...
+    """Where `fan_out` runs its calls: this machine's threads, or a Dask cluster."""
 
-    def submit(self, task: Task[..., R], call: Call) -> PrefectFuture[R]: ...
+    def slots(self) -> int:
+        """How many calls to keep in flight."""
 
-    def collect(self, future: PrefectFuture[R], call: Call) -> R: ...
+    def submit(self, task: Task[..., R], call: Call) -> PrefectFuture[R]:
+        """Start the task, with the keyword arguments in `call`."""
+
+    def collect(self, future: PrefectFuture[R], call: Call) -> R:
+        """Wait for a submitted call, and return its result."""
 
 
 def count_cores() -> int:
+    """The number of processor cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -61,9 +74,11 @@ def fan_out(
     keep: Callable[[R], K],
     cluster: str | None = None,
 ) -> FanOutResult[K]:
-    """Run the task for each call, and `keep` each result here, in order, as it comes.
+    """Run a task in parallel, once for each mapping of keyword arguments in `calls`.
 
-    Few are under way at once, to bound memory.
+    Each result is passed to `keep` in this process, in order, as it comes. Few calls are in flight
+    at once, to bound memory. `stage` labels the progress bar. With the address of a Dask `cluster`,
+    they run there and not on threads.
     """
     result = FanOutResult[K]([], [])
     if not calls:
@@ -86,7 +101,10 @@ def fan_out(
 def run_in_sequence(
     stage: str, task: Task[..., ResultBox[R]], calls: Sequence[Call], keep: Callable[[R], K]
 ) -> FanOutResult[K]:
-    """As `fan_out`, for a task that keeps the cores busy itself: more would only cost memory."""
+    """Run a task once for each of the `calls`, one at a time, and otherwise as `fan_out` does.
+
+    This is for a task that keeps the cores busy itself, where more would only cost memory.
+    """
     result = FanOutResult[K]([], [])
     for count, call in enumerate(calls):
         progress_reporter().advance(stage, count, len(calls))
@@ -97,7 +115,10 @@ def run_in_sequence(
 
 
 def _release_freed_memory() -> None:
-    """Allocators keep each thread's freed buffers, so a long run would look as if it leaked."""
+    """Give freed memory back to the system.
+
+    Allocators keep each thread's freed buffers, so a long run would look as if it leaked.
+    """
     pa.default_memory_pool().release_unused()
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).malloc_trim(0)

@@ -27,9 +27,10 @@ _STOP_SECONDS = 15
 def prefect_server(
     meanwhile: Callable[[], object], port: int | None = None, check: Callable[[], object] = tuple
 ) -> Iterator[str]:
-    """Yield the API's address.
+    """Yield the API address of a Prefect server: the user's, or one started for this context.
 
-    Any server of ours loads its libraries during `check`, and starts during `meanwhile`.
+    A server of ours loads its libraries during `check`, and starts during `meanwhile`. With a
+    `port` it is the full server, with its UI and schedules.
     """
     os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
     os.environ.setdefault("DO_NOT_TRACK", "1")

@@ -20,6 +20,7 @@ _LIBRARIES = ("fastapi", "sqlalchemy.ext.asyncio", "alembic.command", "docket", 
 
 
 def main(port: int | None) -> None:
+    """Run Prefect's server on loopback until the parent closes our standard input."""
     gc.disable()  # it would add a third to the start
     listener = socket.create_server(("127.0.0.1", port or 0))
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

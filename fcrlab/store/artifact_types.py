@@ -1,4 +1,4 @@
-"""A kind of artifact. Each subject declares its own, and `sql/schema` defines their tables."""
+"""Types of artifact. Each subject declares its own, and `sql/schema` defines their tables."""
 
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
@@ -12,21 +12,23 @@ if TYPE_CHECKING:
 
     from fcrlab.store.artifacts import ArtifactIndex
 
-# From the tables, and each kind's shelf by its head: the key columns, and values for other columns.
+# From the tables, and each type's index by its head: the key columns, and values for other columns.
 DeriveColumns = Callable[["duckdb.DuckDBPyConnection", Mapping[str, "ArtifactIndex"]], pl.DataFrame]
 
 
 class QueryNote(NamedTuple):
-    """A note that goes with every query while the statement `rows` gives any."""
+    """A note that goes with every user's query, as long as the SQL in `rows` returns any row."""
 
     rows: str
     note: Note
 
 
 class StalenessCheck(NamedTuple):
-    """How to tell whether an entry still rests on what the store holds.
+    """How to tell whether a stored entry is stale, because its inputs or model have changed.
 
-    `why_stale` gives that column for each entry that it can judge, null if the entry is current.
+    `why_stale` returns the key columns and a reason for each entry that it can judge, or null if
+    the entry is current. `entries` is their name in a note, such as "scenarios", and `cure` tells
+    the user how to bring them up to date.
     """
 
     why_stale: DeriveColumns
@@ -35,9 +37,10 @@ class StalenessCheck(NamedTuple):
 
 
 class CopiedRows(NamedTuple):
-    """Rows that a kind also has in another kind's `table`, where they are those that meet `own`.
+    """Rows of one artifact type that the database also holds in another type's `table`.
 
-    `rows` selects them from the kind's tables, with its key columns. They are not in parquet.
+    The SQL in `rows` selects them from the first type's tables, with its key columns. In `table`
+    they are the rows that meet the SQL `condition`. The copies are not in parquet.
     """
 
     table: str
@@ -46,10 +49,10 @@ class CopiedRows(NamedTuple):
 
 
 class ArtifactType(NamedTuple):
-    """Tables that are written and replaced together.
+    """A type of stored artifact: the tables that are written and replaced together, by key.
 
-    A newer artifact replaces, in all `tables`, the rows of each `key` in its first table.
-    It may hold other tables too, which are not loaded into DuckDB.
+    A newer artifact replaces, in all `tables`, the rows of each `key` in its first table. It may
+    hold other tables too, which are not loaded into DuckDB.
 
     `upgrades` has, for a format, the step that fills its new columns in rows from an older one.
     """
@@ -64,4 +67,5 @@ class ArtifactType(NamedTuple):
 
     @property
     def head(self) -> str:
+        """The name of the first table, whose file is written last and commits the artifact."""
         return self.tables[0]

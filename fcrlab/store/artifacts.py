@@ -36,7 +36,7 @@ _DAMAGE_ERRORS = (OSError, pa.ArrowException, ValueError, KeyError, TypeError)
 
 @dataclass(frozen=True)
 class PackedArtifact:
-    """An artifact as bytes, so that a worker without our disk can make one."""
+    """An artifact encoded as parquet bytes, so that a worker without our disk can make one."""
 
     kind: ArtifactType
     label: str
@@ -45,6 +45,12 @@ class PackedArtifact:
 
 @dataclass(frozen=True)
 class Artifact:
+    """One saved artifact: a parquet file for each of its tables, and their metadata.
+
+    `sequence` orders the artifacts of a type, newest last. `about` has the versions, parameters,
+    input hashes and checksums that are written in the head file.
+    """
+
     kind: ArtifactType
     folder: Path
     stem: str
@@ -52,22 +58,27 @@ class Artifact:
     about: Mapping[str, Any]
 
     def path(self, table: str) -> Path:
+        """The path of one table's parquet file."""
         return self.folder / f"{self.stem}.{table}.parquet"
 
     @property
     def is_drop(self) -> bool:
+        """Whether this is a tombstone, which holds only keys and removes their entries."""
         return bool(self.about["parameters"] == _DROP_PARAMETERS)
 
     def has(self, table: str) -> bool:
+        """Whether the artifact holds rows of this table."""
         return not self.is_drop and (table == self.kind.head or table in self.about["checksums"])
 
     def read(self, table: str | None = None, columns: Sequence[str] | None = None) -> pl.DataFrame:
+        """The rows of one table, by default the head table, with the page checksums verified."""
         with self.path(table or self.kind.head).open("rb") as file:
             parquet = pq.ParquetFile(file, page_checksum_verification=True)
             return pl.DataFrame(parquet.read(columns))
 
     @cached_property
     def is_whole(self) -> bool:
+        """Whether the head file can be read, and every other file matches its checksum."""
         try:
             self.read()
             checksums = self.about["checksums"].items()
@@ -85,7 +96,7 @@ def pack_artifact(
     parameters: Mapping[str, Any],
     inputs: Mapping[str, str],
 ) -> PackedArtifact:
-    """Encode `tables`, each with a description of where it came from."""
+    """Encode `tables` as parquet, with the versions, parameters and inputs that they came from."""
     metadata = {
         "format_version": FORMAT_VERSION,
         "model_version": model_version,
@@ -100,7 +111,7 @@ def pack_artifact(
 
 
 def save_artifact(home: Home, packed: PackedArtifact) -> Artifact:
-    """Write an artifact as the newest of its kind. The caller holds the home's lock."""
+    """Write an artifact as the newest of its type. The caller holds the home's lock."""
     folder = home.path / packed.kind.folder
     with _SAVE_LOCK:
         # The clock may have been set back since the last one.
@@ -114,7 +125,7 @@ def save_artifact(home: Home, packed: PackedArtifact) -> Artifact:
 
 
 def discard_artifact(artifact: Artifact) -> None:
-    """Take back one that was saved under the same lock, and is not loaded yet."""
+    """Delete an artifact that was saved under the same lock, and is not loaded yet."""
     for table in (artifact.kind.head, *artifact.about["checksums"]):
         artifact.path(table).unlink(missing_ok=True)
 
@@ -132,7 +143,7 @@ def drop_entries(home: Home, kind: ArtifactType, keys: pl.DataFrame) -> None:
 
 
 class ArtifactIndex:
-    """The artifacts of one kind, and which of them holds the current rows of each key."""
+    """An index of one type's artifacts on disk, which knows the newest one for each key."""
 
     def __init__(self, home: Home, kind: ArtifactType) -> None:
         self.kind = kind
@@ -173,10 +184,11 @@ class ArtifactIndex:
         return artifact if artifact and artifact.is_whole and not artifact.is_drop else None
 
     def has_rows_of(self, tables: Iterable[str]) -> bool:
+        """Whether any artifact holds rows of any of these tables."""
         return any(artifact.has(table) for table in tables for artifact in self.artifacts.values())
 
     def holders(self) -> dict[str, Artifact]:
-        """The artifact of each key, unchecked."""
+        """The artifact with the current rows of each key, without checking it for damage."""
         found = ((key, self.artifacts[sequence]) for key, sequence in self.current.rows())
         return {key: artifact for key, artifact in found if not artifact.is_drop}
 
@@ -221,6 +233,7 @@ class ArtifactIndex:
 
 
 def key_expression(kind: ArtifactType) -> pl.Expr:
+    """A Polars expression for a row's key as text: its key columns, joined by slashes."""
     return pl.concat_str(pl.col(kind.key).cast(pl.String), separator="/")
 
 

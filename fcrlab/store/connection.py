@@ -17,14 +17,15 @@ WRITE_MEMORY_LIMIT = "768MB"  # while writing
 
 
 class DatabaseLockedError(RunError):
-    """Another connection has the file. The message says whose."""
+    """Another connection has the DuckDB file open. The message says whose it is."""
 
 
 class DatabaseDamagedError(RunError):
-    """The file is no database that can be opened."""
+    """The DuckDB file is damaged, and cannot be opened."""
 
 
 def connect(home: Home, *, read_only: bool, wait_seconds: float = 0) -> duckdb.DuckDBPyConnection:
+    """Open the home's DuckDB file, waiting up to `wait_seconds` for another holder to let go."""
     deadline = time.monotonic() + wait_seconds
     while True:
         try:
@@ -50,11 +51,15 @@ def connect(home: Home, *, read_only: bool, wait_seconds: float = 0) -> duckdb.D
 
 
 def first_line(error: Exception) -> str:
+    """The first line of an error's message."""
     return str(error).strip().splitlines()[0]
 
 
 def _attach_read_only(home: Home) -> duckdb.DuckDBPyConnection:
-    """Connections to one file would share their settings, and a reader locks its own."""
+    """Attach the file, read-only, to a new database in memory.
+
+    Connections to one file would share their settings, and a reader locks its own.
+    """
     connection = duckdb.connect(config=OFFLINE_CONFIG)
     try:
         connection.execute(

@@ -20,7 +20,11 @@ def update_derived_columns(
     indexes: Sequence[ArtifactIndex],
     make_writable: Callable[[str], None] = lambda table: None,
 ) -> None:
-    """Set those columns. A kind comes after those that it rests on."""
+    """Fill the columns of newer formats, and the staleness marks, in every type's tables.
+
+    In `indexes`, a type comes after those that it rests on. `make_writable` is called with a
+    table's name before that is changed.
+    """
     by_head = {index.kind.head: index for index in indexes}
     for kind in (index.kind for index in indexes):
         for _, upgrade in sorted(kind.upgrades, key=lambda step: step[0]):
@@ -33,7 +37,7 @@ def update_derived_columns(
 
 
 def stale_entries(connection: duckdb.DuckDBPyConnection, kind: ArtifactType) -> pl.DataFrame:
-    """The key columns and `why_stale`."""
+    """The key columns and `why_stale` of each stale entry of an artifact type."""
     if not kind.review:
         return pl.DataFrame()
     query = f"SELECT DISTINCT {', '.join(kind.key)}, why_stale FROM {kind.head} WHERE is_stale"
@@ -66,7 +70,7 @@ def _update_columns(
     values: pl.DataFrame,
     make_writable: Callable[[str], None],
 ) -> None:
-    """In each of the kind's tables that has some of the columns."""
+    """Write `values` by key into each of the type's tables that has some of their columns."""
     if values.is_empty():
         return
     connection.register("_derived", values.to_arrow())

@@ -26,9 +26,10 @@ _PARTIAL_PREFIX, _LOCK_HOLDER_FILE = ".partial-", ".lock-holder"
 
 @dataclass(frozen=True)
 class Home:
-    """`purpose` is what others are told while they wait for the lock.
+    """The folder that holds a store: its parquet artifacts, its DuckDB file and its lock.
 
-    A guest reads only parquet: while anyone has the database open, a run cannot load it.
+    `purpose` is what others are told while they wait for the lock. With `is_guest`, readers use
+    only parquet, since a run cannot load the database while anyone has it open.
     """
 
     path: Path
@@ -37,7 +38,7 @@ class Home:
 
     @classmethod
     def at(cls, path: str | Path | None = None) -> "Home":
-        """The given folder, else `FCRLAB_HOME`, else `./fcrlab-data`. Nothing is created."""
+        """The home in `path`, else in `FCRLAB_HOME`, else `./fcrlab-data`. Nothing is created."""
         folder = Path(path or os.environ.get("FCRLAB_HOME") or "fcrlab-data").expanduser()
         for part in (folder, *folder.parents):
             if part.exists() and not part.is_dir():
@@ -46,11 +47,12 @@ class Home:
 
     @property
     def database(self) -> Path:
+        """The path of the DuckDB file."""
         return self.path / "results.duckdb"
 
     @contextmanager
     def locked(self) -> Iterator["Home"]:
-        """Be the only writer. The system frees the lock if the process dies."""
+        """Hold the home's write lock, after any other writer. It is freed if the process dies."""
         with explain_disk_errors(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
             (self.path / HOME_MARKER).touch()
@@ -96,6 +98,7 @@ class Home:
 
 
 def refuse_newer_format(version: int, path: Path) -> None:
+    """Raise `InputError` if the file at `path` is in a format newer than this release reads."""
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} was written by a newer fcrlab (format {version}; this one reads up to "
@@ -105,7 +108,7 @@ def refuse_newer_format(version: int, path: Path) -> None:
 
 @contextmanager
 def atomic_replace(target: Path) -> Iterator[Path]:
-    """A path beside `target` to write to, which then takes its place in one step."""
+    """Yield a temporary path beside `target` to write to, which then replaces it in one step."""
     partial = target.with_name(f"{_PARTIAL_PREFIX}{uuid.uuid4().hex}{target.suffix}")
     with explain_disk_errors(target):
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -119,12 +122,14 @@ def atomic_replace(target: Path) -> Iterator[Path]:
 
 
 def write_atomically(target: Path, content: bytes) -> None:
+    """Write a file so that it is either whole or unchanged, even after a crash."""
     with atomic_replace(target) as partial:
         partial.write_bytes(content)
 
 
 @contextmanager
 def explain_disk_errors(target: Path) -> Iterator[None]:
+    """Turn an `OSError` into a `RunError` that names `target` and says what to do."""
     try:
         yield
     except OSError as error:

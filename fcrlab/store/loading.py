@@ -30,7 +30,11 @@ _WAIT_SECONDS = 3
 
 @dataclass
 class LoadResult:
-    """`counts` has the keys loaded of each kind. `pending` says why there were none."""
+    """What a load into DuckDB did.
+
+    `counts` has the number of keys loaded, by head table. If the database was locked or damaged,
+    nothing was loaded, and `pending_note` says why.
+    """
 
     counts: dict[str, int] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
@@ -38,6 +42,7 @@ class LoadResult:
 
     @property
     def all_notes(self) -> list[Note]:
+        """The load's notes, with the one that says why it is pending."""
         return [*self.notes, self.pending_note] if self.pending_note else list(self.notes)
 
 
@@ -52,7 +57,7 @@ def check_usable(home: Home) -> None:
 
 
 def load(home: Home, kinds: Sequence[ArtifactType]) -> LoadResult:
-    """Load what is pending. The caller holds the home's lock."""
+    """Load new artifacts into DuckDB, or note why that must wait. The caller holds the lock."""
     try:
         return _load(home, kinds, remake=False, force=False)
     except DatabaseLockedError as error:
@@ -67,7 +72,7 @@ def load(home: Home, kinds: Sequence[ArtifactType]) -> LoadResult:
 
 
 def load_now(home: Home, kinds: Sequence[ArtifactType]) -> list[Note]:
-    """Take the lock and load. Returns what the user should be told."""
+    """Take the home's lock, load new artifacts into DuckDB, and return the notes for the user."""
     with home.locked():
         return load(home, kinds).all_notes
 
@@ -167,9 +172,8 @@ def _prepare_schema(
     migration.add_missing_columns(connection)
     for kind in kinds:
         # A table that is new in this release has no rows yet, and the others can stay as they are.
-        if (new_tables := created.intersection(kind.tables)) and ArtifactIndex(
-            home, kind
-        ).has_rows_of(new_tables):
+        new_tables = created.intersection(kind.tables)
+        if new_tables and ArtifactIndex(home, kind).has_rows_of(new_tables):
             connection.execute("DELETE FROM fcrlab_loaded WHERE kind = ?", [kind.head])
         if kind.copy and kind.copy.table in created:
             connection.execute(f"INSERT INTO {kind.copy.table} BY NAME {kind.copy.rows}")
@@ -226,7 +230,8 @@ def _load_pending_rows(
             f"DELETE FROM {copy.table} WHERE {copy.condition} AND {pending.replaced_rows_condition}"
         )
         connection.execute(
-            f"INSERT INTO {copy.table} BY NAME FROM ({copy.rows}) WHERE {pending.replaced_rows_condition}"
+            f"INSERT INTO {copy.table} BY NAME FROM ({copy.rows}) "
+            f"WHERE {pending.replaced_rows_condition}"
         )
     connection.execute(
         f"DELETE FROM fcrlab_loaded WHERE kind = ? AND key IN (SELECT key FROM _pending_{head})",

@@ -1,7 +1,7 @@
-"""From one format to the next.
+"""Migrate a store from an older format to the present one.
 
 A format only adds columns, at the end of a table. Older rows get a column's `DEFAULT`, and then
-what their kind's `upgrades` work out (see `derived.py`). The database is altered within its load's
+what their type's `upgrades` work out (see `derived.py`). The database is altered within its load's
 transaction. Parquet never changes: its rows are completed whenever they are loaded or read.
 """
 
@@ -24,13 +24,17 @@ _STORAGE_VERSION = "v1.0.0"
 
 
 def missing_columns(table: str, present: Collection[str]) -> list[schema.ColumnDefinition]:
+    """The columns of a table's definition that are not among those `present`."""
     return [
         column for column in schema.table_definitions()[table].columns if column.name not in present
     ]
 
 
 def add_missing_columns(connection: duckdb.DuckDBPyConnection) -> None:
-    """In place, so that the user's own columns, indexes and views on our tables stay."""
+    """Add the columns of newer formats to our tables in the database, with their comments.
+
+    Tables are altered in place, so that the user's own columns, indexes and views on them stay.
+    """
     existing = schema.existing_tables(connection)
     is_older = _is_older_format(connection)
     for table, definition in schema.table_definitions().items():
@@ -49,9 +53,10 @@ def _is_older_format(connection: duckdb.DuckDBPyConnection) -> bool:
 
 
 def finish_migration(connection: duckdb.DuckDBPyConnection) -> None:
-    """Make the user's views anew, since DuckDB 1 refuses one whose `*` has grown.
+    """Remake the user's views, and then raise the database's format number.
 
-    A broken view would end a transaction, so this follows the load's. The number is raised last.
+    DuckDB 1 refuses a view whose `*` has grown. A broken view would end a transaction, so this
+    follows the load's.
     """
     if not _is_older_format(connection):
         return
@@ -78,7 +83,10 @@ def finish_migration(connection: duckdb.DuckDBPyConnection) -> None:
 
 
 def select_with_defaults(connection: duckdb.DuckDBPyConnection, table: str, rows: str) -> str:
-    """A query for these rows, of any format, with the table's columns and then any others."""
+    """SQL for the query `rows`, of any format, with defaults for the columns that it lacks.
+
+    The table's columns come first, in order, and then any others.
+    """
     present = [name for name, *_ in connection.execute(f"DESCRIBE {rows}").fetchall()]
     schema_columns = []
     for name, type_, default, _ in schema.table_definitions()[table].columns:
@@ -91,7 +99,7 @@ def select_with_defaults(connection: duckdb.DuckDBPyConnection, table: str, rows
 
 
 def with_defaults(table: str, rows: pl.DataFrame) -> pl.DataFrame:
-    """Likewise for rows that were read from parquet."""
+    """A table's rows as read from parquet, with the schema's defaults where values are missing."""
     columns = [column for column in schema.table_definitions()[table].columns if column.default]
     values = ", ".join(
         f"CAST({column.default} AS {column.type}) AS {column.name}" for column in columns
@@ -115,7 +123,10 @@ def with_defaults(table: str, rows: pl.DataFrame) -> pl.DataFrame:
 
 @contextmanager
 def new_database(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
-    """It is made under its final name, which DuckDB 1 expects to find in what an index rests on."""
+    """Create a DuckDB file in the storage format of DuckDB 1.0, and yield a connection to it.
+
+    It is made under its final name, which DuckDB 1 expects to find in what an index rests on.
+    """
     with closing(duckdb.connect(config=OFFLINE_CONFIG)) as connection:
         connection.execute(
             f"ATTACH {schema.sql_literal(str(path))} AS results "
@@ -128,6 +139,7 @@ def new_database(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
 
 
 def has_newer_storage(connection: duckdb.DuckDBPyConnection) -> bool:
+    """Whether the open database is in a storage format that DuckDB 1.0 cannot read."""
     [(version,)] = connection.execute(
         "SELECT tags['storage_version'] FROM duckdb_databases() "
         "WHERE database_name = current_database()"
@@ -138,7 +150,7 @@ def has_newer_storage(connection: duckdb.DuckDBPyConnection) -> bool:
 def convert_storage(home: Home) -> list[Note]:
     """Copy the database to a file that DuckDB 1.0 reads, which then takes its place in one step.
 
-    Returns what the user should be told. The caller holds the home's lock.
+    Returns a note if that failed. The caller holds the home's lock.
     """
     target = home.database.resolve()
     try:

@@ -9,17 +9,25 @@ from fcrlab.store.home import write_atomically
 
 
 def keep_original(folder: Path, name: str, content: bytes) -> Path:
-    """The same content is kept once, under its hash and the first name that it came with."""
+    """Store a copy of an input file in `folder`, and return its path.
+
+    The same content is kept once, under its hash and the first name that it came with.
+    """
     return put_original(original_path(folder, name, content_hash(content)), content)
 
 
 def original_path(folder: Path, name: str, digest: str) -> Path:
+    """Where an input file with the hash `digest` is stored in `folder`, or else would be."""
     safe_name = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)[-100:]
     return next(folder.glob(f"{digest}-*"), folder / f"{digest}-{safe_name}")
 
 
 def put_original(target: Path, content: bytes, twin: Path | None = None) -> Path:
-    """A file of many years is kept with each. As a link to its `twin`, it takes no more room."""
+    """Write an input file's content to `target`, unless it is there already.
+
+    A file of many years is kept with each. As a hard link to `twin`, an equal file that is already
+    stored, it takes no more room.
+    """
     if twin and not target.exists():
         with suppress(OSError):
             target.hardlink_to(twin)

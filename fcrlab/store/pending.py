@@ -12,7 +12,10 @@ from fcrlab.store.artifacts import Artifact, ArtifactIndex
 
 @dataclass(frozen=True)
 class PendingRows:
-    """`keys` has each waiting `key` and the `sequence` of the artifact that holds it."""
+    """The rows of one artifact type that are in parquet, but not yet loaded into DuckDB.
+
+    `keys` has each waiting `key` and the `sequence` of the artifact that holds it.
+    """
 
     kind: ArtifactType
     keys: pl.DataFrame
@@ -27,6 +30,7 @@ class PendingRows:
         *,
         reload_all: bool = False,
     ) -> "PendingRows":
+        """Compare parquet with what the database has loaded. With `reload_all`, all is pending."""
         query = "SELECT key, sequence FROM fcrlab_loaded WHERE kind = ?"
         loaded = connection.sql(query, params=[index.kind.head]).pl()
         keys = index.current.join(
@@ -41,10 +45,11 @@ class PendingRows:
 
     @property
     def replaced_rows_condition(self) -> str:
-        """A condition for the rows that the pending ones replace. It needs `register`."""
+        """An SQL condition for the rows that the pending ones replace. Call `register` first."""
         return f"{self._key_sql} IN (SELECT key FROM _pending_{self.kind.head})"
 
     def register(self, connection: duckdb.DuckDBPyConnection) -> None:
+        """Show the pending keys to SQL on this connection, as the table `_pending_<head>`."""
         connection.register(f"_pending_{self.kind.head}", self.keys.to_arrow())
 
     def select_statements(self, connection: duckdb.DuckDBPyConnection, table: str) -> list[str]:

@@ -41,7 +41,10 @@ _READ_ONLY_MESSAGE = (
 def read_connection(
     home: Home, kinds: Sequence[ArtifactType], notes: list[Note]
 ) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A connection on which our tables hold everything stored, whoever has the file."""
+    """Yield a read-only connection on which our tables hold all that is stored, loaded or not.
+
+    It works also while another process has the database. Remarks are added to `notes`.
+    """
     check_has_results(home)
     indexes = [ArtifactIndex(home, kind) for kind in kinds]
     with tempfile.TemporaryDirectory() as spill, closing(_open_database(home, notes)) as connection:
@@ -60,7 +63,7 @@ def read_connection(
 def run_user_query(
     home: Home, kinds: Sequence[ArtifactType], query: str, notes: list[Note]
 ) -> Iterator[duckdb.DuckDBPyRelation]:
-    """The result of a user's statement, to fetch from. DuckDB itself keeps it from writing."""
+    """Run a user's SQL statement, and yield its result. DuckDB itself keeps it from writing."""
     try:
         statements = duckdb.extract_statements(query)
         if len(statements) != 1:
@@ -82,7 +85,7 @@ def run_user_query(
 def in_memory_database(
     connection: duckdb.DuckDBPyConnection | None, tables: Mapping[str, pl.DataFrame]
 ) -> duckdb.DuckDBPyConnection:
-    """A database in memory, new or as given, with these of our tables added. It is no home's."""
+    """A DuckDB in memory, new or as given, with these rows as our tables. It belongs to no home."""
     connection = connection or duckdb.connect(config=OFFLINE_CONFIG)
     for name, rows in tables.items():
         definition = schema.table_definitions()[name]
@@ -94,6 +97,7 @@ def in_memory_database(
 
 
 def check_has_results(home: Home) -> None:
+    """Raise `InputError` if nothing is stored in the home."""
     if not home.database.exists() and not any(home.path.rglob("*.parquet")):
         raise InputError(
             f"There are no results in {home.path}. Run `fcrlab run` first, "
@@ -104,7 +108,10 @@ def check_has_results(home: Home) -> None:
 def _restrict_to_reading(
     connection: duckdb.DuckDBPyConnection, query: str, *, is_select: bool
 ) -> None:
-    """What DuckDB takes as a subquery cannot write, and may read files. The rest gets no files."""
+    """Lock the connection's settings so that `query` cannot write.
+
+    What DuckDB takes as a subquery cannot write, and may read files. The rest gets no files.
+    """
     try:
         connection.execute("DESCRIBE FROM query(?)", [query])
     except duckdb.Error as error:
@@ -153,6 +160,7 @@ def _open_database(home: Home, notes: list[Note]) -> duckdb.DuckDBPyConnection:
 def _overlay_pending_rows(
     connection: duckdb.DuckDBPyConnection, indexes: list[ArtifactIndex], notes: list[Note]
 ) -> None:
+    """Hide each table that lags behind parquet under a temporary view that is up to date."""
     [(database,)] = connection.execute("SELECT current_database()").fetchall()
     existing = schema.existing_tables(connection)
     if "fcrlab_loaded" not in existing:

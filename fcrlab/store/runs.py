@@ -26,6 +26,7 @@ def save_run_record(
     computed: int,
     reused: int,
 ) -> None:
+    """Store a flow run's row of the `runs` table, with how many results it computed and reused."""
     row = {
         "run_id": run_id,
         "flow": flow,

@@ -15,16 +15,21 @@ _COLUMN = re.compile(r"^ +(\w+) (\S+?)(?: NOT NULL)?(?: DEFAULT (.+?))?,? +-- (.
 
 
 class ColumnDefinition(NamedTuple):
+    """One column of a table, as `sql/schema` defines it."""
+
     name: str
     type: str
     default: str  # SQL, or "" for none
     comment: str
 
     def comment_sql(self, table: str) -> str:
+        """The `COMMENT ON COLUMN` statement that describes this column in the database."""
         return f"COMMENT ON COLUMN {table}.{self.name} IS {sql_literal(self.comment)};"
 
 
 class TableDefinition(NamedTuple):
+    """One table as `sql/schema` defines it: its `CREATE TABLE` statement, comment and columns."""
+
     create_sql: str
     comment: str
     columns: list[ColumnDefinition]
@@ -32,7 +37,10 @@ class TableDefinition(NamedTuple):
 
 @cache
 def table_definitions() -> dict[str, TableDefinition]:
-    """The remarks in the files become each table's and column's `COMMENT`."""
+    """The definition of each of our tables, by name, read from the files in `sql/schema`.
+
+    The remarks in the files become each table's and column's `COMMENT`.
+    """
     tables = {}
     for file in sorted((files("fcrlab.sql") / "schema").iterdir(), key=lambda file: file.name):
         for block in file.read_text("utf-8").split("\n\n"):
@@ -44,7 +52,7 @@ def table_definitions() -> dict[str, TableDefinition]:
 
 
 def existing_tables(connection: duckdb.DuckDBPyConnection) -> dict[str, list[str]]:
-    """The tables in the file, and their columns."""
+    """The names of the tables in the open database, each with the names of its columns."""
     found = connection.execute(
         "SELECT table_name, list(column_name ORDER BY column_index) "
         "FROM duckdb_columns() SEMI JOIN duckdb_tables() USING (table_oid) "
@@ -68,11 +76,12 @@ def create_missing_tables(connection: duckdb.DuckDBPyConnection) -> set[str]:
 
 
 def check_format(connection: duckdb.DuckDBPyConnection, path: Path) -> None:
+    """Raise `InputError` if the open database was written in a newer format than ours."""
     if "fcrlab_format" in existing_tables(connection):
         for (version,) in connection.execute("SELECT format_version FROM fcrlab_format").fetchall():
             refuse_newer_format(version, path)
 
 
 def sql_literal(text: str) -> str:
-    """Text as SQL, for the few statements that take no parameters."""
+    """Text as a quoted SQL string, for the few statements that take no parameters."""
     return "'" + text.replace("'", "''") + "'"

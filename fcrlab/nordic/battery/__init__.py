@@ -1,1 +1,1 @@
-"""The battery: what it may sell, the plain loop that defines it, and the fast kernel."""
+"""The battery: what it may sell, the reference loop that defines it, and the fast kernel."""

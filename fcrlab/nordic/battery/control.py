@@ -11,7 +11,12 @@ TIE_SHARE = 1e-11
 
 
 class Response(NamedTuple):
-    """How power follows frequency. Batteries that share it share their block sums."""
+    """How a battery's power follows frequency: the MW sold of each FCR product, and NEM's MW.
+
+    NEM is normal state energy management, which restores the state of charge. Its power, and the
+    response withheld in the alert state, are moving means over `window_seconds`. Batteries with one
+    response share their block sums.
+    """
 
     fcr_n_mw: float
     fcr_d_up_mw: float
@@ -22,7 +27,10 @@ class Response(NamedTuple):
 
 
 class Reservoir(NamedTuple):
-    """The store of energy, and the levels at which its states change."""
+    """A battery's store of energy: its limits, and the MWh at which NEM and the alert state switch.
+
+    `efficiency` is for the round trip, as a fraction of 1.
+    """
 
     efficiency: float
     min_mwh: float
@@ -41,7 +49,10 @@ class Reservoir(NamedTuple):
     full_mwh: float = math.inf
 
     def with_ties_settled(self) -> "Reservoir":
-        """Move each threshold a hair, so that landing on it goes as in exact arithmetic."""
+        """A copy with each threshold moved by a tolerance, so that rounding cannot decide a tie.
+
+        Landing exactly on a threshold then goes as it would in exact arithmetic.
+        """
         tie = TIE_SHARE * (self.max_mwh - self.min_mwh)
         return self._replace(
             charge_on_mwh=self.charge_on_mwh - tie,
@@ -56,16 +67,21 @@ class Reservoir(NamedTuple):
 
 
 class Control(NamedTuple):
+    """All that the simulation needs to know of one battery under one rule set."""
+
     response: Response
     reservoir: Reservoir
 
     @property
     def sold_mw(self) -> float:
+        """The MW sold, summed over FCR-N, FCR-D up and FCR-D down."""
         return sum(self.response[:3])
 
     def shape(self) -> "Control":
-        """The same control for 1 MW sold, with 0 MWh at `soc_min`. Batteries of one shape follow
-        one path."""
+        """The same control scaled to 1 MW sold, with 0 MWh at `soc_min`.
+
+        Batteries of one shape follow one path, so they are simulated once.
+        """
         sold_mw = self.sold_mw
 
         def per_mw_sold(value: float) -> float:

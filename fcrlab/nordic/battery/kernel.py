@@ -1,4 +1,4 @@
-"""The fast state-of-charge kernel. It gives the results of `plain.plain_loop`.
+"""The fast state-of-charge kernel. It gives the results of `reference.reference_loop`.
 
 Between two thresholds no state changes, and energy is a sum. So a battery takes the longest stride
 that cannot bring it to a threshold or a limit:
@@ -37,7 +37,7 @@ from fcrlab.nordic.battery.ties import resolve_tie
 
 
 class HourlyArrays(NamedTuple):
-    """One row a battery and one column an hour."""
+    """The kernel's results, each with a row for each battery and a column for each hour."""
 
     soc_end: NDArray[np.float64]
     unavailable_seconds: NDArray[np.int16]
@@ -109,10 +109,10 @@ def _cross_stretch(
     out: HourlyArrays,
 ) -> None:
     """Take one shape across the stretch."""
-    window, one_way_efficiency = response.window_seconds, math.sqrt(shape.efficiency)
+    window, one_way = response.window_seconds, math.sqrt(shape.efficiency)
     stored, drained = per_mws = (
-        one_way_efficiency / 3600,
-        1 / one_way_efficiency / 3600,
+        one_way / 3600,
+        1 / one_way / 3600,
     )  # MWh for a MW·s at the grid
     low, high = quiet = quiet_range_mwh(shape)
     for hour in range(first_hour, stop_hour):

@@ -18,7 +18,11 @@ SocMax = Annotated[float, Number(SHARE, 0.5, 1)]
 
 @dataclass(frozen=True, slots=True)
 class Battery:
-    """A battery. `efficiency` is for the round trip; it and the SOC limits are fractions of 1."""
+    """A battery's power in MW, energy in MWh, round-trip efficiency and state-of-charge limits.
+
+    `efficiency`, `soc_min` and `soc_max` are fractions of 1. A value out of range raises
+    `InputError`.
+    """
 
     power_mw: PowerMw = 1.0
     energy_mwh: EnergyMwh = 2.0
@@ -37,6 +41,7 @@ class Battery:
 
     @property
     def usable_mwh(self) -> float:
+        """The energy between the state-of-charge limits: `energy_mwh · (soc_max − soc_min)`."""
         return self.energy_mwh * (self.soc_max - self.soc_min)
 
 

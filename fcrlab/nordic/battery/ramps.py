@@ -35,7 +35,10 @@ def apply_state_change(
     response: Response,
     stretch: Stretch,
 ) -> None:
-    """Make the change that is due. `now` counts in the trace, and `start` in the stretch."""
+    """Switch a shape's NEM latch or alert state as is due, and add the lag of that to `lag_mw`.
+
+    `now` counts seconds in the trace, and `start` in the stretch.
+    """
     window = response.window_seconds
     age = min(now - shape.changed_second, window)
     if age == window and not shape.alert:
@@ -62,7 +65,10 @@ def fill_power(
     response: Response,
     stretch: Stretch,
 ) -> tuple[float, float]:
-    """The power from the second `start`, if no state changes. Returns the MW·s out and in."""
+    """Fill `power_mw` with a shape's power from the second `start`, if no state changes.
+
+    Returns the MW·s discharged and charged.
+    """
     window, per_request_mw, alert = (
         response.window_seconds,
         _request_mw(response, shape.latch),

@@ -28,7 +28,11 @@ _STATE = np.dtype(
 
 
 class PeriodResults(NamedTuple):
-    """Sums over each period, and the energy, NEM power and latch at its end."""
+    """The reference loop's results: sums over each period, and the state at its end.
+
+    `energy_mwh`, `nem_mw` and `latch` are those at the end. Charged and discharged energy is at the
+    grid side.
+    """
 
     energy_mwh: NDArray[np.float64]
     charged_mwh: NDArray[np.float64]
@@ -41,7 +45,11 @@ class PeriodResults(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """What a battery carries from second to second: a record, and its two moving windows."""
+    """The state that a battery carries from second to second: a record, and two moving windows.
+
+    `requests` has NEM's request in each second of the window, and `withheld_mw` the FCR response in
+    those seconds that were in the alert state.
+    """
 
     state: NDArray[Any]
     requests: NDArray[np.int64]
@@ -49,7 +57,7 @@ class Memory(NamedTuple):
 
     @classmethod
     def start(cls, energy_mwh: ArrayLike, window: int) -> "Memory":
-        """At rest. Given several energies, the windows have a row for each."""
+        """A battery's state at rest. Given several energies, the windows have a row for each."""
         state = np.zeros(np.size(energy_mwh), _STATE)
         state["energy_mwh"] = energy_mwh
         shape = (*np.shape(energy_mwh), window)
@@ -63,9 +71,10 @@ def reference_loop(
     *,
     period_seconds: int = 3600,
 ) -> PeriodResults:
-    """Simulate `trace`, which is in steps of 0.1 mHz from 50 Hz.
+    """Simulate one battery second by second, with the loop that defines the model.
 
-    The latch is -1 while energy management charges, +1 while it discharges, and otherwise 0.
+    `trace` is the frequency in steps of 0.1 mHz from 50 Hz, for a whole number of periods. The
+    latch is -1 while energy management charges, +1 while it discharges, and otherwise 0.
     """
     memory = Memory.start(reservoir.start_mwh, response.window_seconds)
     return PeriodResults(
@@ -93,8 +102,21 @@ def advance(
     base_mw: float,
     memory: Memory,
 ) -> Sums:
-    """Take a battery through these seconds, while it also gives `base_mw` to the grid."""
-    one_way_efficiency = math.sqrt(reservoir.efficiency)
+    """Take a battery through the seconds in `steps`, updating `memory`, and return their `Sums`.
+
+    `steps` is the frequency f in 0.1 mHz from 50 Hz. The battery also gives `base_mw` to the grid.
+    With N, U and D MW of FCR-N, FCR-D up and FCR-D down, and round-trip efficiency η:
+
+        FCR = N·clip((50 − f)/0.1, −1, 1)
+              + U·clip((49.9 − f)/0.4, 0, 1) − D·clip((f − 50.1)/0.4, 0, 1)
+        P = FCR + NEM − the window's mean of FCR in the alert state
+        ΔE = −P/3600/√η MWh when discharging, and −P/3600·√η when charging
+
+    P is kept within the reserved power before `base_mw` is added, and E within its limits. Under
+    the simple rules this is the model of Hydropower's FCR calculator. `rules.py` has the source of
+    the Nordic rules.
+    """
+    one_way = math.sqrt(reservoir.efficiency)  # the efficiency of charging, and of discharging
     max_up_mw = response.fcr_n_mw + response.fcr_d_up_mw + response.nem_discharge_mw
     max_down_mw = response.fcr_n_mw + response.fcr_d_down_mw + response.nem_charge_mw
     window = response.window_seconds
@@ -148,11 +170,7 @@ def advance(
         power_mw = fcr_mw + nem_mw - withheld_sum_mw / window
         power_mw = min(max(power_mw, -max_down_mw), max_up_mw) + base_mw
 
-        drained_mwh = (
-            power_mw / 3600 / one_way_efficiency
-            if power_mw > 0
-            else power_mw / 3600 * one_way_efficiency
-        )
+        drained_mwh = power_mw / 3600 / one_way if power_mw > 0 else power_mw / 3600 * one_way
         unclipped_mwh = energy_mwh - drained_mwh
         reached_mwh = min(max(unclipped_mwh, reservoir.min_mwh), reservoir.max_mwh)
         rise_mwh += max(reached_mwh - energy_mwh, 0.0)
@@ -170,16 +188,15 @@ def advance(
     state.charge_requests, state.discharge_requests = charge_requests, discharge_requests
     state.latch, state.alert, state.slot = latch, alert, slot
     counts = float(unavailable_seconds), float(nem_seconds), float(alert_seconds)
-    return (
-        rise_mwh / one_way_efficiency,
-        fall_mwh * one_way_efficiency,
-        counts[0],
-        counts[1],
-        counts[2],
-    )
+    return (rise_mwh / one_way, fall_mwh * one_way, counts[0], counts[1], counts[2])
 
 
 @compiled()
 def nem_power_mw(response: Response, charge_requests: int, discharge_requests: int) -> float:
+    """The power of normal state energy management (NEM) in MW, positive for discharge.
+
+    It is the moving mean of the requests: each direction's full power, times the share of the
+    window's seconds that asked for it.
+    """
     discharge_mw = response.nem_discharge_mw * (discharge_requests / response.window_seconds)
     return discharge_mw - response.nem_charge_mw * (charge_requests / response.window_seconds)

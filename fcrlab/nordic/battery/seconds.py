@@ -20,7 +20,7 @@ def step_seconds(
     is_steady: bool,
     per_mws: tuple[float, float],
 ) -> tuple[int, int, float, float, int]:
-    """Go on until a state is due to change, or a second has ended in a tie with a limit.
+    """Step a shape second by second, until a state is due to change or it ties with a limit.
 
     Returns why it stopped, the seconds done, the MW·s out and in, and the seconds surely lost.
     """
@@ -71,12 +71,13 @@ def step_seconds(
 
 @compiled(inline="always")
 def set_checkpoint(checkpoint: Any, second: int, latch: int, energy_mwh: float) -> None:
+    """Record a second with its latch and energy, for the reference loop to start from."""
     checkpoint.second, checkpoint.latch, checkpoint.energy_mwh = second, latch, energy_mwh
 
 
 @compiled(allocates=False)
 def next_control_state(shape: Any, energy: float, in_band: bool) -> tuple[int, int]:
-    """The latch and the alert for a second that begins with this energy."""
+    """The NEM latch and the alert state for a second that begins with `energy` MWh."""
     latch, alert = shape.latch, shape.alert
     if in_band:
         if energy < shape.charge_on_mwh:
@@ -96,7 +97,7 @@ def next_control_state(shape: Any, energy: float, in_band: bool) -> tuple[int, i
 
 @compiled(allocates=False)
 def quiet_range_mwh(shape: Any) -> tuple[float, float]:
-    """The energies between which no state changes and no limit is reached."""
+    """The lowest and highest energy between which no state changes and no limit is reached."""
     tie = TIE_SHARE * (shape.max_mwh - shape.min_mwh)
     low, high = max(shape.min_mwh, shape.empty_mwh + tie), min(shape.max_mwh, shape.full_mwh - tie)
     if not shape.alert:

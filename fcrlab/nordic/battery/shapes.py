@@ -1,4 +1,7 @@
-"""The kernel's records: a shape with its state, and the batteries that are its members."""
+"""The kernel's records: each shape with its state, and the batteries that are its members.
+
+A shape is a battery's control scaled to 1 MW sold. See `Control.shape`.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -34,7 +37,7 @@ _MEMBER = np.dtype(
 
 
 class FleetMember(NamedTuple):
-    """A battery, and its row of the results."""
+    """One battery of a fleet, with its control and its row in the results."""
 
     row: int
     battery: Battery
@@ -42,6 +45,8 @@ class FleetMember(NamedTuple):
 
 
 class Fleet(NamedTuple):
+    """The kernel's working state for all batteries that share one response, grouped by shape."""
+
     shapes: NDArray[Any]
     lags_mw: NDArray[np.float64]  # by shape and second since its last change; zeros follow
     members: NDArray[Any]
@@ -50,6 +55,7 @@ class Fleet(NamedTuple):
 
     @classmethod
     def start(cls, by_shape: Mapping[Reservoir, Sequence[FleetMember]], window: int) -> "Fleet":
+        """The fleet before its first second, with every battery at rest at its starting energy."""
         shapes, members = [], list[tuple[float, ...]]()
         for reservoir, batteries in by_shape.items():
             member_range = len(members), len(members) + len(batteries)

@@ -23,7 +23,10 @@ UNAVAILABLE_FROM_SECONDS = 60
 
 
 class Operation(NamedTuple):
-    """What batteries did: one row each, and one column an hour. Energies are at the grid side."""
+    """The simulated hours of batteries: state of charge, availability and energy at the grid side.
+
+    Each array has a row for each battery and a column for each hour.
+    """
 
     soc_start: NDArray[np.float64]
     soc_end: NDArray[np.float64]
@@ -73,7 +76,11 @@ def simulate(
 
 
 def simulate_batteries(trace: Trace, units: Sequence[tuple[Battery, FcrRules]]) -> Operation:
-    """The operation of each battery under its rules, with a row for each."""
+    """Simulate each battery under its FCR rules over a frequency trace, from 50% state of charge.
+
+    The model is that of `reference.advance`. An hour is available if fewer than
+    `UNAVAILABLE_FROM_SECONDS` of its seconds are lost.
+    """
     size = len(units), len(trace) // 3600
     out = kernel.HourlyArrays._make(
         np.zeros(size, np.int16 if "seconds" in name else np.float64)

@@ -23,7 +23,10 @@ _START, _SECONDS, _AFTER = range(3)
 
 
 class Stretch(NamedTuple):
-    """The per-second arrays begin one window early. Running sums stop before their own second."""
+    """A few hours of FCR power per second, with the block sums that let a battery skip it.
+
+    The per-second arrays begin one window early. Running sums stop before their own second.
+    """
 
     fcr_mw: NDArray[np.float64]
     fcr_before_mws: NDArray[np.float64]
@@ -34,6 +37,7 @@ class Stretch(NamedTuple):
 
     @classmethod
     def empty(cls, window_seconds: int) -> "Stretch":
+        """A stretch of zeros, for `prepare_stretch` to fill."""
         seconds, tree = (
             window_seconds + STRETCH_HOURS * 3600,
             np.array(_build_block_tree(0, 0, 0), np.uint32),
@@ -60,7 +64,10 @@ def _build_block_tree(index: int, start: int, depth: int) -> list[tuple[int, int
 def prepare_stretch(
     steps: NDArray[np.int16], response: Response, has_alerts: bool, stretch: Stretch
 ) -> None:
-    """`steps` begin one window early, except at the start of the trace."""
+    """Fill `stretch` with the FCR power and the block sums for the frequency in `steps`.
+
+    `steps` begin one window early, except at the start of the trace.
+    """
     window, hours = response.window_seconds, len(steps) // 3600
     first = window - len(steps) % 3600
     fcr_mw, in_band_before = stretch.fcr_mw[first:], stretch.in_band_before[first + 1 :]
@@ -148,7 +155,11 @@ def skip_quiet_blocks(
     quiet_mwh: tuple[float, float],
     per_mws: tuple[float, float],
 ) -> tuple[int, float, float, float]:
-    """On to the first leaf that may not be quiet: its second, the energy, and MW·s out and in."""
+    """Skip the hour's blocks in which the energy is sure to stay within the range `quiet_mwh`.
+
+    Returns the first second of the first leaf where it may not, the MWh stored then, and the MW·s
+    discharged and charged on the way.
+    """
     (low, high), (stored, drained) = quiet_mwh, per_mws
     sums, tree = stretch.sums_mws[np.uint64(latch + 1), np.uint64(hour)], stretch.tree
     block = stretch.block_at[np.uint32(second) // np.uint32(LEAF_SECONDS)]

@@ -15,11 +15,15 @@ _OFFSET_BITS = int(np.float64(_OFFSET_MW).view(np.int64))
 
 @compiled(inline="always")
 def to_fixed_point(power_mw: float) -> int:
+    """A power of under 2 MW as an integer, to be added to others and read with `total_mws`."""
     bits: int = np.float64(power_mw + _OFFSET_MW).view(np.int64)  # type: ignore[assignment]
     return bits
 
 
 @compiled(inline="always")
 def total_mws(terms: int, count: int) -> float:
-    """The MW·s in the sum of `count` terms. That sum overflows, and the difference undoes it."""
+    """The MW·s in `terms`, a sum of `count` values from `to_fixed_point`.
+
+    That sum overflows, and the difference undoes it.
+    """
     return (terms - count * _OFFSET_BITS) * 2.0**-50

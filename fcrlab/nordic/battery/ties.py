@@ -19,7 +19,10 @@ from fcrlab.nordic.battery.shapes import Fleet
 def resolve_tie(
     trace: NDArray[np.int16], second: int, shape: Any, fleet: Fleet, lost_seconds: NDArray[np.int16]
 ) -> None:
-    """Add this second to the hour of each member that loses it."""
+    """Have the reference loop decide whether each of a shape's batteries loses this second.
+
+    It is added to that hour's `lost_seconds` for each one that does.
+    """
     states, requests, withheld_mw = fleet.memories
     for index in range(shape.first_member, shape.next_member):
         member = fleet.members[index]
