@@ -58,7 +58,8 @@ def test_the_database_and_its_parquet_come_to_the_same(cli, released):
     parquet = snapshot(released, "results", "investments")
     (released / "results.duckdb").chmod(0o640)
     assert storage_version(released) > 64
-    assert "Now stale: 2 of the appraisals" in note_of(cli.ok("load").notes, "now-stale")
+    stale = {note.subject: note for note in cli.ok("load").notes if note.code == "now-stale"}
+    assert "Now stale: 2 of the appraisals" in stale["appraisals"]
     assert_migrated(released)
     assert (released / "results.duckdb").stat().st_mode & 0o777 == 0o640
     sweep(released, prices="2024.csv")  # which makes the synthetic trace again

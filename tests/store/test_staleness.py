@@ -93,7 +93,9 @@ def test_an_appraisal_stays_stale_when_its_scenario_is_run_again_on_equal_revenu
 
 @pytest.mark.slow
 def test_a_volume_counts_as_a_price_and_more_days_do_not(cli, run):
-    assert "has replaced any of the same options" in " ".join(run(first_day="2024-01-03").notes)
+    assert "has replaced any of the same options" in note_of(
+        run(first_day="2024-01-03").notes, "store-has-more-prices"
+    )
     assert query(cli.home, MARKS) == [("NO1", False), ("NO2", False)]
     run(price=20, volume=3)
     assert query(cli.home, MARKS) == [("NO1", False), ("NO2", True)]
@@ -102,7 +104,9 @@ def test_a_volume_counts_as_a_price_and_more_days_do_not(cli, run):
 @pytest.mark.slow
 def test_a_run_on_less_than_the_store_knows_of_its_days_is_told_so(cli, run):
     result = run(price=lambda hour: 20 if hour < 47 else None)
-    assert result.scenarios["is_stale"][0] and "--year without --prices" in " ".join(result.notes)
+    assert result.scenarios["is_stale"][0] and "year without prices" in note_of(
+        result.notes, "store-has-more-prices"
+    )
     assert query(cli.home, MARKS) == [("NO1", True), ("NO2", False)]
 
 
