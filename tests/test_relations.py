@@ -198,8 +198,8 @@ def test_every_front_end_gives_one_revenue_and_one_npv(cli, prefect_api, tmp_pat
     flags = [f"--{name}={value}" for name, value in options.items()]
     [stored] = cli.json("run", *flags)
     npv_eur = cli.json("invest", "--scale-part-years", "--tariff", 3)["best"]["npv_p50_eur"]
-    assumed = {"scale_part_years": True, "tariff_eur_per_mwh": 3}
-    app = calculate(Study.of(options), Assumptions.of(assumed), Home.at()).contents
+    assumptions = {"scale_part_years": True, "tariff_eur_per_mwh": 3}
+    app = calculate(Study.of(options), Assumptions.of(assumptions), Home.at()).data
     cli.ok("export")
     book = openpyxl.load_workbook("results.xlsx", data_only=True)
     summary = dict(zip(*book["summary"].values, strict=True))
@@ -212,7 +212,7 @@ def test_every_front_end_gives_one_revenue_and_one_npv(cli, prefect_api, tmp_pat
         app.scenarios["revenue_eur"][0],
     ]
     npvs = [
-        fcrlab.invest(**assumed).batteries["npv_p50_eur"][0],
+        fcrlab.invest(**assumptions).batteries["npv_p50_eur"][0],
         fcrlab.query("SELECT npv_p50_eur FROM investment_batteries").item(),
         summary["npv_eur"],
         book["cash flow"]["B10"].value,

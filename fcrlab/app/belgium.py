@@ -6,8 +6,8 @@ from datetime import date, timedelta
 import polars as pl
 import streamlit as st
 
-from fcrlab.app.form import MADE_UP, SAMPLE, SOURCES, UPLOAD, Form
-from fcrlab.app.showing import section
+from fcrlab.app.form import APP_SAMPLE_NOTE, SAMPLE, SOURCES, UPLOAD, Form
+from fcrlab.app.rendering import page_section
 from fcrlab.belgium import stored
 from fcrlab.belgium.options import BelgianStudy, EliaForm
 from fcrlab.belgium.remuneration import Remuneration
@@ -16,30 +16,30 @@ from fcrlab.report.markets import belgian_figures
 from fcrlab.report.page import BLUE
 from fcrlab.store.home import Home
 
-_ROOM, _SET_POINT = "Upward and downward capacity", "Maximum power and set-point"
+_BY_CAPACITY, _BY_SET_POINT = "Upward and downward capacity", "Maximum power and set-point"
 _MONTHS = ("month", "remuneration_eur", "bid_allocation_pct", "hours")
-_SIZES = (0.25, 0.5, 1, 2, 4, 8)
+_SIZE_FACTORS = (0.25, 0.5, 1, 2, 4, 8)
 
 
-def belgian_calculator(home: Home) -> None:
+def show_belgian_calculator(home: Home) -> None:
     form = Form("belgium")
-    with form.answering():
+    with form.showing_errors():
         with st.sidebar:
-            source = _ask(form)
+            source = _ask_inputs(form)
         given = form.given(BelgianStudy)
         if source == UPLOAD and "results" not in given:
             st.info("Upload a result overview from regelleistung.net.")
             return
-        sample = {"results": _sample(form)} if source == SAMPLE else {}
+        sample = {"results": _write_sample(form)} if source == SAMPLE else {}
         study = form.options(EliaForm).applied_to(form.options(BelgianStudy, **sample))
         result = stored.estimate(study, home)
-        with section("alerts") as page:
-            page.warnings([MADE_UP] * bool(sample))
+        with page_section("alerts") as page:
+            page.warnings([APP_SAMPLE_NOTE] * bool(sample))
         years = result.years["year"].to_list()
         year = st.selectbox("Year shown", years, len(years) - 1) if len(years) > 1 else years[0]
-        _show(result, year)
-        _other_sizes(study, result.years.filter(year=year)["bid_mw"][0], year, home)
-        with section("repeat") as page:
+        _show_result(result, year)
+        _show_other_sizes(study, result.years.filter(year=year)["bid_mw"][0], year, home)
+        with page_section("repeat") as page:
             page.heading("Repeat it")
             page.text(
                 "The sample exists only here. With real files as --results, the command is:"
@@ -50,13 +50,16 @@ def belgian_calculator(home: Home) -> None:
         st.code(command, "bash", wrap_lines=True)
 
 
-def _ask(form: Form) -> str:
-    source = st.radio("Auction results", SOURCES, **form.kept("source"))
+def _ask_inputs(form: Form) -> str:
+    source = st.radio("Auction results", SOURCES, **form.persistent("source"))
     if source == UPLOAD:
         form.upload(BelgianStudy, "results", "Result overviews", "From regelleistung.net.")
         form.upload(BelgianStudy, "bids", "Bid lists", declared_options(BelgianStudy)["bids"].help)
         form.ask(BelgianStudy, "date_order")
-    if st.radio("The asset", (_ROOM, _SET_POINT), **form.kept("way")) == _ROOM:
+    if (
+        st.radio("The asset", (_BY_CAPACITY, _BY_SET_POINT), **form.persistent("way"))
+        == _BY_CAPACITY
+    ):
         form.ask(BelgianStudy, "up_mw", "down_mw")
         form.given(BelgianStudy).setdefault("up_mw", BelgianStudy().up_mw[0])
     else:
@@ -67,10 +70,10 @@ def _ask(form: Form) -> str:
     return source
 
 
-def _show(result: Remuneration, year: int) -> None:
+def _show_result(result: Remuneration, year: int) -> None:
     row = result.years.filter(year=year).row(0, named=True)
     months, blocks = (each.filter(scenario_id=row["scenario_id"]) for each in result[1:3])
-    with section("result") as page:
+    with page_section("result") as page:
         page.heading(f"Belgium: {row['bid_mw']:g} MW of FCR in {year}")
         page.text(f"On the auctions from {blocks['day'][0]} to {blocks['day'][-1]}.")
         page.figures(belgian_figures(row))
@@ -88,16 +91,16 @@ def _show(result: Remuneration, year: int) -> None:
         )
 
 
-def _other_sizes(study: BelgianStudy, bid_mw: float, year: int, home: Home) -> None:
+def _show_other_sizes(study: BelgianStudy, bid_mw: float, year: int, home: Home) -> None:
     if not bid_mw:
         return
-    most_mw = declared_options(BelgianStudy)["up_mw"].number.high or math.inf
-    sizes = [bid_mw * times for times in _SIZES if bid_mw * times <= most_mw]
+    max_mw = declared_options(BelgianStudy)["up_mw"].number.high or math.inf
+    sizes = [bid_mw * times for times in _SIZE_FACTORS if bid_mw * times <= max_mw]
     # As large in energy as it needs to be, so that the power is the bid.
-    energy = {"energy_mwh": most_mw} if study.energy_mwh else {}
+    energy = {"energy_mwh": max_mw} if study.energy_mwh else {}
     changed = {"up_mw": sizes, "down_mw": (), "year": year} | energy
     rows = stored.estimate(BelgianStudy.of(study.model_dump() | changed), home).years
-    with section("sizes") as page:
+    with page_section("sizes") as page:
         line = {
             "x": rows["bid_mw"],
             "y": rows["remuneration_eur_per_year"],
@@ -110,7 +113,7 @@ def _other_sizes(study: BelgianStudy, bid_mw: float, year: int, home: Home) -> N
         )
 
 
-def _sample(form: Form) -> str:
+def _write_sample(form: Form) -> str:
     """A year that is dearest at midday in summer. Nothing can store it, or take it for real."""
     path = form.uploads.path("sample", "belgium", "SAMPLE.csv")
     if not path.exists():

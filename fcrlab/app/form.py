@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import streamlit as st
 
-from fcrlab.app.showing import refuse, show
+from fcrlab.app.rendering import show_error, show_html
 from fcrlab.app.uploads import Uploads
 from fcrlab.errors import InputError, RunError
 from fcrlab.formatting import column_heading
@@ -22,10 +22,10 @@ from fcrlab.options.numbers import SHARE
 from fcrlab.reading.read_cache import read_cache
 from fcrlab.store.home import Home
 
-Given = dict[str, Any]
+OptionValues = dict[str, Any]
 M = TypeVar("M", bound=Options)
 SAMPLE, UPLOAD, STORED = SOURCES = "The made-up sample", "Your files", "From the store"
-MADE_UP = f"These are SAMPLE prices, which are made up. For real ones, choose “{UPLOAD}”."
+APP_SAMPLE_NOTE = f"These are SAMPLE prices, which are made up. For real ones, choose “{UPLOAD}”."
 _STEPS = {"EUR": 10_000.0, "MW": 0.5, "MWh": 0.5}
 
 
@@ -36,17 +36,17 @@ class Form:
     """
 
     def __init__(self, key: str) -> None:
-        self._key, self.uploads = key, Uploads.of_session()
-        self._given: dict[type[Options], Given] = {}
+        self._key, self.uploads = key, Uploads.for_session()
+        self._given: dict[type[Options], OptionValues] = {}
         self._labels: dict[str, str] = {}
-        self._faults: list[str] = []
+        self._errors: list[str] = []
         # Where a message goes if it has these words.
-        self._beside: dict[str, Any] = {}
+        self._error_slots: dict[str, Any] = {}
 
-    def given(self, model: type[Options]) -> Given:
+    def given(self, model: type[Options]) -> OptionValues:
         return self._given.setdefault(model, {})
 
-    def kept(self, name: str) -> Given:
+    def persistent(self, name: str) -> OptionValues:
         """For a widget whose value outlasts a visit to another page."""
         return {"key": f"{self._key}-{name}", "persist_state": "session"}
 
@@ -59,7 +59,7 @@ class Form:
 
     def take(self, model: type[Options], name: str, value: Any, default: Any = None) -> None:
         """The value of the widget above, whose label is the option's `header`."""
-        self._beside[self._labels.setdefault(name, f"“{column_heading(name)}”")] = st.empty()
+        self._error_slots[self._labels.setdefault(name, f"“{column_heading(name)}”")] = st.empty()
         if value not in (default, None, "", []):
             self.given(model)[name] = value
 
@@ -71,23 +71,23 @@ class Form:
             self.uploads.keep(group, files)
         paths = self.uploads.held(group)
         if paths and not files:  # Streamlit empties the widget on a visit to another page
-            show(f"<p>In use: {escape(', '.join(map(str, paths)))}</p>")
+            show_html(f"<p>In use: {escape(', '.join(map(str, paths)))}</p>")
             st.button("Remove", f"{group}-remove", on_click=clear)
         self._labels[name] = f"“{label}”"
         self.take(model, name, list(map(str, paths)))
-        beside = self._beside[self._labels[name]]
-        self._beside = dict.fromkeys((path.name for path in paths), beside) | self._beside
+        beside = self._error_slots[self._labels[name]]
+        self._error_slots = dict.fromkeys((path.name for path in paths), beside) | self._error_slots
         for twice, count in Counter(path.name for path in paths).most_common(1):
             if count > 1:
-                self._faults.append(f"Two files are called {twice}. Remove one, or rename it.")
+                self._errors.append(f"Two files are called {twice}. Remove one, or rename it.")
 
     def options(self, model: type[M], **more: Any) -> M:
-        for fault in self._faults:
+        for fault in self._errors:
             raise InputError(fault)
         return model.of(self.given(model) | more)
 
     @contextmanager
-    def answering(self) -> Iterator[None]:
+    def showing_errors(self) -> Iterator[None]:
         """A refusal is shown in the place of the result, and beside the input that it names."""
         try:
             with (
@@ -96,15 +96,15 @@ class Form:
             ):
                 yield
         except (InputError, RunError) as error:
-            refuse(f"No result. {error}")
-            for words in (words for words in self._beside if words in str(error)):
-                refuse(str(error), self._beside[words])
+            show_error(f"No result. {error}")
+            for words in (words for words in self._error_slots if words in str(error)):
+                show_error(str(error), self._error_slots[words])
                 break
 
     def command(self, words: str, *models: type[Options], home: Home) -> str:
         parts = []
         for model in models:
-            for name, value in self._as_typed(model).items():
+            for name, value in self._typed_values(model).items():
                 for each in value if isinstance(value, list) else [value]:
                     parts += [declared_options(model)[name].flag, *[str(each)] * (each is not True)]
         parts += ["--home", str(home.path)] * (home != Home.at())
@@ -112,24 +112,24 @@ class Form:
 
     def toml(self, model: type[Options]) -> list[str]:
         """JSON's strings, numbers and lists are TOML's too."""
-        given = self._as_typed(model)
+        given = self._typed_values(model)
         return [
             f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in given.items()
         ]
 
-    def _as_typed(self, model: type[Options]) -> Given:
+    def _typed_values(self, model: type[Options]) -> OptionValues:
         def typed(value: Any) -> Any:
             if isinstance(value, list):
                 return list(map(typed, value))
             if isinstance(value, float) and value.is_integer():
                 return int(value)
-            return self.uploads.by_name(value) if isinstance(value, str) else value
+            return self.uploads.strip_folders(value) if isinstance(value, str) else value
 
         return {name: typed(value) for name, value in self.given(model).items()}
 
     def _widget(self, model: type[Options], name: str, default: Any, if_empty: str | None) -> Any:
         each, label = declared_options(model)[name], column_heading(name)
-        number, common = each.number, self.kept(name)
+        number, common = each.number, self.persistent(name)
         common["help"] = each.option.help if number.is_fraction else each.help
         if each.kind is bool:
             return st.checkbox(label, default, **common)

@@ -6,11 +6,11 @@ import polars as pl
 import streamlit as st
 
 from fcrlab.app.calculation import calculate
-from fcrlab.app.form import MADE_UP, SOURCES, STORED, UPLOAD, Form
-from fcrlab.app.showing import section
+from fcrlab.app.form import APP_SAMPLE_NOTE, SOURCES, STORED, UPLOAD, Form
+from fcrlab.app.rendering import page_section
 from fcrlab.errors import InputError
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.investment.sizing import SIZE_COLUMNS, size_caveats
+from fcrlab.investment.sizing import SIZE_COLUMNS, size_bias_notes
 from fcrlab.nordic.clock import local_time
 from fcrlab.nordic.frequency.trace import Trace
 from fcrlab.nordic.planning.config import FIXED
@@ -21,77 +21,83 @@ from fcrlab.nordic.study.queries import scenario_rows
 from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE
 from fcrlab.nordic.study.stored.estimates import check_single_scenario
 from fcrlab.options.model import declared_options
-from fcrlab.report.contents import Contents
-from fcrlab.report.investment import risk_section
-from fcrlab.report.nordic import day_section, year_figures, year_section
-from fcrlab.report.sweep import size_charts
+from fcrlab.report.investment import add_risk_section
+from fcrlab.report.nordic import add_day_section, add_year_section, year_figures
+from fcrlab.report.report_data import ReportData
+from fcrlab.report.sweep import add_size_chart
 from fcrlab.store.artifacts import ArtifactIndex
 from fcrlab.store.home import Home
 
-_COSTS = [name for name in Assumptions.model_fields if not name.startswith(("spot", "date"))]
+_ASSUMPTION_INPUTS = [
+    name for name in Assumptions.model_fields if not name.startswith(("spot", "date"))
+]
 # Times the chosen size. A plan takes a second for each.
-_SIZES, _PLANNED_SIZES = (0.5, 0.75, 1, 1.5, 2), (0.5, 1, 2)
+_SIZE_FACTORS, _PLANNED_SIZE_FACTORS = (0.5, 0.75, 1, 1.5, 2), (0.5, 1, 2)
 _MONTHS = ("month", "revenue_eur", "available_hours", "hours", "avg_price_eur_per_mw")
 
 
-def nordic_calculator(home: Home) -> None:
+def show_nordic_calculator(home: Home) -> None:
     form = Form("nordic")
-    with form.answering():
+    with form.showing_errors():
         with st.sidebar:
-            lacking = _ask(form, home)
+            lacking = _ask_inputs(form, home)
         if lacking:
             st.info(lacking)
             return
-        study, assumed = form.options(Study), form.options(Assumptions)
+        study, assumptions = form.options(Study), form.options(Assumptions)
         check_single_scenario(study)
-        contents, trace, refusal = calculate(study, assumed, home)
-        chosen = _headline(contents, refusal)
-        with section("year") as page:
-            year_section(page, contents, chosen)
+        data, trace, refusal = calculate(study, assumptions, home)
+        chosen = _show_headline(data, refusal)
+        with page_section("year") as page:
+            add_year_section(page, data, chosen)
             # Next to the figures, but after the first chart, which a slider should move in sight.
             first, rest = page.blocks[:1], page.blocks[1:]
             page.blocks = first
             page.heading("What the figures rest on")
-            page.facts(contents.decision.grounds)
-            page.notes(contents.other_notes())
+            page.facts(data.decision.basis)
+            page.notes(data.other_notes())
             page.heading(f"The year {chosen['year'][0]}")
             page.blocks += rest
-            months = scenario_rows(contents.connection, "monthly", chosen["scenario_id"]).pl()
+            months = scenario_rows(data.connection, "monthly", chosen["scenario_id"]).pl()
             page.table(_MONTHS, months.sort("month").select(_MONTHS).rows())
-        hours = scenario_rows(contents.connection, "hourly", chosen["scenario_id"]).pl()
-        _day(hours.sort("timestamp"), trace, chosen.row(0, named=True))
-        sizes = _sizes(study)
-        if contents.appraisal:
-            with section("risk") as page:
-                risk_section(page, contents.decision)
-        with section("sizes") as page:
+        hours = scenario_rows(data.connection, "hourly", chosen["scenario_id"]).pl()
+        _show_day(hours.sort("timestamp"), trace, chosen.row(0, named=True))
+        sizes = _nearby_sizes(study)
+        if data.appraisal:
+            with page_section("risk") as page:
+                add_risk_section(page, data.decision)
+        with page_section("sizes") as page:
             page.heading("Other sizes")
-            page.warnings(size_caveats(contents.batteries))
+            page.warnings(size_bias_notes(data.batteries))
         later = st.container()
-        _repeat(form, home, sizes)
+        _show_commands(form, home, sizes)
         with later:
             if not study.planned or st.toggle("Plan them too, which takes a while"):
-                around = calculate(form.options(Study, **sizes), assumed, home).contents
-                with section("size-charts") as page:
-                    size_charts(page, around, contents.best)
+                around = calculate(form.options(Study, **sizes), assumptions, home).data
+                with page_section("size-charts") as page:
+                    add_size_chart(page, around, data.best)
 
 
-def _ask(form: Form, home: Home) -> str | None:
+def _ask_inputs(form: Form, home: Home) -> str | None:
     """Returns what is still lacking for a result."""
     given = form.given(Study)
-    source = st.radio("Prices", SOURCES, **form.kept("source"))
-    lacking = _ask_stored(form, home) if source == STORED else None
+    source = st.radio("Prices", SOURCES, **form.persistent("source"))
+    lacking = _ask_stored_prices(form, home) if source == STORED else None
     if source == UPLOAD:
         form.upload(Study, "prices", "Price files", "FCR prices, and aFRR or mFRR for a plan.")
         lacking = None if "prices" in given else "Upload a price file."
     if source != STORED:
         # Unset, as without the flag: a file that states no zone must not pass for NO1's.
-        area = st.selectbox("Area", get_args(Area), None, placeholder="NO1", **form.kept("area"))
+        area = st.selectbox(
+            "Area", get_args(Area), None, placeholder="NO1", **form.persistent("area")
+        )
         form.take(Study, "area", area)
     form.ask(Study, *BATTERY_COLUMNS, "strategy")
     if is_planned := given.get("strategy", FIXED) != FIXED:
         text = declared_options(Study)["markets"].help
-        markets = "+".join(st.multiselect("Markets", MARKETS, help=text, **form.kept("markets")))
+        markets = "+".join(
+            st.multiselect("Markets", MARKETS, help=text, **form.persistent("markets"))
+        )
         form.take(Study, "markets", markets)
         form.ask(Study, *["wear"] * ("day-ahead" in markets or not markets))
         form.ask(Study, *["recovery_share"] * ("frr" in markets))
@@ -101,7 +107,7 @@ def _ask(form: Form, home: Home) -> str | None:
     form.ask(Study, *["nem_share", "endurance_hours"] * (is_planned or "rules" in given))
     form.ask(Study, "cap_to_market", "profile", "seed")
     with st.expander("Costs and rates"):
-        form.ask(Assumptions, *_COSTS)
+        form.ask(Assumptions, *_ASSUMPTION_INPUTS)
     with st.expander("Day-ahead prices, and dates", expanded=is_planned):
         owner = Study if is_planned else Assumptions
         form.upload(owner, "spot", "Day-ahead files", "Without any, the store's are used.")
@@ -112,7 +118,7 @@ def _ask(form: Form, home: Home) -> str | None:
     return lacking
 
 
-def _ask_stored(form: Form, home: Home) -> str | None:
+def _ask_stored_prices(form: Form, home: Home) -> str | None:
     """Only what is there is offered, since any other year would be downloaded."""
     rows = ArtifactIndex(home, PRICES).rows()
     if len(rows):
@@ -122,25 +128,25 @@ def _ask_stored(form: Form, home: Home) -> str | None:
         return "The store has no prices yet. `fcrlab ingest` and `fcrlab fetch` put them there."
     areas = rows["area"].unique().sort().to_list()
     first = areas.index("NO1") if "NO1" in areas else 0
-    area = st.selectbox("Area", areas, first, **form.kept("stored-area"))
+    area = st.selectbox("Area", areas, first, **form.persistent("stored-area"))
     form.take(Study, "area", area)
     held = rows.filter(area=area)["year"].sort().to_list()
-    years = st.multiselect("Year", held, held, **form.kept(f"years-{area}"))
+    years = st.multiselect("Year", held, held, **form.persistent(f"years-{area}"))
     form.take(Study, "year", sorted(years))
     return None if years else "Choose a year."
 
 
-def _headline(contents: Contents, refusal: InputError | None) -> pl.DataFrame:
+def _show_headline(data: ReportData, refusal: InputError | None) -> pl.DataFrame:
     """Returns the scenario whose year is shown."""
-    decision, years = contents.decision, contents.scenarios["year"].to_list()
-    with section("battery") as page:
-        page.warnings(MADE_UP if each == SAMPLE_NOTE else each for each in contents.alerts)
+    decision, years = data.decision, data.scenarios["year"].to_list()
+    with page_section("battery") as page:
+        page.warnings(APP_SAMPLE_NOTE if each == SAMPLE_NOTE else each for each in data.alerts)
         page.heading(decision.size)
         page.text(decision.introduction())
-    usual = years.index(contents.typical()["year"][0])
+    usual = years.index(data.typical()["year"][0])
     year = st.selectbox("Year shown", years, usual) if len(years) > 1 else years[0]
-    chosen = contents.scenarios.filter(year=year)
-    with section("figures") as page:
+    chosen = data.scenarios.filter(year=year)
+    with page_section("figures") as page:
         figures = year_figures(chosen.row(0, named=True))
         if not refusal:
             # One whole year has said these already.
@@ -153,13 +159,13 @@ def _headline(contents: Contents, refusal: InputError | None) -> pl.DataFrame:
 
 
 @st.fragment
-def _day(hours: pl.DataFrame, trace: Trace, row: dict[str, Any]) -> None:
+def _show_day(hours: pl.DataFrame, trace: Trace, row: dict[str, Any]) -> None:
     days = hours.select(local_time().dt.date()).to_series()
-    with section("day-heading") as page:
+    with page_section("day-heading") as page:
         page.heading("One day")
     day = st.date_input("Day", days[0], days[0], days[-1], format="YYYY-MM-DD") or days[0]
-    with section("day") as page:
-        day_section(page, hours.filter(days == day), trace, row)
+    with page_section("day") as page:
+        add_day_section(page, hours.filter(days == day), trace, row)
     st.download_button(
         "Every hour, as CSV",
         lambda: hours.with_columns(local_time()).write_csv(datetime_format="%Y-%m-%dT%H:%M:%S%:z"),
@@ -168,24 +174,24 @@ def _day(hours: pl.DataFrame, trace: Trace, row: dict[str, Any]) -> None:
     )
 
 
-def _sizes(study: Study) -> dict[str, list[float]]:
+def _nearby_sizes(study: Study) -> dict[str, list[float]]:
     sizes = {}
     for name in SIZE_COLUMNS:
         [own], limits = getattr(study, name), declared_options(Study)[name].number
         each = (
             own if times == 1 else round(own * times, 2)
-            for times in (_PLANNED_SIZES if study.planned else _SIZES)
+            for times in (_PLANNED_SIZE_FACTORS if study.planned else _SIZE_FACTORS)
         )
         sizes[name] = [size for size in each if (limits.low or 0) <= size <= (limits.high or size)]
     return sizes
 
 
-def _repeat(form: Form, home: Home, sizes: dict[str, list[float]]) -> None:
-    with section("repeat") as page:
+def _show_commands(form: Form, home: Home, sizes: dict[str, list[float]]) -> None:
+    with page_section("repeat") as page:
         page.heading("Repeat it")
         page.text("In a folder with any files that you uploaded, this gives the revenue:")
     st.code(form.command("fcrlab estimate", Study, home=home), "bash", wrap_lines=True)
-    with section("study") as page:
+    with page_section("study") as page:
         page.text("Saved as study.toml, this also gives the NPV, and stores the result:")
     lines = [
         f"# {form.command('fcrlab run --study study.toml', home=home)}",

@@ -7,10 +7,10 @@ import streamlit as st
 import uvicorn
 from streamlit.web import bootstrap
 
-from fcrlab.app.belgium import belgian_calculator
-from fcrlab.app.nordic import nordic_calculator
-from fcrlab.app.results import results
-from fcrlab.app.showing import add_style
+from fcrlab.app.belgium import show_belgian_calculator
+from fcrlab.app.nordic import show_nordic_calculator
+from fcrlab.app.rendering import add_style
+from fcrlab.app.results import show_stored_results
 from fcrlab.reading.limits import MIB, WHOLE
 from fcrlab.report.page import BLUE
 from fcrlab.runtime.own_origin import own_origin_only
@@ -42,11 +42,13 @@ def serve(home: Home, listener: socket.socket) -> None:
         st.set_page_config("fcrlab", "🔋", layout="wide")
         add_style()
         shown = [
-            st.Page(lambda: nordic_calculator(guest), title="Nordic calculator", default=True),
+            st.Page(lambda: show_nordic_calculator(guest), title="Nordic calculator", default=True),
             st.Page(
-                lambda: belgian_calculator(guest), title="Belgian calculator", url_path="belgium"
+                lambda: show_belgian_calculator(guest),
+                title="Belgian calculator",
+                url_path="belgium",
             ),
-            st.Page(lambda: results(guest), title="Results", url_path="results"),
+            st.Page(lambda: show_stored_results(guest), title="Results", url_path="results"),
         ]
         st.navigation(shown, position="top").run()
 

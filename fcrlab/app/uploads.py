@@ -24,7 +24,7 @@ class Uploads:
         self.read = ReadCache()
 
     @classmethod
-    def of_session(cls) -> "Uploads":
+    def for_session(cls) -> "Uploads":
         if "uploads" not in st.session_state:
             st.session_state["uploads"] = cls()
         uploads: Uploads = st.session_state["uploads"]
@@ -51,6 +51,6 @@ class Uploads:
         folder.mkdir(exist_ok=True)
         return folder / re.split(r"[/\\]", name)[-1]
 
-    def by_name(self, text: str) -> str:
+    def strip_folders(self, text: str) -> str:
         """The user knows the files by their names alone."""
         return re.sub(rf"{re.escape(str(self._root))}[/\\][\w-]+[/\\]", "", text)

@@ -5,7 +5,7 @@ import polars as pl
 from fcrlab.cli.output import print_facts, print_frame
 from fcrlab.investment import energy_prices
 from fcrlab.investment.appraisal import Appraisal
-from fcrlab.investment.sizing import CASE, MOST_CASES, described, title
+from fcrlab.investment.sizing import CASE_COLUMNS, MAX_DESCRIBED_CASES, described, title
 from fcrlab.nordic.study.options import PLAN_COLUMNS
 from fcrlab.nordic.study.ranking import STRATEGY_LABEL
 
@@ -16,10 +16,10 @@ _IN_TITLE = ("area", "rules", "products", "cap_to_market", "profile", "strategy"
 def print_appraisal(result: Appraisal) -> None:
     rows = result.batteries
     print("Assumptions" + " (on made-up SAMPLE prices)" * ("sample" in rows["source"]))
-    spot = energy_prices.described(result.assumptions, result.scenarios["spot_source"])
+    spot = energy_prices.describe_energy_prices(result.assumptions, result.scenarios["spot_source"])
     print_facts(result.assumptions.described(spot))
-    swept = [name for name in CASE if rows[name].n_unique() > 1]
-    for best in rows.filter("is_best").head(MOST_CASES).to_dicts():
+    swept = [name for name in CASE_COLUMNS if rows[name].n_unique() > 1]
+    for best in rows.filter("is_best").head(MAX_DESCRIBED_CASES).to_dicts():
         untold = _IN_TITLE + PLAN_COLUMNS * (best["strategy"] == "fixed")
         others = [f"{name} {best[name]}" for name in swept if name not in untold]
         print(f"\n{'Best size for ' * (len(rows) > 1)}{', '.join([title(best), *others])}")

@@ -22,9 +22,9 @@ Appraisals = Annotated[
 
 def invest(
     *,
-    assumed: Annotated[Assumptions, Flags(file="assumptions")],
+    assumptions: Annotated[Assumptions, Flags(file="assumptions")],
     label: Annotated[str, flag("TEXT", "A name to store the appraisal under.")] = "",
-    choice: ScenarioFilter,
+    scenario_filter: ScenarioFilter,
     where: HomeOption,
     json: JsonFlag = False,
 ) -> None:
@@ -35,13 +35,15 @@ def invest(
     from fcrlab.store.home import Home
 
     with showing_progress():
-        result = stored.invest(Home.at(where.home), ARTIFACT_TYPES, choice, assumed, label)
+        result = stored.invest(
+            Home.at(where.home), ARTIFACT_TYPES, scenario_filter, assumptions, label
+        )
     if json:
         batteries = result.batteries.to_dicts()
         print(
             to_json(
                 {
-                    "assumptions": assumed.model_dump(),
+                    "assumptions": assumptions.model_dump(),
                     "best": batteries[0],
                     "batteries": batteries,
                     "scenarios": result.scenarios.to_dicts(),
@@ -58,20 +60,22 @@ def report(
     out: Annotated[str, flag("FILE.html", "Default: report.html.")] = "report.html",
     label: Annotated[str, flag("TEXT", "The report's title.")] = "",
     appraisal: Appraisals = (),
-    choice: ScenarioFilter,
+    scenario_filter: ScenarioFilter,
     where: HomeOption,
 ) -> None:
     from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.output import print_notes
-    from fcrlab.report.contents import Contents
-    from fcrlab.report.revenue import revenue_page
+    from fcrlab.report.report_data import ReportData
+    from fcrlab.report.revenue import build_revenue_page
     from fcrlab.store.home import Home
     from fcrlab.store.querying import read_connection
 
     path = output_file("--out", out, ".html", ".htm")
     notes: list[Note] = []
     with read_connection(Home.at(where.home), ARTIFACT_TYPES, notes) as connection:
-        revenue_page(Contents.gather(connection, choice, notes, appraisal), label).write(path)
+        build_revenue_page(
+            ReportData.gather(connection, scenario_filter, notes, appraisal), label
+        ).write(path)
     print(f"Wrote {path}")
     print_notes(notes)
 
@@ -89,12 +93,12 @@ def export(
         ),
     ] = (),
     appraisal: Appraisals = (),
-    choice: ScenarioFilter,
+    scenario_filter: ScenarioFilter,
     where: HomeOption,
 ) -> None:
     from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.output import print_notes, showing_progress
-    from fcrlab.report.export import Exporter, contents_for
+    from fcrlab.report.export import Exporter, gather_for_export
     from fcrlab.store.home import Home
     from fcrlab.store.querying import read_connection
 
@@ -112,7 +116,9 @@ def export(
         showing_progress(),
         read_connection(Home.at(where.home), ARTIFACT_TYPES, notes) as connection,
     ):
-        exporter = Exporter(contents_for(connection, tables, choice, notes, appraisal))
+        exporter = Exporter(
+            gather_for_export(connection, tables, scenario_filter, notes, appraisal)
+        )
         name = tables[0] if tables else "summary"
         counts = (
             exporter.write_workbook(tables, path)

@@ -31,7 +31,7 @@ from fcrlab.progress import progress_reporter
 
 MODEL_VERSION = 2
 # What an appraisal notes of each scenario, to see later whether it has been computed anew.
-RESTS_ON = pl.concat_str("prices_hash", "frequency_hash", "model_version", separator="/")
+SCENARIO_INPUTS = pl.concat_str("prices_hash", "frequency_hash", "model_version", separator="/")
 
 
 class Appraisal(NamedTuple):
@@ -48,34 +48,38 @@ class Appraisal(NamedTuple):
 
 def appraise(
     connection: duckdb.DuckDBPyConnection,
-    choice: ScenarioFilter,
-    assumed: Assumptions,
+    scenario_filter: ScenarioFilter,
+    assumptions: Assumptions,
     notes: list[Note],
-    prices_of: PriceLookup = group_by_prices,
+    price_lookup: PriceLookup = group_by_prices,
     *,
-    seeks_best: bool = True,
+    compares_sizes: bool = True,
 ) -> Appraisal:
-    if any(0 < eur < 2000 for eur in (assumed.cost_eur_per_mw, assumed.cost_eur_per_mwh)):
+    if any(0 < eur < 2000 for eur in (assumptions.cost_eur_per_mw, assumptions.cost_eur_per_mwh)):
         notes.append(
             "A cost this low looks like one for each kW or kWh. Give it for each MW or MWh."
         )
     prices, told = (
-        day_ahead.read_day_ahead_files(assumed.spot, assumed.date_order)
-        if assumed.spot
+        day_ahead.read_day_ahead_files(assumptions.spot, assumptions.date_order)
+        if assumptions.spot
         else (None, [])
     )
     notes += told
-    if assumed.spot and assumed.spot_eur_per_mwh != Assumptions().spot_eur_per_mwh:
+    if assumptions.spot and assumptions.spot_eur_per_mwh != Assumptions().spot_eur_per_mwh:
         notes.append("The flat energy price is not used, since there are day-ahead files.")
     results, flows = [], []
-    scenarios = _usable(select_scenarios(connection, choice, notes), assumed, notes)
-    for group, reserves in prices_of(connection, scenarios):
+    scenarios = _select_usable(
+        select_scenarios(connection, scenario_filter, notes), assumptions, notes
+    )
+    for group, reserves in price_lookup(connection, scenarios):
         assert reserves, "or they would be stale"
-        energy = energy_prices.for_market(connection, reserves, prices, assumed, notes)
-        market = MarketYear(reserves, energy.hours, assumed)
+        energy = energy_prices.choose_energy_prices(
+            connection, reserves, prices, assumptions, notes
+        )
+        market = MarketYear(reserves, energy.hours, assumptions)
         spot = {"spot_source": energy.spot_source, "spot_hash": energy.spot_hash}
         for row, hours, months in iter_scenario_details(connection, group):
-            result, flow = cash_flow.appraise(market.year_of(row, hours, months), assumed)
+            result, flow = cash_flow.appraise(market.year_of(row, hours, months), assumptions)
             results.append(
                 {"scenario_id": row["scenario_id"], "from_hourly": row["has_hourly"]}
                 | result
@@ -87,27 +91,29 @@ def appraise(
     texts = dict.fromkeys(("why_no_irr", "spot_hash"), pl.String())
     appraised = pl.DataFrame(results, schema_overrides={**types, **texts})
     described = appraised.join(scenarios.drop("revenue_eur"), "scenario_id", maintain_order="left")
-    appraised = appraised.with_columns(rests_on=described.select(RESTS_ON).to_series())
-    batteries = sizing.batteries(described)
+    appraised = appraised.with_columns(rests_on=described.select(SCENARIO_INPUTS).to_series())
+    batteries = sizing.summarise_batteries(described)
     cash_flows = pl.DataFrame(
         {name: np.concatenate([flow[name] for flow in flows]) for name in flows[0]}
     )
     notes[:] = dict.fromkeys(notes)
     notes += [
-        *(sizing.warnings(batteries, described) if seeks_best else ()),
+        *(sizing.warnings(batteries, described) if compares_sizes else ()),
         *[SAMPLE_NOTE] * (SAMPLE in scenarios["source"]),
     ]
-    return Appraisal(batteries, appraised, cash_flows, assumed, notes)
+    return Appraisal(batteries, appraised, cash_flows, assumptions, notes)
 
 
-def _usable(scenarios: pl.DataFrame, assumed: Assumptions, notes: list[Note]) -> pl.DataFrame:
+def _select_usable(
+    scenarios: pl.DataFrame, assumptions: Assumptions, notes: list[Note]
+) -> pl.DataFrame:
     if scenarios.is_empty():
         raise InputError("There are no Nordic scenarios to appraise. Make some with `fcrlab run`.")
-    scenarios = keep_comparable(scenarios, notes, scaled=assumed.scale_part_years)
+    scenarios = keep_comparable(scenarios, notes, scaled=assumptions.scale_part_years)
     if scenarios["is_stale"].any():
         raise InputError(f"{describe_stale(scenarios)}. `fcrlab run --year` redoes them.")
     if len(part := scenarios.filter(~pl.col("is_whole_year"))):
-        if not assumed.scale_part_years:
+        if not assumptions.scale_part_years:
             raise InputError(
                 f"{describe_part_years(part)}. Run a whole year, or use {option_name('scale_part_years')}."
             )

@@ -77,7 +77,7 @@ class Assumptions(Options):
         return given
 
     @classmethod
-    def of_row(cls, appraisal: Mapping[str, Any]) -> "Assumptions":
+    def from_row(cls, appraisal: Mapping[str, Any]) -> "Assumptions":
         """From a row of `investments`."""
         return cls(**{name: appraisal[name] for name in cls().model_dump()})
 

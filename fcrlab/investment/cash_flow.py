@@ -11,7 +11,7 @@ from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.battery.degradation import Degradation
 
 
-class Year(NamedTuple):
+class SimulatedYear(NamedTuple):
     """What was simulated. Its revenue is for `year_share` of a year, and its energy and wear for
     `operated_share`, which also has the hours without a price.
 
@@ -30,15 +30,17 @@ class Year(NamedTuple):
     shares_at: Callable[[float], tuple[float, float]]
 
 
-def appraise(year: Year, assumed: Assumptions) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+def appraise(
+    year: SimulatedYear, assumptions: Assumptions
+) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     """The results, and the cash flows. Each year is run on the capacity that it starts with."""
     calendar, cycle = (loss / year.operated_share**0.5 for loss in year.wear[:2])
-    capacity = 1 - (calendar + cycle) * np.sqrt(np.arange(assumed.lifetime_years))
-    capacity = capacity[capacity >= assumed.end_of_life_capacity]
+    capacity = 1 - (calendar + cycle) * np.sqrt(np.arange(assumptions.lifetime_years))
+    capacity = capacity[capacity >= assumptions.end_of_life_capacity]
     bid_share, revenue_share = np.array([year.shares_at(each) for each in capacity.tolist()]).T
-    trend = (1 + assumed.price_trend) ** np.arange(len(capacity))
+    trend = (1 + assumptions.price_trend) ** np.arange(len(capacity))
     investment_eur = (
-        assumed.cost_eur_per_mw * year.power_mw + assumed.cost_eur_per_mwh * year.energy_mwh
+        assumptions.cost_eur_per_mw * year.power_mw + assumptions.cost_eur_per_mwh * year.energy_mwh
     )
 
     def after_start(values: NDArray[Any], start: float = 0.0) -> NDArray[np.float64]:
@@ -46,10 +48,12 @@ def appraise(year: Year, assumed: Assumptions) -> tuple[dict[str, Any], dict[str
 
     revenue_eur = after_start(year.revenue_eur / year.year_share * revenue_share * trend)
     energy_cost_eur = after_start(year.energy_cost_eur / year.operated_share * bid_share)
-    other_cost_eur = after_start(np.full(len(capacity), assumed.fixed_eur_per_year), investment_eur)
+    other_cost_eur = after_start(
+        np.full(len(capacity), assumptions.fixed_eur_per_year), investment_eur
+    )
     flows_eur = revenue_eur - energy_cost_eur - other_cost_eur
     npv_eur, income_eur = (
-        finance.npv_eur(each, assumed.discount_rate) for each in (flows_eur, revenue_eur)
+        finance.npv_eur(each, assumptions.discount_rate) for each in (flows_eur, revenue_eur)
     )
     irr, why_no_irr = finance.irr(flows_eur)
     price = year.avg_price_eur_per_mw

@@ -16,7 +16,7 @@ from fcrlab.nordic.study.queries import price_rows
 from fcrlab.notes import Note
 
 # The share of a scenario's hours that stored prices must have, as for a whole year.
-_ENOUGH = 0.95
+_MIN_COVERED_SHARE = 0.95
 _STORED, _REPLAY = "stored", "replay"
 
 
@@ -28,17 +28,17 @@ class EnergyPrices(NamedTuple):
     spot_hash: str | None = None
 
 
-def for_market(
+def choose_energy_prices(
     connection: duckdb.DuckDBPyConnection,
     market: HourlyPrices,
     given: pl.DataFrame | None,
-    assumed: Assumptions,
+    assumptions: Assumptions,
     notes: list[Note],
 ) -> EnergyPrices:
     _, year, area = market.key
     stamps, source, stored_hash = market.hours["timestamp"], "files", None
     is_settled = isinstance(market, MarketPrices) and market.has_spot
-    is_chosen = "spot_eur_per_mwh" in assumed.model_fields_set
+    is_chosen = "spot_eur_per_mwh" in assumptions.model_fields_set
     if is_settled and (given is not None or is_chosen):
         notes.append(
             f"{area} {year}: the energy price given is not used for a plan, whose revenue has its "
@@ -47,20 +47,26 @@ def for_market(
     if given is None or is_settled:
         source = _REPLAY if is_settled else "flat"
         given = stamps.to_frame().with_columns(
-            area=pl.lit(area), spot_eur_per_mwh=assumed.spot_eur_per_mwh
+            area=pl.lit(area), spot_eur_per_mwh=assumptions.spot_eur_per_mwh
         )
-        if not (is_chosen or is_settled) and len(steps := stored_steps(connection, area, year)):
+        if not (is_chosen or is_settled) and len(
+            steps := stored_day_ahead_prices(connection, area, year)
+        ):
             stored = day_ahead.average_by_hour(steps)
             covered = int(stamps.is_in(stored["timestamp"].implode()).sum())
             whose = ", ".join(steps["source"].unique().sort())
-            if covered >= _ENOUGH * len(stamps):
-                given, source, stored_hash = stored, f"{_STORED}: {whose}", hash_of(steps)
+            if covered >= _MIN_COVERED_SHARE * len(stamps):
+                given, source, stored_hash = (
+                    stored,
+                    f"{_STORED}: {whose}",
+                    hash_day_ahead_prices(steps),
+                )
                 notes.append(f"{area} {year}: energy has the stored day-ahead prices ({whose}).")
             else:
                 notes.append(
                     f"{area} {year}: the stored day-ahead prices cover only {covered:,} of "
                     f"{len(stamps):,} hours, so energy has the flat "
-                    f"{assumed.spot_eur_per_mwh:g} EUR/MWh."
+                    f"{assumptions.spot_eur_per_mwh:g} EUR/MWh."
                 )
     hours = day_ahead.align_to_hours(given, area, stamps, notes)
     if filled := hours["is_filled"].sum():
@@ -71,26 +77,28 @@ def for_market(
     return EnergyPrices(hours, source, stored_hash)
 
 
-def stored_steps(connection: duckdb.DuckDBPyConnection, area: str, year: int) -> pl.DataFrame:
+def stored_day_ahead_prices(
+    connection: duckdb.DuckDBPyConnection, area: str, year: int
+) -> pl.DataFrame:
     return price_rows(connection, "day_ahead_prices", year, area).sort("timestamp")
 
 
-def hash_of(steps: pl.DataFrame) -> str:
+def hash_day_ahead_prices(steps: pl.DataFrame) -> str:
     values = steps.select(pl.col("timestamp").dt.epoch("s"), "minutes", "price_eur_per_mwh")
     return content_hash(values.cast(pl.Float64).to_numpy(order="c").tobytes())
 
 
-def described(assumed: Assumptions, sources: pl.Series) -> str:
+def describe_energy_prices(assumptions: Assumptions, sources: pl.Series) -> str:
     """`sources` has each scenario's `spot_source`."""
     if _REPLAY in sources:
         rest = sources.filter(sources != _REPLAY)
         return "a plan's own day-ahead prices" + (
-            f", or else {described(assumed, rest)}" if len(rest) else ""
+            f", or else {describe_energy_prices(assumptions, rest)}" if len(rest) else ""
         )
-    flat = f"a flat {assumed.spot_eur_per_mwh:g} EUR/MWh"
+    flat = f"a flat {assumptions.spot_eur_per_mwh:g} EUR/MWh"
     stored = sources.filter(sources.str.starts_with(_STORED))
     if stored.is_empty():
-        return ", ".join(Path(path).name for path in assumed.spot) or flat
+        return ", ".join(Path(path).name for path in assumptions.spot) or flat
     whose = sorted(set(stored.str.strip_prefix(f"{_STORED}: ").str.split(", ").explode()))
     others = f", or {flat} for {format_count(len(sources) - len(stored), 'scenario')} without them"
     return f"the stored day-ahead prices ({', '.join(whose)})" + others * (

@@ -20,8 +20,8 @@ from fcrlab.nordic.study.scenarios import unit_of
 class MarketYear:
     """One area and year: its energy prices, and what its depth pays for a bid."""
 
-    def __init__(self, market: HourlyPrices, hours: pl.DataFrame, assumed: Assumptions) -> None:
-        self._assumed, self._start = assumed, int(market.hours["timestamp"][0].timestamp())
+    def __init__(self, market: HourlyPrices, hours: pl.DataFrame, assumptions: Assumptions) -> None:
+        self._assumptions, self._start = assumptions, int(market.hours["timestamp"][0].timestamp())
         self._spot = hours["spot_eur_per_mwh"].to_numpy()
         self._monthly_spot = dict(
             hours.group_by("month").agg(pl.col("spot_eur_per_mwh").mean()).rows()
@@ -34,7 +34,7 @@ class MarketYear:
 
     def year_of(
         self, row: dict[str, Any], hours: pl.DataFrame | None, months: pl.DataFrame
-    ) -> cash_flow.Year:
+    ) -> cash_flow.SimulatedYear:
         if hours is not None:
             hours = hours.drop("scenario_id").sort("second")
             soc = np.append(hours["soc_start"][0], hours["soc_end"].to_numpy())
@@ -53,7 +53,7 @@ class MarketYear:
         names = ("charged_mwh", "discharged_mwh", "efficiency", "energy_mwh")
         full_cycles, temperature_c = (
             degradation.full_equivalent_cycles(*(row[name] for name in names)),
-            self._assumed.temperature_c,
+            self._assumptions.temperature_c,
         )
         if row["strategy"] == FIXED:
             period_hours = row["hours" if row["is_whole_year"] else "simulated_hours"]
@@ -67,13 +67,13 @@ class MarketYear:
                 degradation.Degradation(calendar, row["cycle_wear"], full_cycles),
                 partial(_of_a_plan, row),
             )
-        return cash_flow.Year(
+        return cash_flow.SimulatedYear(
             power_mw=row["power_mw"],
             energy_mwh=row["energy_mwh"],
             bid_mw=row["bid_mw"],
             revenue_eur=row["revenue_eur"],
             energy_cost_eur=spot_eur * (not row["has_energy"])
-            + self._assumed.tariff_eur_per_mwh * row["charged_mwh"],
+            + self._assumptions.tariff_eur_per_mwh * row["charged_mwh"],
             avg_price_eur_per_mw=row["avg_price_eur_per_mw"],
             wear=wear,
             year_share=row["year_share"],

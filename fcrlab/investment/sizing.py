@@ -17,25 +17,33 @@ from fcrlab.nordic.study.description import describe_strategy
 from fcrlab.nordic.study.plan_notes import market_depth_notes, strategy_notes
 from fcrlab.nordic.study.scenario import PARAMETERS
 
-MOST_CASES = 10  # that are described in words
+MAX_DESCRIBED_CASES = 10  # that are described in words
 _ENOUGH_HOURS = 720
 SIZE_COLUMNS = ("power_mw", "energy_mwh")
 # Sizes are compared within a case: all that is not size, seed or year.
-_FIRST = ("source", "area", "rules", "products", "nem_share", "endurance_hours", "cap_to_market")
-CASE = tuple(
+_LEADING_COLUMNS = (
+    "source",
+    "area",
+    "rules",
+    "products",
+    "nem_share",
+    "endurance_hours",
+    "cap_to_market",
+)
+CASE_COLUMNS = tuple(
     name
-    for name in dict.fromkeys((*_FIRST, *PARAMETERS))
+    for name in dict.fromkeys((*_LEADING_COLUMNS, *PARAMETERS))
     if name not in (*SIZE_COLUMNS, "seed", "year")
 )
-BATTERY = (*CASE, *SIZE_COLUMNS)
+BATTERY_KEY = (*CASE_COLUMNS, *SIZE_COLUMNS)
 _IS_CALM = pl.col("profile").is_in(list(CALM_PROFILES))
 
 
-def batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
+def summarise_batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
     """Each battery's figures over its appraised scenarios, best first. P10 is the low one."""
     # A scenario that never pays back must count as worst, and not be left out.
     worst = {"irr_pct": -math.inf, "payback_years": math.inf, "break_even_eur_per_mw": math.inf}
-    rows = scenarios.group_by(BATTERY, maintain_order=True).agg(
+    rows = scenarios.group_by(BATTERY_KEY, maintain_order=True).agg(
         # A plan's mean bid differs between its years.
         pl.col("bid_mw").median(),
         pl.col("bid_limit", "investment_eur").first(),
@@ -60,27 +68,28 @@ def batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
         (pl.col(name) == pl.col(name).min()) | (pl.col(name) == pl.col(name).max())
         for name in SIZE_COLUMNS
     )
-    return best_first(rows, "npv_p50_eur").with_columns(
-        is_best=(pl.int_range(pl.len()) == 0).over(CASE), is_on_edge=is_on_edge.over(CASE)
+    return sort_best_first(rows, "npv_p50_eur").with_columns(
+        is_best=(pl.int_range(pl.len()) == 0).over(CASE_COLUMNS),
+        is_on_edge=is_on_edge.over(CASE_COLUMNS),
     )
 
 
-def with_revenue(rows: pl.DataFrame, scenarios: pl.DataFrame) -> pl.DataFrame:
+def with_median_revenue(rows: pl.DataFrame, scenarios: pl.DataFrame) -> pl.DataFrame:
     """Add each battery's median `revenue_eur_per_year`, which is that of its first year."""
     median = quantile(scenarios, pl.col("revenue_eur") / pl.col("year_share"), 0.5)
-    own = scenarios.select(BATTERY).unique(maintain_order=True)
+    own = scenarios.select(BATTERY_KEY).unique(maintain_order=True)
     own = own.with_columns(revenue_eur_per_year=median)
-    return rows.join(own, BATTERY, "left", maintain_order="left")
+    return rows.join(own, BATTERY_KEY, "left", maintain_order="left")
 
 
-def by_revenue(scenarios: pl.DataFrame) -> pl.DataFrame:
+def rank_by_revenue(scenarios: pl.DataFrame) -> pl.DataFrame:
     """Without an appraisal: each battery's median `revenue_eur`, best first."""
     median = quantile(scenarios, pl.col("revenue_eur"), 0.5).round(2).alias("revenue_eur")
-    rows = scenarios.select(BATTERY).unique(maintain_order=True)
-    return best_first(rows.with_columns(median), "revenue_eur")
+    rows = scenarios.select(BATTERY_KEY).unique(maintain_order=True)
+    return sort_best_first(rows.with_columns(median), "revenue_eur")
 
 
-def best_first(rows: pl.DataFrame, measure: str) -> pl.DataFrame:
+def sort_best_first(rows: pl.DataFrame, measure: str) -> pl.DataFrame:
     """What can be known, the TSOs allow and the market buys on a real grid comes first: the rest
     earns more.
     """
@@ -91,18 +100,24 @@ def best_first(rows: pl.DataFrame, measure: str) -> pl.DataFrame:
         _IS_CALM,
     )
     return rows.sort(
-        *realism, -pl.col(measure), *SIZE_COLUMNS, pl.col("profile") == STRESS_PROFILE, *CASE
+        *realism,
+        -pl.col(measure),
+        *SIZE_COLUMNS,
+        pl.col("profile") == STRESS_PROFILE,
+        *CASE_COLUMNS,
     )
 
 
 def quantile(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> pl.Series:
     """For each battery, in the order of `scenarios`. An infinite result is null."""
     mean = (pl.col("value") * pl.col("within")).sum() / pl.col("within").sum()
-    means = window(scenarios, value, share).group_by("battery", maintain_order=True).agg(mean)
+    means = (
+        quantile_weights(scenarios, value, share).group_by("battery", maintain_order=True).agg(mean)
+    )
     return means.select(pl.when(pl.col("value").is_finite()).then("value")).to_series()
 
 
-def window(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> pl.DataFrame:
+def quantile_weights(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> pl.DataFrame:
     """The scenarios that make each battery's quantile, and how much of each lies `within` it.
 
     Each price year weighs the same, and the window is one scenario wide. With as many seeds in each
@@ -112,7 +127,7 @@ def window(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> pl.DataFram
     years = pl.col("year").n_unique().over("battery")
     rows = (
         scenarios.with_row_index("battery")
-        .select(battery.min().over(BATTERY), "year", "^scenario_id$", value=value)
+        .select(battery.min().over(BATTERY_KEY), "year", "^scenario_id$", value=value)
         .with_columns(seeds=seeds)
         .with_columns(most=pl.col("seeds").max().over("battery"))
         .with_columns(weight=pl.col("most") / pl.col("seeds"), total=pl.col("most") * years)
@@ -159,9 +174,9 @@ def described(best: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
-    if (more := rows["is_best"].sum() - MOST_CASES) > 0:
+    if (more := rows["is_best"].sum() - MAX_DESCRIBED_CASES) > 0:
         yield f"{more:,} more cases are not shown. Narrow the choice, or use --json."
-    for best in rows.filter("is_best").head(MOST_CASES).iter_rows(named=True):
+    for best in rows.filter("is_best").head(MAX_DESCRIBED_CASES).iter_rows(named=True):
         name, size = title(best), size_of(best)
         if len(rows) == 1:
             yield ("Only one size is appraised. To find the best, `run` more --power and --energy.")
@@ -175,8 +190,8 @@ def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
             "among them those on realistic frequency."
         )
     yield from strategy_notes(rows)
-    is_best = rows.filter("is_best").select(BATTERY)
-    yield from market_depth_notes(scenarios.join(is_best, BATTERY, "semi"))
+    is_best = rows.filter("is_best").select(BATTERY_KEY)
+    yield from market_depth_notes(scenarios.join(is_best, BATTERY_KEY, "semi"))
     if rows["profile"][0] in CALM_PROFILES:
         yield CALM_PROFILE_NOTE
     on_little = scenarios.filter(
@@ -190,11 +205,11 @@ def warnings(rows: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[str]:
             f"The year on {name} is made of only {hours:,} measured hours, which may be calmer or "
             "rougher than a real one. Compare it with --profile nordic-2025."
         )
-    yield from size_caveats(rows)
-    yield from unfairness(scenarios)
+    yield from size_bias_notes(rows)
+    yield from unfair_comparison_notes(scenarios)
 
 
-def size_caveats(rows: pl.DataFrame) -> Iterator[str]:
+def size_bias_notes(rows: pl.DataFrame) -> Iterator[str]:
     if (rows["rules"] == "simple").any():
         yield (
             "The simple rules ignore what the TSOs allow, so the smallest "
@@ -204,9 +219,9 @@ def size_caveats(rows: pl.DataFrame) -> Iterator[str]:
         yield "Without --cap-to-market, market depth is ignored, so the largest power always wins."
 
 
-def unfairness(scenarios: pl.DataFrame) -> Iterator[str]:
+def unfair_comparison_notes(scenarios: pl.DataFrame) -> Iterator[str]:
     years = pl.col("year").unique().sort().cast(pl.String).str.join(", ")
-    cases = scenarios.group_by(CASE, maintain_order=True).agg(years=years)
+    cases = scenarios.group_by(CASE_COLUMNS, maintain_order=True).agg(years=years)
     if cases["years"].n_unique() > 1:
         each = (
             f"{title(row)}: {row['years']}"
@@ -216,10 +231,10 @@ def unfairness(scenarios: pl.DataFrame) -> Iterator[str]:
             "The cases rest on different price years, so they do not compare fairly "
             f"({'; '.join(each)})."
         )
-    sets = scenarios.group_by(BATTERY).agg(
+    sets = scenarios.group_by(BATTERY_KEY).agg(
         runs=pl.format("{} {}", "year", "seed").sort().str.join(",")
     )
-    if sets.select(pl.col("runs").n_unique().over(CASE).max()).item() > 1:
+    if sets.select(pl.col("runs").n_unique().over(CASE_COLUMNS).max()).item() > 1:
         yield (
             "The sizes were not all run on the same years and seeds, so they do not compare fairly."
         )

@@ -33,12 +33,12 @@ INVESTMENTS = ArtifactType(
 def invest(
     home: Home,
     kinds: Sequence[ArtifactType],
-    choice: ScenarioFilter,
-    assumed: Assumptions,
+    scenario_filter: ScenarioFilter,
+    assumptions: Assumptions,
     label: str,
 ) -> Appraisal:
     """Appraise, store and load."""
-    result = appraise_and_store(home, kinds, choice, assumed, label)
+    result = appraise_and_store(home, kinds, scenario_filter, assumptions, label)
     result.notes.extend(loading.load_now(home, kinds))
     return result
 
@@ -46,29 +46,38 @@ def invest(
 def appraise_and_store(
     home: Home,
     kinds: Sequence[ArtifactType],
-    choice: ScenarioFilter,
-    assumed: Assumptions,
+    scenario_filter: ScenarioFilter,
+    assumptions: Assumptions,
     label: str,
 ) -> Appraisal:
     notes: list[Note] = []
     with read_connection(home, kinds, notes) as connection:
-        result = appraise(connection, choice, assumed, notes)
+        result = appraise(connection, scenario_filter, assumptions, notes)
     with home.locked():
-        _store(home, result, choice, label)
+        _save_appraisal(home, result, scenario_filter, label)
     return result
 
 
-def tables_of(result: Appraisal, choice: ScenarioFilter, label: str) -> dict[str, pl.DataFrame]:
+def build_appraisal_tables(
+    result: Appraisal, scenario_filter: ScenarioFilter, label: str
+) -> dict[str, pl.DataFrame]:
     """The same assumptions, choice and label have the same id, and so replace their rows."""
-    assumed = result.assumptions.model_dump()
+    assumptions = result.assumptions.model_dump()
     # Stored ids were made without these.
-    chosen = choice.model_dump(exclude={"source", "strategy", "markets"} - choice.given.keys())
+    chosen = scenario_filter.model_dump(
+        exclude={"source", "strategy", "markets"} - scenario_filter.given.keys()
+    )
     # One on stored day-ahead prices stands beside the same on the flat price.
     on_stored = ["stored"] * bool(result.scenarios["spot_hash"].count())
-    invest_id = fingerprint(assumed, chosen, label, *on_stored)
-    head = {"invest_id": invest_id, "label": label, "appraised_at": datetime.now(UTC), **assumed}
-    head["spot_hashes"] = json.dumps(staleness.spot_hashes(assumed["spot"]))
-    lists = {"spot": list(assumed["spot"]), "notes": result.notes}
+    invest_id = fingerprint(assumptions, chosen, label, *on_stored)
+    head = {
+        "invest_id": invest_id,
+        "label": label,
+        "appraised_at": datetime.now(UTC),
+        **assumptions,
+    }
+    head["spot_hashes"] = json.dumps(staleness.hash_spot_files(assumptions["spot"]))
+    lists = {"spot": list(assumptions["spot"]), "notes": result.notes}
     frames = [
         pl.DataFrame([head | lists], schema_overrides=dict.fromkeys(lists, pl.List(pl.String)))
     ]
@@ -76,8 +85,10 @@ def tables_of(result: Appraisal, choice: ScenarioFilter, label: str) -> dict[str
     return dict(zip(INVESTMENTS.tables, frames, strict=True))
 
 
-def _store(home: Home, result: Appraisal, choice: ScenarioFilter, label: str) -> None:
-    tables = tables_of(result, choice, label)
+def _save_appraisal(
+    home: Home, result: Appraisal, scenario_filter: ScenarioFilter, label: str
+) -> None:
+    tables = build_appraisal_tables(result, scenario_filter, label)
     inputs = {"scenarios": fingerprint(result.scenarios.select("scenario_id", "rests_on").rows())}
     save_artifact(
         home,

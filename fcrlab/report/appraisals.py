@@ -14,10 +14,10 @@ from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 
 Row = dict[str, Any]
-_MOST_COMPARED = 10
+_MAX_COMPARED = 10
 
 
-def chosen_appraisals(
+def select_appraisals(
     connection: duckdb.DuckDBPyConnection,
     scenarios: pl.DataFrame,
     names: Sequence[str],
@@ -34,7 +34,7 @@ def chosen_appraisals(
         params=[scenarios["scenario_id"].to_list()],
     ).pl()
     if names:
-        rows = (_called(found, name, alerts) for name in names)
+        rows = (_find_by_name(found, name, alerts) for name in names)
         return list({row["invest_id"]: row for row in rows}.values())
     current: list[Row] = found.filter(~pl.col("is_stale")).to_dicts()
     if len(found) and found["is_stale"][0]:
@@ -47,16 +47,16 @@ def chosen_appraisals(
         latest, first = current[0], current[-1]
         alerts.append(
             f"The headline is that of the latest of {len(current):,} appraisals, "
-            f"{name_of(latest)}. Against the first, {name_of(first)}, it has "
-            f"{differences(latest, first) or 'the same assumptions'}. --appraisal chooses another."
+            f"{describe_appraisal(latest)}. Against the first, {describe_appraisal(first)}, it has "
+            f"{describe_differences(latest, first) or 'the same assumptions'}. --appraisal chooses another."
         )
-    return current[: _MOST_COMPARED - 1] + current[_MOST_COMPARED - 1 :][-1:]
+    return current[: _MAX_COMPARED - 1] + current[_MAX_COMPARED - 1 :][-1:]
 
 
-def _called(found: pl.DataFrame, name: str, alerts: list[Note]) -> Row:
+def _find_by_name(found: pl.DataFrame, name: str, alerts: list[Note]) -> Row:
     rows = found.filter((pl.col("label") == name) | (pl.col("invest_id") == name))
     if rows.is_empty():
-        held = ", ".join(map(name_of, found.head(20).to_dicts())) or "none"
+        held = ", ".join(map(describe_appraisal, found.head(20).to_dicts())) or "none"
         raise InputError(
             f"{option_name('appraisal')}: no appraisal of the chosen scenarios has the label or id "
             f"{name!r}. There are: {held}."
@@ -64,7 +64,7 @@ def _called(found: pl.DataFrame, name: str, alerts: list[Note]) -> Row:
     row = rows.row(0, named=True)
     if row["is_stale"]:
         raise InputError(
-            f"The appraisal {name_of(row)} is stale ({row['why_stale']}). "
+            f"The appraisal {describe_appraisal(row)} is stale ({row['why_stale']}). "
             "Run `fcrlab invest` again."
         )
     if len(rows) > 1:
@@ -75,20 +75,20 @@ def _called(found: pl.DataFrame, name: str, alerts: list[Note]) -> Row:
     return row
 
 
-def name_of(appraisal: Row) -> str:
+def describe_appraisal(appraisal: Row) -> str:
     """With its id, unless the label is enough."""
     label = f"“{appraisal['label']}”" if appraisal["label"] else "unnamed"
     return label if appraisal.get("has_own_label") else f"{label} ({appraisal['invest_id']})"
 
 
-def differences(appraisal: Row, other: Row) -> str:
+def describe_differences(appraisal: Row, other: Row) -> str:
     """As in `price trend -3%, not 0%`."""
-    ours, theirs = (Assumptions.of_row(each).model_dump() for each in (appraisal, other))
+    ours, theirs = (Assumptions.from_row(each).model_dump() for each in (appraisal, other))
     parts = []
     for name in (name for name in ours if ours[name] != theirs[name]):
         title, _, unit = column_heading(name).partition(", ")
         unit = " " * (unit not in ("", "%")) + unit
-        values = [_shown(name, each[name]) + unit for each in (ours, theirs)]
+        values = [_format_assumption(name, each[name]) + unit for each in (ours, theirs)]
         parts.append(f"{'--spot' if name == 'spot' else title.lower()} {', not '.join(values)}")
     if appraisal["covers"] != other["covers"]:
         covers = (
@@ -99,7 +99,7 @@ def differences(appraisal: Row, other: Row) -> str:
     return "; ".join(parts)
 
 
-def _shown(name: str, value: Any) -> str:
+def _format_assumption(name: str, value: Any) -> str:
     if isinstance(value, tuple):
         return " + ".join(PurePath(path).name for path in value) or "none"
     return format_rounded(name, value).removesuffix(".00")

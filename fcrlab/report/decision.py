@@ -19,7 +19,7 @@ from fcrlab.nordic.study.description import describe_frequency_modes
 from fcrlab.nordic.study.plan_notes import strategy_notes
 from fcrlab.nordic.study.scenario_notes import PRODUCT_TITLES, SAMPLE_NOTE, scenario_notes
 from fcrlab.nordic.study.scenarios import uses_prices
-from fcrlab.report.page import format_short_eur, money
+from fcrlab.report.page import format_eur, format_short_eur
 
 _COSTS = {
     "cost_eur_per_mw": "for each MW",
@@ -49,7 +49,7 @@ class Decision:
     battery: dict[str, Any]
     scenarios: pl.DataFrame
     markets: Sequence[HourlyPrices]
-    assumed: Assumptions | None = None
+    assumptions: Assumptions | None = None
     appraisal_name: str = ""
     flows: pl.DataFrame = field(default_factory=pl.DataFrame)
     rough: pl.DataFrame = field(default_factory=pl.DataFrame)
@@ -79,7 +79,7 @@ class Decision:
 
     def figures(self) -> list[tuple[str, str, str]]:
         """Each with what it means. There must be an appraisal."""
-        assert self.assumed
+        assert self.assumptions
         row, is_one = self.battery, len(self.scenarios) == 1
         irr, payback, price = (
             row[n] for n in ("irr_pct", "payback_years", "break_even_eur_per_mw")
@@ -91,18 +91,18 @@ class Decision:
         was = f" In the prices used it is {mean.median():.2f}." if len(mean) else ""  # type: ignore[str-bytes-safe]
         return [
             ("Battery", self.size, "The most that it can deliver, and store."),
-            ("Investment", money(row["investment_eur"]), "Paid at the start."),
+            ("Investment", format_eur(row["investment_eur"]), "Paid at the start."),
             (
                 "Revenue a year"
                 + ", a CEILING" * (row["strategy"] == FORESIGHT)
                 + ", SCALED" * bool(scaled),
-                money(row["revenue_eur_per_year"]),
+                format_eur(row["revenue_eur_per_year"]),
                 f"In its first year, before costs.{median}{scaled}",
             ),
             (
                 "Net present value" + ", P50" * (not is_one),
-                money(row["npv_p50_eur"]),
-                f"NPV: all its cash flows, discounted at {100 * self.assumed.discount_rate:g}% a "
+                format_eur(row["npv_p50_eur"]),
+                f"NPV: all its cash flows, discounted at {100 * self.assumptions.discount_rate:g}% a "
                 f"year, less the investment.{median}",
             ),
             (
@@ -131,7 +131,7 @@ class Decision:
         ]
 
     @cached_property
-    def grounds(self) -> list[tuple[str, str]]:
+    def basis(self) -> list[tuple[str, str]]:
         """What the figures rest on."""
         standing = [SAMPLE_NOTE, *strategy_notes(self.scenarios)]
         gaps = [
@@ -153,9 +153,11 @@ class Decision:
             rows.append(
                 ("Rules", "All its power is sold, which is more than the grid operators allow.")
             )
-        if self.assumed:
-            spot = energy_prices.described(self.assumed, self.scenarios["spot_source"])
-            rows += self.assumed.described(spot)[1:]
+        if self.assumptions:
+            spot = energy_prices.describe_energy_prices(
+                self.assumptions, self.scenarios["spot_source"]
+            )
+            rows += self.assumptions.described(spot)[1:]
             rows.append(("Left out", "Tax, debt, inflation, and any value at the end of its life."))
         return [
             (name, text[0].upper() + text[1:].removesuffix(".") + ".")
@@ -163,15 +165,15 @@ class Decision:
             if text
         ]
 
-    def what_ifs(self) -> list[risk.WhatIf]:
-        assert self.assumed
-        found = risk.what_ifs(self.scenarios, self.flows, self.assumed)
+    def sensitivities(self) -> list[risk.Sensitivity]:
+        assert self.assumptions
+        found = risk.sensitivities(self.scenarios, self.flows, self.assumptions)
         if len(self.rough) and self.battery["profile"] != STRESS_PROFILE:
             eur = sizing.quantile(self.rough, pl.col("npv_eur"), 0.5).item()
-            found.append(risk.WhatIf("A rough grid, as in 2021", eur))
+            found.append(risk.Sensitivity("A rough grid, as in 2021", eur))
         return found
 
-    def on_the_spread(self) -> str:
+    def describe_spread(self) -> str:
         years, seeds = self.battery["years"], self.battery["seeds"]
         text = (
             f"P10 and P90 span {format_count(years, 'price year')} and {format_count(seeds, 'seed')}. A seed "
@@ -189,13 +191,15 @@ class Decision:
         )
 
     def _costs(self) -> Iterator[tuple[str, str]]:
-        if self.assumed:
+        if self.assumptions:
             usual = Assumptions()
             parts = {
-                name: f"{getattr(self.assumed, name):,.0f} EUR {each}"
+                name: f"{getattr(self.assumptions, name):,.0f} EUR {each}"
                 for name, each in _COSTS.items()
             }
-            unset = [name for name in _COSTS if getattr(self.assumed, name) == getattr(usual, name)]
+            unset = [
+                name for name in _COSTS if getattr(self.assumptions, name) == getattr(usual, name)
+            ]
             given = [name for name in _COSTS if name not in unset]
             texts = (
                 f"{title}: {', '.join(parts[name] for name in names)}."

@@ -15,62 +15,62 @@ from xlsxwriter.exceptions import FileCreateError
 
 from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.errors import InputError
-from fcrlab.investment.sizing import BATTERY
+from fcrlab.investment.sizing import BATTERY_KEY
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.queries import HOURLY_CHUNK_SCENARIOS
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
-from fcrlab.report.contents import Contents
-from fcrlab.report.markets import left_out
-from fcrlab.report.summary_sheets import write_about, write_cash_flow
-from fcrlab.report.table_sheets import flat, write_rows
+from fcrlab.report.markets import other_markets_left_out_notes
+from fcrlab.report.report_data import ReportData
+from fcrlab.report.summary_sheets import write_about_sheet, write_cash_flow_sheet
+from fcrlab.report.table_sheets import join_list_columns, write_rows
 from fcrlab.spreadsheet import FORMULA_STARTS
 from fcrlab.store.derived import stale_entries, stale_note
 from fcrlab.store.home import atomic_replace
 from fcrlab.store.schema import sql_literal, table_definitions
 
-EXCEL_ROWS = 1_048_575  # and one for the header
+MAX_EXCEL_ROWS = 1_048_575  # and one for the header
 _OTHER_SHEETS = ("belgium_years", "belgium_months", "ercot_years", "ercot_months", "prequal_checks")
 _PRICE_TABLES = ("prices", "reserve_prices", "day_ahead_prices")
 _NORDIC_TABLES = (*_PRICE_TABLES, "investment_batteries")
-_BY_SCENARIO = {"monthly": "month", "hourly": "timestamp", "bids": "timestamp"}
-_IDENTITY = ("scenario_id", "source", "area", "rules", "power_mw", "energy_mwh", "seed")
+_TIME_COLUMN_BY_TABLE = {"monthly": "month", "hourly": "timestamp", "bids": "timestamp"}
+_SCENARIO_COLUMNS = ("scenario_id", "source", "area", "rules", "power_mw", "energy_mwh", "seed")
 
 
-def contents_for(
+def gather_for_export(
     connection: duckdb.DuckDBPyConnection,
     tables: Collection[str],
-    choice: ScenarioFilter,
+    scenario_filter: ScenarioFilter,
     notes: list[Note],
     appraisals: Sequence[str],
-) -> Contents:
+) -> ReportData:
     """Prices can be chosen whether or not a scenario was run on them."""
     if not tables or not set(tables) <= {*_PRICE_TABLES}:
-        return Contents.gather(connection, choice, notes, appraisals)
-    for name in choice.given.keys() & _columns("prices"):
+        return ReportData.gather(connection, scenario_filter, notes, appraisals)
+    for name in scenario_filter.given.keys() & _columns("prices"):
         query = " UNION ".join(f"SELECT {name} FROM {table}" for table in tables)
         held = {
             value for (value,) in connection.sql(f"SELECT DISTINCT * FROM ({query})").fetchall()
         }
-        if missing := set(choice.given[name]) - held:
+        if missing := set(scenario_filter.given[name]) - held:
             raise InputError(
                 f"No stored price has {option_name(name)} {min(missing)}. There are: "
                 f"{', '.join(map(str, sorted(held))) or 'none'}."
             )
-    whole = Contents.gather(connection, ScenarioFilter(), [], appraisals)
-    return replace(whole, choice=choice, notes=notes)
+    whole = ReportData.gather(connection, ScenarioFilter(), [], appraisals)
+    return replace(whole, scenario_filter=scenario_filter, notes=notes)
 
 
 class Exporter:
-    def __init__(self, contents: Contents) -> None:
-        self._connection, self._contents = contents.connection, contents
-        self._other_sheets = () if contents.choice.given else _OTHER_SHEETS
-        summary = contents.scenarios
-        if contents.appraisal:
-            spread = contents.batteries.select(*BATTERY, "^npv_p.*$", "is_best")
-            summary = summary.with_columns(appraisal=pl.lit(contents.appraisal["label"]))
-            summary = summary.join(spread, BATTERY, "left", maintain_order="left")
+    def __init__(self, data: ReportData) -> None:
+        self._connection, self._data = data.connection, data
+        self._other_sheets = () if data.scenario_filter.given else _OTHER_SHEETS
+        summary = data.scenarios
+        if data.appraisal:
+            spread = data.batteries.select(*BATTERY_KEY, "^npv_p.*$", "is_best")
+            summary = summary.with_columns(appraisal=pl.lit(data.appraisal["label"]))
+            summary = summary.join(spread, BATTERY_KEY, "left", maintain_order="left")
         self._connection.register("_summary", summary.with_row_index("_order").to_arrow())
 
     def write_table(self, table: str, path: Path) -> int:
@@ -86,7 +86,7 @@ class Exporter:
                 file.write(b"\xef\xbb\xbf")  # or Excel would not read it as UTF-8
                 is_formula = cs.string().str.head(1).is_in(FORMULA_STARTS)
                 for index, frame in enumerate(self._frames(table)):
-                    frame = flat(frame).with_columns(
+                    frame = join_list_columns(frame).with_columns(
                         pl.when(is_formula)
                         .then("'" + cs.string())
                         .otherwise(cs.string())
@@ -101,24 +101,28 @@ class Exporter:
                 with pq.ParquetWriter(file, first.schema) as writer:
                     for batch in chain([first], batches):
                         writer.write_batch(batch)
-        if count > EXCEL_ROWS and path.suffix.lower() == ".csv":
-            self._contents.notes.append(
-                f"Excel would show only {EXCEL_ROWS:,} of these {count:,} rows."
+        if count > MAX_EXCEL_ROWS and path.suffix.lower() == ".csv":
+            self._data.notes.append(
+                f"Excel would show only {MAX_EXCEL_ROWS:,} of these {count:,} rows."
             )
         return count
 
     def write_workbook(
-        self, tables: tuple[str, ...], path: Path, most_rows: int | None = None
+        self, tables: tuple[str, ...], path: Path, max_rows: int | None = None
     ) -> dict[str, int]:
         """Returns each sheet's rows. Without `tables`, the main ones of 1 to `most_rows` rows."""
         counts = {
             table: self._count(table)
-            for table in tables or ("summary", *_BY_SCENARIO, *self._other_sheets)
+            for table in tables or ("summary", *_TIME_COLUMN_BY_TABLE, *self._other_sheets)
         }
-        notes = self._contents.notes
+        notes = self._data.notes
         notes += [f"{table} has no rows, and is left out." for table in tables if not counts[table]]
-        notes += [] if tables else left_out(self._connection, self._contents.choice)
-        too_long = [] if tables else [t for t in counts if counts[t] > (most_rows or EXCEL_ROWS)]
+        notes += (
+            []
+            if tables
+            else other_markets_left_out_notes(self._connection, self._data.scenario_filter)
+        )
+        too_long = [] if tables else [t for t in counts if counts[t] > (max_rows or MAX_EXCEL_ROWS)]
         notes += [
             f"The {table} rows are left out: {counts[table]:,} are too many for a sheet. Choose "
             f"fewer scenarios, or write them with --table {table} --out {table}.parquet."
@@ -131,10 +135,10 @@ class Exporter:
         if not counts:
             raise InputError("There are no rows to export.")
         for table, count in counts.items():
-            if count > EXCEL_ROWS:
+            if count > MAX_EXCEL_ROWS:
                 raise InputError(
                     f"The {table} sheet would have {count:,} rows, "
-                    f"and Excel's limit is {EXCEL_ROWS:,}. "
+                    f"and Excel's limit is {MAX_EXCEL_ROWS:,}. "
                     "Choose fewer scenarios with --scenario, --area or --year; leave it out with "
                     "--table summary,monthly; or write it whole with "
                     f"--table {table} --out {table}.parquet."
@@ -155,21 +159,21 @@ class Exporter:
 
     def _fill(self, book: xlsxwriter.Workbook, counts: dict[str, int], *, is_chosen: bool) -> None:
         """It opens on `about`. A table that was asked for comes first, where programs look."""
-        contents = self._contents
-        own = ["about", *["cash flow"] * bool(contents.appraisal)]
+        data = self._data
+        own = ["about", *["cash flow"] * bool(data.appraisal)]
         order = [*counts, *own] if is_chosen else [*own, *counts]
         sheets = {name: book.add_worksheet(name) for name in order}
-        write_about(book, sheets["about"], contents)
-        if contents.appraisal:
-            write_cash_flow(book, sheets["cash flow"], contents.decision)
+        write_about_sheet(book, sheets["about"], data)
+        if data.appraisal:
+            write_cash_flow_sheet(book, sheets["cash flow"], data.decision)
         for table, count in counts.items():
             write_rows(book, sheets[table], self._frames(table), count)
 
     def _query(self, table: str) -> str:
         if table == "summary":
             return "SELECT * EXCLUDE _order FROM _summary ORDER BY _order"
-        if table in _BY_SCENARIO:
-            identity = ", ".join(f"s.{name}" for name in _IDENTITY)
+        if table in _TIME_COLUMN_BY_TABLE:
+            identity = ", ".join(f"s.{name}" for name in _SCENARIO_COLUMNS)
             return (
                 f"SELECT {identity}, t.* EXCLUDE scenario_id, s.is_whole_year, s.is_stale, "
                 "s.strategy, s.markets "
@@ -180,43 +184,39 @@ class Exporter:
                 name for name in table_definitions() if not name.startswith("fcrlab_")
             )
             raise InputError(f"Unknown table {table!r}. Choose from summary, {known}.")
-        return self._chosen_rows(table)
+        return self._filtered_query(table)
 
-    def _chosen_rows(self, table: str) -> str:
+    def _filtered_query(self, table: str) -> str:
         """By the chosen scenarios where the table has their ids, and else by its own columns."""
         if table == "scenarios" or (
             table.startswith("investment_") and "scenario_id" in _columns(table)
         ):
             return f"FROM {table} SEMI JOIN _summary USING (scenario_id)"
-        choice, shown = self._contents.choice, set(self._contents.scenarios["source"])
+        scenario_filter, shown = self._data.scenario_filter, set(self._data.scenarios["source"])
         columns = _columns(table) if table in _NORDIC_TABLES else set()
-        if unfit := [name for name in choice.given if name not in columns]:
+        if unfit := [name for name in scenario_filter.given if name not in columns]:
             raise InputError(
                 f"{option_name(unfit[0])} chooses Nordic scenarios, and cannot narrow {table}. Leave it "
                 "out, or use `fcrlab sql` with --format csv."
             )
         conditions = [
             f"{name}::VARCHAR IN ({', '.join(sql_literal(str(each)) for each in values)})"
-            for name, values in choice.given.items()
+            for name, values in scenario_filter.given.items()
         ]
-        if "source" in columns and shown and SAMPLE not in shown and not choice.source:
+        if "source" in columns and shown and SAMPLE not in shown and not scenario_filter.source:
             said = f"Any rows of {table} on the made-up sample are left out: see --source."
-            self._contents.notes += [said] * (
-                said not in self._contents.notes and self._has_sample()
-            )
+            self._data.notes += [said] * (said not in self._data.notes and self._has_sample())
             conditions.append(f"source <> '{SAMPLE}'")
         return f"FROM {table} WHERE {' AND '.join(conditions) or 'true'}"
 
     def _add_notes(self, tables: Collection[str]) -> None:
         """What the tables lack, and what is stale. That of the scenarios is noted already."""
-        lacking = (~self._contents.scenarios["has_hourly"]).sum()
+        lacking = (~self._data.scenarios["has_hourly"]).sum()
         for table in sorted({"hourly", "bids"}.intersection(tables)) if lacking else ():
-            self._contents.notes.append(
-                f"{table} lacks {lacking:,} scenarios run with --no-hourly."
-            )
+            self._data.notes.append(f"{table} lacks {lacking:,} scenarios run with --no-hourly.")
         for kind in ARTIFACT_TYPES:
             if kind.head != "scenarios" and set(kind.tables).intersection(tables):
-                self._contents.notes += stale_note(kind, stale_entries(self._connection, kind))
+                self._data.notes += stale_note(kind, stale_entries(self._connection, kind))
 
     def _has_sample(self) -> bool:
         return bool(
@@ -234,12 +234,12 @@ class Exporter:
     def _batches(self, table: str, rows: int) -> Iterator[pa.RecordBatch]:
         """Scenarios' rows are sorted a few scenarios at a time: all at once would take GiB."""
         queries = [self._query(table)]
-        if table in _BY_SCENARIO:
+        if table in _TIME_COLUMN_BY_TABLE:
             size = HOURLY_CHUNK_SCENARIOS * (100 if table == "monthly" else 1) // 2
             queries = [
                 f"{queries[0]} WHERE _order >= {first} AND _order < {first + size} "
-                f"ORDER BY _order, {_BY_SCENARIO[table]}"
-                for first in range(0, len(self._contents.scenarios), size)
+                f"ORDER BY _order, {_TIME_COLUMN_BY_TABLE[table]}"
+                for first in range(0, len(self._data.scenarios), size)
             ]
         for query in queries:
             yield from self._connection.sql(query).to_arrow_reader(rows)

@@ -14,7 +14,7 @@ _COLUMNS = {
 }
 
 
-def histogram(page: Page, bins: pl.DataFrame) -> None:
+def add_frequency_histogram(page: Page, bins: pl.DataFrame) -> None:
     if bins.is_empty():
         return
     centres = (bins["bin_hz"] + 0.005).round(3)
@@ -29,7 +29,7 @@ def histogram(page: Page, bins: pl.DataFrame) -> None:
     )
 
 
-def against_the_real_grid(
+def add_real_grid_comparison(
     page: Page, connection: duckdb.DuckDBPyConnection, scenarios: pl.DataFrame
 ) -> None:
     """Each profile that the scenarios were run on, as the mean of its seeds."""

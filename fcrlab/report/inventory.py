@@ -6,26 +6,26 @@ import duckdb
 import polars as pl
 
 from fcrlab.catalog import ARTIFACT_TYPES
-from fcrlab.investment.sizing import best_first
-from fcrlab.investment.staleness import unchecked
+from fcrlab.investment.sizing import sort_best_first
+from fcrlab.investment.staleness import missing_spot_file_notes
 from fcrlab.nordic.study.ranking import STRATEGY_LABEL
 from fcrlab.notes import Note
 from fcrlab.store.artifacts import ArtifactIndex
 from fcrlab.store.home import Home
 from fcrlab.store.querying import read_connection
 
-_STORED = "max(stored_at) AS stored_at"
+_LAST_STORED_AT = "max(stored_at) AS stored_at"
 _SECTIONS = {
     "prices": f"""
         SELECT source, area, year, min(timestamp)::DATE AS first_day,
             max(timestamp)::DATE AS last_day, count(fcr_n_price_eur_per_mw) AS priced_hours,
-            {_STORED}
+            {_LAST_STORED_AT}
         FROM prices LEFT JOIN _stored ON kind = 'prices' AND key = concat_ws('/', source, year)
         GROUP BY ALL ORDER BY ALL
     """,
     "other_prices": f"""
         SELECT source, area, year, product, min(timestamp)::DATE AS first_day,
-            max(timestamp)::DATE AS last_day, round(sum(hours))::BIGINT AS priced_hours, {_STORED}
+            max(timestamp)::DATE AS last_day, round(sum(hours))::BIGINT AS priced_hours, {_LAST_STORED_AT}
         FROM (
             SELECT source, area, year, product, timestamp, 1 AS hours,
                 'reserve_prices' AS kind, concat_ws('/', source, year, product) AS key
@@ -38,7 +38,7 @@ _SECTIONS = {
         GROUP BY ALL ORDER BY area, year, product, source
     """,
     "traces": f"""
-        SELECT profile, seed, f.hours, count(scenario_id) AS scenarios, {_STORED}
+        SELECT profile, seed, f.hours, count(scenario_id) AS scenarios, {_LAST_STORED_AT}
         FROM frequency_summary f LEFT JOIN scenarios USING (profile, seed)
         LEFT JOIN _stored ON kind = 'frequency_summary' AND key = concat_ws('/', profile, seed)
         GROUP BY ALL ORDER BY ALL
@@ -47,7 +47,7 @@ _SECTIONS = {
         SELECT source, area, year, rules, strategy, markets, count(*) AS scenarios,
             count(DISTINCT (power_mw, energy_mwh)) AS sizes, count(DISTINCT seed) AS seeds,
             min(covered_hours) AS covered_hours, count(*) FILTER (NOT is_whole_year) AS part_years,
-            count(*) FILTER (is_stale) AS stale, {_STORED}
+            count(*) FILTER (is_stale) AS stale, {_LAST_STORED_AT}
         FROM scenarios LEFT JOIN _stored ON kind = 'scenarios' AND key = scenario_id
         GROUP BY ALL ORDER BY ALL
     """,
@@ -58,14 +58,14 @@ _SECTIONS = {
     """,
     "belgium": f"""
         SELECT year, count(*) AS assets, min(hours) AS hours, count(*) FILTER (is_stale) AS stale,
-            {_STORED}
+            {_LAST_STORED_AT}
         FROM belgium_years LEFT JOIN _stored ON kind = 'belgium_years' AND key = scenario_id
         GROUP BY ALL ORDER BY ALL
     """,
     "ercot": f"""
         SELECT method, year(day) AS year, count(DISTINCT resource) AS batteries,
             count(DISTINCT day) AS days, count(DISTINCT day) FILTER (is_stale) AS stale_days,
-            {_STORED}
+            {_LAST_STORED_AT}
         FROM ercot_days
         LEFT JOIN _stored ON kind = 'ercot_days' AND key = concat_ws('/', method, day)
         GROUP BY ALL ORDER BY ALL
@@ -79,10 +79,10 @@ _SECTIONS = {
 
 def list_store_contents(home: Home, notes: list[Note]) -> dict[str, pl.DataFrame]:
     with read_connection(home, ARTIFACT_TYPES, notes) as connection:
-        return inventory_of(connection, home, notes)
+        return query_store_contents(connection, home, notes)
 
 
-def inventory_of(
+def query_store_contents(
     connection: duckdb.DuckDBPyConnection, home: Home, notes: list[Note]
 ) -> dict[str, pl.DataFrame]:
     stored = pl.concat(
@@ -92,15 +92,17 @@ def inventory_of(
     stored_at = pl.from_epoch(pl.col("sequence") // 10**9).dt.replace_time_zone("UTC")
     connection.register("_stored", stored.with_columns(stored_at=stored_at).to_arrow())
     found = {name: connection.sql(query).pl() for name, query in _SECTIONS.items()}
-    notes += unchecked(connection, found["appraisals"].filter(is_stale=False)["invest_id"])
+    notes += missing_spot_file_notes(
+        connection, found["appraisals"].filter(is_stale=False)["invest_id"]
+    )
     batteries = connection.sql("FROM investment_batteries WHERE is_best AND NOT is_stale").pl()
-    best = best_first(batteries, "npv_p50_eur").unique("invest_id", keep="first")
+    best = sort_best_first(batteries, "npv_p50_eur").unique("invest_id", keep="first")
     best = best.select("invest_id", "area", STRATEGY_LABEL, "power_mw", "energy_mwh", "npv_p50_eur")
     found["appraisals"] = found["appraisals"].join(best, "invest_id", "left", maintain_order="left")
     parts = sorted(home.path.glob("[!.]*"))
-    sizes = {"path": [part.name for part in parts], "bytes": list(map(_bytes, parts))}
+    sizes = {"path": [part.name for part in parts], "bytes": list(map(_size_in_bytes, parts))}
     return found | {"bytes": pl.DataFrame(sizes)}
 
 
-def _bytes(path: Path) -> int:
+def _size_in_bytes(path: Path) -> int:
     return sum(each.stat().st_size for each in (path, *path.rglob("*")) if each.is_file())

@@ -3,18 +3,18 @@
 import polars as pl
 
 from fcrlab.investment import risk, sizing
-from fcrlab.report.appraisals import differences, name_of
-from fcrlab.report.contents import Contents, with_figures
+from fcrlab.report.appraisals import describe_appraisal, describe_differences
 from fcrlab.report.decision import Decision
-from fcrlab.report.page import BLUE, GREEN, GREY, INK, RED, Page, format_short_eur, money
+from fcrlab.report.page import BLUE, GREEN, GREY, INK, RED, Page, format_eur, format_short_eur
+from fcrlab.report.report_data import ReportData, with_appraised_figures
 
 _BY_YEAR = ("year", "avg_price_eur_per_mw", "revenue_eur_per_year", "npv_p50_eur", "irr_pct")
 
 
-def decision_section(page: Page, contents: Contents) -> None:
-    decision, count = contents.decision, len(contents.batteries)
+def add_decision_section(page: Page, data: ReportData) -> None:
+    decision, count = data.decision, len(data.batteries)
     page.heading(f"{decision.size}: {sizing.title(decision.battery)}")
-    if decision.assumed:
+    if decision.assumptions:
         best = f"It ranks first of the {count:,} batteries studied. " * (count > 1)
         page.text(
             f"{decision.introduction()} {best}The figures are those of the appraisal "
@@ -26,38 +26,38 @@ def decision_section(page: Page, contents: Contents) -> None:
         page.text(f"{decision.introduction()} {best}")
         page.warnings(["No costs are counted. `fcrlab invest` adds the investment and its return."])
     page.heading("What the figures rest on")
-    page.facts(decision.grounds)
-    page.notes(contents.other_notes())
+    page.facts(decision.basis)
+    page.notes(data.other_notes())
 
 
-def risk_section(page: Page, decision: Decision) -> None:
+def add_risk_section(page: Page, decision: Decision) -> None:
     page.heading("The risk")
-    page.text(decision.on_the_spread())
-    years = risk.by_price_year(decision.scenarios).select(*_BY_YEAR, "payback_years")
+    page.text(decision.describe_spread())
+    years = risk.summarise_by_price_year(decision.scenarios).select(*_BY_YEAR, "payback_years")
     page.table(["price_year", *years.columns[1:]], years.rows())
-    base_eur, what_ifs = decision.battery["npv_p50_eur"], decision.what_ifs()
+    base_eur, sensitivities = decision.battery["npv_p50_eur"], decision.sensitivities()
     bars = {
         "type": "bar",
         "orientation": "h",
         "base": base_eur,
-        "y": [f"{each.change}: <b>{format_short_eur(each.npv_eur)}</b>" for each in what_ifs],
-        "x": [each.npv_eur - base_eur for each in what_ifs],
+        "y": [f"{each.change}: <b>{format_short_eur(each.npv_eur)}</b>" for each in sensitivities],
+        "x": [each.npv_eur - base_eur for each in sensitivities],
         "hoverinfo": "y",
-        "marker": {"color": [GREEN if each.npv_eur > base_eur else RED for each in what_ifs]},
+        "marker": {"color": [GREEN if each.npv_eur > base_eur else RED for each in sensitivities]},
     }
     line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "x0": base_eur, "x1": base_eur}
     page.chart(
-        f"The NPV if one thing changes, from {money(base_eur)}",
+        f"The NPV if one thing changes, from {format_eur(base_eur)}",
         [bars],
         "EUR",
         xaxis={"zerolinecolor": GREY},
         yaxis={"autorange": "reversed", "dtick": 1, "ticklabelstandoff": 6},
         shapes=[line | {"line": {"color": INK, "width": 1}}],
     )
-    _cash_flows(page, risk.median_flow(decision.scenarios, decision.flows))
+    _add_cash_flow_chart(page, risk.median_cash_flows(decision.scenarios, decision.flows))
 
 
-def _cash_flows(page: Page, flows: pl.DataFrame) -> None:
+def _add_cash_flow_chart(page: Page, flows: pl.DataFrame) -> None:
     years, eur = flows["project_year"], flows["cash_flow_eur"]
     bids = [
         f"{round(mw, 2):g} MW bid, {pct:.0f}% capacity"
@@ -69,20 +69,22 @@ def _cash_flows(page: Page, flows: pl.DataFrame) -> None:
     page.chart("Cash flow as the battery ages", traces, "Project year", "EUR")
 
 
-def compared(contents: Contents) -> pl.DataFrame:
+def compare_appraisals(data: ReportData) -> pl.DataFrame:
     """Each appraisal's NPV of the headline's battery, and its own best one."""
-    plain = contents.scenarios.select(contents.connection.table("scenarios").columns)
+    plain = data.scenarios.select(data.connection.table("scenarios").columns)
     rows: list[dict[str, object]] = []
-    for appraisal in contents.appraisals:
-        own = with_figures(contents.connection, plain, appraisal["invest_id"]).drop_nulls("npv_eur")
-        batteries = sizing.batteries(own)
-        same = batteries.filter(**{name: contents.best[name] for name in sizing.BATTERY})
+    for appraisal in data.appraisals:
+        own = with_appraised_figures(data.connection, plain, appraisal["invest_id"]).drop_nulls(
+            "npv_eur"
+        )
+        batteries = sizing.summarise_batteries(own)
+        same = batteries.filter(**{name: data.best[name] for name in sizing.BATTERY_KEY})
         best = batteries.row(0, named=True)
-        differs = differences(appraisal, contents.appraisals[0]) or "the same assumptions"
-        is_alike = sizing.title(best) == sizing.title(contents.best)
+        differs = describe_differences(appraisal, data.appraisals[0]) or "the same assumptions"
+        is_alike = sizing.title(best) == sizing.title(data.best)
         rows.append(
             {
-                "appraisal": name_of(appraisal),
+                "appraisal": describe_appraisal(appraisal),
                 "against_the_headline": differs if rows else "the headline",
                 "scenarios": len(own),
                 "npv_of_this_battery_eur": same["npv_p50_eur"].first(),
@@ -94,8 +96,8 @@ def compared(contents: Contents) -> pl.DataFrame:
     return pl.DataFrame(rows)
 
 
-def appraisals_section(page: Page, contents: Contents) -> None:
-    if len(contents.appraisals) > 1:
+def add_appraisals_section(page: Page, data: ReportData) -> None:
+    if len(data.appraisals) > 1:
         page.heading("The appraisals side by side")
-        rows = compared(contents)
+        rows = compare_appraisals(data)
         page.table(rows.columns, rows.rows())

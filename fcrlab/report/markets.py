@@ -13,14 +13,14 @@ from fcrlab.nordic.study.queries import scenario_rows
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
-from fcrlab.report.page import BLUE, GREEN, GREY, Page, label, money
+from fcrlab.report.page import BLUE, GREEN, GREY, Page, escape_chart_label, format_eur
 from fcrlab.store.derived import stale_note
 
-_MOST_ROWS = 1000
+_MAX_ROWS = 1000
 _STREAM_TITLES = ("Day-ahead", "Real time", "RegUp", "RegDown", "RRS", "ECRS", "Non-spin")
 
 
-class Earning(NamedTuple):
+class MarketRevenue(NamedTuple):
     """A market's revenue for one MW and year, and what stands behind it."""
 
     market: str
@@ -30,13 +30,15 @@ class Earning(NamedTuple):
     is_partial: bool
 
 
-def left_out(connection: duckdb.DuckDBPyConnection, choice: ScenarioFilter) -> list[str]:
+def other_markets_left_out_notes(
+    connection: duckdb.DuckDBPyConnection, scenario_filter: ScenarioFilter
+) -> list[str]:
     """A choice of Nordic scenarios leaves out the other markets."""
     tables = ("belgium_years", "ercot_years", "prequal_checks")
     any_rows = " UNION ".join(f"SELECT 1 FROM {table}" for table in tables)
-    if not choice.given or not connection.execute(any_rows).fetchall():
+    if not scenario_filter.given or not connection.execute(any_rows).fetchall():
         return []
-    flags = " and ".join(map(option_name, choice.given))
+    flags = " and ".join(map(option_name, scenario_filter.given))
     return [f"Only Nordic revenue is chosen by {flags}, so the store's other results are left out."]
 
 
@@ -45,12 +47,12 @@ def belgian_figures(row: dict[str, Any]) -> list[tuple[str, str, str]]:
     return [
         (
             "Remuneration a year",
-            money(row["remuneration_eur_per_year"]),
+            format_eur(row["remuneration_eur_per_year"]),
             "What it is paid for holding FCR, the reserve that steadies the grid's frequency.",
         ),
         (
             f"In the {row['hours']:,} hours known",
-            money(row["remuneration_eur"]),
+            format_eur(row["remuneration_eur"]),
             f"The year has {row['hours_in_year']:,}.",
         ),
         (
@@ -61,9 +63,9 @@ def belgian_figures(row: dict[str, Any]) -> list[tuple[str, str, str]]:
     ]
 
 
-def belgium_section(
+def add_belgium_section(
     page: Page, connection: duckdb.DuckDBPyConnection, notes: list[Note]
-) -> list[Earning]:
+) -> list[MarketRevenue]:
     years = connection.sql(
         "FROM belgium_years ORDER BY is_stale, hours / hours_in_year DESC, "
         "year DESC, remuneration_eur DESC, scenario_id"
@@ -72,8 +74,8 @@ def belgium_section(
         return []
     best = years.row(0, named=True)
     page.heading(f"Belgium: {best['bid_mw']:g} MW of FCR in {best['year']}")
-    page.warnings(told := list(stale_note(ASSETS, years.filter("is_stale"))))
-    notes += told
+    page.warnings(stale_notes := list(stale_note(ASSETS, years.filter("is_stale"))))
+    notes += stale_notes
     page.figures(belgian_figures(best))
     if takers := best["price_taker_blocks"]:
         page.warnings(
@@ -86,13 +88,15 @@ def belgium_section(
         )
     months = scenario_rows(connection, "belgium_months", [best["scenario_id"]]).pl().sort("month")
     page.months("Remuneration by month", months["month"], months["remuneration_eur"])
-    shown = years.head(_MOST_ROWS).select(
+    shown = years.head(_MAX_ROWS).select(
         *("year", "bid_mw", "bid_price_eur_per_mw_h", "activation_frequency", "activation_time"),
         *("remuneration_eur_per_year", "bid_allocation_pct", "hours", "merit_order_blocks"),
-        *["is_stale"] * bool(told),
+        *["is_stale"] * bool(stale_notes),
     )
     if len(years) > 1:
-        page.text(f"The stored assets, with the fullest and latest year first.{_cut(years)}")
+        page.text(
+            f"The stored assets, with the fullest and latest year first.{_describe_truncation(years)}"
+        )
         page.table(shown.columns, shown.rows())
     each_year = (
         years.filter(pl.col("bid_mw") > 0, ~pl.col("is_stale"))
@@ -101,7 +105,7 @@ def belgium_section(
     )
     basis = "{bid_mw:g} MW bid, {hours:,} hours; capacity payment only"
     return [
-        Earning(
+        MarketRevenue(
             f"Belgium {row['year']}",
             "EUR",
             row["remuneration_eur_per_year"] / row["bid_mw"],
@@ -112,9 +116,9 @@ def belgium_section(
     ]
 
 
-def ercot_section(
+def add_ercot_section(
     page: Page, connection: duckdb.DuckDBPyConnection, notes: list[Note]
-) -> list[Earning]:
+) -> list[MarketRevenue]:
     # `settled` sorts last, and is the one to show where there are both.
     years = connection.sql(
         "FROM ercot_years WHERE method = (SELECT max(method) FROM ercot_years) "
@@ -124,8 +128,8 @@ def ercot_section(
         return []
     method = years["method"][0]
     page.heading(f"ERCOT: {years['resource'].n_unique():,} batteries, {method}")
-    page.warnings(told := list(stale_note(YEARS, years.filter("is_stale").unique("year"))))
-    notes += told
+    page.warnings(stale_notes := list(stale_note(YEARS, years.filter("is_stale").unique("year"))))
+    notes += stale_notes
     checks = connection.sql(
         "FROM ercot_checks WHERE method = ? AND makes_partial", params=[method]
     ).pl()
@@ -151,7 +155,7 @@ def ercot_section(
         showlegend=True,
         colorway=[BLUE, GREEN],
     )
-    shown = years.head(_MOST_ROWS).select(
+    shown = years.head(_MAX_ROWS).select(
         "resource",
         "year",
         "capacity_mw",
@@ -159,9 +163,9 @@ def ercot_section(
         "usd_per_kw_year",
         "days",
         "partial_days",
-        *["is_stale"] * bool(told),
+        *["is_stale"] * bool(stale_notes),
     )
-    page.text(f"The batteries, by revenue for each kW.{_cut(years)}")
+    page.text(f"The batteries, by revenue for each kW.{_describe_truncation(years)}")
     page.table(shown.columns, shown.rows())
     rated = (
         years.filter(~pl.col("is_stale"))
@@ -176,7 +180,7 @@ def ercot_section(
         )
     )
     return [
-        Earning(
+        MarketRevenue(
             f"ERCOT {year}",
             "USD",
             usd,
@@ -187,7 +191,7 @@ def ercot_section(
     ]
 
 
-def ercot_battery_section(page: Page, connection: duckdb.DuckDBPyConnection, name: str) -> None:
+def add_ercot_battery_section(page: Page, connection: duckdb.DuckDBPyConnection, name: str) -> None:
     months = connection.sql(
         "FROM ercot_months WHERE resource = $1 AND method = "
         "(SELECT max(method) FROM ercot_months WHERE resource = $1) ORDER BY month",
@@ -213,7 +217,7 @@ def ercot_battery_section(page: Page, connection: duckdb.DuckDBPyConnection, nam
     page.table(rows.columns, rows.rows())
 
 
-def comparison_section(page: Page, earnings: list[Earning]) -> None:
+def add_market_comparison(page: Page, earnings: list[MarketRevenue]) -> None:
     if len(earnings) < 2:
         return
     page.heading("Markets side by side")
@@ -226,7 +230,10 @@ def comparison_section(page: Page, earnings: list[Earning]) -> None:
         if len(own) > 1:
             trace = {
                 "type": "bar",
-                "x": [label(each.market) + "<br>(part year)" * each.is_partial for each in own],
+                "x": [
+                    escape_chart_label(each.market) + "<br>(part year)" * each.is_partial
+                    for each in own
+                ],
                 "y": [each.per_mw_year for each in own],
                 "marker": {"color": [GREY if each.is_partial else BLUE for each in own]},
             }
@@ -237,5 +244,5 @@ def comparison_section(page: Page, earnings: list[Earning]) -> None:
         )
 
 
-def _cut(rows: pl.DataFrame) -> str:
-    return f" The first {_MOST_ROWS:,} of {len(rows):,} are shown." * (len(rows) > _MOST_ROWS)
+def _describe_truncation(rows: pl.DataFrame) -> str:
+    return f" The first {_MAX_ROWS:,} of {len(rows):,} are shown." * (len(rows) > _MAX_ROWS)

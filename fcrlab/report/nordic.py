@@ -13,28 +13,28 @@ from fcrlab.nordic.study.description import describe_scenario
 from fcrlab.nordic.study.queries import scenario_rows
 from fcrlab.nordic.study.scenario_notes import scenario_notes
 from fcrlab.nordic.study.scenarios import IS_PLANNED
-from fcrlab.report.contents import Contents, input_files
-from fcrlab.report.frequency import histogram
-from fcrlab.report.page import BLUE, GREY, RED, STEPS_AXIS, Page, money, waterfall
+from fcrlab.report.frequency import add_frequency_histogram
+from fcrlab.report.page import BLUE, GREY, RED, STEPS_AXIS, Page, format_eur, waterfall
 from fcrlab.report.planning import add_plan_sections
+from fcrlab.report.report_data import ReportData, list_price_files
 
 Row = dict[str, Any]
-_SHOWN_SECONDS = 20
-_BIDS = {"chosen": "Bid, as chosen", "planned": "Mean reserve bid"}
+_FREQUENCY_STEP_SECONDS = 20
+_BID_TITLES = {"chosen": "Bid, as chosen", "planned": "Mean reserve bid"}
 
 
-def year_section(page: Page, contents: Contents, chosen: pl.DataFrame) -> None:
+def add_year_section(page: Page, data: ReportData, chosen: pl.DataFrame) -> None:
     """`chosen` has one of the scenarios."""
-    connection, row = contents.connection, chosen.row(0, named=True)
-    [(_, market)] = contents.prices_of(connection, chosen)
+    connection, row = data.connection, chosen.row(0, named=True)
+    [(_, market)] = data.price_lookup(connection, chosen)
     if row["strategy"] == FIXED:
         months = scenario_rows(connection, "monthly", chosen["scenario_id"]).pl().sort("month")
         page.months("Revenue by month", months["month"], months["revenue_eur"])
-        _waterfall(page, row)
+        _add_revenue_waterfall(page, row)
     else:
         add_plan_sections(page, connection, row, market)
     if row["has_hourly"]:
-        _hours(
+        _add_hourly_charts(
             page,
             scenario_rows(connection, "hourly", chosen["scenario_id"]).pl().sort("timestamp"),
             row,
@@ -48,17 +48,17 @@ def year_section(page: Page, contents: Contents, chosen: pl.DataFrame) -> None:
         query = f"FROM {table} WHERE profile = ? AND seed = ? ORDER BY ALL"
         return pl.DataFrame(connection.sql(query, params=[row["profile"], row["seed"]]).pl())
 
-    histogram(page, of_trace("frequency_histogram"))
+    add_frequency_histogram(page, of_trace("frequency_histogram"))
     summary = of_trace("frequency_summary")
-    files = ", ".join(input_files(connection, chosen["prices_hash"]))
+    files = ", ".join(list_price_files(connection, chosen["prices_hash"]))
     facts = [("Prices", f"{row['source'].title()} {row['year']}" + f", from {files}" * bool(files))]
     facts += describe_scenario(row, summary.row(0, named=True) if len(summary) else None)
     page.facts([*facts, ("Scenario", row["scenario_id"])])
 
 
-def typical_year_section(page: Page, contents: Contents) -> None:
-    chosen = contents.typical()
-    row, count = chosen.row(0, named=True), len(contents.decision.scenarios)
+def add_typical_year_section(page: Page, data: ReportData) -> None:
+    chosen = data.typical()
+    row, count = chosen.row(0, named=True), len(data.decision.scenarios)
     page.heading(f"A simulated year: {_named(row)}")
     if count > 1:
         page.text(
@@ -66,26 +66,26 @@ def typical_year_section(page: Page, contents: Contents) -> None:
             f"typical of this battery's {count:,}."
         )
     page.figures(year_figures(row))
-    year_section(page, contents, chosen)
+    add_year_section(page, data, chosen)
 
 
-def best_plan_section(page: Page, contents: Contents) -> None:
+def add_best_plan_section(page: Page, data: ReportData) -> None:
     """Where a fixed bid comes first."""
-    plans = contents.batteries.filter(IS_PLANNED)
-    if contents.best["strategy"] == FIXED and len(plans):
-        chosen = contents.typical(plans.row(0, named=True))
+    plans = data.batteries.filter(IS_PLANNED)
+    if data.best["strategy"] == FIXED and len(plans):
+        chosen = data.typical(plans.row(0, named=True))
         row, [(_, quotes)] = (
             chosen.row(0, named=True),
-            contents.prices_of(contents.connection, chosen),
+            data.price_lookup(data.connection, chosen),
         )
         page.heading(f"The best plan, {_named(row)}: {title(row)}")
         page.facts(describe_scenario(row, None))
         page.notes(
             note
             for note in scenario_notes(chosen, filter(None, [quotes]))
-            if note not in contents.alerts
+            if note not in data.alerts
         )
-        add_plan_sections(page, contents.connection, row, quotes)
+        add_plan_sections(page, data.connection, row, quotes)
 
 
 def _named(row: Row) -> str:
@@ -99,11 +99,11 @@ def year_figures(row: Row) -> list[tuple[str, str, str]]:
             f"Revenue in {period}"
             + ", a CEILING" * (row["strategy"] == FORESIGHT)
             + ", STALE" * row["is_stale"],
-            money(row["revenue_eur"]),
+            format_eur(row["revenue_eur"]),
             "After the energy that it bought." if row["has_energy"] else "Before any cost.",
         ),
         (
-            _BIDS.get(row["bid_limit"], f"Bid, set by {row['bid_limit']}"),
+            _BID_TITLES.get(row["bid_limit"], f"Bid, set by {row['bid_limit']}"),
             f"{row['bid_mw'] if row['strategy'] == FIXED else round(row['bid_mw'], 2):g} MW",
             "The reserve that it offers in an hour.",
         ),
@@ -116,7 +116,7 @@ def year_figures(row: Row) -> list[tuple[str, str, str]]:
     ]
 
 
-def _waterfall(page: Page, row: Row) -> None:
+def _add_revenue_waterfall(page: Page, row: Row) -> None:
     steps = {"All power<br>sold": row["full_power_eur"]}
     if row["rules"] == "nordic":
         steps["Permitted<br>bid"] = row["full_bid_eur"] - row["full_power_eur"]
@@ -134,7 +134,7 @@ def _waterfall(page: Page, row: Row) -> None:
     )
 
 
-def day_section(page: Page, hours: pl.DataFrame, trace: Trace, row: Row) -> None:
+def add_day_section(page: Page, hours: pl.DataFrame, trace: Trace, row: Row) -> None:
     """`hours` are a day's rows of `hourly`, and `trace` is the frequency of the whole year."""
     start, stop = hours["timestamp"][0], hours["timestamp"][-1] + timedelta(hours=1)
     first = int((start - year_start(row["year"])).total_seconds())
@@ -148,15 +148,21 @@ def day_section(page: Page, hours: pl.DataFrame, trace: Trace, row: Row) -> None
         "State of charge at each full hour, and its limits",
         [{"x": clock("1h"), "y": soc_pct, "line": {"color": BLUE}}],
         y="%",
-        shapes=_levels(100 * row["soc_min"], 100 * row["soc_max"]),
+        shapes=_horizontal_lines(100 * row["soc_min"], 100 * row["soc_max"]),
         yaxis={"range": [0, 100]},
     )
-    hz = to_hz(trace[first : first + 3600 * len(hours) : _SHOWN_SECONDS])
+    hz = to_hz(trace[first : first + 3600 * len(hours) : _FREQUENCY_STEP_SECONDS])
     page.chart(
-        f"Frequency, every {_SHOWN_SECONDS} seconds, and the normal band",
-        [{"x": clock(f"{_SHOWN_SECONDS}s")[:-1], "y": hz, "line": {"color": BLUE, "width": 1}}],
+        f"Frequency, every {_FREQUENCY_STEP_SECONDS} seconds, and the normal band",
+        [
+            {
+                "x": clock(f"{_FREQUENCY_STEP_SECONDS}s")[:-1],
+                "y": hz,
+                "line": {"color": BLUE, "width": 1},
+            }
+        ],
         y="Hz",
-        shapes=_levels(49.9, 50.1),
+        shapes=_horizontal_lines(49.9, 50.1),
     )
     rows = hours.select(
         local_time().dt.to_string("%H:%M").alias("hour"),
@@ -166,13 +172,13 @@ def day_section(page: Page, hours: pl.DataFrame, trace: Trace, row: Row) -> None
     page.table(rows.columns, rows.rows())
 
 
-def _levels(*values: float) -> list[dict[str, Any]]:
+def _horizontal_lines(*values: float) -> list[dict[str, Any]]:
     line = {"color": GREY, "dash": "dot", "width": 1}
     across = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "line": line}
     return [across | {"y0": value, "y1": value} for value in values]
 
 
-def _hours(page: Page, hours: pl.DataFrame, row: Row) -> None:
+def _add_hourly_charts(page: Page, hours: pl.DataFrame, row: Row) -> None:
     hours = hours.with_columns(
         local_time().dt.to_string("%Y-%m-%d %H:%M"), soc_pct=(100 * pl.col("soc_start")).round(1)
     )
@@ -197,6 +203,6 @@ def _hours(page: Page, hours: pl.DataFrame, row: Row) -> None:
         "State of charge (SOC): how full the battery is, and its limits",
         traces,
         y="%",
-        shapes=_levels(100 * row["soc_min"], 100 * row["soc_max"]),
+        shapes=_horizontal_lines(100 * row["soc_min"], 100 * row["soc_max"]),
         yaxis={"range": [0, 100]},
     )

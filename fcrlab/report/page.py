@@ -76,7 +76,7 @@ class Page:
         """A Plotly chart. Users' text inside `traces` must go through `label`."""
         for axis, text in (("xaxis", x), ("yaxis", y)):
             layout[axis] = {"title": {"text": text}, "automargin": True} | layout.get(axis, {})
-        spec = _plain({"data": traces, "layout": STYLE | layout})
+        spec = _to_json_value({"data": traces, "layout": STYLE | layout})
         self.blocks.append({"kind": "chart", "text": title, "spec": spec})
 
     def months(self, title: str, months: Iterable[str], eur: Iterable[float]) -> None:
@@ -84,7 +84,9 @@ class Page:
         self.chart(title, [bars], y="EUR", xaxis={"type": "category"})
 
     def html(self) -> bytes:
-        text = template("page.html").render(page=self, plotly=get_plotlyjs(), version=version())
+        text = load_template("page.html").render(
+            page=self, plotly=get_plotlyjs(), version=version()
+        )
         return text.encode("utf-8", "replace")
 
     def write(self, path: Path) -> None:
@@ -92,7 +94,7 @@ class Page:
 
 
 @cache
-def template(name: str) -> jinja2.Template:
+def load_template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("fcrlab.report", "."),
         autoescape=True,
@@ -129,7 +131,7 @@ def waterfall(steps: Mapping[str, float | None], total: str) -> Trace:
     }
 
 
-def money(eur: float) -> str:
+def format_eur(eur: float) -> str:
     return f"{eur / 1e6:,.2f} M EUR" if abs(eur) >= 1e6 else f"{round(eur):,} EUR"
 
 
@@ -140,24 +142,24 @@ def format_short_eur(eur: float) -> str:
     return f"{eur / 1e3:.0f} k" if abs(eur) >= 1e4 else f"{round(eur):,}"
 
 
-def label(text: str) -> str:
+def escape_chart_label(text: str) -> str:
     """Plotly reads some HTML tags in its labels."""
     return html.escape(text, quote=False)
 
 
-def _plain(value: Any) -> Any:
+def _to_json_value(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _plain(each) for key, each in value.items()}
+        return {key: _to_json_value(each) for key, each in value.items()}
     if isinstance(value, float):
         return float(f"{value:.8g}") if np.isfinite(value) else None
     if isinstance(value, str | int | None):
         return value
     if isinstance(value, np.generic):
-        return _plain(value.item())
+        return _to_json_value(value.item())
     if isinstance(value, np.ndarray) and value.ndim == 1:
         value = pl.Series(value)
     if isinstance(value, pl.Series):  # a year of hours, which one by one would take 0.1 s
         if value.dtype.is_float():
             return value.set(~value.is_finite().fill_null(True), None).round_sig_figs(8).to_list()
         return (value if value.dtype.is_numeric() else value.cast(pl.String)).to_list()
-    return [_plain(each) for each in value] if isinstance(value, Iterable) else str(value)
+    return [_to_json_value(each) for each in value] if isinstance(value, Iterable) else str(value)

@@ -7,10 +7,10 @@ import polars as pl
 import xlsxwriter
 
 from fcrlab.investment import finance, risk, sizing
-from fcrlab.report.contents import Contents, input_files
 from fcrlab.report.decision import Decision
-from fcrlab.report.investment import compared
-from fcrlab.report.page import money
+from fcrlab.report.investment import compare_appraisals
+from fcrlab.report.page import format_eur
+from fcrlab.report.report_data import ReportData, list_price_files
 
 _TEXT_WIDTH = 100
 _EUR, _PERCENT = "#,##0", "0.0%"
@@ -23,7 +23,7 @@ _HEADERS = (
 )
 
 
-def write_about(book: xlsxwriter.Workbook, sheet: Any, contents: Contents) -> None:
+def write_about_sheet(book: xlsxwriter.Workbook, sheet: Any, data: ReportData) -> None:
     """Two columns of text."""
     wrapped = {"text_wrap": True, "valign": "top"}
     name, text = book.add_format(wrapped | {"bold": True}), book.add_format(wrapped)
@@ -32,23 +32,23 @@ def write_about(book: xlsxwriter.Workbook, sheet: Any, contents: Contents) -> No
     sheet.set_column(1, 1, _TEXT_WIDTH)
     sheet.hide_gridlines(2)
     sheet.fit_to_pages(1, 0)
-    for row, (title, words) in enumerate(_about(contents)):
+    for row, (title, words) in enumerate(_about_rows(data)):
         sheet.set_row(row, 15 * max(-(-len(words) // _TEXT_WIDTH), -(-len(title) // 26), 1) + 3)
         sheet.write_string(row, 0, title, name)
-        sheet.write_string(row, 1, words, warning if words in contents.alerts else text)
+        sheet.write_string(row, 1, words, warning if words in data.alerts else text)
     sheet.activate()
 
 
-def _about(contents: Contents) -> Iterator[tuple[str, str]]:
-    yield from (("Note", note) for note in contents.alerts)
-    if len(contents.scenarios):
-        decision, best = contents.decision, contents.best
-        if decision.assumed and contents.appraisal:
+def _about_rows(data: ReportData) -> Iterator[tuple[str, str]]:
+    yield from (("Note", note) for note in data.alerts)
+    if len(data.scenarios):
+        decision, best = data.decision, data.best
+        if decision.assumptions and data.appraisal:
             said = dict(sizing.described(best))
             yield "Best size for", sizing.title(best)
             yield "Battery", f"{said['Battery']}. {decision.introduction()}"
             yield "Appraisal", decision.appraisal_name
-            yield from [("Label", contents.appraisal["label"])] * bool(contents.appraisal["label"])
+            yield from [("Label", data.appraisal["label"])] * bool(data.appraisal["label"])
             # These have their figures in full, as `invest` prints them.
             in_full = {"Net present value": "NPV", "Break-even price": "Break-even"}
             for title, value, meaning in decision.figures()[1:]:
@@ -56,29 +56,31 @@ def _about(contents: Contents) -> Iterator[tuple[str, str]]:
                 yield key or title, f"{said[key] if key else value}. {meaning}"
         else:
             yield "Most revenue", f"{decision.size}, {sizing.title(best)}. No costs are counted."
-        yield from decision.grounds
-        if decision.assumed:
-            yield "Risk", decision.on_the_spread()
-            for row in risk.by_price_year(decision.scenarios).to_dicts():
-                yield f"NPV on the prices of {row['year']}", money(row["npv_p50_eur"])
-            yield from ((f"NPV: {change}", money(eur)) for change, eur in decision.what_ifs())
-        for row in compared(contents).to_dicts()[1:] if len(contents.appraisals) > 1 else ():
+        yield from decision.basis
+        if decision.assumptions:
+            yield "Risk", decision.describe_spread()
+            for row in risk.summarise_by_price_year(decision.scenarios).to_dicts():
+                yield f"NPV on the prices of {row['year']}", format_eur(row["npv_p50_eur"])
+            yield from (
+                (f"NPV: {change}", format_eur(eur)) for change, eur in decision.sensitivities()
+            )
+        for row in compare_appraisals(data).to_dicts()[1:] if len(data.appraisals) > 1 else ():
             yield (
                 f"Appraisal {row['appraisal']}",
                 f"With {row['against_the_headline']}, the best is {row['its_best_battery']}, at an "
-                f"NPV of {money(row['npv_of_its_best_eur'])}.",
+                f"NPV of {format_eur(row['npv_of_its_best_eur'])}.",
             )
-    yield from (("Note", note) for note in contents.other_notes())
-    files = input_files(contents.connection, contents.scenarios["prices_hash"])
+    yield from (("Note", note) for note in data.other_notes())
+    files = list_price_files(data.connection, data.scenarios["prices_hash"])
     yield from (("Price file", name) for name in files)
     yield "Made by", "fcrlab"
 
 
-def write_cash_flow(book: xlsxwriter.Workbook, sheet: Any, decision: Decision) -> None:
+def write_cash_flow_sheet(book: xlsxwriter.Workbook, sheet: Any, decision: Decision) -> None:
     """Each formula has its value beside it, for readers that do not calculate."""
-    assumed, battery = decision.assumed, decision.battery
-    assert assumed
-    flows = risk.median_flow(decision.scenarios, decision.flows)
+    assumptions, battery = decision.assumptions, decision.battery
+    assert assumptions
+    flows = risk.median_cash_flows(decision.scenarios, decision.flows)
     eur, percent = (book.add_format({"num_format": each}) for each in (_EUR, _PERCENT))
     bold = book.add_format({"bold": True})
     sheet.set_column(0, 0, 26)
@@ -89,11 +91,11 @@ def write_cash_flow(book: xlsxwriter.Workbook, sheet: Any, decision: Decision) -
         0, 0, f"{decision.size}, {sizing.title(battery)}; appraisal {decision.appraisal_name}", bold
     )
     inputs = (
-        ("Cost, EUR/MW", assumed.cost_eur_per_mw, _EUR),
-        ("Cost, EUR/MWh", assumed.cost_eur_per_mwh, _EUR),
-        ("Fixed cost, EUR a year", assumed.fixed_eur_per_year, _EUR),
-        ("Discount rate", assumed.discount_rate, _PERCENT),
-        ("Price trend, a year", assumed.price_trend, _PERCENT),
+        ("Cost, EUR/MW", assumptions.cost_eur_per_mw, _EUR),
+        ("Cost, EUR/MWh", assumptions.cost_eur_per_mwh, _EUR),
+        ("Fixed cost, EUR a year", assumptions.fixed_eur_per_year, _EUR),
+        ("Discount rate", assumptions.discount_rate, _PERCENT),
+        ("Price trend, a year", assumptions.price_trend, _PERCENT),
         ("Price level", 1, _PERCENT),
     )
     for row, (title, value, shape) in enumerate(inputs, 1):
@@ -106,7 +108,12 @@ def write_cash_flow(book: xlsxwriter.Workbook, sheet: Any, decision: Decision) -
     investment = f"=B2*{battery['power_mw']!r}+B3*{battery['energy_mwh']!r}"
     results = (
         ("Investment, EUR", investment, eur, battery["investment_eur"]),
-        ("NPV, EUR", f"=SUM(I{first}:I{last})", eur, finance.npv_eur(cash, assumed.discount_rate)),
+        (
+            "NPV, EUR",
+            f"=SUM(I{first}:I{last})",
+            eur,
+            finance.npv_eur(cash, assumptions.discount_rate),
+        ),
         ("IRR", f'=IFERROR(IRR(H{first}:H{last},{irr or 0:.3f}),"none")', percent, irr or "none"),
     )
     for row, (title, *calculated) in enumerate(results, 8):
@@ -131,8 +138,8 @@ def write_cash_flow(book: xlsxwriter.Workbook, sheet: Any, decision: Decision) -
     )
     year = pl.col("project_year")
     flows = flows.with_columns(
-        today_eur=pl.col("revenue_eur") / (1 + assumed.price_trend) ** (year - 1),
-        discounted_eur=pl.col("cash_flow_eur") / (1 + assumed.discount_rate) ** year,
+        today_eur=pl.col("revenue_eur") / (1 + assumptions.price_trend) ** (year - 1),
+        discounted_eur=pl.col("cash_flow_eur") / (1 + assumptions.discount_rate) ** year,
         sum_eur=pl.col("cash_flow_eur").cum_sum(),
     )
     for at, each in enumerate(flows.to_dicts(), first):

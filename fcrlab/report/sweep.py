@@ -5,56 +5,56 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fcrlab.investment.sizing import CASE, SIZE_COLUMNS, title
+from fcrlab.investment.sizing import CASE_COLUMNS, SIZE_COLUMNS, title
 from fcrlab.nordic.study.ranking import STRATEGY_LABEL, rank_scenarios
-from fcrlab.report.contents import Contents
 from fcrlab.report.page import BLUE, INK, Page
+from fcrlab.report.report_data import ReportData
 
-_MOST_ROWS = 5000
-_MOST_CELLS = 10  # each way, so that their figures can be read on a phone
+_MAX_ROWS = 5000
+_MAX_CELLS = 10  # each way, so that their figures can be read on a phone
 _FIGURES = (
     *("bid_mw", "investment_eur", "revenue_eur_per_year", "npv_p10_eur", "npv_p90_eur"),
     *("irr_pct", "payback_years"),
 )
 
 
-def sweep_section(page: Page, contents: Contents) -> None:
+def add_sweep_section(page: Page, data: ReportData) -> None:
     """The charts compare the sizes that are run like the best. The tables have everything."""
-    batteries, unranked = contents.batteries, contents.scenarios
-    if contents.appraisal and len(batteries) == 1 and len(contents.ranked) == len(unranked):
+    batteries, unranked = data.batteries, data.scenarios
+    if data.appraisal and len(batteries) == 1 and len(data.ranked) == len(unranked):
         return
     page.heading("The batteries studied")
-    size_charts(page, contents, contents.best)
-    if contents.appraisal:
-        swept = [name for name in CASE if unranked[name].n_unique() > 1]
+    add_size_chart(page, data, data.best)
+    if data.appraisal:
+        swept = [name for name in CASE_COLUMNS if unranked[name].n_unique() > 1]
         swept += ["years"] * (batteries["years"].n_unique() > 1)
         rows = batteries.with_columns(STRATEGY_LABEL, pl.col("bid_mw").round(2))
         rows = rows.select(*SIZE_COLUMNS, "npv_p50_eur", *swept, *_FIGURES)
-        _table(page, "Best first, each over its price years and seeds.", rows)
+        _add_table(page, "Best first, each over its price years and seeds.", rows)
         unranked = unranked.filter(pl.col("npv_eur").is_null())
     if len(unranked):
-        text = "Not in the appraisal, by revenue." if contents.appraisal else "By revenue."
-        rows = rank_scenarios(unranked, contents.scenarios)
-        _table(page, text + " A row is the median of its seeds." * ("seeds" in rows), rows)
+        text = "Not in the appraisal, by revenue." if data.appraisal else "By revenue."
+        rows = rank_scenarios(unranked, data.scenarios)
+        _add_table(page, text + " A row is the median of its seeds." * ("seeds" in rows), rows)
 
 
-def _table(page: Page, text: str, rows: pl.DataFrame) -> None:
-    cut = f" These are the first {_MOST_ROWS:,}; `fcrlab export` gives all."
-    page.text(text + cut * (len(rows) > _MOST_ROWS))
-    page.table(rows.columns, rows.head(_MOST_ROWS).rows())
+def _add_table(page: Page, text: str, rows: pl.DataFrame) -> None:
+    cut = f" These are the first {_MAX_ROWS:,}; `fcrlab export` gives all."
+    page.text(text + cut * (len(rows) > _MAX_ROWS))
+    page.table(rows.columns, rows.head(_MAX_ROWS).rows())
 
 
-def size_charts(page: Page, contents: Contents, marked: dict[str, Any]) -> None:
+def add_size_chart(page: Page, data: ReportData, marked: dict[str, Any]) -> None:
     """NPV, or else revenue, of the sizes that are run like `marked`, a row of `batteries`."""
-    sizes = contents.batteries.filter(**{name: marked[name] for name in CASE})
+    sizes = data.batteries.filter(**{name: marked[name] for name in CASE_COLUMNS})
     if len(sizes) == 1:
         return
-    what, name = ("NPV", "npv_p50_eur") if contents.appraisal else ("Revenue", "revenue_eur")
+    what, name = ("NPV", "npv_p50_eur") if data.appraisal else ("Revenue", "revenue_eur")
     cells = sizes.select(*SIZE_COLUMNS, eur=name).sort(SIZE_COLUMNS)
     caption = f"{what} against size, for {title(marked)}"
     varied = [axis for axis in SIZE_COLUMNS if cells[axis].n_unique() > 1]
     if len(varied) == 2:
-        _heat_map(page, caption, cells, marked, is_gain=what == "NPV")
+        _add_heat_map(page, caption, cells, marked, is_gain=what == "NPV")
         return
     own = cells.filter(**{axis: marked[axis] for axis in SIZE_COLUMNS})
     line = {"x": cells[varied[0]], "y": cells["eur"], "line": {"color": BLUE}}
@@ -68,10 +68,10 @@ def size_charts(page: Page, contents: Contents, marked: dict[str, Any]) -> None:
     )
 
 
-def _heat_map(
+def _add_heat_map(
     page: Page, caption: str, cells: pl.DataFrame, marked: dict[str, Any], *, is_gain: bool
 ) -> None:
-    powers, energies = (_thinned(cells[axis], marked[axis]) for axis in SIZE_COLUMNS)
+    powers, energies = (_thin_out(cells[axis], marked[axis]) for axis in SIZE_COLUMNS)
     eur = {(mw, mwh): value for mw, mwh, value in cells.rows()}
     grid = np.array([[eur.get((mw, mwh), np.nan) for mwh in energies] for mw in powers])
     low, high = min(np.nanmin(grid), -1), max(np.nanmax(grid), 1)
@@ -114,8 +114,8 @@ def _heat_map(
     )
 
 
-def _thinned(values: pl.Series, kept: float) -> list[float]:
+def _thin_out(values: pl.Series, kept: float) -> list[float]:
     """Evenly chosen, round the one that is `kept`."""
     each: list[float] = values.unique().sort().to_list()
-    step = -(-len(each) // _MOST_CELLS)
+    step = -(-len(each) // _MAX_CELLS)
     return each[each.index(kept) % step :: step]

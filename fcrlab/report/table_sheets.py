@@ -32,7 +32,7 @@ def write_rows(
         progress_reporter().advance(f"Writing {sheet.name}", row, count)
 
 
-def flat(frame: pl.DataFrame) -> pl.DataFrame:
+def join_list_columns(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.with_columns(cs.list().cast(pl.List(pl.String)).list.join("; "))
 
 
@@ -51,7 +51,7 @@ def _for_excel(frame: pl.DataFrame) -> pl.DataFrame:
             columns.append((column + "-01").str.to_date())
         else:
             columns.append(column.alias(f"{name} (0-1)" if name in SHARES else name))
-    return flat(frame.select(columns))
+    return join_list_columns(frame.select(columns))
 
 
 def _number_format(name: str, dtype: pl.DataType) -> str:

@@ -194,7 +194,7 @@ def test_the_workbook_has_real_dates_and_numbers_and_text_stays_text(cli, home):
 
 
 def test_rows_past_excels_limit_are_refused_not_cut(cli, home, monkeypatch):
-    monkeypatch.setattr("fcrlab.report.export.EXCEL_ROWS", 100_000)
+    monkeypatch.setattr("fcrlab.report.export.MAX_EXCEL_ROWS", 100_000)
     assert "158,544 rows, and Excel's limit" in cli.refused(
         "export", "--out", "x.xlsx", "--table", "hourly"
     )

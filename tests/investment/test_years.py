@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import fcrlab
-from fcrlab.investment.sizing import BATTERY, quantile
+from fcrlab.investment.sizing import BATTERY_KEY, quantile
 from fcrlab.nordic.clock import year_hours
 from fcrlab.nordic.prices.fcr_prices import FcrPrices
 from fcrlab.nordic.prices.series import PRICE_COLUMNS, VOLUME_COLUMNS
@@ -63,7 +63,7 @@ def test_norways_fcr_d_is_a_whole_year_though_it_is_seldom_bought(real):
 def percentile(by_year, share):
     rows = [{"year": year, "x": x} for year, values in enumerate(by_year) for x in values]
     return quantile(
-        pl.DataFrame(rows).with_columns(**dict.fromkeys(BATTERY, 1)), pl.col("x"), share
+        pl.DataFrame(rows).with_columns(**dict.fromkeys(BATTERY_KEY, 1)), pl.col("x"), share
     )[0]
 
 
@@ -168,7 +168,7 @@ def test_every_command_gives_the_same_best_battery_and_npv(cli, home):
 @pytest.mark.slow
 def test_cases_that_are_not_shown_are_counted(cli, home, monkeypatch):
     for module in ("investment.sizing", "cli.appraisal_output"):
-        monkeypatch.setattr(f"fcrlab.{module}.MOST_CASES", 1)
+        monkeypatch.setattr(f"fcrlab.{module}.MAX_DESCRIBED_CASES", 1)
     said = cli.ok("invest")
     assert said.out.count("Best size for") == 1 and "1 more cases are not shown" in said.err
 

@@ -29,14 +29,14 @@ from fcrlab.nordic.study.queries import (
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE
 from fcrlab.notes import Note
-from fcrlab.report.appraisals import chosen_appraisals, name_of
+from fcrlab.report.appraisals import describe_appraisal, select_appraisals
 from fcrlab.report.decision import Decision
 
 Row = dict[str, Any]
 
 
 @dataclass
-class Contents:
+class ReportData:
     """The chosen `scenarios` have the figures of the first of `appraisals`, or nulls.
 
     `ranked` has those of them that compare fairly, and `batteries` has their batteries, best first.
@@ -44,32 +44,34 @@ class Contents:
     """
 
     connection: duckdb.DuckDBPyConnection
-    choice: ScenarioFilter
+    scenario_filter: ScenarioFilter
     scenarios: pl.DataFrame
     ranked: pl.DataFrame
     batteries: pl.DataFrame
     appraisals: list[Row]
     notes: list[Note]
     alerts: list[Note]
-    prices_of: PriceLookup = group_by_prices
+    price_lookup: PriceLookup = group_by_prices
 
     @classmethod
     def gather(
         cls,
         connection: duckdb.DuckDBPyConnection,
-        choice: ScenarioFilter,
+        scenario_filter: ScenarioFilter,
         notes: list[Note],
         appraisals: Sequence[str] = (),
-        prices_of: PriceLookup = group_by_prices,
-    ) -> "Contents":
+        price_lookup: PriceLookup = group_by_prices,
+    ) -> "ReportData":
         alerts = list(notes)
-        scenarios = select_scenarios(connection, choice, notes)
-        found = chosen_appraisals(connection, scenarios, appraisals, alerts)
-        scenarios = with_figures(connection, scenarios, found[0]["invest_id"] if found else "")
+        scenarios = select_scenarios(connection, scenario_filter, notes)
+        found = select_appraisals(connection, scenarios, appraisals, alerts)
+        scenarios = with_appraised_figures(
+            connection, scenarios, found[0]["invest_id"] if found else ""
+        )
         if found:
             ranked = scenarios.drop_nulls("npv_eur")
-            batteries = sizing.with_revenue(sizing.batteries(ranked), ranked)
-            notes += staleness.unchecked(connection, [found[0]["invest_id"]])
+            batteries = sizing.with_median_revenue(sizing.summarise_batteries(ranked), ranked)
+            notes += staleness.missing_spot_file_notes(connection, [found[0]["invest_id"]])
             if batteries["npv_p50_eur"][0] < 0:
                 alike = ", and no other size that was run like it does better" * (
                     len(batteries) > 1
@@ -82,7 +84,7 @@ class Contents:
                 )
         else:
             ranked = keep_comparable(scenarios, [])
-            batteries = sizing.by_revenue(ranked)
+            batteries = sizing.rank_by_revenue(ranked)
         if len(stale := scenarios.filter("is_stale")):
             alerts.append(f"{describe_stale(stale)}. Run them again before you use their figures.")
         if len(part := ranked.filter(~pl.col("is_whole_year"))):
@@ -94,12 +96,20 @@ class Contents:
             alerts.append(f"{describe_part_years(part)}. {fate}")
         elif len(part := scenarios.filter(~pl.col("is_whole_year"))):
             notes.append(f"{describe_part_years(part)}. Part years are not ranked.")
-        alerts += sizing.unfairness(ranked) if len(ranked) else ()
+        alerts += sizing.unfair_comparison_notes(ranked) if len(ranked) else ()
         alerts += [SAMPLE_NOTE] * (SAMPLE in scenarios["source"])
         alerts += strategy_notes(batteries.head(1))
         notes[:] = dict.fromkeys([*alerts, *notes, *strategy_notes(scenarios)])
         return cls(
-            connection, choice, scenarios, ranked, batteries, found, notes, alerts, prices_of
+            connection,
+            scenario_filter,
+            scenarios,
+            ranked,
+            batteries,
+            found,
+            notes,
+            alerts,
+            price_lookup,
         )
 
     @property
@@ -111,7 +121,7 @@ class Contents:
         return self.batteries.row(0, named=True)
 
     def own(self, battery: Row) -> pl.DataFrame:
-        return self.ranked.filter(**{name: battery[name] for name in sizing.BATTERY})
+        return self.ranked.filter(**{name: battery[name] for name in sizing.BATTERY_KEY})
 
     def typical(self, battery: Row | None = None) -> pl.DataFrame:
         """The scenario that is nearest the median of a row of `batteries`, or of the best."""
@@ -124,7 +134,7 @@ class Contents:
     def decision(self) -> Decision:
         """On the best battery. There must be scenarios."""
         own = self.own(self.best)
-        markets = [each for _, each in self.prices_of(self.connection, own) if each]
+        markets = [each for _, each in self.price_lookup(self.connection, own) if each]
         if not self.appraisal:
             return Decision(self.best, own, markets)
         flows = scenario_rows(self.connection, "investment_cash_flows", own["scenario_id"])
@@ -133,8 +143,8 @@ class Contents:
             self.best,
             own,
             markets,
-            Assumptions.of_row(self.appraisal),
-            name_of(self.appraisal),
+            Assumptions.from_row(self.appraisal),
+            describe_appraisal(self.appraisal),
             flows.pl().filter(invest_id=self.appraisal["invest_id"]),
             rough if set(rough["year"]) == set(own["year"]) else rough.clear(),
         )
@@ -143,7 +153,7 @@ class Contents:
         """Those that are neither alerts nor said with the decision, nor about other results."""
         if self.scenarios.is_empty():
             return [note for note in self.notes if note not in self.alerts]
-        said = " ".join([*self.alerts, *(text for _, text in self.decision.grounds)])
+        said = " ".join([*self.alerts, *(text for _, text in self.decision.basis)])
         own = {sizing.title(self.best)}
         own |= {
             f"{area} {year}" for area, year in self.decision.scenarios.select("area", "year").rows()
@@ -158,7 +168,7 @@ class Contents:
         return [note for note in dict.fromkeys([*self.notes, *stored]) if note not in said]
 
 
-def with_figures(
+def with_appraised_figures(
     connection: duckdb.DuckDBPyConnection, scenarios: pl.DataFrame, invest_id: str
 ) -> pl.DataFrame:
     figures = connection.sql(
@@ -169,7 +179,7 @@ def with_figures(
     return scenarios.join(figures, "scenario_id", "left", maintain_order="left")
 
 
-def input_files(connection: duckdb.DuckDBPyConnection, prices_hashes: pl.Series) -> list[str]:
+def list_price_files(connection: duckdb.DuckDBPyConnection, prices_hashes: pl.Series) -> list[str]:
     """The names of the price files given to the runs that used these prices."""
     names: list[str] = []
     for parameters, inputs in connection.sql(

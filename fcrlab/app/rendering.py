@@ -10,7 +10,7 @@ import streamlit as st
 from plotly.graph_objects import Figure
 
 from fcrlab.app.uploads import Uploads
-from fcrlab.report.page import Page, template
+from fcrlab.report.page import Page, load_template
 
 _CHART_PX = 340
 _SPACING = "[data-testid=stMainBlockContainer] { max-width: 1100px; padding-top: 4rem; }"
@@ -18,12 +18,12 @@ _ON_A_PHONE = "@media (min-width: 768px) { .stElementContainer:has(.phone) { dis
 
 
 def add_style() -> None:
-    st.html(f"<style>{template('blocks.css').render()}{_SPACING}{_ON_A_PHONE}</style>")
-    show('<p class="hint phone">The inputs and the other pages are behind » at the top.</p>')
+    st.html(f"<style>{load_template('blocks.css').render()}{_SPACING}{_ON_A_PHONE}</style>")
+    show_html('<p class="hint phone">The inputs and the other pages are behind » at the top.</p>')
 
 
 @contextmanager
-def section(key: str) -> Iterator[Page]:
+def page_section(key: str) -> Iterator[Page]:
     """A page to fill, which is then shown. A chart that keeps its `key` is only redrawn."""
     page = Page(key)
     yield page
@@ -31,9 +31,9 @@ def section(key: str) -> Iterator[Page]:
         groupby(page.blocks, lambda b: b["kind"] == "chart")
     ):
         if not is_chart:
-            show("".join(template("block.html").render(block=each) for each in blocks))
+            show_html("".join(load_template("block.html").render(block=each) for each in blocks))
         for number, block in enumerate(blocks):
-            show(f"<figcaption>{escape(block['text'])}</figcaption>")
+            show_html(f"<figcaption>{escape(block['text'])}</figcaption>")
             st.plotly_chart(
                 _figure(block["spec"]),
                 height=_CHART_PX,
@@ -43,12 +43,12 @@ def section(key: str) -> Iterator[Page]:
             )
 
 
-def show(markup: str, where: Any = st) -> None:
+def show_html(markup: str, where: Any = st) -> None:
     where.html(f'<div class="fcrlab">{Uploads.of_session().by_name(markup)}</div>')
 
 
-def refuse(message: str, where: Any = st) -> None:
-    show(f'<p class="error" role="alert">{escape(message)}</p>', where)
+def show_error(message: str, where: Any = st) -> None:
+    show_html(f'<p class="error" role="alert">{escape(message)}</p>', where)
 
 
 def _figure(spec: dict[str, Any]) -> Any:
