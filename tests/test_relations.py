@@ -216,7 +216,7 @@ def test_every_front_end_gives_one_revenue_and_one_npv(cli, prefect_api, tmp_pat
         fcrlab.query("SELECT npv_p50_eur FROM investment_batteries").item(),
         summary["npv_eur"],
         book["cash flow"]["B10"].value,
-        app.best["npv_p50_eur"],
+        app.decision.battery.npv_p50_eur,
     ]
     assert revenues == pytest.approx([stored["revenue_eur"]] * 5, rel=1e-12)
     assert npvs == pytest.approx([npv_eur] * 5, rel=1e-12)

@@ -22,6 +22,7 @@ _SIZE_FACTORS = (0.25, 0.5, 1, 2, 4, 8)
 
 
 def show_belgian_calculator(home: Home) -> None:
+    """Show the Belgian calculator: its inputs, one asset's remuneration, and other sizes."""
     form = Form("belgium")
     with form.showing_errors():
         with st.sidebar:
@@ -34,7 +35,8 @@ def show_belgian_calculator(home: Home) -> None:
         study = form.options(EliaForm).applied_to(form.options(BelgianStudy, **sample))
         result = stored.estimate(study, home)
         with page_section("alerts") as page:
-            page.warnings([APP_SAMPLE_NOTE] * bool(sample))
+            if sample:
+                page.warnings([APP_SAMPLE_NOTE])
         years = result.years["year"].to_list()
         year = st.selectbox("Year shown", years, len(years) - 1) if len(years) > 1 else years[0]
         _show_result(result, year)
@@ -72,7 +74,7 @@ def _ask_inputs(form: Form) -> str:
 
 def _show_result(result: Remuneration, year: int) -> None:
     row = result.years.filter(year=year).row(0, named=True)
-    months, blocks = (each.filter(scenario_id=row["scenario_id"]) for each in result[1:3])
+    months, blocks = (rows.filter(scenario_id=row["scenario_id"]) for rows in result[1:3])
     with page_section("result") as page:
         page.heading(f"Belgium: {row['bid_mw']:g} MW of FCR in {year}")
         page.text(f"On the auctions from {blocks['day'][0]} to {blocks['day'][-1]}.")
@@ -107,10 +109,10 @@ def _show_other_sizes(study: BelgianStudy, bid_mw: float, year: int, home: Home)
             "line": {"color": BLUE},
         }
         page.chart("Remuneration a year against the bid", [line], "MW", "EUR")
-        page.warnings(
-            ["Without bid lists the price does not fall as the bid grows, as it really would."]
-            * rows["price_taker_blocks"].gt(0).any()
-        )
+        if rows["price_taker_blocks"].gt(0).any():
+            page.warnings(
+                ["Without bid lists the price does not fall as the bid grows, as it really would."]
+            )
 
 
 def _write_sample(form: Form) -> str:

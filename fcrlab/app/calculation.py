@@ -23,7 +23,10 @@ from fcrlab.store.querying import in_memory_database
 
 
 class Calculation(NamedTuple):
-    """`refusal` says why there is no appraisal. The revenue stands without one."""
+    """A study's results and its frequency trace.
+
+    `refusal` says why there is no appraisal. The revenue stands without one.
+    """
 
     data: ReportData
     trace: Trace
@@ -31,8 +34,9 @@ class Calculation(NamedTuple):
 
 
 def calculate(study: Study, assumptions: Assumptions, home: Home) -> Calculation:
-    tables, markets, trace, notes = compute_in_memory(study, home)
-    keys = [f"{each.area}/{each.year}" for each in markets]
+    """Simulate a study and appraise it, storing nothing."""
+    tables, all_prices, trace, notes = compute_in_memory(study, home)
+    keys = [f"{prices.area}/{prices.year}" for prices in all_prices]
     tables["day_ahead_prices"] = ArtifactIndex(home, DAY_AHEAD_PRICES).rows(keys=keys)
     empty = dict.fromkeys(("runs", "bids", *INVESTMENTS.tables), pl.DataFrame())
     connection = in_memory_database(None, empty | tables)
@@ -40,8 +44,9 @@ def calculate(study: Study, assumptions: Assumptions, home: Home) -> Calculation
     def price_lookup(
         _: object, scenarios: pl.DataFrame
     ) -> Iterator[tuple[pl.DataFrame, HourlyPrices]]:
-        each = ((scenarios.filter(uses_prices(market)), market) for market in markets)
-        return ((rows, market) for rows, market in each if len(rows))
+        for prices in all_prices:
+            if len(rows := scenarios.filter(uses_prices(prices))):
+                yield rows, prices
 
     refusal = None
     try:
@@ -51,6 +56,9 @@ def calculate(study: Study, assumptions: Assumptions, home: Home) -> Calculation
         in_memory_database(connection, build_appraisal_tables(appraisal, ScenarioFilter(), ""))
     except InputError as error:
         refusal = error
-    data = ReportData.gather(connection, ScenarioFilter(), [], price_lookup=price_lookup)
-    data.notes += notes if refusal else []  # or the appraisal has them
+    data = ReportData.gather(
+        connection, ScenarioFilter(), [], price_lookup=price_lookup, compares_sizes=False
+    )
+    if refusal:  # or the appraisal has them
+        data.notes += notes
     return Calculation(data, trace, refusal)

@@ -15,6 +15,7 @@ from fcrlab.app.rendering import show_error, show_html
 from fcrlab.app.uploads import Uploads
 from fcrlab.errors import InputError, RunError
 from fcrlab.formatting import column_heading
+from fcrlab.notes import Level, Note
 from fcrlab.options.declaration import flag_for
 from fcrlab.options.model import Options, declared_options
 from fcrlab.options.naming import use_option_names
@@ -25,12 +26,17 @@ from fcrlab.store.home import Home
 OptionValues = dict[str, Any]
 M = TypeVar("M", bound=Options)
 SAMPLE, UPLOAD, STORED = SOURCES = "The made-up sample", "Your files", "From the store"
-APP_SAMPLE_NOTE = f"These are SAMPLE prices, which are made up. For real ones, choose “{UPLOAD}”."
+APP_SAMPLE_NOTE = Note(
+    "sample-prices",
+    "These are SAMPLE prices, which are made up.",
+    level=Level.CRITICAL,
+    explanation=f"For real ones, choose “{UPLOAD}”.",
+)
 _STEPS = {"EUR": 10_000.0, "MW": 0.5, "MWh": 0.5}
 
 
 class Form:
-    """`given` has the values that differ from a model's defaults, as one would type them.
+    """A page's inputs: widgets for the options of models, and the values given in them.
 
     The widgets set no ranges: the model refuses a value, in the words that the command line has.
     """
@@ -44,26 +50,31 @@ class Form:
         self._error_slots: dict[str, Any] = {}
 
     def given(self, model: type[Options]) -> OptionValues:
+        """The values given for a model that differ from its defaults, as one would type them."""
         return self._given.setdefault(model, {})
 
     def persistent(self, name: str) -> OptionValues:
-        """For a widget whose value outlasts a visit to another page."""
+        """The arguments that make a widget's value outlast a visit to another page."""
         return {"key": f"{self._key}-{name}", "persist_state": "session"}
 
     def ask(self, model: type[Options], *names: str, if_empty: str | None = None) -> None:
-        """With `if_empty`, a number starts empty: giving the default differs from giving none."""
+        """Show a widget for each of these options of a model, and record its value.
+
+        With `if_empty`, a number starts empty: giving the default differs from giving none.
+        """
         for name in names:
             default = None if if_empty else model.model_fields[name].default
             default = next(iter(default), None) if isinstance(default, tuple) else default
             self.take(model, name, self._widget(model, name, default, if_empty), default)
 
     def take(self, model: type[Options], name: str, value: Any, default: Any = None) -> None:
-        """The value of the widget above, whose label is the option's `header`."""
+        """Record the value of the widget just shown, whose label is the option's heading."""
         self._error_slots[self._labels.setdefault(name, f"“{column_heading(name)}”")] = st.empty()
         if value not in (default, None, "", []):
             self.given(model)[name] = value
 
     def upload(self, model: type[Options], name: str, label: str, text: str) -> None:
+        """Show a file uploader for an option, and record the paths of its files."""
         group = f"{self._key}_{name}"
         clear = partial(self.uploads.keep, group, [])
         files = st.file_uploader(label, None, True, f"{group}-files", text, clear)
@@ -82,13 +93,14 @@ class Form:
                 self._errors.append(f"Two files are called {twice}. Remove one, or rename it.")
 
     def options(self, model: type[M], **more: Any) -> M:
-        for fault in self._errors:
-            raise InputError(fault)
+        """The model made from the values given, and any `more`."""
+        if self._errors:
+            raise InputError(self._errors[0])
         return model.of(self.given(model) | more)
 
     @contextmanager
     def showing_errors(self) -> Iterator[None]:
-        """A refusal is shown in the place of the result, and beside the input that it names."""
+        """A context that shows an error in the place of the result, and beside its input."""
         try:
             with (
                 use_option_names(lambda name: self._labels.get(name) or flag_for(name)),
@@ -102,16 +114,20 @@ class Form:
                 break
 
     def command(self, words: str, *models: type[Options], home: Home) -> str:
+        """The shell command that starts with `words` and gives the same options."""
         parts = []
         for model in models:
             for name, value in self._typed_values(model).items():
-                for each in value if isinstance(value, list) else [value]:
-                    parts += [declared_options(model)[name].flag, *[str(each)] * (each is not True)]
-        parts += ["--home", str(home.path)] * (home != Home.at())
+                for item in value if isinstance(value, list) else [value]:
+                    parts.append(declared_options(model)[name].flag)
+                    if item is not True:
+                        parts.append(str(item))
+        if home != Home.at():
+            parts += ["--home", str(home.path)]
         return f"{words} {shlex.join(parts)}".strip()
 
     def toml(self, model: type[Options]) -> list[str]:
-        """JSON's strings, numbers and lists are TOML's too."""
+        """The values given for a model as lines of TOML, whose values are written as JSON's."""
         given = self._typed_values(model)
         return [
             f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in given.items()
@@ -128,17 +144,17 @@ class Form:
         return {name: typed(value) for name, value in self.given(model).items()}
 
     def _widget(self, model: type[Options], name: str, default: Any, if_empty: str | None) -> Any:
-        each, label = declared_options(model)[name], column_heading(name)
-        number, common = each.number, self.persistent(name)
-        common["help"] = each.option.help if number.is_fraction else each.help
-        if each.kind is bool:
+        declared, label = declared_options(model)[name], column_heading(name)
+        number, common = declared.number, self.persistent(name)
+        common["help"] = declared.option.help if number.is_fraction else declared.help
+        if declared.kind is bool:
             return st.checkbox(label, default, **common)
-        if each.choices:
-            first = None if default is None else list(each.choices).index(default)
-            return st.selectbox(label, each.choices, first, **common)
-        if each.kind is int:
+        if declared.choices:
+            first = None if default is None else list(declared.choices).index(default)
+            return st.selectbox(label, declared.choices, first, **common)
+        if declared.kind is int:
             return st.number_input(label, value=default, step=1, **common)
-        if each.kind is not float:
+        if declared.kind is not float:
             return st.text_input(label, default or "", **common).strip()
         if not number.is_fraction:
             step = _STEPS.get(number.unit, 1.0)
@@ -146,10 +162,10 @@ class Form:
             return st.number_input(
                 label, value=value, step=step, format="%f", placeholder=if_empty, **common
             )
-        usual = round(100.0 * default, 6)
+        default_pct = round(100.0 * default, 6)
         if number.unit == SHARE:
             low, high = (round(100.0 * (end or 0), 6) for end in (number.low, number.high))
-            percent = st.slider(label, low, high, usual, 0.5, "%f", **common)
+            percent = st.slider(label, low, high, default_pct, 0.5, "%f", **common)
         else:
-            percent = st.number_input(label, value=usual, step=0.5, format="%f", **common)
-        return default if percent == usual else f"{percent:.10g}%"
+            percent = st.number_input(label, value=default_pct, step=0.5, format="%f", **common)
+        return default if percent == default_pct else f"{percent:.10g}%"

@@ -1,6 +1,6 @@
 """The Nordic calculator."""
 
-from typing import Any, get_args
+from typing import get_args
 
 import polars as pl
 import streamlit as st
@@ -10,18 +10,21 @@ from fcrlab.app.form import APP_SAMPLE_NOTE, SOURCES, STORED, UPLOAD, Form
 from fcrlab.app.rendering import page_section
 from fcrlab.errors import InputError
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.investment.sizing import SIZE_COLUMNS, size_bias_notes
+from fcrlab.investment.sizing import SIZE_COLUMNS
+from fcrlab.investment.sizing_notes import size_bias_notes
 from fcrlab.nordic.clock import local_time
 from fcrlab.nordic.frequency.trace import Trace
 from fcrlab.nordic.planning.config import FIXED
-from fcrlab.nordic.prices.areas import MARKETS, SAMPLE, Area
+from fcrlab.nordic.prices.areas import SAMPLE, Area
 from fcrlab.nordic.prices.stored.years import PRICES
+from fcrlab.nordic.products import DAY_AHEAD_MARKET, MARKETS, products_in
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, Study
 from fcrlab.nordic.study.queries import scenario_rows
-from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE
+from fcrlab.nordic.study.scenario import ScenarioResult
 from fcrlab.nordic.study.stored.estimates import check_single_scenario
 from fcrlab.options.model import declared_options
-from fcrlab.report.investment import add_risk_section
+from fcrlab.report.decision import AppraisedDecision
+from fcrlab.report.investment import add_basis_section, add_risk_section
 from fcrlab.report.nordic import add_day_section, add_year_section, year_figures
 from fcrlab.report.report_data import ReportData
 from fcrlab.report.sweep import add_size_chart
@@ -37,6 +40,7 @@ _MONTHS = ("month", "revenue_eur", "available_hours", "hours", "avg_price_eur_pe
 
 
 def show_nordic_calculator(home: Home) -> None:
+    """Show the Nordic calculator: its inputs, one battery's revenue and NPV, and other sizes."""
     form = Form("nordic")
     with form.showing_errors():
         with st.sidebar:
@@ -47,23 +51,23 @@ def show_nordic_calculator(home: Home) -> None:
         study, assumptions = form.options(Study), form.options(Assumptions)
         check_single_scenario(study)
         data, trace, refusal = calculate(study, assumptions, home)
-        chosen = _show_headline(data, refusal)
+        one_row = _show_headline(data, refusal)
         with page_section("year") as page:
-            add_year_section(page, data, chosen)
+            add_year_section(page, data, one_row)
             # Next to the figures, but after the first chart, which a slider should move in sight.
             first, rest = page.blocks[:1], page.blocks[1:]
             page.blocks = first
-            page.heading("What the figures rest on")
-            page.facts(data.decision.basis)
-            page.notes(data.other_notes())
-            page.heading(f"The year {chosen['year'][0]}")
+            add_basis_section(page, data)
+            page.heading(f"The year {one_row['year'][0]}")
             page.blocks += rest
-            months = scenario_rows(data.connection, "monthly", chosen["scenario_id"]).pl()
+            months = scenario_rows(data.connection, "monthly", one_row["scenario_id"]).pl()
             page.table(_MONTHS, months.sort("month").select(_MONTHS).rows())
-        hours = scenario_rows(data.connection, "hourly", chosen["scenario_id"]).pl()
-        _show_day(hours.sort("timestamp"), trace, chosen.row(0, named=True))
+        hours = scenario_rows(data.connection, "hourly", one_row["scenario_id"]).pl()
+        _show_day(
+            hours.sort("timestamp"), trace, ScenarioResult.from_row(one_row.row(0, named=True))
+        )
         sizes = _nearby_sizes(study)
-        if data.appraisal:
+        if isinstance(data.decision, AppraisedDecision):
             with page_section("risk") as page:
                 add_risk_section(page, data.decision)
         with page_section("sizes") as page:
@@ -95,16 +99,18 @@ def _ask_inputs(form: Form, home: Home) -> str | None:
     form.ask(Study, *BATTERY_COLUMNS, "strategy")
     if is_planned := given.get("strategy", FIXED) != FIXED:
         text = declared_options(Study)["markets"].help
-        markets = "+".join(
-            st.multiselect("Markets", MARKETS, help=text, **form.persistent("markets"))
-        )
-        form.take(Study, "markets", markets)
-        form.ask(Study, *["wear"] * ("day-ahead" in markets or not markets))
-        form.ask(Study, *["recovery_share"] * ("frr" in markets))
+        markets = st.multiselect("Markets", MARKETS, help=text, **form.persistent("markets"))
+        form.take(Study, "markets", "+".join(markets))
+        if DAY_AHEAD_MARKET in markets or not markets:
+            form.ask(Study, "wear")
+        if any(product.recovery_share is None for product in products_in(*markets)):
+            form.ask(Study, "recovery_share")
     else:
         form.ask(Study, "rules")
-        form.ask(Study, *["products"] * ("rules" in given))
-    form.ask(Study, *["nem_share", "endurance_hours"] * (is_planned or "rules" in given))
+        if "rules" in given:
+            form.ask(Study, "products")
+    if is_planned or "rules" in given:
+        form.ask(Study, "nem_share", "endurance_hours")
     form.ask(Study, "cap_to_market", "profile", "seed")
     with st.expander("Costs and rates"):
         form.ask(Assumptions, *_ASSUMPTION_INPUTS)
@@ -140,36 +146,40 @@ def _show_headline(data: ReportData, refusal: InputError | None) -> pl.DataFrame
     """Returns the scenario whose year is shown."""
     decision, years = data.decision, data.scenarios["year"].to_list()
     with page_section("battery") as page:
-        page.warnings(APP_SAMPLE_NOTE if each == SAMPLE_NOTE else each for each in data.alerts)
-        page.heading(decision.size)
-        page.text(decision.introduction())
-    usual = years.index(data.typical()["year"][0])
-    year = st.selectbox("Year shown", years, usual) if len(years) > 1 else years[0]
-    chosen = data.scenarios.filter(year=year)
+        page.warnings(
+            APP_SAMPLE_NOTE if note.code == APP_SAMPLE_NOTE.code else note for note in data.alerts
+        )
+        page.heading(decision.battery.size)
+        page.text(decision.introduce())
+    typical = years.index(data.typical_scenario(data.best)["year"][0])
+    year = st.selectbox("Year shown", years, typical) if len(years) > 1 else years[0]
+    one_row = data.scenarios.filter(year=year)
+    scenario = ScenarioResult.from_row(one_row.row(0, named=True))
     with page_section("figures") as page:
-        figures = year_figures(chosen.row(0, named=True))
-        if not refusal:
-            # One whole year has said these already.
-            is_said = len(years) == 1 and chosen["is_whole_year"][0]
-            said = ("Battery", *("Revenue a year", "NPV, P10") * is_said)
-            figures += [each for each in decision.figures() if not each[0].startswith(said)]
+        figures = year_figures(scenario)
+        if isinstance(decision, AppraisedDecision):
+            repeats = {"size"}
+            if len(years) == 1 and scenario.is_whole_year:
+                repeats |= {"revenue", "npv_range"}
+            figures += [figure for key, figure in decision.figures().items() if key not in repeats]
         page.figures(figures)
-        page.warnings([f"There is no NPV. {refusal}"] if refusal else [])
-    return chosen
+        if refusal:
+            page.warnings([f"There is no NPV. {refusal}"])
+    return one_row
 
 
 @st.fragment
-def _show_day(hours: pl.DataFrame, trace: Trace, row: dict[str, Any]) -> None:
+def _show_day(hours: pl.DataFrame, trace: Trace, scenario: ScenarioResult) -> None:
     days = hours.select(local_time().dt.date()).to_series()
     with page_section("day-heading") as page:
         page.heading("One day")
     day = st.date_input("Day", days[0], days[0], days[-1], format="YYYY-MM-DD") or days[0]
     with page_section("day") as page:
-        add_day_section(page, hours.filter(days == day), trace, row)
+        add_day_section(page, hours.filter(days == day), trace, scenario)
     st.download_button(
         "Every hour, as CSV",
         lambda: hours.with_columns(local_time()).write_csv(datetime_format="%Y-%m-%dT%H:%M:%S%:z"),
-        f"hourly-{row['source']}-{row['area']}-{row['year']}.csv",
+        f"hourly-{scenario.source}-{scenario.area}-{scenario.year}.csv",
         on_click="ignore",
     )
 
@@ -177,12 +187,12 @@ def _show_day(hours: pl.DataFrame, trace: Trace, row: dict[str, Any]) -> None:
 def _nearby_sizes(study: Study) -> dict[str, list[float]]:
     sizes = {}
     for name in SIZE_COLUMNS:
-        [own], limits = getattr(study, name), declared_options(Study)[name].number
-        each = (
-            own if times == 1 else round(own * times, 2)
-            for times in (_PLANNED_SIZE_FACTORS if study.planned else _SIZE_FACTORS)
-        )
-        sizes[name] = [size for size in each if (limits.low or 0) <= size <= (limits.high or size)]
+        [given], limits = getattr(study, name), declared_options(Study)[name].number
+        factors = _PLANNED_SIZE_FACTORS if study.planned else _SIZE_FACTORS
+        nearby = (given if factor == 1 else round(given * factor, 2) for factor in factors)
+        sizes[name] = [
+            size for size in nearby if (limits.low or 0) <= size <= (limits.high or size)
+        ]
     return sizes
 
 
@@ -196,7 +206,7 @@ def _show_commands(form: Form, home: Home, sizes: dict[str, list[float]]) -> Non
     lines = [
         f"# {form.command('fcrlab run --study study.toml', home=home)}",
         *form.toml(Study),
-        f"# The other sizes: {', '.join(f'{name} = {each}' for name, each in sizes.items())}",
+        f"# The other sizes: {', '.join(f'{name} = {values}' for name, values in sizes.items())}",
         "\n[invest]",
         *form.toml(Assumptions),
     ]

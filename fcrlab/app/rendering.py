@@ -18,20 +18,24 @@ _ON_A_PHONE = "@media (min-width: 768px) { .stElementContainer:has(.phone) { dis
 
 
 def add_style() -> None:
+    """Give the app's page the report's style."""
     st.html(f"<style>{load_template('blocks.css').render()}{_SPACING}{_ON_A_PHONE}</style>")
     show_html('<p class="hint phone">The inputs and the other pages are behind » at the top.</p>')
 
 
 @contextmanager
 def page_section(key: str) -> Iterator[Page]:
-    """A page to fill, which is then shown. A chart that keeps its `key` is only redrawn."""
+    """A context with a page to fill, which is then shown.
+
+    A chart that keeps its `key` is only redrawn.
+    """
     page = Page(key)
     yield page
     for index, (is_chart, blocks) in enumerate(
         groupby(page.blocks, lambda b: b["kind"] == "chart")
     ):
         if not is_chart:
-            show_html("".join(load_template("block.html").render(block=each) for each in blocks))
+            show_html("".join(load_template("block.html").render(block=block) for block in blocks))
         for number, block in enumerate(blocks):
             show_html(f"<figcaption>{escape(block['text'])}</figcaption>")
             st.plotly_chart(
@@ -44,10 +48,12 @@ def page_section(key: str) -> Iterator[Page]:
 
 
 def show_html(markup: str, where: Any = st) -> None:
-    where.html(f'<div class="fcrlab">{Uploads.of_session().by_name(markup)}</div>')
+    """Show markup that is escaped already, with uploads called by their names alone."""
+    where.html(f'<div class="fcrlab">{Uploads.for_session().strip_folders(markup)}</div>')
 
 
 def show_error(message: str, where: Any = st) -> None:
+    """Show an error message as plain text."""
     show_html(f'<p class="error" role="alert">{escape(message)}</p>', where)
 
 

@@ -14,7 +14,7 @@ from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.formatting import column_heading
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.notes import Note
-from fcrlab.report.appraisals import describe_appraisal
+from fcrlab.report.appraisals import name_appraisal
 from fcrlab.report.export import Exporter
 from fcrlab.report.inventory import query_store_contents
 from fcrlab.report.markets import add_ercot_battery_section
@@ -34,17 +34,18 @@ _MAX_SHEET_ROWS = 100_000  # a browser should not wait minutes
 
 
 def show_stored_results(home: Home) -> None:
-    form, notes = Form("results"), list[str]()
+    """Show the page of stored results: what the store holds, and the report on a choice of it."""
+    form, notes = Form("results"), list[Note]()
     try:
         with form.showing_errors(), read_connection(home, ARTIFACT_TYPES, notes) as connection:
-            held = query_store_contents(connection, home, [])
+            stored = query_store_contents(connection, home, [])
             with st.sidebar:
-                scenario_filter, appraisals = _ask_inputs(form, held)
+                scenario_filter, appraisals = _ask_inputs(form, stored)
                 names = connection.sql("SELECT DISTINCT resource FROM ercot_months ORDER BY 1").pl()
                 battery = len(names) and st.selectbox("ERCOT battery", names["resource"], None)
             with st.expander("What the store holds"), page_section("held") as page:
-                for name in (name for name in _SECTION_TITLES if len(held[name])):
-                    rows = _format_times(held[name])
+                for name in (name for name in _SECTION_TITLES if len(stored[name])):
+                    rows = _format_times(stored[name])
                     page.heading(_SECTION_TITLES[name])
                     page.table(rows.columns, rows.rows())
             if battery:
@@ -67,19 +68,19 @@ def show_stored_results(home: Home) -> None:
         show_error("A run changed the store while it was read. Reload the page.")
 
 
-def _ask_inputs(form: Form, held: dict[str, pl.DataFrame]) -> tuple[ScenarioFilter, list[str]]:
+def _ask_inputs(form: Form, stored: dict[str, pl.DataFrame]) -> tuple[ScenarioFilter, list[str]]:
     for name in _FILTER_COLUMNS:
-        if len(values := held["studies"][name].unique().sort().to_list()) > 1:
-            chosen = st.multiselect(
+        if len(values := stored["studies"][name].unique().sort().to_list()) > 1:
+            selected = st.multiselect(
                 column_heading(name), values, placeholder="All", **form.persistent(name)
             )
-            form.take(ScenarioFilter, name, chosen)
-    current = held["appraisals"].filter(~pl.col("is_stale")).to_dicts()
-    names = {row["invest_id"]: describe_appraisal(row) for row in current}
+            form.take(ScenarioFilter, name, selected)
+    current = stored["appraisals"].filter(~pl.col("is_stale")).to_dicts()
+    names = {row["invest_id"]: name_appraisal(row) for row in current}
     appraisals = st.multiselect(
         column_heading("appraisal"),
         names,
-        format_func=lambda each: names[each],
+        format_func=lambda invest_id: names[invest_id],
         placeholder="The latest, beside the rest",
         help="The first gives the headline, and the others are compared with it.",
         **form.persistent("appraisal"),

@@ -36,12 +36,13 @@ _SETTINGS = {
 
 
 def serve(home: Home, listener: socket.socket) -> None:
+    """Serve the app on a listening socket until it is stopped. It only reads the home."""
     guest, port = replace(home, is_guest=True), listener.getsockname()[1]
 
     def pages() -> None:
         st.set_page_config("fcrlab", "🔋", layout="wide")
         add_style()
-        shown = [
+        menu = [
             st.Page(lambda: show_nordic_calculator(guest), title="Nordic calculator", default=True),
             st.Page(
                 lambda: show_belgian_calculator(guest),
@@ -50,7 +51,7 @@ def serve(home: Home, listener: socket.socket) -> None:
             ),
             st.Page(lambda: show_stored_results(guest), title="Results", url_path="results"),
         ]
-        st.navigation(shown, position="top").run()
+        st.navigation(menu, position="top").run()
 
     bootstrap.load_config_options(_SETTINGS | {"server.port": port})
     config = uvicorn.Config(

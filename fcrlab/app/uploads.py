@@ -15,7 +15,10 @@ from fcrlab.reading.read_cache import ReadCache
 
 
 class Uploads:
-    """`read` holds what the readers made of them. The folder goes when the tab's session does."""
+    """One browser tab's uploaded files, in a folder that goes when the tab's session does.
+
+    `read` holds what the readers made of them.
+    """
 
     def __init__(self) -> None:
         self._temporary = TemporaryDirectory(prefix="fcrlab-")
@@ -25,32 +28,35 @@ class Uploads:
 
     @classmethod
     def for_session(cls) -> "Uploads":
+        """The uploads of the tab that is being served."""
         if "uploads" not in st.session_state:
             st.session_state["uploads"] = cls()
         uploads: Uploads = st.session_state["uploads"]
         return uploads
 
     def keep(self, group: str, files: Sequence[UploadedFile]) -> None:
-        """They take the place of the group's earlier ones."""
-        paths = self._paths[group] = [self.path(group, each.file_id, each.name) for each in files]
+        """Save these files in the place of the group's earlier ones."""
+        paths = self._paths[group] = [self.path(group, file.file_id, file.name) for file in files]
         for gone in set(self._root.glob(f"{group}-*")) - {path.parent for path in paths}:
             shutil.rmtree(gone)
             self.read.kept.clear()
-        for path, each in zip(paths, files, strict=True):
+        for path, file in zip(paths, files, strict=True):
             try:
                 if not path.exists():
-                    path.write_bytes(each.getvalue())
+                    path.write_bytes(file.getvalue())
             except (OSError, ValueError) as error:
-                raise InputError(f"{each.name} could not be kept for reading: {error}") from None
+                raise InputError(f"{file.name} could not be kept for reading: {error}") from None
 
     def held(self, group: str) -> list[Path]:
+        """The paths of the files that a group has now."""
         return self._paths.get(group, [])
 
     def path(self, group: str, file_id: str, name: str) -> Path:
+        """Where a file of a group is saved. Its folder is made."""
         folder = self._root / f"{group}-{fingerprint(file_id)}"
         folder.mkdir(exist_ok=True)
         return folder / re.split(r"[/\\]", name)[-1]
 
     def strip_folders(self, text: str) -> str:
-        """The user knows the files by their names alone."""
+        """The text with each upload's path cut to its name, which is all that the user knows."""
         return re.sub(rf"{re.escape(str(self._root))}[/\\][\w-]+[/\\]", "", text)

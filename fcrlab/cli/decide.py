@@ -25,9 +25,10 @@ def invest(
     assumptions: Annotated[Assumptions, Flags(file="assumptions")],
     label: Annotated[str, flag("TEXT", "A name to store the appraisal under.")] = "",
     scenario_filter: ScenarioFilter,
-    where: HomeOption,
+    home_option: HomeOption,
     json: JsonFlag = False,
 ) -> None:
+    """Appraises the stored Nordic scenarios, and stores the result with its assumptions."""
     from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.appraisal_output import print_appraisal
     from fcrlab.cli.output import print_notes, showing_progress, to_json
@@ -36,7 +37,7 @@ def invest(
 
     with showing_progress():
         result = stored.invest(
-            Home.at(where.home), ARTIFACT_TYPES, scenario_filter, assumptions, label
+            Home.at(home_option.home), ARTIFACT_TYPES, scenario_filter, assumptions, label
         )
     if json:
         batteries = result.batteries.to_dicts()
@@ -61,8 +62,9 @@ def report(
     label: Annotated[str, flag("TEXT", "The report's title.")] = "",
     appraisal: Appraisals = (),
     scenario_filter: ScenarioFilter,
-    where: HomeOption,
+    home_option: HomeOption,
 ) -> None:
+    """Writes one HTML file on the stored results, which opens without a network."""
     from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.output import print_notes
     from fcrlab.report.report_data import ReportData
@@ -72,7 +74,7 @@ def report(
 
     path = output_file("--out", out, ".html", ".htm")
     notes: list[Note] = []
-    with read_connection(Home.at(where.home), ARTIFACT_TYPES, notes) as connection:
+    with read_connection(Home.at(home_option.home), ARTIFACT_TYPES, notes) as connection:
         build_revenue_page(
             ReportData.gather(connection, scenario_filter, notes, appraisal), label
         ).write(path)
@@ -94,8 +96,9 @@ def export(
     ] = (),
     appraisal: Appraisals = (),
     scenario_filter: ScenarioFilter,
-    where: HomeOption,
+    home_option: HomeOption,
 ) -> None:
+    """Writes stored results as a workbook, or one table as CSV or parquet."""
     from fcrlab.catalog import ARTIFACT_TYPES
     from fcrlab.cli.output import print_notes, showing_progress
     from fcrlab.report.export import Exporter, gather_for_export
@@ -114,7 +117,7 @@ def export(
     notes: list[Note] = []
     with (
         showing_progress(),
-        read_connection(Home.at(where.home), ARTIFACT_TYPES, notes) as connection,
+        read_connection(Home.at(home_option.home), ARTIFACT_TYPES, notes) as connection,
     ):
         exporter = Exporter(
             gather_for_export(connection, tables, scenario_filter, notes, appraisal)

@@ -1,15 +1,17 @@
 """Appraise scenarios: each one's cash flows, and each battery's spread."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import duckdb
-import numpy as np
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.investment import cash_flow, energy_prices, sizing
+from fcrlab.investment import energy_prices, sizing
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.investment.market_year import MarketYear
+from fcrlab.investment.lifetime import appraise_years
+from fcrlab.investment.simulated_year import YearSummariser
+from fcrlab.investment.sizing_notes import sizing_notes
 from fcrlab.nordic.prices import day_ahead
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study import coverage
@@ -22,20 +24,25 @@ from fcrlab.nordic.study.queries import (
     keep_comparable,
     select_scenarios,
 )
+from fcrlab.nordic.study.scenario import ScenarioResult
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE
 from fcrlab.nordic.study.scenarios import IS_PLANNED
-from fcrlab.notes import Note
+from fcrlab.notes import Level, Note, arrange_notes
 from fcrlab.options.naming import option_name
 from fcrlab.progress import progress_reporter
 
+# Raise it when the same scenarios and assumptions give other figures. Stored appraisals go stale.
 MODEL_VERSION = 2
 # What an appraisal notes of each scenario, to see later whether it has been computed anew.
 SCENARIO_INPUTS = pl.concat_str("prices_hash", "frequency_hash", "model_version", separator="/")
+_MIN_PLAUSIBLE_COST_EUR = 2000  # for one MW or MWh
 
 
 class Appraisal(NamedTuple):
-    """The tables `investment_batteries` (best first), `investment_scenarios` and
+    """The result of appraising scenarios on one set of assumptions.
+
+    The frames are the tables `investment_batteries` (best first), `investment_scenarios` and
     `investment_cash_flows`.
     """
 
@@ -55,53 +62,74 @@ def appraise(
     *,
     compares_sizes: bool = True,
 ) -> Appraisal:
-    if any(0 < eur < 2000 for eur in (assumptions.cost_eur_per_mw, assumptions.cost_eur_per_mwh)):
-        notes.append(
-            "A cost this low looks like one for each kW or kWh. Give it for each MW or MWh."
+    """The appraisal of the scenarios that pass the filter. Its notes are added to `notes`.
+
+    Without `compares_sizes` there are no notes on the choice of a best size.
+    """
+    notes += assumption_notes(assumptions)
+    spot_from_files = None
+    if assumptions.spot:
+        spot_from_files, file_notes = day_ahead.read_day_ahead_files(
+            assumptions.spot, assumptions.date_order
         )
-    prices, told = (
-        day_ahead.read_day_ahead_files(assumptions.spot, assumptions.date_order)
-        if assumptions.spot
-        else (None, [])
-    )
-    notes += told
-    if assumptions.spot and assumptions.spot_eur_per_mwh != Assumptions().spot_eur_per_mwh:
-        notes.append("The flat energy price is not used, since there are day-ahead files.")
-    results, flows = [], []
-    scenarios = _select_usable(
-        select_scenarios(connection, scenario_filter, notes), assumptions, notes
-    )
-    for group, reserves in price_lookup(connection, scenarios):
-        assert reserves, "or they would be stale"
+        notes += file_notes
+    scenarios = select_scenarios(connection, scenario_filter, notes)
+    scenarios = _select_usable(scenarios, assumptions, notes)
+    simulated, origins = [], []
+    for group, prices in price_lookup(connection, scenarios):
+        assert prices, "or they would be stale"
         energy = energy_prices.choose_energy_prices(
-            connection, reserves, prices, assumptions, notes
+            connection, prices, spot_from_files, assumptions, notes
         )
-        market = MarketYear(reserves, energy.hours, assumptions)
-        spot = {"spot_source": energy.spot_source, "spot_hash": energy.spot_hash}
+        summariser = YearSummariser(prices, energy.hours, assumptions)
         for row, hours, months in iter_scenario_details(connection, group):
-            result, flow = cash_flow.appraise(market.year_of(row, hours, months), assumptions)
-            results.append(
-                {"scenario_id": row["scenario_id"], "from_hourly": row["has_hourly"]}
-                | result
-                | spot
+            scenario = ScenarioResult.from_row(row)
+            extras = {name: row[name] for name in ("scenario_id", "year_share", "operated_share")}
+            simulated.append(year := summariser.summarise(scenario, hours, months, **extras))
+            origins.append(
+                (year.scenario_id, scenario.has_hourly, energy.spot_source, energy.spot_hash)
             )
-            flows.append(flow | {"scenario_id": np.full(len(flow["bid_mw"]), row["scenario_id"])})
-            progress_reporter().advance("Appraising", len(results), len(scenarios))
-    types = dict.fromkeys(("irr_pct", "payback_years", "break_even_eur_per_mw"), pl.Float64())
-    texts = dict.fromkeys(("why_no_irr", "spot_hash"), pl.String())
-    appraised = pl.DataFrame(results, schema_overrides={**types, **texts})
-    described = appraised.join(scenarios.drop("revenue_eur"), "scenario_id", maintain_order="left")
-    appraised = appraised.with_columns(rests_on=described.select(SCENARIO_INPUTS).to_series())
-    batteries = sizing.summarise_batteries(described)
-    cash_flows = pl.DataFrame(
-        {name: np.concatenate([flow[name] for flow in flows]) for name in flows[0]}
+            progress_reporter().advance("Appraising", len(simulated), len(scenarios))
+    returns, cash_flows = appraise_years(simulated, assumptions)
+    columns = {"scenario_id": str, "from_hourly": bool, "spot_source": str, "spot_hash": str}
+    appraised = pl.DataFrame(origins, columns, orient="row").select(
+        "scenario_id", "from_hourly", *returns, "spot_source", "spot_hash"
     )
-    notes[:] = dict.fromkeys(notes)
-    notes += [
-        *(sizing.warnings(batteries, described) if compares_sizes else ()),
-        *[SAMPLE_NOTE] * (SAMPLE in scenarios["source"]),
-    ]
-    return Appraisal(batteries, appraised, cash_flows, assumptions, notes)
+    joined = appraised.join(scenarios.drop("revenue_eur"), "scenario_id", maintain_order="left")
+    appraised = appraised.with_columns(rests_on=joined.select(SCENARIO_INPUTS).to_series())
+    batteries = sizing.summarise_batteries(joined)
+    if SAMPLE in scenarios["source"]:
+        notes.append(SAMPLE_NOTE)
+    if compares_sizes:
+        notes += sizing_notes(batteries, joined)
+    return Appraisal(batteries, appraised, cash_flows, assumptions, arrange_notes(notes))
+
+
+def assumption_notes(assumptions: Assumptions) -> Iterator[Note]:
+    """Notes on assumptions that look mistaken, or have no effect."""
+    costs_eur = (assumptions.cost_eur_per_mw, assumptions.cost_eur_per_mwh)
+    if any(0 < eur < _MIN_PLAUSIBLE_COST_EUR for eur in costs_eur):
+        yield Note(
+            "implausibly-low-cost",
+            "A cost this low looks like one for each kW or kWh.",
+            explanation="Give it for each MW or MWh.",
+        )
+    if assumptions.spot and assumptions.spot_eur_per_mwh != Assumptions().spot_eur_per_mwh:
+        yield Note(
+            "flat-energy-price-unused",
+            "The flat energy price is not used, since there are day-ahead files.",
+        )
+
+
+def monthly_estimate_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
+    """A note if some fixed bids have no hourly rows, and so are appraised from their months."""
+    if count := len(scenarios.filter(~pl.col("has_hourly"), ~IS_PLANNED)):
+        yield Note(
+            "appraised-from-months",
+            f"{count:,} scenarios have no hourly rows.",
+            explanation="Their energy is priced by the month, and their cycles all count as "
+            "shallow, which understates ageing. Run the best again with hours.",
+        )
 
 
 def _select_usable(
@@ -115,30 +143,34 @@ def _select_usable(
     if len(part := scenarios.filter(~pl.col("is_whole_year"))):
         if not assumptions.scale_part_years:
             raise InputError(
-                f"{describe_part_years(part)}. Run a whole year, or use {option_name('scale_part_years')}."
+                f"{describe_part_years(part)}. Run a whole year, or use "
+                f"{option_name('scale_part_years')}."
             )
         if len(empty := part.filter(covered_hours=0)):
             raise InputError(
                 f"{describe_part_years(empty)}, so there is nothing to scale. Drop them."
             )
         notes.append(
-            f"{describe_part_years(part)}. Part years are scaled up as if the rest were alike, though "
-            "prices vary by season."
+            Note(
+                "part-years-scaled",
+                f"{describe_part_years(part)}.",
+                level=Level.CRITICAL,
+                explanation="Part years are scaled up as if the rest were alike, though prices "
+                "vary by season.",
+            )
         )
     gaps = scenarios.filter("is_whole_year", pl.col("covered_hours") < pl.col("hours"))
     if len(gaps):
         notes.append(
-            f"Some years have gaps ({coverage.describe_coverage(gaps)}). Hours without a price or "
-            "frequency earn nothing, in every year of the battery's life."
+            Note(
+                "gaps-repeated",
+                f"Some years have gaps ({coverage.describe_coverage(gaps)}).",
+                explanation="Hours without a price or frequency earn nothing, in every year of "
+                "the battery's life.",
+            )
         )
-    scenarios = scenarios.with_columns(
+    notes += monthly_estimate_notes(scenarios)
+    return scenarios.with_columns(
         year_share=coverage.year_share(scenarios),
         operated_share=coverage.year_share(scenarios, "simulated_hours"),
     )
-    if rough := len(scenarios.filter(~pl.col("has_hourly"), ~IS_PLANNED)):
-        notes.append(
-            f"{rough:,} scenarios have no hourly rows. Their "
-            "energy is priced by the month, and their "
-            "cycles all count as shallow, which understates ageing. Run the best again with hours."
-        )
-    return scenarios

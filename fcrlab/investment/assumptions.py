@@ -4,11 +4,12 @@ import re
 from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from fcrlab.errors import InputError
+from fcrlab.formatting import column_heading, format_rounded
 from fcrlab.options.dates import DateOrder, DayMonthOrder
 from fcrlab.options.declaration import PATH, Option
 from fcrlab.options.model import Options
@@ -16,9 +17,18 @@ from fcrlab.options.naming import option_name
 from fcrlab.options.numbers import RATE, SHARE, Number
 
 _Eur = Annotated[float, Number("EUR", 0)]
+# Stored ids were made from these, so the list never changes. Any other assumption joins an id, and
+# the description, only where it differs from its default.
+_ORIGINAL_FIELDS = (
+    *("cost_eur_per_mw", "cost_eur_per_mwh", "fixed_eur_per_year", "lifetime_years"),
+    *("discount_rate", "price_trend", "end_of_life_capacity", "temperature_c"),
+    *("tariff_eur_per_mwh", "spot", "spot_eur_per_mwh", "scale_part_years"),
+)
 
 
 class Assumptions(Options):
+    """The costs, rates and lifetime on which stored scenarios are appraised."""
+
     cost_eur_per_mw: Annotated[_Eur, Option("Cost for each MW.", "--cost-per-mw")] = 150_000
     cost_eur_per_mwh: Annotated[_Eur, Option("Cost for each MWh.", "--cost-per-mwh")] = 200_000
     fixed_eur_per_year: Annotated[_Eur, Option("Fixed cost each year.", "--fixed-cost")] = 20_000
@@ -59,6 +69,7 @@ class Assumptions(Options):
     date_order: Annotated[DateOrder, Field(exclude=True)] = None
 
     def with_date_order(self, order: DayMonthOrder | None) -> "Assumptions":
+        """A copy that reads the dates of `spot` in this order, unless it has one already."""
         return self.model_copy(update={"date_order": self.date_order or order})
 
     @model_validator(mode="before")
@@ -77,28 +88,37 @@ class Assumptions(Options):
         return given
 
     @classmethod
-    def from_row(cls, appraisal: Mapping[str, Any]) -> "Assumptions":
-        """From a row of `investments`."""
-        return cls(**{name: appraisal[name] for name in cls().model_dump()})
+    def from_row(cls, appraisal: Mapping[str, Any]) -> Self:
+        """The assumptions in a row of `investments`. One that the row lacks has its default."""
+        stored = {name: appraisal.get(name) for name in cls().model_dump()}
+        return cls(**{name: value for name, value in stored.items() if value is not None})
 
-    def described(self, spot: str) -> list[tuple[str, str]]:
-        """`spot` says what priced the energy."""
-        cost = f"{self.cost_eur_per_mw:,.0f} EUR/MW + {self.cost_eur_per_mwh:,.0f} EUR/MWh"
-        return [
-            ("Cost", f"{cost}, and {self.fixed_eur_per_year:,.0f} EUR a year"),
-            (
-                "Life",
-                (
-                    f"{self.lifetime_years} years at {self.temperature_c:g} °C, or "
-                    f"down to {100 * self.end_of_life_capacity:g}% capacity"
-                ),
-            ),
-            (
-                "Money",
-                (
-                    f"discounted at {100 * self.discount_rate:g}%; "
-                    f"prices change {100 * self.price_trend:+g}% a year"
-                ),
-            ),
-            ("Energy", f"{spot}, plus {self.tariff_eur_per_mwh:g} EUR for each MWh charged"),
+    def values_for_id(self) -> dict[str, Any]:
+        """The values that go into an `invest_id`. A newer assumption at its default is left out."""
+        defaults = type(self)().model_dump()
+        return {
+            name: value
+            for name, value in self.model_dump().items()
+            if name in _ORIGINAL_FIELDS or value != defaults[name]
+        }
+
+    def describe(self, energy_prices: str) -> list[tuple[str, str]]:
+        """The assumptions as labels and texts, the costs first, given what priced the energy."""
+        capex = f"{self.cost_eur_per_mw:,.0f} EUR/MW + {self.cost_eur_per_mwh:,.0f} EUR/MWh"
+        life = f"{self.lifetime_years} years at {self.temperature_c:g} °C"
+        trend = f"prices change {100 * self.price_trend:+g}% a year"
+        tariff = f"{self.tariff_eur_per_mwh:g} EUR for each MWh charged"
+        rows = [
+            ("Cost", f"{capex}, and {self.fixed_eur_per_year:,.0f} EUR a year"),
+            ("Life", f"{life}, or down to {100 * self.end_of_life_capacity:g}% capacity"),
+            ("Money", f"discounted at {100 * self.discount_rate:g}%; {trend}"),
+            ("Energy", f"{energy_prices}, plus {tariff}"),
         ]
+        others = [
+            f"{column_heading(name)}: {format_rounded(name, value)}"
+            for name, value in self.values_for_id().items()
+            if name not in _ORIGINAL_FIELDS
+        ]
+        if others:
+            rows.append(("Also", "; ".join(others)))
+        return rows

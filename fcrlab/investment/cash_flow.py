@@ -1,86 +1,167 @@
-"""One simulated year, repeated over a battery's life."""
+"""The cash-flow model: its lines, and the one function that works them out.
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+The appraisal, the sensitivities and the break-even price all call `compute_cash_flows`. The
+workbook's formulas and the report's table are drawn from `LINES`.
+"""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+import polars as pl
 
 from fcrlab.investment import finance
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.nordic.battery.degradation import Degradation
+from fcrlab.investment.formula import Formula
+
+Total = Literal["revenue_eur", "energy_cost_eur", "other_cost_eur"]
+# The stored columns that lines are summed into, and the sign of each in `cash_flow_eur`.
+TOTAL_SIGNS: dict[Total, int] = {"revenue_eur": 1, "energy_cost_eur": -1, "other_cost_eur": -1}
 
 
-class SimulatedYear(NamedTuple):
-    """What was simulated. Its revenue is for `year_share` of a year, and its energy and wear for
-    `operated_share`, which also has the hours without a price.
+class Line(NamedTuple):
+    """One line of the cash flow, with a value for each scenario and project year.
 
-    `shares_at` gives, for a capacity of 0–1, the shares of the bid and of the revenue that remain.
+    Attributes:
+        name: Its column in `investment_cash_flows`.
+        label: Its name for people.
+        unit: Such as `EUR`.
+        formula: It may name `Assumptions`, `LEVELS`, `DRIVERS` and earlier lines. A cost is
+            positive.
+        total: The stored column that it is summed into. None is for a step on the way to others.
     """
 
-    power_mw: float
-    energy_mwh: float
-    bid_mw: float
-    revenue_eur: float
-    energy_cost_eur: float
-    avg_price_eur_per_mw: float | None
-    wear: Degradation
-    year_share: float
-    operated_share: float
-    shares_at: Callable[[float], tuple[float, float]]
+    name: str
+    label: str
+    unit: str
+    formula: Formula
+    total: Total | None
+
+    @property
+    def sign(self) -> int:
+        """1 if it adds to the cash flow, -1 if it is a cost, and 0 if it is only a step."""
+        return TOTAL_SIGNS[self.total] if self.total else 0
 
 
-def appraise(
-    year: SimulatedYear, assumptions: Assumptions
-) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
-    """The results, and the cash flows. Each year is run on the capacity that it starts with."""
-    calendar, cycle = (loss / year.operated_share**0.5 for loss in year.wear[:2])
-    capacity = 1 - (calendar + cycle) * np.sqrt(np.arange(assumptions.lifetime_years))
-    capacity = capacity[capacity >= assumptions.end_of_life_capacity]
-    bid_share, revenue_share = np.array([year.shares_at(each) for each in capacity.tolist()]).T
-    trend = (1 + assumptions.price_trend) ** np.arange(len(capacity))
-    investment_eur = (
-        assumptions.cost_eur_per_mw * year.power_mw + assumptions.cost_eur_per_mwh * year.energy_mwh
-    )
+LINES = (
+    Line(
+        "market_revenue_eur",
+        "Revenue",
+        "EUR",
+        Formula("base_revenue_eur * price_level * (1 + price_trend) ** (project_year - 1)"),
+        "revenue_eur",
+    ),
+    Line(
+        "energy_and_tariff_eur",
+        "Energy cost",
+        "EUR",
+        Formula("base_energy_cost_eur"),
+        "energy_cost_eur",
+    ),
+    Line(
+        "capex_eur",
+        "Investment (capex)",
+        "EUR",
+        Formula(
+            "(cost_eur_per_mw * power_mw + cost_eur_per_mwh * energy_mwh) * investment_level"
+            " * (1 - is_operating)"
+        ),
+        "other_cost_eur",
+    ),
+    Line(
+        "opex_eur",
+        "Fixed cost (opex)",
+        "EUR",
+        Formula("fixed_eur_per_year * is_operating"),
+        "other_cost_eur",
+    ),
+)
 
-    def after_start(values: NDArray[Any], start: float = 0.0) -> NDArray[np.float64]:
-        return np.concatenate([[start], values])
+# What the simulation gives a formula for each project year, beside `project_year` and the battery's
+# `power_mw` and `energy_mwh`. The base amounts are for the aged battery, at the simulated prices.
+DRIVERS = {
+    "is_operating": "In operation (1 or 0)",
+    "base_revenue_eur": "Revenue at today's prices, EUR",
+    "base_energy_cost_eur": "Energy cost at today's prices, EUR",
+}
+# Factors that are 1 in an appraisal. Sensitivities, break-even and the workbook vary them.
+LEVELS = {"price_level": 1.0, "investment_level": 1.0}
 
-    revenue_eur = after_start(year.revenue_eur / year.year_share * revenue_share * trend)
-    energy_cost_eur = after_start(year.energy_cost_eur / year.operated_share * bid_share)
-    other_cost_eur = after_start(
-        np.full(len(capacity), assumptions.fixed_eur_per_year), investment_eur
-    )
-    flows_eur = revenue_eur - energy_cost_eur - other_cost_eur
-    npv_eur, income_eur = (
-        finance.npv_eur(each, assumptions.discount_rate) for each in (flows_eur, revenue_eur)
-    )
-    irr, why_no_irr = finance.irr(flows_eur)
-    price = year.avg_price_eur_per_mw
-    results = {
-        "investment_eur": investment_eur,
-        "revenue_eur": year.revenue_eur,
-        "energy_cost_eur": year.energy_cost_eur,
-        "year_share": year.year_share,
-        "full_cycles_per_year": year.wear.full_cycles / year.operated_share,
-        "calendar_loss_pct": 100 * calendar,
-        "cycle_loss_pct": 100 * cycle,
-        "life_years": len(capacity),
-        "npv_eur": npv_eur,
-        "irr_pct": None if irr is None else 100 * irr,
-        "why_no_irr": why_no_irr,
-        "payback_years": finance.payback_years(flows_eur),
-        "break_even_eur_per_mw": price * (1 - npv_eur / income_eur)
-        if price and income_eur > 0
-        else None,
+Parameters = Mapping[str, float]
+
+
+def parameters_of(assumptions: Assumptions) -> dict[str, float]:
+    """The numbers that a formula may name: every numeric assumption, and `LEVELS`."""
+    numbers = {name: float(value) for name, value in assumptions if isinstance(value, int | float)}
+    return numbers | LEVELS
+
+
+def compute_cash_flows(years: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+    """`years` with a column for each of `LINES`, their totals, and `cash_flow_eur`, all in EUR.
+
+        cash_flow_eur = revenue_eur − energy_cost_eur − other_cost_eur
+
+    Args:
+        years: A row for each `scenario_id` and `project_year`, with `power_mw`, `energy_mwh` and
+            the base amounts of `DRIVERS`. A scenario's rows are together and in order, from year 0,
+            which is the investment. A column that is named as a parameter takes its place, so that
+            it can differ by scenario or by year.
+        parameters: As from `parameters_of`.
+    """
+    values = {name: pl.lit(float(value)) for name, value in parameters.items()}
+    frame = years.with_columns(is_operating=pl.col("project_year") > 0)
+    values |= {name: pl.col(name).cast(pl.Float64) for name in frame.columns}
+    for line in LINES:
+        frame = frame.with_columns(line.formula.to_polars(values).alias(line.name))
+        values[line.name] = pl.col(line.name)
+    totals = {
+        total: sum((pl.col(line.name) for line in LINES if line.total == total), pl.lit(0.0))
+        for total in TOTAL_SIGNS
     }
-    flows = {
-        "project_year": np.arange(len(flows_eur)),
-        "capacity_pct": after_start(100 * capacity, 100),
-        "bid_mw": after_start(year.bid_mw * bid_share).round(9),
-        "revenue_eur": revenue_eur,
-        "energy_cost_eur": energy_cost_eur,
-        "other_cost_eur": other_cost_eur,
-        "cash_flow_eur": flows_eur,
-    }
-    return results, flows
+    cash_flow_eur = sum((sign * totals[total] for total, sign in TOTAL_SIGNS.items()), pl.lit(0.0))
+    return frame.with_columns(**totals, cash_flow_eur=cash_flow_eur)
+
+
+def present_values_eur(
+    flows: pl.DataFrame, discount_rate: float, column: str = "cash_flow_eur"
+) -> finance.Floats:
+    """Each scenario's present value of a column of `compute_cash_flows`, in their order."""
+    project_year = flows["project_year"].to_numpy()
+    discounted_eur = flows[column].to_numpy() / (1 + discount_rate) ** project_year
+    return np.add.reduceat(discounted_eur, np.flatnonzero(project_year == 0))
+
+
+def compute_npvs_eur(years: pl.DataFrame, parameters: Parameters) -> finance.Floats:
+    """Each scenario's net present value. The arguments are those of `compute_cash_flows`."""
+    return present_values_eur(compute_cash_flows(years, parameters), parameters["discount_rate"])
+
+
+def break_even_price_levels(years: pl.DataFrame, parameters: Parameters) -> finance.Floats:
+    """For each scenario, the `price_level` at which its NPV is 0, or NaN if there is none.
+
+    The model is run again at each trial level, so it need not be linear. A scenario whose base
+    revenue is not positive has none, since higher prices would not help it.
+    """
+    scenario_index = np.cumsum(years["project_year"].to_numpy() == 0) - 1
+    earns = present_values_eur(years, parameters["discount_rate"], "base_revenue_eur") > 0
+
+    def npvs_at(levels: finance.Floats) -> finance.Floats:
+        trial = years.with_columns(price_level=pl.Series(levels[scenario_index]))
+        return compute_npvs_eur(trial, parameters)
+
+    return finance.find_rising_roots(npvs_at, np.where(earns, 1.0, np.nan))
+
+
+def restore_project_years(
+    stored_flows: pl.DataFrame, scenarios: pl.DataFrame, assumptions: Assumptions
+) -> pl.DataFrame:
+    """The `years` that gave these rows of `investment_cash_flows`, in the order of `scenarios`."""
+    # Formats 1 and 2 lack the base amounts. The price trend was all that they applied to them.
+    trend = (1 + assumptions.price_trend) ** (pl.col("project_year").cast(pl.Float64) - 1)
+    years = stored_flows.sort("project_year").select(
+        *("scenario_id", "project_year", "capacity_pct", "bid_mw"),
+        pl.coalesce("base_revenue_eur", pl.col("revenue_eur") / trend),
+        pl.coalesce("base_energy_cost_eur", "energy_cost_eur"),
+    )
+    sizes = scenarios.select("scenario_id", "power_mw", "energy_mwh")
+    return sizes.join(years, "scenario_id", maintain_order="left_right")

@@ -13,7 +13,7 @@ from fcrlab.nordic.prices import day_ahead
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.study.queries import price_rows
-from fcrlab.notes import Note
+from fcrlab.notes import Level, Note
 
 # The share of a scenario's hours that stored prices must have, as for a whole year.
 _MIN_COVERED_SHARE = 0.95
@@ -21,7 +21,10 @@ _STORED, _REPLAY = "stored", "replay"
 
 
 class EnergyPrices(NamedTuple):
-    """`hours` is as from `day_ahead.on_hours`. The others are columns of `investment_scenarios`."""
+    """The price of energy in each hour of a scenario, and where it is from.
+
+    `hours` is as from `day_ahead.align_to_hours`. The others are columns of `investment_scenarios`.
+    """
 
     hours: pl.DataFrame
     spot_source: str
@@ -30,77 +33,76 @@ class EnergyPrices(NamedTuple):
 
 def choose_energy_prices(
     connection: duckdb.DuckDBPyConnection,
-    market: HourlyPrices,
-    given: pl.DataFrame | None,
+    prices: HourlyPrices,
+    from_files: pl.DataFrame | None,
     assumptions: Assumptions,
     notes: list[Note],
 ) -> EnergyPrices:
-    _, year, area = market.key
-    stamps, source, stored_hash = market.hours["timestamp"], "files", None
-    is_settled = isinstance(market, MarketPrices) and market.has_spot
-    is_chosen = "spot_eur_per_mwh" in assumptions.model_fields_set
-    if is_settled and (given is not None or is_chosen):
-        notes.append(
-            f"{area} {year}: the energy price given is not used for a plan, whose revenue has its "
-            "energy already."
+    """The energy price in each hour of `prices`: from the files given, the store, or a flat one."""
+    area, stamps = prices.area, prices.hours["timestamp"]
+    spot, source, stored_hash = from_files, "files", None
+    is_settled = isinstance(prices, MarketPrices) and prices.has_spot
+    is_flat_given = "spot_eur_per_mwh" in assumptions.model_fields_set
+    if is_settled and (from_files is not None or is_flat_given):
+        finding = (
+            "the energy price given is not used for a plan, whose revenue has its energy already."
         )
-    if given is None or is_settled:
+        notes.append(Note("energy-price-unused-by-plan", finding, prices.title))
+    if spot is None or is_settled:
         source = _REPLAY if is_settled else "flat"
-        given = stamps.to_frame().with_columns(
+        spot = stamps.to_frame().with_columns(
             area=pl.lit(area), spot_eur_per_mwh=assumptions.spot_eur_per_mwh
         )
-        if not (is_chosen or is_settled) and len(
-            steps := stored_day_ahead_prices(connection, area, year)
-        ):
+        may_use_store = not (is_flat_given or is_settled)
+        if may_use_store and len(steps := stored_day_ahead_prices(connection, area, prices.year)):
             stored = day_ahead.average_by_hour(steps)
             covered = int(stamps.is_in(stored["timestamp"].implode()).sum())
-            whose = ", ".join(steps["source"].unique().sort())
+            publishers = ", ".join(steps["source"].unique().sort())
             if covered >= _MIN_COVERED_SHARE * len(stamps):
-                given, source, stored_hash = (
-                    stored,
-                    f"{_STORED}: {whose}",
-                    hash_day_ahead_prices(steps),
-                )
-                notes.append(f"{area} {year}: energy has the stored day-ahead prices ({whose}).")
+                spot, source = stored, f"{_STORED}: {publishers}"
+                stored_hash = hash_day_ahead_prices(steps)
+                finding = f"energy has the stored day-ahead prices ({publishers})."
+                notes.append(Note("energy-at-stored-prices", finding, prices.title, Level.INFO))
             else:
-                notes.append(
-                    f"{area} {year}: the stored day-ahead prices cover only {covered:,} of "
-                    f"{len(stamps):,} hours, so energy has the flat "
-                    f"{assumptions.spot_eur_per_mwh:g} EUR/MWh."
+                finding = (
+                    f"the stored day-ahead prices cover only {covered:,} of {len(stamps):,} hours, "
+                    f"so energy has the flat {assumptions.spot_eur_per_mwh:g} EUR/MWh."
                 )
-    hours = day_ahead.align_to_hours(given, area, stamps, notes)
+                notes.append(Note("energy-at-flat-price", finding, prices.title))
+    hours = day_ahead.align_to_hours(spot, area, stamps, notes)
     if filled := hours["is_filled"].sum():
-        notes.append(
-            f"{area} {year}: {filled:,} hours have no day-ahead price, and take their month's mean "
+        finding = (
+            f"{filled:,} hours have no day-ahead price, and take their month's mean "
             "(the year's, in a month with none)."
         )
+        notes.append(Note("energy-prices-filled", finding, prices.title))
     return EnergyPrices(hours, source, stored_hash)
 
 
 def stored_day_ahead_prices(
     connection: duckdb.DuckDBPyConnection, area: str, year: int
 ) -> pl.DataFrame:
+    """The rows of `day_ahead_prices` for an area and a year, in order of time."""
     return price_rows(connection, "day_ahead_prices", year, area).sort("timestamp")
 
 
 def hash_day_ahead_prices(steps: pl.DataFrame) -> str:
+    """A hash of those rows, which an appraisal stores as `spot_hash`."""
     values = steps.select(pl.col("timestamp").dt.epoch("s"), "minutes", "price_eur_per_mwh")
     return content_hash(values.cast(pl.Float64).to_numpy(order="c").tobytes())
 
 
 def describe_energy_prices(assumptions: Assumptions, sources: pl.Series) -> str:
-    """`sources` has each scenario's `spot_source`."""
+    """What priced the energy, in words, given each scenario's `spot_source`."""
     if _REPLAY in sources:
-        rest = sources.filter(sources != _REPLAY)
-        return "a plan's own day-ahead prices" + (
-            f", or else {describe_energy_prices(assumptions, rest)}" if len(rest) else ""
-        )
+        text, rest = "a plan's own day-ahead prices", sources.filter(sources != _REPLAY)
+        return f"{text}, or else {describe_energy_prices(assumptions, rest)}" if len(rest) else text
     flat = f"a flat {assumptions.spot_eur_per_mwh:g} EUR/MWh"
     stored = sources.filter(sources.str.starts_with(_STORED))
     if stored.is_empty():
         return ", ".join(Path(path).name for path in assumptions.spot) or flat
-    whose = sorted(set(stored.str.strip_prefix(f"{_STORED}: ").str.split(", ").explode()))
-    others = f", or {flat} for {format_count(len(sources) - len(stored), 'scenario')} without them"
-    return f"the stored day-ahead prices ({', '.join(whose)})" + others * (
-        len(stored) < len(sources)
-    )
+    publishers = sorted(set(stored.str.strip_prefix(f"{_STORED}: ").str.split(", ").explode()))
+    text = f"the stored day-ahead prices ({', '.join(publishers)})"
+    if without := len(sources) - len(stored):
+        text += f", or {flat} for {format_count(without, 'scenario')} without them"
+    return text

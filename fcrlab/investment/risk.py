@@ -1,51 +1,56 @@
-"""How one battery's NPV moves with what is assumed. No new simulation is needed."""
+"""How one battery's NPV moves with the assumptions. No new simulation is needed."""
 
 from typing import NamedTuple
 
 import polars as pl
 
-from fcrlab.investment import sizing
+from fcrlab.investment import cash_flow, sizing
 from fcrlab.investment.assumptions import Assumptions
 
-_LEVEL, _TREND, _COST, _RATE = 0.2, 0.03, 0.2, 0.02
-_YEAR = pl.col("project_year")
+_PRICE_STEP, _TREND_STEP, _INVESTMENT_STEP, _RATE_STEP = 0.2, 0.03, 0.2, 0.02
 
 
 class Sensitivity(NamedTuple):
+    """One change of the assumptions, in words, and the median NPV with it."""
+
     change: str
     npv_eur: float
 
 
 def sensitivities(
-    scenarios: pl.DataFrame, flows: pl.DataFrame, assumptions: Assumptions
+    scenarios: pl.DataFrame, years: pl.DataFrame, assumptions: Assumptions
 ) -> list[Sensitivity]:
-    """The P50 with one thing changed at a time, the worse way first.
+    """A battery's median NPV with one assumption changed at a time, the worse way first.
 
-    `scenarios` are the battery's, with their appraised figures, and `flows` their cash flows.
+    `years` are the project years of the battery's `scenarios`, in the same order.
     """
     trend, rate = assumptions.price_trend, assumptions.discount_rate
+    changes = {
+        f"Prices {_PRICE_STEP:.0%} lower": {"price_level": 1 - _PRICE_STEP},
+        f"Prices {_PRICE_STEP:.0%} higher": {"price_level": 1 + _PRICE_STEP},
+    }
+    for new_trend in (trend - _TREND_STEP, trend + _TREND_STEP):
+        changes[f"Prices {100 * new_trend:+.3g}% a year"] = {"price_trend": new_trend}
+    changes[f"Investment {_INVESTMENT_STEP:.0%} higher"] = {
+        "investment_level": 1 + _INVESTMENT_STEP
+    }
+    changes[f"Investment {_INVESTMENT_STEP:.0%} lower"] = {"investment_level": 1 - _INVESTMENT_STEP}
+    for new_rate in (rate + _RATE_STEP, max(rate - _RATE_STEP, 0)):
+        if new_rate != rate:
+            changes[f"Discount rate {100 * new_rate:.3g}%"] = {"discount_rate": new_rate}
 
-    def p50(level: float = 1, new_trend: float = trend, cost: float = 1, r: float = rate) -> float:
-        growth = ((1 + new_trend) / (1 + trend)) ** (_YEAR - 1)
-        paid = pl.col("other_cost_eur") * pl.when(_YEAR == 0).then(cost).otherwise(1)
-        eur = pl.col("revenue_eur") * level * growth - pl.col("energy_cost_eur") - paid
-        each = flows.group_by("scenario_id").agg(changed=(eur / (1 + r) ** _YEAR).sum())
-        rows = scenarios.join(each, "scenario_id", maintain_order="left")
-        return float(sizing.quantile(rows, pl.col("changed"), 0.5).item())
+    def median_npv_eur(changed: cash_flow.Parameters) -> float:
+        npvs_eur = cash_flow.compute_npvs_eur(
+            years, {**cash_flow.parameters_of(assumptions), **changed}
+        )
+        rows = scenarios.with_columns(npv_eur=pl.Series(npvs_eur))
+        return float(sizing.quantile(rows, pl.col("npv_eur"), 0.5).item())
 
-    trends, rates = (trend - _TREND, trend + _TREND), (rate + _RATE, max(rate - _RATE, 0))
-    return [
-        Sensitivity(f"Prices {_LEVEL:.0%} lower", p50(level=1 - _LEVEL)),
-        Sensitivity(f"Prices {_LEVEL:.0%} higher", p50(level=1 + _LEVEL)),
-        *(Sensitivity(f"Prices {100 * t:+.3g}% a year", p50(new_trend=t)) for t in trends),
-        Sensitivity(f"Investment {_COST:.0%} higher", p50(cost=1 + _COST)),
-        Sensitivity(f"Investment {_COST:.0%} lower", p50(cost=1 - _COST)),
-        *(Sensitivity(f"Discount rate {100 * r:.3g}%", p50(r=r)) for r in rates if r != rate),
-    ]
+    return [Sensitivity(change, median_npv_eur(changed)) for change, changed in changes.items()]
 
 
 def summarise_by_price_year(scenarios: pl.DataFrame) -> pl.DataFrame:
-    """The battery's figures if every year of its life were like this one."""
+    """For each price year, a battery's figures if every year of its life were like that one."""
     parts = [
         sizing.with_median_revenue(sizing.summarise_batteries(rows), rows).with_columns(
             year=year, avg_price_eur_per_mw=rows["avg_price_eur_per_mw"].median()
@@ -55,21 +60,31 @@ def summarise_by_price_year(scenarios: pl.DataFrame) -> pl.DataFrame:
     return pl.concat(parts, how="vertical_relaxed")
 
 
-def median_cash_flows(scenarios: pl.DataFrame, flows: pl.DataFrame) -> pl.DataFrame:
-    """The cash flow whose NPV is the P50: that of the middle scenario, or a mean of those round it.
+def median_cash_flows(
+    scenarios: pl.DataFrame, years: pl.DataFrame, assumptions: Assumptions
+) -> pl.DataFrame:
+    """The cash flows of the scenario with a battery's median NPV, or of the two round it.
 
-    `running` is the share of them that have not retired.
+    Each row also has its scenario's price `year`, and its `weight` in that median.
     """
     middle = sizing.quantile_weights(scenarios, pl.col("npv_eur"), 0.5)
-    middle = middle.select("scenario_id", running=pl.col("within") / pl.col("within").sum())
-    weight = pl.col("running")
+    middle = middle.select("scenario_id", "year", weight=pl.col("within") / pl.col("within").sum())
+    flows = cash_flow.compute_cash_flows(years, cash_flow.parameters_of(assumptions))
+    return middle.join(flows, "scenario_id", maintain_order="left_right")
+
+
+def mean_by_project_year(flows: pl.DataFrame) -> pl.DataFrame:
+    """The weighted mean of `median_cash_flows`: one row for each year, whose NPV is the P50.
+
+    The state of health and the bid are those of the scenarios that have not retired.
+    """
+    weight = pl.col("weight")
+    amounts = pl.col("cash_flow_eur", *(line.name for line in cash_flow.LINES))
     return (
-        flows.join(middle, "scenario_id")
-        .group_by("project_year")
+        flows.group_by("project_year")
         .agg(
             (pl.col("capacity_pct", "bid_mw") * weight).sum() / weight.sum(),
-            (pl.col("^.*_eur$") * weight).sum(),
-            weight.sum(),
+            (amounts * weight).sum(),
         )
         .sort("project_year")
     )

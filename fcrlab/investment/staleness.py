@@ -1,4 +1,4 @@
-"""Whether a stored appraisal still holds. It rests on its scenarios and its day-ahead prices."""
+"""Whether a stored appraisal still holds. It rests on scenarios, prices and the model."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -9,15 +9,16 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
-from fcrlab.investment import energy_prices
+from fcrlab.investment import appraisal, energy_prices
 from fcrlab.investment.appraisal import SCENARIO_INPUTS
 from fcrlab.investment.sizing import BATTERY_KEY
 from fcrlab.nordic.study import coverage
+from fcrlab.notes import Note
 from fcrlab.reading.files import as_paths, hash_file, list_files
 
 
 def hash_spot_files(paths: Iterable[str]) -> dict[str, str]:
-    """By full path. Files that are gone, as on another machine, are left out."""
+    """A hash of each day-ahead input by its full path. Files that are gone are left out."""
     hashes = {}
     for path in as_paths(paths):
         try:
@@ -29,29 +30,38 @@ def hash_spot_files(paths: Iterable[str]) -> dict[str, str]:
 
 def missing_spot_file_notes(
     connection: duckdb.DuckDBPyConnection, ids: Iterable[str]
-) -> Iterator[str]:
+) -> Iterator[Note]:
     """Notes on appraisals whose day-ahead files are no longer there to compare."""
     query = "SELECT spot_hashes FROM investments WHERE invest_id IN (SELECT unnest(?::VARCHAR[]))"
     for (text,) in connection.execute(query, [list(ids)]).fetchall():
         for path in json.loads(text or "{}"):
             if not hash_spot_files([path]):
-                yield f"The day-ahead input {path} is gone, so a change to it would not be seen."
+                finding = (
+                    f"The day-ahead input {path} is gone, so a change to it would not be seen."
+                )
+                yield Note("day-ahead-file-gone", finding, path)
 
 
-def why_stale(connection: duckdb.DuckDBPyConnection, _shelves: object) -> pl.DataFrame:
+def why_stale(connection: duckdb.DuckDBPyConnection, _indexes: object) -> pl.DataFrame:
+    """Each stored appraisal's `invest_id` and `why_stale`, which is null if it is current."""
     heads = connection.execute(
-        "SELECT invest_id, coalesce(spot_hashes, '{}') FROM investments ORDER BY appraised_at"
+        "SELECT invest_id, coalesce(spot_hashes, '{}'), model_version FROM investments "
+        "ORDER BY appraised_at"
     ).fetchall()
-    used = {invest_id: json.loads(text) for invest_id, text in heads}
+    used = {invest_id: json.loads(text) for invest_id, text, _ in heads}
     # A file that is gone is taken as it was last seen.
-    current = {path: each for hashes in used.values() for path, each in hashes.items()}
+    current = {path: digest for hashes in used.values() for path, digest in hashes.items()}
     current |= hash_spot_files(current)
     scenarios = connection.sql("FROM scenarios").pl() if used else pl.DataFrame()
     rows = []
-    for invest_id, hashes in used.items():
-        changed = [Path(path).name for path, each in hashes.items() if current[path] != each]
+    for invest_id, _, model_version in heads:
+        changed = [path for path, digest in used[invest_id].items() if current[path] != digest]
         why = _why_scenarios_differ(connection, invest_id, scenarios)
-        rows.append((invest_id, why or (f"{changed[0]} has changed" if changed else None)))
+        if not why and changed:
+            why = f"{Path(changed[0]).name} has changed"
+        if not why and model_version != appraisal.MODEL_VERSION:
+            why = "the appraisal's model has changed"
+        rows.append((invest_id, why))
     return pl.DataFrame(rows, {"invest_id": pl.String, "why_stale": pl.String}, orient="row")
 
 
@@ -80,6 +90,7 @@ def _why_scenarios_differ(
             energy_prices.stored_day_ahead_prices(connection, area, year)
         ):
             return f"the day-ahead prices of {area} {year} have changed"
+    # Model 1 differs from model 2 only in these two cases. Otherwise it counts as model 2.
     if len(rows.filter((pl.col("then_share") - coverage.year_share(rows)).abs() > 1e-9)):
         return "it took a year with gaps for a whole one"
     seeds = rows.filter(pl.col("rests_on").is_null()).group_by(*BATTERY_KEY, "year").len()

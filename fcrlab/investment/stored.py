@@ -7,16 +7,20 @@ from datetime import UTC, datetime
 import polars as pl
 
 from fcrlab.fingerprint import fingerprint
-from fcrlab.investment import staleness
-from fcrlab.investment.appraisal import MODEL_VERSION, Appraisal, appraise
+from fcrlab.investment import appraisal, staleness
+from fcrlab.investment.appraisal import Appraisal, appraise
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
-from fcrlab.notes import Note
+from fcrlab.notes import Note, arrange_notes, unmerge_notes
 from fcrlab.store import loading
 from fcrlab.store.artifact_types import ArtifactType, StalenessCheck
 from fcrlab.store.artifacts import pack_artifact, save_artifact
 from fcrlab.store.home import Home
 from fcrlab.store.querying import read_connection
+
+# Stored ids were made from these filters, given or not. Any other joins an id only if it is given.
+_FILTERS_ALWAYS_IN_ID = ("scenario_id", "area", "year", "rules")
+_NOTE_FIELDS = ("code", "finding", "subject", "level", "explanation")
 
 INVESTMENTS = ArtifactType(
     "investments",
@@ -37,10 +41,9 @@ def invest(
     assumptions: Assumptions,
     label: str,
 ) -> Appraisal:
-    """Appraise, store and load."""
+    """Appraise the stored scenarios that pass the filter, store the result, and load it."""
     result = appraise_and_store(home, kinds, scenario_filter, assumptions, label)
-    result.notes.extend(loading.load_now(home, kinds))
-    return result
+    return result._replace(notes=arrange_notes([*result.notes, *loading.load_now(home, kinds)]))
 
 
 def appraise_and_store(
@@ -50,6 +53,7 @@ def appraise_and_store(
     assumptions: Assumptions,
     label: str,
 ) -> Appraisal:
+    """Appraise the stored scenarios that pass the filter, and store the result as parquet."""
     notes: list[Note] = []
     with read_connection(home, kinds, notes) as connection:
         result = appraise(connection, scenario_filter, assumptions, notes)
@@ -58,31 +62,54 @@ def appraise_and_store(
     return result
 
 
+def make_invest_id(
+    assumptions: Assumptions, scenario_filter: ScenarioFilter, label: str, *, on_stored_spot: bool
+) -> str:
+    """The id of an appraisal. A newer assumption or filter at its default does not change it.
+
+    One that is `on_stored_spot` prices stands beside the same one on the flat energy price.
+    """
+    defaults = type(scenario_filter)().model_dump()
+    filters = {
+        name: value
+        for name, value in scenario_filter.model_dump().items()
+        if name in _FILTERS_ALWAYS_IN_ID or value != defaults[name]
+    }
+    parts = [assumptions.values_for_id(), filters, label]
+    if on_stored_spot:
+        parts.append("stored")
+    return fingerprint(*parts)
+
+
 def build_appraisal_tables(
     result: Appraisal, scenario_filter: ScenarioFilter, label: str
 ) -> dict[str, pl.DataFrame]:
-    """The same assumptions, choice and label have the same id, and so replace their rows."""
-    assumptions = result.assumptions.model_dump()
-    # Stored ids were made without these.
-    chosen = scenario_filter.model_dump(
-        exclude={"source", "strategy", "markets"} - scenario_filter.given.keys()
-    )
-    # One on stored day-ahead prices stands beside the same on the flat price.
-    on_stored = ["stored"] * bool(result.scenarios["spot_hash"].count())
-    invest_id = fingerprint(assumptions, chosen, label, *on_stored)
+    """An appraisal's rows of each of its tables. They replace any with the same `invest_id`."""
+    assumptions = result.assumptions
+    on_stored_spot = result.scenarios["spot_hash"].count() > 0
+    invest_id = make_invest_id(assumptions, scenario_filter, label, on_stored_spot=on_stored_spot)
+    details = [
+        {name: getattr(note, name) for name in _NOTE_FIELDS} for note in unmerge_notes(result.notes)
+    ]
+    lists = {"spot": list(assumptions.spot), "notes": [str(note) for note in result.notes]}
     head = {
         "invest_id": invest_id,
         "label": label,
         "appraised_at": datetime.now(UTC),
-        **assumptions,
+        **assumptions.model_dump(),
+        "spot_hashes": json.dumps(staleness.hash_spot_files(assumptions.spot)),
+        "model_version": appraisal.MODEL_VERSION,
+        "note_details": json.dumps(details),
+        **lists,
     }
-    head["spot_hashes"] = json.dumps(staleness.hash_spot_files(assumptions["spot"]))
-    lists = {"spot": list(assumptions["spot"]), "notes": result.notes}
-    frames = [
-        pl.DataFrame([head | lists], schema_overrides=dict.fromkeys(lists, pl.List(pl.String)))
-    ]
+    frames = [pl.DataFrame([head], schema_overrides=dict.fromkeys(lists, pl.List(pl.String)))]
     frames += [frame.with_columns(invest_id=pl.lit(invest_id)) for frame in result[:3]]
     return dict(zip(INVESTMENTS.tables, frames, strict=True))
+
+
+def read_notes(note_details: str) -> list[Note]:
+    """The notes that are stored in a value of `investments.note_details`."""
+    return [Note(**fields) for fields in json.loads(note_details)]
 
 
 def _save_appraisal(
@@ -96,7 +123,7 @@ def _save_appraisal(
             INVESTMENTS,
             tables["investments"]["invest_id"][0],
             tables,
-            model_version=MODEL_VERSION,
+            model_version=appraisal.MODEL_VERSION,
             parameters=result.assumptions.model_dump(),
             inputs=inputs,
         ),

@@ -1,8 +1,9 @@
 """Which appraisal gives the headline, and how the others differ from it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import PurePath
-from typing import Any
+from typing import Any, Self
 
 import duckdb
 import polars as pl
@@ -10,93 +11,125 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.formatting import column_heading, format_rounded
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.notes import Note
+from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 
-Row = dict[str, Any]
 _MAX_COMPARED = 10
+_MAX_LISTED = 4
+
+
+@dataclass(frozen=True)
+class StoredAppraisal:
+    """A row of `investments`.
+
+    `name` is as from `name_appraisal`. `coverage` has each area, year and strategy that it has
+    among the scenarios shown. `note_details` is None if an earlier release stored it.
+    """
+
+    invest_id: str
+    label: str
+    name: str
+    assumptions: Assumptions
+    coverage: list[str]
+    note_details: str | None
+
+    @classmethod
+    def from_row(cls, row: Mapping[str, Any]) -> Self:
+        """The record for a row of `investments` that also has its `coverage`."""
+        return cls(
+            invest_id=row["invest_id"],
+            label=row["label"],
+            name=name_appraisal(row),
+            assumptions=Assumptions.from_row(row),
+            coverage=row["coverage"],
+            note_details=row["note_details"],
+        )
 
 
 def select_appraisals(
     connection: duckdb.DuckDBPyConnection,
     scenarios: pl.DataFrame,
     names: Sequence[str],
-    alerts: list[Note],
-) -> list[Row]:
-    """Rows of `investments`, the headline's first: those named, or else the latest current ones."""
+    notes: list[Note],
+) -> list[StoredAppraisal]:
+    """The appraisals to show, the headline's first: those named, or the latest current ones."""
     found = connection.sql(
-        "SELECT *, label <> '' AND count(*) OVER (PARTITION BY label) = 1 AS has_own_label "
-        "FROM investments JOIN ("
-        "SELECT invest_id, list(DISTINCT concat_ws(' ', area, year, strategy)).list_sort() covers "
+        "SELECT *, label <> '' AND count(*) OVER (PARTITION BY label) = 1 AS has_unique_label "
+        "FROM investments JOIN (SELECT invest_id, "
+        "list(DISTINCT concat_ws(' ', area, year, strategy)).list_sort() AS coverage "
         "FROM investment_scenarios JOIN scenarios USING (scenario_id) "
         "WHERE scenario_id IN (SELECT unnest(?::VARCHAR[])) GROUP BY ALL"
         ") USING (invest_id) ORDER BY appraised_at DESC",
         params=[scenarios["scenario_id"].to_list()],
     ).pl()
     if names:
-        rows = (_find_by_name(found, name, alerts) for name in names)
-        return list({row["invest_id"]: row for row in rows}.values())
-    current: list[Row] = found.filter(~pl.col("is_stale")).to_dicts()
+        named = (_find_by_name(found, name, notes) for name in names)
+        return list({appraisal.invest_id: appraisal for appraisal in named}.values())
+    current = found.filter(~pl.col("is_stale")).to_dicts()
     if len(found) and found["is_stale"][0]:
         instead = "An earlier one is shown" if current else "No NPV is shown"
-        alerts.append(
-            f"The latest appraisal is stale ({found['why_stale'][0]}). {instead}. "
-            "Run `fcrlab invest` again."
-        )
+        finding = f"The latest appraisal is stale ({found['why_stale'][0]}). {instead}."
+        cure = "Run `fcrlab invest` again."
+        notes.append(Note("latest-appraisal-stale", finding, "", Level.CRITICAL, cure))
+    latest_and_first = current[: _MAX_COMPARED - 1] + current[_MAX_COMPARED - 1 :][-1:]
+    appraisals = [StoredAppraisal.from_row(row) for row in latest_and_first]
     if len(current) > 1:
-        latest, first = current[0], current[-1]
-        alerts.append(
-            f"The headline is that of the latest of {len(current):,} appraisals, "
-            f"{describe_appraisal(latest)}. Against the first, {describe_appraisal(first)}, it has "
-            f"{describe_differences(latest, first) or 'the same assumptions'}. --appraisal chooses another."
+        latest, first = appraisals[0], appraisals[-1]
+        finding = (
+            f"The headline is that of the latest of {len(current):,} appraisals, {latest.name}. "
+            f"Against the first, {first.name}, it has {describe_differences(latest, first)}."
         )
-    return current[: _MAX_COMPARED - 1] + current[_MAX_COMPARED - 1 :][-1:]
+        cure = f"{option_name('appraisal')} chooses another."
+        notes.append(Note("several-appraisals", finding, "", Level.CRITICAL, cure))
+    return appraisals
 
 
-def _find_by_name(found: pl.DataFrame, name: str, alerts: list[Note]) -> Row:
+def _find_by_name(found: pl.DataFrame, name: str, notes: list[Note]) -> StoredAppraisal:
     rows = found.filter((pl.col("label") == name) | (pl.col("invest_id") == name))
     if rows.is_empty():
-        held = ", ".join(map(describe_appraisal, found.head(20).to_dicts())) or "none"
+        stored = ", ".join(map(name_appraisal, found.head(20).to_dicts())) or "none"
         raise InputError(
             f"{option_name('appraisal')}: no appraisal of the chosen scenarios has the label or id "
-            f"{name!r}. There are: {held}."
+            f"{name!r}. There are: {stored}."
         )
     row = rows.row(0, named=True)
     if row["is_stale"]:
         raise InputError(
-            f"The appraisal {describe_appraisal(row)} is stale ({row['why_stale']}). "
+            f"The appraisal {name_appraisal(row)} is stale ({row['why_stale']}). "
             "Run `fcrlab invest` again."
         )
     if len(rows) > 1:
-        alerts.append(
-            f"{len(rows):,} appraisals are called “{name}”. The latest is shown, and `fcrlab list` "
-            "has the others' ids."
-        )
-    return row
+        finding = f"{len(rows):,} appraisals are called “{name}”."
+        effect = "The latest is shown, and `fcrlab list` has the others' ids."
+        notes.append(Note("ambiguous-appraisal-label", finding, name, Level.CRITICAL, effect))
+    return StoredAppraisal.from_row(row)
 
 
-def describe_appraisal(appraisal: Row) -> str:
-    """With its id, unless the label is enough."""
-    label = f"“{appraisal['label']}”" if appraisal["label"] else "unnamed"
-    return label if appraisal.get("has_own_label") else f"{label} ({appraisal['invest_id']})"
+def name_appraisal(row: Mapping[str, Any]) -> str:
+    """An appraisal's name for people: its label, and its id unless the row `has_unique_label`."""
+    label = f"“{row['label']}”" if row["label"] else "unnamed"
+    return label if row.get("has_unique_label") else f"{label} ({row['invest_id']})"
 
 
-def describe_differences(appraisal: Row, other: Row) -> str:
-    """As in `price trend -3%, not 0%`."""
-    ours, theirs = (Assumptions.from_row(each).model_dump() for each in (appraisal, other))
+def describe_differences(appraisal: StoredAppraisal, other: StoredAppraisal) -> str:
+    """How one appraisal differs from another, as in `price trend -3%, not 0%`."""
+    ours, theirs = appraisal.assumptions.model_dump(), other.assumptions.model_dump()
     parts = []
     for name in (name for name in ours if ours[name] != theirs[name]):
         title, _, unit = column_heading(name).partition(", ")
-        unit = " " * (unit not in ("", "%")) + unit
-        values = [_format_assumption(name, each[name]) + unit for each in (ours, theirs)]
+        if unit not in ("", "%"):
+            unit = f" {unit}"
+        values = [_format_assumption(name, values[name]) + unit for values in (ours, theirs)]
         parts.append(f"{'--spot' if name == 'spot' else title.lower()} {', not '.join(values)}")
-    if appraisal["covers"] != other["covers"]:
-        covers = (
-            ", ".join(each["covers"][:4]) + ", …" * (len(each["covers"]) > 4)
-            for each in (appraisal, other)
+    if appraisal.coverage != other.coverage:
+        parts.append(
+            f"scenarios of {_shorten(appraisal.coverage)}, not of {_shorten(other.coverage)}"
         )
-        parts.append("scenarios of {}, not of {}".format(*covers))
-    return "; ".join(parts)
+    return "; ".join(parts) or "the same assumptions"
+
+
+def _shorten(names: list[str]) -> str:
+    return ", ".join(names if len(names) <= _MAX_LISTED else [*names[:_MAX_LISTED], "…"])
 
 
 def _format_assumption(name: str, value: Any) -> str:

@@ -1,36 +1,43 @@
 """The decision on one battery in words, for the report, the workbook and the app."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import polars as pl
 
 from fcrlab.formatting import format_count
 from fcrlab.investment import energy_prices, risk, sizing
 from fcrlab.investment.assumptions import Assumptions
+from fcrlab.investment.battery import AppraisedBattery, StudiedBattery
 from fcrlab.nordic.frequency.profiles import CALM_PROFILE_NOTE, CALM_PROFILES, STRESS_PROFILE
-from fcrlab.nordic.planning.config import FIXED, FORESIGHT
+from fcrlab.nordic.planning.config import FORESIGHT
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
-from fcrlab.nordic.prices.series import FCR_PRODUCT_NAMES, volume_column
+from fcrlab.nordic.prices.series import volume_column
+from fcrlab.nordic.products import FCR_PRODUCTS, products_in
 from fcrlab.nordic.study.description import describe_frequency_modes
 from fcrlab.nordic.study.plan_notes import strategy_notes
-from fcrlab.nordic.study.scenario_notes import PRODUCT_TITLES, SAMPLE_NOTE, scenario_notes
+from fcrlab.nordic.study.scenario import ScenarioResult
+from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE, scenario_notes
 from fcrlab.nordic.study.scenarios import uses_prices
+from fcrlab.notes import Note, arrange_notes, unmerge_notes
 from fcrlab.report.page import format_eur, format_short_eur
 
-_COSTS = {
+_COST_UNITS = {
     "cost_eur_per_mw": "for each MW",
     "cost_eur_per_mwh": "for each MWh",
     "fixed_eur_per_year": "a year",
 }
-_SELLS = {
+# For a reader who does not know the names. What is not here is called by its products' titles.
+_FCR_D_TEXT = "FCR-D, the reserve for sudden disturbances"
+_PRODUCT_TEXTS = {
     "fcr_n": "FCR-N, the reserve that evens out the grid's frequency all the time",
-    "fcr_d": "FCR-D, the reserve for sudden disturbances",
+    "fcr_d_up": _FCR_D_TEXT,
+    "fcr_d_down": _FCR_D_TEXT,
 }
-_MARKETS = {
+_MARKET_TEXTS = {
     "fcr": "FCR (reserves that steady the grid's frequency)",
     "day-ahead": "day-ahead trading (energy, bought and sold the day before)",
     "afrr": "aFRR (reserves that the grid operator steers)",
@@ -39,192 +46,96 @@ _MARKETS = {
 _LARGE_SHARE = 0.1
 
 
+class Figure(NamedTuple):
+    """A headline figure: its title, its value as text, and what it means."""
+
+    title: str
+    value: str
+    meaning: str
+
+
 @dataclass(frozen=True)
 class Decision:
-    """`battery` is a row of `sizing.batteries`, and the frames are of its `scenarios`.
+    """What to tell a reader of one battery, given its `scenarios` and the `prices` they ran on."""
 
-    Without `assumed` it is not appraised. `rough` has the same years on the rough grid, if run.
-    """
-
-    battery: dict[str, Any]
+    battery: StudiedBattery
     scenarios: pl.DataFrame
-    markets: Sequence[HourlyPrices]
-    assumptions: Assumptions | None = None
-    appraisal_name: str = ""
-    flows: pl.DataFrame = field(default_factory=pl.DataFrame)
-    rough: pl.DataFrame = field(default_factory=pl.DataFrame)
+    prices: Sequence[HourlyPrices]
 
-    @property
-    def size(self) -> str:
-        return sizing.size_of(self.battery)
-
-    @property
-    def years(self) -> str:
-        return ", ".join(map(str, self.scenarios["year"].unique().sort()))
-
-    def introduction(self) -> str:
-        row = self.scenarios.row(0, named=True)
-        if row["strategy"] == FIXED:
-            sold = {name[:5] for name in FCR_PRODUCT_NAMES if row[f"{name}_mw"]}
-            sells = ", and ".join(text for name, text in _SELLS.items() if name in sold)
-            does = f"It sells {sells}." if sold else "It is too small to sell any reserve."
-        else:
-            knows = "perfect foresight" if row["strategy"] == FORESIGHT else "a forecast"
-            markets = ", ".join(_MARKETS[name] for name in row["markets"].split("+"))
+    def introduce(self) -> str:
+        """Two sentences on what the battery is, and what it sells."""
+        scenario = self._first_scenario
+        if scenario.is_planned:
+            knows = "perfect foresight" if scenario.strategy == FORESIGHT else "a forecast"
+            markets = ", ".join(map(_describe_market, scenario.markets.split("+")))
             does = f"It plans each day, on {knows} of the prices, across {markets}."
+        elif sold := [product for product, mw in scenario.mw_by_product.items() if mw]:
+            texts = (_PRODUCT_TEXTS.get(product.name, product.title) for product in sold)
+            does = f"It sells {', and '.join(dict.fromkeys(texts))}."
+        else:
+            does = "It is too small to sell any reserve."
         return (
-            f"A battery with {row['power_mw']:g} MW of power and {row['energy_mwh']:g} MWh of "
-            f"energy, in the bidding zone {row['area']}. {does}"
+            f"A battery with {scenario.power_mw:g} MW of power and {scenario.energy_mwh:g} MWh of "
+            f"energy, in the bidding zone {scenario.area}. {does}"
         )
-
-    def figures(self) -> list[tuple[str, str, str]]:
-        """Each with what it means. There must be an appraisal."""
-        assert self.assumptions
-        row, is_one = self.battery, len(self.scenarios) == 1
-        irr, payback, price = (
-            row[n] for n in ("irr_pct", "payback_years", "break_even_eur_per_mw")
-        )
-        median = "" if is_one else " The median."
-        hours = self.scenarios.filter(~pl.col("is_whole_year"))["covered_hours"].sort()
-        scaled = f" Scaled up from only {hours[0]:,} hours." if len(hours) else ""
-        mean = self.scenarios["avg_price_eur_per_mw"].drop_nulls()
-        was = f" In the prices used it is {mean.median():.2f}." if len(mean) else ""  # type: ignore[str-bytes-safe]
-        return [
-            ("Battery", self.size, "The most that it can deliver, and store."),
-            ("Investment", format_eur(row["investment_eur"]), "Paid at the start."),
-            (
-                "Revenue a year"
-                + ", a CEILING" * (row["strategy"] == FORESIGHT)
-                + ", SCALED" * bool(scaled),
-                format_eur(row["revenue_eur_per_year"]),
-                f"In its first year, before costs.{median}{scaled}",
-            ),
-            (
-                "Net present value" + ", P50" * (not is_one),
-                format_eur(row["npv_p50_eur"]),
-                f"NPV: all its cash flows, discounted at {100 * self.assumptions.discount_rate:g}% a "
-                f"year, less the investment.{median}",
-            ),
-            (
-                "NPV, P10 to P90",
-                f"{format_short_eur(row['npv_p10_eur'])} to {format_short_eur(row['npv_p90_eur'])} EUR",
-                "One year was simulated once, so these are the same."
-                if is_one
-                else f"The low and the high tenth of its {len(self.scenarios):,} simulated years.",
-            ),
-            (
-                "IRR",
-                "none" if irr is None else f"{irr:.1f}%",
-                "Internal rate of return: the discount rate at which the NPV is 0."
-                + f" Here {row['why_no_irr']}." * (irr is None),
-            ),
-            (
-                "Payback",
-                "never" if payback is None else f"{payback:.1f} years",
-                "Until the cash flows have repaid the investment, without interest.",
-            ),
-            (
-                "Break-even price",
-                "none" if price is None else f"{price:.2f} EUR/MW",
-                f"The mean price for an hour of reserve at which the NPV is 0.{was}",
-            ),
-        ]
 
     @cached_property
     def basis(self) -> list[tuple[str, str]]:
-        """What the figures rest on."""
-        standing = [SAMPLE_NOTE, *strategy_notes(self.scenarios)]
-        gaps = [
-            note for note in scenario_notes(self.scenarios, self.markets) if note not in standing
-        ]
-        whose = self.battery["source"]
-        rows = [
-            *self._costs(),
-            (
-                "Prices",
-                f"{'Made up, for' if whose == SAMPLE else f'From {whose.title()}, of'} "
-                f"{self.years}. Past prices are no forecast.",
-            ),
-            ("Market share", " ".join(self._market_share())),
-            ("Frequency", self._frequency()),
-            ("Gaps and limits", " ".join(gaps)),
-        ]
-        if self.battery["rules"] == "simple":
-            rows.append(
-                ("Rules", "All its power is sold, which is more than the grid operators allow.")
-            )
-        if self.assumptions:
-            spot = energy_prices.describe_energy_prices(
-                self.assumptions, self.scenarios["spot_source"]
-            )
-            rows += self.assumptions.described(spot)[1:]
-            rows.append(("Left out", "Tax, debt, inflation, and any value at the end of its life."))
+        """What the figures rest on, each as a label and whole sentences."""
         return [
-            (name, text[0].upper() + text[1:].removesuffix(".") + ".")
-            for name, text in rows
+            (label, text[0].upper() + text[1:].removesuffix(".") + ".")
+            for label, text in self._basis_rows()
             if text
         ]
 
-    def sensitivities(self) -> list[risk.Sensitivity]:
-        assert self.assumptions
-        found = risk.sensitivities(self.scenarios, self.flows, self.assumptions)
-        if len(self.rough) and self.battery["profile"] != STRESS_PROFILE:
-            eur = sizing.quantile(self.rough, pl.col("npv_eur"), 0.5).item()
-            found.append(risk.Sensitivity("A rough grid, as in 2021", eur))
-        return found
+    @property
+    def basis_notes(self) -> list[Note]:
+        """The notes that `basis` spells out, and that need not be given again."""
+        notes = list(self._limit_notes)
+        if self.battery.profile in CALM_PROFILES:
+            notes.append(CALM_PROFILE_NOTE)
+        return unmerge_notes(notes)
 
-    def describe_spread(self) -> str:
-        years, seeds = self.battery["years"], self.battery["seeds"]
-        text = (
-            f"P10 and P90 span {format_count(years, 'price year')} and {format_count(seeds, 'seed')}. A seed "
-            "is one random draw of the grid's frequency, and seldom moves the NPV much. "
-        )
-        if years == 1:
-            text += "With one price year, they show almost none of the risk."
-        else:
-            text += "So each price year is shown as if it lasted all of the battery's life."
-        is_missing = self.rough.is_empty()
-        return (
-            text
-            + f" This appraisal lacks the battery on the rough grid ({STRESS_PROFILE})."
-            * is_missing
-        )
+    @cached_property
+    def _first_scenario(self) -> ScenarioResult:
+        return ScenarioResult.from_row(self.scenarios.row(0, named=True))
 
-    def _costs(self) -> Iterator[tuple[str, str]]:
-        if self.assumptions:
-            usual = Assumptions()
-            parts = {
-                name: f"{getattr(self.assumptions, name):,.0f} EUR {each}"
-                for name, each in _COSTS.items()
-            }
-            unset = [
-                name for name in _COSTS if getattr(self.assumptions, name) == getattr(usual, name)
-            ]
-            given = [name for name in _COSTS if name not in unset]
-            texts = (
-                f"{title}: {', '.join(parts[name] for name in names)}."
-                for title, names in (("Placeholders, not quotes", unset), ("As given", given))
-                if names
-            )
-            yield "Costs", " ".join(texts)
+    @cached_property
+    def _limit_notes(self) -> list[Note]:
+        alerts = [SAMPLE_NOTE, *strategy_notes(self.scenarios)]
+        alert_codes = {note.code for note in alerts}
+        notes = unmerge_notes(scenario_notes(self.scenarios, self.prices))
+        return arrange_notes(note for note in notes if note.code not in alert_codes)
 
-    def _market_share(self) -> Iterator[str]:
+    def _basis_rows(self) -> Iterator[tuple[str, str]]:
+        source = self.battery.source
+        origin = "Made up, for" if source == SAMPLE else f"From {source.title()}, of"
+        years = ", ".join(map(str, self.scenarios["year"].unique().sort()))
+        yield "Prices", f"{origin} {years}. Past prices are no forecast."
+        yield "Market share", " ".join(self._describe_market_share())
+        yield "Frequency", self._describe_frequency()
+        yield "Gaps and limits", " ".join(self._limit_notes)
+        if self.battery.rules == "simple":
+            yield "Rules", "All its power is sold, which is more than the grid operators allow."
+
+    def _describe_market_share(self) -> Iterator[str]:
         """Of each FCR product, in the year in which it is largest."""
         largest = 0.0
-        for product in FCR_PRODUCT_NAMES:
+        for product in FCR_PRODUCTS:
             shares = []
-            for market in self.markets:
-                bid_mw = self.scenarios.filter(uses_prices(market))[f"{product}_mw"].max()
-                bought = market.hours[volume_column(product)]
+            for prices in self.prices:
+                bid_mw = self.scenarios.filter(uses_prices(prices))[f"{product.name}_mw"].max()
+                bought = prices.hours[volume_column(product.name)]
                 mean_mw = bought.filter(bought > 0).mean()
                 if isinstance(bid_mw, float) and isinstance(mean_mw, float) and bid_mw:
-                    shares.append((bid_mw / mean_mw, bid_mw, mean_mw, market.year))
+                    shares.append((bid_mw / mean_mw, bid_mw, mean_mw, prices.year))
             if shares:
                 share, bid_mw, mean_mw, year = max(shares)
                 largest = max(largest, share)
+                decimals = 1 if share < 0.1 else 0
                 yield (
-                    f"Its {round(bid_mw, 2):g} MW of {PRODUCT_TITLES[product]} is "
-                    f"{100 * share:,.{int(share < 0.1)}f}% of the volume bought in {year} "
+                    f"Its {round(bid_mw, 2):g} MW of {product.title} is "
+                    f"{100 * share:,.{decimals}f}% of the volume bought in {year} "
                     f"({mean_mw:,.1f} MW on average)."
                 )
         if largest > _LARGE_SHARE:
@@ -234,13 +145,136 @@ class Decision:
         elif self.scenarios["bid_mw"].gt(0).any():
             yield "It is paid an unchanged price, whatever its share of the market."
 
-    def _frequency(self) -> str:
-        row = self.scenarios.row(0, named=True)
-        if row["frequency_mode"] != "synthetic":
+    def _describe_frequency(self) -> str:
+        if self._first_scenario.frequency_mode != "synthetic":
             return describe_frequency_modes(self.scenarios)
-        return f"Synthetic ({row['profile']}). " + (
-            CALM_PROFILE_NOTE
-            if row["profile"] in CALM_PROFILES
-            else "It is fitted to the real grid, but has no trips of power plants and no daily or "
-            "seasonal pattern, which flatters a small battery."
+        profile = self.battery.profile
+        if profile in CALM_PROFILES:
+            return f"Synthetic ({profile}). {CALM_PROFILE_NOTE}"
+        return (
+            f"Synthetic ({profile}). It is fitted to the real grid, but has no trips of power "
+            "plants and no daily or seasonal pattern, which flatters a small battery."
         )
+
+
+@dataclass(frozen=True)
+class AppraisedDecision(Decision):
+    """A `Decision` on a battery that has been appraised, and so has returns and risks.
+
+    Attributes:
+        revenue_eur_per_year: The median revenue of its first year.
+        project_years: The inputs of its scenarios' cash flows, for `compute_cash_flows`.
+        stressed_scenarios: The same battery and years on the rough grid. Empty if it was not run.
+    """
+
+    battery: AppraisedBattery
+    assumptions: Assumptions
+    appraisal_name: str
+    revenue_eur_per_year: float
+    project_years: pl.DataFrame
+    stressed_scenarios: pl.DataFrame
+
+    def figures(self) -> dict[str, Figure]:
+        """The headline figures, in order, each under a key that does not change with its title."""
+        battery, count = self.battery, len(self.scenarios)
+        irr, payback, price = battery.irr_pct, battery.payback_years, battery.break_even_eur_per_mw
+        median = "" if count == 1 else " The median."
+        revenue_title = "Revenue a year"
+        revenue_meaning = f"In its first year, before costs.{median}"
+        if battery.strategy == FORESIGHT:
+            revenue_title += ", a CEILING"
+        if len(hours := self.scenarios.filter(~pl.col("is_whole_year"))["covered_hours"].sort()):
+            revenue_title += ", SCALED"
+            revenue_meaning += f" Scaled up from only {hours[0]:,} hours."
+        irr_meaning = "Internal rate of return: the discount rate at which the NPV is 0."
+        if irr is None:
+            irr_meaning += f" Here {battery.why_no_irr}."
+        price_meaning = "The mean price for an hour of reserve at which the NPV is 0."
+        if isinstance(mean_price := self.scenarios["avg_price_eur_per_mw"].median(), float):
+            price_meaning += f" In the prices used it is {mean_price:.2f}."
+        low, high = map(format_short_eur, (battery.npv_p10_eur, battery.npv_p90_eur))
+        return {
+            "size": Figure("Battery", battery.size, "The most that it can deliver, and store."),
+            "investment": Figure(
+                "Investment", format_eur(battery.investment_eur), "Paid at the start."
+            ),
+            "revenue": Figure(
+                revenue_title, format_eur(self.revenue_eur_per_year), revenue_meaning
+            ),
+            "npv": Figure(
+                "Net present value" if count == 1 else "Net present value, P50",
+                format_eur(battery.npv_p50_eur),
+                f"NPV: all its cash flows, discounted at {100 * self.assumptions.discount_rate:g}% "
+                f"a year, less the investment.{median}",
+            ),
+            "npv_range": Figure(
+                "NPV, P10 to P90",
+                f"{low} to {high} EUR",
+                "One year was simulated once, so these are the same."
+                if count == 1
+                else f"The low and the high tenth of its {count:,} simulated years.",
+            ),
+            "irr": Figure("IRR", "none" if irr is None else f"{irr:.1f}%", irr_meaning),
+            "payback": Figure(
+                "Payback",
+                "never" if payback is None else f"{payback:.1f} years",
+                "Until the cash flows have repaid the investment, without interest.",
+            ),
+            "break_even": Figure(
+                "Break-even price",
+                "none" if price is None else f"{price:.2f} EUR/MW",
+                price_meaning,
+            ),
+        }
+
+    def sensitivities(self) -> list[risk.Sensitivity]:
+        """The median NPV with one thing changed at a time, and on the rough grid if it was run."""
+        found = risk.sensitivities(self.scenarios, self.project_years, self.assumptions)
+        if len(self.stressed_scenarios) and self.battery.profile != STRESS_PROFILE:
+            eur = sizing.quantile(self.stressed_scenarios, pl.col("npv_eur"), 0.5).item()
+            found.append(risk.Sensitivity("A rough grid, as in 2021", eur))
+        return found
+
+    @cached_property
+    def median_cash_flows(self) -> pl.DataFrame:
+        """The cash flows of the one or two scenarios that make the median NPV, with weights."""
+        return risk.median_cash_flows(self.scenarios, self.project_years, self.assumptions)
+
+    def describe_spread(self) -> str:
+        """A paragraph on how much of the risk P10 and P90 show."""
+        years, seeds = self.battery.years, self.battery.seeds
+        text = (
+            f"P10 and P90 span {format_count(years, 'price year')} and "
+            f"{format_count(seeds, 'seed')}. A seed is one random draw of the grid's frequency, "
+            "and seldom moves the NPV much. "
+        )
+        if years == 1:
+            text += "With one price year, they show almost none of the risk."
+        else:
+            text += "So each price year is shown as if it lasted all of the battery's life."
+        if self.stressed_scenarios.is_empty():
+            text += f" This appraisal lacks the battery on the rough grid ({STRESS_PROFILE})."
+        return text
+
+    def _basis_rows(self) -> Iterator[tuple[str, str]]:
+        yield "Costs", self._describe_costs()
+        yield from super()._basis_rows()
+        spot = energy_prices.describe_energy_prices(self.assumptions, self.scenarios["spot_source"])
+        yield from self.assumptions.describe(spot)[1:]
+        yield "Left out", "Tax, debt, inflation, and any value at the end of its life."
+
+    def _describe_costs(self) -> str:
+        defaults = Assumptions()
+        placeholders: list[str] = []
+        given: list[str] = []
+        for name, unit in _COST_UNITS.items():
+            eur = getattr(self.assumptions, name)
+            group = placeholders if eur == getattr(defaults, name) else given
+            group.append(f"{eur:,.0f} EUR {unit}")
+        groups = {"Placeholders, not quotes": placeholders, "As given": given}
+        return " ".join(f"{title}: {', '.join(texts)}." for title, texts in groups.items() if texts)
+
+
+def _describe_market(market: str) -> str:
+    titles = " and ".join(product.title for product in products_in(market))
+    return _MARKET_TEXTS.get(market, titles or market)

@@ -21,9 +21,11 @@ from fcrlab.nordic.study.queries import HOURLY_CHUNK_SCENARIOS
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
+from fcrlab.report.about_sheet import write_about_sheet
+from fcrlab.report.cash_flow_sheet import write_cash_flow_sheet
+from fcrlab.report.decision import AppraisedDecision
 from fcrlab.report.markets import other_markets_left_out_notes
 from fcrlab.report.report_data import ReportData
-from fcrlab.report.summary_sheets import write_about_sheet, write_cash_flow_sheet
 from fcrlab.report.table_sheets import join_list_columns, write_rows
 from fcrlab.spreadsheet import FORMULA_STARTS
 from fcrlab.store.derived import stale_entries, stale_note
@@ -45,7 +47,10 @@ def gather_for_export(
     notes: list[Note],
     appraisals: Sequence[str],
 ) -> ReportData:
-    """Prices can be chosen whether or not a scenario was run on them."""
+    """The data for an export of these tables.
+
+    Prices can be filtered whether or not a scenario was run on them.
+    """
     if not tables or not set(tables) <= {*_PRICE_TABLES}:
         return ReportData.gather(connection, scenario_filter, notes, appraisals)
     for name in scenario_filter.given.keys() & _columns("prices"):
@@ -63,22 +68,24 @@ def gather_for_export(
 
 
 class Exporter:
+    """Writes the filtered results as a workbook, or one table of them as CSV or parquet."""
+
     def __init__(self, data: ReportData) -> None:
         self._connection, self._data = data.connection, data
         self._other_sheets = () if data.scenario_filter.given else _OTHER_SHEETS
         summary = data.scenarios
         if data.appraisal:
             spread = data.batteries.select(*BATTERY_KEY, "^npv_p.*$", "is_best")
-            summary = summary.with_columns(appraisal=pl.lit(data.appraisal["label"]))
+            summary = summary.with_columns(appraisal=pl.lit(data.appraisal.label))
             summary = summary.join(spread, BATTERY_KEY, "left", maintain_order="left")
         self._connection.register("_summary", summary.with_row_index("_order").to_arrow())
 
     def write_table(self, table: str, path: Path) -> int:
-        """As CSV or parquet. Returns the number of rows."""
+        """Write one table as CSV or parquet, by the path's ending. Returns its number of rows."""
         count = self._count(table)
         if not count:
             filled = [name for name in ("summary", *self._other_sheets) if self._count(name)]
-            cure = f" Choose with --table: {', '.join(filled)}." * bool(filled)
+            cure = f" Choose with --table: {', '.join(filled)}." if filled else ""
             raise InputError(f"There are no rows in {table} to export.{cure}")
         self._add_notes([table])
         with atomic_replace(path) as partial, partial.open("wb") as file:
@@ -102,35 +109,38 @@ class Exporter:
                     for batch in chain([first], batches):
                         writer.write_batch(batch)
         if count > MAX_EXCEL_ROWS and path.suffix.lower() == ".csv":
-            self._data.notes.append(
-                f"Excel would show only {MAX_EXCEL_ROWS:,} of these {count:,} rows."
-            )
+            finding = f"Excel would show only {MAX_EXCEL_ROWS:,} of these {count:,} rows."
+            self._data.notes.append(Note("too-long-for-excel", finding))
         return count
 
     def write_workbook(
         self, tables: tuple[str, ...], path: Path, max_rows: int | None = None
     ) -> dict[str, int]:
-        """Returns each sheet's rows. Without `tables`, the main ones of 1 to `most_rows` rows."""
+        """Write a workbook, and return the number of rows on each table's sheet.
+
+        Without `tables`, it has those of the main ones that have from 1 to `max_rows` rows.
+        """
         counts = {
             table: self._count(table)
             for table in tables or ("summary", *_TIME_COLUMN_BY_TABLE, *self._other_sheets)
         }
         notes = self._data.notes
-        notes += [f"{table} has no rows, and is left out." for table in tables if not counts[table]]
-        notes += (
-            []
-            if tables
-            else other_markets_left_out_notes(self._connection, self._data.scenario_filter)
-        )
-        too_long = [] if tables else [t for t in counts if counts[t] > (max_rows or MAX_EXCEL_ROWS)]
-        notes += [
-            f"The {table} rows are left out: {counts[table]:,} are too many for a sheet. Choose "
-            f"fewer scenarios, or write them with --table {table} --out {table}.parquet."
-            for table in too_long
-        ]
-        counts = {
-            table: count for table, count in counts.items() if count and table not in too_long
-        }
+        if not tables:
+            notes += other_markets_left_out_notes(self._connection, self._data.scenario_filter)
+        for table, count in list(counts.items()):
+            if not count:
+                del counts[table]
+                if tables:
+                    notes.append(
+                        Note("empty-table", f"{table} has no rows, and is left out.", table)
+                    )
+            elif not tables and count > (max_rows or MAX_EXCEL_ROWS):
+                del counts[table]
+                finding = (
+                    f"The {table} rows are left out: {count:,} are too many for a sheet. Choose "
+                    f"fewer scenarios, or write them with --table {table} --out {table}.parquet."
+                )
+                notes.append(Note("sheet-too-long", finding, table))
         self._add_notes(counts)
         if not counts:
             raise InputError("There are no rows to export.")
@@ -160,11 +170,11 @@ class Exporter:
     def _fill(self, book: xlsxwriter.Workbook, counts: dict[str, int], *, is_chosen: bool) -> None:
         """It opens on `about`. A table that was asked for comes first, where programs look."""
         data = self._data
-        own = ["about", *["cash flow"] * bool(data.appraisal)]
-        order = [*counts, *own] if is_chosen else [*own, *counts]
+        summaries = ["about", "cash flow"] if data.appraisal else ["about"]
+        order = [*counts, *summaries] if is_chosen else [*summaries, *counts]
         sheets = {name: book.add_worksheet(name) for name in order}
         write_about_sheet(book, sheets["about"], data)
-        if data.appraisal:
+        if data.appraisal and isinstance(data.decision, AppraisedDecision):
             write_cash_flow_sheet(book, sheets["cash flow"], data.decision)
         for table, count in counts.items():
             write_rows(book, sheets[table], self._frames(table), count)
@@ -196,24 +206,27 @@ class Exporter:
         columns = _columns(table) if table in _NORDIC_TABLES else set()
         if unfit := [name for name in scenario_filter.given if name not in columns]:
             raise InputError(
-                f"{option_name(unfit[0])} chooses Nordic scenarios, and cannot narrow {table}. Leave it "
-                "out, or use `fcrlab sql` with --format csv."
+                f"{option_name(unfit[0])} chooses Nordic scenarios, and cannot narrow {table}. "
+                "Leave it out, or use `fcrlab sql` with --format csv."
             )
         conditions = [
-            f"{name}::VARCHAR IN ({', '.join(sql_literal(str(each)) for each in values)})"
+            f"{name}::VARCHAR IN ({', '.join(sql_literal(str(value)) for value in values)})"
             for name, values in scenario_filter.given.items()
         ]
         if "source" in columns and shown and SAMPLE not in shown and not scenario_filter.source:
-            said = f"Any rows of {table} on the made-up sample are left out: see --source."
-            self._data.notes += [said] * (said not in self._data.notes and self._has_sample())
+            finding = f"Any rows of {table} on the made-up sample are left out: see --source."
+            note = Note("sample-rows-left-out", finding, table)
+            if note not in self._data.notes and self._has_sample():
+                self._data.notes.append(note)
             conditions.append(f"source <> '{SAMPLE}'")
         return f"FROM {table} WHERE {' AND '.join(conditions) or 'true'}"
 
     def _add_notes(self, tables: Collection[str]) -> None:
         """What the tables lack, and what is stale. That of the scenarios is noted already."""
-        lacking = (~self._data.scenarios["has_hourly"]).sum()
-        for table in sorted({"hourly", "bids"}.intersection(tables)) if lacking else ():
-            self._data.notes.append(f"{table} lacks {lacking:,} scenarios run with --no-hourly.")
+        if lacking := (~self._data.scenarios["has_hourly"]).sum():
+            for table in sorted({"hourly", "bids"}.intersection(tables)):
+                finding = f"{table} lacks {lacking:,} scenarios run with --no-hourly."
+                self._data.notes.append(Note("hourly-rows-lacking", finding, table))
         for kind in ARTIFACT_TYPES:
             if kind.head != "scenarios" and set(kind.tables).intersection(tables):
                 self._data.notes += stale_note(kind, stale_entries(self._connection, kind))

@@ -15,6 +15,7 @@ _COLUMNS = {
 
 
 def add_frequency_histogram(page: Page, bins: pl.DataFrame) -> None:
+    """Add a chart of the seconds at each frequency, given rows of `frequency_histogram`."""
     if bins.is_empty():
         return
     centres = (bins["bin_hz"] + 0.005).round(3)
@@ -32,7 +33,7 @@ def add_frequency_histogram(page: Page, bins: pl.DataFrame) -> None:
 def add_real_grid_comparison(
     page: Page, connection: duckdb.DuckDBPyConnection, scenarios: pl.DataFrame
 ) -> None:
-    """Each profile that the scenarios were run on, as the mean of its seeds."""
+    """Add a table that sets each profile of the scenarios, as its seeds' mean, by the real grid."""
     summaries: pl.DataFrame = connection.sql("FROM frequency_summary ORDER BY profile").pl()
     used = summaries.join(scenarios, ["profile", "seed"], "semi", maintain_order="left")
     ours = (

@@ -8,6 +8,7 @@ import polars as pl
 from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.investment.sizing import sort_best_first
 from fcrlab.investment.staleness import missing_spot_file_notes
+from fcrlab.nordic.products import FRR_PRODUCTS
 from fcrlab.nordic.study.ranking import STRATEGY_LABEL
 from fcrlab.notes import Note
 from fcrlab.store.artifacts import ArtifactIndex
@@ -15,6 +16,7 @@ from fcrlab.store.home import Home
 from fcrlab.store.querying import read_connection
 
 _LAST_STORED_AT = "max(stored_at) AS stored_at"
+_FRR_NAMES = ", ".join(f"'{product.name}'" for product in FRR_PRODUCTS)
 _SECTIONS = {
     "prices": f"""
         SELECT source, area, year, min(timestamp)::DATE AS first_day,
@@ -25,11 +27,13 @@ _SECTIONS = {
     """,
     "other_prices": f"""
         SELECT source, area, year, product, min(timestamp)::DATE AS first_day,
-            max(timestamp)::DATE AS last_day, round(sum(hours))::BIGINT AS priced_hours, {_LAST_STORED_AT}
+            max(timestamp)::DATE AS last_day, round(sum(hours))::BIGINT AS priced_hours,
+            {_LAST_STORED_AT}
         FROM (
             SELECT source, area, year, product, timestamp, 1 AS hours,
                 'reserve_prices' AS kind, concat_ws('/', source, year, product) AS key
-            FROM reserve_prices WHERE product LIKE '%frr%' AND price_eur_per_mw > 0
+            FROM reserve_prices
+            WHERE product IN ({_FRR_NAMES}) AND price_eur_per_mw > 0
             UNION ALL
             SELECT source, area, year, 'day_ahead', timestamp, minutes / 60,
                 'day_ahead_prices', concat_ws('/', area, year)
@@ -78,6 +82,7 @@ _SECTIONS = {
 
 
 def list_store_contents(home: Home, notes: list[Note]) -> dict[str, pl.DataFrame]:
+    """A frame for each kind of thing that a home holds, and one of its sizes on disk."""
     with read_connection(home, ARTIFACT_TYPES, notes) as connection:
         return query_store_contents(connection, home, notes)
 
@@ -85,6 +90,7 @@ def list_store_contents(home: Home, notes: list[Note]) -> dict[str, pl.DataFrame
 def query_store_contents(
     connection: duckdb.DuckDBPyConnection, home: Home, notes: list[Note]
 ) -> dict[str, pl.DataFrame]:
+    """As `list_store_contents`, on a connection that is open already."""
     stored = pl.concat(
         ArtifactIndex(home, kind).current.with_columns(kind=pl.lit(kind.head))
         for kind in ARTIFACT_TYPES
@@ -105,4 +111,4 @@ def query_store_contents(
 
 
 def _size_in_bytes(path: Path) -> int:
-    return sum(each.stat().st_size for each in (path, *path.rglob("*")) if each.is_file())
+    return sum(part.stat().st_size for part in (path, *path.rglob("*")) if part.is_file())

@@ -2,9 +2,10 @@
 
 import polars as pl
 
-from fcrlab.investment import risk, sizing
-from fcrlab.report.appraisals import describe_appraisal, describe_differences
-from fcrlab.report.decision import Decision
+from fcrlab.investment import cash_flow, finance, risk, sizing
+from fcrlab.investment.battery import AppraisedBattery
+from fcrlab.report.appraisals import describe_differences
+from fcrlab.report.decision import AppraisedDecision
 from fcrlab.report.page import BLUE, GREEN, GREY, INK, RED, Page, format_eur, format_short_eur
 from fcrlab.report.report_data import ReportData, with_appraised_figures
 
@@ -12,38 +13,48 @@ _BY_YEAR = ("year", "avg_price_eur_per_mw", "revenue_eur_per_year", "npv_p50_eur
 
 
 def add_decision_section(page: Page, data: ReportData) -> None:
+    """Add the best battery, its headline figures, and what they rest on."""
     decision, count = data.decision, len(data.batteries)
-    page.heading(f"{decision.size}: {sizing.title(decision.battery)}")
-    if decision.assumptions:
-        best = f"It ranks first of the {count:,} batteries studied. " * (count > 1)
+    page.heading(f"{decision.battery.size}: {decision.battery.title}")
+    text = decision.introduce()
+    if isinstance(decision, AppraisedDecision):
+        if count > 1:
+            text += f" It ranks first of the {count:,} batteries studied."
         page.text(
-            f"{decision.introduction()} {best}The figures are those of the appraisal "
-            f"{decision.appraisal_name}, which is one set of assumed costs and rates."
+            f"{text} The figures are those of the appraisal {decision.appraisal_name}, which is "
+            "one set of assumed costs and rates."
         )
-        page.figures(decision.figures())
+        page.figures(decision.figures().values())
     else:
-        best = f"By revenue, it ranks first of the {count:,} batteries studied. " * (count > 1)
-        page.text(f"{decision.introduction()} {best}")
+        if count > 1:
+            text += f" By revenue, it ranks first of the {count:,} batteries studied."
+        page.text(text)
         page.warnings(["No costs are counted. `fcrlab invest` adds the investment and its return."])
+    add_basis_section(page, data)
+
+
+def add_basis_section(page: Page, data: ReportData) -> None:
+    """Add what the best battery's figures rest on, and the notes that are no alerts."""
     page.heading("What the figures rest on")
-    page.facts(decision.basis)
+    page.facts(data.decision.basis)
     page.notes(data.other_notes())
 
 
-def add_risk_section(page: Page, decision: Decision) -> None:
+def add_risk_section(page: Page, decision: AppraisedDecision) -> None:
+    """Add the figures of each price year, the sensitivities, and the cash flow with its lines."""
     page.heading("The risk")
     page.text(decision.describe_spread())
     years = risk.summarise_by_price_year(decision.scenarios).select(*_BY_YEAR, "payback_years")
     page.table(["price_year", *years.columns[1:]], years.rows())
-    base_eur, sensitivities = decision.battery["npv_p50_eur"], decision.sensitivities()
+    base_eur, changes = decision.battery.npv_p50_eur, decision.sensitivities()
     bars = {
         "type": "bar",
         "orientation": "h",
         "base": base_eur,
-        "y": [f"{each.change}: <b>{format_short_eur(each.npv_eur)}</b>" for each in sensitivities],
-        "x": [each.npv_eur - base_eur for each in sensitivities],
+        "y": [f"{change}: <b>{format_short_eur(eur)}</b>" for change, eur in changes],
+        "x": [eur - base_eur for _, eur in changes],
         "hoverinfo": "y",
-        "marker": {"color": [GREEN if each.npv_eur > base_eur else RED for each in sensitivities]},
+        "marker": {"color": [GREEN if eur > base_eur else RED for _, eur in changes]},
     }
     line = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "x0": base_eur, "x1": base_eur}
     page.chart(
@@ -54,7 +65,9 @@ def add_risk_section(page: Page, decision: Decision) -> None:
         yaxis={"autorange": "reversed", "dtick": 1, "ticklabelstandoff": 6},
         shapes=[line | {"line": {"color": INK, "width": 1}}],
     )
-    _add_cash_flow_chart(page, risk.median_cash_flows(decision.scenarios, decision.flows))
+    flows = risk.mean_by_project_year(decision.median_cash_flows)
+    _add_cash_flow_chart(page, flows)
+    _add_line_table(page, flows, decision.assumptions.discount_rate)
 
 
 def _add_cash_flow_chart(page: Page, flows: pl.DataFrame) -> None:
@@ -69,34 +82,46 @@ def _add_cash_flow_chart(page: Page, flows: pl.DataFrame) -> None:
     page.chart("Cash flow as the battery ages", traces, "Project year", "EUR")
 
 
+def _add_line_table(page: Page, flows: pl.DataFrame, discount_rate: float) -> None:
+    """What each line adds to the cash flow, and so to the NPV."""
+    amounts = {line.label: line.sign * flows[line.name] for line in cash_flow.LINES if line.sign}
+    amounts["Cash flow"] = flows["cash_flow_eur"]
+    page.table(
+        ("line", "over_its_life_eur", "present_value_eur"),
+        [
+            (label, float(eur.sum()), finance.npv_eur(eur.to_numpy(), discount_rate))
+            for label, eur in amounts.items()
+        ],
+    )
+
+
 def compare_appraisals(data: ReportData) -> pl.DataFrame:
-    """Each appraisal's NPV of the headline's battery, and its own best one."""
-    plain = data.scenarios.select(data.connection.table("scenarios").columns)
+    """A row for each appraisal, with its NPV of the headline's battery, and its own best one."""
+    unappraised = data.scenarios.select(data.connection.table("scenarios").columns)
     rows: list[dict[str, object]] = []
     for appraisal in data.appraisals:
-        own = with_appraised_figures(data.connection, plain, appraisal["invest_id"]).drop_nulls(
-            "npv_eur"
-        )
-        batteries = sizing.summarise_batteries(own)
-        same = batteries.filter(**{name: data.best[name] for name in sizing.BATTERY_KEY})
-        best = batteries.row(0, named=True)
-        differs = describe_differences(appraisal, data.appraisals[0]) or "the same assumptions"
-        is_alike = sizing.title(best) == sizing.title(data.best)
+        scenarios = with_appraised_figures(data.connection, unappraised, appraisal.invest_id)
+        scenarios = scenarios.drop_nulls("npv_eur")
+        batteries = sizing.summarise_batteries(scenarios)
+        headline = batteries.filter(**data.best.parameters)
+        best = AppraisedBattery.from_row(batteries.row(0, named=True))
+        best_name = best.size if best.title == data.best.title else f"{best.size}, {best.title}"
+        differences = describe_differences(appraisal, data.appraisals[0])
         rows.append(
             {
-                "appraisal": describe_appraisal(appraisal),
-                "against_the_headline": differs if rows else "the headline",
-                "scenarios": len(own),
-                "npv_of_this_battery_eur": same["npv_p50_eur"].first(),
-                "its_best_battery": sizing.size_of(best)
-                + f", {sizing.title(best)}" * (not is_alike),
-                "npv_of_its_best_eur": best["npv_p50_eur"],
+                "appraisal": appraisal.name,
+                "against_the_headline": differences if rows else "the headline",
+                "scenarios": len(scenarios),
+                "npv_of_this_battery_eur": headline["npv_p50_eur"].first(),
+                "its_best_battery": best_name,
+                "npv_of_its_best_eur": best.npv_p50_eur,
             }
         )
     return pl.DataFrame(rows)
 
 
 def add_appraisals_section(page: Page, data: ReportData) -> None:
+    """Add a table of the appraisals side by side, if there are several."""
     if len(data.appraisals) > 1:
         page.heading("The appraisals side by side")
         rows = compare_appraisals(data)

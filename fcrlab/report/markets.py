@@ -17,6 +17,7 @@ from fcrlab.report.page import BLUE, GREEN, GREY, Page, escape_chart_label, form
 from fcrlab.store.derived import stale_note
 
 _MAX_ROWS = 1000
+_GROSS_WARNING = "The gross method overstates revenue."
 _STREAM_TITLES = ("Day-ahead", "Real time", "RegUp", "RegDown", "RRS", "ECRS", "Non-spin")
 
 
@@ -32,18 +33,21 @@ class MarketRevenue(NamedTuple):
 
 def other_markets_left_out_notes(
     connection: duckdb.DuckDBPyConnection, scenario_filter: ScenarioFilter
-) -> list[str]:
-    """A choice of Nordic scenarios leaves out the other markets."""
+) -> list[Note]:
+    """A note if a filter on Nordic scenarios leaves out stored results of other markets."""
     tables = ("belgium_years", "ercot_years", "prequal_checks")
     any_rows = " UNION ".join(f"SELECT 1 FROM {table}" for table in tables)
     if not scenario_filter.given or not connection.execute(any_rows).fetchall():
         return []
     flags = " and ".join(map(option_name, scenario_filter.given))
-    return [f"Only Nordic revenue is chosen by {flags}, so the store's other results are left out."]
+    finding = (
+        f"Only Nordic revenue is chosen by {flags}, so the store's other results are left out."
+    )
+    return [Note("other-markets-left-out", finding)]
 
 
 def belgian_figures(row: dict[str, Any]) -> list[tuple[str, str, str]]:
-    """Of a row of `belgium_years`."""
+    """The headline figures of a row of `belgium_years`."""
     return [
         (
             "Remuneration a year",
@@ -66,6 +70,7 @@ def belgian_figures(row: dict[str, Any]) -> list[tuple[str, str, str]]:
 def add_belgium_section(
     page: Page, connection: duckdb.DuckDBPyConnection, notes: list[Note]
 ) -> list[MarketRevenue]:
+    """Add the stored Belgian results, if any. Returns each year's revenue for one MW."""
     years = connection.sql(
         "FROM belgium_years ORDER BY is_stale, hours / hours_in_year DESC, "
         "year DESC, remuneration_eur DESC, scenario_id"
@@ -88,16 +93,17 @@ def add_belgium_section(
         )
     months = scenario_rows(connection, "belgium_months", [best["scenario_id"]]).pl().sort("month")
     page.months("Remuneration by month", months["month"], months["remuneration_eur"])
-    shown = years.head(_MAX_ROWS).select(
+    listed = years.head(_MAX_ROWS).select(
         *("year", "bid_mw", "bid_price_eur_per_mw_h", "activation_frequency", "activation_time"),
         *("remuneration_eur_per_year", "bid_allocation_pct", "hours", "merit_order_blocks"),
-        *["is_stale"] * bool(stale_notes),
+        *(["is_stale"] if stale_notes else []),
     )
     if len(years) > 1:
         page.text(
-            f"The stored assets, with the fullest and latest year first.{_describe_truncation(years)}"
+            "The stored assets, with the fullest and latest year first."
+            + _describe_truncation(years)
         )
-        page.table(shown.columns, shown.rows())
+        page.table(listed.columns, listed.rows())
     each_year = (
         years.filter(pl.col("bid_mw") > 0, ~pl.col("is_stale"))
         .unique("year", keep="first")
@@ -119,6 +125,7 @@ def add_belgium_section(
 def add_ercot_section(
     page: Page, connection: duckdb.DuckDBPyConnection, notes: list[Note]
 ) -> list[MarketRevenue]:
+    """Add the stored ERCOT results, if any. Returns each year's revenue for one MW."""
     # `settled` sorts last, and is the one to show where there are both.
     years = connection.sql(
         "FROM ercot_years WHERE method = (SELECT max(method) FROM ercot_years) "
@@ -133,16 +140,13 @@ def add_ercot_section(
     checks = connection.sql(
         "FROM ercot_checks WHERE method = ? AND makes_partial", params=[method]
     ).pl()
-    page.warnings(
-        [
-            *["The gross method overstates revenue."] * (method == "gross"),
-            *["These figures are partial. " + " ".join(summarise_checks(checks))]
-            * bool(len(checks)),
-        ]
-    )
+    if method == "gross":
+        page.warnings([_GROSS_WARNING])
+    if len(checks):
+        page.warnings(["These figures are partial. " + " ".join(summarise_checks(checks))])
     fleet = years.group_by("year").agg(map(known_sum, STREAMS)).sort("year")
     titles = [
-        title + "<br>(unknown)" * fleet[name].is_null().all()
+        f"{title}<br>(unknown)" if fleet[name].is_null().all() else title
         for title, name in zip(_STREAM_TITLES, STREAMS, strict=True)
     ]
     bars = [
@@ -155,7 +159,7 @@ def add_ercot_section(
         showlegend=True,
         colorway=[BLUE, GREEN],
     )
-    shown = years.head(_MAX_ROWS).select(
+    listed = years.head(_MAX_ROWS).select(
         "resource",
         "year",
         "capacity_mw",
@@ -163,10 +167,10 @@ def add_ercot_section(
         "usd_per_kw_year",
         "days",
         "partial_days",
-        *["is_stale"] * bool(stale_notes),
+        *(["is_stale"] if stale_notes else []),
     )
     page.text(f"The batteries, by revenue for each kW.{_describe_truncation(years)}")
-    page.table(shown.columns, shown.rows())
+    page.table(listed.columns, listed.rows())
     rated = (
         years.filter(~pl.col("is_stale"))
         .drop_nulls("usd_per_kw_year")
@@ -179,26 +183,24 @@ def add_ercot_section(
             is_partial=pl.col("is_partial").any(),
         )
     )
-    return [
-        MarketRevenue(
-            f"ERCOT {year}",
-            "USD",
-            usd,
-            (f"fleet mean, {method}, {days} days{', PARTIAL' * is_partial}; energy and reserves"),
-            is_partial or days < 365,
-        )
-        for year, usd, days, is_partial in rated.sort("year").rows()
-    ]
+    revenues = []
+    for year, usd, days, is_partial in rated.sort("year").rows():
+        period = f"{days} days, PARTIAL" if is_partial else f"{days} days"
+        basis = f"fleet mean, {method}, {period}; energy and reserves"
+        revenues.append(MarketRevenue(f"ERCOT {year}", "USD", usd, basis, is_partial or days < 365))
+    return revenues
 
 
 def add_ercot_battery_section(page: Page, connection: duckdb.DuckDBPyConnection, name: str) -> None:
+    """Add one ERCOT battery's revenue by stream and month."""
     months = connection.sql(
         "FROM ercot_months WHERE resource = $1 AND method = "
         "(SELECT max(method) FROM ercot_months WHERE resource = $1) ORDER BY month",
         params=[name],
     ).pl()
     page.heading(f"{name}, {months['method'][0]}")
-    page.warnings(["The gross method overstates revenue."] * (months["method"][0] == "gross"))
+    if months["method"][0] == "gross":
+        page.warnings([_GROSS_WARNING])
     bars = [
         {"type": "bar", "name": title, "x": months["month"], "y": months[stream]}
         for title, stream in zip(_STREAM_TITLES, STREAMS, strict=True)
@@ -217,32 +219,35 @@ def add_ercot_battery_section(page: Page, connection: duckdb.DuckDBPyConnection,
     page.table(rows.columns, rows.rows())
 
 
-def add_market_comparison(page: Page, earnings: list[MarketRevenue]) -> None:
-    if len(earnings) < 2:
+def add_market_comparison(page: Page, revenues: list[MarketRevenue]) -> None:
+    """Add the markets' revenues for one MW and year side by side, each currency apart."""
+    if len(revenues) < 2:
         return
     page.heading("Markets side by side")
     page.text(
         "Revenue for one MW and year, before costs. Part years "
         "are scaled up. Currencies are not converted."
     )
-    for currency in dict.fromkeys(each.currency for each in earnings):
-        own = [each for each in earnings if each.currency == currency]
-        if len(own) > 1:
+    for currency in dict.fromkeys(revenue.currency for revenue in revenues):
+        alike = [revenue for revenue in revenues if revenue.currency == currency]
+        if len(alike) > 1:
             trace = {
                 "type": "bar",
-                "x": [
-                    escape_chart_label(each.market) + "<br>(part year)" * each.is_partial
-                    for each in own
-                ],
-                "y": [each.per_mw_year for each in own],
-                "marker": {"color": [GREY if each.is_partial else BLUE for each in own]},
+                "x": [_bar_label(revenue) for revenue in alike],
+                "y": [revenue.per_mw_year for revenue in alike],
+                "marker": {"color": [GREY if revenue.is_partial else BLUE for revenue in alike]},
             }
             page.chart(f"{currency} per MW-year", [trace], y=currency)
         page.table(
             ("market", f"revenue_{currency.lower()}_per_mw_year", "basis"),
-            [(e.market, e.per_mw_year, e.basis) for e in own],
+            [(revenue.market, revenue.per_mw_year, revenue.basis) for revenue in alike],
         )
 
 
+def _bar_label(revenue: MarketRevenue) -> str:
+    label = escape_chart_label(revenue.market)
+    return f"{label}<br>(part year)" if revenue.is_partial else label
+
+
 def _describe_truncation(rows: pl.DataFrame) -> str:
-    return f" The first {_MAX_ROWS:,} of {len(rows):,} are shown." * (len(rows) > _MAX_ROWS)
+    return f" The first {_MAX_ROWS:,} of {len(rows):,} are shown." if len(rows) > _MAX_ROWS else ""

@@ -5,139 +5,143 @@ from typing import Any
 
 import polars as pl
 
-from fcrlab.investment.sizing import size_of, title
+from fcrlab.investment.battery import StudiedBattery
 from fcrlab.nordic.clock import local_time, year_start
 from fcrlab.nordic.frequency.trace import Trace, to_hz
-from fcrlab.nordic.planning.config import FIXED, FORESIGHT
+from fcrlab.nordic.planning.config import FORESIGHT
 from fcrlab.nordic.study.description import describe_scenario
 from fcrlab.nordic.study.queries import scenario_rows
+from fcrlab.nordic.study.scenario import ScenarioResult
 from fcrlab.nordic.study.scenario_notes import scenario_notes
 from fcrlab.nordic.study.scenarios import IS_PLANNED
+from fcrlab.notes import arrange_notes, unmerge_notes
+from fcrlab.report.decision import Figure
 from fcrlab.report.frequency import add_frequency_histogram
 from fcrlab.report.page import BLUE, GREY, RED, STEPS_AXIS, Page, format_eur, waterfall
 from fcrlab.report.planning import add_plan_sections
 from fcrlab.report.report_data import ReportData, list_price_files
 
-Row = dict[str, Any]
 _FREQUENCY_STEP_SECONDS = 20
 _BID_TITLES = {"chosen": "Bid, as chosen", "planned": "Mean reserve bid"}
 
 
-def add_year_section(page: Page, data: ReportData, chosen: pl.DataFrame) -> None:
-    """`chosen` has one of the scenarios."""
-    connection, row = data.connection, chosen.row(0, named=True)
-    [(_, market)] = data.price_lookup(connection, chosen)
-    if row["strategy"] == FIXED:
-        months = scenario_rows(connection, "monthly", chosen["scenario_id"]).pl().sort("month")
-        page.months("Revenue by month", months["month"], months["revenue_eur"])
-        _add_revenue_waterfall(page, row)
+def add_year_section(page: Page, data: ReportData, one_row: pl.DataFrame) -> None:
+    """Add the charts and facts of one simulated year, given its row of `data.scenarios`."""
+    connection, row = data.connection, one_row.row(0, named=True)
+    scenario, ids = ScenarioResult.from_row(row), one_row["scenario_id"]
+    if scenario.is_planned:
+        [(_, prices)] = data.price_lookup(connection, one_row)
+        add_plan_sections(page, connection, row, prices)
     else:
-        add_plan_sections(page, connection, row, market)
-    if row["has_hourly"]:
-        _add_hourly_charts(
-            page,
-            scenario_rows(connection, "hourly", chosen["scenario_id"]).pl().sort("timestamp"),
-            row,
-        )
+        months = scenario_rows(connection, "monthly", ids).pl().sort("month")
+        page.months("Revenue by month", months["month"], months["revenue_eur"])
+        _add_revenue_waterfall(page, scenario, one_row["energy_cost_eur"][0])
+    if scenario.has_hourly:
+        hours = scenario_rows(connection, "hourly", ids).pl().sort("timestamp")
+        _add_hourly_charts(page, hours, scenario)
     else:
         page.text(
             "This scenario was run with --no-hourly, so it has no charts of prices and charge."
         )
 
-    def of_trace(table: str) -> pl.DataFrame:
+    def trace_rows(table: str) -> pl.DataFrame:
         query = f"FROM {table} WHERE profile = ? AND seed = ? ORDER BY ALL"
-        return pl.DataFrame(connection.sql(query, params=[row["profile"], row["seed"]]).pl())
+        return pl.DataFrame(connection.sql(query, params=[scenario.profile, scenario.seed]).pl())
 
-    add_frequency_histogram(page, of_trace("frequency_histogram"))
-    summary = of_trace("frequency_summary")
-    files = ", ".join(list_price_files(connection, chosen["prices_hash"]))
-    facts = [("Prices", f"{row['source'].title()} {row['year']}" + f", from {files}" * bool(files))]
-    facts += describe_scenario(row, summary.row(0, named=True) if len(summary) else None)
-    page.facts([*facts, ("Scenario", row["scenario_id"])])
+    add_frequency_histogram(page, trace_rows("frequency_histogram"))
+    summary = trace_rows("frequency_summary")
+    origin = f"{scenario.source.title()} {scenario.year}"
+    if files := list_price_files(connection, one_row["prices_hash"]):
+        origin += f", from {', '.join(files)}"
+    facts = describe_scenario(row, summary.row(0, named=True) if len(summary) else None)
+    page.facts([("Prices", origin), *facts, ("Scenario", ids[0])])
 
 
 def add_typical_year_section(page: Page, data: ReportData) -> None:
-    chosen = data.typical()
-    row, count = chosen.row(0, named=True), len(data.decision.scenarios)
-    page.heading(f"A simulated year: {_named(row)}")
+    """Add the best battery's most typical simulated year."""
+    one_row, count = data.typical_scenario(data.best), len(data.decision.scenarios)
+    scenario = ScenarioResult.from_row(one_row.row(0, named=True))
+    page.heading(f"A simulated year: {data.best.size} in {scenario.year}")
     if count > 1:
         page.text(
             "A scenario is one battery in one price year, on one frequency. This is the most "
             f"typical of this battery's {count:,}."
         )
-    page.figures(year_figures(row))
-    add_year_section(page, data, chosen)
+    page.figures(year_figures(scenario))
+    add_year_section(page, data, one_row)
 
 
 def add_best_plan_section(page: Page, data: ReportData) -> None:
-    """Where a fixed bid comes first."""
+    """Add the best planned battery's typical year, if a fixed bid ranks first."""
     plans = data.batteries.filter(IS_PLANNED)
-    if data.best["strategy"] == FIXED and len(plans):
-        chosen = data.typical(plans.row(0, named=True))
-        row, [(_, quotes)] = (
-            chosen.row(0, named=True),
-            data.price_lookup(data.connection, chosen),
-        )
-        page.heading(f"The best plan, {_named(row)}: {title(row)}")
-        page.facts(describe_scenario(row, None))
-        page.notes(
-            note
-            for note in scenario_notes(chosen, filter(None, [quotes]))
-            if note not in data.alerts
-        )
-        add_plan_sections(page, data.connection, row, quotes)
+    if data.best.is_planned or plans.is_empty():
+        return
+    battery = StudiedBattery.from_row(plans.row(0, named=True))
+    one_row = data.typical_scenario(battery)
+    row = one_row.row(0, named=True)
+    [(_, prices)] = data.price_lookup(data.connection, one_row)
+    page.heading(f"The best plan, {battery.size} in {one_row['year'][0]}: {battery.title}")
+    page.facts(describe_scenario(row, None))
+    alerts = unmerge_notes(data.alerts)
+    notes = unmerge_notes(scenario_notes(one_row, [prices] if prices else []))
+    page.notes(arrange_notes(note for note in notes if note not in alerts))
+    add_plan_sections(page, data.connection, row, prices)
 
 
-def _named(row: Row) -> str:
-    return f"{size_of(row)} in {row['year']}"
-
-
-def year_figures(row: Row) -> list[tuple[str, str, str]]:
-    period = row["year"] if row["is_whole_year"] else f"{row['covered_hours']:,} hours"
+def year_figures(scenario: ScenarioResult) -> list[Figure]:
+    """The revenue, the bid and the availability of one simulated year."""
+    period = scenario.year if scenario.is_whole_year else f"{scenario.covered_hours:,} hours"
+    revenue_title = f"Revenue in {period}"
+    if scenario.strategy == FORESIGHT:
+        revenue_title += ", a CEILING"
+    if scenario.is_stale:
+        revenue_title += ", STALE"
+    bid_mw = round(scenario.bid_mw, 2) if scenario.is_planned else scenario.bid_mw
     return [
-        (
-            f"Revenue in {period}"
-            + ", a CEILING" * (row["strategy"] == FORESIGHT)
-            + ", STALE" * row["is_stale"],
-            format_eur(row["revenue_eur"]),
-            "After the energy that it bought." if row["has_energy"] else "Before any cost.",
+        Figure(
+            revenue_title,
+            format_eur(scenario.revenue_eur),
+            "After the energy that it bought." if scenario.has_energy else "Before any cost.",
         ),
-        (
-            _BID_TITLES.get(row["bid_limit"], f"Bid, set by {row['bid_limit']}"),
-            f"{row['bid_mw'] if row['strategy'] == FIXED else round(row['bid_mw'], 2):g} MW",
+        Figure(
+            _BID_TITLES.get(scenario.bid_limit, f"Bid, set by {scenario.bid_limit}"),
+            f"{bid_mw:g} MW",
             "The reserve that it offers in an hour.",
         ),
-        (
+        Figure(
             "Availability",
-            f"{row['availability_pct']:.2f}%",
+            f"{scenario.availability_pct:.2f}%",
             "Of all hours. One is lost, and its reserve unpaid, if the battery is too full or too "
             "empty for a minute of it.",
         ),
     ]
 
 
-def _add_revenue_waterfall(page: Page, row: Row) -> None:
-    steps = {"All power<br>sold": row["full_power_eur"]}
-    if row["rules"] == "nordic":
-        steps["Permitted<br>bid"] = row["full_bid_eur"] - row["full_power_eur"]
-    if row["cap_to_market"]:
-        steps["Market<br>depth"] = row["sold_bid_eur"] - row["full_bid_eur"]
-    steps["Lost<br>hours"] = row["revenue_eur"] - row["sold_bid_eur"]
-    has_cost = row["energy_cost_eur"] is not None
-    if has_cost:
-        steps["Energy<br>cost"] = -row["energy_cost_eur"]
+def _add_revenue_waterfall(
+    page: Page, scenario: ScenarioResult, energy_cost_eur: float | None
+) -> None:
+    steps = {"All power<br>sold": scenario.full_power_eur}
+    if scenario.rules == "nordic":
+        steps["Permitted<br>bid"] = scenario.full_bid_eur - scenario.full_power_eur
+    if scenario.cap_to_market:
+        steps["Market<br>depth"] = scenario.sold_bid_eur - scenario.full_bid_eur
+    steps["Lost<br>hours"] = scenario.revenue_eur - scenario.sold_bid_eur
+    if energy_cost_eur is not None:
+        steps["Energy<br>cost"] = -energy_cost_eur
     page.chart(
         "From all its power sold in every hour, to what is left",
-        [waterfall(steps, "Net<br>revenue" if has_cost else "Revenue")],
+        [waterfall(steps, "Revenue" if energy_cost_eur is None else "Net<br>revenue")],
         y="EUR",
         xaxis=STEPS_AXIS,
     )
 
 
-def add_day_section(page: Page, hours: pl.DataFrame, trace: Trace, row: Row) -> None:
-    """`hours` are a day's rows of `hourly`, and `trace` is the frequency of the whole year."""
+def add_day_section(
+    page: Page, hours: pl.DataFrame, trace: Trace, scenario: ScenarioResult
+) -> None:
+    """Add one day's charts and table, given its rows of `hourly` and the whole year's `trace`."""
     start, stop = hours["timestamp"][0], hours["timestamp"][-1] + timedelta(hours=1)
-    first = int((start - year_start(row["year"])).total_seconds())
+    first = int((start - year_start(scenario.year)).total_seconds())
 
     def clock(every: str) -> pl.Series:
         moments = pl.datetime_range(start, stop, every, eager=True).to_frame("timestamp")
@@ -148,7 +152,7 @@ def add_day_section(page: Page, hours: pl.DataFrame, trace: Trace, row: Row) -> 
         "State of charge at each full hour, and its limits",
         [{"x": clock("1h"), "y": soc_pct, "line": {"color": BLUE}}],
         y="%",
-        shapes=_horizontal_lines(100 * row["soc_min"], 100 * row["soc_max"]),
+        shapes=_horizontal_lines(100 * scenario.soc_min, 100 * scenario.soc_max),
         yaxis={"range": [0, 100]},
     )
     hz = to_hz(trace[first : first + 3600 * len(hours) : _FREQUENCY_STEP_SECONDS])
@@ -178,7 +182,7 @@ def _horizontal_lines(*values: float) -> list[dict[str, Any]]:
     return [across | {"y0": value, "y1": value} for value in values]
 
 
-def _add_hourly_charts(page: Page, hours: pl.DataFrame, row: Row) -> None:
+def _add_hourly_charts(page: Page, hours: pl.DataFrame, scenario: ScenarioResult) -> None:
     hours = hours.with_columns(
         local_time().dt.to_string("%Y-%m-%d %H:%M"), soc_pct=(100 * pl.col("soc_start")).round(1)
     )
@@ -203,6 +207,6 @@ def _add_hourly_charts(page: Page, hours: pl.DataFrame, row: Row) -> None:
         "State of charge (SOC): how full the battery is, and its limits",
         traces,
         y="%",
-        shapes=_horizontal_lines(100 * row["soc_min"], 100 * row["soc_max"]),
+        shapes=_horizontal_lines(100 * scenario.soc_min, 100 * scenario.soc_max),
         yaxis={"range": [0, 100]},
     )

@@ -31,32 +31,38 @@ Trace = Mapping[str, Any]
 
 @dataclass
 class Page:
+    """A page as a list of blocks, to be written as HTML or shown in the app."""
+
     title: str
     blocks: list[dict[str, Any]] = field(default_factory=list)
 
     def heading(self, text: str) -> None:
+        """Add a heading."""
         self.blocks.append({"kind": "heading", "text": text})
 
     def text(self, text: str) -> None:
+        """Add a paragraph."""
         self.blocks.append({"kind": "text", "text": text})
 
     def warnings(self, texts: Iterable[str]) -> None:
+        """Add a highlighted paragraph for each text."""
         self.blocks += [{"kind": "warning", "text": text} for text in dict.fromkeys(texts)]
 
     def notes(self, texts: Iterable[str]) -> None:
-        """What matters less than a warning."""
+        """Add a list of remarks that matter less than a warning."""
         if texts := list(dict.fromkeys(texts)):
             self.blocks.append({"kind": "notes", "texts": texts})
 
     def figures(self, figures: Iterable[tuple[str, ...]]) -> None:
-        """Each is a name, a value, and perhaps what the name means."""
+        """Add a row of headline figures. Each is a name, a value, and perhaps a meaning."""
         self.blocks.append({"kind": "figures", "figures": list(figures)})
 
     def facts(self, pairs: Iterable[tuple[str, str]]) -> None:
+        """Add a list of labels, each with its text."""
         self.blocks.append({"kind": "facts", "pairs": list(pairs)})
 
     def table(self, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-        """A table that sorts by a click on a header. `names` are columns', which end in units."""
+        """Add a table that sorts by a click on a header. `names` are columns', ending in units."""
         cells = [
             [
                 (format_rounded(name, v), v if type(v) in (int, float) else None)
@@ -73,28 +79,32 @@ class Page:
     def chart(
         self, title: str, traces: Sequence[Trace], x: str = "", y: str = "", **layout: Any
     ) -> None:
-        """A Plotly chart. Users' text inside `traces` must go through `label`."""
+        """Add a Plotly chart. Users' text inside `traces` must go through `escape_chart_label`."""
         for axis, text in (("xaxis", x), ("yaxis", y)):
             layout[axis] = {"title": {"text": text}, "automargin": True} | layout.get(axis, {})
         spec = _to_json_value({"data": traces, "layout": STYLE | layout})
         self.blocks.append({"kind": "chart", "text": title, "spec": spec})
 
     def months(self, title: str, months: Iterable[str], eur: Iterable[float]) -> None:
+        """Add a bar chart of EUR by month."""
         bars = {"type": "bar", "x": months, "y": eur, "marker": {"color": BLUE}}
         self.chart(title, [bars], y="EUR", xaxis={"type": "category"})
 
     def html(self) -> bytes:
+        """The page as one HTML file that needs no network."""
         text = load_template("page.html").render(
             page=self, plotly=get_plotlyjs(), version=version()
         )
         return text.encode("utf-8", "replace")
 
     def write(self, path: Path) -> None:
+        """Write the page as an HTML file."""
         write_atomically(path, self.html())
 
 
 @cache
 def load_template(name: str) -> jinja2.Template:
+    """One of this package's templates, which escapes all text."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("fcrlab.report", "."),
         autoescape=True,
@@ -106,12 +116,15 @@ def load_template(name: str) -> jinja2.Template:
 
 
 def waterfall(steps: Mapping[str, float | None], total: str) -> Trace:
-    """The first step is where it starts. One without an amount shows the sum so far."""
+    """A Plotly trace that goes from the first step, by the others in EUR, to `total`.
+
+    A step without an amount shows the sum so far.
+    """
     amounts, so_far = [], 0.0
     for amount in (*steps.values(), None):
         so_far += amount or 0
         amounts.append(so_far if amount is None else amount)
-    measures = ["total" if each is None else "relative" for each in (*steps.values(), None)]
+    measures = ["total" if amount is None else "relative" for amount in (*steps.values(), None)]
     return {
         "type": "waterfall",
         "x": [*steps, total],
@@ -132,24 +145,25 @@ def waterfall(steps: Mapping[str, float | None], total: str) -> Trace:
 
 
 def format_eur(eur: float) -> str:
+    """An amount with its unit, as `950,000 EUR` or `1.25 M EUR`."""
     return f"{eur / 1e6:,.2f} M EUR" if abs(eur) >= 1e6 else f"{round(eur):,} EUR"
 
 
 def format_short_eur(eur: float) -> str:
-    """For a chart on a phone."""
+    """An amount without its unit, as `950 k` or `1.25 M`, to fit a chart on a phone."""
     if abs(eur) >= 1e6:
         return f"{eur / 1e6:,.2f} M"
     return f"{eur / 1e3:.0f} k" if abs(eur) >= 1e4 else f"{round(eur):,}"
 
 
 def escape_chart_label(text: str) -> str:
-    """Plotly reads some HTML tags in its labels."""
+    """Text made safe for a chart's label, in which Plotly reads some HTML tags."""
     return html.escape(text, quote=False)
 
 
 def _to_json_value(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _to_json_value(each) for key, each in value.items()}
+        return {key: _to_json_value(item) for key, item in value.items()}
     if isinstance(value, float):
         return float(f"{value:.8g}") if np.isfinite(value) else None
     if isinstance(value, str | int | None):
@@ -162,4 +176,4 @@ def _to_json_value(value: Any) -> Any:
         if value.dtype.is_float():
             return value.set(~value.is_finite().fill_null(True), None).round_sig_figs(8).to_list()
         return (value if value.dtype.is_numeric() else value.cast(pl.String)).to_list()
-    return [_to_json_value(each) for each in value] if isinstance(value, Iterable) else str(value)
+    return [_to_json_value(item) for item in value] if isinstance(value, Iterable) else str(value)

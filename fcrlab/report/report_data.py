@@ -1,19 +1,19 @@
 """What the store holds on some scenarios, gathered for a report or an export."""
 
 import json
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import PurePath
-from typing import Any
 
 import duckdb
 import polars as pl
 
 from fcrlab.formatting import format_count
-from fcrlab.investment import sizing, staleness
-from fcrlab.investment.assumptions import Assumptions
+from fcrlab.investment import cash_flow, sizing, sizing_notes, staleness
+from fcrlab.investment.appraisal import assumption_notes, monthly_estimate_notes
+from fcrlab.investment.battery import AppraisedBattery, StudiedBattery
+from fcrlab.investment.stored import read_notes
 from fcrlab.nordic.frequency.profiles import STRESS_PROFILE
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.plan_notes import strategy_notes
@@ -28,19 +28,28 @@ from fcrlab.nordic.study.queries import (
 )
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE
-from fcrlab.notes import Note
-from fcrlab.report.appraisals import describe_appraisal, select_appraisals
-from fcrlab.report.decision import Decision
+from fcrlab.notes import Level, Note, arrange_notes, unmerge_notes
+from fcrlab.report.appraisals import StoredAppraisal, select_appraisals
+from fcrlab.report.decision import AppraisedDecision, Decision
 
-Row = dict[str, Any]
+# A report says these things itself, of the scenarios that it shows.
+_NOT_REPEATED_CODES = sizing_notes.SIZING_CODES | {
+    *("sample-prices", "part-years-left-out", "part-years-scaled", "gaps-repeated")
+}
 
 
 @dataclass
 class ReportData:
-    """The chosen `scenarios` have the figures of the first of `appraisals`, or nulls.
+    """The scenarios that a report or an export is about, with their appraisal and their notes.
 
-    `ranked` has those of them that compare fairly, and `batteries` has their batteries, best first.
-    `alerts` are the `notes` to read before any figure.
+    Attributes:
+        scenarios: Those that pass the filter, with the headline appraisal's figures, or nulls.
+        ranked: Those of them that compare fairly.
+        batteries: The batteries of `ranked`, best first.
+        appraisals: The headline's, and then those that it is compared with.
+        notes: The caller's list, which gains whatever is noted while a file is written.
+        gathered_notes: The notes as they were when the data was gathered.
+        compares_sizes: Whether to comment on the choice of a best size.
     """
 
     connection: duckdb.DuckDBPyConnection
@@ -48,10 +57,11 @@ class ReportData:
     scenarios: pl.DataFrame
     ranked: pl.DataFrame
     batteries: pl.DataFrame
-    appraisals: list[Row]
+    appraisals: list[StoredAppraisal]
     notes: list[Note]
-    alerts: list[Note]
+    gathered_notes: list[Note] = field(default_factory=list)
     price_lookup: PriceLookup = group_by_prices
+    compares_sizes: bool = True
 
     @classmethod
     def gather(
@@ -59,118 +69,159 @@ class ReportData:
         connection: duckdb.DuckDBPyConnection,
         scenario_filter: ScenarioFilter,
         notes: list[Note],
-        appraisals: Sequence[str] = (),
+        appraisal_names: Sequence[str] = (),
         price_lookup: PriceLookup = group_by_prices,
+        *,
+        compares_sizes: bool = True,
     ) -> "ReportData":
-        alerts = list(notes)
+        """Read the scenarios that pass the filter, and the named appraisals or else the latest."""
         scenarios = select_scenarios(connection, scenario_filter, notes)
-        found = select_appraisals(connection, scenarios, appraisals, alerts)
-        scenarios = with_appraised_figures(
-            connection, scenarios, found[0]["invest_id"] if found else ""
-        )
-        if found:
+        appraisals = select_appraisals(connection, scenarios, appraisal_names, notes)
+        invest_id = appraisals[0].invest_id if appraisals else ""
+        scenarios = with_appraised_figures(connection, scenarios, invest_id)
+        if appraisals:
             ranked = scenarios.drop_nulls("npv_eur")
             batteries = sizing.with_median_revenue(sizing.summarise_batteries(ranked), ranked)
-            notes += staleness.missing_spot_file_notes(connection, [found[0]["invest_id"]])
-            if batteries["npv_p50_eur"][0] < 0:
-                alike = ", and no other size that was run like it does better" * (
-                    len(batteries) > 1
-                )
-                size = sizing.size_of(batteries.row(0, named=True))
-                alerts.append(f"{size} LOSES MONEY on these assumptions{alike}.")
-            if left_out := len(scenarios) - len(ranked):
-                notes.append(
-                    f"The store has {format_count(left_out, 'more scenario')} than were appraised."
-                )
+            notes += staleness.missing_spot_file_notes(connection, [invest_id])
         else:
             ranked = keep_comparable(scenarios, [])
             batteries = sizing.rank_by_revenue(ranked)
-        if len(stale := scenarios.filter("is_stale")):
-            alerts.append(f"{describe_stale(stale)}. Run them again before you use their figures.")
-        if len(part := ranked.filter(~pl.col("is_whole_year"))):
-            fate = (
-                "The appraisal SCALES that up to a year, though prices vary by season."
-                if found
-                else "The revenue is for those hours alone."
-            )
-            alerts.append(f"{describe_part_years(part)}. {fate}")
-        elif len(part := scenarios.filter(~pl.col("is_whole_year"))):
-            notes.append(f"{describe_part_years(part)}. Part years are not ranked.")
-        alerts += sizing.unfair_comparison_notes(ranked) if len(ranked) else ()
-        alerts += [SAMPLE_NOTE] * (SAMPLE in scenarios["source"])
-        alerts += strategy_notes(batteries.head(1))
-        notes[:] = dict.fromkeys([*alerts, *notes, *strategy_notes(scenarios)])
-        return cls(
-            connection,
-            scenario_filter,
-            scenarios,
-            ranked,
-            batteries,
-            found,
-            notes,
-            alerts,
-            price_lookup,
-        )
+        data = cls(connection, scenario_filter, scenarios, ranked, batteries, appraisals, notes)
+        data.price_lookup, data.compares_sizes = price_lookup, compares_sizes
+        notes += data._headline_notes()
+        data.gathered_notes = list(notes)
+        return data
 
     @property
-    def appraisal(self) -> Row | None:
+    def appraisal(self) -> StoredAppraisal | None:
+        """The appraisal that gives the headline, if there is one."""
         return self.appraisals[0] if self.appraisals else None
 
     @property
-    def best(self) -> Row:
-        return self.batteries.row(0, named=True)
+    def best(self) -> StudiedBattery:
+        """The battery that ranks first. There must be scenarios."""
+        return StudiedBattery.from_row(self.batteries.row(0, named=True))
 
-    def own(self, battery: Row) -> pl.DataFrame:
-        return self.ranked.filter(**{name: battery[name] for name in sizing.BATTERY_KEY})
+    def scenarios_of(self, battery: StudiedBattery) -> pl.DataFrame:
+        """The rows of `ranked` that are of this battery."""
+        return self.ranked.filter(**battery.parameters)
 
-    def typical(self, battery: Row | None = None) -> pl.DataFrame:
-        """The scenario that is nearest the median of a row of `batteries`, or of the best."""
-        battery = battery or self.best
+    def typical_scenario(self, battery: StudiedBattery) -> pl.DataFrame:
+        """The one row of `ranked` that is nearest this battery's median NPV, or else revenue."""
         name, median = ("npv_eur", "npv_p50_eur") if self.appraisal else ("revenue_eur",) * 2
-        distance = (pl.col(name) - battery[median]).abs().round(2)
-        return self.own(battery).sort(distance, maintain_order=True).head(1)
+        median_eur = self.batteries.filter(**battery.parameters)[median][0]
+        distance = (pl.col(name) - median_eur).abs().round(2)
+        return self.scenarios_of(battery).sort(distance, maintain_order=True).head(1)
 
     @cached_property
     def decision(self) -> Decision:
-        """On the best battery. There must be scenarios."""
-        own = self.own(self.best)
-        markets = [each for _, each in self.price_lookup(self.connection, own) if each]
+        """The decision on the best battery. There must be scenarios."""
+        scenarios = self.scenarios_of(self.best)
+        prices = [found for _, found in self.price_lookup(self.connection, scenarios) if found]
         if not self.appraisal:
-            return Decision(self.best, own, markets)
-        flows = scenario_rows(self.connection, "investment_cash_flows", own["scenario_id"])
-        rough = self.own(self.best | {"profile": STRESS_PROFILE}).join(own, "year", "semi")
-        return Decision(
-            self.best,
-            own,
-            markets,
-            Assumptions.from_row(self.appraisal),
-            describe_appraisal(self.appraisal),
-            flows.pl().filter(invest_id=self.appraisal["invest_id"]),
-            rough if set(rough["year"]) == set(own["year"]) else rough.clear(),
+            return Decision(self.best, scenarios, prices)
+        assumptions = self.appraisal.assumptions
+        flows = scenario_rows(self.connection, "investment_cash_flows", scenarios["scenario_id"])
+        flows_appraised = flows.pl().filter(invest_id=self.appraisal.invest_id)
+        stressed = self.ranked.filter(**{**self.best.parameters, "profile": STRESS_PROFILE})
+        stressed = stressed.join(scenarios, "year", "semi")
+        if set(stressed["year"]) != set(scenarios["year"]):
+            stressed = stressed.clear()
+        return AppraisedDecision(
+            battery=AppraisedBattery.from_row(self.batteries.row(0, named=True)),
+            scenarios=scenarios,
+            prices=prices,
+            assumptions=assumptions,
+            appraisal_name=self.appraisal.name,
+            revenue_eur_per_year=self.batteries["revenue_eur_per_year"][0],
+            project_years=cash_flow.restore_project_years(flows_appraised, scenarios, assumptions),
+            stressed_scenarios=stressed,
         )
 
-    def other_notes(self) -> list[str]:
-        """Those that are neither alerts nor said with the decision, nor about other results."""
-        if self.scenarios.is_empty():
-            return [note for note in self.notes if note not in self.alerts]
-        said = " ".join([*self.alerts, *(text for _, text in self.decision.basis)])
-        own = {sizing.title(self.best)}
-        own |= {
-            f"{area} {year}" for area, year in self.decision.scenarios.select("area", "year").rows()
-        }
+    @property
+    def alerts(self) -> list[Note]:
+        """The critical notes, to be read before any figure. Like ones are merged."""
+        return [note for note in self._shown_notes() if note.level == Level.CRITICAL]
 
-        def is_news(note: str) -> bool:
-            subject = re.match(r"(?:[A-Z]{2}\d?(?: \d{4}|, [^:]+))(?=: )", note)
-            is_repeat = note.startswith("Some years have gaps") or "only a part year" in note
-            return not is_repeat and (not subject or subject[0] in own)
+    def other_notes(self) -> list[Note]:
+        """The notes that are neither alerts, nor in the decision's basis, nor on other results."""
+        return [note for note in self._shown_notes() if note.level != Level.CRITICAL]
 
-        stored = filter(is_news, (self.appraisal or {}).get("notes", ()))
-        return [note for note in dict.fromkeys([*self.notes, *stored]) if note not in said]
+    def _shown_notes(self) -> list[Note]:
+        shown = unmerge_notes(self.gathered_notes)
+        later = unmerge_notes(self.notes)
+        if len(self.scenarios):
+            covered = {note.code for note in (*shown, *self.decision.basis_notes)}
+            later += unmerge_notes(self._appraisal_notes())
+            later = [note for note in later if note.code not in covered]
+        return arrange_notes([*shown, *later])
+
+    def _appraisal_notes(self) -> Iterator[Note]:
+        """The headline appraisal's notes, as far as they bear on the best battery."""
+        if not self.appraisal or not isinstance(decision := self.decision, AppraisedDecision):
+            return
+        if self.appraisal.note_details is None:
+            # Its notes do not say what they are about, and some may be on other batteries.
+            yield from assumption_notes(decision.assumptions)
+            yield from monthly_estimate_notes(self.ranked)
+            yield Note(
+                "appraisal-of-earlier-release",
+                "This appraisal is from an earlier release, so some of its notes may be missing "
+                "here.",
+                explanation="They are all in investments.notes. Run `fcrlab invest` again to have "
+                "them shown.",
+            )
+        else:
+            area_year = pl.format("{} {}", "area", "year")
+            stored = self.connection.sql("SELECT DISTINCT area, year FROM scenarios").pl()
+            others = stored.join(decision.scenarios, ["area", "year"], "anti")
+            other_subjects = set(others.select(area_year).to_series())
+            for note in read_notes(self.appraisal.note_details):
+                if note.code not in _NOT_REPEATED_CODES and note.subject not in other_subjects:
+                    yield note
+        if self.compares_sizes:
+            yield from sizing_notes.narrow_sweep_notes(decision.battery, self.batteries)
+            yield from sizing_notes.ranking_notes(self.batteries, self.ranked)
+
+    def _headline_notes(self) -> Iterator[Note]:
+        """What the rows themselves show, without their prices."""
+        scenarios, ranked = self.scenarios, self.ranked
+        if self.appraisal and self.batteries["npv_p50_eur"][0] < 0:
+            finding = f"{self.best.size} LOSES MONEY on these assumptions"
+            if len(self.batteries) > 1:
+                finding += ", and no other size that was run like it does better"
+            yield Note("loses-money", f"{finding}.", self.best.size, Level.CRITICAL)
+        if self.appraisal and (count := len(scenarios) - len(ranked)):
+            finding = f"The store has {format_count(count, 'more scenario')} than were appraised."
+            yield Note("scenarios-not-appraised", finding)
+        if len(stale := scenarios.filter("is_stale")):
+            cure = "Run them again before you use their figures."
+            yield Note("stale-scenarios", f"{describe_stale(stale)}.", "", Level.CRITICAL, cure)
+        if len(part := ranked.filter(~pl.col("is_whole_year"))):
+            if self.appraisal:
+                code = "part-years-scaled"
+                effect = "The appraisal SCALES that up to a year, though prices vary by season."
+            else:
+                code, effect = "part-years-ranked", "The revenue is for those hours alone."
+            yield Note(code, f"{describe_part_years(part)}.", "", Level.CRITICAL, effect)
+        elif len(part := scenarios.filter(~pl.col("is_whole_year"))):
+            finding = f"{describe_part_years(part)}."
+            yield Note("part-years-left-out", finding, explanation="Part years are not ranked.")
+        if len(ranked):
+            yield from sizing_notes.unfair_comparison_notes(ranked)
+        if SAMPLE in scenarios["source"]:
+            yield SAMPLE_NOTE
+        of_best = strategy_notes(self.batteries.head(1))
+        yield from of_best
+        for note in strategy_notes(scenarios):
+            if note not in of_best:  # so it is no alert: the headline does not rest on it
+                yield Note(note.code, note.finding, note.subject, Level.WARNING, note.explanation)
 
 
 def with_appraised_figures(
     connection: duckdb.DuckDBPyConnection, scenarios: pl.DataFrame, invest_id: str
 ) -> pl.DataFrame:
+    """The scenarios with their figures in one appraisal, or nulls where it lacks them."""
     figures = connection.sql(
         "SELECT * EXCLUDE (invest_id, revenue_eur, rests_on, is_stale, spot_hash) "
         "FROM investment_scenarios WHERE invest_id = ?",

@@ -1,11 +1,12 @@
 """The report's section on a sweep."""
 
-from typing import Any
+import math
 
 import numpy as np
 import polars as pl
 
-from fcrlab.investment.sizing import CASE_COLUMNS, SIZE_COLUMNS, title
+from fcrlab.investment.battery import StudiedBattery
+from fcrlab.investment.sizing import SIZE_COLUMNS, swept_columns
 from fcrlab.nordic.study.ranking import STRATEGY_LABEL, rank_scenarios
 from fcrlab.report.page import BLUE, INK, Page
 from fcrlab.report.report_data import ReportData
@@ -19,15 +20,16 @@ _FIGURES = (
 
 
 def add_sweep_section(page: Page, data: ReportData) -> None:
-    """The charts compare the sizes that are run like the best. The tables have everything."""
+    """Add a chart of the sizes that are run like the best battery, and tables of all of them."""
     batteries, unranked = data.batteries, data.scenarios
     if data.appraisal and len(batteries) == 1 and len(data.ranked) == len(unranked):
         return
     page.heading("The batteries studied")
     add_size_chart(page, data, data.best)
     if data.appraisal:
-        swept = [name for name in CASE_COLUMNS if unranked[name].n_unique() > 1]
-        swept += ["years"] * (batteries["years"].n_unique() > 1)
+        swept = swept_columns(unranked)
+        if batteries["years"].n_unique() > 1:
+            swept.append("years")
         rows = batteries.with_columns(STRATEGY_LABEL, pl.col("bid_mw").round(2))
         rows = rows.select(*SIZE_COLUMNS, "npv_p50_eur", *swept, *_FIGURES)
         _add_table(page, "Best first, each over its price years and seeds.", rows)
@@ -35,33 +37,36 @@ def add_sweep_section(page: Page, data: ReportData) -> None:
     if len(unranked):
         text = "Not in the appraisal, by revenue." if data.appraisal else "By revenue."
         rows = rank_scenarios(unranked, data.scenarios)
-        _add_table(page, text + " A row is the median of its seeds." * ("seeds" in rows), rows)
+        if "seeds" in rows:
+            text += " A row is the median of its seeds."
+        _add_table(page, text, rows)
 
 
 def _add_table(page: Page, text: str, rows: pl.DataFrame) -> None:
-    cut = f" These are the first {_MAX_ROWS:,}; `fcrlab export` gives all."
-    page.text(text + cut * (len(rows) > _MAX_ROWS))
+    if len(rows) > _MAX_ROWS:
+        text += f" These are the first {_MAX_ROWS:,}; `fcrlab export` gives all."
+    page.text(text)
     page.table(rows.columns, rows.head(_MAX_ROWS).rows())
 
 
-def add_size_chart(page: Page, data: ReportData, marked: dict[str, Any]) -> None:
-    """NPV, or else revenue, of the sizes that are run like `marked`, a row of `batteries`."""
-    sizes = data.batteries.filter(**{name: marked[name] for name in CASE_COLUMNS})
+def add_size_chart(page: Page, data: ReportData, marked: StudiedBattery) -> None:
+    """Add a chart of the NPV, or else the revenue, of each size that is run like `marked`."""
+    sizes = data.batteries.filter(**marked.case)
     if len(sizes) == 1:
         return
     what, name = ("NPV", "npv_p50_eur") if data.appraisal else ("Revenue", "revenue_eur")
     cells = sizes.select(*SIZE_COLUMNS, eur=name).sort(SIZE_COLUMNS)
-    caption = f"{what} against size, for {title(marked)}"
+    caption = f"{what} against size, for {marked.title}"
     varied = [axis for axis in SIZE_COLUMNS if cells[axis].n_unique() > 1]
     if len(varied) == 2:
         _add_heat_map(page, caption, cells, marked, is_gain=what == "NPV")
         return
-    own = cells.filter(**{axis: marked[axis] for axis in SIZE_COLUMNS})
+    point = cells.filter(power_mw=marked.power_mw, energy_mwh=marked.energy_mwh)
     line = {"x": cells[varied[0]], "y": cells["eur"], "line": {"color": BLUE}}
     ring = {"symbol": "circle-open", "size": 14, "color": INK, "line": {"width": 2}}
     page.chart(
         caption,
-        [line, {"x": own[varied[0]], "y": own["eur"], "mode": "markers", "marker": ring}],
+        [line, {"x": point[varied[0]], "y": point["eur"], "mode": "markers", "marker": ring}],
         "Power, MW" if varied == ["power_mw"] else "Energy, MWh",
         "EUR",
         showlegend=False,
@@ -69,9 +74,10 @@ def add_size_chart(page: Page, data: ReportData, marked: dict[str, Any]) -> None
 
 
 def _add_heat_map(
-    page: Page, caption: str, cells: pl.DataFrame, marked: dict[str, Any], *, is_gain: bool
+    page: Page, caption: str, cells: pl.DataFrame, marked: StudiedBattery, *, is_gain: bool
 ) -> None:
-    powers, energies = (_thin_out(cells[axis], marked[axis]) for axis in SIZE_COLUMNS)
+    powers = _thin_out(cells["power_mw"], marked.power_mw)
+    energies = _thin_out(cells["energy_mwh"], marked.energy_mwh)
     eur = {(mw, mwh): value for mw, mwh, value in cells.rows()}
     grid = np.array([[eur.get((mw, mwh), np.nan) for mwh in energies] for mw in powers])
     low, high = min(np.nanmin(grid), -1), max(np.nanmax(grid), 1)
@@ -96,14 +102,14 @@ def _add_heat_map(
         "xgap": 1,
         "ygap": 1,
     }
-    y, x = powers.index(marked["power_mw"]), energies.index(marked["energy_mwh"])
+    y, x = powers.index(marked.power_mw), energies.index(marked.energy_mwh)
     frame = {"type": "rect", "x0": x - 0.5, "x1": x + 0.5, "y0": y - 0.5, "y1": y + 0.5}
     axes = {
         axis: {"tickvals": range(len(values)), "ticktext": [f"{v:g}" for v in values]}
         | {"showgrid": False, "zeroline": False, "ticks": ""}
         for axis, values in (("yaxis", powers), ("xaxis", energies))
     }
-    some = ", of some of the sizes" * (int(np.isfinite(grid).sum()) < len(cells))
+    some = ", of some of the sizes" if np.isfinite(grid).sum() < len(cells) else ""
     page.chart(
         f"{caption}, in {unit} EUR{some}; this battery is framed",
         [trace],
@@ -116,6 +122,6 @@ def _add_heat_map(
 
 def _thin_out(values: pl.Series, kept: float) -> list[float]:
     """Evenly chosen, round the one that is `kept`."""
-    each: list[float] = values.unique().sort().to_list()
-    step = -(-len(each) // _MAX_CELLS)
-    return each[each.index(kept) % step :: step]
+    distinct: list[float] = values.unique().sort().to_list()
+    step = math.ceil(len(distinct) / _MAX_CELLS)
+    return distinct[distinct.index(kept) % step :: step]

@@ -15,6 +15,7 @@ from fcrlab.progress import progress_reporter
 def write_rows(
     book: xlsxwriter.Workbook, sheet: Any, frames: Iterable[pl.DataFrame], count: int
 ) -> None:
+    """Write a table's `count` rows, which come in frames, under a header that filters."""
     row = 0
     for frame in map(_for_excel, frames):
         if not row:
@@ -33,6 +34,7 @@ def write_rows(
 
 
 def join_list_columns(frame: pl.DataFrame) -> pl.DataFrame:
+    """The frame with each list as one text, for a format that has no lists."""
     return frame.with_columns(cs.list().cast(pl.List(pl.String)).list.join("; "))
 
 
@@ -55,12 +57,8 @@ def _for_excel(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _number_format(name: str, dtype: pl.DataType) -> str:
+    if dtype == pl.Date:
+        return "yyyy-mm" if name == "month" else "yyyy-mm-dd"
     if dtype.is_temporal():
-        return (
-            "yyyy-mm"
-            if name == "month"
-            else "yyyy-mm-dd"
-            if dtype == pl.Date
-            else "yyyy-mm-dd hh:mm"
-        )
+        return "yyyy-mm-dd hh:mm"
     return "#,##0.00" if any(unit in name for unit in ("_eur", "_usd", "_pct")) else "General"

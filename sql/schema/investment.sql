@@ -17,8 +17,10 @@ CREATE TABLE investments (
     scale_part_years BOOLEAN NOT NULL,     -- Whether part years were scaled up, and not left out
     notes VARCHAR[] NOT NULL,              -- The warnings that came with it
     spot_hashes VARCHAR,                   -- The full path and content hash of each day-ahead input, as JSON
-    is_stale BOOLEAN DEFAULT false,        -- Whether its scenarios or day-ahead prices have changed since
-    why_stale VARCHAR                      -- What has changed; NULL if nothing has
+    is_stale BOOLEAN DEFAULT false,        -- Whether its scenarios, its day-ahead prices or the model have changed since
+    why_stale VARCHAR,                     -- What has changed; NULL if nothing has
+    model_version INTEGER DEFAULT 2,       -- Of the appraisal's model. Those from before format 3 count as 2
+    note_details VARCHAR                   -- Each note's code, subject, level (3 is the most serious) and text, as JSON; NULL before format 3
 );
 
 -- One row for each appraisal and battery, over its seeds and price years.
@@ -93,5 +95,11 @@ CREATE TABLE investment_cash_flows (
     revenue_eur DOUBLE NOT NULL,      -- EUR from reserves, and from energy if the scenario has_energy
     energy_cost_eur DOUBLE NOT NULL,  -- EUR for energy and tariff
     other_cost_eur DOUBLE NOT NULL,   -- The investment, and then the fixed cost, EUR
-    cash_flow_eur DOUBLE NOT NULL     -- Revenue less both costs, EUR
+    cash_flow_eur DOUBLE NOT NULL,    -- Revenue less both costs, EUR
+    base_revenue_eur DOUBLE,          -- The aged battery's revenue at the simulated prices. NULL before format 3, as below
+    base_energy_cost_eur DOUBLE,      -- Its energy cost at the simulated prices, EUR
+    market_revenue_eur DOUBLE,        -- A line of revenue_eur: the base revenue with the price trend
+    energy_and_tariff_eur DOUBLE,     -- A line of energy_cost_eur: net energy and the tariff
+    capex_eur DOUBLE,                 -- A line of other_cost_eur: the investment
+    opex_eur DOUBLE                   -- A line of other_cost_eur: the fixed cost
 );

@@ -77,7 +77,8 @@ def test_the_best_size_and_its_cash_flows(cli, home, tmp_path):
         best["scenarios"],
     ) == (1.4, 4, 1, "power", 2)
     said = cli.ok(*arguments)
-    assert "discounted at 7%" in said.out and "part year" in said.err and "edge" not in said.err
+    assert "discounted at 7%" in said.out
+    assert "part-years-left-out" in said.codes and "best-on-edge" not in said.codes
     [(invest_id,)] = query(
         home, "SELECT invest_id FROM investments WHERE label = 'mine' AND discount_rate = 0.07"
     )
@@ -143,17 +144,10 @@ def test_part_years_warnings_and_bad_input(cli, prefect_api, home, tmp_path):
 
     cli.ok("run", "--power", "1,2", "--no-hourly", "--home", "other")
     said = cli.ok("invest", "--spot", 40, "--cost-per-mw", 9e6, "--home", "other")
-    assert all(
-        words in said.err
-        for words in (
-            "edge",
-            "smallest reservoir",
-            "largest power",
-            "no hourly rows",
-            "loses money",
-            "SAMPLE",
-        )
-    )
+    assert set(said.codes) >= {
+        *("best-on-edge", "simple-rules-bias", "no-market-cap-bias"),
+        *("appraised-from-months", "loses-money", "sample-prices"),
+    }
     assert "a flat 40 EUR/MWh" in said.out and "never" in said.out
 
 
@@ -205,7 +199,7 @@ def test_rows_past_excels_limit_are_refused_not_cut(cli, home, monkeypatch):
     assert book.sheetnames[2:] == ["summary", "monthly"] and left_out in str(
         [*book["about"].values]
     )
-    assert "Excel would show only" in cli.ok("export", "--out", "x.csv", "--table", "hourly").err
+    assert "too-long-for-excel" in cli.ok("export", "--out", "x.csv", "--table", "hourly").codes
     assert len(pl.read_csv("x.csv", infer_schema=False)) == 158_544
     assert "Unknown table" in cli.refused("export", "--table", "hourly; DROP TABLE x")
     assert ".xlsx or .csv" in cli.refused("export", "--out", "x.pdf")

@@ -81,7 +81,7 @@ def test_both_open_with_the_decision_and_what_it_rests_on(cli, home):
         assert f"prices of {year} {npv(eur):,.0f} EUR" in sheet
 
 
-def test_each_what_if_is_the_npv_with_that_one_change(cli, home):
+def test_each_sensitivity_is_the_npv_with_that_one_change(cli, home):
     fcrlab.invest(price_trend=-0.01, **PLAIN)
     said = {name[5:]: text for name, text in about(cli) if name.startswith("NPV: ")}
     changes = {
@@ -99,7 +99,7 @@ def test_each_what_if_is_the_npv_with_that_one_change(cli, home):
     }
 
 
-def test_the_rough_grid_is_a_what_if_where_it_was_run_on_the_same_years(cli, swept):
+def test_the_rough_grid_is_a_sensitivity_where_it_was_run_on_the_same_years(cli, swept):
     study = {"prices": swept.parent / "p.csv", "energy_mwh": 1, "hourly": False}
     sweep(cli.home, profile="nordic-2025", **study)
     sweep(cli.home, profile="nordic-2021", year=2022, **study)
@@ -116,7 +116,7 @@ def test_the_rough_grid_is_a_what_if_where_it_was_run_on_the_same_years(cli, swe
     )
 
 
-def test_a_what_if_is_announced_and_any_appraisal_can_be_chosen(cli, home):
+def test_a_second_appraisal_is_announced_and_any_appraisal_can_be_chosen(cli, home):
     fcrlab.invest(label="base", **PLAIN)
     fcrlab.invest(label="dear money", discount_rate=0.12, **PLAIN)
     fcrlab.invest(label="falling", price_trend=-0.03, **PLAIN)
@@ -237,3 +237,12 @@ def test_a_large_sweep_has_a_figure_in_each_cell_and_a_row_for_each_battery(cli,
 )
 def test_headers_have_units_and_values_are_rounded_to_suit_them(name, value, shown):
     assert (column_heading(name), format_rounded(name, value)) == shown
+
+
+def test_the_reports_lines_add_up_to_the_npv(cli, home):
+    fcrlab.invest(**PLAIN)
+    text, opex_eur = report_text(cli), npf.npv(0.08, [0] + [-20_000] * 10)
+    assert (
+        f"Investment (capex) -950,000 -950,000 Fixed cost (opex) -200,000 {opex_eur:,.0f}" in text
+    )
+    assert f"Cash flow 1,025,000 {p50():,.0f}" in text

@@ -14,8 +14,6 @@ from hypothesis import strategies as st
 
 from fcrlab import InputError
 from fcrlab.investment import finance
-from fcrlab.investment.assumptions import Assumptions
-from fcrlab.investment.cash_flow import SimulatedYear, appraise
 from fcrlab.nordic.battery import degradation
 from fcrlab.nordic.clock import year_hours
 from fcrlab.nordic.prices import day_ahead as spot
@@ -69,34 +67,6 @@ def test_npv_and_irr_agree_with_numpy_financial(investment, years, rate):
 )
 def test_payback(flows, years):
     assert finance.payback_years(np.array(flows, float)) == years
-
-
-def test_cash_flows_by_hand():
-    # Losing 10% × √years, it starts its years at 100%, 90%, 85.9% and 82.7%, and so retires after 3.
-    year = SimulatedYear(
-        1,
-        2,
-        1,
-        1000,
-        100,
-        20,
-        degradation.Degradation(0.06, 0.04, 300),
-        1,
-        1,
-        lambda left: (1, 1) if left > 0.89 else (0.5, 0.8),
-    )
-    assumptions = Assumptions(
-        cost_eur_per_mw=500,
-        cost_eur_per_mwh=250,
-        fixed_eur_per_year=50,
-        price_trend=-0.1,
-        end_of_life_capacity=0.85,
-        discount_rate=0.1,
-    )
-    result, flows = appraise(year, assumptions)
-    assert flows["cash_flow_eur"].tolist() == pytest.approx([-1000, 850, 750, 548])
-    break_even = year._replace(revenue_eur=1000 * result["break_even_eur_per_mw"] / 20)
-    assert appraise(break_even, assumptions)[0]["npv_eur"] == pytest.approx(0, abs=1e-9)
 
 
 def test_spot_prices_in_each_form(tmp_path):

@@ -167,8 +167,7 @@ def test_every_command_gives_the_same_best_battery_and_npv(cli, home):
 
 @pytest.mark.slow
 def test_cases_that_are_not_shown_are_counted(cli, home, monkeypatch):
-    for module in ("investment.sizing", "cli.appraisal_output"):
-        monkeypatch.setattr(f"fcrlab.{module}.MAX_DESCRIBED_CASES", 1)
+    monkeypatch.setattr("fcrlab.investment.sizing_notes.MAX_DESCRIBED_CASES", 1)
     said = cli.ok("invest")
     assert said.out.count("Best size for") == 1 and "1 more cases are not shown" in said.err
 

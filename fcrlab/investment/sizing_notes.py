@@ -1,0 +1,145 @@
+"""What a reader must know before trusting the choice of a best size."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from fcrlab.investment import sizing
+from fcrlab.investment.battery import AppraisedBattery, StudiedBattery
+from fcrlab.investment.sizing import BATTERY_KEY, CASE_COLUMNS
+from fcrlab.nordic.frequency.profiles import CALM_PROFILE_NOTE, CALM_PROFILES
+from fcrlab.nordic.study.plan_notes import market_depth_notes, strategy_notes
+from fcrlab.notes import Level, Note
+
+MAX_DESCRIBED_CASES = 10
+_MIN_MEASURED_HOURS = 720
+
+# The codes that `sizing_notes` gives. These notes hold only for the very scenarios that were
+# appraised. A report may show fewer, so it makes them anew and never repeats the stored ones.
+SIZING_CODES = frozenset(
+    {
+        *("cases-not-shown", "one-size", "best-on-edge", "loses-money", "ranked-by-realism"),
+        *("few-measured-hours", "simple-rules-bias", "no-market-cap-bias"),
+        *("different-price-years", "different-runs"),
+        *("foresight-ceiling", "capacity-only", "large-market-share", "calm-frequency"),
+    }
+)
+
+
+def best_of_each_case(batteries: pl.DataFrame) -> list[AppraisedBattery]:
+    """The best size of each of the first `MAX_DESCRIBED_CASES` cases."""
+    best = batteries.filter("is_best").head(MAX_DESCRIBED_CASES)
+    return [AppraisedBattery.from_row(row) for row in best.to_dicts()]
+
+
+def sizing_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[Note]:
+    """Every note on the best sizes of an appraisal's batteries, which are in their ranked order."""
+    if (hidden := batteries["is_best"].sum() - MAX_DESCRIBED_CASES) > 0:
+        yield Note(
+            "cases-not-shown",
+            f"{hidden:,} more cases are not shown.",
+            level=Level.INFO,
+            explanation="Narrow the choice, or use --json.",
+        )
+    swept = sizing.swept_columns(batteries)
+    for rank, best in enumerate(best_of_each_case(batteries)):
+        yield from narrow_sweep_notes(best, batteries)
+        if best.npv_p50_eur < 0:
+            yield Note(
+                "loses-money",
+                f"{best.size} loses money, and no appraised size does better.",
+                best.full_title(swept),
+                Level.CRITICAL if rank == 0 else Level.WARNING,
+            )
+    yield from strategy_notes(batteries)
+    yield from ranking_notes(batteries, scenarios)
+    yield from unfair_comparison_notes(scenarios)
+
+
+def narrow_sweep_notes(best: AppraisedBattery, batteries: pl.DataFrame) -> Iterator[Note]:
+    """A note if a better size than a case's `best` may lie outside the sweep."""
+    if len(batteries) == 1:
+        yield Note(
+            "one-size",
+            "Only one size is appraised.",
+            level=Level.INFO,
+            explanation="To find the best, `run` more --power and --energy.",
+        )
+    elif best.is_on_edge:
+        yield Note(
+            "best-on-edge",
+            f"the best size, {best.size}, lies on the edge of the sweep.",
+            best.full_title(sizing.swept_columns(batteries)),
+            explanation="Widen it.",
+        )
+
+
+def ranking_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[Note]:
+    """Notes on how the batteries were ranked, and on what flatters some of them."""
+    if batteries.select("rules", "cap_to_market", sizing.IS_CALM).n_unique() > 1:
+        yield Note(
+            "ranked-by-realism",
+            "Batteries under the Nordic rules and the market cap rank first, whatever the NPV, and "
+            "among them those on realistic frequency.",
+            level=Level.INFO,
+        )
+    best_sizes = batteries.filter("is_best").select(BATTERY_KEY)
+    yield from market_depth_notes(scenarios.join(best_sizes, BATTERY_KEY, "semi"))
+    if batteries["profile"][0] in CALM_PROFILES:
+        yield CALM_PROFILE_NOTE
+    on_few_hours = scenarios.filter(
+        pl.col("frequency_mode").is_in(["drawn", "repeated"]),
+        pl.col("measured_hours") < _MIN_MEASURED_HOURS,
+    )
+    traces = on_few_hours.select("profile", "measured_hours").unique(maintain_order=True)
+    for profile, hours in traces.rows():
+        yield Note(
+            "few-measured-hours",
+            f"The year on {profile} is made of only {hours:,} measured hours, which may be calmer "
+            "or rougher than a real one.",
+            profile,
+            explanation="Compare it with --profile nordic-2025.",
+        )
+    yield from size_bias_notes(batteries)
+
+
+def size_bias_notes(batteries: pl.DataFrame) -> Iterator[Note]:
+    """Notes on settings under which the smallest or the largest size always wins."""
+    if (batteries["rules"] == "simple").any():
+        yield Note(
+            "simple-rules-bias",
+            "The simple rules ignore what the TSOs allow, so the smallest reservoir always wins.",
+            explanation="Use --rules nordic.",
+        )
+    if not batteries["cap_to_market"].all():
+        yield Note(
+            "no-market-cap-bias",
+            "Without --cap-to-market, market depth is ignored, so the largest power always wins.",
+        )
+
+
+def unfair_comparison_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
+    """Notes on cases or sizes that were not run on the same price years and seeds."""
+    years = pl.col("year").unique().sort().cast(pl.String).str.join(", ")
+    cases = scenarios.group_by(CASE_COLUMNS, maintain_order=True).agg(
+        pl.col(sizing.SIZE_COLUMNS).first(), years=years
+    )
+    if cases["years"].n_unique() > 1:
+        examples = cases.unique("years", keep="first", maintain_order=True).head(4).to_dicts()
+        texts = (f"{StudiedBattery.from_row(row).title}: {row['years']}" for row in examples)
+        yield Note(
+            "different-price-years",
+            "The cases rest on different price years, so they do not compare fairly "
+            f"({'; '.join(texts)}).",
+            level=Level.CRITICAL,
+        )
+    runs = scenarios.group_by(BATTERY_KEY).agg(
+        runs=pl.format("{} {}", "year", "seed").sort().str.join(",")
+    )
+    if runs.select(pl.col("runs").n_unique().over(CASE_COLUMNS).max()).item() > 1:
+        yield Note(
+            "different-runs",
+            "The sizes were not all run on the same years and seeds, so they do not compare "
+            "fairly.",
+            level=Level.CRITICAL,
+        )
