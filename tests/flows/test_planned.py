@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from forks import exit_code
-from helpers import one_hour, opened_in_chromium, price_table, query, report_text, sweep
+from helpers import codes, one_hour, opened_in_chromium, price_table, query, report_text, sweep
 
 import fcrlab
 from fcrlab.nordic.battery import degradation
@@ -139,7 +139,7 @@ def test_years_with_and_without_day_ahead_prices_are_one_case_and_stay_current(
         price_table(tmp_path / "late.csv", "2024-12-30", day_ahead_price_eur_per_mwh=DAY * 2),
     )
     answer = cli.ok("sql", "SELECT bool_or(is_stale) FROM scenarios")
-    assert "true" not in answer.out.lower() and "CEILING" in answer.err
+    assert "true" not in answer.out.lower() and "foresight-ceiling" in answer.codes
 
 
 @pytest.mark.slow
@@ -155,7 +155,7 @@ def test_invest_counts_energy_and_wear_once(cli, study, hourly):
     sweep(cli.home, **options, strategy=["forecast", "foresight"], hourly=hourly)
     result = fcrlab.invest(cli.home, tariff_eur_per_mwh=3, temperature_c=35)
     assert result.batteries["strategy"].to_list() == ["forecast", "foresight"]
-    assert any("CEILING" in note for note in result.notes)
+    assert "foresight-ceiling" in codes(result.notes)
 
     simulated = fcrlab.estimate(**options, strategy="foresight")
     [scenario_id] = simulated.scenarios["scenario_id"]

@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import statnett_csv, write
+from helpers import note_of, statnett_csv, write
 
 from fcrlab.data import SAMPLE_PRICES, make_sample
 from fcrlab.nordic.prices.files import merge_file_prices, read_price_files
@@ -27,9 +27,9 @@ def test_hours_without_a_price_earn_nothing_and_are_reported(cli, tmp_path):
     row = cli.json("estimate", "--prices", prices)
     assert (row["hours"], row["priced_hours"], row["revenue_eur"]) == (48, 45, 450)
     assert row["avg_price_eur_per_mw"] == 10
-    notes = cli.ok("estimate", "--prices", prices).err
-    assert "3 of 48 hours have no FCR-N price" in notes
-    assert "part year" in notes
+    notes = cli.ok("estimate", "--prices", prices).notes
+    assert "3 of 48 hours have no FCR-N price" in note_of(notes, "unpriced-hours")
+    assert notes[0].code == "part-year"
 
 
 @pytest.mark.parametrize(("day", "hours"), [("2024-03-31", 23), ("2024-10-27", 25)])
@@ -65,7 +65,7 @@ def test_several_years_are_listed_and_json_asks_for_one(cli, tmp_path):
 
 def test_the_sample_says_what_it_is(cli):
     result = cli.ok("estimate")
-    assert "SAMPLE" in result.out and "--prices" in result.err
+    assert "SAMPLE" in result.out and "--prices" in note_of(result.notes, "sample-prices")
     assert "2024-05" in result.out and "36.46" in result.out
 
 
