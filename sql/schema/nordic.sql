@@ -136,7 +136,7 @@ CREATE TABLE scenarios (
     energy_eur DOUBLE DEFAULT 0,             -- The part of revenue_eur from energy; see has_energy
     wear_eur DOUBLE DEFAULT 0,               -- wear times the MWh sold day-ahead. It is not cash
     has_energy BOOLEAN DEFAULT false,        -- Whether revenue_eur settles all metered energy. If not, invest does
-    spread_eur DOUBLE DEFAULT 0,             -- EUR of spread on steering trades, already taken from energy_eur
+    spread_eur DOUBLE DEFAULT 0,             -- EUR of spread on trades that restore the state of charge, already taken from energy_eur
     over_tenth_eur DOUBLE,                   -- EUR from a plan's bids of over a tenth of the hour's volume
     calendar_wear DOUBLE,                    -- Capacity that a replay lost to time at 25 C, 0-1
     cycle_wear DOUBLE,                       -- Capacity that a replay lost to cycling, 0-1
