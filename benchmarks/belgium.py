@@ -11,7 +11,7 @@ from yardstick import best_seconds, plain_loop_seconds
 from fcrlab.belgium.files import BIDS_LAYOUT, RESULTS_LAYOUT
 from fcrlab.belgium.options import BelgianStudy
 from fcrlab.belgium.remuneration import remunerate
-from fcrlab.belgium.stored import AuctionFiles, estimate, ingest
+from fcrlab.belgium.stored import AuctionFiles, estimate, ingest_study
 from fcrlab.store.home import Home
 
 PRODUCTS = [f"NEGPOS_{hour:02}_{hour + 4:02}" for hour in range(0, 24, 4)]
@@ -42,7 +42,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         write_year(Path(folder))
         with Home.at(Path(folder, "home")).locked() as home:
-            ingest(BelgianStudy(results=Path(folder, "results.csv"), bids=folder), home)
+            ingest_study(BelgianStudy(results=Path(folder, "results.csv"), bids=folder), home)
         study = BelgianStudy(up_mw=10)
         auctions = AuctionFiles(study, home).auctions([])
         print(f"{len(auctions[0].book.volume_mw):,} bids")

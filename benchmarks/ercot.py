@@ -9,7 +9,7 @@ import pandas as pd
 import polars as pl
 from yardstick import best_seconds, command, compared, plain_loop_seconds
 
-from fcrlab.ercot.ingest import PASSES, master_list, read
+from fcrlab.ercot.ingest import PASSES, load_master_list, read_pass
 from fcrlab.ercot.stored.archive import Archive
 from fcrlab.store.home import Home
 
@@ -48,8 +48,8 @@ def ingest(data: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         archive = Archive(Home(Path(folder)))
         for pass_name in PASSES:
-            for call in archive.to_read([data], pass_name, master_list(None).rows):
-                archive.add(read(**call))
+            for call in archive.list_pending_reads([data], pass_name, load_master_list(None).rows):
+                archive.add(read_pass(**call))
 
 
 def main() -> None:

@@ -14,7 +14,7 @@ from yardstick import best_seconds, plain_loop_seconds, tight_loop
 import fcrlab
 from fcrlab.nordic.battery.reference import reference_loop
 from fcrlab.nordic.battery.rules import FcrRules
-from fcrlab.nordic.frequency.measured import read_measured
+from fcrlab.nordic.frequency.measured import read_measured_frequency
 from fcrlab.nordic.frequency.trace import to_hz, trace_from_hz
 
 BATTERIES = [fcrlab.Battery(1, float(mwh)) for mwh in np.linspace(1, 4, 256)]
@@ -34,7 +34,7 @@ def main() -> None:
 
     traces = {"medium": frequency_hz, "nordic-2025": fcrlab.synthetic_frequency("nordic-2025")}
     if sys.argv[1:]:
-        measured = read_measured([Path(sys.argv[1])], "UTC", [])
+        measured = read_measured_frequency([Path(sys.argv[1])], "UTC", [])
         traces["measured, repeated"] = to_hz(np.resize(measured.trace, len(frequency_hz)))
     print(_ROW.format("Frequency", "Rules", "kernel ms", "plain ms", "times", "defin. ms"))
     for name, hz in traces.items():

@@ -72,7 +72,6 @@ def arrange_notes(notes: Iterable[Note]) -> list[Note]:
 
 def unmerge_notes(notes: Iterable[Note]) -> list[Note]:
     """The separate notes behind any merged ones, in order and without repeats."""
-    notes = (note if isinstance(note, Note) else Note(note, note) for note in notes)  # TEMPORARY
     return list(dict.fromkeys(part for note in notes for part in note.parts or (note,)))
 
 

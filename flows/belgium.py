@@ -19,10 +19,10 @@ from fcrlab.flows.common import (
     Axis,
     document_options,
     format_run_option,
+    name_unless_given,
     open_store,
     options_from_run,
     record_and_load,
-    unless_typed,
 )
 from fcrlab.notes import arrange_notes
 from fcrlab.options.dates import DayMonthOrder
@@ -37,7 +37,9 @@ _DEFAULTS = BelgianStudy()
 
 @flow(
     name="belgium",
-    flow_run_name=unless_typed(lambda: f"Belgium {format_run_option(BelgianStudy, 'up_mw')} MW"),
+    flow_run_name=name_unless_given(
+        lambda: f"Belgium {format_run_option(BelgianStudy, 'up_mw')} MW"
+    ),
     persist_result=False,
 )
 @document_options(BelgianStudy, ExecutionOptions)

@@ -46,7 +46,7 @@ def document_options(*models: type[Options]) -> Callable[[F], F]:
     return describe
 
 
-def unless_typed(describe_run: Callable[[], str]) -> Callable[[], str]:
+def name_unless_given(describe_run: Callable[[], str]) -> Callable[[], str]:
     """A `flow_run_name` that names a run by `describe_run`, unless a user may have named it.
 
     A run that somebody started from a deployment keeps the name that it came with, since Prefect

@@ -13,10 +13,10 @@ from fcrlab.ercot.totals import Revenue
 from fcrlab.flows.common import (
     document_options,
     format_run_option,
+    name_unless_given,
     open_store,
     options_from_run,
     record_and_load,
-    unless_typed,
 )
 from fcrlab.formatting import format_count
 from fcrlab.notes import arrange_notes
@@ -33,7 +33,7 @@ _DEFAULTS = ErcotStudy()
 
 @flow(
     name="ercot",
-    flow_run_name=unless_typed(lambda: f"ERCOT {format_run_option(ErcotStudy, 'method')}"),
+    flow_run_name=name_unless_given(lambda: f"ERCOT {format_run_option(ErcotStudy, 'method')}"),
     persist_result=False,
 )
 @document_options(ErcotStudy, ExecutionOptions)
@@ -52,7 +52,7 @@ def ercot(
         master, archive, read = check_inputs(study, store), Archive(store), []
         with archive.rollback_on_error():
             for pass_name in PASSES:
-                files = archive.to_read(study.data, pass_name, master)
+                files = archive.list_pending_reads(study.data, pass_name, master)
                 read += run_in_sequence(
                     f"Reading {pass_name}", tasks.read_files, files, archive.add
                 ).states

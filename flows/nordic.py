@@ -11,10 +11,10 @@ from fcrlab.flows.common import (
     Axis,
     document_options,
     format_run_option,
+    name_unless_given,
     open_store,
     options_from_run,
     record_and_load,
-    unless_typed,
 )
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.sizing import SIZE_COLUMNS
@@ -62,7 +62,7 @@ def _sweep_name() -> str:
     return f"{area} {period} {power} MW {energy} MWh"
 
 
-@flow(name="sweep", flow_run_name=unless_typed(_sweep_name), persist_result=False)
+@flow(name="sweep", flow_run_name=name_unless_given(_sweep_name), persist_result=False)
 @document_options(Study, ExecutionOptions)
 def sweep(
     prices: Sequence[str] = _DEFAULT.prices,
@@ -151,7 +151,9 @@ def _simulate_and_load(
     return result
 
 
-@flow(name="yearly", flow_run_name=unless_typed(lambda: f"year {_year(1)}"), persist_result=False)
+@flow(
+    name="yearly", flow_run_name=name_unless_given(lambda: f"year {_year(1)}"), persist_result=False
+)
 @document_options(ExecutionOptions)
 def yearly(
     year: int | None = None,
@@ -173,7 +175,9 @@ def yearly(
 
 
 @flow(
-    name="refresh", flow_run_name=unless_typed(lambda: f"refresh {_year(0)}"), persist_result=False
+    name="refresh",
+    flow_run_name=name_unless_given(lambda: f"refresh {_year(0)}"),
+    persist_result=False,
 )
 @document_options(ExecutionOptions)
 def refresh(

@@ -13,7 +13,7 @@ from fcrlab.tasks.common import parallel_task, pipeline_task
 @pipeline_task()
 def ingest_auctions(study: BelgianStudy, home: Home) -> list[stored.AssetBatch]:
     """Store the study's auction files, and split its assets into batches."""
-    return stored.ingest(study, home)
+    return stored.ingest_study(study, home)
 
 
 @parallel_task("clear-batch-{batch.number}")

@@ -21,7 +21,7 @@ def read_files(
     sources: Sequence[ingest.SourceFile], pass_name: str, keep_names: frozenset[str]
 ) -> ingest.PassResult:
     """Read a group of ERCOT's files in one pass, keeping the rows that concern batteries."""
-    return ingest.read(sources, pass_name, keep_names)
+    return ingest.read_pass(sources, pass_name, keep_names)
 
 
 @pipeline_task()
@@ -29,7 +29,7 @@ def plan_days(
     archive: Archive, master: pl.DataFrame, study: ErcotStudy
 ) -> list[results.DaySettlementJob]:
     """List a settlement job for each operating day that is new or has changed."""
-    return results.plan(archive, master, study)
+    return results.list_settlement_jobs(archive, master, study)
 
 
 @parallel_task("settle-{job.day}")
@@ -41,4 +41,4 @@ def settle_day(job: results.DaySettlementJob, files: dict[str, SharedFile]) -> P
 @pipeline_task()
 def total_years(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
     """Add up the settled days, store each year's totals, and return the selected revenue."""
-    return results.add_up(home, study, notes)
+    return results.total_years(home, study, notes)

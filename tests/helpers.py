@@ -48,14 +48,14 @@ def remember_traces():
     from fcrlab.nordic.frequency import stored, synthetic
     from fcrlab.nordic.study.stored import estimates as study
 
-    made, describe, described = lru_cache(4)(synthetic.synthetic_trace), stored.describe, {}
+    made, describe, described = lru_cache(4)(synthetic.synthetic_trace), stored.summarise_trace, {}
 
     def describe_once(trace):
         key = len(trace), zlib.crc32(trace)
         return described.get(key) or described.setdefault(key, describe(trace))
 
     synthetic.synthetic_trace = study.synthetic_trace = made
-    stored.describe = describe_once
+    stored.summarise_trace = describe_once
 
 
 def sweep(home, **options):

@@ -25,7 +25,10 @@ def on_request():
             if is_over.wait(0.1):
                 return
         command = [sys.executable, "-P", "-m", "fcrlab.runtime.server_process"]
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as server:
+        # Not in the current folder, which may be that of a test and be deleted with it.
+        with subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=Path(__file__).parent
+        ) as server:
             server.stdin.write(b"!")
             server.stdin.flush()
             url = server.stdout.readline()

@@ -32,7 +32,7 @@ def show_belgian_calculator(home: Home) -> None:
             st.info("Upload a result overview from regelleistung.net.")
             return
         sample = {"results": _write_sample(form)} if source == SAMPLE else {}
-        study = form.options(EliaForm).applied_to(form.options(BelgianStudy, **sample))
+        study = form.options(EliaForm).apply_to(form.options(BelgianStudy, **sample))
         result = stored.estimate(study, home)
         with page_section("alerts") as page:
             if sample:

@@ -11,7 +11,7 @@ from fcrlab.app.belgium import show_belgian_calculator
 from fcrlab.app.nordic import show_nordic_calculator
 from fcrlab.app.rendering import add_style
 from fcrlab.app.results import show_stored_results
-from fcrlab.reading.limits import MIB, WHOLE
+from fcrlab.reading.limits import IN_MEMORY_LIMIT, MIB
 from fcrlab.report.page import BLUE
 from fcrlab.runtime.own_origin import own_origin_only
 from fcrlab.store.home import Home
@@ -29,7 +29,7 @@ _SETTINGS = {
     "server.enableStaticServing": False,
     "server.fileWatcherType": "none",
     "server.headless": True,
-    "server.maxUploadSize": WHOLE.most_bytes // MIB,
+    "server.maxUploadSize": IN_MEMORY_LIMIT.max_bytes // MIB,
     "theme.base": "light",
     "theme.primaryColor": BLUE,
 }

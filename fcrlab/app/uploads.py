@@ -39,7 +39,7 @@ class Uploads:
         paths = self._paths[group] = [self.path(group, file.file_id, file.name) for file in files]
         for gone in set(self._root.glob(f"{group}-*")) - {path.parent for path in paths}:
             shutil.rmtree(gone)
-            self.read.kept.clear()
+            self.read.results.clear()
         for path, file in zip(paths, files, strict=True):
             try:
                 if not path.exists():

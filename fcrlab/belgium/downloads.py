@@ -99,7 +99,7 @@ def download_auction_file(period: str, request: Request) -> AuctionFile | None:
         except NoDataError:
             return None
         except InputError as error:
-            if REGELLEISTUNG.variable in str(error):
+            if REGELLEISTUNG.url_variable in str(error):
                 raise
             reason = str(error).replace(f"{folder}/", "")
             raise RunError(

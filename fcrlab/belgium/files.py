@@ -37,7 +37,7 @@ RESULTS_LAYOUT = Layout(
         "tender": ["TENDER_NUMBER"],
         "surplus_mw": ["BELGIUM_DEFICIT(-)_SURPLUS(+)_[MW]", "BE_IMPORT(-)_EXPORT(+)_[MW]"],
     },
-    telling=("cross_border_price_eur_per_mw", "published_price_eur_per_mw"),
+    distinctive_columns=("cross_border_price_eur_per_mw", "published_price_eur_per_mw"),
 )
 BIDS_LAYOUT = Layout(
     "an FCR bid list",
@@ -50,7 +50,7 @@ BIDS_LAYOUT = Layout(
         "settled_eur_per_mw": [_PRICE],
     },
     optional={"last_day": ["DATE_TO"]},
-    telling=("price_eur_per_mw", "settled_eur_per_mw"),
+    distinctive_columns=("price_eur_per_mw", "settled_eur_per_mw"),
 )
 
 

@@ -101,7 +101,7 @@ class EliaForm(Options):
     )
     bid_price_down: Annotated[BidPrice, Option("Likewise.")] = 0.0
 
-    def applied_to(self, study: BelgianStudy) -> BelgianStudy:
+    def apply_to(self, study: BelgianStudy) -> BelgianStudy:
         """The study with its capacities and bid prices set from this form."""
         given: dict[str, Any] = study.model_dump(exclude_unset=True)
         ways = "{} and {}, or {} and {}".format(

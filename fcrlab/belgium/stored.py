@@ -106,7 +106,7 @@ def estimate(study: BelgianStudy, home: Home | None) -> Remuneration:
     return result._replace(notes=arrange_notes(notes))
 
 
-def ingest(study: BelgianStudy, home: Home) -> list[AssetBatch]:
+def ingest_study(study: BelgianStudy, home: Home) -> list[AssetBatch]:
     """Store a study's auction files, and split its assets into batches.
 
     The caller holds the home's lock.
@@ -183,7 +183,7 @@ def store_auction_files(files: Sequence[AuctionFile], home: Home) -> None:
         saved.append(file)
 
 
-def fetch(
+def fetch_auction_files(
     home: Home, years: Sequence[int], periods: Sequence[str], notes: list[Note]
 ) -> pl.DataFrame:
     """Download and store each year's overview, and each day's overview and bid list.

@@ -28,7 +28,7 @@ def belgium(
     from fcrlab.cli.pipeline import note_unused_flags, run_flow
     from fcrlab.store.home import Home
 
-    study, home = form.applied_to(study), Home.at(placement.home)
+    study, home = form.apply_to(study), Home.at(placement.home)
 
     def check() -> None:
         stored.AuctionFiles(study, home).auctions(study.year)

@@ -70,7 +70,7 @@ def _import_flow() -> "Callable[..., Revenue]":
 
 def _print_result(result: "Revenue", method: str) -> None:
     from fcrlab.cli.output import print_facts, print_frame
-    from fcrlab.ercot.settlement import STREAMS, known_sum
+    from fcrlab.ercot.settlement import STREAMS, sum_or_null
     from fcrlab.formatting import format_cell, format_count
 
     for index, ((year,), rows) in enumerate(result.years.group_by("year", maintain_order=True)):
@@ -79,7 +79,7 @@ def _print_result(result: "Revenue", method: str) -> None:
         if index:
             print()
         print(f"ERCOT {year}, {method}: {batteries}, {days:,} of the year's days\n")
-        sums = rows.select(map(known_sum, (*STREAMS, "total_usd"))).row(0, named=True)
+        sums = rows.select(map(sum_or_null, (*STREAMS, "total_usd"))).row(0, named=True)
         print_facts(
             (name, f"{'unknown' if usd is None else format_cell(name, usd):>16}")
             for name, usd in sums.items()

@@ -100,7 +100,7 @@ def fetch(*, options: FetchOptions, json: JsonFlag = False) -> None:
             fetched, failures = frequency.fetch_frequency(home, options.frequency, notes)
             errors += failures
         elif options.areas == ("BE",):
-            fetched = belgium.fetch(home, years, options.day, notes)
+            fetched = belgium.fetch_auction_files(home, years, options.day, notes)
             notes += load_now(home, ARTIFACT_TYPES)
         else:
             market_areas = product(options.market or ("fcr",), options.areas)

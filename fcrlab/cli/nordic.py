@@ -31,6 +31,7 @@ def estimate(
     where: HomeOption,
     json: JsonFlag = False,
 ) -> None:
+    """Print one battery's revenue, without Prefect and without storing anything."""
     from fcrlab.cli.nordic_output import print_result
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.nordic.study.stored import estimates as stored
@@ -51,7 +52,9 @@ def estimate(
 
 
 def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False) -> None:
-    """Numbers take lists (1,2,4) and inclusive ranges (0.5:4:0.5), and names take lists. The run is
+    """Run the pipeline on every combination of the values given, and store the results.
+
+    Numbers take lists (1,2,4) and inclusive ranges (0.5:4:0.5), and names take lists. The run is
     their cross product. What is already stored and up to date is not computed again.
     """
     from fcrlab.cli.output import print_notes, showing_progress, to_json
@@ -88,7 +91,7 @@ def _check(sweep: Sweep, home: "Home") -> None:
 
     found, _ = read_inputs(sweep, home)
     check_area_was_meant(sweep, found)
-    size = sweep.check_size(count_area_years(found.markets))
+    size = sweep.check_size(count_area_years(found.prices))
     if sweep.invest and sweep.invest.spot:
         read_day_ahead_files(sweep.invest.spot, sweep.invest.date_order or sweep.date_order)
     progress_reporter().say(f"{format_count(size, 'scenario')}.")
@@ -102,5 +105,5 @@ def _sweep_flow(sweep: Sweep, home: "Home") -> "Callable[..., SweepResult]":
 
     simulate([50] * 3600, Battery())  # loads the kernel, or compiles it
     if not sweep.frequency:
-        TraceCache(home).make_early(sweep.profile[0], sweep.seed[0])
+        TraceCache(home).start_in_background(sweep.profile[0], sweep.seed[0])
     return nordic.sweep

@@ -41,7 +41,7 @@ def _print_scenario(result: Estimate | SweepResult, prices: str) -> None:
     row = result.scenarios.row(0, named=True)
     scenario = ScenarioResult.from_row(row)
     print(f"{scenario.area} {scenario.year}, {prices}, {describe_strategy(row)}\n")
-    print_facts(describe_scenario(row, result.frequency_summary.row(0, named=True)))
+    print_facts(describe_scenario(scenario, result.frequency_summary.row(0, named=True)))
     print()
     columns = ["avg_price_eur_per_mw", "priced_hours"]
     if scenario.is_planned:

@@ -48,7 +48,7 @@ def run_flow(
         read_cache() as cache,
         prefect_server(lambda: flows.append(import_flow()), check=check_input),
     ):
-        cache.keeping = False
+        cache.is_recording = False
         silence_prefect_console()
         parameters = {name: value for model in options for name, value in model} | extra_parameters
         return flows[0](**parameters | {"home": str(home.path)})

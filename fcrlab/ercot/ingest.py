@@ -30,7 +30,13 @@ from fcrlab.reading.files import (
     list_input_files,
     read_each_file,
 )
-from fcrlab.reading.limits import MIB, STREAMED, EmptyFileError, UnrelatedFileError, skipped_note
+from fcrlab.reading.limits import (
+    MIB,
+    STREAMED_LIMIT,
+    EmptyFileError,
+    UnrelatedFileError,
+    skipped_note,
+)
 from fcrlab.reading.read_cache import cached_read
 from fcrlab.reading.reader import read_pieces
 
@@ -68,7 +74,7 @@ class PassResult:
 
 
 @cached_read
-def master_list(path: str | None) -> roster.MasterList:
+def load_master_list(path: str | None) -> roster.MasterList:
     """Read the user's master list of batteries. Without a path, the list is empty."""
     if path is None:
         return roster.MasterList(roster.MASTER_SCHEMA.to_frame(), [])
@@ -79,7 +85,7 @@ def require_battery_files(files: Sequence[Path]) -> None:
     """Raise `InputError` unless one of the files is of a kind that lists the batteries."""
     for file in files:
         with suppress(UnrelatedFileError):
-            if any(map(_lists_batteries, list_input_files(file, STREAMED))):
+            if any(map(_lists_batteries, list_input_files(file, STREAMED_LIMIT))):
                 return
     raise InputError(
         f"No file names any battery. Give {option_name('data')} a folder with ERCOT's 60-day "
@@ -98,7 +104,9 @@ def _lists_batteries(member: InputFile) -> bool:
     return any(FILE_KINDS[kind].lists_batteries for kind in kinds.values())
 
 
-def read(sources: Sequence[SourceFile], pass_name: str, keep_names: frozenset[str]) -> PassResult:
+def read_pass(
+    sources: Sequence[SourceFile], pass_name: str, keep_names: frozenset[str]
+) -> PassResult:
     """Read and hash some files in one of the two `PASSES`.
 
     Of the loads, purchases and prices, only the rows for `keep_names` are kept.
@@ -148,7 +156,7 @@ def _read_rows(
                 found.setdefault((day, content.kind, level), []).append(rows)
 
         try:
-            list(read_each_file([source.path], read_member, result.notes, STREAMED))
+            list(read_each_file([source.path], read_member, result.notes, STREAMED_LIMIT))
         except NothingUsableError as error:
             if is_last:
                 result.notes.append(skipped_note("skipped-file", str(error), str(source.path)))

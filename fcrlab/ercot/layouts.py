@@ -58,9 +58,9 @@ _INTERVAL_DETAILS = {"end": ["Interval End"], "market": ["Market"]}
 class _AwardLayout(Layout):
     """A layout that also reports unknown columns of awards, since ERCOT adds reserves."""
 
-    def recognised(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
+    def find_columns(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
         """The positions of the known columns in a header, and of unknown columns of awards."""
-        found = super().recognised(cells)
+        found = super().find_columns(cells)
         taken = {at for positions in found.values() for at in positions}
         for at, cell in enumerate(cells if "regup" in self.optional else ()):
             if at not in taken and "award" in cell.lower():
@@ -73,7 +73,9 @@ def _make_layouts(
 ) -> tuple[Layout, ...]:
     # ERCOT's other reports have most of these columns, so none is telling.
     return tuple(
-        _AwardLayout(title, {**time_columns, **required}, {**_FLAG, **optional}, telling=())
+        _AwardLayout(
+            title, {**time_columns, **required}, {**_FLAG, **optional}, distinctive_columns=()
+        )
         for time_columns in ([time] if time is _STAMP else [time, _START])
     )
 

@@ -107,7 +107,7 @@ class _DaySettlement:
             self._value_awards(pl.concat(sasm)).drop("da_energy_usd"),
         ]
         earned.append(self._settle_real_time(position))
-        sums = pl.concat(earned, how="diagonal").group_by("resource").agg(map(known_sum, STREAMS))
+        sums = pl.concat(earned, how="diagonal").group_by("resource").agg(map(sum_or_null, STREAMS))
 
         findings = self.checks.to_frame()
         partial = findings.filter("makes_partial")["resource"]
@@ -228,7 +228,7 @@ class _DaySettlement:
             rows.select("resource", "second", **powers), self.seconds
         ).drop_nulls("energy")
         held = held.with_columns(pl.col(*powers) * pl.col("hours"))
-        return held.group_by("resource", "quarter").agg(map(known_sum, [*powers, "hours"]))
+        return held.group_by("resource", "quarter").agg(map(sum_or_null, [*powers, "hours"]))
 
     def _subtract_position(self, quarters: pl.DataFrame, position: pl.DataFrame) -> pl.DataFrame:
         """Take away charging, and what was sold day-ahead for the time that SCED covers."""
@@ -338,7 +338,7 @@ class _DaySettlement:
             self.checks.add(checks.NOT_STORAGE, absent_batteries)
 
 
-def known_sum(name: str) -> pl.Expr:
+def sum_or_null(name: str) -> pl.Expr:
     """An expression for a column's sum that is null, not zero, when all its values are null.
 
     The values are sorted first, so that the sum is repeatable.

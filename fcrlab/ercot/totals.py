@@ -6,7 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from fcrlab.ercot import checks
-from fcrlab.ercot.settlement import STREAMS, known_sum
+from fcrlab.ercot.settlement import STREAMS, sum_or_null
 from fcrlab.notes import Note
 
 
@@ -49,7 +49,7 @@ def _year_totals(days: pl.DataFrame, findings: pl.DataFrame) -> Revenue:
     def totals(*by: pl.Expr) -> pl.DataFrame:
         groups = days.sort("day").group_by("resource", pl.lit(year).alias("year"), *by, "method")
         return groups.agg(
-            *map(known_sum, (*STREAMS, "total_usd")),
+            *map(sum_or_null, (*STREAMS, "total_usd")),
             pl.col("capacity_mw").max(),
             days=pl.len(),
             partial_days=pl.col("is_partial").sum(),

@@ -13,7 +13,6 @@ from fcrlab.investment.lifetime import appraise_years
 from fcrlab.investment.simulated_year import YearSummariser
 from fcrlab.investment.sizing_notes import sizing_notes
 from fcrlab.nordic.prices import day_ahead
-from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study import coverage
 from fcrlab.nordic.study.queries import (
     PriceLookup,
@@ -26,7 +25,7 @@ from fcrlab.nordic.study.queries import (
 )
 from fcrlab.nordic.study.scenario import ScenarioResult
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
-from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE
+from fcrlab.nordic.study.scenario_notes import sample_notes
 from fcrlab.nordic.study.scenarios import IS_PLANNED
 from fcrlab.notes import Level, Note, arrange_notes
 from fcrlab.options.naming import option_name
@@ -98,8 +97,7 @@ def appraise(
     joined = appraised.join(scenarios.drop("revenue_eur"), "scenario_id", maintain_order="left")
     appraised = appraised.with_columns(rests_on=joined.select(SCENARIO_INPUTS).to_series())
     batteries = sizing.summarise_batteries(joined)
-    if SAMPLE in scenarios["source"]:
-        notes.append(SAMPLE_NOTE)
+    notes += sample_notes(scenarios)
     if compares_sizes:
         notes += sizing_notes(batteries, joined)
     return Appraisal(batteries, appraised, cash_flows, assumptions, arrange_notes(notes))

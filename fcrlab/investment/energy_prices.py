@@ -41,7 +41,7 @@ def choose_energy_prices(
     """The energy price in each hour of `prices`: from the files given, the store, or a flat one."""
     area, stamps = prices.area, prices.hours["timestamp"]
     spot, source, stored_hash = from_files, "files", None
-    is_settled = isinstance(prices, MarketPrices) and prices.has_spot
+    is_settled = isinstance(prices, MarketPrices) and prices.has_day_ahead
     is_flat_given = "spot_eur_per_mwh" in assumptions.model_fields_set
     if is_settled and (from_files is not None or is_flat_given):
         finding = (

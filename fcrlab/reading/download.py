@@ -29,7 +29,7 @@ class Publisher(NamedTuple):
     """A site that data is downloaded from: its address, its limits and its API key."""
 
     name: str
-    variable: str  # the environment variable that can give another address
+    url_variable: str  # the environment variable that can give another address
     default_url: str
     max_bytes: int = 64 * MIB
     min_interval_seconds: float = 0  # the least time from one reply to the next request
@@ -38,7 +38,7 @@ class Publisher(NamedTuple):
     @property
     def url(self) -> str:
         """The base address: the one in its environment variable, or else the default."""
-        return (os.environ.get(self.variable) or self.default_url).rstrip("/")
+        return (os.environ.get(self.url_variable) or self.default_url).rstrip("/")
 
     @property
     def key(self) -> str:
@@ -75,7 +75,7 @@ def download(publisher: Publisher, path: str, query: Mapping[str, str], target: 
                 return _download_once(publisher, url, query, target)
         except (httpx.InvalidURL, httpx.UnsupportedProtocol):
             raise InputError(
-                f"{publisher.variable} must be an http or https address, not {publisher.url!r}."
+                f"{publisher.url_variable} must be an http or https address, not {publisher.url!r}."
             ) from None
         except (ImportError, ValueError) as error:
             if "prox" not in str(error).lower():

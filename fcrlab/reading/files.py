@@ -20,10 +20,10 @@ from fcrlab.errors import InputError
 from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.reading.limits import (
+    IN_MEMORY_LIMIT,
     MAX_ARCHIVE_DEPTH,
     MAX_ARCHIVE_MEMBERS,
     MIB,
-    WHOLE,
     SizeLimit,
     UnrelatedFileError,
     skipped_note,
@@ -106,7 +106,7 @@ def read_each_file(
     paths: Iterable[Path],
     read: Callable[[InputFile], T],
     notes: list[Note],
-    limit: SizeLimit = WHOLE,
+    limit: SizeLimit = IN_MEMORY_LIMIT,
     date_order: DayMonthOrder | None = None,
 ) -> Iterator[tuple[Path, T]]:
     """Apply `read` to every file in `paths`, in folders and archives too.
@@ -146,7 +146,7 @@ def read_each_file(
         notes += path_notes
 
 
-def list_input_files(path: Path, limit: SizeLimit = WHOLE) -> Iterator[InputFile]:
+def list_input_files(path: Path, limit: SizeLimit = IN_MEMORY_LIMIT) -> Iterator[InputFile]:
     """The file itself or, if it is an archive, each file in it and in the archives inside."""
     with _as_input_errors(str(path)):
         limit.check(str(path), path.stat().st_size, "holds")

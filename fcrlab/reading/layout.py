@@ -31,14 +31,14 @@ class Layout:
 
     `required` and `optional` map our column names to the headers accepted. The first required
     column is the key: it starts with a digit in every row of data, unless `key_is_name`. If its
-    publisher's other reports have like columns, `telling` has those that they lack.
+    publisher's other reports have like columns, `distinctive_columns` has those that they lack.
     """
 
     title: str
     required: Mapping[str, Sequence[str]]
     optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
     key_is_name: bool = False
-    telling: Collection[str] | None = None
+    distinctive_columns: Collection[str] | None = None
 
     @property
     def key(self) -> str:
@@ -50,7 +50,7 @@ class Layout:
         columns = {**self.required, **self.optional}
         return {name: list(map(normalise_header, texts)) for name, texts in columns.items()}
 
-    def recognised(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
+    def find_columns(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
         """The positions of this layout's columns among the `cells` of a header, by name.
 
         Of the headers accepted for a column, the first listed wins.
@@ -84,12 +84,13 @@ class Layout:
         Two familiar names, such as a time and an area, are found in many unrelated tables.
         """
         return len(found) > 2 and (
-            self.telling is None or any(map(found.__contains__, self.telling))
+            self.distinctive_columns is None
+            or any(map(found.__contains__, self.distinctive_columns))
         )
 
     def suggest_fix(self, cells: Cells) -> str:
         """A sentence that tells the user how to mend a header that lacks a required column."""
-        found = self.recognised(cells)
+        found = self.find_columns(cells)
         taken = {at for positions in found.values() for at in positions}
         spare = {
             normalise_header(cell): cell.strip() for at, cell in enumerate(cells) if at not in taken
@@ -143,12 +144,12 @@ def match_header(rows: Sequence[Cells], layouts: Sequence[Layout], where: str) -
     """
     cells, second, third, *_ = (*rows, (), ())
     for layout in layouts:
-        header_rows, found = [cells], layout.recognised(cells, second)
+        header_rows, found = [cells], layout.find_columns(cells, second)
         if layout.missing_columns(found):
             continue
         if _is_units_row(second, cells) and not layout.key_is_name:
             # Units are read as part of the header, so one that we do not know is never skipped.
-            with_units = layout.recognised(_join_header_and_units([cells, second]), third)
+            with_units = layout.find_columns(_join_header_and_units([cells, second]), third)
             kept = {at for positions in with_units.values() for at in positions}
             if not layout.missing_columns(with_units) and all(
                 positions[0] in kept for positions in found.values()
@@ -210,9 +211,9 @@ def no_header_error(
         return EmptyFileError(f"{label} is empty. Download or save it again.")
     line, cells, layout = max(
         ((line, cells, layout) for line, cells in rows for layout in layouts),
-        key=lambda tried: (len(tried[2].recognised(tried[1])), -tried[0], len(tried[1])),
+        key=lambda tried: (len(tried[2].find_columns(tried[1])), -tried[0], len(tried[1])),
     )
-    found = layout.recognised(cells)
+    found = layout.find_columns(cells)
     seen = quote_cell(", ".join(cell.strip() for cell in cells), 160)
     if found:
         likeness = f"comes nearest to {layout.title}, but"

@@ -30,16 +30,16 @@ def skipped_note(code: str, reason: str, subject: str = "") -> Note:
 class SizeLimit(NamedTuple):
     """The largest size of an input file, in bytes, both as it is and unpacked."""
 
-    most_bytes: int
+    max_bytes: int
 
     def check(self, label: str, size_bytes: int, verb: str) -> None:
         """Refuse a file that is over the limit. `verb` is `holds` or `unpacks to`."""
-        if size_bytes > self.most_bytes:
+        if size_bytes > self.max_bytes:
             raise UnrelatedFileError(
-                f"{label} {verb} more than the limit of {self.most_bytes // MIB:,} MiB. "
+                f"{label} {verb} more than the limit of {self.max_bytes // MIB:,} MiB. "
                 "If it is the right file, split it into smaller ones."
             )
 
 
-WHOLE = SizeLimit(256 * MIB)  # tables that are held in memory at once
-STREAMED = SizeLimit(32_768 * MIB)  # tables that are read piece by piece
+IN_MEMORY_LIMIT = SizeLimit(256 * MIB)  # tables that are held in memory at once
+STREAMED_LIMIT = SizeLimit(32_768 * MIB)  # tables that are read piece by piece

@@ -15,11 +15,11 @@ R = TypeVar("R")
 class ReadCache:
     """The results of `cached_read` functions, which a command hands on to its flow.
 
-    Once it is no longer `keeping`, nothing is added, and each result is removed when it is used.
+    Once it is no longer recording, nothing is added, and each result is removed when it is used.
     """
 
-    kept: dict[Any, Any] = field(default_factory=dict)
-    keeping: bool = True
+    results: dict[Any, Any] = field(default_factory=dict)
+    is_recording: bool = True
 
 
 _active_cache: ContextVar[ReadCache | None] = ContextVar("read_cache", default=None)
@@ -46,9 +46,9 @@ def cached_read(read: Callable[P, R]) -> Callable[P, R]:
         cache, key = _active_cache.get(), (read, args, *kwargs.items())
         if cache is None:
             return read(*args, **kwargs)
-        result: R = cache.kept.pop(key) if key in cache.kept else read(*args, **kwargs)
-        if cache.keeping:
-            cache.kept[key] = result
+        result: R = cache.results.pop(key) if key in cache.results else read(*args, **kwargs)
+        if cache.is_recording:
+            cache.results[key] = result
         return result
 
     return read_through_cache

@@ -10,7 +10,7 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.reading.files import InputFile
 from fcrlab.reading.layout import Layout
-from fcrlab.reading.limits import MIB, WHOLE, EmptyFileError
+from fcrlab.reading.limits import IN_MEMORY_LIMIT, MIB, EmptyFileError
 from fcrlab.reading.records import match_record, read_records
 from fcrlab.reading.table import Table
 from fcrlab.reading.text import read_text
@@ -51,7 +51,7 @@ def _read_by_format(member: InputFile, layouts: Sequence[Layout]) -> Iterator[Ta
         buffer = io.BytesIO()
         while block := file.read(MIB):
             buffer.write(block)
-            WHOLE.check(member.label, buffer.tell(), "holds")
+            IN_MEMORY_LIMIT.check(member.label, buffer.tell(), "holds")
     content = buffer.getvalue()
     if member.kind == "json":
         yield read_records(member.label, content, layouts)

@@ -20,7 +20,7 @@ from fcrlab.nordic.products import FCR_PRODUCTS, products_in
 from fcrlab.nordic.study.description import describe_frequency_modes
 from fcrlab.nordic.study.plan_notes import strategy_notes
 from fcrlab.nordic.study.scenario import ScenarioResult
-from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE, scenario_notes
+from fcrlab.nordic.study.scenario_notes import sample_notes, scenario_notes
 from fcrlab.nordic.study.scenarios import uses_prices
 from fcrlab.notes import Note, arrange_notes, unmerge_notes
 from fcrlab.report.page import format_eur, format_short_eur
@@ -102,7 +102,7 @@ class Decision:
 
     @cached_property
     def _limit_notes(self) -> list[Note]:
-        alerts = [SAMPLE_NOTE, *strategy_notes(self.scenarios)]
+        alerts = [*sample_notes(self.scenarios), *strategy_notes(self.scenarios)]
         alert_codes = {note.code for note in alerts}
         notes = unmerge_notes(scenario_notes(self.scenarios, self.prices))
         return arrange_notes(note for note in notes if note.code not in alert_codes)

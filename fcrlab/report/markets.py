@@ -7,7 +7,7 @@ import polars as pl
 
 from fcrlab.belgium.stored import ASSETS
 from fcrlab.ercot.checks import summarise_checks
-from fcrlab.ercot.settlement import STREAMS, known_sum
+from fcrlab.ercot.settlement import STREAMS, sum_or_null
 from fcrlab.ercot.stored.results import YEARS
 from fcrlab.nordic.study.queries import scenario_rows
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
@@ -144,7 +144,7 @@ def add_ercot_section(
         page.warnings([_GROSS_WARNING])
     if len(checks):
         page.warnings(["These figures are partial. " + " ".join(summarise_checks(checks))])
-    fleet = years.group_by("year").agg(map(known_sum, STREAMS)).sort("year")
+    fleet = years.group_by("year").agg(map(sum_or_null, STREAMS)).sort("year")
     titles = [
         f"{title}<br>(unknown)" if fleet[name].is_null().all() else title
         for title, name in zip(_STREAM_TITLES, STREAMS, strict=True)

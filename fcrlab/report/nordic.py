@@ -17,7 +17,7 @@ from fcrlab.nordic.study.scenarios import IS_PLANNED
 from fcrlab.notes import arrange_notes, unmerge_notes
 from fcrlab.report.decision import Figure
 from fcrlab.report.frequency import add_frequency_histogram
-from fcrlab.report.page import BLUE, GREY, RED, STEPS_AXIS, Page, format_eur, waterfall
+from fcrlab.report.page import BLUE, GREY, RED, STEPS_AXIS, Page, format_eur, waterfall_trace
 from fcrlab.report.planning import add_plan_sections
 from fcrlab.report.report_data import ReportData, list_price_files
 
@@ -31,7 +31,7 @@ def add_year_section(page: Page, data: ReportData, one_row: pl.DataFrame) -> Non
     scenario, ids = ScenarioResult.from_row(row), one_row["scenario_id"]
     if scenario.is_planned:
         [(_, prices)] = data.price_lookup(connection, one_row)
-        add_plan_sections(page, connection, row, prices)
+        add_plan_sections(page, connection, scenario, prices)
     else:
         months = scenario_rows(connection, "monthly", ids).pl().sort("month")
         page.months("Revenue by month", months["month"], months["revenue_eur"])
@@ -53,7 +53,7 @@ def add_year_section(page: Page, data: ReportData, one_row: pl.DataFrame) -> Non
     origin = f"{scenario.source.title()} {scenario.year}"
     if files := list_price_files(connection, one_row["prices_hash"]):
         origin += f", from {', '.join(files)}"
-    facts = describe_scenario(row, summary.row(0, named=True) if len(summary) else None)
+    facts = describe_scenario(scenario, summary.row(0, named=True) if len(summary) else None)
     page.facts([("Prices", origin), *facts, ("Scenario", ids[0])])
 
 
@@ -78,14 +78,14 @@ def add_best_plan_section(page: Page, data: ReportData) -> None:
         return
     battery = StudiedBattery.from_row(plans.row(0, named=True))
     one_row = data.typical_scenario(battery)
-    row = one_row.row(0, named=True)
+    scenario = ScenarioResult.from_row(one_row.row(0, named=True))
     [(_, prices)] = data.price_lookup(data.connection, one_row)
-    page.heading(f"The best plan, {battery.size} in {one_row['year'][0]}: {battery.title}")
-    page.facts(describe_scenario(row, None))
+    page.heading(f"The best plan, {battery.size} in {scenario.year}: {battery.title}")
+    page.facts(describe_scenario(scenario, None))
     alerts = unmerge_notes(data.alerts)
     notes = unmerge_notes(scenario_notes(one_row, [prices] if prices else []))
     page.notes(arrange_notes(note for note in notes if note not in alerts))
-    add_plan_sections(page, data.connection, row, prices)
+    add_plan_sections(page, data.connection, scenario, prices)
 
 
 def year_figures(scenario: ScenarioResult) -> list[Figure]:
@@ -130,7 +130,7 @@ def _add_revenue_waterfall(
         steps["Energy<br>cost"] = -energy_cost_eur
     page.chart(
         "From all its power sold in every hour, to what is left",
-        [waterfall(steps, "Revenue" if energy_cost_eur is None else "Net<br>revenue")],
+        [waterfall_trace(steps, "Revenue" if energy_cost_eur is None else "Net<br>revenue")],
         y="EUR",
         xaxis=STEPS_AXIS,
     )

@@ -115,7 +115,7 @@ def load_template(name: str) -> jinja2.Template:
     return environment.get_template(name)
 
 
-def waterfall(steps: Mapping[str, float | None], total: str) -> Trace:
+def waterfall_trace(steps: Mapping[str, float | None], total: str) -> Trace:
     """A Plotly trace that goes from the first step, by the others in EUR, to `total`.
 
     A step without an amount shows the sum so far.

@@ -1,6 +1,5 @@
 """The report's charts of a planned scenario."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
 from itertools import chain, repeat
@@ -32,7 +31,7 @@ from fcrlab.report.page import (
     Page,
     Trace,
     format_short_eur,
-    waterfall,
+    waterfall_trace,
 )
 
 _PALETTE = (BLUE, "#5fa8d3", "#a9d2ea", GREEN, "#8fc9a6", ORANGE, "#f0bd87")
@@ -42,14 +41,13 @@ _COLORS = dict(zip(PRODUCTS, chain(_PALETTE, repeat(GREY)), strict=False))
 def add_plan_sections(
     page: Page,
     connection: duckdb.DuckDBPyConnection,
-    row: Mapping[str, Any],
+    result: ScenarioResult,
     prices: HourlyPrices | None,
 ) -> None:
     """Add a planned scenario's charts: its revenue by market, its bridge and a typical week.
 
     `prices` is None if those that it was run on are gone.
     """
-    result = ScenarioResult.from_row(row)
     months = scenario_rows(connection, "monthly", [result.scenario_id]).pl().sort("month")
     bars = [
         {
@@ -125,7 +123,7 @@ def _add_bridge(
     }
     page.chart(
         "From foresight to the replay",
-        [waterfall(steps, "Replay"), bars],
+        [waterfall_trace(steps, "Replay"), bars],
         y="EUR",
         xaxis=STEPS_AXIS,
         showlegend=False,

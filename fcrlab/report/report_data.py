@@ -15,7 +15,6 @@ from fcrlab.investment.appraisal import assumption_notes, monthly_estimate_notes
 from fcrlab.investment.battery import AppraisedBattery, StudiedBattery
 from fcrlab.investment.stored import read_notes
 from fcrlab.nordic.frequency.profiles import STRESS_PROFILE
-from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.plan_notes import strategy_notes
 from fcrlab.nordic.study.queries import (
     PriceLookup,
@@ -27,7 +26,7 @@ from fcrlab.nordic.study.queries import (
     select_scenarios,
 )
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
-from fcrlab.nordic.study.scenario_notes import SAMPLE_NOTE
+from fcrlab.nordic.study.scenario_notes import sample_notes
 from fcrlab.notes import Level, Note, arrange_notes, unmerge_notes
 from fcrlab.report.appraisals import StoredAppraisal, select_appraisals
 from fcrlab.report.decision import AppraisedDecision, Decision
@@ -209,8 +208,7 @@ class ReportData:
             yield Note("part-years-left-out", finding, explanation="Part years are not ranked.")
         if len(ranked):
             yield from sizing_notes.unfair_comparison_notes(ranked)
-        if SAMPLE in scenarios["source"]:
-            yield SAMPLE_NOTE
+        yield from sample_notes(scenarios)
         of_best = strategy_notes(self.batteries.head(1))
         yield from of_best
         for note in strategy_notes(scenarios):

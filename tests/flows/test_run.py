@@ -76,9 +76,9 @@ def test_the_flow_takes_what_was_made_early_and_nothing_else_is_kept():
     make = cached_read(lambda seed: made.append(seed) or seed)
     with read_cache() as handover:
         make(1)
-        handover.keeping = False
+        handover.is_recording = False
         assert [make(1), make(2)] == made == [1, 2]
-        assert not handover.kept
+        assert not handover.results
 
 
 @pytest.mark.slow

@@ -19,7 +19,7 @@ import xlsxwriter
 from helpers import STATNETT_HEADER, local_hours, statnett_stamp, write
 
 import fcrlab
-from fcrlab.nordic.frequency.measured import coverage_notes, read_measured
+from fcrlab.nordic.frequency.measured import coverage_notes, read_measured_frequency
 from fcrlab.nordic.prices.files import merge_file_prices, read_price_files
 from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.series import FAMILIES
@@ -168,7 +168,7 @@ STEPS = [(37 * at) % 1900 - 950 for at in range(720)]
 
 
 def read_frequency(path):
-    found = read_measured([path], "Europe/Oslo", notes := [])
+    found = read_measured_frequency([path], "Europe/Oslo", notes := [])
     by_hour = zip(found.hours.tolist(), found.trace.reshape(-1, 3600)[:, ::5].tolist(), strict=True)
     values = {(hour, at): step for hour, steps in by_hour for at, step in enumerate(steps)}
     return values, notes + coverage_notes(found.coverage)

@@ -6,8 +6,8 @@ import pytest
 from helpers import query, write
 
 from fcrlab.nordic.prices.series import FCR
-from fcrlab.nordic.prices.stored.originals import Holding
-from fcrlab.nordic.prices.stored.years import stored_year
+from fcrlab.nordic.prices.stored.originals import PriceYearKey
+from fcrlab.nordic.prices.stored.years import read_stored_prices
 from fcrlab.store.home import Home
 
 PRICE = "SETTLEMENTCAPACITY_PRICE_[EUR/MW]"
@@ -43,7 +43,7 @@ def test_each_command_asks_for_it_and_obeys_it(cli, files, order, month):
         assert month in (done.err if "f.csv" in command else done.out)
     shutil.rmtree(cli.home / "prices")  # the original is read again in the same way
     assert (
-        f"{stored_year(Home(cli.home), Holding(FCR, 'statnett', 2024))['timestamp'][5]:%Y-%m}"
+        f"{read_stored_prices(Home(cli.home), PriceYearKey(FCR, 'statnett', 2024))['timestamp'][5]:%Y-%m}"
         == month
     )
 

@@ -21,7 +21,7 @@ from helpers import (
 import fcrlab
 from fcrlab.belgium import stored as belgium
 from fcrlab.belgium.options import BelgianStudy
-from fcrlab.ercot.ingest import master_list, read
+from fcrlab.ercot.ingest import load_master_list, read_pass
 from fcrlab.ercot.options import ErcotStudy
 from fcrlab.ercot.stored import results as ercot
 from fcrlab.notes import Level
@@ -151,7 +151,7 @@ def test_belgium(cli, tmp_path):
         header = f"DATE_FROM,PRODUCTNAME,CROSSBORDER_{price},BE_DEMAND_[MW],BE_{price}\n"
         study = BelgianStudy(results=write(tmp_path / "r.csv", header + rows), up_mw=up_mw)
         with Home.at(cli.home).locked() as home:
-            save_artifact(home, belgium.compute_packed(*belgium.ingest(study, home)))
+            save_artifact(home, belgium.compute_packed(*belgium.ingest_study(study, home)))
         cli.ok("load")
         return query(cli.home, "SELECT up_mw, year FROM belgium_years WHERE is_stale ORDER BY ALL")
 
@@ -177,16 +177,16 @@ def test_ercot(cli, tmp_path):
         )
         os.utime(path, (usd, usd))
         with Home.at(cli.home).locked() as home:
-            archive, master = ercot.Archive(home), master_list(None).rows
-            for call in archive.to_read([path], "batteries", master):
-                archive.add(read(**call))
-            for work in ercot.plan(archive, master, ErcotStudy(method=method)):
+            archive, master = ercot.Archive(home), load_master_list(None).rows
+            for call in archive.list_pending_reads([path], "batteries", master):
+                archive.add(read_pass(**call))
+            for work in ercot.list_settlement_jobs(archive, master, ErcotStudy(method=method)):
                 save_artifact(
                     home,
                     ercot.settle_packed(work, {k: p.read_bytes() for k, p in work.paths.items()}),
                 )
             if is_added_up:
-                ercot.add_up(home, ErcotStudy(method=method), [])
+                ercot.total_years(home, ErcotStudy(method=method), [])
         tables = ("ercot_days", "ercot_months", "ercot_years")
         stale = " UNION ALL ".join(f"SELECT method FROM {table} WHERE is_stale" for table in tables)
         return [row["method"] for row in cli.json("sql", stale)]

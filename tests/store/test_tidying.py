@@ -11,8 +11,8 @@ from helpers import copy_home, one_hour, query, snapshot, statnett_csv, sweep, w
 import fcrlab
 from fcrlab.nordic.prices.files import read_price_files
 from fcrlab.nordic.prices.series import FCR
-from fcrlab.nordic.prices.stored.originals import Holding
-from fcrlab.nordic.prices.stored.years import store_price_files, stored_year
+from fcrlab.nordic.prices.stored.originals import PriceYearKey
+from fcrlab.nordic.prices.stored.years import read_stored_prices, store_price_files
 from fcrlab.progress import ProgressReporter, report_progress_to
 from fcrlab.store.home import Home
 
@@ -96,10 +96,10 @@ def test_a_daily_refresh_keeps_two_originals_that_give_the_same_prices(
         for _ in range(1 + old_files_stay):
             names = kept(cli.home, path.parent if old_files_stay else path)
     assert names == ["4.csv", "5.csv", "december.csv"]
-    prices = stored_year(Home(cli.home), Holding(FCR, "statnett", 2024))
+    prices = read_stored_prices(Home(cli.home), PriceYearKey(FCR, "statnett", 2024))
     assert prices["fcr_n_price_eur_per_mw"].to_list() == [5] * 120 + [10] * 48
     shutil.rmtree(cli.home / "prices")
-    assert stored_year(Home(cli.home), Holding(FCR, "statnett", 2024)).equals(prices)
+    assert read_stored_prices(Home(cli.home), PriceYearKey(FCR, "statnett", 2024)).equals(prices)
 
 
 def test_a_run_that_waits_says_for_whom(tmp_path):

@@ -83,10 +83,10 @@ class Archive:
             day: roster.complete_roster(rows, master, other_days) for day, rows in non_empty.items()
         }
 
-    def to_read(
+    def list_pending_reads(
         self, paths: Sequence[str | Path], pass_name: str, master: pl.DataFrame
     ) -> list[dict[str, Any]]:
-        """Arguments for `ingest.read`, for each group of files that this pass still has to read.
+        """Arguments for `read_pass`, for each group of files that this pass has yet to read.
 
         Those are the files that are new or changed, or whose stored rows lack a name now needed.
         """

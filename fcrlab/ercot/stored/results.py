@@ -55,7 +55,7 @@ class DaySettlementJob:
 
 def check_inputs(study: ErcotStudy, home: Home) -> pl.DataFrame:
     """Check quickly that the files or the store have batteries, and return the master list."""
-    master = ingest.master_list(study.master_list).rows
+    master = ingest.load_master_list(study.master_list).rows
     files = [file for path in as_paths(study.data) for file in list_files(path)]
     if not ArtifactIndex(home, INPUTS).artifacts:
         ingest.require_battery_files(files)
@@ -68,17 +68,19 @@ def estimate(study: ErcotStudy) -> Revenue:
         home = Home(Path(folder))
         master, archive = check_inputs(study, home), Archive(home)
         for pass_name in PASSES:
-            calls = archive.to_read(study.data, pass_name, master)
+            calls = archive.list_pending_reads(study.data, pass_name, master)
             for done, call in enumerate(calls):
                 progress_reporter().advance(f"Reading {pass_name}", done, len(calls))
-                archive.add(ingest.read(**call))
-        for job in plan(archive, master, study):
+                archive.add(ingest.read_pass(**call))
+        for job in list_settlement_jobs(archive, master, study):
             files = {kind: path.read_bytes() for kind, path in job.paths.items()}
             save_artifact(home, settle_packed(job, files))
-        return add_up(home, study, archive.notes)
+        return total_years(home, study, archive.notes)
 
 
-def plan(archive: Archive, master: pl.DataFrame, study: ErcotStudy) -> list[DaySettlementJob]:
+def list_settlement_jobs(
+    archive: Archive, master: pl.DataFrame, study: ErcotStudy
+) -> list[DaySettlementJob]:
     """A settlement job for each stored day that has no result yet, or whose inputs have changed."""
     rosters = archive.rosters(master)
     if not rosters:
@@ -169,7 +171,7 @@ def settle_packed(job: DaySettlementJob, files: Mapping[str, bytes]) -> PackedAr
     )
 
 
-def add_up(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
+def total_years(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
     """Store each year's totals if they have changed, and return the revenue that is selected.
 
     The study's `resource` and `day` narrow what is returned, and never what is stored.
@@ -179,7 +181,7 @@ def add_up(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
     rows, findings = days.rows(keys=keys), days.rows("day_checks", keys)
     results, notes = (
         total_by_year(rows, findings),
-        [*ingest.master_list(study.master_list).notes, *notes],
+        [*ingest.load_master_list(study.master_list).notes, *notes],
     )
     for year, result in results.items():
         tables = dict(zip(YEARS.tables, result[:3], strict=True))

@@ -10,7 +10,7 @@ from fcrlab.nordic.frequency.files import read_samples
 from fcrlab.progress import progress_reporter
 from fcrlab.reading.download import NoDataError, Publisher, download, unusable_reply_error
 from fcrlab.reading.files import read_each_file
-from fcrlab.reading.limits import MIB, STREAMED
+from fcrlab.reading.limits import MIB, STREAMED_LIMIT
 
 FINGRID = Publisher("Fingrid", "FCRLAB_FINGRID_URL", "https://data.fingrid.fi", 512 * MIB)
 
@@ -32,7 +32,10 @@ def download_frequency(year: int, month: int, folder: Path) -> Path:
     try:
         list(
             read_each_file(
-                [target], lambda member: next(read_samples(member, None, [])).height, [], STREAMED
+                [target],
+                lambda member: next(read_samples(member, None, [])).height,
+                [],
+                STREAMED_LIMIT,
             )
         )
     except InputError as error:

@@ -45,12 +45,12 @@ def find_timezone(text: str) -> str | None:
 
 
 class _LogLayout(Layout):
-    def recognised(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
+    def find_columns(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
         names = [
             _standard_header(*pair)
             for pair in zip_longest(cells, first_row[: len(cells)], fillvalue="")
         ]
-        found = super().recognised(names)
+        found = super().find_columns(names)
         if "value" not in found:  # as in "PCC frequency L1 (Hz)"
             like = [
                 at

@@ -20,7 +20,7 @@ from fcrlab.nordic.frequency.trace import Trace
 from fcrlab.notes import Level, Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.reading.files import InputFile, read_each_file
-from fcrlab.reading.limits import STREAMED
+from fcrlab.reading.limits import STREAMED_LIMIT
 
 # Raise this when the same files would give another trace.
 MODEL_VERSION = 2
@@ -41,7 +41,7 @@ class MeasuredFrequency:
     coverage: dict[str, Any]
 
 
-def read_measured(
+def read_measured_frequency(
     paths: Sequence[Path],
     timezone: str | None,
     notes: list[Note],
@@ -59,7 +59,9 @@ def read_measured(
             for piece in read_samples(member, timezone, notes):
                 spool.add(piece, number)
 
-        names = {path.name for path, _ in read_each_file(paths, read, notes, STREAMED, date_order)}
+        names = {
+            path.name for path, _ in read_each_file(paths, read, notes, STREAMED_LIMIT, date_order)
+        }
         for day in islice(spool.by_day(), 1):  # or it would pass for a frozen meter
             check_resolution(day.steps, label, notes)
         frozen = find_frozen_spans(spool.by_day())

@@ -19,7 +19,7 @@ from fcrlab.errors import InputError, RunError
 from fcrlab.fingerprint import content_hash, fingerprint
 from fcrlab.nordic.frequency import measured, synthetic
 from fcrlab.nordic.frequency.files import parse_timezone
-from fcrlab.nordic.frequency.summary import describe, persistence_statistics
+from fcrlab.nordic.frequency.summary import persistence_statistics, summarise_trace
 from fcrlab.nordic.frequency.trace import Trace, TraceRef
 from fcrlab.notes import Level, Note
 from fcrlab.options.dates import DayMonthOrder
@@ -94,7 +94,7 @@ class TraceCache:
         artifact = artifact or save_artifact(self._home, _start_synthetic(profile, seed).result())
         return TraceRef(profile, seed, artifact.read()["frequency_hash"][0], artifact.path("trace"))
 
-    def make_early(self, profile: str, seed: int) -> None:
+    def start_in_background(self, profile: str, seed: int) -> None:
         """Start making a synthetic trace in the background, for `ensure` to store.
 
         This needs no lock.
@@ -188,10 +188,12 @@ class MeasuredFiles:
             coverage = self._artifact.read().row(0, named=True)
             self.measured = measured.MeasuredFrequency(*_measured_trace(self._artifact), coverage)
         else:
-            self.measured = measured.read_measured(given, timezone, self._file_notes, date_order)
+            self.measured = measured.read_measured_frequency(
+                given, timezone, self._file_notes, date_order
+            )
         self.notes = self._file_notes + measured.coverage_notes(self.measured.coverage)
 
-    def keep(self) -> None:
+    def save(self) -> None:
         """Save the trace in the store, unless it is there already. The caller holds the lock."""
         if self._artifact is None:
             trace, hours = self.measured.trace, self.measured.hours
@@ -266,7 +268,7 @@ def fetch_frequency(
 
 def trace_statistics(trace: Trace, ref: TraceRef) -> dict[str, pl.DataFrame]:
     """A trace's rows for the tables `frequency_summary` and `frequency_histogram`."""
-    summary, histogram = describe(trace)
+    summary, histogram = summarise_trace(trace)
     key = {"profile": pl.lit(ref.profile), "seed": pl.lit(ref.seed, pl.Int64)}
     slow = pl.DataFrame([persistence_statistics(trace, ref.hours)], _PERSISTENCE)
     extra = {

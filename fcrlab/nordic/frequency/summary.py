@@ -25,7 +25,7 @@ REAL_GRID = {
 REAL_PCT_OUTSIDE_BAND = {2021: 2.08, 2025: 0.96}
 
 
-def describe(trace: Trace) -> tuple[pl.DataFrame, pl.DataFrame]:
+def summarise_trace(trace: Trace) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The one-row summary of a trace, and its histogram in 100 bins named by their lower edge."""
     seconds = np.zeros(1 << 16, np.int64)
     for start in range(0, len(trace), 1 << 20):

@@ -2,8 +2,6 @@
 
 from typing import Literal
 
-from fcrlab.nordic.products import MARKETS as MARKETS
-
 Area = Literal["NO1", "NO2", "NO3", "NO4", "NO5", "SE1", "SE2", "SE3", "SE4", "DK2", "FI"]
 # The markets whose prices can be downloaded.
 MarketName = Literal["fcr", "day-ahead", "afrr", "mfrr"]

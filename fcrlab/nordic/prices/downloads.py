@@ -184,7 +184,7 @@ def download_prices(
         raise no_data
     title = f"{publisher.name} {series.title}"
     notes = [_rename_subject(note, str(target), title) for note in notes]
-    return PriceFile(file.name, file.content, parts, file.hints, file.needed), notes
+    return PriceFile(file.name, file.content, parts, file.hints, file.hints_used), notes
 
 
 def _rename_subject(note: Note, old: str, new: str) -> Note:

@@ -46,14 +46,14 @@ _NO_HINTS = FileHints()
 class PriceFile:
     """A price file that has been read: its name, its bytes, and its prices as `parts`.
 
-    `needed` names those of the user's `hints` that it had to use: area, product or unit.
+    `hints_used` names those of the user's `hints` that it had to use: area, product or unit.
     """
 
     name: str
     content: bytes
     parts: list[pl.DataFrame]
     hints: FileHints = _NO_HINTS
-    needed: set[str] = field(default_factory=set)
+    hints_used: set[str] = field(default_factory=set)
     copies: list[Path] = field(default_factory=list)  # in the store
 
     @cached_property
@@ -98,10 +98,10 @@ def read_price_files(
     def read(member: InputFile) -> tuple[list[pl.DataFrame], set[str]]:
         is_in_archive = member.label != str(member.file)
         inner = [member.name] if is_in_archive else []
-        sheets, needed, file_notes = {}, set[str](), list[Note]()
+        sheets, hints_used, file_notes = {}, set[str](), list[Note]()
         for table in read_tables(member, [LAYOUT]):
             context = TableContext.from_table(
-                table, [*inner, name or member.file.name], hints, needed
+                table, [*inner, name or member.file.name], hints, hints_used
             )
             try:
                 sheets[table.label] = tables.read_price_table(table, context, file_notes)
@@ -120,13 +120,15 @@ def read_price_files(
             )
         notes.extend(dict.fromkeys(file_notes))
         members.setdefault(member.file, {})[member.label] = [*chain(*sheets.values())]
-        return members[member.file][member.label], needed
+        return members[member.file][member.label], hints_used
 
-    for path, (parts, needed) in read_each_file(paths, read, notes, date_order=hints.date_order):
+    for path, (parts, hints_used) in read_each_file(
+        paths, read, notes, date_order=hints.date_order
+    ):
         if path not in files:
             files[path] = PriceFile(name or path.name, path.read_bytes(), [], hints)
         files[path].parts.extend(map(_mark_sample_rows, parts))
-        files[path].needed.update(needed)
+        files[path].hints_used.update(hints_used)
     for label, lost in chain(*map(_count_replaced_rows, members.values())):
         finding = f"{lost:,} rows of {label} are replaced by a file after it in the archive."
         notes.append(Note("rows-replaced", finding, label))

@@ -35,8 +35,6 @@ class MarketPrices(HourlyPrices):
         """Whether any hour has a day-ahead price, even if the plan does not trade."""
         return bool(self.hours[QUARTER_PRICE_COLUMNS[0]].count())
 
-    has_spot = has_day_ahead
-
     @property
     def market_names(self) -> list[str]:
         """The markets that the plan may sell in."""

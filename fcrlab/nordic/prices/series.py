@@ -136,7 +136,7 @@ def count_priced(rows: pl.DataFrame) -> int:
 
 def count_replaced(old: pl.DataFrame, new: pl.DataFrame, family: PriceFamily) -> int:
     """The number of priced rows of `old` that have lost a value in `new`, or have another."""
-    key = [family.held_by, "timestamp"] + ["area"] * (family.held_by != "area")
+    key = list(dict.fromkeys([family.held_by, "timestamp", "area"]))
     priced = old.filter(_IS_PRICED)
     both = priced.join(new, key, "left", suffix=" now", nulls_equal=True)
     is_changed = (

@@ -7,7 +7,6 @@ import polars as pl
 
 from fcrlab.nordic.frequency.summary import SLOW_DRIFT_STATISTICS
 from fcrlab.nordic.planning.config import FIXED, FORESIGHT
-from fcrlab.nordic.products import REVENUE_STREAMS
 from fcrlab.nordic.study.scenario import ScenarioResult
 
 _FREQUENCY_MODES = {
@@ -15,7 +14,6 @@ _FREQUENCY_MODES = {
     "drawn": "whole days drawn from {:,} measured hours",
     "repeated": "{:,} measured hours, repeated through the year",
 }
-STREAMS = {stream.column: stream.title for stream in REVENUE_STREAMS}
 
 Facts = list[tuple[str, str]]
 
@@ -37,12 +35,11 @@ def describe_frequency_modes(scenarios: pl.DataFrame) -> str:
     return "; ".join(_FREQUENCY_MODES[mode].format(hours) for mode, hours in uses.rows())
 
 
-def describe_scenario(row: Mapping[str, Any], frequency: Mapping[str, Any] | None) -> Facts:
+def describe_scenario(result: ScenarioResult, frequency: Mapping[str, Any] | None) -> Facts:
     """A scenario's battery, bids, revenue and frequency, as pairs of a label and a text.
 
     `frequency` is its row of `frequency_summary`, if that should be described too.
     """
-    result = ScenarioResult.from_row(row)
     battery = (
         f"{result.power_mw:g} MW / {result.energy_mwh:g} MWh, {100 * result.efficiency:g}% round "
         f"trip, SOC {100 * result.soc_min:g}-{100 * result.soc_max:g}%"

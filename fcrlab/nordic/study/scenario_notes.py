@@ -10,34 +10,27 @@ from fcrlab.nordic.prices.areas import NORWAY, SAMPLE
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.prices.series import price_column
-from fcrlab.nordic.products import FCR_PRODUCTS, PRODUCTS, Product
+from fcrlab.nordic.products import FCR_PRODUCTS, Product
 from fcrlab.nordic.study.plan_notes import plan_notes, unpriced_energy_notes
 from fcrlab.nordic.study.scenario import Scenario, ScenarioResult
 from fcrlab.nordic.study.scenarios import IS_PLANNED, uses_prices
 from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 
-PRODUCT_TITLES = {product.name: product.title for product in PRODUCTS}
 # A fixed bid gets a note if the market cap would take more than this share of its revenue.
 _DEPTH_WARNING_SHARE = 0.01
 
 
-def _sample_note() -> Note:
-    return Note(
-        "sample-prices",
-        "These are SAMPLE prices: made up, and shaped to the monthly means of 2024.",
-        level=Level.CRITICAL,
-        explanation=f"For real ones, give {option_name('prices')} PrimaryReservesD-1-2024.csv, or "
-        f"{option_name('year')} 2024 to download them.",
-    )
-
-
-SAMPLE_NOTE = _sample_note()
-
-
 def sample_notes(scenarios: pl.DataFrame) -> list[Note]:
     """A note that the prices are made up, if any of these scenarios is on the sample."""
-    return [_sample_note()] if SAMPLE in scenarios["source"] else []
+    if SAMPLE not in scenarios["source"]:
+        return []
+    finding = "These are SAMPLE prices: made up, and shaped to the monthly means of 2024."
+    cure = (
+        f"For real ones, give {option_name('prices')} PrimaryReservesD-1-2024.csv, or "
+        f"{option_name('year')} 2024 to download them."
+    )
+    return [Note("sample-prices", finding, level=Level.CRITICAL, explanation=cure)]
 
 
 def scenario_notes(scenarios: pl.DataFrame, all_prices: Iterable[HourlyPrices]) -> list[Note]:

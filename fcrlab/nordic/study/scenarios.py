@@ -8,14 +8,12 @@ from typing import Any
 import polars as pl
 
 from fcrlab.nordic.battery import simulation
-from fcrlab.nordic.battery.parameters import Battery
-from fcrlab.nordic.battery.rules import FcrRules
 from fcrlab.nordic.planning import config
 from fcrlab.nordic.planning.config import FIXED
 from fcrlab.nordic.prices.hourly_prices import PRICE_KEY, HourlyPrices, count_area_years
 from fcrlab.nordic.prices.market_prices import MARKET_PRICES_KEY, MarketPrices
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, PLAN_COLUMNS, RULES_COLUMNS, Study
-from fcrlab.nordic.study.scenario import Scenario, make_scenario_id
+from fcrlab.nordic.study.scenario import make_scenario_id
 from fcrlab.notes import Note
 
 IS_PLANNED = pl.col("strategy") != FIXED
@@ -105,8 +103,3 @@ def model_version() -> pl.Expr:
     A planned scenario rests on two models, the battery's and the planner's.
     """
     return simulation.MODEL_VERSION + IS_PLANNED.cast(pl.Int64) * 1000 * config.MODEL_VERSION
-
-
-def unit_of(row: dict[str, Any]) -> tuple[Battery, FcrRules]:
-    scenario = Scenario.from_row(row)
-    return scenario.battery, scenario.fcr_rules

@@ -10,7 +10,7 @@ import xlsxwriter
 from helpers import codes, note_of, write
 
 from fcrlab import InputError
-from fcrlab.nordic.frequency.measured import read_measured
+from fcrlab.nordic.frequency.measured import read_measured_frequency
 
 NOON = datetime(2024, 1, 15, 12, tzinfo=UTC)
 MHZ = np.rint(55 * np.sin(np.arange(3600) / 97) + 25 * np.sin(np.arange(3600) / 13)).astype(int)
@@ -36,7 +36,7 @@ def lines(header, form, mhz=MHZ, start=NOON, step=1):
 @pytest.fixture
 def read(tmp_path):
     def read(content, timezone=None, name="log.csv"):
-        found = read_measured([write(tmp_path / name, content)], timezone, notes := [])
+        found = read_measured_frequency([write(tmp_path / name, content)], timezone, notes := [])
         read.notes = notes
         return found
 
@@ -185,4 +185,4 @@ def test_two_series_for_the_same_times_are_never_averaged(read, tmp_path):
     write(tmp_path / "two/a.csv", good)
     write(tmp_path / "two/b.csv", lines("time,f", ISO[:-2] + ".5Z},{hz}", np.tile(-MHZ, 2)))
     with pytest.raises(InputError, match="2 hours have different values"):
-        read_measured([tmp_path / "two"], None, [])
+        read_measured_frequency([tmp_path / "two"], None, [])

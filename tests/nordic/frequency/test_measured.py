@@ -11,7 +11,7 @@ import pytest
 from helpers import Reply, codes, note_of, query, snapshot, statnett_csv, write
 
 from fcrlab import InputError
-from fcrlab.nordic.frequency.measured import read_measured
+from fcrlab.nordic.frequency.measured import read_measured_frequency
 from fcrlab.nordic.frequency.placement import place_on_year
 from fcrlab.nordic.frequency.stored import MeasuredFiles
 from fcrlab.nordic.frequency.trace import to_hz
@@ -36,7 +36,7 @@ def live(seconds):
 
 def read(tmp_path, content, timezone=None):
     content = content.write_csv() if isinstance(content, pl.DataFrame) else content
-    return read_measured([write(tmp_path / "log", content)], timezone, [])
+    return read_measured_frequency([write(tmp_path / "log", content)], timezone, [])
 
 
 def fingrid_archive(start, hours):
@@ -186,7 +186,7 @@ def test_matched_by_time_and_cached(cli, prefect_api, tmp_path, monkeypatch):
     assert query(cli.home, lost) == [(3, None, None), (10, 3600 - 2047, 0.2)]
     joined = "SELECT kept_hours, round(pct_under, 2) FROM scenarios JOIN frequency_summary USING (profile, seed) JOIN frequency_coverage USING (profile)"
     assert query(cli.home, joined) == [(23, 4.35)]
-    monkeypatch.setattr("fcrlab.nordic.frequency.measured.read_measured", None)
+    monkeypatch.setattr("fcrlab.nordic.frequency.measured.read_measured_frequency", None)
     again = cli.ok(*study)
     assert "matched by time" in again.out
     assert all(
@@ -243,7 +243,7 @@ def test_the_real_files(cli, real):
     assert "repeated through the year" in site.out and "the longest gap is 708 s" in note_of(
         site.notes, "frequency-coverage"
     )
-    found = read_measured([real / "data/frequency/statnett-2015-01.csv.gz"], None, [])
+    found = read_measured_frequency([real / "data/frequency/statnett-2015-01.csv.gz"], None, [])
     week = pl.read_parquet(real / "expected/week-frequency.parquet")["frequency_hz"].to_numpy()
     in_week = found.hours - found.hours[0] < 168
     expected = week.reshape(168, 3600)[(found.hours - found.hours[0])[in_week]]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fcrlab import Battery, InputError, simulate, synthetic_frequency
-from fcrlab.nordic.frequency.summary import describe, persistence_statistics
+from fcrlab.nordic.frequency.summary import persistence_statistics, summarise_trace
 from fcrlab.nordic.frequency.trace import trace_from_hz
 
 
@@ -85,7 +85,7 @@ def test_a_shorter_trace_is_the_beginning_and_seeds_differ(profile):
 
 def test_summary_and_histogram_of_a_trace_worked_by_hand():
     hz = np.repeat([49.0, 49.8999, 49.9, 50.0, 50.1, 50.7], [36, 72, 100, 3256, 100, 36])
-    summary, histogram = describe(trace_from_hz(hz))
+    summary, histogram = summarise_trace(trace_from_hz(hz))
     assert summary.row(0) == pytest.approx((4, 3, 1, hz.mean(), hz.std()))
     assert len(histogram) == 100
     filled = {bin_hz: seconds for bin_hz, seconds in histogram.rows() if seconds}

@@ -53,7 +53,7 @@ def column_role(meaning: Meaning) -> str | None:
 class _PriceLayout(Layout):
     """Columns of values are named `<role> <header>`. `unread` ones only look like prices."""
 
-    def recognised(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
+    def find_columns(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
         found: dict[str, list[int]] = {}
         meanings = [parse_label(cell) for cell in cells]
         for at, (cell, meaning) in enumerate(zip(cells, meanings, strict=True)):

@@ -47,16 +47,16 @@ class Statement(NamedTuple):
 class TableContext:
     """What a price table's header, titles and names state about all of its prices.
 
-    The `statements` that count most come first. `needed` collects the hints that had to be used.
+    The `statements` that count most come first. `hints_used` collects the hints that were needed.
     """
 
     statements: list[Statement]
     hints: FileHints
-    needed: set[str] = field(default_factory=set)
+    hints_used: set[str] = field(default_factory=set)
 
     @classmethod
     def from_table(
-        cls, table: Table, names: list[str], hints: FileHints, needed: set[str]
+        cls, table: Table, names: list[str], hints: FileHints, hints_used: set[str]
     ) -> "TableContext":
         """Collect what a table's header, titles and sheet name state, and its file's `names`."""
         # ENTSO-E's older export names the zone in a last header, over no cells.
@@ -72,7 +72,7 @@ class TableContext:
         texts = [("its title", "\n".join(table.titles)), ("its sheet's name", table.sheet)]
         texts += [("its name", name) for name in names]
         statements = [Statement(where, parse_free_text(text)) for where, text in texts]
-        return cls([Statement("its header", header), *statements], hints, needed)
+        return cls([Statement("its header", header), *statements], hints, hints_used)
 
     def first_stated(self, facet: str, *column_statements: Statement) -> tuple[frozenset[str], str]:
         """The first values that are stated for a facet, such as `zone`, and where they stand."""
@@ -97,7 +97,7 @@ class TableContext:
             markets = frozenset()
         is_needed = len(markets) != 1 or (len(directions) != 1 and bool(hinted.direction))
         if is_needed and hinted.market and (not markets or hinted.market <= markets):
-            self.needed.add("product")
+            self.hints_used.add("product")
             markets = hinted.market
             directions = directions if len(directions) == 1 else hinted.direction
         if OTHER_MARKET in markets:
@@ -128,7 +128,7 @@ class TableContext:
         )
         unit = PriceUnit(currency, per, in_cents, currency_at, per_at)
         if (hinted.meaning.per or per, "cents" in hinted.meaning.mark) == (per, in_cents):
-            self.needed.add("unit")
+            self.hints_used.add("unit")
         return unit
 
 
@@ -201,7 +201,7 @@ def check_hints(hints: FileHints) -> None:
 
 
 def check_hints_match_files(
-    hints: FileHints, needed: set[str], found: pl.DataFrame, notes: list[Note]
+    hints: FileHints, hints_used: set[str], found: pl.DataFrame, notes: list[Note]
 ) -> None:
     """Refuse a hint that all the files contradict, and note one that they did not need.
 
@@ -217,10 +217,10 @@ def check_hints_match_files(
                 f"{option_name(name)} says {' or '.join(sorted(values - in_files))}, but by "
                 f"their content or names the files have {held}. Nothing was stored."
             )
-        if values and name not in needed and in_files - values:
+        if values and name not in hints_used and in_files - values:
             finding = f"{option_name(name)} is only for files that do not state it. Stored: {held}."
             notes.append(Note("hint-unused", finding, option_name(name)))
-    if hints.unit and "unit" not in needed:
+    if hints.unit and "unit" not in hints_used:
         raise InputError(
             f"{option_name('unit')} says {hints.unit}, but by their content or names the files "
             "have another unit. Nothing was stored."

@@ -173,7 +173,7 @@ def _target_zones(
     found = [area for area in areas if not zone or area in COUNTRIES[zone]]
     _check_one_market(set(found), family, f"{label} {what}, and {option_name('area')} names")
     if found:
-        context.needed.add("area")
+        context.hints_used.add("area")
         finding = f"{label} {what}, and is taken as {', '.join(found)}."
         notes.append(Note("zone-assumed", finding, label))
     return list(found)

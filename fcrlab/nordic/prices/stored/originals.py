@@ -19,7 +19,7 @@ from fcrlab.store.originals import keep_original, original_path, put_original
 
 
 @dataclass(frozen=True)
-class Holding:
+class PriceYearKey:
     """The prices that are stored together: one year of one family, such as FCR.
 
     `holder` is their source or, for day-ahead prices, their area.
@@ -45,7 +45,7 @@ class OriginalFiles:
     A hidden `.<name>.json` beside a file has what its content does not say.
     """
 
-    def __init__(self, home: Home, holding: Holding) -> None:
+    def __init__(self, home: Home, holding: PriceYearKey) -> None:
         self._holding = holding
         family, holder, year = holding.family, holding.holder, holding.year
         if family == DAY_AHEAD:
@@ -79,7 +79,7 @@ class OriginalFiles:
 
     def _keep(self, file: PriceFile) -> Path:
         is_publishers = self._holding.family == FCR and self._holding.holder != USER_SOURCE
-        if is_publishers and not file.needed and not file.hints.date_order:
+        if is_publishers and not file.hints_used and not file.hints.date_order:
             return keep_original(self._folder, file.name, file.content)
         path = original_path(
             self._folder, file.name, fingerprint(file.digest, file.name, file.hints)

@@ -22,7 +22,7 @@ from fcrlab.nordic.prices.series import (
     volume_column,
 )
 from fcrlab.nordic.prices.stored.sourcing import FoundPrices
-from fcrlab.nordic.prices.stored.years import list_holdings, stored_fcr_prices, stored_year
+from fcrlab.nordic.prices.stored.years import list_holdings, read_stored_prices, stored_fcr_prices
 from fcrlab.nordic.products import DAY_AHEAD_MARKET, FRR_MARKETS, products_in
 from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
@@ -33,7 +33,9 @@ _MIN_HOURS = 23  # a file that ends at midnight UTC has an hour or two of the ne
 _Period = tuple[int, str, HourlyPrices | None]  # a year, an area, and its FCR prices
 
 
-def read_spot_files(paths: tuple[str, ...], hints: FileHints, notes: list[Note]) -> list[PriceFile]:
+def read_given_day_ahead(
+    paths: tuple[str, ...], hints: FileHints, notes: list[Note]
+) -> list[PriceFile]:
     """Read the files that were given as day-ahead prices, and refuse them if they have none."""
     if not paths:
         return []
@@ -68,7 +70,7 @@ def find_market_prices(
     If FCR prices were `found`, the areas and years are theirs.
     """
     finder = _PriceFinder(home, found)
-    periods: list[_Period] = [(fcr.year, fcr.area, fcr) for fcr in found.markets]
+    periods: list[_Period] = [(fcr.year, fcr.area, fcr) for fcr in found.prices]
     periods = periods or [
         (year, area, None) for area in areas for year in years or finder.years(area, choices[0])
     ]
@@ -96,7 +98,7 @@ def _stored_rows(home: Home, family: PriceFamily, year: int | None, area: str) -
         for holding in list_holdings(home, family)
         if year in (holding.year, None) and (family != DAY_AHEAD or holding.holder == area)
     )
-    parts = (stored_year(home, holding) for holding in holdings)
+    parts = (read_stored_prices(home, holding) for holding in holdings)
     return pl.concat(
         [merge_prices([], family), *(part for part in parts if part is not None)]
     ).filter(area=area)
@@ -143,7 +145,7 @@ class _PriceFinder:
             for year, area, fcr in periods
             if not (
                 self.was_given(DAY_AHEAD_MARKET)
-                or self.market_prices(year, area, "fcr", fcr).has_spot
+                or self.market_prices(year, area, "fcr", fcr).has_day_ahead
             )
         ]
         if 0 < len(lacking) < len(periods):

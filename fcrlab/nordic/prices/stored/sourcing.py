@@ -27,8 +27,8 @@ from fcrlab.nordic.prices.series import (
     merge_prices,
     price_column,
 )
-from fcrlab.nordic.prices.stored.originals import Holding
-from fcrlab.nordic.prices.stored.years import record_fetched, store_price_files, stored_year
+from fcrlab.nordic.prices.stored.originals import PriceYearKey
+from fcrlab.nordic.prices.stored.years import read_stored_prices, record_fetched, store_price_files
 from fcrlab.nordic.products import DAY_AHEAD_MARKET, PRODUCTS
 from fcrlab.notes import Level, Note
 from fcrlab.options.dates import DayMonthOrder
@@ -45,7 +45,7 @@ _FIRST_YEAR = 2000
 class FoundPrices:
     """The prices found for a study, with the files that they came from and the notes on them."""
 
-    markets: list[HourlyPrices] = field(default_factory=list)
+    prices: list[HourlyPrices] = field(default_factory=list)
     files: list[PriceFile] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
 
@@ -70,7 +70,7 @@ def find_fcr_prices(
         check_years(years)
         for year, area in product(years, areas):
             held = [
-                stored_year(home, Holding(FCR, source, year), found.files)
+                read_stored_prices(home, PriceYearKey(FCR, source, year), found.files)
                 for source in SOURCES[area]
             ]
             area_rows = [rows.filter(area=area) for rows in held if rows is not None]
@@ -80,7 +80,7 @@ def find_fcr_prices(
             ):
                 found.files += download_fcr(SOURCES[area][0], year, home, found.notes)
     prices = merge_prices([*frames, *(part for file in found.files for part in file.parts)])
-    found.markets = [*select_fcr_prices(prices, years, areas, found.notes)]
+    found.prices = [*select_fcr_prices(prices, years, areas, found.notes)]
     return found
 
 
@@ -102,7 +102,7 @@ def ingest_price_files(
     found = summarise_files(files)
     if found.is_empty():
         raise InputError(f"Every price in {', '.join(paths)} is empty.")
-    check_hints_match_files(hints, set().union(*(file.needed for file in files)), found, notes)
+    check_hints_match_files(hints, set().union(*(file.hints_used for file in files)), found, notes)
     with home.locked():
         notes += [*file_notes, *store_price_files(files, home)]
     return found
@@ -134,8 +134,9 @@ def download_series(series: "PriceSeries", home: Home, notes: list[Note]) -> lis
     from fcrlab.nordic.prices.downloads import days_to_download, download_prices
 
     family = series.family
-    stored = stored_year(
-        home, Holding(family, series.area if family == DAY_AHEAD else series.source, series.year)
+    stored = read_stored_prices(
+        home,
+        PriceYearKey(family, series.area if family == DAY_AHEAD else series.source, series.year),
     )
     held = frozenset(_whole_days(stored) if series.is_by_day and stored is not None else ())
     if held and not any(days_to_download(series, held)):

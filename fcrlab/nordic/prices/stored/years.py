@@ -8,7 +8,7 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.prices import long_form
-from fcrlab.nordic.prices.areas import MARKETS, SAMPLE, SOURCES, USER_SOURCE
+from fcrlab.nordic.prices.areas import SAMPLE, SOURCES, USER_SOURCE
 from fcrlab.nordic.prices.fcr_prices import FcrPrices, build_fcr_prices
 from fcrlab.nordic.prices.files import PriceFile, merge_file_prices
 from fcrlab.nordic.prices.series import (
@@ -21,8 +21,9 @@ from fcrlab.nordic.prices.series import (
     count_replaced,
     merge_prices,
 )
-from fcrlab.nordic.prices.stored.originals import Holding, OriginalFiles
-from fcrlab.notes import Note
+from fcrlab.nordic.prices.stored.originals import OriginalFiles, PriceYearKey
+from fcrlab.nordic.products import MARKETS
+from fcrlab.notes import Level, Note
 from fcrlab.store.artifact_types import ArtifactType, CopiedRows, QueryNote
 from fcrlab.store.artifacts import Artifact, ArtifactIndex, pack_artifact, save_artifact
 from fcrlab.store.home import Home, write_atomically
@@ -33,8 +34,12 @@ PRICES = ArtifactType(
     ("prices",),
     QueryNote(
         f"FROM prices WHERE source = '{SAMPLE}' LIMIT 1",
-        "Rows with source = 'sample' rest on made-up SAMPLE prices. For real ones, use "
-        "`fcrlab run` with --prices or --year.",
+        Note(
+            "sample-prices",
+            "Rows with source = 'sample' rest on made-up SAMPLE prices.",
+            level=Level.CRITICAL,
+            explanation="For real ones, use `fcrlab run` with --prices or --year.",
+        ),
     ),
     copy=CopiedRows("reserve_prices", long_form.FCR_ROWS, "starts_with(product, 'fcr')"),
 )
@@ -46,7 +51,7 @@ READER_VERSION = 1
 _FETCHED_PATH = "raw/fetched.json"
 
 
-def _artifact(home: Home, holding: Holding) -> Artifact | None:
+def _artifact(home: Home, holding: PriceYearKey) -> Artifact | None:
     index, key = (
         ArtifactIndex(home, _ARTIFACT_TYPES[holding.family]),
         (holding.holder, holding.year),
@@ -55,8 +60,8 @@ def _artifact(home: Home, holding: Holding) -> Artifact | None:
     return next(filter(None, (index.find(*full_key) for full_key in keys)), None)
 
 
-def stored_year(
-    home: Home, holding: Holding, reread: list[PriceFile] | None = None
+def read_stored_prices(
+    home: Home, holding: PriceYearKey, reread: list[PriceFile] | None = None
 ) -> pl.DataFrame | None:
     """The prices that the store has for a holding, or None.
 
@@ -76,17 +81,18 @@ def stored_year(
     )
 
 
-def list_holdings(home: Home, family: PriceFamily) -> list[Holding]:
+def list_holdings(home: Home, family: PriceFamily) -> list[PriceYearKey]:
     """The years of a family of prices that are stored, for each source or area."""
     keys = (key.split("/") for key in ArtifactIndex(home, _ARTIFACT_TYPES[family]).holders())
     return [
-        Holding(family, *key) for key in sorted({(holder, int(year)) for holder, year, *_ in keys})
+        PriceYearKey(family, *key)
+        for key in sorted({(holder, int(year)) for holder, year, *_ in keys})
     ]
 
 
 def stored_fcr_prices(home: Home, source: str, year: int, area: str) -> FcrPrices | None:
     """One source's stored FCR prices for an area and year, or None."""
-    frame = stored_year(home, Holding(FCR, source, year))
+    frame = read_stored_prices(home, PriceYearKey(FCR, source, year))
     return None if frame is None else build_fcr_prices(frame, source, year, area)
 
 
@@ -95,13 +101,13 @@ def store_price_files(files: Sequence[PriceFile], home: Home) -> list[Note]:
 
     The caller holds the lock.
     """
-    holdings: dict[Holding, list[PriceFile]] = {}
+    holdings: dict[PriceYearKey, list[PriceFile]] = {}
     for file, family in product(files, FAMILIES):
         keys = (
             part.select(family.held_by, "year").unique().rows() for part in family.among(file.parts)
         )
         for key in sorted(set().union(*keys)):
-            holdings.setdefault(Holding(family, *key), []).append(file)
+            holdings.setdefault(PriceYearKey(family, *key), []).append(file)
     return [
         note
         for holding, its_files in holdings.items()
@@ -109,13 +115,13 @@ def store_price_files(files: Sequence[PriceFile], home: Home) -> list[Note]:
     ]
 
 
-def _store_holding(holding: Holding, files: list[PriceFile], home: Home) -> Iterable[Note]:
+def _store_holding(holding: PriceYearKey, files: list[PriceFile], home: Home) -> Iterable[Note]:
     family, artifact_type, originals = (
         holding.family,
         _ARTIFACT_TYPES[holding.family],
         OriginalFiles(home, holding),
     )
-    artifact, stored = _artifact(home, holding), stored_year(home, holding)
+    artifact, stored = _artifact(home, holding), read_stored_prices(home, holding)
     parts = [part for file in files for part in holding.select_parts(file)]
     prices = merge_prices(parts if stored is None else [stored, *parts], family)
     rows = long_form.to_long_form(prices) if family == FRR else prices

@@ -86,11 +86,11 @@ def compute_in_memory(study: Study, home: Home) -> InMemoryResult:
         notes += measured_files.notes
     else:
         grid = _synthetic_frequency(study.profile[0], seed)
-    scenarios = list_scenarios(study, found.markets, [grid.ref.profile])
+    scenarios = list_scenarios(study, found.prices, [grid.ref.profile])
     workspace = _MemoryWorkspace(grid)
-    run_pipeline(SweepRequest(scenarios, found.markets), workspace)
+    run_pipeline(SweepRequest(scenarios, found.prices), workspace)
     tables = workspace.tables(scenarios["scenario_id"]) | grid.tables.result()
-    return InMemoryResult(tables, found.markets, grid.trace, notes)
+    return InMemoryResult(tables, found.prices, grid.trace, notes)
 
 
 class _MemoryWorkspace:
@@ -152,7 +152,7 @@ def _frequency(
 
 
 def _unused_file_notes(study: Study, found: sourcing.FoundPrices) -> list[Note]:
-    planned = [prices for prices in found.markets if isinstance(prices, MarketPrices)]
+    planned = [prices for prices in found.prices if isinstance(prices, MarketPrices)]
     used = [f"{name}_" for prices in planned for name in (*prices.market_names, "price")]
     if FIXED in study.strategy:
         used.append("fcr_")

@@ -87,7 +87,7 @@ def list_scenarios_to_refresh(
     stored = _scenarios_of_year(home, year)
     if stored.is_empty():
         study = Study.of({"year": year, "area": areas})
-        all_prices = sourcing.find_fcr_prices(home, (), study.year, study.area).markets
+        all_prices = sourcing.find_fcr_prices(home, (), study.year, study.area).prices
         return SweepRequest(list_scenarios(study, all_prices, study.profile), all_prices, notes)
     all_prices = []
     for source, _, area, markets, is_planned in (

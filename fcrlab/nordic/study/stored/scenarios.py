@@ -49,7 +49,7 @@ def read_inputs(
 ) -> tuple[sourcing.FoundPrices, frequency.MeasuredFiles | None]:
     """Find and check a study's prices and any measured frequency. Nothing is written."""
     found = _find_prices(study, home)
-    study.check_size(count_area_years(found.markets))
+    study.check_size(count_area_years(found.prices))
     if not study.frequency:
         return found, None
     return found, frequency.read_measured_files(
@@ -60,7 +60,9 @@ def read_inputs(
 def _find_prices(study: Study, home: Home) -> sourcing.FoundPrices:
     hints, has_fixed = FileHints(study.area, date_order=study.date_order), FIXED in study.strategy
     spot_notes: list[Note] = []
-    spot_files = plan_prices.read_spot_files(study.spot if study.planned else (), hints, spot_notes)
+    spot_files = plan_prices.read_given_day_ahead(
+        study.spot if study.planned else (), hints, spot_notes
+    )
     if has_fixed or any("fcr" in choice.split("+") for choice in study.markets or ["fcr"]):
         found = sourcing.find_fcr_prices(
             home, study.prices, study.year, study.area, study.date_order
@@ -73,7 +75,7 @@ def _find_prices(study: Study, home: Home) -> sourcing.FoundPrices:
     found.notes += spot_notes + plan_prices.note_replaced_day_ahead(found.files, spot_files)
     found.files = [*found.files, *spot_files]
     planned = plan_prices.find_market_prices(home, found, study.year, study.area, study.markets)
-    return replace(found, markets=[*found.markets, *planned] if has_fixed else [*planned])
+    return replace(found, prices=[*found.prices, *planned] if has_fixed else [*planned])
 
 
 def _stored_versions(home: Home, used: HourlyPrices) -> list[HourlyPrices]:
@@ -92,7 +94,7 @@ def check_area_was_meant(study: Study, found: sourcing.FoundPrices) -> None:
     unplaced = [
         file.name
         for file in found.files
-        if "area" in file.needed and (study.planned or FCR.among(file.parts))
+        if "area" in file.hints_used and (study.planned or FCR.among(file.parts))
     ]
     if unplaced and (study.prices or study.spot) and "area" not in study.model_fields_set:
         raise InputError(f"{unplaced[0]} states no bidding zone. Give {option_name('area')}.")
@@ -108,9 +110,9 @@ def ingest_study(study: Study, home: Home) -> SweepRequest:
         *prices.store_price_files(found.files, home),
     ]
     if measured:
-        measured.keep()
+        measured.save()
         profiles, notes = [measured.profile], notes + measured.notes
-    return SweepRequest(list_scenarios(study, found.markets, profiles), found.markets, notes)
+    return SweepRequest(list_scenarios(study, found.prices, profiles), found.prices, notes)
 
 
 def read_sweep_result(home: Home, request: SweepRequest, computed: int) -> SweepResult:
