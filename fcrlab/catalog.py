@@ -17,6 +17,7 @@ ARTIFACT_TYPES = (
     prices.PRICES,
     prices.RESERVE_PRICES,
     prices.DAY_AHEAD_PRICES,
+    prices.BALANCING_PRICES,
     frequency.FREQUENCY,
     frequency.MEASURED,
     plans.PLANS,

@@ -29,6 +29,7 @@ from fcrlab.nordic.prices.series import (
     count_replaced,
     merge_prices,
     price_column,
+    volume_column,
 )
 from fcrlab.notes import Note
 from fcrlab.reading.files import InputFile, as_paths, read_each_file
@@ -156,7 +157,10 @@ def summarise_files(files: Sequence[PriceFile]) -> pl.DataFrame:
         rows = merge_file_prices(files, family)
         hours = pl.col("minutes") / 60 if "minutes" in rows else pl.lit(1.0)
         for product in family.products:
-            price, values = pl.col(price_column(product)), pl.col(f"^({product}|price)_.*$")
+            price, values = (
+                pl.col(price_column(product)),
+                pl.col(f"^({price_column(product)}|{volume_column(product)})$"),
+            )
             # A zone often buys no aFRR or mFRR, and its price is then 0.
             is_priced = (price > 0).fill_null(False) if family == FRR else price.is_not_null()
             product_rows = rows.with_columns(hours=hours * is_priced, product=pl.lit(product))

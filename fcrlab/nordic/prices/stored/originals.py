@@ -13,7 +13,7 @@ from fcrlab.fingerprint import fingerprint
 from fcrlab.nordic.prices.areas import USER_SOURCE
 from fcrlab.nordic.prices.files import PriceFile, read_price_files
 from fcrlab.nordic.prices.reader.statements import FileHints
-from fcrlab.nordic.prices.series import DAY_AHEAD, FCR, PriceFamily, replaced_spans
+from fcrlab.nordic.prices.series import FCR, PriceFamily, replaced_spans
 from fcrlab.store.home import Home, write_atomically
 from fcrlab.store.originals import keep_original, original_path, put_original
 
@@ -22,7 +22,7 @@ from fcrlab.store.originals import keep_original, original_path, put_original
 class PriceYearKey:
     """The prices that are stored together: one year of one family, such as FCR.
 
-    `holder` is their source or, for day-ahead prices, their area.
+    `holder` is their source or, for day-ahead and balancing prices, their area.
     """
 
     family: PriceFamily
@@ -48,8 +48,8 @@ class OriginalFiles:
     def __init__(self, home: Home, holding: PriceYearKey) -> None:
         self._holding = holding
         family, holder, year = holding.family, holding.holder, holding.year
-        if family == DAY_AHEAD:
-            self._folder = home.path / "raw/day-ahead" / f"{holder}-{year}"
+        if family.held_by == "area":
+            self._folder = home.path / "raw" / family.title / f"{holder}-{year}"
         elif family == FCR:
             self._folder = home.path / "raw" / holder / str(year)
         else:

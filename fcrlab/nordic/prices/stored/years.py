@@ -12,6 +12,7 @@ from fcrlab.nordic.prices.areas import SAMPLE, SOURCES, USER_SOURCE
 from fcrlab.nordic.prices.fcr_prices import FcrPrices, build_fcr_prices
 from fcrlab.nordic.prices.files import PriceFile, merge_file_prices
 from fcrlab.nordic.prices.series import (
+    BALANCING,
     DAY_AHEAD,
     FAMILIES,
     FCR,
@@ -45,7 +46,13 @@ PRICES = ArtifactType(
 )
 RESERVE_PRICES = ArtifactType("reserve-prices", ("source", "year", "product"), ("reserve_prices",))
 DAY_AHEAD_PRICES = ArtifactType("day-ahead-prices", ("area", "year"), ("day_ahead_prices",))
-_ARTIFACT_TYPES = {FCR: PRICES, FRR: RESERVE_PRICES, DAY_AHEAD: DAY_AHEAD_PRICES}
+BALANCING_PRICES = ArtifactType("balancing-prices", ("area", "year"), ("balancing_prices",))
+_ARTIFACT_TYPES = {
+    FCR: PRICES,
+    FRR: RESERVE_PRICES,
+    DAY_AHEAD: DAY_AHEAD_PRICES,
+    BALANCING: BALANCING_PRICES,
+}
 # Raise this when the same file would be read differently: years are then read again from raw/.
 READER_VERSION = 1
 _FETCHED_PATH = "raw/fetched.json"
