@@ -21,13 +21,14 @@ from fcrlab.nordic.study.queries import (
     group_by_prices,
     iter_scenario_details,
     keep_comparable,
+    part_year_appraisal_notes,
     select_scenarios,
 )
 from fcrlab.nordic.study.scenario import ScenarioResult
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
-from fcrlab.nordic.study.scenario_notes import sample_notes
+from fcrlab.nordic.study.scenario_notes import pay_as_bid_notes, sample_notes
 from fcrlab.nordic.study.scenarios import IS_PLANNED
-from fcrlab.notes import Level, Note, arrange_notes
+from fcrlab.notes import Note, arrange_notes
 from fcrlab.options.naming import option_name
 from fcrlab.progress import progress_reporter
 
@@ -80,6 +81,7 @@ def appraise(
         energy = energy_prices.choose_energy_prices(
             connection, prices, spot_from_files, assumptions, notes
         )
+        notes += pay_as_bid_notes(prices)
         summariser = YearSummariser(prices, energy.hours, assumptions)
         for row, hours, months in iter_scenario_details(connection, group):
             scenario = ScenarioResult.from_row(row)
@@ -148,15 +150,6 @@ def _select_usable(
             raise InputError(
                 f"{describe_part_years(empty)}, so there is nothing to scale. Drop them."
             )
-        notes.append(
-            Note(
-                "part-years-scaled",
-                f"{describe_part_years(part)}.",
-                level=Level.CRITICAL,
-                explanation="Part years are scaled up as if the rest were alike, though prices "
-                "vary by season.",
-            )
-        )
     gaps = scenarios.filter("is_whole_year", pl.col("covered_hours") < pl.col("hours"))
     if len(gaps):
         notes.append(
@@ -168,7 +161,9 @@ def _select_usable(
             )
         )
     notes += monthly_estimate_notes(scenarios)
-    return scenarios.with_columns(
+    scenarios = scenarios.with_columns(
         year_share=coverage.year_share(scenarios),
         operated_share=coverage.year_share(scenarios, "simulated_hours"),
     )
+    notes += part_year_appraisal_notes(scenarios)
+    return scenarios

@@ -4,6 +4,7 @@ FCR (frequency containment reserve) follows the grid frequency by itself. aFRR a
 and manual frequency restoration reserve) are called by the transmission system operator (TSO).
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import time
@@ -12,6 +13,8 @@ from typing import Literal, NamedTuple
 Direction = Literal["up", "down", "both"]
 
 DAY_AHEAD_MARKET = "day-ahead"
+# The loss of one unit must not take too much FCR with it (Statnett's FCR terms, article 12.3).
+MAX_FCR_BID_MW = 70.0
 
 
 class ReserveRequirement(NamedTuple):
@@ -61,6 +64,17 @@ class Product:
     def min_bid_in(self, area: str) -> float:
         """The smallest bid in a bidding zone, in MW."""
         return self.min_bid_mw_by_area.get(area, self.min_bid_mw)
+
+    @property
+    def max_bid_mw(self) -> float:
+        """The most that one unit may sell of it, in MW."""
+        return MAX_FCR_BID_MW if self.follows_frequency else math.inf
+
+    def allowed_bid_mw(self, mw: float, area: str) -> float:
+        """The MW that a zone's market takes of an offer: at most its maximum, and 0 under its
+        minimum.
+        """
+        return min(mw, self.max_bid_mw) if mw >= self.min_bid_in(area) else 0.0
 
     def requirement(self, recovery_share: float, endurance_hours: float) -> ReserveRequirement:
         """What 1 MW of it needs, given the share kept for recovery and the hours it must last."""

@@ -17,6 +17,7 @@ from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.series import volume_column
 from fcrlab.nordic.products import FCR_PRODUCTS, products_in
+from fcrlab.nordic.study.coverage import hours_in_year
 from fcrlab.nordic.study.description import describe_frequency_modes
 from fcrlab.nordic.study.plan_notes import strategy_notes
 from fcrlab.nordic.study.scenario import ScenarioResult
@@ -183,9 +184,10 @@ class AppraisedDecision(Decision):
         revenue_meaning = f"In its first year, before costs.{median}"
         if battery.strategy == FORESIGHT:
             revenue_title += ", a CEILING"
-        if len(hours := self.scenarios.filter(~pl.col("is_whole_year"))["covered_hours"].sort()):
+        if len(scaled := self.scenarios.filter(pl.col("year_share") < 1)):
             revenue_title += ", SCALED"
-            revenue_meaning += f" Scaled up from only {hours[0]:,} hours."
+            hours = scaled.select((pl.col("year_share") * hours_in_year(scaled)).min()).item()
+            revenue_meaning += f" Scaled up from only {hours:,.0f} hours."
         irr_meaning = "Internal rate of return: the discount rate at which the NPV is 0."
         if irr is None:
             irr_meaning += f" Here {battery.why_no_irr}."

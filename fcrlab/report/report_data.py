@@ -22,6 +22,7 @@ from fcrlab.nordic.study.queries import (
     describe_stale,
     group_by_prices,
     keep_comparable,
+    part_year_appraisal_notes,
     scenario_rows,
     select_scenarios,
 )
@@ -33,7 +34,8 @@ from fcrlab.report.decision import AppraisedDecision, Decision
 
 # A report says these things itself, of the scenarios that it shows.
 _NOT_REPEATED_CODES = sizing_notes.SIZING_CODES | {
-    *("sample-prices", "part-years-left-out", "part-years-scaled", "gaps-repeated")
+    *("sample-prices", "part-years-left-out", "gaps-repeated"),
+    *("part-years-scaled", "part-years-unscaled"),
 }
 
 
@@ -198,11 +200,12 @@ class ReportData:
             yield Note("stale-scenarios", f"{describe_stale(stale)}.", "", Level.CRITICAL, cure)
         if len(part := ranked.filter(~pl.col("is_whole_year"))):
             if self.appraisal:
-                code = "part-years-scaled"
-                effect = "The appraisal SCALES that up to a year, though prices vary by season."
+                yield from part_year_appraisal_notes(part)
             else:
-                code, effect = "part-years-ranked", "The revenue is for those hours alone."
-            yield Note(code, f"{describe_part_years(part)}.", "", Level.CRITICAL, effect)
+                effect = "The revenue is for those hours alone."
+                yield Note(
+                    "part-years-ranked", f"{describe_part_years(part)}.", "", Level.CRITICAL, effect
+                )
         elif len(part := scenarios.filter(~pl.col("is_whole_year"))):
             finding = f"{describe_part_years(part)}."
             yield Note("part-years-left-out", finding, explanation="Part years are not ranked.")

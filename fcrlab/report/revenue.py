@@ -71,4 +71,4 @@ def _revenue_per_mw(row: dict[str, Any]) -> markets.MarketRevenue:
     if scenario.source == SAMPLE:
         name += " (SAMPLE)"
     eur = scenario.revenue_eur / scenario.power_mw / row["share"]
-    return markets.MarketRevenue(name, "EUR", eur, basis, not scenario.is_whole_year)
+    return markets.MarketRevenue(name, "EUR", eur, basis, row["share"] < 1)

@@ -99,7 +99,7 @@ CREATE TABLE scenarios (
     fcr_n_mw DOUBLE NOT NULL,                -- MW of FCR-N offered
     fcr_d_up_mw DOUBLE NOT NULL,             -- MW of FCR-D up offered
     fcr_d_down_mw DOUBLE NOT NULL,           -- MW of FCR-D down offered
-    bid_limit VARCHAR NOT NULL,              -- What binds the bid: power, energy, power and energy, chosen, or planned
+    bid_limit VARCHAR NOT NULL,              -- What binds the bid: power, energy, power and energy, market rules, chosen, or planned
     limited_reservoir BOOLEAN NOT NULL,      -- Whether the bid cannot be held for 2 hours in each direction sold
     fcr_n_revenue_eur DOUBLE NOT NULL,       -- EUR from FCR-N
     fcr_d_up_revenue_eur DOUBLE NOT NULL,    -- EUR from FCR-D up

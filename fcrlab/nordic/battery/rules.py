@@ -12,7 +12,7 @@ from typing import Annotated, Literal, NamedTuple, get_args
 from fcrlab.errors import InputError
 from fcrlab.nordic.battery.control import Control, Reservoir, Response
 from fcrlab.nordic.battery.parameters import START_SOC, Battery
-from fcrlab.nordic.products import FCR_D_DOWN, FCR_D_UP, FCR_N
+from fcrlab.nordic.products import FCR_D_DOWN, FCR_D_UP, FCR_N, FCR_PRODUCTS
 from fcrlab.options.naming import option_name
 from fcrlab.options.numbers import SHARE, Number, split_list
 
@@ -22,6 +22,7 @@ NemShare = Annotated[float, _NEM_SHARE]
 EnduranceHours = Annotated[float, _ENDURANCE_HOURS]
 
 RULE_SETS = get_args(RuleSet)
+MARKET_RULES = "market rules"  # the limit of a bid that was too small or too large for its market
 BID_STEP_MW = FCR_N.step_mw
 DEFAULT_NEM_SHARE = FCR_N.recovery_share or 0.0
 DEFAULT_ENDURANCE_HOURS = FCR_N.endurance_hours
@@ -38,7 +39,7 @@ class FcrBid(NamedTuple):
     n_mw: float
     d_up_mw: float
     d_down_mw: float
-    limit: str  # "power", "energy" or "power and energy"; "chosen" for explicit MW that fit
+    limit: str  # "power", "energy" or "power and energy"; "chosen"; or MARKET_RULES
 
     @property
     def mw(self) -> tuple[float, float, float]:
@@ -57,13 +58,15 @@ class FcrRules:
 
     `simple` sells the whole power as FCR-N, and has no choices. Under `nordic`, `products` is the
     mix to sell, `nem_share` the power kept for normal state energy management (NEM) for each MW of
-    FCR-N, and `endurance_hours` how long full FCR-N must last each way.
+    FCR-N, and `endurance_hours` how long full FCR-N must last each way. With an `area`, bids also
+    keep the minimum and maximum size of that bidding zone's market.
     """
 
     name: str = "simple"
     products: str = "n"
     nem_share: float = DEFAULT_NEM_SHARE
     endurance_hours: float = DEFAULT_ENDURANCE_HOURS
+    area: str | None = None
 
     def __post_init__(self) -> None:
         if self.name not in RULE_SETS:
@@ -81,15 +84,11 @@ class FcrRules:
 
     @property
     def mix(self) -> tuple[float, ...]:
-        """The FCR-N, FCR-D up and FCR-D down to sell: in MW if those were given, else as
-        proportions.
-        """
+        """The FCR-N, FCR-D up and FCR-D down to sell: in MW if given, else as proportions."""
         return _MIXES.get(self.products) or _explicit_mw(self.products)
 
     def bid(self, battery: Battery) -> FcrBid:
-        """The largest bid of this mix that the battery's power and energy allow, in steps of 0.1
-        MW.
-        """
+        """The largest bid of this mix that the battery can deliver, in steps of 0.1 MW."""
         if self.name == "simple":
             return FcrBid(battery.power_mw, 0.0, 0.0, "power")
         power_mw, energy_mwh = self.reservation(*self.mix)
@@ -107,12 +106,10 @@ class FcrRules:
         if explicit and steps:
             steps, limit = 1, "chosen"
         n_mw, up_mw, down_mw = (round(float(share * steps * step), 9) for share in self.mix)
-        return FcrBid(n_mw, up_mw, down_mw, limit)
+        return self._as_allowed(FcrBid(n_mw, up_mw, down_mw, limit))
 
     def aged_bid(self, battery: Battery, soh: float) -> FcrBid:
-        """The bid at a state of health `soh` of 0–1, in the same proportions as when the battery
-        was new.
-        """
+        """The bid at a state of health `soh` of 0–1, in the new bid's proportions."""
         bid = self.bid(battery)
         if self.name == "simple" or not bid.total_mw:
             return bid
@@ -122,7 +119,16 @@ class FcrRules:
         n, up, down = (
             round(math.floor(mw * share / BID_STEP_MW + 1e-9) * BID_STEP_MW, 9) for mw in bid.mw
         )
-        return FcrBid(n, up, down, "energy")
+        return self._as_allowed(FcrBid(n, up, down, "energy"))
+
+    def _as_allowed(self, bid: FcrBid) -> FcrBid:
+        if self.area is None:
+            return bid
+        n, up, down = (
+            product.allowed_bid_mw(mw, self.area)
+            for product, mw in zip(FCR_PRODUCTS, bid.mw, strict=True)
+        )
+        return bid if (n, up, down) == bid.mw else FcrBid(n, up, down, MARKET_RULES)
 
     def check_fits_one_of(self, batteries: Sequence[Battery]) -> None:
         """Raise an error if a bid was given in MW, and none of the batteries can deliver it."""

@@ -63,7 +63,9 @@ class DispatchConfig:
         up_mw, down_mw, stored_mwh, headroom_mwh = self.reserve_requirements.T
         power_mw = self.battery.power_mw
         by_power_mw = np.minimum(power_mw, 2 * power_mw / (up_mw + down_mw))
-        return np.asarray(np.minimum(by_power_mw, self.usable_mwh / (stored_mwh + headroom_mwh)))
+        by_energy_mw = self.usable_mwh / (stored_mwh + headroom_mwh)
+        by_rule_mw = [product.max_bid_mw for product in PRODUCTS]
+        return np.asarray(np.min([by_power_mw, by_energy_mw, by_rule_mw], axis=0))
 
     @property
     def reserve_requirements(self) -> Floats:

@@ -8,9 +8,14 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.nordic.clock import local_time
 from fcrlab.nordic.prices.areas import SAMPLE, SOURCES, USER_SOURCE
-from fcrlab.nordic.prices.hourly_prices import PRICE_KEY, HourlyPrices, hours_of_whole_days
+from fcrlab.nordic.prices.hourly_prices import (
+    PRICE_KEY,
+    HourlyPrices,
+    hours_of_whole_days,
+    is_stray_hour,
+)
 from fcrlab.nordic.prices.series import PRICE_COLUMNS, VALUE_COLUMNS
-from fcrlab.notes import Note
+from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 
 
@@ -37,6 +42,7 @@ def select_fcr_prices(
 
     With no `years`, it takes every year in which an area has prices.
     """
+    prices = _without_stray_hours(prices, notes, areas)
     available = prices.filter(_is_priced()).select(PRICE_KEY).unique().sort(PRICE_KEY)
     markets = []
     for area in areas:
@@ -61,6 +67,21 @@ def select_fcr_prices(
                 if other.source == USER_SOURCE
             ]
     return markets
+
+
+def _without_stray_hours(
+    prices: pl.DataFrame, notes: list[Note], areas: Sequence[str]
+) -> pl.DataFrame:
+    """FCR prices without the years of which a file of another year has only an hour or two."""
+    priced = prices.filter(_is_priced())
+    has_other_years = pl.col("year").n_unique().over("source", "area") > 1
+    stray = (
+        priced.filter(is_stray_hour("source", "area"), has_other_years).select(PRICE_KEY).unique()
+    )
+    for _, year, area in stray.filter(pl.col("area").is_in(areas)).sort(PRICE_KEY).rows():
+        finding = "the prices have only an hour or two at New Year, so that year is left out."
+        notes.append(Note("stray-hour", finding, f"{area} {year}", Level.INFO))
+    return prices.join(stray, PRICE_KEY, "anti", maintain_order="left")
 
 
 def _unused_table_note(used: FcrPrices, other: FcrPrices) -> Note:

@@ -73,6 +73,21 @@ class HourlyPrices:
         )
         return self.hours.select(values).to_numpy(order="c", writable=True)
 
+    def are_known(self, products: Sequence[Product], *, needs_volume: bool = False) -> pl.Series:
+        """For each hour, whether all these products have a price, and if needed a volume too.
+
+        An hour in which none was bought needs no price: Statnett buys FCR-D in under half. A
+        product that is never priced is left out, unless all are.
+        """
+        is_known = []
+        for product in products:
+            price, volume = price_column(product.name), pl.col(volume_column(product.name))
+            if self.hours[price].count():
+                has_volume = volume.is_not_null() if needs_volume else True
+                is_known.append(volume.eq_missing(0) | (pl.col(price).is_not_null() & has_volume))
+        never = pl.col("hour").is_null()
+        return self.hours.select(pl.all_horizontal(is_known or [never])).to_series()
+
     def find_days(self, prices_hash: str, hours: int) -> Self | None:
         """The run of whole days that a scenario was computed on, if those are still as they were.
 
@@ -110,3 +125,13 @@ def hours_of_whole_days(year: int, days: pl.Series) -> pl.DataFrame:
     """`hour`, `timestamp` and `month` of each hour, from the first of these days to the last."""
     hours = year_hours(year).filter(local_time().dt.date().is_between(days.min(), days.max()))
     return hours.with_columns(month=local_time().dt.to_string("%Y-%m"))
+
+
+def is_stray_hour(*series: str) -> pl.Expr:
+    """Whether a row of prices is all that its year has, and lies within two hours of New Year.
+
+    A file of one year in UTC or in Finnish time reaches that far into the next local year or the
+    last. Such an hour is no market. `series` are the columns that tell the series apart.
+    """
+    year_before, year_after = (local_time().dt.offset_by(by).dt.year() for by in ("-2h", "2h"))
+    return (year_before != year_after).all().over(*series, "year")

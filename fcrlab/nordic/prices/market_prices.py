@@ -8,7 +8,12 @@ from datetime import date
 import polars as pl
 
 from fcrlab.nordic.clock import local_time
-from fcrlab.nordic.prices.hourly_prices import PRICE_KEY, HourlyPrices, hours_of_whole_days
+from fcrlab.nordic.prices.hourly_prices import (
+    PRICE_KEY,
+    HourlyPrices,
+    hours_of_whole_days,
+    is_stray_hour,
+)
 from fcrlab.nordic.prices.series import SPOT, price_column, volume_column
 from fcrlab.nordic.products import DAY_AHEAD_MARKET, FRR_MARKETS, PRODUCTS, Product, products_in
 
@@ -49,22 +54,12 @@ class MarketPrices(HourlyPrices):
         """Whether the plan may sell in this market."""
         return market in self.market_names
 
-    def is_known(self, market: str) -> pl.Series:
-        """For each hour, whether this market's prices are known.
-
-        An hour in which nothing was bought needs no price.
-        """
-        if market == DAY_AHEAD_MARKET:
-            is_known = [pl.col(QUARTER_PRICE_COLUMNS).is_not_null()]
-        else:
-            is_known = [
-                pl.col(price_column(product.name)).is_not_null()
-                | pl.col(volume_column(product.name)).eq_missing(0)
-                for product in products_in(market)
-                if self.hours[price_column(product.name)].count()
-            ]
-        never = pl.col("hour").is_null()
-        return self.hours.select(pl.all_horizontal(is_known or [never])).to_series()
+    def is_known(self, market: str, *, needs_volume: bool = False) -> pl.Series:
+        """For each hour, whether this market's prices are known, and if needed its volumes too."""
+        if market != DAY_AHEAD_MARKET:
+            return self.are_known(products_in(market), needs_volume=needs_volume)
+        is_priced = pl.all_horizontal(pl.col(QUARTER_PRICE_COLUMNS).is_not_null())
+        return self.hours.select(is_priced).to_series()
 
 
 def build_market_prices(
@@ -82,7 +77,8 @@ def build_market_prices(
     families, and may have other areas and years too.
     """
     names = markets.split("+")
-    frr, spot = frr.filter(year=year, area=area), _by_quarter(spot.filter(year=year, area=area))
+    frr, spot = frr.filter(year=year, area=area), spot.filter(year=year, area=area)
+    spot = _by_quarter(spot.filter(~is_stray_hour()))
     sources = [_by_source(frr, products_in(name)) for name in names if name in FRR_MARKETS]
     spots = [spot, spot.clear()] if DAY_AHEAD_MARKET not in names and len(spot) else [spot]
     for *parts, spot in itertools.product(*sources, spots):
@@ -119,8 +115,15 @@ def _value_columns(products: Sequence[Product]) -> list[str]:
 
 def _by_source(frr: pl.DataFrame, products: Sequence[Product]) -> list[pl.DataFrame]:
     columns = _value_columns(products)
-    rows = frr.filter(pl.any_horizontal(pl.col(columns).is_not_null())).sort("source")
-    parts = sorted(rows.partition_by("source"), key=len, reverse=True)
+    rows = frr.filter(pl.any_horizontal(pl.col(columns).is_not_null()))
+    rows = rows.filter(~is_stray_hour("source")).sort("source")
+    # Mimer writes 0 for every hour in which no bid in the zone won, so rows do not count.
+    is_paid = pl.col([price_column(product.name) for product in products]) > 0
+
+    def fullness(part: pl.DataFrame) -> tuple[int, int]:
+        return part.select(pl.sum_horizontal(is_paid).sum()).item(), len(part)
+
+    parts = sorted(rows.partition_by("source"), key=fullness, reverse=True)
     return [part.select("timestamp", *columns) for part in parts or [rows]]
 
 

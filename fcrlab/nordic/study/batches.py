@@ -17,6 +17,7 @@ from fcrlab.nordic.study.scenario import PARAMETERS, Scenario
 from fcrlab.nordic.study.scenarios import (
     IS_PLANNED,
     SweepRequest,
+    breaks_bid_limits,
     model_version,
     uses_prices,
 )
@@ -109,6 +110,7 @@ def batch_missing_scenarios(
     missing = with_input_hashes(request.scenarios, request.prices, traces)
     if len(stored):
         key = ["scenario_id", *_INPUTS]
+        stored = stored.filter(~breaks_bid_limits())
         missing = missing.join(stored.select(*key, stored="has_hourly"), key, "left")
         missing = missing.filter(~(pl.col("stored") >= pl.col("has_hourly")).fill_null(False))
         missing = missing.drop("stored")

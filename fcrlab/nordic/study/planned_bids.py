@@ -48,7 +48,14 @@ class _ReplayedMarkets:
         self._may_trade = ~np.isnan(prices.array(QUARTER_PRICE_COLUMNS))
         self._energy_eur_per_mwh = energy_price_eur_per_mwh(prices)
         self._is_by_quarters = prices.hours["by_quarters"].fill_null(False).to_numpy()
-        self._is_priced = np.any([prices.is_known(name) for name in prices.market_names], axis=0)
+        # The hours in which some market is open, with the market cap and without.
+        self._is_priced = {
+            is_capped: np.any(
+                [prices.is_known(name, needs_volume=is_capped) for name in prices.market_names],
+                axis=0,
+            )
+            for is_capped in (False, True)
+        }
         price, volume_mw = self._results
         self._lacks_volume = np.logical_or.reduce((price > 0) & np.isnan(volume_mw), axis=1)
         # An hour without frequency follows the plan at 50 Hz, and its reserves earn nothing.
@@ -66,7 +73,7 @@ class _ReplayedMarkets:
             offered_mw=plan.bids_mw,
             awarded_mw=plan.bids_mw,
             price_weights=plan.bids_mw,
-            is_priced=self._is_priced,
+            is_priced=self._is_priced[scenario.cap_to_market],
             lacks_volume=self._lacks_volume,
         )
         delivery = self._deliver(scenario, plan)

@@ -16,7 +16,7 @@ from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MARKET_PRICES_KEY, build_market_prices
 from fcrlab.nordic.study.coverage import describe_coverage, with_coverage
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
-from fcrlab.nordic.study.scenarios import IS_PLANNED, model_version
+from fcrlab.nordic.study.scenarios import IS_PLANNED, breaks_bid_limits, model_version
 from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 
@@ -117,6 +117,23 @@ def describe_part_years(part: pl.DataFrame) -> str:
     return f"{count} {verb} only a part year ({describe_coverage(part)})"
 
 
+def part_year_appraisal_notes(appraised: pl.DataFrame) -> Iterator[Note]:
+    """Notes on the part years among appraised scenarios, which say whether they were scaled."""
+    part = appraised.filter(~pl.col("is_whole_year"))
+    if len(scaled := part.filter(pl.col("year_share") < 1)):
+        effect = "The appraisal SCALES that up to a year, though prices vary by season."
+        yield Note(
+            "part-years-scaled", f"{describe_part_years(scaled)}.", "", Level.CRITICAL, effect
+        )
+    if len(as_they_are := part.filter(pl.col("year_share") >= 1)):
+        effect = (
+            "Some market is open in every hour, so the revenue is taken as it is. A market earns "
+            "nothing in the hours that lack its prices, in every year of the battery's life."
+        )
+        finding = f"{describe_part_years(as_they_are)}."
+        yield Note("part-years-unscaled", finding, "", Level.CRITICAL, effect)
+
+
 def scenario_rows(
     connection: DuckDBPyConnection,
     table: str,
@@ -173,12 +190,10 @@ def price_rows(connection: DuckDBPyConnection, table: str, year: int, area: str)
 
 
 def why_stale(connection: DuckDBPyConnection, _indexes: object) -> pl.DataFrame:
-    """For each stored scenario, why it is stale: its prices, trace or model changed. Null if none
-    did.
-    """
+    """Each stored scenario's id, and what has changed since it was run, or null if nothing has."""
     rows = connection.sql(
         "SELECT scenario_id, source, year, area, strategy, markets, prices_hash, s.hours, "
-        "model_version, "
+        "model_version, rules, COLUMNS('^fcr_.*_mw$'), "
         "s.frequency_hash <> f.frequency_hash AS has_other_trace "
         "FROM scenarios s LEFT JOIN frequency_summary f USING (profile, seed)"
     ).pl()
@@ -187,6 +202,8 @@ def why_stale(connection: DuckDBPyConnection, _indexes: object) -> pl.DataFrame:
         .then(pl.lit("the frequency trace has changed"))
         .when(pl.col("model_version") != model_version())
         .then(pl.lit("the model has changed"))
+        .when(breaks_bid_limits())
+        .then(pl.lit("its bid is too small or too large for the market"))
     )
     changed = pl.format(PRICES_CHANGED, "area", "year")
     parts = [

@@ -99,7 +99,7 @@ class Scenario:
     @cached_property
     def fcr_rules(self) -> FcrRules:
         """The rules under which it sells FCR."""
-        return FcrRules(self.rules, self.products, self.nem_share, self.endurance_hours)
+        return FcrRules(self.rules, self.products, self.nem_share, self.endurance_hours, self.area)
 
     @property
     def dispatch_config(self) -> DispatchConfig:

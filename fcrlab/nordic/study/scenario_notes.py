@@ -1,16 +1,18 @@
 """Notes on scenarios: what a reader must know before trusting their figures."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
 
 import polars as pl
 
-from fcrlab.nordic.battery.rules import BID_STEP_MW, FcrRules
+from fcrlab.formatting import format_count
+from fcrlab.nordic.battery.rules import BID_STEP_MW, MARKET_RULES, FcrRules
 from fcrlab.nordic.clock import count_hours_in_year, local_time
-from fcrlab.nordic.prices.areas import NORWAY, SAMPLE
+from fcrlab.nordic.prices.areas import NORWAY, ONE_FCR_MARKET, SAMPLE
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.prices.series import price_column
-from fcrlab.nordic.products import FCR_PRODUCTS, Product
+from fcrlab.nordic.products import FCR_D_UP, FCR_PRODUCTS, MAX_FCR_BID_MW, Product
 from fcrlab.nordic.study.plan_notes import plan_notes, unpriced_energy_notes
 from fcrlab.nordic.study.scenario import Scenario, ScenarioResult
 from fcrlab.nordic.study.scenarios import IS_PLANNED, uses_prices
@@ -19,6 +21,8 @@ from fcrlab.options.naming import option_name
 
 # A fixed bid gets a note if the market cap would take more than this share of its revenue.
 _DEPTH_WARNING_SHARE = 0.01
+# Sweden and DK2 have paid FCR the marginal price since this day.
+_MARGINAL_PRICING_FROM = date(2024, 2, 1)
 
 
 def sample_notes(scenarios: pl.DataFrame) -> list[Note]:
@@ -39,11 +43,34 @@ def scenario_notes(scenarios: pl.DataFrame, all_prices: Iterable[HourlyPrices]) 
     for prices in all_prices:
         if len(rows := scenarios.filter(uses_prices(prices))):
             notes += _part_year_notes(prices, rows)
+            notes += pay_as_bid_notes(prices)
             notes += _missing_price_notes(prices, rows)
             notes += _missing_volume_and_frequency_notes(prices.title, rows)
     fixed = scenarios.filter(~IS_PLANNED)
-    notes += [*_no_bid_notes(fixed), *_beyond_market_notes(fixed), *plan_notes(scenarios)]
+    notes += [
+        *_no_bid_notes(fixed),
+        *_bid_limit_notes(fixed),
+        *_beyond_market_notes(fixed),
+        *plan_notes(scenarios),
+    ]
     return list(dict.fromkeys(notes))
+
+
+def pay_as_bid_notes(prices: HourlyPrices) -> Iterator[Note]:
+    """A note if these are Swedish or Danish FCR prices from the time when it was paid as bid."""
+    if prices.area not in ONE_FCR_MARKET or prices.source == SAMPLE:
+        return
+    early = prices.hours.filter(local_time().dt.date() < _MARGINAL_PRICING_FROM)
+    if any(early[price_column(product.name)].count() for product in FCR_PRODUCTS):
+        is_partly = prices.year == _MARGINAL_PRICING_FROM.year
+        yield Note(
+            "paid-as-bid",
+            "January's FCR was paid as bid." if is_partly else "FCR was paid as bid.",
+            prices.title,
+            Level.INFO if is_partly else Level.WARNING,
+            "Until February 2024 each winner got its own bid, and the published price is the mean "
+            "of those. A battery that bid low enough to win every hour would have earned less.",
+        )
 
 
 def _part_year_notes(prices: HourlyPrices, scenarios: pl.DataFrame) -> Iterator[Note]:
@@ -100,7 +127,7 @@ def _missing_volume_and_frequency_notes(subject: str, scenarios: pl.DataFrame) -
 
 
 def _no_bid_notes(fixed: pl.DataFrame) -> Iterator[Note]:
-    idle = fixed.filter(bid_mw=0)
+    idle = fixed.filter(pl.col("bid_limit") != MARKET_RULES, bid_mw=0)
     if idle.is_empty():
         return
     example = Scenario.from_row(idle.row(0, named=True))
@@ -114,6 +141,19 @@ def _no_bid_notes(fixed: pl.DataFrame) -> Iterator[Note]:
         f"too small, and earns 0: the smallest bid for '{rules.products}' ties up {power_mw:.3g} "
         f"MW and {energy_mwh:.3g} MWh.",
     )
+
+
+def _bid_limit_notes(fixed: pl.DataFrame) -> Iterator[Note]:
+    if len(cut := fixed.filter(bid_limit=MARKET_RULES)):
+        example = ScenarioResult.from_row(cut.row(0, named=True))
+        yield Note(
+            "bid-size-limited",
+            f"The market's rules limit the bid in {format_count(len(cut), 'scenario')}: "
+            f"{example.power_mw:g} MW / {example.energy_mwh:g} MWh in {example.area} bids "
+            f"{example.bid_mw:g} MW.",
+            explanation=f"One unit may sell at most {MAX_FCR_BID_MW:g} MW of an FCR product, and "
+            f"Finland takes no FCR-D bid under {FCR_D_UP.min_bid_in('FI'):g} MW.",
+        )
 
 
 def _beyond_market_notes(fixed: pl.DataFrame) -> Iterator[Note]:

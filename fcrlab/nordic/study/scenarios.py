@@ -1,8 +1,8 @@
 """The list of a study's scenarios: the cross product of its options."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from itertools import product
 from typing import Any
 
 import polars as pl
@@ -12,6 +12,7 @@ from fcrlab.nordic.planning import config
 from fcrlab.nordic.planning.config import FIXED
 from fcrlab.nordic.prices.hourly_prices import PRICE_KEY, HourlyPrices, count_area_years
 from fcrlab.nordic.prices.market_prices import MARKET_PRICES_KEY, MarketPrices
+from fcrlab.nordic.products import FCR_PRODUCTS
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, PLAN_COLUMNS, RULES_COLUMNS, Study
 from fcrlab.nordic.study.scenario import make_scenario_id
 from fcrlab.notes import Note
@@ -49,7 +50,7 @@ def list_scenarios(
     defaults = study.parameter_defaults()
     fixed: _Axes = {
         PRICE_KEY: [prices.key for prices in all_prices if not isinstance(prices, MarketPrices)],
-        RULES_COLUMNS: [astuple(rules) for rules in study.rule_sets()],
+        RULES_COLUMNS: [astuple(rules)[: len(RULES_COLUMNS)] for rules in study.rule_sets()],
         PLAN_COLUMNS: [[defaults[name] for name in PLAN_COLUMNS]],
     }
     planned: _Axes = {
@@ -58,7 +59,9 @@ def list_scenarios(
             for prices in all_prices
             if isinstance(prices, MarketPrices)
         ],
-        RULES_COLUMNS: [astuple(rules) for rules in study.planned_rule_sets()],
+        RULES_COLUMNS: [
+            astuple(rules)[: len(RULES_COLUMNS)] for rules in study.planned_rule_sets()
+        ],
         ("strategy",): [[name] for name in study.planned],
     }
     parts = (
@@ -71,7 +74,9 @@ def list_scenarios(
 
 def _cross_product(study: Study, given_axes: _Axes, profiles: Sequence[str]) -> pl.DataFrame:
     price_axis, *others = given_axes.items()
-    axes = dict([price_axis, (("profile", "seed"), list(product(profiles, study.seed))), *others])
+    axes = dict(
+        [price_axis, (("profile", "seed"), list(itertools.product(profiles, study.seed))), *others]
+    )
     axes[BATTERY_COLUMNS] = [
         [getattr(battery, name) for name in BATTERY_COLUMNS] for battery in study.batteries()
     ]
@@ -80,7 +85,9 @@ def _cross_product(study: Study, given_axes: _Axes, profiles: Sequence[str]) -> 
         if name not in placed:
             axes[name,] = [(value,) for value in values]
     names = [name for group in axes for name in group]
-    rows = [[value for part in parts for value in part] for parts in product(*axes.values())]
+    rows = [
+        [value for part in parts for value in part] for parts in itertools.product(*axes.values())
+    ]
     defaults = study.parameter_defaults()
     ids = [make_scenario_id(dict(zip(names, row, strict=True)), defaults) for row in rows]
     frame = pl.DataFrame(rows, names, orient="row", infer_schema_length=None)
@@ -95,6 +102,21 @@ def uses_prices(prices: HourlyPrices) -> pl.Expr:
     if isinstance(prices, MarketPrices):
         return has_key & IS_PLANNED & (pl.col("markets") == prices.markets)
     return has_key & ~IS_PLANNED
+
+
+def breaks_bid_limits() -> pl.Expr:
+    """Whether a row of `scenarios` has a fixed bid that is too small or too large for its market.
+
+    Formats 1 and 2 have such rows. Only the Nordic rules keep those limits.
+    """
+    breaches = []
+    for product in FCR_PRODUCTS:
+        mw = pl.col(f"{product.name}_mw")
+        min_mw = pl.col("area").replace_strict(
+            dict(product.min_bid_mw_by_area), default=product.min_bid_mw, return_dtype=pl.Float64
+        )
+        breaches.append((mw > 0) & ~mw.is_between(min_mw, product.max_bid_mw))
+    return ~IS_PLANNED & (pl.col("rules") == "nordic") & pl.any_horizontal(breaches)
 
 
 def model_version() -> pl.Expr:

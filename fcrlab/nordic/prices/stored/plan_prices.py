@@ -7,7 +7,7 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.prices.files import PriceFile, merge_file_prices, read_files_or_sample
-from fcrlab.nordic.prices.hourly_prices import HourlyPrices
+from fcrlab.nordic.prices.hourly_prices import HourlyPrices, is_stray_hour
 from fcrlab.nordic.prices.market_prices import MarketPrices, build_market_prices
 from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.series import (
@@ -27,8 +27,6 @@ from fcrlab.nordic.products import DAY_AHEAD_MARKET, FRR_MARKETS, products_in
 from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 from fcrlab.store.home import Home
-
-_MIN_HOURS = 23  # a file that ends at midnight UTC has an hour or two of the next year
 
 _Period = tuple[int, str, HourlyPrices | None]  # a year, an area, and its FCR prices
 
@@ -162,8 +160,10 @@ class _PriceFinder:
         """A market's prices in an area, in one year or in all."""
         if self.was_given(market):
             rows = _select_market(market, self._given[_family(market)]).filter(area=area)
+            rows = rows.filter(~is_stray_hour())
             return rows.filter(year=year) if year else rows
         rows = _select_market(market, _stored_rows(self._home, _family(market), year, area))
+        rows = rows.filter(~is_stray_hour())
         if year and len(rows):
             whose = ", ".join(rows["source"].unique().sort())
             finding = f"the {market} prices are the store's ({whose})."
@@ -173,9 +173,7 @@ class _PriceFinder:
     def years(self, area: str, choice: str) -> list[int]:
         """The years in which an area has prices of the market that leads this choice."""
         market = DAY_AHEAD_MARKET if DAY_AHEAD_MARKET in choice else choice.split("+")[0]
-        hours = pl.col("timestamp").dt.truncate("1h").n_unique()
-        held = self.rows(market, None, area).group_by("year").agg(hours=hours)
-        if years := held.filter(pl.col("hours") >= _MIN_HOURS)["year"].sort().to_list():
+        if years := self.rows(market, None, area)["year"].unique().sort().to_list():
             return years
         raise self.missing_prices_error(market, None, area, None)
 
@@ -190,6 +188,7 @@ class _PriceFinder:
             return InputError(f"{lack} on the days that the other prices cover.")
         if self.was_given(market):
             given = _select_market(market, self._given[_family(market)])
+            given = given.filter(~is_stray_hour("area"))
             held = given.select(pl.format("{} {}", "area", "year")).to_series().unique().sort()
             return InputError(f"{lack}. The files have them for {', '.join(held)}.")
         flag = option_name("spot" if market == DAY_AHEAD_MARKET else "prices")

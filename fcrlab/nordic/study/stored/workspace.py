@@ -21,6 +21,7 @@ from fcrlab.nordic.study.stored.scenarios import SCENARIOS
 from fcrlab.progress import progress_reporter
 from fcrlab.store.artifacts import ArtifactIndex, PackedArtifact, pack_artifact, save_artifact
 from fcrlab.store.home import Home
+from fcrlab.store.migration import with_defaults
 
 _TRACE = "trace"
 
@@ -43,6 +44,7 @@ class StoreWorkspace:
     def missing_batches(self, request: SweepRequest, traces: Sequence[TraceRef]) -> list[Batch]:
         """The scenarios that are not stored, or are out of date there, in batches."""
         stored = ArtifactIndex(self._home, SCENARIOS).rows(keys=request.scenarios["scenario_id"])
+        stored = with_defaults("scenarios", stored)
         batches = batch_missing_scenarios(request, traces, stored)
         missing = sum(len(batch.scenarios) for batch in batches)
         progress_reporter().say(
