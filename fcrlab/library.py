@@ -48,7 +48,8 @@ def estimate(*, home: str | Path | None = None, **options: Any) -> Estimate:
     """One battery's Nordic reserve revenue, as `fcrlab estimate` gives it. Nothing is stored.
 
     The options have the `sweep` flow's names, and single values: `power_mw=2, rules="nordic"`.
-    Returns the Polars frames `scenarios`, `monthly`, `hourly` and a plan's `bids`, and `notes`.
+    Returns the Polars frames `scenarios`, `monthly`, `hourly` and, if bids are planned day by day,
+    `bids`, and the `notes`.
     """
     result = nordic.estimate(Study.of(options), Home.at(home))
     _arrange_in_place(result.notes)
@@ -82,9 +83,10 @@ def invest(
     label: str = "",
     **assumptions: Any,
 ) -> Appraisal:
-    """NPV, IRR, payback and the best size of the stored Nordic scenarios. The result is stored.
+    """Appraise the stored Nordic battery scenarios: NPV, IRR, payback and the best size.
 
-    The other keywords are the assumptions, such as `discount_rate=0.07` or `spot="prices.csv"`.
+    The result is stored under `label`. The keywords from `area` to `markets` select the scenarios.
+    The others are the assumptions, such as `discount_rate=0.07` or `spot="prices.csv"`.
     """
     filters = {"area": area, "year": year, "rules": rules, "source": source}
     scenario_filter = ScenarioFilter.of(filters | {"strategy": strategy, "markets": markets})

@@ -23,9 +23,9 @@ from fcrlab.store.querying import in_memory_database
 
 
 class Calculation(NamedTuple):
-    """A study's results and its frequency trace.
+    """What the app's Nordic calculator computed: a battery's results, and the frequency used.
 
-    `refusal` says why there is no appraisal. The revenue stands without one.
+    `refusal` says why there is no investment appraisal. The revenue stands without one.
     """
 
     data: ReportData
@@ -34,7 +34,7 @@ class Calculation(NamedTuple):
 
 
 def calculate(study: Study, assumptions: Assumptions, home: Home) -> Calculation:
-    """Simulate a study and appraise it, storing nothing."""
+    """Simulate a Nordic battery study and appraise the investment for the app, storing nothing."""
     tables, all_prices, trace, notes = compute_in_memory(study, home)
     keys = [f"{prices.area}/{prices.year}" for prices in all_prices]
     tables["day_ahead_prices"] = ArtifactIndex(home, DAY_AHEAD_PRICES).rows(keys=keys)

@@ -36,9 +36,10 @@ _STEPS = {"EUR": 10_000.0, "MW": 0.5, "MWh": 0.5}
 
 
 class Form:
-    """A page's inputs: widgets for the options of models, and the values given in them.
+    """The input form of a page in the app: a widget for each option, and the values entered.
 
-    The widgets set no ranges: the model refuses a value, in the words that the command line has.
+    A `model` here is a class of options, such as a study's. The widgets set no ranges: that class
+    refuses a bad value, in the same words as on the command line.
     """
 
     def __init__(self, key: str) -> None:
@@ -50,17 +51,21 @@ class Form:
         self._error_slots: dict[str, Any] = {}
 
     def given(self, model: type[Options]) -> OptionValues:
-        """The values given for a model that differ from its defaults, as one would type them."""
+        """The non-default values entered in the app's form for the options class `model`.
+
+        They are as one would type them.
+        """
         return self._given.setdefault(model, {})
 
     def persistent(self, name: str) -> OptionValues:
-        """The arguments that make a widget's value outlast a visit to another page."""
+        """The Streamlit arguments that make a widget keep its value when the user changes page."""
         return {"key": f"{self._key}-{name}", "persist_state": "session"}
 
     def ask(self, model: type[Options], *names: str, if_empty: str | None = None) -> None:
-        """Show a widget for each of these options of a model, and record its value.
+        """Show an input widget for each named option of the class `model`, and record its value.
 
-        With `if_empty`, a number starts empty: giving the default differs from giving none.
+        With the placeholder text `if_empty`, a number starts empty, so that entering the default
+        differs from entering nothing.
         """
         for name in names:
             default = None if if_empty else model.model_fields[name].default
@@ -68,13 +73,16 @@ class Form:
             self.take(model, name, self._widget(model, name, default, if_empty), default)
 
     def take(self, model: type[Options], name: str, value: Any, default: Any = None) -> None:
-        """Record the value of the widget just shown, whose label is the option's heading."""
+        """Record the `value` of the input widget just shown, as option `name` of the class `model`.
+
+        An empty or `default` value is left out. The widget's label must be the option's heading.
+        """
         self._error_slots[self._labels.setdefault(name, f"“{column_heading(name)}”")] = st.empty()
         if value not in (default, None, "", []):
             self.given(model)[name] = value
 
     def upload(self, model: type[Options], name: str, label: str, text: str) -> None:
-        """Show a file uploader for an option, and record the paths of its files."""
+        """Show a file uploader in the app's form, and record the files' paths as option `name`."""
         group = f"{self._key}_{name}"
         clear = partial(self.uploads.keep, group, [])
         files = st.file_uploader(label, None, True, f"{group}-files", text, clear)
@@ -93,14 +101,17 @@ class Form:
                 self._errors.append(f"Two files are called {twice}. Remove one, or rename it.")
 
     def options(self, model: type[M], **more: Any) -> M:
-        """The model made from the values given, and any `more`."""
+        """Build and check an instance of the options class `model` from the app's input form.
+
+        Keyword arguments in `more` add to the values entered, or override them.
+        """
         if self._errors:
             raise InputError(self._errors[0])
         return model.of(self.given(model) | more)
 
     @contextmanager
     def showing_errors(self) -> Iterator[None]:
-        """A context that shows an error in the place of the result, and beside its input."""
+        """A context that shows an error in the app in place of the result, and beside its input."""
         try:
             with (
                 use_option_names(lambda name: self._labels.get(name) or flag_for(name)),
@@ -114,7 +125,10 @@ class Form:
                 break
 
     def command(self, words: str, *models: type[Options], home: Home) -> str:
-        """The shell command that starts with `words` and gives the same options."""
+        """The shell command that does the same as the values entered in the app's form.
+
+        It starts with `words`, followed by the flags for each options class in `models`.
+        """
         parts = []
         for model in models:
             for name, value in self._typed_values(model).items():
@@ -127,7 +141,10 @@ class Form:
         return f"{words} {shlex.join(parts)}".strip()
 
     def toml(self, model: type[Options]) -> list[str]:
-        """The values given for a model as lines of TOML, whose values are written as JSON's."""
+        """The values entered in the app's form for the options class `model`, as lines of TOML.
+
+        Each value is written as in JSON.
+        """
         given = self._typed_values(model)
         return [
             f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in given.items()

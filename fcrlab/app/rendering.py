@@ -25,9 +25,9 @@ def add_style() -> None:
 
 @contextmanager
 def page_section(key: str) -> Iterator[Page]:
-    """A context with a page to fill, which is then shown.
+    """A context that yields an empty report `Page` to fill, and then shows it in the app.
 
-    A chart that keeps its `key` is only redrawn.
+    `key` identifies its charts to Streamlit, which only redraws a chart whose key is unchanged.
     """
     page = Page(key)
     yield page
@@ -48,7 +48,7 @@ def page_section(key: str) -> Iterator[Page]:
 
 
 def show_html(markup: str, where: Any = st) -> None:
-    """Show markup that is escaped already, with uploads called by their names alone."""
+    """Show HTML that is already escaped in the app, with uploads' paths cut to file names."""
     where.html(f'<div class="fcrlab">{Uploads.for_session().strip_folders(markup)}</div>')
 
 

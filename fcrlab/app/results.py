@@ -34,7 +34,7 @@ _MAX_SHEET_ROWS = 100_000  # a browser should not wait minutes
 
 
 def show_stored_results(home: Home) -> None:
-    """Show the page of stored results: what the store holds, and the report on a choice of it."""
+    """Show the app's Results page: what the store holds, and a report on the results chosen."""
     form, notes = Form("results"), list[Note]()
     try:
         with form.showing_errors(), read_connection(home, ARTIFACT_TYPES, notes) as connection:

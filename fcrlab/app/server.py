@@ -36,7 +36,7 @@ _SETTINGS = {
 
 
 def serve(home: Home, listener: socket.socket) -> None:
-    """Serve the app on a listening socket until it is stopped. It only reads the home."""
+    """Serve the web app on a listening socket until it is stopped. It only reads the store."""
     guest, port = replace(home, is_guest=True), listener.getsockname()[1]
 
     def pages() -> None:

@@ -35,7 +35,7 @@ class Uploads:
         return uploads
 
     def keep(self, group: str, files: Sequence[UploadedFile]) -> None:
-        """Save these files in the place of the group's earlier ones."""
+        """Save uploaded files to disk, replacing the earlier ones of the uploader named `group`."""
         paths = self._paths[group] = [self.path(group, file.file_id, file.name) for file in files]
         for gone in set(self._root.glob(f"{group}-*")) - {path.parent for path in paths}:
             shutil.rmtree(gone)
@@ -48,15 +48,15 @@ class Uploads:
                 raise InputError(f"{file.name} could not be kept for reading: {error}") from None
 
     def held(self, group: str) -> list[Path]:
-        """The paths of the files that a group has now."""
+        """The paths of the uploaded files that are now kept for the uploader named `group`."""
         return self._paths.get(group, [])
 
     def path(self, group: str, file_id: str, name: str) -> Path:
-        """Where a file of a group is saved. Its folder is made."""
+        """The path at which to save a file from the uploader `group`. Its folder is created."""
         folder = self._root / f"{group}-{fingerprint(file_id)}"
         folder.mkdir(exist_ok=True)
         return folder / re.split(r"[/\\]", name)[-1]
 
     def strip_folders(self, text: str) -> str:
-        """The text with each upload's path cut to its name, which is all that the user knows."""
+        """The text with each uploaded file's path cut to its name, which is all the user knows."""
         return re.sub(rf"{re.escape(str(self._root))}[/\\][\w-]+[/\\]", "", text)

@@ -42,9 +42,9 @@ class Asset:
 
     @property
     def activation_hours(self) -> float:
-        """For how many hours a day the asset can deliver.
+        """For how many hours a day the asset can deliver FCR.
 
-        FCR is neutral in energy, so a battery can go on for ever.
+        FCR is neutral in energy, so a battery has no limit.
         """
         return ACTIVATION_HOURS[
             "unlimited" if self.energy_mwh is not None else self.activation_time
@@ -52,7 +52,7 @@ class Asset:
 
     @property
     def bid_mw(self) -> float:
-        """The symmetric capacity that the asset bids, in MW, by Elia's model.
+        """The symmetric FCR capacity that the asset bids, in MW, by the Belgian TSO Elia's model.
 
             bid_mw = min(up_mw, down_mw, energy_mwh / 2 / (25 / 60 h))
 

@@ -13,10 +13,10 @@ _TOLERANCE_MW = 1e-9
 
 
 class OrderBook(NamedTuple):
-    """The accepted bids of many auction blocks, with Belgium's limits and price in each block.
+    """The accepted bids of many FCR auction blocks, with Belgium's limits and price in each.
 
-    Block b's pool is the bids from `starts[b]` to `starts[b + 1]`, cheapest first. Belgian bids
-    must supply at least `core_mw` and at most `cap_mw`.
+    A block is one delivery period. Block b has the bids from `starts[b]` to `starts[b + 1]`,
+    cheapest first. Belgian bids must supply at least `core_mw` and at most `cap_mw`.
     """
 
     starts: NDArray[np.int64]
@@ -30,10 +30,11 @@ class OrderBook(NamedTuple):
 
 @compiled()
 def clear(book: OrderBook, offer_mw: Floats, offer_eur_per_mw: Floats) -> tuple[Floats, Floats]:
-    """Clear each block with one more Belgian offer, and return its allocated MW and the price.
+    """Clear each FCR auction block again with one more Belgian offer in it.
 
-    Prices are in EUR/MW for the whole block. As in Elia's model, the cheapest Belgian bids fill the
-    core share, and then the cheapest of all fill the demand, with Belgium at most at its cap.
+    Returns the MW allocated to the offer, and Belgium's price. Prices are in EUR/MW for the whole
+    block. As in Elia's model, the cheapest Belgian bids fill the core share (what Belgium must buy
+    at home), and then the cheapest of all fill the demand, with Belgium at most at its cap.
     Belgium's price is the highest accepted, or at the cap the highest Belgian one. In a block with
     no bid list, the offer takes the published price.
     """

@@ -28,14 +28,20 @@ Request = Callable[[Path], Path]
 
 
 def download_period(first: str, last: str, folder: Path) -> Path:
-    """Download the result overview from day `first` to `last`, and return its path in `folder`."""
+    """Download regelleistung.net's overview of FCR auction results from day `first` to `last`.
+
+    Returns its path in `folder`.
+    """
     target = folder / f"RESULT_OVERVIEW_CAPACITY_MARKET_FCR_{first}_{last}.xlsx"
     download(REGELLEISTUNG, f"cpp-publisher/api/v2/tenders/files/{target.name}", {}, target)
     return target
 
 
 def download_day(day: date, kind: str, folder: Path) -> Path:
-    """Download one day's `results` or `bids`, as `kind` says, and return its path in `folder`."""
+    """Download one day's FCR auction `results` or `bids`, as `kind` says, from regelleistung.net.
+
+    Returns the file's path in `folder`.
+    """
     name, path = ("OVERVIEW", "aggregated") if kind == "results" else ("LIST_ANONYM", "anonymous")
     target = folder / f"RESULT_{name}_CAPACITY_MARKET_FCR_{day}_{day}.xlsx"
     query = {
@@ -49,9 +55,10 @@ def download_day(day: date, kind: str, folder: Path) -> Path:
 
 
 def list_requests(years: Sequence[int], periods: Sequence[str]) -> list[tuple[str, Request]]:
-    """The downloads of each year's overview, and of each day's overview and bid list.
+    """List the downloads of FCR auction files that are needed for these years and days.
 
-    Each comes with a name for its period.
+    A year needs its result overview, and each day of `periods` its overview and bid list. Each
+    download is a function to call, and comes with a name for its period.
     """
     requests: list[tuple[str, Request]] = [
         (str(year), partial(download_period, f"{year}-01-01", f"{year}-12-31")) for year in years
@@ -70,9 +77,10 @@ def list_requests(years: Sequence[int], periods: Sequence[str]) -> list[tuple[st
 
 
 def list_month_requests(period: str) -> list[tuple[str, Request]]:
-    """The downloads of each finished month's overview, if `period` is a year, and else none.
+    """List the downloads of FCR auction results for each finished month of the year `period`.
 
-    A year that has no file of its own yet has one for each month that is over.
+    A year that has no file of its own yet has one for each month that is over. The list is empty if
+    `period` is not a year.
     """
     firsts = [date(int(period), month, 1) for month in range(1, 13)] if period.isdigit() else []
     lasts = (first.replace(day=monthrange(first.year, first.month)[1]) for first in firsts)
@@ -84,7 +92,7 @@ def list_month_requests(period: str) -> list[tuple[str, Request]]:
 
 
 def download_auction_file(period: str, request: Request) -> AuctionFile | None:
-    """Run one download and read its file, or return None if the period has no data."""
+    """Download an FCR auction file by calling `request`, and read it. None if there is no data."""
 
     def read(member: InputFile) -> tuple[str, pl.DataFrame] | None:
         try:

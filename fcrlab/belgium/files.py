@@ -73,14 +73,14 @@ class AuctionFile:
         return frozenset(self.rows["day"].unique())
 
     def overlaps(self, other: "AuctionFile") -> bool:
-        """Whether the other file is of the same kind and has a delivery day in common."""
+        """Whether two auction files are both results or both bids, and share a delivery day."""
         return self.kind == other.kind and not self.days.isdisjoint(other.days)
 
 
 def years_that_differ(oldest_first: Sequence[AuctionFile], used: Collection[str]) -> set[int]:
-    """The years in which a later file has other rows for a block than the files that were used.
+    """The years for which a newer FCR auction file contradicts the files behind a result.
 
-    `used` has the hashes of those files.
+    `used` has the hashes of the files behind the result. Files are compared block by block.
     """
     rows, is_used = pl.col("rows"), pl.col("file_hash").is_in(list(used))
     differing = _hash_blocks(oldest_first).agg(differs=rows.filter(is_used).last() != rows.last())

@@ -89,7 +89,7 @@ class BelgianStudy(Options):
 
 
 class EliaForm(Options):
-    """Other ways to state the capacity and the price, as Elia's calculator asks for them."""
+    """A Belgian asset's capacity and bid price, stated as Elia's calculator asks for them."""
 
     max_power: Annotated[_Mw | None, Option("With --set-point, in place of --up and --down.")] = (
         None
@@ -102,7 +102,7 @@ class EliaForm(Options):
     bid_price_down: Annotated[BidPrice, Option("Likewise.")] = 0.0
 
     def apply_to(self, study: BelgianStudy) -> BelgianStudy:
-        """The study with its capacities and bid prices set from this form."""
+        """A copy of the Belgian study, with capacities and bid prices from this input form."""
         given: dict[str, Any] = study.model_dump(exclude_unset=True)
         ways = "{} and {}, or {} and {}".format(
             *map(option_name, ("up_mw", "down_mw", "max_power", "set_point"))

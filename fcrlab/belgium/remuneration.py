@@ -124,7 +124,10 @@ def _why_no_bid(asset: Asset, auctions: AuctionYear, is_offered: bool) -> str | 
 
 
 def remuneration_notes(years: pl.DataFrame, auctions: Sequence[AuctionYear]) -> Iterator[Note]:
-    """Notes on what limits or qualifies the figures in `years`, rows of `belgium_years`."""
+    """Notes on what limits or qualifies assets' yearly Belgian FCR remuneration.
+
+    `years` has rows of the table `belgium_years`.
+    """
     for reason in years["why_no_bid"].drop_nulls().unique(maintain_order=True):
         yield Note("asset-not-qualified", f"The asset does not qualify, and earns 0: {reason}.")
     batteries = years.filter(pl.col("energy_mwh").is_not_null())

@@ -43,9 +43,9 @@ _BATCH_SIZE = 100
 
 @dataclass(frozen=True)
 class AssetBatch:
-    """Up to 100 assets for one task to clear, with the auctions and the notes on their files.
+    """Up to 100 Belgian assets whose FCR remuneration one task computes, with the auction data.
 
-    `inputs` has the hash of each auction file, by its name.
+    `inputs` has the hash of each auction file, by its name, and `notes` are on those files.
     """
 
     number: int
@@ -69,7 +69,7 @@ class AuctionFiles:
 
     @property
     def inputs(self) -> dict[str, str]:
-        """The hash of each file, by its name."""
+        """The hash of each FCR auction file that the study uses, by the file's name."""
         inputs: dict[str, str] = {}
         for file in self.files:  # a corrected file often has its original's name
             is_taken = inputs.get(file.name, file.file_hash) != file.file_hash
@@ -77,7 +77,10 @@ class AuctionFiles:
         return inputs
 
     def auctions(self, years: Sequence[int]) -> list[AuctionYear]:
-        """The auctions of those years, or of all in the files. Doubts are added to `notes`."""
+        """The FCR auctions of `years`, or of every year in the files if none is given.
+
+        Doubts about the data are added to `notes`.
+        """
         results, bids = (
             [file.rows for file in self.files if file.kind == kind] for kind in ("results", "bids")
         )
@@ -107,9 +110,9 @@ def estimate(study: BelgianStudy, home: Home | None) -> Remuneration:
 
 
 def ingest_study(study: BelgianStudy, home: Home) -> list[AssetBatch]:
-    """Store a study's auction files, and split its assets into batches.
+    """Store a Belgian study's FCR auction files, and split its assets into batches to compute.
 
-    The caller holds the home's lock.
+    The caller holds the store's lock.
     """
     files, assets = AuctionFiles(study, home), study.assets()
     auctions = files.auctions(study.year)
@@ -121,7 +124,7 @@ def ingest_study(study: BelgianStudy, home: Home) -> list[AssetBatch]:
 
 
 def compute_packed(batch: AssetBatch) -> PackedArtifact:
-    """Compute the remuneration of a batch of assets, and pack it for the store."""
+    """Compute the Belgian FCR remuneration of a batch of assets, as tables ready to be stored."""
     result = remunerate(batch.assets, batch.auctions)
     tables = dict(zip(ASSETS.tables, result[:3], strict=True))
     parameters = {

@@ -69,7 +69,10 @@ class Assumptions(Options):
     date_order: Annotated[DateOrder, Field(exclude=True)] = None
 
     def with_date_order(self, order: DayMonthOrder | None) -> "Assumptions":
-        """A copy that reads the dates of `spot` in this order, unless it has one already."""
+        """A copy of the assumptions that reads dates in day-ahead price files in this `order`.
+
+        The order is day first or month first. One that is set already is kept.
+        """
         return self.model_copy(update={"date_order": self.date_order or order})
 
     @model_validator(mode="before")
@@ -89,12 +92,18 @@ class Assumptions(Options):
 
     @classmethod
     def from_row(cls, appraisal: Mapping[str, Any]) -> Self:
-        """The assumptions in a row of `investments`. One that the row lacks has its default."""
+        """Read an appraisal's assumptions from its row in the table `investments`.
+
+        An assumption that the row lacks has its default.
+        """
         stored = {name: appraisal.get(name) for name in cls().model_dump()}
         return cls(**{name: value for name, value in stored.items() if value is not None})
 
     def values_for_id(self) -> dict[str, Any]:
-        """The values that go into an `invest_id`. A newer assumption at its default is left out."""
+        """The assumptions that are hashed into an investment appraisal's id, by name.
+
+        One added in a later release is left out at its default, so that earlier ids stay valid.
+        """
         defaults = type(self)().model_dump()
         return {
             name: value
@@ -103,7 +112,10 @@ class Assumptions(Options):
         }
 
     def describe(self, energy_prices: str) -> list[tuple[str, str]]:
-        """The assumptions as labels and texts, the costs first, given what priced the energy."""
+        """The investment assumptions as pairs of a label and a text for the user, costs first.
+
+        `energy_prices` says in words which prices the battery's energy was valued at.
+        """
         capex = f"{self.cost_eur_per_mw:,.0f} EUR/MW + {self.cost_eur_per_mwh:,.0f} EUR/MWh"
         life = f"{self.lifetime_years} years at {self.temperature_c:g} °C"
         trend = f"prices change {100 * self.price_trend:+g}% a year"

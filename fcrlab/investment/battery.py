@@ -15,9 +15,10 @@ _IN_TITLE = ("area", "rules", "products", "cap_to_market", "profile", "strategy"
 
 @dataclass(frozen=True, kw_only=True)
 class StudiedBattery:
-    """One size of battery, run in one way: all that its scenarios share, whatever year and seed.
+    """A battery in a study: one size, run in one way, over any price years and random seeds.
 
-    `parameters` has its value of each of `BATTERY_KEY`. The other fields repeat the usual ones.
+    `parameters` has its value in each column of `BATTERY_KEY`, which is all that its scenarios
+    share. The other fields repeat the most used ones.
     """
 
     parameters: Mapping[str, Any]
@@ -32,29 +33,32 @@ class StudiedBattery:
 
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> Self:
-        """The record for a row that has a column for each field, and those of `BATTERY_KEY`."""
+        """Build the battery from a table row with a column for each field and for `BATTERY_KEY`."""
         names = (field.name for field in fields(cls) if field.name != "parameters")
         parameters = {name: row[name] for name in BATTERY_KEY}
         return cls(parameters=parameters, **{name: row[name] for name in names})
 
     @property
     def case(self) -> dict[str, Any]:
-        """Its parameters but for its size. Sizes are compared within a case."""
+        """The battery's parameters other than its size, such as area, rules and strategy.
+
+        Sizes are compared only among batteries that agree in these.
+        """
         return {name: self.parameters[name] for name in CASE_COLUMNS}
 
     @property
     def is_planned(self) -> bool:
-        """Whether it is planned day by day, and is not one fixed bid."""
+        """Whether the battery's bids are planned day by day, rather than fixed for the year."""
         return self.strategy != FIXED
 
     @property
     def size(self) -> str:
-        """Its size in words, as in `1 MW / 2 MWh`."""
+        """The battery's power and energy as text, such as `1 MW / 2 MWh`."""
         return f"{self.power_mw:g} MW / {self.energy_mwh:g} MWh"
 
     @property
     def title(self) -> str:
-        """Where and how it is run, as in `NO1, nordic rules, capped to the market`."""
+        """Where and how the battery is run, as in `NO1, nordic rules, capped to the market`."""
         parts = [self.area, describe_strategy(dict(self.parameters))]
         if self.cap_to_market:
             parts.append("capped to the market")
@@ -63,7 +67,11 @@ class StudiedBattery:
         return ", ".join(parts)
 
     def full_title(self, swept: list[str]) -> str:
-        """Its `title`, and its value of each `swept` parameter that the title leaves out."""
+        """Where and how the battery is run, in words, with enough to tell it from the others.
+
+        It is `title`, plus its value of each parameter in `swept` (those that vary in the study)
+        that the title leaves out.
+        """
         skipped = _IN_TITLE if self.is_planned else (*_IN_TITLE, *PLAN_COLUMNS)
         others = [f"{name} {self.parameters[name]}" for name in swept if name not in skipped]
         return ", ".join([self.title, *others])
@@ -71,7 +79,10 @@ class StudiedBattery:
 
 @dataclass(frozen=True, kw_only=True)
 class AppraisedBattery(StudiedBattery):
-    """A battery's figures over its seeds and price years: a row of `investment_batteries`."""
+    """A battery's NPV, IRR and payback over all its price years and random frequency seeds.
+
+    It is a row of the table `investment_batteries`.
+    """
 
     bid_mw: float
     bid_limit: str
@@ -89,7 +100,7 @@ class AppraisedBattery(StudiedBattery):
     is_on_edge: bool
 
     def describe(self) -> list[tuple[str, str]]:
-        """Its figures in full, each as a label and a text."""
+        """The battery's size, NPV, IRR, payback and break-even price, as labels and texts."""
         bid = {
             "chosen": f"{self.bid_mw:g} MW, as chosen",
             "planned": f"{self.bid_mw:.2f} MW of reserves on average",

@@ -20,7 +20,7 @@ TOTAL_SIGNS: dict[Total, int] = {"revenue_eur": 1, "energy_cost_eur": -1, "other
 
 
 class Line(NamedTuple):
-    """One line of the cash flow, with a value for each scenario and project year.
+    """One line item of a battery's cash flow, with a value for each scenario and project year.
 
     Attributes:
         name: Its column in `investment_cash_flows`.
@@ -39,7 +39,7 @@ class Line(NamedTuple):
 
     @property
     def sign(self) -> int:
-        """1 if it adds to the cash flow, -1 if it is a cost, and 0 if it is only a step."""
+        """1 if the line item adds to the cash flow, -1 for a cost, 0 for an intermediate value."""
         return TOTAL_SIGNS[self.total] if self.total else 0
 
 
@@ -91,13 +91,19 @@ Parameters = Mapping[str, float]
 
 
 def parameters_of(assumptions: Assumptions) -> dict[str, float]:
-    """The numbers that a formula may name: every numeric assumption, and `LEVELS`."""
+    """The numbers that a cash-flow formula may use, by name: the numeric assumptions and `LEVELS`.
+
+    `LEVELS` are the multipliers, as on prices and investment, that sensitivities vary.
+    """
     numbers = {name: float(value) for name, value in assumptions if isinstance(value, int | float)}
     return numbers | LEVELS
 
 
 def compute_cash_flows(years: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
-    """`years` with a column for each of `LINES`, their totals, and `cash_flow_eur`, all in EUR.
+    """Compute a battery's cash flow for each scenario and project year.
+
+    Returns `years` with a column for each line item of `LINES`, their totals, and `cash_flow_eur`,
+    all in EUR.
 
         cash_flow_eur = revenue_eur − energy_cost_eur − other_cost_eur
 
@@ -125,22 +131,28 @@ def compute_cash_flows(years: pl.DataFrame, parameters: Parameters) -> pl.DataFr
 def present_values_eur(
     flows: pl.DataFrame, discount_rate: float, column: str = "cash_flow_eur"
 ) -> finance.Floats:
-    """Each scenario's present value of a column of `compute_cash_flows`, in their order."""
+    """The present value of one `column` of yearly cash flows, for each scenario in order.
+
+    `flows` is from `compute_cash_flows`.
+    """
     project_year = flows["project_year"].to_numpy()
     discounted_eur = flows[column].to_numpy() / (1 + discount_rate) ** project_year
     return np.add.reduceat(discounted_eur, np.flatnonzero(project_year == 0))
 
 
 def compute_npvs_eur(years: pl.DataFrame, parameters: Parameters) -> finance.Floats:
-    """Each scenario's net present value. The arguments are those of `compute_cash_flows`."""
+    """The net present value of the battery investment in each scenario.
+
+    The arguments are those of `compute_cash_flows`.
+    """
     return present_values_eur(compute_cash_flows(years, parameters), parameters["discount_rate"])
 
 
 def break_even_price_levels(years: pl.DataFrame, parameters: Parameters) -> finance.Floats:
-    """For each scenario, the `price_level` at which its NPV is 0, or NaN if there is none.
+    """For each scenario, the multiplier on prices at which the battery's NPV is 0, or else NaN.
 
-    The model is run again at each trial level, so it need not be linear. A scenario whose base
-    revenue is not positive has none, since higher prices would not help it.
+    The cash flow is computed again at each trial `price_level`, so it need not be linear. A
+    scenario whose base revenue is not positive has none, since higher prices would not help it.
     """
     scenario_index = np.cumsum(years["project_year"].to_numpy() == 0) - 1
     earns = present_values_eur(years, parameters["discount_rate"], "base_revenue_eur") > 0
@@ -155,7 +167,11 @@ def break_even_price_levels(years: pl.DataFrame, parameters: Parameters) -> fina
 def restore_project_years(
     stored_flows: pl.DataFrame, scenarios: pl.DataFrame, assumptions: Assumptions
 ) -> pl.DataFrame:
-    """The `years` that gave these rows of `investment_cash_flows`, in the order of `scenarios`."""
+    """Rebuild the yearly inputs of `compute_cash_flows` from an appraisal's stored cash flows.
+
+    `stored_flows` has rows of the table `investment_cash_flows`. The result is in the order of
+    `scenarios`.
+    """
     # Formats 1 and 2 lack the base amounts. The price trend was all that they applied to them.
     trend = (1 + assumptions.price_trend) ** (pl.col("project_year").cast(pl.Float64) - 1)
     years = stored_flows.sort("project_year").select(

@@ -21,9 +21,10 @@ _STORED, _REPLAY = "stored", "replay"
 
 
 class EnergyPrices(NamedTuple):
-    """The price of energy in each hour of a scenario, and where it is from.
+    """The hourly prices at which an appraisal values a battery's energy, and their source.
 
-    `hours` is as from `day_ahead.align_to_hours`. The others are columns of `investment_scenarios`.
+    `hours` is from `day_ahead.align_to_hours`. The other fields are columns of the table
+    `investment_scenarios`.
     """
 
     hours: pl.DataFrame
@@ -38,7 +39,12 @@ def choose_energy_prices(
     assumptions: Assumptions,
     notes: list[Note],
 ) -> EnergyPrices:
-    """The energy price in each hour of `prices`: from the files given, the store, or a flat one."""
+    """Choose the hourly prices at which an investment appraisal values a battery's energy.
+
+    They cover the hours of the reserve `prices`, and come from the user's files, the store's
+    day-ahead prices, or a flat price. The user's are not used where the revenue includes energy
+    already.
+    """
     area, stamps = prices.area, prices.hours["timestamp"]
     spot, source, stored_hash = from_files, "files", None
     is_settled = isinstance(prices, MarketPrices) and prices.has_day_ahead
@@ -82,18 +88,24 @@ def choose_energy_prices(
 def stored_day_ahead_prices(
     connection: duckdb.DuckDBPyConnection, area: str, year: int
 ) -> pl.DataFrame:
-    """The rows of `day_ahead_prices` for an area and a year, in order of time."""
+    """The stored day-ahead electricity prices of a bidding area and a year, in order of time."""
     return price_rows(connection, "day_ahead_prices", year, area).sort("timestamp")
 
 
 def hash_day_ahead_prices(steps: pl.DataFrame) -> str:
-    """A hash of those rows, which an appraisal stores as `spot_hash`."""
+    """A hash of day-ahead prices, which an appraisal stores as `spot_hash` to detect changes.
+
+    `steps` has rows of the table `day_ahead_prices`.
+    """
     values = steps.select(pl.col("timestamp").dt.epoch("s"), "minutes", "price_eur_per_mwh")
     return content_hash(values.cast(pl.Float64).to_numpy(order="c").tobytes())
 
 
 def describe_energy_prices(assumptions: Assumptions, sources: pl.Series) -> str:
-    """What priced the energy, in words, given each scenario's `spot_source`."""
+    """Say in words which prices an appraisal valued energy at, such as `a flat 50 EUR/MWh`.
+
+    `sources` has each scenario's `spot_source`.
+    """
     if _REPLAY in sources:
         text, rest = "a plan's own day-ahead prices", sources.filter(sources != _REPLAY)
         return f"{text}, or else {describe_energy_prices(assumptions, rest)}" if len(rest) else text

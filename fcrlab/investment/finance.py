@@ -34,7 +34,7 @@ def irr(flows_eur: Floats) -> tuple[float | None, str | None]:
 
 
 def payback_years(flows_eur: Floats) -> float | None:
-    """The years until the undiscounted sum is back at zero for good, or None if it never is."""
+    """The years until the undiscounted cash flows repay the investment for good. None if never."""
     sums = np.cumsum(flows_eur)
     if sums[-1] < 0:
         return None

@@ -9,7 +9,10 @@ import polars as pl
 
 
 class Cell(NamedTuple):
-    """What a name is in a spreadsheet: in one project year, and from year 0 up to that year."""
+    """The spreadsheet references for a variable in a cash-flow formula.
+
+    They are its cell in one project year, and its range from year 0 up to that year.
+    """
 
     this_year: str
     years_so_far: str = ""
@@ -50,7 +53,10 @@ class Formula:
         )
 
     def to_polars(self, values: Mapping[str, pl.Expr]) -> pl.Expr:
-        """The formula for a frame with each `scenario_id`'s years in order, given its names."""
+        """The cash-flow formula as a Polars expression. `values` has one for each of its variables.
+
+        The frame that it is used on must have each `scenario_id`'s years in order.
+        """
 
         def convert(node: ast.expr) -> pl.Expr:
             match node:
@@ -71,7 +77,10 @@ class Formula:
         return convert(self._tree)
 
     def to_spreadsheet(self, cells: Mapping[str, Cell]) -> str:
-        """The formula for one project year's cell, with its `=`, given where its names are."""
+        """The cash-flow formula as spreadsheet text, starting with `=`, for one project year.
+
+        `cells` says where each of its variables is on the sheet.
+        """
 
         def convert(node: ast.expr) -> str:
             match node:

@@ -13,7 +13,10 @@ from fcrlab.investment.simulated_year import SimulatedYear
 def appraise_years(
     simulated: Sequence[SimulatedYear], assumptions: Assumptions
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Each scenario's returns and its cash flows, as columns of the tables that store them."""
+    """Compute each scenario's investment returns and lifetime cash flows from its simulated year.
+
+    Returns two frames, with the columns of the tables that store them.
+    """
     years = build_project_years(simulated, assumptions)
     parameters = cash_flow.parameters_of(assumptions)
     flows = cash_flow.compute_cash_flows(years, parameters)
@@ -52,10 +55,11 @@ def appraise_years(
 def build_project_years(
     simulated: Sequence[SimulatedYear], assumptions: Assumptions
 ) -> pl.DataFrame:
-    """The `years` of `compute_cash_flows`: each simulated year, repeated until the battery retires.
+    """Repeat each scenario's simulated year over the battery's life, as it ages, until it retires.
 
-    Project year t runs on the state of health that it starts with, which is
-    1 − (calendar loss + cycle loss) × √(t − 1), by Naumann et al.'s square-root law.
+    The result is the `years` argument of `compute_cash_flows`. Project year t runs on the state of
+    health that it starts with, which is 1 − (calendar loss + cycle loss) × √(t − 1), by Naumann et
+    al.'s square-root law.
     """
     lives = [_age(year, assumptions) for year in simulated]
     scenarios = pl.DataFrame(

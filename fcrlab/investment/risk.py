@@ -11,7 +11,7 @@ _PRICE_STEP, _TREND_STEP, _INVESTMENT_STEP, _RATE_STEP = 0.2, 0.03, 0.2, 0.02
 
 
 class Sensitivity(NamedTuple):
-    """One change of the assumptions, in words, and the median NPV with it."""
+    """One change to the investment assumptions, in words, and the battery's median NPV with it."""
 
     change: str
     npv_eur: float
@@ -20,9 +20,10 @@ class Sensitivity(NamedTuple):
 def sensitivities(
     scenarios: pl.DataFrame, years: pl.DataFrame, assumptions: Assumptions
 ) -> list[Sensitivity]:
-    """A battery's median NPV with one assumption changed at a time, the worse way first.
+    """A battery's median NPV with one investment assumption changed at a time, worse way first.
 
-    `years` are the project years of the battery's `scenarios`, in the same order.
+    `years` has the yearly inputs of `compute_cash_flows` for the battery's `scenarios`, in the same
+    order.
     """
     trend, rate = assumptions.price_trend, assumptions.discount_rate
     changes = {
@@ -50,7 +51,7 @@ def sensitivities(
 
 
 def summarise_by_price_year(scenarios: pl.DataFrame) -> pl.DataFrame:
-    """For each price year, a battery's figures if every year of its life were like that one."""
+    """A battery's investment figures for each price year, if its whole life had those prices."""
     parts = [
         sizing.with_median_revenue(sizing.summarise_batteries(rows), rows).with_columns(
             year=year, avg_price_eur_per_mw=rows["avg_price_eur_per_mw"].median()
@@ -63,7 +64,7 @@ def summarise_by_price_year(scenarios: pl.DataFrame) -> pl.DataFrame:
 def median_cash_flows(
     scenarios: pl.DataFrame, years: pl.DataFrame, assumptions: Assumptions
 ) -> pl.DataFrame:
-    """The cash flows of the scenario with a battery's median NPV, or of the two round it.
+    """The yearly cash flows of a battery's median-NPV scenario, or of the two nearest the median.
 
     Each row also has its scenario's price `year`, and its `weight` in that median.
     """
@@ -74,9 +75,10 @@ def median_cash_flows(
 
 
 def mean_by_project_year(flows: pl.DataFrame) -> pl.DataFrame:
-    """The weighted mean of `median_cash_flows`: one row for each year, whose NPV is the P50.
+    """Average a battery's median cash flows into one row for each project year.
 
-    The state of health and the bid are those of the scenarios that have not retired.
+    `flows` is from `median_cash_flows`, and the mean is weighted so that its NPV is the median
+    (P50). The state of health and the bid are those of the scenarios that have not retired.
     """
     weight = pl.col("weight")
     amounts = pl.col("cash_flow_eur", *(line.name for line in cash_flow.LINES))

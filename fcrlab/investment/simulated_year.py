@@ -25,10 +25,10 @@ SharesAtSoh = Callable[[float], tuple[float, float]]
 
 
 class SimulatedYear(NamedTuple):
-    """What an appraisal needs of one scenario's simulation.
+    """A battery's revenue, energy cost and degradation in one simulated year, for an appraisal.
 
     The revenue is for `year_share` of a year. The energy cost and the degradation are for
-    `operated_share`, which also has the hours without a price.
+    `operated_share` of a year, which also has the hours without a price.
     """
 
     scenario_id: str
@@ -45,13 +45,16 @@ class SimulatedYear(NamedTuple):
 
     @property
     def first_year_losses(self) -> tuple[float, float]:
-        """The shares of the capacity that a whole first year loses to time and to cycling."""
+        """The shares of capacity that the battery loses to time and cycling in its first year."""
         scale = self.operated_share**0.5
         return self.degradation.calendar / scale, self.degradation.cycle / scale
 
 
 class YearSummariser:
-    """Makes the `SimulatedYear` of each scenario that was run on one area's and year's prices."""
+    """Reduces battery simulations to the yearly figures that an investment appraisal needs.
+
+    One instance serves the scenarios that were run on one area's and year's prices.
+    """
 
     def __init__(
         self, prices: HourlyPrices, spot_hours: pl.DataFrame, assumptions: Assumptions
@@ -75,10 +78,11 @@ class YearSummariser:
         year_share: float,
         operated_share: float,
     ) -> SimulatedYear:
-        """A scenario's year, from its hours if they are stored, and otherwise from its months.
+        """Sum up a battery scenario's revenue, energy cost and degradation for its year.
 
-        The energy cost in EUR is the net MWh charged × the day-ahead price, unless the revenue has
-        that already, plus the tariff × the MWh charged.
+        It uses the hourly results if they are stored, and otherwise the monthly ones. The energy
+        cost in EUR is the net MWh charged × the day-ahead price, unless the revenue has that
+        already, plus the tariff × the MWh charged.
         """
         if hours is not None:
             hours = hours.drop("scenario_id").sort("second")

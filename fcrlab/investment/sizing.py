@@ -32,7 +32,10 @@ IS_CALM = pl.col("profile").is_in(list(CALM_PROFILES))
 
 
 def summarise_batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
-    """Each battery's figures over its appraised scenarios, best first. P10 is the low NPV."""
+    """A table of each battery's NPV, IRR and payback over its appraised scenarios, best first.
+
+    The NPV is given at the 10th, 50th and 90th percentile, so P10 is the low one.
+    """
     # A scenario that never pays back must count as worst, and not be left out.
     worst = {"irr_pct": -math.inf, "payback_years": math.inf, "break_even_eur_per_mw": math.inf}
     rows = scenarios.group_by(BATTERY_KEY, maintain_order=True).agg(
@@ -67,7 +70,10 @@ def summarise_batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
 
 
 def with_median_revenue(rows: pl.DataFrame, scenarios: pl.DataFrame) -> pl.DataFrame:
-    """The batteries in `rows`, with the median `revenue_eur_per_year` of their first year."""
+    """Add each battery's median first-year revenue over its `scenarios` to the table `rows`.
+
+    The new column is `revenue_eur_per_year`.
+    """
     median = quantile(scenarios, pl.col("revenue_eur") / pl.col("year_share"), 0.5)
     medians = scenarios.select(BATTERY_KEY).unique(maintain_order=True)
     medians = medians.with_columns(revenue_eur_per_year=median)
@@ -75,17 +81,18 @@ def with_median_revenue(rows: pl.DataFrame, scenarios: pl.DataFrame) -> pl.DataF
 
 
 def rank_by_revenue(scenarios: pl.DataFrame) -> pl.DataFrame:
-    """Each battery with its median `revenue_eur`, best first, for when none is appraised."""
+    """Rank batteries by their median revenue over their scenarios, for when none is appraised."""
     median = quantile(scenarios, pl.col("revenue_eur"), 0.5).round(2).alias("revenue_eur")
     rows = scenarios.select(BATTERY_KEY).unique(maintain_order=True)
     return sort_best_first(rows.with_columns(median), "revenue_eur")
 
 
 def sort_best_first(rows: pl.DataFrame, measure: str) -> pl.DataFrame:
-    """Rows sorted by how realistic their case is, and then by the highest `measure`.
+    """Sort a table of batteries by how realistic their settings are, then by the column `measure`.
 
-    What can be known, the TSOs allow and the market buys on a real grid comes first, since the rest
-    always seems to earn more.
+    The highest `measure` is best. Batteries without perfect foresight, under the TSOs' rules,
+    capped to the market's volume and on realistic frequency come first, since the rest always seem
+    to earn more.
     """
     realism = (
         pl.col("strategy") == FORESIGHT,
@@ -103,7 +110,10 @@ def sort_best_first(rows: pl.DataFrame, measure: str) -> pl.DataFrame:
 
 
 def quantile(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> pl.Series:
-    """Each battery's quantile of `value`, in the order of `scenarios`. An infinite one is null."""
+    """For each battery, the quantile `share` (0–1) of `value` over its scenarios.
+
+    Batteries are in the order of `scenarios`. An infinite quantile is null.
+    """
     mean = (pl.col("value") * pl.col("within")).sum() / pl.col("within").sum()
     means = (
         quantile_weights(scenarios, value, share).group_by("battery", maintain_order=True).agg(mean)
@@ -112,10 +122,11 @@ def quantile(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> pl.Series
 
 
 def quantile_weights(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> pl.DataFrame:
-    """The scenarios that make each battery's quantile, and how much of each lies `within` it.
+    """The scenarios that make up each battery's quantile `share` of `value`, with their weights.
 
-    Each price year weighs the same, and the window is one scenario wide. With as many seeds in each
-    year, the mean within it is NumPy's linear quantile.
+    The quantile is the mean over a window, one scenario wide, of the sorted values. The column
+    `within` says how much of each scenario lies in it. Each price year weighs the same. With as
+    many seeds in each year, that mean is NumPy's linear quantile.
     """
     battery, seeds = pl.col("battery"), pl.len().over("battery", "year")
     years = pl.col("year").n_unique().over("battery")
@@ -135,5 +146,5 @@ def quantile_weights(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> p
 
 
 def swept_columns(rows: pl.DataFrame) -> list[str]:
-    """The `CASE_COLUMNS` in which these batteries or scenarios differ."""
+    """The settings, other than size, that vary in a table of batteries or scenarios, by name."""
     return [name for name in CASE_COLUMNS if rows[name].n_unique() > 1]

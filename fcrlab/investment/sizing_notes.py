@@ -27,13 +27,19 @@ SIZING_CODES = frozenset(
 
 
 def best_of_each_case(batteries: pl.DataFrame) -> list[AppraisedBattery]:
-    """The best size of each of the first `MAX_DESCRIBED_CASES` cases."""
+    """The best battery size for each combination of the other settings, such as area and rules.
+
+    Only the first `MAX_DESCRIBED_CASES` combinations are returned.
+    """
     best = batteries.filter("is_best").head(MAX_DESCRIBED_CASES)
     return [AppraisedBattery.from_row(row) for row in best.to_dicts()]
 
 
 def sizing_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[Note]:
-    """Every note on the best sizes of an appraisal's batteries, which are in their ranked order."""
+    """All notes that qualify an investment appraisal's choice of the best battery sizes.
+
+    `batteries` must be in ranked order.
+    """
     if (hidden := batteries["is_best"].sum() - MAX_DESCRIBED_CASES) > 0:
         yield Note(
             "cases-not-shown",
@@ -57,7 +63,7 @@ def sizing_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[N
 
 
 def narrow_sweep_notes(best: AppraisedBattery, batteries: pl.DataFrame) -> Iterator[Note]:
-    """A note if a better size than a case's `best` may lie outside the sweep."""
+    """A note if a better battery size than `best` may lie outside the range of sizes studied."""
     if len(batteries) == 1:
         yield Note(
             "one-size",
@@ -75,7 +81,7 @@ def narrow_sweep_notes(best: AppraisedBattery, batteries: pl.DataFrame) -> Itera
 
 
 def ranking_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[Note]:
-    """Notes on how the batteries were ranked, and on what flatters some of them."""
+    """Notes on how an appraisal ranked its batteries, and on settings that flatter some of them."""
     if batteries.select("rules", "cap_to_market", sizing.IS_CALM).n_unique() > 1:
         yield Note(
             "ranked-by-realism",
@@ -104,7 +110,7 @@ def ranking_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[
 
 
 def size_bias_notes(batteries: pl.DataFrame) -> Iterator[Note]:
-    """Notes on settings under which the smallest or the largest size always wins."""
+    """Notes on study settings under which the smallest or the largest battery always wins."""
     if (batteries["rules"] == "simple").any():
         yield Note(
             "simple-rules-bias",
@@ -119,7 +125,7 @@ def size_bias_notes(batteries: pl.DataFrame) -> Iterator[Note]:
 
 
 def unfair_comparison_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
-    """Notes on cases or sizes that were not run on the same price years and seeds."""
+    """Notes if the batteries compared were not run on the same price years and random seeds."""
     years = pl.col("year").unique().sort().cast(pl.String).str.join(", ")
     cases = scenarios.group_by(CASE_COLUMNS, maintain_order=True).agg(
         pl.col(sizing.SIZE_COLUMNS).first(), years=years

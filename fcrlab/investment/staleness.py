@@ -18,7 +18,7 @@ from fcrlab.reading.files import as_paths, hash_file, list_files
 
 
 def hash_spot_files(paths: Iterable[str]) -> dict[str, str]:
-    """A hash of each day-ahead input by its full path. Files that are gone are left out."""
+    """A hash of each file or folder of day-ahead prices that still exists, by its full path."""
     hashes = {}
     for path in as_paths(paths):
         try:
@@ -31,7 +31,7 @@ def hash_spot_files(paths: Iterable[str]) -> dict[str, str]:
 def missing_spot_file_notes(
     connection: duckdb.DuckDBPyConnection, ids: Iterable[str]
 ) -> Iterator[Note]:
-    """Notes on appraisals whose day-ahead files are no longer there to compare."""
+    """Notes on appraisals whose day-ahead price files are gone, so changes cannot be seen."""
     query = "SELECT spot_hashes FROM investments WHERE invest_id IN (SELECT unnest(?::VARCHAR[]))"
     for (text,) in connection.execute(query, [list(ids)]).fetchall():
         for path in json.loads(text or "{}"):
@@ -43,7 +43,10 @@ def missing_spot_file_notes(
 
 
 def why_stale(connection: duckdb.DuckDBPyConnection, _indexes: object) -> pl.DataFrame:
-    """Each stored appraisal's `invest_id` and `why_stale`, which is null if it is current."""
+    """A table of why each stored investment appraisal is out of date, by its `invest_id`.
+
+    The column `why_stale` is null for one that is current.
+    """
     heads = connection.execute(
         "SELECT invest_id, coalesce(spot_hashes, '{}'), model_version FROM investments "
         "ORDER BY appraised_at"

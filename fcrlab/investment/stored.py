@@ -41,7 +41,11 @@ def invest(
     assumptions: Assumptions,
     label: str,
 ) -> Appraisal:
-    """Appraise the stored scenarios that pass the filter, store the result, and load it."""
+    """Appraise stored battery scenarios as investments, and save and load the result for SQL.
+
+    `scenario_filter` selects the scenarios. The result is stored as parquet, and then loaded into
+    the store's database.
+    """
     result = appraise_and_store(home, kinds, scenario_filter, assumptions, label)
     return result._replace(notes=arrange_notes([*result.notes, *loading.load_now(home, kinds)]))
 
@@ -53,7 +57,10 @@ def appraise_and_store(
     assumptions: Assumptions,
     label: str,
 ) -> Appraisal:
-    """Appraise the stored scenarios that pass the filter, and store the result as parquet."""
+    """Appraise stored battery scenarios as investments, and store the result as parquet.
+
+    `scenario_filter` selects the scenarios, as by area or year.
+    """
     notes: list[Note] = []
     with read_connection(home, kinds, notes) as connection:
         result = appraise(connection, scenario_filter, assumptions, notes)
@@ -65,9 +72,12 @@ def appraise_and_store(
 def make_invest_id(
     assumptions: Assumptions, scenario_filter: ScenarioFilter, label: str, *, on_stored_spot: bool
 ) -> str:
-    """The id of an appraisal. A newer assumption or filter at its default does not change it.
+    """An investment appraisal's id: a hash of its assumptions, choice of scenarios and label.
 
-    One that is `on_stored_spot` prices stands beside the same one on the flat energy price.
+    An assumption or a field of `scenario_filter` that was added in a later release does not change
+    the id while at its default. `on_stored_spot` says that energy was valued at the store's
+    day-ahead prices. That gives another id, so that the appraisal does not replace the same one at
+    a flat energy price.
     """
     defaults = type(scenario_filter)().model_dump()
     filters = {
@@ -84,7 +94,10 @@ def make_invest_id(
 def build_appraisal_tables(
     result: Appraisal, scenario_filter: ScenarioFilter, label: str
 ) -> dict[str, pl.DataFrame]:
-    """An appraisal's rows of each of its tables. They replace any with the same `invest_id`."""
+    """The rows to store for an investment appraisal, as a frame for each table by its name.
+
+    They replace any rows with the same `invest_id`.
+    """
     assumptions = result.assumptions
     on_stored_spot = result.scenarios["spot_hash"].count() > 0
     invest_id = make_invest_id(assumptions, scenario_filter, label, on_stored_spot=on_stored_spot)
@@ -108,7 +121,7 @@ def build_appraisal_tables(
 
 
 def read_notes(note_details: str) -> list[Note]:
-    """The notes that are stored in a value of `investments.note_details`."""
+    """Parse an investment appraisal's notes from the JSON in its stored `note_details` column."""
     return [Note(**fields) for fields in json.loads(note_details)]
 
 

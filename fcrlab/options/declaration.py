@@ -18,11 +18,11 @@ PATH = "PATH"
 
 @dataclass(frozen=True)
 class Option:
-    """An option's help and command-line settings, declared in its field's `Annotated`.
+    """A user option's help text and command-line settings, declared in its field's `Annotated`.
 
-    It stands beside the type, `Number` or `Literal`, and default. `flag` is needed only if it is
-    not the field's name; "" means that there is none. `split` cuts text into values. A flag takes
-    the place of its own key in a file, and of those it `replaces`.
+    The field itself gives the type, the `Number` or `Literal`, and the default. `flag` is needed
+    only if it is not the field's name; "" means that there is none. `split` cuts text into values.
+    A flag overrides the same option in an options file, and those named in `replaces`.
     """
 
     help: str
@@ -35,9 +35,10 @@ class Option:
 
 @dataclass(frozen=True)
 class OptionSpec:
-    """All that is declared about one option, taken from its field's annotation.
+    """All that is declared about one user option: its name, type, range, help and flag.
 
-    `kind` is the type of one value, and `is_many` says whether the option takes several.
+    It is taken from the field's annotation. `kind` is the type of one value, and `is_many` says
+    whether the option takes several.
     """
 
     name: str
@@ -48,7 +49,7 @@ class OptionSpec:
 
     @classmethod
     def of(cls, name: str, annotation: Any) -> "OptionSpec":
-        """The specification of the field with this name and annotation."""
+        """Build a user option's specification from its field's name and type annotation."""
         parts = list(_annotation_parts(annotation))
         [option] = (part for part in parts if isinstance(part, Option))
         number = next((part for part in parts if isinstance(part, Number)), Number())

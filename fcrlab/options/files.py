@@ -25,7 +25,7 @@ def read_options(model: type[Options], path: Path) -> dict[str, Any]:
 
 
 def iter_option_keys(values: Mapping[str, Any], table: str = "") -> Iterator[tuple[str, str]]:
-    """Yield each option's name in a TOML file, and its dotted key, such as `invest.spot`."""
+    """Yield each option's name in a parsed TOML file, and its dotted key, such as `invest.spot`."""
     for name, value in values.items():
         yield name, table + name
         if isinstance(value, Mapping):

@@ -22,7 +22,10 @@ from fcrlab.options.naming import option_name
 
 
 class Options(BaseModel):
-    """The base class of option models. Fields carry an `Option`. Bad values raise `InputError`."""
+    """The pydantic base class for a set of user options, such as those of one command.
+
+    Each field carries an `Option`. Bad values raise `InputError`.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
@@ -44,7 +47,7 @@ class Options(BaseModel):
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Self:
-        """Build and check the options from a mapping of single values, lists or typed text.
+        """Build and check user options from a mapping of single values, lists or command-line text.
 
         The fields' own types do not show that these are allowed, so this also satisfies mypy.
         """
@@ -90,7 +93,7 @@ class ExecutionOptions(HomeOption):
 
 @cache
 def declared_options(model: type[Options]) -> dict[str, OptionSpec]:
-    """The specification of each of a model's options, by name."""
+    """The type, range, help and flag of each option in the options class `model`, by name."""
     hints = get_type_hints(model, include_extras=True)
     return {name: OptionSpec.of(name, hints[name]) for name in model.model_fields}
 

@@ -8,13 +8,13 @@ _spelling: ContextVar[Callable[[str], str]] = ContextVar("spelling", default=str
 
 
 def option_name(option: str) -> str:
-    """An option's name as the user typed it: a flag, a key in a file, or a Python argument."""
+    """An option's name for a message, as the user typed it: a flag, file key or Python argument."""
     return _spelling.get()(option)
 
 
 @contextmanager
 def use_option_names(spelling: Callable[[str], str]) -> Iterator[None]:
-    """Within this context, have `option_name` spell options with the function `spelling`."""
+    """Within this context, have messages name each option as the function `spelling` gives it."""
     token = _spelling.set(spelling)
     try:
         yield

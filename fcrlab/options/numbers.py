@@ -55,9 +55,9 @@ class Number(GroupedMetadata):
         return InputError(message)
 
     def checked(self, option: str, value: object) -> float:
-        """The value as a float. Raises `InputError` unless it is a number within the range.
+        """An option's value as a float. Raises `InputError` unless it is a number in the range.
 
-        This is for the classes that are made by the thousand, and so are not pydantic's.
+        This is for classes that are made by the thousand, and so are not pydantic models.
         """
         if isinstance(value, bool) or not isinstance(value, Real):
             raise InputError(f"{option_name(option)} must be a number, not {value!r}.")

@@ -17,7 +17,7 @@ from fcrlab.reading.read_cache import cached_read
 
 
 def build_offer(application: Application, log_set: LogSet | None = None) -> Offer:
-    """The offer that an application describes, with what it leaves open inferred from the logs."""
+    """The FCR offer to prequalify, from the user's options and, for the rest, the test logs."""
     if application.product:
         product = PRODUCTS[application.product]
     elif log_set:
@@ -67,7 +67,10 @@ def build_offer(application: Application, log_set: LogSet | None = None) -> Offe
 def check_logs(
     paths: tuple[str, ...], application: Application
 ) -> tuple[Assessment, dict[str, str]]:
-    """Read and judge the test logs at `paths`. Returns the assessment, and each file's hash."""
+    """Read the prequalification test logs at `paths`, and judge them against the application.
+
+    Returns the assessment, and each file's hash.
+    """
     notes: list[Note] = []
     logs_by_file = list(
         read_each_file(as_paths(paths), read_logs, notes, date_order=application.date_order)

@@ -7,9 +7,9 @@ EditionYear = Literal[2025, 2023]
 
 
 class Edition(NamedTuple):
-    """The limits and section numbers of one edition of the prequalification requirements.
+    """The limits and section numbers of one edition of the Nordic FCR technical requirements.
 
-    Pairs are for FCR-N and FCR-D. Frequencies are those of the upward product.
+    A pair of values is for FCR-N and FCR-D. Frequencies are those of the upward product.
     """
 
     year: EditionYear

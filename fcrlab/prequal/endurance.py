@@ -20,9 +20,10 @@ MinutesLeft = dict[int, Floats]
 
 
 class Endurance(NamedTuple):
-    """The minutes of full response left in each second of a log, and the columns that show it.
+    """A battery's endurance in each second of a test log: the minutes of full response left.
 
-    There are several `interpretations` if the log is ambiguous, and none if it does not show this.
+    There are several `interpretations` if the log is ambiguous, and none if it does not show the
+    endurance. `columns` are the headers that it was read from.
     """
 
     interpretations: list[MinutesLeft]
@@ -31,10 +32,12 @@ class Endurance(NamedTuple):
 
 
 def estimate_endurance(offer: Offer, log: Log, nem: Booleans, alert: Booleans) -> Endurance:
-    """The minutes of full response left in each second, from a log's SOC or ResSize column.
+    """Estimate a battery's minutes of full response left in each second of a test log.
 
-    From the state of charge, minutes = 60 × MWh left ÷ capacity in MW (section 3.5). `nem` says in
-    which seconds energy management is asked for, and `alert` when the alert state is on.
+    They come from the log's state of charge (SOC) or reservoir size (ResSize) column. From the
+    state of charge, minutes = 60 × MWh left ÷ capacity in MW (section 3.5 of the Nordic TSOs'
+    Technical Requirements for FCR). `nem` says in which seconds normal state energy management
+    (NEM) is asked for, and `alert` when the alert state is on.
     """
     res_size_column = log.product_column("ResSize", offer.product)
     res_size_minutes = log.per_second(res_size_column) if res_size_column else None

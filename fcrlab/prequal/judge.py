@@ -45,7 +45,7 @@ class Assessment:
     notes: list[Note] = field(default_factory=list)
 
     def count(self, verdict: str) -> int:
-        """The number of requirements with this verdict: `pass`, `fail` or `not tested`."""
+        """The number of prequalification requirements that are `pass`, `fail` or `not tested`."""
         return sum(requirement.verdict == verdict for requirement in self.requirements)
 
     @property
@@ -57,7 +57,7 @@ class Assessment:
 
     @property
     def growth_mw(self) -> float:
-        """The MW that a portfolio may add without a new test: 25% of capacity, up to 10 MW."""
+        """The MW that a prequalified portfolio may add untested: 25% of capacity, up to 10 MW."""
         return round(min(_GROWTH_SHARE * self.capacity_mw, _MAX_GROWTH_MW), 6)
 
     def summary(self) -> dict[str, Any]:
@@ -77,7 +77,7 @@ class Assessment:
         }
 
     def rows(self) -> pl.DataFrame:
-        """A table with a row for each requirement: its value, limits and verdict."""
+        """A table of the prequalification requirements, each with its value, limits and verdict."""
         return pl.DataFrame(
             [requirement.row() for requirement in self.requirements], infer_schema_length=None
         )
@@ -93,10 +93,11 @@ class Assessment:
 
 
 def assess(offer: Offer, log_set: LogSet) -> Assessment:
-    """Judge an offer's tests, and work out the capacity that can be prequalified.
+    """Judge an FCR offer's test logs, and work out the capacity that can be prequalified.
 
     That capacity is the MW applied for × the smaller of the steady-state and dynamic reduction
-    factors. It is 0 if that factor is under the product's minimum, or a requirement still fails.
+    factors, which scale down a unit that under-delivers. It is 0 if that factor is under the
+    product's minimum, or a requirement still fails.
     """
     tests = log_set.select_tests(offer)
     _refuse_wrong_units(offer, tests)
@@ -209,7 +210,10 @@ def _judge_unit(offer: Offer) -> list[Requirement]:
 
 
 def judge_reservation(offer: Offer) -> list[Requirement]:
-    """The requirements that a limited reservoir has the power and energy that it must reserve."""
+    """Check that a battery has the power and energy that its FCR offer must reserve.
+
+    Returns the two requirements, or none if the unit is not a limited energy reservoir.
+    """
     if not offer.limited_reservoir:
         return []
     battery = offer.storage

@@ -56,25 +56,32 @@ class Log:
     signal_column: str = "ApplFreqSig"
 
     def product_column(self, name: str, product: Product) -> str | None:
-        """The header of a product's column, such as `NEM_Fcrn` for `NEM`, or None if absent.
+        """The header under which this test log has the quantity `name` for an FCR product.
 
-        A column with no product in its header will do.
+        For example, `name` "NEM" and FCR-N give `NEM_Fcrn`. A header with no product in it will do.
+        The result is None if the log has neither.
         """
         return next((n for n in (f"{name}_{product.service}", name) if n in self.columns), None)
 
     def per_second(self, name: str | None) -> Floats:
-        """A column's value in each second, held between rows. None gives the applied frequency."""
+        """The test log's column `name`, resampled to one value a second by holding each row.
+
+        A `name` of None gives the applied frequency.
+        """
         rows = np.searchsorted(self.seconds, np.arange(self.seconds[-1]), "right") - 1
         return (self.columns[name] if name else self.applied_hz)[rows]
 
     @property
     def total_mw(self) -> Floats:
-        """Power less the first baseline: the response plus later baseline changes, as by NEM."""
+        """The unit's power in each row of the test log, less the baseline at the log's start.
+
+        That is the FCR response plus later changes of the baseline, as by energy management.
+        """
         return np.asarray(self.power_mw - (self.power_mw[0] - self.response_mw[0]))
 
     @cached_property
     def response_mw(self) -> Floats:
-        """The reserve delivered in each row: power less the logged baseline, if there is one."""
+        """The FCR delivered in each row of the test log: power less any logged baseline."""
         return self.power_mw - self.columns.get("CalcBaseline", 0.0)
 
     @cached_property

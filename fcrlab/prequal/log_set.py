@@ -15,7 +15,7 @@ from fcrlab.prequal.signals import MANAGEMENT_TEST
 
 @dataclass
 class SelectedTests:
-    """The logged tests that an offer is judged on, with notes on what was left out."""
+    """The logged prequalification tests that an FCR offer is judged on, and notes on the rest."""
 
     steps: list[LoggedSteps]
     sines: list[LoggedSine]
@@ -40,7 +40,7 @@ class SelectedTests:
 
 @dataclass
 class LogSet:
-    """A unit's test logs, with the step, ramp and sine tests that were recognised in them.
+    """A unit's prequalification test logs, with the step, ramp and sine tests found in them.
 
     `other_logs` are those with neither a sine nor a complete step or ramp test.
     """
@@ -106,7 +106,7 @@ class LogSet:
         return products.pop()
 
     def is_static(self, product: Product) -> bool:
-        """Whether the logs test the product as static FCR-D: a static ramp, and no fast ramp."""
+        """Whether the logs test `product` as static FCR-D: a static ramp test, and no fast ramp."""
         tests = {
             attempt.signal.test
             for attempt in self.steps
@@ -115,9 +115,10 @@ class LogSet:
         return "static ramp" in tests and "fast ramp" not in tests
 
     def management_logs(self, product: Product) -> list[Log]:
-        """The logs that test a product's energy management.
+        """The prequalification logs that test a battery's energy management for an FCR product.
 
-        They have its prescribed sequence, or else no other test and a raised NEM or alert flag.
+        They follow that test's prescribed frequency steps, or else hold no other test and have a
+        raised flag for normal state energy management (NEM) or the alert state.
         """
         sequences = {
             attempt.log
@@ -133,7 +134,10 @@ class LogSet:
         return [log for log in self.logs if log in sequences | flagged]
 
     def select_tests(self, offer: Offer) -> SelectedTests:
-        """The tests that count for an offer. Raises InputError if there are none."""
+        """Select the logged prequalification tests that apply to an FCR offer.
+
+        Raises InputError if there are none.
+        """
         product, known_logs = offer.product, self.management_logs(offer.product)
         management = [
             test

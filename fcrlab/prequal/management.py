@@ -38,20 +38,26 @@ _Measurements = Iterator[tuple[str, float | None, int]]
 
 
 def find_flag_columns(log: Log, product: Product) -> tuple[str | None, str | None]:
-    """The headers of a log's energy management (NEM) and alert columns. None for a missing one."""
+    """The headers of a test log's two columns that flag a battery's energy management state.
+
+    They are for normal state energy management (NEM) and alert state energy management (AEM). A
+    missing one is None.
+    """
     nem_column = log.product_column("NEM", product) or log.product_column("NEM_MW", product)
     return nem_column, log.product_column("AEM", product)
 
 
 def shows_management(log: Log, product: Product) -> bool:
-    """Whether a product's energy management (NEM) or alert flag is ever raised in a log."""
+    """Whether a test log ever flags energy management or the alert state for an FCR product."""
     return any(log.columns[name].any() for name in find_flag_columns(log, product) if name)
 
 
 class ManagementTest:
-    """One log, judged as a test of a reservoir's energy management and alert state.
+    """A prequalification log, judged as a test of how a battery manages its state of charge.
 
-    Its arrays have a value for each second. The rules are those of section 3.5.
+    It covers normal state energy management (NEM), which restores the charge, and the alert state,
+    entered when nearly empty or full. The rules are in section 3.5 of the Nordic TSOs' Technical
+    Requirements for FCR. The arrays have a value for each second.
     """
 
     def __init__(self, offer: Offer, log: Log) -> None:
@@ -73,7 +79,7 @@ class ManagementTest:
 
     @property
     def reaches_a_threshold(self) -> bool:
-        """Whether the log's endurance falls clearly below the level that starts the alert state."""
+        """Whether the tested battery's endurance falls clearly below the alert state's level."""
         threshold_minutes = _ALERT_MINUTES[0] - TOLERANCE_MINUTES
         interpretations = self.endurance.interpretations[-1:]
         return any(
@@ -84,13 +90,16 @@ class ManagementTest:
 
     @property
     def columns(self) -> set[str | None]:
-        """The headers of the log's columns that this test judges."""
+        """The headers of the log columns by which the battery's energy management is judged.
+
+        The set is empty if the log cannot be judged.
+        """
         names = {*self.flag_columns, self._nem_mw_column, *self.endurance.columns}
         return names if self._can_be_judged else set()
 
     @property
     def notes(self) -> list[Note]:
-        """Notes on how the energy left was read from the log, and on missing flag columns."""
+        """Notes on how the battery's energy was read from the test log, and on missing flags."""
         service = self.offer.product.service
         return self.endurance.notes + [
             Note(
@@ -105,14 +114,14 @@ class ManagementTest:
 
     @property
     def curve(self) -> ResponseCurve:
-        """The unit's response over the log, with energy management's power, for plotting."""
+        """The battery's FCR response plus energy management power over the test, for plotting."""
         log = self.log
         total = self.offer.product.sign * log.total_mw / self.offer.capacity_mw
         return ResponseCurve(f"{TEST}: {log.name}", log.seconds, log.applied_hz, total, [])
 
     @cached_property
     def rows(self) -> list[Requirement]:
-        """The energy management requirements, each with the value that this log shows."""
+        """The requirements on a battery's energy management, with the values in this test log."""
         interpretations = self.endurance.interpretations if self._can_be_judged else []
         measured = [
             {(name, side): value for name, value, side in self._measure(minutes_left)}
@@ -233,9 +242,10 @@ class ManagementTest:
 def management_requirements(
     offer: Offer, log_name: str | None, values: dict[tuple[str, int], float | None]
 ) -> list[Requirement]:
-    """The requirements of the energy management test, filled in with the measured `values`.
+    """The requirements of a battery's energy management test, filled in with measured values.
 
-    `values` is keyed by name and side. A requirement that it lacks is not tested.
+    `values` is keyed by the requirement's name and side: +1 near empty, −1 near full, or 0 for
+    neither. A requirement that it lacks is not tested.
     """
     rows = []
     switches = [f"{state} {event}" for state in ("NEM", "alert") for event in ("starts", "stops")]

@@ -17,9 +17,10 @@ _MAX_GAP_SECONDS = 2.0
 def judge_measurement(
     offer: Offer, logs: Sequence[Log], sine_logs: Collection[Log]
 ) -> list[Requirement]:
-    """The requirements on the logs' sampling interval, gaps, and resolution in Hz and MW.
+    """Judge prequalification test logs' sampling interval, gaps, and resolution in Hz and MW.
 
-    The limits are those of sections 4.2 and 4.3. That on gaps is ours.
+    The limits are in sections 4.2 and 4.3 of the Nordic TSOs' Technical Requirements for FCR,
+    except that on gaps, which is fcrlab's own.
     """
     median_seconds = {log: float(np.median(sampling_intervals_seconds(log))) for log in logs}
     gap_seconds = {log: float(sampling_intervals_seconds(log).max()) for log in logs}

@@ -19,15 +19,16 @@ _SHIFT_DEVIATION_HZ, _SHIFT_SECONDS, _SHIFT_BLOCKED_SECONDS = 0.2, 9.5, 310
 
 
 def is_rehearsal_log(file_name: str) -> bool:
-    """Whether a file's name is one that the model unit gives to its logs."""
+    """Whether a test log's file name shows that fcrlab simulated it, as a rehearsal."""
     return file_name.startswith("Rehearsal_") and f"_{_START:%Y%m%dT%H%M}-" in file_name
 
 
 def simulate_test(unit: Unit, offer: Offer, test: PlannedTest) -> tuple[str, pl.DataFrame]:
-    """Run one test on the model unit. Returns its log's file name and rows, in the TSOs' format.
+    """Simulate a unit in one prequalification test, and return its log's file name and rows.
 
-    The unit gives the proportional response after its delay, with its gain error, through a
-    first-order lag and its ramp limit. Power is in MW, and there is a row every 0.1 s.
+    The log is in the TSOs' format. The unit gives the proportional response after its delay, with
+    its gain error, through a first-order lag and its ramp limit. Power is in MW, and there is a row
+    every 0.1 s.
     """
     product, signal = offer.product, test.signal
     seconds, hz = (column.to_numpy() for column in test.frame(SAMPLE_SECONDS))

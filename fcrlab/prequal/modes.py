@@ -14,9 +14,10 @@ _MAX_BUMP_SHARE = 0.1  # ours: the rules only say that the shift must be smooth
 
 
 def is_in_fast_mode(offer: Offer, attempt: LoggedSteps) -> Booleans:
-    """Whether the controller is in its high-performance mode, in each row of a fast ramp log.
+    """Whether an FCR-D controller is in high-performance mode, in each row of a fast ramp log.
 
-    Modes have no fixed names. The one that the unit is in before ramp 1 is the stable one.
+    The logged modes have no fixed names, so the one that the unit is in before the test's first
+    ramp is taken as the high-stability mode.
     """
     log = attempt.log
     if not (name := log.product_column("ContMode", offer.product)):
@@ -27,9 +28,11 @@ def is_in_fast_mode(offer: Offer, attempt: LoggedSteps) -> Booleans:
 
 
 def judge_modes(offer: Offer, attempt: LoggedSteps | None) -> list[Requirement]:
-    """The mode shifting requirements (section 3.1.2), measured in one fast ramp test.
+    """Judge how an FCR-D controller shifts between high-performance and high-stability mode.
 
-    Without an attempt, or without its ContMode column, they are not tested.
+    The requirements are in section 3.1.2 of the Nordic TSOs' Technical Requirements for FCR.
+    `attempt` is the logged fast ramp test. Without one, or without its controller mode column
+    (ContMode), they are not tested.
     """
     if not attempt or not attempt.log.product_column("ContMode", offer.product):
         return _mode_requirements(offer, None, {})

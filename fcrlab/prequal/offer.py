@@ -46,7 +46,7 @@ PRODUCTS = {product.name: product for product in (FCR_N, FCR_D_UP, FCR_D_DOWN)}
 
 
 class Storage(NamedTuple):
-    """The battery behind an offer, and the power and usable energy that the offer reserves."""
+    """The battery behind an FCR offer, and the power and usable energy that the offer reserves."""
 
     power_mw: float | None
     energy_mwh: float
@@ -117,7 +117,7 @@ class Offer:
 
     @property
     def main_test(self) -> str:
-        """The name of the test that shows steady-state response: step, static ramp or fast ramp."""
+        """The prequalification test of steady-state response: step, static ramp or fast ramp."""
         if self.is_fcr_n:
             return "step"
         return "static ramp" if self.static else "fast ramp"
@@ -144,17 +144,20 @@ class Offer:
 
     @property
     def sides(self) -> tuple[int, ...]:
-        """The directions in which the reservoir can run out: empty (+1) and full (−1)."""
+        """The ways in which this FCR product can exhaust a battery: empty (+1) and full (−1)."""
         return (1, -1) if self.is_fcr_n else (self.product.sign,)
 
     @property
     def nem_power_share(self) -> float:
-        """The power that energy management (NEM) restores charge with, as a share of capacity."""
+        """The power with which a battery restores its charge, as a share of the FCR capacity.
+
+        This is the power of normal state energy management (NEM).
+        """
         return self.nem_share if self.is_fcr_n else 0.2
 
     @property
     def max_nem_power_share(self) -> float:
-        """The most power that the TSOs allow for energy management, as a share of capacity."""
+        """The most power that the TSOs allow for restoring charge, as a share of FCR capacity."""
         return 0.5 if self.is_fcr_n else 0.34
 
     @property
@@ -166,7 +169,7 @@ class Offer:
 
     @property
     def min_steps(self) -> int:
-        """The fewest steps that a stepped controller may have."""
+        """The fewest power steps allowed in a unit whose FCR response is not continuous."""
         return 14 if self.is_fcr_n else 7
 
     @property

@@ -14,7 +14,7 @@ _SKIP_SECONDS, _LONG_SECONDS = 0.18, 0.35  # a look left out at 10 Hz, and at an
 
 
 def fill_on_change_log(log: Log) -> Log:
-    """A log written on change, filled in with rows that hold each value until the next.
+    """Fill in a test log that has rows only where a value changed, by holding each value.
 
     Any other log is returned as it is.
     """
@@ -53,7 +53,10 @@ def fill_on_change_log(log: Log) -> Log:
 
 
 def sampling_intervals_seconds(log: Log) -> Floats:
-    """The times between those rows of a log that must keep to the required sampling rate."""
+    """The times between a test log's rows, for checking against the required sampling rate.
+
+    In a log that is written only when a value changes, the quiet times are left out.
+    """
     if not log.sparse_log:
         return np.diff(log.seconds)
     seconds = np.diff(log.sparse_log.seconds)
@@ -62,9 +65,10 @@ def sampling_intervals_seconds(log: Log) -> Floats:
 
 
 def earliest_change_seconds(log: Log, moments: Floats) -> Floats:
-    """The earliest time at which a change that is logged at each moment can have happened.
+    """The earliest times at which changes that a test log shows at `moments` can have happened.
 
-    In a log written on change, it may have had to wait for the next row.
+    In a log that is written only when power or frequency changes, a change in another column may
+    have had to wait for the next row.
     """
     if not (rows := log.sparse_log):
         return moments

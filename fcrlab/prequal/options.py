@@ -75,23 +75,24 @@ class Application(Options):
         return self
 
     def parameters(self) -> dict[str, Any]:
-        """The options as they are stored with a check, and hashed into its id.
+        """The prequalification options, as stored with a check's result and hashed into its id.
 
-        The newer options count only if they are given, so that earlier checks keep their ids.
+        Options added in later releases count only if they are given, so that earlier checks keep
+        their ids.
         """
         newer = {"shifts_mode", "meter_lag_seconds"}
         non_default = self.model_dump(include=newer, exclude_defaults=True)
         return self.model_dump(exclude=newer) | non_default
 
     def battery(self) -> Battery:
-        """The battery that the options describe, with the default power if none is given."""
+        """The battery to be prequalified, with the default power if the user gave none."""
         power_mw = self.power_mw or _BATTERY.power_mw
         return Battery(
             power_mw, self.energy_mwh or 0.0, self.efficiency, self.soc_min, self.soc_max
         )
 
     def rules(self) -> FcrRules:
-        """The Nordic FCR rules, with this application's NEM share and endurance."""
+        """The Nordic FCR rules, with this application's energy management power and endurance."""
         return FcrRules("nordic", "n", self.nem_share, self.endurance_hours)
 
 

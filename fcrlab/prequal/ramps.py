@@ -23,9 +23,10 @@ _MAX_TIMED_SAMPLE_SECONDS = 1.05  # a coarser log cannot show what happens withi
 
 
 class RampEvaluation:
-    """Measures the response in one step, ramp or linearity test, and collects its requirements.
+    """Measures a unit's response in a step, ramp or linearity test, and lists the requirements.
 
-    Requirements that the log does not reach are not tested. With no `attempt`, that is all of them.
+    `attempt` is that prequalification test as found in a log. Requirements that the log does not
+    reach are not tested. With no `attempt`, that is all of them.
     """
 
     def __init__(self, offer: Offer, test: str, attempt: LoggedSteps | None) -> None:
@@ -49,10 +50,13 @@ class RampEvaluation:
         timed: bool = False,
         reduction: Reduction | None = None,
     ) -> None:
-        """Add a requirement, whose value is `measure()` if the log is complete to `last_move`.
+        """Measure one prequalification requirement in the test log, and add it to the results.
 
-        A `timed` one also needs a row about every second. `reduction` names the reduction factor
-        that can mend a value under `low`.
+        `measure()` gives the value, which must lie from `low` to `high`. It is left untested unless
+        the log follows the test signal to the end of its step or ramp number `last_move` and, if
+        the requirement is `timed`, has a row about every second. `reduction` names the factor
+        (steady state or dynamic) by which the capacity may be reduced so that a value under `low`
+        passes.
         """
         row = Requirement(self.test, name, None, low, high, unit)
         if self.attempt and self.attempt.complete_moves > last_move:
@@ -64,12 +68,18 @@ class RampEvaluation:
         self.rows.append(row)
 
     def steady_share(self, move: int) -> float:
-        """The steady-state response to a move: its mean over the last third, at most a minute."""
+        """The steady-state response to step or ramp number `move`, as a share of full response.
+
+        It is the mean over the last third of the time until the next one, and at most a minute.
+        """
         start, end = (self.move_times[move], self.move_times[move + 1] - self._guard_seconds)
         return self.share.mean(end - min((end - start) / 3, 60), end)
 
     def hold_averages(self, move: int, settle_seconds: float) -> tuple[np.ndarray, np.ndarray]:
-        """Times, and the response's 10 s moving average, while a move is held after settling."""
+        """Times, and the response's 10 s moving average, while the test frequency is held.
+
+        They run from `settle_seconds` after step or ramp number `move` begins, until the next.
+        """
         start, end = (
             self.move_times[move] + settle_seconds,
             self.move_times[move + 1] - self._guard_seconds,
@@ -85,9 +95,12 @@ class RampEvaluation:
         high: float,
         sign: int = 1,
     ) -> None:
-        """Add requirement 1 (steady state) for a move to full response, and endurance if needed.
+        """Judge the steady-state response to a step or ramp that calls for full FCR response.
 
-        The response less `zero()` must stay from 0.95 to `high` of full response (section 3.1).
+        This is requirement 1 in section 3.1 of the Nordic TSOs' Technical Requirements for FCR.
+        Endurance is judged too, if needed. After step or ramp number `move`, the response less its
+        resting level `zero()` must stay from 0.95 to `high` of full response. The log must be
+        complete to number `last_move`.
         """
         # FCR-N may take three minutes to get there.
         settle_seconds = 180 if self.offer.is_fcr_n else 40
@@ -151,10 +164,11 @@ class RampEvaluation:
             )
 
     def add_activation(self, move: int) -> None:
-        """Add FCR-D's requirements 2 and 3, on how fast the response to a move comes.
+        """Judge how fast a unit's FCR-D response comes after the test's ramp number `move`.
 
         After 7.5 s it must be 0.86 of full response and not drop again, and its energy by then must
-        equal 3.2 s of full response (sections 3.1.2 and 3.1.3).
+        be at least 3.2 s of full response. These are requirements 2 and 3 in sections 3.1.2 and
+        3.1.3 of the Nordic TSOs' Technical Requirements for FCR.
         """
 
         def activated_share() -> float:
@@ -196,11 +210,11 @@ class RampEvaluation:
         )
 
     def moving_average(self, start: float, end: float, width_seconds: float) -> np.ndarray:
-        """The response's moving average from `start` to `end`, in seconds, every 0.05 s."""
+        """The FCR response's moving average from second `start` to `end`, every 0.05 s."""
         return self.share.moving_average(start, end, width_seconds)[1]
 
     def noise(self, width_seconds: float) -> float:
-        """The standard deviation of the noise left in an average of the response over this long.
+        """The standard deviation of the noise in the FCR response, averaged over `width_seconds`.
 
         It is capped at 0.01 of full response, so that noise excuses little.
         """
@@ -210,7 +224,7 @@ class RampEvaluation:
         return min(float(self.share.noise / np.sqrt(samples)), 0.01)
 
     def curve(self) -> ResponseCurve | None:
-        """The response with its tolerance bands, for plotting. None if there is no log."""
+        """The unit's test response and tolerance bands, for plotting. None without a log."""
         if not self.attempt:
             return None
         log = self.attempt.log
@@ -225,7 +239,10 @@ class RampEvaluation:
 
 
 def judge_step(test: RampEvaluation) -> None:
-    """Add the requirements of FCR-N's step test: steady state up and down (section 3.1.1)."""
+    """Judge FCR-N's step test, adding to `test` the steady-state requirements up and down.
+
+    They are in section 3.1.1 of the Nordic TSOs' Technical Requirements for FCR.
+    """
 
     def zero() -> float:
         return (test.steady_share(2) + test.steady_share(5)) / 2
@@ -235,9 +252,10 @@ def judge_step(test: RampEvaluation) -> None:
 
 
 def judge_fast_ramp(test: RampEvaluation) -> None:
-    """Add the requirements of dynamic FCR-D's fast ramp test (section 3.1.2).
+    """Judge dynamic FCR-D's fast ramp test, adding its requirements to `test`.
 
-    They are on steady state, activation, deactivation, and any FCR-N delivered beside it.
+    They are on steady state, activation, deactivation, and any FCR-N delivered at the same time
+    (section 3.1.2 of the Nordic TSOs' Technical Requirements for FCR).
     """
     offer = test.offer
 
@@ -269,9 +287,10 @@ def judge_fast_ramp(test: RampEvaluation) -> None:
 
 
 def judge_static_ramp(test: RampEvaluation) -> None:
-    """Add the requirements of static FCR-D's ramp test (section 3.1.3).
+    """Judge static FCR-D's ramp test, adding its requirements to `test`.
 
-    They are on steady state, activation, overshoot, delay and deactivation.
+    They are on steady state, activation, overshoot, delay and deactivation (section 3.1.3 of the
+    Nordic TSOs' Technical Requirements for FCR).
     """
 
     def overshoot() -> float:
@@ -312,10 +331,11 @@ def judge_static_ramp(test: RampEvaluation) -> None:
 
 
 def judge_linearity(test: RampEvaluation) -> None:
-    """Add the requirements of the linearity test, that each step is near its target.
+    """Judge whether a unit's FCR response is proportional at each step of the linearity test.
 
     In each step's last minute, the 10 s moving average less the proportional target must be from
-    −0.05 to +0.1 of full response (section 3.4.2).
+    −0.05 to +0.1 of full response (section 3.4.2 of the Nordic TSOs' Technical Requirements for
+    FCR). The requirements are added to `test`.
     """
     attempt, errors, factor = test.attempt, [], 1.0
     last_move = len(attempt.signal.moves) - 1 if attempt else 0

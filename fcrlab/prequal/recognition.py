@@ -19,10 +19,11 @@ _MAX_STARTS = 40
 
 @dataclass(frozen=True)
 class LoggedSteps:
-    """A step or ramp test as recognised in a log: its prescribed signal, and when each move began.
+    """A step or ramp test found in a prequalification log: its prescribed signal and its timing.
 
-    `move_times[i]` is the second at which move i began, and the last is when the last complete move
-    ended. `fault` says why the moves after those do not count.
+    A move is one frequency step or ramp, with the hold after it. `move_times[i]` is the second at
+    which move i began, and the last is when the last complete move ended. `fault` says why the
+    moves after those do not count.
     """
 
     log: Log
@@ -32,7 +33,7 @@ class LoggedSteps:
 
     @property
     def complete_moves(self) -> int:
-        """How many of the signal's moves, from its start, the log follows as prescribed."""
+        """How many of the test's steps or ramps, from its start, the log has as prescribed."""
         return len(self.move_times) - 1
 
 
@@ -52,7 +53,7 @@ class LoggedSine:
 
 
 def find_steps(log: Log) -> list[LoggedSteps]:
-    """Every complete step or ramp test in a log, or else the one that it comes closest to."""
+    """Find each complete step or ramp test in a prequalification log, or else the closest one."""
     prescribed = [signals.step_signal(), signals.linearity_signal(FCR_N)]
     for product in (FCR_D_UP, FCR_D_DOWN):
         levels_hz = (*(edition.ramp_7_hz for edition in EDITIONS.values()), None)

@@ -16,7 +16,8 @@ class Requirement:
     """One prequalification requirement: its limits, and the value that the unit showed.
 
     `value` must lie from `low` to `high`. It is None if the requirement was not tested. Where a
-    lower capacity can mend under-delivery, `factor` is the largest share of it that does.
+    unit that under-delivers would pass at a lower capacity, `factor` is the largest share of the
+    capacity at which it does.
     """
 
     test: str
@@ -32,7 +33,7 @@ class Requirement:
 
     @property
     def limit(self) -> float | None:
-        """The limit that the value is nearest to, or past."""
+        """The requirement's limit that the measured value is nearest to, or past."""
         if self.low is None or self.high is None:
             return self.high if self.low is None else self.low
         return self.high if (self.value or self.low) > (self.low + self.high) / 2 else self.low
@@ -70,9 +71,10 @@ class Requirement:
 
 
 def merge_interpretations(interpretations: Sequence[Sequence[Requirement]]) -> list[Requirement]:
-    """One list of requirements, from those that each interpretation of an ambiguous log gives.
+    """Merge the prequalification results from several readings of an ambiguous test log.
 
-    Values are the first interpretation's. A requirement whose verdict differs is not tested.
+    Each reading gives a list of the same requirements. Values are the first reading's. A
+    requirement whose verdict differs between them is not tested.
     """
     return [
         rows[0] if len({row.verdict for row in rows}) == 1 else replace(rows[0], value=None)

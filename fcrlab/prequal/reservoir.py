@@ -19,10 +19,10 @@ _SPARE_SECONDS = 60
 
 
 class ReservoirTrace(NamedTuple):
-    """A simulated reservoir in each second: its charge, energy management and alert state.
+    """A simulated battery's charge, energy management and alert state in each second of a test.
 
-    `extra_mw` is all that it adds to the proportional response, and `nem_mw` is energy management's
-    part. `usable_share` is how full the usable energy is.
+    `extra_mw` is all the power that it adds to the proportional FCR response, and `nem_mw` is the
+    part from normal state energy management (NEM). `usable_share` is how full the usable energy is.
     """
 
     extra_mw: Floats
@@ -33,7 +33,7 @@ class ReservoirTrace(NamedTuple):
 
 
 def build_bid(product: Product, capacity_mw: float, fcr_n_mw: float) -> FcrBid:
-    """The FCR bid, in MW of each product, for one product's capacity and any FCR-N beside it."""
+    """An FCR bid of `capacity_mw` of one product, plus `fcr_n_mw` of FCR-N sold alongside."""
     n_mw, up_mw, down_mw = (
         capacity_mw if candidate == product else 0.0 for candidate in PRODUCTS.values()
     )
@@ -41,7 +41,10 @@ def build_bid(product: Product, capacity_mw: float, fcr_n_mw: float) -> FcrBid:
 
 
 def start_share(product: Product) -> float:
-    """How full the usable energy is when a test begins: half for FCR-N, at its best for FCR-D."""
+    """The share of a battery's usable energy that is charged when a prequalification test begins.
+
+    It is half for FCR-N, full for FCR-D up and empty for FCR-D down.
+    """
     return 0.5 if product == FCR_N else 0.5 + product.sign / 2
 
 
@@ -50,7 +53,8 @@ def simulate_reservoir(
 ) -> ReservoirTrace:
     """Simulate a battery's charge, energy management and alert state through a test signal.
 
-    `hz` has a value a second. The model is the reference loop that defines the Nordic rules.
+    `hz` is the signal's frequency, one value a second. The model is `reference_loop`, which defines
+    how fcrlab simulates the Nordic rules.
     """
     product = offer.product
     battery = Battery(1, storage.energy_mwh, storage.efficiency, storage.soc_min, storage.soc_max)
@@ -74,7 +78,11 @@ def simulate_reservoir(
 
 
 def lengthen_management_signal(offer: Offer, storage: Storage) -> signals.StepSignal:
-    """The energy management test signal, with each step held until this battery meets its aim."""
+    """The frequency signal of the energy management test, lengthened to suit this battery.
+
+    Each step is held until the simulated battery reaches the state that the step is to bring about,
+    such as five minutes in the alert state.
+    """
     shortest, product = signals.energy_management_signal(offer.product), offer.product
     moves, before_hz = [], np.empty(0)
     for move in shortest.moves:

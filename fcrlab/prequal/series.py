@@ -51,11 +51,14 @@ class TimeSeries:
 
 
 def trailing_mean(values: Floats | Booleans, seconds: int) -> Floats:
-    """The mean of the last `seconds` values at each second, with zeros before the first."""
+    """The mean of the last `seconds` values of a per-second series, with zeros before its start."""
     return np.convolve(values, np.ones(seconds) / seconds)[: len(values)]
 
 
 def consecutive_seconds(flags: Booleans) -> NDArray[np.int64]:
-    """For each second, how many seconds in a row the flag has been true. 0 where it is false."""
+    """For each second of a true-or-false series, for how many seconds in a row it has been true.
+
+    The count is 0 where it is false.
+    """
     count = np.cumsum(flags)
     return np.asarray(count - np.maximum.accumulate(count * ~flags))

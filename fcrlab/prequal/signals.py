@@ -20,10 +20,10 @@ UNTIL_RECOVERED = "NEM and the alert state have stopped"
 
 
 class Move(NamedTuple):
-    """One part of a test signal: a ramp to `hz` in `ramp_seconds`, and then a hold.
+    """One part of a prequalification test's frequency signal: a ramp to `hz`, and then a hold.
 
-    The next move begins `seconds` after this one did. `until` is an aim that the hold must last
-    for.
+    The ramp takes `ramp_seconds`, and the next part begins `seconds` after this one did. `until`
+    names a state of the battery that the hold must last until.
     """
 
     hz: float
@@ -54,7 +54,7 @@ class StepSignal:
         return sum(move.seconds for move in self.moves)
 
     def hz(self, seconds: Floats) -> Floats:
-        """The signal's frequency at each time since its start."""
+        """The step or ramp test's frequency at each of `seconds`, counted from its start."""
         times, levels, start = [0.0], [self.moves[0].hz], self.moves[0].seconds
         for move in self.moves[1:]:
             times += [start - 1e-6, start + move.ramp_seconds - 5e-7]
@@ -93,7 +93,7 @@ class SineSignal:
         return (settling + self.cycles) * self.period_seconds
 
     def hz(self, seconds: Floats) -> Floats:
-        """The signal's frequency at each time since its start."""
+        """The sine test's frequency at each of `seconds`, counted from its start."""
         return self.centre_hz + SINE_AMPLITUDE_HZ * np.sin(
             2 * np.pi * seconds / self.period_seconds
         )
@@ -121,9 +121,11 @@ def step_signal(hold_seconds: float = 300) -> StepSignal:
 def fast_ramp_signal(
     product: Product, hold_seconds: float = 300, *, ramp_7_hz: float | None
 ) -> StepSignal:
-    """The signal of dynamic FCR-D's fast ramp test, with ramp 3 held for `hold_seconds`.
+    """The frequency signal of dynamic FCR-D's fast ramp test for prequalification.
 
-    `ramp_7_hz` adds ramps 7 and 8, which test FCR-N beside FCR-D.
+    Ramps are numbered as in the Nordic TSOs' Technical Requirements for FCR. Ramp 3, to full
+    response, is held for `hold_seconds`. `ramp_7_hz` adds ramp 7, to that frequency, and ramp 8,
+    which test FCR-N delivered together with FCR-D.
     """
     moves = [
         Move(49.9, 0, 30, "start"),
@@ -163,9 +165,9 @@ def linearity_signal(product: Product) -> StepSignal:
 
 
 def energy_management_signal(product: Product) -> StepSignal:
-    """The signal of the energy management test, with each step at its shortest length.
+    """The frequency signal that tests a battery's energy management, each step at its shortest.
 
-    In a real test, a step is held until its aim is met.
+    In a real test, a step is held until the battery reaches the state that it is to bring about.
     """
     if product == FCR_N:
         steps = [

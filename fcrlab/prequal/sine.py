@@ -37,14 +37,18 @@ class FrequencyResponse:
 
     @property
     def open_loop(self) -> Complexes:
-        """The Nyquist curve's points: F × G, where G is a weak Nordic grid (section 3.2)."""
+        """The Nyquist curve's points: the unit's transfer function × that of a weak Nordic grid.
+
+        See section 3.2 of the Nordic TSOs' Technical Requirements for FCR.
+        """
         return np.asarray(self.transfer * self._grid_transfer(*_WEAK_SYSTEM))
 
     def closed_loop(self, factor: float = 1.0) -> Floats:
-        """The gain from a disturbance to the frequency in each test, with the unit in the grid.
+        """The gain from a power disturbance to grid frequency, with the unit, in each sine test.
 
-        It is 0.95 × |G ÷ (1 + G × F ÷ factor)|, where G is an average Nordic grid and `factor` is a
-        reduction factor (section 3.3).
+        It is 0.95 × |G ÷ (1 + G × F ÷ factor)|, where F is the unit's transfer function, G is that
+        of an average Nordic grid, and `factor` is the reduction factor on the unit's capacity
+        (section 3.3 of the Nordic TSOs' Technical Requirements for FCR).
         """
         system = self._grid_transfer(*_AVERAGE_SYSTEM)
         return np.asarray(
@@ -53,15 +57,24 @@ class FrequencyResponse:
 
     @property
     def performance_limit(self) -> Floats:
-        """The limit on the closed-loop gain in each test: |70 s + 1|, with s = jω (section 3.3)."""
+        """The highest closed-loop gain allowed in each sine test: |70 s + 1|, with s = jω.
+
+        See section 3.3 of the Nordic TSOs' Technical Requirements for FCR.
+        """
         return np.abs(70 * self._s + 1)
 
     def with_meter_lag(self, lag_seconds: float) -> "FrequencyResponse":
-        """The response as if measured through a frequency meter: F ÷ (1 + lag × s), section 4.4."""
+        """The unit's transfer function F as if measured through a frequency meter with this lag.
+
+        It is F ÷ (1 + lag × s), by section 4.4 of the Nordic TSOs' Technical Requirements for FCR.
+        """
         return replace(self, transfer=self.transfer / (1 + lag_seconds * self._s))
 
     def worst_test_by_period(self, badness: Floats) -> dict[int, int]:
-        """For each period, longest first, the index of its test with the highest `badness`."""
+        """For each sine period, longest first, the index of the worst sine test at that period.
+
+        `badness` has a score for each test, and the highest is the worst.
+        """
         order = np.lexsort((badness, -self.periods_seconds))
         return dict(zip(self.periods_seconds[order].tolist(), order.tolist(), strict=True))
 
@@ -81,8 +94,9 @@ def measure_sine(attempt: LoggedSine, offer: Offer) -> tuple[complex, float]:
     """A unit's transfer function F(jω) in one sine test, and how non-linear its response is.
 
     F is the complex amplitude of power over that of the frequency error, × the product's span in Hz
-    ÷ capacity in MW. Non-linearity is the RMS error of the sine fitted to power, over that sine's
-    standard deviation (section 3.4.1).
+    ÷ capacity in MW. Non-linearity is the root-mean-square error of the sine fitted to power, over
+    that sine's standard deviation (section 3.4.1 of the Nordic TSOs' Technical Requirements for
+    FCR).
     """
     log = attempt.log
     inside = (log.seconds >= attempt.start_seconds) & (log.seconds <= attempt.end_seconds)
@@ -102,9 +116,10 @@ def measure_sine(attempt: LoggedSine, offer: Offer) -> tuple[complex, float]:
 def judge_sines(
     offer: Offer, attempts: Sequence[LoggedSine]
 ) -> tuple[list[Requirement], FrequencyResponse]:
-    """The sine tests' stability, performance and linearity requirements, and the unit's F(jω).
+    """Judge a unit's stability, performance and linearity from its logged sine tests.
 
-    Where a period has several tests, its worst counts (sections 3.2, 3.3 and 3.4.1).
+    Returns the requirements (sections 3.2, 3.3 and 3.4.1 of the Nordic TSOs' Technical Requirements
+    for FCR) and the unit's transfer function. Where a period has several tests, its worst counts.
     """
     measured = [measure_sine(attempt, offer) for attempt in attempts]
     as_measured = FrequencyResponse(

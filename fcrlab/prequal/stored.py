@@ -55,7 +55,10 @@ def write_signals(offer: Offer, folder: Path) -> list[Path]:
 
 
 def write_rehearsal(offer: Offer, model: Unit, folder: Path) -> list[Path]:
-    """Run each planned test on the model unit, and write its log. Returns the paths."""
+    """Simulate a unit in each prequalification test that an offer needs, and write the logs.
+
+    Returns their paths.
+    """
     paths = []
     for test in plan_tests(offer):
         name, frame = model_unit.simulate_test(model, offer, test)

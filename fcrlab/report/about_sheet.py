@@ -18,7 +18,10 @@ _IN_FULL = {"npv": "NPV", "break_even": "Break-even"}
 
 
 def write_about_sheet(book: xlsxwriter.Workbook, sheet: Any, data: ReportData) -> None:
-    """Write the alerts, the decision and the notes, as two columns of text."""
+    """Write the Excel export's first sheet: warnings, the best battery's results, and notes.
+
+    They are two columns of text.
+    """
     wrapped = {"text_wrap": True, "valign": "top"}
     bold, plain = book.add_format(wrapped | {"bold": True}), book.add_format(wrapped)
     shaded = book.add_format(wrapped | {"bg_color": "#fff6e5"})

@@ -20,9 +20,9 @@ _MAX_LISTED = 4
 
 @dataclass(frozen=True)
 class StoredAppraisal:
-    """A row of `investments`.
+    """A stored investment appraisal's id, name and assumptions: a row of the table `investments`.
 
-    `name` is as from `name_appraisal`. `coverage` has each area, year and strategy that it has
+    `name` is from `name_appraisal`. `coverage` lists each area, year and strategy that it covers
     among the scenarios shown. `note_details` is None if an earlier release stored it.
     """
 
@@ -35,7 +35,7 @@ class StoredAppraisal:
 
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> Self:
-        """The record for a row of `investments` that also has its `coverage`."""
+        """Build an appraisal from its row in `investments`, with a `coverage` column added."""
         return cls(
             invest_id=row["invest_id"],
             label=row["label"],
@@ -52,7 +52,10 @@ def select_appraisals(
     names: Sequence[str],
     notes: list[Note],
 ) -> list[StoredAppraisal]:
-    """The appraisals to show, the headline's first: those named, or the latest current ones."""
+    """Select the stored investment appraisals for a report, the one for its headline first.
+
+    They are those in `names`, or else the latest few that are up to date, and the earliest such.
+    """
     found = connection.sql(
         "SELECT *, label <> '' AND count(*) OVER (PARTITION BY label) = 1 AS has_unique_label "
         "FROM investments JOIN (SELECT invest_id, "
@@ -106,13 +109,16 @@ def _find_by_name(found: pl.DataFrame, name: str, notes: list[Note]) -> StoredAp
 
 
 def name_appraisal(row: Mapping[str, Any]) -> str:
-    """An appraisal's name for people: its label, and its id unless the row `has_unique_label`."""
+    """An investment appraisal's display name: its label, and its id unless the label is unique.
+
+    `row` is its row in the table `investments`, with `has_unique_label` if that is known.
+    """
     label = f"“{row['label']}”" if row["label"] else "unnamed"
     return label if row.get("has_unique_label") else f"{label} ({row['invest_id']})"
 
 
 def describe_differences(appraisal: StoredAppraisal, other: StoredAppraisal) -> str:
-    """How one appraisal differs from another, as in `price trend -3%, not 0%`."""
+    """How one investment appraisal differs from another, as in `price trend -3%, not 0%`."""
     ours, theirs = appraisal.assumptions.model_dump(), other.assumptions.model_dump()
     parts = []
     for name in (name for name in ours if ours[name] != theirs[name]):

@@ -47,10 +47,11 @@ _Grid = dict[tuple[int, int], _Content]
 def write_cash_flow_sheet(
     book: xlsxwriter.Workbook, sheet: Any, decision: AppraisedDecision
 ) -> None:
-    """Write the best battery's inputs, its results, and its cash flow by project year.
+    """Write the Excel sheet of the best battery's assumptions, returns and yearly cash flow.
 
-    Each scenario that makes the median has its own lines, so the formulas need not be linear. Each
-    formula has its value beside it, for readers that do not calculate.
+    The one or two scenarios that make the median NPV each have their own cash-flow lines, so the
+    formulas need not be linear. Each formula is stored with its value, for programs that do not
+    calculate.
     """
     title = f"{decision.battery.size}, {decision.battery.title}"
     grid = {(0, 0): _Content(f"{title}; appraisal {decision.appraisal_name}", style="bold")}

@@ -47,9 +47,9 @@ def gather_for_export(
     notes: list[Note],
     appraisals: Sequence[str],
 ) -> ReportData:
-    """The data for an export of these tables.
+    """Gather the stored results that are needed to export the named `tables` to a file.
 
-    Prices can be filtered whether or not a scenario was run on them.
+    Price tables can be filtered whether or not a scenario was run on those prices.
     """
     if not tables or not set(tables) <= {*_PRICE_TABLES}:
         return ReportData.gather(connection, scenario_filter, notes, appraisals)
@@ -68,7 +68,7 @@ def gather_for_export(
 
 
 class Exporter:
-    """Writes the filtered results as a workbook, or one table of them as CSV or parquet."""
+    """Writes the stored results chosen as an Excel workbook, or one table as CSV or parquet."""
 
     def __init__(self, data: ReportData) -> None:
         self._connection, self._data = data.connection, data

@@ -33,7 +33,10 @@ def add_frequency_histogram(page: Page, bins: pl.DataFrame) -> None:
 def add_real_grid_comparison(
     page: Page, connection: duckdb.DuckDBPyConnection, scenarios: pl.DataFrame
 ) -> None:
-    """Add a table that sets each profile of the scenarios, as its seeds' mean, by the real grid."""
+    """Add a report table that compares the simulated grid frequency's statistics with real ones.
+
+    Each frequency profile that the scenarios use is shown as the mean over its random seeds.
+    """
     summaries: pl.DataFrame = connection.sql("FROM frequency_summary ORDER BY profile").pl()
     used = summaries.join(scenarios, ["profile", "seed"], "semi", maintain_order="left")
     ours = (

@@ -13,7 +13,7 @@ _BY_YEAR = ("year", "avg_price_eur_per_mw", "revenue_eur_per_year", "npv_p50_eur
 
 
 def add_decision_section(page: Page, data: ReportData) -> None:
-    """Add the best battery, its headline figures, and what they rest on."""
+    """Add the report's section on the best battery: its headline figures, and what they rest on."""
     decision, count = data.decision, len(data.batteries)
     page.heading(f"{decision.battery.size}: {decision.battery.title}")
     text = decision.introduce()
@@ -34,14 +34,14 @@ def add_decision_section(page: Page, data: ReportData) -> None:
 
 
 def add_basis_section(page: Page, data: ReportData) -> None:
-    """Add what the best battery's figures rest on, and the notes that are no alerts."""
+    """Add the report's section on what the best battery's figures rest on, with minor notes."""
     page.heading("What the figures rest on")
     page.facts(data.decision.basis)
     page.notes(data.other_notes())
 
 
 def add_risk_section(page: Page, decision: AppraisedDecision) -> None:
-    """Add the figures of each price year, the sensitivities, and the cash flow with its lines."""
+    """Add the report's section on investment risk: price years, sensitivities and cash flow."""
     page.heading("The risk")
     page.text(decision.describe_spread())
     years = risk.summarise_by_price_year(decision.scenarios).select(*_BY_YEAR, "payback_years")
@@ -96,7 +96,10 @@ def _add_line_table(page: Page, flows: pl.DataFrame, discount_rate: float) -> No
 
 
 def compare_appraisals(data: ReportData) -> pl.DataFrame:
-    """A row for each appraisal, with its NPV of the headline's battery, and its own best one."""
+    """A table that compares the report's investment appraisals, with a row for each.
+
+    A row has the appraisal's NPV for the report's headline battery, and its own best battery.
+    """
     unappraised = data.scenarios.select(data.connection.table("scenarios").columns)
     rows: list[dict[str, object]] = []
     for appraisal in data.appraisals:
@@ -121,7 +124,7 @@ def compare_appraisals(data: ReportData) -> pl.DataFrame:
 
 
 def add_appraisals_section(page: Page, data: ReportData) -> None:
-    """Add a table of the appraisals side by side, if there are several."""
+    """Add a report table that compares the investment appraisals, if there are several."""
     if len(data.appraisals) > 1:
         page.heading("The appraisals side by side")
         rows = compare_appraisals(data)

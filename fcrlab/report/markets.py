@@ -22,7 +22,7 @@ _STREAM_TITLES = ("Day-ahead", "Real time", "RegUp", "RegDown", "RRS", "ECRS", "
 
 
 class MarketRevenue(NamedTuple):
-    """A market's revenue for one MW and year, and what stands behind it."""
+    """A market's revenue per MW and year, with a text on its basis, for comparing markets."""
 
     market: str
     currency: str
@@ -34,7 +34,7 @@ class MarketRevenue(NamedTuple):
 def other_markets_left_out_notes(
     connection: duckdb.DuckDBPyConnection, scenario_filter: ScenarioFilter
 ) -> list[Note]:
-    """A note if a filter on Nordic scenarios leaves out stored results of other markets."""
+    """A note if filtering on Nordic scenarios hides Belgian, ERCOT or prequalification results."""
     tables = ("belgium_years", "ercot_years", "prequal_checks")
     any_rows = " UNION ".join(f"SELECT 1 FROM {table}" for table in tables)
     if not scenario_filter.given or not connection.execute(any_rows).fetchall():
@@ -47,7 +47,10 @@ def other_markets_left_out_notes(
 
 
 def belgian_figures(row: dict[str, Any]) -> list[tuple[str, str, str]]:
-    """The headline figures of a row of `belgium_years`."""
+    """A Belgian asset's headline figures for a year: FCR remuneration, and share of bids accepted.
+
+    `row` is from the table `belgium_years`. Each figure is a name, a value and an explanation.
+    """
     return [
         (
             "Remuneration a year",
@@ -220,7 +223,7 @@ def add_ercot_battery_section(page: Page, connection: duckdb.DuckDBPyConnection,
 
 
 def add_market_comparison(page: Page, revenues: list[MarketRevenue]) -> None:
-    """Add the markets' revenues for one MW and year side by side, each currency apart."""
+    """Add a report section that compares markets' revenue per MW and year, currency by currency."""
     if len(revenues) < 2:
         return
     page.heading("Markets side by side")

@@ -26,7 +26,10 @@ _BID_TITLES = {"chosen": "Bid, as chosen", "planned": "Mean reserve bid"}
 
 
 def add_year_section(page: Page, data: ReportData, one_row: pl.DataFrame) -> None:
-    """Add the charts and facts of one simulated year, given its row of `data.scenarios`."""
+    """Add a report's charts and facts on one simulated year of a battery in the Nordic markets.
+
+    `one_row` is that scenario's row of `data.scenarios`.
+    """
     connection, row = data.connection, one_row.row(0, named=True)
     scenario, ids = ScenarioResult.from_row(row), one_row["scenario_id"]
     if scenario.is_planned:
@@ -58,7 +61,7 @@ def add_year_section(page: Page, data: ReportData, one_row: pl.DataFrame) -> Non
 
 
 def add_typical_year_section(page: Page, data: ReportData) -> None:
-    """Add the best battery's most typical simulated year."""
+    """Add the report's section on the most typical of the best battery's simulated years."""
     one_row, count = data.typical_scenario(data.best), len(data.decision.scenarios)
     scenario = ScenarioResult.from_row(one_row.row(0, named=True))
     page.heading(f"A simulated year: {data.best.size} in {scenario.year}")
@@ -72,7 +75,10 @@ def add_typical_year_section(page: Page, data: ReportData) -> None:
 
 
 def add_best_plan_section(page: Page, data: ReportData) -> None:
-    """Add the best planned battery's typical year, if a fixed bid ranks first."""
+    """Add a report section on a typical year of the best battery whose bids are planned daily.
+
+    It is added only if the battery that ranks first has one fixed bid instead.
+    """
     plans = data.batteries.filter(IS_PLANNED)
     if data.best.is_planned or plans.is_empty():
         return
@@ -89,7 +95,7 @@ def add_best_plan_section(page: Page, data: ReportData) -> None:
 
 
 def year_figures(scenario: ScenarioResult) -> list[Figure]:
-    """The revenue, the bid and the availability of one simulated year."""
+    """The report's headline figures for a battery's simulated year: revenue, bid, availability."""
     period = scenario.year if scenario.is_whole_year else f"{scenario.covered_hours:,} hours"
     revenue_title = f"Revenue in {period}"
     if scenario.strategy == FORESIGHT:
@@ -139,7 +145,10 @@ def _add_revenue_waterfall(
 def add_day_section(
     page: Page, hours: pl.DataFrame, trace: Trace, scenario: ScenarioResult
 ) -> None:
-    """Add one day's charts and table, given its rows of `hourly` and the whole year's `trace`."""
+    """Add a report's charts of a battery's charge and the frequency on one day, and a table.
+
+    `hours` has the day's rows of the table `hourly`, and `trace` the whole year's frequency.
+    """
     start, stop = hours["timestamp"][0], hours["timestamp"][-1] + timedelta(hours=1)
     first = int((start - year_start(scenario.year)).total_seconds())
 

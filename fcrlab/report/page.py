@@ -31,7 +31,7 @@ Trace = Mapping[str, Any]
 
 @dataclass
 class Page:
-    """A page as a list of blocks, to be written as HTML or shown in the app."""
+    """A report page as a list of headings, texts, tables and charts, for HTML or for the app."""
 
     title: str
     blocks: list[dict[str, Any]] = field(default_factory=list)
@@ -54,7 +54,7 @@ class Page:
             self.blocks.append({"kind": "notes", "texts": texts})
 
     def figures(self, figures: Iterable[tuple[str, ...]]) -> None:
-        """Add a row of headline figures. Each is a name, a value, and perhaps a meaning."""
+        """Add a row of headline figures to the page: each a name, a value and perhaps a meaning."""
         self.blocks.append({"kind": "figures", "figures": list(figures)})
 
     def facts(self, pairs: Iterable[tuple[str, str]]) -> None:
@@ -62,7 +62,10 @@ class Page:
         self.blocks.append({"kind": "facts", "pairs": list(pairs)})
 
     def table(self, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-        """Add a table that sorts by a click on a header. `names` are columns', ending in units."""
+        """Add a table to the page, which sorts by a click on a header.
+
+        `names` are the column names, which end in their unit, such as `revenue_eur`.
+        """
         cells = [
             [
                 (format_rounded(name, v), v if type(v) in (int, float) else None)
@@ -116,9 +119,10 @@ def load_template(name: str) -> jinja2.Template:
 
 
 def waterfall_trace(steps: Mapping[str, float | None], total: str) -> Trace:
-    """A Plotly trace that goes from the first step, by the others in EUR, to `total`.
+    """A Plotly waterfall chart's data, from labelled amounts in EUR to a bar for their sum.
 
-    A step without an amount shows the sum so far.
+    `steps` maps each label to its amount, or to None to show the sum so far. `total` labels the
+    last bar.
     """
     amounts, so_far = [], 0.0
     for amount in (*steps.values(), None):

@@ -22,7 +22,10 @@ from fcrlab.report.sweep import add_sweep_section
 
 
 def build_revenue_page(data: ReportData, heading: str = "") -> Page:
-    """The whole report, as a page. What is noted on the way is added to `data.notes`."""
+    """Build the whole report on what the stored batteries and assets earn, as one page.
+
+    Notes that arise on the way are added to `data.notes`.
+    """
     page, connection = Page(heading or "What the battery earns"), data.connection
     data.notes += markets.other_markets_left_out_notes(connection, data.scenario_filter)
     page.warnings(data.alerts)

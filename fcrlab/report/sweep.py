@@ -20,7 +20,10 @@ _FIGURES = (
 
 
 def add_sweep_section(page: Page, data: ReportData) -> None:
-    """Add a chart of the sizes that are run like the best battery, and tables of all of them."""
+    """Add the report's section that compares the batteries studied: a size chart, and tables.
+
+    The chart has the batteries that differ from the best one only in size.
+    """
     batteries, unranked = data.batteries, data.scenarios
     if data.appraisal and len(batteries) == 1 and len(data.ranked) == len(unranked):
         return
@@ -50,7 +53,10 @@ def _add_table(page: Page, text: str, rows: pl.DataFrame) -> None:
 
 
 def add_size_chart(page: Page, data: ReportData, marked: StudiedBattery) -> None:
-    """Add a chart of the NPV, or else the revenue, of each size that is run like `marked`."""
+    """Add a report chart of NPV against battery size, or of revenue if there is no appraisal.
+
+    It has the batteries that differ from `marked` only in size, and highlights that one.
+    """
     sizes = data.batteries.filter(**marked.case)
     if len(sizes) == 1:
         return

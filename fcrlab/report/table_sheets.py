@@ -15,7 +15,10 @@ from fcrlab.progress import progress_reporter
 def write_rows(
     book: xlsxwriter.Workbook, sheet: Any, frames: Iterable[pl.DataFrame], count: int
 ) -> None:
-    """Write a table's `count` rows, which come in frames, under a header that filters."""
+    """Write a table to an Excel sheet, under a header row with filters.
+
+    `frames` are the table's consecutive parts, and `count` is their total number of rows.
+    """
     row = 0
     for frame in map(_for_excel, frames):
         if not row:
@@ -34,7 +37,7 @@ def write_rows(
 
 
 def join_list_columns(frame: pl.DataFrame) -> pl.DataFrame:
-    """The frame with each list as one text, for a format that has no lists."""
+    """The table with each list value joined into one text, for export to a format without lists."""
     return frame.with_columns(cs.list().cast(pl.List(pl.String)).list.join("; "))
 
 

@@ -30,7 +30,10 @@ NO_WORKER_SECONDS = 120
 
 @contextmanager
 def dask_workers(address: str, calls: Sequence[Call], cores: int) -> Iterator["_DaskWorkers"]:
-    """Connect to the Dask scheduler at `address`, or start `local` workers, to run `calls` on."""
+    """Connect to the Dask scheduler at `address`, or start workers here if it is `local`.
+
+    `calls` has the arguments of each task that the workers are to run.
+    """
     if address == "local":
         options = {
             "n_workers": min(cores, len(calls)),

@@ -40,9 +40,10 @@ class ResultBox(Generic[R]):
 
 @dataclass
 class FanOutResult(Generic[K]):
-    """What a fan-out gives: what was `kept` of each call's result, and each call's Prefect state.
+    """The outcome of running a Prefect task many times: what was `kept` of each result.
 
-    A later task with `states` as its `wait_for` is joined to these in the run's graph.
+    `states` has each run's Prefect state. A later task with `states` as its `wait_for` is joined to
+    these runs in the flow's graph.
     """
 
     kept: list[K]
@@ -50,16 +51,16 @@ class FanOutResult(Generic[K]):
 
 
 class Workers(Protocol):
-    """Where `fan_out` runs its calls: this machine's threads, or a Dask cluster."""
+    """The interface to what runs tasks in parallel: this machine's threads, or a Dask cluster."""
 
     def slots(self) -> int:
-        """How many calls to keep in flight."""
+        """How many task runs may be submitted to the workers and unfinished at one time."""
 
     def submit(self, task: Task[..., R], call: Call) -> PrefectFuture[R]:
-        """Start the task, with the keyword arguments in `call`."""
+        """Start a Prefect task on the workers, with the keyword arguments in `call`."""
 
     def collect(self, future: PrefectFuture[R], call: Call) -> R:
-        """Wait for a submitted call, and return its result."""
+        """Wait for a task run that was submitted to the workers, and return its result."""
 
 
 def count_cores() -> int:
@@ -101,9 +102,10 @@ def fan_out(
 def run_in_sequence(
     stage: str, task: Task[..., ResultBox[R]], calls: Sequence[Call], keep: Callable[[R], K]
 ) -> FanOutResult[K]:
-    """Run a task once for each of the `calls`, one at a time, and otherwise as `fan_out` does.
+    """Run a Prefect task once for each mapping of keyword arguments in `calls`, one at a time.
 
-    This is for a task that keeps the cores busy itself, where more would only cost memory.
+    As in `fan_out`, each result is passed to `keep`, and `stage` labels the progress bar. This is
+    for a task that keeps the cores busy itself, where parallel runs would only cost memory.
     """
     result = FanOutResult[K]([], [])
     for count, call in enumerate(calls):

@@ -11,11 +11,11 @@ TIE_SHARE = 1e-11
 
 
 class Response(NamedTuple):
-    """How a battery's power follows frequency: the MW sold of each FCR product, and NEM's MW.
+    """How a battery's power follows frequency: the MW of each FCR product and to restore charge.
 
-    NEM is normal state energy management, which restores the state of charge. Its power, and the
-    response withheld in the alert state, are moving means over `window_seconds`. Batteries with one
-    response share their block sums.
+    Charge is restored by normal state energy management (NEM). Its power, and the response withheld
+    in the alert state, are moving means over `window_seconds`. Batteries with the same response
+    share precomputed sums of power in the simulation.
     """
 
     fcr_n_mw: float
@@ -49,9 +49,9 @@ class Reservoir(NamedTuple):
     full_mwh: float = math.inf
 
     def with_ties_settled(self) -> "Reservoir":
-        """A copy with each threshold moved by a tolerance, so that rounding cannot decide a tie.
+        """A copy of the battery's energy thresholds, each nudged so that rounding cannot decide.
 
-        Landing exactly on a threshold then goes as it would in exact arithmetic.
+        Stored energy that lands exactly on a threshold then acts as it would in exact arithmetic.
         """
         tie = TIE_SHARE * (self.max_mwh - self.min_mwh)
         return self._replace(
@@ -67,20 +67,24 @@ class Reservoir(NamedTuple):
 
 
 class Control(NamedTuple):
-    """All that the simulation needs to know of one battery under one rule set."""
+    """A battery's simulation parameters: its response to frequency, and its energy thresholds.
+
+    They are all that the simulation needs to know of one battery under one set of FCR rules.
+    """
 
     response: Response
     reservoir: Reservoir
 
     @property
     def sold_mw(self) -> float:
-        """The MW sold, summed over FCR-N, FCR-D up and FCR-D down."""
+        """The reserve that the battery sells in MW, summed over FCR-N, FCR-D up and FCR-D down."""
         return sum(self.response[:3])
 
     def shape(self) -> "Control":
-        """The same control scaled to 1 MW sold, with 0 MWh at `soc_min`.
+        """The battery's simulation parameters scaled to 1 MW of FCR sold, with 0 MWh at `soc_min`.
 
-        Batteries of one shape follow one path, so they are simulated once.
+        This is called its shape. Batteries of one shape have the same scaled state of charge
+        throughout, so they are simulated once.
         """
         sold_mw = self.sold_mw
 

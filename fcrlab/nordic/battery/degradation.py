@@ -31,7 +31,8 @@ _C_DOC, _D_DOC, _REFERENCE_DOC = 4.0253, 1.0923, 0.6
 class Degradation(NamedTuple):
     """The shares of its capacity that a new battery loses to time and to cycling in some period.
 
-    Each is 0–1, and grows with the square root of time. `full_cycles` is the period's FEC.
+    Each is 0–1, and grows with the square root of time. `full_cycles` is the period's number of
+    full equivalent cycles.
     """
 
     calendar: float

@@ -37,7 +37,7 @@ from fcrlab.nordic.battery.ties import resolve_tie
 
 
 class HourlyArrays(NamedTuple):
-    """The kernel's results, each with a row for each battery and a column for each hour."""
+    """The fast battery simulation's results, as arrays indexed by battery and hour."""
 
     soc_end: NDArray[np.float64]
     unavailable_seconds: NDArray[np.int16]
@@ -53,7 +53,11 @@ def run_kernel(
     by_shape: Mapping[Reservoir, Sequence[FleetMember]],
     out: HourlyArrays,
 ) -> None:
-    """Simulate shapes that share one response over `trace`, into `out`, which holds zeros."""
+    """Run the fast state-of-charge simulation for batteries that respond alike to frequency.
+
+    `trace` is the frequency in each second. `by_shape` groups the batteries by their energy
+    thresholds per MW sold. The hourly results go into `out`, which must hold zeros.
+    """
     has_alerts = any(
         math.isfinite(reservoir.alert_low_on_mwh) or math.isfinite(reservoir.alert_high_on_mwh)
         for reservoir in by_shape

@@ -35,9 +35,11 @@ def apply_state_change(
     response: Response,
     stretch: Stretch,
 ) -> None:
-    """Switch a shape's NEM latch or alert state as is due, and add the lag of that to `lag_mw`.
+    """Switch a simulated battery's energy management or alert state, as its charge requires.
 
-    `now` counts seconds in the trace, and `start` in the stretch.
+    Power follows a switch only gradually, and that lag is added to `lag_mw`. `shape` is the
+    battery's state, scaled to 1 MW sold. `now` counts seconds from the start of the frequency
+    series, and `start` from the start of `stretch`, the few hours being simulated.
     """
     window = response.window_seconds
     age = min(now - shape.changed_second, window)
@@ -65,9 +67,10 @@ def fill_power(
     response: Response,
     stretch: Stretch,
 ) -> tuple[float, float]:
-    """Fill `power_mw` with a shape's power from the second `start`, if no state changes.
+    """Fill `power_mw` with a simulated battery's power in each second from the second `start`.
 
-    Returns the MW·s discharged and charged.
+    It assumes that neither energy management nor the alert state switches. `shape` is the battery's
+    state, scaled to 1 MW sold. Returns the MW·s discharged and charged.
     """
     window, per_request_mw, alert = (
         response.window_seconds,

@@ -28,10 +28,10 @@ _STATE = np.dtype(
 
 
 class PeriodResults(NamedTuple):
-    """The reference loop's results: sums over each period, and the state at its end.
+    """A battery's results from the second-by-second simulation, for each period such as an hour.
 
-    `energy_mwh`, `nem_mw` and `latch` are those at the end. Charged and discharged energy is at the
-    grid side.
+    `energy_mwh`, `nem_mw` and `latch` (the power and direction of energy management) are those at
+    the period's end, and the rest are sums. Charged and discharged energy is at the grid side.
     """
 
     energy_mwh: NDArray[np.float64]
@@ -45,10 +45,11 @@ class PeriodResults(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """The state that a battery carries from second to second: a record, and two moving windows.
+    """The state that a simulated battery carries from one second to the next.
 
-    `requests` has NEM's request in each second of the window, and `withheld_mw` the FCR response in
-    those seconds that were in the alert state.
+    It is a record, and two moving windows. `requests` has the request of normal state energy
+    management (NEM) in each second of the window, and `withheld_mw` the FCR response in those
+    seconds that were in the alert state.
     """
 
     state: NDArray[Any]
@@ -57,7 +58,11 @@ class Memory(NamedTuple):
 
     @classmethod
     def start(cls, energy_mwh: ArrayLike, window: int) -> "Memory":
-        """A battery's state at rest. Given several energies, the windows have a row for each."""
+        """The state of a simulated battery at rest, with `energy_mwh` stored.
+
+        `window` is the length of its moving windows in seconds. Given several energies, the windows
+        have a row for each.
+        """
         state = np.zeros(np.size(energy_mwh), _STATE)
         state["energy_mwh"] = energy_mwh
         shape = (*np.shape(energy_mwh), window)
@@ -71,10 +76,11 @@ def reference_loop(
     *,
     period_seconds: int = 3600,
 ) -> PeriodResults:
-    """Simulate one battery second by second, with the loop that defines the model.
+    """Simulate one battery's FCR delivery second by second: the slow loop that defines the model.
 
-    `trace` is the frequency in steps of 0.1 mHz from 50 Hz, for a whole number of periods. The
-    latch is -1 while energy management charges, +1 while it discharges, and otherwise 0.
+    `trace` is the frequency in steps of 0.1 mHz from 50 Hz, for a whole number of periods of
+    `period_seconds`. The result's `latch` is -1 while energy management charges, +1 while it
+    discharges, and otherwise 0.
     """
     memory = Memory.start(reservoir.start_mwh, response.window_seconds)
     return PeriodResults(
@@ -102,7 +108,10 @@ def advance(
     base_mw: float,
     memory: Memory,
 ) -> Sums:
-    """Take a battery through the seconds in `steps`, updating `memory`, and return their `Sums`.
+    """Simulate a battery's FCR delivery and stored energy through a run of seconds.
+
+    The battery's state in `memory` is updated, and the totals are returned as `Sums`. NEM below is
+    normal state energy management, which restores the state of charge.
 
     `steps` is the frequency f in 0.1 mHz from 50 Hz. The battery also gives `base_mw` to the grid.
     With N, U and D MW of FCR-N, FCR-D up and FCR-D down, and round-trip efficiency η:

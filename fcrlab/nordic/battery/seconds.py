@@ -20,9 +20,12 @@ def step_seconds(
     is_steady: bool,
     per_mws: tuple[float, float],
 ) -> tuple[int, int, float, float, int]:
-    """Step a shape second by second, until a state is due to change or it ties with a limit.
+    """Advance a simulated battery's stored energy second by second, on the power in `power_mw`.
 
-    Returns why it stopped, the seconds done, the MW·s out and in, and the seconds surely lost.
+    It stops early if energy management or the alert state is due to switch, or the energy is within
+    rounding of a limit. `shape` is the battery's state, scaled to 1 MW sold. Returns why it
+    stopped, the seconds done, the MW·s discharged and charged, and the seconds in which the battery
+    was certainly unavailable.
     """
     energy, (stored, drained) = shape.energy_mwh, per_mws
     low, high = quiet_range_mwh(shape)
@@ -71,13 +74,20 @@ def step_seconds(
 
 @compiled(inline="always")
 def set_checkpoint(checkpoint: Any, second: int, latch: int, energy_mwh: float) -> None:
-    """Record a second with its latch and energy, for the reference loop to start from."""
+    """Record a simulated battery's state at one second, for `reference_loop` to resume from.
+
+    `latch` is the direction of energy management: -1 to charge, +1 to discharge, or 0.
+    """
     checkpoint.second, checkpoint.latch, checkpoint.energy_mwh = second, latch, energy_mwh
 
 
 @compiled(allocates=False)
 def next_control_state(shape: Any, energy: float, in_band: bool) -> tuple[int, int]:
-    """The NEM latch and the alert state for a second that begins with `energy` MWh."""
+    """A battery's energy management direction and alert state, given `energy` MWh stored.
+
+    The direction is -1 to charge, +1 to discharge, or 0. It changes only if `in_band`, when
+    frequency is within 50 ± 0.1 Hz. `shape` has the battery's thresholds and its state so far.
+    """
     latch, alert = shape.latch, shape.alert
     if in_band:
         if energy < shape.charge_on_mwh:
@@ -97,7 +107,10 @@ def next_control_state(shape: Any, energy: float, in_band: bool) -> tuple[int, i
 
 @compiled(allocates=False)
 def quiet_range_mwh(shape: Any) -> tuple[float, float]:
-    """The lowest and highest energy between which no state changes and no limit is reached."""
+    """The range of stored energy in which a simulated battery reaches no threshold or limit.
+
+    Within it, neither energy management nor the alert state switches.
+    """
     tie = TIE_SHARE * (shape.max_mwh - shape.min_mwh)
     low, high = max(shape.min_mwh, shape.empty_mwh + tie), min(shape.max_mwh, shape.full_mwh - tie)
     if not shape.alert:

@@ -37,7 +37,7 @@ _MEMBER = np.dtype(
 
 
 class FleetMember(NamedTuple):
-    """One battery of a fleet, with its control and its row in the results."""
+    """One of the batteries that are simulated together, with its parameters and its result row."""
 
     row: int
     battery: Battery
@@ -45,7 +45,10 @@ class FleetMember(NamedTuple):
 
 
 class Fleet(NamedTuple):
-    """The kernel's working state for all batteries that share one response, grouped by shape."""
+    """The fast simulation's working state for all batteries that respond alike to frequency.
+
+    They are grouped by shape: batteries that are the same per MW sold are simulated once.
+    """
 
     shapes: NDArray[Any]
     lags_mw: NDArray[np.float64]  # by shape and second since its last change; zeros follow
@@ -55,7 +58,7 @@ class Fleet(NamedTuple):
 
     @classmethod
     def start(cls, by_shape: Mapping[Reservoir, Sequence[FleetMember]], window: int) -> "Fleet":
-        """The fleet before its first second, with every battery at rest at its starting energy."""
+        """The initial state of batteries simulated together: at rest, at their starting energy."""
         shapes, members = [], list[tuple[float, ...]]()
         for reservoir, batteries in by_shape.items():
             member_range = len(members), len(members) + len(batteries)

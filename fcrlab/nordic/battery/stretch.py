@@ -23,9 +23,10 @@ _START, _SECONDS, _AFTER = range(3)
 
 
 class Stretch(NamedTuple):
-    """A few hours of FCR power per second, with the block sums that let a battery skip it.
+    """A few hours of FCR power per second, with sums over blocks of time to speed up simulation.
 
-    The per-second arrays begin one window early. Running sums stop before their own second.
+    A battery that stays clear of its thresholds crosses a block in one step. The per-second arrays
+    begin one moving-mean window early. Running sums stop before their own second.
     """
 
     fcr_mw: NDArray[np.float64]
@@ -37,7 +38,7 @@ class Stretch(NamedTuple):
 
     @classmethod
     def empty(cls, window_seconds: int) -> "Stretch":
-        """A stretch of zeros, for `prepare_stretch` to fill."""
+        """Zeroed arrays for a few hours of FCR power and sums, for `prepare_stretch` to fill."""
         seconds, tree = (
             window_seconds + STRETCH_HOURS * 3600,
             np.array(_build_block_tree(0, 0, 0), np.uint32),
@@ -64,9 +65,10 @@ def _build_block_tree(index: int, start: int, depth: int) -> list[tuple[int, int
 def prepare_stretch(
     steps: NDArray[np.int16], response: Response, has_alerts: bool, stretch: Stretch
 ) -> None:
-    """Fill `stretch` with the FCR power and the block sums for the frequency in `steps`.
+    """Fill `stretch` with a few hours' FCR power per second, and its sums over blocks of time.
 
-    `steps` begin one window early, except at the start of the trace.
+    `steps` is the frequency in 0.1 mHz from 50 Hz. It begins one moving-mean window early, except
+    at the start of the simulation.
     """
     window, hours = response.window_seconds, len(steps) // 3600
     first = window - len(steps) % 3600
@@ -155,9 +157,10 @@ def skip_quiet_blocks(
     quiet_mwh: tuple[float, float],
     per_mws: tuple[float, float],
 ) -> tuple[int, float, float, float]:
-    """Skip the hour's blocks in which the energy is sure to stay within the range `quiet_mwh`.
+    """Fast-forward a simulated battery through an hour while its energy stays in `quiet_mwh`.
 
-    Returns the first second of the first leaf where it may not, the MWh stored then, and the MW·s
+    It skips whole blocks of time in which the energy is sure to stay in that range. Returns the
+    first second of the first smallest block where it may not, the MWh stored then, and the MW·s
     discharged and charged on the way.
     """
     (low, high), (stored, drained) = quiet_mwh, per_mws

@@ -15,15 +15,19 @@ _OFFSET_BITS = int(np.float64(_OFFSET_MW).view(np.int64))
 
 @compiled(inline="always")
 def to_fixed_point(power_mw: float) -> int:
-    """A power of under 2 MW as an integer, to be added to others and read with `total_mws`."""
+    """Encode a power of under 2 MW as an integer, so that sums do not depend on their order.
+
+    `total_mws` decodes such a sum.
+    """
     bits: int = np.float64(power_mw + _OFFSET_MW).view(np.int64)  # type: ignore[assignment]
     return bits
 
 
 @compiled(inline="always")
 def total_mws(terms: int, count: int) -> float:
-    """The MW·s in `terms`, a sum of `count` values from `to_fixed_point`.
+    """Decode a sum of one-second powers, each encoded by `to_fixed_point`, into energy in MW·s.
 
-    That sum overflows, and the difference undoes it.
+    `terms` is the sum of `count` such integers. It overflows, and subtracting their offsets undoes
+    that.
     """
     return (terms - count * _OFFSET_BITS) * 2.0**-50

@@ -19,9 +19,11 @@ from fcrlab.nordic.battery.shapes import Fleet
 def resolve_tie(
     trace: NDArray[np.int16], second: int, shape: Any, fleet: Fleet, lost_seconds: NDArray[np.int16]
 ) -> None:
-    """Have the reference loop decide whether each of a shape's batteries loses this second.
+    """Decide whether batteries within rounding of empty or full are unavailable in this second.
 
-    It is added to that hour's `lost_seconds` for each one that does.
+    The fast simulation cannot tell, so the reference loop decides for each battery of `shape`, a
+    group that is the same per MW sold. Each unavailable one gets a second added to that hour's
+    `lost_seconds`.
     """
     states, requests, withheld_mw = fleet.memories
     for index in range(shape.first_member, shape.next_member):

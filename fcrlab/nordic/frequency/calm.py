@@ -21,7 +21,7 @@ _RAMP_SECONDS = 5
 def generate_calm_trace(
     profile: CalmProfile, events: np.random.Generator, background: np.random.Generator, hours: int
 ) -> Trace:
-    """A synthetic frequency trace of `hours` hours for a calm profile.
+    """Generate `hours` hours of synthetic grid frequency that is calmer than the real grid.
 
     The deviation from 50 Hz is a mean-reverting random walk, x += 0.003 Hz × N(0, 1) − 0.002 x each
     second, held within ±0.05 Hz, plus 5 mHz of white noise. Excursions beyond ±0.1 Hz arrive as a

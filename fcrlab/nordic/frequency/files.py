@@ -42,7 +42,7 @@ def parse_timezone(timezone: str | None) -> str | None:
 def read_samples(
     member: InputFile, timezone: str | None, notes: list[Note]
 ) -> Iterator[pl.DataFrame]:
-    """Read a frequency log in pieces, each a frame of `utc` and `hz`.
+    """Read a log of grid frequency in chunks, each a frame of time (`utc`) and frequency (`hz`).
 
     `hz` is null where the value is empty, flagged or impossible.
     """

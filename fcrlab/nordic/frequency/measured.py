@@ -30,10 +30,10 @@ _MIN_COVERED_SECONDS = 3420  # 95% of an hour
 
 @dataclass(frozen=True)
 class MeasuredFrequency:
-    """A measured frequency record in whole hours, with statistics on its gaps.
+    """A record of measured grid frequency in whole hours, with statistics on its gaps.
 
-    `trace` has the kept hours back to back. `hours` says which they are, counted from 1970.
-    `coverage` is its row in `frequency_coverage`.
+    `trace` has the frequency in each second of the kept hours, back to back. `hours` says which
+    they are, counted from 1970. `coverage` is the record's row in the table `frequency_coverage`.
     """
 
     trace: Trace

@@ -15,10 +15,11 @@ _MIDNIGHTS_UTC = (23, 22, 0, 21)
 
 
 def choose_placement_mode(hours: Hours, year: int, span: slice) -> tuple[str, int]:
-    """How measured hours are laid on a span of a price year, and how many of them are used.
+    """Choose how measured grid frequency is to fill the hours of a year of prices.
 
-    The mode is `matched` (by their own time) if they cover 90% of the span, else `drawn` (whole
-    days at random), or `repeated` if they hold no whole day. `hours` are counted from 1970.
+    Returns the mode, and how many measured hours it uses. The mode is `matched` (by their own time)
+    if they cover 90% of `span`, a range of the year's hours, else `drawn` (whole days at random),
+    or `repeated` if they hold no whole day. `hours` are those measured, counted from 1970.
     """
     in_year = hours - _first_hour(year)
     inside = int(((in_year >= span.start) & (in_year < span.stop)).sum())
@@ -29,7 +30,11 @@ def choose_placement_mode(hours: Hours, year: int, span: slice) -> tuple[str, in
 
 
 def place_on_year(trace: Trace, hours: Hours, mode: str, year: int, seed: int) -> YearTrace:
-    """A price year's frequency, made from measured hours in a mode of `choose_placement_mode`."""
+    """Build the grid frequency for a year of prices from measured hours of frequency.
+
+    `mode` is from `choose_placement_mode`: the hours are `matched` by their own time, `drawn` at
+    random as whole days, or `repeated`.
+    """
     by_hour = trace.reshape(-1, 3600)
     if mode == "matched":
         in_year = hours - _first_hour(year)

@@ -16,7 +16,7 @@ _STILL_MHZ, _HOURLY_MEAN_MHZ = 2, 120  # the second is four times the spread of 
 
 
 def check_resolution(steps: Trace, label: str, notes: list[Note]) -> None:
-    """Refuse frequency that is rounded to 0.1 Hz, and add a note from steps of 20 mHz up."""
+    """Refuse measured frequency that is rounded to 0.1 Hz, and note rounding from 20 mHz up."""
     values = np.unique(steps)
     resolution = np.gcd.reduce(values) if len(values) > 1 else 0
     if resolution and resolution % BAND_STEPS == 0:

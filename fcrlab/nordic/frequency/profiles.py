@@ -14,7 +14,7 @@ Seed = Annotated[int, Number("", 0, MAX_SEED)]
 
 
 class CalmProfile(NamedTuple):
-    """A calm synthetic frequency profile: how often it leaves 50 ± 0.1 Hz, and for how long."""
+    """The parameters of calm synthetic grid frequency: how often and long it leaves 50 ± 0.1 Hz."""
 
     events_per_hour: float
     mean_event_seconds: float

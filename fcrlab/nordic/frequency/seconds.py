@@ -30,7 +30,7 @@ _CONFLICT_HZ, _MIN_CONFLICTS_PER_HOUR = 0.02, 360
 
 
 class SampleSpool:
-    """Temporary files that sort frequency samples by day, so that a log need not fit in memory.
+    """Temporary files that sort grid frequency samples by day, so a log need not fit in memory.
 
     The sum and count of the samples in each second are appended to a file for each UTC day.
     """
@@ -43,7 +43,10 @@ class SampleSpool:
         self.first_hour = 2**62
 
     def add(self, piece: pl.DataFrame, file_number: int) -> None:
-        """Append a frame of `utc` and `hz`. `file_number` tells one input file from another."""
+        """Append frequency samples, a frame of `utc` and `hz`, to each day's temporary file.
+
+        `file_number` tells one input file from another.
+        """
         self.rows += len(piece)
         self.invalid += piece["hz"].null_count()
         progress_reporter().advance("Reading frequency rows", self.rows, None)
@@ -78,7 +81,10 @@ class SampleSpool:
                 file.write(part.tobytes())
 
     def by_day(self) -> Iterator["DaySamples"]:
-        """Each day's frequency by the second, in order, without hours of conflicting values."""
+        """Yield each day's mean measured frequency in each second, in order of date.
+
+        Hours in which samples contradict each other are left out.
+        """
         for day in sorted(self.days):
             records = np.fromfile(self._folder / str(day), _SECOND_RECORD)
             disputed = _disputed_hours(records)
@@ -107,9 +113,10 @@ class DaySamples(NamedTuple):
     cadence_seconds: float
 
     def without_spans(self, spans: NDArray[np.int64]) -> "DaySamples":
-        """This day without the samples in `spans`, which are pairs of a first and a last second.
+        """This day's frequency samples without those in `spans`, such as where the meter stuck.
 
-        The first sample of a span is still a measurement.
+        Each span is a first and a last second. Its first sample is kept, as it is still a
+        measurement.
         """
         is_kept = np.searchsorted(spans.ravel(), self.seconds) % 2 == 0
         return self._replace(seconds=self.seconds[is_kept], steps=self.steps[is_kept])
@@ -128,9 +135,9 @@ def _disputed_hours(records: NDArray[Any]) -> NDArray[np.intp]:
 
 
 def find_frozen_spans(days: Iterable[DaySamples]) -> NDArray[np.int64]:
-    """The first and last second of each run in which the meter is stuck on one value.
+    """The first and last second of each period in which a frequency meter is stuck on one value.
 
-    A run counts from three minutes, also across midnight.
+    A period counts if it lasts at least three minutes, also across midnight.
     """
     spans: dict[int, int] = {}
     began, seconds, steps = 0, np.zeros(1, np.int64), np.zeros(1, np.int16)

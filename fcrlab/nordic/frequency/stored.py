@@ -87,7 +87,11 @@ class TraceCache:
         )
 
     def ensure(self, profile: str, seed: int) -> TraceRef:
-        """A reference to the trace of this profile and seed, which is stored first if need be."""
+        """A reference to the stored grid frequency series of this profile and random seed.
+
+        A profile names a synthetic model or a measured record. The series is stored first if need
+        be.
+        """
         if profile.startswith(MEASURED_PREFIX):
             return self._ensure_measured(profile, seed)
         artifact = self._synthetic(profile, seed)
@@ -95,9 +99,9 @@ class TraceCache:
         return TraceRef(profile, seed, artifact.read()["frequency_hash"][0], artifact.path("trace"))
 
     def start_in_background(self, profile: str, seed: int) -> None:
-        """Start making a synthetic trace in the background, for `ensure` to store.
+        """Start generating a synthetic frequency series in the background, for `ensure` to store.
 
-        This needs no lock.
+        This needs no lock on the store.
         """
         if not self._synthetic(profile, seed):
             _start_synthetic(profile, seed)
@@ -149,7 +153,7 @@ def _pack_trace(tables: dict[str, pl.DataFrame], ref: TraceRef, version: int) ->
 def read_measured_files(
     paths: tuple[str, ...], timezone: str | None, date_order: DayMonthOrder | None, home: Home
 ) -> "MeasuredFiles":
-    """The frequency in these files, read once for both a command and its flow."""
+    """Read measured grid frequency from files, once for both a command and its Prefect flow."""
     return MeasuredFiles(paths, timezone, date_order, home)
 
 
@@ -194,7 +198,10 @@ class MeasuredFiles:
         self.notes = self._file_notes + measured.coverage_notes(self.measured.coverage)
 
     def save(self) -> None:
-        """Save the trace in the store, unless it is there already. The caller holds the lock."""
+        """Save the measured frequency in the store, unless it is there already.
+
+        The caller holds the store's lock.
+        """
         if self._artifact is None:
             trace, hours = self.measured.trace, self.measured.hours
             tables = {
@@ -267,7 +274,7 @@ def fetch_frequency(
 
 
 def trace_statistics(trace: Trace, ref: TraceRef) -> dict[str, pl.DataFrame]:
-    """A trace's rows for the tables `frequency_summary` and `frequency_histogram`."""
+    """A frequency series' rows for the tables `frequency_summary` and `frequency_histogram`."""
     summary, histogram = summarise_trace(trace)
     key = {"profile": pl.lit(ref.profile), "seed": pl.lit(ref.seed, pl.Int64)}
     slow = pl.DataFrame([persistence_statistics(trace, ref.hours)], _PERSISTENCE)

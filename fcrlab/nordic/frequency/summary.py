@@ -26,7 +26,11 @@ REAL_PCT_OUTSIDE_BAND = {2021: 2.08, 2025: 0.96}
 
 
 def summarise_trace(trace: Trace) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The one-row summary of a trace, and its histogram in 100 bins named by their lower edge."""
+    """Summarise a grid frequency series as one row of statistics and a histogram.
+
+    The statistics are the mean, the standard deviation and the time outside 50 ± 0.1 Hz. The
+    histogram has 100 bins, named by their lower edge.
+    """
     seconds = np.zeros(1 << 16, np.int64)
     for start in range(0, len(trace), 1 << 20):
         seconds += np.bincount(trace[start : start + (1 << 20)].view(np.uint16), minlength=1 << 16)

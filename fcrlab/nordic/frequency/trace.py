@@ -46,7 +46,7 @@ class TraceRef:
 
 
 def to_steps(frequency_hz: NDArray[np.float64]) -> Trace:
-    """Frequency in Hz as a trace: deviations from 50 Hz, rounded to steps of 0.1 mHz."""
+    """Convert frequency in Hz to its stored form: deviations from 50 Hz, in whole 0.1 mHz."""
     steps = frequency_hz - 50.0
     steps *= STEPS_PER_HZ
     return np.rint(steps, out=steps).astype(np.int16)
