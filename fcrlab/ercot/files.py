@@ -59,6 +59,8 @@ def read_file(
     first = next(pieces)
     if (kind := possible[first.layout]) not in kinds:
         return None
+    if kind not in PRICE_KINDS:
+        _refuse_single_page(first)
     frames, times, row_count = [], [], 0
     for kept, stamps, count in _filter_in_batches(
         chain([first], pieces), kind, possible, keep_names
@@ -79,11 +81,29 @@ def read_file(
         rows = clock.add_hour_index(rows, key, file_times)
     if kind == "purchases":
         rows = pl.concat([rows, _truncated_days(file_times, row_count)], how="diagonal")
-    if not is_disclosure(member.name) and "type" in rows and "ESR" in rows["type"]:
+    if (
+        not is_disclosure(member.name)
+        and "type" in rows
+        and "ESR" in rows["type"]
+        and f"{kind}_esr" in FILE_KINDS
+    ):
         kind += "_esr"
     days = file_times["day"].unique().sort().to_list()
     _refuse_day_first(member, days)
     return FileContent(kind, days, rows)
+
+
+def _refuse_single_page(table: Table) -> None:
+    """Refuse a reply of the API that lacks some of its pages, since a day is taken from one file.
+
+    Prices are chosen for each quarter hour, so their pages can be files of their own.
+    """
+    totals = table.text("total").cast(pl.Int64, strict=False).drop_nulls()
+    if len(totals) and len(table.frame) < (total := max(totals.unique())):
+        raise InputError(
+            f"{table.label} has {len(table.frame):,} of {total:,} records, so pages are missing. "
+            "Ask the API with a larger `size`, or save all the pages in one file, as a JSON list."
+        )
 
 
 def _refuse_day_first(member: InputFile, days: Collection[date]) -> None:

@@ -40,7 +40,7 @@ from fcrlab.reading.limits import (
 from fcrlab.reading.read_cache import cached_read
 from fcrlab.reading.reader import read_pieces
 
-READER_VERSION = 2
+READER_VERSION = 3
 PASSES = ("batteries", "others")
 # Real-time prices come in a file each quarter hour, so small files are read together.
 _GROUP_BYTES, _GROUP_FILES = 4 * MIB, 500

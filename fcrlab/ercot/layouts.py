@@ -1,8 +1,8 @@
-"""The kinds of ERCOT's files and their columns, as published and as gridstatus saves them."""
+"""The kinds of ERCOT's files and their columns, in its reports, in its API and from gridstatus."""
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fcrlab.reading.layout import Cells, Layout, normalise_header
 
@@ -31,6 +31,7 @@ AWARD_COLUMNS = {
     ]
     for award, names in (RESERVE_NAMES | RESERVE_SUBTYPES["rrs"] | RESERVE_SUBTYPES["ecrs"]).items()
 }
+AWARD_COLUMNS["regup"].append("REGUPAawarded")  # as the API spells it for SASM
 RESERVE_PRICE_COLUMNS = {
     f"{reserve}_usd_per_mw": [f"{name} MCPC" for name in RESERVE_NAMES[reserve]]
     for reserve in RESERVES
@@ -42,21 +43,42 @@ ENERGY_COLUMNS = {
 UNKNOWN_AWARD_PREFIX = "unknown "
 
 _HOURLY = {"day": ["Delivery Date"], "hour": ["Hour Ending"]}
-_QUARTERLY = {"day": ["DeliveryDate"], "hour": ["DeliveryHour"], "interval": ["DeliveryInterval"]}
+_QUARTERLY = {
+    "day": ["DeliveryDate"],
+    "hour": ["DeliveryHour"],
+    "interval": ["DeliveryInterval", "deliveryInt"],
+}
 _START, _STAMP = {"day": ["Interval Start"]}, {"day": ["SCED Time Stamp"]}
-_FLAG = {"flag": ["Repeated Hour Flag", "DSTFlag"]}
+_FLAG = {"flag": ["Repeated Hour Flag", "DSTFlag", "repeatHourFlag"]}
+_TOTAL = "totalRecords"  # of all the pages of a reply from the API
 _RESOURCE, _TYPE = (
     {"resource": ["Resource Name", "Load Resource Name"]},
     {"type": ["Resource Type"]},
 )
 _QSE = {"qse": ["QSE", "QSE Name"]}
-_RESOURCE_DETAILS = {"settlement_point": ["Settlement Point Name"], "capacity_mw": ["HSL"]} | _QSE
+_RESOURCE_DETAILS = {
+    "settlement_point": ["Settlement Point Name", "settlementPoint"],
+    "capacity_mw": ["HSL"],
+} | _QSE
 _LOAD_SIZE = {"capacity_mw": ["Max Power Consumption for Load Resource", "Max Power Consumption"]}
 _INTERVAL_DETAILS = {"end": ["Interval End"], "market": ["Market"]}
 
 
-class _AwardLayout(Layout):
-    """A layout that also reports unknown columns of awards, since ERCOT adds reserves."""
+class _ErcotLayout(Layout):
+    """A layout that takes the API's replies, and reports unknown awards, as ERCOT adds reserves."""
+
+    def records_in(self, document: Mapping[str, Any]) -> list[dict[str, Any]] | None:
+        """The rows of a reply that names its `fields` once, and has lists of values as `data`."""
+        try:
+            names = [field["name"] for field in document["fields"]]
+            total = {_TOTAL: document.get("_meta", {}).get(_TOTAL)}
+            rows = document["data"]
+            return [
+                total | (row if isinstance(row, dict) else dict(zip(names, row, strict=True)))
+                for row in rows
+            ]
+        except (AttributeError, LookupError, TypeError, ValueError):
+            return None
 
     def find_columns(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
         """The positions of the known columns in a header, and of unknown columns of awards."""
@@ -73,8 +95,11 @@ def _make_layouts(
 ) -> tuple[Layout, ...]:
     # ERCOT's other reports have most of these columns, so none is telling.
     return tuple(
-        _AwardLayout(
-            title, {**time_columns, **required}, {**_FLAG, **optional}, distinctive_columns=()
+        _ErcotLayout(
+            title,
+            {**time_columns, **required},
+            {**_FLAG, "total": [_TOTAL], **optional},
+            distinctive_columns=(),
         )
         for time_columns in ([time] if time is _STAMP else [time, _START])
     )
@@ -119,7 +144,10 @@ _SCED_LOAD = _make_layouts(
 _ENERGY_PRICES = _make_layouts(
     "a real-time price file",
     _QUARTERLY,
-    {"name": ["SettlementPointName", "Location"], "price_usd": ["SettlementPointPrice", "SPP"]},
+    {
+        "name": ["SettlementPointName", "Location", "settlementPoint"],
+        "price_usd": ["SettlementPointPrice", "SPP"],
+    },
     {"type": ["SettlementPointType", "Location Type"]} | _INTERVAL_DETAILS,
 )
 _RESERVE_PRICES = _make_layouts(
@@ -175,6 +203,12 @@ _KIND_BY_LAYOUT = {
     **_PRICE_KIND_BY_LAYOUT,  # last, since the purchases have their columns too
 }
 
+# The content of a SASM table does not say whether it is of generators or of loads.
+_KIND_BY_API_NAME = {
+    "sasm_gen_res_as_offer_awards": "sasm",
+    "sasm_load_res_as_offer_awards": "sasm_load",
+}
+
 
 def is_disclosure(name: str) -> bool:
     """Whether a file is named like one of ERCOT's 60-day disclosure reports."""
@@ -186,6 +220,9 @@ def candidate_kinds(name: str) -> dict[Layout, str]:
 
     Where the name is not one of ERCOT's, the content must tell.
     """
+    for api_name, kind in _KIND_BY_API_NAME.items():
+        if normalise_header(api_name) in normalise_header(name):
+            return dict.fromkeys(FILE_KINDS[kind].layouts, kind)
     if not is_disclosure(name):
         return (
             _PRICE_KIND_BY_LAYOUT

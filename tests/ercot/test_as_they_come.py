@@ -1,6 +1,7 @@
-"""ERCOT's files reissued, cut short, renamed, among others, or saved by gridstatus."""
+"""ERCOT's files reissued, cut short, renamed, among others, or saved from its API or by gridstatus."""
 
 import io
+import json
 import os
 import zipfile
 from datetime import UTC, date, datetime, time, timedelta
@@ -404,3 +405,71 @@ def test_a_refused_run_stores_nothing_and_a_later_reissue_or_choice_is_kept_righ
     [row] = cli.json("ercot", "--data", "SUPPLEMENTAL", "--day", "2025-01-30")
     assert (row["days"], row["total_usd"]) == (1, pytest.approx(260))
     assert query(cli.home, "SELECT days, is_stale FROM ercot_years") == [(2, False)]
+
+
+API_NAMES = {
+    "Delivery Date": "deliveryDate", "DeliveryDate": "deliveryDate", "Hour Ending": "hourEnding",
+    "QSE": "qseName", "SCED Time Stamp": "SCEDTimestamp", "Repeated Hour Flag": "repeatHourFlag",
+    "SettlementPointName": "settlementPoint", "Settlement Point": "settlementPointName",
+    "RegDown Awarded": "REGDNAwarded", "RegDown MCPC": "REGDNMCPC", "NonSpin Awarded": "NSPINAwarded",
+    "NonSpin MCPC": "NSPINMCPC", "Max Power Consumption for Load Resource": "maxPowerConsumption",
+}  # fmt: skip
+API_TABLES = {
+    SOLD: "60_dam_gen_res_data", LOAD: "60_dam_load_res_data", BIDS: "60_dam_energy_bid_awards",
+    SCED: "60_sced_gen_res_data", TAKEN: "60_load_res_data_in_sced", "prices": "spp_node_zone_hub",
+}  # fmt: skip
+
+
+def as_from_the_api(frames):
+    """Under the API's names, with ISO dates and flags that are true or false."""
+    return {
+        API_TABLES[name]: rows.drop("at", "n")
+        .rename(API_NAMES, strict=False)
+        .with_columns(
+            pl.col("^deliveryDate$").str.to_date("%m/%d/%Y").cast(pl.String),
+            pl.col("^SCEDTimestamp$").str.to_datetime("%m/%d/%Y %T").dt.to_string("%FT%T"),
+            pl.col("^.*Flag$") == "Y",
+        )
+        for name, rows in frames.items()
+    }
+
+
+def api_pages(rows, size):
+    fields = [{"name": name, "dataType": "VARCHAR"} for name in rows.columns]
+    return [
+        {"_meta": {"totalRecords": len(rows)}, "fields": fields, "data": page.rows()}
+        for page in rows.iter_slices(size)
+    ]
+
+
+@pytest.mark.parametrize("form", ["csv", "reply", "pages"])
+@pytest.mark.parametrize("day", [date(2025, 1, 30), date(2025, 3, 9), date(2025, 11, 2)])
+def test_tables_from_the_api(settled, day, form):
+    frames = tables(day)
+    # 1 MW more in the day's third hour, which in autumn is the repeated one: 80 USD.
+    frames[SCED] = frames[SCED].with_columns(pl.col("Telemetered Net Output") + (pl.col("n") == 2))
+    for name, rows in as_from_the_api(frames).items():
+        if form == "csv":
+            save({name: rows})
+        else:
+            replies = api_pages(rows, 10) if form == "pages" else api_pages(rows, 1000)[0]
+            write(Path(f"data/{name}.json"), json.dumps(replies))
+    assert settled() == (340, False)
+    assert CONFLICTS.isdisjoint(settled.codes)
+
+
+def test_only_prices_may_come_a_page_to_a_file(settled):
+    frames = as_from_the_api(tables())
+    for number, page in enumerate(api_pages(frames.pop("spp_node_zone_hub"), 40)):
+        write(Path(f"data/prices-{number}.json"), json.dumps(page))
+    assert settled(frames) == (260, False)
+    write(Path("data/sced.json"), json.dumps(api_pages(frames[API_TABLES[SCED]], 40)[0]))
+    with pytest.raises(InputError, match="has 40 of 96 records"):
+        settled()
+
+
+def test_a_supplemental_auction_from_the_api(settled):
+    award = {"deliveryDate": "2025-01-30", "hourEnding": 3, "SASMId": "1", "resourceName": "X_BESS1", "resourceType": "PWRSTR", "REGUPAawarded": 2, "REGUPMCPC": 7}  # fmt: skip
+    award |= {f"{name}Awarded": 0 for name in ("REGDN", "RRSPFR", "RRSFFR", "ECRSS", "NSPIN")}
+    frames = tables() | {"60_sasm_gen_res_as_offer_awards": pl.DataFrame([award])}
+    assert settled(frames) == (274, False)
