@@ -22,14 +22,16 @@ from fcrlab.nordic.study.stored import refresh
 from fcrlab.nordic.study.stored import scenarios as stored
 from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
-from fcrlab.reading.download import NoDataError
+from fcrlab.reading.download import NoDataError, UntrustedServerError
 from fcrlab.runtime.shared_file import SharedFile
 from fcrlab.store.home import Home
 from fcrlab.tasks.common import parallel_task, pipeline_task
 
 
 def _publisher_may_recover(task: Task[..., Any], run: TaskRun, state: State[Any]) -> bool:
-    return isinstance(state.data, RunError) and not isinstance(state.data, NoDataError)
+    return isinstance(state.data, RunError) and not isinstance(
+        state.data, NoDataError | UntrustedServerError
+    )
 
 
 @pipeline_task()

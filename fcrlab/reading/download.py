@@ -2,11 +2,13 @@
 
 import os
 import re
+import ssl
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -57,6 +59,10 @@ class NoDataError(RunError):
     """The publisher answered, and has nothing for what was asked."""
 
 
+class UntrustedServerError(RunError):
+    """The server's certificate was refused, which trying again cannot mend."""
+
+
 class _TransientError(Exception):
     def __init__(self, reason: str, pause_seconds: float | None = None) -> None:
         super().__init__(reason)
@@ -85,6 +91,12 @@ def download(publisher: Publisher, path: str, query: Mapping[str, str], target: 
                 "with http://, https:// or socks5://."
             ) from None
         except (httpx.HTTPError, _TransientError) as error:
+            if refusal := _certificate_refusal(error):
+                raise UntrustedServerError(
+                    f"The certificate of {publisher.name} ({publisher.url}) is not trusted: "
+                    f"{refusal}. Nothing stored was changed. If your company's proxy inspects "
+                    "HTTPS, set SSL_CERT_FILE to a PEM file with its root certificate."
+                ) from None
             reason = str(error) or type(error).__name__
             pause = getattr(error, "pause_seconds", None) or FIRST_PAUSE_SECONDS * 2**attempt
         if pause > MAX_PAUSE_SECONDS:
@@ -97,6 +109,39 @@ def download(publisher: Publisher, path: str, query: Mapping[str, str], target: 
         f"Could not download from {publisher.name} ({url}): {reason}. Nothing stored was changed. "
         "Try again later, or download the file yourself and give its path."
     )
+
+
+def _certificate_refusal(error: BaseException | None) -> str:
+    """Why a certificate was refused, if that lies behind this error."""
+    while error and not isinstance(error, ssl.SSLCertVerificationError):
+        error = error.__cause__ or error.__context__
+    return str(getattr(error, "verify_message", error)).rstrip(".") if error else ""
+
+
+def _trusted_certificates(url: str) -> ssl.SSLContext:
+    """Those that SSL_CERT_FILE or SSL_CERT_DIR names, or else the system's."""
+    file = os.environ.get("SSL_CERT_FILE")
+    if url.lower().startswith("https:") and not (file or os.environ.get("SSL_CERT_DIR")):
+        return _system_certificates()
+    try:
+        return httpx.create_ssl_context()
+    except OSError:
+        if not file:
+            raise
+        raise InputError(
+            f"SSL_CERT_FILE must name a PEM file of certificates, not {file}."
+        ) from None
+
+
+@cache
+def _system_certificates() -> ssl.SSLContext:
+    """The system's store, where a company installs its proxy's root, and certifi's list too."""
+    import certifi
+    import truststore
+
+    context: ssl.SSLContext = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.load_verify_locations(certifi.where())  # a slim container has no store
+    return context
 
 
 @contextmanager
@@ -119,6 +164,7 @@ def _download_once(publisher: Publisher, url: str, query: Mapping[str, str], tar
         params=query,
         headers={"x-api-key": key} if key else {},
         timeout=timeout,
+        verify=_trusted_certificates(url),
         follow_redirects=not key,  # or the key would go to whichever host is named
     ) as reply:
         status = f"status {reply.status_code} {reply.reason_phrase}"

@@ -4,21 +4,22 @@ import json
 import re
 import tempfile
 from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 
-from fcrlab.errors import InputError
-from fcrlab.nordic.clock import year_start
-from fcrlab.nordic.prices.areas import NORWAY, SOURCES, SWEDEN
+from fcrlab.errors import InputError, RunError
+from fcrlab.nordic.clock import year_at
 from fcrlab.nordic.prices.files import PriceFile, read_price_files
-from fcrlab.nordic.prices.reader.publishers import FINGRID_DATASETS
+from fcrlab.nordic.prices.published import FIRST_DAYS, PriceSeries
 from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.reader.tables import CUT_SHORT_CODE
-from fcrlab.nordic.prices.series import FAMILY_OF, SPOT, PriceFamily
-from fcrlab.nordic.products import DAY_AHEAD_MARKET, products_in
+from fcrlab.nordic.prices.series import SPOT
 from fcrlab.notes import Note
 from fcrlab.progress import progress_reporter
 from fcrlab.reading.download import NoDataError, Publisher, download, unusable_reply_error
@@ -50,7 +51,6 @@ PUBLISHERS = {
         min_interval_seconds=0.2,
     ),
 }
-_FIRST_DAYS = {"elprisetjustnu": date(2022, 11, 1), "hvakosterstrommen": date(2021, 12, 1)}
 _MIMER_PATHS = {
     "afrr": "AutomaticFrequencyRestorationReserve",
     "mfrr": "ManualFrequencyRestorationReserveCM",  # without CM, it has energy prices
@@ -60,84 +60,91 @@ _ENERGINET_DATASETS = {
     "afrr": "AfrrReservesNordic",
     "mfrr": "MfrrCapacityMarket",
 }
-_QUARTER_HOURS_FROM = 2025  # on 1 October, when Energinet began a new dataset
 _MAX_PAGES = 100
+_JSON_ERRORS = (ValueError, LookupError, TypeError, AttributeError)
 _NO_DATA = re.compile(rb'"success"\s*:\s*false|missing data|"(records|data)"\s*:\s*\[\s*\]', re.I)
 
 
-class PriceSeries(NamedTuple):
-    """One download of prices: a publisher's year of one market.
+@dataclass(frozen=True)
+class SharedCalls:
+    """The series that one command downloads, so that those of one dataset can share a call.
 
-    `area` is empty if the publisher gives all of its areas at once.
+    Energinet allows few calls: as little as one in five minutes for a dataset.
     """
 
-    source: str
-    market: str
-    year: int
-    area: str = ""
-    dataset: str = ""
+    series: tuple[PriceSeries, ...] = ()
+    # Each call's records by year and area, or its error, since a failed one is not made again.
+    _outcomes: dict[str, dict[tuple[int, str], list[Any]] | RunError] = field(
+        default_factory=dict, compare=False
+    )
 
-    @property
-    def products(self) -> list[str]:
-        """The names of the products that are sold in its market."""
-        if self.market == DAY_AHEAD_MARKET:
-            return [SPOT]
-        return [product.name for product in products_in(self.market)]
-
-    @property
-    def family(self) -> PriceFamily:
-        """The family of prices that it is stored with: FCR, FRR or day-ahead."""
-        return FAMILY_OF[self.products[0]]
-
-    @property
-    def is_by_day(self) -> bool:
-        """Whether its publisher must be asked for one day at a time."""
-        return self.source in _FIRST_DAYS
-
-    @property
-    def title(self) -> str:
-        """Its name in a message, as in `2024 (afrr, NO1)`."""
-        market = "" if self.market == "fcr" else self.market
-        details = ", ".join(filter(None, (market, self.area, self.dataset)))
-        return f"{self.year} ({details})" if details else str(self.year)
+    def download_from_energinet(self, series: PriceSeries, target: Path) -> None:
+        """Write a series to `target`, as if Energinet had been asked for that one alone."""
+        dataset = _energinet_dataset(series)
+        alike = {series} | {
+            other
+            for other in self.series
+            if other.source == series.source and _energinet_dataset(other) == dataset
+        }
+        if len(alike) == 1:
+            return _call_energinet(dataset, alike, target)
+        if dataset not in self._outcomes:
+            try:
+                _call_energinet(dataset, alike, target)
+                self._outcomes[dataset] = _split_energinet_reply(dataset, target)
+            except RunError as error:
+                self._outcomes[dataset] = error
+        if isinstance(outcome := self._outcomes[dataset], RunError):
+            raise outcome
+        records = outcome.pop((series.year, series.area or "DK2"), [])
+        target.write_text(json.dumps({"total": len(records), "records": records}))
+        return None
 
 
-def series_for_area(market: str, area: str, year: int) -> list[PriceSeries]:
-    """The downloads that give an area's prices in one market and year."""
-    if market == DAY_AHEAD_MARKET:
-        if area in ("DK2", "SE3", "SE4", "NO2"):
-            datasets = []
-            if year <= _QUARTER_HOURS_FROM:
-                datasets.append("Elspotprices")
-            if year >= _QUARTER_HOURS_FROM:
-                datasets.append("DayAheadPrices")
-            return [PriceSeries("energinet", market, year, area, dataset) for dataset in datasets]
-        daily = "elprisetjustnu" if area in SWEDEN else "hvakosterstrommen"
-        return [PriceSeries("elering" if area == "FI" else daily, market, year, area)]
-    if market != "fcr" and market not in _MIMER_PATHS.keys() & _ENERGINET_DATASETS.keys():
-        raise InputError(f"{market} prices cannot be fetched. Store a file with `fcrlab ingest`.")
-    if market == "fcr" or area not in (*NORWAY, "DK2"):
-        return series_from_source(SOURCES[area][0], market, year)
-    if market == "mfrr" and area in NORWAY:
-        raise InputError(
-            f"mFRR prices for {area} cannot be fetched. Save them from the Nordic TSOs' platform, "
-            "nucs.net, and use `fcrlab ingest`."
-        )
-    return [PriceSeries("energinet", market, year, area)]
+def _energinet_dataset(series: PriceSeries) -> str:
+    return series.dataset or _ENERGINET_DATASETS[series.market]
 
 
-def series_from_source(source: str, market: str, year: int) -> list[PriceSeries]:
-    """The downloads that give one publisher's reserve prices in a market and year."""
-    whole = PriceSeries(source, market, year)
-    if source != "fingrid":
-        return [whole]
-    ids = (number for product in whole.products for number in FINGRID_DATASETS.get(product, ()))
-    return [whole._replace(dataset=str(number)) for number in ids]
+def _call_energinet(dataset: str, wanted: Collection[PriceSeries], target: Path) -> None:
+    moments = [moment for series in wanted for moment in series.period]
+    # Unfiltered, FCR comes five times over, for the Swedish zones too.
+    areas = sorted({series.area or "DK2" for series in wanted})
+    query = {
+        "start": f"{min(moments):%Y-%m-%dT%H:%M}",
+        "end": f"{max(moments):%Y-%m-%dT%H:%M}",
+        "timezone": "UTC",
+        "limit": "0",
+        "filter": json.dumps({"PriceArea": areas}, separators=(",", ":")),
+    }
+    publisher = PUBLISHERS["energinet"]
+    publisher = publisher._replace(max_bytes=publisher.max_bytes * min(len(wanted), 8))
+    download(publisher, f"dataset/{dataset}", query, target)
+
+
+def _split_energinet_reply(dataset: str, target: Path) -> dict[tuple[int, str], list[Any]]:
+    """A reply's records for each year and area."""
+    found: dict[tuple[int, str], list[Any]] = {}
+    try:
+        reply = json.loads(target.read_bytes())
+        for record in reply["records"]:
+            start = datetime.fromisoformat(record["HourUTC" if "HourUTC" in record else "TimeUTC"])
+            key = year_at(start.replace(tzinfo=UTC)), record["PriceArea"]
+            found.setdefault(key, []).append(record)
+        if (count := len(reply["records"])) >= reply.get("total", 0):
+            return found
+        problem = InputError(f"it has {count:,} of {reply['total']:,} records, so it is cut short.")
+    except _JSON_ERRORS as error:
+        problem = _unexpected_json_error(error)
+    raise unusable_reply_error(PUBLISHERS["energinet"], f"prices in {dataset}", problem, target)
+
+
+def _unexpected_json_error(error: Exception) -> InputError:
+    return InputError(f"it is not the JSON that was expected ({error!r}).")
 
 
 @cached_read
 def download_prices(
-    series: PriceSeries, stored_days: frozenset[date] = frozenset()
+    series: PriceSeries, stored_days: frozenset[date], calls: SharedCalls
 ) -> tuple[PriceFile, list[Note]]:
     """Download a year of prices, check that it is what was asked for, and return it with notes.
 
@@ -153,13 +160,12 @@ def download_prices(
     with tempfile.TemporaryDirectory() as folder:
         target = Path(folder, _file_name(series))
         try:
-            _download(series, stored_days, target, notes)
-        except (ValueError, LookupError, TypeError) as error:
+            _download(series, stored_days, calls, target, notes)
+        except _JSON_ERRORS as error:
             if isinstance(error, InputError):
                 raise
-            problem = InputError(f"it is not the JSON that was expected ({error!r}).")
             raise unusable_reply_error(
-                publisher, f"prices for {series.title}", problem, target
+                publisher, f"prices for {series.title}", _unexpected_json_error(error), target
             ) from None
         if _NO_DATA.search(target.read_bytes()[:100_000]):
             raise no_data
@@ -204,65 +210,93 @@ def _file_name(series: PriceSeries) -> str:
 
 
 def _download(
-    series: PriceSeries, stored_days: Collection[date], target: Path, notes: list[Note]
+    series: PriceSeries,
+    stored_days: Collection[date],
+    calls: SharedCalls,
+    target: Path,
+    notes: list[Note],
 ) -> None:
-    source, market, year, area, dataset = series
-    publisher, start, end = PUBLISHERS[source], year_start(year), year_start(year + 1)
-
-    def reply(path: str, query: dict[str, str]) -> Any:
-        download(publisher, path, query, target)
-        return json.loads(target.read_bytes())
-
+    source, publisher = series.source, PUBLISHERS[series.source]
     if source == "statnett":
-        path = f"restapi/Download/primaryreservesday/{year}"
-        return download(publisher, path, {"fileFormat": "csv"}, target)
-    if source == "mimer":
-        # One day too many does no harm, whether or not the last day is included.
-        if market == "fcr":
-            query = {"periodFrom": f"{year}-01-01", "periodTo": f"{year + 1}-01-01"}
-            return download(publisher, "PrimaryRegulation/DownloadText", query, target)
-        query = {"periodFrom": f"01/01/{year} 00:00:00", "periodTo": f"01/01/{year + 1} 00:00:00"}
-        path = f"{_MIMER_PATHS[market]}/DownloadText"
-        return download(publisher, path, query | {"ConstraintAreaId": "0"}, target)
-    if source == "energinet":
-        query = {"start": f"{start:%Y-%m-%dT%H:%M}", "end": f"{end:%Y-%m-%dT%H:%M}"}
-        query |= {"timezone": "UTC", "limit": "0"}
-        # Unfiltered, FCR comes five times over, for the Swedish zones too.
-        query |= {"filter": json.dumps({"PriceArea": [area or "DK2"]}, separators=(",", ":"))}
-        path = f"dataset/{dataset or _ENERGINET_DATASETS[market]}"
-        return download(publisher, path, query, target)
-    whole: dict[str, Any] = {"source": source, "data": []}
-    if source == "fingrid":
-        query = {"startTime": _iso(start), "endTime": _iso(end), "pageSize": "20000"}
-        for page in range(1, _MAX_PAGES + 1):
-            found = reply(f"api/datasets/{dataset}/data", query | {"page": str(page)})
-            whole["data"] += found["data"]
-            whole["total"] = found["pagination"]["total"]
-            if page >= found["pagination"]["lastPage"]:
-                break
+        path = f"restapi/Download/primaryreservesday/{series.year}"
+        download(publisher, path, {"fileFormat": "csv"}, target)
+    elif source == "mimer":
+        download(publisher, *_mimer_request(series), target)
+    elif source == "energinet":
+        calls.download_from_energinet(series, target)
+    elif source == "fingrid":
+        target.write_text(json.dumps({"source": source} | _fingrid_pages(series, target)))
     elif source == "elering":
-        query = {"start": _iso(start), "end": _iso(end - timedelta(seconds=1))}
-        whole["data"] = reply("api/nps/price", query)["data"].get("fi", [])
+        target.write_text(json.dumps({"source": source, "data": _elering_halves(series, target)}))
     else:
-        days, lacking = list(days_to_download(series, stored_days)), []
-        for done, day in enumerate(days, 1):
-            try:
-                whole["data"] += reply(f"api/v1/prices/{day:%Y/%m-%d}_{area}.json", {})
-            except NoDataError:
-                lacking.append(day)
-            progress_reporter().advance("Downloading days", done, len(days))
-        if lacking:
-            finding = (
-                f"{publisher.name} lacks {len(lacking):,} days of {area}, the first {lacking[0]}."
-            )
-            notes.append(Note("days-not-published", finding, area))
-    target.write_text(json.dumps(whole))
-    return None
+        records = _single_days(series, stored_days, target, notes)
+        target.write_text(json.dumps({"source": source, "data": records}))
+
+
+def _json_reply(series: PriceSeries, path: str, query: dict[str, str], target: Path) -> Any:
+    download(PUBLISHERS[series.source], path, query, target)
+    return json.loads(target.read_bytes())
+
+
+def _mimer_request(series: PriceSeries) -> tuple[str, dict[str, str]]:
+    # One day too many does no harm, whether or not the last day is included.
+    year = series.year
+    if series.market == "fcr":
+        query = {"periodFrom": f"{year}-01-01", "periodTo": f"{year + 1}-01-01"}
+        return "PrimaryRegulation/DownloadText", query
+    query = {"periodFrom": f"01/01/{year} 00:00:00", "periodTo": f"01/01/{year + 1} 00:00:00"}
+    return f"{_MIMER_PATHS[series.market]}/DownloadText", query | {"ConstraintAreaId": "0"}
+
+
+def _fingrid_pages(series: PriceSeries, target: Path) -> dict[str, Any]:
+    """The `data` of every page, and its `total`. Only the first page is sure to give the counts."""
+    (start, end), path = series.period, f"api/datasets/{series.dataset}/data"
+    query = {"startTime": _iso(start), "endTime": _iso(end), "pageSize": "20000"}
+    first = _json_reply(series, path, query | {"page": "1"}, target)
+    records, counts = first["data"], first["pagination"]
+    for page in range(2, min(counts["lastPage"], _MAX_PAGES) + 1):
+        records += _json_reply(series, path, query | {"page": str(page)}, target)["data"]
+    return {"data": records, "total": counts["total"]}
+
+
+def _elering_halves(series: PriceSeries, target: Path) -> list[Any]:
+    """Elering refuses more than "1 year", which may mean 365 days."""
+    first, last = series.period
+    records = []
+    for start, end in _begun_periods([first, first + timedelta(days=183), last]):
+        query = {"start": _iso(start), "end": _iso(end - timedelta(seconds=1))}
+        with suppress(NoDataError):
+            records += _json_reply(series, "api/nps/price", query, target)["data"].get("fi", [])
+    return records
+
+
+def _begun_periods(bounds: list[datetime]) -> list[tuple[datetime, datetime]]:
+    """The periods between these moments, without those that start after tomorrow."""
+    horizon = datetime.now(UTC) + timedelta(days=1)
+    return [(start, end) for start, end in pairwise(bounds) if start <= horizon]
+
+
+def _single_days(
+    series: PriceSeries, stored_days: Collection[date], target: Path, notes: list[Note]
+) -> list[Any]:
+    days, lacking, records = list(days_to_download(series, stored_days)), [], []
+    for done, day in enumerate(days, 1):
+        try:
+            path = f"api/v1/prices/{day:%Y/%m-%d}_{series.area}.json"
+            records += _json_reply(series, path, {}, target)
+        except NoDataError:
+            lacking.append(day)
+        progress_reporter().advance("Downloading days", done, len(days))
+    if lacking:
+        name = PUBLISHERS[series.source].name
+        finding = f"{name} lacks {len(lacking):,} days of {series.area}, the first {lacking[0]}."
+        notes.append(Note("days-not-published", finding, series.area))
+    return records
 
 
 def days_to_download(series: PriceSeries, stored_days: Collection[date]) -> Iterator[date]:
     """The days of a series, up to today, that its publisher has and the store lacks."""
-    day = max(date(series.year, 1, 1), _FIRST_DAYS[series.source])
+    day = max(date(series.year, 1, 1), FIRST_DAYS[series.source])
     while day.year == series.year and day <= datetime.now(UTC).date():
         if day not in stored_days:
             yield day

@@ -1,7 +1,11 @@
 """Statnett's download, against a stand-in."""
 
+import shutil
+import ssl
+import subprocess
+
 import pytest
-from helpers import STATNETT_HEADER, Reply, free_port, query, snapshot, statnett_csv
+from helpers import STATNETT_HEADER, Publisher, Reply, free_port, query, snapshot, statnett_csv
 
 from fcrlab.nordic.prices.downloads import PUBLISHERS
 
@@ -82,3 +86,41 @@ def test_a_proxy_that_fails_is_no_traceback(cli, publisher, monkeypatch, scheme,
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("all_proxy", f"{scheme}://127.0.0.1:{free_port()}")
     assert cli("fetch").code == code
+
+
+@pytest.fixture
+def behind_a_proxy(tmp_path, monkeypatch):
+    """Statnett over HTTPS, under a certificate that nobody trusts. It is in `root.pem`."""
+    if not shutil.which("openssl"):
+        pytest.skip("openssl makes the certificate")
+    command = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out root.pem -subj /CN=proxy -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(tmp_path / "root.pem", tmp_path / "key.pem")
+
+    class SecurePublisher(Publisher):
+        connections = 0
+
+        def get_request(self):
+            connection, address = super().get_request()
+            self.connections += 1
+            return context.wrap_socket(connection, server_side=True), address
+
+    for name in ("SSL_CERT_FILE", "SSL_CERT_DIR"):
+        monkeypatch.delenv(name, raising=False)
+    with SecurePublisher() as server:
+        server.serve(GOOD)
+        monkeypatch.setenv("FCRLAB_STATNETT_URL", server.url.replace("http:", "https:"))
+        yield server
+
+
+def test_an_untrusted_certificate_is_tried_once_and_its_cure_works(
+    cli, behind_a_proxy, monkeypatch
+):
+    result = cli("fetch", "--year", 2024)
+    assert (result.code, behind_a_proxy.connections) == (1, 1)
+    assert "SSL_CERT_FILE" in result.err and "again" not in result.err
+    monkeypatch.setenv("SSL_CERT_FILE", "absent.pem")
+    assert "SSL_CERT_FILE must name" in cli.refused("fetch", "--year", 2024)
+    monkeypatch.setenv("SSL_CERT_FILE", "root.pem")
+    assert cli.json("fetch", "--year", 2024)[0]["priced_hours"] == 48

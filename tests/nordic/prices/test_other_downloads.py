@@ -17,16 +17,31 @@ RESERVES = "SELECT source, area, product, count(*), sum(price_eur_per_mw), sum(v
 SPOT = "SELECT source, area, minutes, count(*), sum(price_eur_per_mwh) FROM day_ahead_prices GROUP BY ALL ORDER BY ALL"
 
 
-def records(stamp, moments, **fields):
-    rows = [{stamp: f"{at:%Y-%m-%dT%H:%M:%S}", **fields} for at in moments]
+def records(stamp, moments, areas, **fields):
+    rows = [
+        {stamp: f"{at:%Y-%m-%dT%H:%M:%S}", "PriceArea": area, **fields}
+        for at in moments
+        for area in areas
+    ]
     return json.dumps({"total": len(rows), "records": rows})
 
 
+def asked_for(parameters, moments):
+    start, end = (
+        datetime.fromisoformat(parameters[name]).replace(tzinfo=UTC) for name in ("start", "end")
+    )
+    return [at for at in moments if start <= at < end]
+
+
+def parameters_of(path):
+    return dict(parse_qsl(urlsplit(path).query))
+
+
 def everyone(path):
-    """Each publisher's first day of 2024, in its own layout."""
+    """Each publisher's first day of 2024 (Mimer's of 2022), in its own layout."""
     address = urlsplit(path)
     path, parameters = address.path, dict(parse_qsl(address.query))
-    [area] = json.loads(parameters.get("filter", "{}")).get("PriceArea", [None])
+    areas = json.loads(parameters.get("filter", "{}")).get("PriceArea")
     if found := re.fullmatch(r"/api/datasets/(\d+)/data", path):
         page = int(parameters["page"])
         rows = [
@@ -38,10 +53,11 @@ def everyone(path):
             }
             for at in HOURS[page * 12 - 12 : page * 12]
         ]
-        return json.dumps({"data": rows, "pagination": {"total": 24, "lastPage": 2}})
+        counts = {"total": 24, "lastPage": 2} if page == 1 else {}
+        return json.dumps({"data": rows, "pagination": {"currentPage": page, **counts}})
     if path.endswith("FrequencyRestorationReserve/DownloadText"):
         rows = (
-            f"2024-01-01 {hour:02}:00;SN{zone};{zone},5;20;0;0"
+            f"2022-01-01 {hour:02}:00;SN{zone};{zone},5;20;0;0"
             for hour in range(24)
             for zone in (1, 3)
         )
@@ -52,14 +68,15 @@ def everyone(path):
             ]
         )
     if path in ("/dataset/AfrrReservesNordic", "/dataset/MfrrCapacityMarket"):
-        return records(
-            "TimeUTC", HOURS, PriceArea=area, UpProcuredMW=10, UpPriceEUR=2, UpPriceDKK=15
-        )
+        return records("TimeUTC", HOURS, areas, UpProcuredMW=10, UpPriceEUR=2, UpPriceDKK=15)
     if path == "/dataset/Elspotprices":
-        return records("HourUTC", HOURS, PriceArea=area, SpotPriceDKK=300, SpotPriceEUR=40)
+        return records("HourUTC", HOURS, areas, SpotPriceDKK=300, SpotPriceEUR=40)
     if path == "/api/nps/price":
         zones = {
-            zone: [{"timestamp": int(at.timestamp()), "price": eur} for at in HOURS]
+            zone: [
+                {"timestamp": int(at.timestamp()), "price": eur}
+                for at in asked_for(parameters, HOURS)
+            ]
             for zone, eur in (("ee", 99), ("fi", 30))
         }
         return json.dumps({"success": True, "data": zones})
@@ -92,17 +109,19 @@ def served(publisher, monkeypatch):
 
 
 def test_each_zones_reserves(cli, served):
+    cli.ok("fetch", "--year", 2022, "--market", "afrr", "--area", "SE3")
     cli.ok("fetch", "--year", 2024, "--market", "afrr", "--area", "SE3,NO1,FI")
     cli.ok("fetch", "--year", 2024, "--market", "mfrr", "--area", "DK2")
     assert [row for row in query(cli.home, RESERVES) if row[4]] == [
         ("energinet", "DK2", "mfrr_up", 24, 48, 240),
         ("energinet", "NO1", "afrr_up", 24, 48, 240),
+        ("energinet", "SE3", "afrr_up", 24, 48, 240),
         ("fingrid", "FI", "afrr_down", 24, 24 * 51, 24 * 2),
         ("fingrid", "FI", "afrr_up", 24, 24 * 52, 24 * 1),
         ("mimer", "SE1", "afrr_up", 24, 36, 480),
         ("mimer", "SE3", "afrr_up", 24, 84, 480),
     ]
-    assert "periodFrom=01%2F01%2F2024+00%3A00%3A00" in served.paths[0]
+    assert "periodFrom=01%2F01%2F2022+00%3A00%3A00" in served.paths[0]
     assert "cannot be fetched" in cli.refused("fetch", "--market", "mfrr", "--area", "NO1")
 
 
@@ -123,7 +142,7 @@ def test_each_zones_day_ahead_and_only_missing_days_are_asked_for_again(cli, ser
 
 
 def test_a_note_on_a_download_names_its_publisher(cli, served):
-    served.serve(records("HourUTC", HOURS, PriceArea="DK2", SpotPriceEUR=0))
+    served.serve(records("HourUTC", HOURS, ["DK2"], SpotPriceEUR=0))
     done = cli.ok("fetch", "--year", 2024, "--market", "day-ahead", "--area", "DK2")
     note = note_of(done.notes, "zero-prices")
     assert note.subject == "Energinet 2024 (day-ahead, DK2, Elspotprices)"
@@ -134,8 +153,8 @@ def test_2025_comes_from_energinets_two_datasets(cli, served):
     hour = datetime(2025, 9, 30, 21, tzinfo=UTC)
     quarters = [hour + timedelta(minutes=60 + 15 * n) for n in range(4)]
     served.serve(
-        records("HourUTC", [hour], PriceArea="SE3", SpotPriceEUR=40),
-        records("TimeUTC", quarters, PriceArea="SE3", DayAheadPriceEUR=10),
+        records("HourUTC", [hour], ["SE3"], SpotPriceEUR=40),
+        records("TimeUTC", quarters, ["SE3"], DayAheadPriceEUR=10),
     )
     cli.ok("fetch", "--year", 2025, "--market", "day-ahead", "--area", "SE3")
     assert [urlsplit(path).path for path in served.paths] == [
@@ -145,6 +164,70 @@ def test_2025_comes_from_energinets_two_datasets(cli, served):
     assert query(cli.home, SPOT) == [
         ("energinet", "SE3", 15, 4, 40),
         ("energinet", "SE3", 60, 1, 40),
+    ]
+
+
+def test_energinet_gets_one_call_for_all_the_zones_and_years_of_a_dataset(cli, served):
+    hours = [*local_hours("2021-12-31", 48), *local_hours("2023-01-01", 24)]
+    served.serve(
+        records("HourUTC", [at.astimezone(UTC) for at in hours], ["DK2", "SE4"], SpotPriceEUR=3)
+    )
+    cli.ok("fetch", "--year", "2021,2023", "--market", "day-ahead", "--area", "SE4,DK2")
+    [asked] = map(parameters_of, served.paths)
+    assert (asked["start"], asked["end"], asked["filter"]) == (
+        "2020-12-31T23:00",
+        "2023-12-31T23:00",
+        '{"PriceArea":["DK2","SE4"]}',
+    )
+    assert query(
+        cli.home, "SELECT area, year, count(*) FROM day_ahead_prices GROUP BY ALL ORDER BY ALL"
+    ) == [(area, year, 24) for area in ("DK2", "SE4") for year in (2021, 2023)]
+
+
+@pytest.mark.parametrize(
+    ("reply", "words"),
+    [
+        (Reply(status=403), "refused"),
+        (Reply("<html>Maintenance</html>"), "not the JSON"),
+        (lambda path: everyone(path).replace('"total": 48', '"total": 50'), "48 of 50 records"),
+    ],
+)
+def test_a_shared_call_that_fails_is_not_made_again(cli, served, reply, words):
+    served.serve(reply)
+    result = cli("fetch", "--year", 2024, "--market", "afrr", "--area", "SE4,NO1")
+    assert (result.code, result.err.count(words), len(served.paths)) == (1, 1, 1)
+    assert not cli.home.exists()
+
+
+@pytest.mark.parametrize(("lacking_hours", "asked_again"), [(0, ["SE4"]), (1, ["SE3", "SE4"])])
+def test_a_closed_dataset_that_is_stored_whole_is_kept(cli, served, lacking_hours, asked_again):
+    hours = [at.astimezone(UTC) for at in local_hours("2025-01-01", 273 * 24 - 1 - lacking_hours)]
+
+    def reply(path):
+        areas = json.loads(parameters_of(path)["filter"])["PriceArea"]
+        if "Elspotprices" in path:
+            return records("HourUTC", hours, areas, SpotPriceEUR=40)
+        return records("TimeUTC", [datetime(2025, 10, 1, tzinfo=UTC)], areas, DayAheadPriceEUR=10)
+
+    served.serve(reply)
+    cli.ok("fetch", "--year", 2025, "--market", "day-ahead", "--area", "SE3")
+    served.serve(reply)
+    cli.ok("fetch", "--year", 2025, "--market", "day-ahead", "--area", "SE3,SE4")
+    asked = {
+        urlsplit(path).path: json.loads(parameters_of(path)["filter"])["PriceArea"]
+        for path in served.paths
+    }
+    assert asked == {
+        "/dataset/Elspotprices": asked_again,
+        "/dataset/DayAheadPrices": ["SE3", "SE4"],
+    }
+
+
+def test_elering_is_asked_for_a_leap_year_by_halves(cli, served):
+    cli.ok("fetch", "--year", 2024, "--market", "day-ahead", "--area", "FI")
+    assert list(map(parameters_of, served.paths)) == [
+        {"start": "2023-12-31T23:00:00.000Z", "end": "2024-07-01T22:59:59.000Z"},
+        {"start": "2024-07-01T23:00:00.000Z", "end": "2024-12-31T22:59:59.000Z"},
     ]
 
 

@@ -1,10 +1,9 @@
 """Get prices: from files, from the store, or from their publishers."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 from itertools import product
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -19,10 +18,11 @@ from fcrlab.nordic.prices.files import (
     summarise_files,
 )
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
+from fcrlab.nordic.prices.published import PriceSeries, series_for_area, series_from_source
 from fcrlab.nordic.prices.reader.statements import FileHints, check_hints, check_hints_match_files
 from fcrlab.nordic.prices.series import (
-    DAY_AHEAD,
     FCR,
+    FRR,
     SPOT,
     merge_prices,
     price_column,
@@ -34,9 +34,6 @@ from fcrlab.notes import Level, Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.naming import option_name
 from fcrlab.store.home import Home
-
-if TYPE_CHECKING:  # with the HTTP library, which an estimate does without
-    from fcrlab.nordic.prices.downloads import PriceSeries
 
 _FIRST_YEAR = 2000
 
@@ -68,17 +65,21 @@ def find_fcr_prices(
         found = FoundPrices([], files, list(notes))
     else:
         check_years(years)
-        for year, area in product(years, areas):
+        lacking: dict[str, list[int]] = {}
+        for area, year in product(areas, years):
             held = [
                 read_stored_prices(home, PriceYearKey(FCR, source, year), found.files)
                 for source in SOURCES[area]
             ]
             area_rows = [rows.filter(area=area) for rows in held if rows is not None]
             frames += area_rows
-            if not any(map(len, area_rows)) and not len(
-                merge_file_prices(found.files).filter(area=area, year=year)
-            ):
-                found.files += download_fcr(SOURCES[area][0], year, home, found.notes)
+            if not any(map(len, area_rows)):
+                lacking.setdefault(area, []).append(year)
+        for area, its_years in lacking.items():
+            # One download may serve several areas.
+            served = set(merge_file_prices(found.files).filter(area=area)["year"])
+            if missing := [year for year in its_years if year not in served]:
+                found.files += download_fcr(SOURCES[area][0], missing, home, found.notes)
     prices = merge_prices([*frames, *(part for file in found.files for part in file.parts)])
     found.prices = [*select_fcr_prices(prices, years, areas, found.notes)]
     return found
@@ -108,58 +109,109 @@ def ingest_price_files(
     return found
 
 
-def download_fcr(source: str, year: int, home: Home, notes: list[Note]) -> list[PriceFile]:
-    """Download one publisher's FCR prices for a year, without storing them."""
-    from fcrlab.nordic.prices.downloads import series_from_source
+def download_fcr(
+    source: str, years: Sequence[int], home: Home, notes: list[Note]
+) -> list[PriceFile]:
+    """Download one publisher's FCR prices for these years, without storing them."""
     from fcrlab.reading.download import NoDataError
 
-    files, errors = [], {}
-    for series in series_from_source(source, "fcr", year):
-        try:
-            files += download_series(series, home, notes)
-        except NoDataError as error:  # Fingrid has a series for each product, and one began late
-            errors[series.title] = error
-    if not files:
-        raise next(iter(errors.values()))
-    notes += [Note("series-not-published", str(error), title) for title, error in errors.items()]
-    return files
+    wanted = [series for year in years for series in series_from_source(source, "fcr", year)]
+    files, errors = {}, {}
+    for series, outcome in _download_each(wanted, home, notes):
+        # Fingrid has a series for each product, and one began late.
+        if isinstance(outcome, NoDataError):
+            errors[series] = outcome
+        elif isinstance(outcome, Exception):
+            raise outcome
+        elif outcome:
+            files[series] = outcome
+    for series, error in errors.items():
+        if all(other.year != series.year for other in files):
+            raise error
+        notes.append(Note("series-not-published", str(error), series.title))
+    return list(files.values())
 
 
-def download_series(series: "PriceSeries", home: Home, notes: list[Note]) -> list[PriceFile]:
-    """Download one series of prices, without storing it.
+def _download_each(
+    wanted: Sequence[PriceSeries], home: Home, notes: list[Note]
+) -> Iterator[tuple[PriceSeries, PriceFile | InputError | RunError | None]]:
+    """Download series of prices, without storing them.
 
-    The result is its file, or nothing if the store has all its days. A reply that lacks stored
-    prices is refused.
+    Each comes with its file, or its error, or None if the store has all of it.
     """
-    from fcrlab.nordic.prices.downloads import days_to_download, download_prices
+    # With the HTTP library, which an estimate does without.
+    from fcrlab.nordic.prices.downloads import SharedCalls, days_to_download, download_prices
 
+    needed: dict[PriceSeries, frozenset[date]] = {}
+    for series in wanted:
+        try:
+            stored = _stored_part(series, home)
+        except InputError as error:
+            yield series, error
+            continue
+        days = frozenset(_whole_days(stored) if series.is_by_day else ())
+        if _is_closed(series, stored) or (days and not any(days_to_download(series, days))):
+            finding = f"The store has every day of {series.title}, so none was downloaded."
+            notes.append(Note("already-stored", finding, series.title, Level.INFO))
+            yield series, None
+        else:
+            needed[series] = days
+    calls = SharedCalls(tuple(needed))
+    for series, days in needed.items():
+        try:
+            file, file_notes = download_prices(series, days, calls)
+            _refuse_lost_prices(series, file, home)
+        except (InputError, RunError) as error:
+            yield series, error
+        else:
+            notes += file_notes
+            yield series, file
+
+
+def _stored_part(series: PriceSeries, home: Home) -> pl.DataFrame:
+    """The stored prices that a series would be merged with."""
     family = series.family
-    stored = read_stored_prices(
-        home,
-        PriceYearKey(family, series.area if family == DAY_AHEAD else series.source, series.year),
+    holder = series.area if family.held_by == "area" else series.source
+    stored = read_stored_prices(home, PriceYearKey(family, holder, series.year))
+    if stored is None:
+        return merge_prices([], family)
+    return stored.filter(area=series.area) if series.area else stored
+
+
+def _is_closed(series: PriceSeries, stored: pl.DataFrame) -> bool:
+    """Whether a series of Energinet's has ended and is stored whole, so that a call can be spared.
+
+    FCR is always asked for, since its publishers correct and withdraw hours.
+    """
+    start, end = series.period
+    if series.source != "energinet" or series.family == FCR or end > datetime.now(UTC):
+        return False
+    rows = stored.filter(
+        pl.col("timestamp").is_between(start, end, closed="left"),
+        pl.any_horizontal(pl.col(map(price_column, series.products)).is_not_null()),
+        source=series.source,
     )
-    held = frozenset(_whole_days(stored) if series.is_by_day and stored is not None else ())
-    if held and not any(days_to_download(series, held)):
-        finding = f"The store has every day of {series.title}, so none was downloaded."
-        notes.append(Note("already-stored", finding, series.title, Level.INFO))
-        return []
-    file, file_notes = download_prices(series, held)
-    notes += file_notes
-    if stored is not None and family != DAY_AHEAD:
-        new = merge_file_prices([file], family)
-        given = {name for part in file.parts for name in part.columns}
-        stored = stored.filter(area=series.area) if series.area else stored
-        lost = [
-            len(stored.drop_nulls(name).join(new.drop_nulls(name), ["area", "timestamp"], "anti"))
-            for name in given.intersection(map(price_column, family.products))
-        ]
-        if any(lost):
-            raise RunError(
-                f"The download of {series.source} {series.title} lacks {max(lost):,} prices that "
-                "are stored, so it may be cut off. Nothing stored was changed. To use such a file "
-                f"anyway, download it yourself and give it with {option_name('prices')}."
-            )
-    return [file]
+    minutes = int(rows["minutes"].sum()) if "minutes" in rows else 60 * len(rows)
+    return timedelta(minutes=minutes) == end - start
+
+
+def _refuse_lost_prices(series: PriceSeries, file: PriceFile, home: Home) -> None:
+    """Refuse a download that lacks reserve prices which its publisher gave before."""
+    family = series.family
+    if family not in (FCR, FRR):
+        return
+    stored, new = _stored_part(series, home), merge_file_prices([file], family)
+    given = {name for part in file.parts for name in part.columns}
+    lost = [
+        len(stored.drop_nulls(name).join(new.drop_nulls(name), ["area", "timestamp"], "anti"))
+        for name in given.intersection(map(price_column, family.products))
+    ]
+    if any(lost):
+        raise RunError(
+            f"The download of {series.source} {series.title} lacks {max(lost):,} prices that "
+            "are stored, so it may be cut off. Nothing stored was changed. To use such a file "
+            f"anyway, download it yourself and give it with {option_name('prices')}."
+        )
 
 
 def _whole_days(steps: pl.DataFrame) -> list[date]:
@@ -174,14 +226,12 @@ def fetch_prices(
     market_areas: Iterable[tuple[str, str]],
     years: Sequence[int],
     notes: list[Note],
-    skipped: Collection["PriceSeries"] = (),
+    skipped: Collection[PriceSeries] = (),
 ) -> tuple[list[PriceFile], list[InputError | RunError]]:
     """Download and store each year of each market and area, and record them for the schedules.
 
     Returns the files, and the errors of the series that failed.
     """
-    from fcrlab.nordic.prices.downloads import series_for_area
-
     check_years(years)
     wanted: dict[PriceSeries, list[tuple[str, str]]] = {}
     files, errors = [], list[InputError | RunError]()
@@ -191,15 +241,15 @@ def fetch_prices(
                 wanted.setdefault(series, []).append(market_area)
         except InputError as error:
             errors.append(error)
-    for series, served in wanted.items():
-        try:
-            new = [] if series in skipped else download_series(series, home, notes)
-        except (InputError, RunError) as error:
-            errors.append(error)
+    due = [series for series in wanted if series not in skipped]
+    for series, outcome in _download_each(due, home, notes):
+        if isinstance(outcome, Exception):
+            errors.append(outcome)
             continue
+        new = [outcome] if outcome else []
         with home.locked():
             notes += store_price_files(new, home)
-            record_fetched(home, served)
+            record_fetched(home, wanted[series])
         files += new
     return files, list({str(error): error for error in errors}.values())
 

@@ -9,6 +9,7 @@ from fcrlab.errors import InputError
 from fcrlab.nordic.prices.areas import SAMPLE, SOURCES, USER_SOURCE
 from fcrlab.nordic.prices.files import PriceFile, read_price_files
 from fcrlab.nordic.prices.market_prices import MARKET_PRICES_KEY
+from fcrlab.nordic.prices.published import series_from_source
 from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.stored import plan_prices, sourcing
 from fcrlab.nordic.prices.stored import years as prices
@@ -43,7 +44,7 @@ def collect_new_prices(
             raise InputError(f"No file in {drop_folder} has prices for {year}.")
         return files, notes
     found = (
-        sourcing.download_fcr(source, year, home, notes)
+        sourcing.download_fcr(source, [year], home, notes)
         for source in _fcr_sources(home, year, areas)
     )
     return [file for files in found for file in files], notes
@@ -56,7 +57,6 @@ def refresh_fetched_prices(
 
     Returns the notes, and a message for each download that failed.
     """
-    from fcrlab.nordic.prices.downloads import series_from_source
     from fcrlab.reading.download import NoDataError
 
     notes: list[Note] = []
