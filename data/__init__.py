@@ -1,4 +1,4 @@
-"""The bundled sample. Its prices are made up, by `make_sample`."""
+"""The sample's file of Norwegian FCR prices, which are made up by `make_sample`."""
 
 from pathlib import Path
 

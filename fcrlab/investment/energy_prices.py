@@ -6,14 +6,17 @@ from typing import NamedTuple
 import duckdb
 import polars as pl
 
+from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash
 from fcrlab.formatting import format_count
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.prices import day_ahead
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
+from fcrlab.nordic.prices.sample import has_generated_fcr
 from fcrlab.nordic.study.queries import price_rows
 from fcrlab.notes import Level, Note
+from fcrlab.options.naming import option_name
 
 # The share of a scenario's hours that stored prices must have, as for a whole year.
 _MIN_COVERED_SHARE = 0.95
@@ -54,12 +57,17 @@ def choose_energy_prices(
             "the energy price given is not used for a plan, whose revenue has its energy already."
         )
         notes.append(Note("energy-price-unused-by-plan", finding, prices.title))
+    if from_files is not None and not is_settled and has_generated_fcr(prices):
+        raise InputError(
+            f"The made-up sample of {area} is not mixed with real prices. Give "
+            f"{option_name('spot')} a flat price in EUR/MWh, or leave it out."
+        )
     if spot is None or is_settled:
         source = _REPLAY if is_settled else "flat"
         spot = stamps.to_frame().with_columns(
             area=pl.lit(area), spot_eur_per_mwh=assumptions.spot_eur_per_mwh
         )
-        may_use_store = not (is_flat_given or is_settled)
+        may_use_store = not (is_flat_given or is_settled or has_generated_fcr(prices))
         if may_use_store and len(steps := stored_day_ahead_prices(connection, area, prices.year)):
             stored = day_ahead.average_by_hour(steps)
             covered = int(stamps.is_in(stored["timestamp"].implode()).sum())

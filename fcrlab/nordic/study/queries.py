@@ -14,6 +14,7 @@ from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.prices.fcr_prices import build_fcr_prices
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MARKET_PRICES_KEY, build_market_prices
+from fcrlab.nordic.prices.sample import regenerate_prices
 from fcrlab.nordic.study.coverage import describe_coverage, with_coverage
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.scenarios import IS_PLANNED, breaks_bid_limits, model_version
@@ -178,6 +179,7 @@ def group_by_prices(
             frr = long_form.to_wide_form(price_rows(connection, "reserve_prices", year, area))
             spot = price_rows(connection, "day_ahead_prices", year, area)
             held = list(build_market_prices(year, area, markets, fcr, frr, spot))
+        held += regenerate_prices(source, area, markets if is_planned else None, fcr)
         for used, alike in rows.group_by("prices_hash", "hours", maintain_order=True):
             yield alike, next(filter(None, (each.find_days(*used) for each in held)), None)
 

@@ -29,9 +29,9 @@ def sample_notes(scenarios: pl.DataFrame) -> list[Note]:
     """A note that the prices are made up, if any of these scenarios is on the sample."""
     if SAMPLE not in scenarios["source"]:
         return []
-    finding = "These are SAMPLE prices: made up, and shaped to the monthly means of 2024."
+    finding = "These are SAMPLE prices: made up, at about the level of real ones."
     cure = (
-        f"For real ones, give {option_name('prices')} PrimaryReservesD-1-2024.csv, or "
+        f"For real ones, give your files with {option_name('prices')}, or "
         f"{option_name('year')} 2024 to download them."
     )
     return [Note("sample-prices", finding, level=Level.CRITICAL, explanation=cure)]

@@ -119,7 +119,7 @@ def test_lists_ranges_and_percentages(text, share, values):
         (["--power", "nan"], "--power: 'nan' is not a number"),
         (["--energy", "4:1:1"], "not a range"),
         (["--seed", "1.5"], "whole numbers"),
-        (["--area", "SE3"], "The sample has"),
+        (["--area", "DK2"], "The sample has"),
         (["prices.csv"], "'prices.csv' needs an option before it"),
         (["--powr", "1"], "--power"),
     ],

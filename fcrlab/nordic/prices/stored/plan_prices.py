@@ -6,6 +6,8 @@ from itertools import product
 import polars as pl
 
 from fcrlab.errors import InputError
+from fcrlab.nordic.prices import sample
+from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.prices.files import PriceFile, merge_file_prices, read_files_or_sample
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices, is_stray_hour
 from fcrlab.nordic.prices.market_prices import MarketPrices, build_market_prices
@@ -67,7 +69,9 @@ def find_market_prices(
 
     If FCR prices were `found`, the areas and years are theirs.
     """
-    finder = _PriceFinder(home, found)
+    finder = _PriceFinder(home, found, are_markets_chosen=bool(choices))
+    if not (found.prices or found.files or years) and finder.only_sample_has(areas, choices):
+        return [sample.sample_market_prices(*each, None) for each in product(areas, choices)]
     periods: list[_Period] = [(fcr.year, fcr.area, fcr) for fcr in found.prices]
     periods = periods or [
         (year, area, None) for area in areas for year in years or finder.years(area, choices[0])
@@ -105,8 +109,9 @@ def _stored_rows(home: Home, family: PriceFamily, year: int | None, area: str) -
 class _PriceFinder:
     """Finds each market's prices in the user's files, or else in the store."""
 
-    def __init__(self, home: Home, found: FoundPrices) -> None:
+    def __init__(self, home: Home, found: FoundPrices, *, are_markets_chosen: bool) -> None:
         self._home, self._notes = home, found.notes
+        self._are_markets_chosen = are_markets_chosen
         self._given = {
             family: merge_file_prices(found.files, family) for family in (FRR, DAY_AHEAD)
         }
@@ -115,6 +120,8 @@ class _PriceFinder:
         self, year: int, area: str, markets: str, fcr: HourlyPrices | None
     ) -> MarketPrices:
         """The prices of these markets in an area and year. A market without any is refused."""
+        if fcr and self._needs_generated_prices(markets, fcr):
+            return sample.sample_market_prices(area, markets, fcr)
         market_names = markets.split("+")
         parts = (self.rows(name, year, area) for name in market_names if name in FRR_MARKETS)
         frr = pl.concat([merge_prices([], FRR), *parts], how="diagonal")
@@ -132,6 +139,30 @@ class _PriceFinder:
                 raise self.missing_prices_error(name, year, area, prices)
         assert prices
         return prices
+
+    def only_sample_has(self, areas: Sequence[str], choices: Sequence[str]) -> bool:
+        """Whether the sample has these areas, and the store none of these markets in them."""
+        markets = {name for choice in choices for name in choice.split("+")}
+        return set(areas) <= set(sample.SAMPLE_AREAS) and not any(
+            len(self.rows(market, None, area)) for market, area in product(markets, areas)
+        )
+
+    def _needs_generated_prices(self, markets: str, fcr: HourlyPrices) -> bool:
+        """Whether a plan beside these FCR prices takes the sample's for every other market.
+
+        Generated prices never meet real ones. Norway's FCR file may, as it always could.
+        """
+        has_real_files = any(map(len, self._given.values()))
+        if sample.has_generated_fcr(fcr):
+            if has_real_files:
+                raise InputError(
+                    f"The made-up sample of {fcr.area} is not mixed with real prices. Leave out "
+                    f"{option_name('spot')}, or get real FCR prices with {option_name('prices')} "
+                    f"or {option_name('year')}."
+                )
+            return True
+        is_sample = fcr.source == SAMPLE and fcr.area in sample.SAMPLE_AREAS
+        return is_sample and self._are_markets_chosen and markets != "fcr" and not has_real_files
 
     def default_markets(self, periods: Sequence[_Period]) -> str:
         """The markets to plan in if none are chosen: FCR, and day-ahead if every period has it.

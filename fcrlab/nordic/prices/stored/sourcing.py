@@ -9,7 +9,7 @@ import polars as pl
 
 from fcrlab.errors import InputError, RunError
 from fcrlab.nordic.clock import current_year, local_time
-from fcrlab.nordic.prices.areas import SOURCES
+from fcrlab.nordic.prices.areas import NORWAY, SOURCES, SWEDEN
 from fcrlab.nordic.prices.fcr_prices import select_fcr_prices
 from fcrlab.nordic.prices.files import (
     PriceFile,
@@ -20,6 +20,7 @@ from fcrlab.nordic.prices.files import (
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.published import PriceSeries, series_for_area, series_from_source
 from fcrlab.nordic.prices.reader.statements import FileHints, check_hints, check_hints_match_files
+from fcrlab.nordic.prices.sample import sample_prices
 from fcrlab.nordic.prices.series import (
     FCR,
     FRR,
@@ -56,13 +57,18 @@ def find_fcr_prices(
 ) -> FoundPrices:
     """Find each area's FCR prices in the files given, or else in the store or by download.
 
-    It writes nothing. Files that are given are used alone, whatever the store holds.
+    It writes nothing. Files that are given are used alone, whatever the store holds. With
+    neither files nor years, the prices are the sample's.
     """
     found = FoundPrices()
     frames: list[pl.DataFrame] = []
     if paths or not years:
-        files, notes = read_files_or_sample(paths, FileHints(tuple(areas), date_order=date_order))
-        found = FoundPrices([], files, list(notes))
+        if paths or not set(areas) <= set(SWEDEN):
+            hints = FileHints(tuple(areas), date_order=date_order)
+            files, notes = read_files_or_sample(paths, hints)
+            found = FoundPrices([], files, list(notes))
+        if not paths and not set(areas) <= set(NORWAY):
+            frames = [sample_prices(FCR, area) for area in SWEDEN]
     else:
         check_years(years)
         lacking: dict[str, list[int]] = {}

@@ -34,7 +34,8 @@ PRICES = ArtifactType(
     ("source", "year"),
     ("prices",),
     QueryNote(
-        f"FROM prices WHERE source = '{SAMPLE}' LIMIT 1",
+        "FROM (SELECT source FROM prices UNION ALL SELECT source FROM scenarios) "
+        f"WHERE source = '{SAMPLE}' LIMIT 1",
         Note(
             "sample-prices",
             "Rows with source = 'sample' rest on made-up SAMPLE prices.",

@@ -12,6 +12,7 @@ from fcrlab.nordic.prices.files import read_files_or_sample
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices, count_area_years
 from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.prices.reader.statements import FileHints
+from fcrlab.nordic.prices.sample import regenerate_prices
 from fcrlab.nordic.prices.series import FCR
 from fcrlab.nordic.prices.stored import plan_prices, sourcing
 from fcrlab.nordic.prices.stored import years as prices
@@ -80,9 +81,12 @@ def _find_prices(study: Study, home: Home) -> sourcing.FoundPrices:
 
 def _stored_versions(home: Home, used: HourlyPrices) -> list[HourlyPrices]:
     """The store's prices for the same scenarios, in each way that they can be read."""
-    if isinstance(used, MarketPrices):
-        return list(plan_prices.stored_market_prices(home, *used.key, used.markets))
-    return list(filter(None, [prices.stored_fcr_prices(home, *used.key)]))
+    fcr = prices.stored_fcr_prices(home, *used.key)
+    versions: list[HourlyPrices] = [fcr] if fcr else []
+    markets = used.markets if isinstance(used, MarketPrices) else None
+    if markets:
+        versions = [*plan_prices.stored_market_prices(home, *used.key, markets)]
+    return versions + regenerate_prices(used.source, used.area, markets, fcr)
 
 
 def check_area_was_meant(study: Study, found: sourcing.FoundPrices) -> None:
