@@ -37,7 +37,7 @@ Opener = Callable[[], IO[bytes]]
 # A folder that holds this file is one of our stores. Its old originals are not input.
 HOME_MARKER = ".fcrlab-home"
 
-_MAX_LISTED = 5  # of many skipped files in a path, the rest are only counted
+_MAX_LISTED = 5  # of the files in a path with nothing usable, the rest are only counted
 
 _DAMAGED_FILE_ERRORS = (
     OSError,
@@ -68,6 +68,7 @@ class InputFile:
     file: Path  # on disk
     date_order: DayMonthOrder | None = None
     notes: list[Note] = field(default_factory=list)  # on sheets and rows that are skipped or odd
+    inner_paths: tuple[str, ...] = ()  # in each archive that it lies in, the outermost first
 
 
 def as_paths(paths: Paths) -> list[Path]:
@@ -133,10 +134,8 @@ def read_each_file(
             except UnrelatedFileError as error:
                 reasons.append(str(error))
                 path_notes.append(skipped_note("skipped-file", str(error), str(file)))
-        if len(path_notes) > _MAX_LISTED + 1:
-            rest = f"{len(path_notes) - _MAX_LISTED} more files or sheets."
-            reasons[_MAX_LISTED:] = [rest]
-            path_notes[_MAX_LISTED:] = [skipped_note("skipped-more", rest)]
+        if len(reasons) > _MAX_LISTED + 1:
+            reasons[_MAX_LISTED:] = [f"{len(reasons) - _MAX_LISTED} more files or sheets."]
         if not found:
             if path.is_file() and len(reasons) == 1:
                 raise NothingUsableError(reasons[0])
@@ -216,7 +215,8 @@ class _Unpacker:
                 if entry.flag_bits & 1:
                     raise UnrelatedFileError(f"{label} has a password. Unpack it first.")
                 inner = f"{label} ({entry.filename})"
-                yield from self.walk(inner, parts[-1], partial(archive.open, entry), depth + 1)
+                members = self.walk(inner, parts[-1], partial(archive.open, entry), depth + 1)
+                yield from _inside("/".join(parts), members)
 
     def _seven_zip(self, label: str, opener: Opener, depth: int) -> Iterator[InputFile]:
         from fcrlab.reading.seven_zip import unpack_7z
@@ -225,9 +225,12 @@ class _Unpacker:
             for inner, path in unpack_7z(label, file, Path(folder), self._count):
                 name = inner.rpartition("/")[2]
                 if not _is_hidden_or_temporary(name):
-                    yield from self.walk(
-                        f"{label} ({inner})", name, partial(_open, path), depth + 1
-                    )
+                    members = self.walk(f"{label} ({inner})", name, partial(_open, path), depth + 1)
+                    yield from _inside(inner, members)
+
+
+def _inside(path: str, members: Iterable[InputFile]) -> Iterator[InputFile]:
+    return (replace(member, inner_paths=(path, *member.inner_paths)) for member in members)
 
 
 @contextmanager

@@ -16,12 +16,17 @@ def _number_pattern(decimal: str, thousands: str) -> str:
 
 
 def parse_numbers(
-    table: Table, *names: str, under_1000: Collection[str] = (), nan_is_missing: bool = False
+    table: Table,
+    *names: str,
+    under_1000: Collection[str] = (),
+    nan_is_missing: bool = False,
+    is_ungrouped: bool = False,
 ) -> pl.DataFrame:
     """The named columns as Float64, null where a cell is empty or the column absent.
 
     A value such as 1,234 is settled by the decimal mark that its column shows elsewhere, then by
-    the other columns. In columns known to be `under_1000`, it can only be a decimal.
+    the other columns. In columns known to be `under_1000`, it can only be a decimal. So it is
+    if nothing tells, and the publisher `is_ungrouped`: it writes no thousands separators.
     """
     plain = [_parse_plain_column(table, name) for name in names]
     if (table.point_is_decimal or table.from_workbook) and all(
@@ -35,7 +40,13 @@ def parse_numbers(
             two_ways = both.filter(pl.col("point") != pl.col("comma"))["text"]
             file_marks |= {"point" if "." in text else "comma" for text in two_ways.head(1)}
         columns = [
-            _resolve_decimal_mark(table, name, both, file_marks, name in under_1000)
+            _resolve_decimal_mark(
+                table,
+                name,
+                both,
+                file_marks,
+                name in under_1000 or (is_ungrouped and not file_marks),
+            )
             for name, both in readings.items()
         ]
     frame = pl.DataFrame(columns)

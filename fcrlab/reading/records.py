@@ -17,6 +17,8 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_constant=str)
 def read_records(label: str, content: bytes, layouts: Sequence[Layout]) -> Table:
     """Read a JSON file's records as a table of one of the layouts."""
     document = _parse_json(label, content)
+    if isinstance(document, dict) and isinstance(document.get("result"), dict):
+        document = document["result"]  # as a CKAN portal wraps its replies
     around = document if isinstance(document, dict) else {}
     records = _publisher_records(document, layouts) or around.get(
         "records", around.get("data", document)

@@ -22,7 +22,7 @@ import fcrlab
 from fcrlab.nordic.frequency.measured import coverage_notes, read_measured_frequency
 from fcrlab.nordic.prices.files import merge_file_prices, read_price_files
 from fcrlab.nordic.prices.reader.statements import FileHints
-from fcrlab.nordic.prices.series import FAMILIES
+from fcrlab.nordic.prices.series import BALANCING, FAMILIES
 from fcrlab.prequal.log import read_logs
 from fcrlab.reading.files import read_each_file
 
@@ -159,6 +159,23 @@ PRICES = [
         "NO1",
         lambda at, price, _: [wall(at), wall(later(at, 15)), price],
         SPOT,
+    ),
+    prices(
+        "esett",
+        "timestampUTC,mba,imblSalesPrice,upRegPrice,downRegPrice,mainDirRegPowerPerMBA",
+        QUARTERS,
+        "SE3",
+        lambda at, price, _: [f"{utc(at):%FT%T}Z", "SE3", price, price, price, -1],
+        *BALANCING.columns[:3],
+    ),
+    prices(
+        "regulating",
+        "Delivery Start (CET),Delivery End (CET),NO1 Activated Up Volume (MW),NO1 Up Price (EUR),"
+        "NO1 Imbalance Price (EUR)",
+        QUARTERS,
+        "NO1",
+        lambda at, price, mw: [wall(at), wall(later(at, 15)), mw, price, price],
+        *BALANCING.columns[:2],
     ),
 ]
 

@@ -230,15 +230,14 @@ def test_unrelated_files_in_a_folder_are_skipped_with_a_note(tmp_path):
     assert {note.subject for note in notes} == {str(tmp_path / name) for name in others}
 
 
-def test_of_many_unrelated_files_five_are_named_and_the_rest_counted(tmp_path):
+def test_of_many_unrelated_files_an_error_names_five_and_the_notes_name_all(tmp_path):
     for number in range(8):
         write(tmp_path / f"{number}.txt", "Hello")
     with pytest.raises(InputError, match=r"4\.txt.*\n3 more files or sheets\.$"):
         read(tmp_path)
     write(tmp_path / "prices.csv", text())
     assert read(tmp_path, notes := []) == EXPECTED
-    assert codes(notes) == ["skipped-file"] * 5 + ["skipped-more"]
-    assert "3 more" in notes[-1]
+    assert codes(notes) == ["skipped-file"] * 8
 
 
 @pytest.mark.parametrize(

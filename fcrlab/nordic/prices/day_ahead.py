@@ -29,7 +29,9 @@ def read_day_ahead_files(
     )
     others = [file.name for file in files if not DAY_AHEAD.among(file.parts)]
     if others:
-        problem = f"{', '.join(others)}: these are reserve prices, and not day-ahead prices."
+        problem = (
+            f"{', '.join(others)}: these are reserve or balancing prices, and not day-ahead prices."
+        )
         if len(others) == len(files):
             raise InputError(f"{problem} Give other files to {option_name('spot')}.")
         notes = [*notes, skipped_note("skipped-file", problem, ", ".join(others))]

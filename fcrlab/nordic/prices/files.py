@@ -16,6 +16,7 @@ from fcrlab.nordic.clock import local_time, year_hours
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.prices.reader import tables
 from fcrlab.nordic.prices.reader.columns import LAYOUT
+from fcrlab.nordic.prices.reader.markets import OtherMarketError
 from fcrlab.nordic.prices.reader.quantities import UNREAD_COLUMNS_CODE
 from fcrlab.nordic.prices.reader.statements import FileHints, TableContext
 from fcrlab.nordic.prices.reader.wording import parse_free_text
@@ -33,7 +34,7 @@ from fcrlab.nordic.prices.series import (
 )
 from fcrlab.notes import Note
 from fcrlab.reading.files import InputFile, as_paths, read_each_file
-from fcrlab.reading.limits import UnrelatedFileError
+from fcrlab.reading.limits import UnrelatedFileError, skipped_note
 from fcrlab.reading.read_cache import cached_read
 from fcrlab.reading.reader import read_tables
 from fcrlab.reading.table import Table
@@ -97,23 +98,28 @@ def read_price_files(
     members: dict[Path, dict[str, list[pl.DataFrame]]] = {}
 
     def read(member: InputFile) -> tuple[list[pl.DataFrame], set[str]]:
-        is_in_archive = member.label != str(member.file)
-        inner = [member.name] if is_in_archive else []
         sheets, hints_used, file_notes = {}, set[str](), list[Note]()
+        other_markets: dict[str, OtherMarketError] = {}
         for table in read_tables(member, [LAYOUT]):
-            context = TableContext.from_table(
-                table, [*inner, name or member.file.name], hints, hints_used
-            )
+            context = TableContext.from_table(table, _places(member, name), hints, hints_used)
+            table_notes: list[Note] = []
             try:
-                sheets[table.label] = tables.read_price_table(table, context, file_notes)
+                sheets[table.label] = tables.read_price_table(table, context, table_notes)
+                file_notes += table_notes
+            except OtherMarketError as error:
+                other_markets[table.label] = error
             except InputError as error:
                 kind = type(error) if _is_of_family(sought, table, context) else UnrelatedFileError
                 unread = (
                     note
-                    for note in file_notes
+                    for note in table_notes
                     if note.code == UNREAD_COLUMNS_CODE and note not in str(error)
                 )
                 raise kind(" ".join([str(error), *unread])) from None
+        for label, reason in other_markets.items():
+            if not sheets:
+                raise reason
+            file_notes.append(skipped_note("skipped-sheet", str(reason), label))
         for label, lost in _count_replaced_rows(sheets):
             raise InputError(
                 f"{label} and a later sheet have different prices for {lost:,} of the same hours. "
@@ -134,6 +140,11 @@ def read_price_files(
         finding = f"{lost:,} rows of {label} are replaced by a file after it in the archive."
         notes.append(Note("rows-replaced", finding, label))
     return [files[path] for path in sorted(files, key=lambda path: path.stat().st_mtime_ns)]
+
+
+def _places(member: InputFile, name: str | None) -> list[str]:
+    """A file's path in each archive that it lies in, from the inside out, and that on disk."""
+    return [*member.inner_paths[::-1], f"{member.file.parent.name}/{name or member.file.name}"]
 
 
 def _count_replaced_rows(oldest_first: Mapping[T, list[pl.DataFrame]]) -> Iterator[tuple[T, int]]:
@@ -182,7 +193,7 @@ def _is_of_family(sought: PriceFamily | None, table: Table, context: TableContex
     if all(name == "bare value" for name in table.headers if " " in name):
         return "dataset" in table.headers  # any log has a time and a value
     texts: Sequence[str] = [*table.cells, *table.text("product").drop_nulls().unique()]
-    products = parse_free_text("\n".join(texts)).products or context.products()[0]
+    products = parse_free_text("\n".join(texts)).products or context.products()
     return not sought or sought in map(FAMILY_OF.get, products)
 
 

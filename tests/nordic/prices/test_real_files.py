@@ -2,10 +2,12 @@
 
 import polars as pl
 import pytest
-from helpers import query
+from helpers import codes, query
 
+from fcrlab import InputError
 from fcrlab.nordic.prices.files import merge_file_prices, read_price_files
-from fcrlab.nordic.prices.series import DAY_AHEAD, FAMILY_OF, price_column
+from fcrlab.nordic.prices.reader.statements import FileHints
+from fcrlab.nordic.prices.series import BALANCING, DAY_AHEAD, FAMILY_OF, price_column
 
 FCR = ("fcr_n", "fcr_d_up", "fcr_d_down")
 AFRR, MFRR = ("afrr_up", "afrr_down"), ("mfrr_up", "mfrr_down")
@@ -53,6 +55,25 @@ DAY_AHEADS = [
     ("nordpool-NO1-2025-10.csv", "NO1", "649@48.60"),
 ]
 
+# The rows with a price, and their plain means: imbalance, up and down.
+BALANCING_FILES = [
+    ("esett-SE3-2024.csv.gz", "SE3", 35124, (34.70, 41.68, 28.83)),
+    ("esett-SE3-2025.csv.gz", "SE3", 35026, (47.62, 72.01, 21.83)),
+    ("esett-SE3-2026.csv", "SE3", 9977 - 71, (80.38, 102.89, 58.09)),
+    ("esett-SE4-2024.csv.gz", "SE4", 35124, (42.74, 55.04, 37.24)),
+    ("esett-SE4-2026.csv", "SE4", 9977 - 71, (90.01, 115.35, 65.58)),
+    ("mimer-mfrr-2024.csv.gz", "SE3", 8784, (None, 41.68, 28.83)),
+    ("mimer-mfrr-2025.csv", "SE3", 1512, (None, 80.16, 47.91)),
+    ("energinet-imbalance-DK2-2025.csv.gz", "DK2", 29040, (76.92, 115.89, 45.61)),
+    ("energinet-imbalance-DK2-2026.csv.gz", "DK2", 17080, (103.94, 126.88, 79.60)),
+    ("energinet-mfrr-DK2-2025.csv.gz", "DK2", 29092, (None, 115.89, 45.56)),
+    ("energinet-mfrr-DK2-2026.csv.gz", "DK2", 17080, (None, 126.88, 79.60)),
+    ("energinet-regulating-DK2-2024-10.csv", "DK2", 841, (85.19, 94.78, 72.48)),
+    ("nordpool-NO1-2024.csv.gz", "NO1", 35136, (40.50, 45.79, 36.70)),
+    ("nordpool-NO1-2025.csv.gz", "NO1", 32448, (55.87, 63.02, 48.86)),
+    ("nordpool-SE2-2025.csv.gz", "SE2", 27600, (12.67, 28.97, -0.53)),
+]
+
 
 def figure(hours, mean):
     return f"{hours:.0f}@{mean:.2f}" if hours else "none"
@@ -86,3 +107,29 @@ def test_the_steps_are_the_markets(real):
             len(merge_file_prices(read_price_files([real / "data/spot" / name], []), DAY_AHEAD))
             == steps
         )
+
+
+@pytest.mark.parametrize(("name", "area", "count", "means"), BALANCING_FILES)
+def test_balancing_prices(real, name, area, count, means):
+    files = read_price_files([real / "data/balancing" / name], [])
+    rows = merge_file_prices(files, BALANCING).filter(area=area)
+    assert len(rows) == count
+    assert rows.select(BALANCING.columns[:3]).mean().row(0) == pytest.approx(means, abs=0.0051)
+    assert merge_file_prices(files, FAMILY_OF["mfrr_up"]).is_empty()
+
+
+@pytest.mark.parametrize("product", ["", "day_ahead", "fcr_n", "mfrr_up", "imbalance"])
+def test_no_intraday_file_is_read_as_another_markets_prices(real, product):
+    paths = sorted((real / "data/intraday").iterdir())
+    assert len(paths) == 5
+    for path in paths:
+        with pytest.raises(InputError, match=r"intraday prices|lacks a price column"):
+            read_price_files([path], [], FileHints(("NO1",), product), None)
+
+
+def test_intraday_files_beside_day_ahead_ones_are_skipped(real, tmp_path):
+    for path in [*(real / "data/intraday").iterdir(), real / "data/spot/nordpool-NO1-2025-10.csv"]:
+        (tmp_path / path.name).write_bytes(path.read_bytes())
+    [file] = read_price_files([tmp_path], notes := [], sought=None)
+    assert file.name == "nordpool-NO1-2025-10.csv"
+    assert codes(notes).count("skipped-file") == 5

@@ -87,8 +87,8 @@ def test_unit_and_zone_are_taken_from_wherever_they_stand(read, content, name):
         (table("time,spot price", "$40", "$55"), "p.csv", "is not in EUR"),
         (table("time,area,spot price", "DK1,40", "DK1,55"), "p.csv", "only for DK1"),
         (table("time,spot price", 40, 55), "NO1-NO2.csv", "NO1, NO2, whose prices differ"),
-        (table("time,mFRR up price EUR/MWh", 40, 55), "NO1.csv", "price of activated energy"),
-        (table("time,imbalance price EUR/MWh", 40, 55), "NO1.csv", "lacks a price column"),
+        (table("time,aFRR up price EUR/MWh", 40, 55), "NO1.csv", "price of activated energy"),
+        (table("time,intraday price EUR/MWh", 40, 55), "NO1.csv", "lacks a price column"),
         (table("time,price EUR/MW", 40, 55), "afrr-NO1.csv", "could be afrr_down or afrr_up"),
         (table("time,price", 40, 55), "NO1.csv", "does not say which product"),
         (

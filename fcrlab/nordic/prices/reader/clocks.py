@@ -1,5 +1,7 @@
 """The time zone of stamps that have no offset."""
 
+import re
+
 from fcrlab.nordic.clock import ZONE
 from fcrlab.nordic.prices.reader.statements import TableContext
 from fcrlab.nordic.prices.reader.wording import Meaning, parse_label
@@ -20,6 +22,8 @@ def choose_timezone(table: Table, zones: set[str], context: TableContext, notes:
     ):
         notes = []  # the stamps speak for themselves
     clocks, where = (parse_label(table.headers["timestamp"]) or Meaning()).clock, ""
+    if not clocks and (suffix := re.search(r"\((UTC|[CE]ET|[CE]EST)[/A-Z]*\)$", first_stamp)):
+        clocks = (parse_label(suffix[1]) or Meaning()).clock  # it ends a range, and holds for both
     if clocks == {"local"} and not table.text("timezone").count():
         return "Europe/Helsinki" if zones == {"FI"} else ZONE
     if not clocks - {"local"}:

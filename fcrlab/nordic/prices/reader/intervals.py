@@ -15,7 +15,7 @@ from fcrlab.reading.table import Table
 _STAMP, _QUARTER, _HOUR = pl.col("timestamp"), timedelta(minutes=15), timedelta(hours=1)
 _RANGE = r"^(.*\d:\d\d.*?)\s+[-–]\s+(\d.*)$"
 _TIME_OF_DAY = (
-    r"^(?:1899-12-3[01][ T])?(\d\d?)(?:[:.](\d\d)(?::00(?:\.0+)?)?)?(?: ?[-–] ?[\d:.]+)?$"
+    r"^(?:1899-12-3[01][ T])?(\d\d?)(?:[:.](\d\d)(?::00(?:\.0+)?)?)?(?:\s?[-–]\s?[\d:.]+)?$"
 )
 _MAX_INTERVAL = timedelta(days=32)
 
@@ -51,9 +51,8 @@ def parse_intervals(
         )
         is_skipped &= ~is_early
     table = table.where(is_kept := ~(is_empty & is_skipped))
-    starts = parse_timestamps(
-        table, "timestamp", zone, table.frame["area"], parsed=parsed.filter(is_kept)
-    )
+    series = table.frame["area"], table.text("auction")
+    starts = parse_timestamps(table, "timestamp", zone, *series, parsed=parsed.filter(is_kept))
     table.refuse(
         "timestamp",
         starts != starts.dt.truncate("15m"),
@@ -100,8 +99,9 @@ def _with_plain_stamps(table: Table) -> tuple[Table, DayMonthOrder | None]:
     if table.frame["timestamp"].dtype != pl.String:
         return table, None
     text = table.text("timestamp")
-    if not text.head(1).str.contains(_RANGE + r"|EST|ET").any():
+    if not text.head(1).str.contains(_RANGE + r"|EST|ET|\(UTC").any():
         return table, None
+    text = text.str.replace_all(r"\s*\((CET/CEST|EET/EEST|UTC)\)", "")  # see `choose_timezone`
     for name, offset in (("CEST", 2), ("CET", 1), ("EEST", 3), ("EET", 2)):
         text = text.str.replace_all(rf"\s*\(?\b{name}\b\)?", f" +0{offset}:00")
     frame = table.frame.with_columns(timestamp=text.str.replace(_RANGE, "${1}"))
@@ -133,6 +133,19 @@ def _join_date_and_time(table: Table) -> pl.Series:
     minutes = times.str.extract(_TIME_OF_DAY, 2).fill_null(table.text("minute").str.zfill(2))
     minutes = minutes.fill_null("00")
     return dates.str.replace(r"[ T]00:00.*", "") + " " + hours.cast(pl.String) + ":" + minutes
+
+
+def with_step_ends(rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows with an `end` one step of the market after each start, where they have none.
+
+    That is for prices that change with every step, so that a missing row is never a repeat.
+    """
+    is_quarter, day = _STAMP.dt.minute() != 0, local_time().dt.date()
+    first_quarters = _STAMP.filter(is_quarter).min().dt.truncate("1h").over("area")
+    # A download that includes its end has one row of the next day.
+    is_in_quarters = (is_quarter.any() | (pl.len() == 1)).over("area", day)
+    minutes = pl.when(is_in_quarters & (first_quarters <= _STAMP)).then(15).otherwise(60)
+    return rows.with_columns(pl.col("end").fill_null(_STAMP + pl.duration(minutes=minutes)))
 
 
 def expand_to_steps(

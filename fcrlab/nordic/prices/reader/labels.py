@@ -1,15 +1,21 @@
 """The columns that say of each row which zone, product and unit it has."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 import polars as pl
 
-from fcrlab.errors import InputError
-from fcrlab.nordic.prices.reader.publishers import FINGRID_DATASETS
+from fcrlab.nordic.prices.areas import AREAS, COUNTRIES, SWEDEN
+from fcrlab.nordic.prices.reader.columns import PAYMENTS
+from fcrlab.nordic.prices.reader.markets import OtherMarketError
+from fcrlab.nordic.prices.reader.publishers import (
+    FINGRID_BALANCING_DATASETS,
+    FINGRID_DATASETS,
+    detect_source,
+)
 from fcrlab.nordic.prices.reader.statements import Statement
 from fcrlab.nordic.prices.reader.wording import (
-    OTHER_MARKET,
+    OTHER_MARKETS,
     Meaning,
     parse_free_text,
     parse_label,
@@ -23,68 +29,95 @@ _DATASETS = {
     str(dataset): f"{product} {what}"
     for product, datasets in FINGRID_DATASETS.items()
     for dataset, what in zip(datasets, ("price EUR/MW", "volume MW"), strict=True)
+} | {
+    str(dataset): f"{product} price EUR/MWh"
+    for product, dataset in FINGRID_BALANCING_DATASETS.items()
 }
+_NOT_A_ZONE = "is not a bidding zone, such as NO1."
 _FRR_TITLES = ", ".join(
     dict.fromkeys(product.title.removesuffix(f" {product.direction}") for product in FRR_PRODUCTS)
 )
 
 
 def with_zones(table: Table, notes: list[Note]) -> Table:
-    """The table with its bidding zones under fcrlab's names in `area`, or null if it has none."""
+    """The table with its bidding zones under fcrlab's names in `area`, or null if it has none.
+
+    If some rows are of zones that fcrlab covers, those of other countries are left out.
+    """
     name = next((column for column in ("area", "country") if table.text(column).count()), "area")
     text = table.text(name)
-    known = {cell: parse_zone(cell) for cell in text.drop_nulls().unique()}
+    known = {cell: parse_zone(cell) for cell in text.drop_nulls().unique(maintain_order=True)}
     zones = text.replace_strict(known, default=None, return_dtype=pl.String)
-    is_filler = pl.repeat(False, len(text), eager=True)
-    if known and text.has_nulls():  # Mimer has rows of zeros for no zone
-        values = (
-            table.text(column) for column in table.headers if column.startswith(("price", "bare"))
-        )
-        is_blank = pl.all_horizontal(
-            ~cells.str.contains("[1-9]").fill_null(False) for cells in values
-        )
-        is_filler = text.is_null() & pl.select(is_blank).to_series()
-        finding = f"{is_filler.sum():,} rows with no zone and no price are left out."
-        notes.append(Note("filler-rows", finding, table.label, Level.INFO))
-    if known:
-        table.refuse(name, zones.is_null() & ~is_filler, "is not a bidding zone, such as NO1.")
-    return replace(table, frame=table.frame.with_columns(area=zones)).where(~is_filler)
+    zoned = replace(table, frame=table.frame.with_columns(area=zones))
+    if not known:
+        return zoned
+    is_zoneless = text.is_null()
+    if is_zoneless.any():
+        is_priced = _has_a_figure(table)
+        is_mimers = detect_source(table, set()) == "mimer"
+        is_allowed = is_zoneless & (~is_priced | is_mimers)
+        table.refuse(name, zones.is_null() & ~is_allowed, _NOT_A_ZONE)
+        if is_mimers:
+            return _with_national_prices(zoned, is_priced, notes)
+        notes.append(_filler_note(int(is_zoneless.sum()), table.label))
+    table.refuse(name, zones.is_null() & ~is_zoneless, _NOT_A_ZONE)
+    is_ours = zones.is_in([*AREAS, *COUNTRIES]).fill_null(False)
+    if not is_ours.any():
+        return zoned.where(~is_zoneless)
+    if others := zones.filter(~is_ours).drop_nulls().unique(maintain_order=True).to_list():
+        finding = f"the prices for {', '.join(others)} are left out."
+        notes.append(Note("zone-left-out", finding, table.label))
+    return zoned.where(is_ours)
 
 
-def keep_main_auction(table: Table) -> Table:
-    """The table with only the rows of the main auction, if it has several for an hour.
-
-    Energinet sums its auctions as Total. ENTSO-E's first sequence is the coupled auction.
-    """
-    if not {"auction", "sequence"} & table.headers.keys():
-        return table
-    auction = table.text("auction").str.to_lowercase()
-    if "auction" in table.headers:
-        is_known = auction.str.contains(r"^(total$|d-\d)").fill_null(False)
-        table.refuse("auction", ~is_known, "is not Total, nor an auction such as D-1 early.")
-    is_first = ~table.text("sequence").str.contains(r"(?i)^(sequence ?)*[2-9]$").fill_null(False)
-    main = table.where((auction.fill_null("total") == "total") & is_first)
-    if main.frame.is_empty():
-        raise InputError(f"{table.label} has no row whose auction is Total, or of sequence 1.")
-    return main
+def _has_a_figure(table: Table) -> pl.Series:
+    prices = (table.text(name) for name in table.headers if name.startswith(("price", "bare")))
+    figures = (cells.str.contains("[1-9]").fill_null(False) for cells in prices)
+    return pl.select(pl.any_horizontal(pl.repeat(False, len(table.frame)), *figures)).to_series()
 
 
-def split_by_product(table: Table, notes: list[Note]) -> Iterator[tuple[Table, list[Statement]]]:
+def _with_national_prices(table: Table, is_priced: pl.Series, notes: list[Note]) -> Table:
+    """Until May 2022 Mimer has one price for Sweden, in rows of no zone. Later those are zeros."""
+    is_national, priced = pl.col("area").is_null(), pl.col("is_priced")
+    is_nationwide = is_national.all() | (
+        (is_national & priced).any() & ~(~is_national & priced).any()
+    )
+    rows = table.frame.with_columns(is_priced=is_priced)
+    rows = rows.filter(is_national == is_nationwide.over("timestamp")).drop("is_priced")
+    if fillers := len(table.frame) - len(rows):
+        notes.append(_filler_note(fillers, table.label))
+    national = rows.filter(is_national)
+    if len(national):
+        finding = f"{len(national):,} rows have one price for Sweden, which holds in each zone."
+        notes.append(Note("national-price", finding, table.label, Level.INFO))
+    copies = (national.with_columns(area=pl.lit(zone)) for zone in SWEDEN)
+    rows = pl.concat([rows.filter(~is_national), *copies]).sort("line", maintain_order=True)
+    return replace(table, frame=rows)
+
+
+def _filler_note(count: int, label: str) -> Note:
+    finding = f"{count:,} rows with no zone or no price are left out."
+    return Note("filler-rows", finding, label, Level.INFO)
+
+
+def split_by_product(table: Table) -> list[tuple[Table, list[Statement]]]:
     """Split a table by its product labels, into each product's rows and what those labels say."""
     readers: dict[str, tuple[Callable[[str], Meaning | None], str]] = {
-        "product": (_parse_product, f"is not FCR-N, FCR-D up or down, {_FRR_TITLES} or day-ahead."),
+        "product": (
+            _parse_product,
+            f"is not FCR-N, FCR-D up or down, {_FRR_TITLES}, day-ahead or imbalance.",
+        ),
         "direction": (_parse_direction, "is not up or down."),
+        "payment": (lambda cell: Meaning(mark=parse_free_text(cell).mark & PAYMENTS), ""),
         "dataset": (
             _parse_dataset,
             f"is not one of Fingrid's reserve datasets: {', '.join(_DATASETS)}.",
         ),
     }
-    for part, statements in _split_by_labels(table, readers):
-        if any(OTHER_MARKET in statement.meaning.market for statement in statements):
-            finding = f"the rows of {part.text('product')[0]!r} are left out."
-            notes.append(Note("other-market-left-out", finding, table.label))
-        else:
-            yield part, statements
+    datasets = table.text("dataset").drop_nulls().unique()
+    if len(datasets) and not any(map(_parse_dataset, datasets)):
+        raise OtherMarketError(f"{table.label}: dataset {datasets.min()!s} {readers['dataset'][1]}")
+    return _split_by_labels(table, readers)
 
 
 def split_by_unit(table: Table) -> list[tuple[Table, list[Statement]]]:
@@ -117,7 +150,9 @@ def _split_by_labels(
 
 def _parse_product(cell: str) -> Meaning | None:
     meaning = parse_label(cell) or Meaning()
-    return meaning if meaning.market else None
+    if others := parse_free_text(cell).market & OTHER_MARKETS.keys():
+        return Meaning(market=frozenset(others))
+    return meaning if meaning.market or meaning.mark & {"activation", "balancing"} else None
 
 
 def _parse_direction(cell: str) -> Meaning | None:

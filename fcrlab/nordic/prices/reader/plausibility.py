@@ -1,13 +1,17 @@
 """Zeros that publishers write for no data, and levels that look like another unit."""
 
+from datetime import date
 from typing import cast
 
 import polars as pl
 
 from fcrlab.nordic.clock import ZONE, local_time
+from fcrlab.nordic.prices.areas import USER_SOURCE
 from fcrlab.nordic.prices.series import (
+    BALANCING,
     FCR_PRODUCT_NAMES,
     FRR_PRODUCT_NAMES,
+    IMBALANCE,
     SPOT,
     price_column,
     volume_column,
@@ -17,6 +21,8 @@ from fcrlab.notes import Note
 # Usual prices in EUR for a MWh or a MW. The first is under any zone's cheapest month.
 _MIN_MEDIAN_EUR, _MAX_MEDIAN_EUR, _MAX_MEDIAN_EUR_WITHOUT_UNIT = 0.5, 1000, 250
 _PRICE_LIMITS_EUR = (-900, 9000)  # beyond the day-ahead floor and cap, and short of -999 and 9999
+_BALANCING_LIMITS_EUR = (-15_000, 15_000)
+_MIMERS_LAST_DAY = date(2025, 3, 4)  # of mFRR energy prices
 
 
 def without_false_zeros(
@@ -47,6 +53,36 @@ def without_false_zeros(
     return rows
 
 
+def without_unpublished(
+    steps: pl.DataFrame, source: str, label: str, notes: list[Note]
+) -> pl.DataFrame:
+    """Balancing prices without the steps that have none, or only the zeros that mean no data."""
+    names = [name for name in map(price_column, BALANCING.products) if name in steps]
+    priced = steps.filter(pl.any_horizontal(pl.col(names).is_not_null()))
+    day, is_zero = local_time().dt.date(), pl.all_horizontal(pl.col(names).fill_null(0) == 0)
+    is_false = (is_zero.all() & (pl.sum("minutes") >= 23 * 60)).over("area", day)
+    if source == "esett":
+        is_false |= is_zero & (pl.col("area").eq_missing("DK2"))
+    elif source == "mimer" or (
+        source == USER_SOURCE and len(names) == 2 and price_column(IMBALANCE) not in names
+    ):
+        is_false |= is_zero & (day > _MIMERS_LAST_DAY)
+    if len(zeros := priced.filter(is_false)):
+        finding = (
+            f"every price is 0 in {len(zeros):,} rows from "
+            f"{zeros.select(local_time().min())[0, 0]:%Y-%m-%d %H:%M}."
+        )
+        explanation = "That is how publishers write that they have no data, so it is left out."
+        notes.append(Note("unpublished-zeros", finding, label, explanation=explanation))
+    kept = priced.filter(~is_false)
+    end = pl.col("timestamp") + pl.duration(minutes="minutes")
+    span_minutes = (end.max() - pl.min("timestamp")).dt.total_minutes()
+    if gaps := kept.group_by("area").agg(gap=span_minutes - pl.sum("minutes"))["gap"].sum():
+        finding = f"{int(gaps) // 15:,} quarter hours between its first and last have no price."
+        notes.append(Note("balancing-gaps", finding, label))
+    return kept
+
+
 def zero_price_notes(steps: pl.DataFrame, label: str) -> list[Note]:
     """A note if day-ahead prices are zero for a whole day, or just in autumn's repeated hour.
 
@@ -72,9 +108,10 @@ def zero_price_notes(steps: pl.DataFrame, label: str) -> list[Note]:
     ]
 
 
-def outlier_notes(prices: pl.Series, column: str) -> list[Note]:
+def outlier_notes(prices: pl.Series, product: str, column: str) -> list[Note]:
     """A note if some prices lie beyond the markets' limits, as a placeholder like -9999 does."""
-    odd = prices.filter(~prices.is_between(*_PRICE_LIMITS_EUR))
+    limits = _BALANCING_LIMITS_EUR if product in BALANCING.products else _PRICE_LIMITS_EUR
+    odd = prices.filter(~prices.is_between(*limits))
     if odd.is_empty() or len(odd) > prices.count() / 2:  # then it is the unit
         return []
     return [

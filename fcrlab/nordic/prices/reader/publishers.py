@@ -1,6 +1,8 @@
 """Whose file a table is. It becomes the `source` of its prices, which is part of scenario ids."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from fcrlab.nordic.prices.areas import NORWAY, USER_SOURCE
 from fcrlab.reading.layout import normalise_header
@@ -16,12 +18,14 @@ FINGRID_DATASETS = {
     "mfrr_up": (329, 327),
     "mfrr_down": (330, 328),
 }
+FINGRID_BALANCING_DATASETS = {"imbalance": 319, "regulating_up": 244, "regulating_down": 106}
 # Headers that a publisher's files have, however they were saved. The first match counts.
 _HEADER_SIGNATURES = (
     ("statnett", "timelocal|localtime|time|timestamp", "area", "fcrnpriceeurmwh?"),
     ("mimer", "datum", "fcrnpriseurmw"),
     ("mimer", "totalfcrd(upp?|ned|down)|(se[1-4]|dk2)fcrn", "fcrnpri(s|ce)eurmw"),
-    ("mimer", "elområde", "[am]frr.*priseurmw"),
+    ("mimer", "elområde", "[am]frr.*(priseurmwh?|volymsamw)"),
+    ("esett", "imblsalesprice.*"),
     ("fingrid", "datasetid"),
     ("energinet", "(hour|time)dk"),
     ("energinet", "(hour|time)utc", "pricearea"),
@@ -30,7 +34,12 @@ _HEADER_SIGNATURES = (
     ("elprisetjustnu", "timestart", "sekperkwh", "exr"),
     ("hvakosterstrommen", "timestart", "nokperkwh", "exr"),
 )
-DAY_AHEAD_ONLY_SOURCES = ("nordpool", "elprisetjustnu", "hvakosterstrommen")
+DAY_AHEAD_ONLY_SOURCES = ("elprisetjustnu", "hvakosterstrommen")
+# How the names of Fingrid's datasets begin, in its three languages.
+_FINGRID_NAMES = re.compile(
+    r"(automatic)?frequency(containment|restoration)|balancingcapacity|taajuus|automaat|säätö|tase"
+    r"|(ylös|alas)säätö|frekvens|automatisk|regler|(up|down)regulati..priceinthe"
+)
 
 
 def detect_source(table: Table, zones: set[str]) -> str:
@@ -46,3 +55,33 @@ def detect_source(table: Table, zones: set[str]) -> str:
         if matches and (source != "statnett" or (zones and zones <= {*NORWAY})):
             return source
     return USER_SOURCE
+
+
+def is_from_fingrids_portal(table: Table) -> bool:
+    """Whether a table heads its values with the names of Fingrid's datasets, as its portal does."""
+    cells = [normalise_header(cell) for cell in table.cells]
+    has_start = any(cell.startswith(("starttime", "alkuaika", "starttid")) for cell in cells)
+    return has_start and any(map(_FINGRID_NAMES.match, cells))
+
+
+def nord_pool_records(reply: Mapping[str, Any]) -> list[dict[str, Any]] | None:
+    """A row for each zone and interval in a reply of Nord Pool's, or None if it is not one."""
+    entries = reply.get("multiAreaEntries", reply.get("multiIndexEntries"))
+    if not isinstance(entries, list) or not all(
+        isinstance(entry, dict) and isinstance(entry.get("entryPerArea"), dict) for entry in entries
+    ):
+        return None
+    labels = {"product": reply.get("market"), "currency": reply.get("currency")}
+    rows = [
+        {
+            "deliveryStartUTC": entry.get("deliveryStart"),
+            "deliveryEndUTC": entry.get("deliveryEnd"),
+            "area": area,
+            "price per MWh": price,
+        }
+        | labels
+        for entry in entries
+        for area, price in entry["entryPerArea"].items()
+    ]
+    # Its replies on volumes and flows have the same shape, and no currency.
+    return rows if labels["currency"] else None

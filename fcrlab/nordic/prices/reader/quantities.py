@@ -6,13 +6,15 @@ from typing import NamedTuple
 import polars as pl
 
 from fcrlab.errors import InputError
+from fcrlab.nordic.prices.areas import USER_SOURCE
 from fcrlab.nordic.prices.reader import labels, plausibility
 from fcrlab.nordic.prices.reader.columns import LAYOUT
-from fcrlab.nordic.prices.reader.publishers import DAY_AHEAD_ONLY_SOURCES
+from fcrlab.nordic.prices.reader.markets import OtherMarketError, PriceColumnContext
+from fcrlab.nordic.prices.reader.publishers import is_from_fingrids_portal
 from fcrlab.nordic.prices.reader.statements import Statement, TableContext
-from fcrlab.nordic.prices.reader.wording import OTHER_MARKET, Meaning, parse_label
-from fcrlab.nordic.prices.series import SPOT, price_column, volume_column
-from fcrlab.notes import Note
+from fcrlab.nordic.prices.reader.wording import Meaning, parse_header
+from fcrlab.nordic.prices.series import BALANCING, ENERGY_PRICE_COLUMNS, price_column, volume_column
+from fcrlab.notes import Level, Note
 from fcrlab.reading.limits import UnrelatedFileError
 from fcrlab.reading.numbers import parse_numbers
 from fcrlab.reading.table import Table
@@ -48,6 +50,7 @@ class ValueColumn(NamedTuple):
         meaning = self.header.meaning
         return (
             not self.is_foreign,
+            "copy" not in meaning.mark,
             bool(meaning.market),
             bool(meaning.currency),
             not self.name.startswith("bare"),
@@ -65,35 +68,47 @@ def identify_columns(
     is_volumes = any("volume" in statement.meaning.role for statement in stated)
     found: dict[tuple[str, str | None], list[ValueColumn]] = {}
     unread = [name for name in table.headers if name.startswith("unread ")]
-    faults = []
+    faults: list[UnrelatedFileError] = []
+    units = [statement for _, statements in labels.split_by_unit(table) for statement in statements]
     for name in sorted(names, key=lambda name: name.startswith("volume ")):
-        meaning = parse_label(table.headers[name]) or Meaning()
+        meaning = parse_header(table.headers[name]) or Meaning()
         header = Statement("its header", meaning)
+        title = f"{table.label}, column {table.headers[name]!r}"
         is_price = not (is_volumes or name.startswith("volume "))
-        if name == "volume total":  # Mimer's name for that of FCR-N
+        priced = {best.product for best, *_ in found.values() if best.is_price}
+        if (
+            name.startswith("bare ")
+            and context.is_of_quantities
+            and not (meaning.market or stated or units)
+        ):
+            faults.append(UnrelatedFileError(f"{title} holds volumes, by its title or name."))
+            continue
+        if is_price:
+            price = PriceColumnContext(title, [header, *stated], units, context)
+            try:
+                products, where = price.products(source, notes)
+            except OtherMarketError as error:
+                unread.append(name)
+                faults.append(error)
+                continue
+        elif name == "volume total":  # Mimer's name for that of FCR-N
             products = {"fcr_n"} if source == "mimer" else set()
         else:
-            products, where = context.products(header, *stated)
-        priced = {best.product for best, *_ in found.values() if best.is_price}
-        if not products and source in DAY_AHEAD_ONLY_SOURCES:
-            products = {SPOT}
-        elif not products and is_price and _is_for_energy(context, header, table):
-            products = {SPOT}
-            finding = f"{table.label} names no market, and is taken as day-ahead prices."
-            notes.append(Note("market-assumed", finding, table.label))
-        elif not products and not is_price and len(priced) == 1 and name != "volume total":
-            products = priced
+            products = context.products(header, *stated) or (priced if len(priced) == 1 else set())
+            # Beside prices of energy, a reserve's MW are those activated, and not those bought.
+            if priced & {*BALANCING.products} and not products <= priced:
+                continue
         if products == {"fcr_d_up", "fcr_d_down"}:
             products = {"fcr_d_up"}
             if source != "statnett":
                 finding = "FCR-D with no direction is taken as the upward one."
                 notes.append(Note("direction-assumed", finding, table.label))
-        if len(products) != 1 or OTHER_MARKET in products or len(meaning.zone) > 1:
+        if len(products) != 1 or len(meaning.zone) > 1:
             if is_price or meaning.market:
                 unread.append(name)
             if is_price:
-                faults.append(_describe_unknown_product(table, name, products, where))
-        elif is_price or products != {SPOT}:
+                faults.append(_unknown_product_error(title, products, where))
+        elif is_price or products.isdisjoint(ENERGY_PRICE_COLUMNS):
             value_column = ValueColumn(
                 name, min(products), is_price, min(meaning.zone, default=None), header
             )
@@ -114,9 +129,14 @@ def identify_columns(
                 found[column, zones[0]] = [rival._replace(zone=zones[0]) for rival in rivals]
             else:
                 unread.append(rivals[0].name)
-    if not is_volumes and not any(rivals[0].is_price for rivals in found.values()):
+    priced = {best.product for best, *_ in found.values() if best.is_price}
+    if (
+        not priced
+        and not is_volumes
+        and (faults or not found or not is_from_fingrids_portal(table))
+    ):
         missing = f"{table.label} has no price column that can be read. {LAYOUT.suggest_fix(())}"
-        raise UnrelatedFileError(faults[0] if faults else missing)
+        raise faults[0] if faults else UnrelatedFileError(missing)
     ranked = [sorted(rivals, key=lambda one: one.rank, reverse=True) for rivals in found.values()]
     for best, *others in ranked:
         for other in others:
@@ -130,19 +150,25 @@ def identify_columns(
                 unread.append(other.name)
     if unread := [repr(table.headers[name]) for name in unread if table.text(name).count()]:
         finding = f"these columns are not read: {', '.join(unread)}."
-        notes.append(Note(UNREAD_COLUMNS_CODE, finding, table.label))
+        # A publisher's balancing files always have more prices than the three that are stored.
+        is_usual = source != USER_SOURCE and priced & {*BALANCING.products}
+        level = Level.INFO if is_usual else Level.WARNING
+        notes.append(Note(UNREAD_COLUMNS_CODE, finding, table.label, level))
     return ranked
 
 
 def read_values(
     table: Table,
+    source: str,
     found: list[list[ValueColumn]],
     stated: list[Statement],
     context: TableContext,
     notes: list[Note],
 ) -> dict[ValueColumn, pl.Series]:
     """The numbers in the best columns: prices in EUR/MWh or EUR/MW, and volumes in MW."""
-    cells = parse_numbers(table, *(best.name for best, *_ in found), nan_is_missing=True)
+    names = [best.name for best, *_ in found]
+    is_ungrouped = source in ("mimer", "energinet")
+    cells = parse_numbers(table, *names, nan_is_missing=True, is_ungrouped=is_ungrouped)
     units = labels.split_by_unit(table)
     values, foreign = {}, []
     for best, *others in found:
@@ -168,7 +194,8 @@ def read_values(
         )
         factors = pl.repeat(1.0, len(column), eager=True)
         title = f"{table.label}, column {table.headers[best.name]!r}"
-        unit_is_assumed, standard_unit = False, "EUR/MWh" if best.product == SPOT else "EUR/MW"
+        unit_is_assumed = False
+        standard_unit = "EUR/MWh" if best.product in ENERGY_PRICE_COLUMNS else "EUR/MW"
         for part, row_statements in units:
             if has_own_unit:
                 row_statements = [
@@ -182,14 +209,15 @@ def read_values(
             )
             rows = table.frame["line"].is_in(part.frame["line"].implode())
             factors = factors.set(rows, unit.conversion_factor(best.product, is_capacity, title))
-            if not unit.currency and not unit.in_cents and column.filter(rows).count():
+            is_stated = unit.currency or unit.in_cents or source == "esett"  # all in EUR
+            if not is_stated and column.filter(rows).count():
                 unit_is_assumed = True
                 taken = f"EUR/{min(unit.per)}" if unit.per else standard_unit
                 lacking = "currency" if unit.per else "unit"
                 finding = f"{title} states no {lacking}, and is taken as {taken}."
                 notes.append(Note("unit-assumed", finding, title))
         values[best] = column if (factors == 1).all() else (column * factors).round(9)
-        notes += plausibility.outlier_notes(values[best], title)
+        notes += plausibility.outlier_notes(values[best], best.product, title)
         notes += plausibility.price_level_notes(
             values[best], title, standard_unit, unit_is_assumed=unit_is_assumed
         )
@@ -205,20 +233,9 @@ def read_values(
     return values
 
 
-def _is_for_energy(context: TableContext, header: Statement, table: Table) -> bool:
-    if header.meaning.direction:
-        return False
-    units = [statement for _, statements in labels.split_by_unit(table) for statement in statements]
-    per, _ = context.first_stated("per", header, *units)
-    return bool((per or (parse_label(context.hints.unit) or Meaning()).per) & {"MWh", "kWh"})
-
-
-def _describe_unknown_product(table: Table, name: str, products: set[str], where: str) -> str:
-    start = f"{table.label}, column {table.headers[name]!r}"
-    if OTHER_MARKET in products:
-        return f"{start} is not of reserve capacity or day-ahead energy, by {where}."
+def _unknown_product_error(title: str, products: set[str], where: str) -> UnrelatedFileError:
     could_be = f" It could be {' or '.join(sorted(products))}, by {where}." if products else ""
-    return (
-        f"{start} does not say which product it prices.{could_be} Name it so, such as "
+    return UnrelatedFileError(
+        f"{title} does not say which product it prices.{could_be} Name it so, such as "
         "fcr_n_price_eur_mw or day_ahead_price_eur_mwh, or use `fcrlab ingest --product`."
     )

@@ -1,6 +1,8 @@
 """Product, zone and unit are part of a price. Find them wherever a file states them."""
 
+import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -9,18 +11,28 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.nordic.prices.areas import COUNTRIES
 from fcrlab.nordic.prices.reader.wording import (
-    OTHER_MARKET,
+    OTHER_MARKETS,
+    REGULATING,
     RESERVE_STEMS,
     Meaning,
+    auctions_named,
     parse_free_text,
     parse_label,
     parse_zone,
 )
-from fcrlab.nordic.prices.series import FAMILY_OF, FRR_PRODUCT_NAMES, SPOT
+from fcrlab.nordic.prices.series import (
+    ENERGY_PRICE_COLUMNS,
+    FAMILY_OF,
+    FRR_PRODUCT_NAMES,
+    IMBALANCE,
+)
 from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.naming import option_name
+from fcrlab.reading.layout import normalise_header
 from fcrlab.reading.table import Table
+
+_QUANTITIES = re.compile(r"(?i)volum|volym|capacities|consumption|production|flow|turnover")
 
 
 class FileHints(NamedTuple):
@@ -50,15 +62,23 @@ class TableContext:
     The `statements` that count most come first. `hints_used` collects the hints that were needed.
     """
 
+    label: str
     statements: list[Statement]
     hints: FileHints
     hints_used: set[str] = field(default_factory=set)
+    auctions: Sequence[tuple[str, str]] = ()  # each single auction that is named, and where
+    activation_column: str = ""  # one that shows that the table is about activated energy
+    has_price_types: bool = False  # as ENTSO-E's prices of activated energy have
+    is_of_quantities: bool = False  # a title or a name speaks of those, and none of prices
 
     @classmethod
     def from_table(
-        cls, table: Table, names: list[str], hints: FileHints, hints_used: set[str]
+        cls, table: Table, places: Sequence[str], hints: FileHints, hints_used: set[str]
     ) -> "TableContext":
-        """Collect what a table's header, titles and sheet name state, and its file's `names`."""
+        """Collect what a table's header, titles and names state.
+
+        `places` has its file's path, and then the path of each archive that it lies in.
+        """
         # ENTSO-E's older export names the zone in a last header, over no cells.
         remarks = [cell for cell in table.cells if cell.strip() not in table.headers.values()]
         remarks = [
@@ -70,9 +90,31 @@ class TableContext:
         header = parse_free_text("\n".join(remarks))
         header = replace(header, zone=header.zone | {zone for zone in zones if zone})
         texts = [("its title", "\n".join(table.titles)), ("its sheet's name", table.sheet)]
-        texts += [("its name", name) for name in names]
         statements = [Statement(where, parse_free_text(text)) for where, text in texts]
-        return cls([Statement("its header", header), *statements], hints, hints_used)
+        for place in places:
+            *folders, name = place.split("/")
+            texts.append(("its name", name))
+            statements.append(Statement("its name", parse_free_text(name)))
+            statements += map(_folder_statement, folders[::-1])
+        columns = ((cell, parse_free_text(cell)) for cell in table.cells)
+        activation = (
+            f"its column {cell!r}"
+            for cell, meaning in columns
+            if "activation" in meaning.mark or IMBALANCE in meaning.market
+        )
+        auctions = [(name, where) for where, text in texts for name in auctions_named(text)]
+        names_prices = any("price" in meaning.role or meaning.currency for _, meaning in statements)
+        return cls(
+            table.label,
+            [Statement("its header", header), *statements],
+            hints,
+            hints_used,
+            auctions=() if "auction" in table.headers else auctions,
+            activation_column=next(activation, ""),
+            has_price_types={"reservetype", "pricetype"} <= {*map(normalise_header, table.cells)},
+            is_of_quantities=not names_prices
+            and any(_QUANTITIES.search(text) for _, text in texts),
+        )
 
     def first_stated(self, facet: str, *column_statements: Statement) -> tuple[frozenset[str], str]:
         """The first values that are stated for a facet, such as `zone`, and where they stand."""
@@ -87,22 +129,28 @@ class TableContext:
         zones, where = self.first_stated("zone")
         return {zone for zone in zones if not zones.intersection(COUNTRIES.get(zone, ()))}, where
 
-    def products(self, *column_statements: Statement) -> tuple[set[str], str]:
-        """The products that a column could be of, and where that is stated."""
+    def markets(self, *column_statements: Statement) -> tuple[frozenset[str], frozenset[str], str]:
+        """The markets and the directions that a column could be of, and where the former stand.
+
+        The user's hint chooses among them, or fills in for them, and never overrules them.
+        """
         hinted = parse_free_text(self.hints.product)
         markets, where = self.first_stated("market", *column_statements)
         directions, _ = self.first_stated("direction", *column_statements)
-        is_in_column = where in (statement.where for statement in column_statements)
-        if OTHER_MARKET in markets and not is_in_column and hinted.market:
-            markets = frozenset()
+        if markets.intersection(RESERVE_STEMS.values()):
+            markets -= {REGULATING}  # then it says what the reserve is paid for
         is_needed = len(markets) != 1 or (len(directions) != 1 and bool(hinted.direction))
-        if is_needed and hinted.market and (not markets or hinted.market <= markets):
+        is_open = not markets or (hinted.market <= markets and markets.isdisjoint(OTHER_MARKETS))
+        if is_needed and hinted.market and is_open:
             self.hints_used.add("product")
             markets = hinted.market
             directions = directions if len(directions) == 1 else hinted.direction
-        if OTHER_MARKET in markets:
-            return {OTHER_MARKET}, where
-        return Meaning(market=markets, direction=directions).products, where
+        return markets, directions, where
+
+    def products(self, *column_statements: Statement) -> set[str]:
+        """The products that a column could be of, by the names of their markets alone."""
+        markets, directions, _ = self.markets(*column_statements)
+        return Meaning(market=markets, direction=directions).products
 
     def unit(self, *column_statements: Statement) -> "PriceUnit":
         """The unit of a column's prices: by the column, else the table, else the user's hint."""
@@ -130,6 +178,20 @@ class TableContext:
         if (hinted.meaning.per or per, "cents" in hinted.meaning.mark) == (per, in_cents):
             self.hints_used.add("unit")
         return unit
+
+
+def _folder_statement(name: str) -> Statement:
+    """A folder that is named after a market only ever keeps a file from passing as day-ahead.
+
+    It can say no more, since a stored original is read again without it.
+    """
+    meaning = parse_label(re.sub(r"\d{4}", "", name)) or Meaning()
+    is_balancing = IMBALANCE in meaning.market or meaning.mark & {"activation", "balancing"}
+    if meaning.market == {"intraday"}:
+        return Statement("its folder's name", Meaning(market=meaning.market))
+    return Statement(
+        "its folder's name", Meaning.of([("mark", "not day-ahead")] if is_balancing else [])
+    )
 
 
 class PriceUnit(NamedTuple):
@@ -171,10 +233,14 @@ class PriceUnit(NamedTuple):
                 f"{column} is for each {min(self.per)}, so it is probably the price of activated "
                 "energy, and not of capacity. If it is for capacity, write EUR/MW in its header."
             )
-        if product == SPOT and self.per and not any(per.endswith("h") for per in self.per):
+        if (
+            product in ENERGY_PRICE_COLUMNS
+            and self.per
+            and not any(per.endswith("h") for per in self.per)
+        ):
             raise InputError(
                 f"{column} is for each {min(self.per)}, by {self.per_at}, so it is a reserve "
-                "price, and not a day-ahead one. If it is for energy, write EUR/MWh in its header."
+                "price, and not one of energy. If it is for energy, write EUR/MWh in its header."
             )
         # Cents are only ever quoted for each kWh.
         is_kilo = any(per[0] == "k" for per in self.per) or (self.in_cents and not self.per)

@@ -7,13 +7,14 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.clock import local_time
-from fcrlab.nordic.prices.areas import AREAS, COUNTRIES, ONE_FCR_MARKET
-from fcrlab.nordic.prices.reader import intervals, labels, plausibility
+from fcrlab.nordic.prices.areas import AREAS, COUNTRIES, ONE_FCR_MARKET, SWEDEN
+from fcrlab.nordic.prices.reader import auctions, intervals, labels, plausibility
 from fcrlab.nordic.prices.reader.clocks import choose_timezone
-from fcrlab.nordic.prices.reader.publishers import detect_source
+from fcrlab.nordic.prices.reader.markets import OtherMarketError
+from fcrlab.nordic.prices.reader.publishers import detect_source, is_from_fingrids_portal
 from fcrlab.nordic.prices.reader.quantities import ValueColumn, identify_columns, read_values
 from fcrlab.nordic.prices.reader.statements import TableContext
-from fcrlab.nordic.prices.series import DAY_AHEAD, FAMILY_OF, FCR, KEY, PriceFamily
+from fcrlab.nordic.prices.series import BALANCING, DAY_AHEAD, FAMILY_OF, FCR, KEY, PriceFamily
 from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.reading.table import Table
@@ -37,13 +38,22 @@ def read_price_table(table: Table, context: TableContext, notes: list[Note]) -> 
                 explanation="Ask its publisher for all of them, or for each page.",
             )
         )
-    table = labels.keep_main_auction(labels.with_zones(table, notes))
+    table = auctions.keep_main_auction(labels.with_zones(table, notes))
     source = detect_source(table, set(table.frame["area"].drop_nulls().unique()))
     parts: list[pl.DataFrame] = []
-    for rows, statements in labels.split_by_product(table, notes):
-        found = identify_columns(rows, source, statements, context, notes)
-        values = read_values(rows, found, statements, context, notes)
+    left_out: list[OtherMarketError] = []
+    for rows, statements in labels.split_by_product(table):
+        try:
+            found = identify_columns(rows, source, statements, context, notes)
+        except OtherMarketError as error:
+            left_out.append(error)
+            continue
+        values = read_values(rows, source, found, statements, context, notes)
         parts += _build_parts(rows, source, values, context, notes)
+    if left_out and not parts:
+        raise left_out[0]
+    for reason in left_out:
+        notes.append(Note("other-market-left-out", f"Rows are left out: {reason}", table.label))
     if not parts:
         raise InputError(f"{table.label} has no price that can be used. {' '.join(notes)}".strip())
     return parts
@@ -78,48 +88,67 @@ def _build_parts(
         renamed = replace(
             table, headers={column.column: table.headers[column.name] for column in found}
         )
-        rows = renamed.where(is_kept).without_repeats(
-            rows.with_columns(local_time()), ["area", "timestamp"], names
-        )
+        key = ["area", "timestamp"]
+        if has_auctions := "auction" in table.frame:
+            rows = rows.with_columns(table.text("auction").filter(is_kept))
+            key.append("auction")
+        rows = renamed.where(is_kept).without_repeats(rows.with_columns(local_time()), key, names)
         rows = rows.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC"))
-        rows = plausibility.without_false_zeros(rows, source, table.label, notes)
-        rows = intervals.expand_to_steps(rows, table.label, notes, is_spot=family == DAY_AHEAD)
-        hours = intervals.hourly_means(rows, names)
-        if partial := hours["is_partial"].sum():
-            finding = f"{partial:,} hours lack a quarter's price, and take the mean of the rest."
-            notes.append(Note("missing-quarters", finding, table.label))
-        if family == DAY_AHEAD:
-            rows = rows.drop_nulls(names)
-            notes += plausibility.zero_price_notes(rows, table.label)
-        else:
-            rows = hours.drop("is_partial")
+        if has_auctions:
+            is_by_zone = not any("total" in column.header.meaning.mark for column in found)
+            rows = auctions.mean_by_volume(rows, family, table.label, notes, is_by_zone=is_by_zone)
+        rows = _in_stored_steps(rows, family, source, table.label, notes)
         if family == FCR and source in ("statnett", "mimer"):  # their files speak for all of FCR
             rows = rows.with_columns(
                 pl.lit(None, pl.Float64).alias(name) for name in FCR.columns if name not in rows
             )
         try:
-            rows = _assign_zones(rows, table.label, source, family, context, notes)
+            rows = _assign_zones(rows, table, source, family, context, notes)
         except _OtherZoneError as error:
             elsewhere.append(error)
             if len(elsewhere) == len(groups):
                 raise
             notes.append(Note("zone-left-out", f"the prices for {zone} are left out.", table.label))
             continue
+        if family == BALANCING:
+            rows = plausibility.without_unpublished(rows, source, table.label, notes)
         yield rows.with_columns(source=pl.lit(source), year=local_time().dt.year()).select(
             *KEY, pl.exclude(KEY)
         )
 
 
+def _in_stored_steps(
+    rows: pl.DataFrame, family: PriceFamily, source: str, label: str, notes: list[Note]
+) -> pl.DataFrame:
+    """Energy prices in the market's steps, and reserve prices by the hour."""
+    if family == BALANCING:
+        return intervals.expand_to_steps(
+            intervals.with_step_ends(rows), label, notes, is_spot=False
+        )
+    names = rows.drop("area", "timestamp", "end").columns
+    rows = plausibility.without_false_zeros(rows, source, label, notes)
+    rows = intervals.expand_to_steps(rows, label, notes, is_spot=family == DAY_AHEAD)
+    hours = intervals.hourly_means(rows, names)
+    if partial := hours["is_partial"].sum():
+        finding = f"{partial:,} hours lack a quarter's price, and take the mean of the rest."
+        notes.append(Note("missing-quarters", finding, label))
+    if family != DAY_AHEAD:
+        return hours.drop("is_partial")
+    rows = rows.drop_nulls(names)
+    notes += plausibility.zero_price_notes(rows, label)
+    return rows
+
+
 def _assign_zones(
     rows: pl.DataFrame,
-    label: str,
+    table: Table,
     source: str,
     family: PriceFamily,
     context: TableContext,
     notes: list[Note],
 ) -> pl.DataFrame:
     """The rows, for each zone that they price. A file for one zone never prices another."""
-    around, where = context.zones()
+    label, (around, where) = table.label, context.zones()
     if rows["area"].count():
         stated = rows["area"].unique(maintain_order=True).to_list()
         if around and not any(_zones_of(one) & _zones_of(two) for one in around for two in stated):
@@ -131,7 +160,9 @@ def _assign_zones(
         targets = {zone: _target_zones(zone, label, family, context, notes) for zone in stated}
     elif family == FCR and source in ("mimer", "energinet"):
         targets = {None: list(ONE_FCR_MARKET) if source == "mimer" else ["DK2"]}
-    elif source == "fingrid":
+    elif source == "mimer" and not around and not context.hints.areas:
+        targets = {None: list(SWEDEN)}  # one price held in all of Sweden until May 2022
+    elif source == "fingrid" or (not around and is_from_fingrids_portal(table)):
         targets = {None: ["FI"]}
     else:
         _check_one_market(around, family, f"{label} has one price, and {where} names")

@@ -6,18 +6,23 @@ from dataclasses import dataclass, fields
 from functools import lru_cache
 
 from fcrlab.nordic.prices.areas import AREAS
-from fcrlab.nordic.prices.series import FAMILY_OF, SPOT
+from fcrlab.nordic.prices.series import FAMILY_OF, IMBALANCE, SPOT
 from fcrlab.nordic.products import PRODUCTS
 from fcrlab.reading.layout import normalise_header
 
-OTHER_MARKET = "another market"
+REGULATING = "regulating"  # the market of activated mFRR energy
 _NONE: frozenset[str] = frozenset()
 # Each product's name without its direction, such as fcr_d or afrr, which is how files name it.
 RESERVE_STEMS = {
     product.name: product.name.removesuffix(f"_{product.direction}") for product in PRODUCTS
 }
 _RESERVE_WORDS = {stem: normalise_header(stem) for stem in RESERVE_STEMS.values()}
-_OTHER_MARKET_WORDS = "intraday imbalance activation activated regulating balancing ffr"
+# Markets whose files look like ours, and whose prices are not stored, with their names.
+OTHER_MARKETS = {
+    word: title
+    for word, title in {"intraday": "intraday", "ffr": "FFR"}.items()
+    if word not in _RESERVE_WORDS.values()
+}
 
 
 @dataclass(frozen=True)
@@ -59,15 +64,15 @@ class Meaning:
 
 _WORDS = {
     "role": {
-        "price": "price prices pris priser priset hinta preis",
+        "price": "price prices pris priser priset hinta hinnat preis",
         "value": "value values verdi värde",
-        "volume": "volume volumes volym volum quantity purchased procured määrä",
+        "volume": "volume volumes volym volum quantity purchased procured määrä määrät volymer",
         "stamp": "timestamp datetime mtu ts period periode interval start from fra "
-        "tidspunkt tidpunkt",
-        "time": "time tid hour timme aika tunti",
+        "tidspunkt tidpunkt alku",
+        "time": "time tid hour hours timme aika tunti",
         "date": "date dato datum day dag päivä pvm",
-        "end": "end ending to til till stop",
-        "area": "area zone bzn region område omrade omraade sone mapcode alue",
+        "end": "end ending to til till stop slut loppu lopetus",
+        "area": "area zone bzn region område omrade omraade sone mapcode alue mba",
         "country": "country land",
         "unit": "unit units enhet enhed yksikkö yksikko",
         "currency": "currency valuta valuutta",
@@ -76,15 +81,15 @@ _WORDS = {
         "timezone": "timezone tz tidszon tidssone tidszone aikavyöhyke",
         "minute": "minute minut minutt",
         "dataset": "datasetid",
-        "auction": "auctiontype",
+        "auction": "auctiontype auctionround",
         "sequence": "sequence",
     },
     "market": {
         **_RESERVE_WORDS,
         SPOT: "dayahead spot da",
-        OTHER_MARKET: " ".join(
-            word for word in _OTHER_MARKET_WORDS.split() if word not in _RESERVE_WORDS.values()
-        ),
+        IMBALANCE: "imbalance",
+        REGULATING: "regulating",
+        **{word: word for word in OTHER_MARKETS},
     },
     "direction": {
         "up": "up upp opp op uppåt ylös ylos upward upwards",
@@ -114,10 +119,16 @@ _WORDS = {
     },
     "mark": {
         "cents": "cent cents ct snt ckwh",
-        "capacity": "capacity cap cm",
+        "capacity": "capacity cap cm kapasiteetti kapacitet kapacitets",
+        "activation": "activation eam",
+        "balancing": "balancing regulating",
+        "energy": "energy energia",
+        "copy": "ditto",  # of a column that should only repeat another
         "total": "total",
-        "": "per in i of el electricity elec strøm power energy market clearing marginal hourly "
-        "regulation reserve reserves nordic nordpool delivery bidding name code europe",
+        "": "per in i of el electricity elec strøm power market clearing marginal hourly "
+        "regulation reserve reserves nordic nordpool delivery bidding name code europe the "
+        "säätö hankinta markkina markkinat markkinoilla markkinoilta "
+        "reglering marknad marknaden marknads upphandlad upphandlade på",
     },
 }
 _TAGS: dict[str, list[tuple[str, str]]] = {}
@@ -148,8 +159,82 @@ _SPELLINGS = [
         r"frequency containment reserves? (for|-) disturbances?": "fcrd",
         r"automatic frequency restoration reserves?": "afrr",
         r"manual frequency restoration reserves?": "mfrr",
+        # Fingrid's datasets, in Finnish and Swedish
+        r"(taajuusohjattu )?käyttöreservi": "fcrn",
+        r"(taajuusohjattu )?häiriöreservi": "fcrd",
+        r"frekvens(styrd normaldrifts?reserv|hållningsreserv för normaldrift)(en)?": "fcrn",
+        r"frekvens(styrd (drift)?störningsreserv(en)?|hållningsreserv för störning(ar)?)": "fcrd",
+        r"automaattinen taajuuden ?(hallinta|palautus)reservi": "afrr",
+        r"automatisk frekvens(återställnings|reglerings|hållnings)reserv": "afrr",
+        r"manuaalinen taajuuden ?palautusreservi|manuell frekvensåterställningsreserv": "mfrr",
+        r"säätökapasiteetti|reglerkapacitets?": "mfrr capacity",
+        r"säätösähkö|reglerkrafts?": "regulating",
+        r"(tunti|tim)(?=markkin|marknad)": "hourly",
+        r", (capacity|kapasiteetti|kapacitet),(?= *\w+$)": "volume",
+        # These tell one market from another, so they count inside any word.
+        r"intra[\W_]?da[gy]|päivänsisäi[a-zä]+|elbas|xbid": "intraday",
+        r"(?<![^\W_])(continuous|sidc|ida[\W_]?[123]?|id[123])(?![^\W_])": "intraday",
+        r"imbl[\W_]*purchase": "imbalance ditto",
+        r"imbl[\W_]*sales|imbalance|ubalan[sc]e|obalans|tase(poikkeama|sähkö)n?": "imbalance",
+        r"activat(ion|ed)|aktiver(ings?|ade?|et|t)|aktivoi(tu|nti)": "activation",
+        r"balancing|balance(?=[\W_]*market)": "balancing",
+        r"regulating|(?:(?<=up)|(?<=down))[\W_]*reg(?=[\W_]*price)": "regulating",
+        r"marketextra": "market",  # which auction it is, `auctions_named` tells
+        # Energinet's and Mimer's names for scheduled activation
+        r"(?<=mfrr)_?(sa|marginal_?price)(?=_?(up|down)_?(eur|dkk)$)|(?<=volym )sa\b": "activation",
     }.items()
 ]
+
+
+# Nord Pool's older files name Norway's zones after towns. Molde has Trondheim's price.
+_TOWNS = {
+    "oslo": "NO1",
+    "krsand": "NO2",
+    "kristiansand": "NO2",
+    "trheim": "NO3",
+    "trondheim": "NO3",
+    "molde": "NO3 ditto",
+    "tromsø": "NO4",
+    "tromso": "NO4",
+    "bergen": "NO5",
+}
+# The zones' Energy Identification Codes (EIC)
+_ZONE_OF_EIC = {
+    "10YNO-1--------2": "NO1",
+    "10YNO-2--------T": "NO2",
+    "10YNO-3--------J": "NO3",
+    "10YNO-4--------9": "NO4",
+    "10Y1001A1001A48H": "NO5",
+    "10Y1001A1001A44P": "SE1",
+    "10Y1001A1001A45N": "SE2",
+    "10Y1001A1001A46L": "SE3",
+    "10Y1001A1001A47J": "SE4",
+    "10YDK-1--------W": "DK1",
+    "10YDK-2--------M": "DK2",
+    "10YFI-1--------U": "FI",
+}
+_AUCTIONS = {
+    name: re.compile(pattern, re.IGNORECASE)
+    for name, pattern in {
+        "D-2": r"(?:(?<![^\W_])|(?<=reserves))d[-−–]?2(?![^\W_])",
+        "D-1": r"(?<![^\W_])d[-−–]?1(?![^\W_])",
+        "early": r"d-?1[\W_]*early|early[\W_]*auction",
+        "late": r"d-?1[\W_]*late|late[\W_]*auction",
+        "first": r"(first|första)[\W_]*au[ck]tion|(au[ck]tion|round)[ _-]?1(?!\d)",
+        "second": r"(second|andra)[\W_]*au[ck]tion|(au[ck]tion|round)[ _-]?2(?!\d)",
+        "extra": r"market[\W_]*extra(?![a-z])|extra[\W_]*auction",
+    }.items()
+}
+
+
+def auctions_named(text: str) -> list[str]:
+    """The single auctions of a reserve that a title or a name speaks of, such as `D-2`."""
+    return [name for name, pattern in _AUCTIONS.items() if pattern.search(text)]
+
+
+def parse_header(text: str) -> Meaning | None:
+    """As `parse_label`, for a column's header, where a town stands for its bidding zone."""
+    return parse_label(_TOWNS.get(normalise_header(text), text))
 
 
 def unknown_words(text: str) -> list[str]:
@@ -188,13 +273,16 @@ def parse_zone(cell: str) -> str | None:
     """
     text = re.sub(r"(?i)^(BZN|SCA|MBA)\W+", "", cell.strip())
     code = {"NO": "Norway", "SE": "Sweden", "DK": "Denmark"}.get(text.upper())
-    zones = (parse_label(code or text) or Meaning()).zone
+    zones = (parse_header(code or _ZONE_OF_EIC.get(text, text)) or Meaning()).zone
     if len(zones) == 1:
         return min(zones)
+    if re.fullmatch(r"\d\dY[A-Z\d-]{13}|NO2[\W_]?NSL|(NO[12]|DK1)A", text):  # or a cable's own zone
+        return text
     is_slip = re.match(r"(?i)(NO|SE|SN|DK|FI)[\W_]*\d|.\d", text)
     return text if re.match(r"[^\W\d_]{2}", text) and not is_slip else None
 
 
+@lru_cache(1024)
 def _normalise_spelling(text: str) -> str:
     for pattern, word in _SPELLINGS:
         text = pattern.sub(word, text)
