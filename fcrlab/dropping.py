@@ -1,21 +1,33 @@
 """Remove scenarios from a home, with all that rests on them."""
 
+import duckdb
 import polars as pl
 
 from fcrlab.catalog import ARTIFACT_TYPES
+from fcrlab.errors import InputError
 from fcrlab.investment.stored import INVESTMENTS
 from fcrlab.nordic.study.queries import select_scenarios
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
-from fcrlab.nordic.study.stored import plans
+from fcrlab.nordic.study.stored.plans import PLANS
 from fcrlab.nordic.study.stored.scenarios import SCENARIOS
 from fcrlab.notes import Note
 from fcrlab.store import loading
 from fcrlab.store.artifact_types import ArtifactType
-from fcrlab.store.artifacts import ArtifactIndex, drop_entries
+from fcrlab.store.artifacts import drop_entries
 from fcrlab.store.derived import stale_entries
 from fcrlab.store.home import Home
-from fcrlab.store.migration import with_defaults
 from fcrlab.store.querying import check_has_results, read_connection
+
+_PLAN_COLUMNS = (
+    "plan_id",
+    "source",
+    "area",
+    "year",
+    "strategy",
+    "markets",
+    "power_mw",
+    "energy_mwh",
+)
 
 
 def find_entries_to_drop(
@@ -30,12 +42,24 @@ def find_entries_to_drop(
         found = {
             kind: stale_entries(connection, kind) for kind in ARTIFACT_TYPES if in_every_market
         }
-        rows = (
-            connection.sql("FROM scenarios").pl()
-            if in_every_market
-            else select_scenarios(connection, scenario_filter, notes)
-        )
+        plans = connection.sql("FROM plans ORDER BY ALL").pl()
+        used = connection.sql("SELECT scenario_id, plan_id FROM scenarios").pl()
+        unused = _select_plans(plans.join(used, "plan_id", "anti"), scenario_filter)
+        if in_every_market:
+            rows = connection.sql("FROM scenarios").pl()
+        else:
+            rows = _select_scenarios(connection, scenario_filter, unused, notes)
         found[SCENARIOS] = rows.filter("is_stale") if only_stale else rows
+        # A plan goes with its last scenario. One that has none, or is stale, goes by itself.
+        left = used.join(found[SCENARIOS], "scenario_id", "anti")
+        freed = plans.join(found[SCENARIOS], "plan_id", "semi").join(left, "plan_id", "anti")
+        alone = _select_plans(plans, scenario_filter).filter("is_stale") if only_stale else unused
+        found[PLANS] = (
+            pl.concat([freed, alone])
+            .unique("plan_id")
+            .select(_PLAN_COLUMNS)
+            .sort(_PLAN_COLUMNS[1:])
+        )
         found[INVESTMENTS] = connection.sql(
             "SELECT invest_id, label, appraised_at FROM investments WHERE (? AND is_stale) "
             "OR invest_id IN (SELECT invest_id FROM investment_scenarios "
@@ -43,6 +67,32 @@ def find_entries_to_drop(
             params=[in_every_market, found[SCENARIOS]["scenario_id"].to_list()],
         ).pl()
     return {kind: rows for kind, rows in found.items() if len(rows)}
+
+
+def _select_plans(plans: pl.DataFrame, scenario_filter: ScenarioFilter) -> pl.DataFrame:
+    """The plans that a filter allows. One that names scenarios allows none."""
+    rows = plans.with_columns(rules=pl.lit("nordic"), scenario_id=pl.lit(""))
+    chosen = (pl.col(name).is_in(values) for name, values in scenario_filter.given.items())
+    return rows.filter(True, *chosen).select(plans.columns)
+
+
+def _select_scenarios(
+    connection: duckdb.DuckDBPyConnection,
+    scenario_filter: ScenarioFilter,
+    unused_plans: pl.DataFrame,
+    notes: list[Note],
+) -> pl.DataFrame:
+    """As `select_scenarios`, but it allows values that only these plans have."""
+    try:
+        return select_scenarios(connection, scenario_filter, notes)
+    except InputError:
+        rows: pl.DataFrame = connection.sql("FROM scenarios ORDER BY ALL").pl()
+        planned = unused_plans.with_columns(rules=pl.lit("nordic"))
+        for name, values in scenario_filter.given.items():
+            if unused_plans.is_empty() or set(values) - {*rows[name], *planned[name]}:
+                raise
+            rows = rows.filter(pl.col(name).is_in(values))
+        return rows
 
 
 def drop_scenarios(
@@ -58,14 +108,5 @@ def drop_scenarios(
         # What rests on something goes before it, so that a kill leaves no orphan.
         for kind in reversed(ARTIFACT_TYPES):
             drop_entries(home, kind, dropped.get(kind, pl.DataFrame()))
-        if SCENARIOS in dropped:
-            remaining = with_defaults(
-                "scenarios", ArtifactIndex(home, SCENARIOS).rows(verify=False)
-            )
-            plans.drop_unused_plans(
-                home,
-                dropped[SCENARIOS],
-                remaining if len(remaining) else dropped[SCENARIOS].clear(),
-            )
         notes += loading.load(home, ARTIFACT_TYPES).all_notes
     return dropped

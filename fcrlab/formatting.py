@@ -6,6 +6,8 @@ SHARES = (
     *("recovery_share", "nem_share", "availability"),
     *("discount_rate", "price_trend", "end_of_life_capacity"),
 )
+# Python gives a byte that is not UTF-8, in a file's name or an argument, as a lone surrogate.
+_ESCAPED_BYTES = {0xDC00 + byte: byte for byte in range(0x80, 0x100)}
 _UNITS = {
     "_eur_per_mw_h": "EUR/MW/h",
     "_eur_per_mw_year": "EUR/MW a year",
@@ -85,6 +87,11 @@ def format_cell(header: str, value: object) -> str:
 def escape_unprintable(value: object) -> str:
     """A value as text, with control characters written as escapes so that a terminal shows them."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
+
+
+def readable_text(text: str) -> str:
+    """Text that UTF-8 can hold. Bytes of a name in an older encoding are taken as Latin-1."""
+    return text.translate(_ESCAPED_BYTES)
 
 
 def format_count(number: int, singular: str, plural: str = "") -> str:

@@ -13,12 +13,14 @@ from prefect import get_run_logger
 from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
 
+from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.errors import InputError
 from fcrlab.notes import Note, arrange_notes
 from fcrlab.options.model import Options, declared_options
 from fcrlab.progress import ProgressReporter, progress_reporter, report_progress_to
 from fcrlab.store.home import Home
 from fcrlab.store.loading import check_usable
+from fcrlab.store.recovery import complete_journals
 from fcrlab.tasks.common import load_database, record_run
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -99,6 +101,7 @@ def open_store(home: str | None) -> Iterator[Home]:
     store = replace(Home.at(home), purpose=purpose)
     check_usable(store)
     with report_progress_to(_LoggingReporter(progress_reporter())):
+        complete_journals(store, ARTIFACT_TYPES)
         yield store
 
 

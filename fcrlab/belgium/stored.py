@@ -34,11 +34,11 @@ from fcrlab.store.artifacts import (
     save_artifact,
 )
 from fcrlab.store.home import Home
-from fcrlab.store.originals import keep_original
+from fcrlab.store.originals import keep_original, read_again_note
 
-FILES = ArtifactType("belgium", ("file_hash",), ("belgium_files",))
 READER_VERSION = 2
 _BATCH_SIZE = 100
+_ORIGINALS_FOLDER = "raw/belgium"
 
 
 @dataclass(frozen=True)
@@ -172,17 +172,10 @@ def store_auction_files(files: Sequence[AuctionFile], home: Home) -> None:
     saved: list[AuctionFile] = []
     for file in latest_last:
         if file.content is not None:
-            keep_original(home.path / "raw" / "belgium", file.name, file.content)
+            keep_original(home.path / _ORIGINALS_FOLDER, file.name, file.content)
         elif file.file_hash not in overtaken and not any(map(file.overlaps, saved)):
             continue
-        tables = {"belgium_files": _describe_file(file), "auction_rows": file.rows}
-        inputs = {file.name: file.file_hash}
-        save_artifact(
-            home,
-            pack_artifact(
-                FILES, file.kind, tables, model_version=READER_VERSION, parameters={}, inputs=inputs
-            ),
-        )
+        save_artifact(home, _pack_file(file))
         saved.append(file)
 
 
@@ -238,22 +231,54 @@ def _describe_file(file: AuctionFile) -> pl.DataFrame:
     )
 
 
+def _pack_file(file: AuctionFile) -> PackedArtifact:
+    tables = {"belgium_files": _describe_file(file), "auction_rows": file.rows}
+    inputs = {file.name: file.file_hash}
+    return pack_artifact(
+        FILES, file.kind, tables, model_version=READER_VERSION, parameters={}, inputs=inputs
+    )
+
+
 def _read_stored_files(home: Home, notes: list[Note]) -> list[AuctionFile]:
-    files = []
-    for artifact in ArtifactIndex(home, FILES).in_force():
-        if artifact.is_whole:
-            files.append(_file_from_artifact(artifact))
+    index, files = ArtifactIndex(home, FILES), []
+    for file_hash, sequence in index.newest.sort("sequence").rows():
+        if index.is_drop(sequence):
+            continue
+        if file := _stored_file(index, file_hash):
+            files.append(file)
         else:
-            path = str(artifact.path("*"))
+            path = str(index.folder / f"*.{sequence}.*")
             notes.append(
                 Note(
                     "damaged-auction-file",
-                    f"{path} is damaged, and left out.",
-                    subject=path,
-                    explanation="Give its file again.",
+                    f"{path} is damaged or missing, and left out.",
+                    path,
+                    Level.CRITICAL,
+                    "Any older file that it corrected now counts. Give its file again.",
                 )
             )
     return files
+
+
+def _stored_file(index: ArtifactIndex, file_hash: str) -> AuctionFile | None:
+    """A stored file's rows from its parquet, or else from its original if that is unharmed."""
+    if artifact := index.find(file_hash):
+        return _file_from_artifact(artifact)
+    for path in (index.home.path / _ORIGINALS_FOLDER).glob(f"{file_hash}-*"):
+        with suppress(InputError, OSError):
+            if content_hash(path.read_bytes()) == file_hash:
+                [(_, (kind, rows))] = read_each_file([path], read_auction_file, [])
+                return AuctionFile(path.name.partition("-")[2], file_hash, kind, rows)
+    return None
+
+
+def _repair_files(index: ArtifactIndex) -> list[Note]:
+    notes = []
+    for file_hash, sequence in index.damaged_keys().items():
+        if file := _stored_file(index, file_hash):
+            save_artifact(index.home, _pack_file(file), in_place_of=sequence)
+            notes.append(read_again_note(file.name))
+    return notes
 
 
 @cached_read
@@ -298,10 +323,13 @@ def _file_from_artifact(artifact: Artifact) -> AuctionFile:
 
 def _list_stored_files(index: ArtifactIndex) -> pl.DataFrame:
     """Each stored file's row of `belgium_files`, and its `sequence`, oldest first."""
-    rows = index.rows(verify=False)
+    lost = (key for entry in index.lost.values() if not entry.is_drop for key in entry.keys)
+    read_again = filter(None, (_stored_file(index, file_hash) for file_hash in lost))
+    parts = [index.rows(verify=False), *map(_describe_file, read_again)]
+    rows = pl.concat(parts, how="diagonal_relaxed")
     if rows.is_empty():
         return rows
-    return rows.join(index.current, left_on="file_hash", right_on="key").sort("sequence")
+    return rows.join(index.newest, left_on="file_hash", right_on="key").sort("sequence")
 
 
 def _overlapping_pairs(older: pl.DataFrame, newer: pl.DataFrame) -> pl.DataFrame:
@@ -317,6 +345,10 @@ def _why_stale(_connection: object, indexes: Mapping[str, ArtifactIndex]) -> pl.
     """An asset's year rests on the files that gave its blocks, until a later file differs there."""
     files, assets = indexes[FILES.head], indexes["belgium_years"]
     heads, parts = _list_stored_files(files), []
+    described = set(heads["sequence"]) if len(heads) else set()
+    last_lost = max(
+        (number for number in files.lost.keys() - described if not files.is_drop(number)), default=0
+    )
 
     @cache
     def changed_years(used: frozenset[str]) -> set[int]:
@@ -326,10 +358,12 @@ def _why_stale(_connection: object, indexes: Mapping[str, ArtifactIndex]) -> pl.
             return set()
         then = heads.filter(is_used)["file_hash"]
         now = heads.filter(is_used | pl.col("file_hash").is_in(pairs["file_hash_right"].implode()))
-        found = (files.find(file_hash) for file_hash in now["file_hash"])
-        return years_that_differ(
-            [_file_from_artifact(stored) for stored in found if stored], set(then)
-        )
+        found = {file_hash: _stored_file(files, file_hash) for file_hash in now["file_hash"]}
+        # What cannot be read cannot be shown to agree.
+        unread = now.filter(pl.col("file_hash").is_in([key for key in found if not found[key]]))
+        spans = unread.select(pl.col("first_day", "last_day").dt.year()).rows()
+        doubtful = {year for first, last in spans for year in range(first, last + 1)}
+        return doubtful | years_that_differ(list(filter(None, found.values())), set(then))
 
     for artifact in assets.in_force() if len(heads) else ():
         years = changed_years(frozenset(artifact.about["inputs"].values()))
@@ -337,15 +371,22 @@ def _why_stale(_connection: object, indexes: Mapping[str, ArtifactIndex]) -> pl.
         why = (
             pl.when(pl.col("year").is_in(years))
             .then(pl.format("the auction files of {} have changed", "year"))
+            .when(pl.lit(last_lost > artifact.sequence))
+            .then(pl.lit("an auction file that was stored later is lost"))
             .otherwise(pl.lit("the model has changed" if is_old else None, pl.String))
         )
         current_ids = assets.current.filter(sequence=artifact.sequence).select(scenario_id="key")
         with suppress(OSError):  # a writer may have replaced it just now
             rows = artifact.read(columns=["scenario_id", "year"]).join(current_ids, "scenario_id")
             parts.append(rows.select("scenario_id", why_stale=why))
+    for lost in assets.lost.values():  # the database may still have their rows
+        if max(described, default=0) > lost.sequence:
+            why = pl.lit("its file is lost, and auction files have been stored since")
+            parts.append(pl.DataFrame({"scenario_id": lost.keys}).with_columns(why_stale=why))
     return pl.concat(parts) if parts else pl.DataFrame()
 
 
+FILES = ArtifactType("belgium", ("file_hash",), ("belgium_files",), repair=_repair_files)
 ASSETS = ArtifactType(
     "belgium",
     ("scenario_id",),

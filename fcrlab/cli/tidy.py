@@ -41,7 +41,7 @@ def drop(
     home_option: HomeOption,
     json: JsonFlag = False,
 ) -> None:
-    """Drops the scenarios that the flags select, as in `invest`. Prices and frequency stay."""
+    """Drops the scenarios and plans that the flags select. Prices and frequency stay."""
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.dropping import drop_scenarios, find_entries_to_drop
     from fcrlab.store.home import Home

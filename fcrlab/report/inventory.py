@@ -55,6 +55,14 @@ _SECTIONS = {
         FROM scenarios LEFT JOIN _stored ON kind = 'scenarios' AND key = scenario_id
         GROUP BY ALL ORDER BY ALL
     """,
+    "plans": f"""
+        SELECT source, area, year, strategy, markets, count(*) AS plans,
+            count(*) FILTER (plan_id NOT IN (SELECT plan_id FROM scenarios WHERE plan_id NOTNULL))
+                AS without_scenario,
+            count(*) FILTER (is_stale) AS stale, {_LAST_STORED_AT}
+        FROM plans LEFT JOIN _stored ON kind = 'plans' AND key = plan_id
+        GROUP BY ALL ORDER BY ALL
+    """,
     "appraisals": """
         SELECT invest_id, label, appraised_at, count(*) AS scenarios, i.is_stale, why_stale
         FROM investments i JOIN investment_scenarios USING (invest_id)
@@ -92,7 +100,7 @@ def query_store_contents(
 ) -> dict[str, pl.DataFrame]:
     """As `list_store_contents`, on a connection that is open already."""
     stored = pl.concat(
-        ArtifactIndex(home, kind).current.with_columns(kind=pl.lit(kind.head))
+        ArtifactIndex(home, kind).newest.with_columns(kind=pl.lit(kind.head))
         for kind in ARTIFACT_TYPES
     )
     stored_at = pl.from_epoch(pl.col("sequence") // 10**9).dt.replace_time_zone("UTC")

@@ -55,6 +55,8 @@ class ArtifactType(NamedTuple):
     hold other tables too, which are not loaded into DuckDB.
 
     `upgrades` has, for a format, the step that fills its new columns in rows from an older one.
+    `repair` is called before each load. It saves again what is lost or damaged and can be read from
+    the originals, and returns a note for each.
     """
 
     folder: str
@@ -64,6 +66,7 @@ class ArtifactType(NamedTuple):
     review: StalenessCheck | None = None
     upgrades: tuple[tuple[int, DeriveColumns], ...] = ()
     copy: CopiedRows | None = None
+    repair: Callable[["ArtifactIndex"], list[Note]] | None = None
 
     @property
     def head(self) -> str:

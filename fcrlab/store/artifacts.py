@@ -2,7 +2,8 @@
 
 An artifact is `<label>.<sequence>.<table>.parquet` for each of its tables. The head table's file is
 written last and holds the checksums of the others, so it is the commit. Files are never changed:
-a higher sequence takes over, key by key. One that holds only keys drops them.
+a higher sequence takes over, key by key. One that holds only keys drops them. The journal
+keeps it so when the newer artifact is lost.
 """
 
 import json
@@ -24,14 +25,23 @@ import pyarrow.parquet as pq
 
 from fcrlab.store.artifact_types import ArtifactType
 from fcrlab.store.home import FORMAT_VERSION, Home, refuse_newer_format, write_atomically
+from fcrlab.store.journal import Journal, JournalEntry
 from fcrlab.version import version
 
 _FILE_NAME = re.compile(r"(?P<stem>[\w-]+\.(?P<sequence>\d{19}))\.(?P<table>\w+)\.parquet")
+_NO_KEYS = pl.DataFrame(schema={"key": pl.String, "sequence": pl.Int64})
 _METADATA_KEY = b"fcrlab"
 _DROP_PARAMETERS = {"dropped": True}
 _ROWS_PER_GROUP = 245_760  # two of DuckDB's
 _SAVE_LOCK = threading.Lock()
-_DAMAGE_ERRORS = (OSError, pa.ArrowException, ValueError, KeyError, TypeError)
+_DAMAGE_ERRORS = (
+    OSError,
+    pa.ArrowException,
+    pl.exceptions.PolarsError,
+    ValueError,
+    KeyError,
+    TypeError,
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,7 @@ class PackedArtifact:
     kind: ArtifactType
     label: str
     files: Mapping[str, bytes]
+    keys: list[str]
 
 
 @dataclass(frozen=True)
@@ -107,27 +118,44 @@ def pack_artifact(
     files = {name: _encode(frame, metadata) for name, frame in tables.items() if name != kind.head}
     checksums = {name: zlib.crc32(content) for name, content in files.items()}
     files[kind.head] = _encode(tables[kind.head], metadata | {"checksums": checksums})
-    return PackedArtifact(kind, re.sub(r"[^\w-]", "-", label, flags=re.ASCII)[:80], files)
+    keys = tables[kind.head].select(key_expression(kind)).to_series().unique().to_list()
+    return PackedArtifact(kind, re.sub(r"[^\w-]", "-", label, flags=re.ASCII)[:80], files, keys)
 
 
-def save_artifact(home: Home, packed: PackedArtifact) -> Artifact:
-    """Write an artifact as the newest of its type. The caller holds the home's lock."""
-    folder = home.path / packed.kind.folder
+def save_artifact(
+    home: Home, packed: PackedArtifact, *, in_place_of: int | None = None
+) -> Artifact:
+    """Write an artifact as the newest of its type. The caller holds the home's lock.
+
+    One that is `in_place_of` a lost or damaged artifact takes that sequence, and so its rank.
+    """
+    kind = packed.kind
+    folder, journal = home.path / kind.folder, Journal(home, kind)
     with _SAVE_LOCK:
         # The clock may have been set back since the last one.
         sequences = (int(name["sequence"]) for name in _list_file_names(folder))
-        sequence = max(time.time_ns(), max(sequences, default=0) + 1)
+        latest = max(max(sequences, default=0), journal.last_sequence())
+        sequence = in_place_of or max(time.time_ns(), latest + 1)
         stem = f"{packed.label}.{sequence}"
-        for table in sorted(packed.files, key=lambda table: table == packed.kind.head):
+        for table in sorted(packed.files, key=lambda table: table == kind.head):
             write_atomically(folder / f"{stem}.{table}.parquet", packed.files[table])
-    metadata = _read_metadata(folder / f"{stem}.{packed.kind.head}.parquet")
-    return Artifact(packed.kind, folder, stem, sequence, metadata)
+        metadata = _read_metadata(folder / f"{stem}.{kind.head}.parquet")
+        artifact = Artifact(kind, folder, stem, sequence, metadata)
+        if not in_place_of:
+            journal.append(JournalEntry(sequence, artifact.is_drop, packed.keys))
+            home.changes.tables.add(kind.head)
+    return artifact
 
 
-def discard_artifact(artifact: Artifact) -> None:
-    """Delete an artifact that was saved under the same lock, and is not loaded yet."""
-    for table in (artifact.kind.head, *artifact.about["checksums"]):
-        artifact.path(table).unlink(missing_ok=True)
+def discard_artifacts(home: Home, artifacts: Sequence[Artifact]) -> None:
+    """Delete artifacts that were saved under the same lock, and are not loaded yet."""
+    for kind in {artifact.kind for artifact in artifacts}:
+        gone = {artifact.sequence for artifact in artifacts if artifact.kind == kind}
+        journal = Journal(home, kind)
+        journal.replace(entry for entry in journal.read() if entry.sequence not in gone)
+    for artifact in reversed(artifacts):
+        for table in (artifact.kind.head, *artifact.about["checksums"]):
+            artifact.path(table).unlink(missing_ok=True)
 
 
 def drop_entries(home: Home, kind: ArtifactType, keys: pl.DataFrame) -> None:
@@ -142,14 +170,31 @@ def drop_entries(home: Home, kind: ArtifactType, keys: pl.DataFrame) -> None:
         )
 
 
+def drop_keys(home: Home, kind: ArtifactType, keys: Iterable[str]) -> None:
+    """As `drop_entries`, for keys that are given as text."""
+    # Only a key's first column, such as a path, may have a slash in it.
+    rows = [key.rsplit("/", len(kind.key) - 1) for key in keys]
+    drop_entries(home, kind, pl.DataFrame(rows, list(kind.key), orient="row"))
+
+
 class ArtifactIndex:
-    """An index of one type's artifacts on disk, which knows the newest one for each key."""
+    """An index of one type's artifacts on disk, which knows the newest one for each key.
+
+    Attributes:
+        artifacts: Those whose head file can be opened, by sequence.
+        unreadable: The head files that cannot.
+        newest: Each `key`, and the `sequence` of the last artifact that was saved with it.
+        current: The rows of `newest` whose artifact is among `artifacts`.
+        lost: The other rows, as an entry for each sequence. No older artifact stands in for them.
+    """
 
     def __init__(self, home: Home, kind: ArtifactType) -> None:
-        self.kind = kind
+        self.home, self.kind = home, kind
         self.folder = home.path / kind.folder
         self.artifacts: dict[int, Artifact] = {}
         self.unreadable: list[Path] = []
+        # Before the folder is listed, or what a writer saves meanwhile would look lost.
+        recorded = Journal(home, kind).read()
         keys = []
         for name in _list_file_names(self.folder):
             if name["table"] != kind.head:
@@ -160,17 +205,69 @@ class ArtifactIndex:
                 format_version = int(metadata["format_version"])
                 artifact = Artifact(kind, self.folder, name["stem"], sequence, metadata)
                 if format_version <= FORMAT_VERSION:
-                    stored_keys = artifact.read(columns=kind.key).unique()
+                    stored_keys = (
+                        artifact.read(columns=kind.key)
+                        .unique()
+                        .select(key=key_expression(kind), sequence=pl.lit(sequence, pl.Int64))
+                    )
             except _DAMAGE_ERRORS:
                 self.unreadable.append(path)
                 continue
             refuse_newer_format(format_version, path)
             self.artifacts[sequence] = artifact
-            keys.append(
-                stored_keys.select(key=key_expression(kind), sequence=pl.lit(sequence, pl.Int64))
-            )
-        empty = pl.DataFrame(schema={"key": pl.String, "sequence": pl.Int64})
-        self.current = pl.concat([empty, *keys]).group_by("key").agg(pl.col("sequence").max())
+            keys.append(stored_keys)
+        self.current = self.newest = pl.concat([_NO_KEYS, *keys]).group_by("key").max()
+        self.lost: dict[int, JournalEntry] = {}
+        self._absent_is_drop: dict[int, bool] = {}
+        self.add_entries(recorded)
+
+    def add_entries(self, entries: Iterable[JournalEntry]) -> None:
+        """Take account of artifacts that are known to have been saved, and may since be lost."""
+        absent = [entry for entry in entries if entry.sequence not in self.artifacts]
+        if not absent:
+            return
+        self._absent_is_drop |= {entry.sequence: entry.is_drop for entry in absent}
+        rows = [(key, entry.sequence) for entry in absent for key in entry.keys]
+        keys = pl.DataFrame(rows, _NO_KEYS.schema, orient="row")
+        self.newest = pl.concat([self.newest, keys]).group_by("key").max()
+        is_lost = pl.col("sequence").is_in(list(self._absent_is_drop))
+        self.current = self.newest.filter(~is_lost)
+        self.lost = {
+            sequence: JournalEntry(sequence, self._absent_is_drop[sequence], sorted(its_keys))
+            for sequence, its_keys in self.newest.filter(is_lost).group_by("sequence").all().rows()
+        }
+
+    def journal_entries(self) -> list[JournalEntry]:
+        """What the journal must hold: each artifact that is the newest for any key."""
+        present = (
+            JournalEntry(sequence, self.artifacts[sequence].is_drop, keys)
+            for sequence, keys in self.current.group_by("sequence").all().rows()
+        )
+        return [*present, *self.lost.values()]
+
+    @property
+    def unexplained(self) -> list[Path]:
+        """Unreadable head files with unknown keys, which may have replaced rows that now show."""
+        oldest = min((artifact.sequence for artifact in self.in_force()), default=None)
+        sequences = {path: int(path.name.split(".")[1]) for path in self.unreadable}
+        return [
+            path
+            for path, sequence in sequences.items()
+            if oldest and sequence > oldest and sequence not in self._absent_is_drop
+        ]
+
+    def is_drop(self, sequence: int) -> bool:
+        """Whether the artifact with this sequence drops its keys, even if it is lost."""
+        return (self.lost.get(sequence) or self.artifacts[sequence]).is_drop
+
+    def is_usable(self, sequence: int) -> bool:
+        """Whether an artifact can be loaded: it is whole, or it only drops keys."""
+        is_whole = sequence in self.artifacts and self.artifacts[sequence].is_whole
+        return is_whole or self.is_drop(sequence)
+
+    def damaged_keys(self) -> dict[str, int]:
+        """The keys whose rows are lost or damaged, each with its sequence. It checks every file."""
+        return {key: number for key, number in self.newest.rows() if not self.is_usable(number)}
 
     def in_force(self) -> list[Artifact]:
         """The artifacts that hold current rows, oldest first."""
@@ -213,23 +310,34 @@ class ArtifactIndex:
                     )
         return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
 
-    def delete_obsolete_files(self, kinds: Sequence[ArtifactType]) -> None:
-        """Delete artifacts that have been wholly replaced, and files that were never committed."""
+    def delete_obsolete_files(self, indexes: Sequence["ArtifactIndex"]) -> list[Path]:
+        """Delete artifacts that have been wholly replaced, and files that were never committed.
+
+        `indexes` are those of all types. Unreadable head files are set aside, and returned.
+        """
         live = set(self.current["sequence"])
         replaced = {
             artifact.stem for sequence, artifact in self.artifacts.items() if sequence not in live
         }
         names = _list_file_names(self.folder)
         # Kinds share folders, so a stem is committed if it has the head of any of them.
-        heads = {kind.head for kind in kinds}
-        committed = {name["stem"] for name in names if name["table"] in heads}
-        # What belongs to a head that was set aside may still be worth something.
+        heads = {index.kind.head for index in indexes}
+        # What belongs to a head that was lost or set aside may still be worth something.
+        lost = {sequence for index in indexes for sequence in index.lost}
+        committed = {
+            name["stem"]
+            for name in names
+            if name["table"] in heads or int(name["sequence"]) in lost
+        }
         committed |= {path.name.rsplit(".", 2)[0] for path in self.folder.glob("*.damaged")}
         for name in sorted(names, key=lambda name: name["table"] != self.kind.head):
             if name["stem"] in replaced or name["stem"] not in committed:
                 (self.folder / name[0]).unlink(missing_ok=True)
-        for path in self.unreadable:
+        # The unexplained stay, so that every command goes on warning of them.
+        set_aside = sorted({*self.unreadable} - {*self.unexplained})
+        for path in set_aside:
             path.replace(path.with_suffix(".damaged"))
+        return set_aside
 
 
 def key_expression(kind: ArtifactType) -> pl.Expr:

@@ -14,7 +14,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from fcrlab.errors import InputError, RunError
-from fcrlab.formatting import escape_unprintable
+from fcrlab.formatting import escape_unprintable, readable_text
 from fcrlab.options.naming import option_name
 from fcrlab.progress import progress_reporter
 from fcrlab.reading.files import HOME_MARKER
@@ -22,6 +22,28 @@ from fcrlab.reading.files import HOME_MARKER
 # Of the artifacts and the database. `migration.py` opens every earlier one.
 FORMAT_VERSION = 3
 _PARTIAL_PREFIX, _LOCK_HOLDER_FILE = ".partial-", ".lock-holder"
+
+
+@dataclass
+class Changes:
+    """What a command has changed in a home so far, which an error must own up to.
+
+    `tables` are the head tables of the artifacts saved. `replaced` has a sentence for each input
+    that took the place of stored rows.
+    """
+
+    tables: set[str] = field(default_factory=set)
+    replaced: list[str] = field(default_factory=list)
+
+    def describe(self) -> str:
+        """Sentences for the end of an error's message, or "" if nothing has changed."""
+        if not self.tables:
+            return ""
+        stored = (
+            f"Before that, changes to {', '.join(sorted(self.tables))} were stored, and have "
+            "replaced any earlier rows for the same entries."
+        )
+        return " ".join([stored, *self.replaced])
 
 
 @dataclass(frozen=True)
@@ -35,6 +57,7 @@ class Home:
     path: Path
     purpose: str = field(default="", compare=False)
     is_guest: bool = field(default=False, compare=False)
+    changes: Changes = field(default_factory=Changes, compare=False, repr=False)
 
     @classmethod
     def at(cls, path: str | Path | None = None) -> "Home":
@@ -50,9 +73,27 @@ class Home:
         """The path of the DuckDB file."""
         return self.path / "results.duckdb"
 
+    def check_path(self, *, to_write: bool) -> None:
+        """Raise `InputError` if DuckDB cannot read, or write, a database at this path."""
+        text = str(self.path).removeprefix("\\\\?\\")  # Windows's mark of a long path
+        if readable_text(text) != text:
+            fault = "a name that is not in UTF-8"
+        elif to_write and "?" in text:
+            fault = "a question mark"
+        else:
+            return
+        raise InputError(
+            f"The home {readable_text(text)} has {fault} in its path, which DuckDB cannot use. "
+            f"Rename that folder, or give another {option_name('home')}."
+        )
+
     @contextmanager
     def locked(self) -> Iterator["Home"]:
-        """Hold the home's write lock, after any other writer. It is freed if the process dies."""
+        """Hold the home's write lock, after any other writer. It is freed if the process dies.
+
+        A `RunError` that passes, as from a full disk, is made to say what was stored before it.
+        """
+        self.check_path(to_write=True)
         with explain_disk_errors(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
             (self.path / HOME_MARKER).touch()
@@ -72,6 +113,10 @@ class Home:
                     with suppress(OSError):
                         leftover.unlink()
             yield self
+        except RunError as error:
+            if lock.lock_counter == 1 and (changed := self.changes.describe()):
+                error.args = (f"{error}\n{changed}",)
+            raise
         finally:
             if lock.lock_counter == 1:
                 with suppress(OSError):
@@ -134,6 +179,6 @@ def explain_disk_errors(target: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise RunError(
-            f"Could not write {target}: {error.strerror or error}. What was stored before is "
-            "intact. Free some space or check the permissions, and run again."
+            f"Could not write {target}: {error.strerror or error}. Free some space or check the "
+            "permissions, and run again."
         ) from error

@@ -10,7 +10,7 @@ import duckdb
 from fcrlab.errors import InputError, RunError
 from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
-from fcrlab.store import derived, migration, schema
+from fcrlab.store import derived, migration, recovery, schema
 from fcrlab.store.artifact_types import ArtifactType
 from fcrlab.store.artifacts import ArtifactIndex
 from fcrlab.store.connection import (
@@ -21,7 +21,8 @@ from fcrlab.store.connection import (
     first_line,
 )
 from fcrlab.store.home import Home, atomic_replace
-from fcrlab.store.pending import PendingRows
+from fcrlab.store.journal import Journal
+from fcrlab.store.pending import PendingRows, loaded_keys
 from fcrlab.store.runs import RUNS
 
 # Long enough for someone's `fcrlab sql` to finish.
@@ -47,7 +48,8 @@ class LoadResult:
 
 
 def check_usable(home: Home) -> None:
-    """Refuse a store from a newer release before anything is written to it."""
+    """Refuse a newer release's store, or a path that DuckDB cannot use, before any writing."""
+    home.check_path(to_write=True)
     ArtifactIndex(home, RUNS)
     if home.database.exists():
         try:
@@ -88,7 +90,7 @@ def rebuild(home: Home, kinds: Sequence[ArtifactType], *, force: bool = False) -
         home.database.replace(aside)
         if (log := home.database.with_suffix(".duckdb.wal")).exists():
             log.replace(aside.with_suffix(".duckdb.wal"))
-        result = _load(home, kinds, remake=False, force=False)
+        result = _load(home, kinds, remake=False, force=force)
         finding = f"The damaged database, with any tables of yours, is now {aside}."
         result.notes.append(Note("database-set-aside", finding, str(aside)))
         return result
@@ -104,11 +106,19 @@ def _load(home: Home, kinds: Sequence[ArtifactType], *, remake: bool, force: boo
             connection.execute(f"SET memory_limit = '{WRITE_MEMORY_LIMIT}'")
             connection.execute("SET enable_progress_bar = false")
             connection.begin()
+            if "fcrlab_loaded" in schema.existing_tables(connection):
+                for index in indexes:
+                    recovery.add_what_was_loaded(connection, index)
             _prepare_schema(connection, home, kinds)
+            indexes = [
+                recovery.repair(index, result.notes, drop_the_rest=force) for index in indexes
+            ]
             stale_before = [derived.stale_entries(connection, kind) for kind in kinds]
-            user_index_sql = _recreate_tables(connection, indexes, force) if remake else []
+            user_index_sql = _recreate_tables(connection, indexes) if remake else []
             for index in indexes:
-                _load_pending_rows(connection, PendingRows.find(connection, index), result)
+                pending = PendingRows.find(connection, index)
+                result.notes += recovery.damage_notes(index, pending)
+                _load_pending_rows(connection, pending, result)
             derived.update_derived_columns(connection, indexes)
             for kind, before in zip(kinds, stale_before, strict=True):
                 if len(stale := derived.stale_entries(connection, kind)):
@@ -141,9 +151,9 @@ def _load(home: Home, kinds: Sequence[ArtifactType], *, remake: bool, force: boo
     for index in indexes:
         result.notes += [
             Note("artifact-set-aside", f"{path} is damaged, and was set aside.", str(path))
-            for path in index.unreadable
+            for path in index.delete_obsolete_files(indexes)
         ]
-        index.delete_obsolete_files(kinds)
+        Journal(home, index.kind).replace(index.journal_entries())
     return result
 
 
@@ -180,7 +190,7 @@ def _prepare_schema(
 
 
 def _recreate_tables(
-    connection: duckdb.DuckDBPyConnection, indexes: list[ArtifactIndex], force: bool
+    connection: duckdb.DuckDBPyConnection, indexes: list[ArtifactIndex]
 ) -> list[str]:
     """Make our tables anew. Returns the SQL of the user's indexes, which go with them."""
     user_index_sql = connection.execute(
@@ -189,12 +199,8 @@ def _recreate_tables(
         [[table for index in indexes for table in index.kind.tables]],
     ).fetchall()
     for index in indexes:
-        query = "SELECT key FROM fcrlab_loaded WHERE kind = ?"
-        keys = {key for (key,) in connection.execute(query, [index.kind.head]).fetchall()}
-        keys -= {
-            key for key, sequence in index.current.rows() if index.artifacts[sequence].is_whole
-        }
-        if keys and not force:
+        keys = index.damaged_keys().keys() & set(loaded_keys(connection, index.kind)["key"])
+        if keys:
             raise InputError(
                 f"Rebuilding would lose {len(keys):,} entries of the table {index.kind.head}, such "
                 f"as {min(keys)}: their files in {index.folder} are missing or damaged. Run them "
@@ -211,13 +217,7 @@ def _load_pending_rows(
     connection: duckdb.DuckDBPyConnection, pending: PendingRows, result: LoadResult
 ) -> None:
     head = pending.kind.head
-    for artifact in pending.damaged:
-        files = str(artifact.path("*"))
-        finding = f"{files} is damaged, and was not loaded."
-        result.notes.append(
-            Note("artifact-not-loaded", finding, files, explanation="Run it again.")
-        )
-    if not pending.artifacts:
+    if pending.keys.is_empty():
         return
     pending.register(connection)
     for table in pending.kind.tables:
@@ -238,8 +238,10 @@ def _load_pending_rows(
         [head],
     )
     connection.execute(
-        f"INSERT INTO fcrlab_loaded SELECT ?, key, sequence FROM _pending_{head}", [head]
+        f"INSERT INTO fcrlab_loaded SELECT ?, key, sequence FROM _pending_{head} "
+        "WHERE sequence IS NOT NULL",
+        [head],
     )
-    drops = [artifact.sequence for artifact in pending.artifacts if artifact.is_drop]
-    if count := (~pending.keys["sequence"].is_in(drops)).sum():
+    with_rows = [artifact.sequence for artifact in pending.artifacts]
+    if count := pending.keys["sequence"].is_in(with_rows).sum():
         result.counts[head] = int(count)

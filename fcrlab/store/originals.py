@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from fcrlab.fingerprint import content_hash
+from fcrlab.notes import Level, Note
 from fcrlab.store.home import write_atomically
 
 
@@ -14,6 +15,12 @@ def keep_original(folder: Path, name: str, content: bytes) -> Path:
     The same content is kept once, under its hash and the first name that it came with.
     """
     return put_original(original_path(folder, name, content_hash(content)), content)
+
+
+def read_again_note(subject: str) -> Note:
+    """The note that something damaged or lost has been stored again from its originals."""
+    finding = "its parquet was damaged or missing, and has been made again from raw/."
+    return Note("read-again", finding, subject, Level.INFO)
 
 
 def original_path(folder: Path, name: str, digest: str) -> Path:

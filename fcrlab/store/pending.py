@@ -10,17 +10,34 @@ from fcrlab.store.artifact_types import ArtifactType
 from fcrlab.store.artifacts import Artifact, ArtifactIndex
 
 
+def loaded_keys(connection: duckdb.DuckDBPyConnection, kind: ArtifactType) -> pl.DataFrame:
+    """Each `key` that the database has loaded, with the artifact's sequence as `loaded`."""
+    query = "SELECT key, sequence AS loaded FROM fcrlab_loaded WHERE kind = ?"
+    return pl.DataFrame(connection.sql(query, params=[kind.head]).pl())
+
+
+def key_sql(kind: ArtifactType) -> str:
+    """SQL for a row's key as text: its key columns, joined by slashes."""
+    if len(kind.key) == 1:
+        return f"CAST({kind.key[0]} AS VARCHAR)"
+    return f"concat_ws('/', {', '.join(kind.key)})"
+
+
 @dataclass(frozen=True)
 class PendingRows:
-    """The rows of one artifact type that are in parquet, but not yet loaded into DuckDB.
+    """What the database must change in one artifact type's tables, to agree with parquet.
 
-    `keys` has each waiting `key` and the `sequence` of the artifact that holds it.
+    Attributes:
+        keys: Each `key` whose rows must go, and the `sequence` that replaces or drops them. That
+            is null if the new rows cannot be read: the old ones are out of date all the same.
+        artifacts: Those that hold the new rows.
+        damaged: The `key` and `sequence` of each entry that waits, but is damaged or lost.
     """
 
     kind: ArtifactType
     keys: pl.DataFrame
     artifacts: list[Artifact]
-    damaged: list[Artifact]
+    damaged: pl.DataFrame
 
     @classmethod
     def find(
@@ -31,22 +48,24 @@ class PendingRows:
         reload_all: bool = False,
     ) -> "PendingRows":
         """Compare parquet with what the database has loaded. With `reload_all`, all is pending."""
-        query = "SELECT key, sequence FROM fcrlab_loaded WHERE kind = ?"
-        loaded = connection.sql(query, params=[index.kind.head]).pl()
-        keys = index.current.join(
-            loaded.clear() if reload_all else loaded, ["key", "sequence"], "anti"
-        )
-        waiting = [index.artifacts[sequence] for sequence in keys["sequence"].unique().sort()]
-        intact = [artifact for artifact in waiting if artifact.is_whole]
-        keys = keys.filter(pl.col("sequence").is_in([artifact.sequence for artifact in intact]))
+        sequence, loaded = pl.col("sequence"), pl.col("loaded")
+        waiting = index.newest.join(loaded_keys(connection, index.kind), "key", "left").sort("key")
+        if not reload_all:
+            waiting = waiting.filter(sequence > loaded.fill_null(0))
+        usable = list(filter(index.is_usable, waiting["sequence"].unique().sort()))
+        is_usable = sequence.is_in(usable)
+        keys = waiting.filter(is_usable | (sequence > loaded))
         return cls(
-            index.kind, keys, intact, [artifact for artifact in waiting if not artifact.is_whole]
+            index.kind,
+            keys.select("key", pl.when(is_usable).then(sequence)),
+            [index.artifacts[number] for number in usable if not index.is_drop(number)],
+            waiting.filter(~is_usable).drop("loaded"),
         )
 
     @property
     def replaced_rows_condition(self) -> str:
         """An SQL condition for the rows that the pending ones replace. Call `register` first."""
-        return f"{self._key_sql} IN (SELECT key FROM _pending_{self.kind.head})"
+        return f"{key_sql(self.kind)} IN (SELECT key FROM _pending_{self.kind.head})"
 
     def register(self, connection: duckdb.DuckDBPyConnection) -> None:
         """Show the pending keys to SQL on this connection, as the table `_pending_<head>`."""
@@ -60,7 +79,7 @@ class PendingRows:
             condition = ""
             if counts[artifact.sequence] < artifact.read(columns=self.kind.key).n_unique():
                 condition = (
-                    f" WHERE {self._key_sql} IN (SELECT key FROM _pending_{self.kind.head} "
+                    f" WHERE {key_sql(self.kind)} IN (SELECT key FROM _pending_{self.kind.head} "
                     f"WHERE sequence = {artifact.sequence})"
                 )
             groups.setdefault(condition, []).append(glob.escape(str(artifact.path(table))))
@@ -73,12 +92,3 @@ class PendingRows:
                 f"hive_partitioning = false){condition}"
             )
         return selects
-
-    @property
-    def _key_sql(self) -> str:
-        columns = self.kind.key
-        return (
-            f"CAST({columns[0]} AS VARCHAR)"
-            if len(columns) == 1
-            else f"concat_ws('/', {', '.join(columns)})"
-        )

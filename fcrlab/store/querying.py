@@ -15,7 +15,7 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
-from fcrlab.store import derived, migration, schema
+from fcrlab.store import derived, migration, recovery, schema
 from fcrlab.store.artifact_types import ArtifactType, CopiedRows
 from fcrlab.store.artifacts import ArtifactIndex
 from fcrlab.store.connection import (
@@ -46,6 +46,7 @@ def read_connection(
     It works also while another process has the database. Remarks are added to `notes`.
     """
     check_has_results(home)
+    home.check_path(to_write=False)
     indexes = [ArtifactIndex(home, kind) for kind in kinds]
     with tempfile.TemporaryDirectory() as spill, closing(_open_database(home, notes)) as connection:
         connection.execute("SET temp_directory = ?", [spill])
@@ -168,27 +169,25 @@ def _overlay_pending_rows(
         connection.execute(create.replace("CREATE TABLE", "CREATE TEMP TABLE"))
     lagging: dict[str, CopiedRows] = {}
     for index in indexes:
+        recovery.add_what_was_loaded(connection, index)
         # A table that the user has dropped is read whole from parquet, as a load would.
         is_lacking = index.has_rows_of({*index.kind.tables} - existing.keys())
         pending = PendingRows.find(connection, index, reload_all=is_lacking)
-        for artifact in pending.damaged:
-            files = str(artifact.path("*"))
-            notes.append(Note("artifact-left-out", f"{files} is damaged, and left out.", files))
-        if pending.artifacts:
+        notes += recovery.damage_notes(index, pending)
+        is_pending = len(pending.keys) > 0
+        if is_pending:
             pending.register(connection)
-        if (copy := index.kind.copy) and (pending.artifacts or copy.table not in existing):
+        if (copy := index.kind.copy) and (is_pending or copy.table not in existing):
             lagging[copy.table] = copy
         for table in index.kind.tables:
             copy = lagging.get(table)
             if not (
-                pending.artifacts
-                or copy
-                or migration.missing_columns(table, existing.get(table, ()))
+                is_pending or copy or migration.missing_columns(table, existing.get(table, ()))
             ):
                 continue
             parts = pending.select_statements(connection, table)
             if table in existing:
-                replaced = [pending.replaced_rows_condition] if pending.artifacts else []
+                replaced = [pending.replaced_rows_condition] if is_pending else []
                 if copy:
                     replaced.append(copy.condition)
                 kept = f"WHERE NOT ({' OR '.join(replaced) or 'false'})"

@@ -140,7 +140,8 @@ CREATE TABLE scenarios (
     over_tenth_eur DOUBLE,                   -- EUR from a plan's bids of over a tenth of the hour's volume
     calendar_wear DOUBLE,                    -- Capacity that a replay lost to time at 25 C, 0-1
     cycle_wear DOUBLE,                       -- Capacity that a replay lost to cycling, 0-1
-    aged_shares VARCHAR DEFAULT '[]'         -- For a plan: JSON pairs of a capacity and the share of the revenue left with it, 0-1
+    aged_shares VARCHAR DEFAULT '[]',        -- For a plan: JSON pairs of a capacity and the share of the revenue left with it, 0-1
+    plan_id VARCHAR                          -- See plans; NULL for a fixed bid
 );
 
 -- One row for each scenario and local month.
@@ -196,14 +197,18 @@ CREATE TABLE bids (
 
 -- One row for each plan that is kept for replays. Seeds and profiles share it.
 CREATE TABLE plans (
-    plan_id VARCHAR NOT NULL,      -- Hash of its scenarios' parameters, without profile and seed
-    source VARCHAR NOT NULL,       -- As in scenarios
-    year INTEGER NOT NULL,         -- As in scenarios
-    area VARCHAR NOT NULL,         -- As in scenarios
-    strategy VARCHAR NOT NULL,     -- As in scenarios
-    markets VARCHAR NOT NULL,      -- As in scenarios
-    power_mw DOUBLE NOT NULL,      -- As in scenarios
-    energy_mwh DOUBLE NOT NULL,    -- As in scenarios
-    prices_hash VARCHAR NOT NULL,  -- As in scenarios
-    planned_eur DOUBLE NOT NULL    -- As in scenarios
+    plan_id VARCHAR NOT NULL,         -- Hash of its scenarios' parameters, without profile and seed
+    source VARCHAR NOT NULL,          -- As in scenarios
+    year INTEGER NOT NULL,            -- As in scenarios
+    area VARCHAR NOT NULL,            -- As in scenarios
+    strategy VARCHAR NOT NULL,        -- As in scenarios
+    markets VARCHAR NOT NULL,         -- As in scenarios
+    power_mw DOUBLE NOT NULL,         -- As in scenarios
+    energy_mwh DOUBLE NOT NULL,       -- As in scenarios
+    prices_hash VARCHAR NOT NULL,     -- As in scenarios
+    planned_eur DOUBLE NOT NULL,      -- As in scenarios
+    hours INTEGER,                    -- As in scenarios
+    model_version INTEGER DEFAULT 1,  -- Version of the planner that made it
+    is_stale BOOLEAN DEFAULT false,   -- Whether its prices or the planner have been replaced since
+    why_stale VARCHAR                 -- What has changed; NULL if nothing has
 );

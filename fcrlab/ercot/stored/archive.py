@@ -16,13 +16,13 @@ from fcrlab.ercot.ingest import PASSES, READER_VERSION, PassResult, SourceFile
 from fcrlab.ercot.layouts import FILE_KINDS, PRICE_KINDS, candidate_kinds
 from fcrlab.ercot.precedence import FileRows, PrevailingFile, merge_prices, resolve_precedence
 from fcrlab.errors import InputError
-from fcrlab.notes import Note
+from fcrlab.notes import Level, Note
 from fcrlab.reading.files import as_paths, hash_file, list_files
 from fcrlab.store.artifact_types import ArtifactType
 from fcrlab.store.artifacts import (
     Artifact,
     ArtifactIndex,
-    discard_artifact,
+    discard_artifacts,
     pack_artifact,
     save_artifact,
 )
@@ -42,9 +42,8 @@ class Archive:
         self.home = home
         self.notes: list[Note] = []
         self._saved: list[Artifact] = []
-        whole = (
-            artifact for artifact in ArtifactIndex(home, INPUTS).in_force() if artifact.is_whole
-        )
+        index = ArtifactIndex(home, INPUTS)
+        whole = (artifact for artifact in index.in_force() if artifact.is_whole)
         self.days = {
             date.fromisoformat(artifact.about["parameters"]["day"]): artifact for artifact in whole
         }
@@ -52,6 +51,8 @@ class Archive:
         self._known_files = {
             (row["path"], row["pass"]): row for row in ArtifactIndex(home, FILES).rows().to_dicts()
         }
+        self._damaged_days = set(map(date.fromisoformat, index.damaged_keys()))
+        self.notes += map(self._damaged_day_note, sorted(self._damaged_days))
 
     @contextmanager
     def rollback_on_error(self) -> Iterator[None]:
@@ -62,8 +63,7 @@ class Archive:
         try:
             yield
         except InputError as error:
-            for artifact in reversed(self._saved):
-                discard_artifact(artifact)
+            discard_artifacts(self.home, self._saved)
             raise InputError(f"{error} Nothing was stored.") from None
 
     def read_frames(self, day: date) -> dict[str, pl.DataFrame]:
@@ -93,11 +93,13 @@ class Archive:
         rosters = self.rosters(master) if pass_name == PASSES[1] else {}
         needs = {day: roster.names_to_keep(rows) for day, rows in rosters.items()}
         keep_names = frozenset[str]().union(*needs.values())
-        # What an earlier reader stored is read again, given or not, if its files are still there.
+        # What is damaged, or an earlier reader stored, is read again, given or not, if its files
+        # are still there. Otherwise a file that is given could take the place of its correction.
         earlier = (
             Path(path)
             for (path, stored_pass), row in self._known_files.items()
-            if stored_pass == pass_name and row["reader_version"] != READER_VERSION
+            if stored_pass == pass_name
+            and (row["reader_version"] != READER_VERSION or self._damaged_days & {*row["days"]})
         )
         roots = {file: file.parent for file in earlier if file.is_file()}
         for path in map(Path.resolve, as_paths(paths)):
@@ -150,6 +152,21 @@ class Archive:
         )
         self._saved.append(save_artifact(self.home, packed))
         self._known_files |= {(row["path"], pass_name): row for row in index.to_dicts()}
+
+    def _damaged_day_note(self, day: date) -> Note:
+        paths = {Path(row["path"]) for row in self._known_files.values() if day in row["days"]}
+        gone = sorted(str(path) for path in paths if not path.is_file())
+        if paths and not gone:
+            finding = "its stored rows were damaged or missing, and are read again from its files."
+            return Note("read-again", finding, str(day), Level.INFO)
+        return Note(
+            "damaged-ercot-day",
+            f"its stored rows are damaged or missing, and {', '.join(gone) or 'its files'} "
+            "cannot be found.",
+            str(day),
+            Level.CRITICAL,
+            "Give all of the day's files again, with any corrections.",
+        )
 
     def _identify_source(self, path: Path, root: Path, pass_name: str) -> SourceFile:
         status = path.stat()

@@ -57,7 +57,7 @@ def check_inputs(study: ErcotStudy, home: Home) -> pl.DataFrame:
     """Check quickly that the files or the store have batteries, and return the master list."""
     master = ingest.load_master_list(study.master_list).rows
     files = [file for path in as_paths(study.data) for file in list_files(path)]
-    if not ArtifactIndex(home, INPUTS).artifacts:
+    if ArtifactIndex(home, INPUTS).newest.is_empty():
         ingest.require_battery_files(files)
     return master
 
@@ -246,6 +246,10 @@ def _why_days_are_stale(_connection: object, indexes: Mapping[str, ArtifactIndex
         method, day = key.split("/")
         if day in inputs:
             marks.append((method, date.fromisoformat(day), _why_day_is_stale(result, inputs[day])))
+    for lost in indexes["ercot_days"].lost.values():  # the database may still have their rows
+        for method, day in (key.split("/") for key in lost.keys):
+            if day in inputs and last_change_sequence(inputs[day]) > lost.sequence:
+                marks.append((method, date.fromisoformat(day), "ERCOT's files have changed"))
     types = {"method": pl.String(), "day": pl.Date(), "why_stale": pl.String()}
     return pl.DataFrame(marks, types, orient="row")
 

@@ -130,6 +130,7 @@ class Ledger:
             "full_power_eur": scenario.power_mw * self._fcr_n_eur_per_mw,
             "beyond_market_eur": float((sales.beyond_market_eur * operation.available).sum()),
             "spread_eur": settlement.spread_eur,
+            "plan_id": scenario.plan_id if scenario.is_planned else None,
         }
         hours = {"timestamp": self.timestamps, **sales.hours, "revenue_eur": revenue_eur}
         details = {
@@ -161,7 +162,7 @@ def build_tables(
         for table in result.details if has_hourly[position] else ["monthly"]:
             details[table][ids[position]] = result.details[table]
     figures = pl.DataFrame(list(years.values()), infer_schema_length=None).fill_nan(None)
-    rows = scenarios[list(years)].hstack(figures).with_row_index()
+    rows = scenarios[list(years)].hstack(figures.cast({"plan_id": pl.String})).with_row_index()
     covered = pl.concat(with_coverage(rows.filter(uses_prices(p)), p) for p in all_prices)
     current = {"is_stale": pl.lit(False), "why_stale": pl.lit(None, pl.String)}
     tables = {"scenarios": covered.sort("index").drop("index").with_columns(**current)}

@@ -1,21 +1,31 @@
 """Price files as they came, from which a year can be read again."""
 
 import json
-import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
-from fcrlab.errors import InputError
-from fcrlab.fingerprint import fingerprint
+from fcrlab.errors import InputError, RunError
+from fcrlab.fingerprint import content_hash, fingerprint
 from fcrlab.nordic.prices.areas import USER_SOURCE
-from fcrlab.nordic.prices.files import PriceFile, read_price_files
+from fcrlab.nordic.prices.files import PriceFile, merge_file_prices, read_price_files
 from fcrlab.nordic.prices.reader.statements import FileHints
-from fcrlab.nordic.prices.series import FCR, PriceFamily, replaced_spans
+from fcrlab.nordic.prices.series import (
+    FCR,
+    PriceFamily,
+    count_priced,
+    count_replaced,
+    replaced_spans,
+)
 from fcrlab.store.home import Home, write_atomically
-from fcrlab.store.originals import keep_original, original_path, put_original
+from fcrlab.store.originals import original_path, put_original
+
+# Fingrid's frequency archives lie in the same folder as its prices, and have no hash in their name.
+_ORIGINAL_NAME = re.compile(r"[0-9a-f]{16}-.*")
 
 
 @dataclass(frozen=True)
@@ -39,54 +49,161 @@ class PriceYearKey:
         return self.family.among(part.filter(**key) for part in self.family.among(file.parts))
 
 
+def list_raw_holdings(home: Home, family: PriceFamily) -> list[PriceYearKey]:
+    """The years of a family of prices that have originals under `raw/`."""
+    found = []
+    for folder in home.path.glob("raw/*/*/"):
+        holder, _, year = folder.name.rpartition("-")
+        if family.held_by != "area":
+            holder, year = folder.parent.name, folder.name[:4]
+        if year.isdecimal():
+            holding = PriceYearKey(family, holder, int(year))
+            if _folder_of(home, holding) == folder and OriginalFiles(home, holding).paths():
+                found.append(holding)
+    return found
+
+
+def _folder_of(home: Home, holding: PriceYearKey) -> Path:
+    family, holder, year = holding.family, holding.holder, holding.year
+    if family.held_by == "area":
+        return home.path / "raw" / family.title / f"{holder}-{year}"
+    return home.path / "raw" / holder / (str(year) if family == FCR else f"{year}-frr")
+
+
 class OriginalFiles:
     """The price files that a stored year was read from, kept as they came under `raw/`.
 
-    A hidden `.<name>.json` beside a file has what its content does not say.
+    A hidden `.<name>.json` beside a file has what its content does not say, and `.order.json` lists
+    the files, oldest first. Earlier releases had no such list, and went by the files' times.
     """
 
     def __init__(self, home: Home, holding: PriceYearKey) -> None:
-        self._holding = holding
-        family, holder, year = holding.family, holding.holder, holding.year
-        if family.held_by == "area":
-            self._folder = home.path / "raw" / family.title / f"{holder}-{year}"
-        elif family == FCR:
-            self._folder = home.path / "raw" / holder / str(year)
-        else:
-            self._folder = home.path / "raw" / holder / f"{year}-frr"
+        self._holding, self._folder = holding, _folder_of(home, holding)
+        self._order_path = self._folder / ".order.json"
 
     def paths(self) -> list[Path]:
-        """The paths of the files, oldest first."""
-        return sorted(self._folder.glob("[!.]*"), key=lambda path: (_time_ns(path), path))
+        """The paths of the files, oldest first. Some may have been lost since."""
+        if (recorded := self._recorded_order()) is not None:
+            return recorded
+        found = (path for path in self._folder.glob("*") if _ORIGINAL_NAME.fullmatch(path.name))
+        return sorted(found, key=lambda path: (_time_ns(path), path))
 
     def read(self) -> list[PriceFile]:
-        """Read the files again, oldest first, with the hints that they were stored with."""
-        return [self._read(path) for path in self.paths()]
+        """Read the files again, oldest first, with the hints that they were stored with.
 
-    def add(self, files: Sequence[PriceFile], *, is_change: bool) -> None:
-        """Keep these files as the newest, and delete older ones that are no longer needed.
-
-        `is_change` says whether they changed the stored prices.
+        Raises `InputError` if one is lost or changed, or if their order matters and is not known.
         """
-        had = set(self.paths())
-        added = {self._keep(file): file for file in files}
-        if is_change or not had.issuperset(added):
-            # They are read again in the order of their times, which the clock may not keep.
-            latest_ns = _time_ns(self.paths()[-1])
-            for step, path in enumerate(added, 1):
-                os.utime(_file_with_time(path), ns=(moment := latest_ns + step * 1_000_000, moment))
+        paths = self.paths()
+        if damaged := [path for path in paths if not _is_unchanged(path)]:
+            raise self._refusal(f"{damaged[0]} is damaged or missing too", "Ingest that file again")
+        files = [self._read(path) for path in paths]
+        has_ties = len(set(map(_time_ns, paths))) < len(paths)
+        if self._recorded_order() is None and (has_ties or self._order_path.exists()):
+            forward, backward = (
+                merge_file_prices(each, self._holding.family) for each in (files, files[::-1])
+            )
+            if not forward.equals(backward):
+                raise self._refusal(
+                    "its original files disagree, with no record of which is the newer",
+                    "Put the parquet file back",
+                )
+        return files
+
+    def record_order(self, stored: pl.DataFrame) -> None:
+        """Write down the order of files that have no record of it, given the `stored` prices.
+
+        A copy may have changed the files' times. If their order no longer gives those prices, the
+        files that agree least with them are taken as the oldest.
+        """
+        paths, family = self.paths(), self._holding.family
+        if len(paths) > 1:
+            with suppress(InputError, ValueError):
+                files = {path: self._read(path) for path in paths}
+
+                def replaced_share(path: Path) -> float:
+                    own = merge_file_prices([files[path]], family)
+                    return count_replaced(own, stored, family) / max(count_priced(own), 1)
+
+                def differences(order: list[Path]) -> int:
+                    merged = merge_file_prices((files[path] for path in order), family)
+                    return count_replaced(stored, merged, family)
+
+                paths = min(paths, sorted(paths, key=replaced_share, reverse=True), key=differences)
+        self._write_order(paths)
+
+    @property
+    def lacks_order(self) -> bool:
+        """Whether there are files, but no record of their order."""
+        return self._recorded_order() is None and bool(self.paths())
+
+    def put_back(self, files: Sequence[PriceFile]) -> None:
+        """Write again those of these files that were kept before, in case they are damaged."""
+        kept = {path.name.partition("-")[0]: path for path in self.paths()}
+        for file in files:
+            if (path := kept.get(self._digest(file))) and not _is_unchanged(path):
+                self._keep(file, path)
+
+    @contextmanager
+    def adding(self, files: Sequence[PriceFile], *, is_change: bool) -> Iterator[None]:
+        """Keep these files as the newest, unless the context fails to store their prices.
+
+        Older ones that are no longer needed are then deleted. `is_change` says whether the files
+        change the stored prices.
+        """
+        had = self.paths()
+        self._write_order(had)  # so that a file counts only once it is listed
+        added: dict[Path, PriceFile] = {}
+        try:
+            for file in files:
+                path = self._keep(file, original_path(self._folder, file.name, self._digest(file)))
+                added.pop(path, None)
+                added[path] = file
+            is_news = is_change or not set(had).issuperset(added)
+            if is_news:
+                self._write_order([*(path for path in had if path not in added), *added])
+            yield
+        except RunError:
+            for path in added.keys() - had:
+                _delete(path)
+            self._write_order(had)
+            raise
+        if is_news:
             self._prune(added)
 
-    def _keep(self, file: PriceFile) -> Path:
-        is_publishers = self._holding.family == FCR and self._holding.holder != USER_SOURCE
-        if is_publishers and not file.hints_used and not file.hints.date_order:
-            return keep_original(self._folder, file.name, file.content)
-        path = original_path(
-            self._folder, file.name, fingerprint(file.digest, file.name, file.hints)
+    def _recorded_order(self) -> list[Path] | None:
+        try:
+            names = json.loads(self._order_path.read_bytes())
+            if all(map(_ORIGINAL_NAME.fullmatch, names)):
+                return [self._folder / Path(name).name for name in names]
+        except (OSError, ValueError, TypeError):
+            pass
+        return None
+
+    def _write_order(self, paths: list[Path]) -> None:
+        if paths != self._recorded_order():
+            write_atomically(self._order_path, json.dumps([path.name for path in paths]).encode())
+
+    def _refusal(self, problem: str, cure: str) -> InputError:
+        return InputError(
+            f"The parquet file of the prices of {self._holding} is damaged or missing, and "
+            f"{problem}. {cure}, or move {self._folder} away and ingest the year's files anew."
         )
+
+    def _needs_sidecar(self, file: PriceFile) -> bool:
+        is_publishers = self._holding.family == FCR and self._holding.holder != USER_SOURCE
+        return not is_publishers or bool(file.hints_used or file.hints.date_order)
+
+    def _digest(self, file: PriceFile) -> str:
+        """The hash that a file's name in the store begins with."""
+        if self._needs_sidecar(file):
+            return fingerprint(file.digest, file.name, file.hints)
+        return file.digest
+
+    def _keep(self, file: PriceFile, path: Path) -> Path:
+        if not self._needs_sidecar(file):
+            return put_original(path, file.content)
         sidecar = {"name": file.name, "said": file.hints, "spans": sorted(self._spans(file))}
-        if not _sidecar_path(path).exists():
-            write_atomically(_sidecar_path(path), json.dumps(sidecar).encode())
+        put_original(_sidecar_path(path), json.dumps(sidecar).encode())
         file.copies.append(put_original(path, file.content, *file.copies[-1:]))
         return path
 
@@ -118,7 +235,7 @@ class OriginalFiles:
                     spans = set(map(tuple, json.loads(_sidecar_path(path).read_text())["spans"]))
                 else:
                     spans = self._spans(known.get(path) or self._read(path))
-            except (InputError, ValueError):
+            except (InputError, ValueError, KeyError):
                 continue  # what cannot be read cannot be judged
             if spans and all(
                 any(name == other and start <= first and last <= end for other, start, end in newer)
@@ -126,19 +243,33 @@ class OriginalFiles:
             ):
                 replaced.append(path)
             newer |= spans
+        self._write_order([path for path in paths[::-1] if path not in replaced[1:]])
         for path in replaced[1:]:
-            path.unlink()
-            _sidecar_path(path).unlink(missing_ok=True)
+            _delete(path)
+
+
+def _is_unchanged(original: Path) -> bool:
+    """Whether a file and its sidecar still give the hash in its name."""
+    try:
+        digest = content_hash(original.read_bytes())
+        if _sidecar_path(original).exists():
+            sidecar = json.loads(_sidecar_path(original).read_text())
+            digest = fingerprint(digest, sidecar["name"], sidecar["said"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+    return original.name.startswith(digest)
+
+
+def _delete(original: Path) -> None:
+    original.unlink(missing_ok=True)
+    _sidecar_path(original).unlink(missing_ok=True)
 
 
 def _sidecar_path(original: Path) -> Path:
     return original.with_name(f".{original.name}.json")
 
 
-def _file_with_time(original: Path) -> Path:
-    """The original itself may be a link, whose time is also that of other years' copies."""
-    return _sidecar_path(original) if _sidecar_path(original).exists() else original
-
-
 def _time_ns(original: Path) -> int:
-    return _file_with_time(original).stat().st_mtime_ns
+    # The original itself may be a link, whose time is also that of other years' copies.
+    sidecar = _sidecar_path(original)
+    return (sidecar if sidecar.exists() else original).stat().st_mtime_ns

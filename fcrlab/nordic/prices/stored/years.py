@@ -22,12 +22,35 @@ from fcrlab.nordic.prices.series import (
     count_replaced,
     merge_prices,
 )
-from fcrlab.nordic.prices.stored.originals import OriginalFiles, PriceYearKey
+from fcrlab.nordic.prices.stored.originals import OriginalFiles, PriceYearKey, list_raw_holdings
 from fcrlab.nordic.products import MARKETS
 from fcrlab.notes import Level, Note
 from fcrlab.store.artifact_types import ArtifactType, CopiedRows, QueryNote
 from fcrlab.store.artifacts import Artifact, ArtifactIndex, pack_artifact, save_artifact
 from fcrlab.store.home import Home, write_atomically
+from fcrlab.store.originals import read_again_note
+
+
+def _repair(index: ArtifactIndex) -> list[Note]:
+    """Store again from raw/ the years that lack whole parquet, and record the others' order."""
+    [family] = (family for family, kind in _ARTIFACT_TYPES.items() if kind == index.kind)
+    notes = []
+    for holding in list_raw_holdings(index.home, family):
+        originals = OriginalFiles(index.home, holding)
+        if artifact := _artifact(index, holding):
+            if originals.lacks_order:
+                originals.record_order(_prices_in(artifact, family))
+            continue
+        try:
+            prices = merge_file_prices(originals.read(), family)
+        except InputError as error:
+            notes.append(Note("originals-damaged", str(error), str(holding)))
+            continue
+        if len(_as_table(prices, family)):
+            _save(index.home, holding, prices)
+            notes.append(read_again_note(str(holding)))
+    return notes
+
 
 PRICES = ArtifactType(
     "prices",
@@ -44,10 +67,17 @@ PRICES = ArtifactType(
         ),
     ),
     copy=CopiedRows("reserve_prices", long_form.FCR_ROWS, "starts_with(product, 'fcr')"),
+    repair=_repair,
 )
-RESERVE_PRICES = ArtifactType("reserve-prices", ("source", "year", "product"), ("reserve_prices",))
-DAY_AHEAD_PRICES = ArtifactType("day-ahead-prices", ("area", "year"), ("day_ahead_prices",))
-BALANCING_PRICES = ArtifactType("balancing-prices", ("area", "year"), ("balancing_prices",))
+RESERVE_PRICES = ArtifactType(
+    "reserve-prices", ("source", "year", "product"), ("reserve_prices",), repair=_repair
+)
+DAY_AHEAD_PRICES = ArtifactType(
+    "day-ahead-prices", ("area", "year"), ("day_ahead_prices",), repair=_repair
+)
+BALANCING_PRICES = ArtifactType(
+    "balancing-prices", ("area", "year"), ("balancing_prices",), repair=_repair
+)
 _ARTIFACT_TYPES = {
     FCR: PRICES,
     FRR: RESERVE_PRICES,
@@ -59,13 +89,29 @@ READER_VERSION = 1
 _FETCHED_PATH = "raw/fetched.json"
 
 
-def _artifact(home: Home, holding: PriceYearKey) -> Artifact | None:
-    index, key = (
-        ArtifactIndex(home, _ARTIFACT_TYPES[holding.family]),
-        (holding.holder, holding.year),
-    )
-    keys = [(*key, name) for name in FRR.products] if holding.family == FRR else [key]
-    return next(filter(None, (index.find(*full_key) for full_key in keys)), None)
+def _index(home: Home, family: PriceFamily) -> ArtifactIndex:
+    return ArtifactIndex(home, _ARTIFACT_TYPES[family])
+
+
+def _last_sequence(index: ArtifactIndex, holding: PriceYearKey) -> int | None:
+    """The sequence of the artifact that was saved last for a holding, unless it was dropped."""
+    is_its_key = (pl.col("key") + "/").str.starts_with(f"{holding.holder}/{holding.year}/")
+    sequence = max(index.newest.filter(is_its_key)["sequence"], default=None)
+    return sequence if sequence and not index.is_drop(sequence) else None
+
+
+def _artifact(index: ArtifactIndex, holding: PriceYearKey) -> Artifact | None:
+    sequence = _last_sequence(index, holding)
+    return index.artifacts[sequence] if sequence and index.is_usable(sequence) else None
+
+
+def _prices_in(artifact: Artifact, family: PriceFamily) -> pl.DataFrame:
+    rows = artifact.read()
+    return merge_prices([long_form.to_wide_form(rows) if family == FRR else rows], family)
+
+
+def _as_table(prices: pl.DataFrame, family: PriceFamily) -> pl.DataFrame:
+    return long_form.to_long_form(prices) if family == FRR else prices
 
 
 def read_stored_prices(
@@ -73,29 +119,44 @@ def read_stored_prices(
 ) -> pl.DataFrame | None:
     """The prices that the store has for a holding, or None.
 
-    If its parquet is gone or outdated, the originals are read again.
+    If its parquet is gone, damaged or outdated, the originals are read again. Prices that are lost
+    in both places raise `InputError`.
     """
-    artifact = _artifact(home, holding)
-    is_current = artifact and artifact.about["model_version"] == READER_VERSION
-    if not is_current and (files := OriginalFiles(home, holding).read()):
-        if reread is not None:
-            reread += files
-        return merge_file_prices(files, holding.family)
-    if artifact is None:
-        return None
-    rows = artifact.read()
-    return merge_prices(
-        [long_form.to_wide_form(rows) if holding.family == FRR else rows], holding.family
-    )
+    index = _index(home, holding.family)
+    prices = _read_prices(index, holding, reread)
+    if prices is None and (sequence := _last_sequence(index, holding)):
+        raise InputError(
+            f"The prices of {holding} are lost: {index.folder / f'*.{sequence}.*'} is damaged or "
+            "missing, and raw/ has none of their files. Ingest those again, or give them up with "
+            "`fcrlab rebuild --force`."
+        )
+    return prices
+
+
+def _read_prices(
+    index: ArtifactIndex, holding: PriceYearKey, reread: list[PriceFile] | None = None
+) -> pl.DataFrame | None:
+    artifact, files = _artifact(index, holding), []
+    if not artifact or artifact.about["model_version"] != READER_VERSION:
+        try:
+            files = OriginalFiles(index.home, holding).read()
+        except InputError:
+            if not artifact:
+                raise
+    if not files:
+        return _prices_in(artifact, holding.family) if artifact else None
+    if reread is not None:
+        reread += files
+    return merge_file_prices(files, holding.family)
 
 
 def list_holdings(home: Home, family: PriceFamily) -> list[PriceYearKey]:
-    """The years of a family of prices that are stored, for each source or area."""
-    keys = (key.split("/") for key in ArtifactIndex(home, _ARTIFACT_TYPES[family]).holders())
-    return [
-        PriceYearKey(family, *key)
-        for key in sorted({(holder, int(year)) for holder, year, *_ in keys})
-    ]
+    """The years of a family of prices that are stored, in parquet or only as originals."""
+    index = _index(home, family)
+    keys = (key.split("/") for key, number in index.newest.rows() if not index.is_drop(number))
+    holdings = {PriceYearKey(family, holder, int(year)) for holder, year, *_ in keys}
+    holdings.update(list_raw_holdings(home, family))
+    return sorted(holdings, key=lambda holding: (holding.holder, holding.year))
 
 
 def stored_fcr_prices(home: Home, source: str, year: int, area: str) -> FcrPrices | None:
@@ -123,19 +184,17 @@ def store_price_files(files: Sequence[PriceFile], home: Home) -> list[Note]:
     ]
 
 
-def _store_holding(holding: PriceYearKey, files: list[PriceFile], home: Home) -> Iterable[Note]:
-    family, artifact_type, originals = (
-        holding.family,
-        _ARTIFACT_TYPES[holding.family],
-        OriginalFiles(home, holding),
-    )
-    artifact, stored = _artifact(home, holding), read_stored_prices(home, holding)
+def _store_holding(holding: PriceYearKey, files: list[PriceFile], home: Home) -> list[Note]:
+    family, originals, notes = holding.family, OriginalFiles(home, holding), []
+    index = _index(home, family)
+    artifact = _artifact(index, holding)
+    if artifact and originals.lacks_order:
+        originals.record_order(_prices_in(artifact, family))
+    originals.put_back(files)
+    stored = _read_prices(index, holding)
     parts = [part for file in files for part in holding.select_parts(file)]
     prices = merge_prices(parts if stored is None else [stored, *parts], family)
-    rows = long_form.to_long_form(prices) if family == FRR else prices
-    is_same = stored is not None and rows.equals(
-        long_form.to_long_form(stored) if family == FRR else stored
-    )
+    is_same = stored is not None and _as_table(prices, family).equals(_as_table(stored, family))
     if stored is not None and not is_same and (lost := count_replaced(stored, prices, family)):
         names = ", ".join(dict.fromkeys(file.name for file in files[-3:]))
         gone = count_priced(stored) - count_priced(prices)
@@ -144,18 +203,29 @@ def _store_holding(holding: PriceYearKey, files: list[PriceFile], home: Home) ->
             finding += (
                 f" {gone:,} fewer have a price: it replaces all from its first hour to its last."
             )
-        yield Note("stored-rows-replaced", finding, str(holding))
-    originals.add(files, is_change=not is_same)
-    if not is_same or not artifact or artifact.about["model_version"] != READER_VERSION:
-        packed = pack_artifact(
-            artifact_type,
-            f"{holding.holder}-{holding.year}",
-            {artifact_type.head: rows},
-            model_version=READER_VERSION,
-            parameters={family.held_by: holding.holder, "year": holding.year},
-            inputs={path.name: path.name.partition("-")[0] for path in sorted(originals.paths())},
-        )
-        save_artifact(home, packed)
+        notes.append(Note("stored-rows-replaced", finding, str(holding)))
+    with originals.adding(files, is_change=not is_same):
+        if not is_same or not artifact or artifact.about["model_version"] != READER_VERSION:
+            _save(home, holding, prices)
+        home.changes.replaced += notes
+    if stored is None and _last_sequence(index, holding):
+        finding = "the stored prices were lost, so the store now has only those of these files."
+        notes.append(Note("stored-prices-lost", finding, str(holding)))
+    return notes
+
+
+def _save(home: Home, holding: PriceYearKey, prices: pl.DataFrame) -> None:
+    family, kind = holding.family, _ARTIFACT_TYPES[holding.family]
+    originals = sorted(OriginalFiles(home, holding).paths())
+    packed = pack_artifact(
+        kind,
+        f"{holding.holder}-{holding.year}",
+        {kind.head: _as_table(prices, family)},
+        model_version=READER_VERSION,
+        parameters={family.held_by: holding.holder, "year": holding.year},
+        inputs={path.name: path.name.partition("-")[0] for path in originals},
+    )
+    save_artifact(home, packed)
 
 
 def record_fetched(home: Home, market_areas: Iterable[tuple[str, str]]) -> None:

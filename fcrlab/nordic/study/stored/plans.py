@@ -1,23 +1,27 @@
 """Plans, kept so that every seed and profile replays the same one."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
-from fcrlab.nordic.planning.config import MODEL_VERSION
+from fcrlab.nordic.planning import config
 from fcrlab.nordic.planning.year import Plan
 from fcrlab.nordic.products import PRODUCTS
+from fcrlab.nordic.study import queries
 from fcrlab.nordic.study.batches import Batch, PlanRequest
-from fcrlab.nordic.study.scenario import make_plan_id
+from fcrlab.nordic.study.scenario import PARAMETERS, make_plan_id
 from fcrlab.nordic.study.scenarios import IS_PLANNED
-from fcrlab.store.artifact_types import ArtifactType
-from fcrlab.store.artifacts import ArtifactIndex, PackedArtifact, drop_entries, pack_artifact
+from fcrlab.store.artifact_types import ArtifactType, StalenessCheck
+from fcrlab.store.artifacts import Artifact, ArtifactIndex, PackedArtifact, pack_artifact
 from fcrlab.store.home import Home
 
-PLANS = ArtifactType("plans", ("plan_id",), ("plans",))
+if TYPE_CHECKING:  # an estimate should not wait for it
+    from duckdb import DuckDBPyConnection
+
 _ARRAYS = "plan_arrays"
 _SHOWN_PARAMETERS = ("source", "year", "area", "strategy", "markets", "power_mw", "energy_mwh")
 
@@ -29,14 +33,45 @@ def find_missing_plans(home: Home, batches: Sequence[Batch]) -> list[PlanRequest
     return [
         request
         for key, request in requests.items()
-        if key not in stored
-        or stored[key].about["inputs"] != _inputs(request)
-        or not stored[key].is_whole
+        if not _is_up_to_date(stored.get(key), request.prices_hash)
     ]
 
 
-def _inputs(request: PlanRequest) -> dict[str, str]:
-    return {"prices": request.prices_hash, "model": str(MODEL_VERSION)}
+def without_lost_plans(home: Home, scenarios: pl.DataFrame) -> pl.DataFrame:
+    """These stored scenarios, less those whose plan is lost, damaged or made for other prices."""
+    if "strategy" not in scenarios or scenarios.filter(IS_PLANNED).is_empty():
+        return scenarios
+    from fcrlab.store.migration import with_defaults  # with DuckDB, which an estimate does without
+
+    stored = ArtifactIndex(home, PLANS).holders()
+    used = with_plan_ids(with_defaults("scenarios", scenarios)).select("plan_id", "prices_hash")
+    return scenarios.filter(
+        [key is None or _is_up_to_date(stored.get(key), digest) for key, digest in used.rows()]
+    )
+
+
+def with_plan_ids(scenarios: pl.DataFrame) -> pl.DataFrame:
+    """Rows of `scenarios` with their `plan_id`, which format 2 did not store."""
+    ids = [
+        row.get("plan_id") or (None if row["strategy"] == config.FIXED else make_plan_id(row))
+        for row in scenarios.select(pl.col(*PARAMETERS, "^plan_id$")).iter_rows(named=True)
+    ]
+    return scenarios.with_columns(plan_id=pl.Series(ids, dtype=pl.String))
+
+
+def plan_ids_of_format_2(connection: "DuckDBPyConnection", _indexes: object) -> pl.DataFrame:
+    """`plan_id` for the planned scenarios that format 2 stored without it."""
+    lacking = "FROM scenarios WHERE plan_id IS NULL AND strategy <> ?"
+    rows = connection.sql(lacking, params=[config.FIXED]).pl()
+    return with_plan_ids(rows).select("scenario_id", "plan_id")
+
+
+def _is_up_to_date(plan: Artifact | None, prices_hash: str) -> bool:
+    return plan is not None and plan.about["inputs"] == _inputs(prices_hash) and plan.is_whole
+
+
+def _inputs(prices_hash: str) -> dict[str, str]:
+    return {"prices": prices_hash, "model": str(config.MODEL_VERSION)}
 
 
 def pack_plan(request: PlanRequest, plan: Plan) -> PackedArtifact:
@@ -44,14 +79,15 @@ def pack_plan(request: PlanRequest, plan: Plan) -> PackedArtifact:
     parameters = {name: request.scenario.parameters[name] for name in _SHOWN_PARAMETERS}
     parameters["prices_hash"] = request.prices_hash
     row = {"plan_id": request.scenario.plan_id, **parameters, "planned_eur": plan.planned_eur}
+    row |= {"hours": len(request.prices.hours), "model_version": config.MODEL_VERSION}
     arrays = pl.DataFrame({name: [np.ravel(values)] for name, values in plan._asdict().items()})
     return pack_artifact(
         PLANS,
         request.name,
         {"plans": pl.DataFrame([row]), _ARRAYS: arrays},
-        model_version=MODEL_VERSION,
+        model_version=config.MODEL_VERSION,
         parameters=parameters,
-        inputs=_inputs(request),
+        inputs=_inputs(request.prices_hash),
     )
 
 
@@ -77,14 +113,42 @@ def unpack_plan(content: bytes) -> Plan:
     )
 
 
-def drop_unused_plans(home: Home, gone: pl.DataFrame, left: pl.DataFrame) -> None:
-    """Drop the plans of scenarios that are `gone`, unless one that is `left` shares them.
+def _hours_of_format_2(
+    connection: "DuckDBPyConnection", indexes: Mapping[str, ArtifactIndex]
+) -> pl.DataFrame:
+    """A plan has the hours of any scenario on the same prices. Failing that, its arrays tell."""
+    rows = connection.sql(
+        "SELECT plan_id, (SELECT max(hours) FROM scenarios WHERE prices_hash = p.prices_hash) "
+        "FROM plans p WHERE hours IS NULL"
+    ).fetchall()
+    found = []
+    for plan_id, hours in rows:
+        if hours is None and (plan := indexes[PLANS.head].find(plan_id)):
+            hours = len(unpack_plan(plan.path(_ARRAYS).read_bytes()).bids_mw)
+        found.append((plan_id, hours))
+    return pl.DataFrame(found, {"plan_id": pl.String, "hours": pl.Int64}, orient="row")
 
-    The caller holds the home's lock.
-    """
-    unused = _plan_ids(gone) - _plan_ids(left)
-    drop_entries(home, PLANS, pl.DataFrame({"plan_id": sorted(unused)}))
+
+def _why_stale(connection: "DuckDBPyConnection", _indexes: object) -> pl.DataFrame:
+    rows = connection.sql("SELECT * REPLACE (coalesce(hours, 0) AS hours) FROM plans").pl()
+    is_old = pl.col("model_version") != config.MODEL_VERSION
+    why = pl.when(is_old).then(pl.lit("the model has changed"))
+    changed = pl.format(queries.PRICES_CHANGED, "area", "year")
+    parts = [
+        alike.select("plan_id", why_stale=why if prices else changed)
+        for alike, prices in queries.group_by_prices(connection, rows)
+    ]
+    return pl.concat(parts) if parts else pl.DataFrame()
 
 
-def _plan_ids(scenarios: pl.DataFrame) -> set[str]:
-    return set(map(make_plan_id, scenarios.filter(IS_PLANNED).iter_rows(named=True)))
+PLANS = ArtifactType(
+    "plans",
+    ("plan_id",),
+    ("plans",),
+    review=StalenessCheck(
+        _why_stale,
+        "plans",
+        "`fcrlab run --year` redoes them on the stored prices; `fcrlab drop --stale` removes them.",
+    ),
+    upgrades=((3, _hours_of_format_2),),
+)

@@ -24,6 +24,7 @@ from fcrlab.nordic.study.results import SweepResult
 from fcrlab.nordic.study.scenario import Scenario
 from fcrlab.nordic.study.scenario_notes import scenario_notes
 from fcrlab.nordic.study.scenarios import SweepRequest, list_scenarios, uses_prices
+from fcrlab.nordic.study.stored import plans
 from fcrlab.nordic.study.tables import PLAN_FIGURES
 from fcrlab.notes import Note, arrange_notes
 from fcrlab.options.naming import option_name
@@ -41,7 +42,7 @@ SCENARIOS = ArtifactType(
         "`fcrlab run --year` redoes them on the stored prices; `fcrlab drop --stale` removes them.",
     ),
     caveat=QueryNote(f"FROM scenarios WHERE strategy = '{FORESIGHT}' LIMIT 1", FORESIGHT_NOTE),
-    upgrades=((2, queries.coverage_of_format_1),),
+    upgrades=((2, queries.coverage_of_format_1), (3, plans.plan_ids_of_format_2)),
 )
 
 
@@ -156,4 +157,4 @@ def read_scenario_rows(index: ArtifactIndex, ids: pl.Series | None = None) -> pl
 
     rows = with_defaults("scenarios", index.rows(keys=ids, verify=False))
     lacking = (pl.lit(None, pl.Float64).alias(name) for name in PLAN_FIGURES if name not in rows)
-    return rows.with_columns(lacking) if len(rows) else rows
+    return plans.with_plan_ids(rows.with_columns(lacking)) if len(rows) else rows

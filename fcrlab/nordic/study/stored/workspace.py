@@ -42,10 +42,12 @@ class StoreWorkspace:
         ]
 
     def missing_batches(self, request: SweepRequest, traces: Sequence[TraceRef]) -> list[Batch]:
-        """The scenarios that are not stored, or are out of date there, in batches."""
+        """The scenarios that are not stored, are out of date or lack their plan, in batches."""
         stored = ArtifactIndex(self._home, SCENARIOS).rows(keys=request.scenarios["scenario_id"])
         stored = with_defaults("scenarios", stored)
-        batches = batch_missing_scenarios(request, traces, stored)
+        batches = batch_missing_scenarios(
+            request, traces, plans.without_lost_plans(self._home, stored)
+        )
         missing = sum(len(batch.scenarios) for batch in batches)
         progress_reporter().say(
             f"{missing:,} to compute, {len(request.scenarios) - missing:,} already stored."
