@@ -13,6 +13,7 @@ import duckdb
 import polars as pl
 
 from fcrlab.errors import InputError
+from fcrlab.formatting import readable_text
 from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.store import derived, migration, recovery, schema
@@ -65,6 +66,7 @@ def run_user_query(
     home: Home, kinds: Sequence[ArtifactType], query: str, notes: list[Note]
 ) -> Iterator[duckdb.DuckDBPyRelation]:
     """Run a user's SQL statement, and yield its result. DuckDB itself keeps it from writing."""
+    query = readable_text(query)
     try:
         statements = duckdb.extract_statements(query)
         if len(statements) != 1:
@@ -99,7 +101,8 @@ def in_memory_database(
 
 def check_has_results(home: Home) -> None:
     """Raise `InputError` if nothing is stored in the home."""
-    if not home.database.exists() and not any(home.path.rglob("*.parquet")):
+    signs = (home.database.name, "journal/*", "**/*.parquet")
+    if not any(any(home.path.glob(pattern)) for pattern in signs):
         raise InputError(
             f"There are no results in {home.path}. Run `fcrlab run` first, "
             f"or give {option_name('home')}."

@@ -1,6 +1,7 @@
-"""A store under any order of runs, corrections, appraisals, drops and rebuilds, against a model."""
+"""A store under any order of runs, corrections, drops, damage and copies, against a model."""
 
 import os
+import shutil
 from random import Random
 
 import pytest
@@ -19,6 +20,9 @@ from fcrlab.store.home import Home
 from fcrlab.store.querying import read_connection
 
 AREAS, DAYS = ("NO1", "NO2"), ("2024-01-01", "2024-01-02", "2024-01-03")
+PRICES, RESULTS = "prices/*.parquet", "results/*.scenarios.parquet"
+HELD = "SELECT area, power_mw FROM scenarios JOIN fcrlab_loaded ON key = scenario_id WHERE sequence = {}"
+HARMS = (os.unlink, lambda path: os.truncate(path, 100))
 
 
 class Growth:
@@ -30,6 +34,7 @@ class Growth:
         self.folder = folder
         self.home, self.frequency = Home(self.folder / "home"), one_hour(self.folder)
         self.prices, self.scenarios, self.appraisals = {area: [] for area in AREAS}, {}, {}
+        self.lost = set()
         self.correct_day_ahead(40)
         for day in (0, 1):
             self.correct_prices(AREAS, day, 10, False)
@@ -97,6 +102,33 @@ class Growth:
             loading.rebuild(self.home, ARTIFACT_TYPES)
         assert dump(self.home.path) == loaded
 
+    def damage(self, patterns, harm, without_database):
+        """Harm the newest file of some kinds. What cannot be remade from raw/ is given up."""
+        self.load()
+        for pattern in patterns:
+            paths = self.home.path.glob(pattern)
+            if not (path := max(paths, key=lambda path: path.name.split(".")[1], default=None)):
+                continue
+            if pattern == RESULTS and not path.name.startswith("dropped"):
+                held = query(self.home.path, HELD.format(path.name.split(".")[1]))
+                self.lost |= set(held)
+            harm(path)
+        self.nothing_stale_is_shown_as_current()  # the database still has it all
+        if without_database:
+            self.home.database.unlink()
+        with self.home.locked():
+            loading.rebuild(self.home, ARTIFACT_TYPES, force=True)
+        self.scenarios = {k: used for k, used in self.scenarios.items() if k not in self.lost}
+        self.lost = set()
+        self.check(lambda sql: query(self.home.path, sql))
+
+    def copy(self):
+        """Go on in a copy, whose files' times are in the opposite order."""
+        copy = shutil.copytree(self.home.path, self.home.path.with_name(f"{self.home.path.name}2"))
+        for rank, path in enumerate(sorted(copy.rglob("*"), key=os.path.getmtime, reverse=True)):
+            os.utime(path, (rank, rank))
+        self.home = Home(copy)
+
     def load(self):
         loading.load_now(self.home, ARTIFACT_TYPES)
         self.check(lambda sql: query(self.home.path, sql))
@@ -122,7 +154,7 @@ class Growth:
                 label,
                 day_ahead != self.day_ahead
                 or any(
-                    used != self.scenarios[key] or not self.is_current(key)
+                    used != self.scenarios.get(key) or not self.is_current(key)
                     for key, used in rests_on.items()
                 ),
             )
@@ -149,6 +181,8 @@ def test_nothing_stale_is_shown_as_current_and_a_rebuild_changes_nothing(tmp_pat
         lambda: store.appraise(pick("ab"), pick(some_areas)),
         lambda: store.drop(pick(AREAS), pick(either)),
         lambda: store.rebuild(pick(either)),
+        lambda: store.damage(pick(([RESULTS], [PRICES, RESULTS])), pick(HARMS), pick(either)),
+        lambda: (store.copy(), store.damage([PRICES], pick(HARMS), pick(either))),
     ]
     for _ in range(2):
         for step in random.sample(steps, len(steps)):
