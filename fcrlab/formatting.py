@@ -1,5 +1,7 @@
 """How a value is shown to a reader, on a terminal or in a report."""
 
+from typing import Any
+
 # Columns and options that hold a fraction of 1. Their names have no unit.
 SHARES = (
     *("efficiency", "soc_min", "soc_max", "soc_start", "soc_end", "planned_soc"),
@@ -92,6 +94,15 @@ def escape_unprintable(value: object) -> str:
 def readable_text(text: str) -> str:
     """Text that UTF-8 can hold. Bytes of a name in an older encoding are taken as Latin-1."""
     return text.translate(_ESCAPED_BYTES)
+
+
+def readable_values(value: Any) -> Any:
+    """A value made of dicts, lists and text, with `readable_text` applied to all its text."""
+    if isinstance(value, dict):
+        return {readable_values(key): readable_values(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [readable_values(item) for item in value]
+    return readable_text(value) if isinstance(value, str) else value
 
 
 def format_count(number: int, singular: str, plural: str = "") -> str:

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from enum import IntEnum
 from typing import Any, Self
 
+from fcrlab.formatting import readable_text
+
 # A merged note spells out this many different findings, and names only the subjects of the rest.
 _MAX_FINDINGS = 4
 
@@ -48,6 +50,7 @@ class Note(str):
         level: Level = Level.WARNING,
         explanation: str = "",
     ) -> Self:
+        finding, subject, explanation = map(readable_text, (finding, subject, explanation))
         text = finding if subject in finding else f"{subject}: {finding}"
         note = super().__new__(cls, f"{text} {explanation}".strip())
         note.code, note.finding, note.subject = code, finding, subject

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 
-from prefect import flow
-
 from fcrlab.belgium.options import (
     ActivationFrequency,
     ActivationTime,
@@ -19,9 +17,9 @@ from fcrlab.flows.common import (
     Axis,
     document_options,
     format_run_option,
-    name_unless_given,
     open_store,
     options_from_run,
+    pipeline_flow,
     record_and_load,
 )
 from fcrlab.notes import arrange_notes
@@ -35,13 +33,7 @@ from fcrlab.tasks.common import publish_table
 _DEFAULTS = BelgianStudy()
 
 
-@flow(
-    name="belgium",
-    flow_run_name=name_unless_given(
-        lambda: f"Belgium {format_run_option(BelgianStudy, 'up_mw')} MW"
-    ),
-    persist_result=False,
-)
+@pipeline_flow("belgium", lambda: f"Belgium {format_run_option(BelgianStudy, 'up_mw')} MW")
 @document_options(BelgianStudy, ExecutionOptions)
 def belgium(
     results: Sequence[str] = _DEFAULTS.results,

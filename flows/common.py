@@ -7,14 +7,15 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
-from prefect import get_run_logger
+from prefect import Flow, get_run_logger
 from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
 
 from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.errors import InputError
+from fcrlab.formatting import readable_text, readable_values
 from fcrlab.notes import Note, arrange_notes
 from fcrlab.options.model import Options, declared_options
 from fcrlab.progress import ProgressReporter, progress_reporter, report_progress_to
@@ -26,8 +27,26 @@ from fcrlab.tasks.common import load_database, record_run
 F = TypeVar("F", bound=Callable[..., Any])
 M = TypeVar("M", bound=Options)
 N = TypeVar("N")
+P = ParamSpec("P")
+R = TypeVar("R")
 # Numbers, or text as on the command line: "1,2,4" or "0.5:4:0.5".
 Axis: TypeAlias = Sequence[N | str] | str
+
+
+class _PipelineFlow(Flow[P, R]):
+    def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        """Prefect's record of a run must be UTF-8, which a file's name need not be."""
+        return dict(readable_values(super().serialize_parameters(parameters)))
+
+
+def pipeline_flow(
+    name: str, describe_run: Callable[[], str]
+) -> Callable[[Callable[P, R]], Flow[P, R]]:
+    """A decorator that makes a function a Prefect flow, whose runs `describe_run` names."""
+    run_name = _name_unless_given(describe_run)
+    return lambda function: _PipelineFlow(
+        function, name=name, flow_run_name=run_name, persist_result=False
+    )
 
 
 def document_options(*models: type[Options]) -> Callable[[F], F]:
@@ -48,7 +67,7 @@ def document_options(*models: type[Options]) -> Callable[[F], F]:
     return describe
 
 
-def name_unless_given(describe_run: Callable[[], str]) -> Callable[[], str]:
+def _name_unless_given(describe_run: Callable[[], str]) -> Callable[[], str]:
     """A `flow_run_name` that names a run by `describe_run`, unless a user may have named it.
 
     A run that somebody started from a deployment keeps the name that it came with, since Prefect
@@ -139,7 +158,7 @@ class _LoggingReporter(ProgressReporter):
         self._inner, self._logger = inner, get_run_logger()
 
     def say(self, message: str) -> None:
-        self._logger.info("%s", message)
+        self._logger.info("%s", readable_text(message))
         self._inner.say(message)
 
     def advance(self, stage: str, done: int, total: int | None) -> None:

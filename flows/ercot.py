@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 
-from prefect import flow
-
 from fcrlab.ercot.ingest import PASSES
 from fcrlab.ercot.options import ErcotStudy, Method
 from fcrlab.ercot.stored.archive import Archive
@@ -13,9 +11,9 @@ from fcrlab.ercot.totals import Revenue
 from fcrlab.flows.common import (
     document_options,
     format_run_option,
-    name_unless_given,
     open_store,
     options_from_run,
+    pipeline_flow,
     record_and_load,
 )
 from fcrlab.formatting import format_count
@@ -31,11 +29,7 @@ from fcrlab.tasks.common import publish_table
 _DEFAULTS = ErcotStudy()
 
 
-@flow(
-    name="ercot",
-    flow_run_name=name_unless_given(lambda: f"ERCOT {format_run_option(ErcotStudy, 'method')}"),
-    persist_result=False,
-)
+@pipeline_flow("ercot", lambda: f"ERCOT {format_run_option(ErcotStudy, 'method')}")
 @document_options(ErcotStudy, ExecutionOptions)
 def ercot(
     data: Sequence[str] = _DEFAULTS.data,

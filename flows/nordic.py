@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from prefect import flow
 from prefect.runtime import flow_run
 
 from fcrlab.errors import RunError
@@ -11,9 +10,9 @@ from fcrlab.flows.common import (
     Axis,
     document_options,
     format_run_option,
-    name_unless_given,
     open_store,
     options_from_run,
+    pipeline_flow,
     record_and_load,
 )
 from fcrlab.investment.assumptions import Assumptions
@@ -62,7 +61,7 @@ def _sweep_name() -> str:
     return f"{area} {period} {power} MW {energy} MWh"
 
 
-@flow(name="sweep", flow_run_name=name_unless_given(_sweep_name), persist_result=False)
+@pipeline_flow("sweep", _sweep_name)
 @document_options(Study, ExecutionOptions)
 def sweep(
     prices: Sequence[str] = _DEFAULT.prices,
@@ -151,9 +150,7 @@ def _simulate_and_load(
     return result
 
 
-@flow(
-    name="yearly", flow_run_name=name_unless_given(lambda: f"year {_year(1)}"), persist_result=False
-)
+@pipeline_flow("yearly", lambda: f"year {_year(1)}")
 @document_options(ExecutionOptions)
 def yearly(
     year: int | None = None,
@@ -174,11 +171,7 @@ def yearly(
     return _update(_year(1), area, drop_folder, cluster, home, date_order)
 
 
-@flow(
-    name="refresh",
-    flow_run_name=name_unless_given(lambda: f"refresh {_year(0)}"),
-    persist_result=False,
-)
+@pipeline_flow("refresh", lambda: f"refresh {_year(0)}")
 @document_options(ExecutionOptions)
 def refresh(
     year: int | None = None,

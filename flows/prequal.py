@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-from prefect import flow
 from prefect.runtime import flow_run
 
-from fcrlab.flows.common import document_options, name_unless_given, open_store, record_and_load
+from fcrlab.flows.common import document_options, open_store, pipeline_flow, record_and_load
 from fcrlab.notes import arrange_notes
 from fcrlab.options.model import HomeOption
 from fcrlab.prequal.judge import Assessment
@@ -18,7 +17,7 @@ def _run_name() -> str:
     return f"check {flow_run.get_parameters()['application'].capacity_mw:g} MW"
 
 
-@flow(name="prequal", flow_run_name=name_unless_given(_run_name), persist_result=False)
+@pipeline_flow("prequal", _run_name)
 @document_options(HomeOption)
 def prequal(
     logs: Sequence[str], application: Application, label: str | None = None, home: str | None = None

@@ -16,6 +16,7 @@ from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
 
 from fcrlab.catalog import ARTIFACT_TYPES
+from fcrlab.formatting import readable_text
 from fcrlab.runtime.pool import ResultBox
 from fcrlab.store import loading, runs
 from fcrlab.store.home import Home
@@ -95,5 +96,7 @@ def publish_table(
     """
     table = rows.head(_MAX_PUBLISHED_ROWS).select(*first, pl.exclude(first))
     table = table.with_columns((cs.float() & cs.matches("_eur|_usd|_pct|_years")).round(2))
-    text = re.sub(r"([\\`*_\[\]<>])", r"\\\1", description)  # the UI reads it as Markdown
+    text = re.sub(
+        r"([\\`*_\[\]<>])", r"\\\1", readable_text(description)
+    )  # the UI reads it as Markdown
     create_table_artifact(table.to_dicts(), key=key, description=text)

@@ -16,7 +16,7 @@ from fcrlab.store.home import Home
 from fcrlab.tasks.common import parallel_task, pipeline_task
 
 
-@parallel_task("read-{pass_name}-{sources[0].path.name}")
+@parallel_task("read-{pass_name}-{sources[0].name}")
 def read_files(
     sources: Sequence[ingest.SourceFile], pass_name: str, keep_names: frozenset[str]
 ) -> ingest.PassResult:

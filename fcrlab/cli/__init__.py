@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that `--help` is quick."""
 
+import errno
 import gc
 import os
 import sys
@@ -75,6 +76,10 @@ def execute(arguments: Sequence[str]) -> int:
     except BrokenPipeError:  # as in `fcrlab sql ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    except OSError as error:  # as in writing the output, or a temporary file
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        return _print_error(f"{error}. Free some space, and run again.", 1)
     return int(code or 0)
 
 

@@ -20,6 +20,7 @@ from fcrlab.ercot.layouts import FILE_KINDS, candidate_kinds, is_disclosure
 from fcrlab.ercot.precedence import FileRows, precedence_level
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash, fingerprint
+from fcrlab.formatting import readable_text
 from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.reading.files import (
@@ -59,6 +60,16 @@ class SourceFile(NamedTuple):
     file_hash: str
     rank: int
     root: Path
+
+    @property
+    def label(self) -> str:
+        """The path as text that can be stored, whatever the encoding of its names."""
+        return readable_text(str(self.path))
+
+    @property
+    def name(self) -> str:
+        """The last part of `label`."""
+        return readable_text(self.path.name)
 
 
 @dataclass
@@ -163,7 +174,7 @@ def _read_rows(
         # An archive may hold a day in several files. Its original comes before its reissue.
         for (day, kind, level), frames in sorted(found.items(), key=lambda item: item[0]):
             part = FileRows(
-                level, source.rank, str(source.path), _concat_non_empty(frames), keep_names_hash
+                level, source.rank, source.label, _concat_non_empty(frames), keep_names_hash
             )
             result.rows.setdefault(day, {}).setdefault(kind, []).append(part)
             result.days.setdefault(source.path, set()).add(day)

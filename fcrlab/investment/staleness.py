@@ -9,6 +9,7 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
+from fcrlab.formatting import readable_text
 from fcrlab.investment import appraisal, energy_prices
 from fcrlab.investment.appraisal import SCENARIO_INPUTS
 from fcrlab.investment.sizing import BATTERY_KEY
@@ -61,7 +62,7 @@ def why_stale(connection: duckdb.DuckDBPyConnection, _indexes: object) -> pl.Dat
         changed = [path for path, digest in used[invest_id].items() if current[path] != digest]
         why = _why_scenarios_differ(connection, invest_id, scenarios)
         if not why and changed:
-            why = f"{Path(changed[0]).name} has changed"
+            why = f"{readable_text(Path(changed[0]).name)} has changed"
         if not why and model_version != appraisal.MODEL_VERSION:
             why = "the appraisal's model has changed"
         rows.append((invest_id, why))

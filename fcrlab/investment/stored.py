@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import polars as pl
 
 from fcrlab.fingerprint import fingerprint
+from fcrlab.formatting import readable_text
 from fcrlab.investment import appraisal, staleness
 from fcrlab.investment.appraisal import Appraisal, appraise
 from fcrlab.investment.assumptions import Assumptions
@@ -98,13 +99,16 @@ def build_appraisal_tables(
 
     They replace any rows with the same `invest_id`.
     """
-    assumptions = result.assumptions
+    assumptions, label = result.assumptions, readable_text(label)
     on_stored_spot = result.scenarios["spot_hash"].count() > 0
     invest_id = make_invest_id(assumptions, scenario_filter, label, on_stored_spot=on_stored_spot)
     details = [
         {name: getattr(note, name) for name in _NOTE_FIELDS} for note in unmerge_notes(result.notes)
     ]
-    lists = {"spot": list(assumptions.spot), "notes": [str(note) for note in result.notes]}
+    lists = {
+        "spot": list(map(readable_text, assumptions.spot)),
+        "notes": [str(note) for note in result.notes],
+    }
     head = {
         "invest_id": invest_id,
         "label": label,

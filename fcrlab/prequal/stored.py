@@ -10,6 +10,7 @@ import duckdb
 import polars as pl
 
 from fcrlab.fingerprint import fingerprint
+from fcrlab.formatting import readable_text
 from fcrlab.prequal import model_unit
 from fcrlab.prequal.judge import Assessment
 from fcrlab.prequal.offer import Offer
@@ -75,7 +76,7 @@ def store_assessment(
 
     Checking the same logs in the same way replaces the earlier rows.
     """
-    parameters = application.parameters()
+    parameters, label = application.parameters(), readable_text(label)
     check_id = fingerprint(parameters, sorted(inputs.values()), label)
     head = {"check_id": check_id, "label": label, "checked_at": datetime.now(UTC)}
     tables = {

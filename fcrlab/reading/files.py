@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import IO, Literal, TypeVar, cast
 
 from fcrlab.errors import InputError
+from fcrlab.formatting import readable_text
 from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.reading.limits import (
@@ -149,7 +150,8 @@ def list_input_files(path: Path, limit: SizeLimit = IN_MEMORY_LIMIT) -> Iterator
     """The file itself or, if it is an archive, each file in it and in the archives inside."""
     with _as_input_errors(str(path)):
         limit.check(str(path), path.stat().st_size, "holds")
-        yield from _Unpacker(path, limit).walk(str(path), path.name, partial(_open, path), 0)
+        name = readable_text(path.name)
+        yield from _Unpacker(path, limit).walk(str(path), name, partial(_open, path), 0)
 
 
 class _Unpacker:

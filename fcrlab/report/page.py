@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from plotly.offline import get_plotlyjs
 
-from fcrlab.formatting import column_heading, format_rounded
+from fcrlab.formatting import column_heading, format_rounded, readable_text
 from fcrlab.store.home import write_atomically
 from fcrlab.version import version
 
@@ -98,7 +98,7 @@ class Page:
         text = load_template("page.html").render(
             page=self, plotly=get_plotlyjs(), version=version()
         )
-        return text.encode("utf-8", "replace")
+        return readable_text(text).encode("utf-8", "replace")
 
     def write(self, path: Path) -> None:
         """Write the page as an HTML file."""

@@ -78,6 +78,8 @@ class Home:
         text = str(self.path).removeprefix("\\\\?\\")  # Windows's mark of a long path
         if readable_text(text) != text:
             fault = "a name that is not in UTF-8"
+        elif os.sep == "/" and "\\" in text:
+            fault = "a backslash"
         elif to_write and "?" in text:
             fault = "a question mark"
         else:

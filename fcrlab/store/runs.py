@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from fcrlab.formatting import readable_values
 from fcrlab.store.artifact_types import ArtifactType
 from fcrlab.store.artifacts import pack_artifact, save_artifact
 from fcrlab.store.home import Home
@@ -32,8 +33,8 @@ def save_run_record(
         "flow": flow,
         "started_at": datetime.fromtimestamp(started_at.timestamp(), UTC),
         "finished_at": datetime.now(UTC),
-        "parameters": json.dumps(parameters, default=str),
-        "inputs": json.dumps(inputs),
+        "parameters": json.dumps(readable_values(dict(parameters)), default=str),
+        "inputs": json.dumps(readable_values(dict(inputs))),
         "fcrlab_version": version(),
         "computed": computed,
         "reused": reused,

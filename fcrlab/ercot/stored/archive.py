@@ -16,6 +16,7 @@ from fcrlab.ercot.ingest import PASSES, READER_VERSION, PassResult, SourceFile
 from fcrlab.ercot.layouts import FILE_KINDS, PRICE_KINDS, candidate_kinds
 from fcrlab.ercot.precedence import FileRows, PrevailingFile, merge_prices, resolve_precedence
 from fcrlab.errors import InputError
+from fcrlab.formatting import readable_text
 from fcrlab.notes import Level, Note
 from fcrlab.reading.files import as_paths, hash_file, list_files
 from fcrlab.store.artifact_types import ArtifactType
@@ -132,7 +133,7 @@ class Archive:
             self._merge(day, kinds, {f"{pass_name} {file_hash}": file_hash for file_hash in hashes})
         index = pl.DataFrame(
             {
-                "path": str(source.path),
+                "path": source.label,
                 "pass": pass_name,
                 **{name: getattr(source, name) for name in SourceFile._fields[1:-1]},
                 "days": sorted(result.days.get(source.path, ())),
@@ -172,7 +173,11 @@ class Archive:
         status = path.stat()
         rank, file_hash = status.st_mtime_ns, None
         for known in filter(
-            None, (self._known_files.get((str(path), name)) for name in (pass_name, PASSES[0]))
+            None,
+            (
+                self._known_files.get((readable_text(str(path)), name))
+                for name in (pass_name, PASSES[0])
+            ),
         ):
             # Hashing years of zips would cost more than the new day does.
             if (known["size_bytes"], known["modified_ns"]) != (status.st_size, status.st_mtime_ns):
@@ -190,7 +195,7 @@ class Archive:
         return SourceFile(path, status.st_size, status.st_mtime_ns, file_hash or "", rank, root)
 
     def _is_stored(self, source: SourceFile, pass_name: str, needs: dict[date, set[str]]) -> bool:
-        known = self._known_files.get((str(source.path), pass_name))
+        known = self._known_files.get((source.label, pass_name))
         if not known or (known["file_hash"], known["reader_version"]) != (
             source.file_hash,
             READER_VERSION,

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.errors import InputError
+from fcrlab.formatting import readable_text
 from fcrlab.nordic.frequency.files import MAX_CADENCE_SECONDS, read_samples
 from fcrlab.nordic.frequency.plausibility import check_resolution, plausibility_notes
 from fcrlab.nordic.frequency.seconds import DAY_SECONDS, DaySamples, SampleSpool, find_frozen_spans
@@ -60,7 +61,8 @@ def read_measured_frequency(
                 spool.add(piece, number)
 
         names = {
-            path.name for path, _ in read_each_file(paths, read, notes, STREAMED_LIMIT, date_order)
+            readable_text(path.name)
+            for path, _ in read_each_file(paths, read, notes, STREAMED_LIMIT, date_order)
         }
         for day in islice(spool.by_day(), 1):  # or it would pass for a frozen meter
             check_resolution(day.steps, label, notes)
