@@ -27,6 +27,7 @@ PUBLISHERS = (
     "ENERGINET",
     "FINGRID",
     "ELERING",
+    "ESETT",
     "ELPRISET",
     "HVAKOSTER",
     "REGELLEISTUNG",

@@ -1,10 +1,12 @@
 """The bidding zones, and who publishes their prices."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 Area = Literal["NO1", "NO2", "NO3", "NO4", "NO5", "SE1", "SE2", "SE3", "SE4", "DK2", "FI"]
 # The markets whose prices can be downloaded.
-MarketName = Literal["fcr", "day-ahead", "afrr", "mfrr"]
+MarketName = Literal["fcr", "day-ahead", "afrr", "mfrr", "balancing"]
+FETCHED_MARKETS: tuple[str, ...] = get_args(MarketName)
+BALANCING_MARKET = "balancing"
 
 SAMPLE = "sample"
 USER_SOURCE = "own"  # the source of a table that no publisher's layout matches

@@ -10,16 +10,15 @@ from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
-
-import polars as pl
+from zoneinfo import ZoneInfo
 
 from fcrlab.errors import InputError, RunError
-from fcrlab.nordic.clock import year_at
+from fcrlab.nordic.clock import ZONE, year_at
 from fcrlab.nordic.prices.files import PriceFile, read_price_files
 from fcrlab.nordic.prices.published import FIRST_DAYS, PriceSeries
 from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.reader.tables import CUT_SHORT_CODE
-from fcrlab.nordic.prices.series import SPOT
+from fcrlab.nordic.prices.series import price_column, volume_column
 from fcrlab.notes import Note
 from fcrlab.progress import progress_reporter
 from fcrlab.reading.download import NoDataError, Publisher, download, unusable_reply_error
@@ -37,6 +36,7 @@ PUBLISHERS = {
         key_variable="FCRLAB_FINGRID_KEY",
     ),
     "elering": Publisher("Elering", "FCRLAB_ELERING_URL", "https://dashboard.elering.ee"),
+    "esett": Publisher("eSett", "FCRLAB_ESETT_URL", "https://api.opendata.esett.com"),
     # These two state no rate, and are asked for a day at a time.
     "elprisetjustnu": Publisher(
         "Elpriset just nu",
@@ -60,9 +60,26 @@ _ENERGINET_DATASETS = {
     "afrr": "AfrrReservesNordic",
     "mfrr": "MfrrCapacityMarket",
 }
+# eSett's codes for its market balance areas. Finland's and four of Norway's differ from ENTSO-E's.
+_ESETT_AREA_CODES = {
+    "NO1": "10YNO_1________2",
+    "NO2": "10YNO_2________T",
+    "NO3": "10YNO_3________J",
+    "NO4": "10YNO_4________9",
+    "NO5": "10Y1001A1001A48H",
+    "SE1": "10Y1001A1001A44P",
+    "SE2": "10Y1001A1001A45N",
+    "SE3": "10Y1001A1001A46L",
+    "SE4": "10Y1001A1001A47J",
+    "DK2": "10YDK-2--------M",
+    "FI": "10YFI_1________U",
+}
+_ESETT_FROM = datetime(2021, 10, 31, 23, tzinfo=UTC)  # when the single imbalance price began
 _MAX_PAGES = 100
 _JSON_ERRORS = (ValueError, LookupError, TypeError, AttributeError)
-_NO_DATA = re.compile(rb'"success"\s*:\s*false|missing data|"(records|data)"\s*:\s*\[\s*\]', re.I)
+_NO_DATA = re.compile(
+    rb'"success"\s*:\s*false|missing data|"(records|data)"\s*:\s*\[\s*\]|^\[\]$', re.I
+)
 
 
 @dataclass(frozen=True)
@@ -182,11 +199,10 @@ def download_prices(
         {"area": series.area} if series.area else {"source": series.source}
     )
     parts = series.family.among(part.filter(**key) for part in file.parts)
-    what = "" if series.source == "fingrid" else "price"  # its volumes come on their own
-    requested = pl.col(
-        f"^.*{what}_.*$" if series.products == [SPOT] else f"^{series.market}.*_{what}.*$"
-    )
-    if not any(column.count() for part in parts for column in part.select(requested)):
+    requested = set(map(price_column, series.products))
+    if series.source == "fingrid":  # its volumes come on their own
+        requested |= set(map(volume_column, series.products))
+    if not any(column.count() for part in parts for column in part if column.name in requested):
         raise no_data
     title = f"{publisher.name} {series.title}"
     notes = [_rename_subject(note, str(target), title) for note in notes]
@@ -228,6 +244,8 @@ def _download(
         target.write_text(json.dumps({"source": source} | _fingrid_pages(series, target)))
     elif source == "elering":
         target.write_text(json.dumps({"source": source, "data": _elering_halves(series, target)}))
+    elif source == "esett":
+        target.write_text(json.dumps(_esett_months(series, target)))
     else:
         records = _single_days(series, stored_days, target, notes)
         target.write_text(json.dumps({"source": source, "data": records}))
@@ -268,6 +286,21 @@ def _elering_halves(series: PriceSeries, target: Path) -> list[Any]:
         with suppress(NoDataError):
             records += _json_reply(series, "api/nps/price", query, target)["data"].get("fi", [])
     return records
+
+
+def _esett_months(series: PriceSeries, target: Path) -> list[Any]:
+    """A year's records, asked for by months."""
+    first, last = series.period
+    starts = (datetime(series.year, month, 1, tzinfo=ZoneInfo(ZONE)) for month in range(2, 13))
+    bounds = [first, *(start.astimezone(UTC) for start in starts), last]
+    records = {}
+    for start, end in _begun_periods([bound for bound in bounds if bound >= _ESETT_FROM]):
+        # The end is the next month's start: any earlier, and the last quarter hour is lost.
+        query = {"mba": _ESETT_AREA_CODES[series.area], "start": _iso(start), "end": _iso(end)}
+        with suppress(NoDataError):
+            for record in _json_reply(series, "EXP14/Prices", query, target):
+                records[record["mba"], record["timestampUTC"]] = record
+    return list(records.values())
 
 
 def _begun_periods(bounds: list[datetime]) -> list[tuple[datetime, datetime]]:

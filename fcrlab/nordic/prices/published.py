@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.clock import year_start
-from fcrlab.nordic.prices.areas import NORWAY, SOURCES, SWEDEN
+from fcrlab.nordic.prices.areas import BALANCING_MARKET, NORWAY, SOURCES, SWEDEN
 from fcrlab.nordic.prices.reader.publishers import FINGRID_DATASETS
-from fcrlab.nordic.prices.series import FAMILY_OF, SPOT, PriceFamily
+from fcrlab.nordic.prices.series import BALANCING, FAMILY_OF, SPOT, PriceFamily
 from fcrlab.nordic.products import DAY_AHEAD_MARKET, products_in
 
 # The publishers of one day at a time, and the first that each has.
@@ -35,6 +35,8 @@ class PriceSeries(NamedTuple):
         """The names of the products that are sold in its market."""
         if self.market == DAY_AHEAD_MARKET:
             return [SPOT]
+        if self.market == BALANCING_MARKET:
+            return list(BALANCING.products)
         return [product.name for product in products_in(self.market)]
 
     @property
@@ -69,6 +71,8 @@ def series_for_area(market: str, area: str, year: int) -> list[PriceSeries]:
     """The downloads that give an area's prices in one market and year."""
     if market == DAY_AHEAD_MARKET:
         return _day_ahead_series(area, year)
+    if market == BALANCING_MARKET:
+        return [PriceSeries("esett", market, year, area)]
     if market not in ("fcr", "afrr", "mfrr"):
         raise InputError(f"{market} prices cannot be fetched. Store a file with `fcrlab ingest`.")
     if market == "mfrr" and area in NORWAY:

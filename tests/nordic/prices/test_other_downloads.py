@@ -1,4 +1,4 @@
-"""Day-ahead, aFRR, mFRR and Finland, against stand-ins."""
+"""Day-ahead, aFRR, mFRR, balancing and Finland, against stand-ins."""
 
 import json
 import re
@@ -13,6 +13,8 @@ from fcrlab.nordic.prices.downloads import PUBLISHERS
 
 KEY = "k3y-0f-the-user"
 HOURS = [hour.astimezone(UTC) for hour in local_hours("2024-01-01", 24)]
+QUARTERS = [hour + timedelta(minutes=minutes) for hour in HOURS for minutes in (0, 15, 30, 45)]
+BALANCING = "SELECT source, area, minutes, count(*), sum(imbalance_price_eur_per_mwh), sum(up_price_eur_per_mwh), sum(down_price_eur_per_mwh) FROM balancing_prices GROUP BY ALL ORDER BY ALL"
 RESERVES = "SELECT source, area, product, count(*), sum(price_eur_per_mw), sum(volume_mw) FROM reserve_prices GROUP BY ALL ORDER BY ALL"
 SPOT = "SELECT source, area, minutes, count(*), sum(price_eur_per_mwh) FROM day_ahead_prices GROUP BY ALL ORDER BY ALL"
 
@@ -31,6 +33,19 @@ def asked_for(parameters, moments):
         datetime.fromisoformat(parameters[name]).replace(tzinfo=UTC) for name in ("start", "end")
     )
     return [at for at in moments if start <= at < end]
+
+
+def esett(parameters, moments, up_eur=70.5):
+    area = {"10Y1001A1001A46L": "SE3", "10YNO_1________2": "NO1"}[parameters["mba"]]
+    prices = {"imblSalesPrice": up_eur, "imblPurchasePrice": up_eur, "upRegPrice": up_eur, "downRegPrice": 30.0, "mainDirRegPowerPerMBA": 1.0, "imblSpotDifferencePrice": up_eur and up_eur - 30}  # fmt: skip
+    if up_eur is None:
+        prices = dict.fromkeys(prices)
+    return json.dumps(
+        [
+            {"timestampUTC": f"{at:%Y-%m-%dT%H:%M:%S}Z", "mba": area, **prices}
+            for at in asked_for(parameters, moments)
+        ]
+    )
 
 
 def parameters_of(path):
@@ -71,6 +86,8 @@ def everyone(path):
         return records("TimeUTC", HOURS, areas, UpProcuredMW=10, UpPriceEUR=2, UpPriceDKK=15)
     if path == "/dataset/Elspotprices":
         return records("HourUTC", HOURS, areas, SpotPriceDKK=300, SpotPriceEUR=40)
+    if path == "/EXP14/Prices":
+        return esett(parameters, QUARTERS)
     if path == "/api/nps/price":
         zones = {
             zone: [
@@ -231,6 +248,42 @@ def test_elering_is_asked_for_a_leap_year_by_halves(cli, served):
     ]
 
 
+def test_esett_is_asked_by_months_and_no_quarter_hour_is_lost_between_them(cli, served):
+    last_of_january = datetime(2024, 1, 31, 22, 45, tzinfo=UTC)
+    moments = [last_of_january + timedelta(minutes=15 * n) for n in range(-3, 5)]
+    served.serve(lambda path: esett(parameters_of(path), moments))
+    rows = cli.json("fetch", "--year", 2024, "--market", "balancing", "--area", "SE3,NO1")
+    assert [(row["area"], row["market"], row["priced_hours"]) for row in rows] == [
+        ("NO1", "balancing", 2),
+        ("SE3", "balancing", 2),
+    ]
+    assert query(cli.home, BALANCING) == [
+        ("esett", area, 15, 8, 564, 564, 240) for area in ("NO1", "SE3")
+    ]
+    asked = list(map(parameters_of, served.paths[:12]))
+    assert (asked[0]["start"], asked[-1]["end"]) == (
+        "2023-12-31T23:00:00.000Z",
+        "2024-12-31T23:00:00.000Z",
+    )
+    assert all(one["end"] == following["start"] for one, following in pairwise(asked))
+
+
+@pytest.mark.parametrize(
+    ("year", "reply", "words", "calls"),
+    [
+        (2020, everyone, "has no prices", 0),
+        (2021, everyone, "has no prices", 2),
+        (2024, lambda path: esett(parameters_of(path), QUARTERS, None), "has no prices", 12),
+        (2024, Reply('{"title": "Bad request"}'), "not the JSON", 1),
+    ],
+)
+def test_a_year_that_esett_lacks(cli, served, year, reply, words, calls):
+    served.serve(reply)
+    result = cli("fetch", "--year", year, "--market", "balancing", "--area", "SE3")
+    assert (result.code, len(served.paths)) == (1, calls)
+    assert words in result.err and not cli.home.exists()
+
+
 def test_fingrid_is_paged_and_paced_and_its_key_goes_nowhere_else(cli, served):
     def echoing(path):
         reply = everyone(path)
@@ -291,14 +344,16 @@ def test_the_schedules_keep_up_what_was_fetched(cli, prefect_api, served):
     from fcrlab.flows.nordic import refresh
 
     cli.ok("fetch", "--year", 2024, "--market", "mfrr,day-ahead", "--area", "DK2")
+    cli.ok("fetch", "--year", 2024, "--market", "balancing", "--area", "SE3")
     served.serve(
         lambda path: (
             failing("Mfrr")(path)
-            if "Elspot" not in path
-            else everyone(path).replace(": 40", ": 41")
+            if "Elspot" not in path and "EXP14" not in path
+            else everyone(path).replace(": 40}", ": 41}").replace(": 30.0", ": 29.0")
         )
     )
     with pytest.raises(RunError, match="MfrrCapacityMarket"):
         refresh(year=2024, home=str(cli.home))
     assert query(cli.home, SPOT) == [("energinet", "DK2", 60, 24, 24 * 41)]
+    assert query(cli.home, BALANCING)[0][-1] == 96 * 29
     assert query(cli.home, "SELECT area, revenue_eur FROM scenarios") == [("NO1", 480)]

@@ -9,7 +9,7 @@ import polars as pl
 
 from fcrlab.errors import InputError, RunError
 from fcrlab.nordic.clock import current_year, local_time
-from fcrlab.nordic.prices.areas import NORWAY, SOURCES, SWEDEN
+from fcrlab.nordic.prices.areas import BALANCING_MARKET, NORWAY, SOURCES, SWEDEN
 from fcrlab.nordic.prices.fcr_prices import select_fcr_prices
 from fcrlab.nordic.prices.files import (
     PriceFile,
@@ -22,8 +22,8 @@ from fcrlab.nordic.prices.published import PriceSeries, series_for_area, series_
 from fcrlab.nordic.prices.reader.statements import FileHints, check_hints, check_hints_match_files
 from fcrlab.nordic.prices.sample import sample_prices
 from fcrlab.nordic.prices.series import (
+    BALANCING,
     FCR,
-    FRR,
     SPOT,
     merge_prices,
     price_column,
@@ -204,7 +204,7 @@ def _is_closed(series: PriceSeries, stored: pl.DataFrame) -> bool:
 def _refuse_lost_prices(series: PriceSeries, file: PriceFile, home: Home) -> None:
     """Refuse a download that lacks reserve prices which its publisher gave before."""
     family = series.family
-    if family not in (FCR, FRR):
+    if family.is_energy:
         return
     stored, new = _stored_part(series, home), merge_file_prices([file], family)
     given = {name for part in file.parts for name in part.columns}
@@ -266,6 +266,7 @@ def summarise_by_market(files: Sequence[PriceFile]) -> pl.DataFrame:
     The days and hours are those of the market's first product.
     """
     market_of = {reserve.name: reserve.market for reserve in PRODUCTS} | {SPOT: DAY_AHEAD_MARKET}
+    market_of |= dict.fromkeys(BALANCING.products, BALANCING_MARKET)
     rows = summarise_files(files).with_columns(market=pl.col("product").replace(market_of))
     rows = rows.unique(["source", "year", "area", "market"], keep="first", maintain_order=True)
     return rows.drop("product", "mean_price_eur")

@@ -8,7 +8,7 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.nordic.prices import long_form
-from fcrlab.nordic.prices.areas import SAMPLE, SOURCES, USER_SOURCE
+from fcrlab.nordic.prices.areas import FETCHED_MARKETS, SAMPLE, SOURCES, USER_SOURCE
 from fcrlab.nordic.prices.fcr_prices import FcrPrices, build_fcr_prices
 from fcrlab.nordic.prices.files import PriceFile, merge_file_prices
 from fcrlab.nordic.prices.series import (
@@ -23,7 +23,6 @@ from fcrlab.nordic.prices.series import (
     merge_prices,
 )
 from fcrlab.nordic.prices.stored.originals import OriginalFiles, PriceYearKey, list_raw_holdings
-from fcrlab.nordic.products import MARKETS
 from fcrlab.notes import Level, Note
 from fcrlab.store.artifact_types import ArtifactType, CopiedRows, QueryNote
 from fcrlab.store.artifacts import Artifact, ArtifactIndex, pack_artifact, save_artifact
@@ -244,7 +243,7 @@ def previously_fetched(home: Home) -> list[tuple[str, str]]:
     try:
         pairs = json.loads(path.read_text()) if path.exists() else []
         market_areas = [(market, area) for market, area in pairs]
-        if all(market in MARKETS and area in SOURCES for market, area in market_areas):
+        if all(market in FETCHED_MARKETS and area in SOURCES for market, area in market_areas):
             return market_areas
     except (ValueError, TypeError):
         pass
