@@ -70,7 +70,7 @@ class _ErcotLayout(Layout):
     def records_in(self, document: Mapping[str, Any]) -> list[dict[str, Any]] | None:
         """The rows of a reply that names its `fields` once, and has lists of values as `data`."""
         try:
-            names = [field["name"] for field in document["fields"]]
+            names = [str(field["name"]) for field in document["fields"]]
             total = {_TOTAL: document.get("_meta", {}).get(_TOTAL)}
             rows = document["data"]
             return [

@@ -468,6 +468,16 @@ def test_only_prices_may_come_a_page_to_a_file(settled):
         settled()
 
 
+@pytest.mark.parametrize(
+    "fault", [{"fields": [{"name": None}] * 6}, {"data": [[1]]}, {"fields": 1}]
+)
+def test_a_damaged_reply_is_skipped_and_its_day_is_partial(settled, fault):
+    frames = as_from_the_api(tables())
+    [reply] = api_pages(frames.pop("spp_node_zone_hub"), 1000)
+    write(Path("data/prices.json"), json.dumps(reply | fault))
+    assert settled(frames) == (500, True) and "skipped-file" in settled.codes
+
+
 def test_a_supplemental_auction_from_the_api(settled):
     award = {"deliveryDate": "2025-01-30", "hourEnding": 3, "SASMId": "1", "resourceName": "X_BESS1", "resourceType": "PWRSTR", "REGUPAawarded": 2, "REGUPMCPC": 7}  # fmt: skip
     award |= {f"{name}Awarded": 0 for name in ("REGDN", "RRSPFR", "RRSFFR", "ECRSS", "NSPIN")}
