@@ -116,9 +116,9 @@ def test_new_prices_mark_a_plan_stale_and_refresh_redoes_it(cli, prefect_api, st
         ).computed
         == 1
     )
-    assert query(cli.home, "SELECT count(*), bool_or(is_stale) FROM scenarios, plans") == [
-        (1, False)
-    ]
+    assert query(
+        cli.home, "SELECT count(*), bool_or(s.is_stale OR p.is_stale) FROM scenarios s, plans p"
+    ) == [(1, False)]
 
 
 def test_years_with_and_without_day_ahead_prices_are_one_case_and_stay_current(
