@@ -80,7 +80,8 @@ def test_prices_corrected_through_another_area(cli, run):
     assert [row["is_stale"] for row in rows] == ["false", "true"]
     assert [row["stale"] for row in cli.json("list")["studies"]] == [0, 1]
     result = fcrlab.invest(scale_part_years=True, label="rest")
-    assert result.batteries["area"].to_list() == ["NO1"] and why in result.notes[0]
+    assert result.batteries["area"].to_list() == ["NO1"]
+    assert why in note_of(result.notes, "stale-left-out")
 
 
 @pytest.mark.slow
