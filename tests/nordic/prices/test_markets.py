@@ -52,6 +52,7 @@ def read(tmp_path):
     [
         "AuctionPrice_2025_SIDC_IntradayAuction2_NO1.csv",
         "IDA3.csv",
+        "NO1IDA1.csv",
         "no1 intra-day.csv",
         "dayahead_vs_intraday.csv",
         "Intraday 2025/NO1.csv",
@@ -122,6 +123,7 @@ def test_energy_is_told_from_capacity(read, header, row, name, expected):
         ("TimeUTC,PriceArea,UpPriceEUR", "DK2,2", "MfrrCapacityMarketExtra.csv", "extra auction"),
         ("time,area,auction,FCR-N EUR/MW", "SE3,D-1 late,2", "p.csv", "D-1 late alone"),
         ("time,SE3,SE4", "9000,2000", "consumption_MWh.csv", "holds volumes"),
+        ("time,area,imbalance price", "DK1,2", "p.csv", "only for DK1"),
         ("startTime,datasetId,value", "347,2", "p.csv", "dataset 347 is not"),
     ],
 )  # fmt: skip
@@ -140,6 +142,11 @@ def test_rows_of_other_markets_are_left_out(read):
     found = read(table("time,ContractType,kind,price", *rows), "SE3.csv")
     assert found == {("SE3", SPOT): [7], ("SE3", MFRR_UP): [5]}
     assert codes(read.notes).count("other-market-left-out") == 2
+
+
+def test_a_column_of_auctions_may_name_markets(read):
+    rows = table("time,auction,SE3 price EUR/MWh", "IDA1,9", "DayAhead,7")
+    assert read(rows) == {("SE3", SPOT): [7]}
 
 
 def test_auctions_are_weighted_by_the_whole_markets_volumes(read):
@@ -186,6 +193,18 @@ def test_mimers_zeros_are_no_data_after_its_last_day(read):
     header = "Period;Elområde;mFRR Upp Pris (EUR/MWh);mFRR Ned Pris (EUR/MWh)"
     assert read("\n".join([header, *rows])) == {("SE3", UP): [0], ("SE3", DOWN): [0]}
     assert "from 2025-03-05 23:00" in note_of(read.notes, "unpublished-zeros")
+
+
+def test_a_row_of_units_under_an_unknown_header_is_no_column_of_units(read):
+    rows = table("time,SE3 imbalance price,aFRRVWAUp\n,EUR/MWh,EUR", "7,9")
+    assert read(rows) == {("SE3", IMBALANCE): [7]}
+
+
+def test_a_table_of_ours_keeps_the_lengths_of_its_steps(read):
+    rows = [f"{QUARTERS[at].isoformat()},SE3,{minutes},7" for at, minutes in ((1, 15), (4, 60))]
+    read("\n".join([f"timestamp,area,minutes,{UP}", *rows]))
+    starts = merge_file_prices(read.files, BALANCING)["timestamp"].to_list()
+    assert starts == [QUARTERS[1], *QUARTERS[4:]]
 
 
 def test_ingest_fills_the_table_of_balancing_prices(cli, tmp_path):

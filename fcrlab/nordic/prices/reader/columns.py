@@ -66,13 +66,18 @@ class _PriceLayout(Layout):
 
     def find_columns(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
         found: dict[str, list[int]] = {}
+        if not re.search(r"\d", "".join(first_row)):
+            first_row = ()  # a row of units says nothing of what a column holds
         meanings = [parse_header(cell) for cell in cells]
         for at, (cell, meaning) in enumerate(zip(cells, meanings, strict=True)):
             role = column_role(meaning) if meaning else _role_of_unknown_header(cell)
             if meaning and meaning.market & OTHER_MARKETS.keys():
                 role = "unread" if role == "price" else None
+            if role == "auction" and parse_free_text("".join(first_row[at : at + 1])).market:
+                role = "product"  # such as DayAhead and IDA1
             if role in ("price", "bare", "volume"):
-                found.setdefault(f"{role} {normalise_header(cell)}", []).append(at)
+                sign = "-" if cell.strip().startswith("-") else ""  # ENTSO-E's "- Imbalance Price"
+                found.setdefault(f"{role} {sign}{normalise_header(cell)}", []).append(at)
             elif role == "unread":
                 found.setdefault(f"{role} {normalise_header(cell)}", [at])
             elif role and role != "remark":
@@ -151,6 +156,8 @@ LAYOUT = _PriceLayout("a table of prices", {"timestamp": ["timestamp"]})
 def _role_of_unknown_header(cell: str) -> str | None:
     if normalise_header(cell) in ("auction", "auktion"):
         return "auction"
+    if normalise_header(cell) == "minutes":  # as in fcrlab's own tables
+        return "length"
     meaning = parse_free_text(cell)
     is_price = "price" in meaning.role or meaning.currency
     return "unread" if is_price and not meaning.role & {"unit", "currency", "area"} else None

@@ -67,6 +67,10 @@ def parse_intervals(
         ends = parse_wall_clock(table, "end", order).select(utc.dt.round("15m")).to_series()
         table.refuse("end", ends - starts > _MAX_INTERVAL, "is over a month after its start.")
         rows = rows.with_columns(end=pl.when(ends > starts).then(ends))
+    elif (minutes := table.text("length").cast(float, strict=False)).is_in(
+        [15.0, 60.0]
+    ).sum() == len(rows):
+        rows = rows.with_columns(end=_STAMP + pl.duration(minutes=pl.lit(minutes.cast(int))))
     elif period := _period_of_means(starts):
         finding = f"{table.label} has one price a {period}, which is taken for each of its hours."
         notes.append(Note("period-means", finding, table.label))

@@ -75,7 +75,7 @@ class PriceColumnContext:
             else:
                 self._check_auction(markets, source)
         elif not markets and directions:
-            if self._is_regulating_price():
+            if self._is_regulating_price(source):
                 markets = frozenset({REGULATING})
         elif not markets or SPOT in markets:
             markets = self._day_ahead_or_nothing(markets, source, notes)
@@ -132,7 +132,7 @@ class PriceColumnContext:
             )
         return bool(where)
 
-    def _is_regulating_price(self) -> bool:
+    def _is_regulating_price(self, source: str) -> bool:
         """Whether a price that has a direction, and names no market, is for activated energy."""
         own_marks = self._own_values("mark")
         if self._is_per_mw or "capacity" in own_marks:
@@ -144,6 +144,8 @@ class PriceColumnContext:
         if self._is_per_mwh:
             return True
         self._refuse_if_in_doubt()
+        if source == "nordpool" and self._stated_around("balancing"):
+            return True  # its "balance market" is that of energy
         return bool(self._stated_around("activation") or self._context.activation_column)
 
     def _refuse_if_in_doubt(self) -> None:

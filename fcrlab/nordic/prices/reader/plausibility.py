@@ -77,8 +77,12 @@ def without_unpublished(
     kept = priced.filter(~is_false)
     end = pl.col("timestamp") + pl.duration(minutes="minutes")
     span_minutes = (end.max() - pl.min("timestamp")).dt.total_minutes()
-    if gaps := kept.group_by("area").agg(gap=span_minutes - pl.sum("minutes"))["gap"].sum():
-        finding = f"{int(gaps) // 15:,} quarter hours between its first and last have no price."
+    is_whole = pl.all_horizontal(
+        True, *(pl.col(name).is_not_null() for name in names if kept[name].count())
+    )
+    gap_minutes = span_minutes - (pl.col("minutes") * is_whole).sum()
+    if gaps := kept.group_by("area").agg(gap=gap_minutes)["gap"].sum():
+        finding = f"{int(gaps) // 15:,} quarter hours between its first and last lack a price."
         notes.append(Note("balancing-gaps", finding, label))
     return kept
 

@@ -37,8 +37,9 @@ _HEADER_SIGNATURES = (
 DAY_AHEAD_ONLY_SOURCES = ("elprisetjustnu", "hvakosterstrommen")
 # How the names of Fingrid's datasets begin, in its three languages.
 _FINGRID_NAMES = re.compile(
-    r"(automatic)?frequency(containment|restoration)|balancingcapacity|taajuus|automaat|säätö|tase"
-    r"|(ylös|alas)säätö|frekvens|automatisk|regler|(up|down)regulati..priceinthe"
+    r"(?i)((automatic )?frequency |balancing capacity|frekvens|automatisk |reglerkapacitet).*, "
+    r"|taajuusohjattu|automaattinen|säätökapasiteetti|(ylös|alas)säätöhinta|tase(poikkeama|sähkö)"
+    r"|(up|down)-regulati.. price in the"
 )
 
 
@@ -59,9 +60,8 @@ def detect_source(table: Table, zones: set[str]) -> str:
 
 def is_from_fingrids_portal(table: Table) -> bool:
     """Whether a table heads its values with the names of Fingrid's datasets, as its portal does."""
-    cells = [normalise_header(cell) for cell in table.cells]
-    has_start = any(cell.startswith(("starttime", "alkuaika", "starttid")) for cell in cells)
-    return has_start and any(map(_FINGRID_NAMES.match, cells))
+    has_start = normalise_header(table.headers["timestamp"]).startswith(("starttime", "alkuaika"))
+    return has_start and any(_FINGRID_NAMES.match(cell.strip()) for cell in table.cells)
 
 
 def nord_pool_records(reply: Mapping[str, Any]) -> list[dict[str, Any]] | None:

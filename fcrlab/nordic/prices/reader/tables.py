@@ -22,7 +22,7 @@ from fcrlab.reading.table import Table
 CUT_SHORT_CODE = "file-cut-short"
 
 
-class _OtherZoneError(InputError):
+class _OtherZoneError(OtherMarketError):
     pass
 
 

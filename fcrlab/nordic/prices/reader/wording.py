@@ -168,16 +168,16 @@ _SPELLINGS = [
         r"automatisk frekvens(återställnings|reglerings|hållnings)reserv": "afrr",
         r"manuaalinen taajuuden ?palautusreservi|manuell frekvensåterställningsreserv": "mfrr",
         r"säätökapasiteetti|reglerkapacitets?": "mfrr capacity",
-        r"säätösähkö|reglerkrafts?": "regulating",
+        r"säätösähkö|regu?ler(krafts?|(ings)?(?=pris))": "regulating",
         r"(tunti|tim)(?=markkin|marknad)": "hourly",
         r", (capacity|kapasiteetti|kapacitet),(?= *\w+$)": "volume",
         # These tell one market from another, so they count inside any word.
-        r"intra[\W_]?da[gy]|päivänsisäi[a-zä]+|elbas|xbid": "intraday",
-        r"(?<![^\W_])(continuous|sidc|ida[\W_]?[123]?|id[123])(?![^\W_])": "intraday",
+        r"intra[\W_]?da[gy]|päivänsisäi[a-zä]+|elbas|xbid|ida[123](?!\d)": "intraday",
+        r"(?<![^\W_])(continuous|sidc|ida|id[123]|id(?=[\W_]prices))(?![^\W_])": "intraday",
         r"imbl[\W_]*purchase": "imbalance ditto",
         r"imbl[\W_]*sales|imbalance|ubalan[sc]e|obalans|tase(poikkeama|sähkö)n?": "imbalance",
         r"activat(ion|ed)|aktiver(ings?|ade?|et|t)|aktivoi(tu|nti)": "activation",
-        r"balancing|balance(?=[\W_]*market)": "balancing",
+        r"balancing|esett|balance(?=[\W_]*market)": "balancing",
         r"regulating|(?:(?<=up)|(?<=down))[\W_]*reg(?=[\W_]*price)": "regulating",
         r"marketextra": "market",  # which auction it is, `auctions_named` tells
         # Energinet's and Mimer's names for scheduled activation
@@ -216,7 +216,8 @@ _ZONE_OF_EIC = {
 _AUCTIONS = {
     name: re.compile(pattern, re.IGNORECASE)
     for name, pattern in {
-        "D-2": r"(?:(?<![^\W_])|(?<=reserves))d[-−–]?2(?![^\W_])",
+        "D-2": r"((?<![^\W_])d[-−–]?2|reserves[\W_]*(d[\W_]?2|(two|2)days?))(?![^\W_])",
+        "weekly": r"primaryreserves[\W_]*week",
         "D-1": r"(?<![^\W_])d[-−–]?1(?![^\W_])",
         "early": r"d-?1[\W_]*early|early[\W_]*auction",
         "late": r"d-?1[\W_]*late|late[\W_]*auction",
