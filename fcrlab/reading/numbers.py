@@ -72,6 +72,10 @@ def _parse_plain_column(table: Table, name: str) -> pl.Series | None:
 
 def _parse_both_ways(table: Table, name: str) -> pl.DataFrame:
     """Each cell as read with a decimal `point` and with a decimal `comma`, or null."""
+    if name in table.frame:
+        # A stray quote earlier in the row can split a value at its decimal comma.
+        is_split = table.frame[name].cast(pl.String).str.count_matches('"') % 2 == 1
+        table.refuse(name, is_split, "has a stray quote, so its row may have shifted. Remove it.")
     text = pl.col("text")
     cleaned = (
         table.text(name)

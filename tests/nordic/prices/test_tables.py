@@ -350,3 +350,8 @@ def test_the_autumn_day_counted_to_25_and_minutes_in_a_column(read):
 def test_a_placeholder_for_no_data_is_pointed_out(read):
     read(table("time,SE3 spot EUR/MWh", 40, -9999))
     assert "such as -9999" in note_of(read.notes, "prices-beyond-limits")
+
+
+def test_a_price_that_a_stray_quote_has_split_is_refused(read):
+    with pytest.raises(InputError, match=r"line 3.*stray quote"):
+        read(table("time,MW,SE3 spot EUR/MWh", '"19","7,5"', '"19"","8,13"'))
