@@ -12,7 +12,10 @@ from prefect.types.entrypoint import EntrypointType
 
 
 def build_deployments(defaults: Mapping[str, Any]) -> list[RunnerDeployment]:
-    """The deployments in `prefect.yaml`, each with those of the `defaults` that its flow takes."""
+    """Build the Prefect deployments that `prefect.yaml` declares, to serve from this process.
+
+    `defaults` are parameter values. Each deployment gets those that its flow takes.
+    """
     deployments = []
     for entry in yaml.safe_load((files(__name__) / "prefect.yaml").read_text())["deployments"]:
         module, _, name = entry["entrypoint"].rpartition(".")

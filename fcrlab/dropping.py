@@ -33,7 +33,7 @@ _PLAN_COLUMNS = (
 def find_entries_to_drop(
     home: Home, scenario_filter: ScenarioFilter, only_stale: bool, notes: list[Note]
 ) -> dict[ArtifactType, pl.DataFrame]:
-    """The stored entries that `drop_scenarios` would remove, by artifact type.
+    """The stored results that `fcrlab drop` would remove, by artifact type. Nothing is removed.
 
     With `only_stale` and an empty filter, they are the stale entries of every market.
     """

@@ -15,7 +15,7 @@ _MAX_FINDINGS = 4
 
 
 class Level(IntEnum):
-    """How serious a note is."""
+    """How serious a note to the user is, from mere information to critical."""
 
     INFO = 1  # what was done or assumed, with no doubt about the figures
     WARNING = 2  # something is missing, left out or ignored, so a figure may be off
@@ -63,7 +63,7 @@ class Note(str):
 
 
 def arrange_notes(notes: Iterable[Note]) -> list[Note]:
-    """Notes as a user gets them: the most serious first, with like notes merged into one.
+    """Sort notes for showing to the user, the most serious first, and merge like notes into one.
 
     Notes are alike if they have the same code, level and explanation.
     """
@@ -74,7 +74,7 @@ def arrange_notes(notes: Iterable[Note]) -> list[Note]:
 
 
 def unmerge_notes(notes: Iterable[Note]) -> list[Note]:
-    """The separate notes behind any merged ones, in order and without repeats."""
+    """Split merged notes to the user back into the separate ones, in order and without repeats."""
     return list(dict.fromkeys(part for note in notes for part in note.parts or (note,)))
 
 

@@ -4,5 +4,5 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def escape_formula(value: object) -> object:
-    """A cell's value, with an apostrophe before text that a spreadsheet would run."""
+    """Put an apostrophe before a CSV cell's text if a spreadsheet would run it as a formula."""
     return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value

@@ -85,7 +85,10 @@ def _name_unless_given(describe_run: Callable[[], str]) -> Callable[[], str]:
 
 
 def format_run_option(model: type[Options], name: str) -> str:
-    """The current flow run's values of an option, as short text for its name: `1,2` or `1..4`."""
+    """An option's values in the current Prefect flow run, as short text for the run's name.
+
+    Examples are `1,2` and `1..4`.
+    """
     given = flow_run.get_parameters().get(name) or model.model_fields[name].default
     values = [given] if isinstance(given, str) else given
     texts = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
@@ -93,7 +96,7 @@ def format_run_option(model: type[Options], name: str) -> str:
 
 
 def options_from_run(model: type[M]) -> M:
-    """The current flow run's options as a `model`, from Prefect's record of its parameters."""
+    """Build the options class `model` from the parameters of the current Prefect flow run."""
     given, fields = flow_run.get_parameters(), model.model_fields
     values = {name: declared_options(model)[name].read(given[name]) for name in fields}
     return model.of(
@@ -103,7 +106,10 @@ def options_from_run(model: type[M]) -> M:
 
 @contextmanager
 def open_store(home: str | None) -> Iterator[Home]:
-    """Yield a flow's checked `Home`, and meanwhile copy progress messages to Prefect's log."""
+    """A context that yields the checked store, a `Home`, for a Prefect flow to work in.
+
+    Progress messages are meanwhile copied to Prefect's log.
+    """
     context = FlowRunContext.get()
     given = home or os.environ.get("FCRLAB_HOME") or ""
     if (
@@ -133,10 +139,10 @@ def record_and_load(
     reused: int,
     after: list[Any],
 ) -> bool:
-    """Record the run and load the database. Returns whether the load went through.
+    """End a Prefect flow: record the run in the store, and load the new results into DuckDB.
 
-    The load's notes join `notes`, which is then arranged in place and logged. `after` has results
-    of the tasks that these two follow in the run's graph.
+    Returns whether the load went through. The load's notes join `notes`, which is then arranged in
+    place and logged. `after` has results of the tasks that these two follow in the run's graph.
     """
     recorded = record_run(home, inputs, computed, reused, wait_for=after)
     progress_reporter().advance("Loading DuckDB", 0, None)

@@ -12,17 +12,17 @@ from fcrlab.tasks.common import parallel_task, pipeline_task
 
 @pipeline_task()
 def ingest_auctions(study: BelgianStudy, home: Home) -> list[stored.AssetBatch]:
-    """Store the study's auction files, and split its assets into batches."""
+    """Store a Belgian study's FCR auction files, and split the assets to evaluate into batches."""
     return stored.ingest_study(study, home)
 
 
 @parallel_task("clear-batch-{batch.number}")
 def clear_batch(batch: stored.AssetBatch) -> PackedArtifact:
-    """Clear the auctions for a batch of assets, and return the result packed for the store."""
+    """Clear Belgian FCR auctions for a batch of assets, and pack the result for the store."""
     return stored.compute_packed(batch)
 
 
 @pipeline_task()
 def read_result(saved: Sequence[Artifact], batch: stored.AssetBatch) -> Remuneration:
-    """Read the run's yearly and monthly remuneration back from the store."""
+    """Read a run's yearly and monthly Belgian FCR remuneration back from the store."""
     return stored.read_result(saved, batch)

@@ -46,10 +46,10 @@ def _is_transient_error(task: Task[..., Any], run: TaskRun, state: State[Any]) -
 
 
 def parallel_task(run_name: str) -> Callable[[Callable[P, R]], Task[P, ResultBox[R]]]:
-    """A decorator that makes a function a Prefect task for `fan_out`, with its result boxed.
+    """A decorator that makes a function a Prefect task that `fan_out` can run in parallel.
 
-    It is retried if a disk, a network or memory failed, and not for bad input or a bug, which would
-    only fail again.
+    The task's result is boxed. It is retried if a disk, a network or memory failed, and not for bad
+    input or a bug, which would only fail again.
     """
 
     def make(function: Callable[P, R]) -> Task[P, ResultBox[R]]:
@@ -82,7 +82,7 @@ def record_run(home: Home, inputs: Mapping[str, str], computed: int, reused: int
 
 @pipeline_task()
 def load_database(home: Home) -> loading.LoadResult:
-    """Load every new artifact into the home's DuckDB file."""
+    """Load the store's new parquet files into its DuckDB database, as a Prefect task."""
     return loading.load(home, ARTIFACT_TYPES)
 
 
@@ -90,7 +90,7 @@ def load_database(home: Home) -> loading.LoadResult:
 def publish_table(
     key: str, rows: pl.DataFrame, description: str, first: Sequence[str] = ()
 ) -> None:
-    """Show the first 100 rows in Prefect's UI, as a table artifact of the run.
+    """Show the first 100 rows of a result table in Prefect's UI, as an artifact of the flow run.
 
     The columns `first` are those that the UI shows without scrolling.
     """

@@ -28,17 +28,17 @@ def read_files(
 def plan_days(
     archive: Archive, master: pl.DataFrame, study: ErcotStudy
 ) -> list[results.DaySettlementJob]:
-    """List a settlement job for each operating day that is new or has changed."""
+    """List a job to compute battery revenue for each ERCOT operating day that is new or changed."""
     return results.list_settlement_jobs(archive, master, study)
 
 
 @parallel_task("settle-{job.day}")
 def settle_day(job: results.DaySettlementJob, files: dict[str, SharedFile]) -> PackedArtifact:
-    """Settle one operating day, and return the result packed for the store."""
+    """Compute batteries' revenue for one ERCOT operating day, and pack it for the store."""
     return results.settle_packed(job, {kind: file.read() for kind, file in files.items()})
 
 
 @pipeline_task()
 def total_years(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
-    """Add up the settled days, store each year's totals, and return the selected revenue."""
+    """Sum ERCOT batteries' daily revenue by year, store the totals, and return what is selected."""
     return results.total_years(home, study, notes)

@@ -36,7 +36,7 @@ def _publisher_may_recover(task: Task[..., Any], run: TaskRun, state: State[Any]
 
 @pipeline_task()
 def ingest_prices(study: Study, home: Home) -> SweepRequest:
-    """Store a study's inputs, and list its scenarios."""
+    """Store a Nordic study's prices and other inputs, and list the battery scenarios to compute."""
     return stored.ingest_study(study, home)
 
 
@@ -61,7 +61,10 @@ def collect_prices(
 def refresh_fetched_prices(
     home: Home, year: int, areas: Sequence[str]
 ) -> tuple[list[Note], list[str]]:
-    """Download a year of every other market that was fetched before. Gives notes and failures."""
+    """Download a year's prices again for the markets besides FCR that were fetched before.
+
+    Returns notes, and a message for each download that failed.
+    """
     return refresh.refresh_fetched_prices(home, year, areas)
 
 
@@ -77,19 +80,22 @@ def ingest_year(
 
 @pipeline_task(task_run_name="begin-{stage}")
 def begin_stage(stage: str, jobs: Sequence[Job[Any]]) -> list[Job[Any]]:
-    """Pass a stage's jobs on, which joins each of them to the stage before in the run's graph."""
+    """A Prefect task that marks the start of a pipeline stage, and returns its jobs unchanged.
+
+    That joins each job to the stage before in the run's graph.
+    """
     return list(jobs)
 
 
 @parallel_task("{job.name}")
 def run_job(job: Job[Any], files: Mapping[str, SharedFile]) -> Any:
-    """Do one job of the pipeline: make a trace or a plan, or simulate a batch."""
+    """Run one Nordic pipeline job: make grid frequency or a bidding plan, or simulate scenarios."""
     return job.function({name: file.read for name, file in files.items()})
 
 
 @pipeline_task()
 def read_back(home: Home, request: SweepRequest, computed: int) -> SweepResult:
-    """Read a sweep's scenarios from the store, once they are all there."""
+    """Read the results of a sweep's Nordic battery scenarios from the store, once all are there."""
     return stored.read_sweep_result(home, request, computed)
 
 

@@ -14,7 +14,7 @@ _BEST_ROWS = 10
 
 
 def print_appraisal(result: Appraisal) -> None:
-    """Print the assumptions, the best size of each case, and a table of the best batteries."""
+    """Print an investment appraisal: its assumptions, best battery sizes and top batteries."""
     rows = result.batteries
     print("Assumptions (on made-up SAMPLE prices)" if SAMPLE in rows["source"] else "Assumptions")
     spot = energy_prices.describe_energy_prices(result.assumptions, result.scenarios["spot_source"])

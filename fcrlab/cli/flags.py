@@ -38,10 +38,11 @@ NoStoreFlag = Annotated[bool, flag("", "Only print, without Prefect or DuckDB.")
 
 @dataclass(frozen=True)
 class Flags:
-    """How a command turns a model of options into flags. It goes in `Annotated` with the model.
+    """A marker that tells a command how to turn a class of options into command-line flags.
 
-    `file` names a flag that gives the options as TOML. The command has no flag for the options in
-    `without`, and does not use the default of those in `no_default`.
+    It goes in `Annotated` with that class. `file` names a flag that gives the options as TOML. The
+    command has no flag for the options in `without`, and does not use the default of those in
+    `no_default`.
     """
 
     without: tuple[str, ...] = ()
@@ -50,7 +51,7 @@ class Flags:
 
 
 def with_flags(command: Command) -> Command:
-    """Wrap a command so that it has a flag for each option of the models that it takes."""
+    """Decorate a command so that each field of its options classes becomes a command-line flag."""
     models: dict[str, tuple[type[Options], Flags]] = {}
     parameters = []
     for name, parameter in inspect.signature(command).parameters.items():
@@ -79,7 +80,10 @@ def with_flags(command: Command) -> Command:
 
 
 def output_folder(flag: str, text: str) -> Path:
-    """The folder to write to, from a flag's text. Raises `InputError` if a file is in the way."""
+    """The output folder that a command-line flag names.
+
+    Raises `InputError` if a file is in the way.
+    """
     path = Path(text).expanduser()
     if blocker := next((part for part in (path, *path.parents) if part.is_file()), None):
         raise InputError(f"{flag}: {blocker} is a file, not a folder.")
@@ -87,7 +91,7 @@ def output_folder(flag: str, text: str) -> Path:
 
 
 def output_file(flag: str, text: str, *suffixes: str) -> Path:
-    """The file to write, from a flag's text, which must end in one of the `suffixes`."""
+    """The output file that a command-line flag names, which must end in one of the `suffixes`."""
     path = Path(text).expanduser()
     if path.suffix.lower() not in suffixes or path.is_dir():
         raise InputError(

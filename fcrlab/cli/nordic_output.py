@@ -22,7 +22,7 @@ _BEST_ROWS = 10
 
 
 def print_result(result: Estimate | SweepResult) -> None:
-    """Print one scenario in full, or a ranking of several."""
+    """Print Nordic battery revenue: one scenario in full, or a ranking of several."""
     scenarios = result.scenarios
     sources = scenarios["source"].replace(dict.fromkeys(MARKETS, "market")).unique().sort()
     names = {SAMPLE: "SAMPLE", "market": "market"}
@@ -63,7 +63,7 @@ def _print_ranking(scenarios: pl.DataFrame, prices: str) -> None:
 
 
 def print_next_steps(result: SweepResult, store: Home, home: str | None) -> None:
-    """Print where a sweep is stored, and the commands that use it."""
+    """Print where a run's Nordic scenarios are stored, and the commands to run on them next."""
     where = store.database if result.is_loaded else store.path / "results"
     flag = f" --home {shlex.quote(home)}" if home else ""
     print(f"\nStored in {where}. Next:")

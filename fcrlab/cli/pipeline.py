@@ -15,7 +15,7 @@ R = TypeVar("R")
 
 
 def note_unused_flags(options: Options, *names: str) -> list[Note]:
-    """A note for each of these options that was given, though `--no-store` leaves it unused."""
+    """A note for each named option that the user gave, though `--no-store` leaves it unused."""
     flags = (option_name(name) for name in names if name in options.model_fields_set)
     return [
         Note("unused-flag", f"{flag} has no effect with --no-store.", flag, Level.INFO)

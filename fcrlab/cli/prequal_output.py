@@ -13,7 +13,10 @@ from fcrlab.prequal.signals import MANAGEMENT_TEST, StepSignal
 
 
 def describe_plan(offer: Offer, paths: Sequence[Path]) -> dict[str, Any]:
-    """An offer's test plan as data for JSON. `paths` are its signal files, one for each test."""
+    """The plan of FCR prequalification tests for a unit's offered capacity, as data for JSON.
+
+    `paths` are the frequency signal files, one for each test.
+    """
     battery, planned = offer.storage if offer.limited_reservoir else None, plan_tests(offer)
     tests = [
         {
@@ -43,7 +46,10 @@ def describe_plan(offer: Offer, paths: Sequence[Path]) -> dict[str, Any]:
 
 
 def print_plan(offer: Offer, description: dict[str, Any]) -> None:
-    """Print the tests, logging rules and reservations of a plan from `describe_plan`."""
+    """Print a prequalification test plan: its tests, logging rules and reservations.
+
+    `description` is from `describe_plan`.
+    """
     print(f"{offer.capacity_mw:g} MW of {offer.title}, {offer.edition.year} edition\n")
     rows = [
         (test["test"], test["minutes"], test["signal"], "; ".join(test["conditions"]))

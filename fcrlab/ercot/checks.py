@@ -22,7 +22,7 @@ SCHEMA = pl.Schema(
 
 
 class Finding(NamedTuple):
-    """A kind of gap or oddity in a day's files, and the unit in which its extent is counted.
+    """A kind of gap or oddity in a day's ERCOT files, and the unit in which its extent is counted.
 
     `text` is its key in the table `ercot_checks`. If it `makes_partial`, the revenue of the
     batteries that it concerns is marked as incomplete. All three fields are part of a day's
@@ -35,7 +35,7 @@ class Finding(NamedTuple):
 
 
 def missing_file_finding(title: str, makes_partial: bool = True) -> Finding:
-    """The finding that a day lacks one kind of file, such as the SCED file."""
+    """The data-quality finding that an ERCOT day lacks one kind of file, such as the SCED file."""
     return Finding(f"no {title} file", makes_partial=makes_partial)
 
 
@@ -122,7 +122,7 @@ _INFO_FINDINGS = (REISSUED.text, NO_SASM_FILE.text)
 
 
 class CheckLog:
-    """Collects the findings about one operating day, as rows of the table `ercot_checks`."""
+    """Collects the data-quality findings on one ERCOT operating day, as rows of `ercot_checks`."""
 
     def __init__(self) -> None:
         self._frames = [SCHEMA.to_frame()]
@@ -134,7 +134,7 @@ class CheckLog:
         amount: pl.Expr | None = None,
         detail: str | None = None,
     ) -> None:
-        """Record a finding for each resource in `rows`, or without `rows` for the whole day.
+        """Record a gap or oddity in ERCOT's data for each resource in `rows`, or else for the day.
 
         `amount` aggregates a resource's rows to the finding's unit, and is 1 by default. A resource
         whose amount is 0 is not recorded.
@@ -155,12 +155,15 @@ class CheckLog:
         self._frames.append(found.select(SCHEMA.names()).cast(SCHEMA))
 
     def to_frame(self) -> pl.DataFrame:
-        """The recorded findings, with a row for each finding and resource."""
+        """The gaps and oddities found in an ERCOT day's data, a row for each kind and resource."""
         return pl.concat(self._frames).sort("finding", "resource", "detail")
 
 
 def summarise_checks(checks: pl.DataFrame) -> Iterator[Note]:
-    """A note for each finding in rows of `ercot_checks`, with the days and batteries affected."""
+    """Summarise ERCOT data checks as a note for each kind of gap, with the days and batteries hit.
+
+    `checks` has rows of the table `ercot_checks`.
+    """
     for (finding, unit), rows in sorted(
         checks.partition_by("finding", "unit", as_dict=True).items()
     ):

@@ -20,7 +20,7 @@ def count_day_seconds(day: date) -> int:
 
 
 def parse_days(table: Table) -> pl.Series:
-    """The operating day of each row of a table, in Central time."""
+    """The ERCOT operating day of each row of an input table, in US Central time."""
     parsed = parse_wall_clock(table, "day", "month-first")
     local = pl.col("utc").dt.replace_time_zone("UTC").dt.convert_time_zone(ZONE).dt.date()
     day = pl.col("clock").dt.date()
@@ -30,9 +30,10 @@ def parse_days(table: Table) -> pl.Series:
 
 
 def parse_hours(table: Table) -> pl.DataFrame:
-    """The `day`, hour `ending` and `second_pass` flag of each row of an hourly table.
+    """Parse the operating day and the hour ending of each row of an hourly ERCOT table.
 
-    `numbering` says how the file counts its hours, and is null until the whole file is seen.
+    The columns are `day`, `ending`, `second_pass` for autumn's repeated hour, and `numbering`. The
+    last says how the file counts its hours, and is null until the whole file is seen.
     """
     if "hour" not in table.frame:
         rows = _parse_interval_starts(table, 3600, "an hour")
@@ -48,7 +49,7 @@ def parse_hours(table: Table) -> pl.DataFrame:
 
 
 def is_real_time(table: Table) -> pl.Series:
-    """Whether each row of a price table is a real-time price for a quarter hour.
+    """Whether each row of an ERCOT price table is a real-time price for a quarter hour.
 
     gridstatus gives day-ahead prices, and those of each SCED run, the same columns.
     """
@@ -102,7 +103,7 @@ def parse_sced_times(table: Table) -> list[pl.Series]:
 
 
 def parse_quarters(table: Table) -> list[pl.Series]:
-    """The operating `day` of each price row, and its `quarter` hour of that day, from 0."""
+    """The operating `day` of each row of ERCOT prices, and its `quarter` hour, counted from 0."""
     if "hour" not in table.frame:
         rows = _parse_interval_starts(table, 900, "a quarter hour")
         return rows.select("day", quarter=pl.col("step").cast(pl.Int16)).get_columns()
@@ -118,7 +119,7 @@ def parse_quarters(table: Table) -> list[pl.Series]:
 def add_hour_index(
     rows: pl.DataFrame, key: Sequence[str], file_hours: pl.DataFrame
 ) -> pl.DataFrame:
-    """Add `hour`, counted from 0 at midnight, to a whole file's rows, and drop repeated rows.
+    """Add `hour`, counted from 0 at midnight, to an ERCOT file's rows, and drop repeated rows.
 
     `file_hours` is what `parse_hours` gives for all the file's rows. The autumn day runs to 25, or
     flags its second hour 2, or has that hour twice for each `key`.
@@ -141,7 +142,7 @@ def add_hour_index(
 
 
 def align_hour_numbering(frames: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
-    """Make all the files of a clock-change day count its hours in the same way.
+    """Make all ERCOT files for a day on which the clocks change number its hours in the same way.
 
     A file whose own hours do not show how it counts them follows the day's other files.
     """

@@ -50,7 +50,8 @@ def read_file(
 ) -> FileContent | None:
     """Read the rows of one ERCOT file that concern batteries, or None if it is not of `kinds`.
 
-    `keep_names` has the settlement points, loads and stems of load names whose rows are kept.
+    `keep_names` has the settlement points, loads and load names without a unit number whose rows
+    are kept.
     """
     possible = candidate_kinds(member.name)
     if not set(kinds) & set(possible.values()):

@@ -48,7 +48,7 @@ _GROUP_BYTES, _GROUP_FILES = 4 * MIB, 500
 
 
 class SourceFile(NamedTuple):
-    """An input file on disk, with the size, time and hash that show whether it has changed.
+    """An ERCOT input file on disk, with the size, time and hash that show whether it has changed.
 
     It is in or under the folder `root`. `rank` is when it was saved, in nanoseconds. A new file has
     no hash until it is read. The fields between `path` and `root` are columns of `ercot_files`.
@@ -63,18 +63,18 @@ class SourceFile(NamedTuple):
 
     @property
     def label(self) -> str:
-        """The path as text that can be stored, whatever the encoding of its names."""
+        """The input file's path as text that can be stored, whatever the encoding of its names."""
         return readable_text(str(self.path))
 
     @property
     def name(self) -> str:
-        """The last part of `label`."""
+        """The input file's name without its folders, as text that can be stored."""
         return readable_text(self.path.name)
 
 
 @dataclass
 class PassResult:
-    """What one reading pass found in some files: rows by day and kind, and each file's days."""
+    """What was read from a group of ERCOT files: rows by day and report, and each file's days."""
 
     sources: Sequence[SourceFile]
     pass_name: str
@@ -86,14 +86,14 @@ class PassResult:
 
 @cached_read
 def load_master_list(path: str | None) -> roster.MasterList:
-    """Read the user's master list of batteries. Without a path, the list is empty."""
+    """Read the user's own table of ERCOT batteries, the master list. Without a path it is empty."""
     if path is None:
         return roster.MasterList(roster.MASTER_SCHEMA.to_frame(), [])
     return next(read_each_file(as_paths(path), roster.read_master_list, []))[1]
 
 
 def require_battery_files(files: Sequence[Path]) -> None:
-    """Raise `InputError` unless one of the files is of a kind that lists the batteries."""
+    """Raise `InputError` unless one of the ERCOT files given is of a kind that lists batteries."""
     for file in files:
         with suppress(UnrelatedFileError):
             if any(map(_lists_batteries, list_input_files(file, STREAMED_LIMIT))):
@@ -118,9 +118,10 @@ def _lists_batteries(member: InputFile) -> bool:
 def read_pass(
     sources: Sequence[SourceFile], pass_name: str, keep_names: frozenset[str]
 ) -> PassResult:
-    """Read and hash some files in one of the two `PASSES`.
+    """Read and hash a group of ERCOT files, in one of the two passes over the input.
 
-    Of the loads, purchases and prices, only the rows for `keep_names` are kept.
+    The pass `batteries` reads the files that list batteries, and `others` the rest. Of the loads,
+    purchases and prices, only the rows for `keep_names` are kept.
     """
     with ThreadPoolExecutor(1) as pool:
         hashed = pool.map(_with_file_hash, sources)
@@ -182,7 +183,7 @@ def _read_rows(
 
 
 def hash_rows(frames: dict[str, pl.DataFrame]) -> str:
-    """A hash of a day's rows that ignores which files they came from.
+    """A hash of one ERCOT operating day's input rows that ignores which files they came from.
 
     The same rows from another file are no reason to settle a day again.
     """

@@ -216,7 +216,7 @@ def is_disclosure(name: str) -> bool:
 
 
 def candidate_kinds(name: str) -> dict[Layout, str]:
-    """The layouts that a file of this name may have, each with the kind of file that it means.
+    """The column layouts that an ERCOT file of this name may have, each with its kind of file.
 
     Where the name is not one of ERCOT's, the content must tell.
     """

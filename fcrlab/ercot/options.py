@@ -37,7 +37,7 @@ class ErcotStudy(Options):
     ] = ()
 
     def periods(self) -> list[tuple[date, date]]:
-        """The first and last day of each period in the option `day`."""
+        """The first and last day of each period of ERCOT results selected with the option `day`."""
         spans = (parse_period(text, option_name("day"), "UTC") for text in self.day)
         return [(start.date(), (end - timedelta.resolution).date()) for start, end in spans]
 

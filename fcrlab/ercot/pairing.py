@@ -40,7 +40,7 @@ class _Load(NamedTuple):
 
 
 def pair_loads(roster: pl.DataFrame, frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
-    """Add to a day's roster the load resource that each battery charged through.
+    """Add to a day's list of ERCOT batteries the load resource that each one charged through.
 
     The new columns are `load_resource`, `load_certainty` and `load_evidence`. A pair in the master
     list is taken as given. No load goes to two batteries.
@@ -171,7 +171,10 @@ def _unit_number(name: str) -> int:
 
 
 def format_pairs_csv(days: pl.DataFrame) -> bytes:
-    """A CSV file of each battery's most frequent load, which can be given as a master list."""
+    """CSV text that pairs each ERCOT battery with the load resource it most often charged through.
+
+    The file can be given back as a master list of batteries.
+    """
     names = ("load_resource", "load_certainty", "load_evidence")
     counts = days.filter(pl.col("day") < _ESRS_FROM).group_by("resource", *names).len("Days")
     rows = counts.sort("resource", pl.col("load_resource").is_not_null(), "Days", *names).unique(

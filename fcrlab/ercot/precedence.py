@@ -20,7 +20,7 @@ _COMPARED_COLUMNS = (
 def precedence_level(
     relative_path: str, given_folder: str = "", *, is_disclosure: bool = False
 ) -> int:
-    """A file's precedence over others for the same day and kind. The highest level is used.
+    """Rank an ERCOT file against others for the same day and kind: the highest level is used.
 
     A reissue shows in the name of its file, archive or folder. The folder that the user gave counts
     for less, since it may hold the originals too. A table that another tool saved comes after
@@ -34,9 +34,9 @@ def precedence_level(
 
 
 class FileRows(NamedTuple):
-    """One file's rows of one kind and day, with its precedence `level`.
+    """The rows that one ERCOT file has for one operating day and kind of report.
 
-    `rank` is when the file was saved.
+    `level` is the file's precedence over others for that day, and `rank` is when it was saved.
     """
 
     level: int
@@ -48,7 +48,7 @@ class FileRows(NamedTuple):
 
 @dataclass(frozen=True)
 class PrevailingFile:
-    """The file whose rows are used for one kind and day, out of all that were given.
+    """The ERCOT file whose rows are used when several were given for the same report and day.
 
     `rivals` are files of the same precedence `level` with other values. `rank` and `kept` are as in
     `FileRows`. The fields' names are keys in stored artifacts.
@@ -62,12 +62,15 @@ class PrevailingFile:
 
     @property
     def is_reissue(self) -> bool:
-        """Whether the file is a correction or supplement that ERCOT published later."""
+        """Whether the file in use is a correction or supplement that ERCOT published later."""
         return self.level > precedence_level("", is_disclosure=True)
 
     @classmethod
     def from_parameters(cls, parameters: dict[str, Any]) -> dict[str, "PrevailingFile"]:
-        """The prevailing file of each kind, from the parameters of a stored day of any format."""
+        """Read from a stored ERCOT day's metadata which file was used for each kind of report.
+
+        `parameters` may be in any format of the store.
+        """
         found = {kind: cls(**fields) for kind, fields in parameters.get("standings", {}).items()}
         for kind, old in parameters.get("ranks", {}).items():
             is_correction, rank = divmod(old, _OLD_CORRECTION_RANK)
@@ -79,9 +82,10 @@ class PrevailingFile:
 def resolve_precedence(
     current: PrevailingFile | None, rows: pl.DataFrame, new: FileRows
 ) -> tuple[PrevailingFile, pl.DataFrame]:
-    """Choose between the file in use and a new one, and return the winner with its rows.
+    """Choose between two ERCOT files for the same report and day: the one in use, and a new one.
 
-    The higher level wins, and then the file saved last.
+    Returns the winner with its rows. The higher precedence level wins, and then the file saved
+    last.
     """
     challenger = PrevailingFile(new.level, new.rank, new.file, kept=new.kept)
     if current is None or new.level > current.level:
@@ -120,9 +124,10 @@ def _values_differ(one: pl.DataFrame, other: pl.DataFrame, *, same_filter: bool)
 
 
 def merge_prices(stored: pl.DataFrame, parts: Sequence[FileRows]) -> pl.DataFrame:
-    """Merge new files' prices into a day's stored ones, keeping those of the highest precedence.
+    """Merge new ERCOT files' real-time prices into a day's stored ones, by the files' precedence.
 
-    Each name and quarter hour keeps all its different prices of that level, the last saved last.
+    Each name and quarter hour keeps all its different prices of the highest level, the last saved
+    last.
     """
     if len(stored) and "level" not in stored:
         is_correction = pl.col("rank") >= _OLD_CORRECTION_RANK
@@ -149,7 +154,7 @@ def merge_prices(stored: pl.DataFrame, parts: Sequence[FileRows]) -> pl.DataFram
 
 
 def resolve_quarter_prices(rows: pl.DataFrame) -> pl.DataFrame:
-    """One price for each name and quarter hour: that of the file saved last.
+    """Pick one ERCOT price for each name and quarter hour: that of the file saved last.
 
     The price is null if that file gives two. `is_disputed` says whether there was more than one.
     """

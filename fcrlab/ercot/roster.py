@@ -52,7 +52,7 @@ class MasterList(NamedTuple):
 
 
 def read_master_list(member: InputFile) -> MasterList:
-    """Read and check a master list of batteries, or a list of battery and load pairs."""
+    """Read and check the user's own table of ERCOT batteries, or of battery and load pairs."""
     table = read_tables(member, [_MASTER_LIST, _PAIRS])[0]
     names = (table.text(name).str.to_uppercase() for name in MASTER_SCHEMA if name != "capacity_mw")
     rows = parse_numbers(table, "capacity_mw").with_columns(names).select(MASTER_SCHEMA.names())
@@ -82,13 +82,13 @@ def read_master_list(member: InputFile) -> MasterList:
 
 
 def check_resource_names(table: Table) -> None:
-    """Refuse a table in which a resource name is blank or is not printable ASCII."""
+    """Refuse an input table in which an ERCOT resource name is blank or is not printable ASCII."""
     is_name = table.text("resource").str.contains(r"^[ -~]+$").fill_null(False)
     table.refuse("resource", ~is_name, "is no resource name.")
 
 
 def build_day_roster(frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
-    """The batteries in a day's files, with what its day-ahead files say of them."""
+    """List the batteries in a day's ERCOT files, with each one's settlement point, QSE and MW."""
     empty = MASTER_SCHEMA.to_frame().select(
         "resource", *BATTERY_ATTRIBUTES, type=pl.lit("", pl.String)
     )
@@ -108,7 +108,7 @@ def build_day_roster(frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
 def complete_roster(
     roster: pl.DataFrame, master: pl.DataFrame, other_days: pl.DataFrame
 ) -> pl.DataFrame:
-    """Fill in a day's roster of batteries from the master list and from other days.
+    """Fill in a day's list of ERCOT batteries from the user's master list and from other days.
 
     The master list comes first, then the day's own files, and then those of other days.
     """
@@ -131,9 +131,10 @@ def complete_roster(
 
 
 def names_to_keep(roster: pl.DataFrame) -> set[str]:
-    """The settlement points, loads and stems of load names that a roster's batteries may use.
+    """The names of the ERCOT settlement points and loads that a list of batteries may use.
 
-    These select the rows of the files that do not say which rows are batteries'.
+    These select the rows of the files that do not say which rows are batteries'. A load that is
+    only guessed from a battery's site is named without its unit number.
     """
     non_esrs = roster.filter(~pl.col("is_esr"))["resource"]
     named = {
@@ -145,7 +146,7 @@ def names_to_keep(roster: pl.DataFrame) -> set[str]:
 
 
 def candidate_sites(resource: str) -> list[str]:
-    """The site names that a resource's name may begin with, longest first.
+    """The site names that an ERCOT resource's name may begin with, longest first.
 
     A site's name may have underscores too, so `A_B_BESS1` gives `A_B` and `A`.
     """
@@ -154,5 +155,5 @@ def candidate_sites(resource: str) -> list[str]:
 
 
 def load_stem(name: pl.Expr) -> pl.Expr:
-    """An expression for a load's name without its unit number: `X_LD1` gives `X_LD`."""
+    """An expression for an ERCOT load's name without its unit number: `X_LD1` gives `X_LD`."""
     return name.str.replace(r"\d+$", "")

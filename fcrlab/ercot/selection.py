@@ -11,13 +11,16 @@ from fcrlab.options.naming import option_name
 
 
 def is_selected_day(study: ErcotStudy) -> pl.Expr:
-    """An expression for whether a row's `day` is in the study's periods. Without any, all are."""
+    """An expression for whether a row's ERCOT operating `day` is one that the user selected.
+
+    If the study names no periods, all days are.
+    """
     inside = [pl.col("day").is_between(*period) for period in study.periods()]
     return pl.any_horizontal(inside or [pl.lit(True)])
 
 
 def select_rows(study: ErcotStudy, rows: pl.DataFrame) -> pl.DataFrame:
-    """The rows whose `day` and `resource` match the study's options of those names.
+    """Filter ERCOT results to the days and batteries in the study's options `day` and `resource`.
 
     A period or a pattern that matches nothing is refused.
     """

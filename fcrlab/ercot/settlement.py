@@ -46,7 +46,7 @@ def settle(
     method: str,
     file_findings: Sequence[tuple[checks.Finding, str | None]] = (),
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Settle one operating day: each battery's revenue in USD by stream, and the day's checks.
+    """Compute each ERCOT battery's revenue in USD by stream for one day, and the day's data checks.
 
     With prices in USD/MWh, or USD/MW for an hour of reserve, the method `settled` is:
 

@@ -24,7 +24,9 @@ class Revenue(NamedTuple):
 
 
 def total_by_year(days: pl.DataFrame, findings: pl.DataFrame) -> dict[int, Revenue]:
-    """Add up one settlement method's days and findings into a `Revenue` for each calendar year.
+    """Add up ERCOT batteries' daily revenue and data checks into a `Revenue` for each year.
+
+    The days are those of one settlement method.
 
     usd_per_kw_year = total_usd / (1000 * capacity_mw) * days in the year / days covered
     """

@@ -40,7 +40,7 @@ _MIN_PLAUSIBLE_COST_EUR = 2000  # for one MW or MWh
 
 
 class Appraisal(NamedTuple):
-    """The result of appraising scenarios on one set of assumptions.
+    """The investment appraisal of simulated batteries on one set of assumptions, such as their NPV.
 
     The frames are the tables `investment_batteries` (best first), `investment_scenarios` and
     `investment_cash_flows`.
@@ -62,9 +62,10 @@ def appraise(
     *,
     compares_sizes: bool = True,
 ) -> Appraisal:
-    """The appraisal of the scenarios that pass the filter. Its notes are added to `notes`.
+    """Appraise simulated batteries as investments: the cash flows, NPV and IRR of each scenario.
 
-    Without `compares_sizes` there are no notes on the choice of a best size.
+    It takes the Nordic scenarios that pass the filter, and adds its notes to `notes`. Without
+    `compares_sizes` there are no notes on the choice of a best size.
     """
     notes += assumption_notes(assumptions)
     spot_from_files = None
@@ -106,7 +107,7 @@ def appraise(
 
 
 def assumption_notes(assumptions: Assumptions) -> Iterator[Note]:
-    """Notes on assumptions that look mistaken, or have no effect."""
+    """Notes for the user on investment assumptions that look mistaken, or have no effect."""
     costs_eur = (assumptions.cost_eur_per_mw, assumptions.cost_eur_per_mwh)
     if any(0 < eur < _MIN_PLAUSIBLE_COST_EUR for eur in costs_eur):
         yield Note(
@@ -122,7 +123,10 @@ def assumption_notes(assumptions: Assumptions) -> Iterator[Note]:
 
 
 def monthly_estimate_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
-    """A note if some fixed bids have no hourly rows, and so are appraised from their months."""
+    """A note if some scenarios are appraised from monthly totals, for lack of hourly results.
+
+    Only scenarios with a fixed bid count.
+    """
     if count := len(scenarios.filter(~pl.col("has_hourly"), ~IS_PLANNED)):
         yield Note(
             "appraised-from-months",

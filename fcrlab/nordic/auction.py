@@ -12,24 +12,25 @@ Floats = NDArray[np.float64]
 
 
 class Offers(NamedTuple):
-    """MW offered, and the limit price in EUR/MW below which they are not for sale."""
+    """Offers in reserve capacity auctions: the MW, and the lowest price accepted in EUR/MW."""
 
     mw: Floats
     limit_price_eur_per_mw: Floats | float = -np.inf
 
 
 class AuctionResults(NamedTuple):
-    """The published price of each auction in EUR/MW, and the MW that were bought in it."""
+    """The published price of each reserve capacity auction in EUR/MW, and the MW bought in it."""
 
     price_eur_per_mw: Floats
     volume_mw: Floats
 
 
 def clear(offers: Offers, results: AuctionResults, *, cap_to_market: bool) -> Floats:
-    """The MW awarded. An offer is accepted where the published price reaches its limit.
+    """Clear offers against the published results of reserve auctions, and return the MW awarded.
 
-    A price of 0 means that nothing was bought. With `cap_to_market`, an award is at most the volume
-    that was bought, and nothing where that is unknown.
+    An offer is accepted where the published price reaches its limit. A price of 0 means that
+    nothing was bought. With `cap_to_market`, an award is at most the volume that was bought, and
+    nothing where that is unknown.
     """
     price = results.price_eur_per_mw
     is_accepted = (price >= offers.limit_price_eur_per_mw) & (price != 0)
@@ -38,11 +39,11 @@ def clear(offers: Offers, results: AuctionResults, *, cap_to_market: bool) -> Fl
 
 
 def capacity_payment_eur(awarded_mw: Floats, results: AuctionResults) -> Floats:
-    """What awards pay if they are delivered: MW × the auction's marginal price, for one hour."""
+    """What awarded reserve capacity earns if delivered: MW × the marginal price, for one hour."""
     return np.asarray(awarded_mw * np.nan_to_num(results.price_eur_per_mw))
 
 
 def constant_offer_eur(mw: Floats, results: AuctionResults, *, cap_to_market: bool) -> float:
-    """What it pays to offer the same MW of each product in every hour, at any price."""
+    """The EUR earned by offering the same MW of each reserve product every hour, at any price."""
     awarded_mw = clear(Offers(mw), results, cap_to_market=cap_to_market)
     return float(capacity_payment_eur(awarded_mw, results).sum())

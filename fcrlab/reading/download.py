@@ -39,7 +39,7 @@ class Publisher(NamedTuple):
 
     @property
     def url(self) -> str:
-        """The base address: the one in its environment variable, or else the default."""
+        """The data publisher's base URL: that in its environment variable, or else the default."""
         return (os.environ.get(self.url_variable) or self.default_url).rstrip("/")
 
     @property
@@ -56,7 +56,7 @@ class Publisher(NamedTuple):
 
 
 class NoDataError(RunError):
-    """The publisher answered, and has nothing for what was asked."""
+    """A download's publisher answered, but has no data for what was asked."""
 
 
 class UntrustedServerError(RunError):
@@ -209,7 +209,7 @@ def _retry_after_seconds(header: str | None) -> float | None:
 def unusable_reply_error(
     publisher: Publisher, what: str, error: InputError, target: Path
 ) -> RunError:
-    """The error for a download that the reader refuses.
+    """The error to raise when a downloaded file cannot be read as the data that was asked for.
 
     It is a `RunError`, since the fault is the publisher's and not the user's.
     """

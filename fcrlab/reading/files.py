@@ -56,7 +56,7 @@ class NothingUsableError(InputError):
 
 @dataclass(frozen=True)
 class InputFile:
-    """A file to read, on disk or inside an archive.
+    """An input file to read, on disk or inside an archive.
 
     `label` names it in messages. It can be opened only until the next file is taken.
     """
@@ -86,7 +86,10 @@ def hash_file(path: Path) -> str:
 
 
 def list_files(path: Path) -> list[Path]:
-    """The path itself if it is a file, or else every file under it but hidden ones and stores."""
+    """List the files at a path: the file itself, or all in a folder and its subfolders.
+
+    Hidden files and fcrlab's own stores are left out.
+    """
     if path.is_file():
         return [path]
     if not path.is_dir():
@@ -147,7 +150,10 @@ def read_each_file(
 
 
 def list_input_files(path: Path, limit: SizeLimit = IN_MEMORY_LIMIT) -> Iterator[InputFile]:
-    """The file itself or, if it is an archive, each file in it and in the archives inside."""
+    """The input files at a path: the file itself or, for an archive, each file packed in it.
+
+    Archives inside an archive are opened too.
+    """
     with _as_input_errors(str(path)):
         limit.check(str(path), path.stat().st_size, "holds")
         name = readable_text(path.name)

@@ -15,12 +15,12 @@ Cells = Sequence[str]
 
 
 def normalise_header(header: str) -> str:
-    """A header without the case, spaces and punctuation that people vary."""
+    """A column header reduced for matching, without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", header.casefold().replace("€", "eur"))
 
 
 def quote_cell(value: object, max_length: int = 60) -> str:
-    """A value in quotes for a message, shortened if it is long."""
+    """A table cell's value in quotes for an error message, shortened if it is long."""
     text = str(value)
     return repr(text if len(text) <= max_length else text[: max_length - 1] + "…")
 
@@ -42,7 +42,7 @@ class Layout:
 
     @property
     def key(self) -> str:
-        """The name of the first required column, which every row of data fills."""
+        """The name of the table layout's first required column, which every row of data fills."""
         return next(iter(self.required))
 
     @cached_property
@@ -51,7 +51,7 @@ class Layout:
         return {name: list(map(normalise_header, texts)) for name, texts in columns.items()}
 
     def find_columns(self, cells: Sequence[str], first_row: Cells = ()) -> dict[str, list[int]]:
-        """The positions of this layout's columns among the `cells` of a header, by name.
+        """Find the expected columns among the `cells` of a header row, as positions by name.
 
         Of the headers accepted for a column, the first listed wins.
         """
@@ -69,19 +69,26 @@ class Layout:
         return ()
 
     def records_in(self, document: Mapping[str, Any]) -> list[dict[str, Any]] | None:
-        """The rows in a JSON object of a publisher's own shape, or None if it is not one."""
+        """Extract a table's rows from a JSON object in a publisher's own shape, or else None.
+
+        This base class knows no such shape.
+        """
         return None
 
     def missing_columns(self, found: Collection[str]) -> list[str]:
-        """The required columns that are not among those `found`, in words for an error."""
+        """The required columns that a file's header lacks, in words for an error message.
+
+        `found` names the columns that it has.
+        """
         return [
             f"a column {texts[0]!r}" for name, texts in self.required.items() if name not in found
         ]
 
     def is_intended(self, found: Collection[str]) -> bool:
-        """Whether a header with these columns is a faulty one of this kind, and not unrelated.
+        """Whether a faulty header was meant as this kind of table, judging by the columns `found`.
 
-        Two familiar names, such as a time and an area, are found in many unrelated tables.
+        If not, the table is unrelated. Two familiar names, such as a time and an area, are found in
+        many unrelated tables.
         """
         return len(found) > 2 and (
             self.distinctive_columns is None
@@ -122,23 +129,23 @@ class Header:
 
     @property
     def lines(self) -> int:
-        """How many lines of the file the header takes up."""
+        """The number of lines that the table's header takes up in its file."""
         return 0 if self.is_implied else len(self.rows)
 
     @cached_property
     def cells(self) -> list[str]:
-        """The text of every column's header, with its unit joined on."""
+        """The header text of every column in the file, each with its unit joined on."""
         return _join_header_and_units(self.rows)
 
     @cached_property
     def texts(self) -> dict[str, str]:
-        """The header as it is written for each known column, by our name for that column."""
+        """The header text that the file has for each recognised column, by fcrlab's name for it."""
         cells = self.cells
         return {name: cells[position] for name, position in self.positions.items()}
 
 
 def match_header(rows: Sequence[Cells], layouts: Sequence[Layout], where: str) -> Header | None:
-    """The first of `rows` as the header of one of the layouts, or None if it fits none.
+    """Recognise the first of `rows` as the header of an expected table layout, or return None.
 
     The next two rows, if they are given, help to read it.
     """
@@ -171,7 +178,10 @@ def match_header(rows: Sequence[Cells], layouts: Sequence[Layout], where: str) -
 def implied_header(
     row: Cells, above: Iterable[Cells], layouts: Sequence[Layout], where: str
 ) -> Header | None:
-    """A header made up for a row of data that has only titles and remarks above it, or None."""
+    """Infer a header for a file that has none from its first row of data, or return None.
+
+    Only titles and remarks may stand `above` that row.
+    """
     for layout in layouts:
         if names := layout.implied_names(row):
             rows = (cells for cells in above if not "".join(cells[:1]).startswith("#"))
@@ -202,7 +212,7 @@ def _join_header_and_units(rows: Sequence[Cells]) -> list[str]:
 def no_header_error(
     label: str, rows: Sequence[tuple[int, Cells]], layouts: Sequence[Layout]
 ) -> InputError:
-    """The error for a file without a known header, which names the nearest and what it lacks.
+    """The error for a file with no recognised header, naming the closest row and what it lacks.
 
     `rows` has the file's first rows, split in every way that was tried.
     """

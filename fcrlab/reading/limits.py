@@ -15,11 +15,14 @@ HEADER_WITHIN_ROWS = 100
 
 
 class UnrelatedFileError(InputError):
-    """The file is not the table that was asked for. In a folder it is skipped, with a note."""
+    """An input file does not hold the kind of table that is sought.
+
+    In a folder, such a file is skipped with a note.
+    """
 
 
 class EmptyFileError(UnrelatedFileError):
-    """The file holds no rows, which publishers use to say that there is no data."""
+    """An input file holds no rows, which publishers use to say that there is no data."""
 
 
 def skipped_note(code: str, reason: str, subject: str = "") -> Note:
@@ -28,12 +31,15 @@ def skipped_note(code: str, reason: str, subject: str = "") -> Note:
 
 
 class SizeLimit(NamedTuple):
-    """The largest size of an input file, in bytes, both as it is and unpacked."""
+    """The largest size allowed for an input file, in bytes, both as it is and unpacked."""
 
     max_bytes: int
 
     def check(self, label: str, size_bytes: int, verb: str) -> None:
-        """Refuse a file that is over the limit. `verb` is `holds` or `unpacks to`."""
+        """Refuse an input file that is over the size limit.
+
+        `verb` is for the message: `holds` or `unpacks to`.
+        """
         if size_bytes > self.max_bytes:
             raise UnrelatedFileError(
                 f"{label} {verb} more than the limit of {self.max_bytes // MIB:,} MiB. "

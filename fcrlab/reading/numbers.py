@@ -22,11 +22,12 @@ def parse_numbers(
     nan_is_missing: bool = False,
     is_ungrouped: bool = False,
 ) -> pl.DataFrame:
-    """The named columns as Float64, null where a cell is empty or the column absent.
+    """Parse the named columns of an input table as numbers, with a decimal point or comma.
 
-    A value such as 1,234 is settled by the decimal mark that its column shows elsewhere, then by
-    the other columns. In columns known to be `under_1000`, it can only be a decimal. So it is
-    if nothing tells, and the publisher `is_ungrouped`: it writes no thousands separators.
+    The result is Float64, and null where a cell is empty or the column absent. A value such as
+    1,234 is settled by the decimal mark that its column shows elsewhere, then by the other columns.
+    In columns known to be `under_1000`, it can only be a decimal. So it is if nothing tells, and
+    the publisher `is_ungrouped`: it writes no thousands separators.
     """
     plain = [_parse_plain_column(table, name) for name in names]
     if (table.point_is_decimal or table.from_workbook) and all(

@@ -13,9 +13,10 @@ R = TypeVar("R")
 
 @dataclass
 class ReadCache:
-    """The results of `cached_read` functions, which a command hands on to its flow.
+    """A cache of input that a command has read, so that its Prefect flow need not read it again.
 
-    Once it is no longer recording, nothing is added, and each result is removed when it is used.
+    It holds the results of `cached_read` functions. Once it is no longer recording, nothing is
+    added, and each result is removed when it is used.
     """
 
     results: dict[Any, Any] = field(default_factory=dict)
@@ -27,7 +28,10 @@ _active_cache: ContextVar[ReadCache | None] = ContextVar("read_cache", default=N
 
 @contextmanager
 def read_cache(earlier: ReadCache | None = None) -> Iterator[ReadCache]:
-    """A context in which `cached_read` functions use a cache: a new one, or an `earlier` one."""
+    """A context in which functions marked `cached_read` reuse their results for equal calls.
+
+    The cache is a new one, or an `earlier` one.
+    """
     token = _active_cache.set(cache := earlier or ReadCache())
     try:
         yield cache
@@ -36,7 +40,7 @@ def read_cache(earlier: ReadCache | None = None) -> Iterator[ReadCache]:
 
 
 def cached_read(read: Callable[P, R]) -> Callable[P, R]:
-    """Decorate a function so that, within `read_cache`, equal calls share the first's result.
+    """Decorate a function that reads input, so that equal calls in `read_cache` read only once.
 
     It is not for what is in the store, which may change while the flow waits for its lock.
     """

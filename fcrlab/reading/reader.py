@@ -19,7 +19,7 @@ _PARQUET_ROWS = 500_000
 
 
 def read_pieces(member: InputFile, layouts: Sequence[Layout]) -> Iterator[Table]:
-    """The rows of a file in pieces of bounded size, none of them empty."""
+    """Read an input file of any supported format as tables of bounded size, none of them empty."""
     found = False
     for piece in _read_by_format(member, layouts):
         if len(piece.frame):
@@ -32,7 +32,7 @@ def read_pieces(member: InputFile, layouts: Sequence[Layout]) -> Iterator[Table]
 
 
 def read_tables(member: InputFile, layouts: Sequence[Layout]) -> list[Table]:
-    """The whole table in a file, or one for each sheet of a workbook."""
+    """Read an input file of any supported format as one table, or one for each workbook sheet."""
     tables = []
     for _, group in groupby(read_pieces(member, layouts), key=lambda piece: piece.label):
         pieces = list(group)

@@ -15,7 +15,7 @@ _DECODER = json.JSONDecoder(parse_float=str, parse_constant=str)
 
 
 def read_records(label: str, content: bytes, layouts: Sequence[Layout]) -> Table:
-    """Read a JSON file's records as a table of one of the layouts."""
+    """Read a JSON file's records as a table, whose columns must fit one of the `layouts`."""
     document = _parse_json(label, content)
     if isinstance(document, dict) and isinstance(document.get("result"), dict):
         document = document["result"]  # as a CKAN portal wraps its replies
@@ -58,7 +58,10 @@ def match_record(
     layouts: Sequence[Layout],
     label: str,
 ) -> Header:
-    """The field names of JSON or parquet records as a header. Those of no layout are refused."""
+    """Recognise the field names of JSON or parquet records as a table's header.
+
+    Names that fit none of the expected `layouts` are refused.
+    """
     first = [[str(record.get(name) or 0) for name in names] for record in records[:1]]
     header = match_header([names, *first], layouts, label)
     if header is None:

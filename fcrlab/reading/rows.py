@@ -23,7 +23,7 @@ _TOTAL = re.compile(
 
 
 def check_width(label: str, line: int, columns: int) -> None:
-    """Refuse a row that has more columns than the limit."""
+    """Raise an error if a row of an input file has more columns than the reader allows."""
     if columns > MAX_COLUMNS:
         raise InputError(
             f"{label}, line {line}: {columns:,} columns is over the limit of {MAX_COLUMNS:,}. "
@@ -32,7 +32,7 @@ def check_width(label: str, line: int, columns: int) -> None:
 
 
 class RowFilter:
-    """Picks the rows of data from those under a header, and refuses damaged ones.
+    """Picks the data rows from those under an input file's header, and refuses damaged ones.
 
     It drops blank rows, totals and repeats of the header. Titles and remarks may state a unit, so
     they are added to `titles`, and headers to `cells`.
@@ -48,9 +48,10 @@ class RowFilter:
         self.titles, self.cells = list(titles), header.cells
 
     def frame(self, rows: Iterable[Row], unended_line: int | None = None) -> pl.DataFrame:
-        """The rows of data as a frame of the layout's columns, as text, and their `line`.
+        """The data rows among an input file's `rows`, as a frame of text with their `line` numbers.
 
-        `unended_line` is the number of a last line that has no line end.
+        It has the columns of the table's layout. `unended_line` is the number of a last line that
+        has no line end.
         """
         lines: list[int] = []
         records: list[list[str | None]] = []

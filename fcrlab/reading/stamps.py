@@ -93,7 +93,10 @@ class LogClock:
         self._carried = pl.DataFrame(schema={"clock": _TIME, "is_repeated": pl.Boolean})
 
     def to_utc(self, table: Table, name: str, parsed: pl.DataFrame) -> pl.Series:
-        """The UTC times of the log's next piece, given its `parse_wall_clock`."""
+        """Convert the local times in the next chunk of a log file to UTC.
+
+        `parsed` is the chunk's times, from `parse_wall_clock`.
+        """
         clock, is_repeated = pl.col("clock"), pl.col("is_repeated")
         placed = clock.dt.replace_time_zone(self._zone, ambiguous="null", non_existent="null")
         frame = pl.concat([self._carried, parsed.select(clock, is_repeated=placed.is_null())])
@@ -112,7 +115,7 @@ class LogClock:
 def localise_timestamps(
     table: Table, name: str, parsed: pl.DataFrame, zone: str, second_pass: pl.Series
 ) -> pl.Series:
-    """Convert the result of `parse_wall_clock` from the time `zone` to UTC.
+    """Convert a column's local times, as `parse_wall_clock` gives them, from `zone` to UTC.
 
     `second_pass` marks the rows that belong to the second of autumn's repeated hours.
     """

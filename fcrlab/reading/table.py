@@ -46,7 +46,7 @@ class Table:
     def without_repeats(
         self, rows: pl.DataFrame, key: Sequence[str], values: Sequence[str]
     ) -> pl.DataFrame:
-        """`rows` without exact duplicates. Two different values for one key are refused.
+        """Drop exact duplicates among rows parsed from a file, and refuse two values for one key.
 
         `rows` must line up with the table's own, so that an error can name their lines.
         """
@@ -67,9 +67,9 @@ class Table:
         return rows.drop("line")
 
     def refuse(self, name: str, is_bad: pl.Series, problem: str) -> None:
-        """Raise an `InputError` that names the first cell of column `name` that `is_bad`, if any.
+        """Raise an `InputError` that points to the first bad cell in the column `name`, if any.
 
-        `problem` completes the sentence after the value.
+        `is_bad` marks the bad rows. `problem` completes the message after the cell's value.
         """
         rows = is_bad.arg_true()
         if len(rows):

@@ -43,7 +43,7 @@ _WIDE_ENCODING_BOMS = (
 def read_text(
     label: str, file: IO[bytes], layouts: Sequence[Layout], notes: list[Note]
 ) -> Iterator[Table]:
-    """Read delimited text, such as CSV, as a table of one of the layouts, piece by piece."""
+    """Read delimited text, such as CSV, in chunks, as a table that fits one of the `layouts`."""
     pieces = _split_into_pieces(label, file)
     first = next(pieces, b"")
     head = list(islice(_LINE.finditer(first), HEADER_WITHIN_ROWS))

@@ -30,7 +30,7 @@ from fcrlab.reading.table import Table
 def read_workbook(
     label: str, content: bytes, layouts: Sequence[Layout], notes: list[Note]
 ) -> Iterator[Table]:
-    """Read an Excel workbook, as a table for each sheet that has one of the layouts."""
+    """Read an Excel workbook, as a table for each sheet whose columns fit one of the `layouts`."""
     is_uncalculated = False
     if content.startswith(b"PK"):
         # From memory, a damaged offset is a ValueError; from a file it would be an OSError.

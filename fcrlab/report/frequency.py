@@ -15,7 +15,7 @@ _COLUMNS = {
 
 
 def add_frequency_histogram(page: Page, bins: pl.DataFrame) -> None:
-    """Add a chart of the seconds at each frequency, given rows of `frequency_histogram`."""
+    """Add a histogram of grid frequency to a report page, from rows of `frequency_histogram`."""
     if bins.is_empty():
         return
     centres = (bins["bin_hz"] + 0.005).round(3)

@@ -90,7 +90,7 @@ _SECTIONS = {
 
 
 def list_store_contents(home: Home, notes: list[Note]) -> dict[str, pl.DataFrame]:
-    """A frame for each kind of thing that a home holds, and one of its sizes on disk."""
+    """List what the store holds: a frame for each kind of data or result, and one of disk use."""
     with read_connection(home, ARTIFACT_TYPES, notes) as connection:
         return query_store_contents(connection, home, notes)
 
@@ -98,7 +98,10 @@ def list_store_contents(home: Home, notes: list[Note]) -> dict[str, pl.DataFrame
 def query_store_contents(
     connection: duckdb.DuckDBPyConnection, home: Home, notes: list[Note]
 ) -> dict[str, pl.DataFrame]:
-    """As `list_store_contents`, on a connection that is open already."""
+    """List what the store holds, using a database connection that is open already.
+
+    Returns a frame for each kind of data or result, and one of disk use.
+    """
     stored = pl.concat(
         ArtifactIndex(home, kind).newest.with_columns(kind=pl.lit(kind.head))
         for kind in ARTIFACT_TYPES

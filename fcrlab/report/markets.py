@@ -73,7 +73,10 @@ def belgian_figures(row: dict[str, Any]) -> list[tuple[str, str, str]]:
 def add_belgium_section(
     page: Page, connection: duckdb.DuckDBPyConnection, notes: list[Note]
 ) -> list[MarketRevenue]:
-    """Add the stored Belgian results, if any. Returns each year's revenue for one MW."""
+    """Add a report section on the stored Belgian FCR results, if there are any.
+
+    Returns each year's revenue for one MW.
+    """
     years = connection.sql(
         "FROM belgium_years ORDER BY is_stale, hours / hours_in_year DESC, "
         "year DESC, remuneration_eur DESC, scenario_id"
@@ -128,7 +131,10 @@ def add_belgium_section(
 def add_ercot_section(
     page: Page, connection: duckdb.DuckDBPyConnection, notes: list[Note]
 ) -> list[MarketRevenue]:
-    """Add the stored ERCOT results, if any. Returns each year's revenue for one MW."""
+    """Add a report section on the stored revenue of ERCOT batteries, if there is any.
+
+    Returns each year's revenue for one MW.
+    """
     # `settled` sorts last, and is the one to show where there are both.
     years = connection.sql(
         "FROM ercot_years WHERE method = (SELECT max(method) FROM ercot_years) "
@@ -195,7 +201,7 @@ def add_ercot_section(
 
 
 def add_ercot_battery_section(page: Page, connection: duckdb.DuckDBPyConnection, name: str) -> None:
-    """Add one ERCOT battery's revenue by stream and month."""
+    """Add a report section on one ERCOT battery's revenue, by stream and month."""
     months = connection.sql(
         "FROM ercot_months WHERE resource = $1 AND method = "
         "(SELECT max(method) FROM ercot_months WHERE resource = $1) ORDER BY month",

@@ -37,19 +37,19 @@ class Page:
     blocks: list[dict[str, Any]] = field(default_factory=list)
 
     def heading(self, text: str) -> None:
-        """Add a heading."""
+        """Add a heading to the report page."""
         self.blocks.append({"kind": "heading", "text": text})
 
     def text(self, text: str) -> None:
-        """Add a paragraph."""
+        """Add a paragraph to the report page."""
         self.blocks.append({"kind": "text", "text": text})
 
     def warnings(self, texts: Iterable[str]) -> None:
-        """Add a highlighted paragraph for each text."""
+        """Add warnings to the report page, each as a highlighted paragraph."""
         self.blocks += [{"kind": "warning", "text": text} for text in dict.fromkeys(texts)]
 
     def notes(self, texts: Iterable[str]) -> None:
-        """Add a list of remarks that matter less than a warning."""
+        """Add a list of remarks to the report page, which matter less than a warning."""
         if texts := list(dict.fromkeys(texts)):
             self.blocks.append({"kind": "notes", "texts": texts})
 
@@ -58,7 +58,7 @@ class Page:
         self.blocks.append({"kind": "figures", "figures": list(figures)})
 
     def facts(self, pairs: Iterable[tuple[str, str]]) -> None:
-        """Add a list of labels, each with its text."""
+        """Add a list of labels to the report page, each with its text."""
         self.blocks.append({"kind": "facts", "pairs": list(pairs)})
 
     def table(self, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -82,32 +82,35 @@ class Page:
     def chart(
         self, title: str, traces: Sequence[Trace], x: str = "", y: str = "", **layout: Any
     ) -> None:
-        """Add a Plotly chart. Users' text inside `traces` must go through `escape_chart_label`."""
+        """Add a Plotly chart to the report page.
+
+        Users' text inside `traces` must go through `escape_chart_label`.
+        """
         for axis, text in (("xaxis", x), ("yaxis", y)):
             layout[axis] = {"title": {"text": text}, "automargin": True} | layout.get(axis, {})
         spec = _to_json_value({"data": traces, "layout": STYLE | layout})
         self.blocks.append({"kind": "chart", "text": title, "spec": spec})
 
     def months(self, title: str, months: Iterable[str], eur: Iterable[float]) -> None:
-        """Add a bar chart of EUR by month."""
+        """Add a bar chart of EUR by month to the report page."""
         bars = {"type": "bar", "x": months, "y": eur, "marker": {"color": BLUE}}
         self.chart(title, [bars], y="EUR", xaxis={"type": "category"})
 
     def html(self) -> bytes:
-        """The page as one HTML file that needs no network."""
+        """The report page as the text of one HTML file that needs no network."""
         text = load_template("page.html").render(
             page=self, plotly=get_plotlyjs(), version=version()
         )
         return readable_text(text).encode("utf-8", "replace")
 
     def write(self, path: Path) -> None:
-        """Write the page as an HTML file."""
+        """Write the report page as an HTML file."""
         write_atomically(path, self.html())
 
 
 @cache
 def load_template(name: str) -> jinja2.Template:
-    """One of this package's templates, which escapes all text."""
+    """Load one of the report's HTML templates by name. It escapes all text put into it."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("fcrlab.report", "."),
         autoescape=True,
@@ -149,12 +152,12 @@ def waterfall_trace(steps: Mapping[str, float | None], total: str) -> Trace:
 
 
 def format_eur(eur: float) -> str:
-    """An amount with its unit, as `950,000 EUR` or `1.25 M EUR`."""
+    """Format an amount of euros with its unit, as `950,000 EUR` or `1.25 M EUR`."""
     return f"{eur / 1e6:,.2f} M EUR" if abs(eur) >= 1e6 else f"{round(eur):,} EUR"
 
 
 def format_short_eur(eur: float) -> str:
-    """An amount without its unit, as `950 k` or `1.25 M`, to fit a chart on a phone."""
+    """Format an amount of euros without its unit, as `950 k` or `1.25 M`, to fit a small chart."""
     if abs(eur) >= 1e6:
         return f"{eur / 1e6:,.2f} M"
     return f"{eur / 1e3:.0f} k" if abs(eur) >= 1e4 else f"{round(eur):,}"

@@ -17,7 +17,7 @@ DeriveColumns = Callable[["duckdb.DuckDBPyConnection", Mapping[str, "ArtifactInd
 
 
 class QueryNote(NamedTuple):
-    """A note that goes with every user's query, as long as the SQL in `rows` returns any row."""
+    """A caveat shown with every user's SQL query, as long as the SQL in `rows` finds a row."""
 
     rows: str
     note: Note
@@ -37,7 +37,7 @@ class StalenessCheck(NamedTuple):
 
 
 class CopiedRows(NamedTuple):
-    """Rows of one artifact type that the database also holds in another type's `table`.
+    """A rule that copies rows of one type of stored result into another type's database `table`.
 
     The SQL in `rows` selects them from the first type's tables, with its key columns. In `table`
     they are the rows that meet the SQL `condition`. The copies are not in parquet.
@@ -49,7 +49,7 @@ class CopiedRows(NamedTuple):
 
 
 class ArtifactType(NamedTuple):
-    """A type of stored artifact: the tables that are written and replaced together, by key.
+    """A type of stored data or result: a set of tables that are written and replaced together.
 
     A newer artifact replaces, in all `tables`, the rows of each `key` in its first table. It may
     hold other tables too, which are not loaded into DuckDB.
@@ -70,5 +70,8 @@ class ArtifactType(NamedTuple):
 
     @property
     def head(self) -> str:
-        """The name of the first table, whose file is written last and commits the artifact."""
+        """The name of the first table of this type of stored result, called its head table.
+
+        Its parquet file is written last, and commits the artifact.
+        """
         return self.tables[0]

@@ -46,7 +46,10 @@ _DAMAGE_ERRORS = (
 
 @dataclass(frozen=True)
 class PackedArtifact:
-    """An artifact encoded as parquet bytes, so that a worker without our disk can make one."""
+    """A result's tables encoded as parquet bytes, ready to be saved in the store as an artifact.
+
+    A worker without access to the store's disk can make one.
+    """
 
     kind: ArtifactType
     label: str
@@ -56,7 +59,7 @@ class PackedArtifact:
 
 @dataclass(frozen=True)
 class Artifact:
-    """One saved artifact: a parquet file for each of its tables, and their metadata.
+    """One saved unit of data or results in the store: a parquet file for each table, and metadata.
 
     `sequence` orders the artifacts of a type, newest last. `about` has the versions, parameters,
     input hashes and checksums that are written in the head file.
@@ -69,27 +72,33 @@ class Artifact:
     about: Mapping[str, Any]
 
     def path(self, table: str) -> Path:
-        """The path of one table's parquet file."""
+        """The path of the parquet file that holds one of this stored artifact's tables."""
         return self.folder / f"{self.stem}.{table}.parquet"
 
     @property
     def is_drop(self) -> bool:
-        """Whether this is a tombstone, which holds only keys and removes their entries."""
+        """Whether this stored artifact is a tombstone, which holds only the keys to delete."""
         return bool(self.about["parameters"] == _DROP_PARAMETERS)
 
     def has(self, table: str) -> bool:
-        """Whether the artifact holds rows of this table."""
+        """Whether this stored artifact holds rows of the named table."""
         return not self.is_drop and (table == self.kind.head or table in self.about["checksums"])
 
     def read(self, table: str | None = None, columns: Sequence[str] | None = None) -> pl.DataFrame:
-        """The rows of one table, by default the head table, with the page checksums verified."""
+        """Read one of this stored artifact's tables from parquet, by default its first.
+
+        The page checksums are verified.
+        """
         with self.path(table or self.kind.head).open("rb") as file:
             parquet = pq.ParquetFile(file, page_checksum_verification=True)
             return pl.DataFrame(parquet.read(columns))
 
     @cached_property
     def is_whole(self) -> bool:
-        """Whether the head file can be read, and every other file matches its checksum."""
+        """Whether this stored artifact's parquet files are all present and undamaged.
+
+        The head file must be readable, and every other file must match its checksum.
+        """
         try:
             self.read()
             checksums = self.about["checksums"].items()
@@ -107,7 +116,7 @@ def pack_artifact(
     parameters: Mapping[str, Any],
     inputs: Mapping[str, str],
 ) -> PackedArtifact:
-    """Encode `tables` as parquet, with the versions, parameters and inputs that they came from."""
+    """Encode a result's `tables` as parquet for the store, with versions, parameters and inputs."""
     metadata = {
         "format_version": FORMAT_VERSION,
         "model_version": model_version,
@@ -125,9 +134,10 @@ def pack_artifact(
 def save_artifact(
     home: Home, packed: PackedArtifact, *, in_place_of: int | None = None
 ) -> Artifact:
-    """Write an artifact as the newest of its type. The caller holds the home's lock.
+    """Write a packed result's parquet files to the store, as the newest artifact of its type.
 
-    One that is `in_place_of` a lost or damaged artifact takes that sequence, and so its rank.
+    The caller holds the store's lock. One that is `in_place_of` a lost or damaged artifact takes
+    that sequence, and so its rank.
     """
     kind = packed.kind
     folder, journal = home.path / kind.folder, Journal(home, kind)
@@ -148,7 +158,10 @@ def save_artifact(
 
 
 def discard_artifacts(home: Home, artifacts: Sequence[Artifact]) -> None:
-    """Delete artifacts that were saved under the same lock, and are not loaded yet."""
+    """Undo saves to the store by deleting the artifacts' parquet files.
+
+    They must have been saved under the lock that is still held, and not be loaded into DuckDB yet.
+    """
     for kind in {artifact.kind for artifact in artifacts}:
         gone = {artifact.sequence for artifact in artifacts if artifact.kind == kind}
         journal = Journal(home, kind)
@@ -159,7 +172,10 @@ def discard_artifacts(home: Home, artifacts: Sequence[Artifact]) -> None:
 
 
 def drop_entries(home: Home, kind: ArtifactType, keys: pl.DataFrame) -> None:
-    """Remove entries for good, also from older artifacts that stay. The caller holds the lock."""
+    """Delete the stored entries with the given keys for good, by saving a tombstone for them.
+
+    That also hides their rows in older artifacts that stay. The caller holds the store's lock.
+    """
     if len(keys):
         tables = {kind.head: keys.select(kind.key).unique(maintain_order=True)}
         save_artifact(
@@ -171,14 +187,17 @@ def drop_entries(home: Home, kind: ArtifactType, keys: pl.DataFrame) -> None:
 
 
 def drop_keys(home: Home, kind: ArtifactType, keys: Iterable[str]) -> None:
-    """As `drop_entries`, for keys that are given as text."""
+    """Delete stored entries for good, given their keys as text: key columns joined by slashes.
+
+    The caller holds the store's lock.
+    """
     # Only a key's first column, such as a path, may have a slash in it.
     rows = [key.rsplit("/", len(kind.key) - 1) for key in keys]
     drop_entries(home, kind, pl.DataFrame(rows, list(kind.key), orient="row"))
 
 
 class ArtifactIndex:
-    """An index of one type's artifacts on disk, which knows the newest one for each key.
+    """An index of the store's parquet artifacts of one type, which knows the newest for each key.
 
     Attributes:
         artifacts: Those whose head file can be opened, by sequence.
@@ -222,7 +241,7 @@ class ArtifactIndex:
         self.add_entries(recorded)
 
     def add_entries(self, entries: Iterable[JournalEntry]) -> None:
-        """Take account of artifacts that are known to have been saved, and may since be lost."""
+        """Tell the index of artifacts on record as saved, so that missing ones count as lost."""
         absent = [entry for entry in entries if entry.sequence not in self.artifacts]
         if not absent:
             return
@@ -238,7 +257,7 @@ class ArtifactIndex:
         }
 
     def journal_entries(self) -> list[JournalEntry]:
-        """What the journal must hold: each artifact that is the newest for any key."""
+        """The entries for the store's log of saves: each artifact that is the newest for a key."""
         present = (
             JournalEntry(sequence, self.artifacts[sequence].is_drop, keys)
             for sequence, keys in self.current.group_by("sequence").all().rows()
@@ -247,7 +266,10 @@ class ArtifactIndex:
 
     @property
     def unexplained(self) -> list[Path]:
-        """Unreadable head files with unknown keys, which may have replaced rows that now show."""
+        """The store's unreadable parquet files whose keys are unknown.
+
+        They are head files, which may have replaced older rows that now show again.
+        """
         oldest = min((artifact.sequence for artifact in self.in_force()), default=None)
         sequences = {path: int(path.name.split(".")[1]) for path in self.unreadable}
         return [
@@ -257,42 +279,51 @@ class ArtifactIndex:
         ]
 
     def is_drop(self, sequence: int) -> bool:
-        """Whether the artifact with this sequence drops its keys, even if it is lost."""
+        """Whether the stored artifact with this sequence number is a tombstone, which deletes rows.
+
+        That is known even if its file is lost.
+        """
         return (self.lost.get(sequence) or self.artifacts[sequence]).is_drop
 
     def is_usable(self, sequence: int) -> bool:
-        """Whether an artifact can be loaded: it is whole, or it only drops keys."""
+        """Whether a stored artifact can be loaded into DuckDB: it is undamaged, or a tombstone."""
         is_whole = sequence in self.artifacts and self.artifacts[sequence].is_whole
         return is_whole or self.is_drop(sequence)
 
     def damaged_keys(self) -> dict[str, int]:
-        """The keys whose rows are lost or damaged, each with its sequence. It checks every file."""
+        """The keys of the stored entries whose parquet files are lost or damaged.
+
+        Each comes with its artifact's sequence number. Every file is checked.
+        """
         return {key: number for key, number in self.newest.rows() if not self.is_usable(number)}
 
     def in_force(self) -> list[Artifact]:
-        """The artifacts that hold current rows, oldest first."""
+        """The stored artifacts that newer ones have not wholly replaced, oldest first."""
         live = (self.artifacts[sequence] for sequence in self.current["sequence"].unique().sort())
         return [artifact for artifact in live if not artifact.is_drop]
 
     def find(self, *key: object) -> Artifact | None:
-        """The artifact with this key's current rows, if it is whole."""
+        """The stored artifact with the newest rows for a key, or None if absent or damaged."""
         found = self.current.filter(key="/".join(map(str, key)))["sequence"]
         artifact = self.artifacts[found[0]] if len(found) else None
         return artifact if artifact and artifact.is_whole and not artifact.is_drop else None
 
     def has_rows_of(self, tables: Iterable[str]) -> bool:
-        """Whether any artifact holds rows of any of these tables."""
+        """Whether any stored artifact in the index holds rows of any of the named tables."""
         return any(artifact.has(table) for table in tables for artifact in self.artifacts.values())
 
     def holders(self) -> dict[str, Artifact]:
-        """The artifact with the current rows of each key, without checking it for damage."""
+        """Map each stored key to the artifact with its newest rows, without checking for damage."""
         found = ((key, self.artifacts[sequence]) for key, sequence in self.current.rows())
         return {key: artifact for key, artifact in found if not artifact.is_drop}
 
     def rows(
         self, table: str | None = None, keys: Iterable[str] | None = None, *, verify: bool = True
     ) -> pl.DataFrame:
-        """The current rows of a table, for all keys or some. Damaged artifacts are left out."""
+        """Read a table's current rows from the store's parquet files, for all keys or some.
+
+        Damaged artifacts are left out.
+        """
         table = table or self.kind.head
         current = self.current
         if keys is not None:
@@ -311,7 +342,7 @@ class ArtifactIndex:
         return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
 
     def delete_obsolete_files(self, indexes: Sequence["ArtifactIndex"]) -> list[Path]:
-        """Delete artifacts that have been wholly replaced, and files that were never committed.
+        """Delete the store's parquet files that are wholly replaced, or whose save never finished.
 
         `indexes` are those of all types. Unreadable head files are set aside, and returned.
         """

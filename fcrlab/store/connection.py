@@ -25,7 +25,7 @@ class DatabaseDamagedError(RunError):
 
 
 def connect(home: Home, *, read_only: bool, wait_seconds: float = 0) -> duckdb.DuckDBPyConnection:
-    """Open the home's DuckDB file, waiting up to `wait_seconds` for another holder to let go."""
+    """Open the store's DuckDB file, waiting up to `wait_seconds` if another process has it."""
     deadline = time.monotonic() + wait_seconds
     while True:
         try:

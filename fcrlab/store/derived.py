@@ -20,7 +20,7 @@ def update_derived_columns(
     indexes: Sequence[ArtifactIndex],
     make_writable: Callable[[str], None] = lambda table: None,
 ) -> None:
-    """Fill the columns of newer formats, and the staleness marks, in every type's tables.
+    """Update the database's computed columns: those that older formats lack, and the stale marks.
 
     In `indexes`, a type comes after those that it rests on. `make_writable` is called with a
     table's name before that is changed.
@@ -37,7 +37,7 @@ def update_derived_columns(
 
 
 def stale_entries(connection: duckdb.DuckDBPyConnection, kind: ArtifactType) -> pl.DataFrame:
-    """The key columns and `why_stale` of each stale entry of an artifact type."""
+    """List the stored results of one type that are out of date, with their keys and `why_stale`."""
     if not kind.review:
         return pl.DataFrame()
     query = f"SELECT DISTINCT {', '.join(kind.key)}, why_stale FROM {kind.head} WHERE is_stale"
@@ -45,7 +45,7 @@ def stale_entries(connection: duckdb.DuckDBPyConnection, kind: ArtifactType) -> 
 
 
 def stale_note(kind: ArtifactType, stale: pl.DataFrame, *, is_new: bool = False) -> list[Note]:
-    """A list with the note on the `stale` entries, or an empty one if there are none.
+    """A list with a note that tells the user of out-of-date stored results, or empty if none are.
 
     `is_new` is for entries that a load has just made stale. They are seldom the figures that the
     user is looking at, so that note is only a warning.

@@ -26,7 +26,7 @@ _PARTIAL_PREFIX, _LOCK_HOLDER_FILE = ".partial-", ".lock-holder"
 
 @dataclass
 class Changes:
-    """What a command has changed in a home so far, which an error must own up to.
+    """What a command has changed in the store so far, to tell the user if it then fails.
 
     `tables` are the head tables of the artifacts saved. `replaced` has a sentence for each input
     that took the place of stored rows.
@@ -36,7 +36,7 @@ class Changes:
     replaced: list[str] = field(default_factory=list)
 
     def describe(self) -> str:
-        """Sentences for the end of an error's message, or "" if nothing has changed."""
+        """Sentences on what a failed command had already stored, for its error message, or ""."""
         if not self.tables:
             return ""
         stored = (
@@ -61,7 +61,10 @@ class Home:
 
     @classmethod
     def at(cls, path: str | Path | None = None) -> "Home":
-        """The home in `path`, else in `FCRLAB_HOME`, else `./fcrlab-data`. Nothing is created."""
+        """The store in the folder `path`, else in `FCRLAB_HOME`, else in `./fcrlab-data`.
+
+        Nothing is created.
+        """
         folder = Path(path or os.environ.get("FCRLAB_HOME") or "fcrlab-data").expanduser()
         for part in (folder, *folder.parents):
             if part.exists() and not part.is_dir():
@@ -70,11 +73,11 @@ class Home:
 
     @property
     def database(self) -> Path:
-        """The path of the DuckDB file."""
+        """The path of the store's DuckDB file."""
         return self.path / "results.duckdb"
 
     def check_path(self, *, to_write: bool) -> None:
-        """Raise `InputError` if DuckDB cannot read, or write, a database at this path."""
+        """Raise `InputError` if DuckDB cannot read, or write, a database in the store's folder."""
         text = str(self.path).removeprefix("\\\\?\\")  # Windows's mark of a long path
         if readable_text(text) != text:
             fault = "a name that is not in UTF-8"
@@ -91,9 +94,10 @@ class Home:
 
     @contextmanager
     def locked(self) -> Iterator["Home"]:
-        """Hold the home's write lock, after any other writer. It is freed if the process dies.
+        """A context that holds the store's write lock, after waiting for any other writer.
 
-        A `RunError` that passes, as from a full disk, is made to say what was stored before it.
+        The lock is freed if the process dies. A `RunError` that passes, as from a full disk, is
+        made to say what was stored before it.
         """
         self.check_path(to_write=True)
         with explain_disk_errors(self.path):
@@ -145,7 +149,7 @@ class Home:
 
 
 def refuse_newer_format(version: int, path: Path) -> None:
-    """Raise `InputError` if the file at `path` is in a format newer than this release reads."""
+    """Raise `InputError` if a file of the store is in a newer format than this release reads."""
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} was written by a newer fcrlab (format {version}; this one reads up to "
@@ -176,7 +180,7 @@ def write_atomically(target: Path, content: bytes) -> None:
 
 @contextmanager
 def explain_disk_errors(target: Path) -> Iterator[None]:
-    """Turn an `OSError` into a `RunError` that names `target` and says what to do."""
+    """A context that turns an `OSError` into a `RunError` naming `target` and what to do."""
     try:
         yield
     except OSError as error:

@@ -15,7 +15,7 @@ from fcrlab.store.home import Home, write_atomically
 
 
 class JournalEntry(NamedTuple):
-    """One artifact as the journal has it: its sequence, whether it drops its keys, and the keys."""
+    """The record of one save to the store: its sequence number, its keys, and if it drops them."""
 
     sequence: int
     is_drop: bool
@@ -23,21 +23,27 @@ class JournalEntry(NamedTuple):
 
 
 class Journal:
-    """The journal of one artifact type: a file with a checksum and an entry on each line."""
+    """The store's log of which artifacts of one type were saved, so that a lost one is noticed.
+
+    It is a file with a checksum and an entry on each line.
+    """
 
     def __init__(self, home: Home, kind: ArtifactType) -> None:
         self._path = home.path / "journal" / f"{kind.head}.log"
 
     def read(self) -> list[JournalEntry]:
-        """The entries, oldest first. Damaged lines are left out, and the next load mends them."""
+        """Read the store's log of saved artifacts, oldest first.
+
+        Damaged lines are left out, and the next load mends them.
+        """
         return list(_decode(self._content().splitlines()))
 
     def last_sequence(self) -> int:
-        """The sequence of the newest entry, or 0."""
+        """The sequence number of the newest artifact in the store's log of saves, or 0."""
         return next((entry.sequence for entry in _decode(self._content().splitlines()[::-1])), 0)
 
     def append(self, entry: JournalEntry) -> None:
-        """Add an artifact that has just been saved. The caller holds the home's lock."""
+        """Add a newly saved artifact to the store's log of saves. The caller holds the lock."""
         # The artifact is committed whatever happens here, and the next load adds what is lacking.
         with suppress(OSError):
             self._path.parent.mkdir(exist_ok=True)
@@ -45,7 +51,7 @@ class Journal:
                 file.write(_encode(entry))
 
     def replace(self, entries: Iterable[JournalEntry]) -> None:
-        """Make these the only entries. The caller holds the home's lock."""
+        """Rewrite the store's log of saves with only `entries`. The caller holds the lock."""
         content = b"".join(map(_encode, sorted(entries)))
         if not content:
             self._path.unlink(missing_ok=True)

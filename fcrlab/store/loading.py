@@ -31,7 +31,7 @@ _WAIT_SECONDS = 3
 
 @dataclass
 class LoadResult:
-    """What a load into DuckDB did.
+    """The outcome of loading the store's parquet files into its DuckDB database.
 
     `counts` has the number of keys loaded, by head table. If the database was locked or damaged,
     nothing was loaded, and `pending_note` says why.
@@ -43,12 +43,15 @@ class LoadResult:
 
     @property
     def all_notes(self) -> list[Note]:
-        """The load's notes, with the one that says why it is pending."""
+        """All notes for the user from a load into DuckDB, with the reason if it was put off."""
         return [*self.notes, self.pending_note] if self.pending_note else list(self.notes)
 
 
 def check_usable(home: Home) -> None:
-    """Refuse a newer release's store, or a path that DuckDB cannot use, before any writing."""
+    """Refuse a store that a newer release wrote, or whose path DuckDB cannot use.
+
+    This is checked before any writing.
+    """
     home.check_path(to_write=True)
     ArtifactIndex(home, RUNS)
     if home.database.exists():
@@ -59,7 +62,10 @@ def check_usable(home: Home) -> None:
 
 
 def load(home: Home, kinds: Sequence[ArtifactType]) -> LoadResult:
-    """Load new artifacts into DuckDB, or note why that must wait. The caller holds the lock."""
+    """Load the store's new parquet files into its DuckDB database, or note why that must wait.
+
+    The caller holds the store's lock.
+    """
     try:
         return _load(home, kinds, remake=False, force=False)
     except DatabaseLockedError as error:
@@ -74,13 +80,13 @@ def load(home: Home, kinds: Sequence[ArtifactType]) -> LoadResult:
 
 
 def load_now(home: Home, kinds: Sequence[ArtifactType]) -> list[Note]:
-    """Take the home's lock, load new artifacts into DuckDB, and return the notes for the user."""
+    """Lock the store, load its new parquet files into DuckDB, and return the notes for the user."""
     with home.locked():
         return load(home, kinds).all_notes
 
 
 def rebuild(home: Home, kinds: Sequence[ArtifactType], *, force: bool = False) -> LoadResult:
-    """Remake our tables from parquet. The caller holds the home's lock."""
+    """Remake fcrlab's tables in DuckDB from the store's parquet. The caller holds the lock."""
     try:
         return _load(home, kinds, remake=True, force=force)
     except DatabaseLockedError as error:

@@ -24,14 +24,14 @@ _STORAGE_VERSION = "v1.0.0"
 
 
 def missing_columns(table: str, present: Collection[str]) -> list[schema.ColumnDefinition]:
-    """The columns of a table's definition that are not among those `present`."""
+    """The columns that fcrlab's schema defines for a table, other than those `present`."""
     return [
         column for column in schema.table_definitions()[table].columns if column.name not in present
     ]
 
 
 def add_missing_columns(connection: duckdb.DuckDBPyConnection) -> None:
-    """Add the columns of newer formats to our tables in the database, with their comments.
+    """Upgrade fcrlab's tables in an older database by adding the newer columns, with comments.
 
     Tables are altered in place, so that the user's own columns, indexes and views on them stay.
     """
@@ -53,7 +53,7 @@ def _is_older_format(connection: duckdb.DuckDBPyConnection) -> bool:
 
 
 def finish_migration(connection: duckdb.DuckDBPyConnection) -> None:
-    """Remake the user's views, and then raise the database's format number.
+    """Finish upgrading an older database: remake the user's views, and raise its format number.
 
     DuckDB 1 refuses a view whose `*` has grown. A broken view would end a transaction, so this
     follows the load's.
@@ -83,9 +83,10 @@ def finish_migration(connection: duckdb.DuckDBPyConnection) -> None:
 
 
 def select_with_defaults(connection: duckdb.DuckDBPyConnection, table: str, rows: str) -> str:
-    """SQL for the query `rows`, of any format, with defaults for the columns that it lacks.
+    """Wrap the SQL query `rows` so that it has all of a table's columns, with defaults if absent.
 
-    The table's columns come first, in order, and then any others.
+    The rows may be in any format of the store. The table's columns come first, in order, and then
+    any others.
     """
     present = [name for name, *_ in connection.execute(f"DESCRIBE {rows}").fetchall()]
     schema_columns = []
@@ -148,9 +149,10 @@ def has_newer_storage(connection: duckdb.DuckDBPyConnection) -> bool:
 
 
 def convert_storage(home: Home) -> list[Note]:
-    """Copy the database to a file that DuckDB 1.0 reads, which then takes its place in one step.
+    """Convert the store's database to the storage format that DuckDB 1.0 reads.
 
-    Returns a note if that failed. The caller holds the home's lock.
+    It is copied to a new file, which then takes its place in one step. Returns a note if that
+    failed. The caller holds the home's lock.
     """
     target = home.database.resolve()
     try:

@@ -18,19 +18,22 @@ def keep_original(folder: Path, name: str, content: bytes) -> Path:
 
 
 def read_again_note(subject: str) -> Note:
-    """The note that something damaged or lost has been stored again from its originals."""
+    """A note that damaged or lost data in the store was restored from the original input files."""
     finding = "its parquet was damaged or missing, and has been made again from raw/."
     return Note("read-again", finding, subject, Level.INFO)
 
 
 def original_path(folder: Path, name: str, digest: str) -> Path:
-    """Where an input file with the hash `digest` is stored in `folder`, or else would be."""
+    """The path in `folder` for the store's copy of an input file with the hash `digest`.
+
+    The copy need not exist yet.
+    """
     safe_name = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)[-100:]
     return next(folder.glob(f"{digest}-*"), folder / f"{digest}-{safe_name}")
 
 
 def put_original(target: Path, content: bytes, twin: Path | None = None) -> Path:
-    """Write an input file's content to `target`, unless it is there already.
+    """Write the store's copy of an input file to `target`, unless it is there already.
 
     A file of many years is kept with each. As a hard link to `twin`, an equal file that is already
     stored, it takes no more room.

@@ -11,7 +11,10 @@ from fcrlab.store.artifacts import Artifact, ArtifactIndex
 
 
 def loaded_keys(connection: duckdb.DuckDBPyConnection, kind: ArtifactType) -> pl.DataFrame:
-    """Each `key` that the database has loaded, with the artifact's sequence as `loaded`."""
+    """The keys of one artifact type that DuckDB has loaded, and which saved version of each.
+
+    The columns are `key` and `loaded`, the sequence number of the artifact that it came from.
+    """
     query = "SELECT key, sequence AS loaded FROM fcrlab_loaded WHERE kind = ?"
     return pl.DataFrame(connection.sql(query, params=[kind.head]).pl())
 
@@ -25,7 +28,7 @@ def key_sql(kind: ArtifactType) -> str:
 
 @dataclass(frozen=True)
 class PendingRows:
-    """What the database must change in one artifact type's tables, to agree with parquet.
+    """The changes in the store's parquet files of one type that DuckDB has yet to load.
 
     Attributes:
         keys: Each `key` whose rows must go, and the `sequence` that replaces or drops them. That
@@ -47,7 +50,10 @@ class PendingRows:
         *,
         reload_all: bool = False,
     ) -> "PendingRows":
-        """Compare parquet with what the database has loaded. With `reload_all`, all is pending."""
+        """Find the rows in the store's parquet files that DuckDB has yet to load.
+
+        With `reload_all`, that is all of them.
+        """
         sequence, loaded = pl.col("sequence"), pl.col("loaded")
         waiting = index.newest.join(loaded_keys(connection, index.kind), "key", "left").sort("key")
         if not reload_all:
@@ -64,15 +70,21 @@ class PendingRows:
 
     @property
     def replaced_rows_condition(self) -> str:
-        """An SQL condition for the rows that the pending ones replace. Call `register` first."""
+        """An SQL condition for the database rows that newer parquet files replace or drop.
+
+        Call `register` first.
+        """
         return f"{key_sql(self.kind)} IN (SELECT key FROM _pending_{self.kind.head})"
 
     def register(self, connection: duckdb.DuckDBPyConnection) -> None:
-        """Show the pending keys to SQL on this connection, as the table `_pending_<head>`."""
+        """Make the keys that await loading visible to SQL, as the table `_pending_<head>`."""
         connection.register(f"_pending_{self.kind.head}", self.keys.to_arrow())
 
     def select_statements(self, connection: duckdb.DuckDBPyConnection, table: str) -> list[str]:
-        """Queries that together give a table's pending rows. Paths go in as variables."""
+        """SQL queries that together read a table's rows from parquet files not yet in DuckDB.
+
+        The paths are set as variables on the connection.
+        """
         counts = dict(self.keys["sequence"].value_counts().rows())
         groups: dict[str, list[str]] = {}
         for artifact in filter(lambda artifact: artifact.has(table), self.artifacts):

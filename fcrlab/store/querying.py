@@ -42,7 +42,7 @@ _READ_ONLY_MESSAGE = (
 def read_connection(
     home: Home, kinds: Sequence[ArtifactType], notes: list[Note]
 ) -> Iterator[duckdb.DuckDBPyConnection]:
-    """Yield a read-only connection on which our tables hold all that is stored, loaded or not.
+    """Yield a read-only DuckDB connection to all stored results, also those only in parquet.
 
     It works also while another process has the database. Remarks are added to `notes`.
     """
@@ -65,7 +65,7 @@ def read_connection(
 def run_user_query(
     home: Home, kinds: Sequence[ArtifactType], query: str, notes: list[Note]
 ) -> Iterator[duckdb.DuckDBPyRelation]:
-    """Run a user's SQL statement, and yield its result. DuckDB itself keeps it from writing."""
+    """Run a user's SQL statement on the stored results, read-only, and yield its result."""
     query = readable_text(query)
     try:
         statements = duckdb.extract_statements(query)
@@ -88,7 +88,10 @@ def run_user_query(
 def in_memory_database(
     connection: duckdb.DuckDBPyConnection | None, tables: Mapping[str, pl.DataFrame]
 ) -> duckdb.DuckDBPyConnection:
-    """A DuckDB in memory, new or as given, with these rows as our tables. It belongs to no home."""
+    """Put frames into an in-memory DuckDB as fcrlab's tables, to query them without a store.
+
+    It returns the `connection` given, or else a new one.
+    """
     connection = connection or duckdb.connect(config=OFFLINE_CONFIG)
     for name, rows in tables.items():
         definition = schema.table_definitions()[name]
@@ -100,7 +103,7 @@ def in_memory_database(
 
 
 def check_has_results(home: Home) -> None:
-    """Raise `InputError` if nothing is stored in the home."""
+    """Raise `InputError` if the store's folder holds no data or results."""
     signs = (home.database.name, "journal/*", "**/*.parquet")
     if not any(any(home.path.glob(pattern)) for pattern in signs):
         raise InputError(

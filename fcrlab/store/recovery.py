@@ -23,16 +23,17 @@ from fcrlab.store.pending import PendingRows, key_sql, loaded_keys
 
 
 def add_what_was_loaded(connection: duckdb.DuckDBPyConnection, index: ArtifactIndex) -> None:
-    """Tell an index of any newer artifacts that the database was loaded from."""
+    """Tell an index of parquet artifacts about newer ones that DuckDB loaded, which may be lost."""
     # The database may also know the keys of a file that cannot be read.
     known = index.newest.clear() if index.unexplained else index.newest
     index.add_entries(_newer_in_database(connection, index.kind, known))
 
 
 def complete_journals(home: Home, kinds: Sequence[ArtifactType]) -> None:
-    """Add to the journals what only the database knows, as in a home from an earlier release.
+    """Add to the store's logs of saved artifacts those that only the DuckDB database records.
 
-    A flow calls this first, since it decides what to reuse without opening the database.
+    That is needed in a store from an earlier release. A flow calls this first, since it decides
+    what to reuse without opening the database.
     """
     if not home.database.exists():
         return
@@ -56,7 +57,7 @@ def complete_journals(home: Home, kinds: Sequence[ArtifactType]) -> None:
 
 
 def repair(index: ArtifactIndex, notes: list[Note], *, drop_the_rest: bool) -> ArtifactIndex:
-    """Write again what is lost and can be remade, and return the index as it is then.
+    """Restore the store's lost or damaged artifacts of one type where it can, and return the index.
 
     With `drop_the_rest`, other entries whose files are lost or damaged are dropped for good. The
     caller holds the home's lock.
@@ -78,7 +79,10 @@ def repair(index: ArtifactIndex, notes: list[Note], *, drop_the_rest: bool) -> A
 
 
 def damage_notes(index: ArtifactIndex, pending: PendingRows) -> Iterator[Note]:
-    """Notes on the damage that changes an answer. What the database holds already does not."""
+    """Notes for the user on damaged files in the store that leave results missing or outdated.
+
+    Damage to files that DuckDB has loaded already changes no answer, and gets no note.
+    """
     table = index.kind.head
     for (sequence,), keys in sorted(pending.damaged.partition_by("sequence", as_dict=True).items()):
         files = str(index.folder / f"*.{sequence}.*")

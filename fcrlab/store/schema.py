@@ -37,7 +37,7 @@ class TableDefinition(NamedTuple):
 
 @cache
 def table_definitions() -> dict[str, TableDefinition]:
-    """The definition of each of our tables, by name, read from the files in `sql/schema`.
+    """The definition of each of fcrlab's database tables, by name, read from `sql/schema`.
 
     The remarks in the files become each table's and column's `COMMENT`.
     """
@@ -62,7 +62,7 @@ def existing_tables(connection: duckdb.DuckDBPyConnection) -> dict[str, list[str
 
 
 def create_missing_tables(connection: duckdb.DuckDBPyConnection) -> set[str]:
-    """Create the tables that are not there, and return their names."""
+    """Create those of fcrlab's tables that the database lacks, and return their names."""
     missing = table_definitions().keys() - existing_tables(connection).keys()
     for name in sorted(missing):
         create_sql, comment, columns = table_definitions()[name]
@@ -76,7 +76,7 @@ def create_missing_tables(connection: duckdb.DuckDBPyConnection) -> set[str]:
 
 
 def check_format(connection: duckdb.DuckDBPyConnection, path: Path) -> None:
-    """Raise `InputError` if the open database was written in a newer format than ours."""
+    """Raise `InputError` if the open database is in a newer format than this release reads."""
     if "fcrlab_format" in existing_tables(connection):
         for (version,) in connection.execute("SELECT format_version FROM fcrlab_format").fetchall():
             refuse_newer_format(version, path)

@@ -57,7 +57,7 @@ class Archive:
 
     @contextmanager
     def rollback_on_error(self) -> Iterator[None]:
-        """A context that discards what was added in it if the input turns out to be bad.
+        """A context that discards the ERCOT rows stored in it if the input turns out to be bad.
 
         The artifacts from before then count again.
         """
@@ -68,12 +68,15 @@ class Archive:
             raise InputError(f"{error} Nothing was stored.") from None
 
     def read_frames(self, day: date) -> dict[str, pl.DataFrame]:
-        """A day's stored rows, by kind of file."""
+        """Read one operating day's stored ERCOT input rows, as a frame for each kind of file."""
         artifact = self.days.get(day)
         return {kind: artifact.read(kind) for kind in FILE_KINDS if artifact and artifact.has(kind)}
 
     def rosters(self, master: pl.DataFrame) -> dict[date, pl.DataFrame]:
-        """The roster of batteries for each day that has any, completed from the master list."""
+        """The list of ERCOT batteries for each stored day that has any.
+
+        Each is completed from `master`, the user's own table of batteries.
+        """
         non_empty = {day: rows for day, rows in sorted(self._rosters.items()) if len(rows)}
         if not non_empty:
             return {}
@@ -87,7 +90,7 @@ class Archive:
     def list_pending_reads(
         self, paths: Sequence[str | Path], pass_name: str, master: pl.DataFrame
     ) -> list[dict[str, Any]]:
-        """Arguments for `read_pass`, for each group of files that this pass has yet to read.
+        """List the groups of ERCOT files that are still to be read, as arguments for `read_pass`.
 
         Those are the files that are new or changed, or whose stored rows lack a name now needed.
         """
@@ -121,7 +124,7 @@ class Archive:
         ]
 
     def add(self, result: PassResult) -> None:
-        """Merge what a pass read into the stored days, and record its files as read."""
+        """Merge newly read ERCOT rows into the stored days, and record their files as read."""
         pass_name, keep_names = result.pass_name, result.keep_names
         self.notes += result.notes
         for day, kinds in result.rows.items():
@@ -247,5 +250,5 @@ class Archive:
 
 
 def last_change_sequence(rows: Artifact) -> int:
-    """The store's sequence number at which a day's rows last changed."""
+    """The store's sequence number at which an ERCOT day's stored input rows last changed."""
     return int(rows.about["parameters"].get("same_since", rows.sequence))

@@ -54,7 +54,10 @@ class DaySettlementJob:
 
 
 def check_inputs(study: ErcotStudy, home: Home) -> pl.DataFrame:
-    """Check quickly that the files or the store have batteries, and return the master list."""
+    """Check quickly that an ERCOT study has battery data, in its files or in the store.
+
+    Returns the master list, which is the user's own table of batteries.
+    """
     master = ingest.load_master_list(study.master_list).rows
     files = [file for path in as_paths(study.data) for file in list_files(path)]
     if ArtifactIndex(home, INPUTS).newest.is_empty():
@@ -81,7 +84,7 @@ def estimate(study: ErcotStudy) -> Revenue:
 def list_settlement_jobs(
     archive: Archive, master: pl.DataFrame, study: ErcotStudy
 ) -> list[DaySettlementJob]:
-    """A settlement job for each stored day that has no result yet, or whose inputs have changed."""
+    """A job to compute revenue for each stored ERCOT day that has no result, or has new inputs."""
     rosters = archive.rosters(master)
     if not rosters:
         raise InputError(
@@ -155,7 +158,10 @@ def _precedence_findings(
 
 
 def settle_packed(job: DaySettlementJob, files: Mapping[str, bytes]) -> PackedArtifact:
-    """Settle one day from its parquet `files`, and pack the result for the store."""
+    """Compute batteries' revenue for one ERCOT day, and encode it as parquet for the store.
+
+    `files` has the day's input rows as parquet, by kind of file.
+    """
     frames = {kind: pl.read_parquet(content) for kind, content in files.items()}
     rows, findings = settlement.settle(
         job.day, frames, job.roster, job.absent_batteries, job.method, job.file_findings
@@ -172,7 +178,7 @@ def settle_packed(job: DaySettlementJob, files: Mapping[str, bytes]) -> PackedAr
 
 
 def total_years(home: Home, study: ErcotStudy, notes: list[Note]) -> Revenue:
-    """Store each year's totals if they have changed, and return the revenue that is selected.
+    """Sum ERCOT batteries' daily revenue by year, store what changed, and return what is selected.
 
     The study's `resource` and `day` narrow what is returned, and never what is stored.
     """

@@ -64,9 +64,10 @@ def full_equivalent_cycles(
 
 
 def calendar_loss(soc: ArrayLike, seconds: ArrayLike, temperature_c: float) -> float:
-    """The share of capacity, 0–1, lost by spending these seconds at these states of charge, 0–1.
+    """The share of a battery's capacity, 0–1, lost to calendar ageing.
 
-    Q = k_ref × Arrhenius factor × (c × (SOC − 0.5)³ + d) × √t, after Naumann et al. (2018).
+    The battery spends `seconds` at each of the states of charge `soc`, 0–1. Q = k_ref × Arrhenius
+    factor × (c × (SOC − 0.5)³ + d) × √t, after Naumann et al. (2018).
     """
     offset = np.asarray(soc) - _REFERENCE_SOC
     soc_factor = _C_SOC * offset * offset * offset + _D_SOC
@@ -75,10 +76,10 @@ def calendar_loss(soc: ArrayLike, seconds: ArrayLike, temperature_c: float) -> f
 
 
 def cycle_loss(depth: ArrayLike, full_cycles: ArrayLike, c_rate: float) -> float:
-    """The share of capacity, 0–1, lost to these full equivalent cycles at these depths, 0–1.
+    """The share of a battery's capacity, 0–1, lost to cycle ageing.
 
-    Q = (a × C + b) × (c × (depth − 0.6)³ + d) × √FEC / 100, with the C-rate in 1/h, after Naumann
-    et al. (2020).
+    The battery makes `full_cycles` full equivalent cycles at each `depth`, 0–1. Q = (a × C + b) ×
+    (c × (depth − 0.6)³ + d) × √FEC / 100, with the C-rate in 1/h, after Naumann et al. (2020).
     """
     depth_factor = _C_DOC * (np.asarray(depth) - _REFERENCE_DOC) ** 3 + _D_DOC
     stress = (_A_C_RATE * c_rate + _B_C_RATE) * depth_factor
@@ -88,10 +89,11 @@ def cycle_loss(depth: ArrayLike, full_cycles: ArrayLike, c_rate: float) -> float
 def estimate_degradation(
     soc: Floats, hours: float, full_cycles: float, temperature_c: float
 ) -> Degradation:
-    """The calendar and cycle loss over a period, from its state of charge (0–1) at even times.
+    """Estimate the capacity that a battery loses to calendar and cycle ageing over a period.
 
-    `full_cycles` also has the cycles between those times. The depths come from rainflow counting,
-    and what that does not see counts as shallow. The C-rate is the period's mean.
+    `soc` is its state of charge, 0–1, at even times. `full_cycles` also has the cycles between
+    those times. The depths come from rainflow counting, and what that does not see counts as
+    shallow. The C-rate is the period's mean.
     """
     depths, counts = rainflow(soc)
     seen = depths * counts

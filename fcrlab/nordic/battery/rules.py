@@ -43,12 +43,12 @@ class FcrBid(NamedTuple):
 
     @property
     def mw(self) -> tuple[float, float, float]:
-        """The MW of each of `FCR_PRODUCTS`."""
+        """The MW that the bid offers of FCR-N, FCR-D up and FCR-D down, in that order."""
         return self.n_mw, self.d_up_mw, self.d_down_mw
 
     @property
     def total_mw(self) -> float:
-        """The MW of all three products together."""
+        """The MW that the bid offers of FCR-N, FCR-D up and FCR-D down together."""
         return round(self.n_mw + self.d_up_mw + self.d_down_mw, 9)
 
 
@@ -88,7 +88,10 @@ class FcrRules:
         return _MIXES.get(self.products) or _explicit_mw(self.products)
 
     def bid(self, battery: Battery) -> FcrBid:
-        """The largest bid of this mix that the battery can deliver, in steps of 0.1 MW."""
+        """The largest FCR bid that a battery can deliver under these rules, in steps of 0.1 MW.
+
+        It has the rules' mix of products.
+        """
         if self.name == "simple":
             return FcrBid(battery.power_mw, 0.0, 0.0, "power")
         power_mw, energy_mwh = self.reservation(*self.mix)
@@ -109,7 +112,10 @@ class FcrRules:
         return self._as_allowed(FcrBid(n_mw, up_mw, down_mw, limit))
 
     def aged_bid(self, battery: Battery, soh: float) -> FcrBid:
-        """The bid at a state of health `soh` of 0–1, in the new bid's proportions."""
+        """The FCR bid that a battery can still deliver when aged to a state of health `soh`, 0–1.
+
+        Its products are in the same proportions as when the battery was new.
+        """
         bid = self.bid(battery)
         if self.name == "simple" or not bid.total_mw:
             return bid
@@ -131,7 +137,7 @@ class FcrRules:
         return bid if (n, up, down) == bid.mw else FcrBid(n, up, down, MARKET_RULES)
 
     def check_fits_one_of(self, batteries: Sequence[Battery]) -> None:
-        """Raise an error if a bid was given in MW, and none of the batteries can deliver it."""
+        """Raise an error if the user gave an FCR bid in MW that none of the batteries can meet."""
         if self.products not in _MIXES and not any(self.bid(each).total_mw for each in batteries):
             power_mw, energy_mwh = self.reservation(*self.mix)
             last = batteries[-1]
@@ -155,7 +161,7 @@ class FcrRules:
         return max(power_up_mw, power_down_mw), stored_mwh + headroom_mwh
 
     def control(self, battery: Battery, bid: FcrBid | None = None) -> Control:
-        """The parameters with which the battery model simulates this battery and bid."""
+        """The simulation parameters for a battery that delivers an FCR bid under these rules."""
         n_mw, up_mw, down_mw, _ = bid or self.bid(battery)
         min_mwh, max_mwh = (
             battery.soc_min * battery.energy_mwh,
@@ -202,7 +208,7 @@ def is_limited_reservoir(battery: Battery, bid: FcrBid) -> bool:
 
 
 def split_mixes(text: str) -> list[str]:
-    """The mixes of FCR products in a typed list.
+    """Split the user's comma-separated list of FCR products into the mixes to be sold together.
 
     `n=0.3,d-up=0.5` is one mix. A repeated product begins another.
     """

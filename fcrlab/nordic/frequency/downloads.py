@@ -16,7 +16,7 @@ FINGRID = Publisher("Fingrid", "FCRLAB_FINGRID_URL", "https://data.fingrid.fi", 
 
 
 def download_frequency(year: int, month: int, folder: Path) -> Path:
-    """Download Fingrid's archive of a month at 10 Hz into `folder`, and return its path.
+    """Download a month of Fingrid's 10 Hz grid frequency into `folder`, and return the file's path.
 
     The archive is checked to unpack and to hold frequency.
     """

@@ -39,7 +39,7 @@ _OFFSET = re.compile(r"(?i)(?:utc|gmt)? ?\+ ?0?([1-3])(?::?00)?\b")
 
 
 def find_timezone(text: str) -> str | None:
-    """The time zone that a header ends with, or that an offset such as UTC+1 stands for."""
+    """The time zone that ends a frequency log's header, or that an offset like UTC+1 means."""
     plain = normalise_header(_OFFSET.sub(r"utcplus\1", text))
     return next((zone for end, zone in TIMEZONE_BY_SUFFIX.items() if plain.endswith(end)), None)
 

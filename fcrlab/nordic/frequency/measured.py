@@ -48,7 +48,7 @@ def read_measured_frequency(
     notes: list[Note],
     date_order: DayMonthOrder | None = None,
 ) -> MeasuredFrequency:
-    """Read frequency logs into a trace of the hours that have at least 95% of their seconds.
+    """Read grid frequency logs into one value a second, for the hours at least 95% complete.
 
     Rows may come in any order, so they wait on disk, a file a day, until all are read.
     """
@@ -118,7 +118,7 @@ def read_measured_frequency(
 
 
 def coverage_notes(coverage: dict[str, Any]) -> list[Note]:
-    """Notes on how complete a measured record is: its hours, its gaps and its sampling rate."""
+    """Notes on how complete a record of measured grid frequency is: hours, gaps and sample rate."""
     finding = (
         "Measured frequency from {first_hour:%Y-%m-%d %H:%M} UTC: {kept_hours:,} hours kept, in "
         "which {held_seconds:,} s hold the last value, and {dropped_hours:,} dropped for having "

@@ -30,7 +30,7 @@ def check_resolution(steps: Trace, label: str, notes: list[Note]) -> None:
 
 
 def plausibility_notes(trace: Trace) -> Iterator[Note]:
-    """Notes on the ways in which a measured trace does not look like the Nordic grid."""
+    """Notes on the ways in which measured frequency does not look like that of the Nordic grid."""
     by_hour = trace.reshape(-1, 3600)
     sample = by_hour[:: len(by_hour) // _SAMPLED_HOURS + 1].ravel()
     if (seconds := len(sample) / (np.count_nonzero(np.diff(sample)) + 1)) > _COARSE_SECONDS:

@@ -17,14 +17,14 @@ _MIN_ROWS_TO_JUDGE = 600
 
 
 class FrequencyScale(NamedTuple):
-    """How a log's values become frequency: Hz = offset_hz + hz_per_unit × value."""
+    """How a frequency log's values convert to Hz: offset_hz + hz_per_unit × value."""
 
     offset_hz: float
     hz_per_unit: float
 
 
 def detect_scale(table: Table, values: pl.Series, notes: list[Note]) -> FrequencyScale | None:
-    """Tell from a log's header and values whether it holds Hz, mHz or deviations from 50 Hz.
+    """Tell from a frequency log's header and values whether it holds Hz, mHz or deviations.
 
     The result is None while there are only gaps.
     """

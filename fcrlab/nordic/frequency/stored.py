@@ -77,7 +77,7 @@ MEASURED_PREFIX = "measured-"
 
 
 class TraceCache:
-    """The frequency traces in a store, each made on first use. The caller holds the lock."""
+    """The grid frequency series in a store, each made on first use. The caller holds the lock."""
 
     def __init__(self, home: Home) -> None:
         self._home = home

@@ -22,7 +22,7 @@ BAND_STEPS = 1000
 
 
 class YearTrace(NamedTuple):
-    """The frequency trace of one price year.
+    """The grid frequency in each second of a year, for simulating a battery on that year's prices.
 
     If the trace has gaps, `hours` says which hours of the year it holds.
     """
@@ -53,14 +53,17 @@ def to_steps(frequency_hz: NDArray[np.float64]) -> Trace:
 
 
 def to_hz(trace: Trace) -> NDArray[np.float64]:
-    """A trace's steps of 0.1 mHz from 50 Hz, as frequency in Hz."""
+    """Convert stored grid frequency, in steps of 0.1 mHz from 50 Hz, to Hz."""
     frequency_hz: NDArray[np.float64] = np.add(trace, 50 * STEPS_PER_HZ, dtype=np.float64)
     frequency_hz /= STEPS_PER_HZ
     return frequency_hz
 
 
 def trace_from_hz(frequency_hz: ArrayLike) -> Trace:
-    """Check a user's frequency in Hz, one value a second for whole hours, and make it a trace."""
+    """Check a user's grid frequency in Hz, and convert it to steps of 0.1 mHz from 50 Hz.
+
+    It must have one value a second, for whole hours.
+    """
     try:
         samples = np.asarray(frequency_hz, np.float64)
     except (TypeError, ValueError) as error:

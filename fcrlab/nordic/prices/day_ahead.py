@@ -20,7 +20,7 @@ from fcrlab.reading.limits import skipped_note
 def read_day_ahead_files(
     paths: tuple[str, ...], date_order: DayMonthOrder | None = None
 ) -> tuple[pl.DataFrame, list[Note]]:
-    """The hourly day-ahead prices in these files, and the notes on them.
+    """Read hourly day-ahead electricity prices from files, and return them with notes for the user.
 
     The frame is as from `average_by_hour`. In an overlap, the file that was saved last counts.
     """

@@ -84,7 +84,7 @@ _NO_DATA = re.compile(
 
 @dataclass(frozen=True)
 class SharedCalls:
-    """The series that one command downloads, so that those of one dataset can share a call.
+    """One command's price downloads, pooled so that those of an Energinet dataset share a call.
 
     Energinet allows few calls: as little as one in five minutes for a dataset.
     """
@@ -96,7 +96,10 @@ class SharedCalls:
     )
 
     def download_from_energinet(self, series: PriceSeries, target: Path) -> None:
-        """Write a series to `target`, as if Energinet had been asked for that one alone."""
+        """Download one year and market of Energinet's prices to `target`, sharing calls if it can.
+
+        The file is as if Energinet had been asked for that series alone.
+        """
         dataset = _energinet_dataset(series)
         alike = {series} | {
             other
@@ -328,7 +331,7 @@ def _single_days(
 
 
 def days_to_download(series: PriceSeries, stored_days: Collection[date]) -> Iterator[date]:
-    """The days of a series, up to today, that its publisher has and the store lacks."""
+    """The days of a year of prices, up to today, that the publisher has and the store lacks."""
     day = max(date(series.year, 1, 1), FIRST_DAYS[series.source])
     while day.year == series.year and day <= datetime.now(UTC).date():
         if day not in stored_days:

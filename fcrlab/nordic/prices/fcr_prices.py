@@ -21,11 +21,14 @@ from fcrlab.options.naming import option_name
 
 @dataclass(frozen=True)
 class FcrPrices(HourlyPrices):
-    """The FCR prices and volumes of one bidding zone and year, which a fixed bid is run on."""
+    """The hourly FCR prices and volumes of one bidding zone and year, for settling a fixed bid."""
 
 
 def build_fcr_prices(prices: pl.DataFrame, source: str, year: int, area: str) -> FcrPrices | None:
-    """One source's FCR prices for an area and year, laid on whole days. None if it has none."""
+    """Extract one source's hourly FCR prices for a bidding zone and year, or None if it has none.
+
+    The hours are filled out to whole days.
+    """
     rows = prices.filter(source=source, year=year, area=area)
     days = rows.filter(_is_priced()).select(local_time().dt.date()).to_series()
     if days.is_empty():

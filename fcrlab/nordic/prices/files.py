@@ -46,7 +46,7 @@ _NO_HINTS = FileHints()
 
 @dataclass(frozen=True)
 class PriceFile:
-    """A price file that has been read: its name, its bytes, and its prices as `parts`.
+    """A price file that has been read: its name, its bytes, and its prices as frames in `parts`.
 
     `hints_used` names those of the user's `hints` that it had to use: area, product or unit.
     """
@@ -60,12 +60,12 @@ class PriceFile:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of the file's bytes."""
+        """A hash of the price file's bytes."""
         return content_hash(self.content)
 
 
 def merge_file_prices(files: Iterable[PriceFile], family: PriceFamily = FCR) -> pl.DataFrame:
-    """The files' prices of one family as one frame, in which later files replace earlier ones."""
+    """Merge price files into one frame for a `family` of products, such as FCR. Later files win."""
     return merge_prices((part for file in files for part in file.parts), family)
 
 
@@ -89,7 +89,7 @@ def read_price_files(
     sought: PriceFamily | None = FCR,
     name: str | None = None,
 ) -> list[PriceFile]:
-    """The price files under `paths`, oldest first, which is the order in which they are merged.
+    """Read the price files under `paths`, oldest first, which is the order for merging them.
 
     In a folder, a faulty table is skipped with a note if it names another family than the one
     `sought`. `name` is the one that a stored original came with.
@@ -159,7 +159,7 @@ def _count_replaced_rows(oldest_first: Mapping[T, list[pl.DataFrame]]) -> Iterat
 
 
 def summarise_files(files: Sequence[PriceFile]) -> pl.DataFrame:
-    """A summary of price files: the days, priced hours and mean price of what they hold.
+    """Summarise price files as a table of the days, priced hours and mean price that they hold.
 
     It has a row for each source, area, product and year with prices or volumes.
     """

@@ -17,8 +17,9 @@ FCR_ROWS = " UNION ALL ".join(
 
 
 def to_long_form(wide: pl.DataFrame) -> pl.DataFrame:
-    """aFRR and mFRR prices with a row for each product, from its first value in an area to its
-    last.
+    """Reshape aFRR and mFRR prices from columns for each product to a row for each product.
+
+    A product's rows run from its first value in an area to its last.
     """
     rows = pl.concat(
         wide.select(
@@ -35,7 +36,7 @@ def to_long_form(wide: pl.DataFrame) -> pl.DataFrame:
 
 
 def to_wide_form(rows: pl.DataFrame) -> pl.DataFrame:
-    """Rows of `reserve_prices` as a frame with a price and a volume column for each product."""
+    """Reshape rows of the table `reserve_prices` to price and volume columns for each product."""
     wide = rows.select(KEY).unique()
     for each in FRR.products:
         names = {"price_eur_per_mw": price_column(each), "volume_mw": volume_column(each)}

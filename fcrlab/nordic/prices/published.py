@@ -32,7 +32,7 @@ class PriceSeries(NamedTuple):
 
     @property
     def products(self) -> list[str]:
-        """The names of the products that are sold in its market."""
+        """The names of the products, such as FCR-N, that this download has prices for."""
         if self.market == DAY_AHEAD_MARKET:
             return [SPOT]
         if self.market == BALANCING_MARKET:
@@ -41,12 +41,12 @@ class PriceSeries(NamedTuple):
 
     @property
     def family(self) -> PriceFamily:
-        """The family of prices that it is stored with, such as FCR or day-ahead."""
+        """The group of products that this download's prices are stored with, such as FCR."""
         return FAMILY_OF[self.products[0]]
 
     @property
     def period(self) -> tuple[datetime, datetime]:
-        """Its start and its end, in UTC: those of its year, as far as its dataset reaches."""
+        """The UTC start and end of this price download: its year, as far as the dataset reaches."""
         start, end = year_start(self.year), year_start(self.year + 1)
         if self.dataset == _HOURLY_DATASET:
             return start, min(end, _QUARTER_HOURS_FROM)
@@ -56,12 +56,12 @@ class PriceSeries(NamedTuple):
 
     @property
     def is_by_day(self) -> bool:
-        """Whether its publisher must be asked for one day at a time."""
+        """Whether these prices must be downloaded from their publisher one day at a time."""
         return self.source in FIRST_DAYS
 
     @property
     def title(self) -> str:
-        """Its name in a message, as in `2024 (afrr, NO1)`."""
+        """The name of this price download in a message, as in `2024 (afrr, NO1)`."""
         market = "" if self.market == "fcr" else self.market
         details = ", ".join(filter(None, (market, self.area, self.dataset)))
         return f"{self.year} ({details})" if details else str(self.year)

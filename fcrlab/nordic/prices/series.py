@@ -60,17 +60,20 @@ class PriceFamily(NamedTuple):
 
     @property
     def is_energy(self) -> bool:
-        """Whether its prices are for each MWh, in steps whose length is in `minutes`."""
+        """Whether this group of products has energy prices, per MWh, and not capacity prices.
+
+        Energy prices come in time steps whose length is in the column `minutes`.
+        """
         return self.products[0] in ENERGY_PRICE_COLUMNS
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The names of the family's price and volume columns."""
+        """The names of the price and volume columns for this group of products."""
         others = ["minutes"] if self.is_energy else map(volume_column, self.products)
         return (*map(price_column, self.products), *others)
 
     def among(self, parts: Iterable[pl.DataFrame]) -> list[pl.DataFrame]:
-        """Those of the frames that have rows and columns of this family."""
+        """Select the non-empty price frames that have columns for this group of products."""
         own = set(self.columns) - {"minutes"}
         return [part for part in parts if len(part) and own & set(part.columns)]
 
@@ -87,7 +90,7 @@ FAMILY_OF = {product: family for family in FAMILIES for product in family.produc
 
 
 def merge_prices(oldest_first: Iterable[pl.DataFrame], family: PriceFamily = FCR) -> pl.DataFrame:
-    """Merge frames of one family's prices into one, in which newer prices replace older ones."""
+    """Merge price frames for a `family` of products into one, where newer prices replace older."""
     stamp, series = pl.col("timestamp"), list(dict.fromkeys([family.held_by, "year", "area"]))
     types = _KEY_TYPES | {
         name: pl.Int32() if name == "minutes" else pl.Float64() for name in family.columns
@@ -162,7 +165,7 @@ def _is_whole_record(part: pl.DataFrame, family: PriceFamily) -> bool:
 
 
 def replaced_spans(parts: Iterable[pl.DataFrame], family: PriceFamily) -> set[tuple[str, int, int]]:
-    """The periods in which these frames replace older prices.
+    """The periods that newly read price frames cover, in which they replace any older prices.
 
     Each is an area and a column, and its first and last hour since 1970. Balancing prices are
     replaced one by one, so theirs count quarter hours.
@@ -195,12 +198,12 @@ def _priced_quarters(part: pl.DataFrame) -> set[tuple[str, int, int]]:
 
 
 def count_priced(rows: pl.DataFrame) -> int:
-    """The number of rows that have a price of any product."""
+    """The number of rows in a frame of prices that have a price for at least one product."""
     return len(rows.filter(_IS_PRICED))
 
 
 def count_replaced(old: pl.DataFrame, new: pl.DataFrame, family: PriceFamily) -> int:
-    """The number of priced rows of `old` that have lost a value in `new`, or have another."""
+    """Count the rows of the `old` prices that have a value changed or lost in the `new` prices."""
     key = list(dict.fromkeys([family.held_by, "timestamp", "area"]))
     priced = old.filter(_IS_PRICED).with_row_index("row")
     if family == BALANCING:  # an hour that is only split into quarters keeps its prices

@@ -18,10 +18,11 @@ _BID_COLUMNS = [f"{product.name}_mw" for product in FCR_PRODUCTS]
 
 
 def with_coverage(scenarios: pl.DataFrame, prices: HourlyPrices | None) -> pl.DataFrame:
-    """Add `covered_hours` and `is_whole_year` to scenarios that were computed on these prices.
+    """Add columns to a table of scenarios on how much of the year each one's prices cover.
 
-    An hour is covered if all that the scenario may sell has its prices, and under the market cap
-    its volumes. If the prices are gone, the hours that had one are taken as the covered ones.
+    They are `covered_hours` and `is_whole_year`. An hour is covered if all that the scenario may
+    sell has its prices, and under the market cap its volumes. If the prices are gone, the hours
+    that had one are taken as the covered ones.
     """
     known: pl.Expr | pl.Series = pl.col("priced_hours")
     if prices:
@@ -43,7 +44,7 @@ def hours_in_year(scenarios: pl.DataFrame) -> pl.Expr:
 
 
 def year_share(scenarios: pl.DataFrame, hours: str = "covered_hours") -> pl.Expr:
-    """An expression for the share of a year that each scenario's figures are for.
+    """An expression for the share of a year that each battery scenario's revenue covers.
 
     A whole year is 1, and so is never scaled. A plan earns in every hour in which some market is
     open, so only the other hours are made up for. Its reserves also need frequency.
@@ -58,7 +59,7 @@ def year_share(scenarios: pl.DataFrame, hours: str = "covered_hours") -> pl.Expr
 
 
 def describe_coverage(scenarios: pl.DataFrame) -> str:
-    """The hours covered in each area and year, as in `NO1 2025: 4,368 of 8,760 hours`."""
+    """Text on the hours that scenarios cover by area and year: `NO1 2025: 4,368 of 8,760 hours`."""
     fewest = scenarios.group_by("area", "year").agg(pl.col("covered_hours").min())
     parts = [
         f"{area} {year}: {hours:,} of {count_hours_in_year(year):,} hours"

@@ -21,9 +21,10 @@ from fcrlab.nordic.study.tables import Ledger, ReserveSales, ScenarioRows
 def run_fixed_bids(
     scenarios: Sequence[Scenario], all_prices: Sequence[HourlyPrices], frequency: YearTrace
 ) -> Iterator[tuple[int, ScenarioRows]]:
-    """Each scenario's position and its results.
+    """Simulate batteries that bid the same MW of FCR in every hour, and compute what they earn.
 
-    A battery is simulated once, and settled on the prices of every scenario that has it.
+    Yields each scenario's index in `scenarios`, with its results. A battery is simulated once, and
+    settled on the prices of every scenario that has it.
     """
     markets = {prices.key: _FcrMarket(prices) for prices in all_prices}
     end_hour = max(market.span.stop for market in markets.values())

@@ -19,7 +19,7 @@ FileReaders = Mapping[str, Callable[[], bytes]]
 
 @dataclass(frozen=True)
 class Job(Generic[R]):
-    """A piece of work that a thread or a cluster's worker can do by itself.
+    """A unit of work in the Nordic pipeline that a thread or a cluster's worker can do by itself.
 
     A worker shares no disk with us, so a job names the `files` that it needs. Its `function` is
     given a reader for each.
@@ -38,7 +38,10 @@ class Stage(NamedTuple):
 
 
 class JobMap(Protocol):
-    """A way to run a stage's jobs, which gives each result to `keep` in the caller's thread."""
+    """A function that runs a pipeline stage's jobs, and hands each result to `keep`.
+
+    `keep` is called in the caller's thread.
+    """
 
     def __call__(
         self, stage: Stage, jobs: Sequence[Job[R]], keep: Callable[[R], object]
@@ -46,29 +49,32 @@ class JobMap(Protocol):
 
 
 class Workspace(Protocol):
-    """Where the pipeline finds what is computed already, and keeps what it computes."""
+    """Where the Nordic pipeline looks up results that exist already, and keeps new ones."""
 
     def trace_jobs(self, request: SweepRequest) -> Sequence[Job[TraceRef]]:
-        """A job for each frequency trace that the scenarios need."""
+        """A job to provide each grid frequency series that the requested scenarios need."""
 
     def missing_batches(self, request: SweepRequest, traces: Sequence[TraceRef]) -> list[Batch]:
-        """The scenarios that must be computed, in batches."""
+        """The requested battery scenarios that have yet to be computed, grouped in batches."""
 
     def planning_jobs(self, batches: Sequence[Batch]) -> Sequence[Job[Any]]:
-        """A job for each plan that these batches need, and that is not there yet."""
+        """A job to compute each bidding plan that the batches of scenarios need and still lack."""
 
     def simulation_jobs(self, batches: Sequence[Batch]) -> Sequence[Job[Any]]:
-        """A job for each batch, which simulates and settles it. Its plans must be there."""
+        """A job for each batch of scenarios, which simulates its batteries and their revenue.
+
+        The bidding plans that the batches need must be computed first.
+        """
 
     def keep_plan(self, plan: Any) -> object:
-        """Keep the result of a planning job."""
+        """Keep a battery's newly computed bidding plan, for the simulation jobs to use."""
 
     def keep_batch(self, batch: Any) -> object:
-        """Keep the result of a simulation job."""
+        """Keep the results of a newly simulated batch of battery scenarios."""
 
 
 def map_in_sequence(stage: Stage, jobs: Sequence[Job[R]], keep: Callable[[R], object]) -> None:
-    """Run a stage's jobs one after another, in this thread."""
+    """Run a pipeline stage's jobs one by one in this thread, and hand each result to `keep`."""
     for job in jobs:
         keep(job.function({name: path.read_bytes for name, path in job.files.items()}))
 
@@ -76,7 +82,7 @@ def map_in_sequence(stage: Stage, jobs: Sequence[Job[R]], keep: Callable[[R], ob
 def run_pipeline(
     request: SweepRequest, workspace: Workspace, map_jobs: JobMap = map_in_sequence
 ) -> int:
-    """Compute the requested scenarios that the workspace lacks, and return their number."""
+    """Compute the requested Nordic battery scenarios that have no result yet, and count them."""
     traces: list[TraceRef] = []
     map_jobs(
         Stage("Frequency", may_use_cluster=False), workspace.trace_jobs(request), traces.append

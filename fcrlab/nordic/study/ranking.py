@@ -59,6 +59,6 @@ def rank_scenarios(scenarios: pl.DataFrame, among: pl.DataFrame | None = None) -
 
 
 def ranking_title(scenarios: pl.DataFrame) -> str:
-    """A caption for the table of `rank_scenarios`, with the notes that must go with it."""
+    """A caption for the table that ranks scenarios by revenue, with the caveats that go with it."""
     title = f"Revenue of {len(scenarios):,} scenarios, best first, as medians over any seeds."
     return " ".join([title, *sample_notes(scenarios), *strategy_notes(scenarios)])

@@ -40,5 +40,5 @@ class ScenarioFilter(Options):
 
     @property
     def given(self) -> dict[str, tuple[str | int, ...]]:
-        """The fields that narrow the choice, with their values."""
+        """The fields of the scenario filter that the user has set, with their values."""
         return {name: values for name, values in self if values}

@@ -15,7 +15,7 @@ _AUCTION = r"^(total|d-\d.*|(fcr)? ?(auction|round)? ?\d)$"
 
 
 def keep_main_auction(table: Table) -> Table:
-    """The table with only the rows of the main auction, if it has several for an hour.
+    """Keep only the main auction's rows in a price table that has several auctions for an hour.
 
     Energinet sums its auctions as Total, Norway's main one is D-1, and ENTSO-E's first sequence is
     the coupled one. Where none is the main one, the column `auction` stays for `mean_by_volume`.
@@ -44,7 +44,7 @@ def keep_main_auction(table: Table) -> Table:
 def mean_by_volume(
     rows: pl.DataFrame, family: PriceFamily, label: str, notes: list[Note], *, is_by_zone: bool
 ) -> pl.DataFrame:
-    """Each hour's mean price over its auctions, weighted by their volumes, and the sum of those.
+    """Combine the reserve auctions for each hour into a volume-weighted price and a total volume.
 
     Sweden and DK2 buy FCR together, so volumes that are `is_by_zone` are first summed over them.
     """

@@ -28,7 +28,7 @@ _STAMP = re.compile(r"\W*\d{1,4}[./-]\d\d?[./-]\d")
 
 
 def column_role(meaning: Meaning) -> str | None:
-    """What a column holds, such as `timestamp`, `area` or `price`, by the meaning of its header.
+    """What a price table's column holds, such as `timestamp`, `area` or `price`, by its header.
 
     `price` and `volume` are named as such. A `bare` column, such as NO1, may be a price.
     """

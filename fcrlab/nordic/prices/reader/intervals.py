@@ -23,7 +23,7 @@ _MAX_INTERVAL = timedelta(days=32)
 def parse_intervals(
     table: Table, zone: str, is_empty: pl.Series, notes: list[Note]
 ) -> pl.DataFrame:
-    """The interval that each row's price is for, as `timestamp` and `end` in UTC.
+    """The time interval that each row of a price table is for, as `timestamp` and `end` in UTC.
 
     `end` is null where the file gives none. `timestamp` is null in the empty row that some exports
     have for the hour that spring skips.
@@ -140,9 +140,10 @@ def _join_date_and_time(table: Table) -> pl.Series:
 
 
 def with_step_ends(rows: pl.DataFrame) -> pl.DataFrame:
-    """The rows with an `end` one step of the market after each start, where they have none.
+    """Give price rows that have no `end` time one that is 15 or 60 minutes after their start.
 
-    That is for prices that change with every step, so that a missing row is never a repeat.
+    That is one time step of the market. It is for prices that change with every step, so that a
+    missing row is never a repeat.
     """
     is_quarter, day = _STAMP.dt.minute() != 0, local_time().dt.date()
     first_quarters = _STAMP.filter(is_quarter).min().dt.truncate("1h").over("area")
@@ -205,7 +206,10 @@ def expand_to_steps(
 
 
 def hourly_means(rows: pl.DataFrame, values: list[str]) -> pl.DataFrame:
-    """Each hour's mean of the rows of `expand_to_steps`. An hour `is_partial` if it lacks some."""
+    """Average prices for quarter hours or hours, as `expand_to_steps` gives them, to whole hours.
+
+    An hour `is_partial` if only part of it has a value.
+    """
     if (rows["minutes"] == 60).all():
         return rows.select("area", "timestamp", *values, is_partial=False)
     # The steps of one hour are equally long.

@@ -40,9 +40,10 @@ _FRR_TITLES = ", ".join(
 
 
 def with_zones(table: Table, notes: list[Note]) -> Table:
-    """The table with its bidding zones under fcrlab's names in `area`, or null if it has none.
+    """Add a column `area` to a price table, with each row's bidding zone under fcrlab's name.
 
-    If some rows are of zones that fcrlab covers, those of other countries are left out.
+    It is null if the table names no zones. If some rows are of zones that fcrlab covers, those of
+    other countries are left out.
     """
     name = next((column for column in ("area", "country") if table.text(column).count()), "area")
     text = table.text(name)
@@ -101,7 +102,10 @@ def _filler_note(count: int, label: str) -> Note:
 
 
 def split_by_product(table: Table) -> list[tuple[Table, list[Statement]]]:
-    """Split a table by its product labels, into each product's rows and what those labels say."""
+    """Split a price table by the product that each row is labelled with, such as FCR-N.
+
+    Returns each product's rows, with what their labels state.
+    """
     readers: dict[str, tuple[Callable[[str], Meaning | None], str]] = {
         "product": (
             _parse_product,
@@ -121,7 +125,10 @@ def split_by_product(table: Table) -> list[tuple[Table, list[Statement]]]:
 
 
 def split_by_unit(table: Table) -> list[tuple[Table, list[Statement]]]:
-    """Split a table by its unit and currency labels, into each unit's rows and what they say."""
+    """Split a price table by the unit and currency that each row is labelled with.
+
+    Returns each unit's rows, with what their labels state.
+    """
     problem = "is not EUR, nor a unit such as EUR/MWh or EUR/MW."
     return _split_by_labels(table, dict.fromkeys(("unit", "currency"), (_parse_unit, problem)))
 

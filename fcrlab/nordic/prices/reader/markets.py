@@ -25,11 +25,11 @@ _STATE_CAPACITY = "If it is for capacity, write EUR/MW in its header."
 
 
 class OtherMarketError(UnrelatedFileError):
-    """The prices are of a market or an auction that fcrlab does not store."""
+    """A price file is for a market or an auction whose prices fcrlab does not store."""
 
 
 class PriceColumnContext:
-    """All that is stated about one column of prices.
+    """All that a price file states about one column of prices, in its header, labels and titles.
 
     Args:
         title: The file and the column, which start a message.
@@ -54,7 +54,7 @@ class PriceColumnContext:
         self._is_per_mwh = bool(per) and not self._is_per_mw
 
     def products(self, source: str, notes: list[Note]) -> tuple[set[str], str]:
-        """The products that the column could price, and where that is stated.
+        """The market products that a column of prices could be for, and where the file says so.
 
         Prices that belong to none of the stored series raise `OtherMarketError`.
         """

@@ -28,7 +28,7 @@ _MIMERS_LAST_DAY = date(2025, 3, 4)  # of mFRR energy prices
 def without_false_zeros(
     rows: pl.DataFrame, source: str, label: str, notes: list[Note]
 ) -> pl.DataFrame:
-    """Reserve prices and volumes, with nulls for the zeros that a publisher means as no data."""
+    """Put null for the zeros in reserve prices and volumes that a publisher writes for no data."""
     has_true_zeros = source in ("statnett", "energinet", "fingrid")
     for product in () if has_true_zeros else FCR_PRODUCT_NAMES:
         # FCR is bought in every hour, so Mimer and the tables made from it mean "no data" by this.
@@ -56,7 +56,7 @@ def without_false_zeros(
 def without_unpublished(
     steps: pl.DataFrame, source: str, label: str, notes: list[Note]
 ) -> pl.DataFrame:
-    """Balancing prices without the steps that have none, or only the zeros that mean no data."""
+    """Drop the time steps of balancing prices with no price, or only zeros that mean no data."""
     names = [name for name in map(price_column, BALANCING.products) if name in steps]
     priced = steps.filter(pl.any_horizontal(pl.col(names).is_not_null()))
     day, is_zero = local_time().dt.date(), pl.all_horizontal(pl.col(names).fill_null(0) == 0)

@@ -59,13 +59,16 @@ def detect_source(table: Table, zones: set[str]) -> str:
 
 
 def is_from_fingrids_portal(table: Table) -> bool:
-    """Whether a table heads its values with the names of Fingrid's datasets, as its portal does."""
+    """Whether a price table is from Fingrid's data portal, judging by dataset names as headers."""
     has_start = normalise_header(table.headers["timestamp"]).startswith(("starttime", "alkuaika"))
     return has_start and any(_FINGRID_NAMES.match(cell.strip()) for cell in table.cells)
 
 
 def nord_pool_records(reply: Mapping[str, Any]) -> list[dict[str, Any]] | None:
-    """A row for each zone and interval in a reply of Nord Pool's, or None if it is not one."""
+    """Flatten a JSON reply from Nord Pool to a row of prices for each bidding zone and interval.
+
+    Returns None if the JSON is not such a reply.
+    """
     entries = reply.get("multiAreaEntries", reply.get("multiIndexEntries"))
     if not isinstance(entries, list) or not all(
         isinstance(entry, dict) and isinstance(entry.get("entryPerArea"), dict) for entry in entries

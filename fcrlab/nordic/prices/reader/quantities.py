@@ -36,17 +36,20 @@ class ValueColumn(NamedTuple):
 
     @property
     def column(self) -> str:
-        """The name that fcrlab stores its values under, such as `fcr_n_price_eur_per_mw`."""
+        """fcrlab's name for the values in this price table column, as `fcr_n_price_eur_per_mw`."""
         return (price_column if self.is_price else volume_column)(self.product)
 
     @property
     def is_foreign(self) -> bool:
-        """Whether its header names a currency other than EUR."""
+        """Whether the price column's header names a currency other than EUR."""
         return bool(self.header.meaning.currency - {"EUR"})
 
     @property
     def rank(self) -> tuple[bool, ...]:
-        """A sort key among columns that hold the same thing. The highest is read."""
+        """A sort key to choose among a file's columns for the same price or volume.
+
+        The highest is read.
+        """
         meaning = self.header.meaning
         return (
             not self.is_foreign,
@@ -63,7 +66,10 @@ class ValueColumn(NamedTuple):
 def identify_columns(
     table: Table, source: str, stated: list[Statement], context: TableContext, notes: list[Note]
 ) -> list[list[ValueColumn]]:
-    """The columns that hold each product's price or volume in each zone, the best first."""
+    """Find a price table's columns for each product's price or volume in each bidding zone.
+
+    Where several hold the same thing, the one to prefer comes first.
+    """
     names = [name for name in table.headers if name.startswith(("price ", "bare ", "volume "))]
     is_volumes = any("volume" in statement.meaning.role for statement in stated)
     found: dict[tuple[str, str | None], list[ValueColumn]] = {}
@@ -165,7 +171,10 @@ def read_values(
     context: TableContext,
     notes: list[Note],
 ) -> dict[ValueColumn, pl.Series]:
-    """The numbers in the best columns: prices in EUR/MWh or EUR/MW, and volumes in MW."""
+    """Parse a price table's values, as prices in EUR/MWh or EUR/MW, and volumes in MW.
+
+    Of each group of columns in `found`, the first is read.
+    """
     names = [best.name for best, *_ in found]
     is_ungrouped = source in ("mimer", "energinet")
     cells = parse_numbers(table, *names, nan_is_missing=True, is_ungrouped=is_ungrouped)

@@ -36,7 +36,7 @@ _QUANTITIES = re.compile(r"(?i)volum|volym|capacities|consumption|production|flo
 
 
 class FileHints(NamedTuple):
-    """The area, product, unit and date order that the user gives for files that state none.
+    """The area, product, unit and date order that the user gives for price files that state none.
 
     With `areas` None, such a file's zone is left open. The values are stored and hashed by
     position, so their order is fixed.
@@ -49,7 +49,7 @@ class FileHints(NamedTuple):
 
 
 class Statement(NamedTuple):
-    """What some text in a file means, and where it stands, such as `its header`."""
+    """What some text in a price file says about the prices, and its place, like `its header`."""
 
     where: str
     meaning: Meaning
@@ -75,7 +75,7 @@ class TableContext:
     def from_table(
         cls, table: Table, places: Sequence[str], hints: FileHints, hints_used: set[str]
     ) -> "TableContext":
-        """Collect what a table's header, titles and names state.
+        """Collect what a price table's header, titles and file names state about its prices.
 
         `places` has its file's path, and then the path of each archive that it lies in.
         """
@@ -117,7 +117,7 @@ class TableContext:
         )
 
     def first_stated(self, facet: str, *column_statements: Statement) -> tuple[frozenset[str], str]:
-        """The first values that are stated for a facet, such as `zone`, and where they stand."""
+        """What a price file first states for one attribute, such as `zone`, and where it does."""
         found = (
             (getattr(meaning, facet), where)
             for where, meaning in (*column_statements, *self.statements)
@@ -125,14 +125,15 @@ class TableContext:
         return next((pair for pair in found if pair[0]), (frozenset(), ""))
 
     def zones(self) -> tuple[set[str], str]:
-        """The bidding zones or countries that are stated for the table, and where they stand."""
+        """The bidding zones or countries stated for a price table, and where they are stated."""
         zones, where = self.first_stated("zone")
         return {zone for zone in zones if not zones.intersection(COUNTRIES.get(zone, ()))}, where
 
     def markets(self, *column_statements: Statement) -> tuple[frozenset[str], frozenset[str], str]:
-        """The markets and the directions that a column could be of, and where the former stand.
+        """The markets and directions (up or down) that a column of prices could be for.
 
-        The user's hint chooses among them, or fills in for them, and never overrules them.
+        It also returns where the markets are stated. The user's hint chooses among them, or fills
+        in for them, and never overrules them.
         """
         hinted = parse_free_text(self.hints.product)
         markets, where = self.first_stated("market", *column_statements)
@@ -148,12 +149,12 @@ class TableContext:
         return markets, directions, where
 
     def products(self, *column_statements: Statement) -> set[str]:
-        """The products that a column could be of, by the names of their markets alone."""
+        """The products that a column of prices could be for, judging only by the markets named."""
         markets, directions, _ = self.markets(*column_statements)
         return Meaning(market=markets, direction=directions).products
 
     def unit(self, *column_statements: Statement) -> "PriceUnit":
-        """The unit of a column's prices: by the column, else the table, else the user's hint."""
+        """The unit of a column of prices: from the column, else its table, else the user's hint."""
         hinted = Statement("the unit given", parse_label(self.hints.unit) or Meaning())
         parts = []
         for facet in ("currency", "per"):
@@ -208,7 +209,7 @@ class PriceUnit(NamedTuple):
 
     @property
     def is_foreign(self) -> bool:
-        """Whether a currency other than EUR is stated."""
+        """Whether the price is stated in a currency other than EUR."""
         return bool(self.currency - {"EUR"})
 
     def conversion_factor(self, product: str, is_capacity: bool, column: str) -> float:
@@ -248,7 +249,7 @@ class PriceUnit(NamedTuple):
 
 
 def check_hints(hints: FileHints) -> None:
-    """Refuse a product or a unit, given by the user, that fcrlab does not know."""
+    """Refuse an unknown product or unit that the user gave for reading price files."""
     if hints.product and not (parse_label(hints.product) or Meaning()).products:
         *others, last = (
             stem for stem, count in Counter(RESERVE_STEMS.values()).items() if count > 1
@@ -269,9 +270,10 @@ def check_hints(hints: FileHints) -> None:
 def check_hints_match_files(
     hints: FileHints, hints_used: set[str], found: pl.DataFrame, notes: list[Note]
 ) -> None:
-    """Refuse a hint that all the files contradict, and note one that they did not need.
+    """Check the area, product and unit that the user gave against what the price files state.
 
-    What a file states always counts before a hint.
+    A hint that all the files contradict is refused, and one that they did not need is noted. What a
+    file states always counts before a hint.
     """
     requested = {"area": set(hints.areas or ()), "product": parse_free_text(hints.product).products}
     for name, values in requested.items():

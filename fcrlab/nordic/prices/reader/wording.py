@@ -27,9 +27,9 @@ OTHER_MARKETS = {
 
 @dataclass(frozen=True)
 class Meaning:
-    """What some words say about a price, by facet: its market, currency, zone and so on.
+    """What a header or label in a price file says about the price: market, currency, zone, etc.
 
-    Each facet has every value that the words give it, so a contradiction shows.
+    Each such facet has every value that the words give it, so a contradiction shows.
     """
 
     role: frozenset[str] = _NONE
@@ -43,13 +43,13 @@ class Meaning:
 
     @classmethod
     def of(cls, tags: Iterable[tuple[str, str]]) -> "Meaning":
-        """The meaning that these pairs of a facet and a value make together."""
+        """Build the meaning of a price file's label from pairs of an attribute and its value."""
         tags = list(tags)
         return cls(*(frozenset(v for facet, v in tags if facet == f.name) for f in fields(cls)))
 
     @property
     def products(self) -> set[str]:
-        """The names of the products that the words could stand for.
+        """The names of the market products that a price file's header or label could stand for.
 
         FCR-D, aFRR and mFRR are two each, until a direction is named.
         """
@@ -229,12 +229,15 @@ _AUCTIONS = {
 
 
 def auctions_named(text: str) -> list[str]:
-    """The single auctions of a reserve that a title or a name speaks of, such as `D-2`."""
+    """The individual reserve auctions, such as `D-2`, named in a price file's title or name."""
     return [name for name, pattern in _AUCTIONS.items() if pattern.search(text)]
 
 
 def parse_header(text: str) -> Meaning | None:
-    """As `parse_label`, for a column's header, where a town stands for its bidding zone."""
+    """What a price table's column header says about the prices, or None if a word is unknown.
+
+    Unlike in `parse_label`, a town stands for its bidding zone.
+    """
     return parse_label(_TOWNS.get(normalise_header(text), text))
 
 
@@ -247,7 +250,7 @@ def unknown_words(text: str) -> list[str]:
 
 
 def parse_label(text: str) -> Meaning | None:
-    """The meaning of a header or a cell, or None unless each of its words is known."""
+    """What a price table's header or cell says about the prices, or None if a word is unknown."""
     words = (
         _split_into_words(normalise_header(_normalise_spelling(text))) if len(text) < 160 else None
     )
@@ -255,7 +258,7 @@ def parse_label(text: str) -> Meaning | None:
 
 
 def parse_free_text(text: str) -> Meaning:
-    """The meaning of those words in a title or a name that are known."""
+    """What a price file's title or name says about the prices, ignoring unknown words."""
     abroad = [("zone", name) for name in _FOREIGN_ZONES.findall(text)]
     text = _IRRELEVANT.sub(" ", _normalise_spelling(text).casefold())
     text = re.sub(
@@ -268,7 +271,7 @@ def parse_free_text(text: str) -> Meaning:
 
 
 def parse_zone(cell: str) -> str | None:
-    """The bidding zone or country that a cell names, or None if it looks like neither.
+    """The bidding zone or country that a price table's cell names, or None if it is neither.
 
     A zone that fcrlab does not cover is returned as it is written.
     """

@@ -30,9 +30,10 @@ _ORIGINAL_NAME = re.compile(r"[0-9a-f]{16}-.*")
 
 @dataclass(frozen=True)
 class PriceYearKey:
-    """The prices that are stored together: one year of one family, such as FCR.
+    """The key of a stored year of prices: its group of products, its source or area, and the year.
 
-    `holder` is their source or, for day-ahead and balancing prices, their area.
+    `family` is the group, such as FCR. `holder` is the source or, for day-ahead and balancing
+    prices, the area.
     """
 
     family: PriceFamily
@@ -44,13 +45,16 @@ class PriceYearKey:
         return title if self.family == FCR else f"{title} ({self.family.title})"
 
     def select_parts(self, file: PriceFile) -> list[pl.DataFrame]:
-        """Those of a file's prices that belong to this holding."""
+        """The prices in a file that belong to this key's year, products, and source or area."""
         key = {self.family.held_by: self.holder, "year": self.year}
         return self.family.among(part.filter(**key) for part in self.family.among(file.parts))
 
 
 def list_raw_holdings(home: Home, family: PriceFamily) -> list[PriceYearKey]:
-    """The years of a family of prices that have originals under `raw/`."""
+    """The keys of the price years whose original files the store keeps under `raw/`.
+
+    Only those of one `family` of products, such as FCR, are listed.
+    """
     found = []
     for folder in home.path.glob("raw/*/*/"):
         holder, _, year = folder.name.rpartition("-")
@@ -71,7 +75,7 @@ def _folder_of(home: Home, holding: PriceYearKey) -> Path:
 
 
 class OriginalFiles:
-    """The price files that a stored year was read from, kept as they came under `raw/`.
+    """The original files that a stored year of prices was read from, kept unchanged under `raw/`.
 
     A hidden `.<name>.json` beside a file has what its content does not say, and `.order.json` lists
     the files, oldest first. Earlier releases had no such list, and went by the files' times.
@@ -82,16 +86,17 @@ class OriginalFiles:
         self._order_path = self._folder / ".order.json"
 
     def paths(self) -> list[Path]:
-        """The paths of the files, oldest first. Some may have been lost since."""
+        """The paths of a stored year's original price files, oldest first. Some may be lost."""
         if (recorded := self._recorded_order()) is not None:
             return recorded
         found = (path for path in self._folder.glob("*") if _ORIGINAL_NAME.fullmatch(path.name))
         return sorted(found, key=lambda path: (_time_ns(path), path))
 
     def read(self) -> list[PriceFile]:
-        """Read the files again, oldest first, with the hints that they were stored with.
+        """Read a stored year's original price files again, oldest first.
 
-        Raises `InputError` if one is lost or changed, or if their order matters and is not known.
+        Each is read with the area, product and unit that the user first gave for it. Raises
+        `InputError` if one is lost or changed, or if their order matters and is not known.
         """
         paths = self.paths()
         if damaged := [path for path in paths if not _is_unchanged(path)]:
@@ -110,10 +115,10 @@ class OriginalFiles:
         return files
 
     def record_order(self, stored: pl.DataFrame) -> None:
-        """Write down the order of files that have no record of it, given the `stored` prices.
+        """Work out and record the order of a year's original price files, if it is not on record.
 
-        A copy may have changed the files' times. If their order no longer gives those prices, the
-        files that agree least with them are taken as the oldest.
+        A copy may have changed the files' times. If their order no longer gives the `stored`
+        prices, the files that agree least with those are taken as the oldest.
         """
         paths, family = self.paths(), self._holding.family
         if len(paths) > 1:
@@ -133,11 +138,11 @@ class OriginalFiles:
 
     @property
     def lacks_order(self) -> bool:
-        """Whether there are files, but no record of their order."""
+        """Whether a stored year has original price files, but no record of which is newest."""
         return self._recorded_order() is None and bool(self.paths())
 
     def put_back(self, files: Sequence[PriceFile]) -> None:
-        """Write again those of these files that were kept before, in case they are damaged."""
+        """Restore a stored price year's lost or damaged original files from equal `files`."""
         kept = {path.name.partition("-")[0]: path for path in self.paths()}
         for file in files:
             if (path := kept.get(self._digest(file))) and not _is_unchanged(path):
@@ -145,10 +150,10 @@ class OriginalFiles:
 
     @contextmanager
     def adding(self, files: Sequence[PriceFile], *, is_change: bool) -> Iterator[None]:
-        """Keep these files as the newest, unless the context fails to store their prices.
+        """A context that keeps copies of new price files, unless storing their prices fails in it.
 
-        Older ones that are no longer needed are then deleted. `is_change` says whether the files
-        change the stored prices.
+        The copies become the year's newest originals, and older ones that are no longer needed are
+        deleted. `is_change` says whether the files change the stored prices.
         """
         had = self.paths()
         self._write_order(had)  # so that a file counts only once it is listed

@@ -92,7 +92,7 @@ def find_fcr_prices(
 
 
 def check_years(years: Sequence[int]) -> None:
-    """Refuse a year that no publisher can have prices for."""
+    """Raise `InputError` for a year that no publisher can have electricity market prices for."""
     for year in years:
         if not _FIRST_YEAR <= year <= current_year() + 1:
             raise InputError(
@@ -103,7 +103,10 @@ def check_years(years: Sequence[int]) -> None:
 def ingest_price_files(
     paths: tuple[str, ...], hints: FileHints, home: Home, notes: list[Note]
 ) -> pl.DataFrame:
-    """Store price files, or none of them if one is at fault. Returns a summary of them."""
+    """Read and store the user's price files, and return a summary of them.
+
+    If one is at fault, none is stored.
+    """
     check_hints(hints)
     files, file_notes = read_files_or_sample(paths, hints, None)
     found = summarise_files(files)
@@ -118,7 +121,7 @@ def ingest_price_files(
 def download_fcr(
     source: str, years: Sequence[int], home: Home, notes: list[Note]
 ) -> list[PriceFile]:
-    """Download one publisher's FCR prices for these years, without storing them."""
+    """Download one publisher's FCR prices for the given years, without storing them."""
     from fcrlab.reading.download import NoDataError
 
     wanted = [series for year in years for series in series_from_source(source, "fcr", year)]
@@ -234,9 +237,10 @@ def fetch_prices(
     notes: list[Note],
     skipped: Collection[PriceSeries] = (),
 ) -> tuple[list[PriceFile], list[InputError | RunError]]:
-    """Download and store each year of each market and area, and record them for the schedules.
+    """Download and store the prices of each market, area and year, as `fcrlab fetch` does.
 
-    Returns the files, and the errors of the series that failed.
+    The markets and areas are recorded, for scheduled runs to keep up to date. Returns the files,
+    and the errors of the downloads that failed.
     """
     check_years(years)
     wanted: dict[PriceSeries, list[tuple[str, str]]] = {}

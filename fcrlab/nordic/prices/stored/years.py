@@ -116,7 +116,7 @@ def _as_table(prices: pl.DataFrame, family: PriceFamily) -> pl.DataFrame:
 def read_stored_prices(
     home: Home, holding: PriceYearKey, reread: list[PriceFile] | None = None
 ) -> pl.DataFrame | None:
-    """The prices that the store has for a holding, or None.
+    """Read the stored year of prices with the key `holding`, or None if the store has none.
 
     If its parquet is gone, damaged or outdated, the originals are read again. Prices that are lost
     in both places raise `InputError`.
@@ -150,7 +150,10 @@ def _read_prices(
 
 
 def list_holdings(home: Home, family: PriceFamily) -> list[PriceYearKey]:
-    """The years of a family of prices that are stored, in parquet or only as originals."""
+    """The keys of the stored price years for a `family` of products, such as FCR.
+
+    They include years that are stored only as original files, and not in parquet.
+    """
     index = _index(home, family)
     keys = (key.split("/") for key, number in index.newest.rows() if not index.is_drop(number))
     holdings = {PriceYearKey(family, holder, int(year)) for holder, year, *_ in keys}
@@ -165,9 +168,9 @@ def stored_fcr_prices(home: Home, source: str, year: int, area: str) -> FcrPrice
 
 
 def store_price_files(files: Sequence[PriceFile], home: Home) -> list[Note]:
-    """Keep the originals, and merge their hours into the store. Notes say what that replaced.
+    """Merge the prices in files into the store, and keep a copy of each file.
 
-    The caller holds the lock.
+    Returns notes on the stored prices that were replaced. The caller holds the store's lock.
     """
     holdings: dict[PriceYearKey, list[PriceFile]] = {}
     for file, family in product(files, FAMILIES):
@@ -228,7 +231,7 @@ def _save(home: Home, holding: PriceYearKey, prices: pl.DataFrame) -> None:
 
 
 def record_fetched(home: Home, market_areas: Iterable[tuple[str, str]]) -> None:
-    """Add pairs of a market and an area to those that the schedules keep up to date.
+    """Record the markets and areas whose prices were downloaded, for scheduled runs to refresh.
 
     The caller holds the lock.
     """
@@ -238,7 +241,7 @@ def record_fetched(home: Home, market_areas: Iterable[tuple[str, str]]) -> None:
 
 
 def previously_fetched(home: Home) -> list[tuple[str, str]]:
-    """The pairs of a market and an area that have been fetched into this store."""
+    """The pairs of a market and an area whose prices have been downloaded into this store."""
     path = home.path / _FETCHED_PATH
     try:
         pairs = json.loads(path.read_text()) if path.exists() else []

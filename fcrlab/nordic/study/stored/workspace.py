@@ -27,14 +27,17 @@ _TRACE = "trace"
 
 
 class StoreWorkspace:
-    """A `Workspace` whose jobs return artifacts, which it saves. The caller holds the lock."""
+    """The store as the Nordic pipeline's `Workspace`: it reuses stored results, and saves new ones.
+
+    Its jobs return artifacts. The caller holds the store's lock.
+    """
 
     def __init__(self, home: Home) -> None:
         self._home = home
         self.keep_plan = self.keep_batch = partial(save_artifact, home)
 
     def trace_jobs(self, request: SweepRequest) -> list[Job[TraceRef]]:
-        """A job for each frequency trace, which finds it in the store or puts it there."""
+        """A job for each grid frequency series needed, which finds it in the store or stores it."""
         cache = TraceCache(self._home)
         return [
             Job(f"frequency-{profile}-{seed}", partial(_ensure_trace, cache, profile, seed))
@@ -42,7 +45,7 @@ class StoreWorkspace:
         ]
 
     def missing_batches(self, request: SweepRequest, traces: Sequence[TraceRef]) -> list[Batch]:
-        """The scenarios that are not stored, are out of date or lack their plan, in batches."""
+        """The requested scenarios that are not stored, are stale or lack their plan, in batches."""
         stored = ArtifactIndex(self._home, SCENARIOS).rows(keys=request.scenarios["scenario_id"])
         stored = with_defaults("scenarios", stored)
         batches = batch_missing_scenarios(
@@ -55,13 +58,13 @@ class StoreWorkspace:
         return batches
 
     def planning_jobs(self, batches: Sequence[Batch]) -> list[Job[PackedArtifact]]:
-        """A job for each plan that these batches need and the store lacks."""
+        """A job to compute each bidding plan that the scenarios need and the store lacks."""
         requests = plans.find_missing_plans(self._home, batches)
         progress_reporter().say(f"{format_count(len(requests), 'plan')} to make.")
         return [Job(f"plan-{request.name}", partial(_make_plan, request)) for request in requests]
 
     def simulation_jobs(self, batches: Sequence[Batch]) -> list[Job[PackedArtifact]]:
-        """A job for each batch, which reads its trace and its plans from their stored files."""
+        """A job to simulate each batch of scenarios, from stored frequency and bidding plans."""
         return [
             Job(
                 f"{'replay' if batch.is_planned else 'simulate'}-{batch.name}",
