@@ -65,12 +65,15 @@ class Note(str):
 def arrange_notes(notes: Iterable[Note]) -> list[Note]:
     """Sort notes for showing to the user, the most serious first, and merge like notes into one.
 
-    Notes are alike if they have the same code, level and explanation.
+    Notes are alike if they have the same code, level and explanation. Within a level, those on
+    skipped input come last, since a folder of downloads gives many.
     """
     groups: dict[tuple[str, Level, str], list[Note]] = {}
     for note in unmerge_notes(notes):
         groups.setdefault((note.code, note.level, note.explanation), []).append(note)
-    return sorted(map(_merge, groups.values()), key=lambda note: -note.level)
+    return sorted(
+        map(_merge, groups.values()), key=lambda note: (-note.level, _is_on_skipped_input(note))
+    )
 
 
 def unmerge_notes(notes: Iterable[Note]) -> list[Note]:
@@ -93,11 +96,17 @@ def _merge(notes: list[Note]) -> Note:
             sentences.append(Note(first.code, finding, _subjects(alike)))
         else:
             others += alike
-    if others:
+    if others and _is_on_skipped_input(first):
+        sentences.append(f"Also skipped, for these or other reasons: {_subjects(others)}.")
+    elif others:
         sentences.append(f"There is more of the same kind for {_subjects(others)}.")
     merged = Note(first.code, " ".join(sentences), "", first.level, first.explanation)
     merged.parts = tuple(notes)
     return merged
+
+
+def _is_on_skipped_input(note: Note) -> bool:
+    return note.code.startswith("skipped-")
 
 
 def _subjects(notes: list[Note]) -> str:

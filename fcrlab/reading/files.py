@@ -70,6 +70,7 @@ class InputFile:
     date_order: DayMonthOrder | None = None
     notes: list[Note] = field(default_factory=list)  # on sheets and rows that are skipped or odd
     inner_paths: tuple[str, ...] = ()  # in each archive that it lies in, the outermost first
+    folders: tuple[str, ...] = ()  # on disk, from the one that the user gave down to its own
 
 
 def as_paths(paths: Paths) -> list[Path]:
@@ -123,11 +124,12 @@ def read_each_file(
         reasons: list[str] = []  # why each unrelated file was skipped
         found = False
         for file in list_files(path):
+            folders = _folders_between(path, file)
             try:
                 for member in list_input_files(file, limit):
                     try:
                         with _as_input_errors(member.label):
-                            result = read(replace(member, date_order=date_order))
+                            result = read(replace(member, date_order=date_order, folders=folders))
                     except UnrelatedFileError as error:
                         reasons.append(str(error))
                         path_notes.append(skipped_note("skipped-file", str(error), member.label))
@@ -147,6 +149,13 @@ def read_each_file(
                 "\n".join([f"{path} holds no file that can be used.", *reasons])
             )
         notes += path_notes
+
+
+def _folders_between(given: Path, file: Path) -> tuple[str, ...]:
+    """The names of the folders from `given` down to `file`. A file given alone has only its own."""
+    if given == file:
+        return (file.parent.name,)
+    return (Path(os.path.normpath(given.absolute())).name, *file.parent.relative_to(given).parts)
 
 
 def list_input_files(path: Path, limit: SizeLimit = IN_MEMORY_LIMIT) -> Iterator[InputFile]:

@@ -179,7 +179,7 @@ def _overlay_pending_rows(
         # A table that the user has dropped is read whole from parquet, as a load would.
         is_lacking = index.has_rows_of({*index.kind.tables} - existing.keys())
         pending = PendingRows.find(connection, index, reload_all=is_lacking)
-        notes += recovery.damage_notes(index, pending)
+        notes += recovery.damage_notes(index, pending, is_repaired=False)
         is_pending = len(pending.keys) > 0
         if is_pending:
             pending.register(connection)

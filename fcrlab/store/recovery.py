@@ -78,12 +78,18 @@ def repair(index: ArtifactIndex, notes: list[Note], *, drop_the_rest: bool) -> A
     return index
 
 
-def damage_notes(index: ArtifactIndex, pending: PendingRows) -> Iterator[Note]:
+def damage_notes(
+    index: ArtifactIndex, pending: PendingRows, *, is_repaired: bool = True
+) -> Iterator[Note]:
     """Notes for the user on damaged files in the store that leave results missing or outdated.
 
     Damage to files that DuckDB has loaded already changes no answer, and gets no note.
+    `is_repaired` says whether `repair` has been tried.
     """
     table = index.kind.head
+    cure = "Run or ingest them again, or give them up with `fcrlab rebuild --force`."
+    if index.kind.repair and not is_repaired:
+        cure = "Run `fcrlab load`, which makes them again from raw/, or says what else is needed."
     for (sequence,), keys in sorted(pending.damaged.partition_by("sequence", as_dict=True).items()):
         files = str(index.folder / f"*.{sequence}.*")
         count = format_count(len(keys), "entry", "entries")
@@ -91,7 +97,7 @@ def damage_notes(index: ArtifactIndex, pending: PendingRows) -> Iterator[Note]:
             "artifact-left-out",
             f"{files} is damaged or missing, so {table} lacks {count}, such as {keys['key'][0]}.",
             files,
-            explanation="Run or ingest them again, or give them up with `fcrlab rebuild --force`.",
+            explanation=cure,
         )
     for path in index.unexplained:
         yield Note(

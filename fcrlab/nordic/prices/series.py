@@ -184,6 +184,12 @@ def replaced_spans(parts: Iterable[pl.DataFrame], family: PriceFamily) -> set[tu
     return found
 
 
+def day_ahead_within(part: pl.DataFrame, spans: Iterable[tuple[str, int, int]]) -> pl.DataFrame:
+    """The rows of one zone's day-ahead prices that lie in these of `replaced_spans`."""
+    hours = {hour for _, first, last in spans for hour in range(first, last + 1)}
+    return part.filter((pl.col("timestamp").dt.epoch("s") // 3600).is_in(hours))
+
+
 def _priced_quarters(part: pl.DataFrame) -> set[tuple[str, int, int]]:
     rows = _in_quarters(part).with_columns(quarter=pl.col("timestamp").dt.epoch("s") // 900)
     found = set()

@@ -1,11 +1,12 @@
 """When each row's price starts, how long it holds, and its mean over an hour."""
 
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 
 import polars as pl
 
 from fcrlab.errors import InputError
+from fcrlab.formatting import format_count
 from fcrlab.nordic.clock import local_time
 from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
@@ -18,6 +19,12 @@ _TIME_OF_DAY = (
     r"^(?:1899-12-3[01][ T])?(\d\d?)(?:[:.](\d\d)(?::00(?:\.0+)?)?)?(?:\s?[-–]\s?[\d:.]+)?$"
 )
 _MAX_INTERVAL = timedelta(days=32)
+_DAY_HOURS = 23  # of the shortest day
+_MIN_ROWS_WITH_REPEATS = 4  # in a day
+# The first days in quarter hours. eSett settled by the quarter before the prices differed.
+_DAY_AHEAD_QUARTERS, _BALANCING_QUARTERS = date(2025, 10, 1), date(2025, 3, 4)
+_ESETT_QUARTERS = date(2023, 5, 22)
+_HOURLY_SOURCES = ("mimer", "hvakosterstrommen")
 
 
 def parse_intervals(
@@ -137,6 +144,61 @@ def _join_date_and_time(table: Table) -> pl.Series:
     minutes = times.str.extract(_TIME_OF_DAY, 2).fill_null(table.text("minute").str.zfill(2))
     minutes = minutes.fill_null("00")
     return dates.str.replace(r"[ T]00:00.*", "") + " " + hours.cast(pl.String) + ":" + minutes
+
+
+def with_market_steps(
+    rows: pl.DataFrame, source: str, label: str, notes: list[Note], *, is_spot: bool
+) -> pl.DataFrame:
+    """The rows with an `end` after a quarter hour, where they are too few to show their step.
+
+    That is only from the day when their market or publisher went over to quarters. Rows that
+    follow each other by the hour stay hours, with a note if they are less than a day of them.
+    """
+    if source in _HOURLY_SOURCES or not rows["end"].has_nulls():
+        return rows
+    if is_spot:
+        first_day, min_hours = _DAY_AHEAD_QUARTERS, 2
+    elif source == "esett":
+        first_day, min_hours = _ESETT_QUARTERS, _DAY_HOURS
+    else:
+        first_day, min_hours = _BALANCING_QUARTERS, 3
+    day, hours = pl.col("day"), pl.col("hours")
+    is_open = pl.col("end").is_null() & (day >= first_day)
+    found = rows.sort("area", "timestamp").with_columns(
+        day=local_time().dt.date(), run=(_STAMP.diff() != _HOUR).fill_null(True).cum_sum()
+    )
+    found = found.with_columns(
+        has_quarters=(_STAMP.dt.minute() != 0).any().over("area", day),
+        hours=pl.len().over("area", "run"),
+        day_rows=pl.len().over("area", day),
+    )
+    on_hours = is_open & ~pl.col("has_quarters")
+    longest_run = pl.when(on_hours).then(hours).otherwise(0).max().over("area")
+    is_quarter = on_hours & (longest_run < min_hours)
+    if is_spot:
+        # Repeats that a file has left out hold until its next row. A few rows leave out none.
+        has_days = (pl.max("day_rows") >= _DAY_HOURS).over("area")
+        is_last = (_STAMP.max() == _STAMP).over("area")
+        is_next_day = (day.shift(-1) - day).over("area") <= timedelta(days=1)
+        is_quarter &= ~has_days | is_last | ~is_next_day
+        is_followed = (_STAMP.shift(-1) - _STAMP <= _HOUR).over("area").fill_null(False)
+        may_repeat = has_days | (is_followed & (pl.col("day_rows") >= _MIN_ROWS_WITH_REPEATS))
+        is_quarter |= is_open & pl.col("has_quarters") & ~may_repeat
+    found = found.with_columns(
+        is_quarter=is_quarter,
+        is_assumed_quarter=is_quarter & on_hours,
+        is_assumed_hour=on_hours & longest_run.is_between(min_hours, _DAY_HOURS - 1),
+    )
+    for column, step in (("is_assumed_quarter", "a quarter hour"), ("is_assumed_hour", "an hour")):
+        if count := found[column].sum():
+            finding = f"{step} is taken as the step of {format_count(int(count), 'row')}."
+            explanation = (
+                "The market was in quarter hours then, and so few rows cannot show their step. "
+                "A column `end` or `minutes` states it."
+            )
+            notes.append(Note("step-assumed", finding, label, explanation=explanation))
+    end = pl.when("is_quarter").then(_STAMP + _QUARTER).otherwise("end")
+    return found.with_columns(end=end).select(rows.columns)
 
 
 def with_step_ends(rows: pl.DataFrame) -> pl.DataFrame:

@@ -18,6 +18,7 @@ from fcrlab.nordic.prices.series import FCR_PRODUCT_NAMES, IMBALANCE, SPOT
 from fcrlab.notes import Note
 from fcrlab.reading.limits import UnrelatedFileError
 
+MARKET_ASSUMED_CODE = "market-assumed"
 _RESERVES = frozenset(RESERVE_STEMS.values())
 _FCR = {RESERVE_STEMS[name] for name in FCR_PRODUCT_NAMES}
 _ENERGY_MARKS = {"activation", "balancing", "energy"}
@@ -194,11 +195,11 @@ class PriceColumnContext:
                 "DayAhead in the file's name."
             )
             finding = f"{label} names no auction, and is taken as day-ahead prices."
-            notes.append(Note("market-assumed", finding, label, explanation=explanation))
+            notes.append(Note(MARKET_ASSUMED_CODE, finding, label, explanation=explanation))
             return frozenset({SPOT})
         if not markets and self._is_per_mwh:
             finding = f"{self._context.label} names no market, and is taken as day-ahead prices."
-            notes.append(Note("market-assumed", finding, self._context.label))
+            notes.append(Note(MARKET_ASSUMED_CODE, finding, self._context.label))
             return frozenset({SPOT})
         return markets
 

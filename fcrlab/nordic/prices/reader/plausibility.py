@@ -5,6 +5,7 @@ from typing import cast
 
 import polars as pl
 
+from fcrlab.formatting import format_count
 from fcrlab.nordic.clock import ZONE, local_time
 from fcrlab.nordic.prices.areas import USER_SOURCE
 from fcrlab.nordic.prices.series import (
@@ -69,7 +70,7 @@ def without_unpublished(
         is_false |= is_zero & (day > _MIMERS_LAST_DAY)
     if len(zeros := priced.filter(is_false)):
         finding = (
-            f"every price is 0 in {len(zeros):,} rows from "
+            f"every price is 0 in {format_count(len(zeros), 'row')} from "
             f"{zeros.select(local_time().min())[0, 0]:%Y-%m-%d %H:%M}."
         )
         explanation = "That is how publishers write that they have no data, so it is left out."
@@ -82,7 +83,9 @@ def without_unpublished(
     )
     gap_minutes = span_minutes - (pl.col("minutes") * is_whole).sum()
     if gaps := kept.group_by("area").agg(gap=gap_minutes)["gap"].sum():
-        finding = f"{int(gaps) // 15:,} quarter hours between its first and last lack a price."
+        quarters = format_count(int(gaps) // 15, "quarter hour")
+        verb = "lacks" if gaps == 15 else "lack"
+        finding = f"{quarters} between its first and last {verb} a price."
         notes.append(Note("balancing-gaps", finding, label))
     return kept
 

@@ -25,6 +25,7 @@ from fcrlab.nordic.prices.series import (
     FAMILY_OF,
     FRR_PRODUCT_NAMES,
     IMBALANCE,
+    SPOT,
 )
 from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
@@ -33,6 +34,13 @@ from fcrlab.reading.layout import normalise_header
 from fcrlab.reading.table import Table
 
 _QUANTITIES = re.compile(r"(?i)volum|volym|capacities|consumption|production|flow|turnover")
+# A folder only ever keeps a file from passing as day-ahead. It can say no more, since a stored
+# original is read again without it.
+_FOLDER_MEANINGS = {
+    "intraday": Meaning.of([("market", "intraday")]),
+    "balancing": Meaning.of([("mark", "not day-ahead")]),
+    SPOT: Meaning(),
+}
 
 
 class FileHints(NamedTuple):
@@ -91,11 +99,14 @@ class TableContext:
         header = replace(header, zone=header.zone | {zone for zone in zones if zone})
         texts = [("its title", "\n".join(table.titles)), ("its sheet's name", table.sheet)]
         statements = [Statement(where, parse_free_text(text)) for where, text in texts]
+        is_folder_heard = True
         for place in places:
             *folders, name = place.split("/")
             texts.append(("its name", name))
             statements.append(Statement("its name", parse_free_text(name)))
-            statements += map(_folder_statement, folders[::-1])
+            if is_folder_heard and (market := market_of_folders(folders)):
+                statements.append(Statement("its folder's name", _FOLDER_MEANINGS[market]))
+                is_folder_heard = False
         columns = ((cell, parse_free_text(cell)) for cell in table.cells)
         activation = (
             f"its column {cell!r}"
@@ -181,18 +192,17 @@ class TableContext:
         return unit
 
 
-def _folder_statement(name: str) -> Statement:
-    """A folder that is named after a market only ever keeps a file from passing as day-ahead.
-
-    It can say no more, since a stored original is read again without it.
-    """
-    meaning = parse_label(re.sub(r"\d{4}", "", name)) or Meaning()
-    is_balancing = IMBALANCE in meaning.market or meaning.mark & {"activation", "balancing"}
-    if meaning.market == {"intraday"}:
-        return Statement("its folder's name", Meaning(market=meaning.market))
-    return Statement(
-        "its folder's name", Meaning.of([("mark", "not day-ahead")] if is_balancing else [])
-    )
+def market_of_folders(outermost_first: Sequence[str]) -> str | None:
+    """The market that the nearest telling folder is named after: intraday, balancing or `SPOT`."""
+    for name in reversed(outermost_first):
+        meaning = parse_label(re.sub(r"\d{4}", "", name)) or Meaning()
+        if meaning.market == {"intraday"}:
+            return "intraday"
+        if IMBALANCE in meaning.market or meaning.mark & {"activation", "balancing"}:
+            return "balancing"
+        if meaning.market == {SPOT}:
+            return SPOT
+    return None
 
 
 class PriceUnit(NamedTuple):

@@ -121,6 +121,8 @@ def _in_stored_steps(
     rows: pl.DataFrame, family: PriceFamily, source: str, label: str, notes: list[Note]
 ) -> pl.DataFrame:
     """Energy prices in the market's steps, and reserve prices by the hour."""
+    if family.is_energy:
+        rows = intervals.with_market_steps(rows, source, label, notes, is_spot=family == DAY_AHEAD)
     if family == BALANCING:
         return intervals.expand_to_steps(
             intervals.with_step_ends(rows), label, notes, is_spot=False
@@ -131,6 +133,8 @@ def _in_stored_steps(
     hours = intervals.hourly_means(rows, names)
     if partial := hours["is_partial"].sum():
         finding = f"{partial:,} hours lack a quarter's price, and take the mean of the rest."
+        if partial == 1:
+            finding = "1 hour lacks a quarter's price, and takes the mean of the rest."
         notes.append(Note("missing-quarters", finding, label))
     if family != DAY_AHEAD:
         return hours.drop("is_partial")

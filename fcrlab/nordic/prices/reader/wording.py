@@ -174,6 +174,9 @@ _SPELLINGS = [
         # These tell one market from another, so they count inside any word.
         r"intra[\W_]?da[gy]|päivänsisäi[a-zä]+|elbas|xbid|ida[123](?!\d)": "intraday",
         r"(?<![^\W_])(continuous|sidc|ida|id[123]|id(?=[\W_]prices))(?![^\W_])": "intraday",
+        r"(?<![^\W_])id[\W_]*au[ck]tions?": "intraday",
+        # Not a column or a title that gives an auction's identifier
+        r"(?!^auction[\W_]id$)au[ck]tions?[\W_]+id(?![^\W_]| ?[:=#])": "intraday",
         r"imbl[\W_]*purchase": "imbalance ditto",
         r"imbl[\W_]*sales|imbalance|ubalan[sc]e|obalans|tase(poikkeama|sähkö)n?": "imbalance",
         r"activat(ion|ed)|aktiver(ings?|ade?|et|t)|aktivoi(tu|nti)": "activation",

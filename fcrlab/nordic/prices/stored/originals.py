@@ -15,10 +15,12 @@ from fcrlab.nordic.prices.areas import USER_SOURCE
 from fcrlab.nordic.prices.files import PriceFile, merge_file_prices, read_price_files
 from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.series import (
+    DAY_AHEAD,
     FCR,
     PriceFamily,
     count_priced,
     count_replaced,
+    day_ahead_within,
     replaced_spans,
 )
 from fcrlab.store.home import Home, write_atomically
@@ -100,7 +102,7 @@ class OriginalFiles:
         """
         paths = self.paths()
         if damaged := [path for path in paths if not _is_unchanged(path)]:
-            raise self._refusal(f"{damaged[0]} is damaged or missing too", "Ingest that file again")
+            raise self._refusal(self._describe_damage(damaged[0]), "Ingest that file again")
         files = [self._read(path) for path in paths]
         has_ties = len(set(map(_time_ns, paths))) < len(paths)
         if self._recorded_order() is None and (has_ties or self._order_path.exists()):
@@ -194,9 +196,24 @@ class OriginalFiles:
             f"{problem}. {cure}, or move {self._folder} away and ingest the year's files anew."
         )
 
+    def _describe_damage(self, path: Path) -> str:
+        """What is known to be wrong with an original that no longer gives the hash in its name."""
+        sidecar = _sidecar_path(path)
+        record = f"the hidden {sidecar.name}, which says how to read it,"
+        if not path.exists():
+            return f"{path} is damaged or missing too"
+        if sidecar.exists():
+            return f"{path} is damaged or missing too, or else {record} is damaged"
+        if self._is_publishers_fcr:  # most of those never had one
+            return f"{path} is damaged or missing too, or else {record} is missing"
+        return f"{path} cannot be used, since {record} is missing"
+
+    @property
+    def _is_publishers_fcr(self) -> bool:
+        return self._holding.family == FCR and self._holding.holder != USER_SOURCE
+
     def _needs_sidecar(self, file: PriceFile) -> bool:
-        is_publishers = self._holding.family == FCR and self._holding.holder != USER_SOURCE
-        return not is_publishers or bool(file.hints_used or file.hints.date_order)
+        return not self._is_publishers_fcr or bool(file.hints_used or file.hints.date_order)
 
     def _digest(self, file: PriceFile) -> str:
         """The hash that a file's name in the store begins with."""
@@ -207,13 +224,19 @@ class OriginalFiles:
     def _keep(self, file: PriceFile, path: Path) -> Path:
         if not self._needs_sidecar(file):
             return put_original(path, file.content)
-        sidecar = {"name": file.name, "said": file.hints, "spans": sorted(self._spans(file))}
+        sidecar: dict[str, object] = {
+            "name": file.name,
+            "said": file.hints,
+            "spans": sorted(self._spans(file)),
+        }
+        if file.is_trimmed and self._holding.family == DAY_AHEAD:
+            sidecar["only_spans"] = True  # the file that it gave way to may be older
         put_original(_sidecar_path(path), json.dumps(sidecar).encode())
         file.copies.append(put_original(path, file.content, *file.copies[-1:]))
         return path
 
     def _read(self, path: Path) -> PriceFile:
-        name, hints = None, FileHints()
+        name, hints, sidecar = None, FileHints(), {}
         if _sidecar_path(path).exists():
             sidecar = json.loads(_sidecar_path(path).read_text())
             areas, *others = sidecar["said"]
@@ -222,7 +245,10 @@ class OriginalFiles:
                 FileHints(None if areas is None else tuple(areas), *others),
             )
         [file] = read_price_files([path], [], hints, self._holding.family, name)
-        return PriceFile(file.name, file.content, self._holding.select_parts(file), hints)
+        parts, is_trimmed = self._holding.select_parts(file), "only_spans" in sidecar
+        if is_trimmed:
+            parts = [day_ahead_within(part, sidecar["spans"]) for part in parts]
+        return PriceFile(file.name, file.content, parts, hints, is_trimmed=is_trimmed)
 
     def _spans(self, file: PriceFile) -> set[tuple[str, int, int]]:
         return replaced_spans(self._holding.select_parts(file), self._holding.family)

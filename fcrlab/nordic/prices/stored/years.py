@@ -10,7 +10,7 @@ from fcrlab.errors import InputError
 from fcrlab.nordic.prices import long_form
 from fcrlab.nordic.prices.areas import FETCHED_MARKETS, SAMPLE, SOURCES, USER_SOURCE
 from fcrlab.nordic.prices.fcr_prices import FcrPrices, build_fcr_prices
-from fcrlab.nordic.prices.files import PriceFile, merge_file_prices
+from fcrlab.nordic.prices.files import PriceFile, count_rows_of, merge_file_prices
 from fcrlab.nordic.prices.series import (
     BALANCING,
     DAY_AHEAD,
@@ -85,6 +85,7 @@ _ARTIFACT_TYPES = {
 }
 # Raise this when the same file would be read differently: years are then read again from raw/.
 READER_VERSION = 1
+_MAX_NAMED_FILES = 3
 _FETCHED_PATH = "raw/fetched.json"
 
 
@@ -198,9 +199,9 @@ def _store_holding(holding: PriceYearKey, files: list[PriceFile], home: Home) ->
     prices = merge_prices(parts if stored is None else [stored, *parts], family)
     is_same = stored is not None and _as_table(prices, family).equals(_as_table(stored, family))
     if stored is not None and not is_same and (lost := count_replaced(stored, prices, family)):
-        names = ", ".join(dict.fromkeys(file.name for file in files[-3:]))
+        names = _name_replacing_files(holding, files, stored, lost)
         gone = count_priced(stored) - count_priced(prices)
-        finding = f"{lost:,} stored rows of {holding} are replaced by {names}."
+        finding = f"{count_rows_of(lost, holding, 'stored row')} replaced by {names}."
         if gone > 0 and family == FCR and holding.holder != USER_SOURCE:
             finding += (
                 f" {gone:,} fewer have a price: it replaces all from its first hour to its last."
@@ -214,6 +215,28 @@ def _store_holding(holding: PriceYearKey, files: list[PriceFile], home: Home) ->
         finding = "the stored prices were lost, so the store now has only those of these files."
         notes.append(Note("stored-prices-lost", finding, str(holding)))
     return notes
+
+
+def _name_replacing_files(
+    holding: PriceYearKey, files: list[PriceFile], stored: pl.DataFrame, lost: int
+) -> str:
+    """The names of the newest few files that account for the `lost` rows of the `stored` prices."""
+
+    def count_lost_to(some: list[PriceFile]) -> int:
+        parts = (part for file in some for part in holding.select_parts(file))
+        return count_replaced(
+            stored, merge_prices([stored, *parts], holding.family), holding.family
+        )
+
+    names: list[str] = []
+    explained = 0
+    for index in reversed(range(len(files))):
+        if explained >= lost or len(names) == _MAX_NAMED_FILES:
+            break
+        if count_lost_to([files[index]]) and (count := count_lost_to(files[index:])) > explained:
+            names.insert(0, files[index].name)
+            explained = count
+    return ", ".join(dict.fromkeys(names)) + (" and others" if explained < lost else "")
 
 
 def _save(home: Home, holding: PriceYearKey, prices: pl.DataFrame) -> None:
