@@ -38,6 +38,14 @@ _SECTIONS = {
             SELECT source, area, year, 'day_ahead', timestamp, minutes / 60,
                 'day_ahead_prices', concat_ws('/', area, year)
             FROM day_ahead_prices
+            UNION ALL
+            SELECT source, area, year, product, timestamp, minutes / 60,
+                'balancing_prices', concat_ws('/', area, year)
+            FROM balancing_prices UNPIVOT (price FOR product IN (
+                imbalance_price_eur_per_mwh AS imbalance,
+                up_price_eur_per_mwh AS regulating_up,
+                down_price_eur_per_mwh AS regulating_down
+            ))
         ) LEFT JOIN _stored USING (kind, key)
         GROUP BY ALL ORDER BY area, year, product, source
     """,
