@@ -36,7 +36,7 @@ def main() -> None:
         compared("40 sizes", "run", *flags, "--power=2:10:2", "--energy=5:40:5", "--no-hourly")
 
         study = Study.of(given | {"power_mw": 10, "energy_mwh": 30})
-        [prices] = read_inputs(study, Home(Path(folder)))[0].markets
+        [prices] = read_inputs(study, Home(Path(folder)))[0].prices
     config = Scenario.from_row(
         list_scenarios(study, [prices], [PROFILE]).row(0, named=True)
     ).dispatch_config

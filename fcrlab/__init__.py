@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from fcrlab.library import (
         Battery,
         belgium_revenue,
+        bids,
         ercot_revenue,
         estimate,
         invest,
@@ -25,6 +26,7 @@ __all__ = [
     "Battery",
     "InputError",
     "belgium_revenue",
+    "bids",
     "ercot_revenue",
     "estimate",
     "invest",

@@ -42,6 +42,7 @@ _HEADINGS = {
     "spot_eur_per_mwh": "Flat energy price, EUR/MWh",
     "usd_per_kw_year": "Revenue, USD/kW a year",
     "wear": "Wear, EUR/MWh",
+    "activation_margin": "Activation margin, EUR/MWh",
 }
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +22,12 @@ from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.battery.parameters import Battery
 from fcrlab.nordic.battery.simulation import simulate
 from fcrlab.nordic.frequency.synthetic import synthetic_frequency
+from fcrlab.nordic.study.offer_options import OfferStudy
 from fcrlab.nordic.study.options import Study
-from fcrlab.nordic.study.results import Estimate
+from fcrlab.nordic.study.results import DayOffers, Estimate
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.stored import estimates as nordic
+from fcrlab.nordic.study.stored.offers import make_offers
 from fcrlab.notes import Note, arrange_notes
 from fcrlab.reading.files import Paths
 from fcrlab.store import querying
@@ -33,6 +36,7 @@ from fcrlab.store.home import Home
 __all__ = [
     "Battery",
     "belgium_revenue",
+    "bids",
     "ercot_revenue",
     "estimate",
     "invest",
@@ -54,6 +58,15 @@ def estimate(*, home: str | Path | None = None, **options: Any) -> Estimate:
     result = nordic.estimate(Study.of(options), Home.at(home))
     _arrange_in_place(result.notes)
     return result
+
+
+def bids(day: str | date, *, home: str | Path | None = None, **options: Any) -> DayOffers:
+    """A battery's offers for the next auction of one day, as `fcrlab bids` gives them.
+
+    The options are those of `estimate`, and also `soc` and `awards`. Returns the Polars frame
+    `offers`, and `notes`. Nothing is stored or submitted.
+    """
+    return make_offers(OfferStudy.of({"day": day, **options}), Home.at(home))
 
 
 def query(sql: str, home: str | Path | None = None) -> pl.DataFrame:

@@ -21,7 +21,15 @@ from fcrlab.nordic.battery.parameters import Efficiency, EnergyMwh, PowerMw, Soc
 from fcrlab.nordic.battery.rules import EnduranceHours, NemShare, RuleSet
 from fcrlab.nordic.clock import year_at
 from fcrlab.nordic.frequency.profiles import ProfileName, Seed
-from fcrlab.nordic.planning.config import CyclingCost, RecoveryShare, Strategy
+from fcrlab.nordic.planning.config import (
+    ActivationMargin,
+    CyclingCost,
+    MaxCycles,
+    RecoveryShare,
+    SettlementRule,
+    Spread,
+    Strategy,
+)
 from fcrlab.nordic.prices.areas import Area
 from fcrlab.nordic.prices.stored.years import previously_fetched
 from fcrlab.nordic.study.batches import input_hashes
@@ -91,6 +99,10 @@ def sweep(
     spot: Sequence[str] = _DEFAULT.spot,
     wear: Axis[CyclingCost] = _DEFAULT.wear,
     recovery_share: Axis[RecoveryShare] = _DEFAULT.recovery_share,
+    activation_margin: Axis[ActivationMargin] = _DEFAULT.activation_margin,
+    spread_eur_per_mwh: Axis[Spread] = _DEFAULT.spread_eur_per_mwh,
+    settlement: Sequence[SettlementRule] = _DEFAULT.settlement,
+    max_cycles_per_day: Axis[MaxCycles] = _DEFAULT.max_cycles_per_day,
 ) -> SweepResult:
     """Reserve revenue for every combination of the values given. Only what is missing is computed.
 

@@ -17,7 +17,7 @@ from fcrlab.nordic.frequency.trace import Trace
 from fcrlab.nordic.planning.config import FIXED
 from fcrlab.nordic.prices.areas import SAMPLE, Area
 from fcrlab.nordic.prices.stored.years import PRICES
-from fcrlab.nordic.products import DAY_AHEAD_MARKET, MARKETS, products_in
+from fcrlab.nordic.products import ACTIVATION_MARKET, DAY_AHEAD_MARKET, MARKETS, products_in
 from fcrlab.nordic.study.options import BATTERY_COLUMNS, Study
 from fcrlab.nordic.study.queries import scenario_rows
 from fcrlab.nordic.study.scenario import ScenarioResult
@@ -101,7 +101,9 @@ def _ask_inputs(form: Form, home: Home) -> str | None:
         text = declared_options(Study)["markets"].help
         markets = st.multiselect("Markets", MARKETS, help=text, **form.persistent("markets"))
         form.take(Study, "markets", "+".join(markets))
-        if DAY_AHEAD_MARKET in markets or not markets:
+        if ACTIVATION_MARKET in markets:
+            form.ask(Study, "activation_margin")
+        if {DAY_AHEAD_MARKET, ACTIVATION_MARKET}.intersection(markets) or not markets:
             form.ask(Study, "wear")
         if any(product.recovery_share is None for product in products_in(*markets)):
             form.ask(Study, "recovery_share")

@@ -16,6 +16,7 @@ from fcrlab.version import version
 SUMMARIES = {
     "estimate": "One battery's revenue, printed at once. Stores nothing.",
     "run": "The pipeline: ingest, frequency, simulate, load into DuckDB.",
+    "bids": "One day's offers with limit prices, auction by auction. Submits nothing.",
     "sql": "Read-only SQL on the results. Times are shown in Europe/Oslo.",
     "invest": "Energy cost, ageing, NPV, IRR and the best size of the stored Nordic scenarios.",
     "report": "Write the stored results as one HTML file that opens offline.",
@@ -55,7 +56,7 @@ def _build_app(arguments: Sequence[str]) -> App:
 
 
 def execute(arguments: Sequence[str]) -> int:
-    """Run a command, and return its exit code."""
+    """Run one `fcrlab` command line, and return its exit code."""
     try:
         code = _build_app(arguments)(arguments, exit_on_error=False, print_error=False)
         sys.stdout.flush()

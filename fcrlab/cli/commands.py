@@ -4,12 +4,13 @@ import inspect
 
 from cyclopts import App
 
-from fcrlab.cli import belgium, decide, ercot, fetch, nordic, prequal, serve, store, tidy
+from fcrlab.cli import belgium, bids, decide, ercot, fetch, nordic, prequal, serve, store, tidy
 from fcrlab.cli.flags import Command, with_flags
 
 COMMANDS: dict[str, Command | tuple[Command, ...]] = {
     "estimate": nordic.estimate,
     "run": nordic.run,
+    "bids": bids.bids,
     "sql": store.sql,
     "invest": decide.invest,
     "report": decide.report,
@@ -29,7 +30,10 @@ COMMANDS: dict[str, Command | tuple[Command, ...]] = {
 
 
 def register_command(app: App) -> None:
-    """Give a command its function, whose docstring follows the summary, or its subcommands."""
+    """Attach to a command-line command the function that runs it, or else its subcommands.
+
+    In the help, the function's docstring follows the command's summary.
+    """
     command = COMMANDS[app.name[0]]
     if isinstance(command, tuple):
         for order, subcommand in enumerate(command):

@@ -1,6 +1,8 @@
 """The spread of each battery's results over seeds and price years, and the best size."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import polars as pl
 
@@ -8,7 +10,7 @@ from fcrlab.nordic.frequency.profiles import (
     CALM_PROFILES,
     STRESS_PROFILE,
 )
-from fcrlab.nordic.planning.config import FORESIGHT
+from fcrlab.nordic.planning.config import BIDDING, FORESIGHT
 from fcrlab.nordic.study.scenario import PARAMETERS
 
 SIZE_COLUMNS = ("power_mw", "energy_mwh")
@@ -77,7 +79,7 @@ def with_median_revenue(rows: pl.DataFrame, scenarios: pl.DataFrame) -> pl.DataF
     median = quantile(scenarios, pl.col("revenue_eur") / pl.col("year_share"), 0.5)
     medians = scenarios.select(BATTERY_KEY).unique(maintain_order=True)
     medians = medians.with_columns(revenue_eur_per_year=median)
-    return rows.join(medians, BATTERY_KEY, "left", maintain_order="left")
+    return rows.join(medians, BATTERY_KEY, "left", nulls_equal=True, maintain_order="left")
 
 
 def rank_by_revenue(scenarios: pl.DataFrame) -> pl.DataFrame:
@@ -99,6 +101,7 @@ def sort_best_first(rows: pl.DataFrame, measure: str) -> pl.DataFrame:
         pl.col("rules") != "nordic",
         ~pl.col("cap_to_market"),
         IS_CALM,
+        pl.col("strategy") != BIDDING,
     )
     return rows.sort(
         *realism,
@@ -143,6 +146,11 @@ def quantile_weights(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> p
     end, start = pl.col("weight").cum_sum().over("battery"), (pl.col("total") - 1) * share
     within = pl.min_horizontal(end, start + 1) - pl.max_horizontal(end - pl.col("weight"), start)
     return rows.with_columns(within=within).filter(pl.col("within") > 1e-9)
+
+
+def has_values(values: Mapping[str, Any]) -> pl.Expr:
+    """Whether a row has these values in these columns, where None matches a null."""
+    return pl.all_horizontal(pl.col(name).eq_missing(value) for name, value in values.items())
 
 
 def swept_columns(rows: pl.DataFrame) -> list[str]:

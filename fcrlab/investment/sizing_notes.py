@@ -8,7 +8,8 @@ from fcrlab.investment import sizing
 from fcrlab.investment.battery import AppraisedBattery, StudiedBattery
 from fcrlab.investment.sizing import BATTERY_KEY, CASE_COLUMNS
 from fcrlab.nordic.frequency.profiles import CALM_PROFILE_NOTE, CALM_PROFILES
-from fcrlab.nordic.study.plan_notes import market_depth_notes, strategy_notes
+from fcrlab.nordic.planning.config import BIDDING
+from fcrlab.nordic.study.plan_notes import activation_notes, market_depth_notes, strategy_notes
 from fcrlab.notes import Level, Note
 
 MAX_DESCRIBED_CASES = 10
@@ -22,6 +23,8 @@ SIZING_CODES = frozenset(
         *("few-measured-hours", "simple-rules-bias", "no-market-cap-bias"),
         *("different-price-years", "different-runs"),
         *("foresight-ceiling", "capacity-only", "large-market-share", "calm-frequency"),
+        *("afrr-capacity-only", "activation-prices-given", "activation-in-few-quarters"),
+        *("never-activated", "activation-cycles-unlimited"),
     }
 )
 
@@ -82,15 +85,22 @@ def narrow_sweep_notes(best: AppraisedBattery, batteries: pl.DataFrame) -> Itera
 
 def ranking_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[Note]:
     """Notes on how an appraisal ranked its batteries, and on settings that flatter some of them."""
-    if batteries.select("rules", "cap_to_market", sizing.IS_CALM).n_unique() > 1:
+    if (
+        batteries.select(
+            "rules", "cap_to_market", sizing.IS_CALM, pl.col("strategy") == BIDDING
+        ).n_unique()
+        > 1
+    ):
         yield Note(
             "ranked-by-realism",
             "Batteries under the Nordic rules and the market cap rank first, whatever the NPV, and "
-            "among them those on realistic frequency.",
+            "among them those on realistic frequency, and then those run by bidding.",
             level=Level.INFO,
         )
     best_sizes = batteries.filter("is_best").select(BATTERY_KEY)
-    yield from market_depth_notes(scenarios.join(best_sizes, BATTERY_KEY, "semi"))
+    of_best = scenarios.join(best_sizes, BATTERY_KEY, "semi", nulls_equal=True)
+    yield from market_depth_notes(of_best)
+    yield from activation_notes(of_best)
     if batteries["profile"][0] in CALM_PROFILES:
         yield CALM_PROFILE_NOTE
     on_few_hours = scenarios.filter(

@@ -1,6 +1,6 @@
 """Local years, days and hours. Norway, Sweden and Denmark share one clock."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -8,9 +8,14 @@ import polars as pl
 ZONE = "Europe/Oslo"
 
 
+def day_start(day: date) -> datetime:
+    """The UTC moment of the midnight at which a Nordic market day starts."""
+    return datetime(day.year, day.month, day.day, tzinfo=ZoneInfo(ZONE)).astimezone(UTC)
+
+
 def year_start(year: int) -> datetime:
-    """The start of a local year, in UTC."""
-    return datetime(year, 1, 1, tzinfo=ZoneInfo(ZONE)).astimezone(UTC)
+    """The UTC moment at which a calendar year starts in the Nordic markets' time zone."""
+    return day_start(date(year, 1, 1))
 
 
 def count_hours_in_year(year: int) -> int:
@@ -19,22 +24,22 @@ def count_hours_in_year(year: int) -> int:
 
 
 def year_at(moment: datetime) -> int:
-    """The local year at a moment."""
+    """The calendar year that a moment falls in, in the Nordic markets' time zone."""
     return moment.astimezone(ZoneInfo(ZONE)).year
 
 
 def current_year() -> int:
-    """The local year now."""
+    """The present calendar year in the Nordic markets' time zone."""
     return year_at(datetime.now(UTC))
 
 
 def local_time(column: str = "timestamp") -> pl.Expr:
-    """A column of timestamps, converted to local time."""
+    """A Polars expression that converts a timestamp column to the Nordic markets' time zone."""
     return pl.col(column).dt.convert_time_zone(ZONE)
 
 
 def year_hours(year: int) -> pl.DataFrame:
-    """Every hour of the local year: `hour` from 0, and `timestamp` in UTC."""
+    """A table of every hour of a year in Nordic market time: `hour` from 0, `timestamp` in UTC."""
     start, end = year_start(year), year_start(year + 1)
     stamps = pl.datetime_range(start, end, "1h", closed="left", time_unit="us", eager=True)
     return stamps.to_frame("timestamp").with_row_index("hour")

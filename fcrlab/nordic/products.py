@@ -15,6 +15,8 @@ Direction = Literal["up", "down", "both"]
 DAY_AHEAD_MARKET = "day-ahead"
 # The loss of one unit must not take too much FCR with it (Statnett's FCR terms, article 12.3).
 MAX_FCR_BID_MW = 70.0
+DAY_AHEAD_GATE = time(12)
+ACTIVATION_MARKET = "mfrr-energy"
 
 
 class ReserveRequirement(NamedTuple):
@@ -28,7 +30,7 @@ class ReserveRequirement(NamedTuple):
 
 @dataclass(frozen=True)
 class Product:
-    """A reserve that is sold as MW for an hour.
+    """A Nordic reserve product, such as FCR-N or mFRR up, that is sold as MW for an hour.
 
     Attributes:
         name: Its name in price files and in column names, such as `fcr_d_up`.
@@ -42,6 +44,7 @@ class Product:
         recovery_share: Power kept free in the opposite direction, for each MW sold, to restore
             the state of charge. None leaves it to the option of that name.
         stream: Its revenue is summed in the column `<stream>_revenue_eur`.
+        penalty_factor: A missing MW loses its pay, and is charged this many times that pay too.
     """
 
     name: str
@@ -55,29 +58,34 @@ class Product:
     recovery_share: float | None
     stream: str
     min_bid_mw_by_area: Mapping[str, float] = field(default_factory=dict, compare=False)
+    penalty_factor: float = 0.0
 
     @property
     def follows_frequency(self) -> bool:
-        """Whether it is FCR, which the battery model activates. Any other is only held ready."""
+        """Whether the reserve product is FCR, which responds to grid frequency.
+
+        The battery model activates FCR. Any other product is only held ready.
+        """
         return self.market == "fcr"
 
     def min_bid_in(self, area: str) -> float:
-        """The smallest bid in a bidding zone, in MW."""
+        """The reserve product's minimum bid in a bidding zone, in MW."""
         return self.min_bid_mw_by_area.get(area, self.min_bid_mw)
 
     @property
     def max_bid_mw(self) -> float:
-        """The most that one unit may sell of it, in MW."""
+        """The most MW that one unit may sell of the reserve product."""
         return MAX_FCR_BID_MW if self.follows_frequency else math.inf
 
     def allowed_bid_mw(self, mw: float, area: str) -> float:
-        """The MW that a zone's market takes of an offer: at most its maximum, and 0 under its
-        minimum.
-        """
+        """A reserve offer cut to the product's maximum MW, or 0 if under the zone's minimum bid."""
         return min(mw, self.max_bid_mw) if mw >= self.min_bid_in(area) else 0.0
 
     def requirement(self, recovery_share: float, endurance_hours: float) -> ReserveRequirement:
-        """What 1 MW of it needs, given the share kept for recovery and the hours it must last."""
+        """The power and energy that a battery must keep free for 1 MW of the reserve product.
+
+        They depend on the share of power kept for recovery, and on the hours that it must last.
+        """
         if self.direction == "up":
             return ReserveRequirement(1.0, recovery_share, endurance_hours, 0.0)
         if self.direction == "down":
@@ -98,17 +106,18 @@ PRODUCTS = (
     Product("fcr_d_down", "FCR-D down", "fcr",  "down", _FCR_GATE, 0.1, 0.1, 1 / 3, 0.2,  "fcr_d_down", _FINLAND),
     Product("afrr_up",    "aFRR up",    "afrr", "up",   _FRR_GATE, 1.0, 1.0, 1.0,   None, "afrr"),
     Product("afrr_down",  "aFRR down",  "afrr", "down", _FRR_GATE, 1.0, 1.0, 1.0,   None, "afrr"),
-    Product("mfrr_up",    "mFRR up",    "mfrr", "up",   _FRR_GATE, 1.0, 1.0, 1.0,   None, "mfrr"),
-    Product("mfrr_down",  "mFRR down",  "mfrr", "down", _FRR_GATE, 1.0, 1.0, 1.0,   None, "mfrr"),
+    Product("mfrr_up",    "mFRR up",    "mfrr", "up",   _FRR_GATE, 1.0, 1.0, 1.0,   None, "mfrr", penalty_factor=1.0),
+    Product("mfrr_down",  "mFRR down",  "mfrr", "down", _FRR_GATE, 1.0, 1.0, 1.0,   None, "mfrr", penalty_factor=1.0),
 )
 # fmt: on
 
 PRODUCT_BY_NAME = {product.name: product for product in PRODUCTS}
 FCR_N, FCR_D_UP, FCR_D_DOWN = FCR_PRODUCTS = tuple(p for p in PRODUCTS if p.follows_frequency)
 FRR_PRODUCTS = tuple(product for product in PRODUCTS if not product.follows_frequency)
+MFRR_PRODUCTS = tuple(product for product in PRODUCTS if product.market == "mfrr")
 FRR_MARKETS = tuple(dict.fromkeys(product.market for product in FRR_PRODUCTS))
 # The values of `--markets`, in the order in which a choice of them is written in a scenario's id.
-MARKETS = ("fcr", DAY_AHEAD_MARKET, *FRR_MARKETS)
+MARKETS = ("fcr", DAY_AHEAD_MARKET, *FRR_MARKETS, ACTIVATION_MARKET)
 
 
 def products_in(*markets: str) -> tuple[Product, ...]:
@@ -117,16 +126,20 @@ def products_in(*markets: str) -> tuple[Product, ...]:
 
 
 def columns_of(*products: Product) -> list[int]:
-    """Where these products are, in an array that has a column for each of `PRODUCTS`."""
+    """The column indices of reserve products in an array with a column for each of `PRODUCTS`."""
     return [PRODUCTS.index(product) for product in products]
 
 
 class RevenueStream(NamedTuple):
-    """A part of a scenario's `revenue_eur`, with a column of its own in the tables."""
+    """One kind of income or cost in a battery's revenue, with its own column in the result tables.
+
+    The column of a cost holds it as a positive number, and its `sign` is −1.
+    """
 
     column: str
     title: str
     products: tuple[Product, ...] = ()
+    sign: int = 1
 
 
 def _capacity_stream(name: str) -> RevenueStream:
@@ -139,4 +152,6 @@ def _capacity_stream(name: str) -> RevenueStream:
 
 CAPACITY_STREAMS = tuple(map(_capacity_stream, dict.fromkeys(p.stream for p in PRODUCTS)))
 ENERGY_STREAM = RevenueStream("energy_eur", "Energy")
-REVENUE_STREAMS = (*CAPACITY_STREAMS, ENERGY_STREAM)
+ACTIVATION_STREAM = RevenueStream("activation_eur", "mFRR activation")
+PENALTY_STREAM = RevenueStream("penalty_eur", "Penalties", sign=-1)
+REVENUE_STREAMS = (*CAPACITY_STREAMS, ENERGY_STREAM, ACTIVATION_STREAM, PENALTY_STREAM)

@@ -12,7 +12,7 @@ from fcrlab.investment import energy_prices, risk, sizing
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.battery import AppraisedBattery, StudiedBattery
 from fcrlab.nordic.frequency.profiles import CALM_PROFILE_NOTE, CALM_PROFILES, STRESS_PROFILE
-from fcrlab.nordic.planning.config import FORESIGHT
+from fcrlab.nordic.planning.config import BIDDING, FORESIGHT
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.series import volume_column
@@ -43,12 +43,13 @@ _MARKET_TEXTS = {
     "day-ahead": "day-ahead trading (energy, bought and sold the day before)",
     "afrr": "aFRR (reserves that the grid operator steers)",
     "mfrr": "mFRR (reserves that the grid operator orders)",
+    "mfrr-energy": "mFRR activation (the energy that the grid operator calls for)",
 }
 _LARGE_SHARE = 0.1
 
 
 class Figure(NamedTuple):
-    """A headline figure: its title, its value as text, and what it means."""
+    """One headline number of a report on a battery: its title, value as text, and meaning."""
 
     title: str
     value: str
@@ -57,7 +58,10 @@ class Figure(NamedTuple):
 
 @dataclass(frozen=True)
 class Decision:
-    """What to tell a reader of one battery, given its `scenarios` and the `prices` they ran on."""
+    """The summary that a report gives of one battery: what it is, and what its figures rest on.
+
+    It is made from the battery's `scenarios` and the `prices` that they ran on.
+    """
 
     battery: StudiedBattery
     scenarios: pl.DataFrame
@@ -70,6 +74,8 @@ class Decision:
             knows = "perfect foresight" if scenario.strategy == FORESIGHT else "a forecast"
             markets = ", ".join(map(_describe_market, scenario.markets.split("+")))
             does = f"It plans each day, on {knows} of the prices, across {markets}."
+            if scenario.strategy == BIDDING:
+                does = f"It bids each day with limit prices, auction by auction, in {markets}."
         elif sold := [product for product, mw in scenario.mw_by_product.items() if mw]:
             texts = (_PRODUCT_TEXTS.get(product.name, product.title) for product in sold)
             does = f"It sells {', and '.join(dict.fromkeys(texts))}."
@@ -82,7 +88,7 @@ class Decision:
 
     @cached_property
     def basis(self) -> list[tuple[str, str]]:
-        """What the figures rest on, each as a label and whole sentences."""
+        """The data and assumptions behind a battery's reported figures, as labelled sentences."""
         return [
             (label, text[0].upper() + text[1:].removesuffix(".") + ".")
             for label, text in self._basis_rows()
@@ -91,7 +97,7 @@ class Decision:
 
     @property
     def basis_notes(self) -> list[Note]:
-        """The notes that `basis` spells out, and that need not be given again."""
+        """The caveats that a report's `basis` section already states, and so need not repeat."""
         notes = list(self._limit_notes)
         if self.battery.profile in CALM_PROFILES:
             notes.append(CALM_PROFILE_NOTE)
@@ -160,7 +166,7 @@ class Decision:
 
 @dataclass(frozen=True)
 class AppraisedDecision(Decision):
-    """A `Decision` on a battery that has been appraised, and so has returns and risks.
+    """A report's summary of a battery that has an investment appraisal, with returns and risks.
 
     Attributes:
         revenue_eur_per_year: The median revenue of its first year.
@@ -176,7 +182,10 @@ class AppraisedDecision(Decision):
     stressed_scenarios: pl.DataFrame
 
     def figures(self) -> dict[str, Figure]:
-        """The headline figures, in order, each under a key that does not change with its title."""
+        """The battery's headline investment figures, such as NPV, IRR and payback, in order.
+
+        Each is under a key that does not change with its title.
+        """
         battery, count = self.battery, len(self.scenarios)
         irr, payback, price = battery.irr_pct, battery.payback_years, battery.break_even_eur_per_mw
         median = "" if count == 1 else " The median."
@@ -230,7 +239,10 @@ class AppraisedDecision(Decision):
         }
 
     def sensitivities(self) -> list[risk.Sensitivity]:
-        """The median NPV with one thing changed at a time, and on the rough grid if it was run."""
+        """The battery's median NPV with one assumption changed at a time.
+
+        Its NPV on the rough grid frequency profile is included, if that was run.
+        """
         found = risk.sensitivities(self.scenarios, self.project_years, self.assumptions)
         if len(self.stressed_scenarios) and self.battery.profile != STRESS_PROFILE:
             eur = sizing.quantile(self.stressed_scenarios, pl.col("npv_eur"), 0.5).item()
@@ -243,7 +255,7 @@ class AppraisedDecision(Decision):
         return risk.median_cash_flows(self.scenarios, self.project_years, self.assumptions)
 
     def describe_spread(self) -> str:
-        """A paragraph on how much of the risk P10 and P90 show."""
+        """A paragraph on how much of the investment's risk the P10 to P90 range of NPV covers."""
         years, seeds = self.battery.years, self.battery.seeds
         text = (
             f"P10 and P90 span {format_count(years, 'price year')} and "

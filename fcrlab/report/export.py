@@ -34,7 +34,7 @@ from fcrlab.store.schema import sql_literal, table_definitions
 
 MAX_EXCEL_ROWS = 1_048_575  # and one for the header
 _OTHER_SHEETS = ("belgium_years", "belgium_months", "ercot_years", "ercot_months", "prequal_checks")
-_PRICE_TABLES = ("prices", "reserve_prices", "day_ahead_prices")
+_PRICE_TABLES = ("prices", "reserve_prices", "day_ahead_prices", "balancing_prices")
 _NORDIC_TABLES = (*_PRICE_TABLES, "investment_batteries")
 _TIME_COLUMN_BY_TABLE = {"monthly": "month", "hourly": "timestamp", "bids": "timestamp"}
 _SCENARIO_COLUMNS = ("scenario_id", "source", "area", "rules", "power_mw", "energy_mwh", "seed")
@@ -77,7 +77,9 @@ class Exporter:
         if data.appraisal:
             spread = data.batteries.select(*BATTERY_KEY, "^npv_p.*$", "is_best")
             summary = summary.with_columns(appraisal=pl.lit(data.appraisal.label))
-            summary = summary.join(spread, BATTERY_KEY, "left", maintain_order="left")
+            summary = summary.join(
+                spread, BATTERY_KEY, "left", nulls_equal=True, maintain_order="left"
+            )
         self._connection.register("_summary", summary.with_row_index("_order").to_arrow())
 
     def write_table(self, table: str, path: Path) -> int:

@@ -4,6 +4,7 @@ import polars as pl
 
 from fcrlab.investment import cash_flow, finance, risk, sizing
 from fcrlab.investment.battery import AppraisedBattery
+from fcrlab.investment.sizing import has_values
 from fcrlab.report.appraisals import describe_differences
 from fcrlab.report.decision import AppraisedDecision
 from fcrlab.report.page import BLUE, GREEN, GREY, INK, RED, Page, format_eur, format_short_eur
@@ -106,7 +107,7 @@ def compare_appraisals(data: ReportData) -> pl.DataFrame:
         scenarios = with_appraised_figures(data.connection, unappraised, appraisal.invest_id)
         scenarios = scenarios.drop_nulls("npv_eur")
         batteries = sizing.summarise_batteries(scenarios)
-        headline = batteries.filter(**data.best.parameters)
+        headline = batteries.filter(has_values(data.best.parameters))
         best = AppraisedBattery.from_row(batteries.row(0, named=True))
         best_name = best.size if best.title == data.best.title else f"{best.size}, {best.title}"
         differences = describe_differences(appraisal, data.appraisals[0])

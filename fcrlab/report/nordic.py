@@ -117,7 +117,7 @@ def year_figures(scenario: ScenarioResult) -> list[Figure]:
         Figure(
             "Availability",
             f"{scenario.availability_pct:.2f}%",
-            "Of all hours. One is lost, and its reserve unpaid, if the battery is too full or too "
+            "Of all hours. One is lost, and its FCR unpaid, if the battery is too full or too "
             "empty for a minute of it.",
         ),
     ]

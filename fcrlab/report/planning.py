@@ -11,12 +11,20 @@ import polars as pl
 
 from fcrlab.nordic.auction import constant_offer_eur
 from fcrlab.nordic.clock import local_time
-from fcrlab.nordic.planning.config import FORECAST, FORESIGHT
+from fcrlab.nordic.planning.config import BIDDING, FORECAST, FORESIGHT
 from fcrlab.nordic.planning.year import plan_year
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import QUARTER_PRICE_COLUMNS, MarketPrices
 from fcrlab.nordic.prices.series import price_column
-from fcrlab.nordic.products import DAY_AHEAD_MARKET, FCR_N, PRODUCTS, REVENUE_STREAMS
+from fcrlab.nordic.products import (
+    ACTIVATION_MARKET,
+    ACTIVATION_STREAM,
+    DAY_AHEAD_MARKET,
+    FCR_N,
+    PENALTY_STREAM,
+    PRODUCTS,
+    REVENUE_STREAMS,
+)
 from fcrlab.nordic.study.options import PLAN_COLUMNS, Study
 from fcrlab.nordic.study.queries import scenario_rows
 from fcrlab.nordic.study.scenario import Scenario, ScenarioResult, make_scenario_id
@@ -36,6 +44,8 @@ from fcrlab.report.page import (
 
 _PALETTE = (BLUE, "#5fa8d3", "#a9d2ea", GREEN, "#8fc9a6", ORANGE, "#f0bd87")
 _COLORS = dict(zip(PRODUCTS, chain(_PALETTE, repeat(GREY)), strict=False))
+_OTHER_COLORS = {ACTIVATION_STREAM: "#8e5ea2", PENALTY_STREAM: "#c0392b"}
+_PLAN_TITLES = {BIDDING: "Bidding<br>plan", FORECAST: "Forecast<br>plan"}
 
 
 def add_plan_sections(
@@ -54,8 +64,12 @@ def add_plan_sections(
             "type": "bar",
             "name": stream.title,
             "x": months["month"],
-            "y": months[stream.column],
-            "marker": {"color": _COLORS[stream.products[0]] if stream.products else INK},
+            "y": stream.sign * months[stream.column],
+            "marker": {
+                "color": _COLORS[stream.products[0]]
+                if stream.products
+                else _OTHER_COLORS.get(stream, INK)
+            },
         }
         for stream in REVENUE_STREAMS
         if months[stream.column].ne(0).any()
@@ -92,18 +106,25 @@ def _add_bridge(
 
     ceiling_eur, plan_eur = planned_eur(FORESIGHT), planned_eur(result.strategy)
     steps: dict[str, float | None] = {"Foresight,<br>a ceiling": ceiling_eur}
-    if result.strategy == FORECAST:
-        steps |= {"Not<br>knowing": plan_eur - ceiling_eur, "Forecast<br>plan": None}
-    traded_eur = plan_eur + result.wear_eur - result.sold_bid_eur
+    if result.strategy != FORESIGHT:
+        steps |= {"Not<br>knowing": plan_eur - ceiling_eur, _PLAN_TITLES[result.strategy]: None}
+    wear_eur = result.wear_eur - result.activation_wear_eur
+    traded_eur = plan_eur + wear_eur - result.sold_bid_eur
+    capacity_eur = sum(eur for stream, eur in result.eur_by_stream.items() if stream.products)
     steps |= {
-        "Wear is<br>not cash": result.wear_eur,
-        "Lost<br>hours": result.revenue_eur - result.energy_eur - result.sold_bid_eur,
-        "Energy<br>for FCR": result.energy_eur - traded_eur,
+        "Wear is<br>not cash": wear_eur,
+        "Not<br>delivered": capacity_eur - result.sold_bid_eur,
     }
-    beside = {"Forecast<br>plan": planned_eur(FORECAST)} if result.strategy == FORESIGHT else {}
+    if result.penalty_eur or prices.sells("mfrr"):
+        steps["Penalties"] = -result.penalty_eur
+    if prices.sells(ACTIVATION_MARKET):
+        steps["Activation"] = result.activation_eur
+    steps["Energy for<br>reserves"] = result.energy_eur - traded_eur
+    beside = {_PLAN_TITLES[BIDDING]: planned_eur(BIDDING)} if result.strategy == FORESIGHT else {}
     text = (
-        "A plan counts wear against each trade. The replay then loses hours, and pays for the "
-        "energy that FCR moves and for restoring the state of charge."
+        "A plan counts wear against each trade. In the replay, reserve that is not delivered is "
+        "not paid. The energy that reserves move, and that restores the state of charge, is "
+        "settled."
     )
     if prices.sells("fcr"):
         defaults = Study.parameter_defaults()

@@ -13,6 +13,7 @@ from fcrlab.formatting import format_count
 from fcrlab.investment import cash_flow, sizing, sizing_notes, staleness
 from fcrlab.investment.appraisal import assumption_notes, monthly_estimate_notes
 from fcrlab.investment.battery import AppraisedBattery, StudiedBattery
+from fcrlab.investment.sizing import has_values
 from fcrlab.investment.stored import read_notes
 from fcrlab.nordic.frequency.profiles import STRESS_PROFILE
 from fcrlab.nordic.study.plan_notes import strategy_notes
@@ -75,7 +76,10 @@ class ReportData:
         *,
         compares_sizes: bool = True,
     ) -> "ReportData":
-        """Read the scenarios that pass the filter, and the named appraisals or else the latest."""
+        """Read the stored scenarios and investment appraisals that a report or export is about.
+
+        They are the scenarios that pass the filter, and the named appraisals or else the latest.
+        """
         scenarios = select_scenarios(connection, scenario_filter, notes)
         appraisals = select_appraisals(connection, scenarios, appraisal_names, notes)
         invest_id = appraisals[0].invest_id if appraisals else ""
@@ -95,28 +99,28 @@ class ReportData:
 
     @property
     def appraisal(self) -> StoredAppraisal | None:
-        """The appraisal that gives the headline, if there is one."""
+        """The investment appraisal behind the report's headline figures, if there is one."""
         return self.appraisals[0] if self.appraisals else None
 
     @property
     def best(self) -> StudiedBattery:
-        """The battery that ranks first. There must be scenarios."""
+        """The report's top-ranked battery. There must be scenarios."""
         return StudiedBattery.from_row(self.batteries.row(0, named=True))
 
     def scenarios_of(self, battery: StudiedBattery) -> pl.DataFrame:
-        """The rows of `ranked` that are of this battery."""
-        return self.ranked.filter(**battery.parameters)
+        """One battery's scenarios, among those that the report ranks as fairly comparable."""
+        return self.ranked.filter(has_values(battery.parameters))
 
     def typical_scenario(self, battery: StudiedBattery) -> pl.DataFrame:
-        """The one row of `ranked` that is nearest this battery's median NPV, or else revenue."""
+        """The row of a battery's scenario nearest its median NPV, or else its median revenue."""
         name, median = ("npv_eur", "npv_p50_eur") if self.appraisal else ("revenue_eur",) * 2
-        median_eur = self.batteries.filter(**battery.parameters)[median][0]
+        median_eur = self.batteries.filter(has_values(battery.parameters))[median][0]
         distance = (pl.col(name) - median_eur).abs().round(2)
         return self.scenarios_of(battery).sort(distance, maintain_order=True).head(1)
 
     @cached_property
     def decision(self) -> Decision:
-        """The decision on the best battery. There must be scenarios."""
+        """The report's summary of its top-ranked battery. There must be scenarios."""
         scenarios = self.scenarios_of(self.best)
         prices = [found for _, found in self.price_lookup(self.connection, scenarios) if found]
         if not self.appraisal:
@@ -124,7 +128,9 @@ class ReportData:
         assumptions = self.appraisal.assumptions
         flows = scenario_rows(self.connection, "investment_cash_flows", scenarios["scenario_id"])
         flows_appraised = flows.pl().filter(invest_id=self.appraisal.invest_id)
-        stressed = self.ranked.filter(**{**self.best.parameters, "profile": STRESS_PROFILE})
+        stressed = self.ranked.filter(
+            has_values({**self.best.parameters, "profile": STRESS_PROFILE})
+        )
         stressed = stressed.join(scenarios, "year", "semi")
         if set(stressed["year"]) != set(scenarios["year"]):
             stressed = stressed.clear()
@@ -141,11 +147,11 @@ class ReportData:
 
     @property
     def alerts(self) -> list[Note]:
-        """The critical notes, to be read before any figure. Like ones are merged."""
+        """The report's critical warnings, to be read before any figure. Like ones are merged."""
         return [note for note in self._shown_notes() if note.level == Level.CRITICAL]
 
     def other_notes(self) -> list[Note]:
-        """The notes that are neither alerts, nor in the decision's basis, nor on other results."""
+        """The report's non-critical caveats, less those in its basis or on other results."""
         return [note for note in self._shown_notes() if note.level != Level.CRITICAL]
 
     def _shown_notes(self) -> list[Note]:
@@ -222,7 +228,7 @@ class ReportData:
 def with_appraised_figures(
     connection: duckdb.DuckDBPyConnection, scenarios: pl.DataFrame, invest_id: str
 ) -> pl.DataFrame:
-    """The scenarios with their figures in one appraisal, or nulls where it lacks them."""
+    """Add one investment appraisal's figures, such as NPV, to scenarios. Null where it has none."""
     figures = connection.sql(
         "SELECT * EXCLUDE (invest_id, revenue_eur, rests_on, is_stale, spot_hash) "
         "FROM investment_scenarios WHERE invest_id = ?",
@@ -232,7 +238,7 @@ def with_appraised_figures(
 
 
 def list_price_files(connection: duckdb.DuckDBPyConnection, prices_hashes: pl.Series) -> list[str]:
-    """The names of the price files given to the runs that used these prices."""
+    """The names of the user's price files behind stored runs that used the given price hashes."""
     names: list[str] = []
     for parameters, inputs in connection.sql(
         "SELECT parameters, inputs FROM runs ORDER BY started_at"

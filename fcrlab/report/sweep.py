@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from fcrlab.investment.battery import StudiedBattery
-from fcrlab.investment.sizing import SIZE_COLUMNS, swept_columns
+from fcrlab.investment.sizing import SIZE_COLUMNS, has_values, swept_columns
 from fcrlab.nordic.study.ranking import STRATEGY_LABEL, rank_scenarios
 from fcrlab.report.page import BLUE, INK, Page
 from fcrlab.report.report_data import ReportData
@@ -57,7 +57,7 @@ def add_size_chart(page: Page, data: ReportData, marked: StudiedBattery) -> None
 
     It has the batteries that differ from `marked` only in size, and highlights that one.
     """
-    sizes = data.batteries.filter(**marked.case)
+    sizes = data.batteries.filter(has_values(marked.case))
     if len(sizes) == 1:
         return
     what, name = ("NPV", "npv_p50_eur") if data.appraisal else ("Revenue", "revenue_eur")

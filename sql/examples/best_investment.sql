@@ -7,5 +7,5 @@ SELECT
 FROM investment_batteries b
 JOIN (FROM investments WHERE NOT is_stale ORDER BY appraised_at DESC LIMIT 1) USING (invest_id)
 ORDER BY strategy = 'foresight', rules = 'nordic' DESC, cap_to_market DESC,
-    profile IN ('high', 'medium', 'low'), b.npv_p50_eur DESC, power_mw, energy_mwh, source, area
+    profile IN ('high', 'medium', 'low'), strategy = 'bidding' DESC, b.npv_p50_eur DESC, power_mw, energy_mwh, source, area
 LIMIT 20;

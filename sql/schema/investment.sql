@@ -58,7 +58,11 @@ CREATE TABLE investment_batteries (
     strategy VARCHAR DEFAULT 'fixed', -- As in scenarios; foresight is only a ceiling
     markets VARCHAR DEFAULT 'fcr',    -- As in scenarios
     wear DOUBLE DEFAULT 10,           -- As in scenarios
-    recovery_share DOUBLE DEFAULT 1   -- As in scenarios
+    recovery_share DOUBLE DEFAULT 1,  -- As in scenarios
+    activation_margin DOUBLE DEFAULT 50, -- As in scenarios
+    spread_eur_per_mwh DOUBLE DEFAULT 5, -- As in scenarios
+    settlement VARCHAR DEFAULT 'day-ahead', -- As in scenarios
+    max_cycles_per_day DOUBLE         -- As in scenarios
 );
 
 -- One row for each appraisal and scenario.

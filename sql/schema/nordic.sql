@@ -126,22 +126,33 @@ CREATE TABLE scenarios (
     is_whole_year BOOLEAN,                   -- Whether it spans the year, and covers at least 95% of it
     is_stale BOOLEAN DEFAULT false,          -- Whether its prices, trace or model have been replaced since
     why_stale VARCHAR,                       -- What has changed; NULL if nothing has
-    strategy VARCHAR DEFAULT 'fixed',        -- fixed, forecast, or foresight, which knows the prices and is only a ceiling
-    markets VARCHAR DEFAULT 'fcr',           -- Joined by +. afrr and mfrr are paid for capacity only
-    wear DOUBLE DEFAULT 10,                  -- EUR that a plan counts against each MWh sold day-ahead
+    strategy VARCHAR DEFAULT 'fixed',        -- fixed, bidding, forecast, or foresight, which knows the prices and is only a ceiling
+    markets VARCHAR DEFAULT 'fcr',           -- Joined by +. afrr and mfrr are paid for capacity, and mfrr-energy for activation
+    wear DOUBLE DEFAULT 10,                  -- Cycling cost, EUR for each MWh that a plan discharges to sell it
     recovery_share DOUBLE DEFAULT 1,         -- Power that a plan keeps free the other way / its aFRR and mFRR
-    planned_eur DOUBLE,                      -- A plan's revenue less wear_eur at the real prices, before the replay
+    planned_eur DOUBLE,                      -- A plan's revenue at the real prices less its trades' wear, before the replay
     afrr_revenue_eur DOUBLE DEFAULT 0,       -- EUR from aFRR capacity
     mfrr_revenue_eur DOUBLE DEFAULT 0,       -- EUR from mFRR capacity
     energy_eur DOUBLE DEFAULT 0,             -- The part of revenue_eur from energy; see has_energy
-    wear_eur DOUBLE DEFAULT 0,               -- wear times the MWh sold day-ahead. It is not cash
+    wear_eur DOUBLE DEFAULT 0,               -- wear times the MWh sold day-ahead, activated up, or sold after activation down. Not cash
     has_energy BOOLEAN DEFAULT false,        -- Whether revenue_eur settles all metered energy. If not, invest does
     spread_eur DOUBLE DEFAULT 0,             -- EUR of spread on trades that restore the state of charge, already taken from energy_eur
     over_tenth_eur DOUBLE,                   -- EUR from a plan's bids of over a tenth of the hour's volume
     calendar_wear DOUBLE,                    -- Capacity that a replay lost to time at 25 C, 0-1
     cycle_wear DOUBLE,                       -- Capacity that a replay lost to cycling, 0-1
     aged_shares VARCHAR DEFAULT '[]',        -- For a plan: JSON pairs of a capacity and the share of the revenue left with it, 0-1
-    plan_id VARCHAR                          -- See plans; NULL for a fixed bid
+    plan_id VARCHAR,                         -- See plans; NULL for a fixed bid
+    activation_margin DOUBLE DEFAULT 50,     -- EUR/MWh beyond the day-ahead price at which mFRR energy is offered
+    spread_eur_per_mwh DOUBLE DEFAULT 5,     -- What a trade that restores the state of charge pays beyond day-ahead
+    settlement VARCHAR DEFAULT 'day-ahead',  -- The price of a plan's energy that was not traded: day-ahead or imbalance
+    max_cycles_per_day DOUBLE,               -- The most full cycles that a day's trades may make; NULL for no limit
+    activation_eur DOUBLE DEFAULT 0,         -- EUR from mFRR activation: what up was paid, less what down cost
+    activated_mwh DOUBLE DEFAULT 0,          -- MWh of mFRR activation, up plus down
+    penalty_eur DOUBLE DEFAULT 0,            -- EUR charged for missing mFRR, which is already taken from revenue_eur
+    activation_wear_eur DOUBLE DEFAULT 0,    -- The part of wear_eur for activation and for restoring it
+    top_activation_eur DOUBLE DEFAULT 0,     -- EUR from activation in its best 100 quarters
+    shortfall_hours INTEGER DEFAULT 0,       -- Hours in which 0.1 MW or more of aFRR or mFRR was missing
+    history_hash VARCHAR DEFAULT ''          -- For a forecast: each market's days before the first, and their prices' hash
 );
 
 -- One row for each scenario and local month.
@@ -160,7 +171,10 @@ CREATE TABLE monthly (
     discharged_mwh DOUBLE NOT NULL,          -- MWh given to the grid
     afrr_revenue_eur DOUBLE DEFAULT 0,       -- EUR from aFRR capacity
     mfrr_revenue_eur DOUBLE DEFAULT 0,       -- EUR from mFRR capacity
-    energy_eur DOUBLE DEFAULT 0              -- EUR from energy, if the scenario has_energy
+    energy_eur DOUBLE DEFAULT 0,             -- EUR from energy, if the scenario has_energy
+    activation_eur DOUBLE DEFAULT 0,         -- EUR from mFRR activation: what up was paid, less what down cost
+    activated_mwh DOUBLE DEFAULT 0,          -- MWh of mFRR activation, up plus down
+    penalty_eur DOUBLE DEFAULT 0             -- EUR charged for missing mFRR, which is already taken from revenue_eur
 );
 
 -- One row for each scenario and hour. SOC, seconds and energy are NULL in hours without frequency.
@@ -210,5 +224,7 @@ CREATE TABLE plans (
     hours INTEGER,                    -- As in scenarios
     model_version INTEGER DEFAULT 1,  -- Version of the planner that made it
     is_stale BOOLEAN DEFAULT false,   -- Whether its prices or the planner have been replaced since
-    why_stale VARCHAR                 -- What has changed; NULL if nothing has
+    why_stale VARCHAR,                -- What has changed; NULL if nothing has
+    history_hash VARCHAR DEFAULT '',  -- As in scenarios
+    settlement VARCHAR DEFAULT 'day-ahead'  -- As in scenarios
 );

@@ -209,3 +209,87 @@ def test_the_report_shows_the_plan_beside_the_ceiling_and_the_fixed_bid(cli, stu
     assert (steps["y"][0], steps["y"][-1], beside["y"][-1]) == pytest.approx(
         (ceiling, revenue_eur, 0.6 * 40 * 216)
     )
+
+
+def bidding_study(study, tmp_path, days=9, up=300):
+    """Bidding in FCR, day-ahead and mFRR, with an hour of activation each evening."""
+    options = study(days)
+    mfrr = {"mfrr_up_price_eur_per_mw": ([1, 30] * 12) * days}
+    balancing = {
+        "up_price_eur_per_mwh": [up if at % 24 == 19 else eur for at, eur in enumerate(DAY * days)],
+        "down_price_eur_per_mwh": DAY * days,
+        "imbalance_price_eur_per_mwh": DAY * days,
+    }
+    price_table(tmp_path / "in/mfrr.csv", "2025-01-01", **mfrr)
+    price_table(tmp_path / "in/balancing.csv", "2025-01-01", **balancing)
+    del options["spot"]
+    return options | {
+        "prices": tmp_path / "in",
+        "markets": "fcr+day-ahead+mfrr+mfrr-energy",
+        "settlement": "imbalance",
+    }
+
+
+def test_bidding_with_activation_survives_a_kill_and_dask_gives_the_same(
+    cli, forked, study, tmp_path
+):
+    command = run(bidding_study(study, tmp_path))[:-2]
+    command += ["--strategy=bidding", "--power=10", "--energy=20,30", "--max-cycles=1"]
+    command += ["--activation-margin=50,500"]
+    log, kill = tmp_path / "log", ("pathlib.Path.replace", ".plans.parquet", 2, signal.SIGKILL)
+    with forked(log, "fcrlab", *command, sabotage=kill) as killed:
+        assert exit_code(killed) == -signal.SIGKILL, log.read_text()
+    assert "1 plan to make" in cli.ok(*command).err
+    with forked(log, "fcrlab", *command, "--cluster", "local", "--home", "dask") as on_dask:
+        assert exit_code(on_dask) == 0, log.read_text()
+    assert rows(tmp_path / "dask") == rows(cli.home)
+    assert query(
+        cli.home, "SELECT DISTINCT activation_margin, activated_mwh > 0 FROM scenarios ORDER BY 1"
+    ) == [(50, True), (500, False)]
+
+
+@pytest.mark.slow
+def test_bidding_is_refreshed_ranked_first_and_bridged_to_cash(cli, prefect_api, study, tmp_path):
+    from fcrlab.flows.nordic import refresh
+
+    battery = {"power_mw": 10, "energy_mwh": 20, "strategy": ["forecast", "bidding"]}
+    sweep(cli.home, **bidding_study(study, tmp_path), **battery)
+    state = "SELECT hours, is_stale, activation_eur FROM scenarios WHERE strategy = 'bidding'"
+    [(_, _, before_eur)] = query(cli.home, state)
+    bidding_study(study, tmp_path, up=600)
+    cli.ok("ingest", tmp_path / "in/balancing.csv")
+    assert query(cli.home, state) == [(216, True, before_eur)]
+    assert refresh(2025, drop_folder=str(tmp_path / "in")).computed == 2
+    assert query(cli.home, state) == [(216, False, pytest.approx(2 * before_eur))]
+
+    batteries = fcrlab.invest(cli.home, scale_part_years=True).batteries
+    assert batteries["strategy"].to_list() == ["bidding", "forecast"]
+    report_text(cli)
+    with opened_in_chromium(Path("report.html").resolve()) as page:
+        charts = page.evaluate("[...document.querySelectorAll('.chart')].map((c) => c.data)")
+    [steps] = [data[0] for data in charts if "Foresight" in str(data[0].get("x"))]
+    [(revenue_eur, penalty_eur)] = query(
+        cli.home, "SELECT revenue_eur, penalty_eur FROM scenarios WHERE strategy = 'bidding'"
+    )
+    eur = dict(zip(steps["x"], steps["y"], strict=True))
+    assert (eur["Activation"], eur["Penalties"]) == pytest.approx((2 * before_eur, -penalty_eur))
+    changes = [
+        y for y, kind in zip(steps["y"], steps["measure"], strict=True) if kind == "relative"
+    ]
+    assert (steps["y"][0] + sum(changes), steps["y"][-1]) == pytest.approx([revenue_eur] * 2)
+
+
+def test_a_plan_is_stale_when_the_weeks_before_its_year_are_corrected(cli, study, tmp_path):
+    def ingest_december(eur):
+        cli.ok(
+            "ingest", price_table(tmp_path / "old.csv", "2024-12-30", fcr_n_price_eur_per_mw=eur)
+        )
+
+    options = study(days=2)
+    cli.ok("ingest", options.pop("prices"), options.pop("spot"))
+    ingest_december([4] * 48)
+    sweep(cli.home, **options, year=2025, markets="fcr", strategy=["bidding", "foresight"])
+    assert query(cli.home, "SELECT DISTINCT round(planned_eur, 6) FROM plans") == [(115.2,)]
+    ingest_december([5] * 48)
+    for table in ("scenarios", "plans"):
+        assert query(cli.home, f"SELECT strategy FROM {table} WHERE is_stale") == [("bidding",)]

@@ -20,6 +20,7 @@ from helpers import STATNETT_HEADER, local_hours, statnett_stamp, write
 
 import fcrlab
 from fcrlab.nordic.frequency.measured import coverage_notes, read_measured_frequency
+from fcrlab.nordic.planning.awards import read_awards
 from fcrlab.nordic.prices.files import merge_file_prices, read_price_files
 from fcrlab.nordic.prices.reader.statements import FileHints
 from fcrlab.nordic.prices.series import BALANCING, FAMILIES
@@ -404,7 +405,24 @@ def ercot(name):
     return Specimen(name, ERCOT_FILES[name], read, {("X_BESS1", k): v for k, v in EARNED.items()})
 
 
-SPECIMENS = [*PRICES, FREQUENCY, LOG, *BELGIUM, *map(ercot, ERCOT_FILES)]
+def read_awarded_mw(path):
+    awards = read_awards([path], notes := [])
+    return rounded({(product, at): mw for product, at, mw, _ in awards.rows()}), notes
+
+
+AWARDED = [
+    (product, at, mw + hour % 3)
+    for product, mw in (("mfrr_up", 0.0), ("day_ahead", -1.25))
+    for hour, at in enumerate(AUTUMN)
+]
+AWARDS = Specimen(
+    "awards",
+    [["product", "timestamp", "mw"], *([name, wall(at), mw] for name, at, mw in AWARDED)],
+    read_awarded_mw,
+    {(product, at.astimezone(UTC)): mw for product, at, mw in AWARDED},
+)
+
+SPECIMENS = [*PRICES, FREQUENCY, LOG, *BELGIUM, *map(ercot, ERCOT_FILES), AWARDS]
 
 # Saving
 

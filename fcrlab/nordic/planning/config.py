@@ -13,24 +13,32 @@ from fcrlab.nordic.products import FCR_N, MARKETS, PRODUCTS, Product, ReserveReq
 from fcrlab.options.naming import option_name
 from fcrlab.options.numbers import SHARE, Number, split_list
 
-Strategy = Literal["fixed", "forecast", "foresight"]
+Strategy = Literal["fixed", "bidding", "forecast", "foresight"]
 CyclingCost = Annotated[float, Number("EUR/MWh", 0, 1000)]
+ActivationMargin = Annotated[float, Number("EUR/MWh", 0, 10_000)]
+Spread = Annotated[float, Number("EUR/MWh", 0, 1000)]
+MaxCycles = Annotated[float, Number("cycles a day", 0.1, 24)]
+SettlementRule = Literal["day-ahead", "imbalance"]
 RecoveryShare = Annotated[float, Number(SHARE, 0, 1)]
 
-FIXED, FORECAST, FORESIGHT = "fixed", "forecast", "foresight"
+FIXED, FORECAST, FORESIGHT, BIDDING = "fixed", "forecast", "foresight", "bidding"
 # Raise this when the same inputs would give another plan or replay.
-MODEL_VERSION = 1
+MODEL_VERSION = 2
 
 
 @dataclass(frozen=True)
 class DispatchConfig:
-    """The battery and the settings that a plan is made for. Its arrays follow `PRODUCTS`.
+    """The battery, market rules and strategy for which reserve bids and trades are planned.
+
+    Its arrays follow `PRODUCTS`.
 
     Attributes:
         wear_eur_per_mwh: The cycling cost, which a plan counts against each MWh sold day-ahead.
         recovery_share: Power kept free in the opposite direction, for each MW of aFRR or mFRR.
         cap_to_market: Whether a bid is limited to the volume that the market bought.
+        max_cycles_per_day: The most full equivalent cycles that a day's trades may make.
         soh: The state of health, which is the share of its energy that the battery has left.
+        start_mwh: The energy above `soc_min` at a day's start, if that is not half the usable.
     """
 
     battery: Battery
@@ -40,26 +48,28 @@ class DispatchConfig:
     wear_eur_per_mwh: float
     recovery_share: float
     cap_to_market: bool
+    max_cycles_per_day: float | None = None
     soh: float = 1.0
+    start_mwh: float | None = None
 
     @property
     def usable_mwh(self) -> float:
-        """The energy between the limits of the state of charge, at this state of health."""
+        """The battery's MWh between its state-of-charge limits, scaled by its state of health."""
         return self.soh * self.battery.usable_mwh
 
     @property
     def step_mw(self) -> Floats:
-        """The step in which each product is bid."""
+        """The bid increment of each reserve product, in MW."""
         return np.array([product.step_mw for product in PRODUCTS])
 
     @property
     def min_bid_mw(self) -> Floats:
-        """The smallest bid that each product's market takes in this bidding zone."""
+        """The minimum bid of each reserve product in the battery's bidding zone, in MW."""
         return np.array([product.min_bid_in(self.area) for product in PRODUCTS])
 
     @property
     def max_bid_mw(self) -> Floats:
-        """The most that the battery can sell of each product, whatever it trades."""
+        """The most MW that the battery can sell of each reserve product, whatever it trades."""
         up_mw, down_mw, stored_mwh, headroom_mwh = self.reserve_requirements.T
         power_mw = self.battery.power_mw
         by_power_mw = np.minimum(power_mw, 2 * power_mw / (up_mw + down_mw))
@@ -80,7 +90,7 @@ class DispatchConfig:
 
 
 def split_markets(text: str) -> list[str]:
-    """The choices of markets in a typed list, such as `fcr+day-ahead,mfrr`."""
+    """Split text such as `fcr+day-ahead,mfrr` into the combinations of markets that it lists."""
     return [_canonical(each) for each in split_list(text)]
 
 

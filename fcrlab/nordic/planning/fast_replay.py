@@ -21,11 +21,12 @@ def advance_in_blocks(
     base_mw: float,
     memory: Memory,
 ) -> Sums:
-    """Take a battery through some seconds as `reference.advance` does, but a block at a time.
+    """Simulate a battery's FCR response to grid frequency quickly, a block of seconds at a time.
 
-    A block is quiet if it stays in the normal band, both moving windows are at rest, and not even
-    all its energy in one direction reaches a threshold. Power is then linear in the frequency, and
-    the block is summed at once. Any other goes to the reference loop.
+    It is the fast counterpart of `reference.advance`. A block is quiet if it stays in the normal
+    band, both moving windows are at rest, and not even all its energy in one direction reaches a
+    threshold. Power is then linear in the frequency, and the block is summed at once. Any other
+    goes to the reference loop.
     """
     state, one_way = memory.state[0], math.sqrt(reservoir.efficiency)
     charged_mwh = discharged_mwh = unavailable_seconds = nem_seconds = alert_seconds = 0.0

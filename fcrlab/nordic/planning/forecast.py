@@ -1,35 +1,129 @@
-"""A price forecast from the seven days before, and from nothing later."""
+"""What a strategy knows before a day's auctions: the prices of earlier days, and a forecast."""
+
+from collections.abc import Iterator
+from datetime import date
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
-from fcrlab.nordic.auction import Floats
+from fcrlab.nordic.auction import AuctionResults, Floats
+from fcrlab.nordic.clock import local_time
+from fcrlab.nordic.planning.config import BIDDING, DispatchConfig
+from fcrlab.nordic.planning.day import DayPrices
+from fcrlab.nordic.prices.market_prices import HISTORY_DAYS, QUARTER_PRICE_COLUMNS, MarketPrices
+from fcrlab.nordic.products import DAY_AHEAD_MARKET
 
-_DAYS = 7
+FORECAST_DAYS = 7
+_RESERVE_HALF_LIFE_DAYS, _DAY_AHEAD_HALF_LIFE_DAYS = 4, 7
+_LIKE_DAY_WEIGHT = 3
+_SATURDAY = 5
 
 
-class TrailingMeanForecast:
-    """Forecasts each hour from the same clock hour on the seven days before it.
+class TradingDay(NamedTuple):
+    """One market day to bid for: its real prices, and those known before its auctions.
 
-    `day` is each hour's day, counted from 0, and `clock_hour` its hour by the local clock. Values
-    have a row for each hour. NaN is left out, and is the result where there is nothing else.
+    Attributes:
+        real: The day's own prices.
+        earlier: The prices of the same clock hours on the days before, oldest first. Its arrays
+            have one more axis in front, for the day, and always have four day-ahead quarters.
+        may_trade: Whether each day-ahead step has a price. To know that is no foresight.
     """
 
-    def __init__(self, day: NDArray[np.integer], clock_hour: NDArray[np.integer]) -> None:
-        self._day, self._clock_hour = day, clock_hour
+    date: date
+    real: DayPrices
+    earlier: DayPrices
+    may_trade: NDArray[np.bool_]
 
-    def mean(self, values: Floats) -> Floats:
-        """For each hour, the mean of the same hour's values on the seven days before."""
-        total = self._reduce(np.add, np.nan_to_num(values), 0)
-        count = self._reduce(np.add, (~np.isnan(values)).astype(float), 0)
-        return total / np.where(count, count, np.nan)
+    def _weights(self, strategy: str, half_life_days: float) -> Floats:
+        """How much each of the earlier days counts in a strategy's forecast.
 
-    def max(self, values: Floats) -> Floats:
-        """For each hour, the highest of the same hour's values on the seven days before."""
-        return self._reduce(np.fmax, values, np.nan)
+        `forecast` takes the last seven alike. `bidding` lets older days fade, and counts a day
+        more if it is of the same kind as this one: a weekday, or a day of the weekend.
+        """
+        days_ago = np.arange(HISTORY_DAYS, 0, -1)
+        if strategy != BIDDING:
+            return np.where(days_ago <= FORECAST_DAYS, 1.0, 0.0)
+        is_weekend = (self.date.weekday() - days_ago) % 7 >= _SATURDAY
+        is_alike = is_weekend == (self.date.weekday() >= _SATURDAY)
+        return np.asarray(
+            0.5 ** (days_ago / half_life_days) * np.where(is_alike, _LIKE_DAY_WEIGHT, 1)
+        )
 
-    def _reduce(self, function: np.ufunc, values: Floats, initial: float) -> Floats:
-        by_day = np.full((_DAYS + self._day[-1] + 1, 24, values.shape[1]), initial, float)
-        function.at(by_day, (_DAYS + self._day, self._clock_hour), values)
-        earlier = [by_day[self._day + offset, self._clock_hour] for offset in range(_DAYS)]
-        return np.asarray(function.reduce(earlier))
+    def forecast(self, config: DispatchConfig) -> DayPrices:
+        """Forecast a day's reserve and day-ahead prices as weighted means over the days before.
+
+        An hour that has no earlier price is NaN.
+        """
+        weights = self._weights(config.strategy, _DAY_AHEAD_HALF_LIFE_DAYS)
+        quarters = _mean_over_days(self.earlier.day_ahead_eur_per_mwh, weights)
+        day_ahead = np.where(self.may_trade, _in_steps(quarters, len(self.may_trade)), np.nan)
+        return DayPrices(self.expect(config, self.earlier.reserves), day_ahead)
+
+    def expect(self, config: DispatchConfig, earlier: AuctionResults) -> AuctionResults:
+        """Forecast what 1 MW of each reserve earns in each hour, from earlier days' auctions.
+
+        Under the market cap, the volume is the largest bid that was of use in those days, and the
+        price is what each of its MW would have earned.
+        """
+        weights = self._weights(config.strategy, _RESERVE_HALF_LIFE_DAYS)
+        price = earlier.price_eur_per_mw
+        if not config.cap_to_market:
+            return AuctionResults(_mean_over_days(price, weights), np.full(price.shape[1:], np.nan))
+        sellable_mw = np.minimum(np.nan_to_num(earlier.volume_mw), config.max_bid_mw)
+        max_mw = sellable_mw[weights > 0].max(axis=0)
+        mean_eur = _mean_over_days(price * sellable_mw, weights)
+        return AuctionResults(mean_eur / np.where(max_mw, max_mw, np.nan), max_mw)
+
+
+def _mean_over_days(values: Floats, weights: Floats) -> Floats:
+    """The weighted mean along the first axis. NaN is left out."""
+    known = np.where(np.isnan(values), 0, weights[:, None, None])
+    total = known.sum(axis=0)
+    return np.asarray((np.nan_to_num(values) * known).sum(axis=0) / np.where(total, total, np.nan))
+
+
+def split_into_days(prices: MarketPrices) -> Iterator[TradingDay]:
+    """Split market prices into a `TradingDay` for each local day that they cover."""
+    both = prices.with_history()
+    price, volume_mw = both.auction_results()
+    price[np.isnan(price) & (volume_mw == 0)] = 0
+    quarters = both.array(QUARTER_PRICE_COLUMNS)
+    if not (is_trading := prices.sells(DAY_AHEAD_MARKET)):
+        quarters[:] = np.nan
+    dates, clock_hour = both.hours.select(day=local_time().dt.date(), hour=local_time().dt.hour())
+    first_hour = len(both.hours) - len(prices.hours)
+    day_number = ((dates - dates[first_hour]).dt.total_days() + HISTORY_DAYS).to_numpy()
+    by_clock = [
+        _by_clock(values, day_number, clock_hour) for values in (price, volume_mw, quarters)
+    ]
+    is_by_quarters = both.hours["by_quarters"].fill_null(False) & is_trading
+
+    midnights = np.searchsorted(day_number, np.arange(HISTORY_DAYS, day_number[-1] + 2)).tolist()
+    for number, (start, end) in enumerate(pairwise(midnights)):
+        hours = slice(start, end)
+        day_ahead = _in_steps(quarters[hours], (end - start) * (4 if is_by_quarters[start] else 1))
+        *reserves, earlier_quarters = (
+            values[number : number + HISTORY_DAYS, clock_hour[hours].to_numpy()]
+            for values in by_clock
+        )
+        yield TradingDay(
+            dates[start],
+            real=DayPrices(AuctionResults(price[hours], volume_mw[hours]), day_ahead),
+            earlier=DayPrices(AuctionResults(*reserves), earlier_quarters),
+            may_trade=~np.isnan(day_ahead),
+        )
+
+
+def _by_clock(values: Floats, day_number: NDArray[np.int64], clock_hour: pl.Series) -> Floats:
+    """Values by day and clock hour. The hour that comes twice in autumn has their mean."""
+    total, count = np.zeros((2, day_number[-1] + 1, 24, values.shape[1]))
+    np.add.at(total, (day_number, clock_hour.to_numpy()), np.nan_to_num(values))
+    np.add.at(count, (day_number, clock_hour.to_numpy()), ~np.isnan(values))
+    return np.asarray(total / np.where(count, count, np.nan))
+
+
+def _in_steps(quarters: Floats, steps: int) -> Floats:
+    return quarters.ravel() if steps == quarters.size else quarters.mean(axis=1)

@@ -24,11 +24,12 @@ def round_to_bid_steps(
     step_mw: Floats,
     min_bid_mw: Floats,
 ) -> Floats:
-    """The best-paid bids in whole steps that lie near the LP's, and fit in what is `free`.
+    """Round a linear program's reserve bids to the best-paid whole bid steps near them.
 
-    `free` has a `ReserveRequirement` for each hour, and `requirements` one for 1 MW of each
-    product. The search tries aFRR and mFRR rounded both ways, and FCR-N and FCR-D up some steps to
-    either side. FCR-D down takes what is left.
+    The rounded bids fit in the power and energy that are `free`. `free` has a `ReserveRequirement`
+    for each hour, and `requirements` one for 1 MW of each product. The search tries aFRR and mFRR
+    rounded both ways, and FCR-N and FCR-D up some steps to either side. FCR-D down takes what is
+    left.
     """
     best_mw, mw = np.zeros_like(lp_bids_mw), np.zeros(len(step_mw))
     for hour in range(len(lp_bids_mw)):

@@ -1,4 +1,4 @@
-"""From a plan to the parameters that control the battery in each hour of the replay."""
+"""From a plan to the parameters that control the battery in each quarter of the replay."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,36 +7,50 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.nordic.auction import Floats
-from fcrlab.nordic.battery.control import Reservoir
 from fcrlab.nordic.battery.rules import FcrBid
 from fcrlab.nordic.planning.config import DispatchConfig
-from fcrlab.nordic.products import FCR_PRODUCTS, FRR_PRODUCTS, columns_of
+from fcrlab.nordic.products import FCR_PRODUCTS, FRR_PRODUCTS, MFRR_PRODUCTS, Product, columns_of
 
-# A plan sits exactly on its limits, and rounding must not take it over them.
-_SLACK_MWH = 1e-6
-_LOW_THRESHOLDS = ("charge_on", "charge_off", "alert_low_on", "alert_low_off", "empty")
-_HIGH_THRESHOLDS = ("discharge_on", "discharge_off", "alert_high_on", "alert_high_off", "full")
-_FCR, _FRR = columns_of(*FCR_PRODUCTS), columns_of(*FRR_PRODUCTS)
+# An axis of directions has these two, in this order. Up is discharging.
+UP, DOWN = 0, 1
 
 
 class Schedule(NamedTuple):
-    """What the replay needs to know of a plan, with a row for each hour.
+    """A battery's planned reserves and trades, as arrays for the second-by-second simulation.
+
+    It is the same on every frequency trace.
 
     Attributes:
-        responses: The fields of the hour's `Response`.
-        reservoirs: The fields of the hour's `Reservoir`.
-        target_mwh: The energy that is planned for the hour's start.
-        day_ahead_mw: The MW sold less bought, in each quarter.
-        free_up_mw: The MW that may be sold in each quarter to restore the state of charge.
-        free_down_mw: The MW that may be bought, likewise.
+        responses: For each hour, the fields of its FCR's `Response`.
+        reservoirs: For each hour, the fields of its FCR's `Reservoir`, without aFRR and mFRR.
+        fcr_mwh: For each hour and direction, the energy or headroom reserved for FCR.
+        frr_mwh: Likewise for aFRR and mFRR together.
+        mfrr_mwh: Likewise for mFRR alone.
+        mfrr_mw: For each hour and direction, the MW sold as mFRR capacity.
+        target_mwh: For each quarter, the energy that is planned for its start.
+        day_ahead_mw: For each quarter, the MW sold less bought.
+        free_mw: For each quarter and direction, the power that is neither reserved nor traded. It
+            is 0 in a quarter that has no day-ahead price.
+        recovery_mw: For each hour and direction, the part of that which is the recovery share. It
+            may restore the state of charge, but is not offered as mFRR energy.
+        may_offer: For each quarter, whether mFRR energy is offered in it.
+        is_called: For each quarter and direction, whether an offer of mFRR energy is activated.
+        power_mw: The battery's rated power.
     """
 
     responses: Floats
     reservoirs: Floats
+    fcr_mwh: Floats
+    frr_mwh: Floats
+    mfrr_mwh: Floats
+    mfrr_mw: Floats
     target_mwh: Floats
     day_ahead_mw: Floats
-    free_up_mw: Floats
-    free_down_mw: Floats
+    free_mw: Floats
+    recovery_mw: Floats
+    may_offer: NDArray[np.bool_]
+    is_called: NDArray[np.bool_]
+    power_mw: float
 
 
 def build_schedule(
@@ -45,43 +59,45 @@ def build_schedule(
     day_ahead_mw: Floats,
     stored_mwh: Floats,
     may_trade: NDArray[np.bool_],
+    is_called: NDArray[np.bool_] | None = None,
 ) -> Schedule:
-    """The replay's schedule for the arrays of a `Plan`.
+    """Turn a battery's planned reserve bids and trades into the `Schedule` that `replay` simulates.
 
     `may_trade` marks the quarters that have a day-ahead price, in which the state of charge can be
-    restored.
+    restored. `is_called` is given if the battery offers mFRR energy, as from `find_activations`.
     """
     battery = config.battery
-    fcr_bids, index = np.unique(bids_mw[:, _FCR], axis=0, return_inverse=True)
+    fcr_bids, index = np.unique(bids_mw[:, columns_of(*FCR_PRODUCTS)], axis=0, return_inverse=True)
     controls = [
         config.rules.control(battery, FcrBid(n, up, down, "planned"))
         for n, up, down in fcr_bids.tolist()
     ]
-    responses = np.array([control.response for control in controls], float)[index]
-    reservoirs = np.array([control.reservoir.with_ties_settled() for control in controls])[index]
-
     # The recovery share is kept free in order to restore the state of charge, so that may use it.
     requirements = replace(config, recovery_share=0).reserve_requirements
-    up_mw, down_mw, _, _ = (bids_mw @ requirements).T[:, :, None]
-    _, _, frr_stored_mwh, frr_headroom_mwh = (bids_mw[:, _FRR] @ requirements[_FRR]).T
-    slack_mwh = _SLACK_MWH if day_ahead_mw.any() or bids_mw[:, _FRR].any() else 0.0
-    for thresholds, sign, limit, frr_mwh in (
-        (_LOW_THRESHOLDS, 1, "min", frr_stored_mwh),
-        (_HIGH_THRESHOLDS, -1, "max", frr_headroom_mwh),
-    ):
-        # Energy reserved for aFRR and mFRR is not available to FCR, and to lack it loses the hour.
-        *_, edge = columns = [_reservoir_column(name) for name in thresholds]
-        reservoirs[frr_mwh > 0, edge] = reservoirs[frr_mwh > 0, _reservoir_column(limit)]
-        reservoirs[:, columns] += sign * (frr_mwh[:, None] - slack_mwh)
+
+    def reserved(products: tuple[Product, ...]) -> tuple[Floats, Floats]:
+        """The MW and the MWh that these products need, by hour and direction."""
+        needs = bids_mw[:, columns_of(*products)] @ requirements[columns_of(*products)]
+        power_mw, energy_mwh = np.hsplit(needs, 2)
+        return power_mw.copy(), energy_mwh.copy()
+
+    (fcr_mw, fcr_mwh), (frr_mw, frr_mwh) = reserved(FCR_PRODUCTS), reserved(FRR_PRODUCTS)
+    mfrr_mw, mfrr_mwh = reserved(MFRR_PRODUCTS)
+    net_mw, has_price = day_ahead_mw.flatten(), may_trade.flatten()
+    used_mw = (fcr_mw + frr_mw).repeat(4, axis=0) + np.outer(net_mw, [1, -1])
+    offers_energy = is_called is not None
     return Schedule(
-        responses=responses,
-        reservoirs=reservoirs,
-        target_mwh=reservoirs[:, _reservoir_column("min")] + stored_mwh[:, 0],
-        day_ahead_mw=np.ascontiguousarray(day_ahead_mw),
-        free_up_mw=np.where(may_trade, (battery.power_mw - up_mw - day_ahead_mw).clip(0), 0.0),
-        free_down_mw=np.where(may_trade, (battery.power_mw - down_mw + day_ahead_mw).clip(0), 0.0),
+        responses=np.array([control.response for control in controls], float)[index],
+        reservoirs=np.array([control.reservoir.with_ties_settled() for control in controls])[index],
+        fcr_mwh=fcr_mwh,
+        frr_mwh=frr_mwh,
+        mfrr_mwh=mfrr_mwh,
+        mfrr_mw=mfrr_mw,
+        target_mwh=battery.soc_min * battery.energy_mwh + stored_mwh.ravel(),
+        day_ahead_mw=net_mw,
+        free_mw=np.where(has_price[:, None], (battery.power_mw - used_mw).clip(0), 0.0),
+        recovery_mw=(bids_mw @ (config.reserve_requirements - requirements))[:, :2].copy(),
+        may_offer=has_price & offers_energy,
+        is_called=np.zeros((len(net_mw), 2), bool) if is_called is None else is_called,
+        power_mw=battery.power_mw,
     )
-
-
-def _reservoir_column(name: str) -> int:
-    return Reservoir._fields.index(f"{name}_mwh")

@@ -2,21 +2,19 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from datetime import date
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from fcrlab.errors import RunError
-from fcrlab.nordic.auction import AuctionResults, Floats, Offers, clear
-from fcrlab.nordic.clock import local_time
-from fcrlab.nordic.planning.config import FORECAST, DispatchConfig
-from fcrlab.nordic.planning.day import DayPlanner, DayPrices, objective_eur
+from fcrlab.nordic.auction import Floats, Offers
+from fcrlab.nordic.planning.bidding import Bidder
+from fcrlab.nordic.planning.config import BIDDING, FORECAST, FORESIGHT, DispatchConfig
+from fcrlab.nordic.planning.day import DayPlanner, objective_eur
 from fcrlab.nordic.planning.dispatch_lp import DayPlan, SolverError
-from fcrlab.nordic.planning.forecast import TrailingMeanForecast
-from fcrlab.nordic.prices.market_prices import QUARTER_PRICE_COLUMNS, MarketPrices
-from fcrlab.nordic.products import DAY_AHEAD_MARKET, Product
+from fcrlab.nordic.planning.forecast import TradingDay, split_into_days
+from fcrlab.nordic.prices.market_prices import MarketPrices
+from fcrlab.nordic.products import Product
 from fcrlab.progress import ProgressReporter
 
 # To estimate later years' revenue, a sample of days is planned again at these states of health.
@@ -26,7 +24,9 @@ _MIN_SOH_STEP = 0.01
 
 
 class Plan(NamedTuple):
-    """A year's reserve awards and day-ahead trades. The first three have a row for each hour.
+    """A battery's planned reserve awards, day-ahead trades and stored energy over a year.
+
+    Those three arrays have a row for each hour.
 
     Attributes:
         bids_mw: The MW awarded of each product.
@@ -43,17 +43,11 @@ class Plan(NamedTuple):
     aged_shares: Floats
 
 
-class _Day(NamedTuple):
-    date: date
-    expected: DayPrices
-    real: DayPrices
-
-
 def plan_year(
     config: DispatchConfig, prices: MarketPrices, progress: ProgressReporter | None = None
 ) -> Plan:
-    """Plan every day that the prices cover, for one battery."""
-    days = list(_split_into_days(config, prices))
+    """Plan a battery's reserve bids and day-ahead trades for each day of a year's prices."""
+    days = list(split_into_days(prices))
     plans = []
     for plan in _offer_and_clear(config, prices.products, days):
         plans.append(plan)
@@ -73,23 +67,28 @@ def plan_year(
 
 
 def _offer_and_clear(
-    config: DispatchConfig, products: Sequence[Product], days: list[_Day]
+    config: DispatchConfig, products: Sequence[Product], days: list[TradingDay]
 ) -> Iterator[DayPlan]:
     """Each day's plan, with the bids that the auctions accepted."""
     planner = DayPlanner(config, products)
     for day in days:
         try:
-            plan = planner.plan(day.expected)
+            if config.strategy == BIDDING:
+                bidder = Bidder(config, planner, products, day)
+                plan = bidder.dispatch(planner.award(bidder.offer_early(), day.real.reserves))
+            else:
+                plan = planner.plan(
+                    day.real if config.strategy == FORESIGHT else day.forecast(config)
+                )
         except SolverError as error:
             battery = config.battery
             raise RunError(
                 f"HiGHS found no plan for {day.date} in {config.area}, for {battery.power_mw:g} MW "
                 f"/ {battery.energy_mwh:g} MWh: {error}."
             ) from None
-        offers = Offers(plan.bids_mw, limit_price_eur_per_mw=0.0)
-        awarded_mw = clear(offers, day.real.reserves, cap_to_market=config.cap_to_market)
         # A smaller award only frees power and energy, so the trades still fit.
-        yield plan._replace(bids_mw=planner.round_down(awarded_mw))
+        at_any_price = Offers(plan.bids_mw, limit_price_eur_per_mw=0.0)
+        yield plan._replace(bids_mw=planner.award(at_any_price, day.real.reserves))
 
 
 def _by_quarter(plan: DayPlan) -> Floats:
@@ -102,14 +101,20 @@ def _by_quarter(plan: DayPlan) -> Floats:
 
 
 def _revenue_shares_by_soh(
-    config: DispatchConfig, products: Sequence[Product], days: list[_Day], plans: list[DayPlan]
+    config: DispatchConfig,
+    products: Sequence[Product],
+    days: list[TradingDay],
+    plans: list[DayPlan],
 ) -> Floats:
     sample = slice(None, None, -_SAMPLE_EVERY_DAYS)
+    # On so few days, the real prices' spikes would make `forecast`'s shares a matter of luck. But
+    # limit prices are there to catch spikes, so `bidding` has no other measure.
+    is_forecast = config.strategy == FORECAST
+    valued_at = [day.forecast(config) if is_forecast else day.real for day in days[sample]]
 
     def expected_eur(sampled_plans: Iterable[DayPlan]) -> float:
-        # On so few days, the real prices' spikes would make the shares a matter of luck.
-        pairs = zip(sampled_plans, days[sample], strict=True)
-        return sum(objective_eur(plan, day.expected, 0) for plan, day in pairs)
+        pairs = zip(sampled_plans, valued_at, strict=True)
+        return sum(objective_eur(plan, prices, 0) for plan, prices in pairs)
 
     new_eur = expected_eur(plans[sample])
 
@@ -138,42 +143,3 @@ def _sample_curve(share_at: Callable[[float], float]) -> Floats:
         else:
             points.append(pending.pop())
     return np.array(points)
-
-
-def _split_into_days(config: DispatchConfig, prices: MarketPrices) -> Iterator[_Day]:
-    price, volume_mw = prices.auction_results()
-    price[np.isnan(price) & (volume_mw == 0)] = 0
-    is_trading = prices.sells(DAY_AHEAD_MARKET)
-    day_ahead = (
-        prices.array(QUARTER_PRICE_COLUMNS) if is_trading else np.full((len(price), 4), np.nan)
-    )
-    dates, clock_hour = prices.hours.select(day=local_time().dt.date(), hour=local_time().dt.hour())
-    day_number = dates.rle_id().to_numpy()
-    real = expected = DayPrices(AuctionResults(price, volume_mw), day_ahead)
-    if config.strategy == FORECAST:
-        expected = _forecast(config, real, TrailingMeanForecast(day_number, clock_hour.to_numpy()))
-    is_by_quarters = prices.hours["by_quarters"].fill_null(False) & is_trading
-
-    def of_day(year: DayPrices, hours: slice) -> DayPrices:
-        quarters = year.day_ahead_eur_per_mwh[hours]
-        steps = quarters.ravel() if is_by_quarters[hours.start] else quarters.mean(axis=1)
-        return DayPrices(AuctionResults(*(values[hours] for values in year.reserves)), steps)
-
-    midnights = np.searchsorted(day_number, np.arange(day_number[-1] + 2)).tolist()
-    for start, end in pairwise(midnights):
-        hours = slice(start, end)
-        yield _Day(dates[start], of_day(expected, hours), of_day(real, hours))
-
-
-def _forecast(config: DispatchConfig, real: DayPrices, trailing: TrailingMeanForecast) -> DayPrices:
-    """The prices that `forecast` expects in each hour of the year."""
-    (price, volume_mw), day_ahead = real
-    # Knowing which hours the files lack is no foresight.
-    mean_day_ahead = np.where(np.isnan(day_ahead), np.nan, trailing.mean(day_ahead))
-    if not config.cap_to_market:
-        return DayPrices(AuctionResults(trailing.mean(price), volume_mw), mean_day_ahead)
-    # The largest bid that was lately of use, at what each of its MW would have earned.
-    sellable_mw = np.minimum(np.nan_to_num(volume_mw), config.max_bid_mw)
-    max_mw = trailing.max(sellable_mw)
-    mean_price = trailing.mean(price * sellable_mw) / np.where(max_mw, max_mw, np.nan)
-    return DayPrices(AuctionResults(mean_price, max_mw), mean_day_ahead)

@@ -27,7 +27,7 @@ _ALWAYS_HASHED = (
 
 @dataclass(frozen=True)
 class HourlyPrices:
-    """The prices that a scenario is computed on: those of one source, year and bidding zone.
+    """Hourly reserve prices and volumes of one source, year and bidding zone.
 
     `hours` covers whole local days, from the first priced to the last. Its columns are `hour` (of
     the year), `timestamp`, `month`, and the prices and volumes, which are null in a gap.
@@ -40,12 +40,12 @@ class HourlyPrices:
 
     @property
     def key(self) -> PriceKey:
-        """The source, year and area."""
+        """The source, year and bidding zone that identify a set of hourly prices."""
         return self.source, self.year, self.area
 
     @property
     def title(self) -> str:
-        """The area and year for a message, as in `NO1 2024`."""
+        """The prices' bidding zone and year as a label for messages, such as `NO1 2024`."""
         return f"{self.area} {self.year}"
 
     @property
@@ -59,14 +59,14 @@ class HourlyPrices:
         return _hash(*self._hashed_values(), slice(None))
 
     def auction_results(self, products: Sequence[Product] = PRODUCTS) -> AuctionResults:
-        """The price and the volume of each of these products in each hour."""
+        """The auction price and volume of each given reserve product in each hour."""
         names = [product.name for product in products]
         return AuctionResults(
             self.array([*map(price_column, names)]), self.array([*map(volume_column, names)])
         )
 
     def array(self, columns: Sequence[str]) -> NDArray[np.float64]:
-        """These columns as an array with a row for each hour. What is missing is NaN."""
+        """Named price or volume columns as an array with a row for each hour, NaN if missing."""
         values = (
             name if name in self.hours else pl.repeat(None, pl.len(), dtype=pl.Float64).alias(name)
             for name in columns
@@ -74,7 +74,7 @@ class HourlyPrices:
         return self.hours.select(values).to_numpy(order="c", writable=True)
 
     def are_known(self, products: Sequence[Product], *, needs_volume: bool = False) -> pl.Series:
-        """For each hour, whether all these products have a price, and if needed a volume too.
+        """For each hour, whether all given reserve products have a price, and if needed a volume.
 
         An hour in which none was bought needs no price: Statnett buys FCR-D in under half. A
         product that is never priced is left out, unless all are.
@@ -85,11 +85,11 @@ class HourlyPrices:
             if self.hours[price].count():
                 has_volume = volume.is_not_null() if needs_volume else True
                 is_known.append(volume.eq_missing(0) | (pl.col(price).is_not_null() & has_volume))
-        never = pl.col("hour").is_null()
+        never = pl.col("timestamp").is_null()
         return self.hours.select(pl.all_horizontal(is_known or [never])).to_series()
 
     def find_days(self, prices_hash: str, hours: int) -> Self | None:
-        """The run of whole days that a scenario was computed on, if those are still as they were.
+        """Cut the prices to the whole days that match a stored scenario's `prices_hash`, or None.
 
         More days, before or after, leave it current. They only show that it is a part year.
         """
@@ -117,21 +117,22 @@ def _hash(always: NDArray[np.float64], later: dict[str, NDArray[np.float64]], ho
 
 
 def count_area_years(prices: Sequence[HourlyPrices]) -> int:
-    """How many different pairs of an area and a year these prices are for."""
+    """The number of distinct pairs of a bidding zone and a year among sets of hourly prices."""
     return len({(each.year, each.area) for each in prices})
 
 
 def hours_of_whole_days(year: int, days: pl.Series) -> pl.DataFrame:
-    """`hour`, `timestamp` and `month` of each hour, from the first of these days to the last."""
+    """A table of every hour from the first to the last of `days`: `hour`, `timestamp`, `month`."""
     hours = year_hours(year).filter(local_time().dt.date().is_between(days.min(), days.max()))
     return hours.with_columns(month=local_time().dt.to_string("%Y-%m"))
 
 
 def is_stray_hour(*series: str) -> pl.Expr:
-    """Whether a row of prices is all that its year has, and lies within two hours of New Year.
+    """An expression for price rows that only spill over New Year from a neighbouring year's file.
 
-    A file of one year in UTC or in Finnish time reaches that far into the next local year or the
-    last. Such an hour is no market. `series` are the columns that tell the series apart.
+    Such rows are all that their year has, and lie within two hours of New Year. A file of one year
+    in UTC or in Finnish time reaches that far into the next local year or the last. Such an hour is
+    no market. `series` are the columns that tell the series apart.
     """
     year_before, year_after = (local_time().dt.offset_by(by).dt.year() for by in ("-2h", "2h"))
     return (year_before != year_after).all().over(*series, "year")

@@ -18,7 +18,11 @@ from fcrlab.nordic.clock import count_hours_in_year, local_time, year_hours
 from fcrlab.nordic.prices.areas import NORWAY, SAMPLE, SWEDEN
 from fcrlab.nordic.prices.fcr_prices import build_fcr_prices
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
-from fcrlab.nordic.prices.market_prices import MarketPrices, build_market_prices
+from fcrlab.nordic.prices.market_prices import (
+    MarketPrices,
+    build_market_prices,
+    needs_balancing_prices,
+)
 from fcrlab.nordic.prices.series import (
     BALANCING,
     DAY_AHEAD,
@@ -71,9 +75,10 @@ _NORWEGIAN_RESERVES = {
 
 @cache
 def sample_prices(family: PriceFamily, area: str) -> pl.DataFrame:
-    """An area's generated prices of one family, as `merge_prices` gives those of a file.
+    """A bidding zone's made-up sample prices for one family of markets, such as FCR or day-ahead.
 
-    The frame is empty for Norway's FCR, and outside `SAMPLE_AREAS`.
+    The rows are as `merge_prices` gives those of a file. The frame is empty for Norway's FCR, and
+    outside `SAMPLE_AREAS`.
     """
     stamps = year_hours(SAMPLE_YEAR).select("timestamp")
     if area not in SAMPLE_AREAS or (family == FCR and area in NORWAY):
@@ -95,21 +100,26 @@ def sample_prices(family: PriceFamily, area: str) -> pl.DataFrame:
 
 
 def has_generated_fcr(prices: HourlyPrices) -> bool:
-    """Whether these are the sample's prices for a Swedish zone, where FCR is generated too."""
+    """Whether prices are the made-up sample's for a Swedish zone, where FCR is generated too."""
     return prices.source == SAMPLE and prices.area in SWEDEN
 
 
-def sample_market_prices(area: str, markets: str, fcr: HourlyPrices | None) -> MarketPrices:
-    """A plan's prices, with the sample's `fcr` and the generated ones of every other market."""
-    frr, spot = sample_prices(FRR, area), sample_prices(DAY_AHEAD, area)
-    prices = next(build_market_prices(SAMPLE_YEAR, area, markets, fcr, frr, spot))
+def sample_market_prices(
+    area: str, markets: str, settlement: str, fcr: HourlyPrices | None
+) -> MarketPrices:
+    """A zone's made-up `MarketPrices`: the sample's `fcr`, and generated ones of other markets."""
+    rows = {family: merge_prices([], family) for family in (FCR, BALANCING)}
+    rows |= {family: sample_prices(family, area) for family in (FRR, DAY_AHEAD)}
+    if needs_balancing_prices(markets, settlement):
+        rows[BALANCING] = sample_prices(BALANCING, area)
+    prices = next(build_market_prices(SAMPLE_YEAR, area, markets, settlement, fcr, rows))
     return replace(prices, source=SAMPLE)
 
 
 def regenerate_prices(
-    source: str, area: str, markets: str | None, stored_fcr: HourlyPrices | None
+    source: str, area: str, markets: str | None, settlement: str, stored_fcr: HourlyPrices | None
 ) -> list[HourlyPrices]:
-    """The generated prices, if there are any, that a stored scenario may have been computed on.
+    """Rebuild the made-up sample prices, if any, that a stored scenario may have been computed on.
 
     `markets` is None for a fixed bid. `stored_fcr` is what the store has for that source and area.
     """
@@ -120,7 +130,7 @@ def regenerate_prices(
         return [fcr] if fcr else []
     if "fcr" in markets.split("+") and not (fcr or stored_fcr):
         return []
-    return [sample_market_prices(area, markets, fcr or stored_fcr)]
+    return [sample_market_prices(area, markets, settlement, fcr or stored_fcr)]
 
 
 def _day_ahead(area: str) -> _Values:

@@ -7,6 +7,7 @@ import polars as pl
 
 from fcrlab.nordic.frequency import placement
 from fcrlab.nordic.frequency.trace import Trace, TraceRef, YearTrace
+from fcrlab.nordic.planning.config import FORESIGHT
 from fcrlab.nordic.planning.year import Plan, plan_year
 from fcrlab.nordic.prices.hourly_prices import PRICE_KEY, HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
@@ -29,31 +30,38 @@ HOURLY_BATCH_SIZE = 100
 TOTALS_BATCH_SIZE = 250
 REPLAY_BATCH_SIZE = 10
 
-_INPUTS = ("prices_hash", "frequency_hash", "model_version")
+_INPUTS = ("prices_hash", "frequency_hash", "model_version", "history_hash")
 
 
 @dataclass(frozen=True)
 class PlanRequest:
-    """A plan to make: one of the scenarios that need it, and the prices to plan on."""
+    """A request to plan a battery's year of bids and trades: a scenario and its market prices.
+
+    The scenario is any one of those that share the plan.
+    """
 
     scenario: Scenario
     prices: MarketPrices
     prices_hash: str
+    history_hash: str
 
     @property
     def name(self) -> str:
-        """A name for its task and its files."""
+        """A label for the planning task and its files: zone, year, strategy and battery size."""
         s = self.scenario
         return f"{s.area}-{s.year}-{s.strategy}-{s.power_mw:g}MW-{s.energy_mwh:g}MWh"
 
     def make_plan(self, progress: ProgressReporter | None = None) -> Plan:
-        """Plan the year."""
+        """Plan the battery's reserve bids and day-ahead trades for each day of the year."""
         return plan_year(self.scenario.dispatch_config, self.prices, progress)
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Scenarios that are computed together on one frequency trace: all fixed, or all planned."""
+    """A group of battery scenarios that are simulated together on one grid frequency trace.
+
+    Either all have a fixed FCR bid, or all are planned day by day.
+    """
 
     name: str
     scenarios: pl.DataFrame
@@ -62,18 +70,18 @@ class Batch:
 
     @property
     def is_planned(self) -> bool:
-        """Whether its scenarios are plans, and not fixed bids."""
+        """Whether the batch's scenarios plan their bids daily, rather than hold a fixed bid."""
         return bool(self.market_prices)
 
     @property
     def market_prices(self) -> list[MarketPrices]:
-        """The prices of its plans. A batch of fixed bids has none."""
+        """The market prices that the batch's scenarios plan their bids on. Empty for fixed bids."""
         return [prices for prices in self.prices if isinstance(prices, MarketPrices)]
 
     def plan_requests(self) -> dict[str, PlanRequest]:
-        """The plans that it replays, by their ids."""
+        """A request for each yearly bidding plan that the batch's scenarios need, by plan id."""
         requests = (
-            PlanRequest(Scenario.from_row(row), prices, row["prices_hash"])
+            PlanRequest(Scenario.from_row(row), prices, row["prices_hash"], row["history_hash"])
             for prices in self.market_prices
             for row in self.scenarios.filter(uses_prices(prices)).to_dicts()
         )
@@ -99,14 +107,21 @@ def with_input_hashes(
         inputs = pl.DataFrame(
             rows, [*key, "frequency_mode", "measured_hours", *_INPUTS[:2]], orient="row"
         )
-        parts.append(scenarios.filter(uses_prices(prices)).join(inputs, key, maintain_order="left"))
+        history_hash = prices.history_hash if isinstance(prices, MarketPrices) else ""
+        uses_history = pl.col("strategy") != FORESIGHT
+        part = scenarios.filter(uses_prices(prices)).join(inputs, key, maintain_order="left")
+        parts.append(
+            part.with_columns(
+                history_hash=pl.when(uses_history).then(pl.lit(history_hash)).otherwise(pl.lit(""))
+            )
+        )
     return pl.concat(parts).with_columns(model_version=model_version())
 
 
 def batch_missing_scenarios(
     request: SweepRequest, traces: Sequence[TraceRef], stored: pl.DataFrame
 ) -> list[Batch]:
-    """Batches for the scenarios that are not among the `stored`, or not up to date there."""
+    """Group a sweep's scenarios that have no up-to-date stored result into batches to simulate."""
     missing = with_input_hashes(request.scenarios, request.prices, traces)
     if len(stored):
         key = ["scenario_id", *_INPUTS]
@@ -141,7 +156,10 @@ def batch_missing_scenarios(
 
 
 def compute_batch(batch: Batch, trace: Trace, plans: Mapping[str, Plan]) -> dict[str, pl.DataFrame]:
-    """Simulate and settle a batch, and give its rows by the name of their table."""
+    """Simulate a group of battery scenarios on one frequency trace, and work out their revenue.
+
+    Returns the result tables by name, such as `scenarios` and `monthly`.
+    """
     scenarios = [Scenario.from_row(row) for row in batch.scenarios.iter_rows(named=True)]
     frequency = YearTrace(trace)
     if batch.trace.hours is not None:
@@ -155,7 +173,7 @@ def compute_batch(batch: Batch, trace: Trace, plans: Mapping[str, Plan]) -> dict
 
 
 def input_hashes(scenarios: pl.DataFrame) -> dict[str, str]:
-    """The content hashes of the prices and traces that these scenarios use, by their names."""
+    """The content hash of each set of prices and frequency trace that scenarios use, by name."""
     of_plan = pl.when(IS_PLANNED).then(" " + pl.col("markets")).otherwise(pl.lit(""))
     prices = scenarios.select(pl.format("{} {} {}{}", *PRICE_KEY, of_plan), "prices_hash")
     traces = scenarios.select(pl.format("frequency {} {}", "profile", "seed"), "frequency_hash")

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from fcrlab.formatting import format_count
 from fcrlab.nordic.frequency.summary import SLOW_DRIFT_STATISTICS
 from fcrlab.nordic.planning.config import FIXED, FORESIGHT
 from fcrlab.nordic.study.scenario import ScenarioResult
@@ -30,7 +31,7 @@ def describe_strategy(parameters: Mapping[str, Any]) -> str:
 
 
 def describe_frequency_modes(scenarios: pl.DataFrame) -> str:
-    """Each way in which these scenarios use measured frequency, in words."""
+    """Describe in words each way in which battery scenarios use measured grid frequency."""
     uses = scenarios.select("frequency_mode", "measured_hours").unique(maintain_order=True)
     return "; ".join(_FREQUENCY_MODES[mode].format(hours) for mode, hours in uses.rows())
 
@@ -87,14 +88,22 @@ def _describe_plan(result: ScenarioResult) -> Facts:
         f"{stream.title} {eur:,.0f}" for stream, eur in result.eur_by_stream.items() if eur
     ]:
         revenue += f" ({', '.join(parts)})"
+    planned_wear_eur = result.wear_eur - result.activation_wear_eur
     planned = (
-        f"{result.planned_eur:,.2f} EUR, after {result.wear_eur:,.2f} of wear, which is not cash"
+        f"{result.planned_eur:,.2f} EUR, after {planned_wear_eur:,.2f} of wear, which is not cash"
     )
-    return [
+    facts = [
         ("Plan", f"{plan}; {result.bid_mw:.2f} MW of reserves on average"),
         ("Planned", planned),
         ("Revenue", revenue),
     ]
+    if result.activated_mwh:
+        wear = f"{result.activation_wear_eur:,.2f} EUR more of wear"
+        facts.append(("Activation", f"{result.activated_mwh:,.0f} MWh up and down, with {wear}"))
+    if result.shortfall_hours:
+        hours = format_count(result.shortfall_hours, "hour")
+        facts.append(("Shortfalls", f"some MW of aFRR or mFRR were missing in {hours}"))
+    return facts
 
 
 def _describe_trace(result: ScenarioResult) -> str:

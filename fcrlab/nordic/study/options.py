@@ -11,9 +11,19 @@ from fcrlab.errors import InputError
 from fcrlab.nordic.battery.parameters import Battery, Efficiency, EnergyMwh, PowerMw, SocMax, SocMin
 from fcrlab.nordic.battery.rules import EnduranceHours, FcrRules, NemShare, RuleSet, split_mixes
 from fcrlab.nordic.frequency.profiles import DEFAULT_PROFILE, DEFAULT_SEED, ProfileName, Seed
-from fcrlab.nordic.planning.config import FIXED, CyclingCost, RecoveryShare, Strategy, split_markets
+from fcrlab.nordic.planning.config import (
+    FIXED,
+    ActivationMargin,
+    CyclingCost,
+    MaxCycles,
+    RecoveryShare,
+    SettlementRule,
+    Spread,
+    Strategy,
+    split_markets,
+)
 from fcrlab.nordic.prices.areas import Area
-from fcrlab.nordic.products import DAY_AHEAD_MARKET, FRR_MARKETS, MARKETS
+from fcrlab.nordic.products import ACTIVATION_MARKET, DAY_AHEAD_MARKET, FRR_MARKETS, MARKETS
 from fcrlab.notes import Note
 from fcrlab.options.dates import DateOrder
 from fcrlab.options.declaration import PATH, Option
@@ -28,7 +38,17 @@ BATTERY_COLUMNS = tuple(field.name for field in fields(Battery))
 RULES_COLUMNS = ("rules", "products", "nem_share", "endurance_hours")
 # Every other option is a parameter of each scenario, and a column of `scenarios`.
 _NOT_PARAMETERS = ("prices", "frequency", "timezone", "hourly", "date_order", "spot")
-PLAN_COLUMNS = ("strategy", "markets", "wear", "recovery_share")
+PLAN_COLUMNS = (
+    *("strategy", "markets", "wear", "recovery_share"),
+    *("activation_margin", "spread_eur_per_mwh", "settlement", "max_cycles_per_day"),
+)
+# An option has no effect unless a plan has one of these markets.
+_MARKETS_NEEDED = {
+    "wear": (DAY_AHEAD_MARKET, ACTIVATION_MARKET),
+    "recovery_share": FRR_MARKETS,
+    "activation_margin": (ACTIVATION_MARKET,),
+    "max_cycles_per_day": (DAY_AHEAD_MARKET,),
+}
 _BATTERY, _RULES = Battery(), FcrRules()
 
 
@@ -107,8 +127,9 @@ class Study(Options):
     strategy: Annotated[
         tuple[Strategy, ...],
         Option(
-            "fixed has one bid all year. forecast plans each day on the days before. foresight "
-            "knows the prices, and is a ceiling."
+            "fixed has one bid all year. bidding offers with limit prices, auction by auction: "
+            "invest on this. forecast commits each day at once. foresight knows the prices, and is "
+            "a ceiling."
         ),
     ] = ("fixed",)
     markets: Annotated[
@@ -125,12 +146,33 @@ class Study(Options):
     ] = ()
     wear: Annotated[
         tuple[CyclingCost, ...],
-        Option("What a plan counts against each MWh sold day-ahead. It is not cash."),
+        Option(
+            "The cycling cost of each MWh that a plan sells or is activated for. It is not cash."
+        ),
     ] = (10.0,)
     recovery_share: Annotated[
         tuple[RecoveryShare, ...],
         Option("Power that a plan keeps free the other way, for each MW of aFRR or mFRR."),
     ] = (1.0,)
+    activation_margin: Annotated[
+        tuple[ActivationMargin, ...],
+        Option("How far beyond the day-ahead price mFRR energy is offered."),
+    ] = (50.0,)
+    spread_eur_per_mwh: Annotated[
+        tuple[Spread, ...],
+        Option("What a trade that restores the state of charge pays beyond day-ahead.", "--spread"),
+    ] = (5.0,)
+    settlement: Annotated[
+        tuple[SettlementRule, ...],
+        Option("The price of a plan's energy that was not traded. The TSOs settle by imbalance."),
+    ] = ("day-ahead",)
+    max_cycles_per_day: Annotated[
+        tuple[MaxCycles, ...],
+        Option(
+            "The warranty's limit on the full cycles that a day's trades make. Default: none.",
+            "--max-cycles",
+        ),
+    ] = ()
 
     @model_validator(mode="after")
     def _can_be_run(self) -> Self:
@@ -148,6 +190,7 @@ class Study(Options):
         """The default of each option that is a parameter of a scenario."""
         defaults = {name: field.default for name, field in cls.model_fields.items()}
         defaults["markets"] = "fcr"  # a fixed bid's
+        defaults["max_cycles_per_day"] = None
         return {
             name: default[0] if isinstance(default, tuple) and default else default
             for name, default in defaults.items()
@@ -155,8 +198,9 @@ class Study(Options):
         }
 
     def axes(self) -> dict[str, tuple[Any, ...]]:
-        """The values that the study has for each parameter of a scenario."""
+        """The values that the study sweeps over, for each scenario parameter by name."""
         values = {name: getattr(self, name) for name in self.parameter_defaults()}
+        values["max_cycles_per_day"] = self.max_cycles_per_day or None
         return {
             name: value if isinstance(value, tuple) else (value,) for name, value in values.items()
         }
@@ -181,10 +225,11 @@ class Study(Options):
         for name in (*PLAN_COLUMNS[1:], "spot"):
             if name in given and not self.planned:
                 return (
-                    f"{option_name(name)} is for a plan. Set {strategy} to forecast or foresight."
+                    f"{option_name(name)} is for a plan. Set {strategy} to bidding, forecast or "
+                    "foresight."
                 )
         markets = {name for choice in self.markets for name in choice.split("+")}
-        for name, needed in (("wear", (DAY_AHEAD_MARKET,)), ("recovery_share", FRR_MARKETS)):
+        for name, needed in _MARKETS_NEEDED.items():
             if name in given and (markets or {DAY_AHEAD_MARKET}).isdisjoint(needed):
                 return (
                     f"{option_name(name)} has no effect unless {option_name('markets')} has "
@@ -201,21 +246,21 @@ class Study(Options):
 
     @property
     def planned(self) -> list[str]:
-        """Those of its strategies that are planned day by day."""
+        """The study's strategies that plan bids day by day, which are all but the fixed bid."""
         return [name for name in self.strategy if name != FIXED]
 
     def batteries(self) -> list[Battery]:
-        """Every combination of its batteries' sizes, efficiencies and limits."""
+        """A `Battery` for each combination of the study's sizes, efficiencies and charge limits."""
         axes = (getattr(self, name) for name in BATTERY_COLUMNS)
         return [Battery(*values) for values in product(*axes)]
 
     def planned_rule_sets(self) -> list[FcrRules]:
-        """The FCR rules of its plans, which are always the Nordic ones."""
+        """The variants of the Nordic FCR rules that the study's day-by-day strategies run under."""
         choices = product(self.nem_share, self.endurance_hours)
         return [FcrRules("nordic", _RULES.products, *choice) for choice in choices]
 
     def rule_sets(self) -> list[FcrRules]:
-        """The FCR rules of its fixed bids."""
+        """The variants of FCR rules that the study's fixed-bid scenarios run under."""
         if FIXED not in self.strategy:
             return []
         choices = list(product(self.products, self.nem_share, self.endurance_hours))
@@ -230,7 +275,7 @@ class Study(Options):
         )
 
     def check_size(self, area_years: int) -> int:
-        """The number of its scenarios over this many areas and years. Too many raise an error."""
+        """Count the study's scenarios over `area_years` zone-years. Too many raise an error."""
         counts = {name: len(values) for name, values in self.axes().items()}
         traces = counts["seed"] * (1 if self.frequency else counts["profile"])
         choices = math.prod(counts[name] for name in RULES_COLUMNS[1:])

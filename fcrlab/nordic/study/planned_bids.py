@@ -2,26 +2,36 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fcrlab.nordic.auction import capacity_payment_eur
+from fcrlab.nordic.auction import Floats, capacity_payment_eur
 from fcrlab.nordic.battery import degradation
 from fcrlab.nordic.battery.rules import FcrBid, is_limited_reservoir
 from fcrlab.nordic.battery.simulation import UNAVAILABLE_FROM_SECONDS, Operation
-from fcrlab.nordic.frequency.trace import YearTrace
-from fcrlab.nordic.planning.replay import replay
+from fcrlab.nordic.frequency.trace import BAND_STEPS, YearTrace
+from fcrlab.nordic.planning.activation import find_activations
+from fcrlab.nordic.planning.replay import ReplayResult, replay
 from fcrlab.nordic.planning.schedule import build_schedule
+from fcrlab.nordic.planning.shortfall import missing_reserve_mw
 from fcrlab.nordic.planning.year import Plan
-from fcrlab.nordic.prices.market_prices import QUARTER_PRICE_COLUMNS, MarketPrices
-from fcrlab.nordic.products import FCR_PRODUCTS, PRODUCTS, columns_of
+from fcrlab.nordic.prices.market_prices import (
+    IMBALANCE_SETTLEMENT,
+    QUARTER_PRICE_COLUMNS,
+    MarketPrices,
+)
+from fcrlab.nordic.products import ACTIVATION_MARKET, FCR_N, FCR_PRODUCTS, PRODUCTS, columns_of
+from fcrlab.nordic.study import settlement
 from fcrlab.nordic.study.scenario import Scenario
-from fcrlab.nordic.study.settlement import Delivery, MeteredEnergy, energy_price_eur_per_mwh, settle
+from fcrlab.nordic.study.settlement import BEST_QUARTERS, Delivery, MeteredEnergy
 from fcrlab.nordic.study.tables import Columns, Ledger, ScenarioRows
 
 # A bid of more than this share of the hour's volume counts towards `over_tenth_eur`.
 _LARGE_BID_SHARE = 0.1
+# Every missing kW loses its pay, but an hour counts towards `shortfall_hours` only from this.
+_MIN_SHORTFALL_MW = 0.1
 
 
 def run_planned_bids(
@@ -30,12 +40,21 @@ def run_planned_bids(
     frequency: YearTrace,
     plans: Mapping[str, Plan],
 ) -> Iterator[tuple[int, ScenarioRows]]:
-    """Each scenario's position and its results. `plans` has their plans by id."""
+    """Simulate scenarios' day-by-day bidding plans against grid frequency, and work out revenue.
+
+    Yields each scenario's position in `scenarios`, and its results. `plans` has their plans by id.
+    """
     for prices in all_prices:
         market = _ReplayedMarkets(prices, frequency)
         for position, scenario in enumerate(scenarios):
-            key = scenario.source, scenario.year, scenario.area
-            if key == prices.key and scenario.markets == prices.markets:
+            key = (
+                scenario.source,
+                scenario.year,
+                scenario.area,
+                scenario.markets,
+                scenario.settlement,
+            )
+            if key == prices.plan_key:
                 yield position, market.run(scenario, plans[scenario.plan_id])
 
 
@@ -44,10 +63,8 @@ class _ReplayedMarkets:
 
     def __init__(self, prices: MarketPrices, frequency: YearTrace) -> None:
         self._ledger, self._results = Ledger(prices), prices.auction_results()
-        self._has_day_ahead = prices.has_day_ahead
+        self._prices, self._energy_prices = prices, prices.energy_prices()
         self._may_trade = ~np.isnan(prices.array(QUARTER_PRICE_COLUMNS))
-        self._energy_eur_per_mwh = energy_price_eur_per_mwh(prices)
-        self._is_by_quarters = prices.hours["by_quarters"].fill_null(False).to_numpy()
         # The hours in which some market is open, with the market cap and without.
         self._is_priced = {
             is_capped: np.any(
@@ -76,26 +93,49 @@ class _ReplayedMarkets:
             is_priced=self._is_priced[scenario.cap_to_market],
             lacks_volume=self._lacks_volume,
         )
-        delivery = self._deliver(scenario, plan)
-        settlement = settle(sales.capacity_due, delivery, self._energy_eur_per_mwh)
-        rows = self._ledger.tabulate(scenario, sales, delivery, settlement)
+        quarters, missing_mw = self._replay(scenario, plan)
+        delivery = Delivery(self._operation(scenario, plan, quarters), self._has_frequency)
+        energy = self._meter(scenario, plan, quarters)
+        cash = settlement.settle(
+            sales.capacity_due,
+            delivery,
+            settlement.shortfall_eur(missing_mw, self._results),
+            settlement.energy_eur(
+                energy,
+                self._energy_prices,
+                scenario.spread_eur_per_mwh,
+                at_imbalance_price=scenario.settlement == IMBALANCE_SETTLEMENT,
+            ),
+        )
+        activated_mwh = np.abs(energy.activation_mwh).sum(axis=1)
+        rows = self._ledger.tabulate(scenario, sales, delivery, cash, activated_mwh)
         rows.year.update(self._plan_figures(scenario, plan, delivery.operation))
+        rows.year.update(self._energy_figures(scenario, plan, quarters, energy, rows.year))
         rows.year.update(_degradation_figures(scenario, delivery.operation))
+        rows.year["shortfall_hours"] = int((missing_mw.sum(axis=1) >= _MIN_SHORTFALL_MW).sum())
         rows.details["bids"] = self._bid_columns(scenario, plan)
         return rows
 
-    def _deliver(self, scenario: Scenario, plan: Plan) -> Delivery:
+    def _replay(self, scenario: Scenario, plan: Plan) -> tuple[ReplayResult, Floats]:
+        """The replay, and the mean MW of each product that it lacked in each hour."""
+        is_called, prices = None, self._energy_prices
+        if self._prices.sells(ACTIVATION_MARKET):
+            is_called = find_activations(
+                prices.day_ahead, prices.up, prices.down, scenario.activation_margin
+            )
+        config = scenario.dispatch_config
         schedule = build_schedule(
-            scenario.dispatch_config,
-            plan.bids_mw,
-            plan.day_ahead_mw,
-            plan.stored_mwh,
-            self._may_trade,
+            config, plan.bids_mw, plan.day_ahead_mw, plan.stored_mwh, self._may_trade, is_called
         )
         quarters = replay(self._trace, schedule)
-        soc = np.append(schedule.target_mwh[0], quarters.energy_mwh[:, -1]) / scenario.energy_mwh
+        missing_mw = missing_reserve_mw(plan.bids_mw, schedule, quarters)
+        return quarters, missing_mw * self._has_frequency[:, None]
+
+    def _operation(self, scenario: Scenario, plan: Plan, quarters: ReplayResult) -> Operation:
+        start_mwh = scenario.soc_min * scenario.energy_mwh + plan.stored_mwh[0, 0]
+        soc = np.append(start_mwh, quarters.energy_mwh[:, -1]) / scenario.energy_mwh
         unavailable_seconds = quarters.unavailable_seconds.sum(axis=1).astype(np.int16)
-        operation = Operation(
+        return Operation(
             soc_start=soc[:-1],
             soc_end=soc[1:],
             unavailable_seconds=unavailable_seconds,
@@ -105,11 +145,26 @@ class _ReplayedMarkets:
             nem_seconds=quarters.nem_seconds.sum(axis=1).astype(np.int16),
             alert_seconds=quarters.alert_seconds.sum(axis=1).astype(np.int16),
         )
+
+    def _meter(self, scenario: Scenario, plan: Plan, quarters: ReplayResult) -> MeteredEnergy:
         energy = MeteredEnergy(
             net_mwh=quarters.discharged_mwh - quarters.charged_mwh,
-            restoration_mwh=quarters.soc_restoration_mw / 4,
+            day_ahead_mwh=plan.day_ahead_mw / 4,
+            restoration_mwh=(quarters.drift_restoration_mw + quarters.activation_restoration_mw)
+            / 4,
+            activation_mwh=quarters.activation_mw / 4,
         )
-        return Delivery(operation, self._has_frequency, energy)
+        if scenario.settlement != IMBALANCE_SETTLEMENT:
+            return energy
+        up_mwh, down_mwh = self._fcr_n_mwh_per_mw * plan.bids_mw[:, columns_of(FCR_N)]
+        return energy._replace(fcr_n_up_mwh=up_mwh, fcr_n_down_mwh=down_mwh)
+
+    @cached_property
+    def _fcr_n_mwh_per_mw(self) -> Floats:
+        """What the frequency asks of 1 MW of FCR-N in each quarter: upwards, and then downwards."""
+        steps = self._trace.reshape(-1, 4, 900)
+        sums = [steps.clip(*band).sum(axis=2) for band in ((-BAND_STEPS, 0), (0, BAND_STEPS))]
+        return np.asarray(np.array(sums) / (-BAND_STEPS * 3600))
 
     def _plan_figures(self, scenario: Scenario, plan: Plan, operation: Operation) -> dict[str, Any]:
         mean_mw = dict(zip(PRODUCTS, plan.bids_mw.mean(axis=0).tolist(), strict=True))
@@ -126,20 +181,55 @@ class _ReplayedMarkets:
             ),
             "over_tenth_eur": float(capacity_payment_eur(paid_mw, self._results)[is_large].sum()),
             "planned_eur": plan.planned_eur,
-            "wear_eur": scenario.wear * float(plan.day_ahead_mw.clip(0).sum()) / 4,
-            "has_energy": self._has_day_ahead,
-            "aged_shares": json.dumps(plan.aged_shares.round(6).tolist()),
+        }
+
+    def _energy_figures(
+        self,
+        scenario: Scenario,
+        plan: Plan,
+        quarters: ReplayResult,
+        energy: MeteredEnergy,
+        year: Mapping[str, Any],
+    ) -> dict[str, Any]:
+        by_quarter_eur = settlement.activation_eur(energy.activation_mwh, self._energy_prices)
+        restored_mwh = quarters.activation_restoration_mw / 4
+        activation_wear_eur = scenario.wear * float(
+            (energy.activation_mwh.clip(0) + restored_mwh.clip(0)).sum()
+        )
+        # What activation adds, once its energy is bought or sold back and its penalties are paid.
+        restored_eur = (
+            restored_mwh * self._energy_prices.day_ahead
+            - scenario.spread_eur_per_mwh * np.abs(restored_mwh)
+        )
+        added_eur = by_quarter_eur.sum() + restored_eur.sum() - year["penalty_eur"]
+        added_share = (
+            min(max(added_eur / year["revenue_eur"], 0), 1) if year["revenue_eur"] > 0 else 0
+        )
+        # The plan's revenue has its own curve. Activation's falls with the state of health.
+        soh, plan_share = plan.aged_shares.T
+        aged_shares = np.column_stack([soh, plan_share + added_share * (soh - plan_share)])
+        return {
+            "has_energy": self._prices.has_day_ahead,
+            "spread_eur": scenario.spread_eur_per_mwh * float(np.abs(energy.restoration_mwh).sum()),
+            "wear_eur": scenario.wear * float(energy.day_ahead_mwh.clip(0).sum())
+            + activation_wear_eur,
+            "activation_wear_eur": activation_wear_eur,
+            "top_activation_eur": float(
+                np.sort(by_quarter_eur, axis=None)[-BEST_QUARTERS:].clip(0).sum()
+            ),
+            "aged_shares": json.dumps(aged_shares.round(6).tolist()),
         }
 
     def _bid_columns(self, scenario: Scenario, plan: Plan) -> Columns:
-        hour, quarter = np.nonzero(self._is_by_quarters[:, None] | (np.arange(4) == 0))
+        is_by_quarters = self._prices.hours["by_quarters"].fill_null(False).to_numpy()
+        hour, quarter = np.nonzero(is_by_quarters[:, None] | (np.arange(4) == 0))
         bids_mw = zip(PRODUCTS, plan.bids_mw[hour].T, strict=True)
         return {
             "timestamp": self._ledger.timestamps[hour] + quarter * np.timedelta64(15, "m"),
             **{f"{product.name}_mw": mw for product, mw in bids_mw},
             "day_ahead_mw": plan.day_ahead_mw[hour, quarter],
             "planned_soc": scenario.soc_min + plan.stored_mwh[hour, quarter] / scenario.energy_mwh,
-            "minutes": np.where(self._is_by_quarters[hour], 15, 60),
+            "minutes": np.where(is_by_quarters[hour], 15, 60),
         }
 
 

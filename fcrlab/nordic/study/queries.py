@@ -13,8 +13,15 @@ from fcrlab.nordic.prices import long_form
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.prices.fcr_prices import build_fcr_prices
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
-from fcrlab.nordic.prices.market_prices import MARKET_PRICES_KEY, build_market_prices
+from fcrlab.nordic.prices.market_prices import (
+    MARKET_PRICES_KEY,
+    MarketPrices,
+    PriceRows,
+    build_market_prices,
+    needs_balancing_prices,
+)
 from fcrlab.nordic.prices.sample import regenerate_prices
+from fcrlab.nordic.prices.series import BALANCING, DAY_AHEAD, FCR, FRR, merge_prices
 from fcrlab.nordic.study.coverage import describe_coverage, with_coverage
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.scenarios import IS_PLANNED, breaks_bid_limits, model_version
@@ -40,7 +47,7 @@ _HOURLY = (
 def select_scenarios(
     connection: DuckDBPyConnection, choice: ScenarioFilter, notes: list[Note]
 ) -> pl.DataFrame:
-    """The rows of `scenarios` that a filter allows.
+    """Read the stored battery scenarios that pass the user's filter.
 
     Those on the made-up sample are left out where there are some on real prices.
     """
@@ -81,10 +88,10 @@ def select_scenarios(
 def keep_comparable(
     scenarios: pl.DataFrame, notes: list[Note], *, scaled: bool = False
 ) -> pl.DataFrame:
-    """The scenarios that may be ranked together: current before stale, and whole years before
-    parts.
+    """Keep the scenarios that can be ranked together fairly.
 
-    What is left out is noted. Part years stay if they will be `scaled` to a year.
+    Current ones are preferred to stale ones, and whole years to part years. What is left out is
+    noted. Part years stay if they will be `scaled` to a year.
     """
     stale = scenarios.filter("is_stale")
     if 0 < len(stale) < len(scenarios):
@@ -141,7 +148,7 @@ def scenario_rows(
     ids: Sequence[str] | pl.Series,
     columns: str = "*",
 ) -> DuckDBPyRelation:
-    """The rows of one of our tables that belong to these scenario ids."""
+    """Query a stored result table for the rows that belong to the given scenario ids."""
     query = f"SELECT {columns} FROM {table} WHERE scenario_id IN (SELECT unnest(?::VARCHAR[]))"
     return connection.sql(query, params=[list(ids)])
 
@@ -172,20 +179,47 @@ def group_by_prices(
     for (*key, is_planned), rows in scenarios.group_by(
         *MARKET_PRICES_KEY, IS_PLANNED, maintain_order=True
     ):
-        source, year, area, markets = key
+        source, year, area, markets, settlement = key
         fcr = build_fcr_prices(price_rows(connection, "prices", year, area), source, year, area)
         held: list[HourlyPrices] = [fcr] if fcr else []
         if is_planned:
-            frr = long_form.to_wide_form(price_rows(connection, "reserve_prices", year, area))
-            spot = price_rows(connection, "day_ahead_prices", year, area)
-            held = list(build_market_prices(year, area, markets, fcr, frr, spot))
-        held += regenerate_prices(source, area, markets if is_planned else None, fcr)
-        for used, alike in rows.group_by("prices_hash", "hours", maintain_order=True):
-            yield alike, next(filter(None, (each.find_days(*used) for each in held)), None)
+            stored = _rows_for_a_plan(
+                connection, year, area, needs_balancing_prices(markets, settlement)
+            )
+            held = list(build_market_prices(year, area, markets, settlement, fcr, stored))
+        held += regenerate_prices(source, area, markets if is_planned else None, settlement, fcr)
+        groups = rows.group_by("prices_hash", "hours", "history_hash", maintain_order=True)
+        for (prices_hash, hours, history_hash), alike in groups:
+            found = filter(None, (version.find_days(prices_hash, hours) for version in held))
+            yield (
+                alike,
+                next((prices for prices in found if _has_history(prices, history_hash)), None),
+            )
+
+
+def _has_history(prices: HourlyPrices, history_hash: str) -> bool:
+    return not isinstance(prices, MarketPrices) or prices.has_history(history_hash)
+
+
+def _rows_for_a_plan(
+    connection: DuckDBPyConnection, year: int, area: str, with_balancing: bool
+) -> PriceRows:
+    def two_years(table: str) -> pl.DataFrame:
+        return pl.concat(price_rows(connection, table, number, area) for number in (year - 1, year))
+
+    balancing = merge_prices([], BALANCING)
+    if with_balancing:
+        balancing = price_rows(connection, "balancing_prices", year, area)
+    return {
+        FCR: two_years("prices"),
+        FRR: long_form.to_wide_form(two_years("reserve_prices")),
+        DAY_AHEAD: two_years("day_ahead_prices"),
+        BALANCING: balancing,
+    }
 
 
 def price_rows(connection: DuckDBPyConnection, table: str, year: int, area: str) -> pl.DataFrame:
-    """One area's and year's rows of a table of prices, with times in UTC."""
+    """Read one bidding zone's and year's rows from a stored price table, with times in UTC."""
     query = f"FROM {table} WHERE year = ? AND area = ?"
     rows: pl.DataFrame = connection.sql(query, params=[year, area]).pl()
     return rows.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC"))
@@ -195,6 +229,7 @@ def why_stale(connection: DuckDBPyConnection, _indexes: object) -> pl.DataFrame:
     """Each stored scenario's id, and what has changed since it was run, or null if nothing has."""
     rows = connection.sql(
         "SELECT scenario_id, source, year, area, strategy, markets, prices_hash, s.hours, "
+        "settlement, history_hash, "
         "model_version, rules, COLUMNS('^fcr_.*_mw$'), "
         "s.frequency_hash <> f.frequency_hash AS has_other_trace "
         "FROM scenarios s LEFT JOIN frequency_summary f USING (profile, seed)"
@@ -216,7 +251,7 @@ def why_stale(connection: DuckDBPyConnection, _indexes: object) -> pl.DataFrame:
 
 
 def coverage_of_format_1(connection: DuckDBPyConnection, _indexes: object) -> pl.DataFrame:
-    """`covered_hours` and `is_whole_year` for scenarios that format 1 stored without them."""
+    """Work out `covered_hours` and `is_whole_year` for scenarios stored in the old format 1."""
     rows = connection.sql("FROM scenarios WHERE covered_hours IS NULL").pl()
     parts = [
         with_coverage(alike, market).select("scenario_id", "covered_hours", "is_whole_year")

@@ -10,7 +10,7 @@ from fcrlab.notes import Note
 
 @dataclass
 class Estimate:
-    """The result of `estimate`: one battery's rows of the tables of the same names, and `notes`."""
+    """One battery's estimated Nordic reserve revenue: tables by year, month and hour, and notes."""
 
     scenarios: pl.DataFrame
     monthly: pl.DataFrame
@@ -35,3 +35,11 @@ class SweepResult:
     computed: int = 0
     is_loaded: bool = False
     appraisal: Any = None
+
+
+@dataclass
+class DayOffers:
+    """The result of `bids`: a battery's offers for one auction of one day, and `notes` on them."""
+
+    offers: pl.DataFrame
+    notes: list[Note]

@@ -19,7 +19,8 @@ _ALWAYS_IN_SCENARIO_ID = (
     *("rules", "products", "nem_share", "endurance_hours"),
     *("power_mw", "energy_mwh", "efficiency", "soc_min", "soc_max", "cap_to_market"),
 )
-_NOT_IN_PLAN_ID = ("profile", "seed")
+# These only change the replay.
+_NOT_IN_PLAN_ID = ("profile", "seed", "activation_margin", "spread_eur_per_mwh")
 _ALWAYS_IN_PLAN_ID = (
     *(name for name in _ALWAYS_IN_SCENARIO_ID if name not in _NOT_IN_PLAN_ID),
     *("strategy", "markets", "wear", "recovery_share"),
@@ -29,12 +30,15 @@ PARAMETERS = tuple(dict.fromkeys((*_ALWAYS_IN_SCENARIO_ID, *_DEFAULTS)))
 
 
 def make_scenario_id(parameters: Mapping[str, Any], defaults: Mapping[str, Any] = _DEFAULTS) -> str:
-    """The id of the scenario that has these parameters."""
+    """The stable id under which a battery scenario is stored, derived from its parameters."""
     return stable_id(parameters, _ALWAYS_IN_SCENARIO_ID, defaults)
 
 
 def make_plan_id(parameters: Mapping[str, Any], defaults: Mapping[str, Any] = _DEFAULTS) -> str:
-    """The id of a scenario's plan. Scenarios share it if they differ only in their frequency."""
+    """The stable id of a scenario's yearly bidding plan, derived from its parameters.
+
+    Scenarios share it if they differ only in how the plan is replayed.
+    """
     own = {name: value for name, value in defaults.items() if name not in _NOT_IN_PLAN_ID}
     return stable_id(parameters, _ALWAYS_IN_PLAN_ID, own)
 
@@ -65,45 +69,49 @@ class Scenario:
     markets: str
     wear: float
     recovery_share: float
+    activation_margin: float
+    spread_eur_per_mwh: float
+    settlement: str
+    max_cycles_per_day: float | None
 
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> Self:
-        """The record for a row of `scenarios`, which may have other columns too."""
+        """Build a `Scenario` from a row of the `scenarios` table, ignoring any other columns."""
         return cls(**{name: row[name] for name in PARAMETERS})
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """Its value of each of `PARAMETERS`."""
+        """The settings that define the scenario, by name: its value of each of `PARAMETERS`."""
         return {name: getattr(self, name) for name in PARAMETERS}
 
     @cached_property
     def scenario_id(self) -> str:
-        """Its id in the tables."""
+        """The stable id, derived from the scenario's parameters, that keys its stored results."""
         return make_scenario_id(self.parameters)
 
     @cached_property
     def plan_id(self) -> str:
-        """The id of its plan in the table `plans`."""
+        """The id of the scenario's yearly plan of bids and trades in the table `plans`."""
         return make_plan_id(self.parameters)
 
     @property
     def is_planned(self) -> bool:
-        """Whether it is planned day by day, and is not one fixed bid."""
+        """Whether the scenario plans its bids day by day, rather than holds one fixed FCR bid."""
         return self.strategy != FIXED
 
     @cached_property
     def battery(self) -> Battery:
-        """The battery's size, efficiency and limits."""
+        """The scenario's battery: its power, energy, efficiency and state-of-charge limits."""
         return Battery(self.power_mw, self.energy_mwh, self.efficiency, self.soc_min, self.soc_max)
 
     @cached_property
     def fcr_rules(self) -> FcrRules:
-        """The rules under which it sells FCR."""
+        """The market rules under which the scenario's battery sells FCR."""
         return FcrRules(self.rules, self.products, self.nem_share, self.endurance_hours, self.area)
 
     @property
     def dispatch_config(self) -> DispatchConfig:
-        """What the planner needs to know of it."""
+        """The scenario's battery, rules and strategy, as settings for planning bids and trades."""
         return DispatchConfig(
             battery=self.battery,
             rules=self.fcr_rules,
@@ -112,15 +120,16 @@ class Scenario:
             wear_eur_per_mwh=self.wear,
             recovery_share=self.recovery_share,
             cap_to_market=self.cap_to_market,
+            max_cycles_per_day=self.max_cycles_per_day,
         )
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScenarioResult(Scenario):
-    """A scenario with its figures for the year: a whole row of `scenarios`.
+    """A battery scenario with its revenue and other yearly results: a whole row of `scenarios`.
 
     The columns that exist once for each product are gathered in `mw_by_product` (the mean MW of
-    FCR offered) and `eur_by_stream` (the parts of `revenue_eur`).
+    FCR offered) and `eur_by_stream` (the parts of `revenue_eur`, where a cost is negative).
     """
 
     mw_by_product: Mapping[Product, float]
@@ -129,6 +138,12 @@ class ScenarioResult(Scenario):
     energy_eur: float
     spread_eur: float
     wear_eur: float
+    activation_eur: float
+    activated_mwh: float
+    penalty_eur: float
+    activation_wear_eur: float
+    top_activation_eur: float
+    shortfall_hours: int
     planned_eur: float | None
     full_power_eur: float
     full_bid_eur: float
@@ -165,10 +180,12 @@ class ScenarioResult(Scenario):
 
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> Self:
-        """The record for a row of `scenarios`, which may have other columns too."""
+        """Build a `ScenarioResult` from a row of the `scenarios` table, ignoring other columns."""
         gathered: dict[str, Any] = {
             "mw_by_product": {product: row[f"{product.name}_mw"] for product in FCR_PRODUCTS},
-            "eur_by_stream": {stream: row[stream.column] for stream in REVENUE_STREAMS},
+            "eur_by_stream": {
+                stream: stream.sign * row[stream.column] for stream in REVENUE_STREAMS
+            },
         }
         names = (field.name for field in fields(cls) if field.name not in gathered)
         return cls(**gathered, **{name: row[name] for name in names})

@@ -13,7 +13,11 @@ from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.prices.series import price_column
 from fcrlab.nordic.products import FCR_D_UP, FCR_PRODUCTS, MAX_FCR_BID_MW, Product
-from fcrlab.nordic.study.plan_notes import plan_notes, unpriced_energy_notes
+from fcrlab.nordic.study.plan_notes import (
+    plan_notes,
+    unpriced_balancing_notes,
+    unpriced_energy_notes,
+)
 from fcrlab.nordic.study.scenario import Scenario, ScenarioResult
 from fcrlab.nordic.study.scenarios import IS_PLANNED, uses_prices
 from fcrlab.notes import Level, Note
@@ -26,7 +30,7 @@ _MARGINAL_PRICING_FROM = date(2024, 2, 1)
 
 
 def sample_notes(scenarios: pl.DataFrame) -> list[Note]:
-    """A note that the prices are made up, if any of these scenarios is on the sample."""
+    """A warning that the prices are made up, if any scenario was run on the sample prices."""
     if SAMPLE not in scenarios["source"]:
         return []
     finding = "These are SAMPLE prices: made up, at about the level of real ones."
@@ -38,7 +42,7 @@ def sample_notes(scenarios: pl.DataFrame) -> list[Note]:
 
 
 def scenario_notes(scenarios: pl.DataFrame, all_prices: Iterable[HourlyPrices]) -> list[Note]:
-    """Every note on these rows of `scenarios`, given the prices that they were computed on."""
+    """All caveats for the reader on battery scenarios' results and the prices behind them."""
     notes = sample_notes(scenarios)
     for prices in all_prices:
         if len(rows := scenarios.filter(uses_prices(prices))):
@@ -57,7 +61,7 @@ def scenario_notes(scenarios: pl.DataFrame, all_prices: Iterable[HourlyPrices]) 
 
 
 def pay_as_bid_notes(prices: HourlyPrices) -> Iterator[Note]:
-    """A note if these are Swedish or Danish FCR prices from the time when it was paid as bid."""
+    """A warning if Swedish or Danish FCR prices date from the time when FCR was paid as bid."""
     if prices.area not in ONE_FCR_MARKET or prices.source == SAMPLE:
         return
     early = prices.hours.filter(local_time().dt.date() < _MARGINAL_PRICING_FROM)
@@ -94,6 +98,7 @@ def _missing_price_notes(prices: HourlyPrices, scenarios: pl.DataFrame) -> Itera
     if isinstance(prices, MarketPrices):
         sold = prices.products
         yield from unpriced_energy_notes(prices)
+        yield from unpriced_balancing_notes(prices)
     else:
         sold = [product for product in FCR_PRODUCTS if (scenarios[f"{product.name}_mw"] > 0).any()]
     hours = prices.hours.with_columns(local_time())
@@ -175,7 +180,7 @@ def _beyond_market_notes(fixed: pl.DataFrame) -> Iterator[Note]:
 
 
 def describe_nordic_bid(scenarios: pl.DataFrame) -> str | None:
-    """A sentence on what the first scenario could bid under the Nordic rules.
+    """A sentence on the FCR bid that the Nordic rules would allow the first scenario's battery.
 
     It is None if some scenario is under those rules already.
     """

@@ -24,7 +24,7 @@ _Axes = dict[tuple[str, ...], Sequence[Sequence[Any]]]
 
 @dataclass(frozen=True)
 class SweepRequest:
-    """The scenarios that a run is asked for, the prices that they need, and notes on those inputs.
+    """The battery scenarios that a sweep is to compute, with their prices and notes on the inputs.
 
     `scenarios` has the columns `scenario_id`, `PARAMETERS` and `has_hourly`.
     """
@@ -55,9 +55,7 @@ def list_scenarios(
     }
     planned: _Axes = {
         MARKET_PRICES_KEY: [
-            (*prices.key, prices.markets)
-            for prices in all_prices
-            if isinstance(prices, MarketPrices)
+            prices.plan_key for prices in all_prices if isinstance(prices, MarketPrices)
         ],
         RULES_COLUMNS: [
             astuple(rules)[: len(RULES_COLUMNS)] for rules in study.planned_rule_sets()
@@ -91,16 +89,22 @@ def _cross_product(study: Study, given_axes: _Axes, profiles: Sequence[str]) -> 
     defaults = study.parameter_defaults()
     ids = [make_scenario_id(dict(zip(names, row, strict=True)), defaults) for row in rows]
     frame = pl.DataFrame(rows, names, orient="row", infer_schema_length=None)
+    frame = frame.cast({"max_cycles_per_day": pl.Float64})
     return frame.select(pl.Series("scenario_id", ids), pl.all(), has_hourly=pl.lit(study.hourly))
 
 
 def uses_prices(prices: HourlyPrices) -> pl.Expr:
-    """An expression for whether a row of `scenarios` is computed on these prices."""
+    """A Polars filter for the rows of `scenarios` that are computed on the given set of prices."""
     has_key = pl.all_horizontal(
         pl.col(name) == value for name, value in zip(PRICE_KEY, prices.key, strict=True)
     )
     if isinstance(prices, MarketPrices):
-        return has_key & IS_PLANNED & (pl.col("markets") == prices.markets)
+        return (
+            has_key
+            & IS_PLANNED
+            & (pl.col("markets") == prices.markets)
+            & (pl.col("settlement") == prices.settlement)
+        )
     return has_key & ~IS_PLANNED
 
 
@@ -120,7 +124,7 @@ def breaks_bid_limits() -> pl.Expr:
 
 
 def model_version() -> pl.Expr:
-    """An expression for today's `model_version` of each row of `scenarios`.
+    """A Polars expression for the version of the model that would compute each scenario today.
 
     A planned scenario rests on two models, the battery's and the planner's.
     """

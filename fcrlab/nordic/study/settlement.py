@@ -7,55 +7,69 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from fcrlab.nordic.auction import AuctionResults, Floats, capacity_payment_eur
 from fcrlab.nordic.battery.simulation import Operation
-from fcrlab.nordic.prices.market_prices import QUARTER_PRICE_COLUMNS, MarketPrices
-from fcrlab.nordic.products import CAPACITY_STREAMS, ENERGY_STREAM, Product, RevenueStream
+from fcrlab.nordic.prices.market_prices import EnergyPrices
+from fcrlab.nordic.products import (
+    ACTIVATION_STREAM,
+    CAPACITY_STREAMS,
+    ENERGY_STREAM,
+    PENALTY_STREAM,
+    PRODUCTS,
+    Product,
+    RevenueStream,
+)
 
-# What a trade that restores the state of charge pays beyond the day-ahead price, either way.
-# The figure is assumed.
-SPREAD_EUR_PER_MWH = 5.0
+BEST_QUARTERS = 100  # of activation, whose cash is shown as `top_activation_eur`
 
 EurByStream = Mapping[RevenueStream, Floats]
 
 
-class MeteredEnergy(NamedTuple):
-    """A battery's energy in MWh, with a row for each hour and a column for each quarter.
-
-    `net_mwh` is what it discharged less what it charged. `restoration_mwh` is the part that was
-    traded to restore the state of charge.
-    """
-
-    net_mwh: Floats
-    restoration_mwh: Floats
-
-
 class Delivery(NamedTuple):
-    """What one battery did in each hour of the prices.
+    """A battery's simulated operation in each hour, which decides whether its reserves are paid.
 
     Attributes:
-        operation: Its state of charge, energies and availability.
-        has_frequency: Whether the hour had frequency. Reserves are not available without.
-        energy: Its metered energy, if that is settled. A fixed bid's is left to the appraisal.
+        operation: Its state of charge, its energies, and whether FCR was available.
+        has_frequency: Whether the hour had frequency. No reserve is paid without.
     """
 
     operation: Operation
     has_frequency: NDArray[np.bool_]
-    energy: MeteredEnergy | None = None
+
+
+class MeteredEnergy(NamedTuple):
+    """A battery's MWh by hour (rows) and quarter (columns). Charging is negative.
+
+    Attributes:
+        net_mwh: All that it discharged, less all that it charged.
+        day_ahead_mwh: What it sold day-ahead.
+        restoration_mwh: What it sold to restore the state of charge.
+        activation_mwh: What it was activated for as mFRR.
+        fcr_n_up_mwh: What FCR-N asked it to discharge. Only the imbalance settlement needs it.
+        fcr_n_down_mwh: What FCR-N asked it to charge, which is negative.
+    """
+
+    net_mwh: Floats
+    day_ahead_mwh: Floats
+    restoration_mwh: Floats
+    activation_mwh: Floats
+    fcr_n_up_mwh: Floats | float = 0.0
+    fcr_n_down_mwh: Floats | float = 0.0
 
 
 class Settlement(NamedTuple):
-    """The EUR of each hour, for each stream that has any. `spread_eur` is in the energy stream."""
+    """A battery's income and costs in each hour, in EUR by revenue stream. A cost is negative.
+
+    Only the streams that have any cash are there.
+    """
 
     eur_by_stream: EurByStream
-    spread_eur: float
 
     @property
     def revenue_eur(self) -> Floats:
-        """The EUR of each hour, from all streams together."""
+        """The battery's net revenue in each hour, summed over all revenue streams."""
         first, *others = self.eur_by_stream.values()
         return sum(others, first)
 
@@ -63,7 +77,10 @@ class Settlement(NamedTuple):
 def capacity_due_eur(
     products: Sequence[Product], awarded_mw: Floats, results: AuctionResults
 ) -> EurByStream:
-    """What awards pay in each hour if they are delivered. The arrays have these `products`."""
+    """What reserve awards pay in each hour if they are delivered, by revenue stream.
+
+    The arrays have a column for each of these `products`.
+    """
     eur = dict(zip(products, capacity_payment_eur(awarded_mw, results).T, strict=True))
     return {
         stream: np.sum(parts, axis=0)
@@ -72,29 +89,63 @@ def capacity_due_eur(
     }
 
 
-def energy_price_eur_per_mwh(prices: MarketPrices) -> Floats:
-    """The price at which metered energy is settled in each quarter: the day-ahead price.
+def shortfall_eur(missing_mw: Floats, results: AuctionResults) -> EurByStream:
+    """What reserve that was sold but not held ready costs in each hour, as negative EUR by stream.
 
-    Reserves move energy also in a quarter without one. That takes the month's mean, or else the
-    year's, or else 0.
+    It loses its pay, and some products are charged a penalty too. `missing_mw` is the hour's mean,
+    with a column for each product.
     """
-    mean = pl.mean_horizontal(QUARTER_PRICE_COLUMNS).mean()
-    filled = (pl.coalesce(name, mean.over("month"), mean, 0) for name in QUARTER_PRICE_COLUMNS)
-    return prices.hours.select(filled).to_numpy(order="c")
+    lost = capacity_due_eur(PRODUCTS, -missing_mw, results)
+    factors = np.array([product.penalty_factor for product in PRODUCTS])
+    return {**lost, PENALTY_STREAM: -capacity_payment_eur(missing_mw, results) @ factors}
 
 
-def settle(
-    capacity_due: EurByStream, delivery: Delivery, energy_eur_per_mwh: Floats | float = 0.0
-) -> Settlement:
-    """The cash of each hour, by revenue stream.
+def activation_eur(activation_mwh: Floats, prices: EnergyPrices) -> Floats:
+    """The EUR from mFRR activation in each quarter-hour: its MWh at the price of its direction.
 
-    Capacity is paid in the hours in which the battery was available. Metered energy is paid its
-    price, less the spread on each MWh that restored the state of charge.
+    Downwards, the battery buys the energy, and so earns only where that price is negative.
     """
-    is_available = delivery.operation.available
-    eur_by_stream = {stream: eur * is_available for stream, eur in capacity_due.items()}
-    if delivery.energy is None:
-        return Settlement(eur_by_stream, spread_eur=0.0)
-    spread_eur = SPREAD_EUR_PER_MWH * np.abs(delivery.energy.restoration_mwh).sum(axis=1)
-    energy_eur = (delivery.energy.net_mwh * energy_eur_per_mwh).sum(axis=1) - spread_eur
-    return Settlement(eur_by_stream | {ENERGY_STREAM: energy_eur}, float(spread_eur.sum()))
+    return np.asarray(activation_mwh * np.where(activation_mwh > 0, prices.up, prices.down))
+
+
+def energy_eur(
+    energy: MeteredEnergy,
+    prices: EnergyPrices,
+    spread_eur_per_mwh: float,
+    *,
+    at_imbalance_price: bool,
+) -> EurByStream:
+    """The cash of a battery's energy in each hour, as the streams of energy and of activation.
+
+    Trades have the day-ahead price, and those that restore the state of charge also pay the spread.
+    All other metered energy has the day-ahead price too, unless it is settled `at_imbalance_price`:
+    then FCR-N's has the regulation price of its direction, and the rest the imbalance price.
+    """
+    traded_mwh = energy.day_ahead_mwh + energy.restoration_mwh
+    untraded_mwh = energy.net_mwh - energy.activation_mwh - traded_mwh
+    eur = traded_mwh * prices.day_ahead - spread_eur_per_mwh * np.abs(energy.restoration_mwh)
+    if at_imbalance_price:
+        eur += energy.fcr_n_up_mwh * prices.up + energy.fcr_n_down_mwh * prices.down
+        eur += (untraded_mwh - energy.fcr_n_up_mwh - energy.fcr_n_down_mwh) * prices.imbalance
+    else:
+        eur += untraded_mwh * prices.day_ahead
+    activated_eur = activation_eur(energy.activation_mwh, prices)
+    return {ENERGY_STREAM: eur.sum(axis=1), ACTIVATION_STREAM: activated_eur.sum(axis=1)}
+
+
+def settle(capacity_due: EurByStream, delivery: Delivery, *other_cash: EurByStream) -> Settlement:
+    """Work out a battery's hourly income and costs by revenue stream, from what it delivered.
+
+    FCR is paid in the hours in which it was available, and any other reserve in those that had
+    frequency. `other_cash` is added: that of a plan's shortfalls and of its energy.
+    """
+    eur_by_stream = {}
+    for stream, eur in capacity_due.items():
+        is_fcr = stream.products[0].follows_frequency
+        eur_by_stream[stream] = eur * (
+            delivery.operation.available if is_fcr else delivery.has_frequency
+        )
+    for cash in other_cash:
+        for stream, eur in cash.items():
+            eur_by_stream[stream] = eur_by_stream.get(stream, 0.0) + eur
+    return Settlement(eur_by_stream)

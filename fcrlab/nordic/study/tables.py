@@ -20,13 +20,18 @@ Columns = dict[str, NDArray[Any]]
 
 # The columns of `scenarios` that are null for a fixed bid.
 PLAN_FIGURES = ("planned_eur", "over_tenth_eur", "calendar_wear", "cycle_wear")
-_WITHOUT_A_PLAN = {"wear_eur": 0.0, "has_energy": False, "aged_shares": "[]"} | dict.fromkeys(
-    PLAN_FIGURES, np.nan
-)
+_WITHOUT_A_PLAN = {
+    **dict.fromkeys(("spread_eur", "wear_eur", "activation_wear_eur", "top_activation_eur"), 0.0),
+    **dict.fromkeys(PLAN_FIGURES, np.nan),
+    **{"has_energy": False, "aged_shares": "[]", "shortfall_hours": 0},
+}
 
 
 class ScenarioRows(NamedTuple):
-    """One scenario's figures for the year, and its columns of the other tables. NaN is null."""
+    """One battery scenario's results, ready for the tables: yearly figures and detail columns.
+
+    NaN stands for null.
+    """
 
     year: dict[str, Any]
     details: dict[str, Columns]
@@ -49,7 +54,7 @@ class ReserveSales(NamedTuple):
 
 
 class Ledger:
-    """Turns the settlements of one area and year into columns by hour, month and year."""
+    """Tabulates batteries' revenue in one bidding zone and year by hour, month and year."""
 
     def __init__(self, prices: HourlyPrices) -> None:
         self.timestamps = prices.hours["timestamp"].dt.replace_time_zone(None).to_numpy()
@@ -70,10 +75,11 @@ class Ledger:
         is_priced: NDArray[np.bool_],
         lacks_volume: NDArray[np.bool_],
     ) -> ReserveSales:
-        """The sales of these products. Each array has a row for each hour.
+        """Sum up a battery's reserve offers and awards by hour, month and year, before delivery.
 
-        `price_weights` says how much each product counts in the mean price. `is_priced` and
-        `lacks_volume` mark the hours that count as `priced_hours` and `hours_without_volume`.
+        Each array has a row for each hour. `price_weights` says how much each product counts in the
+        mean price. `is_priced` and `lacks_volume` mark the hours that count as `priced_hours` and
+        `hours_without_volume`.
         """
         weighted_eur, weights = (
             values.sum(axis=1)
@@ -98,18 +104,27 @@ class Ledger:
         )
 
     def tabulate(
-        self, scenario: Scenario, sales: ReserveSales, delivery: Delivery, settlement: Settlement
+        self,
+        scenario: Scenario,
+        sales: ReserveSales,
+        delivery: Delivery,
+        settlement: Settlement,
+        activated_mwh: Floats | None = None,
     ) -> ScenarioRows:
-        """The columns that every scenario has. The caller adds those that describe its bids."""
+        """Turn a scenario's sales, operation and revenue into its columns of the result tables.
+
+        These are the columns that every scenario has. The caller adds those that describe its bids.
+        """
         operation, revenue_eur = delivery.operation, settlement.revenue_eur
         was_run = ~np.isnan(operation.soc_end)
         sums: Columns = {"revenue_eur": self._by_month(revenue_eur)}
+        zeros = np.zeros(len(self._months))
         for stream in REVENUE_STREAMS:
             eur = settlement.eur_by_stream.get(stream)
-            sums[stream.column] = (
-                np.zeros(len(self._months)) if eur is None else self._by_month(eur)
-            )
+            # Adding 0 turns −0 into 0.
+            sums[stream.column] = zeros if eur is None else stream.sign * self._by_month(eur) + 0.0
         sums |= {
+            "activated_mwh": zeros if activated_mwh is None else self._by_month(activated_mwh),
             "hours": self._month_hours,
             "available_hours": self._by_month(operation.available),
             "charged_mwh": self._by_month(np.where(was_run, operation.charged_mwh, 0.0)),
@@ -129,7 +144,6 @@ class Ledger:
             "availability_pct": 100 * year["available_hours"] / year["hours"],
             "full_power_eur": scenario.power_mw * self._fcr_n_eur_per_mw,
             "beyond_market_eur": float((sales.beyond_market_eur * operation.available).sum()),
-            "spread_eur": settlement.spread_eur,
             "plan_id": scenario.plan_id if scenario.is_planned else None,
         }
         hours = {"timestamp": self.timestamps, **sales.hours, "revenue_eur": revenue_eur}
@@ -153,7 +167,10 @@ def build_tables(
     results: Iterable[tuple[int, ScenarioRows]],
     all_prices: Sequence[HourlyPrices],
 ) -> dict[str, pl.DataFrame]:
-    """The tables of some scenarios, from each one's results and its position among `scenarios`."""
+    """Assemble simulated scenarios' results into the result tables, by table name.
+
+    Each result comes with its scenario's position among `scenarios`.
+    """
     ids, has_hourly = scenarios["scenario_id"].to_list(), scenarios["has_hourly"].to_list()
     years: dict[int, dict[str, Any]] = {}
     details = defaultdict[str, dict[str, Columns]](dict)

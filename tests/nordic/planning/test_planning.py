@@ -6,43 +6,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import pytest
-from helpers import codes, note_of, one_hour, price_table
+from cases import ALL, RESERVES, WHOLE, random_case, se3
+from helpers import note_of, price_table
 
 import fcrlab
 from fcrlab import InputError
 from fcrlab.errors import RunError
-
-RESERVES = ("fcr_n", "fcr_d_up", "fcr_d_down", "afrr_up", "afrr_down", "mfrr_up", "mfrr_down")
-ALL = "fcr+day-ahead+afrr+mfrr"
-WHOLE = {"soc_min": 0, "soc_max": 1}
-
-
-@pytest.fixture
-def planned(tmp_path, monkeypatch):
-    """`reserves` has hourly prices by product, or (prices, volumes)."""
-    monkeypatch.chdir(tmp_path)
-    frequency = one_hour(tmp_path)
-
-    def planned(
-        spot=None, reserves=None, first_day="2025-01-06", minutes=60, area="SE3", **options
-    ):
-        if spot is not None:
-            options["spot"] = price_table(
-                Path("spot.csv"), first_day, minutes, area, day_ahead_price_eur_per_mwh=spot
-            )
-        columns = {}
-        for name, values in (reserves or {}).items():
-            price, volume = values if isinstance(values, tuple) else (values, [500] * len(values))
-            columns |= {f"{name}_price_eur_per_mw": price, f"{name}_volume_mw": volume}
-        if columns:
-            options["prices"] = price_table(Path("reserves.csv"), first_day, 60, area, **columns)
-        result = fcrlab.estimate(
-            **{"strategy": "foresight", "area": area, "frequency": frequency} | options
-        )
-        result.row, result.codes = result.scenarios.row(0, named=True), codes(result.notes)
-        return result
-
-    return planned
 
 
 def test_a_day_of_trading_by_hand(planned):
@@ -98,46 +67,8 @@ def test_bids_by_hand(planned, prices, options, bid):
     assert "no-day-ahead-prices" in result.codes and not result.row["has_energy"]
 
 
-def random_case(seed):
-    """Days around a clock change or the start of quarter hours, with gaps and negative prices."""
-    random = np.random.default_rng(seed)
-    first_day, hours, minutes = [
-        ("2025-03-27", 143, 60),
-        ("2025-10-23", 145, 15),
-        ("2025-09-28", 144, 15),
-    ][seed % 3]
-
-    def gappy(values):
-        return np.where(random.random(len(values)) < 0.03, np.nan, values.round(2)).tolist()
-
-    reserves = {
-        name: (
-            gappy(random.lognormal(2, 1, hours) + 0.01),
-            random.uniform(0, 12, hours).round(2).tolist(),
-        )
-        for name in RESERVES
-    }
-    options = {
-        "first_day": first_day,
-        "minutes": minutes,
-        "area": str(random.choice(["SE3", "FI"])),
-        "markets": [ALL, "fcr+day-ahead", "day-ahead+mfrr", ALL][seed % 4],
-        "power_mw": round(random.uniform(0.5, 12), 2),
-        "energy_mwh": round(random.uniform(1, 30), 2),
-        "efficiency": round(random.uniform(0.7, 0.99), 2),
-        "soc_min": round(random.uniform(0, 0.3), 2),
-        "soc_max": round(random.uniform(0.7, 1), 2),
-        "wear": float(random.choice([0, 10])),
-        "recovery_share": float(random.choice([0, 0.5, 1])),
-        "cap_to_market": bool(random.integers(2)),
-    }
-    if "frr" not in options["markets"]:
-        del options["recovery_share"]
-    return gappy(random.normal(40, 90, hours * 60 // minutes)), reserves, options
-
-
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("strategy", ["forecast", "foresight"])
+@pytest.mark.parametrize("strategy", ["bidding", "forecast", "foresight"])
 def test_no_bid_breaks_a_rule(planned, seed, strategy):
     spot, reserves, o = random_case(seed)
     result = planned(spot, reserves, strategy=strategy, **o)
@@ -191,6 +122,7 @@ def test_no_bid_breaks_a_rule(planned, seed, strategy):
         assert result.row["planned_eur"] == pytest.approx(reserve_eur + traded_eur)
     parts = ("fcr_n", "fcr_d_up", "fcr_d_down", "afrr", "mfrr")
     total = sum(result.row[f"{name}_revenue_eur"] for name in parts) + result.row["energy_eur"]
+    total -= result.row["penalty_eur"]
     assert (
         total,
         result.monthly["revenue_eur"].sum(),
@@ -288,22 +220,6 @@ def test_lost_capacity_takes_whole_steps_of_a_bid(planned):
     )
     row = planned(None, {"mfrr_up": [25] * 24}, markets="mfrr", power_mw=2, energy_mwh=3.4).row
     assert left_with(row, [0.99, 0.97]) == pytest.approx([1, 0])
-
-
-def se3(real, markets, strategy, **options):
-    prices = [
-        real / f"data/sweden/{name}-2025.csv" for name in markets.split("+") if name != "day-ahead"
-    ]
-    battery = {"power_mw": 10, "energy_mwh": 20, "soc_min": 0.05, "soc_max": 0.95} | options
-    given = {
-        "prices": prices,
-        "spot": real / "data/spot/SE3-2025.csv",
-        "area": "SE3",
-        "hourly": False,
-    }
-    return fcrlab.estimate(**given, markets=markets, strategy=strategy, **battery).scenarios.row(
-        0, named=True
-    )
 
 
 def test_the_published_year_of_trading(real):

@@ -37,9 +37,9 @@ def config_for(random, margin=None):
     )
 
 
-def random_plan(random):
+def random_plan(random, activates=False, products=None):
     config = config_for(random)
-    products = [[0, 1, 2], [*range(7)], []][random.choice(3, p=[0.45, 0.45, 0.1])]
+    products = products or [[0, 1, 2], [*range(7)], []][random.choice(3, p=[0.45, 0.45, 0.1])]
     prices = random.lognormal(2, 1, (HOURS, 7)) * np.isin(range(7), products)
     plan = DayPlanner(config, [PRODUCTS[index] for index in products]).plan(
         DayPrices(
@@ -47,7 +47,18 @@ def random_plan(random):
         )
     )
     arrays = plan.bids_mw, plan.day_ahead_mw.reshape(-1, 4), plan.stored_mwh[:-1].reshape(-1, 4)
-    return config, plan, build_schedule(config, *arrays, np.ones((HOURS, 4), bool))
+    # Each direction is activated in spells of two hours, and in single quarters.
+    spells, singles = (
+        random.integers(4, size=HOURS // 2).repeat(8),
+        random.integers(8, size=4 * HOURS),
+    )
+    is_called = np.where(singles < 2, singles, spells)[:, None] == np.arange(2)
+    may_trade = np.ones((HOURS, 4), bool)
+    return (
+        config,
+        plan,
+        build_schedule(config, *arrays, may_trade, is_called if activates else None),
+    )
 
 
 @SEEDS
@@ -64,7 +75,7 @@ def test_a_constant_bid_without_trades_is_the_fixed_simulation(seed):
     np.testing.assert_allclose(
         done.energy_mwh[:, -1] / battery.energy_mwh, fixed["soc_end"], atol=1e-9
     )
-    for name in done._fields[2:]:
+    for name in done._fields[4:9]:
         np.testing.assert_allclose(
             getattr(done, name).sum(axis=1), fixed[name], atol=1e-9, err_msg=name
         )
@@ -85,9 +96,10 @@ def test_at_a_steady_50_hz_it_follows_the_plan(seed):
 @SEEDS
 def test_energy_balances_and_the_fast_path_is_the_plain_loop(seed):
     random = np.random.default_rng(seed)
-    (config, _, schedule), trace = random_plan(random), rough(random)
+    (config, _, schedule), trace = random_plan(random, activates=seed % 2), rough(random)
     done, battery = replay(trace, schedule), config.battery
-    np.testing.assert_allclose(done, replay(trace, schedule, use_reference=True), atol=1e-9)
+    for fast, plain in zip(done, replay(trace, schedule, use_reference=True), strict=True):
+        np.testing.assert_allclose(fast, plain, atol=1e-9)
     one_way = battery.efficiency**0.5
     moved = np.diff(done.energy_mwh.ravel(), prepend=schedule.target_mwh[0])
     np.testing.assert_allclose(
@@ -101,18 +113,50 @@ def test_energy_balances_and_the_fast_path_is_the_plain_loop(seed):
 def test_power_never_passes_the_rated(seed):
     """A frequency that is held for each quarter makes its mean power the peak, once NEM has ramped."""
     random = np.random.default_rng(seed)
-    config, _, schedule = random_plan(random)
+    config, _, schedule = random_plan(random, activates=seed % 2)
     trace = random.choice([-6000, -999, 0, 999, 6000], 4 * HOURS).repeat(900).astype(np.int16)
     done = replay(trace, schedule)
     assert (
         4 * max(done.charged_mwh.max(), done.discharged_mwh.max()) <= config.battery.power_mw + 1e-6
     )
     n, up, down, charge, discharge, _ = schedule.responses.T[:, :, None]
-    base_mw = schedule.day_ahead_mw + done.soc_restoration_mw
+    base_mw = (
+        schedule.day_ahead_mw.reshape(-1, 4)
+        + done.activation_mw
+        + done.drift_restoration_mw
+        + done.activation_restoration_mw
+    )
     assert (
         np.maximum(base_mw + n + up + discharge, n + down + charge - base_mw).max()
         <= config.battery.power_mw + 1e-6
     )
+
+
+@SEEDS
+def test_at_50_hz_free_power_is_activated_at_no_cost_to_other_products(seed):
+    _, _, schedule = random_plan(np.random.default_rng(seed), activates=True, products=range(5))
+    done = replay(np.zeros(HOURS * 3600, np.int16), schedule)
+    ordered_mw = done.activation_mw + done.drift_restoration_mw + done.activation_restoration_mw
+    np.testing.assert_allclose(
+        4 * (done.discharged_mwh - done.charged_mwh).ravel(),
+        schedule.day_ahead_mw + ordered_mw.ravel(),
+        atol=1e-5,
+    )
+    assert not (done.unavailable_seconds.any() or done.short_mwh.any())
+    np.testing.assert_array_equal(done.offers_mw, done.offers_mw.round())
+
+
+@SEEDS
+def test_an_offer_of_energy_never_depends_on_a_later_activation(seed):
+    """Quarter 100 is offered as quarter 97 begins."""
+    random = np.random.default_rng(seed)
+    (_, _, schedule), trace = random_plan(random, activates=True), rough(random)
+    is_called = np.vstack([schedule.is_called[:98], schedule.is_called[98:, ::-1]])
+    before, after = (
+        replay(trace, schedule._replace(is_called=called)).offers_mw.reshape(-1, 2)
+        for called in (schedule.is_called, is_called)
+    )
+    np.testing.assert_array_equal(before[:101], after[:101])
 
 
 def held_still(bid_mw, steps, may_trade=True):
@@ -130,7 +174,7 @@ def held_still(bid_mw, steps, may_trade=True):
 def test_soc_restoration_is_decided_an_hour_ahead():
     """2 MW of FCR-N gives 1 MWh in hour 0. That is seen as hour 1 begins, and bought in hour 2."""
     done = held_still([2, 0, 0, 0, 0, 0, 0], [-500, 0, 0, 0])
-    np.testing.assert_allclose(done.soc_restoration_mw[:, 0], [0, 0, -1 / 0.99, 0], atol=1e-9)
+    np.testing.assert_allclose(done.drift_restoration_mw[:, 0], [0, 0, -1 / 0.99, 0], atol=1e-9)
     assert done.energy_mwh[-1, -1] == pytest.approx(10)
 
 

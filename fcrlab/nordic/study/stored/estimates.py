@@ -19,6 +19,7 @@ from fcrlab.nordic.planning.config import FIXED
 from fcrlab.nordic.planning.year import Plan
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
+from fcrlab.nordic.prices.series import BALANCING, price_column
 from fcrlab.nordic.prices.stored import sourcing
 from fcrlab.nordic.study.batches import Batch, batch_missing_scenarios, compute_batch
 from fcrlab.nordic.study.options import Study
@@ -49,7 +50,7 @@ class _Frequency(NamedTuple):
 
 
 def estimate(study: Study, home: Home) -> Estimate:
-    """One battery's revenue in each year of the prices, with nothing stored."""
+    """Compute one battery's Nordic reserve revenue in each year of prices, and store nothing."""
     check_single_scenario(study)
     tables, all_prices, _, notes = compute_in_memory(study, home)
     # The column says whether the hours are in the store.
@@ -75,7 +76,10 @@ def check_single_scenario(study: Study) -> None:
 
 
 def compute_in_memory(study: Study, home: Home) -> InMemoryResult:
-    """Run the pipeline on a study of one profile and one seed, and keep its results in memory."""
+    """Simulate a revenue study's scenarios, and return the results without storing them.
+
+    The study has one frequency profile and one seed.
+    """
     study.check_options_take_effect()
     (found, measured_files), [seed] = read_inputs(study, home), study.seed
     check_area_was_meant(study, found)
@@ -154,6 +158,8 @@ def _frequency(
 def _unused_file_notes(study: Study, found: sourcing.FoundPrices) -> list[Note]:
     planned = [prices for prices in found.prices if isinstance(prices, MarketPrices)]
     used = [f"{name}_" for prices in planned for name in (*prices.market_names, "price")]
+    if any(prices.needs_balancing for prices in planned):
+        used += map(price_column, BALANCING.products)
     if FIXED in study.strategy:
         used.append("fcr_")
     if planned:

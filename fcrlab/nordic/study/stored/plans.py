@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
+import polars.selectors as cs
 
 from fcrlab.nordic.planning import config
 from fcrlab.nordic.planning.year import Plan
 from fcrlab.nordic.products import PRODUCTS
 from fcrlab.nordic.study import queries
 from fcrlab.nordic.study.batches import Batch, PlanRequest
+from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.scenario import PARAMETERS, make_plan_id
 from fcrlab.nordic.study.scenarios import IS_PLANNED
 from fcrlab.store.artifact_types import ArtifactType, StalenessCheck
@@ -27,59 +29,68 @@ _SHOWN_PARAMETERS = ("source", "year", "area", "strategy", "markets", "power_mw"
 
 
 def find_missing_plans(home: Home, batches: Sequence[Batch]) -> list[PlanRequest]:
-    """The plans of these batches that the store lacks, or has only for other prices or damaged."""
+    """The yearly bidding plans that must be made before batches of scenarios can be simulated.
+
+    They are those that the store lacks, or has only damaged or for other prices.
+    """
     stored = ArtifactIndex(home, PLANS).holders()
     requests = {key: request for batch in batches for key, request in batch.plan_requests().items()}
     return [
         request
         for key, request in requests.items()
-        if not _is_up_to_date(stored.get(key), request.prices_hash)
+        if not _is_up_to_date(stored.get(key), request.prices_hash, request.history_hash)
     ]
 
 
 def without_lost_plans(home: Home, scenarios: pl.DataFrame) -> pl.DataFrame:
-    """These stored scenarios, less those whose plan is lost, damaged or made for other prices."""
+    """Filter out stored scenarios whose bidding plan is lost, damaged or made for other prices."""
     if "strategy" not in scenarios or scenarios.filter(IS_PLANNED).is_empty():
         return scenarios
     from fcrlab.store.migration import with_defaults  # with DuckDB, which an estimate does without
 
     stored = ArtifactIndex(home, PLANS).holders()
-    used = with_plan_ids(with_defaults("scenarios", scenarios)).select("plan_id", "prices_hash")
+    used = with_plan_ids(with_defaults("scenarios", scenarios))
+    rows = used.select("plan_id", "prices_hash", "history_hash").rows()
     return scenarios.filter(
-        [key is None or _is_up_to_date(stored.get(key), digest) for key, digest in used.rows()]
+        [key is None or _is_up_to_date(stored.get(key), *hashes) for key, *hashes in rows]
     )
 
 
 def with_plan_ids(scenarios: pl.DataFrame) -> pl.DataFrame:
-    """Rows of `scenarios` with their `plan_id`, which format 2 did not store."""
+    """Fill in the `plan_id` of rows of `scenarios`, which the store's format 2 did not have."""
+    defaults = Study.parameter_defaults()  # for the options that its release did not have
+    rows = scenarios.select(cs.by_name(*PARAMETERS, "plan_id", require_all=False))
     ids = [
-        row.get("plan_id") or (None if row["strategy"] == config.FIXED else make_plan_id(row))
-        for row in scenarios.select(pl.col(*PARAMETERS, "^plan_id$")).iter_rows(named=True)
+        row.get("plan_id")
+        or (None if row["strategy"] == config.FIXED else make_plan_id(defaults | row))
+        for row in rows.iter_rows(named=True)
     ]
     return scenarios.with_columns(plan_id=pl.Series(ids, dtype=pl.String))
 
 
 def plan_ids_of_format_2(connection: "DuckDBPyConnection", _indexes: object) -> pl.DataFrame:
-    """`plan_id` for the planned scenarios that format 2 stored without it."""
+    """Work out the `plan_id` of planned scenarios saved without it, to upgrade a format 2 store."""
     lacking = "FROM scenarios WHERE plan_id IS NULL AND strategy <> ?"
     rows = connection.sql(lacking, params=[config.FIXED]).pl()
     return with_plan_ids(rows).select("scenario_id", "plan_id")
 
 
-def _is_up_to_date(plan: Artifact | None, prices_hash: str) -> bool:
-    return plan is not None and plan.about["inputs"] == _inputs(prices_hash) and plan.is_whole
+def _is_up_to_date(plan: Artifact | None, prices_hash: str, history_hash: str) -> bool:
+    inputs = _inputs(prices_hash, history_hash)
+    return plan is not None and plan.about["inputs"] == inputs and plan.is_whole
 
 
-def _inputs(prices_hash: str) -> dict[str, str]:
-    return {"prices": prices_hash, "model": str(config.MODEL_VERSION)}
+def _inputs(prices_hash: str, history_hash: str) -> dict[str, str]:
+    return {"prices": prices_hash, "history": history_hash, "model": str(config.MODEL_VERSION)}
 
 
 def pack_plan(request: PlanRequest, plan: Plan) -> PackedArtifact:
-    """A plan as an artifact for the store: its row of `plans`, and its arrays."""
+    """Pack a battery's yearly plan of bids and trades for the store: a `plans` row and arrays."""
     parameters = {name: request.scenario.parameters[name] for name in _SHOWN_PARAMETERS}
     parameters["prices_hash"] = request.prices_hash
     row = {"plan_id": request.scenario.plan_id, **parameters, "planned_eur": plan.planned_eur}
     row |= {"hours": len(request.prices.hours), "model_version": config.MODEL_VERSION}
+    row |= {"history_hash": request.history_hash, "settlement": request.scenario.settlement}
     arrays = pl.DataFrame({name: [np.ravel(values)] for name, values in plan._asdict().items()})
     return pack_artifact(
         PLANS,
@@ -87,19 +98,19 @@ def pack_plan(request: PlanRequest, plan: Plan) -> PackedArtifact:
         {"plans": pl.DataFrame([row]), _ARRAYS: arrays},
         model_version=config.MODEL_VERSION,
         parameters=parameters,
-        inputs=_inputs(request.prices_hash),
+        inputs=_inputs(request.prices_hash, request.history_hash),
     )
 
 
 def plan_files(home: Home, batches: Sequence[Batch]) -> list[dict[str, Path]]:
-    """For each batch, the file with the arrays of each of its plans, by the plan's id."""
+    """For each batch of scenarios, the paths of the stored bidding plans it needs, by plan id."""
     is_needed = any(batch.is_planned for batch in batches)
     stored = ArtifactIndex(home, PLANS).holders() if is_needed else {}
     return [{key: stored[key].path(_ARRAYS) for key in batch.plan_requests()} for batch in batches]
 
 
 def unpack_plan(content: bytes) -> Plan:
-    """A plan from the content of its file of arrays."""
+    """Read a battery's yearly plan of bids and trades from the bytes of its stored parquet file."""
     arrays = {column.name: column[0].to_numpy() for column in pl.read_parquet(io.BytesIO(content))}
     day_ahead_mw = arrays["day_ahead_mw"].reshape(-1, 4).copy()
     bids_mw = arrays["bids_mw"].reshape(len(day_ahead_mw), -1)

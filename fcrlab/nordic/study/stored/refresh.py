@@ -30,9 +30,10 @@ def collect_new_prices(
     drop_folder: str | None,
     date_order: DayMonthOrder | None,
 ) -> tuple[list[PriceFile], list[Note]]:
-    """A year's price files and the notes on them: those in the drop folder, or else downloads.
+    """Get a year's price files for a scheduled update, from the drop folder or else by download.
 
-    There is a download for each source of FCR prices that is in use.
+    Notes on the files are returned with them. There is a download for each source of FCR prices
+    that is in use.
     """
     sourcing.check_years([year])
     notes: list[Note] = []
@@ -53,9 +54,10 @@ def collect_new_prices(
 def refresh_fetched_prices(
     home: Home, year: int, areas: Sequence[str]
 ) -> tuple[list[Note], list[str]]:
-    """Download and store a year of every other market that was fetched before.
+    """Download and store a year's prices for every other market that was fetched before.
 
-    Returns the notes, and a message for each download that failed.
+    It complements `collect_new_prices` in a scheduled update. Returns the notes, and a message for
+    each download that failed.
     """
     from fcrlab.reading.download import NoDataError
 
@@ -83,18 +85,21 @@ def _fcr_sources(home: Home, year: int, areas: Sequence[str]) -> list[str]:
 def list_scenarios_to_refresh(
     home: Home, year: int, areas: Sequence[str], notes: Sequence[Note]
 ) -> SweepRequest:
-    """The scenarios for a schedule: the year's stored ones, or else the default battery."""
+    """The scenarios a scheduled update computes: a year's stored ones, or a default battery."""
     stored = _scenarios_of_year(home, year)
     if stored.is_empty():
         study = Study.of({"year": year, "area": areas})
         all_prices = sourcing.find_fcr_prices(home, (), study.year, study.area).prices
         return SweepRequest(list_scenarios(study, all_prices, study.profile), all_prices, notes)
     all_prices = []
-    for source, _, area, markets, is_planned in (
+    for source, _, area, markets, settlement, is_planned in (
         stored.select(*MARKET_PRICES_KEY, IS_PLANNED).unique().sort(pl.all()).rows()
     ):
         stored_prices = (
-            next(plan_prices.stored_market_prices(home, source, year, area, markets), None)
+            next(
+                plan_prices.stored_market_prices(home, source, year, area, markets, settlement),
+                None,
+            )
             if is_planned
             else prices.stored_fcr_prices(home, source, year, area)
         )

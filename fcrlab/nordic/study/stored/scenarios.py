@@ -76,7 +76,15 @@ def _find_prices(study: Study, home: Home) -> sourcing.FoundPrices:
         return found
     found.notes += spot_notes + plan_prices.note_replaced_day_ahead(found.files, spot_files)
     found.files = [*found.files, *spot_files]
-    planned = plan_prices.find_market_prices(home, found, study.year, study.area, study.markets)
+    planned = plan_prices.find_market_prices(
+        home,
+        found,
+        study.year,
+        study.area,
+        study.markets,
+        study.settlement,
+        is_fcr_given=bool(study.prices),
+    )
     return replace(found, prices=[*found.prices, *planned] if has_fixed else [*planned])
 
 
@@ -84,10 +92,10 @@ def _stored_versions(home: Home, used: HourlyPrices) -> list[HourlyPrices]:
     """The store's prices for the same scenarios, in each way that they can be read."""
     fcr = prices.stored_fcr_prices(home, *used.key)
     versions: list[HourlyPrices] = [fcr] if fcr else []
-    markets = used.markets if isinstance(used, MarketPrices) else None
-    if markets:
-        versions = [*plan_prices.stored_market_prices(home, *used.key, markets)]
-    return versions + regenerate_prices(used.source, used.area, markets, fcr)
+    if not isinstance(used, MarketPrices):
+        return versions + regenerate_prices(used.source, used.area, None, "", fcr)
+    versions = [*plan_prices.stored_market_prices(home, *used.plan_key)]
+    return versions + regenerate_prices(used.source, used.area, used.markets, used.settlement, fcr)
 
 
 def check_area_was_meant(study: Study, found: sourcing.FoundPrices) -> None:
@@ -121,7 +129,7 @@ def ingest_study(study: Study, home: Home) -> SweepRequest:
 
 
 def read_sweep_result(home: Home, request: SweepRequest, computed: int) -> SweepResult:
-    """A sweep's scenarios as the store now has them, with their notes."""
+    """Read the stored results of a sweep's battery scenarios, with the notes that qualify them."""
     index, ids = ArtifactIndex(home, SCENARIOS), request.scenarios.select("scenario_id")
     stored = read_scenario_rows(index, ids.to_series())
     parts, notes = [], list(request.notes)
@@ -152,9 +160,13 @@ def read_sweep_result(home: Home, request: SweepRequest, computed: int) -> Sweep
 
 
 def read_scenario_rows(index: ArtifactIndex, ids: pl.Series | None = None) -> pl.DataFrame:
-    """The stored rows of `scenarios`, or those with these ids, with today's columns."""
+    """Read all stored battery scenarios, or those with `ids`, in the current format's columns."""
     from fcrlab.store.migration import with_defaults  # with DuckDB, which an estimate does without
 
     rows = with_defaults("scenarios", index.rows(keys=ids, verify=False))
-    lacking = (pl.lit(None, pl.Float64).alias(name) for name in PLAN_FIGURES if name not in rows)
+    lacking = (
+        pl.lit(None, pl.Float64).alias(name)
+        for name in (*PLAN_FIGURES, "max_cycles_per_day")
+        if name not in rows
+    )
     return plans.with_plan_ids(rows.with_columns(lacking)) if len(rows) else rows
