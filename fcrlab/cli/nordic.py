@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class Sweep(ExecutionOptions, Study):
-    """All of the `sweep` flow's parameters, as a study file may hold them."""
+    """The options of `fcrlab run`: the batteries, prices and markets to sweep, and where to run."""
 
     invest: Annotated[Assumptions | None, Option("Assumptions to appraise the sweep on.", "")] = (
         None

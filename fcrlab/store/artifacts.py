@@ -241,7 +241,10 @@ class ArtifactIndex:
         self.add_entries(recorded)
 
     def add_entries(self, entries: Iterable[JournalEntry]) -> None:
-        """Tell the index of artifacts on record as saved, so that missing ones count as lost."""
+        """Add the journal's entries to this index of the store's files.
+
+        An entry says that a file was saved. If that file is not on disk, its rows count as lost.
+        """
         absent = [entry for entry in entries if entry.sequence not in self.artifacts]
         if not absent:
             return

@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 import polars as pl
+from helpers import price_table
 
 from fcrlab.nordic.prices.files import PriceFile
 from fcrlab.nordic.prices.series import BALANCING, DAY_AHEAD, merge_prices, replaced_spans
@@ -58,3 +59,16 @@ def test_a_file_does_not_replace_the_quarters_that_it_leaves_empty():
         ("SE3 up_price_eur_per_mwh", noon, noon + 1),
         ("SE3 up_price_eur_per_mwh", noon + 3, noon + 3),
     }
+
+
+def test_they_are_listed_and_can_be_exported_by_area(cli, tmp_path):
+    for area in ("SE3", "SE4"):
+        columns = {"imbalance_price_eur_per_mwh": [30, 40] * 48}
+        cli.ok("ingest", price_table(tmp_path / f"{area}.csv", "2025-06-02", 15, area, **columns))
+    listed = cli.json("list")["other_prices"]
+    assert [(row["area"], row["product"], row["priced_hours"]) for row in listed] == [
+        ("SE3", "imbalance", 24),
+        ("SE4", "imbalance", 24),
+    ]
+    cli.ok("export", "--table", "balancing_prices", "--area", "SE4", "--out", tmp_path / "out.csv")
+    assert pl.read_csv(tmp_path / "out.csv")["area"].to_list() == ["SE4"] * 96
