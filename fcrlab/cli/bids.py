@@ -1,9 +1,11 @@
 """`fcrlab bids`."""
 
+from pathlib import Path
 from typing import Annotated
 
 from fcrlab.cli.flags import Flags, JsonFlag, flag, output_file
 from fcrlab.cli.nordic import Sweep
+from fcrlab.errors import InputError
 from fcrlab.formatting import format_count
 from fcrlab.nordic.study.offer_options import OfferStudy
 
@@ -29,6 +31,8 @@ def bids(
     from fcrlab.store.home import Home, write_atomically
 
     path = output_file("--out", out, ".csv") if out else None
+    if path and path.resolve() in {Path(name).expanduser().resolve() for name in options.awards}:
+        raise InputError(f"--out would overwrite the awards in {path}. Give it another name.")
     result = make_offers(options, Home.at(options.home))
     offers = result.offers.with_columns(pl.col("timestamp").dt.to_string("%Y-%m-%dT%H:%M:%S%:z"))
     if path:

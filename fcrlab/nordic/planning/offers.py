@@ -47,6 +47,10 @@ def next_offers(
     day = day._replace(may_trade=np.full(len(day.may_trade), prices.sells(DAY_AHEAD_MARKET)))
     stamps = prices.hours["timestamp"]
     bidder = Bidder(config, DayPlanner(config, prices.products), prices.products, day)
+    if awards is not None:
+        for place, its_day in awards.select("place", local_time().dt.date()).rows():
+            if its_day != day.date:
+                raise InputError(f"{place}: this award is for {its_day}, and not for {day.date}.")
     results = _Results(awards, notes)
     try:
         early = bidder.offer_early()

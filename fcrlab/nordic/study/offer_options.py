@@ -3,9 +3,13 @@
 from datetime import date
 from typing import Annotated, Any
 
+from pydantic import field_validator
+
+from fcrlab.errors import InputError
 from fcrlab.nordic.planning.config import Strategy
 from fcrlab.nordic.study.options import Study
 from fcrlab.options.declaration import PATH, Option
+from fcrlab.options.naming import option_name
 from fcrlab.options.numbers import SHARE, Number
 
 
@@ -23,6 +27,16 @@ class OfferStudy(Study):
         Option("The offers of the earlier auctions, with the MW that were accepted.", metavar=PATH),
     ] = ()
     strategy: Annotated[tuple[Strategy, ...], Option("Only bidding makes offers.")] = ("bidding",)
+
+    @field_validator("day", mode="before")
+    @classmethod
+    def _parse_day(cls, value: object) -> object:
+        try:
+            return date.fromisoformat(value.strip()) if isinstance(value, str) else value
+        except ValueError:
+            raise InputError(
+                f"{option_name('day')}: {value!r} is not a date. Write it as in 2025-11-12."
+            ) from None
 
     @classmethod
     def parameter_defaults(cls) -> dict[str, Any]:

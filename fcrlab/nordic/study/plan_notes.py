@@ -38,6 +38,8 @@ _ACTIVATION_NOTE = Note(
     "The prices of mFRR activation are taken as given. That market is thin, and the battery's own "
     "offers would flatten its peaks.",
     level=Level.CRITICAL,
+    explanation="Activated energy is also taken to be bought or sold back at the day-ahead price "
+    "and the spread, even in hours of scarcity. Try a larger spread.",
 )
 _ONE_FCR_AUCTION_NOTE = Note(
     "late-fcr-auction",
@@ -98,8 +100,8 @@ def activation_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
         finding = (
             f"{worst.top_activation_eur / worst.activation_eur:.0%} of the "
             f"{worst.activation_eur:,.0f} EUR from activation came in the best {BEST_QUARTERS} "
-            f"quarters, for {worst.power_mw:g} "
-            f"MW / {worst.energy_mwh:g} MWh in {worst.area} {worst.year}."
+            f"quarters, for {worst.power_mw:g} MW / {worst.energy_mwh:g} MWh in {worst.area} "
+            f"{worst.year}."
         )
         if len(earning) > 1:
             finding += f" That is the highest share among {len(earning):,} scenarios."
@@ -109,13 +111,13 @@ def activation_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
             "never-activated",
             f"No mFRR energy is activated in {format_count(len(idle), 'scenario')}.",
             explanation="An offer is at least 1 MW, needs power and energy that other markets "
-            "leave "
-            f"free, and waits for a price {option_name('activation_margin')} beyond day-ahead.",
+            f"leave free, and waits for a price {option_name('activation_margin')} beyond "
+            "day-ahead.",
         )
     if rows["max_cycles_per_day"].count():
         yield Note(
             "activation-cycles-unlimited",
-            f"{option_name('max_cycles_per_day')} limits the day-ahead trades. The cycles of "
+            "The warranty's limit on cycles holds for the day-ahead trades. The cycles of "
             "activation come on top of those.",
         )
 

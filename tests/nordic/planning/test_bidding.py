@@ -156,8 +156,10 @@ def test_the_charge_at_midnight_changes_the_trades(planned):
 @pytest.mark.parametrize(
     ("day", "options", "words"),
     [
-        ("2025-01-09", {}, "at least the 7 days before.* has 3 days"),
-        ("2025-02-01", {}, "at least the 7 days before.* the last on 2025-01-13"),
+        ("2025-01-09", {}, "at least 7 of the 28 days.* has 3 days"),
+        ("2025-02-01", {}, "one of the last 7.* the last on 2025-01-13"),
+        ("14/01/2025", {}, "Write it as in 2025-11-12"),
+        ("2025-01-13", {"awards": "more.csv"}, "is for 2025-01-14, and not for 2025-01-13"),
         ("2025-01-14", {"power_mw": [1, 2]}, "one battery"),
         ("2025-01-14", {"strategy": "foresight"}, "bidding"),
         ("2025-01-14", {"soc": 0.95}, "must lie between"),
@@ -181,6 +183,7 @@ def test_the_command_writes_each_auctions_offers(cli, tmp_path):
     assert first.read_text().startswith("gate,product,timestamp,minutes,mw,limit_price_eur\nfrr,")
     pl.read_csv(first).with_columns(mw=0).write_csv(first)
     cli.ok(*given, "--awards", first, "--out", second)
+    assert cli(*given, "--awards", first, "--out", first).code == 2
     assert set(pl.read_csv(second)["gate"]) == {"fcr"}
     assert "no-more-offers" in cli.ok(*given, "--awards", first, "--awards", second).codes
 

@@ -94,8 +94,8 @@ def _find_history(study: OfferStudy, home: Home, notes: list[Note]) -> MarketPri
     """The day to make offers for, with no price of its own, and with the weeks before it."""
     [area], year = study.area, (study.day - timedelta(days=1)).year
     needed = (
-        f"Offers for {study.day} need each market's prices from at least the {FORECAST_DAYS} days "
-        f"before, and use up to {HISTORY_DAYS}."
+        f"Offers for {study.day} need each market's prices on at least {FORECAST_DAYS} of the "
+        f"{HISTORY_DAYS} days before, and on one of the last {FORECAST_DAYS}."
     )
     # Asked for a year that it lacks, the store would download it. Without a year, it is the sample.
     is_stored = any(stored_fcr_prices(home, source, year, area) for source in SOURCES[area])
