@@ -39,7 +39,8 @@ def dask_workers(address: str, calls: Sequence[Call], cores: int) -> Iterator["_
             "n_workers": min(cores, len(calls)),
             "threads_per_worker": 1,
             "host": "127.0.0.1",
-            "dashboard_address": None,
+            # Even without a dashboard it serves HTTP, and two runs would compete for port 8787.
+            "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             "env": {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"},
             "silence_logs": logging.CRITICAL,
         }

@@ -143,4 +143,4 @@ def test_of_two_day_ahead_files_the_later_counts_and_that_is_said(tmp_path):
         os.utime(path, (saved, saved))
     prices, notes = spot.read_day_ahead_files((str(tmp_path),))
     assert sorted(prices["spot_eur_per_mwh"]) == [5, 9]
-    assert notes[-1] == "1 rows of old.csv are replaced by a newer file."
+    assert notes[-1] == "1 row of old.csv is replaced by a newer file."

@@ -69,7 +69,7 @@ def stale_by_label():
     ("store_format", "expected"),
     [
         (1, {"even": False, "uneven": True, "gaps": True}),
-        (2, {"flat": False, "planned": False, "files": False}),
+        (2, {"flat": False, "planned": True, "files": False}),
     ],
 )
 def test_released_appraisals_stay_as_they_are_until_the_model_changes(
@@ -145,7 +145,9 @@ def test_a_loss_is_an_alert_and_only_critical_notes_are(home):
 
 
 @pytest.mark.parametrize("store_format", [2])
-def test_a_released_appraisals_notes_on_other_batteries_are_not_shown(cli, released):
+def test_a_released_appraisals_notes_on_other_batteries_are_not_shown(cli, released, monkeypatch):
+    # With that release's planner, its plans are not stale.
+    monkeypatch.setattr("fcrlab.nordic.planning.config.MODEL_VERSION", 1)
     battery, alerts, others = shown("planned")
     assert battery.npv_p50_eur > 0
     assert "loses money" not in report_text(cli, "--appraisal", "planned").lower()

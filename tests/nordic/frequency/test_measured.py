@@ -200,7 +200,7 @@ def test_the_notes_on_a_log_come_back_from_the_store(tmp_path):
     path = write(tmp_path / "f.csv", frame.write_csv())
     with Home.at(tmp_path / "home").locked() as home:
         first = MeasuredFiles([str(path)], None, None, home)
-        first.keep()
+        first.save()
         again = MeasuredFiles([str(path)], None, None, home)
     assert again.notes == first.notes
     assert codes(first.notes) == [
