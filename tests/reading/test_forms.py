@@ -329,6 +329,7 @@ def test_damaged_bytes_give_a_result_or_our_own_error(tmp_path_factory, form, ed
         tmp_path_factory.getbasetemp() / "damaged", bytes(content[: int(kept * len(content))])
     )
     try:
-        assert all(row[0] is None or re.fullmatch("NO[1-5]", row[0]) for row in read(path))
+        # Rows without a zone, or with only a country, are not used until the user gives the zone.
+        assert all(row[0] is None or re.fullmatch("NO[1-5]|Norway", row[0]) for row in read(path))
     except InputError as error:
         assert str(path) in str(error)

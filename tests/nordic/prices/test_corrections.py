@@ -6,7 +6,7 @@ import zipfile
 from datetime import datetime, timedelta
 
 import pytest
-from helpers import codes, note_of, query, write
+from helpers import codes, note_of, query, statnett_csv, write
 
 from fcrlab import InputError
 from fcrlab.nordic.prices.files import merge_file_prices, read_price_files
@@ -155,3 +155,9 @@ def test_skipped_files_come_last_and_are_not_said_to_be_alike():
     first, last = arrange_notes([*skipped, Note("stored-rows-replaced", "Some are replaced.")])
     assert first.code == "stored-rows-replaced"
     assert last.endswith("Also skipped, for these or other reasons: E, F.")
+
+
+def test_a_countrys_row_beside_its_zones_own_is_refused(cli, tmp_path):
+    text = statnett_csv(hours=48, areas=("NO1", "NO2")).replace("NO2", "NO", 1)
+    result = cli("estimate", "--prices", write(tmp_path / "p.csv", text), "--area", "NO1")
+    assert result.code == 2 and "two rows that hold for NO1 at 2023-12-31 23:00" in result.err

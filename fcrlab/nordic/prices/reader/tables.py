@@ -185,11 +185,19 @@ def _assign_zones(
         notes.append(Note("zone-left-out", finding, label))
     if all(zones == [zone] for zone, zones in targets.items()):
         return rows
-    return pl.concat(
+    parts = [
         rows.filter(pl.col("area").eq_missing(zone)).with_columns(area=pl.lit(target, pl.String))
         for zone, zones in targets.items()
         for target in zones
-    )
+    ]
+    stamps = pl.concat(part.select("area", "timestamp").unique() for part in parts)
+    if len(twice := stamps.filter(stamps.is_duplicated()).sort("timestamp", "area")):
+        area, stamp = twice.row(0)
+        raise InputError(
+            f"{label} has two rows that hold for {area} at {stamp:%Y-%m-%d %H:%M} UTC, as when one "
+            "names the zone and the other its country. Name the zone in both, or remove one."
+        )
+    return pl.concat(parts)
 
 
 def _target_zones(
