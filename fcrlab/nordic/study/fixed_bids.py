@@ -90,10 +90,9 @@ def _spread_over_year(operation: Operation, hours: NDArray[np.int64] | None) -> 
     """Put the simulated `hours` in their places. The others are not available, and have no SOC."""
     if hours is None:
         return operation
-    whole_year = Operation._make(
-        np.full(366 * 24, np.nan if values.dtype.kind == "f" else 0, values.dtype)
-        for values in operation
-    )
-    for column, values in zip(whole_year, operation, strict=True):
+    columns = []
+    for values in operation:
+        column = np.full(366 * 24, np.nan if values.dtype.kind == "f" else 0, values.dtype)
         column[hours] = values
-    return whole_year
+        columns.append(column)
+    return Operation._make(columns)
