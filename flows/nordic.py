@@ -1,6 +1,10 @@
 """Nordic revenue: ingest → frequency → simulate, or plan and replay → load."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 from prefect.runtime import flow_run
@@ -34,7 +38,7 @@ from fcrlab.nordic.prices.areas import Area
 from fcrlab.nordic.prices.stored.years import previously_fetched
 from fcrlab.nordic.study.batches import input_hashes
 from fcrlab.nordic.study.options import Study
-from fcrlab.nordic.study.pipeline import Job, Stage, run_pipeline
+from fcrlab.nordic.study.pipeline import FileReaders, Job, Stage, run_pipeline
 from fcrlab.nordic.study.ranking import rank_scenarios, ranking_title
 from fcrlab.nordic.study.results import SweepResult
 from fcrlab.nordic.study.scenarios import SweepRequest
@@ -42,6 +46,7 @@ from fcrlab.nordic.study.stored.workspace import StoreWorkspace
 from fcrlab.notes import Note
 from fcrlab.options.dates import DayMonthOrder
 from fcrlab.options.model import ExecutionOptions
+from fcrlab.processes import result_of, worker_processes
 from fcrlab.runtime.pool import fan_out
 from fcrlab.runtime.shared_file import SharedFile
 from fcrlab.store.home import Home
@@ -126,12 +131,21 @@ class _PrefectMap:
     def __call__(self, stage: Stage, jobs: Sequence[Job[R]], keep: Callable[[R], object]) -> None:
         if not jobs:
             return
-        calls = [
-            {"job": job, "files": {name: SharedFile(path) for name, path in job.files.items()}}
-            for job in tasks.begin_stage(stage.title.lower(), jobs, wait_for=self.upstream)
-        ]
         cluster = self._cluster if stage.may_use_cluster else None
-        self.upstream = fan_out(stage.title, tasks.run_job, calls, keep, cluster).states
+        jobs = tasks.begin_stage(stage.title.lower(), jobs, wait_for=self.upstream)
+        with ExitStack() as stack:
+            if stage.holds_gil and not cluster:
+                executor = stack.enter_context(worker_processes(len(jobs)))
+                jobs = [replace(job, function=partial(_run_on, executor, job)) for job in jobs]
+            calls = [
+                {"job": job, "files": {name: SharedFile(path) for name, path in job.files.items()}}
+                for job in jobs
+            ]
+            self.upstream = fan_out(stage.title, tasks.run_job, calls, keep, cluster).states
+
+
+def _run_on(executor: Executor, job: Job[R], files: FileReaders) -> R:
+    return result_of(executor.submit(job.function, files))
 
 
 def _simulate_and_load(

@@ -1,7 +1,6 @@
 """Fan a task out over this machine's cores, or over a Dask cluster."""
 
 import ctypes
-import os
 import platform
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,6 +13,7 @@ from prefect import Task
 from prefect.futures import PrefectFuture
 from prefect.task_runners import ThreadPoolTaskRunner
 
+from fcrlab.processes import count_cores
 from fcrlab.progress import progress_reporter
 
 R = TypeVar("R")
@@ -61,11 +61,6 @@ class Workers(Protocol):
 
     def collect(self, future: PrefectFuture[R], call: Call) -> R:
         """Wait for a task run that was submitted to the workers, and return its result."""
-
-
-def count_cores() -> int:
-    """The number of processor cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def fan_out(

@@ -31,10 +31,14 @@ class Job(Generic[R]):
 
 
 class Stage(NamedTuple):
-    """A stage of the pipeline: its title in the progress bar, and whether it may use a cluster."""
+    """A stage of the pipeline: its title in the progress bar, and where its jobs may run.
+
+    One that `holds_gil` spends much of its time in Python, so it gets processes and not threads.
+    """
 
     title: str
     may_use_cluster: bool = True
+    holds_gil: bool = False
 
 
 class JobMap(Protocol):
@@ -91,6 +95,7 @@ def run_pipeline(
     if fixed := [batch for batch in batches if not batch.is_planned]:
         map_jobs(Stage("Simulating"), workspace.simulation_jobs(fixed), workspace.keep_batch)
     if planned := [batch for batch in batches if batch.is_planned]:
-        map_jobs(Stage("Planning"), workspace.planning_jobs(planned), workspace.keep_plan)
+        planning = Stage("Planning", holds_gil=True)
+        map_jobs(planning, workspace.planning_jobs(planned), workspace.keep_plan)
         map_jobs(Stage("Replaying"), workspace.simulation_jobs(planned), workspace.keep_batch)
     return sum(len(batch.scenarios) for batch in batches)
