@@ -20,6 +20,7 @@ from fcrlab.flows.common import (
     record_and_load,
 )
 from fcrlab.investment.assumptions import Assumptions
+from fcrlab.investment.outlook import read_outlook_cases
 from fcrlab.investment.sizing import SIZE_COLUMNS
 from fcrlab.nordic.battery.parameters import Efficiency, EnergyMwh, PowerMw, SocMax, SocMin
 from fcrlab.nordic.battery.rules import EnduranceHours, NemShare, RuleSet
@@ -29,6 +30,7 @@ from fcrlab.nordic.planning.config import (
     ActivationMargin,
     CyclingCost,
     MaxCycles,
+    PriceImpact,
     RecoveryShare,
     SettlementRule,
     Spread,
@@ -108,6 +110,8 @@ def sweep(
     spread_eur_per_mwh: Axis[Spread] = _DEFAULT.spread_eur_per_mwh,
     settlement: Sequence[SettlementRule] = _DEFAULT.settlement,
     max_cycles_per_day: Axis[MaxCycles] = _DEFAULT.max_cycles_per_day,
+    price_impact: Axis[PriceImpact] = _DEFAULT.price_impact,
+    price_level: Sequence[str] = _DEFAULT.price_level,
 ) -> SweepResult:
     """Reserve revenue for every combination of the values given. Only what is missing is computed.
 
@@ -117,6 +121,8 @@ def sweep(
     """
     study = options_from_run(Study)
     invest = invest and invest.with_date_order(study.date_order)
+    if invest:
+        read_outlook_cases(invest, [])  # so that a faulty one is found before the work
     with open_store(home) as store, store.locked():
         return _simulate_and_load(store, tasks.ingest_prices(study, store), cluster, invest)
 

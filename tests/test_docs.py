@@ -24,11 +24,13 @@ def blocks(page, *languages):
 def follow(cli, page):
     """Run a page's blocks in order, and return all that they print."""
     printed, names = [], {}
-    for language, text in blocks(page, "sh", "sql", "python", "toml"):
+    for language, text in blocks(page, "sh", "sql", "python", "toml", "csv"):
         if language == "sql":
             assert cli.json("sql", text)
         elif language == "toml":
             printed.append(cli.ok("run", "--study", write(Path("study.toml"), text)).out)
+        elif language == "csv":
+            write(Path("outlook.csv"), text)
         elif language == "python":
             exec(text, names)
         else:

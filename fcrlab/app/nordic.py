@@ -32,7 +32,9 @@ from fcrlab.store.artifacts import ArtifactIndex
 from fcrlab.store.home import Home
 
 _ASSUMPTION_INPUTS = [
-    name for name in Assumptions.model_fields if not name.startswith(("spot", "date"))
+    name
+    for name in Assumptions.model_fields
+    if not name.startswith(("spot", "date", "outlook", "start"))
 ]
 # Times the chosen size. A plan takes a second for each.
 _SIZE_FACTORS, _PLANNED_SIZE_FACTORS = (0.5, 0.75, 1, 1.5, 2), (0.5, 1, 2)

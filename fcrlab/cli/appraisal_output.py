@@ -4,7 +4,8 @@ import polars as pl
 
 from fcrlab.cli.output import print_facts, print_frame
 from fcrlab.investment import energy_prices
-from fcrlab.investment.appraisal import Appraisal
+from fcrlab.investment.appraisal import Appraisal, compare_cases
+from fcrlab.investment.price_years import describe_price_years
 from fcrlab.investment.sizing import swept_columns
 from fcrlab.investment.sizing_notes import best_of_each_case
 from fcrlab.nordic.prices.areas import SAMPLE
@@ -24,6 +25,11 @@ def print_appraisal(result: Appraisal) -> None:
         title = best.full_title(swept)
         print(f"\nBest size for {title}" if len(rows) > 1 else f"\n{title}")
         print_facts(best.describe())
+        if best.years > 1:
+            print_facts([("NPV by year", describe_price_years(best, result.by_price_year))])
+    if result.other_cases:
+        print("\nThe outlook's cases, for the best battery above and for their own\n")
+        print_frame(compare_cases(result))
     if len(rows) > 1:
         print(f"\nThe best {min(len(rows), _BEST_ROWS)} of {len(rows):,} batteries\n")
         figures = pl.col("npv_p10_eur", "npv_p50_eur", "npv_p90_eur", "irr_pct")

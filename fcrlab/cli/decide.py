@@ -33,6 +33,7 @@ def invest(
     from fcrlab.cli.appraisal_output import print_appraisal
     from fcrlab.cli.output import print_notes, showing_progress, to_json
     from fcrlab.investment import stored
+    from fcrlab.investment.appraisal import compare_cases
     from fcrlab.store.home import Home
 
     with showing_progress():
@@ -44,10 +45,12 @@ def invest(
         print(
             to_json(
                 {
-                    "assumptions": assumptions.model_dump(),
+                    "assumptions": result.assumptions.model_dump(),
                     "best": batteries[0],
                     "batteries": batteries,
                     "scenarios": result.scenarios.to_dicts(),
+                    "by_price_year": result.by_price_year.to_dicts(),
+                    "cases": compare_cases(result).to_dicts() if assumptions.outlook else [],
                 }
             )
         )

@@ -85,6 +85,7 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
 
 
 def _check(sweep: Sweep, home: "Home") -> None:
+    from fcrlab.investment.outlook import read_outlook_cases
     from fcrlab.nordic.prices.day_ahead import read_day_ahead_files
     from fcrlab.nordic.prices.hourly_prices import count_area_years
     from fcrlab.nordic.study.stored.scenarios import check_area_was_meant, read_inputs
@@ -94,6 +95,8 @@ def _check(sweep: Sweep, home: "Home") -> None:
     size = sweep.check_size(count_area_years(found.prices))
     if sweep.invest and sweep.invest.spot:
         read_day_ahead_files(sweep.invest.spot, sweep.invest.date_order or sweep.date_order)
+    if sweep.invest:
+        read_outlook_cases(sweep.invest, [])
     progress_reporter().say(f"{format_count(size, 'scenario')}.")
 
 

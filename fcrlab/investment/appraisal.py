@@ -1,6 +1,6 @@
 """Appraise scenarios: each one's cash flows, and each battery's spread."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import duckdb
@@ -9,9 +9,14 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.investment import energy_prices, sizing
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.investment.lifetime import appraise_years
+from fcrlab.investment.outlook import OutlookCase, read_outlook_cases
+from fcrlab.investment.price_years import latest_year_notes, npv_by_price_year
+from fcrlab.investment.project_years import build_project_years
+from fcrlab.investment.redispatching import JobMaker, SimulatedScenario, find_lives
+from fcrlab.investment.returns import appraise_years
 from fcrlab.investment.simulated_year import YearSummariser
 from fcrlab.investment.sizing_notes import sizing_notes
+from fcrlab.nordic.price_levels import PriceLevels
 from fcrlab.nordic.prices import day_ahead
 from fcrlab.nordic.study import coverage
 from fcrlab.nordic.study.queries import (
@@ -44,6 +49,11 @@ class Appraisal(NamedTuple):
 
     The frames are the tables `investment_batteries` (best first), `investment_scenarios` and
     `investment_cash_flows`.
+
+    Attributes:
+        by_price_year: Each battery's median NPV on each price year.
+        outlook: The outlook's rows that it rests on, as in `investment_outlooks`. Empty without.
+        other_cases: The appraisals of the outlook's other cases.
     """
 
     batteries: pl.DataFrame
@@ -51,6 +61,9 @@ class Appraisal(NamedTuple):
     cash_flows: pl.DataFrame
     assumptions: Assumptions
     notes: list[Note]
+    by_price_year: pl.DataFrame
+    outlook: pl.DataFrame
+    other_cases: Sequence["Appraisal"] = ()
 
 
 def appraise(
@@ -61,13 +74,16 @@ def appraise(
     price_lookup: PriceLookup = group_by_prices,
     *,
     compares_sizes: bool = True,
+    make_job: JobMaker | None = None,
 ) -> Appraisal:
     """Appraise simulated batteries as investments: the cash flows, NPV and IRR of each scenario.
 
     It takes the Nordic scenarios that pass the filter, and adds its notes to `notes`. Without
-    `compares_sizes` there are no notes on the choice of a best size.
+    `compares_sizes` there are no notes on the choice of a best size. An outlook needs `make_job`.
+    Of its cases, the central one is returned, with the others inside it.
     """
     notes += assumption_notes(assumptions)
+    cases = read_outlook_cases(assumptions, notes)
     spot_from_files = None
     if assumptions.spot:
         spot_from_files, file_notes = day_ahead.read_day_ahead_files(
@@ -87,23 +103,95 @@ def appraise(
         for row, hours, months in iter_scenario_details(connection, group):
             scenario = ScenarioResult.from_row(row)
             extras = {name: row[name] for name in ("scenario_id", "year_share", "operated_share")}
-            simulated.append(year := summariser.summarise(scenario, hours, months, **extras))
+            year = summariser.summarise(scenario, hours, months, **extras)
+            simulated.append(
+                SimulatedScenario(scenario, prices, year, summariser.mean_prices(scenario))
+            )
             origins.append(
                 (year.scenario_id, scenario.has_hourly, energy.spot_source, energy.spot_hash)
             )
             progress_reporter().advance("Appraising", len(simulated), len(scenarios))
-    returns, cash_flows = appraise_years(simulated, assumptions)
     columns = {"scenario_id": str, "from_hourly": bool, "spot_source": str, "spot_hash": str}
-    appraised = pl.DataFrame(origins, columns, orient="row").select(
-        "scenario_id", "from_hourly", *returns, "spot_source", "spot_hash"
-    )
-    joined = appraised.join(scenarios.drop("revenue_eur"), "scenario_id", maintain_order="left")
-    appraised = appraised.with_columns(rests_on=joined.select(SCENARIO_INPUTS).to_series())
-    batteries = sizing.summarise_batteries(joined)
+    rows = pl.DataFrame(origins, columns, orient="row")
+    rows = rows.join(scenarios.drop("revenue_eur"), "scenario_id", maintain_order="left")
     notes += sample_notes(scenarios)
-    if compares_sizes:
-        notes += sizing_notes(batteries, joined)
-    return Appraisal(batteries, appraised, cash_flows, assumptions, arrange_notes(notes))
+    # Every case is checked before any is dispatched.
+    all_levels = [_levels_by_scenario(case, simulated) for case in cases]
+
+    def appraise_case(
+        case: OutlookCase | None, levels: Sequence[Sequence[PriceLevels] | None]
+    ) -> Appraisal:
+        its_assumptions, years = (
+            case.assumptions if case else assumptions,
+            [each.year for each in simulated],
+        )
+        lives, dispatch_ids = find_lives(connection, simulated, levels, its_assumptions, make_job)
+        returns, cash_flows = appraise_years(
+            years, build_project_years(years, lives, levels), its_assumptions
+        )
+        joined = rows.with_columns(*returns, rests_on=SCENARIO_INPUTS)
+        batteries = sizing.summarise_batteries(joined)
+        its_notes = [*latest_year_notes(batteries, joined), *notes]
+        if case:
+            its_notes += case.notes({series for each in simulated for series in each.mean_prices})
+        if compares_sizes:
+            its_notes += sizing_notes(batteries, joined)
+        appraised = joined.select(
+            *(
+                "scenario_id",
+                "from_hourly",
+                *returns.columns,
+                "spot_source",
+                "spot_hash",
+                "rests_on",
+            ),
+            dispatch_id=pl.Series(dispatch_ids, dtype=pl.String),
+        )
+        return Appraisal(
+            batteries,
+            appraised,
+            cash_flows,
+            its_assumptions,
+            arrange_notes(its_notes),
+            npv_by_price_year(joined),
+            case.rows if case else pl.DataFrame(),
+        )
+
+    if not cases:
+        return appraise_case(None, [None] * len(simulated))
+    headline, *others = map(appraise_case, cases, all_levels)
+    return headline._replace(other_cases=others)
+
+
+def _levels_by_scenario(
+    case: OutlookCase, simulated: Sequence[SimulatedScenario]
+) -> list[list[PriceLevels] | None]:
+    """Each scenario's price levels by project year, or None if the outlook changes none of them."""
+    found: dict[str, list[PriceLevels] | None] = {}
+    for scenario in simulated:
+        if (key := repr(scenario.mean_prices)) not in found:
+            levels = case.levels_by_year(scenario.mean_prices, scenario.prices.title)
+            found[key] = levels if any(each.changed_series for each in levels) else None
+    return [found[repr(scenario.mean_prices)] for scenario in simulated]
+
+
+def compare_cases(headline: Appraisal) -> pl.DataFrame:
+    """A row for each case of an outlook: the headline battery's figures, and its own best size."""
+    battery = headline.batteries.select(sizing.BATTERY_KEY).row(0, named=True)
+    rows = []
+    for case in (headline, *headline.other_cases):
+        its_own = case.batteries.filter(sizing.has_values(battery)).select(
+            "npv_p50_eur", "irr_pct", "payback_years"
+        )
+        best = case.batteries.head(1).select(
+            pl.col("power_mw", "energy_mwh", "npv_p50_eur").name.prefix("best_")
+        )
+        rows.append(
+            its_own.hstack(best).select(
+                pl.lit(case.assumptions.outlook_case, pl.String).alias("case"), pl.all()
+            )
+        )
+    return pl.concat(rows).sort("npv_p50_eur")
 
 
 def assumption_notes(assumptions: Assumptions) -> Iterator[Note]:

@@ -16,6 +16,7 @@ from fcrlab.options.model import Options
 from fcrlab.options.naming import option_name
 from fcrlab.options.numbers import RATE, SHARE, Number
 
+FIRST_YEAR, LAST_YEAR = 2000, 2100
 _Eur = Annotated[float, Number("EUR", 0)]
 # Stored ids were made from these, so the list never changes. Any other assumption joins an id, and
 # the description, only where it differs from its default.
@@ -65,6 +66,20 @@ class Assumptions(Options):
     scale_part_years: Annotated[
         bool, Option("Scale part years up. Otherwise they are left out.")
     ] = False
+    outlook: Annotated[
+        str | None,
+        Option("A table of price levels or mean prices for the years ahead.", metavar=PATH),
+    ] = None
+    start_year: Annotated[
+        int | None,
+        Number("", FIRST_YEAR, LAST_YEAR),
+        Option(
+            "The calendar year of project year 1. Default: the outlook's first.", metavar="YEAR"
+        ),
+    ] = None
+    outlook_case: Annotated[
+        str | None, Option("Only this case of the outlook. Default: all.", "--case")
+    ] = None
     # It says how to read `spot`, and is no part of an appraisal's id or row.
     date_order: Annotated[DateOrder, Field(exclude=True)] = None
 
@@ -89,6 +104,21 @@ class Assumptions(Options):
                 )
             return {**given, "spot": (), "spot_eur_per_mwh": spot}
         return given
+
+    @model_validator(mode="after")
+    def _check_outlook(self) -> Self:
+        outlook = option_name("outlook")
+        if self.outlook is not None and not self.outlook.strip():
+            raise InputError(f"{outlook} is given as empty text.")
+        if self.outlook and self.price_trend:
+            raise InputError(
+                f"Give {outlook} or {option_name('price_trend')}, not both. An outlook has the "
+                "prices of every year already."
+            )
+        for name in ("start_year", "outlook_case"):
+            if not self.outlook and getattr(self, name) is not None:
+                raise InputError(f"{option_name(name)} is for {outlook}, which was not given.")
+        return self
 
     @classmethod
     def from_row(cls, appraisal: Mapping[str, Any]) -> Self:
@@ -119,6 +149,9 @@ class Assumptions(Options):
         capex = f"{self.cost_eur_per_mw:,.0f} EUR/MW + {self.cost_eur_per_mwh:,.0f} EUR/MWh"
         life = f"{self.lifetime_years} years at {self.temperature_c:g} °C"
         trend = f"prices change {100 * self.price_trend:+g}% a year"
+        if self.outlook:
+            case = f"the case {self.outlook_case} of " if self.outlook_case else ""
+            trend = f"prices follow {case}{Path(self.outlook).name}, from {self.start_year}"
         tariff = f"{self.tariff_eur_per_mwh:g} EUR for each MWh charged"
         rows = [
             ("Cost", f"{capex}, and {self.fixed_eur_per_year:,.0f} EUR a year"),
@@ -129,7 +162,7 @@ class Assumptions(Options):
         others = [
             f"{column_heading(name)}: {format_rounded(name, value)}"
             for name, value in self.values_for_id().items()
-            if name not in _ORIGINAL_FIELDS
+            if name not in (*_ORIGINAL_FIELDS, "outlook", "start_year", "outlook_case")
         ]
         if others:
             rows.append(("Also", "; ".join(others)))

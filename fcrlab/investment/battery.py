@@ -8,9 +8,14 @@ from fcrlab.investment.sizing import BATTERY_KEY, CASE_COLUMNS
 from fcrlab.nordic.frequency.profiles import DEFAULT_PROFILE
 from fcrlab.nordic.planning.config import FIXED
 from fcrlab.nordic.study.description import describe_strategy
+from fcrlab.nordic.study.market_share import describe_market_share
 from fcrlab.nordic.study.options import PLAN_COLUMNS
 
-_IN_TITLE = ("area", "rules", "products", "cap_to_market", "profile", "strategy", "markets")
+_IN_TITLE = (
+    *("area", "rules", "products", "cap_to_market", "profile", "strategy", "markets"),
+    *("price_impact", "price_level"),
+)
+_NO_BREAK_EVEN = "none: no price of reserves brings the NPV to 0"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,6 +103,8 @@ class AppraisedBattery(StudiedBattery):
     years: int
     seeds: int
     is_on_edge: bool
+    market_share_pct: float | None
+    market_share_product: str | None
 
     def describe(self) -> list[tuple[str, str]]:
         """The battery's size, NPV, IRR, payback and break-even price, as labels and texts."""
@@ -112,5 +119,14 @@ class AppraisedBattery(StudiedBattery):
             ("NPV", f"{self.npv_p50_eur:,.0f} EUR ({spread}; scenarios: {self.scenarios})"),
             ("IRR", f"none: {self.why_no_irr}" if irr is None else f"{irr:.1f}%"),
             ("Payback", "never" if payback is None else f"{payback:.1f} years"),
-            ("Break-even", "none" if price is None else f"at a mean price of {price:.2f} EUR/MW"),
+            (
+                "Break-even",
+                _NO_BREAK_EVEN
+                if price is None
+                else f"at a mean reserve price of {price:.2f} EUR/MW",
+            ),
+            (
+                "Market share",
+                describe_market_share(self.market_share_pct, self.market_share_product),
+            ),
         ]

@@ -13,6 +13,7 @@ import polars as pl
 from fcrlab.investment import finance
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.formula import Formula
+from fcrlab.nordic.products import REVENUE_STREAMS
 
 Total = Literal["revenue_eur", "energy_cost_eur", "other_cost_eur"]
 # The stored columns that lines are summed into, and the sign of each in `cash_flow_eur`.
@@ -43,19 +44,26 @@ class Line(NamedTuple):
         return TOTAL_SIGNS[self.total] if self.total else 0
 
 
+# The column that holds each revenue stream of the aged battery, in today's money.
+STREAM_DRIVERS = {stream: f"base_{stream.column}" for stream in REVENUE_STREAMS}
+_SUM_OF_STREAMS = " ".join(
+    f"{'+' if stream.sign > 0 else '-'} {name}" for stream, name in STREAM_DRIVERS.items()
+).removeprefix("+ ")
+
 LINES = (
+    Line("base_revenue_eur", "Revenue in today's money", "EUR", Formula(_SUM_OF_STREAMS), None),
     Line(
         "market_revenue_eur",
         "Revenue",
         "EUR",
-        Formula("base_revenue_eur * price_level * (1 + price_trend) ** (project_year - 1)"),
+        Formula("base_revenue_eur * revenue_level * (1 + price_trend) ** (project_year - 1)"),
         "revenue_eur",
     ),
     Line(
         "energy_and_tariff_eur",
         "Energy cost",
         "EUR",
-        Formula("base_energy_cost_eur"),
+        Formula("base_energy_cost_eur + tariff_eur_per_mwh * charged_mwh"),
         "energy_cost_eur",
     ),
     Line(
@@ -81,11 +89,12 @@ LINES = (
 # `power_mw` and `energy_mwh`. The base amounts are for the aged battery, at the simulated prices.
 DRIVERS = {
     "is_operating": "In operation (1 or 0)",
-    "base_revenue_eur": "Revenue at today's prices, EUR",
-    "base_energy_cost_eur": "Energy cost at today's prices, EUR",
+    **{name: f"{stream.title}, EUR" for stream, name in STREAM_DRIVERS.items()},
+    "base_energy_cost_eur": "Net energy bought, EUR",
+    "charged_mwh": "Charged, MWh",
 }
-# Factors that are 1 in an appraisal. Sensitivities, break-even and the workbook vary them.
-LEVELS = {"price_level": 1.0, "investment_level": 1.0}
+# Factors that are 1 in an appraisal. Sensitivities and the workbook vary them.
+LEVELS = {"revenue_level": 1.0, "investment_level": 1.0}
 
 Parameters = Mapping[str, float]
 
@@ -148,22 +157,6 @@ def compute_npvs_eur(years: pl.DataFrame, parameters: Parameters) -> finance.Flo
     return present_values_eur(compute_cash_flows(years, parameters), parameters["discount_rate"])
 
 
-def break_even_price_levels(years: pl.DataFrame, parameters: Parameters) -> finance.Floats:
-    """For each scenario, the multiplier on prices at which the battery's NPV is 0, or else NaN.
-
-    The cash flow is computed again at each trial `price_level`, so it need not be linear. A
-    scenario whose base revenue is not positive has none, since higher prices would not help it.
-    """
-    scenario_index = np.cumsum(years["project_year"].to_numpy() == 0) - 1
-    earns = present_values_eur(years, parameters["discount_rate"], "base_revenue_eur") > 0
-
-    def npvs_at(levels: finance.Floats) -> finance.Floats:
-        trial = years.with_columns(price_level=pl.Series(levels[scenario_index]))
-        return compute_npvs_eur(trial, parameters)
-
-    return finance.find_rising_roots(npvs_at, np.where(earns, 1.0, np.nan))
-
-
 def restore_project_years(
     stored_flows: pl.DataFrame, scenarios: pl.DataFrame, assumptions: Assumptions
 ) -> pl.DataFrame:
@@ -172,12 +165,23 @@ def restore_project_years(
     `stored_flows` has rows of the table `investment_cash_flows`. The result is in the order of
     `scenarios`.
     """
-    # Formats 1 and 2 lack the base amounts. The price trend was all that they applied to them.
+    # Formats 1 and 2 have only the totals. The price trend was all that they applied to them.
     trend = (1 + assumptions.price_trend) ** (pl.col("project_year").cast(pl.Float64) - 1)
-    years = stored_flows.sort("project_year").select(
-        *("scenario_id", "project_year", "capacity_pct", "bid_mw"),
-        pl.coalesce("base_revenue_eur", pl.col("revenue_eur") / trend),
-        pl.coalesce("base_energy_cost_eur", "energy_cost_eur"),
+    simulated_eur = pl.when(pl.col("simulated_eur") != 0).then("simulated_eur")
+    share = (pl.col("revenue_eur") / trend / simulated_eur).fill_null(0)
+    sizes = scenarios.select(
+        *("scenario_id", "power_mw", "energy_mwh"),
+        *(stream.column for stream in REVENUE_STREAMS),
+        simulated_eur="revenue_eur",
     )
-    sizes = scenarios.select("scenario_id", "power_mw", "energy_mwh")
-    return sizes.join(years, "scenario_id", maintain_order="left_right")
+    rows = sizes.join(stored_flows.sort("project_year"), "scenario_id", maintain_order="left_right")
+    return rows.select(
+        *("scenario_id", "power_mw", "energy_mwh", "project_year", "capacity_pct", "bid_mw"),
+        *(
+            pl.coalesce(name, share * pl.col(stream.column))
+            for stream, name in STREAM_DRIVERS.items()
+        ),
+        "mean_price_eur_per_mw",
+        pl.coalesce("base_energy_cost_eur", "energy_cost_eur"),
+        pl.col("charged_mwh", "discharged_mwh").fill_null(0),
+    )

@@ -27,8 +27,8 @@ def sensitivities(
     """
     trend, rate = assumptions.price_trend, assumptions.discount_rate
     changes = {
-        f"Prices {_PRICE_STEP:.0%} lower": {"price_level": 1 - _PRICE_STEP},
-        f"Prices {_PRICE_STEP:.0%} higher": {"price_level": 1 + _PRICE_STEP},
+        f"Prices {_PRICE_STEP:.0%} lower": {"revenue_level": 1 - _PRICE_STEP},
+        f"Prices {_PRICE_STEP:.0%} higher": {"revenue_level": 1 + _PRICE_STEP},
     }
     for new_trend in (trend - _TREND_STEP, trend + _TREND_STEP):
         changes[f"Prices {100 * new_trend:+.3g}% a year"] = {"price_trend": new_trend}

@@ -9,26 +9,46 @@ import numpy as np
 import polars as pl
 
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.nordic.auction import constant_offer_eur
+from fcrlab.nordic.auction import DepthRule, Floats, constant_offer_eur
 from fcrlab.nordic.battery.degradation import (
     Degradation,
     arrhenius_factor,
     estimate_degradation,
     full_equivalent_cycles,
 )
+from fcrlab.nordic.price_levels import PriceLevels
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
-from fcrlab.nordic.products import FCR_PRODUCTS
+from fcrlab.nordic.prices.market_prices import QUARTER_PRICE_COLUMNS, MarketPrices
+from fcrlab.nordic.prices.series import price_column
+from fcrlab.nordic.products import (
+    ACTIVATION_MARKET,
+    DAY_AHEAD_MARKET,
+    FCR_PRODUCTS,
+    REVENUE_STREAMS,
+    Product,
+)
 from fcrlab.nordic.study.scenario import ScenarioResult
 
-# From a state of health of 0–1, the shares of the new battery's bid and revenue that remain.
-SharesAtSoh = Callable[[float], tuple[float, float]]
+# From a state of health of 0–1, the share of the new battery's bid that remains, and that of its
+# revenue: one for all, or one for each of `REVENUE_STREAMS`.
+SharesAtSoh = Callable[[float], tuple[float, Floats | float]]
+
+_FCR_STREAMS = [
+    next(index for index, stream in enumerate(REVENUE_STREAMS) if product in stream.products)
+    for product in FCR_PRODUCTS
+]
 
 
 class SimulatedYear(NamedTuple):
-    """A battery's revenue, energy cost and degradation in one simulated year, for an appraisal.
+    """A battery's revenue, energy and degradation in one simulated year, for an appraisal.
 
-    The revenue is for `year_share` of a year. The energy cost and the degradation are for
+    The revenue is for `year_share` of a year. The energy and the degradation are for
     `operated_share` of a year, which also has the hours without a price.
+
+    Attributes:
+        eur_by_stream: The cash of each of `REVENUE_STREAMS`, where a cost is negative.
+        net_energy_cost_eur: Its net MWh at the day-ahead price, unless the revenue has that.
+        trading_only_eur: What it would earn if it sold no reserve capacity.
     """
 
     scenario_id: str
@@ -36,7 +56,11 @@ class SimulatedYear(NamedTuple):
     energy_mwh: float
     bid_mw: float
     revenue_eur: float
-    energy_cost_eur: float
+    eur_by_stream: Floats
+    net_energy_cost_eur: float
+    charged_mwh: float
+    discharged_mwh: float
+    trading_only_eur: float
     avg_price_eur_per_mw: float | None
     degradation: Degradation
     year_share: float
@@ -44,10 +68,13 @@ class SimulatedYear(NamedTuple):
     shares_at_soh: SharesAtSoh
 
     @property
-    def first_year_losses(self) -> tuple[float, float]:
-        """The shares of capacity that the battery loses to time and cycling in its first year."""
-        scale = self.operated_share**0.5
-        return self.degradation.calendar / scale, self.degradation.cycle / scale
+    def yearly_degradation(self) -> Degradation:
+        """The capacity that the new battery loses in a whole year, and its cycles in one."""
+        return self.degradation.repeated(1 / self.operated_share)
+
+    def energy_cost_eur(self, assumptions: Assumptions) -> float:
+        """The simulated year's cost of energy, with the grid's tariff."""
+        return assumptions.tariff_eur_per_mwh * self.charged_mwh + self.net_energy_cost_eur
 
 
 class YearSummariser:
@@ -59,14 +86,14 @@ class YearSummariser:
     def __init__(
         self, prices: HourlyPrices, spot_hours: pl.DataFrame, assumptions: Assumptions
     ) -> None:
-        self._assumptions = assumptions
+        self._prices, self._assumptions = prices, assumptions
         self._first_second = int(prices.hours["timestamp"][0].timestamp())
         self._spot = spot_hours["spot_eur_per_mwh"].to_numpy()
         self._monthly_spot = dict(
             spot_hours.group_by("month").agg(pl.col("spot_eur_per_mwh").mean()).rows()
         )
         self._auctions = prices.auction_results(FCR_PRODUCTS)
-        self._offer_eur = cache(self._price_offer)
+        self._offer_eur, self._mean_prices = cache(self._price_offer), cache(self._average_prices)
 
     def summarise(
         self,
@@ -80,9 +107,7 @@ class YearSummariser:
     ) -> SimulatedYear:
         """Sum up a battery scenario's revenue, energy cost and degradation for its year.
 
-        It uses the hourly results if they are stored, and otherwise the monthly ones. The energy
-        cost in EUR is the net MWh charged × the day-ahead price, unless the revenue has that
-        already, plus the tariff × the MWh charged.
+        It uses the hourly results if they are stored, and otherwise the monthly ones.
         """
         if hours is not None:
             hours = hours.drop("scenario_id").sort("second")
@@ -94,9 +119,7 @@ class YearSummariser:
             net_mwh = months["charged_mwh"] - months["discharged_mwh"]
             by_month = sorted(zip(months["month"], net_mwh, strict=True))
             spot_eur = sum(mwh * self._monthly_spot[month] for month, mwh in by_month)
-        energy_cost_eur = self._assumptions.tariff_eur_per_mwh * scenario.charged_mwh
-        if not scenario.has_energy:
-            energy_cost_eur += spot_eur
+        spot_eur *= scenario.price_levels[DAY_AHEAD_MARKET]
         if scenario.is_planned:
             shares_at_soh: SharesAtSoh = partial(_plan_shares, json.loads(scenario.aged_shares))
         else:
@@ -107,13 +130,38 @@ class YearSummariser:
             energy_mwh=scenario.energy_mwh,
             bid_mw=scenario.bid_mw,
             revenue_eur=scenario.revenue_eur,
-            energy_cost_eur=energy_cost_eur,
+            eur_by_stream=np.array(list(scenario.eur_by_stream.values())),
+            net_energy_cost_eur=0.0 if scenario.has_energy else spot_eur,
+            charged_mwh=scenario.charged_mwh,
+            discharged_mwh=scenario.discharged_mwh,
+            trading_only_eur=scenario.trading_only_eur or 0.0,
             avg_price_eur_per_mw=scenario.avg_price_eur_per_mw,
             degradation=self._estimate_degradation(scenario, soc),
             year_share=year_share,
             operated_share=operated_share,
             shares_at_soh=shares_at_soh,
         )
+
+    def mean_prices(self, scenario: ScenarioResult) -> dict[str, float]:
+        """The mean of each price series that a scenario depends on, at its own price levels.
+
+        A mean is over the hours that have a price. It is NaN if the series has none.
+        """
+        sold = tuple(product for product, mw in scenario.mw_by_product.items() if mw)
+        return self._mean_prices(sold, scenario.price_levels)
+
+    def _average_prices(self, sold: tuple[Product, ...], levels: PriceLevels) -> dict[str, float]:
+        prices, means = self._prices, {DAY_AHEAD_MARKET: float(self._spot.mean())}
+        if isinstance(prices, MarketPrices):
+            sold = prices.products
+            if prices.has_day_ahead:
+                means[DAY_AHEAD_MARKET] = float(np.nanmean(prices.array(QUARTER_PRICE_COLUMNS)))
+            if prices.needs_balancing:
+                means[ACTIVATION_MARKET] = np.nan
+        for product in sold:
+            mean = prices.hours.select(pl.mean(price_column(product.name))).item()
+            means[product.name] = np.nan if mean is None else mean
+        return {series: mean * levels[series] for series, mean in means.items()}
 
     def _estimate_degradation(self, scenario: ScenarioResult, soc: np.ndarray) -> Degradation:
         temperature_c = self._assumptions.temperature_c
@@ -131,19 +179,34 @@ class YearSummariser:
         battery, rules = scenario.battery, scenario.fcr_rules
         new_bid = rules.bid(battery)
 
-        def shares(soh: float) -> tuple[float, float]:
+        earned_eur = np.array(list(scenario.eur_by_stream.values()))
+        unchanged = np.ones(len(REVENUE_STREAMS))
+
+        def shares(soh: float) -> tuple[float, Floats]:
             aged_bid = rules.aged_bid(battery, soh)
             if aged_bid[:3] == new_bid[:3]:
-                return 1.0, 1.0
-            new_eur = self._offer_eur(new_bid[:3], scenario.cap_to_market)
-            aged_eur = self._offer_eur(aged_bid[:3], scenario.cap_to_market)
+                return 1.0, unchanged
+            new_eur, aged_eur = (
+                self._offer_eur(bid[:3], scenario.depth_rule, scenario.price_levels)
+                for bid in (new_bid, aged_bid)
+            )
             bid_share = aged_bid.total_mw / new_bid.total_mw
-            return bid_share, aged_eur / new_eur if new_eur else bid_share
+            if not new_eur.sum():
+                return bid_share, bid_share * unchanged
+            by_stream = unchanged.copy()
+            by_stream[_FCR_STREAMS] = aged_eur / np.where(new_eur, new_eur, 1)
+            # Lost hours fall unevenly on the products, but the whole follows what is offered.
+            if kept_eur := by_stream @ earned_eur:
+                by_stream *= aged_eur.sum() / new_eur.sum() * earned_eur.sum() / kept_eur
+            return bid_share, by_stream
 
         return shares
 
-    def _price_offer(self, bid_mw: tuple[float, ...], cap_to_market: bool) -> float:
-        return constant_offer_eur(np.array(bid_mw), self._auctions, cap_to_market=cap_to_market)
+    def _price_offer(
+        self, bid_mw: tuple[float, ...], rule: DepthRule, levels: PriceLevels
+    ) -> Floats:
+        results = levels.scale_auctions(self._auctions, FCR_PRODUCTS)
+        return constant_offer_eur(np.array(bid_mw), results, rule)
 
 
 def _plan_shares(aged_shares: list[list[float]], soh: float) -> tuple[float, float]:

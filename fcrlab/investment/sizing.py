@@ -11,7 +11,9 @@ from fcrlab.nordic.frequency.profiles import (
     STRESS_PROFILE,
 )
 from fcrlab.nordic.planning.config import BIDDING, FORESIGHT
+from fcrlab.nordic.price_levels import NO_LEVELS
 from fcrlab.nordic.study.scenario import PARAMETERS
+from fcrlab.nordic.study.scenarios import NEEDS_VOLUME
 
 SIZE_COLUMNS = ("power_mw", "energy_mwh")
 # Sizes are compared within a case: all that is not size, seed or year.
@@ -48,6 +50,8 @@ def summarise_batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
         scenarios=pl.len(),
         years=pl.col("year").n_unique(),
         seeds=pl.col("seed").n_unique(),
+        market_share_pct=pl.col("market_share_pct").max(),
+        market_share_product=pl.col("market_share_product").sort_by("market_share_pct").last(),
     )
     figures = [
         *(
@@ -76,7 +80,8 @@ def with_median_revenue(rows: pl.DataFrame, scenarios: pl.DataFrame) -> pl.DataF
 
     The new column is `revenue_eur_per_year`.
     """
-    median = quantile(scenarios, pl.col("revenue_eur") / pl.col("year_share"), 0.5)
+    simulated_eur = pl.col("revenue_eur") / pl.col("year_share")  # as in formats 1 and 2
+    median = quantile(scenarios, pl.coalesce("first_year_revenue_eur", simulated_eur), 0.5)
     medians = scenarios.select(BATTERY_KEY).unique(maintain_order=True)
     medians = medians.with_columns(revenue_eur_per_year=median)
     return rows.join(medians, BATTERY_KEY, "left", nulls_equal=True, maintain_order="left")
@@ -93,15 +98,16 @@ def sort_best_first(rows: pl.DataFrame, measure: str) -> pl.DataFrame:
     """Sort a table of batteries by how realistic their settings are, then by the column `measure`.
 
     The highest `measure` is best. Batteries without perfect foresight, under the TSOs' rules,
-    capped to the market's volume and on realistic frequency come first, since the rest always seem
-    to earn more.
+    limited by market depth and on realistic frequency come first, since the rest always seem
+    to earn more. The prices as they were come before assumed levels.
     """
     realism = (
         pl.col("strategy") == FORESIGHT,
         pl.col("rules") != "nordic",
-        ~pl.col("cap_to_market"),
+        ~NEEDS_VOLUME,
         IS_CALM,
         pl.col("strategy") != BIDDING,
+        pl.col("price_level") != NO_LEVELS,
     )
     return rows.sort(
         *realism,

@@ -9,7 +9,10 @@ from fcrlab.investment.battery import AppraisedBattery, StudiedBattery
 from fcrlab.investment.sizing import BATTERY_KEY, CASE_COLUMNS
 from fcrlab.nordic.frequency.profiles import CALM_PROFILE_NOTE, CALM_PROFILES
 from fcrlab.nordic.planning.config import BIDDING
-from fcrlab.nordic.study.plan_notes import activation_notes, market_depth_notes, strategy_notes
+from fcrlab.nordic.price_levels import NO_LEVELS
+from fcrlab.nordic.study.market_share import market_depth_notes
+from fcrlab.nordic.study.plan_notes import activation_notes, strategy_notes
+from fcrlab.nordic.study.scenarios import NEEDS_VOLUME
 from fcrlab.notes import Level, Note
 
 MAX_DESCRIBED_CASES = 10
@@ -24,7 +27,8 @@ SIZING_CODES = frozenset(
         *("different-price-years", "different-runs"),
         *("foresight-ceiling", "capacity-only", "large-market-share", "calm-frequency"),
         *("afrr-capacity-only", "activation-prices-given", "activation-in-few-quarters"),
-        *("never-activated", "activation-cycles-unlimited"),
+        *("never-activated", "activation-cycles-unlimited", "latest-year-far-off"),
+        *("price-impact-assumed", "price-levels-assumed"),
     }
 )
 
@@ -87,14 +91,19 @@ def ranking_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[
     """Notes on how an appraisal ranked its batteries, and on settings that flatter some of them."""
     if (
         batteries.select(
-            "rules", "cap_to_market", sizing.IS_CALM, pl.col("strategy") == BIDDING
+            "rules",
+            NEEDS_VOLUME,
+            sizing.IS_CALM,
+            pl.col("strategy") == BIDDING,
+            pl.col("price_level") == NO_LEVELS,
         ).n_unique()
         > 1
     ):
         yield Note(
             "ranked-by-realism",
-            "Batteries under the Nordic rules and the market cap rank first, whatever the NPV, and "
-            "among them those on realistic frequency, and then those run by bidding.",
+            "Batteries under the Nordic rules, with a price impact or the market cap, rank first "
+            "whatever the NPV. Among them come first those on realistic frequency, then those run "
+            "by bidding, and then those on the prices as they were.",
             level=Level.INFO,
         )
     best_sizes = batteries.filter("is_best").select(BATTERY_KEY)
@@ -127,10 +136,11 @@ def size_bias_notes(batteries: pl.DataFrame) -> Iterator[Note]:
             "The simple rules ignore what the TSOs allow, so the smallest reservoir always wins.",
             explanation="Use --rules nordic.",
         )
-    if not batteries["cap_to_market"].all():
+    if not batteries.select(NEEDS_VOLUME.all()).item():
         yield Note(
             "no-market-cap-bias",
-            "Without --cap-to-market, market depth is ignored, so the largest power always wins.",
+            "Without --price-impact or --cap-to-market, market depth is ignored, so the largest "
+            "power always wins.",
         )
 
 

@@ -17,9 +17,11 @@ from fcrlab.nordic.study import coverage
 from fcrlab.notes import Note
 from fcrlab.reading.files import as_paths, hash_file, list_files
 
+_INPUT_FILES = {"day-ahead-file-gone": "The day-ahead input", "outlook-file-gone": "The outlook"}
 
-def hash_spot_files(paths: Iterable[str]) -> dict[str, str]:
-    """A hash of each file or folder of day-ahead prices that still exists, by its full path."""
+
+def hash_input_files(paths: Iterable[str]) -> dict[str, str]:
+    """A hash of each input file or folder that still exists, by its full path."""
     hashes = {}
     for path in as_paths(paths):
         try:
@@ -29,18 +31,19 @@ def hash_spot_files(paths: Iterable[str]) -> dict[str, str]:
     return hashes
 
 
-def missing_spot_file_notes(
-    connection: duckdb.DuckDBPyConnection, ids: Iterable[str]
-) -> Iterator[Note]:
-    """Notes on appraisals whose day-ahead price files are gone, so changes cannot be seen."""
-    query = "SELECT spot_hashes FROM investments WHERE invest_id IN (SELECT unnest(?::VARCHAR[]))"
-    for (text,) in connection.execute(query, [list(ids)]).fetchall():
-        for path in json.loads(text or "{}"):
-            if not hash_spot_files([path]):
-                finding = (
-                    f"The day-ahead input {path} is gone, so a change to it would not be seen."
-                )
-                yield Note("day-ahead-file-gone", finding, path)
+def missing_file_notes(connection: duckdb.DuckDBPyConnection, ids: Iterable[str]) -> Iterator[Note]:
+    """Notes on appraisals whose day-ahead prices or outlook are gone, so changes cannot be seen."""
+    query = (
+        "SELECT spot_hashes, outlook_hashes FROM investments "
+        "WHERE invest_id IN (SELECT unnest(?::VARCHAR[]))"
+    )
+    for texts in connection.execute(query, [list(ids)]).fetchall():
+        for (code, title), text in zip(_INPUT_FILES.items(), texts, strict=True):
+            for path in json.loads(text or "{}"):
+                if not hash_input_files([path]):
+                    yield Note(
+                        code, f"{title} {path} is gone, so a change to it would not be seen.", path
+                    )
 
 
 def why_stale(connection: duckdb.DuckDBPyConnection, _indexes: object) -> pl.DataFrame:
@@ -49,16 +52,18 @@ def why_stale(connection: duckdb.DuckDBPyConnection, _indexes: object) -> pl.Dat
     The column `why_stale` is null for one that is current.
     """
     heads = connection.execute(
-        "SELECT invest_id, coalesce(spot_hashes, '{}'), model_version FROM investments "
-        "ORDER BY appraised_at"
+        "SELECT invest_id, coalesce(spot_hashes, '{}'), coalesce(outlook_hashes, '{}'), "
+        "model_version FROM investments ORDER BY appraised_at"
     ).fetchall()
-    used = {invest_id: json.loads(text) for invest_id, text, _ in heads}
+    used = {
+        invest_id: json.loads(spot) | json.loads(outlook) for invest_id, spot, outlook, _ in heads
+    }
     # A file that is gone is taken as it was last seen.
     current = {path: digest for hashes in used.values() for path, digest in hashes.items()}
-    current |= hash_spot_files(current)
+    current |= hash_input_files(current)
     scenarios = connection.sql("FROM scenarios").pl() if used else pl.DataFrame()
     rows = []
-    for invest_id, _, model_version in heads:
+    for invest_id, *_, model_version in heads:
         changed = [path for path, digest in used[invest_id].items() if current[path] != digest]
         why = _why_scenarios_differ(connection, invest_id, scenarios)
         if not why and changed:

@@ -7,11 +7,12 @@ from datetime import UTC, datetime
 import polars as pl
 
 from fcrlab.fingerprint import fingerprint
-from fcrlab.formatting import readable_text
+from fcrlab.formatting import readable_text, readable_values
 from fcrlab.investment import appraisal, staleness
 from fcrlab.investment.appraisal import Appraisal, appraise
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
+from fcrlab.nordic.study.stored.redispatch import RedispatchJobs
 from fcrlab.notes import Note, arrange_notes, unmerge_notes
 from fcrlab.store import loading
 from fcrlab.store.artifact_types import ArtifactType, StalenessCheck
@@ -26,7 +27,13 @@ _NOTE_FIELDS = ("code", "finding", "subject", "level", "explanation")
 INVESTMENTS = ArtifactType(
     "investments",
     ("invest_id",),
-    ("investments", "investment_batteries", "investment_scenarios", "investment_cash_flows"),
+    (
+        "investments",
+        "investment_batteries",
+        "investment_scenarios",
+        "investment_cash_flows",
+        "investment_outlooks",
+    ),
     review=StalenessCheck(
         staleness.why_stale,
         "appraisals",
@@ -64,9 +71,13 @@ def appraise_and_store(
     """
     notes: list[Note] = []
     with read_connection(home, kinds, notes) as connection:
-        result = appraise(connection, scenario_filter, assumptions, notes)
+        result = appraise(
+            connection, scenario_filter, assumptions, notes, make_job=RedispatchJobs(home)
+        )
     with home.locked():
-        _save_appraisal(home, result, scenario_filter, label)
+        # A report heads with the latest appraisal, so the headline case is saved last.
+        for case in (*reversed(result.other_cases), result):
+            _save_appraisal(home, case, scenario_filter, label)
     return result
 
 
@@ -113,15 +124,19 @@ def build_appraisal_tables(
         "invest_id": invest_id,
         "label": label,
         "appraised_at": datetime.now(UTC),
-        **assumptions.model_dump(),
-        "spot_hashes": json.dumps(staleness.hash_spot_files(assumptions.spot)),
+        **readable_values(assumptions.model_dump()),
+        "spot_hashes": json.dumps(staleness.hash_input_files(assumptions.spot)),
+        "outlook_hashes": json.dumps(
+            staleness.hash_input_files(filter(None, [assumptions.outlook]))
+        ),
         "model_version": appraisal.MODEL_VERSION,
         "note_details": json.dumps(details),
         **lists,
     }
     frames = [pl.DataFrame([head], schema_overrides=dict.fromkeys(lists, pl.List(pl.String)))]
-    frames += [frame.with_columns(invest_id=pl.lit(invest_id)) for frame in result[:3]]
-    return dict(zip(INVESTMENTS.tables, frames, strict=True))
+    bodies = (result.batteries, result.scenarios, result.cash_flows, result.outlook)
+    frames += [frame.with_columns(invest_id=pl.lit(invest_id)) for frame in bodies if len(frame)]
+    return dict(zip(INVESTMENTS.tables, frames, strict=False))
 
 
 def read_notes(note_details: str) -> list[Note]:

@@ -111,6 +111,8 @@ class OptionSpec:
     def _parse_values(self, given: Any) -> Sequence[Any]:
         if isinstance(given, PurePath):
             return [str(given)]
+        if isinstance(given, Mapping) and self.option.split:
+            given = ",".join(f"{name}={value}" for name, value in given.items())
         if not isinstance(given, str):
             if isinstance(given, bool) and self.kind is not bool:
                 raise InputError(f"{option_name(self.name)} takes a value, not {given}.")

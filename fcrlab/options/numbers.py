@@ -44,6 +44,8 @@ class Number(GroupedMetadata):
         unit = f" {self.unit}" if self.unit and not self.is_fraction else ""
         if self.low is None or self.high is None:
             return "" if self.low is None else f"at least {self.low:,}{unit}"
+        if not self.unit and self.low >= 1000:  # calendar years
+            return f"between {self.low} and {self.high}"
         percent = f" ({100 * self.low:g}% and {100 * self.high:g}%)" if self.is_fraction else ""
         return f"between {self.low:,} and {self.high:,}{unit}{percent}"
 

@@ -45,6 +45,15 @@ class StoredAppraisal:
             note_details=row["note_details"],
         )
 
+    def is_case_of(self, other: "StoredAppraisal") -> bool:
+        """Whether two appraisals are the same one, or differ only in the case of their outlook."""
+        ours, theirs = (
+            (each.label, each.coverage, each.assumptions.model_dump(exclude={"outlook_case"}))
+            for each in (self, other)
+        )
+        cases = self.assumptions.outlook_case, other.assumptions.outlook_case
+        return self.invest_id == other.invest_id or (ours == theirs and cases[0] != cases[1])
+
 
 def select_appraisals(
     connection: duckdb.DuckDBPyConnection,
@@ -57,7 +66,8 @@ def select_appraisals(
     They are those in `names`, or else the latest few that are up to date, and the earliest such.
     """
     found = connection.sql(
-        "SELECT *, label <> '' AND count(*) OVER (PARTITION BY label) = 1 AS has_unique_label "
+        "SELECT *, label <> '' AND count(*) OVER (PARTITION BY label, outlook_case) = 1 "
+        "AS has_unique_label "
         "FROM investments JOIN (SELECT invest_id, "
         "list(DISTINCT concat_ws(' ', area, year, strategy)).list_sort() AS coverage "
         "FROM investment_scenarios JOIN scenarios USING (scenario_id) "
@@ -65,10 +75,11 @@ def select_appraisals(
         ") USING (invest_id) ORDER BY appraised_at DESC",
         params=[scenarios["scenario_id"].to_list()],
     ).pl()
-    if names:
-        named = (_find_by_name(found, name, notes) for name in names)
-        return list({appraisal.invest_id: appraisal for appraisal in named}.values())
     current = found.filter(~pl.col("is_stale")).to_dicts()
+    if names:
+        named = [_find_by_name(found, name, notes) for name in names]
+        named += filter(named[0].is_case_of, map(StoredAppraisal.from_row, current))
+        return list({appraisal.invest_id: appraisal for appraisal in named}.values())
     if len(found) and found["is_stale"][0]:
         instead = "An earlier one is shown" if current else "No NPV is shown"
         finding = f"The latest appraisal is stale ({found['why_stale'][0]}). {instead}."
@@ -76,8 +87,10 @@ def select_appraisals(
         notes.append(Note("latest-appraisal-stale", finding, "", Level.CRITICAL, cure))
     latest_and_first = current[: _MAX_COMPARED - 1] + current[_MAX_COMPARED - 1 :][-1:]
     appraisals = [StoredAppraisal.from_row(row) for row in latest_and_first]
-    if len(current) > 1:
-        latest, first = appraisals[0], appraisals[-1]
+    if others := [each for each in appraisals if not each.is_case_of(appraisals[0])]:
+        latest = appraisals[0]
+        case = latest.assumptions.outlook_case
+        first = ([each for each in others if each.assumptions.outlook_case == case] or others)[-1]
         finding = (
             f"The headline is that of the latest of {len(current):,} appraisals, {latest.name}. "
             f"Against the first, {first.name}, it has {describe_differences(latest, first)}."
@@ -101,7 +114,7 @@ def _find_by_name(found: pl.DataFrame, name: str, notes: list[Note]) -> StoredAp
             f"The appraisal {name_appraisal(row)} is stale ({row['why_stale']}). "
             "Run `fcrlab invest` again."
         )
-    if len(rows) > 1:
+    if len(rows) > rows["outlook_case"].n_unique():
         finding = f"{len(rows):,} appraisals are called “{name}”."
         effect = "The latest is shown, and `fcrlab list` has the others' ids."
         notes.append(Note("ambiguous-appraisal-label", finding, name, Level.CRITICAL, effect))
@@ -114,6 +127,8 @@ def name_appraisal(row: Mapping[str, Any]) -> str:
     `row` is its row in the table `investments`, with `has_unique_label` if that is known.
     """
     label = f"“{row['label']}”" if row["label"] else "unnamed"
+    if row["outlook_case"]:
+        label += f", case {row['outlook_case']}"
     return label if row.get("has_unique_label") else f"{label} ({row['invest_id']})"
 
 
@@ -141,4 +156,10 @@ def _shorten(names: list[str]) -> str:
 def _format_assumption(name: str, value: Any) -> str:
     if isinstance(value, tuple):
         return " + ".join(PurePath(path).name for path in value) or "none"
-    return format_rounded(name, value).removesuffix(".00")
+    if value is None:
+        return "none"
+    return (
+        PurePath(value).name
+        if name == "outlook"
+        else format_rounded(name, value).removesuffix(".00")
+    )

@@ -21,7 +21,7 @@ _FIRST_INPUTS = {
     "fixed_eur_per_year": "Fixed cost, EUR a year",
     "discount_rate": "Discount rate",
     "price_trend": "Price trend, a year",
-    "price_level": "Price level",
+    "revenue_level": "Price level",
 }
 # Rows and columns count from 0 here, and from 1 in a formula.
 _RESULTS_ROW, _HEADER_ROW, _FIRST_YEAR_ROW = 8, 14, 15

@@ -11,18 +11,18 @@ from fcrlab.formatting import format_count
 from fcrlab.investment import energy_prices, risk, sizing
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.battery import AppraisedBattery, StudiedBattery
+from fcrlab.investment.price_years import describe_price_years, npv_by_price_year
 from fcrlab.nordic.frequency.profiles import CALM_PROFILE_NOTE, CALM_PROFILES, STRESS_PROFILE
 from fcrlab.nordic.planning.config import BIDDING, FORESIGHT
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
-from fcrlab.nordic.prices.series import volume_column
-from fcrlab.nordic.products import FCR_PRODUCTS, products_in
+from fcrlab.nordic.products import products_in
 from fcrlab.nordic.study.coverage import hours_in_year
 from fcrlab.nordic.study.description import describe_frequency_modes
+from fcrlab.nordic.study.market_share import LARGE_SHARE, describe_market_share
 from fcrlab.nordic.study.plan_notes import strategy_notes
 from fcrlab.nordic.study.scenario import ScenarioResult
 from fcrlab.nordic.study.scenario_notes import sample_notes, scenario_notes
-from fcrlab.nordic.study.scenarios import uses_prices
 from fcrlab.notes import Note, arrange_notes, unmerge_notes
 from fcrlab.report.page import format_eur, format_short_eur
 
@@ -45,7 +45,6 @@ _MARKET_TEXTS = {
     "mfrr": "mFRR (reserves that the grid operator orders)",
     "mfrr-energy": "mFRR activation (the energy that the grid operator calls for)",
 }
-_LARGE_SHARE = 0.1
 
 
 class Figure(NamedTuple):
@@ -126,28 +125,21 @@ class Decision:
             yield "Rules", "All its power is sold, which is more than the grid operators allow."
 
     def _describe_market_share(self) -> Iterator[str]:
-        """Of each FCR product, in the year in which it is largest."""
-        largest = 0.0
-        for product in FCR_PRODUCTS:
-            shares = []
-            for prices in self.prices:
-                bid_mw = self.scenarios.filter(uses_prices(prices))[f"{product.name}_mw"].max()
-                bought = prices.hours[volume_column(product.name)]
-                mean_mw = bought.filter(bought > 0).mean()
-                if isinstance(bid_mw, float) and isinstance(mean_mw, float) and bid_mw:
-                    shares.append((bid_mw / mean_mw, bid_mw, mean_mw, prices.year))
-            if shares:
-                share, bid_mw, mean_mw, year = max(shares)
-                largest = max(largest, share)
-                decimals = 1 if share < 0.1 else 0
-                yield (
-                    f"Its {round(bid_mw, 2):g} MW of {product.title} is "
-                    f"{100 * share:,.{decimals}f}% of the volume bought in {year} "
-                    f"({mean_mw:,.1f} MW on average)."
-                )
-        if largest > _LARGE_SHARE:
+        """Its largest share of any product's market, in the year in which that is largest."""
+        largest = ScenarioResult.from_row(
+            self.scenarios.sort("market_share_pct").row(-1, named=True)
+        )
+        if largest.market_share_pct is not None:
+            share = describe_market_share(largest.market_share_pct, largest.market_share_product)
+            yield f"Its largest share of a market is {share} bought in {largest.year}."
+        if largest.price_impact:
+            yield (
+                "Each 1% of a market that it sells is assumed to lower the price by "
+                f"{largest.price_impact:g}%."
+            )
+        elif (largest.market_share_pct or 0) > 100 * LARGE_SHARE:
             yield "It is paid an unchanged price, though so large a bid would lower it."
-        elif largest:
+        elif largest.market_share_pct:
             yield "It is paid an unchanged price."
         elif self.scenarios["bid_mw"].gt(0).any():
             yield "It is paid an unchanged price, whatever its share of the market."
@@ -200,9 +192,18 @@ class AppraisedDecision(Decision):
         irr_meaning = "Internal rate of return: the discount rate at which the NPV is 0."
         if irr is None:
             irr_meaning += f" Here {battery.why_no_irr}."
-        price_meaning = "The mean price for an hour of reserve at which the NPV is 0."
-        if isinstance(mean_price := self.scenarios["avg_price_eur_per_mw"].median(), float):
+        price_meaning = "The first year's mean price for an hour of reserve at which the NPV is 0."
+        mean_price = self.scenarios["avg_price_eur_per_mw"].median()
+        if self.assumptions.outlook:
+            mean_price = self.project_years.filter(project_year=1)["mean_price_eur_per_mw"].median()
+        if price is None:
+            price_meaning += " Here there is none, as when trading alone pays for the battery."
+        elif isinstance(mean_price, float):
             price_meaning += f" In the prices used it is {mean_price:.2f}."
+        by_year = ""
+        if battery.years > 1:
+            each_year = describe_price_years(battery, npv_by_price_year(self.scenarios))
+            by_year = f" On each year's prices it is {each_year}."
         low, high = map(format_short_eur, (battery.npv_p10_eur, battery.npv_p90_eur))
         return {
             "size": Figure("Battery", battery.size, "The most that it can deliver, and store."),
@@ -216,7 +217,7 @@ class AppraisedDecision(Decision):
                 "Net present value" if count == 1 else "Net present value, P50",
                 format_eur(battery.npv_p50_eur),
                 f"NPV: all its cash flows, discounted at {100 * self.assumptions.discount_rate:g}% "
-                f"a year, less the investment.{median}",
+                f"a year, less the investment.{median}{by_year}",
             ),
             "npv_range": Figure(
                 "NPV, P10 to P90",

@@ -7,7 +7,7 @@ import polars as pl
 
 from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.investment.sizing import sort_best_first
-from fcrlab.investment.staleness import missing_spot_file_notes
+from fcrlab.investment.staleness import missing_file_notes
 from fcrlab.nordic.products import FRR_PRODUCTS
 from fcrlab.nordic.study.ranking import STRATEGY_LABEL
 from fcrlab.notes import Note
@@ -72,7 +72,8 @@ _SECTIONS = {
         GROUP BY ALL ORDER BY ALL
     """,
     "appraisals": """
-        SELECT invest_id, label, appraised_at, count(*) AS scenarios, i.is_stale, why_stale
+        SELECT invest_id, label, outlook_case, appraised_at, count(*) AS scenarios,
+            i.is_stale, why_stale
         FROM investments i JOIN investment_scenarios USING (invest_id)
         GROUP BY ALL ORDER BY appraised_at DESC
     """,
@@ -117,9 +118,7 @@ def query_store_contents(
     stored_at = pl.from_epoch(pl.col("sequence") // 10**9).dt.replace_time_zone("UTC")
     connection.register("_stored", stored.with_columns(stored_at=stored_at).to_arrow())
     found = {name: connection.sql(query).pl() for name, query in _SECTIONS.items()}
-    notes += missing_spot_file_notes(
-        connection, found["appraisals"].filter(is_stale=False)["invest_id"]
-    )
+    notes += missing_file_notes(connection, found["appraisals"].filter(is_stale=False)["invest_id"])
     batteries = connection.sql("FROM investment_batteries WHERE is_best AND NOT is_stale").pl()
     best = sort_best_first(batteries, "npv_p50_eur").unique("invest_id", keep="first")
     best = best.select("invest_id", "area", STRATEGY_LABEL, "power_mw", "energy_mwh", "npv_p50_eur")

@@ -129,7 +129,7 @@ def _add_revenue_waterfall(
     steps = {"All power<br>sold": scenario.full_power_eur}
     if scenario.rules == "nordic":
         steps["Permitted<br>bid"] = scenario.full_bid_eur - scenario.full_power_eur
-    if scenario.cap_to_market:
+    if scenario.depth_rule.needs_volume:
         steps["Market<br>depth"] = scenario.sold_bid_eur - scenario.full_bid_eur
     steps["Lost<br>hours"] = scenario.revenue_eur - scenario.sold_bid_eur
     if energy_cost_eur is not None:

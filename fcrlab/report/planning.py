@@ -166,8 +166,8 @@ def _find_like(
 def _fixed_bid_eur(scenario: Scenario, prices: MarketPrices) -> float:
     """What this battery's fixed bid of FCR-N would earn if it were always available."""
     bid_mw = np.array([scenario.fcr_rules.bid(scenario.battery).n_mw])
-    results = prices.auction_results([FCR_N])
-    return constant_offer_eur(bid_mw, results, cap_to_market=scenario.cap_to_market)
+    results = scenario.price_levels.scale_auctions(prices.auction_results([FCR_N]), [FCR_N])
+    return float(constant_offer_eur(bid_mw, results, scenario.depth_rule).sum())
 
 
 def _add_typical_week(
@@ -202,6 +202,7 @@ def _add_typical_week(
             "line": style,
         } | more
 
+    levels = result.price_levels
     sold = [product for product in PRODUCTS if bids[f"{product.name}_mw"].sum()]
     traces = [
         line(
@@ -217,10 +218,18 @@ def _add_typical_week(
     if prices.sells(DAY_AHEAD_MARKET):
         traces.append(line("Day-ahead, sold less bought", bids, pl.col("day_ahead_mw"), INK))
     page.chart(f"A typical week, from {start:%Y-%m-%d}: bids", traces, y="MW", showlegend=True)
-    traces = [line(p.title, week_prices, pl.col(price_column(p.name)), _COLORS[p]) for p in sold]
+    traces = [
+        line(p.title, week_prices, levels[p.name] * pl.col(price_column(p.name)), _COLORS[p])
+        for p in sold
+    ]
     if prices.has_day_ahead:
         traces.append(
-            line("Day-ahead", week_prices, pl.mean_horizontal(QUARTER_PRICE_COLUMNS), INK)
+            line(
+                "Day-ahead",
+                week_prices,
+                levels[DAY_AHEAD_MARKET] * pl.mean_horizontal(QUARTER_PRICE_COLUMNS),
+                INK,
+            )
         )
     page.chart("The week's prices", traces, y="EUR/MW, or EUR/MWh", showlegend=True)
     traces = [

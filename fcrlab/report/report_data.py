@@ -13,6 +13,7 @@ from fcrlab.formatting import format_count
 from fcrlab.investment import cash_flow, sizing, sizing_notes, staleness
 from fcrlab.investment.appraisal import assumption_notes, monthly_estimate_notes
 from fcrlab.investment.battery import AppraisedBattery, StudiedBattery
+from fcrlab.investment.price_years import latest_year_notes
 from fcrlab.investment.sizing import has_values
 from fcrlab.investment.stored import read_notes
 from fcrlab.nordic.frequency.profiles import STRESS_PROFILE
@@ -87,7 +88,8 @@ class ReportData:
         if appraisals:
             ranked = scenarios.drop_nulls("npv_eur")
             batteries = sizing.with_median_revenue(sizing.summarise_batteries(ranked), ranked)
-            notes += staleness.missing_spot_file_notes(connection, [invest_id])
+            notes[:0] = latest_year_notes(batteries, ranked)
+            notes += staleness.missing_file_notes(connection, [invest_id])
         else:
             ranked = keep_comparable(scenarios, [])
             batteries = sizing.rank_by_revenue(ranked)
@@ -230,7 +232,7 @@ def with_appraised_figures(
 ) -> pl.DataFrame:
     """Add one investment appraisal's figures, such as NPV, to scenarios. Null where it has none."""
     figures = connection.sql(
-        "SELECT * EXCLUDE (invest_id, revenue_eur, rests_on, is_stale, spot_hash) "
+        "SELECT * EXCLUDE (invest_id, revenue_eur, rests_on, is_stale, spot_hash, dispatch_id) "
         "FROM investment_scenarios WHERE invest_id = ?",
         params=[invest_id],
     ).pl()

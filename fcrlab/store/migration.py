@@ -100,25 +100,22 @@ def select_with_defaults(connection: duckdb.DuckDBPyConnection, table: str, rows
 
 
 def with_defaults(table: str, rows: pl.DataFrame) -> pl.DataFrame:
-    """A table's rows as read from parquet, with the schema's defaults where values are missing."""
-    columns = [column for column in schema.table_definitions()[table].columns if column.default]
-    values = ", ".join(
-        f"CAST({column.default} AS {column.type}) AS {column.name}" for column in columns
-    )
+    """A table's rows as read from parquet, with all its columns and their defaults if missing."""
     lacking = [
-        column.name
-        for column in columns
-        if column.name not in rows or rows[column.name].has_nulls()
+        column
+        for column in schema.table_definitions()[table].columns
+        if column.name not in rows or (column.default and rows[column.name].has_nulls())
     ]
     if rows.is_empty() or not lacking:
         return rows
+    values = (f"CAST({each.default or 'NULL'} AS {each.type}) AS {each.name}" for each in lacking)
     with closing(duckdb.connect()) as connection:
-        defaults = connection.sql(f"SELECT {values}").pl()
+        defaults = connection.sql(f"SELECT {', '.join(values)}").pl()
     return rows.with_columns(
-        pl.col(name).fill_null(defaults[name][0])
-        if name in rows
-        else pl.lit(defaults[name][0]).alias(name)
-        for name in lacking
+        pl.col(default.name).fill_null(default[0])
+        if default.name in rows
+        else pl.lit(default[0], default.dtype).alias(default.name)
+        for default in defaults
     )
 
 

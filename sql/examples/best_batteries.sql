@@ -4,7 +4,7 @@
 SELECT
     source, year, area, rules, products, nem_share, endurance_hours, cap_to_market, profile,
     strategy, markets, wear, recovery_share,
-    activation_margin, spread_eur_per_mwh, settlement, max_cycles_per_day,
+    activation_margin, spread_eur_per_mwh, settlement, max_cycles_per_day, price_impact, price_level,
     power_mw, energy_mwh, efficiency, soc_min, soc_max, bid_mw, is_whole_year, is_stale,
     source = 'sample' AS is_sample,
     strategy = 'foresight' AS is_ceiling,

@@ -17,10 +17,14 @@ CREATE TABLE investments (
     scale_part_years BOOLEAN NOT NULL,     -- Whether part years were scaled up, and not left out
     notes VARCHAR[] NOT NULL,              -- The warnings that came with it
     spot_hashes VARCHAR,                   -- The full path and content hash of each day-ahead input, as JSON
-    is_stale BOOLEAN DEFAULT false,        -- Whether its scenarios, its day-ahead prices or the model have changed since
+    is_stale BOOLEAN DEFAULT false,        -- Whether its scenarios, its day-ahead prices, its outlook or the model have changed since
     why_stale VARCHAR,                     -- What has changed; NULL if nothing has
     model_version INTEGER DEFAULT 2,       -- Of the appraisal's model. Those from before format 3 count as 2
-    note_details VARCHAR                   -- Each note's code, subject, level (3 is the most serious) and text, as JSON; NULL before format 3
+    note_details VARCHAR,                  -- Each note's code, subject, level (3 is the most serious) and text, as JSON; NULL before format 3
+    outlook VARCHAR,                       -- The file of the price outlook; its rows are in investment_outlooks
+    outlook_hashes VARCHAR,                -- Its full path and content hash, as JSON
+    start_year INTEGER,                    -- With an outlook: the calendar year of project year 1
+    outlook_case VARCHAR                   -- The outlook's case, such as low. Each case is an appraisal of its own
 );
 
 -- One row for each appraisal and battery, over its seeds and price years.
@@ -62,7 +66,11 @@ CREATE TABLE investment_batteries (
     activation_margin DOUBLE DEFAULT 50, -- As in scenarios
     spread_eur_per_mwh DOUBLE DEFAULT 5, -- As in scenarios
     settlement VARCHAR DEFAULT 'day-ahead', -- As in scenarios
-    max_cycles_per_day DOUBLE         -- As in scenarios
+    max_cycles_per_day DOUBLE,        -- As in scenarios
+    price_impact DOUBLE DEFAULT 0,    -- As in scenarios
+    price_level VARCHAR DEFAULT 'none', -- As in scenarios
+    market_share_pct DOUBLE,          -- The largest of its scenarios; NULL before format 3
+    market_share_product VARCHAR      -- The product of that share
 );
 
 -- One row for each appraisal and scenario.
@@ -82,11 +90,13 @@ CREATE TABLE investment_scenarios (
     irr_pct DOUBLE,                        -- Internal rate of return; NULL if there is none
     why_no_irr VARCHAR,                    -- Why there is none
     payback_years DOUBLE,                  -- Not discounted; NULL for never
-    break_even_eur_per_mw DOUBLE,          -- The mean reserve price at which the NPV is 0
+    break_even_eur_per_mw DOUBLE,          -- The first year's mean reserve price at which the NPV is 0
     rests_on VARCHAR,                      -- The scenario's prices_hash, frequency_hash and model_version then
     is_stale BOOLEAN DEFAULT false,        -- As in investments
     spot_source VARCHAR,                   -- What priced its energy: flat, files, stored and whose, or replay
-    spot_hash VARCHAR                      -- Hash of the stored day-ahead prices, if they did
+    spot_hash VARCHAR,                     -- Hash of the stored day-ahead prices, if they did
+    first_year_revenue_eur DOUBLE,         -- The revenue_eur of project year 1; NULL before format 3
+    dispatch_id VARCHAR                    -- If its years were dispatched again for an outlook: a hash of all that they depend on
 );
 
 -- One row for each appraisal, scenario and project year.
@@ -100,10 +110,30 @@ CREATE TABLE investment_cash_flows (
     energy_cost_eur DOUBLE NOT NULL,  -- EUR for energy and tariff
     other_cost_eur DOUBLE NOT NULL,   -- The investment, and then the fixed cost, EUR
     cash_flow_eur DOUBLE NOT NULL,    -- Revenue less both costs, EUR
-    base_revenue_eur DOUBLE,          -- The aged battery's revenue at the simulated prices. NULL before format 3, as below
-    base_energy_cost_eur DOUBLE,      -- Its energy cost at the simulated prices, EUR
+    mean_price_eur_per_mw DOUBLE,     -- Of the reserves sold, before any price impact. NULL before format 3, as all below
+    charged_mwh DOUBLE,               -- MWh taken from the grid, before any outage
+    discharged_mwh DOUBLE,            -- MWh given to the grid, likewise
+    base_fcr_n_revenue_eur DOUBLE,    -- From FCR-N. Each base amount is for the aged battery, at the outlook's prices in today's money
+    base_fcr_d_up_revenue_eur DOUBLE, -- From FCR-D up
+    base_fcr_d_down_revenue_eur DOUBLE, -- From FCR-D down
+    base_afrr_revenue_eur DOUBLE,     -- From aFRR capacity
+    base_mfrr_revenue_eur DOUBLE,     -- From mFRR capacity
+    base_energy_eur DOUBLE,           -- From energy, if the scenario has_energy
+    base_activation_eur DOUBLE,       -- From mFRR activation
+    base_penalty_eur DOUBLE,          -- Charged for missing mFRR
+    base_energy_cost_eur DOUBLE,      -- Its net energy at the day-ahead price, unless the scenario has_energy
+    base_trading_only_eur DOUBLE,     -- What it would earn with no reserve capacity, for the break-even price
+    base_revenue_eur DOUBLE,          -- The sum of the base revenues, less the penalty
     market_revenue_eur DOUBLE,        -- A line of revenue_eur: the base revenue with the price trend
     energy_and_tariff_eur DOUBLE,     -- A line of energy_cost_eur: net energy and the tariff
     capex_eur DOUBLE,                 -- A line of other_cost_eur: the investment
     opex_eur DOUBLE                   -- A line of other_cost_eur: the fixed cost
+);
+
+-- The price outlook that an appraisal rests on, with a row for each value in its case.
+CREATE TABLE investment_outlooks (
+    invest_id VARCHAR NOT NULL,  -- See investments
+    year INTEGER NOT NULL,       -- Calendar year
+    name VARCHAR NOT NULL,       -- The outlook's column, such as fcr_level or mfrr_up_price_eur_mw
+    value DOUBLE NOT NULL        -- A level, or a mean price in the unit that the name has
 );

@@ -91,7 +91,7 @@ CREATE TABLE scenarios (
     priced_hours INTEGER NOT NULL,           -- Hours with a price for some product sold
     available_hours INTEGER NOT NULL,        -- Hours with under 60 unavailable seconds
     availability_pct DOUBLE NOT NULL,        -- available_hours / hours, 0-100
-    avg_price_eur_per_mw DOUBLE,             -- Mean over priced hours, EUR for 1 MW of the bid for an hour
+    avg_price_eur_per_mw DOUBLE,             -- Mean over priced hours, EUR for 1 MW of the bid for an hour, before any price impact
     products VARCHAR NOT NULL,               -- A fixed bid's: n, d-up, d-down, d, or MW for each
     nem_share DOUBLE NOT NULL,               -- Power kept for energy management / FCR-N bid
     endurance_hours DOUBLE NOT NULL,         -- Nordic rules: hours of full FCR-N reserved each way
@@ -106,9 +106,9 @@ CREATE TABLE scenarios (
     fcr_d_down_revenue_eur DOUBLE NOT NULL,  -- EUR from FCR-D down
     full_power_eur DOUBLE NOT NULL,          -- EUR if all rated power were paid as FCR-N in every priced hour
     full_bid_eur DOUBLE NOT NULL,            -- EUR if the bid were paid in every priced hour
-    sold_bid_eur DOUBLE NOT NULL,            -- The same after cap_to_market, if set, but before lost hours
+    sold_bid_eur DOUBLE NOT NULL,            -- The same after cap_to_market and price_impact, but before lost hours
     beyond_market_eur DOUBLE NOT NULL,       -- EUR that cap_to_market takes away, or would
-    hours_without_volume INTEGER NOT NULL,   -- Priced hours with no volume; with the cap they earn nothing
+    hours_without_volume INTEGER NOT NULL,   -- Priced hours with no volume; with the cap or a price impact they earn nothing
     charged_mwh DOUBLE NOT NULL,             -- MWh taken from the grid
     discharged_mwh DOUBLE NOT NULL,          -- MWh given to the grid
     frequency_mode VARCHAR NOT NULL,         -- synthetic, or measured and then matched, drawn or repeated
@@ -137,7 +137,7 @@ CREATE TABLE scenarios (
     wear_eur DOUBLE DEFAULT 0,               -- wear times the MWh sold day-ahead, activated up, or sold after activation down. Not cash
     has_energy BOOLEAN DEFAULT false,        -- Whether revenue_eur settles all metered energy. If not, invest does
     spread_eur DOUBLE DEFAULT 0,             -- EUR of spread on trades that restore the state of charge, already taken from energy_eur
-    over_tenth_eur DOUBLE,                   -- EUR from a plan's bids of over a tenth of the hour's volume
+    over_tenth_eur DOUBLE,                   -- EUR from a plan's bids of over a tenth of the hour's market depth
     calendar_wear DOUBLE,                    -- Capacity that a replay lost to time at 25 C, 0-1
     cycle_wear DOUBLE,                       -- Capacity that a replay lost to cycling, 0-1
     aged_shares VARCHAR DEFAULT '[]',        -- For a plan: JSON pairs of a capacity and the share of the revenue left with it, 0-1
@@ -152,7 +152,13 @@ CREATE TABLE scenarios (
     activation_wear_eur DOUBLE DEFAULT 0,    -- The part of wear_eur for activation and for restoring it
     top_activation_eur DOUBLE DEFAULT 0,     -- EUR from activation in its best 100 quarters
     shortfall_hours INTEGER DEFAULT 0,       -- Hours in which 0.1 MW or more of aFRR or mFRR was missing
-    history_hash VARCHAR DEFAULT ''          -- For a forecast: each market's days before the first, and their prices' hash
+    history_hash VARCHAR DEFAULT '',         -- For a forecast: each market's days before the first, and their prices' hash
+    price_impact DOUBLE DEFAULT 0,           -- The percent by which each 1% of a market that it sells lowers the price
+    price_level VARCHAR DEFAULT 'none',      -- What its prices were multiplied by, as in fcr=0.5,day-ahead=1.2
+    depth_hash VARCHAR,                      -- With a price impact: the other zones in its market depth, and their volumes' hash
+    market_share_pct DOUBLE,                 -- Its largest share of a reserve's market depth over the year; NULL if unknown
+    market_share_product VARCHAR,            -- The product of that share, or empty
+    trading_only_eur DOUBLE                  -- For a plan: what day-ahead trades would earn if it sold no reserve, plus what activation adds now
 );
 
 -- One row for each scenario and local month.
@@ -226,5 +232,8 @@ CREATE TABLE plans (
     is_stale BOOLEAN DEFAULT false,   -- Whether its prices or the planner have been replaced since
     why_stale VARCHAR,                -- What has changed; NULL if nothing has
     history_hash VARCHAR DEFAULT '',  -- As in scenarios
-    settlement VARCHAR DEFAULT 'day-ahead'  -- As in scenarios
+    settlement VARCHAR DEFAULT 'day-ahead', -- As in scenarios
+    price_impact DOUBLE DEFAULT 0,    -- As in scenarios
+    price_level VARCHAR DEFAULT 'none', -- As in scenarios
+    depth_hash VARCHAR                -- As in scenarios
 );

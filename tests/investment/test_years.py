@@ -48,6 +48,7 @@ def test_the_rule(gaps, scenario, covered, is_whole):
         "priced_hours": 1,
         "simulated_hours": 8760,
         "cap_to_market": False,
+        "price_impact": 0,
     }
     row |= {"fcr_n_mw": 1, "fcr_d_up_mw": 0, "fcr_d_down_mw": 0} | scenario
     found = with_coverage(pl.DataFrame([row]), FcrPrices("statnett", 2025, "NO1", hours))

@@ -19,6 +19,7 @@ import xlsxwriter
 from helpers import STATNETT_HEADER, local_hours, statnett_stamp, write
 
 import fcrlab
+from fcrlab.investment.outlook_file import read_outlook
 from fcrlab.nordic.frequency.measured import coverage_notes, read_measured_frequency
 from fcrlab.nordic.planning.awards import read_awards
 from fcrlab.nordic.prices.files import merge_file_prices, read_price_files
@@ -422,7 +423,35 @@ AWARDS = Specimen(
     {(product, at.astimezone(UTC)): mw for product, at, mw in AWARDED},
 )
 
-SPECIMENS = [*PRICES, FREQUENCY, LOG, *BELGIUM, *map(ercot, ERCOT_FILES), AWARDS]
+
+def read_outlook_values(path):
+    rows = read_outlook(str(path), notes := [])
+    return rounded(
+        {
+            (case, year, name): value
+            for case, year, name, value in rows.select("case", "year", "name", "value").rows()
+        }
+    ), notes
+
+
+OUTLOOK_COLUMNS = ["fcr_level", "mfrr_up_price_eur_mw", "day_ahead_level"]
+OUTLOOK_ROWS = [
+    [2027 + 2 * step, case, round(level - 0.05 * step, 3), 14.5 - step, 1.125 + step / 4]
+    for case, level in (("low", 0.425), ("central", 0.6))
+    for step in range(6)
+]
+OUTLOOK = Specimen(
+    "outlook",
+    [["year", "case", *OUTLOOK_COLUMNS], *OUTLOOK_ROWS],
+    read_outlook_values,
+    {
+        (case, year, name): value
+        for year, case, *values in OUTLOOK_ROWS
+        for name, value in zip(OUTLOOK_COLUMNS, values, strict=True)
+    },
+)
+
+SPECIMENS = [*PRICES, FREQUENCY, LOG, *BELGIUM, *map(ercot, ERCOT_FILES), AWARDS, OUTLOOK]
 
 # Saving
 

@@ -39,6 +39,11 @@ class Degradation(NamedTuple):
     cycle: float
     full_cycles: float
 
+    def repeated(self, times: float) -> "Degradation":
+        """The degradation in a period that is so many times as long, under the same stress."""
+        root = math.sqrt(times)
+        return Degradation(self.calendar * root, self.cycle * root, self.full_cycles * times)
+
 
 def arrhenius_factor(temperature_c: float) -> float:
     """How many times faster calendar ageing is at this cell temperature than at 25 °C.

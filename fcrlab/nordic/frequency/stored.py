@@ -96,7 +96,15 @@ class TraceCache:
             return self._ensure_measured(profile, seed)
         artifact = self._synthetic(profile, seed)
         artifact = artifact or save_artifact(self._home, _start_synthetic(profile, seed).result())
-        return TraceRef(profile, seed, artifact.read()["frequency_hash"][0], artifact.path("trace"))
+        return _synthetic_ref(profile, seed, artifact)
+
+    def find(self, profile: str, seed: int) -> TraceRef | None:
+        """A reference to a frequency series if the store has it. This needs no lock."""
+        if profile.startswith(MEASURED_PREFIX):
+            source = self._measured.find(profile)
+            return _measured_ref(profile, seed, source) if source else None
+        artifact = self._synthetic(profile, seed)
+        return _synthetic_ref(profile, seed, artifact) if artifact else None
 
     def start_in_background(self, profile: str, seed: int) -> None:
         """Start generating a synthetic frequency series in the background, for `ensure` to store.
@@ -116,16 +124,24 @@ class TraceCache:
                 f"The frequency {profile} is no longer in {self._measured.folder}. "
                 f"Run once with its files as {option_name('frequency')} to bring it back."
             )
-        hours = source.read("measured", ["hour"])["hour"].to_numpy()
-        trace_hash = source.about["parameters"]["frequency_hash"]
-        ref = TraceRef(profile, seed, trace_hash, source.path("measured"), hours)
+        ref = _measured_ref(profile, seed, source)
         summary = self._summaries.find(profile, seed)
-        if summary is None or summary.read()["frequency_hash"][0] != trace_hash:
+        if summary is None or summary.read()["frequency_hash"][0] != ref.content_hash:
             save_artifact(
                 self._home,
                 _pack_trace(trace_statistics(load_trace(ref), ref), ref, measured.MODEL_VERSION),
             )
         return ref
+
+
+def _synthetic_ref(profile: str, seed: int, artifact: Artifact) -> TraceRef:
+    return TraceRef(profile, seed, artifact.read()["frequency_hash"][0], artifact.path("trace"))
+
+
+def _measured_ref(profile: str, seed: int, source: Artifact) -> TraceRef:
+    hours = source.read("measured", ["hour"])["hour"].to_numpy()
+    trace_hash = source.about["parameters"]["frequency_hash"]
+    return TraceRef(profile, seed, trace_hash, source.path("measured"), hours)
 
 
 @cached_read

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fcrlab.nordic.auction import AuctionResults, Floats, Offers
+from fcrlab.nordic.auction import AuctionResults, Floats, Offers, zero_if_missing
 from fcrlab.nordic.planning.config import DispatchConfig
 from fcrlab.nordic.planning.day import DayPlanner
 from fcrlab.nordic.planning.dispatch_lp import NO_COMMITMENTS, Commitments, DayPlan
@@ -48,7 +48,7 @@ class Bidder:
         opportunity cost) over the earlier days. What the best dispatch then holds is offered, with
         the opportunity cost as its limit price.
         """
-        price, volume_mw = (values.copy() for values in self._forecast.reserves)
+        price, volume_mw, depth_mw = (values.copy() for values in self._forecast.reserves)
         offered_mw, limit = np.zeros((2, *price.shape))
         if not self.early_products:
             return Offers(offered_mw, limit)
@@ -59,7 +59,7 @@ class Bidder:
         price[:, early] = np.where(surplus > 0, limit + surplus, 0)[:, early]
         volume_mw[:, early] = max_mw[:, early]
         plan = self._planner.plan(
-            self._forecast._replace(reserves=AuctionResults(price, volume_mw))
+            self._forecast._replace(reserves=AuctionResults(price, volume_mw, depth_mw))
         )
         self._feasible_trades_mw = plan.day_ahead_mw
         offered_mw[:, early] = plan.bids_mw[:, early]
@@ -78,15 +78,15 @@ class Bidder:
         commitments = Commitments(committed_mw, traded_mw, self._feasible_trades_mw)
         return self._planner.plan(self._forecast, commitments)
 
-    def _expect_surplus(self, limit_eur_per_mw: Floats) -> AuctionResults:
+    def _expect_surplus(self, limit_eur_per_mw: Floats) -> tuple[Floats, Floats]:
         """What 1 MW offered at these limits is expected to earn above them, and the MW to offer."""
         surplus, max_mw = np.zeros((2, *limit_eur_per_mw.shape))
         for hours, weight in _NEIGHBOUR_WEIGHTS.items():
-            price, volume_mw = (
+            price, *sizes_mw = (
                 np.roll(values, hours, axis=1) for values in self._day.earlier.reserves
             )
-            above_limit = AuctionResults((price - limit_eur_per_mw).clip(0), volume_mw)
+            above_limit = AuctionResults((price - limit_eur_per_mw).clip(0), *sizes_mw)
             expected = self._day.expect(self._config, above_limit)
-            surplus += weight * np.nan_to_num(expected.price_eur_per_mw)
+            surplus += weight * zero_if_missing(expected.price_eur_per_mw)
             max_mw = np.maximum(max_mw, expected.volume_mw)
-        return AuctionResults(surplus, max_mw)
+        return surplus, max_mw

@@ -1,14 +1,16 @@
 """The settings of a plan: the battery, the strategy, and the limits that they put on each bid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.auction import Floats
+from fcrlab.nordic.auction import DepthRule, Floats
 from fcrlab.nordic.battery.parameters import Battery
 from fcrlab.nordic.battery.rules import FcrRules
+from fcrlab.nordic.price_levels import PriceLevels
 from fcrlab.nordic.products import FCR_N, MARKETS, PRODUCTS, Product, ReserveRequirement
 from fcrlab.options.naming import option_name
 from fcrlab.options.numbers import SHARE, Number, split_list
@@ -19,11 +21,12 @@ ActivationMargin = Annotated[float, Number("EUR/MWh", 0, 10_000)]
 Spread = Annotated[float, Number("EUR/MWh", 0, 1000)]
 MaxCycles = Annotated[float, Number("cycles a day", 0.1, 24)]
 SettlementRule = Literal["day-ahead", "imbalance"]
+PriceImpact = Annotated[float, Number("", 0, 50)]
 RecoveryShare = Annotated[float, Number(SHARE, 0, 1)]
 
 FIXED, FORECAST, FORESIGHT, BIDDING = "fixed", "forecast", "foresight", "bidding"
 # Raise this when the same inputs would give another plan or replay.
-MODEL_VERSION = 2
+MODEL_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -35,10 +38,11 @@ class DispatchConfig:
     Attributes:
         wear_eur_per_mwh: The cycling cost, which a plan counts against each MWh sold day-ahead.
         recovery_share: Power kept free in the opposite direction, for each MW of aFRR or mFRR.
-        cap_to_market: Whether a bid is limited to the volume that the market bought.
+        depth_rule: How the size of each reserve market limits its bids and lowers its prices.
         max_cycles_per_day: The most full equivalent cycles that a day's trades may make.
         soh: The state of health, which is the share of its energy that the battery has left.
         start_mwh: The energy above `soc_min` at a day's start, if that is not half the usable.
+        price_levels: The factors by which the year's prices are multiplied.
     """
 
     battery: Battery
@@ -47,10 +51,11 @@ class DispatchConfig:
     strategy: str
     wear_eur_per_mwh: float
     recovery_share: float
-    cap_to_market: bool
+    depth_rule: DepthRule
     max_cycles_per_day: float | None = None
     soh: float = 1.0
     start_mwh: float | None = None
+    price_levels: PriceLevels = field(default_factory=PriceLevels)
 
     @property
     def usable_mwh(self) -> float:
@@ -67,7 +72,7 @@ class DispatchConfig:
         """The minimum bid of each reserve product in the battery's bidding zone, in MW."""
         return np.array([product.min_bid_in(self.area) for product in PRODUCTS])
 
-    @property
+    @cached_property
     def max_bid_mw(self) -> Floats:
         """The most MW that the battery can sell of each reserve product, whatever it trades."""
         up_mw, down_mw, stored_mwh, headroom_mwh = self.reserve_requirements.T

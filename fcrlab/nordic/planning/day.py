@@ -10,13 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fcrlab.nordic.auction import AuctionResults, Floats, Offers, capacity_payment_eur, clear
+from fcrlab.nordic.auction import (
+    AuctionResults,
+    DepthRule,
+    Floats,
+    Offers,
+    capacity_payment_eur,
+    clear,
+    zero_if_missing,
+)
 from fcrlab.nordic.planning.config import FORESIGHT, DispatchConfig
 from fcrlab.nordic.planning.dispatch_lp import (
     NO_COMMITMENTS,
     Commitments,
     DayDispatchLP,
     DayPlan,
+    ReservePay,
     SolverError,
 )
 from fcrlab.nordic.planning.grid_search import GridSearch
@@ -56,26 +65,25 @@ class DayPlanner:
 
     def plan(self, prices: DayPrices, commitments: Commitments = NO_COMMITMENTS) -> DayPlan:
         """The reserve bids and day-ahead trades that earn most in a day, given earlier awards."""
-        price, day_ahead = (
-            np.nan_to_num(prices.reserves.price_eur_per_mw),
-            prices.day_ahead_eur_per_mwh,
-        )
-        dispatch_lp, trading_lp = self._lps_for(prices)
+        pay, day_ahead = self._pay(prices), prices.day_ahead_eur_per_mwh
+        dispatch_lp, trading_lp = self._lps_for(len(pay.eur_per_mw), len(day_ahead))
         # Told the largest whole bids, the LP trades with the power that they leave.
         max_mw = np.where(np.isnan(commitments.bids_mw), self._largest_bids_mw(prices), 0)
-        relaxed = dispatch_lp.solve(price, max_mw, day_ahead, commitments)
+        relaxed = dispatch_lp.solve(pay, max_mw, day_ahead, commitments)
         if not self._products:
             return relaxed
-        committed_mw = np.broadcast_to(np.nan_to_num(commitments.bids_mw), price.shape)
+        committed_mw = zero_if_missing(np.zeros(max_mw.shape) + commitments.bids_mw)
 
         def earnings_eur(plan: DayPlan) -> float:
-            return objective_eur(plan, prices, self._config.wear_eur_per_mwh)
+            return objective_eur(
+                plan, prices, self._config.depth_rule, self._config.wear_eur_per_mwh
+            )
 
         def in_whole_steps(plan: DayPlan) -> DayPlan:
             margin = np.outer(plan.margin_mwh, _ENERGY_LIMITS)
             free = self._free_for_reserves(plan) - committed_mw @ self._requirements - margin
             limits = self._requirements, self._step_mw, self._min_bid_mw
-            new_mw = round_to_bid_steps(plan.bids_mw - committed_mw, price, max_mw, free, *limits)
+            new_mw = round_to_bid_steps(plan.bids_mw - committed_mw, *pay, max_mw, free, *limits)
             plan = plan._replace(bids_mw=committed_mw + new_mw.round(9))
             reserved = plan.bids_mw @ self._requirements + margin
             return trading_lp.solve_trades(plan, reserved, day_ahead, commitments)
@@ -84,16 +92,18 @@ class DayPlanner:
         nearest_mw = np.where(self._is_whole_mw, relaxed.bids_mw.round(), max_mw)
         if np.abs(nearest_mw - relaxed.bids_mw)[:, self._is_whole_mw].max() > TOLERANCE:
             # A small trade can stand in the way of a whole MW, so try with trades that give way.
-            weighted = price * np.where(self._is_whole_mw, _PRIORITY_FACTOR, 1)
+            factors = np.where(self._is_whole_mw, _PRIORITY_FACTOR, 1)
+            weighted = ReservePay(pay.eur_per_mw * factors, pay.price_slope * factors)
             plans.append(
                 in_whole_steps(dispatch_lp.solve(weighted, nearest_mw, day_ahead, commitments))
             )
             # The power and energy of the fractions that were rounded away go back to the rest.
             whole_mw = np.where(self._is_whole_mw, max(plans, key=earnings_eur).bids_mw, max_mw)
-            plans.append(in_whole_steps(dispatch_lp.solve(price, whole_mw, day_ahead, commitments)))
-        best = max(plans, key=earnings_eur)
-        is_near_bound = earnings_eur(best) >= (1 - _MAX_GAP) * earnings_eur(relaxed)
-        if self._config.strategy != FORESIGHT or commitments is not NO_COMMITMENTS or is_near_bound:
+            plans.append(in_whole_steps(dispatch_lp.solve(pay, whole_mw, day_ahead, commitments)))
+        best = max(plans, key=earnings_eur) if len(plans) > 1 else plans[0]
+        if self._config.strategy != FORESIGHT or commitments is not NO_COMMITMENTS:
+            return best
+        if earnings_eur(best) >= (1 - _MAX_GAP) * earnings_eur(relaxed):
             return best
         # Foresight must be a ceiling, so it looks further where the steps have cost much.
         is_trading = not np.isnan(day_ahead).all()
@@ -101,7 +111,7 @@ class DayPlanner:
             self._searches[is_trading] = GridSearch.build(self._config, self._products, is_trading)
         if search := self._searches[is_trading]:
             with suppress(SolverError):  # the search knows no limit on cycles
-                plans.append(in_whole_steps(search.plan(price, max_mw, day_ahead)))
+                plans.append(in_whole_steps(search.plan(pay, max_mw, day_ahead)))
         no_trades = np.full(len(day_ahead), np.nan)
         if is_trading:
             plans.append(
@@ -109,8 +119,17 @@ class DayPlanner:
             )
         if max_mw[:, self._is_whole_mw].any():
             without_mw = np.where(self._is_whole_mw, 0, max_mw)
-            plans.append(in_whole_steps(dispatch_lp.solve(price, without_mw, day_ahead)))
+            plans.append(in_whole_steps(dispatch_lp.solve(pay, without_mw, day_ahead)))
         return max(plans, key=earnings_eur)
+
+    def plan_trades(self, hours: int, day_ahead_eur_per_mwh: Floats) -> DayPlan:
+        """The day-ahead trades that earn most in a day of so many hours, with no reserve sold."""
+        _, trading_lp = self._lps_for(hours, len(day_ahead_eur_per_mwh))
+        idle_mw = np.zeros(len(day_ahead_eur_per_mwh))
+        idle = DayPlan(np.zeros((hours, len(self._step_mw))), idle_mw, stored_mwh=idle_mw)
+        return trading_lp.solve_trades(
+            idle, idle.bids_mw @ self._requirements, day_ahead_eur_per_mwh
+        )
 
     def opportunity_costs_eur_per_mw(
         self, prices: DayPrices, products: Sequence[Product]
@@ -119,15 +138,12 @@ class DayPlanner:
 
         It is the value of the power and energy that it needs, in the best dispatch without them.
         """
-        price, max_mw = (
-            np.nan_to_num(prices.reserves.price_eur_per_mw),
-            self._largest_bids_mw(prices),
-        )
+        pay, max_mw = self._pay(prices), self._largest_bids_mw(prices)
         # A bound on a bid would take over the value of the power or the energy that sets it.
         max_mw[(max_mw > 0) & (max_mw == self.round_down(self._max_bid_mw))] = np.inf
-        price[:, columns_of(*products)] = max_mw[:, columns_of(*products)] = 0
-        dispatch_lp, _ = self._lps_for(prices)
-        dispatch_lp.solve(price, max_mw, prices.day_ahead_eur_per_mwh)
+        pay.eur_per_mw[:, columns_of(*products)] = max_mw[:, columns_of(*products)] = 0
+        dispatch_lp, _ = self._lps_for(len(max_mw), len(prices.day_ahead_eur_per_mwh))
+        dispatch_lp.solve(pay, max_mw, prices.day_ahead_eur_per_mwh)
         positions = [self._products.index(product) for product in products]
         return (-dispatch_lp.marginal_values_eur_per_mw()[:, positions]).clip(0)
 
@@ -137,25 +153,28 @@ class DayPlanner:
             for lp in lps:
                 lp.forget_basis()
 
+    def _pay(self, prices: DayPrices) -> ReservePay:
+        slope = self._config.depth_rule.price_slope(prices.reserves)
+        return ReservePay(zero_if_missing(prices.reserves.price_eur_per_mw), slope)
+
     def _largest_bids_mw(self, prices: DayPrices) -> Floats:
         max_mw = np.where(prices.reserves.price_eur_per_mw > 0, self._max_bid_mw, 0)
-        if self._config.cap_to_market:
-            max_mw = np.minimum(max_mw, np.nan_to_num(prices.reserves.volume_mw))
-        return self.round_down(max_mw)
+        return self.round_down(
+            np.minimum(max_mw, self._config.depth_rule.max_award_mw(prices.reserves))
+        )
 
     def award(self, offers: Offers, results: AuctionResults) -> Floats:
         """The MW of a battery's reserve offers that the auctions accept, in whole bid steps."""
-        return self.round_down(clear(offers, results, cap_to_market=self._config.cap_to_market))
+        return self.round_down(clear(offers, results, self._config.depth_rule))
 
     def round_down(self, mw: Floats) -> Floats:
         """Round reserve bids down to whole bid steps, and to 0 if under the market's minimum."""
         mw = (np.floor(mw / self._step_mw + TOLERANCE) * self._step_mw).round(9)
         return np.where(mw >= self._min_bid_mw, mw, 0.0)
 
-    def _lps_for(self, prices: DayPrices) -> tuple[DayDispatchLP, DayDispatchLP]:
+    def _lps_for(self, hours: int, steps: int) -> tuple[DayDispatchLP, DayDispatchLP]:
         """The LP of bids and trades, and that of trades alone, for days of this shape."""
-        hours = len(prices.reserves.price_eur_per_mw)
-        shape = hours, len(prices.day_ahead_eur_per_mwh) // hours
+        shape = hours, steps // hours
         if shape not in self._lps:
             self._lps[shape] = (
                 DayDispatchLP(self._config, self._products, *shape),
@@ -180,9 +199,13 @@ class DayPlanner:
         )
 
 
-def objective_eur(plan: DayPlan, prices: DayPrices, wear_eur_per_mwh: float) -> float:
+def objective_eur(
+    plan: DayPlan, prices: DayPrices, rule: DepthRule, wear_eur_per_mwh: float
+) -> float:
     """What a day's reserve bids and day-ahead trades earn, less the cycling cost of MWh sold."""
     net_mw, step_hours = plan.day_ahead_mw, len(plan.bids_mw) / len(plan.day_ahead_mw)
     margin_eur_per_h = net_mw * prices.day_ahead_eur_per_mwh - wear_eur_per_mwh * net_mw.clip(0)
-    reserves_eur = capacity_payment_eur(plan.bids_mw, prices.reserves).sum()
-    return float(reserves_eur + np.nansum(margin_eur_per_h) * step_hours)
+    reserves_eur = capacity_payment_eur(
+        plan.bids_mw, rule.after_impact(plan.bids_mw, prices.reserves)
+    ).sum()
+    return float(reserves_eur + zero_if_missing(margin_eur_per_h).sum() * step_hours)

@@ -7,6 +7,9 @@ In each step of Δt hours the battery sells g MW and buys c MW day-ahead, and e 
 
 The constraints are those of the functions `_add_…` below, and e = E / 2 at both midnights. No step
 both buys and sells.
+
+With a price impact, a reserve's pay is a concave function of x. The bid is then split in segments,
+each with the mean marginal pay of its range.
 """
 
 import math
@@ -19,7 +22,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fcrlab.nordic.auction import Floats
-from fcrlab.nordic.planning.config import FORESIGHT, DispatchConfig
+from fcrlab.nordic.planning.config import FORECAST, FORESIGHT, DispatchConfig
 from fcrlab.nordic.planning.rounding import TOLERANCE
 from fcrlab.nordic.products import FCR_N, Product, ReserveRequirement, columns_of
 
@@ -37,11 +40,13 @@ _DIRECTION_OPTIONS: dict[str, float | str] = {
     "mip_rel_gap": 0.002,
     "mip_max_nodes": 200,
 }
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 _TIE_BREAK_EUR = 1e-4  # a cost that keeps the margin as small as it may be
 # FCR-N leaves the state of charge off its plan. For this many hours after it, a plan that sells
 # aFRR or mFRR keeps a margin of this much energy for each MW, so that it can still deliver those.
 _DRIFT_HOURS = 2
 _MARGIN_MWH_PER_MW = 0.5
+_IMPACT_SEGMENTS = 4
 
 
 class SolverError(Exception):
@@ -64,6 +69,13 @@ class DayPlan(NamedTuple):
     margin_mwh: Floats | float = 0.0
 
 
+class ReservePay(NamedTuple):
+    """What a bid of x MW earns, by hour and product: x × (`eur_per_mw` − `price_slope` × x)."""
+
+    eur_per_mw: Floats
+    price_slope: Floats
+
+
 class Commitments(NamedTuple):
     """The reserve bids and day-ahead trades already awarded, which a day's plan must keep.
 
@@ -82,7 +94,7 @@ NO_COMMITMENTS = Commitments()
 class _Variables(NamedTuple):
     """The LP's variables: as HiGHS's own objects while it is built, and then as column numbers."""
 
-    bids: Any  # x, by hour and product
+    bids: Any  # x, by hour, product and segment
     sell: Any  # g
     buy: Any  # c
     stored: Any  # e
@@ -153,18 +165,21 @@ def _build_model(
     requirements: tuple[ReserveRequirement, ...],
     hours: int,
     steps_per_hour: int,
+    segments: int,
     margin_after: int | None,
     limits_cycles: bool,
 ) -> _Model:
     """`margin_after` is the position among the `requirements` of FCR-N, if a margin follows it."""
     lp, steps = _new_solver(), hours * steps_per_hour
-    sizes = hours * len(requirements), steps, steps, steps + 1, 0 if margin_after is None else hours
+    bid_shape = hours, len(requirements), segments
+    sizes = math.prod(bid_shape), steps, steps, steps + 1, 0 if margin_after is None else hours
     ends = np.cumsum(sizes)
     v = _Variables(*np.split(lp.addVariables(int(ends[-1])), ends[:-1]))
     lp.changeObjectiveSense(highspy.ObjSense.kMaximize)
     _add_energy_balance(lp, v, efficiency, 1 / steps_per_hour)
     power_rows, energy_rows = [], []
-    for hour, bids in enumerate(np.split(v.bids, hours) if requirements else ()):
+    whole_bids = np.add.reduce(np.asarray(v.bids).reshape(bid_shape), axis=2)
+    for hour, bids in enumerate(whole_bids if requirements else ()):
         up_mw, down_mw, stored_mwh, headroom_mwh = (
             lp.qsum(per_mw * bid for per_mw, bid in zip(needs, bids, strict=True) if per_mw)
             for needs in zip(*requirements, strict=True)
@@ -175,7 +190,7 @@ def _build_model(
         power_rows += _add_power_limits(lp, v.sell[start:end] - v.buy[start:end], up_mw, down_mw)
         energy_rows += _add_energy_limits(lp, v.stored[start : end + 1], stored_mwh, headroom_mwh)
     if margin_after is not None:
-        _add_drift_margin(lp, v.margin, v.bids[margin_after :: len(requirements)])
+        _add_drift_margin(lp, v.margin, whole_bids[:, margin_after])
     cycle_row = _add_cycle_limit(lp, v, efficiency, 1 / steps_per_hour) if limits_cycles else None
     return _Model(
         lp.getLp(),
@@ -213,13 +228,19 @@ class DayDispatchLP:
             and FCR_N in products
             and not all(product.follows_frequency for product in products)
         )
+        self._segments = _IMPACT_SEGMENTS if config.depth_rule.price_impact else 1
         model = _build_model(
             config.battery.efficiency,
             tuple(map(ReserveRequirement._make, requirements)),
             hours,
             steps_per_hour,
+            self._segments,
             margin_after=products.index(FCR_N) if keeps_margin else None,
             limits_cycles=config.max_cycles_per_day is not None,
+        )
+        sells_only_fcr = bool(products) and all(product.follows_frequency for product in products)
+        self._first_method = (
+            _PRIMAL_SIMPLEX if sells_only_fcr and config.strategy == FORECAST else _DUAL_SIMPLEX
         )
         self._highs = _new_solver()
         self._highs.passModel(model.lp)
@@ -230,7 +251,8 @@ class DayDispatchLP:
         if model.cycle_row is not None and config.max_cycles_per_day is not None:
             max_mwh = config.max_cycles_per_day * config.battery.energy_mwh
             self._highs.changeRowBounds(model.cycle_row, -math.inf, max_mwh)
-        self._bids, self._sell, self._buy, self._stored, self._margin = model.columns
+        bids, self._sell, self._buy, self._stored, self._margin = model.columns
+        self._bids = bids.reshape(hours, len(products), self._segments)
         self._columns: NDArray[np.int32] = np.arange(model.lp.num_col_, dtype=np.int32)
         self._cost, self._lower, self._upper = np.zeros((3, len(self._columns)))
         self._upper[self._stored] = self._upper[self._margin] = config.usable_mwh
@@ -244,7 +266,7 @@ class DayDispatchLP:
 
     def solve(
         self,
-        reserve_eur_per_mw: Floats,
+        pay: ReservePay,
         max_bid_mw: Floats,
         day_ahead_eur_per_mwh: Floats,
         commitments: Commitments = NO_COMMITMENTS,
@@ -254,17 +276,16 @@ class DayDispatchLP:
         Bids may have any size up to `max_bid_mw`. A step whose day-ahead price is NaN is not
         traded.
         """
-        self._cost[self._bids] = reserve_eur_per_mw[:, self._products].ravel()
+        self._price_bids(pay, max_bid_mw)
         self._lower[self._bids] = self._lower[self._sell] = self._lower[self._buy] = 0
-        self._upper[self._bids] = max_bid_mw[:, self._products].ravel()
         self._upper[self._sell] = self._upper[self._buy] = self._price_trades(day_ahead_eur_per_mwh)
         if commitments is not NO_COMMITMENTS:
-            awarded_mw = np.broadcast_to(commitments.bids_mw, max_bid_mw.shape)
-            self._fix(self._bids, awarded_mw[:, self._products].ravel())
+            awarded_mw = np.broadcast_to(commitments.bids_mw, max_bid_mw.shape)[:, self._products]
+            self._fix(self._bids, awarded_mw[:, :, None] * (np.arange(self._segments) == 0))
             self._fix_trades(commitments.day_ahead_mw)
         self._bound_last_energy(day_ahead_eur_per_mwh, commitments)
         values, bids_mw = self._run(commitments.feasible_trades_mw), np.zeros(max_bid_mw.shape)
-        bids_mw[:, self._products] = values[self._bids].reshape(len(bids_mw), -1)
+        bids_mw[:, self._products] = values[self._bids].sum(axis=2)
         net_mw = values[self._sell] - values[self._buy]
         margin_mwh = values[self._margin] if len(self._margin) else 0.0
         return DayPlan(bids_mw, net_mw, values[self._stored], margin_mwh)
@@ -275,8 +296,7 @@ class DayDispatchLP:
         It is the bid's price, less the value of the power and energy that it needs. There is a row
         for each hour, and a column for each of this LP's products.
         """
-        reduced_costs = np.asarray(self._highs.getSolution().col_dual)[self._bids]
-        return np.reshape(reduced_costs, (-1, len(self._products)))
+        return np.asarray(np.asarray(self._highs.getSolution().col_dual)[self._bids[:, :, 0]])
 
     def solve_trades(
         self,
@@ -328,6 +348,19 @@ class DayDispatchLP:
         is_fixed = ~np.isnan(values)
         self._lower[columns[is_fixed]] = self._upper[columns[is_fixed]] = values[is_fixed]
 
+    def _price_bids(self, pay: ReservePay, max_bid_mw: Floats) -> None:
+        """Put each bid's segments in the objective, and bound them. The last takes any rest."""
+        price, slope, max_mw = (values[:, self._products, None] for values in (*pay, max_bid_mw))
+        if self._segments == 1:
+            self._cost[self._bids], self._upper[self._bids] = price, max_mw
+            return
+        width_mw = (
+            np.minimum(max_mw, self._config.max_bid_mw[self._products, None]) / self._segments
+        )
+        self._cost[self._bids] = price - slope * width_mw * (2 * np.arange(self._segments) + 1)
+        self._upper[self._bids] = width_mw
+        self._upper[self._bids[:, :, -1:]] = max_mw - (self._segments - 1) * width_mw
+
     def _price_trades(self, day_ahead_eur_per_mwh: Floats) -> Floats:
         """Put the trades' prices in the objective, and give the MW that each step may trade."""
         is_priced = ~np.isnan(day_ahead_eur_per_mwh)
@@ -342,10 +375,7 @@ class DayDispatchLP:
         highs.changeColsCost(count, self._columns, self._cost)
         while True:
             highs.changeColsBounds(count, self._columns, self._lower, self._upper)
-            highs.setOptionValue("time_limit", highs.getRunTime() + MAX_SOLVE_SECONDS)
-            highs.run()
-            if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-                raise SolverError(highs.modelStatusToString(status))
+            self._optimise()
             values = np.minimum(np.maximum(highs.getSolution().col_value, self._lower), self._upper)
             sell_mw, buy_mw = values[self._sell], values[self._buy]
             does_both = np.minimum(sell_mw, buy_mw) > 10 * TOLERANCE
@@ -361,6 +391,22 @@ class DayDispatchLP:
                     buys, steps, feasible_net_mw = best_net_mw < 0, is_negative, best_net_mw
             barred = np.where(buys, self._sell, self._buy)[steps]
             self._lower[barred] = self._upper[barred] = 0
+
+    def _optimise(self) -> None:
+        """Run the simplex method that suits the start, and the dual one afresh if that fails.
+
+        A forecast of FCR changes little from one day to the next, so the last basis is still
+        nearly feasible. The primal method is then a third faster.
+        """
+        highs = self._highs
+        for method in (self._first_method, _DUAL_SIMPLEX):
+            highs.setOptionValue("simplex_strategy", method)
+            highs.setOptionValue("time_limit", highs.getRunTime() + MAX_SOLVE_SECONDS)
+            highs.run()
+            if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
+                return
+            highs.clearSolver()
+        raise SolverError(highs.modelStatusToString(status))
 
     def _best_directions(self, steps: NDArray[np.bool_]) -> Floats | None:
         """The net trades of the best solution in which these steps each have one direction."""

@@ -9,10 +9,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fcrlab.nordic.auction import AuctionResults, Floats
+from fcrlab.nordic.auction import AuctionResults, Floats, zero_if_missing
 from fcrlab.nordic.clock import local_time
 from fcrlab.nordic.planning.config import BIDDING, DispatchConfig
 from fcrlab.nordic.planning.day import DayPrices
+from fcrlab.nordic.price_levels import PriceLevels
 from fcrlab.nordic.prices.market_prices import HISTORY_DAYS, QUARTER_PRICE_COLUMNS, MarketPrices
 from fcrlab.nordic.products import DAY_AHEAD_MARKET
 
@@ -37,15 +38,25 @@ class TradingDay(NamedTuple):
     earlier: DayPrices
     may_trade: NDArray[np.bool_]
 
+    def at_levels(self, levels: PriceLevels) -> "TradingDay":
+        """The same day, with its own prices and the earlier ones multiplied by price levels."""
+        if levels == PriceLevels():
+            return self
+        real, earlier = (
+            DayPrices(levels.scale_auctions(reserves), day_ahead * levels[DAY_AHEAD_MARKET])
+            for reserves, day_ahead in (self.real, self.earlier)
+        )
+        return self._replace(real=real, earlier=earlier)
+
     def _weights(self, strategy: str, half_life_days: float) -> Floats:
-        """How much each of the earlier days counts in a strategy's forecast.
+        """How much each of the latest days counts in a strategy's forecast.
 
         `forecast` takes the last seven alike. `bidding` lets older days fade, and counts a day
         more if it is of the same kind as this one: a weekday, or a day of the weekend.
         """
-        days_ago = np.arange(HISTORY_DAYS, 0, -1)
         if strategy != BIDDING:
-            return np.where(days_ago <= FORECAST_DAYS, 1.0, 0.0)
+            return np.ones(FORECAST_DAYS)
+        days_ago = np.arange(HISTORY_DAYS, 0, -1)
         is_weekend = (self.date.weekday() - days_ago) % 7 >= _SATURDAY
         is_alike = is_weekend == (self.date.weekday() >= _SATURDAY)
         return np.asarray(
@@ -57,38 +68,54 @@ class TradingDay(NamedTuple):
 
         An hour that has no earlier price is NaN.
         """
+        return DayPrices(
+            self.expect(config, self.earlier.reserves), self.forecast_day_ahead(config)
+        )
+
+    def forecast_day_ahead(self, config: DispatchConfig) -> Floats:
+        """Forecast the day-ahead price of each of a day's steps."""
         weights = self._weights(config.strategy, _DAY_AHEAD_HALF_LIFE_DAYS)
         quarters = _mean_over_days(self.earlier.day_ahead_eur_per_mwh, weights)
-        day_ahead = np.where(self.may_trade, _in_steps(quarters, len(self.may_trade)), np.nan)
-        return DayPrices(self.expect(config, self.earlier.reserves), day_ahead)
+        return np.where(self.may_trade, _in_steps(quarters, len(self.may_trade)), np.nan)
 
     def expect(self, config: DispatchConfig, earlier: AuctionResults) -> AuctionResults:
         """Forecast what 1 MW of each reserve earns in each hour, from earlier days' auctions.
 
         Under the market cap, the volume is the largest bid that was of use in those days, and the
-        price is what each of its MW would have earned.
+        price is what each of its MW would have earned. With a price impact, the depth is the mean
+        of those days, each weighed by its price.
         """
-        weights = self._weights(config.strategy, _RESERVE_HALF_LIFE_DAYS)
-        price = earlier.price_eur_per_mw
-        if not config.cap_to_market:
-            return AuctionResults(_mean_over_days(price, weights), np.full(price.shape[1:], np.nan))
-        sellable_mw = np.minimum(np.nan_to_num(earlier.volume_mw), config.max_bid_mw)
-        max_mw = sellable_mw[weights > 0].max(axis=0)
-        mean_eur = _mean_over_days(price * sellable_mw, weights)
-        return AuctionResults(mean_eur / np.where(max_mw, max_mw, np.nan), max_mw)
+        weights, rule = self._weights(config.strategy, _RESERVE_HALF_LIFE_DAYS), config.depth_rule
+        price, volume_mw, depth_mw = (values[-len(weights) :] for values in earlier)
+        expected_depth_mw = max_mw = np.full(price.shape[1:], np.nan)
+        if rule.price_impact:
+            price = price * (depth_mw > 0)
+        expected_price = _mean_over_days(price, weights)
+        if rule.price_impact:
+            mean_eur = _mean_over_days(price * zero_if_missing(depth_mw), weights)
+            expected_depth_mw = mean_eur / np.where(expected_price, expected_price, np.nan)
+        if rule.cap_to_market:
+            sellable_mw = np.minimum(zero_if_missing(volume_mw), config.max_bid_mw)
+            max_mw = sellable_mw.max(axis=0)
+            mean_eur = _mean_over_days(price * sellable_mw, weights)
+            expected_price = mean_eur / np.where(max_mw, max_mw, np.nan)
+        return AuctionResults(expected_price, max_mw, expected_depth_mw)
 
 
 def _mean_over_days(values: Floats, weights: Floats) -> Floats:
-    """The weighted mean along the first axis. NaN is left out."""
-    known = np.where(np.isnan(values), 0, weights[:, None, None])
+    """The weighted mean of the last days along the first axis. NaN is left out."""
+    values = values[-len(weights) :]
+    is_missing = np.isnan(values)
+    known = np.where(is_missing, 0, weights[:, None, None])
     total = known.sum(axis=0)
-    return np.asarray((np.nan_to_num(values) * known).sum(axis=0) / np.where(total, total, np.nan))
+    weighted = (np.where(is_missing, 0, values) * known).sum(axis=0)
+    return np.asarray(weighted / np.where(total, total, np.nan))
 
 
 def split_into_days(prices: MarketPrices) -> Iterator[TradingDay]:
     """Split market prices into a `TradingDay` for each local day that they cover."""
     both = prices.with_history()
-    price, volume_mw = both.auction_results()
+    price, volume_mw, depth_mw = both.auction_results()
     price[np.isnan(price) & (volume_mw == 0)] = 0
     quarters = both.array(QUARTER_PRICE_COLUMNS)
     if not (is_trading := prices.sells(DAY_AHEAD_MARKET)):
@@ -97,21 +124,24 @@ def split_into_days(prices: MarketPrices) -> Iterator[TradingDay]:
     first_hour = len(both.hours) - len(prices.hours)
     day_number = ((dates - dates[first_hour]).dt.total_days() + HISTORY_DAYS).to_numpy()
     by_clock = [
-        _by_clock(values, day_number, clock_hour) for values in (price, volume_mw, quarters)
+        _by_clock(values, day_number, clock_hour)
+        for values in (price, volume_mw, depth_mw, quarters)
     ]
-    is_by_quarters = both.hours["by_quarters"].fill_null(False) & is_trading
+    is_by_quarters = both.hours["by_quarters"].fill_null(False).to_numpy() & is_trading
 
+    hour_of_day = clock_hour.to_numpy()
     midnights = np.searchsorted(day_number, np.arange(HISTORY_DAYS, day_number[-1] + 2)).tolist()
     for number, (start, end) in enumerate(pairwise(midnights)):
         hours = slice(start, end)
         day_ahead = _in_steps(quarters[hours], (end - start) * (4 if is_by_quarters[start] else 1))
         *reserves, earlier_quarters = (
-            values[number : number + HISTORY_DAYS, clock_hour[hours].to_numpy()]
-            for values in by_clock
+            values[number : number + HISTORY_DAYS, hour_of_day[hours]] for values in by_clock
         )
         yield TradingDay(
             dates[start],
-            real=DayPrices(AuctionResults(price[hours], volume_mw[hours]), day_ahead),
+            real=DayPrices(
+                AuctionResults(price[hours], volume_mw[hours], depth_mw[hours]), day_ahead
+            ),
             earlier=DayPrices(AuctionResults(*reserves), earlier_quarters),
             may_trade=~np.isnan(day_ahead),
         )

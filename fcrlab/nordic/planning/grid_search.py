@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from fcrlab.compiling import compiled
 from fcrlab.nordic.auction import Floats
 from fcrlab.nordic.planning.config import DispatchConfig
-from fcrlab.nordic.planning.dispatch_lp import DayPlan
+from fcrlab.nordic.planning.dispatch_lp import DayPlan, ReservePay
 from fcrlab.nordic.planning.rounding import TOLERANCE
 from fcrlab.nordic.products import PRODUCTS, Product, columns_of
 
@@ -84,19 +84,17 @@ class GridSearch:
         starts = np.cumsum([0, *map(len, parts)])
         return cls(config, levels_mwh, moves, net_mw, bids_mw[used], fitting, starts)
 
-    def plan(
-        self, eur_per_mw: Floats, max_bid_mw: Floats, day_ahead_eur_per_mwh: Floats
-    ) -> DayPlan:
+    def plan(self, pay: ReservePay, max_bid_mw: Floats, day_ahead_eur_per_mwh: Floats) -> DayPlan:
         """The day's best reserve bids and trades that end every hour on a grid energy level.
 
         The trades are even through each hour.
         """
-        hours = len(eur_per_mw)
+        hours = len(max_bid_mw)
         price = day_ahead_eur_per_mwh.reshape(hours, -1).mean(axis=1, keepdims=True)
         trades_eur = price * self.net_mw - self.config.wear_eur_per_mwh * self.net_mw.clip(0)
         trades_eur = np.where(self.net_mw == 0, 0.0, np.nan_to_num(trades_eur, nan=-np.inf))
         moves, rows = _best_path(
-            trades_eur, eur_per_mw, max_bid_mw, self.bids_mw, self.moves, self.fitting, self.starts
+            trades_eur, *pay, max_bid_mw, self.bids_mw, self.moves, self.fitting, self.starts
         )
         steps_per_hour = len(day_ahead_eur_per_mwh) // hours
         on_the_hour_mwh = self.levels_mwh[np.append(self.moves[moves, 0], self.moves[moves[-1], 1])]
@@ -159,6 +157,7 @@ def _fits(needs: Floats, more_mw: float, per_mw: Floats, room: Floats) -> bool:
 def _best_path(
     trades_eur: Floats,
     eur_per_mw: Floats,
+    price_slope: Floats,
     max_bid_mw: Floats,
     bids_mw: Floats,
     moves: NDArray[np.int64],
@@ -175,7 +174,7 @@ def _best_path(
         for row in range(len(bids_mw)):
             for product in range(bids_mw.shape[1]):
                 mw = min(bids_mw[row, product], max_bid_mw[hour, product])
-                bids_eur[row] += mw * eur_per_mw[hour, product]
+                bids_eur[row] += mw * (eur_per_mw[hour, product] - price_slope[hour, product] * mw)
         for move in range(len(moves)):
             start, end = moves[move, 0], moves[move, 1]
             before_eur = best_eur[hour, start] + trades_eur[hour, move]

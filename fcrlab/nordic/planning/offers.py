@@ -44,6 +44,7 @@ def next_offers(
     over. Once all have their results, the table is empty.
     """
     [day] = split_into_days(prices)
+    day = day.at_levels(config.price_levels)
     day = day._replace(may_trade=np.full(len(day.may_trade), prices.sells(DAY_AHEAD_MARKET)))
     stamps = prices.hours["timestamp"]
     bidder = Bidder(config, DayPlanner(config, prices.products), prices.products, day)

@@ -18,6 +18,7 @@ _STEPS_BELOW, _STEPS_ABOVE = 4, 12
 def round_to_bid_steps(
     lp_bids_mw: Floats,
     eur_per_mw: Floats,
+    price_slope: Floats,
     max_bid_mw: Floats,
     free: Floats,
     requirements: Floats,
@@ -29,7 +30,7 @@ def round_to_bid_steps(
     The rounded bids fit in the power and energy that are `free`. `free` has a `ReserveRequirement`
     for each hour, and `requirements` one for 1 MW of each product. The search tries aFRR and mFRR
     rounded both ways, and FCR-N and FCR-D up some steps to either side. FCR-D down takes what is
-    left.
+    left. Each MW sold lowers its price by `price_slope`.
     """
     best_mw, mw = np.zeros_like(lp_bids_mw), np.zeros(len(step_mw))
     for hour in range(len(lp_bids_mw)):
@@ -62,7 +63,8 @@ def round_to_bid_steps(
                         mw[_D_DOWN] = down_mw
                     eur = 0.0
                     for product in range(len(mw)):
-                        eur += eur_per_mw[hour, product] * mw[product]
+                        price = eur_per_mw[hour, product] - price_slope[hour, product] * mw[product]
+                        eur += price * mw[product]
                     if eur > best_eur + TOLERANCE:
                         best_eur = eur
                         best_mw[hour] = mw

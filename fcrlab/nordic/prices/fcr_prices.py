@@ -8,6 +8,7 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.nordic.clock import local_time
 from fcrlab.nordic.prices.areas import SAMPLE, SOURCES, USER_SOURCE
+from fcrlab.nordic.prices.depth import select_other_zones
 from fcrlab.nordic.prices.hourly_prices import (
     PRICE_KEY,
     HourlyPrices,
@@ -15,6 +16,7 @@ from fcrlab.nordic.prices.hourly_prices import (
     is_stray_hour,
 )
 from fcrlab.nordic.prices.series import PRICE_COLUMNS, VALUE_COLUMNS
+from fcrlab.nordic.products import FCR_PRODUCTS
 from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 
@@ -35,7 +37,8 @@ def build_fcr_prices(prices: pl.DataFrame, source: str, year: int, area: str) ->
         return None
     values = rows.select("timestamp", *VALUE_COLUMNS)
     hours = hours_of_whole_days(year, days).join(values, "timestamp", "left", maintain_order="left")
-    return FcrPrices(source, year, area, hours)
+    others = select_other_zones(prices.filter(source=source, year=year), area, FCR_PRODUCTS)
+    return FcrPrices(source, year, area, hours, other_zones=others)
 
 
 def select_fcr_prices(

@@ -1,7 +1,7 @@
 """One bidding zone's prices for one year, laid on an unbroken run of hours."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fcrlab.fingerprint import content_hash
 from fcrlab.nordic.auction import AuctionResults
 from fcrlab.nordic.clock import local_time, year_hours
+from fcrlab.nordic.prices.depth import find_shared_volumes
 from fcrlab.nordic.prices.series import price_column, volume_column
 from fcrlab.nordic.products import PRODUCTS, Product
 
@@ -31,12 +32,14 @@ class HourlyPrices:
 
     `hours` covers whole local days, from the first priced to the last. Its columns are `hour` (of
     the year), `timestamp`, `month`, and the prices and volumes, which are null in a gap.
+    `other_zones` has the prices and volumes of the zones that may add to its market depth.
     """
 
     source: str
     year: int
     area: str
     hours: pl.DataFrame
+    other_zones: pl.DataFrame = field(default_factory=pl.DataFrame, kw_only=True)
 
     @property
     def key(self) -> PriceKey:
@@ -58,12 +61,49 @@ class HourlyPrices:
         """A hash of every price and volume, which a scenario stores as `prices_hash`."""
         return _hash(*self._hashed_values(), slice(None))
 
-    def auction_results(self, products: Sequence[Product] = PRODUCTS) -> AuctionResults:
-        """The auction price and volume of each given reserve product in each hour."""
-        names = [product.name for product in products]
-        return AuctionResults(
-            self.array([*map(price_column, names)]), self.array([*map(volume_column, names)])
+    @property
+    def depth_hash(self) -> str:
+        """The other zones that add to the market depth, and a hash of the volumes that they add."""
+        shared = find_shared_volumes(self.hours, self.other_zones, PRODUCTS)
+        if shared.is_empty():
+            return ""
+        names = ",".join(
+            shared.select(pl.format("{} {}", "product", "area"))
+            .to_series()
+            .unique(maintain_order=True)
         )
+        values = shared.select(pl.col("timestamp").dt.epoch("s").cast(pl.Float64), "volume_mw")
+        digest = content_hash(names.encode() + values.to_numpy(order="c").tobytes())
+        return f"{','.join(shared['area'].unique().sort())}:{digest}"
+
+    def find_depth(self, depth_hash: str | None) -> Self | None:
+        """The prices with only the other zones of a stored `depth_hash`, or None if they differ.
+
+        More zones leave a scenario current, as more days do. One without a price impact has no
+        such hash, and does not rest on them.
+        """
+        if depth_hash is None:
+            return self
+        zones = depth_hash.partition(":")[0].split(",")
+        others = self.other_zones
+        found = replace(
+            self, other_zones=others.filter(pl.col("area").is_in(zones)) if len(others) else others
+        )
+        return found if found.depth_hash == depth_hash else None
+
+    def auction_results(self, products: Sequence[Product] = PRODUCTS) -> AuctionResults:
+        """The auction price, volume and market depth of each given reserve product in each hour."""
+        names = [product.name for product in products]
+        volume_mw = self.array([*map(volume_column, names)])
+        shared, depth_mw = (
+            find_shared_volumes(self.hours, self.other_zones, products),
+            volume_mw.copy(),
+        )
+        if len(shared):
+            rows = self.hours["timestamp"].search_sorted(shared["timestamp"]).to_numpy()
+            columns = shared["product"].replace_strict(names, range(len(names))).to_numpy()
+            np.add.at(depth_mw, (rows, columns), shared["volume_mw"].to_numpy())
+        return AuctionResults(self.array([*map(price_column, names)]), volume_mw, depth_mw)
 
     def array(self, columns: Sequence[str]) -> NDArray[np.float64]:
         """Named price or volume columns as an array with a row for each hour, NaN if missing."""

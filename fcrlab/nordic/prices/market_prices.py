@@ -13,6 +13,8 @@ from polars.dataframe.group_by import GroupBy
 from fcrlab.fingerprint import content_hash
 from fcrlab.nordic.auction import Floats
 from fcrlab.nordic.clock import day_start, local_time
+from fcrlab.nordic.price_levels import PriceLevels
+from fcrlab.nordic.prices.depth import select_other_zones
 from fcrlab.nordic.prices.hourly_prices import (
     PRICE_KEY,
     HourlyPrices,
@@ -80,6 +82,18 @@ class EnergyPrices(NamedTuple):
     up: Floats
     down: Floats
     imbalance: Floats
+
+    def at_levels(self, levels: PriceLevels) -> "EnergyPrices":
+        """The energy prices at other price levels.
+
+        Balancing prices keep their distance from day-ahead, times the level of `mfrr-energy`.
+        """
+        level, distance_level = levels[DAY_AHEAD_MARKET], levels[ACTIVATION_MARKET]
+        if level == distance_level == 1:
+            return self
+        day_ahead = self.day_ahead * level
+        distances = ((eur - self.day_ahead) * distance_level for eur in self[1:])
+        return EnergyPrices(day_ahead, *(day_ahead + distance for distance in distances))
 
 
 @dataclass(frozen=True)
@@ -236,7 +250,8 @@ def build_market_prices(
 
     The fullest comes first. There is one for each choice of sources for aFRR and mFRR, and if the
     plan does not need day-ahead prices, one with them and one without. `rows` has every family, and
-    of FCR only what may lie before the first day of `fcr`.
+    of FCR only what may lie before the first day of `fcr`. Other zones' reserves give the market
+    depth.
     """
     names = markets.split("+")
     frr, spot, balancing = (
@@ -244,6 +259,12 @@ def build_market_prices(
         for family in (FRR, DAY_AHEAD, BALANCING)
     )
     sources = [_by_source(frr, products_in(name), year) for name in names if name in FRR_MARKETS]
+    recent_frr = rows[FRR].filter(pl.col("year").is_in([year - 1, year]))
+    frr_zones = [
+        select_other_zones(recent_frr, area, products_in(name))
+        for name in names
+        if name in FRR_MARKETS
+    ]
     spots = [_by_quarter(spot.filter(~is_stray_hour()))]
     others = []
     if needs_balancing_prices(markets, settlement):
@@ -262,16 +283,20 @@ def build_market_prices(
             continue
         source = fcr.source if fcr and "fcr" in names else names[0]
         earlier = _hours_before(hours.select(local_time().dt.date())[0, 0])
-        if "fcr" in names:
-            earlier_fcr = (
-                rows[FCR]
-                .filter(source=source, area=area)
-                .select("timestamp", *_value_columns(FCR_PRODUCTS))
+        zones = [pl.DataFrame(), *frr_zones]
+        if fcr and "fcr" in names:
+            earlier_fcr = rows[FCR].filter(source=source).join(earlier, "timestamp", "semi")
+            zones += [select_other_zones(earlier_fcr, area, FCR_PRODUCTS), fcr.other_zones]
+            own_fcr = earlier_fcr.filter(area=area).select(
+                "timestamp", *_value_columns(FCR_PRODUCTS)
             )
-            earlier = earlier.join(earlier_fcr, "timestamp", "left", maintain_order="left")
+            earlier = earlier.join(own_fcr, "timestamp", "left", maintain_order="left")
         both = _join_parts(pl.concat([earlier, hours], how="diagonal"), [*parts, spot], others)
         history, hours = both.head(len(earlier)), both.tail(len(hours))
-        yield MarketPrices(source, year, area, hours, markets, settlement, history)
+        other_zones = pl.concat(zones, how="diagonal")
+        yield MarketPrices(
+            source, year, area, hours, markets, settlement, history, other_zones=other_zones
+        )
 
 
 def _join_parts(

@@ -30,20 +30,21 @@ HOURLY_BATCH_SIZE = 100
 TOTALS_BATCH_SIZE = 250
 REPLAY_BATCH_SIZE = 10
 
-_INPUTS = ("prices_hash", "frequency_hash", "model_version", "history_hash")
+_INPUTS = ("prices_hash", "frequency_hash", "model_version", "history_hash", "depth_hash")
 
 
 @dataclass(frozen=True)
 class PlanRequest:
     """A request to plan a battery's year of bids and trades: a scenario and its market prices.
 
-    The scenario is any one of those that share the plan.
+    The scenario is any one of those that share the plan. The hashes are as in `scenarios`.
     """
 
     scenario: Scenario
     prices: MarketPrices
     prices_hash: str
     history_hash: str
+    depth_hash: str | None
 
     @property
     def name(self) -> str:
@@ -81,7 +82,13 @@ class Batch:
     def plan_requests(self) -> dict[str, PlanRequest]:
         """A request for each yearly bidding plan that the batch's scenarios need, by plan id."""
         requests = (
-            PlanRequest(Scenario.from_row(row), prices, row["prices_hash"], row["history_hash"])
+            PlanRequest(
+                Scenario.from_row(row),
+                prices,
+                row["prices_hash"],
+                row["history_hash"],
+                row["depth_hash"],
+            )
             for prices in self.market_prices
             for row in self.scenarios.filter(uses_prices(prices)).to_dicts()
         )
@@ -110,9 +117,12 @@ def with_input_hashes(
         history_hash = prices.history_hash if isinstance(prices, MarketPrices) else ""
         uses_history = pl.col("strategy") != FORESIGHT
         part = scenarios.filter(uses_prices(prices)).join(inputs, key, maintain_order="left")
+        has_impact = pl.col("price_impact") > 0
+        depth_hash = prices.depth_hash if len(part.filter(has_impact)) else ""
         parts.append(
             part.with_columns(
-                history_hash=pl.when(uses_history).then(pl.lit(history_hash)).otherwise(pl.lit(""))
+                depth_hash=pl.when(has_impact).then(pl.lit(depth_hash)),
+                history_hash=pl.when(uses_history).then(pl.lit(history_hash)).otherwise(pl.lit("")),
             )
         )
     return pl.concat(parts).with_columns(model_version=model_version())
@@ -126,7 +136,9 @@ def batch_missing_scenarios(
     if len(stored):
         key = ["scenario_id", *_INPUTS]
         stored = stored.filter(~breaks_bid_limits())
-        missing = missing.join(stored.select(*key, stored="has_hourly"), key, "left")
+        missing = missing.join(
+            stored.select(*key, stored="has_hourly"), key, "left", nulls_equal=True
+        )
         missing = missing.filter(~(pl.col("stored") >= pl.col("has_hourly")).fill_null(False))
         missing = missing.drop("stored")
     # Equal shapes end up side by side, so that a batch simulates them once.
@@ -161,15 +173,21 @@ def compute_batch(batch: Batch, trace: Trace, plans: Mapping[str, Plan]) -> dict
     Returns the result tables by name, such as `scenarios` and `monthly`.
     """
     scenarios = [Scenario.from_row(row) for row in batch.scenarios.iter_rows(named=True)]
-    frequency = YearTrace(trace)
-    if batch.trace.hours is not None:
-        mode, first = batch.scenarios["frequency_mode"][0], scenarios[0]
-        frequency = placement.place_on_year(trace, batch.trace.hours, mode, first.year, first.seed)
+    frequency = frequency_for(
+        scenarios[0], batch.scenarios["frequency_mode"][0], batch.trace, trace
+    )
     if batch.is_planned:
         results = run_planned_bids(scenarios, batch.market_prices, frequency, plans)
     else:
         results = run_fixed_bids(scenarios, batch.prices, frequency)
     return build_tables(batch.scenarios, results, batch.prices)
+
+
+def frequency_for(scenario: Scenario, mode: str, ref: TraceRef, trace: Trace) -> YearTrace:
+    """A frequency trace laid on a scenario's year, in the way that its `frequency_mode` says."""
+    if ref.hours is None:
+        return YearTrace(trace)
+    return placement.place_on_year(trace, ref.hours, mode, scenario.year, scenario.seed)
 
 
 def input_hashes(scenarios: pl.DataFrame) -> dict[str, str]:

@@ -9,7 +9,7 @@ from fcrlab.nordic.clock import count_hours_in_year
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.products import DAY_AHEAD_MARKET, FCR_N, FCR_PRODUCTS
-from fcrlab.nordic.study.scenarios import IS_PLANNED
+from fcrlab.nordic.study.scenarios import IS_PLANNED, NEEDS_VOLUME
 
 # Real files lack up to 1.4% of their hours. A missing month is 8%.
 WHOLE_FROM_SHARE = 0.95
@@ -21,12 +21,12 @@ def with_coverage(scenarios: pl.DataFrame, prices: HourlyPrices | None) -> pl.Da
     """Add columns to a table of scenarios on how much of the year each one's prices cover.
 
     They are `covered_hours` and `is_whole_year`. An hour is covered if all that the scenario may
-    sell has its prices, and under the market cap its volumes. If the prices are gone, the hours
-    that had one are taken as the covered ones.
+    sell has its prices, and with the market cap or a price impact its volumes. If the prices are
+    gone, the hours that had one are taken as the covered ones.
     """
     known: pl.Expr | pl.Series = pl.col("priced_hours")
     if prices:
-        choices = scenarios.select("cap_to_market", pl.col(_BID_COLUMNS) > 0).rows()
+        choices = scenarios.select(NEEDS_VOLUME, pl.col(_BID_COLUMNS) > 0).rows()
         counts = {choice: _count_known_hours(prices, *choice) for choice in set(choices)}
         known = pl.Series([counts[choice] for choice in choices], dtype=pl.Int64)
     covered = pl.min_horizontal(known, "simulated_hours").cast(pl.Int64)
@@ -70,11 +70,13 @@ def describe_coverage(scenarios: pl.DataFrame) -> str:
     return "; ".join(parts)
 
 
-def _count_known_hours(prices: HourlyPrices, is_capped: bool, *sells_fcr: bool) -> int:
+def _count_known_hours(prices: HourlyPrices, needs_volume: bool, *sells_fcr: bool) -> int:
     if isinstance(prices, MarketPrices):
-        is_known = [prices.is_known(name, needs_volume=is_capped) for name in prices.market_names]
+        is_known = [
+            prices.is_known(name, needs_volume=needs_volume) for name in prices.market_names
+        ]
     else:
         # A battery with no bid is judged by FCR-N.
         sold = list(compress(FCR_PRODUCTS, sells_fcr)) or [FCR_N]
-        is_known = [prices.are_known(sold, needs_volume=is_capped)]
+        is_known = [prices.are_known(sold, needs_volume=needs_volume)]
     return int(np.all(is_known, axis=0).sum())

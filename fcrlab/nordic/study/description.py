@@ -8,6 +8,8 @@ import polars as pl
 from fcrlab.formatting import format_count
 from fcrlab.nordic.frequency.summary import SLOW_DRIFT_STATISTICS
 from fcrlab.nordic.planning.config import FIXED, FORESIGHT
+from fcrlab.nordic.price_levels import NO_LEVELS
+from fcrlab.nordic.study.market_share import describe_market_share
 from fcrlab.nordic.study.scenario import ScenarioResult
 
 _FREQUENCY_MODES = {
@@ -27,6 +29,10 @@ def describe_strategy(parameters: Mapping[str, Any]) -> str:
         text = "{markets} by {strategy} (a ceiling)"
     else:
         text = "{markets} by {strategy}"
+    if parameters["price_impact"]:
+        text += ", price impact {price_impact:g}"
+    if parameters["price_level"] != NO_LEVELS:
+        text += ", prices at {price_level}"
     return text.format_map(parameters)
 
 
@@ -55,6 +61,10 @@ def describe_scenario(result: ScenarioResult, frequency: Mapping[str, Any] | Non
         *(_describe_plan(result) if result.is_planned else _describe_fixed_bid(result)),
         ("Availability", availability),
         ("Mean price", "none" if price is None else f"{price:.2f} EUR/MW {basis}"),
+        (
+            "Market share",
+            describe_market_share(result.market_share_pct, result.market_share_product),
+        ),
         ("Frequency", _describe_trace(result)),
         *(_describe_statistics(frequency) if frequency else ()),
     ]
@@ -74,7 +84,10 @@ def _describe_fixed_bid(result: ScenarioResult) -> Facts:
             if sold.keys() & set(stream.products)
         )
         revenue += f" ({', '.join(parts)})"
-    if result.cap_to_market:
+    if result.price_impact:
+        lost_eur = result.full_bid_eur - result.sold_bid_eur
+        revenue += f", after market depth and its own effect on the price took {lost_eur:,.2f}"
+    elif result.cap_to_market:
         revenue += f", after market depth took {result.beyond_market_eur:,.2f}"
     return [("Bid", bid), ("Revenue", revenue)]
 
@@ -102,7 +115,7 @@ def _describe_plan(result: ScenarioResult) -> Facts:
         facts.append(("Activation", f"{result.activated_mwh:,.0f} MWh up and down, with {wear}"))
     if result.shortfall_hours:
         hours = format_count(result.shortfall_hours, "hour")
-        facts.append(("Shortfalls", f"some MW of aFRR or mFRR were missing in {hours}"))
+        facts.append(("Shortfalls", f"0.1 MW or more of aFRR or mFRR was missing in {hours}"))
     return facts
 
 

@@ -6,11 +6,12 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from fcrlab.nordic.auction import Offers, clear
+from fcrlab.nordic.auction import DepthRule, Offers, clear
 from fcrlab.nordic.battery.parameters import Battery
 from fcrlab.nordic.battery.rules import FcrBid, FcrRules, is_limited_reservoir
 from fcrlab.nordic.battery.simulation import Operation, simulate_batteries
 from fcrlab.nordic.frequency.trace import YearTrace
+from fcrlab.nordic.price_levels import PriceLevels
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.products import FCR_PRODUCTS
 from fcrlab.nordic.study.scenario import Scenario
@@ -48,11 +49,11 @@ class _FcrMarket:
     def __init__(self, prices: HourlyPrices) -> None:
         self.span, self._ledger = prices.span, Ledger(prices)
         self._results_of = cache(prices.auction_results)
-        self._sales: dict[tuple[FcrBid, FcrRules, bool], ReserveSales] = {}
+        self._sales: dict[tuple[FcrBid, FcrRules, DepthRule, PriceLevels], ReserveSales] = {}
 
     def run(self, scenario: Scenario, whole_year: Operation) -> ScenarioRows:
         bid = scenario.fcr_rules.bid(scenario.battery)
-        key = bid, scenario.fcr_rules, scenario.cap_to_market
+        key = bid, scenario.fcr_rules, scenario.depth_rule, scenario.price_levels
         if key not in self._sales:
             self._sales[key] = self._offer_and_clear(*key)
         operation = Operation._make(values[self.span] for values in whole_year)
@@ -67,19 +68,23 @@ class _FcrMarket:
         )
         return rows
 
-    def _offer_and_clear(self, bid: FcrBid, rules: FcrRules, cap_to_market: bool) -> ReserveSales:
+    def _offer_and_clear(
+        self, bid: FcrBid, rules: FcrRules, depth_rule: DepthRule, levels: PriceLevels
+    ) -> ReserveSales:
         # A battery with no bid is still shown the price of what it would have sold.
         mix = np.array(bid.mw if bid.total_mw else rules.mix, np.float64)
         sold = np.flatnonzero(mix)
         products = tuple(FCR_PRODUCTS[index] for index in sold)
-        results, offered_mw = self._results_of(products), np.array(bid.mw)[sold]
+        results = levels.scale_auctions(self._results_of(products), products)
+        offered_mw = np.array(bid.mw)[sold]
         has_price = ~np.isnan(results.price_eur_per_mw)
         is_priced = np.logical_or.reduce(has_price, axis=1)
         return self._ledger.record_sales(
             products,
             results,
+            depth_rule,
             offered_mw=offered_mw,
-            awarded_mw=clear(Offers(offered_mw), results, cap_to_market=cap_to_market),
+            awarded_mw=clear(Offers(offered_mw), results, depth_rule),
             price_weights=np.outer(is_priced, mix[sold] / mix.sum()),
             is_priced=is_priced,
             lacks_volume=np.logical_or.reduce(has_price & np.isnan(results.volume_mw), axis=1),

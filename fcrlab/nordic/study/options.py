@@ -16,12 +16,14 @@ from fcrlab.nordic.planning.config import (
     ActivationMargin,
     CyclingCost,
     MaxCycles,
+    PriceImpact,
     RecoveryShare,
     SettlementRule,
     Spread,
     Strategy,
     split_markets,
 )
+from fcrlab.nordic.price_levels import NO_LEVELS, SERIES_BY_NAME, PriceLevels, split_price_levels
 from fcrlab.nordic.prices.areas import Area
 from fcrlab.nordic.products import ACTIVATION_MARKET, DAY_AHEAD_MARKET, FRR_MARKETS, MARKETS
 from fcrlab.notes import Note
@@ -117,9 +119,10 @@ class Study(Options):
     endurance_hours: Annotated[
         tuple[EnduranceHours, ...], Option("Nordic rules: full FCR-N reserved each way.")
     ] = (_RULES.endurance_hours,)
-    cap_to_market: Annotated[bool, Option("Never sell more than the area bought in that hour.")] = (
-        False
-    )
+    cap_to_market: Annotated[
+        bool,
+        Option("Never sell more than the zone itself bought in that hour. This is pessimistic."),
+    ] = False
     hourly: Annotated[
         bool, Option("Keep a row for every hour, besides totals and months.", "--no-hourly")
     ] = True
@@ -173,6 +176,22 @@ class Study(Options):
             "--max-cycles",
         ),
     ] = ()
+    price_impact: Annotated[
+        tuple[PriceImpact, ...],
+        Option(
+            "The percent by which a reserve's price falls for each 1% of its market that the "
+            "battery sells. Decide on 1, with 2 as the downside.",
+            metavar="NUMBER",
+        ),
+    ] = (0.0,)
+    price_level: Annotated[
+        tuple[str, ...],
+        Option(
+            "Multiplies prices, as in fcr=0.5,mfrr_up=0.3,day-ahead=1.2. Repeat it to sweep.",
+            metavar="LEVELS",
+            split=split_price_levels,
+        ),
+    ] = (NO_LEVELS,)
 
     @model_validator(mode="after")
     def _can_be_run(self) -> Self:
@@ -235,6 +254,8 @@ class Study(Options):
                     f"{option_name(name)} has no effect unless {option_name('markets')} has "
                     f"{' or '.join(needed)}."
                 )
+        if problem := self._find_unused_price_level(markets):
+            return problem
         if FIXED not in self.strategy and (
             "products" in given or ("rules" in given and "simple" in self.rules)
         ):
@@ -242,6 +263,24 @@ class Study(Options):
                 "A plan chooses its own products, under the Nordic rules. "
                 f"{option_name('products')} and the simple rules are for {strategy} fixed."
             )
+        return None
+
+    def _find_unused_price_level(self, markets: set[str]) -> str | None:
+        # The day-ahead price values any battery's energy, and a balancing price may settle it.
+        used = {DAY_AHEAD_MARKET, *markets}
+        if FIXED in self.strategy or not markets:
+            used.add("fcr")
+        if "imbalance" in self.settlement:
+            used.add(ACTIVATION_MARKET)
+        changed = {
+            name for text in self.price_level for name in PriceLevels.parse(text).changed_series
+        }
+        for market in MARKETS:
+            if market not in used and not changed.isdisjoint(SERIES_BY_NAME[market]):
+                return (
+                    f"{option_name('price_level')} for {market} has no effect unless "
+                    f"{option_name('markets')} has it."
+                )
         return None
 
     @property

@@ -11,6 +11,7 @@ from fcrlab.nordic.planning.config import BIDDING, FORESIGHT
 from fcrlab.nordic.prices.market_prices import IMBALANCE_SETTLEMENT, MarketPrices, quarter_columns
 from fcrlab.nordic.prices.series import IMBALANCE, REGULATING_DOWN, REGULATING_UP
 from fcrlab.nordic.products import ACTIVATION_MARKET, DAY_AHEAD_MARKET, FRR_MARKETS
+from fcrlab.nordic.study.market_share import price_assumption_notes
 from fcrlab.nordic.study.scenario import Scenario, ScenarioResult
 from fcrlab.nordic.study.scenarios import IS_PLANNED
 from fcrlab.nordic.study.settlement import BEST_QUARTERS
@@ -47,15 +48,13 @@ _ONE_FCR_AUCTION_NOTE = Note(
     "auction, which follows the day-ahead market.",
     level=Level.INFO,
 )
-# A plan gets a note if more than this share of its revenue comes from large bids.
-_LARGE_BID_REVENUE_SHARE = 0.1
 
 
 def strategy_notes(scenarios: pl.DataFrame) -> list[Note]:
     """Caveats on revenue figures that follow from the scenarios' bidding strategies and markets.
 
     They say that perfect foresight is a ceiling, that aFRR and mFRR are paid for capacity only, or
-    that activation prices are taken as given. They go wherever the scenarios are shown.
+    that prices are taken as given or are assumed. They go wherever the scenarios are shown.
     """
     notes = []
     if FORESIGHT in scenarios["strategy"]:
@@ -69,7 +68,7 @@ def strategy_notes(scenarios: pl.DataFrame) -> list[Note]:
         notes.append(_AFRR_CAPACITY_ONLY_NOTE)
     if any(ACTIVATION_MARKET in names for names in choices):
         notes.append(_ACTIVATION_NOTE)
-    return notes
+    return [*notes, *price_assumption_notes(scenarios)]
 
 
 def plan_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
@@ -85,7 +84,6 @@ def plan_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
             explanation="The least bid is 0.1 MW of FCR, or 1 MW of aFRR, mFRR or Finnish FCR-D, "
             "and only foresight sells anything on a day that has no prices before it.",
         )
-    yield from market_depth_notes(scenarios)
     yield from activation_notes(scenarios)
     if len(scenarios.filter(_sells("fcr"), strategy=BIDDING)):
         yield _ONE_FCR_AUCTION_NOTE
@@ -141,30 +139,6 @@ def unpriced_balancing_notes(prices: MarketPrices) -> Iterator[Note]:
     if count := int(is_unpriced.sum()):
         finding = f"{count:,} of {is_unpriced.size:,} quarters lack a balancing price."
         yield Note("unpriced-balancing", finding, prices.title, explanation=" ".join(effects))
-
-
-def market_depth_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
-    """A warning if a battery earns much from reserve bids large enough to lower the price."""
-    gross_eur = pl.col("revenue_eur") - pl.col("energy_eur").clip(None, 0)
-    rows = scenarios.filter(IS_PLANNED, pl.col("revenue_eur") > 0)
-    rows = rows.with_columns(share=pl.col("over_tenth_eur") / gross_eur)
-    rows = rows.filter(pl.col("share") > _LARGE_BID_REVENUE_SHARE).sort("share")
-    if rows.is_empty():
-        return
-    worst = ScenarioResult.from_row(rows.row(-1, named=True))
-    finding = (
-        f"{worst.power_mw:g} MW in {worst.area} {worst.year} earns {rows['share'][-1]:.0%} of its "
-        "revenue with bids of over a tenth of what the market bought. Prices are taken as given, "
-        "but such bids would lower them."
-    )
-    if len(rows) > 1:
-        finding = f"The worst of {len(rows):,} scenarios: {finding}"
-    if worst.beyond_market_eur:
-        finding += (
-            f" {worst.beyond_market_eur:,.0f} EUR is for more than all of it: see "
-            f"{option_name('cap_to_market')}."
-        )
-    yield Note("large-market-share", finding)
 
 
 def unpriced_energy_notes(prices: MarketPrices) -> Iterator[Note]:

@@ -23,6 +23,7 @@ from fcrlab.nordic.prices.market_prices import (
 from fcrlab.nordic.prices.sample import regenerate_prices
 from fcrlab.nordic.prices.series import BALANCING, DAY_AHEAD, FCR, FRR, merge_prices
 from fcrlab.nordic.study.coverage import describe_coverage, with_coverage
+from fcrlab.nordic.study.market_share import with_fixed_bid_shares
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.scenarios import IS_PLANNED, breaks_bid_limits, model_version
 from fcrlab.notes import Level, Note
@@ -73,7 +74,11 @@ def select_scenarios(
         rows = real
     # Current scenarios may still cover different days of one year.
     current = rows.filter(~pl.col("is_stale"))
-    versions = pl.col("prices_hash").n_unique().over(*MARKET_PRICES_KEY, IS_PLANNED)
+    versions = (
+        pl.struct("prices_hash", "depth_hash")
+        .n_unique()
+        .over(*MARKET_PRICES_KEY, IS_PLANNED, pl.col("price_impact") > 0)
+    )
     if len(mixed := current.filter(versions > 1)):
         subject = f"{mixed['area'][0]} {mixed['year'][0]}"
         finding = f"The scenarios of {subject} were not all computed on the same prices."
@@ -180,21 +185,27 @@ def group_by_prices(
         *MARKET_PRICES_KEY, IS_PLANNED, maintain_order=True
     ):
         source, year, area, markets, settlement = key
-        fcr = build_fcr_prices(price_rows(connection, "prices", year, area), source, year, area)
+        fcr = build_fcr_prices(price_rows(connection, "prices", year, None), source, year, area)
         held: list[HourlyPrices] = [fcr] if fcr else []
         if is_planned:
             stored = _rows_for_a_plan(
-                connection, year, area, needs_balancing_prices(markets, settlement)
+                connection,
+                year,
+                area,
+                with_balancing=needs_balancing_prices(markets, settlement),
+                with_other_zones=rows["depth_hash"].count() > 0,
             )
             held = list(build_market_prices(year, area, markets, settlement, fcr, stored))
         held += regenerate_prices(source, area, markets if is_planned else None, settlement, fcr)
-        groups = rows.group_by("prices_hash", "hours", "history_hash", maintain_order=True)
-        for (prices_hash, hours, history_hash), alike in groups:
-            found = filter(None, (version.find_days(prices_hash, hours) for version in held))
-            yield (
-                alike,
-                next((prices for prices in found if _has_history(prices, history_hash)), None),
+        groups = rows.group_by(
+            "prices_hash", "hours", "history_hash", "depth_hash", maintain_order=True
+        )
+        for (prices_hash, hours, history_hash, depth_hash), alike in groups:
+            days = filter(None, (version.find_days(prices_hash, hours) for version in held))
+            found = (
+                each.find_depth(depth_hash) for each in days if _has_history(each, history_hash)
             )
+            yield alike, next(filter(None, found), None)
 
 
 def _has_history(prices: HourlyPrices, history_hash: str) -> bool:
@@ -202,10 +213,16 @@ def _has_history(prices: HourlyPrices, history_hash: str) -> bool:
 
 
 def _rows_for_a_plan(
-    connection: DuckDBPyConnection, year: int, area: str, with_balancing: bool
+    connection: DuckDBPyConnection,
+    year: int,
+    area: str,
+    *,
+    with_balancing: bool,
+    with_other_zones: bool,
 ) -> PriceRows:
     def two_years(table: str) -> pl.DataFrame:
-        return pl.concat(price_rows(connection, table, number, area) for number in (year - 1, year))
+        zone = None if with_other_zones and table != "day_ahead_prices" else area
+        return pl.concat(price_rows(connection, table, number, zone) for number in (year - 1, year))
 
     balancing = merge_prices([], BALANCING)
     if with_balancing:
@@ -218,9 +235,11 @@ def _rows_for_a_plan(
     }
 
 
-def price_rows(connection: DuckDBPyConnection, table: str, year: int, area: str) -> pl.DataFrame:
-    """Read one bidding zone's and year's rows from a stored price table, with times in UTC."""
-    query = f"FROM {table} WHERE year = ? AND area = ?"
+def price_rows(
+    connection: DuckDBPyConnection, table: str, year: int, area: str | None
+) -> pl.DataFrame:
+    """Read a year's rows of one bidding zone, or of all, from a price table, with times in UTC."""
+    query = f"FROM {table} WHERE year = ? AND area = coalesce(?::VARCHAR, area)"
     rows: pl.DataFrame = connection.sql(query, params=[year, area]).pl()
     return rows.with_columns(pl.col("timestamp").dt.convert_time_zone("UTC"))
 
@@ -229,7 +248,7 @@ def why_stale(connection: DuckDBPyConnection, _indexes: object) -> pl.DataFrame:
     """Each stored scenario's id, and what has changed since it was run, or null if nothing has."""
     rows = connection.sql(
         "SELECT scenario_id, source, year, area, strategy, markets, prices_hash, s.hours, "
-        "settlement, history_hash, "
+        "settlement, history_hash, depth_hash, "
         "model_version, rules, COLUMNS('^fcr_.*_mw$'), "
         "s.frequency_hash <> f.frequency_hash AS has_other_trace "
         "FROM scenarios s LEFT JOIN frequency_summary f USING (profile, seed)"
@@ -256,5 +275,15 @@ def coverage_of_format_1(connection: DuckDBPyConnection, _indexes: object) -> pl
     parts = [
         with_coverage(alike, market).select("scenario_id", "covered_hours", "is_whole_year")
         for alike, market in group_by_prices(connection, rows)
+    ]
+    return pl.concat(parts) if parts else pl.DataFrame()
+
+
+def market_shares_of_format_2(connection: DuckDBPyConnection, _indexes: object) -> pl.DataFrame:
+    """Work out the largest market share of the scenarios that were stored in formats 1 and 2."""
+    rows = connection.sql("FROM scenarios WHERE market_share_product IS NULL").pl()
+    parts = [
+        with_fixed_bid_shares(alike, prices).select("scenario_id", "^market_share_.*$")
+        for alike, prices in group_by_prices(connection, rows)
     ]
     return pl.concat(parts) if parts else pl.DataFrame()

@@ -31,7 +31,7 @@ def rank_scenarios(scenarios: pl.DataFrame, among: pl.DataFrame | None = None) -
         marks.append("is_stale")
     revenue = pl.col("revenue_eur")
     rows = scenarios.group_by(*_BUT_SEED, "is_whole_year", "is_stale", maintain_order=True).agg(
-        pl.col("bid_mw", "revenue_eur", "availability_pct").median(),
+        pl.col("bid_mw", "revenue_eur", "availability_pct", "market_share_pct").median(),
         pl.col("hours", "scenario_id").min(),
         lowest_eur=revenue.min().round(2),
         highest_eur=revenue.max().round(2),
@@ -54,6 +54,7 @@ def rank_scenarios(scenarios: pl.DataFrame, among: pl.DataFrame | None = None) -
         pl.col("revenue_eur", "availability_pct").round(2),
         "hours",
         *marks,
+        pl.col("market_share_pct").round(2),
         *last,
     )
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 from fcrlab.fingerprint import stable_id
+from fcrlab.nordic.auction import DepthRule
 from fcrlab.nordic.battery.parameters import Battery
 from fcrlab.nordic.battery.rules import FcrRules
 from fcrlab.nordic.planning.config import FIXED, DispatchConfig
+from fcrlab.nordic.price_levels import PriceLevels
 from fcrlab.nordic.products import FCR_PRODUCTS, REVENUE_STREAMS, Product, RevenueStream
 from fcrlab.nordic.study.options import Study
 
@@ -26,6 +28,7 @@ _ALWAYS_IN_PLAN_ID = (
     *("strategy", "markets", "wear", "recovery_share"),
 )
 _DEFAULTS = Study.parameter_defaults()
+_parse_price_levels = lru_cache(PriceLevels.parse)
 PARAMETERS = tuple(dict.fromkeys((*_ALWAYS_IN_SCENARIO_ID, *_DEFAULTS)))
 
 
@@ -73,6 +76,8 @@ class Scenario:
     spread_eur_per_mwh: float
     settlement: str
     max_cycles_per_day: float | None
+    price_impact: float
+    price_level: str
 
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> Self:
@@ -110,6 +115,16 @@ class Scenario:
         return FcrRules(self.rules, self.products, self.nem_share, self.endurance_hours, self.area)
 
     @property
+    def depth_rule(self) -> DepthRule:
+        """How the size of each reserve market limits the scenario's bids and lowers its prices."""
+        return DepthRule(self.cap_to_market, self.price_impact)
+
+    @property
+    def price_levels(self) -> PriceLevels:
+        """The factors by which the scenario's prices are multiplied."""
+        return _parse_price_levels(self.price_level)
+
+    @property
     def dispatch_config(self) -> DispatchConfig:
         """The scenario's battery, rules and strategy, as settings for planning bids and trades."""
         return DispatchConfig(
@@ -119,8 +134,9 @@ class Scenario:
             strategy=self.strategy,
             wear_eur_per_mwh=self.wear,
             recovery_share=self.recovery_share,
-            cap_to_market=self.cap_to_market,
+            depth_rule=self.depth_rule,
             max_cycles_per_day=self.max_cycles_per_day,
+            price_levels=self.price_levels,
         )
 
 
@@ -150,6 +166,9 @@ class ScenarioResult(Scenario):
     sold_bid_eur: float
     beyond_market_eur: float
     over_tenth_eur: float | None
+    trading_only_eur: float | None
+    market_share_pct: float | None
+    market_share_product: str
     avg_price_eur_per_mw: float | None
     has_energy: bool
     bid_mw: float
@@ -177,6 +196,8 @@ class ScenarioResult(Scenario):
     is_whole_year: bool
     is_stale: bool
     prices_hash: str
+    history_hash: str
+    depth_hash: str | None
 
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> Self:

@@ -13,13 +13,14 @@ from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.prices.series import price_column
 from fcrlab.nordic.products import FCR_D_UP, FCR_PRODUCTS, MAX_FCR_BID_MW, Product
+from fcrlab.nordic.study.market_share import market_depth_notes, shared_price_notes
 from fcrlab.nordic.study.plan_notes import (
     plan_notes,
     unpriced_balancing_notes,
     unpriced_energy_notes,
 )
 from fcrlab.nordic.study.scenario import Scenario, ScenarioResult
-from fcrlab.nordic.study.scenarios import IS_PLANNED, uses_prices
+from fcrlab.nordic.study.scenarios import IS_PLANNED, NEEDS_VOLUME, uses_prices
 from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 
@@ -50,11 +51,13 @@ def scenario_notes(scenarios: pl.DataFrame, all_prices: Iterable[HourlyPrices]) 
             notes += pay_as_bid_notes(prices)
             notes += _missing_price_notes(prices, rows)
             notes += _missing_volume_and_frequency_notes(prices.title, rows)
+            notes += shared_price_notes(prices, rows)
     fixed = scenarios.filter(~IS_PLANNED)
     notes += [
         *_no_bid_notes(fixed),
         *_bid_limit_notes(fixed),
         *_beyond_market_notes(fixed),
+        *market_depth_notes(scenarios),
         *plan_notes(scenarios),
     ]
     return list(dict.fromkeys(notes))
@@ -121,7 +124,9 @@ def _missing_price_notes(prices: HourlyPrices, scenarios: pl.DataFrame) -> Itera
 def _missing_volume_and_frequency_notes(subject: str, scenarios: pl.DataFrame) -> Iterator[Note]:
     worst = ScenarioResult.from_row(scenarios.sort("hours_without_volume").row(-1, named=True))
     if worst.hours_without_volume:
-        effect = "earn nothing" if worst.cap_to_market else "are not checked for market depth"
+        effect = (
+            "earn nothing" if worst.depth_rule.needs_volume else "are not checked for market depth"
+        )
         finding = f"{worst.hours_without_volume:,} priced hours have no volume, and {effect}."
         yield Note("no-volume", finding, subject)
     if unmeasured := (scenarios["hours"] - scenarios["simulated_hours"]).sort()[-1]:
@@ -163,16 +168,15 @@ def _bid_limit_notes(fixed: pl.DataFrame) -> Iterator[Note]:
 
 def _beyond_market_notes(fixed: pl.DataFrame) -> Iterator[Note]:
     share = pl.col("beyond_market_eur") / pl.col("revenue_eur")
-    too_large = fixed.filter(
-        ~pl.col("cap_to_market"), pl.col("revenue_eur") > 0, share > _DEPTH_WARNING_SHARE
-    )
+    too_large = fixed.filter(~NEEDS_VOLUME, pl.col("revenue_eur") > 0, share > _DEPTH_WARNING_SHARE)
     if too_large.is_empty():
         return
     worst = ScenarioResult.from_row(too_large.sort(share).row(-1, named=True))
     count = f" in {len(too_large):,} scenarios. At worst" if len(too_large) > 1 else ":"
     yield Note(
         "bid-beyond-market",
-        f"The bid is often more than the market bought{count} {option_name('cap_to_market')} would "
+        f"The bid is often more than its own zone bought{count} {option_name('cap_to_market')} "
+        "would "
         f"cut the revenue of {worst.bid_mw:g} MW in {worst.area} {worst.year} by "
         f"{worst.beyond_market_eur / worst.revenue_eur:.1%}, to "
         f"{worst.revenue_eur - worst.beyond_market_eur:,.2f} EUR.",

@@ -18,6 +18,8 @@ from fcrlab.nordic.study.scenario import make_scenario_id
 from fcrlab.notes import Note
 
 IS_PLANNED = pl.col("strategy") != FIXED
+# Whether market depth limits a scenario, so that an hour earns nothing without a volume.
+NEEDS_VOLUME = pl.col("cap_to_market") | (pl.col("price_impact") > 0)
 
 _Axes = dict[tuple[str, ...], Sequence[Sequence[Any]]]
 

@@ -8,10 +8,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fcrlab.nordic.auction import AuctionResults, Floats, capacity_payment_eur
+from fcrlab.nordic.auction import AuctionResults, DepthRule, Floats, capacity_payment_eur
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.products import FCR_N, REVENUE_STREAMS, Product
 from fcrlab.nordic.study.coverage import with_coverage
+from fcrlab.nordic.study.market_share import largest_market_share
 from fcrlab.nordic.study.scenario import Scenario
 from fcrlab.nordic.study.scenarios import uses_prices
 from fcrlab.nordic.study.settlement import Delivery, EurByStream, Settlement, capacity_due_eur
@@ -19,7 +20,7 @@ from fcrlab.nordic.study.settlement import Delivery, EurByStream, Settlement, ca
 Columns = dict[str, NDArray[Any]]
 
 # The columns of `scenarios` that are null for a fixed bid.
-PLAN_FIGURES = ("planned_eur", "over_tenth_eur", "calendar_wear", "cycle_wear")
+PLAN_FIGURES = ("planned_eur", "over_tenth_eur", "calendar_wear", "cycle_wear", "trading_only_eur")
 _WITHOUT_A_PLAN = {
     **dict.fromkeys(("spread_eur", "wear_eur", "activation_wear_eur", "top_activation_eur"), 0.0),
     **dict.fromkeys(PLAN_FIGURES, np.nan),
@@ -68,6 +69,7 @@ class Ledger:
         self,
         products: Sequence[Product],
         results: AuctionResults,
+        depth_rule: DepthRule,
         *,
         offered_mw: Floats,
         awarded_mw: Floats,
@@ -78,16 +80,17 @@ class Ledger:
         """Sum up a battery's reserve offers and awards by hour, month and year, before delivery.
 
         Each array has a row for each hour. `price_weights` says how much each product counts in the
-        mean price. `is_priced` and `lacks_volume` mark the hours that count as `priced_hours` and
-        `hours_without_volume`.
+        mean price, which is before any price impact. `is_priced` and `lacks_volume` mark the hours
+        that count as `priced_hours` and `hours_without_volume`.
         """
         weighted_eur, weights = (
             values.sum(axis=1)
             for values in (capacity_payment_eur(price_weights, results), price_weights)
         )
         excess_mw = np.nan_to_num(offered_mw - results.volume_mw).clip(0)
+        paid = depth_rule.after_impact(awarded_mw, results)
         return ReserveSales(
-            capacity_due_eur(products, awarded_mw, results),
+            capacity_due_eur(products, awarded_mw, paid),
             beyond_market_eur=capacity_payment_eur(excess_mw, results).sum(axis=1),
             hours={"price_eur_per_mw": _ratio(weighted_eur, weights)},
             months={
@@ -98,8 +101,9 @@ class Ledger:
                 "priced_hours": int(is_priced.sum()),
                 "avg_price_eur_per_mw": float(_ratio(weighted_eur.sum(), weights.sum())),
                 "full_bid_eur": float(capacity_payment_eur(offered_mw, results).sum()),
-                "sold_bid_eur": float(capacity_payment_eur(awarded_mw, results).sum()),
+                "sold_bid_eur": float(capacity_payment_eur(awarded_mw, paid).sum()),
                 "hours_without_volume": int(lacks_volume.sum()),
+                **largest_market_share(products, awarded_mw, results),
             },
         )
 
@@ -142,7 +146,9 @@ class Ledger:
             "normal_seconds": 3600 * int(np.count_nonzero(was_run)) - nem_seconds - alert_seconds,
             "simulated_hours": int(np.count_nonzero(delivery.has_frequency)),
             "availability_pct": 100 * year["available_hours"] / year["hours"],
-            "full_power_eur": scenario.power_mw * self._fcr_n_eur_per_mw,
+            "full_power_eur": scenario.power_mw
+            * scenario.price_levels[FCR_N.name]
+            * self._fcr_n_eur_per_mw,
             "beyond_market_eur": float((sales.beyond_market_eur * operation.available).sum()),
             "plan_id": scenario.plan_id if scenario.is_planned else None,
         }
@@ -179,7 +185,11 @@ def build_tables(
         for table in result.details if has_hourly[position] else ["monthly"]:
             details[table][ids[position]] = result.details[table]
     figures = pl.DataFrame(list(years.values()), infer_schema_length=None).fill_nan(None)
-    rows = scenarios[list(years)].hstack(figures.cast({"plan_id": pl.String})).with_row_index()
+    rows = (
+        scenarios[list(years)]
+        .hstack(figures.cast({"plan_id": pl.String, "market_share_pct": pl.Float64}))
+        .with_row_index()
+    )
     covered = pl.concat(with_coverage(rows.filter(uses_prices(p)), p) for p in all_prices)
     current = {"is_stale": pl.lit(False), "why_stale": pl.lit(None, pl.String)}
     tables = {"scenarios": covered.sort("index").drop("index").with_columns(**current)}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fcrlab import Battery
-from fcrlab.nordic.auction import AuctionResults, Offers, capacity_payment_eur, clear
+from fcrlab.nordic.auction import AuctionResults, DepthRule, Offers, capacity_payment_eur, clear
 from fcrlab.nordic.battery.rules import FcrRules
 from fcrlab.nordic.planning.config import DispatchConfig
 from fcrlab.nordic.planning.day import DayPlanner, DayPrices
@@ -21,23 +21,24 @@ def by_hour(other, **values):
 
 def planner():
     battery = Battery(10, 20, 0.81, 0, 1)
-    config = DispatchConfig(battery, FcrRules("nordic"), "SE3", "foresight", 0, 1, False)
+    config = DispatchConfig(battery, FcrRules("nordic"), "SE3", "foresight", 0, 1, DepthRule())
     return DayPlanner(config, PRODUCTS)
 
 
 def prices(day_ahead=NO_TRADING, **eur_per_mw):
-    return DayPrices(AuctionResults(by_hour(0, **eur_per_mw), by_hour(np.nan)), day_ahead)
+    return DayPrices(
+        AuctionResults(by_hour(0, **eur_per_mw), by_hour(np.nan), by_hour(np.nan)), day_ahead
+    )
 
 
 def test_an_offer_is_accepted_at_its_limit_and_paid_the_auctions_price():
-    results = AuctionResults(
-        np.array([9, 10, 30, 30, np.nan, 0]), np.array([9, 9, 2, np.nan, 9, 9])
-    )
+    volume_mw = np.array([9, 9, 2, np.nan, 9, 9])
+    results = AuctionResults(np.array([9, 10, 30, 30, np.nan, 0]), volume_mw, volume_mw)
     offers = Offers(np.full(6, 5.0), limit_price_eur_per_mw=10)
-    awarded_mw = clear(offers, results, cap_to_market=False)
+    awarded_mw = clear(offers, results, DepthRule())
     assert awarded_mw.tolist() == [0, 5, 5, 5, 0, 0]
     assert capacity_payment_eur(awarded_mw, results).tolist() == [0, 50, 150, 150, 0, 0]
-    assert clear(offers, results, cap_to_market=True).tolist() == [0, 5, 2, 0, 0, 0]
+    assert clear(offers, results, DepthRule(cap_to_market=True)).tolist() == [0, 5, 2, 0, 0, 0]
 
 
 def test_an_earlier_award_is_kept_though_another_product_pays_more():

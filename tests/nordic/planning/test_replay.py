@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fcrlab import Battery, simulate
-from fcrlab.nordic.auction import AuctionResults
+from fcrlab.nordic.auction import AuctionResults, DepthRule
 from fcrlab.nordic.battery.rules import FcrRules
 from fcrlab.nordic.frequency.trace import to_hz
 from fcrlab.nordic.planning.config import DispatchConfig
@@ -33,7 +33,7 @@ def config_for(random, margin=None):
         random.uniform(1, 12), random.uniform(2, 25), random.uniform(0.7, 0.99), low, 1 - high
     )
     return DispatchConfig(
-        battery, FcrRules("nordic"), "SE3", "foresight", 10, random.choice([0, 1]), False
+        battery, FcrRules("nordic"), "SE3", "foresight", 10, random.choice([0, 1]), DepthRule()
     )
 
 
@@ -43,7 +43,8 @@ def random_plan(random, activates=False, products=None):
     prices = random.lognormal(2, 1, (HOURS, 7)) * np.isin(range(7), products)
     plan = DayPlanner(config, [PRODUCTS[index] for index in products]).plan(
         DayPrices(
-            AuctionResults(prices, np.full((HOURS, 7), np.inf)), random.normal(50, 60, 4 * HOURS)
+            AuctionResults(prices, *np.full((2, HOURS, 7), np.inf)),
+            random.normal(50, 60, 4 * HOURS),
         )
     )
     arrays = plan.bids_mw, plan.day_ahead_mw.reshape(-1, 4), plan.stored_mwh[:-1].reshape(-1, 4)

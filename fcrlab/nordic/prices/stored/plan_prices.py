@@ -117,7 +117,10 @@ def stored_market_prices(
 
 
 def _stored_rows(home: Home, family: PriceFamily, year: int | None, area: str) -> pl.DataFrame:
-    """An area's stored prices of one family: in a year and the one before, or in all years."""
+    """The stored prices of one family: in a year and the one before, or in all years.
+
+    Those of reserves have the other areas too, for the market depth.
+    """
     holdings = (
         holding
         for holding in list_holdings(home, family)
@@ -125,9 +128,7 @@ def _stored_rows(home: Home, family: PriceFamily, year: int | None, area: str) -
         and (family.held_by != "area" or holding.holder == area)
     )
     parts = (read_stored_prices(home, holding) for holding in holdings)
-    return pl.concat(
-        [merge_prices([], family), *(part for part in parts if part is not None)]
-    ).filter(area=area)
+    return pl.concat([merge_prices([], family), *(part for part in parts if part is not None)])
 
 
 class _PriceFinder:
@@ -148,7 +149,11 @@ class _PriceFinder:
         if fcr and self._needs_generated_prices(markets != "fcr" or needs_balancing, fcr):
             return sample.sample_market_prices(area, markets, settlement, fcr)
         names = markets.split("+")
-        parts = (self.rows(name, year, area) for name in names if name in FRR_MARKETS)
+        parts = (
+            self.rows(name, year, area, with_other_zones=True)
+            for name in names
+            if name in FRR_MARKETS
+        )
         rows = {
             FCR: self._given[FCR],
             FRR: pl.concat([merge_prices([], FRR), *parts], how="diagonal"),
@@ -216,19 +221,19 @@ class _PriceFinder:
         """Whether the user's files have prices of this market."""
         return bool(len(_select_market(market, self._given[_family(market)])))
 
-    def rows(self, market: str, year: int | None, area: str) -> pl.DataFrame:
+    def rows(
+        self, market: str, year: int | None, area: str, *, with_other_zones: bool = False
+    ) -> pl.DataFrame:
         """A market's prices in an area: in a year and the one before, or in all years."""
-        if self.was_given(market):
-            rows = _select_market(market, self._given[_family(market)]).filter(area=area)
-            rows = rows.filter(~is_stray_hour())
-            return rows.filter(pl.col("year").is_in([year - 1, year])) if year else rows
-        rows = _select_market(market, _stored_rows(self._home, _family(market), year, area))
-        rows = rows.filter(~is_stray_hour())
-        if year and len(of_year := rows.filter(year=year)):
+        family, is_given = _family(market), self.was_given(market)
+        rows = self._given[family] if is_given else _stored_rows(self._home, family, year, area)
+        rows = _select_market(market, rows if with_other_zones else rows.filter(area=area))
+        rows = rows.filter(~is_stray_hour("area"))
+        if year and not is_given and len(of_year := rows.filter(year=year, area=area)):
             whose = ", ".join(of_year["source"].unique().sort())
             finding = f"the {market} prices are the store's ({whose})."
             self._notes.append(Note("stored-prices-used", finding, f"{area} {year}", Level.INFO))
-        return rows
+        return rows.filter(pl.col("year").is_in([year - 1, year])) if year else rows
 
     def years(self, area: str, choice: str) -> list[int]:
         """The years in which an area has prices of the market that leads this choice."""

@@ -7,15 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
-import polars.selectors as cs
 
 from fcrlab.nordic.planning import config
 from fcrlab.nordic.planning.year import Plan
 from fcrlab.nordic.products import PRODUCTS
 from fcrlab.nordic.study import queries
 from fcrlab.nordic.study.batches import Batch, PlanRequest
-from fcrlab.nordic.study.options import Study
-from fcrlab.nordic.study.scenario import PARAMETERS, make_plan_id
+from fcrlab.nordic.study.scenario import PARAMETERS, ScenarioResult, make_plan_id
 from fcrlab.nordic.study.scenarios import IS_PLANNED
 from fcrlab.store.artifact_types import ArtifactType, StalenessCheck
 from fcrlab.store.artifacts import Artifact, ArtifactIndex, PackedArtifact, pack_artifact
@@ -38,7 +36,9 @@ def find_missing_plans(home: Home, batches: Sequence[Batch]) -> list[PlanRequest
     return [
         request
         for key, request in requests.items()
-        if not _is_up_to_date(stored.get(key), request.prices_hash, request.history_hash)
+        if not _is_up_to_date(
+            stored.get(key), request.prices_hash, request.history_hash, request.depth_hash
+        )
     ]
 
 
@@ -50,7 +50,7 @@ def without_lost_plans(home: Home, scenarios: pl.DataFrame) -> pl.DataFrame:
 
     stored = ArtifactIndex(home, PLANS).holders()
     used = with_plan_ids(with_defaults("scenarios", scenarios))
-    rows = used.select("plan_id", "prices_hash", "history_hash").rows()
+    rows = used.select("plan_id", "prices_hash", "history_hash", "depth_hash").rows()
     return scenarios.filter(
         [key is None or _is_up_to_date(stored.get(key), *hashes) for key, *hashes in rows]
     )
@@ -58,11 +58,9 @@ def without_lost_plans(home: Home, scenarios: pl.DataFrame) -> pl.DataFrame:
 
 def with_plan_ids(scenarios: pl.DataFrame) -> pl.DataFrame:
     """Fill in the `plan_id` of rows of `scenarios`, which the store's format 2 did not have."""
-    defaults = Study.parameter_defaults()  # for the options that its release did not have
-    rows = scenarios.select(cs.by_name(*PARAMETERS, "plan_id", require_all=False))
+    rows = scenarios.select(*PARAMETERS, "plan_id")
     ids = [
-        row.get("plan_id")
-        or (None if row["strategy"] == config.FIXED else make_plan_id(defaults | row))
+        row["plan_id"] or (None if row["strategy"] == config.FIXED else make_plan_id(row))
         for row in rows.iter_rows(named=True)
     ]
     return scenarios.with_columns(plan_id=pl.Series(ids, dtype=pl.String))
@@ -75,13 +73,16 @@ def plan_ids_of_format_2(connection: "DuckDBPyConnection", _indexes: object) -> 
     return with_plan_ids(rows).select("scenario_id", "plan_id")
 
 
-def _is_up_to_date(plan: Artifact | None, prices_hash: str, history_hash: str) -> bool:
-    inputs = _inputs(prices_hash, history_hash)
+def _is_up_to_date(
+    plan: Artifact | None, prices_hash: str, history_hash: str, depth_hash: str | None
+) -> bool:
+    inputs = _inputs(prices_hash, history_hash, depth_hash)
     return plan is not None and plan.about["inputs"] == inputs and plan.is_whole
 
 
-def _inputs(prices_hash: str, history_hash: str) -> dict[str, str]:
-    return {"prices": prices_hash, "history": history_hash, "model": str(config.MODEL_VERSION)}
+def _inputs(prices_hash: str, history_hash: str, depth_hash: str | None) -> dict[str, str]:
+    hashes = {"prices": prices_hash, "history": history_hash, "depth": depth_hash or ""}
+    return hashes | {"model": str(config.MODEL_VERSION)}
 
 
 def pack_plan(request: PlanRequest, plan: Plan) -> PackedArtifact:
@@ -91,14 +92,19 @@ def pack_plan(request: PlanRequest, plan: Plan) -> PackedArtifact:
     row = {"plan_id": request.scenario.plan_id, **parameters, "planned_eur": plan.planned_eur}
     row |= {"hours": len(request.prices.hours), "model_version": config.MODEL_VERSION}
     row |= {"history_hash": request.history_hash, "settlement": request.scenario.settlement}
+    row |= {
+        "price_impact": request.scenario.price_impact,
+        "price_level": request.scenario.price_level,
+    }
+    row["depth_hash"] = request.depth_hash
     arrays = pl.DataFrame({name: [np.ravel(values)] for name, values in plan._asdict().items()})
     return pack_artifact(
         PLANS,
         request.name,
-        {"plans": pl.DataFrame([row]), _ARRAYS: arrays},
+        {"plans": pl.DataFrame([row]).cast({"depth_hash": pl.String}), _ARRAYS: arrays},
         model_version=config.MODEL_VERSION,
         parameters=parameters,
-        inputs=_inputs(request.prices_hash, request.history_hash),
+        inputs=_inputs(request.prices_hash, request.history_hash, request.depth_hash),
     )
 
 
@@ -107,6 +113,12 @@ def plan_files(home: Home, batches: Sequence[Batch]) -> list[dict[str, Path]]:
     is_needed = any(batch.is_planned for batch in batches)
     stored = ArtifactIndex(home, PLANS).holders() if is_needed else {}
     return [{key: stored[key].path(_ARRAYS) for key in batch.plan_requests()} for batch in batches]
+
+
+def current_plan_file(plan: Artifact | None, scenario: ScenarioResult) -> Path | None:
+    """The file of a stored plan for `unpack_plan`, if it is the one that a scenario was run on."""
+    hashes = scenario.prices_hash, scenario.history_hash, scenario.depth_hash
+    return plan.path(_ARRAYS) if plan and _is_up_to_date(plan, *hashes) else None
 
 
 def unpack_plan(content: bytes) -> Plan:
@@ -121,6 +133,7 @@ def unpack_plan(content: bytes) -> Plan:
         stored_mwh=arrays["stored_mwh"].reshape(-1, 4).copy(),
         planned_eur=float(arrays["planned_eur"][0]),
         aged_shares=arrays["aged_shares"].reshape(-1, 2),
+        trading_only_eur=float(arrays.get("trading_only_eur", [np.nan])[0]),
     )
 
 

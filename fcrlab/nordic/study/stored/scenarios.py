@@ -18,6 +18,7 @@ from fcrlab.nordic.prices.stored import plan_prices, sourcing
 from fcrlab.nordic.prices.stored import years as prices
 from fcrlab.nordic.study import queries
 from fcrlab.nordic.study.coverage import with_coverage
+from fcrlab.nordic.study.market_share import with_fixed_bid_shares
 from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.plan_notes import FORESIGHT_NOTE
 from fcrlab.nordic.study.results import SweepResult
@@ -25,7 +26,6 @@ from fcrlab.nordic.study.scenario import Scenario
 from fcrlab.nordic.study.scenario_notes import scenario_notes
 from fcrlab.nordic.study.scenarios import SweepRequest, list_scenarios, uses_prices
 from fcrlab.nordic.study.stored import plans
-from fcrlab.nordic.study.tables import PLAN_FIGURES
 from fcrlab.notes import Note, arrange_notes
 from fcrlab.options.naming import option_name
 from fcrlab.store.artifact_types import ArtifactType, QueryNote, StalenessCheck
@@ -42,7 +42,11 @@ SCENARIOS = ArtifactType(
         "`fcrlab run --year` redoes them on the stored prices; `fcrlab drop --stale` removes them.",
     ),
     caveat=QueryNote(f"FROM scenarios WHERE strategy = '{FORESIGHT}' LIMIT 1", FORESIGHT_NOTE),
-    upgrades=((2, queries.coverage_of_format_1), (3, plans.plan_ids_of_format_2)),
+    upgrades=(
+        (2, queries.coverage_of_format_1),
+        (3, plans.plan_ids_of_format_2),
+        (3, queries.market_shares_of_format_2),
+    ),
 )
 
 
@@ -149,7 +153,8 @@ def read_sweep_result(home: Home, request: SweepRequest, computed: int) -> Sweep
                 )
             )
         marks = {"is_stale": pl.lit(bool(why_stale)), "why_stale": pl.lit(why_stale, pl.String)}
-        parts.append(with_coverage(stored.filter(uses_prices(used)), used).with_columns(**marks))
+        rows = with_fixed_bid_shares(stored.filter(uses_prices(used)), used)
+        parts.append(with_coverage(rows, used).with_columns(**marks))
     scenarios = ids.join(pl.concat(parts), "scenario_id", maintain_order="left")
     first = Scenario.from_row(scenarios.row(0, named=True))
     months = index.rows("monthly", [scenarios["scenario_id"][0]], verify=False)
@@ -164,9 +169,4 @@ def read_scenario_rows(index: ArtifactIndex, ids: pl.Series | None = None) -> pl
     from fcrlab.store.migration import with_defaults  # with DuckDB, which an estimate does without
 
     rows = with_defaults("scenarios", index.rows(keys=ids, verify=False))
-    lacking = (
-        pl.lit(None, pl.Float64).alias(name)
-        for name in (*PLAN_FIGURES, "max_cycles_per_day")
-        if name not in rows
-    )
-    return plans.with_plan_ids(rows.with_columns(lacking)) if len(rows) else rows
+    return plans.with_plan_ids(rows) if len(rows) else rows

@@ -1,0 +1,135 @@
+"""A price outlook: the price levels that it gives a simulated year in each project year."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import PurePath
+
+import numpy as np
+import polars as pl
+
+from fcrlab.errors import InputError
+from fcrlab.investment.assumptions import Assumptions
+from fcrlab.investment.outlook_file import COLUMNS, read_outlook
+from fcrlab.nordic.price_levels import PRICE_SERIES, SERIES_BY_NAME, PriceLevels
+from fcrlab.nordic.products import PRODUCT_BY_NAME
+from fcrlab.notes import Level, Note
+from fcrlab.options.naming import option_name
+
+_HEADLINE_CASES = ("central", "base", "mid", "medium", "reference", "expected")
+
+
+@dataclass(frozen=True)
+class OutlookCase:
+    """One case of a price outlook, with the assumptions that it is appraised on.
+
+    `rows` has a `year`, a column `name` and its `value` in each row.
+    """
+
+    rows: pl.DataFrame
+    assumptions: Assumptions
+
+    @property
+    def columns_by_series(self) -> dict[str, str]:
+        """The column that sets each price series. A product's own comes before its market's."""
+        by_name = {COLUMNS[column].name: column for column in self.rows["name"].unique()}
+        return {
+            series: by_name[name]
+            for name, its_series in SERIES_BY_NAME.items()
+            if name in by_name
+            for series in its_series
+        }
+
+    def levels_by_year(self, mean_prices: Mapping[str, float], subject: str) -> list[PriceLevels]:
+        """The price levels of each project year, for a scenario with these mean prices by series.
+
+        A series that is not in `mean_prices` is not used, and keeps its prices. Years between the
+        rows are interpolated, and the ends are held. `subject` names the scenario in an error.
+        """
+        years = self._calendar_years
+        factors = np.ones((len(years), len(PRICE_SERIES)))
+        for series, column in self.columns_by_series.items():
+            if series not in mean_prices:
+                continue
+            given = self.rows.filter(name=column).sort("year")
+            values = np.interp(years, given["year"], given["value"])
+            if COLUMNS[column].is_price:
+                if not mean_prices[series] > 0:
+                    raise InputError(
+                        f"{subject} has no mean price above 0 for {series}, so it cannot be scaled "
+                        f"to the outlook's {column}. Remove that column, or choose other scenarios."
+                    )
+                values /= mean_prices[series]
+            factors[:, PRICE_SERIES.index(series)] = values
+        return [PriceLevels(tuple(row)) for row in factors.tolist()]
+
+    def notes(self, used_series: Collection[str]) -> Iterator[Note]:
+        """Notes on what the outlook leaves as it was, and on its columns that are not used."""
+        named, case = self.columns_by_series, self.assumptions.outlook_case
+        subject = f"the case {case}" if case else ""
+        if kept := [
+            _title(name) for name in PRICE_SERIES if name in used_series and name not in named
+        ]:
+            yield Note(
+                "outlook-keeps-prices",
+                f"The outlook does not name {', '.join(kept)}.",
+                subject,
+                explanation="What it does not name keeps the simulated year's prices in every "
+                "year.",
+            )
+        in_use = {column for series, column in named.items() if series in used_series}
+        if unused := [
+            name for name in self.rows["name"].unique(maintain_order=True) if name not in in_use
+        ]:
+            finding = f"No appraised scenario is affected by the outlook's {', '.join(unused)}."
+            yield Note("outlook-column-unused", finding, subject)
+        first, last = self.rows["year"].sort()[[0, -1]]
+        start, end = self._calendar_years[[0, -1]]
+        if start < first or end > last:
+            yield Note(
+                "outlook-ends-held",
+                f"The outlook covers {first} to {last}, and the project {start} to {end}.",
+                subject,
+                Level.INFO,
+                "A year beyond it has the values of its nearest end.",
+            )
+
+    @property
+    def _calendar_years(self) -> np.ndarray:
+        assert self.assumptions.start_year
+        return self.assumptions.start_year + np.arange(self.assumptions.lifetime_years)
+
+
+def read_outlook_cases(assumptions: Assumptions, notes: list[Note]) -> list[OutlookCase]:
+    """Read the cases of the assumptions' outlook, the headline first. It is empty without one."""
+    if assumptions.outlook is None:
+        return []
+    rows, file_name = read_outlook(assumptions.outlook, notes), PurePath(assumptions.outlook).name
+    names = rows["case"].unique(maintain_order=True).to_list()
+    if assumptions.outlook_case is not None:
+        if (chosen := assumptions.outlook_case.strip().lower()) not in names:
+            raise InputError(
+                f"{option_name('outlook_case')}: {file_name} has no case {chosen!r}. It has "
+                f"{', '.join(filter(None, names)) or 'no column `case`'}."
+            )
+        names = [chosen]
+    headline = next((name for name in _HEADLINE_CASES if name in names), names[0])
+    if len(names) > 1 and headline not in _HEADLINE_CASES:
+        finding = f"No case is called central, so the headline is that of the first, {headline}."
+        notes.append(Note("outlook-without-central-case", finding, file_name))
+    start_year, cases = assumptions.start_year or rows["year"].sort()[0], []
+    for name in dict.fromkeys([headline, *names]):
+        its_rows = rows.filter(case=name).drop("case")
+        first, last = its_rows["year"].sort()[[0, -1]]
+        end_year = start_year + assumptions.lifetime_years - 1
+        if first > end_year or last < start_year - assumptions.lifetime_years:
+            raise InputError(
+                f"{file_name} has the years {first} to {last}, which are out of reach of a project "
+                f"from {start_year} to {end_year}. Correct them, or {option_name('start_year')}."
+            )
+        update = {"start_year": start_year, "outlook_case": name or None}
+        cases.append(OutlookCase(its_rows, assumptions.model_copy(update=update)))
+    return cases
+
+
+def _title(series: str) -> str:
+    return PRODUCT_BY_NAME[series].title if series in PRODUCT_BY_NAME else series
