@@ -84,7 +84,7 @@ def test_links_lead_somewhere_and_every_table_is_listed():
             path = page.parent / target
             assert path.exists(), (page.name, target)
             assert not anchor or re.search(
-                rf"^#+ {anchor.replace('-', ' ')}$",
+                rf"^#+ {anchor.replace('-', '[- ]')}$",
                 path.read_text("utf-8"),
                 re.IGNORECASE | re.MULTILINE,
             )

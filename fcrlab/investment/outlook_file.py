@@ -38,6 +38,7 @@ _LAYOUT = Layout(
     required={"year": ["year"]},
     optional={
         "case": ["case"],
+        "comment": ["comment"],
         **{name: [name, name.replace("_eur_", "_eur_per_")] for name in COLUMNS},
     },
 )
@@ -116,7 +117,7 @@ def _refuse_unknown_columns(table: Table) -> None:
             hint = " A mean price is for one product and in EUR."
         raise InputError(
             f"{table.label}: the column {quote_cell(cell)} is unknown.{hint} An outlook has year, "
-            f"and any of case, {', '.join(COLUMNS)}."
+            f"and any of case, comment, {', '.join(COLUMNS)}."
         )
 
 

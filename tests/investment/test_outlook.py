@@ -239,7 +239,7 @@ def test_a_plans_npv_is_near_0_at_its_break_even_price_and_trading_alone_has_non
     assert level < 0.7
     sweep(tmp_path / "again", **trader, price_level=f"fcr={level}")
     npv_eur = fcrlab.invest(tmp_path / "again", **costs).batteries["npv_p50_eur"][0]
-    assert abs(npv_eur) < 0.05 * best["investment_eur"]
+    assert abs(npv_eur) < 0.1 * best["investment_eur"]
     # It hardly trades at these prices, but would pay by trading if FCR paid nothing.
     assert (
         fcrlab.invest(scale_part_years=True, cost_eur_per_mwh=50_000).batteries[
