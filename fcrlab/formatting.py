@@ -6,13 +6,15 @@ from typing import Any
 SHARES = (
     *("efficiency", "soc_min", "soc_max", "soc_start", "soc_end", "planned_soc"),
     *("recovery_share", "nem_share", "availability"),
-    *("discount_rate", "price_trend", "end_of_life_capacity"),
+    *("discount_rate", "price_trend", "end_of_life_capacity", "inflation", "uptime"),
+    *("optimiser_share", "contract_share", "upside_share", "tax_rate", "gearing", "interest_rate"),
 )
 # Python gives a byte that is not UTF-8, in a file's name or an argument, as a lone surrogate.
 _ESCAPED_BYTES = {0xDC00 + byte: byte for byte in range(0x80, 0x100)}
 _UNITS = {
     "_eur_per_mw_h": "EUR/MW/h",
     "_eur_per_mw_year": "EUR/MW a year",
+    "_eur_per_mwh_year": "EUR/MWh a year",
     "_usd_per_mw_year": "USD/MW a year",
     "_eur_per_mwh": "EUR/MWh",
     "_eur_per_mw": "EUR/MW",
@@ -25,7 +27,10 @@ _UNITS = {
     "_pct": "%",
     "_c": "°C",
 }
-_ACRONYMS = {word: word.upper() for word in ("npv", "irr", "soc", "nem", "p10", "p50", "p90")}
+_ACRONYMS = {
+    word: word.upper()
+    for word in ("npv", "irr", "soc", "soh", "nem", "dscr", "ebitda", "p10", "p50", "p90")
+}
 _HEADINGS = {
     "avg_price_eur_per_mw": "Mean price, EUR/MW",
     "bid_price_down": "Bid price down, EUR/MW/h",
@@ -41,6 +46,10 @@ _HEADINGS = {
     "payback_years": "Payback, years",
     "spot_eur_per_mwh": "Flat energy price, EUR/MWh",
     "usd_per_kw_year": "Revenue, USD/kW a year",
+    "min_dscr": "Lowest DSCR",
+    "augment_eur_per_mwh": "Augmentation cost, EUR/MWh",
+    "connection_eur": "Connection cost, EUR",
+    "optimiser_share": "Optimiser's share, %",
     "wear": "Wear, EUR/MWh",
     "activation_margin": "Activation margin, EUR/MWh",
 }
@@ -67,10 +76,12 @@ def format_rounded(name: str, value: object) -> str:
     if isinstance(value, float):
         if name in SHARES:
             return f"{100 * value:.4g}"
-        if name.endswith(("_eur", "_usd", "_eur_per_year", "_per_mw_year")):
+        if name.endswith(("_eur", "_usd", "_eur_per_year", "_per_mw_year", "_per_mwh_year")):
             return f"{round(value):,}"
-        if name in ("irr_pct", "payback_years", "usd_per_kw_year"):
+        if name in ("irr_pct", "equity_irr_pct", "payback_years", "usd_per_kw_year"):
             return f"{value:,.1f}"
+        if name.endswith("dscr"):
+            return f"{value:,.2f}"
     return format_cell(name, value)
 
 

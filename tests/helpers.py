@@ -106,6 +106,20 @@ def report_text(cli, *arguments):
     return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())
 
 
+def recalculate(*workbooks):
+    """The sheet `cash flow` of each workbook in the working folder, as LibreOffice works it out."""
+    import openpyxl
+
+    if not shutil.which("soffice"):
+        pytest.skip("formulas are recalculated by LibreOffice; put soffice on the path")
+    profile = f"-env:UserInstallation={Path('office').absolute().as_uri()}"
+    convert = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "out"]
+    subprocess.run([*convert, *workbooks], check=True, capture_output=True, timeout=180)
+    return [
+        openpyxl.load_workbook(f"out/{name}", data_only=True)["cash flow"] for name in workbooks
+    ]
+
+
 def copy_home(source, target):
     """Traces are large and are never changed in place, so they are shared."""
 

@@ -17,7 +17,8 @@ def test_estimate_equals_the_command_and_adds_up(cli, prices):
     result = fcrlab.estimate(prices=prices, power_mw=2, energy_mwh=4, rules="nordic")
     flags = ["--prices", prices, "--power", 2, "--energy", 4, "--rules", "nordic"]
     assert result.scenarios.to_dicts() == [cli.json("estimate", *flags)]
-    assert "".join(f"Note: {note}\n" for note in result.notes) == cli.ok("estimate", *flags).err
+    printed = cli.ok("estimate", *flags).err.replace("--price-impact", "price_impact")
+    assert "".join(f"Note: {note}\n" for note in result.notes) == printed
     earned = [1.2 * hour * (hour != 3) for hour in range(48)]
     assert result.hourly["revenue_eur"].to_list() == pytest.approx(earned)
     assert result.monthly["revenue_eur"].to_list() == pytest.approx(

@@ -31,11 +31,11 @@ from fcrlab.report.sweep import add_size_chart
 from fcrlab.store.artifacts import ArtifactIndex
 from fcrlab.store.home import Home
 
-_ASSUMPTION_INPUTS = [
-    name
-    for name in Assumptions.model_fields
-    if not name.startswith(("spot", "date", "outlook", "start"))
-]
+_ASSUMPTION_INPUTS = (
+    *("cost_eur_per_mw", "cost_eur_per_mwh", "fixed_eur_per_year", "lifetime_years"),
+    *("discount_rate", "price_trend", "end_of_life_capacity", "temperature_c"),
+    *("tariff_eur_per_mwh", "scale_part_years"),
+)
 # Times the chosen size. A plan takes a second for each.
 _SIZE_FACTORS, _PLANNED_SIZE_FACTORS = (0.5, 0.75, 1, 1.5, 2), (0.5, 1, 2)
 _MONTHS = ("month", "revenue_eur", "available_hours", "hours", "avg_price_eur_per_mw")

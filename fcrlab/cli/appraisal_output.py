@@ -5,6 +5,7 @@ import polars as pl
 from fcrlab.cli.output import print_facts, print_frame
 from fcrlab.investment import energy_prices
 from fcrlab.investment.appraisal import Appraisal, compare_cases
+from fcrlab.investment.description import describe_assumptions
 from fcrlab.investment.price_years import describe_price_years
 from fcrlab.investment.sizing import swept_columns
 from fcrlab.investment.sizing_notes import best_of_each_case
@@ -19,7 +20,7 @@ def print_appraisal(result: Appraisal) -> None:
     rows = result.batteries
     print("Assumptions (on made-up SAMPLE prices)" if SAMPLE in rows["source"] else "Assumptions")
     spot = energy_prices.describe_energy_prices(result.assumptions, result.scenarios["spot_source"])
-    print_facts(result.assumptions.describe(spot))
+    print_facts(describe_assumptions(result.assumptions, spot))
     swept = swept_columns(rows)
     for best in best_of_each_case(rows):
         title = best.full_title(swept)
@@ -32,7 +33,8 @@ def print_appraisal(result: Appraisal) -> None:
         print_frame(compare_cases(result))
     if len(rows) > 1:
         print(f"\nThe best {min(len(rows), _BEST_ROWS)} of {len(rows):,} batteries\n")
-        figures = pl.col("npv_p10_eur", "npv_p50_eur", "npv_p90_eur", "irr_pct")
+        with_debt = ("equity_irr_pct", "min_dscr") if result.assumptions.has_debt else ()
+        figures = pl.col("npv_p10_eur", "npv_p50_eur", "npv_p90_eur", "irr_pct", *with_debt)
         print_frame(
             rows.head(_BEST_ROWS)
             .with_columns(STRATEGY_LABEL)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, get_args, get_origin
 
-from cyclopts import Parameter
+from cyclopts import Group, Parameter
 
 from fcrlab.errors import InputError
 from fcrlab.options.declaration import OptionSpec, flag_for
@@ -109,7 +109,7 @@ def _flag_parameters(model: type[Options], settings: Flags) -> list[inspect.Para
             name, keyword, default=default, annotation=Annotated[kind, cli_parameter]
         )
 
-    parameters = []
+    parameters, groups = [], dict[str, Group]()
     if settings.file:
         cli_parameter = flag(
             "FILE.toml", "Options from a file. Flags take the place of its values."
@@ -124,6 +124,11 @@ def _flag_parameters(model: type[Options], settings: Flags) -> list[inspect.Para
                 spec, None if field.is_required() or name in settings.no_default else field.default
             )
             cli_parameter = flag(_metavar(spec), text, spec.flag, is_signed=spec.number.is_fraction)
+            if spec.option.group:
+                group = groups.setdefault(
+                    spec.option.group, Group(spec.option.group, sort_key=len(groups) + 1)
+                )
+                cli_parameter = Parameter.combine(cli_parameter, Parameter(group=group))
             if settings.file and kind is bool:  # to undo what the file says
                 opposite = flag_for(name if field.default else f"no_{name}")
                 cli_parameter = Parameter.combine(cli_parameter, Parameter(negative=opposite))

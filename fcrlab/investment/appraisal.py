@@ -9,7 +9,8 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.investment import energy_prices, sizing
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.investment.outlook import OutlookCase, read_outlook_cases
+from fcrlab.investment.finance_notes import assumption_notes, financing_notes, unserved_debt_notes
+from fcrlab.investment.outlook import OutlookCase, past_start_notes, read_outlook_cases
 from fcrlab.investment.price_years import latest_year_notes, npv_by_price_year
 from fcrlab.investment.project_years import build_project_years
 from fcrlab.investment.redispatching import JobMaker, SimulatedScenario, find_lives
@@ -41,14 +42,23 @@ from fcrlab.progress import progress_reporter
 MODEL_VERSION = 2
 # What an appraisal notes of each scenario, to see later whether it has been computed anew.
 SCENARIO_INPUTS = pl.concat_str("prices_hash", "frequency_hash", "model_version", separator="/")
-_MIN_PLAUSIBLE_COST_EUR = 2000  # for one MW or MWh
 
 
-class Appraisal(NamedTuple):
+class _AppraisalTuple(NamedTuple):
+    """Programs unpack these five, so any further part of an `Appraisal` is only an attribute."""
+
+    batteries: pl.DataFrame
+    scenarios: pl.DataFrame
+    cash_flows: pl.DataFrame
+    assumptions: Assumptions
+    notes: list[Note]
+
+
+class Appraisal(_AppraisalTuple):
     """The investment appraisal of simulated batteries on one set of assumptions, such as their NPV.
 
-    The frames are the tables `investment_batteries` (best first), `investment_scenarios` and
-    `investment_cash_flows`.
+    The first three frames are the tables `investment_batteries` (best first),
+    `investment_scenarios` and `investment_cash_flows`.
 
     Attributes:
         by_price_year: Each battery's median NPV on each price year.
@@ -56,11 +66,6 @@ class Appraisal(NamedTuple):
         other_cases: The appraisals of the outlook's other cases.
     """
 
-    batteries: pl.DataFrame
-    scenarios: pl.DataFrame
-    cash_flows: pl.DataFrame
-    assumptions: Assumptions
-    notes: list[Note]
     by_price_year: pl.DataFrame
     outlook: pl.DataFrame
     other_cases: Sequence["Appraisal"] = ()
@@ -115,8 +120,14 @@ def appraise(
     rows = pl.DataFrame(origins, columns, orient="row")
     rows = rows.join(scenarios.drop("revenue_eur"), "scenario_id", maintain_order="left")
     notes += sample_notes(scenarios)
+    battery_numbers = sizing.number_batteries(rows).to_numpy()
     # Every case is checked before any is dispatched.
     all_levels = [_levels_by_scenario(case, simulated) for case in cases]
+    used_series = {series for each in simulated for series in each.mean_prices}
+    for case, levels in zip(cases, all_levels, strict=True):
+        notes += case.notes(used_series, levels)
+    if cases and assumptions.start_year is None:
+        notes += past_start_notes(cases[0], max(scenarios["year"]))
 
     def appraise_case(
         case: OutlookCase | None, levels: Sequence[Sequence[PriceLevels] | None]
@@ -127,13 +138,13 @@ def appraise(
         )
         lives, dispatch_ids = find_lives(connection, simulated, levels, its_assumptions, make_job)
         returns, cash_flows = appraise_years(
-            years, build_project_years(years, lives, levels), its_assumptions
+            years, build_project_years(years, lives, levels), battery_numbers, its_assumptions
         )
         joined = rows.with_columns(*returns, rests_on=SCENARIO_INPUTS)
         batteries = sizing.summarise_batteries(joined)
         its_notes = [*latest_year_notes(batteries, joined), *notes]
-        if case:
-            its_notes += case.notes({series for each in simulated for series in each.mean_prices})
+        its_notes += financing_notes(batteries, joined, its_assumptions)
+        its_notes += unserved_debt_notes(batteries, joined, cash_flows)
         if compares_sizes:
             its_notes += sizing_notes(batteries, joined)
         appraised = joined.select(
@@ -147,20 +158,18 @@ def appraise(
             ),
             dispatch_id=pl.Series(dispatch_ids, dtype=pl.String),
         )
-        return Appraisal(
-            batteries,
-            appraised,
-            cash_flows,
-            its_assumptions,
-            arrange_notes(its_notes),
-            npv_by_price_year(joined),
-            case.rows if case else pl.DataFrame(),
+        result = Appraisal(
+            batteries, appraised, cash_flows, its_assumptions, arrange_notes(its_notes)
         )
+        result.by_price_year = npv_by_price_year(joined)
+        result.outlook = case.rows if case else pl.DataFrame()
+        return result
 
     if not cases:
         return appraise_case(None, [None] * len(simulated))
     headline, *others = map(appraise_case, cases, all_levels)
-    return headline._replace(other_cases=others)
+    headline.other_cases = others
+    return headline
 
 
 def _levels_by_scenario(
@@ -178,10 +187,11 @@ def _levels_by_scenario(
 def compare_cases(headline: Appraisal) -> pl.DataFrame:
     """A row for each case of an outlook: the headline battery's figures, and its own best size."""
     battery = headline.batteries.select(sizing.BATTERY_KEY).row(0, named=True)
+    with_debt = ("debt_eur", "equity_irr_pct", "min_dscr") if headline.assumptions.has_debt else ()
     rows = []
     for case in (headline, *headline.other_cases):
         its_own = case.batteries.filter(sizing.has_values(battery)).select(
-            "npv_p50_eur", "irr_pct", "payback_years"
+            "npv_p50_eur", "irr_pct", "payback_years", *with_debt
         )
         best = case.batteries.head(1).select(
             pl.col("power_mw", "energy_mwh", "npv_p50_eur").name.prefix("best_")
@@ -192,22 +202,6 @@ def compare_cases(headline: Appraisal) -> pl.DataFrame:
             )
         )
     return pl.concat(rows).sort("npv_p50_eur")
-
-
-def assumption_notes(assumptions: Assumptions) -> Iterator[Note]:
-    """Notes for the user on investment assumptions that look mistaken, or have no effect."""
-    costs_eur = (assumptions.cost_eur_per_mw, assumptions.cost_eur_per_mwh)
-    if any(0 < eur < _MIN_PLAUSIBLE_COST_EUR for eur in costs_eur):
-        yield Note(
-            "implausibly-low-cost",
-            "A cost this low looks like one for each kW or kWh.",
-            explanation="Give it for each MW or MWh.",
-        )
-    if assumptions.spot and assumptions.spot_eur_per_mwh != Assumptions().spot_eur_per_mwh:
-        yield Note(
-            "flat-energy-price-unused",
-            "The flat energy price is not used, since there are day-ahead files.",
-        )
 
 
 def monthly_estimate_notes(scenarios: pl.DataFrame) -> Iterator[Note]:

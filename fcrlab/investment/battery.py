@@ -105,6 +105,9 @@ class AppraisedBattery(StudiedBattery):
     is_on_edge: bool
     market_share_pct: float | None
     market_share_product: str | None
+    debt_eur: float
+    min_dscr: float | None
+    equity_irr_pct: float | None
 
     def describe(self) -> list[tuple[str, str]]:
         """The battery's size, NPV, IRR, payback and break-even price, as labels and texts."""
@@ -114,7 +117,7 @@ class AppraisedBattery(StudiedBattery):
         }.get(self.bid_limit, f"{self.bid_mw:g} MW, limited by {self.bid_limit}")
         spread = f"P10 {self.npv_p10_eur:,.0f}, P90 {self.npv_p90_eur:,.0f}"
         irr, payback, price = self.irr_pct, self.payback_years, self.break_even_eur_per_mw
-        return [
+        rows = [
             ("Battery", f"{self.size} for {self.investment_eur:,.0f} EUR, bidding {bid}"),
             ("NPV", f"{self.npv_p50_eur:,.0f} EUR ({spread}; scenarios: {self.scenarios})"),
             ("IRR", f"none: {self.why_no_irr}" if irr is None else f"{irr:.1f}%"),
@@ -130,3 +133,15 @@ class AppraisedBattery(StudiedBattery):
                 describe_market_share(self.market_share_pct, self.market_share_product),
             ),
         ]
+        if self.debt_eur:
+            equity_irr = "none" if self.equity_irr_pct is None else f"{self.equity_irr_pct:.1f}%"
+            rows += [
+                (
+                    "Debt",
+                    f"{self.debt_eur:,.0f} EUR, or {self.debt_eur / self.investment_eur:.0%} of "
+                    "the capex",
+                ),
+                ("Equity IRR", equity_irr),
+                ("Lowest DSCR", f"{self.min_dscr:.2f}, over all its years and scenarios"),
+            ]
+        return rows

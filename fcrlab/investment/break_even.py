@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 
 from fcrlab.investment import cash_flow, finance
-from fcrlab.investment.cash_flow import STREAM_DRIVERS, Parameters
+from fcrlab.investment.cash_flow import Parameters
+from fcrlab.investment.lines import STREAM_LINES
 from fcrlab.nordic.products import CAPACITY_STREAMS, ENERGY_STREAM, PENALTY_STREAM, REVENUE_STREAMS
 
 _RESERVE_STREAMS = (*CAPACITY_STREAMS, PENALTY_STREAM)
@@ -18,9 +19,7 @@ def at_reserve_price_level(years: pl.DataFrame, level: finance.Floats) -> pl.Dat
     p = r / (R − T) gives that curve the slope r at level 1, and above 1 it goes on at that slope.
     """
     revenue_eur, reserves_eur = (
-        np.sum(
-            [stream.sign * years[STREAM_DRIVERS[stream]].to_numpy() for stream in streams], axis=0
-        )
+        np.sum([stream.sign * years[STREAM_LINES[stream]].to_numpy() for stream in streams], axis=0)
         for streams in (REVENUE_STREAMS, _RESERVE_STREAMS)
     )
     others_eur, trading_eur = revenue_eur - reserves_eur, years["base_trading_only_eur"].to_numpy()
@@ -32,8 +31,8 @@ def at_reserve_price_level(years: pl.DataFrame, level: finance.Floats) -> pl.Dat
     share = np.where(is_lower, level.clip(0, 1) ** power, level)
     change_eur = (share - 1) * np.where(is_lower, gain_eur.clip(0), reserves_eur)
     return years.with_columns(
-        *(pl.col(STREAM_DRIVERS[stream]) * share for stream in _RESERVE_STREAMS),
-        pl.col(STREAM_DRIVERS[ENERGY_STREAM]) + (change_eur - (share - 1) * reserves_eur),
+        *(pl.col(STREAM_LINES[stream]) * share for stream in _RESERVE_STREAMS),
+        pl.col(STREAM_LINES[ENERGY_STREAM]) + (change_eur - (share - 1) * reserves_eur),
     )
 
 
@@ -44,7 +43,7 @@ def break_even_prices(years: pl.DataFrame, parameters: Parameters) -> finance.Fl
     each trial. There is none if the battery pays without reserves, or sells none.
     """
     project_year = years["project_year"].to_numpy()
-    scenario_index = np.cumsum(project_year == 0) - 1
+    scenario_index = cash_flow.scenario_index(years)
     mean_price = years["mean_price_eur_per_mw"].to_numpy()[project_year == 1]
 
     def npvs_at(levels: finance.Floats) -> finance.Floats:

@@ -1,166 +1,134 @@
-"""The cash-flow model: its lines, and the one function that works them out.
+"""Working out the financial model of `lines.py` for many scenarios at once.
 
-The appraisal, the sensitivities and the break-even price all call `compute_cash_flows`. The
-workbook's formulas and the report's table are drawn from `LINES`.
+A frame of project years has a row for each `scenario_id` and `project_year`. A scenario's rows are
+together and in order, from year 0, which is the investment.
 """
 
-from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from fcrlab.investment import finance
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.investment.formula import Formula
-from fcrlab.nordic.products import REVENUE_STREAMS
-
-Total = Literal["revenue_eur", "energy_cost_eur", "other_cost_eur"]
-# The stored columns that lines are summed into, and the sign of each in `cash_flow_eur`.
-TOTAL_SIGNS: dict[Total, int] = {"revenue_eur": 1, "energy_cost_eur": -1, "other_cost_eur": -1}
-
-
-class Line(NamedTuple):
-    """One line item of a battery's cash flow, with a value for each scenario and project year.
-
-    Attributes:
-        name: Its column in `investment_cash_flows`.
-        label: Its name for people.
-        unit: Such as `EUR`.
-        formula: It may name `Assumptions`, `LEVELS`, `DRIVERS` and earlier lines. A cost is
-            positive.
-        total: The stored column that it is summed into. None is for a step on the way to others.
-    """
-
-    name: str
-    label: str
-    unit: str
-    formula: Formula
-    total: Total | None
-
-    @property
-    def sign(self) -> int:
-        """1 if the line item adds to the cash flow, -1 for a cost, 0 for an intermediate value."""
-        return TOTAL_SIGNS[self.total] if self.total else 0
-
-
-# The column that holds each revenue stream of the aged battery, in today's money.
-STREAM_DRIVERS = {stream: f"base_{stream.column}" for stream in REVENUE_STREAMS}
-_SUM_OF_STREAMS = " ".join(
-    f"{'+' if stream.sign > 0 else '-'} {name}" for stream, name in STREAM_DRIVERS.items()
-).removeprefix("+ ")
-
-LINES = (
-    Line("base_revenue_eur", "Revenue in today's money", "EUR", Formula(_SUM_OF_STREAMS), None),
-    Line(
-        "market_revenue_eur",
-        "Revenue",
-        "EUR",
-        Formula("base_revenue_eur * revenue_level * (1 + price_trend) ** (project_year - 1)"),
-        "revenue_eur",
-    ),
-    Line(
-        "energy_and_tariff_eur",
-        "Energy cost",
-        "EUR",
-        Formula("base_energy_cost_eur + tariff_eur_per_mwh * charged_mwh"),
-        "energy_cost_eur",
-    ),
-    Line(
-        "capex_eur",
-        "Investment (capex)",
-        "EUR",
-        Formula(
-            "(cost_eur_per_mw * power_mw + cost_eur_per_mwh * energy_mwh) * investment_level"
-            " * (1 - is_operating)"
-        ),
-        "other_cost_eur",
-    ),
-    Line(
-        "opex_eur",
-        "Fixed cost (opex)",
-        "EUR",
-        Formula("fixed_eur_per_year * is_operating"),
-        "other_cost_eur",
-    ),
+from fcrlab.investment.finance import Floats
+from fcrlab.investment.lines import (
+    FINANCING_LINES,
+    LEVELS,
+    PROJECT_LINES,
+    SIZES,
+    STREAM_LINES,
+    TOTAL_SIGNS,
+    Line,
 )
 
-# What the simulation gives a formula for each project year, beside `project_year` and the battery's
-# `power_mw` and `energy_mwh`. The base amounts are for the aged battery, at the simulated prices.
-DRIVERS = {
-    "is_operating": "In operation (1 or 0)",
-    **{name: f"{stream.title}, EUR" for stream, name in STREAM_DRIVERS.items()},
-    "base_energy_cost_eur": "Net energy bought, EUR",
-    "charged_mwh": "Charged, MWh",
-}
-# Factors that are 1 in an appraisal. Sensitivities and the workbook vary them.
-LEVELS = {"revenue_level": 1.0, "investment_level": 1.0}
-
-Parameters = Mapping[str, float]
+Parameters = Mapping[str, float | None]
 
 
-def parameters_of(assumptions: Assumptions) -> dict[str, float]:
-    """The numbers that a cash-flow formula may use, by name: the numeric assumptions and `LEVELS`.
-
-    `LEVELS` are the multipliers, as on prices and investment, that sensitivities vary.
-    """
-    numbers = {name: float(value) for name, value in assumptions if isinstance(value, int | float)}
-    return numbers | LEVELS
+def parameters_of(assumptions: Assumptions) -> dict[str, float | None]:
+    """The numbers that a formula may use, by name: the numeric assumptions and `LEVELS`."""
+    numbers = {name: value for name, value in assumptions if isinstance(value, int | float | None)}
+    return {**numbers, **LEVELS}
 
 
 def compute_cash_flows(years: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
-    """Compute a battery's cash flow for each scenario and project year.
+    """Compute a battery's project cash flow, after tax and before debt, for each scenario and year.
 
-    Returns `years` with a column for each line item of `LINES`, their totals, and `cash_flow_eur`,
-    all in EUR.
+    Returns `years` with a column for each of `PROJECT_LINES`, and for the totals that they sum to:
 
         cash_flow_eur = revenue_eur − energy_cost_eur − other_cost_eur
 
     Args:
-        years: A row for each `scenario_id` and `project_year`, with `power_mw`, `energy_mwh` and
-            the base amounts of `DRIVERS`. A scenario's rows are together and in order, from year 0,
-            which is the investment. A column that is named as a parameter takes its place, so that
-            it can differ by scenario or by year.
+        years: Project years, with `SIZES` and the lines that have no formula.
         parameters: As from `parameters_of`.
     """
-    values = {name: pl.lit(float(value)) for name, value in parameters.items()}
-    frame = years.with_columns(is_operating=pl.col("project_year") > 0)
-    values |= {name: pl.col(name).cast(pl.Float64) for name in frame.columns}
-    for line in LINES:
-        frame = frame.with_columns(line.formula.to_polars(values).alias(line.name))
-        values[line.name] = pl.col(line.name)
-    totals = {
-        total: sum((pl.col(line.name) for line in LINES if line.total == total), pl.lit(0.0))
+    years = years.with_columns(is_operating=pl.col("project_year") > 0)
+    flows = _evaluate(PROJECT_LINES, years, parameters)
+    return flows.with_columns(
+        pl.sum_horizontal(line.name for line in PROJECT_LINES if line.total == total).alias(total)
         for total in TOTAL_SIGNS
-    }
-    cash_flow_eur = sum((sign * totals[total] for total, sign in TOTAL_SIGNS.items()), pl.lit(0.0))
-    return frame.with_columns(**totals, cash_flow_eur=cash_flow_eur)
+    )
 
 
-def present_values_eur(
-    flows: pl.DataFrame, discount_rate: float, column: str = "cash_flow_eur"
-) -> finance.Floats:
-    """The present value of one `column` of yearly cash flows, for each scenario in order.
+def with_loan_basis(
+    flows: pl.DataFrame, batteries: NDArray[np.uint32], npvs_eur: Floats
+) -> pl.DataFrame:
+    """Add to each scenario's cash flows what its battery's one loan is sized on.
 
-    `flows` is from `compute_cash_flows`.
+    That is the cash flow of the battery's scenario with the lowest NPV, for as long as all its
+    scenarios are in operation. `batteries` has a number for each scenario's battery.
     """
+    index = scenario_index(flows)
+    rows = flows.select("project_year", "cash_flow_eur").with_columns(
+        battery=batteries[index], npv_eur=npvs_eur[index]
+    )
+    year = "battery", "project_year"
+    is_in_every_life = (pl.len().over(year) == pl.len().over(year).max().over("battery")) & (
+        pl.col("project_year") > 0
+    )
+    lowest_eur = pl.col("cash_flow_eur").get(pl.col("npv_eur").arg_min()).over(year)
+    return flows.hstack(
+        rows.select(
+            sizing_cash_flow_eur=pl.when(is_in_every_life).then(lowest_eur).otherwise(0.0),
+            is_in_every_life=is_in_every_life,
+        )
+    )
+
+
+def compute_financing(flows: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+    """Add the debt schedule and the equity cash flow to cash flows that have their loan's basis."""
+    return _evaluate(FINANCING_LINES, flows, parameters)
+
+
+def _evaluate(lines: Sequence[Line], rows: pl.DataFrame, parameters: Parameters) -> pl.DataFrame:
+    """Work the lines out on arrays of years by scenarios, which are 0 after a battery retires."""
+    places = rows["project_year"].to_numpy(), scenario_index(rows)
+    shape = places[0].max() + 1, places[1][-1] + 1
+    formulas = {line.name: line.formula for line in lines if line.formula}
+    needed = {name for formula in formulas.values() for name in formula.names}
+    values: dict[str, Floats | float | None] = dict(parameters)
+    for name in needed - {*formulas, *parameters}:
+        values[name] = column = np.zeros(shape)
+        column[places] = rows[name].to_numpy()
+    values["project_year"] = np.arange(shape[0], dtype=np.float64)[:, None]
+    columns = {}
+    for name, formula in formulas.items():
+        values[name] = result = np.zeros(shape)
+        # A line that rests on its own last year gets one more year right in each pass.
+        for _ in range(shape[0] if name in formula.names else 1):
+            result[:] = formula.evaluate(values)
+        columns[name] = result[places] + 0.0  # which turns −0 into 0
+    return rows.with_columns(pl.DataFrame(columns, nan_to_null=True))
+
+
+def scenario_index(years: pl.DataFrame) -> NDArray[np.int64]:
+    """For each row of a frame of project years, the position of its scenario."""
+    return np.asarray(np.cumsum(years["project_year"].to_numpy() == 0) - 1)
+
+
+def split_by_scenario(flows: pl.DataFrame, column: str) -> list[Floats]:
+    """One column of a frame of project years, as an array for each scenario."""
+    return np.split(flows[column].to_numpy(), np.flatnonzero(flows["project_year"] == 0)[1:])
+
+
+def compute_npvs_eur(years: pl.DataFrame, parameters: Parameters) -> Floats:
+    """The net present value in each scenario. The arguments are those of `compute_cash_flows`."""
+    return present_values_eur(
+        compute_cash_flows(years, parameters), parameters["discount_rate"] or 0
+    )
+
+
+def present_values_eur(flows: pl.DataFrame, discount_rate: float) -> Floats:
+    """The present value of each scenario's `cash_flow_eur`, with every flow at its year's end."""
     project_year = flows["project_year"].to_numpy()
-    discounted_eur = flows[column].to_numpy() / (1 + discount_rate) ** project_year
+    discounted_eur = flows["cash_flow_eur"].to_numpy() / (1 + discount_rate) ** project_year
     return np.add.reduceat(discounted_eur, np.flatnonzero(project_year == 0))
-
-
-def compute_npvs_eur(years: pl.DataFrame, parameters: Parameters) -> finance.Floats:
-    """The net present value of the battery investment in each scenario.
-
-    The arguments are those of `compute_cash_flows`.
-    """
-    return present_values_eur(compute_cash_flows(years, parameters), parameters["discount_rate"])
 
 
 def restore_project_years(
     stored_flows: pl.DataFrame, scenarios: pl.DataFrame, assumptions: Assumptions
 ) -> pl.DataFrame:
-    """Rebuild the yearly inputs of `compute_cash_flows` from an appraisal's stored cash flows.
+    """Rebuild the project years, with their loan's basis, from an appraisal's stored cash flows.
 
     `stored_flows` has rows of the table `investment_cash_flows`. The result is in the order of
     `scenarios`.
@@ -170,18 +138,20 @@ def restore_project_years(
     simulated_eur = pl.when(pl.col("simulated_eur") != 0).then("simulated_eur")
     share = (pl.col("revenue_eur") / trend / simulated_eur).fill_null(0)
     sizes = scenarios.select(
-        *("scenario_id", "power_mw", "energy_mwh"),
-        *(stream.column for stream in REVENUE_STREAMS),
+        "scenario_id",
+        *SIZES,
+        *(stream.column for stream in STREAM_LINES),
         simulated_eur="revenue_eur",
     )
     rows = sizes.join(stored_flows.sort("project_year"), "scenario_id", maintain_order="left_right")
     return rows.select(
-        *("scenario_id", "power_mw", "energy_mwh", "project_year", "capacity_pct", "bid_mw"),
+        *("scenario_id", *SIZES, "project_year", "capacity_pct", "bid_mw", "mean_price_eur_per_mw"),
         *(
             pl.coalesce(name, share * pl.col(stream.column))
-            for stream, name in STREAM_DRIVERS.items()
+            for stream, name in STREAM_LINES.items()
         ),
-        "mean_price_eur_per_mw",
         pl.coalesce("base_energy_cost_eur", "energy_cost_eur"),
-        pl.col("charged_mwh", "discharged_mwh").fill_null(0),
+        pl.col("charged_mwh", "discharged_mwh", "augmented_mwh").fill_null(0),
+        pl.coalesce("sizing_cash_flow_eur", "cash_flow_eur"),
+        pl.coalesce("is_in_every_life", pl.col("project_year") > 0),
     )

@@ -10,6 +10,7 @@ Floats = NDArray[np.float64]
 _MAX_WIDENINGS = 20  # each is four times the last, so a root is sought within 1e11 of the start
 _MAX_NARROWINGS = 200
 _TOLERANCE = 1e-13
+_SAME_RATE = 1e-9
 
 
 def npv_eur(flows_eur: Floats, rate: float) -> float:
@@ -17,10 +18,11 @@ def npv_eur(flows_eur: Floats, rate: float) -> float:
     return float(np.sum(flows_eur / (1 + rate) ** np.arange(len(flows_eur))))
 
 
-def irr(flows_eur: Floats) -> tuple[float | None, str | None]:
+def irr(flows_eur: Floats, discount_rate: float) -> tuple[float | None, str | None]:
     """The internal rate of return as a fraction, or else why there is none.
 
-    It is the rate at which the NPV is zero. Of several, it is the one nearest 0.
+    It is a rate at which the NPV is zero. Late losses can give several. It is then the nearest one
+    above the discount rate if the NPV is positive, and the nearest below it if not.
     """
     if not (flows_eur > 0).any():
         return None, "no year earns more than it costs"
@@ -30,7 +32,13 @@ def irr(flows_eur: Floats) -> tuple[float | None, str | None]:
     rates = roots[(np.abs(roots.imag) < 1e-12) & (roots.real > 0)].real - 1
     if not len(rates):
         return None, "the NPV is not zero at any rate"
-    return float(rates[np.abs(rates).argmin()]), None
+    is_gain = npv_eur(flows_eur, discount_rate) > 0
+    distances = (rates - discount_rate) * (1 if is_gain else -1)
+    on_that_side = distances > -_SAME_RATE
+    if not on_that_side.any():
+        state = "positive at every higher" if is_gain else "negative at every lower"
+        return None, f"the NPV is {state} discount rate"
+    return float(rates[on_that_side][distances[on_that_side].argmin()]), None
 
 
 def payback_years(flows_eur: Floats) -> float | None:

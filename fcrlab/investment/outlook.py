@@ -1,6 +1,6 @@
 """A price outlook: the price levels that it gives a simulated year in each project year."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 
@@ -9,13 +9,14 @@ import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.investment.outlook_file import COLUMNS, read_outlook
+from fcrlab.investment.outlook_file import COLUMNS, normalise_case, read_outlook
 from fcrlab.nordic.price_levels import PRICE_SERIES, SERIES_BY_NAME, PriceLevels
 from fcrlab.nordic.products import PRODUCT_BY_NAME
 from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 
 _HEADLINE_CASES = ("central", "base", "mid", "medium", "reference", "expected")
+_MAX_PLAUSIBLE_LEVEL = 3
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,10 @@ class OutlookCase:
             factors[:, PRICE_SERIES.index(series)] = values
         return [PriceLevels(tuple(row)) for row in factors.tolist()]
 
-    def notes(self, used_series: Collection[str]) -> Iterator[Note]:
-        """Notes on what the outlook leaves as it was, and on its columns that are not used."""
+    def notes(
+        self, used_series: Collection[str], levels: Sequence[Sequence[PriceLevels] | None]
+    ) -> Iterator[Note]:
+        """Notes on what the outlook does to the appraised scenarios, which have these `levels`."""
         named, case = self.columns_by_series, self.assumptions.outlook_case
         subject = f"the case {case}" if case else ""
         if kept := [
@@ -82,6 +85,7 @@ class OutlookCase:
         ]:
             finding = f"No appraised scenario is affected by the outlook's {', '.join(unused)}."
             yield Note("outlook-column-unused", finding, subject)
+        yield from self._level_notes([its for its in levels if its], subject)
         first, last = self.rows["year"].sort()[[0, -1]]
         start, end = self._calendar_years[[0, -1]]
         if start < first or end > last:
@@ -92,6 +96,23 @@ class OutlookCase:
                 Level.INFO,
                 "A year beyond it has the values of its nearest end.",
             )
+
+    def _level_notes(self, levels: list[Sequence[PriceLevels]], subject: str) -> Iterator[Note]:
+        """A mean price in the wrong unit shows only in the level that it comes to."""
+        distinct = {id(its): its for its in levels}.values()
+        if not distinct:
+            return
+        highest = np.max([[year.factors for year in its] for its in distinct], axis=(0, 1))
+        for series, column in self.columns_by_series.items():
+            if (level := highest[PRICE_SERIES.index(series)]) > _MAX_PLAUSIBLE_LEVEL:
+                yield Note(
+                    "outlook-far-above",
+                    f"The outlook's {column} comes to {level:.1f} times the simulated year's "
+                    "prices.",
+                    subject,
+                    Level.CRITICAL,
+                    "A level is a multiple, and a mean price is for one hour. Check its unit.",
+                )
 
     @property
     def _calendar_years(self) -> np.ndarray:
@@ -106,7 +127,7 @@ def read_outlook_cases(assumptions: Assumptions, notes: list[Note]) -> list[Outl
     rows, file_name = read_outlook(assumptions.outlook, notes), PurePath(assumptions.outlook).name
     names = rows["case"].unique(maintain_order=True).to_list()
     if assumptions.outlook_case is not None:
-        if (chosen := assumptions.outlook_case.strip().lower()) not in names:
+        if (chosen := normalise_case(assumptions.outlook_case)) not in names:
             raise InputError(
                 f"{option_name('outlook_case')}: {file_name} has no case {chosen!r}. It has "
                 f"{', '.join(filter(None, names)) or 'no column `case`'}."
@@ -129,6 +150,18 @@ def read_outlook_cases(assumptions: Assumptions, notes: list[Note]) -> list[Outl
         update = {"start_year": start_year, "outlook_case": name or None}
         cases.append(OutlookCase(its_rows, assumptions.model_copy(update=update)))
     return cases
+
+
+def past_start_notes(case: OutlookCase, latest_price_year: int) -> Iterator[Note]:
+    """A warning if the outlook's first year, which became project year 1, is history already."""
+    if (start_year := case.assumptions.start_year or 0) <= latest_price_year:
+        yield Note(
+            "outlook-starts-in-the-past",
+            f"The project starts in {start_year}, which is the outlook's first year, and so earns "
+            "prices that are past.",
+            level=Level.CRITICAL,
+            explanation=f"Give its first year of operation with {option_name('start_year')}.",
+        )
 
 
 def _title(series: str) -> str:

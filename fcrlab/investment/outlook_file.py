@@ -8,10 +8,11 @@ from typing import NamedTuple
 import polars as pl
 
 from fcrlab.errors import InputError
+from fcrlab.formatting import format_count
 from fcrlab.investment.assumptions import FIRST_YEAR, LAST_YEAR
 from fcrlab.nordic.price_levels import MAX_LEVEL, SERIES_BY_NAME
 from fcrlab.nordic.products import DAY_AHEAD_MARKET, PRODUCTS
-from fcrlab.notes import Level, Note
+from fcrlab.notes import Note
 from fcrlab.reading.files import InputFile, as_paths, read_each_file
 from fcrlab.reading.layout import Layout, quote_cell
 from fcrlab.reading.numbers import parse_numbers
@@ -74,18 +75,57 @@ def read_outlook(path: str, notes: list[Note]) -> pl.DataFrame:
             raise InputError(
                 f"{Path(path).name} has both a level and a mean price for {name}. Remove one."
             )
+    _check_cases_alike(rows, Path(path).name, notes)
     return rows.drop("place")
+
+
+def normalise_case(name: str) -> str:
+    """A case's name in one spelling: `Base Case` is `base`."""
+    return re.sub(r"[\s_-]+(case|scenario)$", "", name.strip().lower())
+
+
+def _check_cases_alike(rows: pl.DataFrame, file_name: str, notes: list[Note]) -> None:
+    """A case that lacks a price would keep today's, and a misspelt one takes rows from another."""
+    cases = rows.group_by("case", maintain_order=True).agg(pl.col("name", "year").unique().sort())
+    for case, names, _ in cases.rows():
+        covered = {series for name in names for series in SERIES_BY_NAME[COLUMNS[name].name]}
+        for name in rows["name"].unique(maintain_order=True):
+            if covered.isdisjoint(SERIES_BY_NAME[COLUMNS[name].name]):
+                raise InputError(
+                    f"{file_name}: the case {case} has no {name}, as another case does. Fill it "
+                    "in. "
+                    "A level of 1 keeps the simulated year's prices."
+                )
+    if cases["year"].n_unique() > 1:
+        spans = (
+            f"{case} has {format_count(len(years), 'year')} from {years[0]}"
+            for case, _, years in cases.rows()
+        )
+        finding = f"the cases do not have the same years: {'; '.join(spans)}."
+        notes.append(
+            Note(
+                "outlook-cases-differ",
+                finding,
+                file_name,
+                explanation="Check that their names are spelt alike.",
+            )
+        )
 
 
 def _parse(table: Table, notes: list[Note]) -> pl.DataFrame:
     _refuse_unknown_columns(table)
     names = [name for name in COLUMNS if name in table.frame]
-    year = parse_numbers(table, "year", is_ungrouped=True)["year"]
-    is_year = (year.is_between(FIRST_YEAR, LAST_YEAR) & (year == year.round())).fill_null(False)
+    digits = table.text("year").str.extract(r"^(\d[\s.,'’]?\d{3})(?:[.,]0*)?$")
+    year = digits.str.replace(r"\D", "").cast(pl.Int64)
+    is_year = year.is_between(FIRST_YEAR, LAST_YEAR).fill_null(False)
     table.refuse("year", ~is_year, f"is not a calendar year from {FIRST_YEAR} to {LAST_YEAR}.")
-    case = table.text("case").str.to_lowercase()
+    case = pl.Series(
+        [name and normalise_case(name) for name in table.text("case")], dtype=pl.String
+    )
     if case.count():
-        table.refuse("case", case.is_null(), "names no case. Write it in every row.")
+        table.refuse(
+            "case", case.is_null(), "names no case. Write it in every row, without merged cells."
+        )
     values = _parse_values(table, names)
     if not any(column.count() for column in values):
         raise InputError(
@@ -95,13 +135,12 @@ def _parse(table: Table, notes: list[Note]) -> pl.DataFrame:
     for column in (column for column in values if column.has_nulls()):
         finding = f"the column {table.headers[column.name]!r} is empty, and is not used."
         if column.count():
-            finding = f"the column {table.headers[column.name]!r} has empty cells."
-        effect = "An empty cell is taken from the years around it, as if its row were not there."
-        level = Level.INFO if column.count() else Level.WARNING
-        notes.append(Note("outlook-cells-empty", finding, table.label, level, effect))
+            finding = f"the column {table.headers[column.name]!r} has empty or faulty cells."
+        effect = "Such a cell is taken from the years around it, as if its row were not there."
+        notes.append(Note("outlook-cells-empty", finding, table.label, explanation=effect))
     rows = values.with_columns(
         case=case.fill_null(""),
-        year=year.cast(pl.Int64),
+        year=year,
         place=f"{table.label}, {table.row_word} " + table.frame["line"].cast(pl.String),
         row=pl.int_range(pl.len()),
     )
@@ -123,6 +162,9 @@ def _refuse_unknown_columns(table: Table) -> None:
 
 def _parse_values(table: Table, names: list[str]) -> pl.DataFrame:
     levels = [name for name in names if not COLUMNS[name].is_price]
+    for name in levels:
+        problem = "looks like a change. A level multiplies the prices: 105% raises them by 5%."
+        table.refuse(name, table.text(name).str.starts_with("+").fill_null(False), problem)
     # A spreadsheet writes a cell that is formatted as a percentage with its sign.
     is_percent = {name: table.text(name).str.ends_with("%").fill_null(False) for name in levels}
     bare = table.frame.with_columns(

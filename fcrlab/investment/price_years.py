@@ -40,7 +40,6 @@ def latest_year_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Itera
             f"On the prices of the latest year, {year}, the NPV is {latest_eur:,.0f} EUR. The "
             f"headline of {headline_eur:,.0f} EUR is the median of {len(by_year)} price years.",
             level=Level.CRITICAL,
-            explanation="Past prices are no forecast. Appraise the latest with "
-            f"{option_name('year')}, "
-            f"and give the years ahead with {option_name('outlook')}.",
+            explanation="Past prices are no forecast. To rest on the latest alone, give "
+            f"{option_name('year')}. An outlook can then give the years ahead.",
         )

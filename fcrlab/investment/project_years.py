@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from fcrlab.investment.ageing import Ageing
+from fcrlab.investment.ageing import Ageing, YearOfLife
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.investment.cash_flow import STREAM_DRIVERS
+from fcrlab.investment.lines import STREAM_LINES
 from fcrlab.investment.simulated_year import SimulatedYear
 from fcrlab.nordic.auction import Floats
 from fcrlab.nordic.price_levels import PriceLevels
@@ -21,7 +21,8 @@ from fcrlab.nordic.study.redispatch import DispatchedYear
 # The columns of `investment_cash_flows` that say how the battery is run. No cost changes them.
 OPERATION_COLUMNS = (
     *("capacity_pct", "bid_mw", "mean_price_eur_per_mw", "charged_mwh", "discharged_mwh"),
-    *STREAM_DRIVERS.values(),
+    "augmented_mwh",
+    *STREAM_LINES.values(),
 )
 _YEAR_0 = {"capacity_pct": 100.0, "mean_price_eur_per_mw": np.nan}
 _SIGNS = np.array([stream.sign for stream in REVENUE_STREAMS])
@@ -38,7 +39,8 @@ def repeat_year(
     With price `levels` for each year, which suit only a fixed bid, each product is scaled too.
     """
     losses = [year.yearly_degradation] * assumptions.lifetime_years
-    sohs = Ageing.of(assumptions).soh_by_year(losses)
+    ages = Ageing.of(assumptions).years_of_life(losses)
+    sohs = [age.soh for age in ages]
     bid_share, stream_shares = map(np.array, zip(*map(year.shares_at_soh, sohs), strict=True))
     eur = year.eur_by_stream / year.year_share * stream_shares.reshape(len(sohs), -1)
     mean_price = np.full(len(sohs), year.avg_price_eur_per_mw or np.nan, np.float64)
@@ -51,23 +53,36 @@ def repeat_year(
     energies_mwh = np.outer(
         [year.charged_mwh, year.discharged_mwh], bid_share / year.operated_share
     )
-    return _as_life(np.array(sohs), year.bid_mw * bid_share, mean_price, energies_mwh, eur)
+    return _as_life(year, ages, year.bid_mw * bid_share, mean_price, energies_mwh, eur)
 
 
-def annualise(year: SimulatedYear, dispatched: Sequence[DispatchedYear]) -> Life:
+def annualise(
+    year: SimulatedYear, dispatched: Sequence[DispatchedYear], ages: Sequence[YearOfLife]
+) -> Life:
     """A battery's life from the years that were dispatched again, each scaled to a whole year."""
-    soh, eur, charged_mwh, discharged_mwh, bid_mw, bid_eur = map(
-        np.array, zip(*dispatched, strict=True)
-    )
+    eur, charged_mwh, discharged_mwh, bid_mw, bid_eur = map(np.array, zip(*dispatched, strict=True))
     energies_mwh = np.array([charged_mwh, discharged_mwh]) / year.operated_share
     mean_price = bid_eur / np.where(bid_mw, bid_mw, np.nan)
-    return _as_life(soh, bid_mw, mean_price, energies_mwh, eur / year.year_share)
+    return _as_life(year, ages, bid_mw, mean_price, energies_mwh, eur / year.year_share)
 
 
 def _as_life(
-    soh: Floats, bid_mw: Floats, mean_price: Floats, energies_mwh: Floats, eur: Floats
+    year: SimulatedYear,
+    ages: Sequence[YearOfLife],
+    bid_mw: Floats,
+    mean_price: Floats,
+    energies_mwh: Floats,
+    eur: Floats,
 ) -> Life:
-    values = (100 * soh, bid_mw.round(9), mean_price, *energies_mwh, *(eur * _SIGNS).T)
+    soh, augmented_share = np.array(ages).T
+    values = (
+        100 * soh,
+        bid_mw.round(9),
+        mean_price,
+        *energies_mwh,
+        augmented_share * year.energy_mwh,
+        *(eur * _SIGNS).T,
+    )
     return dict(zip(OPERATION_COLUMNS, values, strict=True))
 
 

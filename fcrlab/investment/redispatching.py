@@ -9,7 +9,7 @@ import polars as pl
 
 from fcrlab.fingerprint import fingerprint
 from fcrlab.formatting import format_count
-from fcrlab.investment.ageing import Ageing
+from fcrlab.investment.ageing import Ageing, YearOfLife
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.project_years import OPERATION_COLUMNS, Life, annualise, repeat_year
 from fcrlab.investment.simulated_year import SimulatedYear
@@ -17,7 +17,7 @@ from fcrlab.nordic.battery.degradation import Degradation, arrhenius_factor
 from fcrlab.nordic.price_levels import PriceLevels
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
-from fcrlab.nordic.study.redispatch import DispatchedYear, NextStateOfHealth
+from fcrlab.nordic.study.redispatch import DispatchedLife, NextStateOfHealth
 from fcrlab.nordic.study.scenario import ScenarioResult
 from fcrlab.processes import map_in_processes
 from fcrlab.progress import progress_reporter
@@ -27,7 +27,7 @@ _MODEL_VERSION = 1
 
 JobMaker = Callable[
     [ScenarioResult, MarketPrices, Sequence[PriceLevels], NextStateOfHealth],
-    Callable[[], list[DispatchedYear]],
+    Callable[[], DispatchedLife],
 ]
 
 
@@ -87,7 +87,9 @@ def find_lives(
         progress_reporter().advance("Dispatching", 0, len(missing))
         results = zip(missing, map_in_processes(jobs, len(missing)), strict=True)
         for done, (key, dispatched) in enumerate(results, 1):
-            found[key] = annualise(missing[key][0].year, dispatched)
+            year = missing[key][0].year
+            ages = _age(ageing, temperature_c, year.operated_share, dispatched.losses[:-1])
+            found[key] = annualise(year, dispatched.years, ages)
             progress_reporter().advance("Dispatching", done, len(missing))
     lives = [
         found[key] if key else repeat_year(scenario.year, assumptions, its_levels)
@@ -96,17 +98,21 @@ def find_lives(
     return lives, ids
 
 
+def _age(
+    ageing: Ageing, temperature_c: float, operated_share: float, losses: Sequence[Degradation]
+) -> list[YearOfLife]:
+    """The `losses` are those of the simulated hours, at the reference temperature."""
+    factor, times = arrhenius_factor(temperature_c), 1 / operated_share
+    return ageing.years_of_life(
+        [loss._replace(calendar=factor * loss.calendar).repeated(times) for loss in losses]
+    )
+
+
 def _next_soh(
     ageing: Ageing, temperature_c: float, operated_share: float, losses: Sequence[Degradation]
 ) -> float | None:
-    """The `losses` are those of the simulated hours, at the reference temperature."""
-    factor = arrhenius_factor(temperature_c)
-    yearly = [
-        loss._replace(calendar=factor * loss.calendar).repeated(1 / operated_share)
-        for loss in losses
-    ]
-    sohs = ageing.soh_by_year(yearly)
-    return sohs[-1] if len(sohs) > len(losses) else None
+    ages = _age(ageing, temperature_c, operated_share, losses)
+    return ages[-1].soh if len(ages) > len(losses) else None
 
 
 def _read_stored_lives(connection: duckdb.DuckDBPyConnection, ids: list[str]) -> dict[str, Life]:

@@ -6,8 +6,11 @@ import polars as pl
 
 from fcrlab.investment import cash_flow, sizing
 from fcrlab.investment.assumptions import Assumptions
+from fcrlab.investment.lines import FINANCING_LINES, PROJECT_LINES
 
 _PRICE_STEP, _TREND_STEP, _INVESTMENT_STEP, _RATE_STEP = 0.2, 0.03, 0.2, 0.02
+_GRID_FEE_STEP = 0.5
+_TYPICAL_GRID_FEE_EUR_PER_MW_YEAR = 25_000.0
 
 
 class Sensitivity(NamedTuple):
@@ -22,16 +25,17 @@ def sensitivities(
 ) -> list[Sensitivity]:
     """A battery's median NPV with one investment assumption changed at a time, worse way first.
 
-    `years` has the yearly inputs of `compute_cash_flows` for the battery's `scenarios`, in the same
-    order.
+    Each works the whole cash flow out again, since tax and a floor are not linear. `years` has the
+    yearly inputs of `compute_cash_flows` for the battery's `scenarios`, in the same order.
     """
     trend, rate = assumptions.price_trend, assumptions.discount_rate
-    changes = {
+    changes: dict[str, cash_flow.Parameters] = {
         f"Prices {_PRICE_STEP:.0%} lower": {"revenue_level": 1 - _PRICE_STEP},
         f"Prices {_PRICE_STEP:.0%} higher": {"revenue_level": 1 + _PRICE_STEP},
     }
     for new_trend in (trend - _TREND_STEP, trend + _TREND_STEP):
-        changes[f"Prices {100 * new_trend:+.3g}% a year"] = {"price_trend": new_trend}
+        beyond = " beyond the outlook" if assumptions.outlook else ""
+        changes[f"Prices {100 * new_trend:+.3g}% a year{beyond}"] = {"price_trend": new_trend}
     changes[f"Investment {_INVESTMENT_STEP:.0%} higher"] = {
         "investment_level": 1 + _INVESTMENT_STEP
     }
@@ -39,6 +43,12 @@ def sensitivities(
     for new_rate in (rate + _RATE_STEP, max(rate - _RATE_STEP, 0)):
         if new_rate != rate:
             changes[f"Discount rate {100 * new_rate:.3g}%"] = {"discount_rate": new_rate}
+    fee_eur = assumptions.grid_fee_eur_per_mw_year
+    fees_eur = [fee_eur * (1 + _GRID_FEE_STEP), fee_eur * (1 - _GRID_FEE_STEP)]
+    for new_eur in fees_eur if fee_eur else [_TYPICAL_GRID_FEE_EUR_PER_MW_YEAR]:
+        changes[f"Grid fee {new_eur:,.0f} EUR/MW a year"] = {"grid_fee_eur_per_mw_year": new_eur}
+    if assumptions.has_contract:
+        changes["Merchant, without the contract"] = {"contract_share": 0}
 
     def median_npv_eur(changed: cash_flow.Parameters) -> float:
         npvs_eur = cash_flow.compute_npvs_eur(
@@ -61,32 +71,52 @@ def summarise_by_price_year(scenarios: pl.DataFrame) -> pl.DataFrame:
     return pl.concat(parts, how="vertical_relaxed")
 
 
-def median_cash_flows(
-    scenarios: pl.DataFrame, years: pl.DataFrame, assumptions: Assumptions
-) -> pl.DataFrame:
-    """The yearly cash flows of a battery's median-NPV scenario, or of the two nearest the median.
+def median_weights(scenarios: pl.DataFrame, value: pl.Expr) -> dict[str, float]:
+    """The one or two scenarios that make a battery's median of `value`, with their weights."""
+    middle = sizing.quantile_weights(scenarios, value, 0.5)
+    return dict(middle.select("scenario_id", pl.col("within") / pl.col("within").sum()).rows())
 
-    Each row also has its scenario's price `year`, and its `weight` in that median.
+
+def median_cash_flows(scenarios: pl.DataFrame, flows: pl.DataFrame) -> pl.DataFrame:
+    """A battery's cash flows in the scenario with its median NPV, with a row for each project year.
+
+    Where that median lies between two scenarios, this is their weighted mean, so that its NPV is
+    the median (P50). The state of health and the bid are those of the ones that have not retired.
     """
-    middle = sizing.quantile_weights(scenarios, pl.col("npv_eur"), 0.5)
-    middle = middle.select("scenario_id", "year", weight=pl.col("within") / pl.col("within").sum())
-    flows = cash_flow.compute_cash_flows(years, cash_flow.parameters_of(assumptions))
-    return middle.join(flows, "scenario_id", maintain_order="left_right")
-
-
-def mean_by_project_year(flows: pl.DataFrame) -> pl.DataFrame:
-    """Average a battery's median cash flows into one row for each project year.
-
-    `flows` is from `median_cash_flows`, and the mean is weighted so that its NPV is the median
-    (P50). The state of health and the bid are those of the scenarios that have not retired.
-    """
-    weight = pl.col("weight")
-    amounts = pl.col("cash_flow_eur", *(line.name for line in cash_flow.LINES))
+    weights = median_weights(scenarios, pl.col("npv_eur"))
+    weight = pl.col("scenario_id").replace_strict(weights, default=0.0, return_dtype=pl.Float64)
+    amounts = [
+        line.name for line in (*PROJECT_LINES, *FINANCING_LINES) if line.name.endswith("_eur")
+    ]
     return (
-        flows.group_by("project_year")
+        flows.with_columns(weight=weight)
+        .filter(pl.col("weight") > 0)
+        .group_by("project_year")
         .agg(
-            (pl.col("capacity_pct", "bid_mw") * weight).sum() / weight.sum(),
-            (amounts * weight).sum(),
+            (pl.col("capacity_pct", "bid_mw") * pl.col("weight")).sum() / pl.sum("weight"),
+            (pl.col(amounts) * pl.col("weight")).sum(),
         )
         .sort("project_year")
     )
+
+
+def lowest_dscr_of_loan(loan_flows: pl.DataFrame, other_flows: pl.DataFrame) -> float | None:
+    """The lowest DSCR of one appraisal's loan on the cash flows of another, or None without debt.
+
+    Both frames have one battery's scenarios. A year after its retirement has no cash flow.
+    """
+    service = (
+        loan_flows.filter(pl.col("debt_service_eur") > 0)
+        .select("project_year", "debt_service_eur")
+        .unique("project_year")
+    )
+    years = other_flows.select("scenario_id").unique().join(service, how="cross")
+    rows = years.join(
+        other_flows.select("scenario_id", "project_year", "cash_flow_eur"),
+        ["scenario_id", "project_year"],
+        "left",
+    )
+    lowest: float | None = rows.select(
+        (pl.col("cash_flow_eur").fill_null(0) / pl.col("debt_service_eur")).min()
+    ).item()
+    return lowest

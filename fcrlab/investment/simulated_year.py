@@ -73,8 +73,12 @@ class SimulatedYear(NamedTuple):
         return self.degradation.repeated(1 / self.operated_share)
 
     def energy_cost_eur(self, assumptions: Assumptions) -> float:
-        """The simulated year's cost of energy, with the grid's tariff."""
-        return assumptions.tariff_eur_per_mwh * self.charged_mwh + self.net_energy_cost_eur
+        """The simulated year's cost of energy, with the grid's tariffs."""
+        return (
+            assumptions.tariff_eur_per_mwh * self.charged_mwh
+            + assumptions.export_tariff_eur_per_mwh * self.discharged_mwh
+            + self.net_energy_cost_eur
+        )
 
 
 class YearSummariser:

@@ -33,6 +33,10 @@ CASE_COLUMNS = tuple(
 )
 BATTERY_KEY = (*CASE_COLUMNS, *SIZE_COLUMNS)
 IS_CALM = pl.col("profile").is_in(list(CALM_PROFILES))
+# A scenario without an IRR must count as the best or the worst, and not be left out.
+_BEYOND_ALL = pl.when(pl.col("npv_eur") > 0).then(math.inf).otherwise(-math.inf)
+# Formats 1 and 2 have no debt, and so only the project's.
+EQUITY_IRR_PCT = pl.coalesce("equity_irr_pct", pl.when(debt_eur=0).then("irr_pct"), _BEYOND_ALL)
 
 
 def summarise_batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
@@ -40,8 +44,11 @@ def summarise_batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
 
     The NPV is given at the 10th, 50th and 90th percentile, so P10 is the low one.
     """
-    # A scenario that never pays back must count as worst, and not be left out.
-    worst = {"irr_pct": -math.inf, "payback_years": math.inf, "break_even_eur_per_mw": math.inf}
+    if_none = {
+        "irr_pct": _BEYOND_ALL,
+        "payback_years": math.inf,
+        "break_even_eur_per_mw": -_BEYOND_ALL,
+    }
     rows = scenarios.group_by(BATTERY_KEY, maintain_order=True).agg(
         # A plan's mean bid differs between its years.
         pl.col("bid_mw").median(),
@@ -52,6 +59,8 @@ def summarise_batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
         seeds=pl.col("seed").n_unique(),
         market_share_pct=pl.col("market_share_pct").max(),
         market_share_product=pl.col("market_share_product").sort_by("market_share_pct").last(),
+        debt_eur=pl.col("debt_eur").first(),
+        min_dscr=pl.col("min_dscr").min(),
     )
     figures = [
         *(
@@ -59,12 +68,13 @@ def summarise_batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
             for p in (10, 50, 90)
         ),
         *(
-            quantile(scenarios, pl.col(name).fill_null(bad), 0.5).alias(name)
-            for name, bad in worst.items()
+            quantile(scenarios, pl.col(name).fill_null(value), 0.5).alias(name)
+            for name, value in if_none.items()
         ),
     ]
     counts = pl.col("why_no_irr", "scenarios", "years", "seeds")
     rows = rows.select(pl.exclude("why_no_irr", "scenarios", "years", "seeds"), *figures, counts)
+    rows = rows.with_columns(equity_irr_pct=quantile(scenarios, EQUITY_IRR_PCT, 0.5))
     is_on_edge = pl.any_horizontal(
         (pl.col(name) == pl.col(name).min()) | (pl.col(name) == pl.col(name).max())
         for name in SIZE_COLUMNS
@@ -137,11 +147,10 @@ def quantile_weights(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> p
     `within` says how much of each scenario lies in it. Each price year weighs the same. With as
     many seeds in each year, that mean is NumPy's linear quantile.
     """
-    battery, seeds = pl.col("battery"), pl.len().over("battery", "year")
+    seeds = pl.len().over("battery", "year")
     years = pl.col("year").n_unique().over("battery")
     rows = (
-        scenarios.with_row_index("battery")
-        .select(battery.min().over(BATTERY_KEY), "year", "^scenario_id$", value=value)
+        scenarios.select(number_batteries(scenarios), "year", "^scenario_id$", value=value)
         .with_columns(seeds=seeds)
         .with_columns(max_seeds=pl.col("seeds").max().over("battery"))
         .with_columns(
@@ -152,6 +161,13 @@ def quantile_weights(scenarios: pl.DataFrame, value: pl.Expr, share: float) -> p
     end, start = pl.col("weight").cum_sum().over("battery"), (pl.col("total") - 1) * share
     within = pl.min_horizontal(end, start + 1) - pl.max_horizontal(end - pl.col("weight"), start)
     return rows.with_columns(within=within).filter(pl.col("within") > 1e-9)
+
+
+def number_batteries(scenarios: pl.DataFrame) -> pl.Series:
+    """For each scenario, a number for its battery: the position of its first scenario."""
+    return (
+        scenarios.with_row_index("battery").select(pl.min("battery").over(BATTERY_KEY)).to_series()
+    )
 
 
 def has_values(values: Mapping[str, Any]) -> pl.Expr:

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import duckdb
+import numpy as np
 import polars as pl
 
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
 from fcrlab.formatting import readable_text
-from fcrlab.investment import appraisal, energy_prices
+from fcrlab.investment import appraisal, energy_prices, finance
 from fcrlab.investment.appraisal import SCENARIO_INPUTS
 from fcrlab.investment.sizing import BATTERY_KEY
 from fcrlab.nordic.study import coverage
@@ -62,16 +63,36 @@ def why_stale(connection: duckdb.DuckDBPyConnection, _indexes: object) -> pl.Dat
     current = {path: digest for hashes in used.values() for path, digest in hashes.items()}
     current |= hash_input_files(current)
     scenarios = connection.sql("FROM scenarios").pl() if used else pl.DataFrame()
+    with_wrong_irr = _find_wrong_irrs(connection) if used else set()
     rows = []
     for invest_id, *_, model_version in heads:
         changed = [path for path, digest in used[invest_id].items() if current[path] != digest]
         why = _why_scenarios_differ(connection, invest_id, scenarios)
         if not why and changed:
             why = f"{readable_text(Path(changed[0]).name)} has changed"
+        if not why and invest_id in with_wrong_irr:
+            why = "its IRR is not the rate that agrees with its NPV"
         if not why and model_version != appraisal.MODEL_VERSION:
             why = "the appraisal's model has changed"
         rows.append((invest_id, why))
     return pl.DataFrame(rows, {"invest_id": pl.String, "why_stale": pl.String}, orient="row")
+
+
+def _find_wrong_irrs(connection: duckdb.DuckDBPyConnection) -> set[str]:
+    """The appraisals of formats 1 and 2 whose IRR, the rate nearest 0, is the wrong one."""
+    suspects = connection.sql(
+        "SELECT invest_id, discount_rate, irr_pct, list(cash_flow_eur ORDER BY project_year) "
+        "FROM investment_cash_flows JOIN investment_scenarios USING (invest_id, scenario_id) "
+        "JOIN investments USING (invest_id) WHERE base_revenue_eur IS NULL AND irr_pct IS NOT NULL "
+        "GROUP BY invest_id, scenario_id, discount_rate, irr_pct "
+        "HAVING bool_or(cash_flow_eur < 0 AND project_year > 0)"
+    ).fetchall()
+    wrong = set()
+    for invest_id, rate, stored_pct, flows_eur in suspects:
+        irr, _ = finance.irr(np.array(flows_eur), rate)
+        if irr is None or abs(100 * irr - stored_pct) > 1e-6:
+            wrong.add(invest_id)
+    return wrong
 
 
 def _why_scenarios_differ(

@@ -55,7 +55,8 @@ def invest(
     the store's database.
     """
     result = appraise_and_store(home, kinds, scenario_filter, assumptions, label)
-    return result._replace(notes=arrange_notes([*result.notes, *loading.load_now(home, kinds)]))
+    result.notes[:] = arrange_notes([*result.notes, *loading.load_now(home, kinds)])
+    return result
 
 
 def appraise_and_store(
@@ -133,7 +134,9 @@ def build_appraisal_tables(
         "note_details": json.dumps(details),
         **lists,
     }
-    frames = [pl.DataFrame([head], schema_overrides=dict.fromkeys(lists, pl.List(pl.String)))]
+    types = dict.fromkeys(lists, pl.List(pl.String))
+    types |= {"soh_curve": pl.List(pl.Float64), "augment_years": pl.List(pl.Int64)}
+    frames = [pl.DataFrame([head], schema_overrides=types)]
     bodies = (result.batteries, result.scenarios, result.cash_flows, result.outlook)
     frames += [frame.with_columns(invest_id=pl.lit(invest_id)) for frame in bodies if len(frame)]
     return dict(zip(INVESTMENTS.tables, frames, strict=False))

@@ -23,6 +23,7 @@ class Option:
     The field itself gives the type, the `Number` or `Literal`, and the default. `flag` is needed
     only if it is not the field's name; "" means that there is none. `split` cuts text into values.
     A flag overrides the same option in an options file, and those named in `replaces`.
+    `group` is its heading in `--help`, and names the table that may hold it in an options file.
     """
 
     help: str
@@ -31,6 +32,8 @@ class Option:
     split: Callable[[str], Sequence[str]] | None = None
     replaces: tuple[str, ...] = ()
     aliases: tuple[tuple[str, str], ...] = ()  # other words for its choices
+    group: str = ""
+    is_series: bool = False  # its values are one series, in which a repeat counts
 
 
 @dataclass(frozen=True)

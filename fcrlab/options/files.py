@@ -32,12 +32,27 @@ def iter_option_keys(values: Mapping[str, Any], table: str = "") -> Iterator[tup
             yield from iter_option_keys(value, f"{table}{name}.")
 
 
+def _without_group_tables(model: type[Options], values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values, with those in a group's table, such as `[debt]`, moved up beside the others."""
+    groups = {
+        spec.option.group.lower().replace(" ", "_") for spec in declared_options(model).values()
+    }
+    flat: dict[str, Any] = {}
+    for key, value in values.items():
+        part = value if key in groups and isinstance(value, Mapping) else {key: value}
+        for twice in flat.keys() & part.keys():
+            raise InputError(f"{twice} is given twice in the file. Remove one.")
+        flat |= part
+    return flat
+
+
 def _resolve_paths(model: type[Options], values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     def resolve(value: Any) -> Any:
         if isinstance(value, list):
             return [resolve(item) for item in value]
         return folder / Path(value).expanduser() if isinstance(value, str) else value
 
+    values = _without_group_tables(model, values)
     result = dict(values)
     for name in values.keys() & declared_options(model).keys():
         spec = declared_options(model)[name]

@@ -60,8 +60,9 @@ class Options(BaseModel):
 
     @field_validator("*")
     @classmethod
-    def _drop_repeats(cls, value: Any) -> Any:
-        return tuple(dict.fromkeys(value)) if isinstance(value, tuple) else value
+    def _drop_repeats(cls, value: Any, info: ValidationInfo) -> Any:
+        is_series = declared_options(cls)[str(info.field_name)].option.is_series
+        return tuple(dict.fromkeys(value)) if isinstance(value, tuple) and not is_series else value
 
 
 class HomeOption(Options):

@@ -140,7 +140,10 @@ def describe_differences(appraisal: StoredAppraisal, other: StoredAppraisal) -> 
         title, _, unit = column_heading(name).partition(", ")
         if unit not in ("", "%"):
             unit = f" {unit}"
-        values = [_format_assumption(name, values[name]) + unit for values in (ours, theirs)]
+        values = [
+            _format_assumption(name, values[name]) + ("" if values[name] is None else unit)
+            for values in (ours, theirs)
+        ]
         parts.append(f"{'--spot' if name == 'spot' else title.lower()} {', not '.join(values)}")
     if appraisal.coverage != other.coverage:
         parts.append(
@@ -154,8 +157,10 @@ def _shorten(names: list[str]) -> str:
 
 
 def _format_assumption(name: str, value: Any) -> str:
-    if isinstance(value, tuple):
+    if name == "spot":
         return " + ".join(PurePath(path).name for path in value) or "none"
+    if isinstance(value, tuple):
+        return " ".join(f"{number:g}" for number in value) or "none"
     if value is None:
         return "none"
     return (

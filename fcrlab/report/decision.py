@@ -8,9 +8,10 @@ from typing import NamedTuple
 import polars as pl
 
 from fcrlab.formatting import format_count
-from fcrlab.investment import energy_prices, risk, sizing
+from fcrlab.investment import cash_flow, energy_prices, risk, sizing
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.battery import AppraisedBattery, StudiedBattery
+from fcrlab.investment.description import describe_assumptions, describe_what_is_left_out
 from fcrlab.investment.price_years import describe_price_years, npv_by_price_year
 from fcrlab.nordic.frequency.profiles import CALM_PROFILE_NOTE, CALM_PROFILES, STRESS_PROFILE
 from fcrlab.nordic.planning.config import BIDDING, FORESIGHT
@@ -53,6 +54,13 @@ class Figure(NamedTuple):
     title: str
     value: str
     meaning: str
+
+
+class LoanTest(NamedTuple):
+    """The lowest DSCR of the headline's loan in another case of the outlook."""
+
+    case: str
+    min_dscr: float
 
 
 @dataclass(frozen=True)
@@ -164,6 +172,7 @@ class AppraisedDecision(Decision):
         revenue_eur_per_year: The median revenue of its first year.
         project_years: The inputs of its scenarios' cash flows, for `compute_cash_flows`.
         stressed_scenarios: The same battery and years on the rough grid. Empty if it was not run.
+        low_case: Its loan on the outlook's low case, if it has both.
     """
 
     battery: AppraisedBattery
@@ -172,6 +181,7 @@ class AppraisedDecision(Decision):
     revenue_eur_per_year: float
     project_years: pl.DataFrame
     stressed_scenarios: pl.DataFrame
+    low_case: LoanTest | None
 
     def figures(self) -> dict[str, Figure]:
         """The battery's headline investment figures, such as NPV, IRR and payback, in order.
@@ -200,6 +210,7 @@ class AppraisedDecision(Decision):
             price_meaning += " Here there is none, as when trading alone pays for the battery."
         elif isinstance(mean_price, float):
             price_meaning += f" In the prices used it is {mean_price:.2f}."
+        taxed = " after tax and before debt" if self.assumptions.tax_rate else ""
         by_year = ""
         if battery.years > 1:
             each_year = describe_price_years(battery, npv_by_price_year(self.scenarios))
@@ -216,7 +227,8 @@ class AppraisedDecision(Decision):
             "npv": Figure(
                 "Net present value" if count == 1 else "Net present value, P50",
                 format_eur(battery.npv_p50_eur),
-                f"NPV: all its cash flows, discounted at {100 * self.assumptions.discount_rate:g}% "
+                f"NPV: all its cash flows{taxed}, discounted at "
+                f"{100 * self.assumptions.discount_rate:g}% "
                 f"a year, less the investment.{median}{by_year}",
             ),
             "npv_range": Figure(
@@ -237,7 +249,39 @@ class AppraisedDecision(Decision):
                 "none" if price is None else f"{price:.2f} EUR/MW",
                 price_meaning,
             ),
+            **(self._debt_figures() if battery.debt_eur else {}),
         }
+
+    def _debt_figures(self) -> dict[str, Figure]:
+        battery, irr = self.battery, self.battery.equity_irr_pct
+        irr_meaning = "The owners' return, after debt service and tax."
+        if irr is None:
+            irr_meaning += f" Here {self.scenarios['why_no_equity_irr'].drop_nulls()[0]}."
+        figures = {
+            "debt": Figure(
+                "Debt",
+                format_eur(battery.debt_eur),
+                f"{battery.debt_eur / battery.investment_eur:.0%} of the investment, drawn at the "
+                "start.",
+            ),
+            "equity_irr": Figure(
+                "Equity IRR", "none" if irr is None else f"{irr:.1f}%", irr_meaning
+            ),
+            "min_dscr": Figure(
+                "Lowest DSCR",
+                f"{battery.min_dscr:.2f}",
+                "Debt service coverage ratio: a year's cash flow over its interest and repayment. "
+                "This is the lowest of any year and scenario.",
+            ),
+        }
+        if self.low_case:
+            figures["low_case_dscr"] = Figure(
+                f"Lowest DSCR in the case {self.low_case.case}",
+                f"{self.low_case.min_dscr:.2f}",
+                "The same loan, on that case's prices. Under 1, some year cannot pay its debt "
+                "service.",
+            )
+        return figures
 
     def sensitivities(self) -> list[risk.Sensitivity]:
         """The battery's median NPV with one assumption changed at a time.
@@ -251,9 +295,16 @@ class AppraisedDecision(Decision):
         return found
 
     @cached_property
+    def cash_flows(self) -> pl.DataFrame:
+        """Every line of the financial model, for each of the battery's scenarios and years."""
+        parameters = cash_flow.parameters_of(self.assumptions)
+        flows = cash_flow.compute_cash_flows(self.project_years, parameters)
+        return cash_flow.compute_financing(flows, parameters)
+
+    @cached_property
     def median_cash_flows(self) -> pl.DataFrame:
-        """The cash flows of the one or two scenarios that make the median NPV, with weights."""
-        return risk.median_cash_flows(self.scenarios, self.project_years, self.assumptions)
+        """The battery's cash flows at its median NPV, with a row for each project year."""
+        return risk.median_cash_flows(self.scenarios, self.cash_flows)
 
     def describe_spread(self) -> str:
         """A paragraph on how much of the investment's risk the P10 to P90 range of NPV covers."""
@@ -275,8 +326,8 @@ class AppraisedDecision(Decision):
         yield "Costs", self._describe_costs()
         yield from super()._basis_rows()
         spot = energy_prices.describe_energy_prices(self.assumptions, self.scenarios["spot_source"])
-        yield from self.assumptions.describe(spot)[1:]
-        yield "Left out", "Tax, debt, inflation, and any value at the end of its life."
+        yield from describe_assumptions(self.assumptions, spot)[1:]
+        yield "Left out", describe_what_is_left_out(self.assumptions)
 
     def _describe_costs(self) -> str:
         defaults = Assumptions()
@@ -286,6 +337,8 @@ class AppraisedDecision(Decision):
             eur = getattr(self.assumptions, name)
             group = placeholders if eur == getattr(defaults, name) else given
             group.append(f"{eur:,.0f} EUR {unit}")
+        if self.assumptions.connection_eur:
+            given.append(f"{self.assumptions.connection_eur:,.0f} EUR for the connection")
         groups = {"Placeholders, not quotes": placeholders, "As given": given}
         return " ".join(f"{title}: {', '.join(texts)}." for title, texts in groups.items() if texts)
 

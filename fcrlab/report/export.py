@@ -22,8 +22,8 @@ from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
 from fcrlab.report.about_sheet import write_about_sheet
-from fcrlab.report.cash_flow_sheet import write_cash_flow_sheet
 from fcrlab.report.decision import AppraisedDecision
+from fcrlab.report.financial_model import FinancialModel
 from fcrlab.report.markets import other_markets_left_out_notes
 from fcrlab.report.report_data import ReportData
 from fcrlab.report.table_sheets import join_list_columns, write_rows
@@ -172,12 +172,14 @@ class Exporter:
     def _fill(self, book: xlsxwriter.Workbook, counts: dict[str, int], *, is_chosen: bool) -> None:
         """It opens on `about`. A table that was asked for comes first, where programs look."""
         data = self._data
-        summaries = ["about", "cash flow"] if data.appraisal else ["about"]
+        decision = data.decision if data.appraisal else None
+        model = FinancialModel(decision) if isinstance(decision, AppraisedDecision) else None
+        summaries = ["about", *(model.sheet_names if model else ())]
         order = [*counts, *summaries] if is_chosen else [*summaries, *counts]
         sheets = {name: book.add_worksheet(name) for name in order}
         write_about_sheet(book, sheets["about"], data)
-        if data.appraisal and isinstance(data.decision, AppraisedDecision):
-            write_cash_flow_sheet(book, sheets["cash flow"], data.decision)
+        if model:
+            model.write(book, sheets)
         for table, count in counts.items():
             write_rows(book, sheets[table], self._frames(table), count)
 

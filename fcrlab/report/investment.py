@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from fcrlab.investment import cash_flow, finance, risk, sizing
+from fcrlab.investment import finance, risk, sizing
 from fcrlab.investment.battery import AppraisedBattery
+from fcrlab.investment.lines import PROJECT_LINES
 from fcrlab.investment.sizing import has_values
 from fcrlab.report.appraisals import describe_differences
 from fcrlab.report.decision import AppraisedDecision
@@ -66,9 +67,11 @@ def add_risk_section(page: Page, decision: AppraisedDecision) -> None:
         yaxis={"autorange": "reversed", "dtick": 1, "ticklabelstandoff": 6},
         shapes=[line | {"line": {"color": INK, "width": 1}}],
     )
-    flows = risk.mean_by_project_year(decision.median_cash_flows)
+    flows = decision.median_cash_flows
     _add_cash_flow_chart(page, flows)
     _add_line_table(page, flows, decision.assumptions.discount_rate)
+    if decision.battery.debt_eur:
+        _add_debt_table(page, flows)
 
 
 def _add_cash_flow_chart(page: Page, flows: pl.DataFrame) -> None:
@@ -85,7 +88,11 @@ def _add_cash_flow_chart(page: Page, flows: pl.DataFrame) -> None:
 
 def _add_line_table(page: Page, flows: pl.DataFrame, discount_rate: float) -> None:
     """What each line adds to the cash flow, and so to the NPV."""
-    amounts = {line.label: line.sign * flows[line.name] for line in cash_flow.LINES if line.sign}
+    amounts = {
+        line.label: line.sign * flows[line.name]
+        for line in PROJECT_LINES
+        if line.sign and flows[line.name].ne(0).any()
+    }
     amounts["Cash flow"] = flows["cash_flow_eur"]
     page.table(
         ("line", "over_its_life_eur", "present_value_eur"),
@@ -94,6 +101,18 @@ def _add_line_table(page: Page, flows: pl.DataFrame, discount_rate: float) -> No
             for label, eur in amounts.items()
         ],
     )
+
+
+def _add_debt_table(page: Page, flows: pl.DataFrame) -> None:
+    page.text("The debt by year, in the scenario with the median NPV.")
+    service_eur = pl.col("debt_service_eur")
+    rows = flows.filter(pl.col("project_year") > 0).select(
+        *("project_year", "ebitda_eur", "tax_eur", "cash_flow_eur", service_eur),
+        dscr=pl.when(service_eur > 0).then(pl.col("cash_flow_eur") / service_eur),
+        debt_left_eur=pl.col("debt_balance_eur").round(2),
+        equity_cash_flow_eur="equity_cash_flow_eur",
+    )
+    page.table(rows.columns, rows.rows())
 
 
 def compare_appraisals(data: ReportData) -> pl.DataFrame:

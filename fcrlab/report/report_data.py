@@ -10,9 +10,10 @@ import duckdb
 import polars as pl
 
 from fcrlab.formatting import format_count
-from fcrlab.investment import cash_flow, sizing, sizing_notes, staleness
-from fcrlab.investment.appraisal import assumption_notes, monthly_estimate_notes
+from fcrlab.investment import cash_flow, risk, sizing, sizing_notes, staleness
+from fcrlab.investment.appraisal import monthly_estimate_notes
 from fcrlab.investment.battery import AppraisedBattery, StudiedBattery
+from fcrlab.investment.finance_notes import FINANCING_CODES, assumption_notes, financing_notes
 from fcrlab.investment.price_years import latest_year_notes
 from fcrlab.investment.sizing import has_values
 from fcrlab.investment.stored import read_notes
@@ -32,13 +33,17 @@ from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.scenario_notes import sample_notes
 from fcrlab.notes import Level, Note, arrange_notes, unmerge_notes
 from fcrlab.report.appraisals import StoredAppraisal, select_appraisals
-from fcrlab.report.decision import AppraisedDecision, Decision
+from fcrlab.report.decision import AppraisedDecision, Decision, LoanTest
 
 # A report says these things itself, of the scenarios that it shows.
-_NOT_REPEATED_CODES = sizing_notes.SIZING_CODES | {
-    *("sample-prices", "part-years-left-out", "gaps-repeated"),
-    *("part-years-scaled", "part-years-unscaled"),
-}
+_NOT_REPEATED_CODES = (
+    sizing_notes.SIZING_CODES
+    | FINANCING_CODES
+    | {
+        *("sample-prices", "part-years-left-out", "gaps-repeated"),
+        *("part-years-scaled", "part-years-unscaled"),
+    }
+)
 
 
 @dataclass
@@ -89,6 +94,7 @@ class ReportData:
             ranked = scenarios.drop_nulls("npv_eur")
             batteries = sizing.with_median_revenue(sizing.summarise_batteries(ranked), ranked)
             notes[:0] = latest_year_notes(batteries, ranked)
+            notes += financing_notes(batteries, ranked, appraisals[0].assumptions)
             notes += staleness.missing_file_notes(connection, [invest_id])
         else:
             ranked = keep_comparable(scenarios, [])
@@ -128,8 +134,10 @@ class ReportData:
         if not self.appraisal:
             return Decision(self.best, scenarios, prices)
         assumptions = self.appraisal.assumptions
-        flows = scenario_rows(self.connection, "investment_cash_flows", scenarios["scenario_id"])
-        flows_appraised = flows.pl().filter(invest_id=self.appraisal.invest_id)
+        flows = scenario_rows(
+            self.connection, "investment_cash_flows", scenarios["scenario_id"]
+        ).pl()
+        flows_appraised = flows.filter(invest_id=self.appraisal.invest_id)
         stressed = self.ranked.filter(
             has_values({**self.best.parameters, "profile": STRESS_PROFILE})
         )
@@ -145,7 +153,19 @@ class ReportData:
             revenue_eur_per_year=self.batteries["revenue_eur_per_year"][0],
             project_years=cash_flow.restore_project_years(flows_appraised, scenarios, assumptions),
             stressed_scenarios=stressed,
+            low_case=self._test_loan_on_low_case(self.appraisal, flows),
         )
+
+    def _test_loan_on_low_case(
+        self, headline: StoredAppraisal, flows: pl.DataFrame
+    ) -> LoanTest | None:
+        """The headline's loan on the outlook's case called low, or else on its worst case."""
+        loan_flows, tests = flows.filter(invest_id=headline.invest_id), []
+        for other in filter(headline.is_case_of, self.appraisals[1:]):
+            dscr = risk.lowest_dscr_of_loan(loan_flows, flows.filter(invest_id=other.invest_id))
+            if dscr is not None:
+                tests.append(LoanTest(str(other.assumptions.outlook_case), dscr))
+        return min(tests, key=lambda test: (test.case != "low", test.min_dscr), default=None)
 
     @property
     def alerts(self) -> list[Note]:

@@ -24,7 +24,29 @@ CREATE TABLE investments (
     outlook VARCHAR,                       -- The file of the price outlook; its rows are in investment_outlooks
     outlook_hashes VARCHAR,                -- Its full path and content hash, as JSON
     start_year INTEGER,                    -- With an outlook: the calendar year of project year 1
-    outlook_case VARCHAR                   -- The outlook's case, such as low. Each case is an appraisal of its own
+    outlook_case VARCHAR,                  -- The outlook's case, such as low. Each case is an appraisal of its own
+    connection_eur DOUBLE DEFAULT 0,       -- Capex that does not grow with size
+    opex_eur_per_mw_year DOUBLE DEFAULT 0, -- Maintenance and insurance
+    opex_eur_per_mwh_year DOUBLE DEFAULT 0, -- Maintenance and insurance
+    grid_fee_eur_per_mw_year DOUBLE DEFAULT 0, -- The grid's power charge
+    export_tariff_eur_per_mwh DOUBLE DEFAULT 0, -- EUR on each MWh discharged
+    uptime DOUBLE DEFAULT 1,               -- The share of the year without an outage, 0-1
+    optimiser_share DOUBLE DEFAULT 0,      -- Of the merchant margin, 0-1
+    inflation DOUBLE DEFAULT 0,            -- Of margins and running costs each year, as a fraction
+    toll_eur_per_mw_year DOUBLE,           -- A fixed rent in place of the margin; NULL for none
+    floor_eur_per_mw_year DOUBLE,          -- A guaranteed margin; NULL for none
+    contract_years INTEGER DEFAULT 7,      -- How long the toll or floor lasts
+    contract_share DOUBLE DEFAULT 1,       -- How much of the battery it is for, 0-1
+    upside_share DOUBLE DEFAULT 0,         -- What the floor's counterparty keeps of the margin above it, 0-1
+    tax_rate DOUBLE DEFAULT 0,             -- Corporate income tax, 0-1
+    depreciation_years INTEGER DEFAULT 10, -- Of straight-line depreciation
+    gearing DOUBLE DEFAULT 0,              -- Debt as a share of the capex, 0-1; with dscr, its upper limit
+    dscr DOUBLE,                           -- The debt service coverage ratio that the debt is sized to; NULL for an annuity
+    interest_rate DOUBLE DEFAULT 0.06,     -- On the debt each year, 0-1
+    debt_years INTEGER DEFAULT 10,         -- The loan's tenor
+    soh_curve DOUBLE[],                    -- The supplier's state of health at the start of each year, 0-1; empty for the cell model
+    augment_years INTEGER[],               -- Project years at whose start the lost MWh are bought back
+    augment_eur_per_mwh DOUBLE             -- What each of those MWh costs; NULL for cost_eur_per_mwh
 );
 
 -- One row for each appraisal and battery, over its seeds and price years.
@@ -70,7 +92,10 @@ CREATE TABLE investment_batteries (
     price_impact DOUBLE DEFAULT 0,    -- As in scenarios
     price_level VARCHAR DEFAULT 'none', -- As in scenarios
     market_share_pct DOUBLE,          -- The largest of its scenarios; NULL before format 3
-    market_share_product VARCHAR      -- The product of that share
+    market_share_product VARCHAR,     -- The product of that share
+    debt_eur DOUBLE DEFAULT 0,        -- Its one loan, drawn at the start
+    min_dscr DOUBLE,                  -- The lowest debt service coverage ratio of any year and scenario; NULL without debt
+    equity_irr_pct DOUBLE             -- Median IRR of the equity cash flow; NULL if there is none, and before format 3
 );
 
 -- One row for each appraisal and scenario.
@@ -79,14 +104,14 @@ CREATE TABLE investment_scenarios (
     scenario_id VARCHAR NOT NULL,          -- See scenarios
     investment_eur DOUBLE NOT NULL,        -- EUR at the start
     revenue_eur DOUBLE NOT NULL,           -- The scenario's revenue when it was appraised
-    energy_cost_eur DOUBLE NOT NULL,       -- Tariff, and net energy unless the scenario has_energy, EUR
+    energy_cost_eur DOUBLE NOT NULL,       -- Tariffs, and net energy unless the scenario has_energy, EUR
     year_share DOUBLE NOT NULL,            -- The share of a year that its revenue is for, 0-1
     from_hourly BOOLEAN NOT NULL,          -- False if energy and ageing are estimated from months
     full_cycles_per_year DOUBLE NOT NULL,  -- Full equivalent cycles
     calendar_loss_pct DOUBLE NOT NULL,     -- Capacity lost to time in the first year, 0-100
     cycle_loss_pct DOUBLE NOT NULL,        -- Capacity lost to cycling in the first year, 0-100
     life_years INTEGER NOT NULL,           -- Years until the lifetime or the end-of-life capacity
-    npv_eur DOUBLE NOT NULL,               -- Net present value, EUR
+    npv_eur DOUBLE NOT NULL,               -- Net present value after tax and before debt, EUR
     irr_pct DOUBLE,                        -- Internal rate of return; NULL if there is none
     why_no_irr VARCHAR,                    -- Why there is none
     payback_years DOUBLE,                  -- Not discounted; NULL for never
@@ -96,7 +121,13 @@ CREATE TABLE investment_scenarios (
     spot_source VARCHAR,                   -- What priced its energy: flat, files, stored and whose, or replay
     spot_hash VARCHAR,                     -- Hash of the stored day-ahead prices, if they did
     first_year_revenue_eur DOUBLE,         -- The revenue_eur of project year 1; NULL before format 3
-    dispatch_id VARCHAR                    -- If its years were dispatched again for an outlook: a hash of all that they depend on
+    dispatch_id VARCHAR,                   -- If its years were dispatched again for an outlook: a hash of all that they depend on
+    debt_eur DOUBLE DEFAULT 0,             -- Its battery's loan, drawn at the start
+    min_dscr DOUBLE,                       -- The lowest yearly cash flow over debt service; NULL without debt
+    equity_irr_pct DOUBLE,                 -- IRR of the equity cash flow; NULL if there is none, and before format 3
+    why_no_equity_irr VARCHAR,             -- Why there is none
+    losing_years INTEGER,                  -- How many of its last years lose money; NULL before format 3
+    npv_if_closed_eur DOUBLE               -- Its NPV if it were closed before those; NULL if there are none
 );
 
 -- One row for each appraisal, scenario and project year.
@@ -104,12 +135,12 @@ CREATE TABLE investment_cash_flows (
     invest_id VARCHAR NOT NULL,       -- See investments
     scenario_id VARCHAR NOT NULL,     -- See scenarios
     project_year INTEGER NOT NULL,    -- 0 is the investment
-    capacity_pct DOUBLE NOT NULL,     -- Energy left at the start of the year, 0-100
+    capacity_pct DOUBLE NOT NULL,     -- State of health at the start of the year, after any augmentation, 0-100
     bid_mw DOUBLE NOT NULL,           -- MW offered in that year
-    revenue_eur DOUBLE NOT NULL,      -- EUR from reserves, and from energy if the scenario has_energy
-    energy_cost_eur DOUBLE NOT NULL,  -- EUR for energy and tariff
-    other_cost_eur DOUBLE NOT NULL,   -- The investment, and then the fixed cost, EUR
-    cash_flow_eur DOUBLE NOT NULL,    -- Revenue less both costs, EUR
+    revenue_eur DOUBLE NOT NULL,      -- EUR from reserves, and from energy if the scenario has_energy, after uptime and inflation
+    energy_cost_eur DOUBLE NOT NULL,  -- EUR for energy and tariffs, after uptime and inflation
+    other_cost_eur DOUBLE NOT NULL,   -- All other lines: capex, running costs, a contract's net cost and tax, EUR
+    cash_flow_eur DOUBLE NOT NULL,    -- Revenue less both costs: the project cash flow, after tax and before debt, EUR
     mean_price_eur_per_mw DOUBLE,     -- Of the reserves sold, before any price impact. NULL before format 3, as all below
     charged_mwh DOUBLE,               -- MWh taken from the grid, before any outage
     discharged_mwh DOUBLE,            -- MWh given to the grid, likewise
@@ -124,10 +155,41 @@ CREATE TABLE investment_cash_flows (
     base_energy_cost_eur DOUBLE,      -- Its net energy at the day-ahead price, unless the scenario has_energy
     base_trading_only_eur DOUBLE,     -- What it would earn with no reserve capacity, for the break-even price
     base_revenue_eur DOUBLE,          -- The sum of the base revenues, less the penalty
-    market_revenue_eur DOUBLE,        -- A line of revenue_eur: the base revenue with the price trend
-    energy_and_tariff_eur DOUBLE,     -- A line of energy_cost_eur: net energy and the tariff
+    augmented_mwh DOUBLE,             -- MWh bought back at the start of the year
+    inflation_index DOUBLE,           -- 1 in year 1, and 0 in year 0
+    market_revenue_eur DOUBLE,        -- The line of revenue_eur: the base revenue with trend, uptime and inflation
+    energy_and_tariff_eur DOUBLE,     -- The line of energy_cost_eur: net energy and both tariffs
+    margin_eur DOUBLE,                -- The merchant margin: the first of those less the second
+    contracted_share DOUBLE,          -- The share of the battery that is under a toll or floor in this year, 0-1
+    guarantee_eur DOUBLE,             -- The toll or the floor for the whole battery, after uptime
+    contract_income_eur DOUBLE,       -- What the contracted share earns
+    contract_cost_eur DOUBLE,         -- A line of other_cost_eur: that share's margin less its income. Negative where the contract gains
+    optimiser_fee_eur DOUBLE,         -- A line of other_cost_eur: the optimiser's share of the margin that is not contracted
+    income_eur DOUBLE,                -- The margin less those two
+    opex_eur DOUBLE,                  -- A line of other_cost_eur: the fixed cost and opex
+    grid_fee_eur DOUBLE,              -- A line of other_cost_eur: the grid's power charge
+    ebitda_eur DOUBLE,                -- Income less running costs
     capex_eur DOUBLE,                 -- A line of other_cost_eur: the investment
-    opex_eur DOUBLE                   -- A line of other_cost_eur: the fixed cost
+    augmentation_eur DOUBLE,          -- A line of other_cost_eur: the MWh bought back
+    new_depreciation_eur DOUBLE,      -- The yearly depreciation that starts in this year
+    depreciation_eur DOUBLE,          -- Of capex and augmentation
+    profit_eur DOUBLE,                -- EBITDA less depreciation
+    losses_carried_eur DOUBLE,        -- Tax losses that are carried into the next year
+    tax_eur DOUBLE,                   -- A line of other_cost_eur: tax, as if there were no debt
+    sizing_cash_flow_eur DOUBLE,      -- The cash flow that the loan is sized on: that of the battery's scenario with the lowest NPV
+    is_in_every_life BOOLEAN,         -- Whether all the battery's scenarios are in operation, so that the loan may run
+    repayment_profile DOUBLE,         -- The EUR of debt service that the DSCR allows, or 1 in each year of an annuity
+    discounted_profile DOUBLE,        -- The same, discounted at the interest rate
+    debt_drawn_eur DOUBLE,            -- The loan, in year 0
+    debt_service_eur DOUBLE,          -- Interest and repayment
+    debt_balance_eur DOUBLE,          -- The debt at the end of the year
+    interest_eur DOUBLE,              -- On the debt at its start
+    repayment_eur DOUBLE,             -- Debt service less interest. Negative where interest is added to the debt
+    coverage_ratio DOUBLE,            -- The DSCR: cash_flow_eur over debt_service_eur; NULL without debt service
+    equity_profit_eur DOUBLE,         -- EBITDA less depreciation and interest
+    equity_losses_carried_eur DOUBLE, -- Tax losses carried into the next year, with interest deducted
+    equity_tax_eur DOUBLE,            -- Tax, with interest deducted
+    equity_cash_flow_eur DOUBLE       -- What the owners pay or get, after debt and that tax
 );
 
 -- The price outlook that an appraisal rests on, with a row for each value in its case.

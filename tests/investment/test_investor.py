@@ -1,13 +1,11 @@
 """What the report and the workbook tell someone who will never run fcrlab."""
 
 import re
-import shutil
-import subprocess
 
 import numpy_financial as npf
 import openpyxl
 import pytest
-from helpers import copy_home, one_hour, report_text, statnett_csv, sweep, write
+from helpers import copy_home, one_hour, recalculate, report_text, statnett_csv, sweep, write
 
 import fcrlab
 from fcrlab.formatting import column_heading, format_rounded
@@ -68,7 +66,7 @@ def test_both_open_with_the_decision_and_what_it_rests_on(cli, home):
         f"{p50():,.0f} EUR",
         f"{(low + 0.1 * (high - low)) / 1e3:.0f} k to {(low + 0.9 * (high - low)) / 1e3:.0f} k EUR",
         "Placeholders, not quotes: 150,000 EUR for each MW",
-        "Its 1 MW of FCR-N is 25% of the volume bought",
+        "Its largest share of a market is 25% of the volume of FCR-N bought",
         "unchanged price",
         "100 of 8,760 hours have no FCR-N price",
         "1 measured hours",
@@ -94,8 +92,10 @@ def test_each_sensitivity_is_the_npv_with_that_one_change(cli, home):
         "Discount rate 10%": {"rate": 0.1},
         "Discount rate 6%": {"rate": 0.06},
     }
+    fee_eur = 25_000 * sum(1.08**-year for year in range(1, PLAIN["lifetime_years"] + 1))
     assert said == {
-        name: f"{p50(**{'trend': -0.01} | each):,.0f} EUR" for name, each in changes.items()
+        "Grid fee 25,000 EUR/MW a year": f"{p50(trend=-0.01) - fee_eur:,.0f} EUR",
+        **{name: f"{p50(**{'trend': -0.01} | each):,.0f} EUR" for name, each in changes.items()},
     }
 
 
@@ -124,7 +124,7 @@ def test_a_second_appraisal_is_announced_and_any_appraisal_can_be_chosen(cli, ho
     announced = "latest of 3 appraisals, “falling”. Against the first, “base”, it has price trend -3%, not 0%"
     text = report_text(cli)
     assert text.index(announced) < text.index(f"Net present value, P50 {falling}")
-    assert base in text and dear in text and announced in about(cli)[0][1]
+    assert base in text and dear in text and announced in about(cli)[1][1]
 
     text = report_text(cli, "--appraisal", "base", "--appraisal", "dear money")
     assert f"Net present value, P50 {base}" in text and "falling" not in text
@@ -167,8 +167,6 @@ def test_what_would_mislead_is_said_before_any_figure(cli, home, swept, tmp_path
 
 
 def test_libreoffice_gives_our_npv_also_when_a_cost_or_rate_is_changed(cli, swept, tmp_path):
-    if not shutil.which("soffice"):
-        pytest.skip("formulas are recalculated by LibreOffice; put soffice on the path")
     # The bid falls as it ages, it retires early, and the years have unequal numbers of seeds.
     study = {"prices": swept.parent / "p.csv", "rules": "nordic", "profile": "nordic-2021"}
     sweep(cli.home, year=2022, seed="1:3", **study)
@@ -191,16 +189,12 @@ def test_libreoffice_gives_our_npv_also_when_a_cost_or_rate_is_changed(cli, swep
     ].value == pytest.approx(expected[1]["npv_p50_eur"])
 
     book = openpyxl.load_workbook("results.xlsx")  # saved again, it has no values, only formulas
-    assert book["cash flow"].max_row < 16 + 30
+    assert book["model"].max_column < 3 + 30
     book.save("b.xlsx")
     for cell, each in changes.items():
         [book["cash flow"][cell]] = each.values()
     book.save("a.xlsx")
-    profile = f"-env:UserInstallation={(tmp_path / 'office').as_uri()}"
-    convert = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "out"]
-    subprocess.run([*convert, "a.xlsx", "b.xlsx"], check=True, capture_output=True, timeout=180)
-    for name, best in zip("ab", expected, strict=True):
-        sheet = openpyxl.load_workbook(f"out/{name}.xlsx", data_only=True)["cash flow"]
+    for sheet, best in zip(recalculate("a.xlsx", "b.xlsx"), expected, strict=True):
         assert [sheet[cell].value for cell in ("B9", "B10")] == pytest.approx(
             [best["investment_eur"], best["npv_p50_eur"]]
         )
@@ -243,6 +237,6 @@ def test_the_reports_lines_add_up_to_the_npv(cli, home):
     fcrlab.invest(**PLAIN)
     text, opex_eur = report_text(cli), npf.npv(0.08, [0] + [-20_000] * 10)
     assert (
-        f"Investment (capex) -950,000 -950,000 Fixed cost (opex) -200,000 {opex_eur:,.0f}" in text
+        f"Investment (capex) -950,000 -950,000 Fixed cost and opex -200,000 {opex_eur:,.0f}" in text
     )
     assert f"Cash flow 1,025,000 {p50():,.0f}" in text

@@ -52,14 +52,31 @@ def test_throughput_that_rainflow_does_not_see_is_shallow():
 def test_npv_and_irr_agree_with_numpy_financial(investment, years, rate):
     flows = np.array([-investment, *years], float)
     assert finance.npv_eur(flows, rate) == pytest.approx(npf.npv(rate, flows))
-    irr, why_not = finance.irr(flows)
+    irr, why_not = finance.irr(flows, rate)
     assert (irr is None) != (why_not is None)
-    if min(years) >= 0 or irr is None:
+    if min(years) >= 0:
         # Where nothing comes back, some of its releases say -100%, and others NaN.
         theirs = np.nan_to_num(npf.irr(flows), nan=-1)
         assert (-1 if irr is None else irr) == pytest.approx(theirs, abs=1e-7)
-    else:
-        assert abs(irr) <= abs(npf.irr(flows)) + 1e-7
+
+
+@given(st.lists(st.integers(-1000, 1000), min_size=2, max_size=16), st.floats(0, 0.5))
+def test_the_irr_is_where_the_npv_first_turns_on_the_side_that_it_points_to(years, rate):
+    flows = np.array(years, float)
+    sign = np.sign(npf.npv(rate, flows))
+    irr, _ = finance.irr(flows, rate)
+    end = (3 if sign > 0 else -0.9) if irr is None else irr
+    between = np.linspace(rate, end, 200)[:-1]
+    if sign and abs(end - rate) > 1e-6:
+        assert (end > rate) == (sign > 0)
+        assert all(sign * npf.npv(each, flows) > -1e-6 for each in between)
+    if irr is not None:
+        assert abs(npf.npv(irr, flows)) < 1e-6 * npf.npv(irr, np.abs(flows))
+
+
+@pytest.mark.parametrize(("rate", "irr"), [(0.05, None), (0.12, 0.2), (0.25, 0.2)])
+def test_the_irr_of_a_flow_whose_npv_is_positive_only_between_10_and_20_percent(rate, irr):
+    assert finance.irr(np.array([-100.0, 230, -132]), rate)[0] == pytest.approx(irr)
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,9 @@ from fcrlab.nordic.study import redispatch
 
 pytestmark = pytest.mark.filterwarnings("ignore:Stale", "ignore:foresight")
 
-CASES = "year,case,fcr_level\n2027,Low,0.25\n2027,central,0.5\n2029,central,100%\n2027,high,2\n"
+CASES = (
+    "year,case,fcr_level\n2027,Low Case,0.25\n2027,central,0.5\n2029,central,100%\n2027,high,2\n"
+)
 HOURS = 8 * 7 * 24
 
 
@@ -106,6 +108,19 @@ def test_each_case_is_an_appraisal_that_keeps_its_table_and_goes_stale_with_it(
     assert set(fcrlab.query("FROM investments")["why_stale"]) == {"o.csv has changed"}
 
 
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        ("year,fcr_n_price_eur_mw\n2023,30\n2030,10\n", "outlook-starts-in-the-past"),
+        ("year,case,fcr_n_price_eur_mw\n2027,central,20\n2027,high,150\n", "outlook-far-above"),
+        ("year,case,fcr_level\n2027,central,1\n2032,centrl,0.5\n", "outlook-cases-differ"),
+    ],
+)
+def test_a_likely_slip_in_an_outlook_gets_a_warning(fixed, text, code):
+    assert code in codes(fixed(text).notes)
+    assert code not in codes(fixed("year,case,fcr_level\n2027,central,1\n2027,high,2\n").notes)
+
+
 def test_the_cases_of_one_outlook_are_not_rival_appraisals(fixed, cli):
     fixed(CASES)
     assert "several-appraisals" not in cli.ok("report").codes
@@ -124,6 +139,13 @@ def test_the_cases_of_one_outlook_are_not_rival_appraisals(fixed, cli):
         ("year,fcr_n_level,fcr_n_price_eur_mw\n2027,1,9\n", {}, "both a level and a mean price"),
         ("year,case,fcr_level\n2027,low,1\n2028,,1\n", {}, "names no case"),
         ("year,fcr_level\n2027,\n", {}, "has no level or mean price"),
+        ("year,fcr_level\n2027,+5%\n", {}, "looks like a change"),
+        ("year,fcr_level\n2027-2030,1\n", {}, "is not a calendar year"),
+        (
+            "year,case,fcr_level,day_ahead_level\n2027,mid,0.5,1\n2027,low,,0.8\n",
+            {},
+            "the case low has no fcr_level",
+        ),
         (CASES, {"outlook_case": "mid"}, "no case 'mid'"),
         (CASES, {"price_trend": -0.03}, "outlook or price_trend, not both"),
     ],

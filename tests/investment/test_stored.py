@@ -2,13 +2,15 @@
 
 from typing import Annotated
 
+import duckdb
 import pytest
 from helpers import codes, copy_home, one_hour, query, report_text, statnett_csv, sweep, write
 
 import fcrlab
 from fcrlab.catalog import ARTIFACT_TYPES
-from fcrlab.investment import appraisal
+from fcrlab.investment import appraisal, staleness
 from fcrlab.investment.assumptions import Assumptions
+from fcrlab.investment.description import describe_assumptions
 from fcrlab.investment.sizing_notes import SIZING_CODES, sizing_notes
 from fcrlab.investment.stored import make_invest_id, read_notes
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
@@ -23,7 +25,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:Stale", "ignore:foresight")
 
 
 class MoreAssumptions(Assumptions):
-    made_up_eur_per_mw_year: Annotated[float, Number("EUR", 0), Option("A new cost.")] = 0
+    made_up_eur_per_mw_year: Annotated[
+        float, Number("EUR", 0), Option("A new cost.", group="Running costs")
+    ] = 0
 
 
 class MoreFilters(ScenarioFilter):
@@ -48,7 +52,7 @@ def test_a_new_assumption_or_filter_changes_an_id_only_when_it_is_used():
         invest_id(at_default, MoreFilters(**area, made_up="x")),
     }
     assert len(ids) == 3
-    assert used.describe("")[-1] == ("Also", "Made up, EUR/MW a year: 5,000")
+    assert ("Running costs", "made up 5,000 EUR/MW a year") in describe_assumptions(used, "")
 
 
 @pytest.mark.parametrize("store_format", [1, 2])
@@ -161,3 +165,19 @@ def test_a_released_appraisals_notes_on_other_batteries_are_not_shown(cli, relea
     made = {*codes(sizing_notes(data.batteries, data.ranked))}
     made |= {*codes(sizing_notes(calm.head(1), data.ranked))}
     assert len(made) >= 10 and made <= SIZING_CODES
+
+
+@pytest.mark.parametrize("store_format", [2])
+def test_a_released_appraisal_with_the_wrong_irr_is_stale(released, cli):
+    cli.ok("load")
+    with duckdb.connect(cli.home / "results.duckdb") as connection:
+        before = dict(staleness.why_stale(connection, None).rows())
+        invest_id = next(key for key, why in before.items() if why is None)
+        where = f"WHERE invest_id = '{invest_id}'"
+        # The NPV of these flows is 0 at -50% and at 100%, and it is positive at any rate between.
+        connection.execute(
+            f"UPDATE investment_cash_flows SET cash_flow_eur = coalesce([-2, 5, -2][project_year + 1], 0) {where}"
+        )
+        for irr_pct, is_stale in ((100, False), (-50, True)):
+            connection.execute(f"UPDATE investment_scenarios SET irr_pct = {irr_pct} {where}")
+            assert bool(dict(staleness.why_stale(connection, None).rows())[invest_id]) == is_stale

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from fcrlab.nordic.auction import AuctionResults, DepthRule, Floats, Offers, clear
-from fcrlab.nordic.price_levels import NO_LEVELS
+from fcrlab.nordic.price_levels import NO_LEVELS, PriceLevels
+from fcrlab.nordic.prices.areas import NORWAY, SAMPLE, SWEDEN
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
+from fcrlab.nordic.prices.series import volume_column
 from fcrlab.nordic.products import FCR_PRODUCTS, PRODUCT_BY_NAME, Product
 from fcrlab.nordic.study.scenario import ScenarioResult
 from fcrlab.nordic.study.scenarios import IS_PLANNED
@@ -112,13 +115,52 @@ def market_depth_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
         yield Note("large-market-share", finding, explanation=cure)
 
 
+def missing_zone_notes(prices: HourlyPrices, scenarios: pl.DataFrame) -> Iterator[Note]:
+    """A warning if a price impact rests on a depth that lacks some of the country's zones."""
+    with_impact, others = scenarios.filter(pl.col("price_impact") > 0), prices.other_zones
+    country = NORWAY if prices.area in NORWAY else SWEDEN if prices.area in SWEDEN else ()
+    if prices.source == SAMPLE:
+        return
+    for product in products_sold(prices, with_impact):
+        if product.follows_frequency and country != NORWAY:
+            continue
+        column = volume_column(product.name)
+        given = set(others.drop_nulls(column)["area"]) if column in others else set()
+        if missing := [zone for zone in country if zone not in {prices.area, *given}]:
+            yield Note(
+                "depth-lacks-zones",
+                f"there are no volumes of {', '.join(missing)} for {product.market}.",
+                prices.title,
+                explanation="Zones that share a price are one market, so the price impact may be "
+                "far too large. Give the whole country's prices.",
+            )
+
+
+def idle_level_notes(fixed: pl.DataFrame) -> Iterator[Note]:
+    """A warning if a fixed bid's price levels change the price of nothing that it sells."""
+    bids = fixed.filter(pl.col("price_level") != NO_LEVELS).select(
+        "price_level", pl.col(_FCR_BIDS) > 0
+    )
+    for text, *is_sold in bids.unique(maintain_order=True).rows():
+        levels = PriceLevels.parse(text)
+        if all(levels[product.name] == 1 for product in compress(FCR_PRODUCTS, is_sold)):
+            yield Note(
+                "price-level-idle",
+                f"{text} changes the price of no reserve that a fixed bid sells.",
+                explanation="A day-ahead level changes only its energy cost, in `invest`.",
+            )
+
+
+def products_sold(prices: HourlyPrices, scenarios: pl.DataFrame) -> Sequence[Product]:
+    """The reserve products that some of these scenarios sell, or as plans may sell."""
+    if isinstance(prices, MarketPrices) and len(scenarios):
+        return prices.products
+    return [product for product in FCR_PRODUCTS if (scenarios[f"{product.name}_mw"] > 0).any()]
+
+
 def shared_price_notes(prices: HourlyPrices, scenarios: pl.DataFrame) -> Iterator[Note]:
     """A note if the market cap stops at a zone's own volume, though other zones share its price."""
-    capped = scenarios.filter("cap_to_market")
-    sold: Sequence[Product] = [p for p in FCR_PRODUCTS if (capped[f"{p.name}_mw"] > 0).any()]
-    if isinstance(prices, MarketPrices) and len(capped):
-        sold = prices.products
-    if not sold:
+    if not (sold := products_sold(prices, scenarios.filter("cap_to_market"))):
         return
     price, volume_mw, depth_mw = prices.auction_results(sold)
     own_mw, all_mw = (np.nansum(mw * (price > 0), axis=0) for mw in (volume_mw, depth_mw))

@@ -50,18 +50,23 @@ class DispatchedYear(NamedTuple):
     """A battery's results in one project year, over the hours of the simulated year.
 
     Attributes:
-        soh: The state of health that it starts with, 0–1.
         eur_by_stream: The cash of each of `REVENUE_STREAMS`, where a cost is negative.
         bid_mw: The mean MW of reserves sold.
         bid_eur_per_hour: What those MW are worth at the prices before any price impact.
     """
 
-    soh: float
     eur_by_stream: Floats
     charged_mwh: float
     discharged_mwh: float
     bid_mw: float
     bid_eur_per_hour: float
+
+
+class DispatchedLife(NamedTuple):
+    """A battery's results in each project year, and its degradation in each one's hours."""
+
+    years: list[DispatchedYear]
+    losses: list[Degradation]
 
 
 class _State(NamedTuple):
@@ -78,7 +83,7 @@ def redispatch_years(
     own_dispatch: Dispatch | None,
     levels_by_year: Sequence[PriceLevels],
     next_soh: NextStateOfHealth,
-) -> list[DispatchedYear]:
+) -> DispatchedLife:
     """Estimate a planned scenario's results in each project year, until the battery retires.
 
     `levels_by_year` multiply the scenario's own price levels. `own_dispatch` is that of the
@@ -102,7 +107,7 @@ def redispatch_years(
         ]
         largest = max(correction for _, correction in estimates)
         if largest <= _MAX_CORRECTION:
-            return [year for year, _ in estimates if year]
+            return DispatchedLife([year for year, _ in estimates if year], losses)
         worst = [s for s, (_, size) in zip(states[1:], estimates, strict=True) if size == largest]
         references.add(worst[len(worst) // 2])
 
@@ -147,7 +152,7 @@ def _estimate(
         return None, math.inf
     ends = (dispatcher.settle(each, state.levels) for each in (before, after))
     mix = DispatchedYear._make((1 - weight) * a + weight * b for a, b in zip(*ends, strict=True))
-    year = mix._replace(soh=state.soh, eur_by_stream=factor * mix.eur_by_stream)
+    year = mix._replace(eur_by_stream=factor * mix.eur_by_stream)
     return year, max(abs(ratio - 1), sample_loss)
 
 
@@ -216,7 +221,6 @@ class _Redispatcher:
             replayed.bids_mw, levels.scale_auctions(self._market.results)
         )
         return DispatchedYear(
-            state.soh,
             np.array([cash.eur_by_stream[stream].sum() for stream in REVENUE_STREAMS]),
             float(operation.charged_mwh.sum()),
             float(operation.discharged_mwh.sum()),

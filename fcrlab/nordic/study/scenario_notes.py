@@ -1,6 +1,6 @@
 """Notes on scenarios: what a reader must know before trusting their figures."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 import polars as pl
@@ -12,8 +12,14 @@ from fcrlab.nordic.prices.areas import NORWAY, ONE_FCR_MARKET, SAMPLE
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.prices.series import price_column
-from fcrlab.nordic.products import FCR_D_UP, FCR_PRODUCTS, MAX_FCR_BID_MW, Product
-from fcrlab.nordic.study.market_share import market_depth_notes, shared_price_notes
+from fcrlab.nordic.products import FCR_D_UP, FCR_PRODUCTS, MAX_FCR_BID_MW
+from fcrlab.nordic.study.market_share import (
+    idle_level_notes,
+    market_depth_notes,
+    missing_zone_notes,
+    products_sold,
+    shared_price_notes,
+)
 from fcrlab.nordic.study.plan_notes import (
     plan_notes,
     unpriced_balancing_notes,
@@ -52,11 +58,13 @@ def scenario_notes(scenarios: pl.DataFrame, all_prices: Iterable[HourlyPrices]) 
             notes += _missing_price_notes(prices, rows)
             notes += _missing_volume_and_frequency_notes(prices.title, rows)
             notes += shared_price_notes(prices, rows)
+            notes += missing_zone_notes(prices, rows)
     fixed = scenarios.filter(~IS_PLANNED)
     notes += [
         *_no_bid_notes(fixed),
         *_bid_limit_notes(fixed),
         *_beyond_market_notes(fixed),
+        *idle_level_notes(fixed),
         *market_depth_notes(scenarios),
         *plan_notes(scenarios),
     ]
@@ -97,15 +105,11 @@ def _part_year_notes(prices: HourlyPrices, scenarios: pl.DataFrame) -> Iterator[
 
 
 def _missing_price_notes(prices: HourlyPrices, scenarios: pl.DataFrame) -> Iterator[Note]:
-    sold: Sequence[Product]
     if isinstance(prices, MarketPrices):
-        sold = prices.products
         yield from unpriced_energy_notes(prices)
         yield from unpriced_balancing_notes(prices)
-    else:
-        sold = [product for product in FCR_PRODUCTS if (scenarios[f"{product.name}_mw"] > 0).any()]
     hours = prices.hours.with_columns(local_time())
-    for product in sold:
+    for product in products_sold(prices, scenarios):
         price = hours[price_column(product.name)]
         if len(unpriced := hours["timestamp"].filter(price.is_null())):
             finding = (

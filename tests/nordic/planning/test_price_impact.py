@@ -70,6 +70,20 @@ def test_notes_on_a_large_share_a_shared_price_and_a_missing_volume(fixed):
     assert {"no-volume", "price-impact-assumed"} <= set(codes(unknown.notes))
 
 
+def test_stored_prices_have_the_same_depth_as_their_file(tmp_path):
+    prices, frequency = zones(tmp_path / "p.csv", NO1=(20, 10), NO2=(20, 90)), one_hour(tmp_path)
+    options = {"frequency": frequency, "power_mw": 10, "energy_mwh": 20, "price_impact": 1}
+    first = sweep(tmp_path / "home", prices=prices, **options)
+    again = sweep(tmp_path / "home", year=2025, **options)
+    assert (again.computed, again.scenarios["revenue_eur"][0]) == (0, pytest.approx(24 * 180))
+    assert "NO3, NO4, NO5" in note_of(first.notes, "depth-lacks-zones")
+
+
+def test_a_level_for_a_product_that_is_not_sold_gets_a_note(fixed):
+    assert "price-level-idle" in codes(fixed(1, price_level="fcr_d=0.1").notes)
+    assert "price-level-idle" not in codes(fixed(1, price_level="fcr=0.1").notes)
+
+
 def test_an_offer_is_accepted_as_far_as_the_price_that_it_causes_reaches_its_limit():
     results = AuctionResults(np.array([20.0, 40, 17]), np.full(3, 9.0), np.full(3, 100.0))
     awarded_mw = clear(Offers(np.full(3, 30.0), 18), results, DepthRule(price_impact=1))

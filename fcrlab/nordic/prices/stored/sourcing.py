@@ -77,9 +77,11 @@ def find_fcr_prices(
                 read_stored_prices(home, PriceYearKey(FCR, source, year), found.files)
                 for source in SOURCES[area]
             ]
-            area_rows = [rows.filter(area=area) for rows in held if rows is not None]
-            frames += area_rows
-            if not any(map(len, area_rows)):
+            # The other zones come along, since they add to the market depth.
+            frames += (
+                rows for rows in held if rows is not None and not any(map(rows.equals, frames))
+            )
+            if not any(rows is not None and area in rows["area"] for rows in held):
                 lacking.setdefault(area, []).append(year)
         for area, its_years in lacking.items():
             # One download may serve several areas.

@@ -69,9 +69,15 @@ def check_single_scenario(study: Study) -> None:
     """Raise an error if a study sweeps any option other than its rules and its strategy."""
     for name, values in study.axes().items():
         if len(values) > 1 and name not in ("rules", "strategy"):
+            cure = (
+                "Join one set of levels with commas"
+                if name == "price_level"
+                else "Write decimals with a point"
+            )
             raise InputError(
-                f"An estimate takes one value for {option_name(name)}, not {len(values):,}. Write "
-                "decimals with a point, and use `fcrlab run` for lists and ranges."
+                f"An estimate takes one value for {option_name(name)}, not {len(values):,}. "
+                f"{cure}, "
+                "and use `fcrlab run` for lists and ranges."
             )
 
 

@@ -9,7 +9,7 @@ from fcrlab.nordic.frequency.trace import TraceRef
 from fcrlab.nordic.price_levels import PriceLevels
 from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.study.batches import frequency_for
-from fcrlab.nordic.study.redispatch import DispatchedYear, NextStateOfHealth, redispatch_years
+from fcrlab.nordic.study.redispatch import DispatchedLife, NextStateOfHealth, redispatch_years
 from fcrlab.nordic.study.scenario import ScenarioResult
 from fcrlab.nordic.study.stored import plans
 from fcrlab.store.artifacts import Artifact, ArtifactIndex
@@ -29,7 +29,7 @@ class RedispatchJobs:
         prices: MarketPrices,
         levels_by_year: Sequence[PriceLevels],
         next_soh: NextStateOfHealth,
-    ) -> Callable[[], list[DispatchedYear]]:
+    ) -> Callable[[], DispatchedLife]:
         key = scenario.profile, scenario.seed
         if key not in self._traces:
             self._traces[key] = TraceCache(self._home).find(*key) or self._restore_trace(*key)
@@ -54,7 +54,7 @@ def _run(
     plan_path: Path | None,
     levels_by_year: Sequence[PriceLevels],
     next_soh: NextStateOfHealth,
-) -> list[DispatchedYear]:
+) -> DispatchedLife:
     frequency = frequency_for(scenario, scenario.frequency_mode, trace, load_trace(trace))
     dispatch = plans.unpack_plan(plan_path.read_bytes()).dispatch if plan_path else None
     return redispatch_years(scenario, prices, frequency, dispatch, levels_by_year, next_soh)
