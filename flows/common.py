@@ -18,7 +18,7 @@ from fcrlab.errors import InputError
 from fcrlab.formatting import readable_text, readable_values
 from fcrlab.notes import Note, arrange_notes
 from fcrlab.options.model import Options, declared_options
-from fcrlab.progress import ProgressReporter, progress_reporter, report_progress_to
+from fcrlab.progress import ProgressReporter, TimeLeft, progress_reporter, report_progress_to
 from fcrlab.store.home import Home
 from fcrlab.store.loading import check_usable
 from fcrlab.store.recovery import complete_journals
@@ -162,12 +162,15 @@ def log_notes(notes: Iterable[Note]) -> None:
 class _LoggingReporter(ProgressReporter):
     def __init__(self, inner: ProgressReporter) -> None:
         self._inner, self._logger = inner, get_run_logger()
+        self._time_left = TimeLeft()
 
     def say(self, message: str) -> None:
         self._logger.info("%s", readable_text(message))
         self._inner.say(message)
 
     def advance(self, stage: str, done: int, total: int | None) -> None:
-        if total and done and done % math.ceil(total / 10) == 0:
+        if line := self._time_left.describe(stage, done, total):
+            self._logger.info("%s", line)
+        elif total and done and done % math.ceil(total / 10) == 0:
             self._logger.info("%s: %d of %d", stage, done, total)
         self._inner.advance(stage, done, total)

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeRemainingColumn
 from rich.table import Table
 
 from fcrlab.formatting import escape_unprintable, format_cell
 from fcrlab.notes import Note, arrange_notes
-from fcrlab.progress import ProgressReporter, report_progress_to
+from fcrlab.progress import ProgressReporter, TimeLeft, report_progress_to
 
 if TYPE_CHECKING:
     import polars as pl
@@ -87,11 +87,14 @@ class _TerminalProgress(ProgressReporter):
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
         self._bars: dict[str, TaskID] = {}
+        self._time_left = TimeLeft()
 
     def say(self, message: str) -> None:
         self._progress.console.print(message, markup=False, highlight=False, soft_wrap=True)
 
     def advance(self, stage: str, done: int, total: int | None) -> None:
+        if self._progress.disable and (line := self._time_left.describe(stage, done, total)):
+            self.say(line)
         if stage not in self._bars:
             for earlier in self._bars.values():
                 self._progress.update(earlier, visible=False)
@@ -101,14 +104,15 @@ class _TerminalProgress(ProgressReporter):
 
 @contextmanager
 def showing_progress() -> Iterator[ProgressReporter]:
-    """Show progress on standard error in this context: messages, and a bar if it is a terminal."""
+    """Show progress on standard error in this context: a bar in a terminal, or else lines."""
     console = Console(stderr=True, emoji=False)
-    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     progress = Progress(
         *columns,
         console=console,
         transient=True,
         redirect_stdout=False,
+        speed_estimate_period=600,
         disable=not console.is_terminal,
     )
     terminal = _TerminalProgress(progress)

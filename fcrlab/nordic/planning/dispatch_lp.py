@@ -27,9 +27,10 @@ from fcrlab.nordic.planning.rounding import TOLERANCE
 from fcrlab.nordic.products import FCR_N, Product, ReserveRequirement, columns_of
 
 MAX_SOLVE_SECONDS = 60.0
+# `threads` is not set: HiGHS would refuse a number other than that of a model which the user has
+# solved before. The simplex method uses one thread in any case.
 _SOLVER_OPTIONS: dict[str, int | str] = {
     "output_flag": False,
-    "threads": 1,
     "presolve": "off",
     "solver": "simplex",
 }

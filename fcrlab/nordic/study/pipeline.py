@@ -3,6 +3,8 @@
 The flow runs it on a store with Prefect's map, and `estimate` runs it in memory with a plain loop.
 """
 
+import itertools
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,10 +13,13 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 from fcrlab.nordic.frequency.trace import TraceRef
 from fcrlab.nordic.study.batches import Batch
 from fcrlab.nordic.study.scenarios import SweepRequest
+from fcrlab.progress import ProgressReporter, report_progress_to
 
 R = TypeVar("R")
 # For each of a job's files, a function that gives its content.
 FileReaders = Mapping[str, Callable[[], bytes]]
+# A long sweep replays its plans each time that it has made this many.
+PLANS_PER_REPLAY = 100
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,9 @@ class Workspace(Protocol):
     def planning_jobs(self, batches: Sequence[Batch]) -> Sequence[Job[Any]]:
         """A job to compute each bidding plan that the batches of scenarios need and still lack."""
 
+    def has_plans(self, batch: Batch) -> bool:
+        """Whether all of a batch's bidding plans are there, once `planning_jobs` has looked."""
+
     def simulation_jobs(self, batches: Sequence[Batch]) -> Sequence[Job[Any]]:
         """A job for each batch of scenarios, which simulates its batteries and their revenue.
 
@@ -95,7 +103,25 @@ def run_pipeline(
     if fixed := [batch for batch in batches if not batch.is_planned]:
         map_jobs(Stage("Simulating"), workspace.simulation_jobs(fixed), workspace.keep_batch)
     if planned := [batch for batch in batches if batch.is_planned]:
-        planning = Stage("Planning", holds_gil=True)
-        map_jobs(planning, workspace.planning_jobs(planned), workspace.keep_plan)
-        map_jobs(Stage("Replaying"), workspace.simulation_jobs(planned), workspace.keep_batch)
+        _plan_and_replay(planned, workspace, map_jobs)
     return sum(len(batch.scenarios) for batch in batches)
+
+
+def _plan_and_replay(batches: Sequence[Batch], workspace: Workspace, map_jobs: JobMap) -> None:
+    """Make the batches' plans, and replay them on the way, so that a stopped run has results."""
+    waiting, plans_made = deque(batches), itertools.count(1)
+
+    def replay_planned() -> None:
+        ready = []
+        while waiting and workspace.has_plans(waiting[0]):
+            ready.append(waiting.popleft())
+        map_jobs(Stage("Replaying"), workspace.simulation_jobs(ready), workspace.keep_batch)
+
+    def keep_plan(plan: object) -> None:
+        workspace.keep_plan(plan)
+        if next(plans_made) % PLANS_PER_REPLAY == 0:
+            with report_progress_to(ProgressReporter()):  # its time counts as planning's
+                replay_planned()
+
+    map_jobs(Stage("Planning", holds_gil=True), workspace.planning_jobs(batches), keep_plan)
+    replay_planned()

@@ -125,6 +125,9 @@ class _MemoryWorkspace:
 
         return [Job(batch.name, partial(plan, batch)) for batch in batches]
 
+    def has_plans(self, batch: Batch) -> bool:
+        return batch.plan_requests().keys() <= self._plans.keys()
+
     def simulation_jobs(self, batches: Sequence[Batch]) -> list[Job[dict[str, pl.DataFrame]]]:
         def simulate(batch: Batch, _files: FileReaders) -> dict[str, pl.DataFrame]:
             return compute_batch(batch, self._grid.trace, self._plans)

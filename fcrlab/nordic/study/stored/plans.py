@@ -1,7 +1,7 @@
 """Plans, kept so that every seed and profile replays the same one."""
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +12,7 @@ from fcrlab.nordic.planning import config
 from fcrlab.nordic.planning.year import Plan
 from fcrlab.nordic.products import PRODUCTS
 from fcrlab.nordic.study import queries
-from fcrlab.nordic.study.batches import Batch, PlanRequest
+from fcrlab.nordic.study.batches import PlanRequest
 from fcrlab.nordic.study.scenario import PARAMETERS, ScenarioResult, make_plan_id
 from fcrlab.nordic.study.scenarios import IS_PLANNED
 from fcrlab.store.artifact_types import ArtifactType, StalenessCheck
@@ -26,20 +26,19 @@ _ARRAYS = "plan_arrays"
 _SHOWN_PARAMETERS = ("source", "year", "area", "strategy", "markets", "power_mw", "energy_mwh")
 
 
-def find_missing_plans(home: Home, batches: Sequence[Batch]) -> list[PlanRequest]:
-    """The yearly bidding plans that must be made before batches of scenarios can be simulated.
+def find_plan_files(home: Home, requests: Mapping[str, PlanRequest]) -> dict[str, Path]:
+    """The file of each requested bidding plan that the store has, by plan id, for `unpack_plan`.
 
-    They are those that the store lacks, or has only damaged or for other prices.
+    A plan that is damaged, or was made for other prices, is left out.
     """
     stored = ArtifactIndex(home, PLANS).holders()
-    requests = {key: request for batch in batches for key, request in batch.plan_requests().items()}
-    return [
-        request
+    return {
+        key: plan_file(stored[key])
         for key, request in requests.items()
-        if not _is_up_to_date(
+        if _is_up_to_date(
             stored.get(key), request.prices_hash, request.history_hash, request.depth_hash
         )
-    ]
+    }
 
 
 def without_lost_plans(home: Home, scenarios: pl.DataFrame) -> pl.DataFrame:
@@ -108,17 +107,15 @@ def pack_plan(request: PlanRequest, plan: Plan) -> PackedArtifact:
     )
 
 
-def plan_files(home: Home, batches: Sequence[Batch]) -> list[dict[str, Path]]:
-    """For each batch of scenarios, the paths of the stored bidding plans it needs, by plan id."""
-    is_needed = any(batch.is_planned for batch in batches)
-    stored = ArtifactIndex(home, PLANS).holders() if is_needed else {}
-    return [{key: stored[key].path(_ARRAYS) for key in batch.plan_requests()} for batch in batches]
+def plan_file(plan: Artifact) -> Path:
+    """The file of a stored plan's arrays, for `unpack_plan`."""
+    return plan.path(_ARRAYS)
 
 
 def current_plan_file(plan: Artifact | None, scenario: ScenarioResult) -> Path | None:
     """The file of a stored plan for `unpack_plan`, if it is the one that a scenario was run on."""
     hashes = scenario.prices_hash, scenario.history_hash, scenario.depth_hash
-    return plan.path(_ARRAYS) if plan and _is_up_to_date(plan, *hashes) else None
+    return plan_file(plan) if plan and _is_up_to_date(plan, *hashes) else None
 
 
 def unpack_plan(content: bytes) -> Plan:
@@ -148,7 +145,7 @@ def _hours_of_format_2(
     found = []
     for plan_id, hours in rows:
         if hours is None and (plan := indexes[PLANS.head].find(plan_id)):
-            hours = len(unpack_plan(plan.path(_ARRAYS).read_bytes()).bids_mw)
+            hours = len(unpack_plan(plan_file(plan).read_bytes()).bids_mw)
         found.append((plan_id, hours))
     return pl.DataFrame(found, {"plan_id": pl.String, "hours": pl.Int64}, orient="row")
 

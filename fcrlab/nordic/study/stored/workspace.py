@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 
 from fcrlab.formatting import format_count
 from fcrlab.nordic.frequency.stored import TraceCache, load_trace
@@ -34,7 +35,8 @@ class StoreWorkspace:
 
     def __init__(self, home: Home) -> None:
         self._home = home
-        self.keep_plan = self.keep_batch = partial(save_artifact, home)
+        self._plan_files: dict[str, Path] = {}
+        self.keep_batch = partial(save_artifact, home)
 
     def trace_jobs(self, request: SweepRequest) -> list[Job[TraceRef]]:
         """A job for each grid frequency series needed, which finds it in the store or stores it."""
@@ -59,9 +61,20 @@ class StoreWorkspace:
 
     def planning_jobs(self, batches: Sequence[Batch]) -> list[Job[PackedArtifact]]:
         """A job to compute each bidding plan that the scenarios need and the store lacks."""
-        requests = plans.find_missing_plans(self._home, batches)
+        needed = {key: plan for batch in batches for key, plan in batch.plan_requests().items()}
+        self._plan_files = plans.find_plan_files(self._home, needed)
+        requests = [request for key, request in needed.items() if key not in self._plan_files]
         progress_reporter().say(f"{format_count(len(requests), 'plan')} to make.")
         return [Job(f"plan-{request.name}", partial(_make_plan, request)) for request in requests]
+
+    def keep_plan(self, plan: PackedArtifact) -> None:
+        """Store a newly computed bidding plan."""
+        [plan_id] = plan.keys
+        self._plan_files[plan_id] = plans.plan_file(save_artifact(self._home, plan))
+
+    def has_plans(self, batch: Batch) -> bool:
+        """Whether all of a batch's bidding plans are stored."""
+        return batch.plan_requests().keys() <= self._plan_files.keys()
 
     def simulation_jobs(self, batches: Sequence[Batch]) -> list[Job[PackedArtifact]]:
         """A job to simulate each batch of scenarios, from stored frequency and bidding plans."""
@@ -69,11 +82,10 @@ class StoreWorkspace:
             Job(
                 f"{'replay' if batch.is_planned else 'simulate'}-{batch.name}",
                 partial(_simulate, batch),
-                {_TRACE: batch.trace.path} | plan_files,
+                {_TRACE: batch.trace.path}
+                | {key: self._plan_files[key] for key in batch.plan_requests()},
             )
-            for batch, plan_files in zip(
-                batches, plans.plan_files(self._home, batches), strict=True
-            )
+            for batch in batches
         ]
 
 
