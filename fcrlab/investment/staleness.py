@@ -11,9 +11,8 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
 from fcrlab.formatting import readable_text
-from fcrlab.investment import appraisal, energy_prices, finance
+from fcrlab.investment import appraisal, energy_prices, finance, sizing
 from fcrlab.investment.appraisal import SCENARIO_INPUTS
-from fcrlab.investment.sizing import BATTERY_KEY
 from fcrlab.nordic.study import coverage
 from fcrlab.notes import Note
 from fcrlab.reading.files import as_paths, hash_file, list_files
@@ -62,12 +61,12 @@ def why_stale(connection: duckdb.DuckDBPyConnection, _indexes: object) -> pl.Dat
     # A file that is gone is taken as it was last seen.
     current = {path: digest for hashes in used.values() for path, digest in hashes.items()}
     current |= hash_input_files(current)
-    scenarios = connection.sql("FROM scenarios").pl() if used else pl.DataFrame()
+    by_scenarios = _why_scenarios_differ(connection) if used else {}
     with_wrong_irr = _find_wrong_irrs(connection) if used else set()
     rows = []
     for invest_id, *_, model_version in heads:
         changed = [path for path, digest in used[invest_id].items() if current[path] != digest]
-        why = _why_scenarios_differ(connection, invest_id, scenarios)
+        why = by_scenarios.get(invest_id)
         if not why and changed:
             why = f"{readable_text(Path(changed[0]).name)} has changed"
         if not why and invest_id in with_wrong_irr:
@@ -95,35 +94,54 @@ def _find_wrong_irrs(connection: duckdb.DuckDBPyConnection) -> set[str]:
     return wrong
 
 
-def _why_scenarios_differ(
-    connection: duckdb.DuckDBPyConnection, invest_id: str, scenarios: pl.DataFrame
-) -> str | None:
-    then = connection.sql(
-        "SELECT scenario_id, rests_on, revenue_eur AS then_eur, year_share AS then_share, "
-        "spot_hash "
-        "FROM investment_scenarios WHERE invest_id = ?",
-        params=[invest_id],
+def _why_scenarios_differ(connection: duckdb.DuckDBPyConnection) -> dict[str, str | None]:
+    """For each appraisal, how its scenarios differ from what they were then, or None."""
+    scenarios = connection.sql("FROM scenarios").pl()
+    now = scenarios.select(
+        *("scenario_id", "area", "year", "revenue_eur", "why_stale"),
+        sizing.number_batteries(scenarios),
+        inputs=SCENARIO_INPUTS,
+        year_share=coverage.year_share(scenarios),
+    )
+    then: pl.DataFrame = connection.sql(
+        "SELECT invest_id, scenario_id, rests_on, revenue_eur AS then_eur, "
+        "year_share AS then_share, spot_hash FROM investment_scenarios"
     ).pl()
-    rows = then.join(scenarios, "scenario_id")
-    if len(rows) < len(then):
-        return "some of its scenarios are gone"
-    if rows["is_stale"].any():
-        return str(rows["why_stale"].drop_nulls().min())
+    rows = then.join(now, "scenario_id", "left")
+    used_spot = rows.drop_nulls(["area", "spot_hash"]).select("area", "year").unique()
+    hashes = [
+        energy_prices.hash_day_ahead_prices(energy_prices.stored_day_ahead_prices(connection, *key))
+        for key in used_spot.rows()
+    ]
+    rows = rows.join(
+        used_spot.with_columns(spot_now=pl.Series(hashes, dtype=pl.String)),
+        ["area", "year"],
+        "left",
+    )
+    rows = rows.with_columns(seeds=pl.len().over("invest_id", "battery", "year"))
+    rows = rows.with_columns(seed_counts=pl.n_unique("seeds").over("invest_id", "battery"))
+
+    def reason(is_so: pl.Expr, text: str) -> pl.Expr:
+        return pl.when(is_so.any()).then(pl.lit(text))
+
     # Format 1 has no `rests_on`, so there the revenue alone tells.
-    is_changed = (pl.col("rests_on") != SCENARIO_INPUTS) | (
+    is_changed = (pl.col("rests_on") != pl.col("inputs")) | (
         pl.col("then_eur") != pl.col("revenue_eur")
     )
-    if len(rows.filter(is_changed)):
-        return "its scenarios have been computed on other inputs"
-    for area, year, used in rows.select("area", "year", "spot_hash").drop_nulls().unique().rows():
-        if used != energy_prices.hash_day_ahead_prices(
-            energy_prices.stored_day_ahead_prices(connection, area, year)
-        ):
-            return f"the day-ahead prices of {area} {year} have changed"
-    # Model 1 differs from model 2 only in these two cases. Otherwise it counts as model 2.
-    if len(rows.filter((pl.col("then_share") - coverage.year_share(rows)).abs() > 1e-9)):
-        return "it took a year with gaps for a whole one"
-    seeds = rows.filter(pl.col("rests_on").is_null()).group_by(*BATTERY_KEY, "year").len()
-    if len(seeds.filter(pl.col("len").n_unique().over(BATTERY_KEY) > 1)):
-        return "it weighed price years by their number of seeds"
-    return None
+    other_spot = pl.format("the day-ahead prices of {} {} have changed", "area", "year")
+    why = pl.coalesce(
+        reason(pl.col("area").is_null(), "some of its scenarios are gone"),
+        pl.min("why_stale"),
+        reason(is_changed, "its scenarios have been computed on other inputs"),
+        other_spot.filter(pl.col("spot_hash") != pl.col("spot_now")).min(),
+        # Model 1 differs from model 2 only in these two cases. Otherwise it counts as model 2.
+        reason(
+            (pl.col("then_share") - pl.col("year_share")).abs() > 1e-9,
+            "it took a year with gaps for a whole one",
+        ),
+        reason(
+            pl.col("rests_on").is_null() & (pl.col("seed_counts") > 1),
+            "it weighed price years by their number of seeds",
+        ),
+    )
+    return dict(rows.group_by("invest_id").agg(why=why).rows())

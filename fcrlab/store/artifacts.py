@@ -7,6 +7,7 @@ keeps it so when the newer artifact is lost.
 """
 
 import json
+import os
 import re
 import threading
 import time
@@ -24,6 +25,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from fcrlab.store.artifact_types import ArtifactType
+from fcrlab.store.head_cache import Head, HeadCache
 from fcrlab.store.home import FORMAT_VERSION, Home, refuse_newer_format, write_atomically
 from fcrlab.store.journal import Journal, JournalEntry
 from fcrlab.version import version
@@ -89,9 +91,7 @@ class Artifact:
 
         The page checksums are verified.
         """
-        with self.path(table or self.kind.head).open("rb") as file:
-            parquet = pq.ParquetFile(file, page_checksum_verification=True)
-            return pl.DataFrame(parquet.read(columns))
+        return _read_parquet(self.path(table or self.kind.head), columns)
 
     @cached_property
     def is_whole(self) -> bool:
@@ -214,28 +214,29 @@ class ArtifactIndex:
         self.unreadable: list[Path] = []
         # Before the folder is listed, or what a writer saves meanwhile would look lost.
         recorded = Journal(home, kind).read()
-        keys = []
+        self._cache, self._heads = HeadCache(home, kind), dict[str, Head]()
+        keys: list[str] = []
+        sequences: list[int] = []
         for name in _list_file_names(self.folder):
             if name["table"] != kind.head:
                 continue
             path, sequence = self.folder / name[0], int(name["sequence"])
             try:
-                metadata = _read_metadata(path)
-                format_version = int(metadata["format_version"])
-                artifact = Artifact(kind, self.folder, name["stem"], sequence, metadata)
-                if format_version <= FORMAT_VERSION:
-                    stored_keys = (
-                        artifact.read(columns=kind.key)
-                        .unique()
-                        .select(key=key_expression(kind), sequence=pl.lit(sequence, pl.Int64))
-                    )
+                head = self._cache.heads.get(name[0])
+                if not (head and head.matches(path.stat())):
+                    head = _read_head(path, kind)
             except _DAMAGE_ERRORS:
                 self.unreadable.append(path)
                 continue
-            refuse_newer_format(format_version, path)
-            self.artifacts[sequence] = artifact
-            keys.append(stored_keys)
-        self.current = self.newest = pl.concat([_NO_KEYS, *keys]).group_by("key").max()
+            refuse_newer_format(int(head.metadata["format_version"]), path)
+            self._heads[name[0]] = head
+            self.artifacts[sequence] = Artifact(
+                kind, self.folder, name["stem"], sequence, head.metadata
+            )
+            keys += head.keys
+            sequences += [sequence] * len(head.keys)
+        rows = pl.DataFrame({"key": keys, "sequence": sequences}, _NO_KEYS.schema)
+        self.current = self.newest = rows.group_by("key").max()
         self.lost: dict[int, JournalEntry] = {}
         self._absent_is_drop: dict[int, bool] = {}
         self.add_entries(recorded)
@@ -364,14 +365,21 @@ class ArtifactIndex:
             if name["table"] in heads or int(name["sequence"]) in lost
         }
         committed |= {path.name.rsplit(".", 2)[0] for path in self.folder.glob("*.damaged")}
+        in_use = set()
         for name in sorted(names, key=lambda name: name["table"] != self.kind.head):
-            if name["stem"] in replaced or name["stem"] not in committed:
-                (self.folder / name[0]).unlink(missing_ok=True)
+            if (stem := name["stem"]) not in in_use and (stem in replaced or stem not in committed):
+                try:
+                    (self.folder / name[0]).unlink(missing_ok=True)
+                    self._heads.pop(name[0], None)
+                except PermissionError:  # Windows keeps a file that is open. It goes next time.
+                    in_use.add(stem)
+        self._cache.replace(self._heads)
         # The unexplained stay, so that every command goes on warning of them.
         set_aside = sorted({*self.unreadable} - {*self.unexplained})
         for path in set_aside:
-            path.replace(path.with_suffix(".damaged"))
-        return set_aside
+            with suppress(PermissionError):
+                path.replace(path.with_suffix(".damaged"))
+        return [path for path in set_aside if not path.exists()]
 
 
 def key_expression(kind: ArtifactType) -> pl.Expr:
@@ -380,8 +388,29 @@ def key_expression(kind: ArtifactType) -> pl.Expr:
 
 
 def _list_file_names(folder: Path) -> list[re.Match[str]]:
-    paths = folder.iterdir() if folder.is_dir() else ()
-    return [name for path in paths if (name := _FILE_NAME.fullmatch(path.name))]
+    if not folder.is_dir():
+        return []
+    with os.scandir(folder) as entries:
+        return [name for entry in entries if (name := _FILE_NAME.fullmatch(entry.name))]
+
+
+def _read_head(path: Path, kind: ArtifactType) -> Head:
+    status, metadata, keys = path.stat(), _read_metadata(path), []
+    if int(metadata["format_version"]) <= FORMAT_VERSION:  # a newer one may have other keys
+        keys = (
+            _read_parquet(path, kind.key)
+            .select(key_expression(kind))
+            .to_series()
+            .unique()
+            .sort()
+            .to_list()
+        )
+    return Head(status.st_size, status.st_mtime_ns, metadata, keys)
+
+
+def _read_parquet(path: Path, columns: Sequence[str] | None) -> pl.DataFrame:
+    with path.open("rb") as file:
+        return pl.DataFrame(pq.ParquetFile(file, page_checksum_verification=True).read(columns))
 
 
 def _read_metadata(path: Path) -> dict[str, Any]:
