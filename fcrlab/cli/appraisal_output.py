@@ -31,6 +31,11 @@ def print_appraisal(result: Appraisal) -> None:
     if result.other_cases:
         print("\nThe outlook's cases, for the best battery above and for their own\n")
         print_frame(compare_cases(result))
+        if result.assumptions.has_debt:
+            print(
+                "\nEach case sizes its own loan. headline_loan_dscr is the lowest DSCR that the "
+                "loan above would have in that case."
+            )
     if len(rows) > 1:
         print(f"\nThe best {min(len(rows), _BEST_ROWS)} of {len(rows):,} batteries\n")
         with_debt = ("equity_irr_pct", "min_dscr") if result.assumptions.has_debt else ()

@@ -146,7 +146,8 @@ def _take_model_values(
     for name in flags:
         if model.model_fields[name].default is True:  # its flag turns it off
             flags[name] = not flags[name]
-    spelling |= {name: spec.flag for name, spec in options.items() if spec.flag}
+    # An unknown key in an earlier model's file keeps its name, even if it is an option here.
+    spelling |= {name: spec.flag for name, spec in options.items() if spec.flag} | spelling
     path = arguments.pop(settings.file, None) if settings.file else None
     if path is None:
         return flags

@@ -7,7 +7,7 @@ import duckdb
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.investment import energy_prices, sizing
+from fcrlab.investment import energy_prices, risk, sizing
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.finance_notes import assumption_notes, financing_notes, unserved_debt_notes
 from fcrlab.investment.outlook import OutlookCase, past_start_notes, read_outlook_cases
@@ -64,11 +64,14 @@ class Appraisal(_AppraisalTuple):
         by_price_year: Each battery's median NPV on each price year.
         outlook: The outlook's rows that it rests on, as in `investment_outlooks`. Empty without.
         other_cases: The appraisals of the outlook's other cases.
+        headline_loan_dscr: With an outlook, the lowest DSCR that the loan of the headline's best
+            battery has in this case.
     """
 
     by_price_year: pl.DataFrame
     outlook: pl.DataFrame
     other_cases: Sequence["Appraisal"] = ()
+    headline_loan_dscr: float | None = None
 
 
 def appraise(
@@ -169,6 +172,14 @@ def appraise(
         return appraise_case(None, [None] * len(simulated))
     headline, *others = map(appraise_case, cases, all_levels)
     headline.other_cases = others
+    best = headline.batteries.select(sizing.BATTERY_KEY).row(0, named=True)
+    of_best = pl.col("scenario_id").is_in(
+        rows.filter(sizing.has_values(best))["scenario_id"].implode()
+    )
+    for each in (headline, *others):
+        each.headline_loan_dscr = risk.lowest_dscr_of_loan(
+            headline.cash_flows.filter(of_best), each.cash_flows.filter(of_best)
+        )
     return headline
 
 
@@ -193,6 +204,9 @@ def compare_cases(headline: Appraisal) -> pl.DataFrame:
         its_own = case.batteries.filter(sizing.has_values(battery)).select(
             "npv_p50_eur", "irr_pct", "payback_years", *with_debt
         )
+        if with_debt:
+            dscr = pl.lit(case.headline_loan_dscr, pl.Float64)
+            its_own = its_own.with_columns(headline_loan_dscr=dscr)
         best = case.batteries.head(1).select(
             pl.col("power_mw", "energy_mwh", "npv_p50_eur").name.prefix("best_")
         )

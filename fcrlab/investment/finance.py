@@ -31,7 +31,7 @@ def irr(flows_eur: Floats, discount_rate: float) -> tuple[float | None, str | No
     roots = np.roots(flows_eur)
     rates = roots[(np.abs(roots.imag) < 1e-12) & (roots.real > 0)].real - 1
     if not len(rates):
-        return None, "the NPV is not zero at any rate"
+        return None, "no discount rate makes the NPV zero"
     is_gain = npv_eur(flows_eur, discount_rate) > 0
     distances = (rates - discount_rate) * (1 if is_gain else -1)
     on_that_side = distances > -_SAME_RATE

@@ -17,6 +17,8 @@ FINANCING_CODES = frozenset(
         "last-years-lose-money",
         "debt-not-covered",
         "tenor-shortened",
+        "contract-outlasts-battery",
+        "no-equity",
         "no-debt-capacity",
         "augmentation-too-late",
     }
@@ -101,6 +103,20 @@ def financing_notes(
             f"The debt is repaid in {format_count(shortest, 'year')} and not in "
             f"{assumptions.debt_years}, since {best.size} may retire by then.",
         )
+    contract_years = min(assumptions.contract_years, assumptions.lifetime_years)
+    if assumptions.has_contract and shortest < contract_years:
+        yield Note(
+            "contract-outlasts-battery",
+            f"{best.size} may retire after year {shortest}, but its contract runs for "
+            f"{assumptions.contract_years} years.",
+            explanation="The later years are not paid, and no penalty is counted for them.",
+        )
+    if best.debt_eur and best.debt_eur >= best.investment_eur - 1:
+        yield Note(
+            "no-equity",
+            f"The debt of {best.size} is its whole capex, which no lender would offer. Limit it "
+            f"with {option_name('gearing')}.",
+        )
     if assumptions.dscr and not best.debt_eur:
         finding = (
             f"{best.size} gets no debt, since its worst scenario has no cash flow to serve it."
@@ -147,9 +163,9 @@ def _losing_year_notes(best: AppraisedBattery, scenarios: pl.DataFrame) -> Itera
         closed_eur = sizing.quantile(
             scenarios, pl.coalesce("npv_if_closed_eur", "npv_eur"), 0.5
         ).item()
+        npv = "median NPV" if len(scenarios) > 1 else "NPV"
         finding += (
-            f" If it were closed before such years, its NPV would be {closed_eur:,.0f} EUR, and "
-            "not "
-            f"{best.npv_p50_eur:,.0f}."
+            f" If it were closed before such years, its {npv} would be {closed_eur:,.0f} EUR, and "
+            f"not {best.npv_p50_eur:,.0f}."
         )
     yield Note("last-years-lose-money", finding)

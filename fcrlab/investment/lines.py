@@ -153,7 +153,8 @@ PROJECT_SECTIONS = {
             "augmentation_eur",
             "Augmentation",
             "augmented_mwh * inflation_index"
-            " * (augment_eur_per_mwh if is_given(augment_eur_per_mwh) else cost_eur_per_mwh)",
+            " * (augment_eur_per_mwh if is_given(augment_eur_per_mwh)"
+            " else cost_eur_per_mwh * investment_level)",
         ),
         _line(
             "new_depreciation_eur",

@@ -82,6 +82,7 @@ def summarise_batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
     return sort_best_first(rows, "npv_p50_eur").with_columns(
         is_best=(pl.int_range(pl.len()) == 0).over(CASE_COLUMNS),
         is_on_edge=is_on_edge.over(CASE_COLUMNS),
+        why_no_irr=pl.when(pl.col("irr_pct").is_null()).then("why_no_irr"),
     )
 
 

@@ -160,7 +160,7 @@ def _format_assumption(name: str, value: Any) -> str:
     if name == "spot":
         return " + ".join(PurePath(path).name for path in value) or "none"
     if isinstance(value, tuple):
-        return " ".join(f"{number:g}" for number in value) or "none"
+        return ", ".join(f"{number:g}" for number in value) or "none"
     if value is None:
         return "none"
     return (

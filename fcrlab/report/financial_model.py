@@ -15,7 +15,9 @@ from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.formula import Cell
 from fcrlab.investment.lines import FINANCING_LINES, LEVELS, PROJECT_LINES, SIZES
 from fcrlab.options.model import declared_options
+from fcrlab.report import input_checks
 from fcrlab.report.decision import AppraisedDecision
+from fcrlab.report.irr_sheet import IrrSheet
 from fcrlab.report.model_sheet import ModelSheet
 from fcrlab.report.sheet_grid import EUR, PERCENT, PLAIN, RATIO, Content, Grid, write_grid
 
@@ -29,7 +31,7 @@ _FIRST_INPUTS = {
     "price_trend": "Price trend, a year",
     "revenue_level": "Price level",
 }
-_RESULTS_ROW, _MORE_INPUTS_ROW = 8, 15
+_RESULTS_ROW, _VERDICT_ROW, _MORE_INPUTS_ROW = 8, 14, 15
 _TABLE_COLUMN, _SCENARIOS_ROW, _YEARS_ROW = 3, 7, 15
 _REMARKS = (
     "Change the shaded cells. An empty one is a term that does not apply, such as a toll.",
@@ -66,6 +68,7 @@ class FinancialModel:
             scenarios.sort(name, "npv_eur", nulls_last=True)["scenario_id"][0]
             for name in ("npv_eur", "min_dscr")
         )
+        self._irrs = IrrSheet(decision.assumptions.discount_rate, f"'{_FRONT}'!$B$5")
         self._sheets: dict[str, ModelSheet] = {}
         for number, key in enumerate(
             dict.fromkeys([*self._npv_weights, *self._equity_weights, *lowest]), 1
@@ -80,14 +83,18 @@ class FinancialModel:
     @property
     def sheet_names(self) -> list[str]:
         """The names of the sheets that `write` fills, in order."""
-        return [_FRONT, *(sheet.name for sheet in self._sheets.values())]
+        return [_FRONT, *(sheet.name for sheet in self._sheets.values()), self._irrs.name]
 
     def write(self, book: xlsxwriter.Workbook, sheets: Mapping[str, Any]) -> None:
         """Fill the workbook's sheets of these names."""
         decision, battery = self._decision, self._decision.battery
         title = f"{battery.size}, {battery.title}; appraisal {decision.appraisal_name}"
         grid = {(0, 0): Content(title, style="bold")}
-        inputs = _add_inputs(grid, decision)
+        rows = _add_inputs(grid, decision)
+        inputs = {name: Cell(f"'{_FRONT}'!$B${row + 1}") for name, row in rows.items()}
+        checks = input_checks.list_checks({name: f"B{row + 1}" for name, row in rows.items()})
+        input_checks.add_validation(sheets[_FRONT], checks)
+        grid[_VERDICT_ROW, 0] = input_checks.verdict(checks)
         for row, remark in enumerate(_REMARKS, 1):
             grid[row, _TABLE_COLUMN] = Content(remark)
         self._add_scenarios(grid)
@@ -103,6 +110,8 @@ class FinancialModel:
             sheet.set_column(2, 2 + len(model.flows), 13)
             sheet.freeze_panes(3, 2)
             write_grid(book, sheet, model.build(inputs, self._sizing_formula))
+        sheets[self._irrs.name].set_column(0, len(self._sheets) + 1, 20)
+        write_grid(book, sheets[self._irrs.name], self._irrs.grid)
 
     def _column_of_scenarios(self, offset: int) -> str:
         first, last = (
@@ -139,10 +148,10 @@ class FinancialModel:
                 Content(sheet.name),
                 Content(finance.npv_eur(flows["cash_flow_eur"].to_numpy(), rate), EUR, npv),
                 Content(self._npv_weights.get(key, 0), PERCENT),
-                _irr_content(
+                self._irrs.add_irr(
+                    f"Equity, {sheet.name}",
                     flows["equity_cash_flow_eur"].to_numpy(),
                     sheet.years("equity_cash_flow_eur"),
-                    rate,
                 ),
                 Content(self._equity_weights.get(key, 0), PERCENT),
                 Content(
@@ -190,6 +199,12 @@ class FinancialModel:
             xl_rowcol_to_cell(_YEARS_ROW + row, _TABLE_COLUMN + 2) for row in (1, len(cash_eur))
         )
         equity_irr, ratios = battery.equity_irr_pct, self._column_of_scenarios(5)
+        lacks_irr = ",".join(
+            f"ISTEXT({cell})"
+            for key, cell in zip(self._sheets, equity_irrs, strict=True)
+            if key in self._equity_weights
+        )
+        median_irr = self._weighted(equity_irrs, self._equity_weights, 4)
         results = {
             "Investment, EUR": Content(
                 battery.investment_eur, EUR, f"={first.cell('capex_eur', 0)}"
@@ -197,12 +212,12 @@ class FinancialModel:
             "NPV, EUR": Content(
                 battery.npv_p50_eur, EUR, f"={self._weighted(npvs, self._npv_weights, 2)}"
             ),
-            "IRR": _irr_content(cash_eur, cash_cells, self._decision.assumptions.discount_rate),
+            "IRR": self._irrs.add_irr("Project", cash_eur, f"'{_FRONT}'!{cash_cells}"),
             "Debt, EUR": Content(battery.debt_eur, EUR, f"={first.cell('debt_drawn_eur', 0)}"),
             "Equity IRR": Content(
                 "none" if equity_irr is None else equity_irr / 100,
                 PERCENT,
-                f'=IFERROR({self._weighted(equity_irrs, self._equity_weights, 4)},"none")',
+                f'=IF(OR({lacks_irr}),"none",{median_irr})',
             ),
             "Lowest DSCR": Content(
                 _or_none(battery.min_dscr), RATIO, f'=IF(COUNT({ratios})>0,MIN({ratios}),"none")'
@@ -215,8 +230,8 @@ class FinancialModel:
             )
 
 
-def _add_inputs(grid: Grid, decision: AppraisedDecision) -> dict[str, Cell]:
-    """A shaded cell for each parameter that a formula names, by group. Returns where each is."""
+def _add_inputs(grid: Grid, decision: AppraisedDecision) -> dict[str, int]:
+    """A shaded cell for each parameter that a formula names, by group. Returns the row of each."""
     parameters, options = (
         cash_flow.parameters_of(decision.assumptions),
         declared_options(Assumptions),
@@ -245,22 +260,11 @@ def _add_inputs(grid: Grid, decision: AppraisedDecision) -> dict[str, Cell]:
             grid[row, 1] = Content(getattr(decision.battery, name), style="simulated")
         else:
             grid[row, 1] = Content(parameters[name], number_format, style="input")
-    return {
-        name: Cell(f"'{_FRONT}'!{xl_rowcol_to_cell(row, 1, True, True)}")
-        for name, row in rows.items()
-    }
+    return rows
 
 
 def _add_row(grid: Grid, row: int, contents: list[Content]) -> None:
     grid.update({(row, column): content for column, content in enumerate(contents, _TABLE_COLUMN)})
-
-
-def _irr_content(flows_eur: finance.Floats, cells: str, discount_rate: float) -> Content:
-    """An IRR that starts its search at ours, and is shown only if it agrees with the NPV."""
-    irr, _ = finance.irr(flows_eur, discount_rate)
-    found = f"IRR({cells},{discount_rate if irr is None else irr:.4f})"
-    formula = f'=IFERROR(IF(({found}>$B$5)=(NPV($B$5,{cells})>0),{found},"none"),"none")'
-    return Content(_or_none(irr), PERCENT, formula)
 
 
 def _or_none(value: object) -> object:

@@ -160,12 +160,13 @@ def test_the_workbook_has_real_dates_and_numbers_and_text_stays_text(cli, home):
         "cash flow",
         "model",
         "model 2",
+        "irr search",
         "summary",
         "monthly",
         "hourly",
     ]
     summary, monthly, hourly = (
-        dict(zip(*list(book[name].values)[:2], strict=True)) for name in book.sheetnames[4:]
+        dict(zip(*list(book[name].values)[:2], strict=True)) for name in book.sheetnames[5:]
     )
     assert (summary["revenue_eur"], summary["efficiency (0-1)"], summary["appraisal"]) == (
         pytest.approx(576),
@@ -182,7 +183,9 @@ def test_the_workbook_has_real_dates_and_numbers_and_text_stays_text(cli, home):
     assert not [
         cell
         for sheet in book
-        for row in sheet.iter_rows(max_row=1 if sheet.title.startswith(("cash", "model")) else None)
+        for row in sheet.iter_rows(
+            max_row=1 if sheet.title.startswith(("cash", "model", "irr")) else None
+        )
         for cell in row
         if cell.data_type == "f"
     ]
@@ -204,7 +207,7 @@ def test_rows_past_excels_limit_are_refused_not_cut(cli, home, monkeypatch):
     left_out = "The hourly rows are left out: 158,544 are too many"
     assert left_out in cli.ok("export").err
     book = openpyxl.load_workbook("results.xlsx")
-    assert book.sheetnames[4:] == ["summary", "monthly"] and left_out in str(
+    assert book.sheetnames[5:] == ["summary", "monthly"] and left_out in str(
         [*book["about"].values]
     )
     assert "too-long-for-excel" in cli.ok("export", "--out", "x.csv", "--table", "hourly").codes

@@ -1,5 +1,6 @@
 """Project finance from end to end: five worked cases, the notes, and the workbook's formulas."""
 
+import numpy as np
 import openpyxl
 import pytest
 from helpers import (
@@ -15,6 +16,7 @@ from helpers import (
 )
 
 import fcrlab
+from fcrlab.investment.appraisal import compare_cases
 from fcrlab.report.page import format_eur
 
 pytestmark = pytest.mark.filterwarnings("ignore:Stale")
@@ -194,6 +196,7 @@ def test_the_report_runs_the_model_again_and_tests_the_loan_on_the_low_case(inve
         / headline.cash_flows["debt_service_eur"]
     )
     assert f"Lowest DSCR in the case low {ratios[1:11].min():.2f}" in report_text(cli)
+    assert compare_cases(headline)["headline_loan_dscr"][0] == pytest.approx(ratios[1:11].min())
 
 
 @pytest.mark.parametrize(
@@ -262,3 +265,42 @@ def test_libreoffice_gives_our_figures_as_written_and_with_five_inputs_changed(
             [best[name] for name in ("npv_p50_eur", "debt_eur", "equity_irr_pct", "min_dscr")]
         )
         assert 100 * found["IRR"] == pytest.approx(best["irr_pct"], abs=0.2)
+
+
+def test_the_workbook_finds_the_right_irr_far_from_its_own_and_names_wrong_inputs(invest, cli):
+    terms = BASE | CASES["A"][0] | {"year": [2025]}
+    invest(**terms)
+    cli.ok("export", "--table", "summary")
+    changes = {
+        "low": {"Price level": 0.45},
+        "high": {"Price level": 6},
+        "never": {"Price level": 0},
+        "both": {"Toll, EUR/MW a year": 1e5, "Floor, EUR/MW a year": 1e5},
+        "range": {"Depreciation years": 7.5, "DSCR": 0},
+    }
+    wrong_cells = {}
+    for name, values in changes.items():
+        book = openpyxl.load_workbook("results.xlsx")
+        cells = {label.value: cell for label, cell in book["cash flow"].iter_rows(max_col=2)}
+        for label, value in values.items():
+            cells[label].value = value
+        wrong_cells[name] = " ".join(cells[label].coordinate for label in values)
+        book.save(f"{name}.xlsx")
+    *valid, both, out_of_range = recalculate(*(f"{name}.xlsx" for name in changes))
+    for sheet in valid[:2]:
+        assert sheet["A15"].value == "The inputs are valid."
+        for cell, column in (("B11", "F"), ("B13", "H")):
+            flows = [each.value for each in sheet[column][16:] if each.value is not None]
+            [rate] = [root.real - 1 for root in np.roots(flows) if not root.imag and root.real > 0]
+            assert sheet[cell].value == pytest.approx(rate)
+    assert valid[2]["B11"].value == valid[2]["B13"].value == "none"
+    assert both["A15"].value == f"NOT VALID. Check {wrong_cells['both']}"
+    assert out_of_range["A15"].value == f"NOT VALID. Check {wrong_cells['range']}"
+
+
+def test_a_contract_cut_short_and_a_loan_without_equity_get_notes(invest):
+    terms = BASE | {"year": [2025], "toll_eur_per_mw_year": 6e5, "contract_years": 10, "dscr": 1.1}
+    codes = {note.code for note in invest(**terms, soh_curve=[1, 0.9, 0.8]).notes}
+    assert {"contract-outlasts-battery", "no-equity"} <= codes
+    codes = {note.code for note in invest(**terms, gearing=0.7).notes}
+    assert not {"contract-outlasts-battery", "no-equity"} & codes

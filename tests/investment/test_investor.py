@@ -237,6 +237,6 @@ def test_the_reports_lines_add_up_to_the_npv(cli, home):
     fcrlab.invest(**PLAIN)
     text, opex_eur = report_text(cli), npf.npv(0.08, [0] + [-20_000] * 10)
     assert (
-        f"Investment (capex) -950,000 -950,000 Fixed cost and opex -200,000 {opex_eur:,.0f}" in text
+        f"Fixed cost and opex -200,000 {opex_eur:,.0f} Investment (capex) -950,000 -950,000" in text
     )
     assert f"Cash flow 1,025,000 {p50():,.0f}" in text
