@@ -1,4 +1,4 @@
-"""Planned and replayed years: whole commands against the plain loop, and the replay's fast path.
+"""Planned and replayed years: whole commands, an outlook, and the replay's fast path.
 
 Usage: python benchmarks/planning.py FCR_FILE DAY_AHEAD_FILE, both of SE3 for a year
 """
@@ -12,9 +12,11 @@ import numpy as np
 from yardstick import best_seconds, command, compared, plain_loop_seconds
 
 from fcrlab.nordic.frequency.synthetic import synthetic_trace
+from fcrlab.nordic.planning.config import DispatchConfig
 from fcrlab.nordic.planning.replay import replay
 from fcrlab.nordic.planning.schedule import build_schedule
 from fcrlab.nordic.planning.year import plan_year
+from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.scenario import Scenario
 from fcrlab.nordic.study.scenarios import list_scenarios
@@ -22,6 +24,17 @@ from fcrlab.nordic.study.stored.scenarios import read_inputs
 from fcrlab.store.home import Home
 
 PROFILE = "nordic-2025"
+FORTY_SIZES = ("--power=2:10:2", "--energy=5:40:5", "--no-hourly")
+OUTLOOK = "year,fcr_level,day_ahead_level\n2027,0.8,1\n2030,0.4,1.1\n2041,0.2,1.4\n"
+
+
+def dispatch_inputs(options: dict[str, object]) -> tuple[DispatchConfig, MarketPrices]:
+    """What `plan_year` needs for a study of one battery and one year."""
+    study = Study.of(options)
+    with tempfile.TemporaryDirectory() as folder:
+        [prices] = read_inputs(study, Home(Path(folder)))[0].prices
+    row = list_scenarios(study, [prices], [PROFILE]).row(0, named=True)
+    return Scenario.from_row(row).dispatch_config, prices
 
 
 def main() -> None:
@@ -33,13 +46,14 @@ def main() -> None:
         command("run", *flags, "--home", Path(folder, "first"))
         flags.append(f"--home={Path(folder, 'empty')}")
         compared("estimate", "estimate", *flags, "--power=10", "--energy=20")
-        compared("40 sizes", "run", *flags, "--power=2:10:2", "--energy=5:40:5", "--no-hourly")
+        run_seconds, _ = compared("40 sizes", "run", *flags, *FORTY_SIZES)
+        (outlook := Path(folder, "outlook.csv")).write_text(OUTLOOK)
+        invest = ("invest", flags[-1], "--outlook", outlook)
+        seconds, _ = compared("their appraisal on a 15-year outlook", *invest)
+        print(f"  {seconds / run_seconds:.2f} times as long as planning them")
+        compared("again with other costs", *invest, "--grid-fee=25000")
 
-        study = Study.of(given | {"power_mw": 10, "energy_mwh": 30})
-        [prices] = read_inputs(study, Home(Path(folder)))[0].prices
-    config = Scenario.from_row(
-        list_scenarios(study, [prices], [PROFILE]).row(0, named=True)
-    ).dispatch_config
+    config, prices = dispatch_inputs(given | {"power_mw": 10, "energy_mwh": 30})
     plan = plan_year(config, prices)
     schedule = build_schedule(config, *plan[:3], np.ones(plan.day_ahead_mw.shape, bool))
     trace = synthetic_trace(PROFILE, 42)[: 3600 * len(plan.bids_mw)]
