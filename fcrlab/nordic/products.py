@@ -125,9 +125,12 @@ def products_in(*markets: str) -> tuple[Product, ...]:
     return tuple(product for product in PRODUCTS if product.market in markets)
 
 
+_COLUMNS = {product.name: column for column, product in enumerate(PRODUCTS)}
+
+
 def columns_of(*products: Product) -> list[int]:
     """The column indices of reserve products in an array with a column for each of `PRODUCTS`."""
-    return [PRODUCTS.index(product) for product in products]
+    return [_COLUMNS[product.name] for product in products]
 
 
 class RevenueStream(NamedTuple):

@@ -82,8 +82,9 @@ class Bidder:
         """What 1 MW offered at these limits is expected to earn above them, and the MW to offer."""
         surplus, max_mw = np.zeros((2, *limit_eur_per_mw.shape))
         for hours, weight in _NEIGHBOUR_WEIGHTS.items():
+            neighbours = (np.arange(len(surplus)) - hours) % len(surplus)
             price, *sizes_mw = (
-                np.roll(values, hours, axis=1) for values in self._day.earlier.reserves
+                values.take(neighbours, axis=1) for values in self._day.earlier.reserves
             )
             above_limit = AuctionResults((price - limit_eur_per_mw).clip(0), *sizes_mw)
             expected = self._day.expect(self._config, above_limit)

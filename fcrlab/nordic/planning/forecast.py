@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fcrlab.compiling import compiled, read_only
 from fcrlab.nordic.auction import AuctionResults, Floats, zero_if_missing
 from fcrlab.nordic.clock import local_time
 from fcrlab.nordic.planning.config import BIDDING, DispatchConfig
@@ -48,21 +50,6 @@ class TradingDay(NamedTuple):
         )
         return self._replace(real=real, earlier=earlier)
 
-    def _weights(self, strategy: str, half_life_days: float) -> Floats:
-        """How much each of the latest days counts in a strategy's forecast.
-
-        `forecast` takes the last seven alike. `bidding` lets older days fade, and counts a day
-        more if it is of the same kind as this one: a weekday, or a day of the weekend.
-        """
-        if strategy != BIDDING:
-            return np.ones(FORECAST_DAYS)
-        days_ago = np.arange(HISTORY_DAYS, 0, -1)
-        is_weekend = (self.date.weekday() - days_ago) % 7 >= _SATURDAY
-        is_alike = is_weekend == (self.date.weekday() >= _SATURDAY)
-        return np.asarray(
-            0.5 ** (days_ago / half_life_days) * np.where(is_alike, _LIKE_DAY_WEIGHT, 1)
-        )
-
     def forecast(self, config: DispatchConfig) -> DayPrices:
         """Forecast a day's reserve and day-ahead prices as weighted means over the days before.
 
@@ -74,7 +61,7 @@ class TradingDay(NamedTuple):
 
     def forecast_day_ahead(self, config: DispatchConfig) -> Floats:
         """Forecast the day-ahead price of each of a day's steps."""
-        weights = self._weights(config.strategy, _DAY_AHEAD_HALF_LIFE_DAYS)
+        weights = _weights(config.strategy, self.date.weekday(), _DAY_AHEAD_HALF_LIFE_DAYS)
         quarters = _mean_over_days(self.earlier.day_ahead_eur_per_mwh, weights)
         return np.where(self.may_trade, _in_steps(quarters, len(self.may_trade)), np.nan)
 
@@ -85,7 +72,8 @@ class TradingDay(NamedTuple):
         price is what each of its MW would have earned. With a price impact, the depth is the mean
         of those days, each weighed by its price.
         """
-        weights, rule = self._weights(config.strategy, _RESERVE_HALF_LIFE_DAYS), config.depth_rule
+        weights = _weights(config.strategy, self.date.weekday(), _RESERVE_HALF_LIFE_DAYS)
+        rule = config.depth_rule
         price, volume_mw, depth_mw = (values[-len(weights) :] for values in earlier)
         expected_depth_mw = max_mw = np.full(price.shape[1:], np.nan)
         if rule.price_impact:
@@ -102,14 +90,35 @@ class TradingDay(NamedTuple):
         return AuctionResults(expected_price, max_mw, expected_depth_mw)
 
 
+@cache
+def _weights(strategy: str, weekday: int, half_life_days: float) -> Floats:
+    """How much each of the latest days counts in a strategy's forecast for a day of the week.
+
+    `forecast` takes the last seven alike. `bidding` lets older days fade, and counts a day more if
+    it is of the same kind as this one: a weekday, or a day of the weekend.
+    """
+    if strategy != BIDDING:
+        return read_only(np.ones(FORECAST_DAYS))
+    days_ago = np.arange(HISTORY_DAYS, 0, -1)
+    is_alike = ((weekday - days_ago) % 7 >= _SATURDAY) == (weekday >= _SATURDAY)
+    return read_only(0.5 ** (days_ago / half_life_days) * np.where(is_alike, _LIKE_DAY_WEIGHT, 1))
+
+
 def _mean_over_days(values: Floats, weights: Floats) -> Floats:
     """The weighted mean of the last days along the first axis. NaN is left out."""
-    values = values[-len(weights) :]
-    is_missing = np.isnan(values)
-    known = np.where(is_missing, 0, weights[:, None, None])
-    total = known.sum(axis=0)
-    weighted = (np.where(is_missing, 0, values) * known).sum(axis=0)
-    return np.asarray(weighted / np.where(total, total, np.nan))
+    by_day = values[-len(weights) :].reshape(len(weights), -1)
+    return _mean_of_rows(read_only(by_day), weights).reshape(values.shape[1:])
+
+
+@compiled()
+def _mean_of_rows(values: Floats, weights: Floats) -> Floats:
+    weighted, total = np.zeros(values.shape[1]), np.zeros(values.shape[1])
+    for row, weight in enumerate(weights):
+        for column, value in enumerate(values[row]):
+            if not np.isnan(value):
+                weighted[column] += value * weight
+                total[column] += weight
+    return weighted / total
 
 
 def split_into_days(prices: MarketPrices) -> Iterator[TradingDay]:
