@@ -102,6 +102,8 @@ def prefect_api():
 def forked(prefect_api):
     import forks
 
+    if not forks.CAN_FORK:
+        pytest.skip("this test forks a process, which Windows cannot")
     paths = [str(Path(__file__).parent), os.environ.get("PYTHONPATH")]
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     return forks.forked
