@@ -11,8 +11,8 @@ from functools import cache
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
+import numba
 import numpy as np
-from numba import njit
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.serialize import dumps
 from numpy.typing import NDArray
@@ -33,7 +33,7 @@ def compiled(*, allocates: bool = True, **options: Any) -> Callable[[F], F]:
 
     def decorate(function: F) -> F:
         defaults: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
-        dispatcher: Any = njit(**defaults, **options)(function)
+        dispatcher: Any = numba.njit(**defaults, **options)(function)
         # This is all that `cache=True` does.
         try:
             dispatcher._cache = _FaultTolerantCache(function)
@@ -58,8 +58,9 @@ class _FaultTolerantCache(_Cache):  # type: ignore[misc]
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         # numba looks only at the function's own file, and would miss an edit to what it calls.
-        self._cache_file._source_stamp = _source_checksums(sys.modules[function.__module__])
-        self._cache_file: Any = _ChecksummedCacheFile(self._cache_file)
+        stamp = _source_checksums(sys.modules[function.__module__])
+        self._cache_file._source_stamp = stamp
+        self._cache_file: Any = _CheckedCacheFile(self._cache_file, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -85,19 +86,27 @@ def _source_checksums(module: ModuleType) -> frozenset[int]:
     return frozenset([zlib.crc32(source.encode())]).union(*others)
 
 
-class _ChecksummedCacheFile:
-    """numba's cache file with a checksum, since damaged machine code would be run and crash."""
+class _CheckedCacheFile:
+    """numba's cache file, with a checksum and a record of what the code was compiled from.
 
-    def __init__(self, files: Any) -> None:
+    Damaged machine code would be run and crash. And numba writes its index first and uses file
+    names again, so after a failed write the index points at other code.
+    """
+
+    def __init__(self, files: Any, source_stamp: frozenset[int]) -> None:
         self._files, self.flush = files, files.flush
+        self._origin = numba.__version__, source_stamp
 
     def save(self, key: Any, data: Any) -> None:
         content = dumps(data)
-        self._files.save(key, (zlib.crc32(content), content))
+        self._files.save(key, (self._label(key, content), content))
 
     def load(self, key: Any) -> Any:
-        checksum, content = self._files.load(key) or (None, b"")
-        return pickle.loads(content) if checksum == zlib.crc32(content) else None
+        label, content = self._files.load(key) or (None, b"")
+        return pickle.loads(content) if label == self._label(key, content) else None
+
+    def _label(self, key: Any, content: bytes) -> tuple[object, ...]:
+        return self._origin, key, zlib.crc32(content)
 
 
 class _NoCache(NullCache):

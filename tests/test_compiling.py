@@ -55,3 +55,22 @@ def test_an_edit_to_a_compiled_function_reaches_its_callers_in_other_files(tmp_p
     for factor, printed in ((2, ["42", "0"]), (2, ["42", "1"]), (30, ["630", "0"])):
         write(tmp_path / "fcrlab_inner.py", inner.format(factor))
         assert run(tmp_path, tmp_path / "cache")[0] == printed
+
+
+def test_after_a_failed_write_the_old_code_is_not_run(tmp_path):
+    write(tmp_path / "program.py", PROGRAM)
+    run(tmp_path, tmp_path / "cache")
+    [code] = tmp_path.rglob("*.nbc")
+    old = code.read_bytes()
+    write(tmp_path / "program.py", PROGRAM.replace("2 * x", "30 * x"))
+    run(tmp_path, tmp_path / "cache")
+    code.write_bytes(old)  # as if only the index had been written
+    assert [run(tmp_path, tmp_path / "cache")[0] for _ in range(2)] == [["630", "0"], ["630", "1"]]
+
+
+def test_nor_is_the_code_for_other_types_of_argument(tmp_path):
+    write(tmp_path / "program.py", PROGRAM.replace("twice(21)", "twice(21), twice(0.25)"))
+    run(tmp_path, tmp_path / "cache")
+    for_integers, for_floats = sorted(tmp_path.rglob("*.nbc"))
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert run(tmp_path, tmp_path / "cache")[0] == ["42", "0.5", "1"]
