@@ -2,26 +2,33 @@
 
 import re
 import shutil
-from collections.abc import Sequence
+import threading
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import streamlit as st
+from streamlit import runtime
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 from streamlit.runtime.uploaded_file_manager import UploadedFile
 
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import fingerprint
 from fcrlab.reading.read_cache import ReadCache
 
+_CHECK_SECONDS = 1.0
+
 
 class Uploads:
-    """One browser tab's uploaded files, in a folder that goes when the tab's session does.
+    """One browser tab's uploaded files, in a folder that goes soon after the tab is closed.
 
     `read` holds what the readers made of them.
     """
 
     def __init__(self) -> None:
-        self._temporary = TemporaryDirectory(prefix="fcrlab-")
+        self._temporary = TemporaryDirectory(prefix="fcrlab-", ignore_cleanup_errors=True)
         self._root = Path(self._temporary.name)
         self._paths: dict[str, list[Path]] = {}
         self.read = ReadCache()
@@ -30,9 +37,29 @@ class Uploads:
     def for_session(cls) -> "Uploads":
         """The uploads of the tab that is being served."""
         if "uploads" not in st.session_state:
-            st.session_state["uploads"] = cls()
+            st.session_state["uploads"] = new = cls()
+            if runtime.exists() and (context := get_script_run_ctx()):
+                is_open = partial(runtime.get_instance().is_active_session, context.session_id)
+                new.delete_once_closed(is_open, st.get_option("server.disconnectedSessionTTL"))
         uploads: Uploads = st.session_state["uploads"]
         return uploads
+
+    def delete_once_closed(self, is_open: Callable[[], bool], grace_seconds: float) -> None:
+        """Have the files deleted once the tab has been away for too long to reconnect.
+
+        Streamlit has no timer for that, and may hold a closed tab's session until the app stops.
+        """
+
+        def watch() -> None:
+            deadline = None
+            while deadline is None or time.monotonic() < deadline:
+                time.sleep(_CHECK_SECONDS)
+                deadline = None if is_open() else deadline or time.monotonic() + grace_seconds
+            self._paths.clear()
+            self.read.results.clear()
+            self._temporary.cleanup()
+
+        threading.Thread(target=watch, name="uploads", daemon=True).start()
 
     def keep(self, group: str, files: Sequence[UploadedFile]) -> None:
         """Save uploaded files to disk, replacing the earlier ones of the uploader named `group`."""
