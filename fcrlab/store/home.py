@@ -22,6 +22,7 @@ from fcrlab.reading.files import HOME_MARKER
 # Of the artifacts and the database. `migration.py` opens every earlier one.
 FORMAT_VERSION = 3
 _PARTIAL_PREFIX, _LOCK_HOLDER_FILE = ".partial-", ".lock-holder"
+_REPLACE_PAUSES_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8)
 
 
 @dataclass
@@ -167,9 +168,25 @@ def atomic_replace(target: Path) -> Iterator[Path]:
             yield partial
             with partial.open("r+b") as file:
                 os.fsync(file.fileno())
-            partial.replace(target)
+            _replace_when_free(partial, target)
         finally:
-            partial.unlink(missing_ok=True)
+            with suppress(OSError):  # it must not hide why the write failed
+                partial.unlink()
+
+
+def _replace_when_free(source: Path, target: Path) -> None:
+    """Windows refuses while either file is open, which for a virus scanner is only a moment."""
+    for pause in (*_REPLACE_PAUSES_SECONDS, None):
+        try:
+            source.replace(target)
+            return
+        except PermissionError as error:
+            if pause is None:
+                raise RunError(
+                    f"Could not write {target}: {error.strerror or error}. If it is open in Excel "
+                    "or another program, close it. Otherwise check the permissions. Then run again."
+                ) from error
+            time.sleep(pause)
 
 
 def write_atomically(target: Path, content: bytes) -> None:
