@@ -6,12 +6,14 @@ until that is under way.
 """
 
 import atexit
+import errno
 import logging
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
+import urllib.request
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
@@ -49,7 +51,9 @@ def prefect_server(
             stdout=subprocess.PIPE,
             stderr=log,
             text=True,
-            start_new_session=True,  # after Ctrl-C it must still hear how the run ended
+            # After Ctrl-C it must still hear how the run ended. Windows heeds only the second.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         assert child.stdin and child.stdout
         try:
@@ -58,8 +62,11 @@ def prefect_server(
             except BaseException:
                 child.kill()
                 raise
-            with suppress(BrokenPipeError):
+            try:
                 os.write(child.stdin.fileno(), b"!")
+            except OSError as error:  # if it has ended, its log says why
+                if error.errno not in (errno.EPIPE, errno.EINVAL):  # the second on Windows
+                    raise
             meanwhile()
             answer = child.stdout.readline().strip()
             if not answer:
@@ -153,9 +160,7 @@ def _pointed_at(api_url: str) -> Iterator[None]:
     from prefect.logging.handlers import APILogWorker
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
-    # A company's proxy cannot reach this machine's loopback.
-    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-    os.environ["no_proxy"] = ",".join(filter(None, [exempt, "127.0.0.1"]))
+    _exempt_loopback_from_proxy()
     with temporary_settings({PREFECT_API_URL: api_url}):
         try:
             yield
@@ -163,3 +168,13 @@ def _pointed_at(api_url: str) -> Iterator[None]:
             # Or they would be sent at exit, to a server that is gone.
             APILogWorker.drain_all(timeout=_STOP_SECONDS)
             EventsWorker.drain_all(timeout=_STOP_SECONDS)
+
+
+def _exempt_loopback_from_proxy() -> None:
+    """A company's proxy cannot reach this machine's loopback."""
+    # Once any such variable is set, Python no longer asks Windows or macOS for their proxy.
+    if not any(value and name.lower().endswith("_proxy") for name, value in os.environ.items()):
+        for scheme, address in urllib.request.getproxies().items():
+            os.environ[f"{scheme}_proxy"] = address
+    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    os.environ["no_proxy"] = ",".join(filter(None, [exempt, "127.0.0.1"]))
