@@ -74,10 +74,10 @@ def execute(arguments: Sequence[str]) -> int:
     except KeyboardInterrupt:
         print("\nInterrupted. What was finished is kept; run again to go on.", file=sys.stderr)
         return 130
-    except BrokenPipeError:  # as in `fcrlab sql ... | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except OSError as error:  # as in writing the output, or a temporary file
+        if _is_output_closed(error):  # as in `fcrlab sql ... | head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise
         return _print_error(f"{error}. Free some space, and run again.", 1)
@@ -98,6 +98,17 @@ def main() -> NoReturn:
     code = execute(sys.argv[1:])
     gc.freeze()
     sys.exit(code)
+
+
+def _is_output_closed(error: OSError) -> bool:
+    if error.errno != errno.EINVAL:
+        return isinstance(error, BrokenPipeError)
+    # Windows gives this for a closed pipe, but also for faults that must not pass as success.
+    try:
+        print(flush=True)
+    except OSError:
+        return True
+    return False
 
 
 def _print_error(message: str, code: int) -> int:
