@@ -28,10 +28,11 @@ def bids(
 
     from fcrlab.cli.output import print_frame, print_notes, to_json
     from fcrlab.nordic.study.stored.offers import make_offers
+    from fcrlab.reading.files import as_paths
     from fcrlab.store.home import Home, write_atomically
 
     path = output_file("--out", out, ".csv") if out else None
-    if path and path.resolve() in {Path(name).expanduser().resolve() for name in options.awards}:
+    if path and path.resolve() in map(Path.resolve, as_paths(options.awards)):
         raise InputError(f"--out would overwrite the awards in {path}. Give it another name.")
     result = make_offers(options, Home.at(options.home))
     offers = result.offers.with_columns(pl.col("timestamp").dt.to_string("%Y-%m-%dT%H:%M:%S%:z"))

@@ -32,13 +32,14 @@ def ercot(
     from fcrlab.cli.pipeline import note_unused_flags, run_flow
     from fcrlab.ercot.pairing import format_pairs_csv
     from fcrlab.ercot.stored import results as stored
+    from fcrlab.reading.files import as_paths
     from fcrlab.store.home import Home, write_atomically
 
     path = output_file("--pairs", pairs, ".csv") if pairs is not None else None
     if (
         path
         and study.master_list
-        and path.resolve() == Path(study.master_list).expanduser().resolve()
+        and path.resolve() in map(Path.resolve, as_paths(study.master_list))
     ):
         raise InputError("--pairs would overwrite the master list. Give it another name.")
     with showing_progress():

@@ -89,7 +89,9 @@ def load_master_list(path: str | None) -> roster.MasterList:
     """Read the user's own table of ERCOT batteries, the master list. Without a path it is empty."""
     if path is None:
         return roster.MasterList(roster.MASTER_SCHEMA.to_frame(), [])
-    return next(read_each_file(as_paths(path), roster.read_master_list, []))[1]
+    if len(paths := as_paths(path)) > 1:
+        raise InputError(f"{path} matches {len(paths)} files. Give one master list.")
+    return next(read_each_file(paths, roster.read_master_list, []))[1]
 
 
 def require_battery_files(files: Sequence[Path]) -> None:

@@ -1,5 +1,6 @@
 """Find files, and open what is packed in them. Content decides the kind, never the name."""
 
+import glob
 import gzip
 import hashlib
 import lzma
@@ -74,10 +75,28 @@ class InputFile:
 
 
 def as_paths(paths: Paths) -> list[Path]:
-    """One path or several as a list, with `~` expanded."""
+    """One path or several as a list, with `~` and patterns such as `*.csv` expanded."""
     if isinstance(paths, str | Path):
         paths = [paths]
-    return [Path(path).expanduser() for path in paths]
+    return [match for path in paths for match in _expand_pattern(Path(path).expanduser())]
+
+
+def _expand_pattern(path: Path) -> list[Path]:
+    """What `*` and `?` match, since no shell on Windows expands them, or else the path itself."""
+    if not _is_pattern(path) or os.path.lexists(path):
+        return [path]
+    # Brackets are common in names, so they stand for themselves.
+    pattern = str(path.relative_to(path.anchor)).replace("[", "[[]")
+    names = glob.glob(pattern, root_dir=path.anchor or None)  # noqa: PTH207  # skips hidden folders
+    return [
+        match
+        for match in (Path(path.anchor, name) for name in sorted(names))
+        if not _is_hidden_or_temporary(match.name) and not (match / HOME_MARKER).exists()
+    ] or [path]
+
+
+def _is_pattern(path: Path) -> bool:
+    return bool({"*", "?"} & set(str(path).removeprefix(path.anchor)))
 
 
 def hash_file(path: Path) -> str:
@@ -94,7 +113,8 @@ def list_files(path: Path) -> list[Path]:
     if path.is_file():
         return [path]
     if not path.is_dir():
-        what = "is not a regular file" if path.exists() else "does not exist"
+        missing = "matches no file" if _is_pattern(path) else "does not exist"
+        what = "is not a regular file" if path.exists() else missing
         raise InputError(f"{path} {what}. Give the path of a file or a folder.")
     found: list[Path] = []
     for parent, folders, names in os.walk(path):
