@@ -1,7 +1,6 @@
 """Widgets made from the models of options, and the command that gives the same options."""
 
 import json
-import shlex
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,6 +20,7 @@ from fcrlab.options.model import Options, declared_options
 from fcrlab.options.naming import use_option_names
 from fcrlab.options.numbers import SHARE
 from fcrlab.reading.read_cache import read_cache
+from fcrlab.shell import join_words
 from fcrlab.store.home import Home
 
 OptionValues = dict[str, Any]
@@ -138,7 +138,7 @@ class Form:
                         parts.append(str(item))
         if home != Home.at():
             parts += ["--home", str(home.path)]
-        return f"{words} {shlex.join(parts)}".strip()
+        return f"{words} {join_words(parts)}".strip()
 
     def toml(self, model: type[Options]) -> list[str]:
         """The values entered in the app's form for the options class `model`, as lines of TOML.

@@ -1,7 +1,5 @@
 """How the result of `estimate` or `run` is shown."""
 
-import shlex
-
 import polars as pl
 
 from fcrlab.cli.output import print_facts, print_frame
@@ -16,6 +14,7 @@ from fcrlab.nordic.study.ranking import rank_scenarios
 from fcrlab.nordic.study.results import Estimate, SweepResult
 from fcrlab.nordic.study.scenario import ScenarioResult
 from fcrlab.nordic.study.scenario_notes import describe_nordic_bid
+from fcrlab.shell import join_words
 from fcrlab.store.home import Home
 
 _BEST_ROWS = 10
@@ -65,7 +64,7 @@ def _print_ranking(scenarios: pl.DataFrame, prices: str) -> None:
 def print_next_steps(result: SweepResult, store: Home, home: str | None) -> None:
     """Print where a run's Nordic scenarios are stored, and the commands to run on them next."""
     where = store.database if result.is_loaded else store.path / "results"
-    flag = f" --home {shlex.quote(home)}" if home else ""
+    flag = f" --home {join_words([home])}" if home else ""
     print(f"\nStored in {where}. Next:")
     # A workbook of many scenarios' hours is slow to write.
     sheets = " --table summary,monthly" if len(result.scenarios) > _BEST_ROWS else ""

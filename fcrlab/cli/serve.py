@@ -11,6 +11,7 @@ from cyclopts import Parameter
 
 from fcrlab.errors import InputError
 from fcrlab.options.model import HomeOption
+from fcrlab.shell import with_variable
 
 _DEFAULT_PREFECT_PORT, _DEFAULT_APP_PORT = 4200, 8501
 
@@ -50,7 +51,9 @@ def serve(
         names = ", ".join(deployment.name for deployment in deployments)
         print(f"Serving {names} into {defaults['home']}")
         print(f"UI: {ui_url}\nTo start a run from another terminal:")
-        print(f"  PREFECT_API_URL={api_url} prefect deployment run sweep/sweep -p 'power_mw=[1,2]'")
+        example = ["prefect", "deployment", "run", "sweep/sweep", "-p", "power_mw=[1,2]"]
+        for line in with_variable("PREFECT_API_URL", api_url, example):
+            print(f"  {line}")
         print("Ctrl-C stops it.", flush=True)
         # Paused schedules would go unnoticed. These show as late, and run once they are served.
         prefect.serve(*deployments, print_starting_message=False, pause_on_shutdown=False)
