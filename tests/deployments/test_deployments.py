@@ -145,7 +145,8 @@ def test_prefect_deploy_and_a_process_worker(tmp_path, prefect_api, forked, monk
     prefect("work-pool", "create", "fcrlab", "--type", "process")
     with monkeypatch.context() as patch:
         patch.setenv("FCRLAB_HOME", str(home))
-        prefect("deploy", "--all", cwd=Path(__file__).parents[2])
+        file = ("--prefect-file", "deployments/prefect.yaml")
+        prefect("deploy", "--all", *file, cwd=Path(__file__).parents[2])
         url = f"{prefect_api}/deployments/{deployment(prefect_api, 'refresh')['id']}"
         httpx.post(f"{url}/pause_deployment", timeout=30).raise_for_status()
         prefect("deploy", "--name", "refresh", cwd=Path(__file__).parents[2])
