@@ -135,7 +135,9 @@ def test_two_values_for_one_thing_are_reported(settled):
     assert settled() == (260, False) and CONFLICTS.isdisjoint(settled.codes)
     save(delivering(13), "data/copy", saved=2000)
     assert settled() == (340, False)
-    assert f"copy/{SCED}.csv in place of" in note_of(settled.notes, "conflicting-ercot-files")
+    assert f"copy{os.sep}{SCED}.csv in place of" in note_of(
+        settled.notes, "conflicting-ercot-files"
+    )
     dearer = tables()["prices"].filter(n=4).with_columns(SettlementPointPrice=100)
     save({"prices": dearer}, "data/copy", saved=2000)
     assert settled() == (240, False) and "conflicting-real-time-prices" in settled.codes

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 import re
 import zipfile
 from datetime import UTC
@@ -179,7 +180,8 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_gives_the_clean_values(tmp_path, form):
-    assert read(write(tmp_path / "any [name] *.dat", FORMS[form])) == EXPECTED
+    name = "any [name].dat" if os.name == "nt" else "any [name] *.dat"  # Windows allows no *
+    assert read(write(tmp_path / name, FORMS[form])) == EXPECTED
     assert len(list(tmp_path.rglob("*"))) == 1
 
 
