@@ -73,7 +73,7 @@ SHAPES = {
     "cells for the date and the time": lambda: workbook(apart=True),
     "a pandas series": lambda: lines(",0", NAIVE + ",{mhz}"),
     "a meter's own name": lambda: lines("Time,PCC frequency L1 (Hz),Frequency setpoint", NAIVE + ",{hz},50"),
-    "parts of the time": lambda: lines("Date,Hour,Minute,Second,Frequency", "{t:%Y-%m-%d,%-H,%-M,%-S},{hz}"),
+    "parts of the time": lambda: lines("Date,Hour,Minute,Second,Frequency", "{t:%Y-%m-%d},{t.hour},{t.minute},{t.second},{hz}"),
     "deviations in Hz": lambda: lines("timestamp,deviation_hz", ISO + ",{dhz}"),
     "deviations in Hz, unnamed": lambda: lines("timestamp,value", ISO + ",{dhz}"),
     "frequency in mHz": lambda: lines("timestamp,frequency", ISO + ",{whole}"),
