@@ -81,7 +81,7 @@ def test_the_commands_work_and_on_the_real_files_print_what_is_shown(
 def test_links_lead_somewhere_and_every_table_is_listed():
     for page in PAGES:
         for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-            path = page.parent / target
+            path = page.parent / target if target else page
             assert path.exists(), (page.name, target)
             assert not anchor or re.search(
                 rf"^#+ {anchor.replace('-', '[- ]')}$",

@@ -89,7 +89,7 @@ class Formula:
             raise self._unsupported(node)
 
         # Both branches of an `if` are worked out, and the one not taken may divide by 0.
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             return convert(self._tree)
 
     def to_spreadsheet(self, cells: Mapping[str, Cell]) -> str:
