@@ -2,115 +2,19 @@
 
 import re
 import shlex
-import signal
 import socket
 from pathlib import Path
 
-import duckdb
 import httpx
-import openpyxl
 import psutil
 import pytest
-from helpers import (
-    FCRLAB,
-    background,
-    chromium,
-    local_hours,
-    one_hour,
-    price_table,
-    snapshot,
-    statnett_csv,
-    sweep,
-    wait_until,
-    write,
-)
+from helpers import local_hours, price_table, statnett_csv, write
 from playwright.sync_api import expect
+from tabs import NASTY
 
 import fcrlab
 
 pytestmark = pytest.mark.slow
-expect.set_options(timeout=90_000)
-
-NASTY = "**b** [x](y) :red[z] $a$ <img src=x onerror=window.hacked=1>"
-PRICE = "SETTLEMENTCAPACITY_PRICE_[EUR/MW]"
-
-
-@pytest.fixture(scope="module")
-def served(tmp_path_factory, prefect_api):
-    """The app on a store with a year at 20 EUR/MW, two appraisals and an ERCOT battery."""
-    from fcrlab.flows.ercot import ercot
-
-    folder = tmp_path_factory.mktemp("app")
-    home, log = folder / "home", folder / "log"
-    prices = write(folder / "p.csv", statnett_csv("2023-01-01", 8760, price=20))
-    sweep(home, prices=prices, frequency=one_hour(folder), energy_mwh="2,4")
-    fcrlab.invest(home, label=NASTY, spot=0, lifetime_years=5, discount_rate=0)
-    fcrlab.invest(home, label="later")
-    header = "Delivery Date,Hour Ending,Resource Name,Resource Type,HSL,Awarded Quantity,Energy Settlement Point Price"
-    day = write(
-        folder / "60d_DAM_Gen_Resource_Data.csv",
-        f"{header}\n01/30/2025,1,X_BESS1,PWRSTR,10,20,617\n",
-    )
-    ercot(data=[str(day)], home=str(home))
-    before = snapshot(home)
-    with background([*FCRLAB, "app", "--port", 0, "--home", home], log) as process:
-        url = wait_until(lambda: re.search(r"http\S+", log.read_text()))[0]
-        with chromium() as opened:
-            yield url, opened, home, process
-        assert psutil.Process(process.pid).children() == []
-        process.send_signal(signal.SIGINT)
-        assert process.wait(30) == 0
-    assert "Traceback" not in log.read_text() and snapshot(home) == before
-
-
-@pytest.fixture
-def tab(served):
-    url, opened, *_ = served
-    tabs = []
-
-    def tab(link=None):
-        tabs.append(Tab(opened(url), link))
-        return tabs[-1]
-
-    yield tab
-    for each in tabs:
-        each.page.close()
-
-
-class Tab:
-    def __init__(self, page, link):
-        self.page, self.main = page, page.get_by_test_id("stMain")
-        self.inputs = page.get_by_test_id("stSidebar")
-        page.set_default_timeout(90_000)
-        page.set_viewport_size({"width": 1300, "height": 2000})
-        self.shows("SAMPLE prices")
-        if link:
-            page.get_by_role("link", name=link).click()
-
-    def shows(self, text):
-        expect(self.main).to_contain_text(text)
-
-    def settle(self):
-        self.page.wait_for_timeout(300)
-        self.page.wait_for_selector("[data-test-script-state=notRunning]")
-
-    def enter(self, label, value):
-        self.page.get_by_role("spinbutton", name=label).fill(str(value))
-        self.page.keyboard.press("Enter")
-
-    def choose(self, label, option):
-        self.settle()
-        self.page.get_by_role("combobox", name=label).click()
-        self.page.get_by_role("option", name=option).first.click()
-        self.page.get_by_role("combobox", name=label).blur()
-
-    def upload(self, label, path):
-        box = self.page.get_by_test_id("stFileUploader").filter(has_text=label)
-        box.locator("input").set_input_files(path)
-
-    def code(self):
-        self.settle()
-        return self.main.locator("pre code").all_inner_texts()
 
 
 def revenue(eur):
@@ -252,54 +156,6 @@ def test_bad_input_shows_the_commands_message_beside_it_and_as_text(tab, cli, tm
     app.shows(f"No result. {message}")
     assert app.page.evaluate("window.hacked") is None
     assert not app.page.get_by_test_id("stException").count()
-
-
-def test_the_belgian_calculator(tab, cli, tmp_path):
-    header = f"DATE_FROM,PRODUCTNAME,CROSSBORDER_{PRICE},BE_DEMAND_[MW],BE_{PRICE}"
-    days = "2025-01-01,NEGPOS_00_24,240,86,240\n2025-01-02,NEGPOS_00_24,48,86,48\n"
-    app = tab("Belgian calculator")
-    app.shows("Remuneration by month")
-    app.inputs.get_by_text("Your files").click()
-    app.upload("Result overviews", write(tmp_path / "be.csv", f"{header}\n{days}"))
-    app.inputs.get_by_text("Maximum power and set-point").click()
-    app.shows("Give the asset's capacity")
-    for label, value in (("Maximum power", 10), ("Set-point", 7), ("Bid price down", 5)):
-        app.enter(label, value)
-    # 3 MW on the one day that pays over 5 EUR/MW/h.
-    app.shows("In the 48 hours known720 EUR")
-    app.shows("Allocated50.0%")
-    app.shows("--bid-price-down 5")
-    [row] = cli.json(*shlex.split(app.code()[0])[1:])
-    assert row["remuneration_eur"] == 720
-
-
-def test_the_store_is_browsed_while_a_run_holds_it(tab, served, tmp_path):
-    home = served[2]
-    # A reader of the database would be refused here, and would say so.
-    with duckdb.connect(home / "results.duckdb", read_only=False):
-        app = tab()
-        app.inputs.get_by_text("From the store").click()
-        app.shows("175,200.00 EUR")
-        app.page.get_by_role("link", name="Results").click()
-        app.shows("latest of 2 appraisals, “later”")
-        app.choose("Appraisal", "**b**")
-        app.shows(f"the appraisal “{NASTY}”")
-        app.shows(f"Net present value{5 * 155_200 - 550_000:,} EUR")
-        expect(app.main).not_to_contain_text("is held by")
-        saved = []
-        for what in ("report", "workbook"):
-            app.settle()
-            with app.page.expect_download() as download:
-                app.page.get_by_role("button", name=f"Download the {what}").click()
-            download.value.save_as(path := tmp_path / download.value.suggested_filename)
-            saved.append(path)
-        app.choose("ERCOT battery", "X_BESS1")
-        app.shows("Revenue by stream and month")
-        app.shows("12,340")
-    assert (
-        "226,000 EUR" in saved[0].read_text("utf-8") and app.page.evaluate("window.hacked") is None
-    )
-    assert dict(openpyxl.load_workbook(saved[1])["about"].values)["NPV"].startswith("226,000 EUR")
 
 
 def test_it_answers_only_its_own_pages_on_loopback(served):

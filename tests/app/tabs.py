@@ -1,0 +1,43 @@
+"""A browser tab on the app, which tests drive as a user would."""
+
+from playwright.sync_api import expect
+
+expect.set_options(timeout=90_000)
+
+NASTY = "**b** [x](y) :red[z] $a$ <img src=x onerror=window.hacked=1>"
+
+
+class Tab:
+    def __init__(self, page, link):
+        self.page, self.main = page, page.get_by_test_id("stMain")
+        self.inputs = page.get_by_test_id("stSidebar")
+        page.set_default_timeout(90_000)
+        page.set_viewport_size({"width": 1300, "height": 2000})
+        self.shows("SAMPLE prices")
+        if link:
+            page.get_by_role("link", name=link).click()
+
+    def shows(self, text):
+        expect(self.main).to_contain_text(text)
+
+    def settle(self):
+        self.page.wait_for_timeout(300)
+        self.page.wait_for_selector("[data-test-script-state=notRunning]")
+
+    def enter(self, label, value):
+        self.page.get_by_role("spinbutton", name=label).fill(str(value))
+        self.page.keyboard.press("Enter")
+
+    def choose(self, label, option):
+        self.settle()
+        self.page.get_by_role("combobox", name=label).click()
+        self.page.get_by_role("option", name=option).first.click()
+        self.page.get_by_role("combobox", name=label).blur()
+
+    def upload(self, label, path):
+        box = self.page.get_by_test_id("stFileUploader").filter(has_text=label)
+        box.locator("input").set_input_files(path)
+
+    def code(self):
+        self.settle()
+        return self.main.locator("pre code").all_inner_texts()
