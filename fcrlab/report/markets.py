@@ -1,6 +1,6 @@
-"""The report's sections on Belgium and ERCOT, and the comparison of markets."""
+"""The report's sections on Belgium and ERCOT."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import duckdb
 import polars as pl
@@ -13,22 +13,12 @@ from fcrlab.nordic.study.queries import scenario_rows
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.notes import Note
 from fcrlab.options.naming import option_name
-from fcrlab.report.page import BLUE, GREEN, GREY, Page, escape_chart_label, format_eur
+from fcrlab.report.page import BLUE, GREEN, Page, format_eur
 from fcrlab.store.derived import stale_note
 
 _MAX_ROWS = 1000
 _GROSS_WARNING = "The gross method overstates revenue."
 _STREAM_TITLES = ("Day-ahead", "Real time", "RegUp", "RegDown", "RRS", "ECRS", "Non-spin")
-
-
-class MarketRevenue(NamedTuple):
-    """A market's revenue per MW and year, with a text on its basis, for comparing markets."""
-
-    market: str
-    currency: str
-    per_mw_year: float
-    basis: str
-    is_partial: bool
 
 
 def other_markets_left_out_notes(
@@ -72,17 +62,14 @@ def belgian_figures(row: dict[str, Any]) -> list[tuple[str, str, str]]:
 
 def add_belgium_section(
     page: Page, connection: duckdb.DuckDBPyConnection, notes: list[Note]
-) -> list[MarketRevenue]:
-    """Add a report section on the stored Belgian FCR results, if there are any.
-
-    Returns each year's revenue for one MW.
-    """
+) -> None:
+    """Add a report section on the stored Belgian FCR results, if there are any."""
     years = connection.sql(
         "FROM belgium_years ORDER BY is_stale, hours / hours_in_year DESC, "
         "year DESC, remuneration_eur DESC, scenario_id"
     ).pl()
     if years.is_empty():
-        return []
+        return
     best = years.row(0, named=True)
     page.heading(f"Belgium: {best['bid_mw']:g} MW of FCR in {best['year']}")
     page.warnings(stale_notes := list(stale_note(ASSETS, years.filter("is_stale"))))
@@ -110,38 +97,22 @@ def add_belgium_section(
             + _describe_truncation(years)
         )
         page.table(listed.columns, listed.rows())
-    each_year = (
-        years.filter(pl.col("bid_mw") > 0, ~pl.col("is_stale"))
-        .unique("year", keep="first")
-        .sort("year")
-    )
-    basis = "{bid_mw:g} MW bid, {hours:,} hours; capacity payment only"
-    return [
-        MarketRevenue(
-            f"Belgium {row['year']}",
-            "EUR",
-            row["remuneration_eur_per_year"] / row["bid_mw"],
-            basis.format_map(row),
-            row["hours"] < row["hours_in_year"],
-        )
-        for row in each_year.to_dicts()
-    ]
 
 
-def add_ercot_section(
-    page: Page, connection: duckdb.DuckDBPyConnection, notes: list[Note]
-) -> list[MarketRevenue]:
-    """Add a report section on the stored revenue of ERCOT batteries, if there is any.
-
-    Returns each year's revenue for one MW.
-    """
+def read_ercot_years(connection: duckdb.DuckDBPyConnection) -> pl.DataFrame:
+    """The rows of `ercot_years` that a report shows, with the highest revenue per kW first."""
     # `settled` sorts last, and is the one to show where there are both.
-    years = connection.sql(
+    return connection.sql(
         "FROM ercot_years WHERE method = (SELECT max(method) FROM ercot_years) "
         "ORDER BY usd_per_kw_year DESC NULLS LAST, resource"
     ).pl()
+
+
+def add_ercot_section(page: Page, connection: duckdb.DuckDBPyConnection, notes: list[Note]) -> None:
+    """Add a report section on the stored revenue of ERCOT batteries, if there is any."""
+    years = read_ercot_years(connection)
     if years.is_empty():
-        return []
+        return
     method = years["method"][0]
     page.heading(f"ERCOT: {years['resource'].n_unique():,} batteries, {method}")
     page.warnings(stale_notes := list(stale_note(YEARS, years.filter("is_stale").unique("year"))))
@@ -180,24 +151,6 @@ def add_ercot_section(
     )
     page.text(f"The batteries, by revenue for each kW.{_describe_truncation(years)}")
     page.table(listed.columns, listed.rows())
-    rated = (
-        years.filter(~pl.col("is_stale"))
-        .drop_nulls("usd_per_kw_year")
-        .group_by("year")
-        .agg(
-            usd=1000
-            * (pl.col("usd_per_kw_year") * pl.col("capacity_mw")).sum()
-            / pl.col("capacity_mw").sum(),
-            days=pl.col("days").max(),
-            is_partial=pl.col("is_partial").any(),
-        )
-    )
-    revenues = []
-    for year, usd, days, is_partial in rated.sort("year").rows():
-        period = f"{days} days, PARTIAL" if is_partial else f"{days} days"
-        basis = f"fleet mean, {method}, {period}; energy and reserves"
-        revenues.append(MarketRevenue(f"ERCOT {year}", "USD", usd, basis, is_partial or days < 365))
-    return revenues
 
 
 def add_ercot_battery_section(page: Page, connection: duckdb.DuckDBPyConnection, name: str) -> None:
@@ -226,36 +179,6 @@ def add_ercot_battery_section(page: Page, connection: duckdb.DuckDBPyConnection,
     )
     rows = months.select("month", "capacity_mw", "total_usd", "days", "partial_days", "is_stale")
     page.table(rows.columns, rows.rows())
-
-
-def add_market_comparison(page: Page, revenues: list[MarketRevenue]) -> None:
-    """Add a report section that compares markets' revenue per MW and year, currency by currency."""
-    if len(revenues) < 2:
-        return
-    page.heading("Markets side by side")
-    page.text(
-        "Revenue for one MW and year, before costs. Part years "
-        "are scaled up. Currencies are not converted."
-    )
-    for currency in dict.fromkeys(revenue.currency for revenue in revenues):
-        alike = [revenue for revenue in revenues if revenue.currency == currency]
-        if len(alike) > 1:
-            trace = {
-                "type": "bar",
-                "x": [_bar_label(revenue) for revenue in alike],
-                "y": [revenue.per_mw_year for revenue in alike],
-                "marker": {"color": [GREY if revenue.is_partial else BLUE for revenue in alike]},
-            }
-            page.chart(f"{currency} per MW-year", [trace], y=currency)
-        page.table(
-            ("market", f"revenue_{currency.lower()}_per_mw_year", "basis"),
-            [(revenue.market, revenue.per_mw_year, revenue.basis) for revenue in alike],
-        )
-
-
-def _bar_label(revenue: MarketRevenue) -> str:
-    label = escape_chart_label(revenue.market)
-    return f"{label}<br>(part year)" if revenue.is_partial else label
 
 
 def _describe_truncation(rows: pl.DataFrame) -> str:
