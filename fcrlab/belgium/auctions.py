@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
 from fcrlab.belgium.asset import ZONE
 from fcrlab.belgium.clearing import OrderBook, clear
-from fcrlab.belgium.files import BLOCK_KEY
+from fcrlab.belgium.files import BLOCK_KEY, DAY_BLOCKS, WHOLE_DAY_BLOCK
 from fcrlab.errors import InputError
 from fcrlab.formatting import format_count
 from fcrlab.notes import Note
@@ -32,6 +33,23 @@ class AuctionYear:
     def hours_in_year(self) -> int:
         """The hours in the whole calendar year, however many of them the blocks cover."""
         return 24 * (date(self.year + 1, 1, 1) - date(self.year, 1, 1)).days
+
+    @cached_property
+    def calendar(self) -> pl.DataFrame:
+        """Every block of the calendar year in order of time, whether or not the files cover it.
+
+        `block` is its row in `blocks`. That and the price are null where the files lack it.
+        """
+        covered = self.blocks.with_row_index("block").select(
+            "block", *BLOCK_KEY, "published_price_eur_per_mw"
+        )
+        days = pl.select(day=pl.date_range(date(self.year, 1, 1), date(self.year, 12, 31)))
+        missing = (
+            days.join(covered.filter(product=WHOLE_DAY_BLOCK), "day", "anti")
+            .join(pl.DataFrame({"product": DAY_BLOCKS}), how="cross")
+            .join(covered, BLOCK_KEY, "anti")
+        )
+        return _add_block_times(pl.concat([covered, missing], how="diagonal"))
 
 
 def build_auction_years(

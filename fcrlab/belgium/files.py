@@ -12,6 +12,7 @@ from polars.dataframe.group_by import GroupBy
 from fcrlab.errors import InputError
 from fcrlab.formatting import format_count
 from fcrlab.notes import Note
+from fcrlab.options.naming import option_name
 from fcrlab.reading.files import InputFile
 from fcrlab.reading.layout import Layout
 from fcrlab.reading.numbers import parse_numbers
@@ -20,7 +21,10 @@ from fcrlab.reading.stamps import parse_wall_clock
 from fcrlab.reading.table import Table
 
 BLOCK_KEY = ("day", "product")
-_PRODUCTS = (*(f"NEGPOS_{hour:02}_{hour + 4:02}" for hour in range(0, 24, 4)), "NEGPOS_00_24")
+DAY_BLOCKS = tuple(f"NEGPOS_{hour:02}_{hour + 4:02}" for hour in range(0, 24, 4))
+WHOLE_DAY_BLOCK = "NEGPOS_00_24"  # the only block of a day before July 2020
+_KIND_TITLES = {"results": "result overview", "bids": "bid list"}
+_MAX_NAMED_FILES = 3
 _PRICE = "SETTLEMENTCAPACITY_PRICE_[EUR/MW]"
 
 RESULTS_LAYOUT = Layout(
@@ -111,6 +115,30 @@ def conflicting_file_notes(oldest_first: Sequence[AuctionFile]) -> list[Note]:
     ]
 
 
+def misplaced_file_notes(
+    of_one_kind: Sequence[AuctionFile], given_as_such: Sequence[AuctionFile], other_option: str
+) -> list[Note]:
+    """A note that names any auction files that were given only with the other kind's option."""
+    expected = {file.file_hash for file in given_as_such}
+    misplaced = [file for file in of_one_kind if file.file_hash not in expected]
+    if not misplaced:
+        return []
+    title = _KIND_TITLES[misplaced[0].kind]
+    use = f"is a {title}, and is used as one"
+    if len(misplaced) > 1:
+        use = f"are {len(misplaced):,} {title}s, and are used as such"
+    finding = f"{name_files(misplaced)}, given with {option_name(other_option)}, {use}."
+    return [Note("misplaced-auction-files", finding, misplaced[0].name)]
+
+
+def name_files(files: Sequence[AuctionFile]) -> str:
+    """The names of the first few auction files, for a message."""
+    names = [file.name for file in files]
+    if len(names) > _MAX_NAMED_FILES:
+        names[_MAX_NAMED_FILES:] = ["…"]
+    return ", ".join(names)
+
+
 def _hash_blocks(files: Sequence[AuctionFile]) -> GroupBy:
     blocks = pl.concat(
         file.rows.group_by(BLOCK_KEY)
@@ -156,7 +184,7 @@ def _parse_block_key(table: Table) -> list[pl.Series]:
             "is not DATE_FROM. Only daily auctions, since July 2019, can be used.",
         )
     product = table.text("product").str.to_uppercase()
-    is_known = product.is_in(_PRODUCTS).fill_null(False)
+    is_known = product.is_in([*DAY_BLOCKS, WHOLE_DAY_BLOCK]).fill_null(False)
     table.refuse("product", ~is_known, "is not an FCR block, such as NEGPOS_00_04.")
     return [day, product]
 

@@ -8,16 +8,22 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from fcrlab.belgium.asset import BLOCK_HOURS, Asset
+from fcrlab.belgium.asset import Asset
 from fcrlab.belgium.auctions import AuctionYear
 from fcrlab.belgium.clearing import clear
+from fcrlab.belgium.files import WHOLE_DAY_BLOCK
+from fcrlab.belgium.participation import select_blocks
 from fcrlab.fingerprint import fingerprint
 from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 
-MODEL_VERSION = 1
+MODEL_VERSION = 2
 
-_PERIODS = {"daily": "1d", "weekly": "1w", "monthly": "1mo", "yearly": "1y"}
+_HAS_LIMITS = (
+    (pl.col("activation_frequency") != "daily")
+    | (pl.col("activation_time") != "unlimited")
+    | (pl.col("unavailable") != "")
+)
 _MAX_PRICE_TAKER_SHARE = 0.1
 
 
@@ -37,9 +43,10 @@ def remunerate(assets: Sequence[Asset], auctions: Sequence[AuctionYear]) -> Remu
     """Compute what each asset earns in each year of auctions, in EUR, by Elia's model.
 
         a block's remuneration = allocated MW * the block's price in EUR/MW * availability
-        remuneration per year  = sum over blocks * hours in the year / hours covered
+        remuneration per year  = sum over blocks * hours bid in the year / hours bid and covered
 
-    An asset that takes part on one day a year is not scaled. See docs/belgium.md.
+    The hours bid follow the asset's limits, so that one day's auctions count 365 times for a daily
+    asset, 12 times for a monthly one and once for a yearly one. See docs/belgium.md.
     """
     parts = [_remunerate_year(asset, year) for asset in assets for year in auctions]
     years, months, blocks = (
@@ -48,12 +55,26 @@ def remunerate(assets: Sequence[Asset], auctions: Sequence[AuctionYear]) -> Remu
     return Remuneration(years, months, blocks, [])
 
 
+def is_outdated(model_version: int) -> pl.Expr:
+    """Whether today's model may give other figures for a row of `belgium_years` from that version.
+
+    Version 1 scaled a part year without regard to the asset's limits. In 2020 it also compared the
+    prices of whole-day blocks with those of 4-hour blocks, to find the best day.
+    """
+    if model_version == 1:
+        return _HAS_LIMITS & (
+            (pl.col("hours") < pl.col("hours_in_year")) | (pl.col("year") == 2020)
+        )
+    return pl.lit(model_version != MODEL_VERSION)
+
+
 def _remunerate_year(
     asset: Asset, auctions: AuctionYear
 ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
     parameters = asdict(asset) | {"unavailable": ",".join(asset.unavailable), "year": auctions.year}
     scenario_id = fingerprint("belgium", parameters)
-    offered_mw = asset.bid_mw * _is_offered(asset, auctions.blocks).to_numpy()
+    participation = select_blocks(asset, auctions)
+    offered_mw = asset.bid_mw * participation.is_offered
     bid_eur_per_mw = np.round(asset.bid_price_eur_per_mw_h * auctions.blocks["hours"].to_numpy(), 9)
     allocated_mw, price_eur_per_mw = clear(auctions.book, offered_mw, bid_eur_per_mw)
     blocks = auctions.blocks.select(
@@ -77,10 +98,8 @@ def _remunerate_year(
     month = pl.col("day").dt.to_string("%Y-%m").alias("month")
     months = blocks.group_by("scenario_id", month, maintain_order=True).agg(sums)
     total = blocks.select(sums).row(0, named=True)
-    # One day a year is one day, however little of the year is known.
-    scale = 1 if asset.activation_frequency == "yearly" else auctions.hours_in_year / total["hours"]
     year = {"scenario_id": scenario_id, **parameters, "bid_mw": asset.bid_mw, **total} | {
-        "remuneration_eur_per_year": total["remuneration_eur"] * scale,
+        "remuneration_eur_per_year": total["remuneration_eur"] * participation.scale_to_year,
         "hours_in_year": auctions.hours_in_year,
         "why_no_bid": _why_no_bid(asset, auctions, bool(offered_mw.any())),
     }
@@ -91,36 +110,12 @@ def _remunerate_year(
     )
 
 
-def _is_offered(asset: Asset, blocks: pl.DataFrame) -> pl.Series:
-    price = pl.col("published_price_eur_per_mw")
-    free = blocks.lazy().with_row_index("block")
-    for start, end in asset.unavailable_spans():
-        start_us, end_us = (moment.timestamp() * 1e6 for moment in (start, end))
-        free = free.filter(
-            (pl.col("end").dt.epoch() <= start_us) | (pl.col("timestamp").dt.epoch() >= end_us)
-        )
-    if asset.activation_frequency != "daily":
-        # Rounded, so that the order of a sum cannot break a tie. Ties go to the earlier day.
-        free = free.with_columns(mean=price.mean().over("day").round(8))
-        period = pl.col("day").dt.truncate(_PERIODS[asset.activation_frequency])
-        best = pl.col("day").filter(pl.col("mean") == pl.col("mean").max()).min()
-        free = free.filter(pl.col("day") == best.over(period))
-    if math.isfinite(asset.activation_hours):
-        is_among_best = (-price).rank("ordinal").over(
-            "day"
-        ) <= asset.activation_hours // BLOCK_HOURS
-        free = free.filter(is_among_best, pl.col("product") != "NEGPOS_00_24")
-    return pl.int_range(len(blocks), eager=True, dtype=pl.UInt32).is_in(
-        free.collect()["block"].implode()
-    )
-
-
 def _why_no_bid(asset: Asset, auctions: AuctionYear, is_offered: bool) -> str | None:
     if asset.why_no_bid or is_offered:
         return asset.why_no_bid
-    if math.isfinite(asset.activation_hours) and "NEGPOS_00_24" in auctions.blocks["product"]:
+    if math.isfinite(asset.activation_hours) and WHOLE_DAY_BLOCK in auctions.blocks["product"]:
         return "blocks lasted a whole day then, which is longer than the activation time"
-    return "the asset is unavailable in every block"
+    return "the asset is unavailable in every block that the files cover"
 
 
 def remuneration_notes(years: pl.DataFrame, auctions: Sequence[AuctionYear]) -> Iterator[Note]:
@@ -158,10 +153,13 @@ def remuneration_notes(years: pl.DataFrame, auctions: Sequence[AuctionYear]) -> 
 def _year_notes(rows: pl.DataFrame, auctions: AuctionYear) -> Iterator[Note]:
     year = str(auctions.year)
     if (hours := rows["hours"][0]) < auctions.hours_in_year:
-        if (rows["activation_frequency"] != "yearly").any():
-            scaling = "The figure per year is scaled up, as if the rest were alike."
-        else:
-            scaling = "The figure per year is its best day, not scaled."
+        scaling = "The figure per year is scaled up, as if the rest were alike."
+        if rows.select(_HAS_LIMITS.any()).item():
+            scaling = (
+                "The figure per year is scaled to the hours in which the asset would bid in a "
+                "whole year, as if they paid like those that are known. Its best days and blocks "
+                "may be among the missing ones."
+            )
         yield Note(
             "part-year",
             f"{year} is a part year, with {hours:,} of {auctions.hours_in_year:,} hours.",

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 import polars as pl
 
@@ -12,11 +13,19 @@ from fcrlab.belgium.auctions import AuctionYear, build_auction_years
 from fcrlab.belgium.files import (
     AuctionFile,
     conflicting_file_notes,
+    misplaced_file_notes,
+    name_files,
     read_auction_file,
     years_that_differ,
 )
 from fcrlab.belgium.options import BelgianStudy
-from fcrlab.belgium.remuneration import MODEL_VERSION, Remuneration, remunerate, remuneration_notes
+from fcrlab.belgium.remuneration import (
+    MODEL_VERSION,
+    Remuneration,
+    is_outdated,
+    remunerate,
+    remuneration_notes,
+)
 from fcrlab.errors import InputError
 from fcrlab.fingerprint import content_hash
 from fcrlab.notes import Level, Note, arrange_notes
@@ -93,11 +102,8 @@ class AuctionFiles:
         try:
             return build_auction_years(results, bids, years, self.notes)
         except InputError as error:
-            names = [file.name for file in self.files if file.kind == "results"]
-            examples = ", ".join(names[:3])
-            if len(names) > 3:
-                examples += ", …"
-            raise InputError(f"{examples}: {error}") from None
+            overviews = [file for file in self.files if file.kind == "results"]
+            raise InputError(f"{name_files(overviews)}: {error}") from None
 
 
 def estimate(study: BelgianStudy, home: Home | None) -> Remuneration:
@@ -288,7 +294,10 @@ def _read_given_files(
     date_order: DayMonthOrder | None,
     home: Home | None,
 ) -> tuple[list[AuctionFile], list[Note]]:
-    """Oldest first. A file that the store knows by its content is not parsed again."""
+    """The overviews and then the bid lists, each oldest first, whichever option gave them.
+
+    A file that the store knows by its content is not parsed again.
+    """
     index = ArtifactIndex(home, FILES) if home and (results or bids) and not date_order else None
 
     def read(member: InputFile) -> AuctionFile:
@@ -299,19 +308,25 @@ def _read_given_files(
             return _file_from_artifact(artifact)
         return AuctionFile(member.name, content_hash(content), *read_auction_file(member), content)
 
-    files: list[AuctionFile] = []
     notes: list[Note] = []
-    for kind, other, paths in (("results", "bids", results), ("bids", "results", bids)):
-        found = []
+    paths_by_option = {"results": results, "bids": bids}
+    files_by_option: dict[str, list[AuctionFile]] = {"results": [], "bids": []}
+    found: dict[tuple[Path, str], AuctionFile] = {}  # both options may name one folder
+    for option, paths in paths_by_option.items():
         for path, file in read_each_file(as_paths(paths), read, notes, date_order=date_order):
-            found.append((path.stat().st_mtime_ns, file))
+            files_by_option[option].append(file)
+            found[path, file.file_hash] = file
             progress_reporter().advance("Reading auction files", len(found), None)
-        of_kind = [file for _, file in sorted(found, key=lambda pair: pair[0]) if file.kind == kind]
-        if paths and not of_kind:
+    oldest_first = [found[key] for key in sorted(found, key=lambda key: key[0].stat().st_mtime_ns)]
+    files: list[AuctionFile] = []
+    for kind, other in (("results", "bids"), ("bids", "results")):
+        of_kind = [file for file in oldest_first if file.kind == kind]
+        if paths_by_option[kind] and not of_kind:
             raise InputError(
-                f"{option_name(kind)}: {paths[0]} holds only {other}. "
+                f"{option_name(kind)}: {paths_by_option[kind][0]} holds only {other}. "
                 f"Give it with {option_name(other)}."
             )
+        notes += misplaced_file_notes(of_kind, files_by_option[kind], other)
         files += of_kind
     return files, notes
 
@@ -367,17 +382,17 @@ def _why_stale(_connection: object, indexes: Mapping[str, ArtifactIndex]) -> pl.
 
     for artifact in assets.in_force() if len(heads) else ():
         years = changed_years(frozenset(artifact.about["inputs"].values()))
-        is_old = artifact.about["model_version"] != MODEL_VERSION
         why = (
             pl.when(pl.col("year").is_in(years))
             .then(pl.format("the auction files of {} have changed", "year"))
             .when(pl.lit(last_lost > artifact.sequence))
             .then(pl.lit("an auction file that was stored later is lost"))
-            .otherwise(pl.lit("the model has changed" if is_old else None, pl.String))
+            .when(is_outdated(artifact.about["model_version"]))
+            .then(pl.lit("the model has changed"))
         )
         current_ids = assets.current.filter(sequence=artifact.sequence).select(scenario_id="key")
         with suppress(OSError):  # a writer may have replaced it just now
-            rows = artifact.read(columns=["scenario_id", "year"]).join(current_ids, "scenario_id")
+            rows = artifact.read().join(current_ids, "scenario_id")
             parts.append(rows.select("scenario_id", why_stale=why))
     for lost in assets.lost.values():  # the database may still have their rows
         if max(described, default=0) > lost.sequence:

@@ -81,6 +81,8 @@ def _print_result(result: "Remuneration") -> None:
                 "{merit_order_blocks:,} by merit order, {price_taker_blocks:,} as a price taker"
             ),
         }
+        if row["hours"] < row["hours_in_year"]:
+            facts["Per year"] += ", estimated from a part year"
         print_facts((label, text.format_map(row)) for label, text in facts.items())
         print()
         months = result.months.filter(scenario_id=row["scenario_id"])

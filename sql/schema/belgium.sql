@@ -22,7 +22,7 @@ CREATE TABLE belgium_years (
     unavailable VARCHAR NOT NULL,               -- Periods with no bid
     bid_mw DOUBLE NOT NULL,                     -- MW offered in a block
     remuneration_eur DOUBLE NOT NULL,           -- EUR in the hours covered
-    remuneration_eur_per_year DOUBLE NOT NULL,  -- EUR, scaled from the hours covered to the year
+    remuneration_eur_per_year DOUBLE NOT NULL,  -- EUR, scaled to the hours in which the asset would bid in a whole year
     bid_allocation_pct DOUBLE NOT NULL,         -- MW allocated / MW offered, 0-100
     hours INTEGER NOT NULL,                     -- Hours covered by blocks with a Belgian price
     hours_in_year INTEGER NOT NULL,             -- 8,760 or 8,784

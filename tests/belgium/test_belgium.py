@@ -12,7 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fcrlab import InputError, belgium_revenue
+from fcrlab.belgium import stored
 from fcrlab.belgium.clearing import OrderBook, clear
+from fcrlab.belgium.options import BelgianStudy
+from fcrlab.store.artifacts import save_artifact
+from fcrlab.store.home import Home
 
 BLOCKS = [f"NEGPOS_{hour:02}_{hour + 4:02}" for hour in range(0, 24, 4)]
 PRICE = "SETTLEMENTCAPACITY_PRICE_[EUR/MW]"
@@ -197,8 +201,8 @@ DAYS = [10, 30, 20, 50, 50, 5, 5, 40, 5, 60, 7]
     [
         ({}, 6 * 282 + 11 * 15, 8760 / 264),
         ({"activation_time": "8h"}, 2 * 282 + 11 * 9, 8760 / 264),
-        ({"activation_frequency": "weekly", "activation_time": "4h"}, 35 + 55 + 65, 8760 / 264),
-        ({"activation_frequency": "monthly", "activation_time": "12h"}, 3 * 110 + 24, 8760 / 264),
+        ({"activation_frequency": "weekly", "activation_time": "4h"}, 35 + 55 + 65, 53 / 3),
+        ({"activation_frequency": "monthly", "activation_time": "12h"}, 3 * 110 + 24, 12 / 2),
         ({"activation_frequency": "yearly"}, 375, 1),
         ({"activation_frequency": "yearly", "unavailable": ["2025-02-02..2025-02-03"]}, 315, 1),
         (
@@ -223,6 +227,90 @@ def test_filters_and_a_part_year(earned, asset, eur, scale):
         date(2025, 1, 29) not in result.blocks.filter(pl.col("offered_mw") > 0)["day"]
         or "activation_frequency" not in asset
     )
+
+
+def some_blocks(*days, blocks=BLOCKS):
+    """An overview in which each of these blocks, on each of these days, pays 100 EUR/MW."""
+    return "\n".join([RESULTS, *(f"{day},1,{name},50,90,100" for day in days for name in blocks)])
+
+
+ONE_DAY, ONE_BLOCK = some_blocks("2025-03-05"), some_blocks("2025-03-05", blocks=BLOCKS[2:3])
+MONDAYS = some_blocks(*(date(2025, 1, 6) + timedelta(weeks=week) for week in range(52)))
+
+
+# 2025 touches 53 weeks, since it starts and ends on a Wednesday.
+@pytest.mark.parametrize(
+    ("text", "asset", "blocks_a_year"),
+    [
+        (ONE_DAY, {}, 365 * 6),
+        (ONE_DAY, {"activation_frequency": "weekly"}, 53 * 6),
+        (ONE_DAY, {"activation_frequency": "monthly"}, 12 * 6),
+        (ONE_DAY, {"activation_frequency": "yearly"}, 6),
+        (MONDAYS, {"activation_frequency": "weekly"}, 53 * 6),
+        (MONDAYS, {"activation_frequency": "monthly", "activation_time": "8h"}, 12 * 2),
+        (some_blocks("2025-01-31", "2025-02-01"), {"activation_frequency": "monthly"}, 12 * 6),
+        (some_blocks("2023-01-01"), {"activation_frequency": "weekly"}, 53 * 6),  # a lone Sunday
+        (ONE_BLOCK, {}, 365 * 6),
+        (ONE_BLOCK, {"activation_time": "4h"}, 365),
+        (ONE_BLOCK, {"activation_time": "12h", "activation_frequency": "weekly"}, 53 * 3),
+        (ONE_BLOCK, {"activation_frequency": "yearly"}, 6),
+        # An outage counts once, whether the files cover it or not.
+        (ONE_DAY, {"unavailable": "2025-07-01..2025-08-31"}, (365 - 62) * 6),
+        (some_blocks("2025-03-05", "2025-03-06"), {"unavailable": "2025-03-06"}, 364 * 6),
+        (ONE_DAY, {"unavailable": "2025-07-01..2025-08-31", "activation_frequency": "monthly"}, 60),
+    ],
+    ids=lambda value: "" if isinstance(value, str) else str(value),
+)
+def test_at_one_price_a_year_pays_for_the_blocks_that_the_limits_allow(
+    earned, text, asset, blocks_a_year
+):
+    per_year_eur = earned(text, **asset).years["remuneration_eur_per_year"].item()
+    assert per_year_eur == pytest.approx(100 * blocks_a_year)
+
+
+@pytest.mark.parametrize(("activation_time", "eur"), [("unlimited", 600), ("4h", 100)])
+def test_a_whole_day_block_is_not_the_best_day_for_its_length(earned, activation_time, eur):
+    text = some_blocks("2020-07-01") + "\n2020-06-30,1,NEGPOS_00_24,50,90,300\n"
+    assert (
+        total(earned(text, activation_frequency="weekly", activation_time=activation_time)) == eur
+    )
+
+
+def test_only_what_the_first_model_got_wrong_is_stale(cli, tmp_path, monkeypatch):
+    results = write(tmp_path / "r.csv", overview("2024-01-01", 367))
+    study = BelgianStudy(results=results, activation_frequency="daily,weekly")
+    stale = "SELECT year, activation_frequency FROM belgium_years WHERE is_stale"
+
+    def store_and_list_stale():
+        with Home.at(cli.home).locked() as home:
+            save_artifact(home, stored.compute_packed(*stored.ingest_study(study, home)))
+        return cli.json("sql", stale)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(stored, "MODEL_VERSION", 1)
+        assert store_and_list_stale() == [{"year": 2025, "activation_frequency": "weekly"}]
+    assert store_and_list_stale() == []
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        ("--results r.csv --results b.csv", ["b.csv"]),
+        ("--results .", ["b.csv"]),
+        ("--bids .", ["r.csv"]),
+        ("--results b.csv --bids r.csv", ["r.csv", "b.csv"]),
+        ("--results . --bids .", []),
+    ],
+)
+def test_a_file_is_used_for_what_it_is_whichever_option_gave_it(
+    cli, tmp_path, monkeypatch, arguments, named
+):
+    write(tmp_path / "in/r.csv", overview("2025-03-03", 1))
+    write(tmp_path / "in/b.csv", bid_list("2025-03-03"))
+    monkeypatch.chdir(tmp_path / "in")
+    done = cli.ok("belgium", *arguments.split(), "--up", 7, "--no-store")
+    assert f"{7 * (50 + 5 * 200):,.2f} EUR in 24 of" in done.out
+    assert [note.subject for note in done.notes if note.code == "misplaced-auction-files"] == named
 
 
 @pytest.mark.parametrize(
