@@ -36,6 +36,7 @@ _HEADINGS = {
     "bid_price_down": "Bid price down, EUR/MW/h",
     "bid_price_up": "Bid price up, EUR/MW/h",
     "break_even_eur_per_mw": "Break-even price, EUR/MW",
+    "duration_hours": "Duration, hours",
     "endurance_hours": "Endurance, hours",
     "fixed_eur_per_year": "Fixed cost, EUR a year",
     "lifetime_years": "Lifetime, years",

@@ -22,7 +22,14 @@ from fcrlab.flows.common import (
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.outlook import read_outlook_cases
 from fcrlab.investment.sizing import SIZE_COLUMNS
-from fcrlab.nordic.battery.parameters import Efficiency, EnergyMwh, PowerMw, SocMax, SocMin
+from fcrlab.nordic.battery.parameters import (
+    DurationHours,
+    Efficiency,
+    EnergyMwh,
+    PowerMw,
+    SocMax,
+    SocMin,
+)
 from fcrlab.nordic.battery.rules import EnduranceHours, NemShare, RuleSet
 from fcrlab.nordic.clock import year_at
 from fcrlab.nordic.frequency.profiles import ProfileName, Seed
@@ -69,11 +76,11 @@ _SIZE_AND_NPV = (
 
 
 def _sweep_name() -> str:
-    area, year, power, energy = (
-        format_run_option(Study, n) for n in ("area", "year", "power_mw", "energy_mwh")
-    )
+    names = ("area", "year", "power_mw", "energy_mwh", "duration_hours")
+    area, year, power, energy, duration = (format_run_option(Study, name) for name in names)
+    storage = f"{duration} h" if duration else f"{energy} MWh"
     period = year or ("files" if format_run_option(Study, "prices") else "sample")
-    return f"{area} {period} {power} MW {energy} MWh"
+    return f"{area} {period} {power} MW {storage}"
 
 
 @pipeline_flow("sweep", _sweep_name)
@@ -112,6 +119,7 @@ def sweep(
     max_cycles_per_day: Axis[MaxCycles] = _DEFAULT.max_cycles_per_day,
     price_impact: Axis[PriceImpact] = _DEFAULT.price_impact,
     price_level: Sequence[str] = _DEFAULT.price_level,
+    duration_hours: Axis[DurationHours] = _DEFAULT.duration_hours,
 ) -> SweepResult:
     """Reserve revenue for every combination of the values given. Only what is missing is computed.
 

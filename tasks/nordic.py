@@ -10,7 +10,7 @@ from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.errors import InputError, RunError
 from fcrlab.investment.appraisal import Appraisal
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.investment.stored import appraise_and_store
+from fcrlab.investment.stored import SWEEP_LABEL, appraise_and_store
 from fcrlab.nordic.prices.files import PriceFile
 from fcrlab.nordic.prices.stored import years as prices
 from fcrlab.nordic.study.options import Study
@@ -104,6 +104,6 @@ def appraise(home: Home, result: SweepResult, assumptions: Assumptions) -> Appra
     """Appraise a sweep's scenarios as investments, and store the appraisal."""
     choice = ScenarioFilter.of({"scenario_id": result.scenarios["scenario_id"].sort()})
     try:
-        return appraise_and_store(home, ARTIFACT_TYPES, choice, assumptions, "sweep")
+        return appraise_and_store(home, ARTIFACT_TYPES, choice, assumptions, SWEEP_LABEL)
     except InputError as error:
         raise InputError(f"The scenarios are stored, but were not appraised. {error}") from None

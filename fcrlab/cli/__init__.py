@@ -14,6 +14,7 @@ from fcrlab.version import version
 
 # They stand here so that `--help` can list the commands without importing their options.
 SUMMARIES = {
+    "init": "Write a study file with settings fit for a decision, and an example outlook.",
     "estimate": "One battery's revenue, printed at once. Stores nothing.",
     "run": "The pipeline: ingest, frequency, simulate, load into DuckDB.",
     "bids": "One day's offers with limit prices, auction by auction. Submits nothing.",

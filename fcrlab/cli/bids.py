@@ -16,7 +16,7 @@ class _BidsOptions(OfferStudy, Sweep):
 
 def bids(
     *,
-    options: Annotated[_BidsOptions, Flags(without=("hourly", "cluster"), file="study")],
+    options: Annotated[_BidsOptions, Flags(without=("hourly", "cluster", "report"), file="study")],
     out: Annotated[str | None, flag("FILE.csv", "Write the offers to this file.")] = None,
     json: JsonFlag = False,
 ) -> None:

@@ -4,10 +4,23 @@ import inspect
 
 from cyclopts import App
 
-from fcrlab.cli import belgium, bids, decide, ercot, fetch, nordic, prequal, serve, store, tidy
+from fcrlab.cli import (
+    belgium,
+    bids,
+    decide,
+    ercot,
+    fetch,
+    init,
+    nordic,
+    prequal,
+    serve,
+    store,
+    tidy,
+)
 from fcrlab.cli.flags import Command, with_flags
 
 COMMANDS: dict[str, Command | tuple[Command, ...]] = {
+    "init": init.init,
     "estimate": nordic.estimate,
     "run": nordic.run,
     "bids": bids.bids,

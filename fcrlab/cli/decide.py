@@ -68,19 +68,13 @@ def report(
     home_option: HomeOption,
 ) -> None:
     """Writes one HTML file on the stored results, which opens without a network."""
-    from fcrlab.catalog import ARTIFACT_TYPES
-    from fcrlab.cli.output import print_notes
-    from fcrlab.report.report_data import ReportData
-    from fcrlab.report.revenue import build_revenue_page
+    from fcrlab.cli.output import print_notes, showing_progress
+    from fcrlab.report.revenue import write_report
     from fcrlab.store.home import Home
-    from fcrlab.store.querying import read_connection
 
     path = output_file("--out", out, ".html", ".htm")
-    notes: list[Note] = []
-    with read_connection(Home.at(home_option.home), ARTIFACT_TYPES, notes) as connection:
-        build_revenue_page(
-            ReportData.gather(connection, scenario_filter, notes, appraisal), label
-        ).write(path)
+    with showing_progress():
+        notes = write_report(path, Home.at(home_option.home), scenario_filter, appraisal, label)
     print(f"Wrote {path}")
     print_notes(notes)
 

@@ -1,15 +1,18 @@
 """`fcrlab estimate` and `fcrlab run`."""
 
+import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from fcrlab.cli.flags import Flags, JsonFlag
+from fcrlab.cli.flags import Flags, JsonFlag, output_file
 from fcrlab.errors import InputError
 from fcrlab.formatting import format_count
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.nordic.study.options import Study
-from fcrlab.options.declaration import Option
+from fcrlab.options.declaration import PATH, Option
 from fcrlab.options.model import ExecutionOptions, HomeOption
+from fcrlab.options.naming import option_name
 from fcrlab.progress import progress_reporter
 
 if TYPE_CHECKING:
@@ -23,6 +26,9 @@ class Sweep(ExecutionOptions, Study):
     invest: Annotated[Assumptions | None, Option("Assumptions to appraise the sweep on.", "")] = (
         None
     )
+    report: Annotated[
+        str | None, Option("End by writing the study's report to this HTML file.", metavar=PATH)
+    ] = None
 
 
 def estimate(
@@ -62,10 +68,13 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
     from fcrlab.store.home import Home
 
     sweep.check_options_take_effect()
-    home = Home.at(sweep.home)
+    home, report_path = Home.at(sweep.home), None
+    if sweep.report is not None:
+        report_path = output_file(option_name("report"), sweep.report, ".html", ".htm")
+    parameters = {name: value for name, value in sweep if name not in ("report", "home")}
     with showing_progress():
         result = run_flow(
-            home, lambda: _check(sweep, home), lambda: _sweep_flow(sweep, home), sweep
+            home, lambda: _check(sweep, home), lambda: _sweep_flow(sweep, home), **parameters
         )
 
     # Not earlier, because Prefect's server would wait for these.
@@ -80,8 +89,22 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
             print()
             print_appraisal(result.appraisal)
     print_notes(result.notes)
+    if report_path:
+        with showing_progress():
+            _write_report(report_path, home, result)
+        print(f"\nWrote {report_path}", file=sys.stderr if json else sys.stdout)
     if not json:
-        print_next_steps(result, home, sweep.home)
+        print_next_steps(result, home, sweep.home, has_report=bool(report_path))
+
+
+def _write_report(path: Path, home: "Home", result: "SweepResult") -> None:
+    """Write the report on this study alone, whatever else the store holds."""
+    from fcrlab.nordic.study.scenario_filter import ScenarioFilter
+    from fcrlab.report.revenue import write_report
+
+    scenario_filter = ScenarioFilter.of({"scenario_id": result.scenarios["scenario_id"]})
+    appraisals = [result.appraisal.invest_id] if result.appraisal else []
+    write_report(path, home, scenario_filter, appraisals)
 
 
 def _check(sweep: Sweep, home: "Home") -> None:

@@ -61,17 +61,18 @@ def _print_ranking(scenarios: pl.DataFrame, prices: str) -> None:
         print(f"\nFrequency: {describe_frequency_modes(scenarios)}")
 
 
-def print_next_steps(result: SweepResult, store: Home, home: str | None) -> None:
+def print_next_steps(
+    result: SweepResult, store: Home, home: str | None, *, has_report: bool
+) -> None:
     """Print where a run's Nordic scenarios are stored, and the commands to run on them next."""
     where = store.database if result.is_loaded else store.path / "results"
     flag = f" --home {join_words([home])}" if home else ""
     print(f"\nStored in {where}. Next:")
     # A workbook of many scenarios' hours is slow to write.
     sheets = " --table summary,monthly" if len(result.scenarios) > _BEST_ROWS else ""
-    commands = (
-        "invest",
-        "report --out report.html",
-        f"export --out results.xlsx{sheets}",
-        'sql "FROM monthly"',
-    )
+    # A bare `invest` would put placeholder costs in the place of the study's own.
+    commands = [] if result.appraisal else ["invest"]
+    if not has_report:
+        commands.append("report --out report.html")
+    commands += [f"export --out results.xlsx{sheets}", 'sql "FROM monthly"']
     print("\n".join(f"  fcrlab {command}{flag}" for command in commands))

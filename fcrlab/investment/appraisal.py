@@ -61,6 +61,7 @@ class Appraisal(_AppraisalTuple):
     `investment_scenarios` and `investment_cash_flows`.
 
     Attributes:
+        invest_id: Its id in the table `investments`, once it is stored.
         by_price_year: Each battery's median NPV on each price year.
         outlook: The outlook's rows that it rests on, as in `investment_outlooks`. Empty without.
         other_cases: The appraisals of the outlook's other cases.
@@ -68,6 +69,7 @@ class Appraisal(_AppraisalTuple):
             battery has in this case.
     """
 
+    invest_id: str = ""
     by_price_year: pl.DataFrame
     outlook: pl.DataFrame
     other_cases: Sequence["Appraisal"] = ()

@@ -22,6 +22,8 @@ from fcrlab.store.querying import read_connection
 
 # Stored ids were made from these filters, given or not. Any other joins an id only if it is given.
 _FILTERS_ALWAYS_IN_ID = ("scenario_id", "area", "year", "rules")
+# The label of the appraisal that a sweep ends with.
+SWEEP_LABEL = "sweep"
 _NOTE_FIELDS = ("code", "finding", "subject", "level", "explanation")
 
 INVESTMENTS = ArtifactType(
@@ -151,12 +153,13 @@ def _save_appraisal(
     home: Home, result: Appraisal, scenario_filter: ScenarioFilter, label: str
 ) -> None:
     tables = build_appraisal_tables(result, scenario_filter, label)
+    result.invest_id = tables["investments"]["invest_id"][0]
     inputs = {"scenarios": fingerprint(result.scenarios.select("scenario_id", "rests_on").rows())}
     save_artifact(
         home,
         pack_artifact(
             INVESTMENTS,
-            tables["investments"]["invest_id"][0],
+            result.invest_id,
             tables,
             model_version=appraisal.MODEL_VERSION,
             parameters=result.assumptions.model_dump(),

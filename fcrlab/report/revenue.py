@@ -1,6 +1,12 @@
 """The revenue report: whatever the store has, in one page."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
+from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.errors import InputError
+from fcrlab.nordic.study.scenario_filter import ScenarioFilter
+from fcrlab.notes import Note
 from fcrlab.report import markets
 from fcrlab.report.decision import AppraisedDecision
 from fcrlab.report.frequency import add_real_grid_comparison
@@ -10,6 +16,23 @@ from fcrlab.report.nordic import add_best_plan_section, add_typical_year_section
 from fcrlab.report.page import Page
 from fcrlab.report.report_data import ReportData
 from fcrlab.report.sweep import add_sweep_section
+from fcrlab.store.home import Home
+from fcrlab.store.querying import read_connection
+
+
+def write_report(
+    path: Path,
+    home: Home,
+    scenario_filter: ScenarioFilter,
+    appraisal_names: Sequence[str] = (),
+    heading: str = "",
+) -> list[Note]:
+    """Write the report on a store's results as an HTML file, and return the notes on them."""
+    notes: list[Note] = []
+    with read_connection(home, ARTIFACT_TYPES, notes) as connection:
+        data = ReportData.gather(connection, scenario_filter, notes, appraisal_names)
+        build_revenue_page(data, heading).write(path)
+    return notes
 
 
 def build_revenue_page(data: ReportData, heading: str = "") -> Page:

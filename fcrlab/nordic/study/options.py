@@ -8,7 +8,16 @@ from typing import Annotated, Any, Self
 from pydantic import model_validator
 
 from fcrlab.errors import InputError
-from fcrlab.nordic.battery.parameters import Battery, Efficiency, EnergyMwh, PowerMw, SocMax, SocMin
+from fcrlab.nordic.battery.parameters import (
+    Battery,
+    DurationHours,
+    Efficiency,
+    EnergyMwh,
+    PowerMw,
+    SocMax,
+    SocMin,
+    energy_for_duration,
+)
 from fcrlab.nordic.battery.rules import EnduranceHours, FcrRules, NemShare, RuleSet, split_mixes
 from fcrlab.nordic.frequency.profiles import DEFAULT_PROFILE, DEFAULT_SEED, ProfileName, Seed
 from fcrlab.nordic.planning.config import (
@@ -39,7 +48,10 @@ MAX_TRACES = 1_000
 BATTERY_COLUMNS = tuple(field.name for field in fields(Battery))
 RULES_COLUMNS = ("rules", "products", "nem_share", "endurance_hours")
 # Every other option is a parameter of each scenario, and a column of `scenarios`.
-_NOT_PARAMETERS = ("prices", "frequency", "timezone", "hourly", "date_order", "spot")
+_NOT_PARAMETERS = (
+    *("prices", "frequency", "timezone", "hourly", "date_order", "spot"),
+    "duration_hours",  # it only sets the energy
+)
 PLAN_COLUMNS = (
     *("strategy", "markets", "wear", "recovery_share"),
     *("activation_margin", "spread_eur_per_mwh", "settlement", "max_cycles_per_day"),
@@ -73,9 +85,9 @@ class Study(Options):
     power_mw: Annotated[tuple[PowerMw, ...], Option("Rated power.", "--power")] = (
         _BATTERY.power_mw,
     )
-    energy_mwh: Annotated[tuple[EnergyMwh, ...], Option("Rated energy.", "--energy")] = (
-        _BATTERY.energy_mwh,
-    )
+    energy_mwh: Annotated[
+        tuple[EnergyMwh, ...], Option("Rated energy.", "--energy", replaces=("duration_hours",))
+    ] = (_BATTERY.energy_mwh,)
     efficiency: Annotated[tuple[Efficiency, ...], Option("Round trip.")] = (_BATTERY.efficiency,)
     soc_min: Annotated[tuple[SocMin, ...], Option("Lowest state of charge.")] = (_BATTERY.soc_min,)
     soc_max: Annotated[tuple[SocMax, ...], Option("Highest state of charge.")] = (_BATTERY.soc_max,)
@@ -192,9 +204,21 @@ class Study(Options):
             split=split_price_levels,
         ),
     ] = (NO_LEVELS,)
+    duration_hours: Annotated[
+        tuple[DurationHours, ...],
+        Option(
+            "Rated energy over rated power, in place of the energy.",
+            "--duration",
+            replaces=("energy_mwh",),
+        ),
+    ] = ()
 
     @model_validator(mode="after")
     def _can_be_run(self) -> Self:
+        if self.duration_hours and "energy_mwh" in self.model_fields_set:
+            raise InputError(
+                f"Give {option_name('energy_mwh')} or {option_name('duration_hours')}, not both."
+            )
         for name, values in self.axes().items():
             if not values and name not in ("year", "markets"):
                 raise InputError(f"{option_name(name)} needs at least one value.")
@@ -217,8 +241,14 @@ class Study(Options):
         }
 
     def axes(self) -> dict[str, tuple[Any, ...]]:
-        """The values that the study sweeps over, for each scenario parameter by name."""
+        """The values that the study sweeps over, for each scenario parameter by name.
+
+        If durations are given, `duration_hours` takes the place of `energy_mwh`.
+        """
         values = {name: getattr(self, name) for name in self.parameter_defaults()}
+        if self.duration_hours:
+            del values["energy_mwh"]
+            values["duration_hours"] = self.duration_hours
         values["max_cycles_per_day"] = self.max_cycles_per_day or None
         return {
             name: value if isinstance(value, tuple) else (value,) for name, value in values.items()
@@ -290,8 +320,14 @@ class Study(Options):
 
     def batteries(self) -> list[Battery]:
         """A `Battery` for each combination of the study's sizes, efficiencies and charge limits."""
-        axes = (getattr(self, name) for name in BATTERY_COLUMNS)
-        return [Battery(*values) for values in product(*axes)]
+        others = product(self.efficiency, self.soc_min, self.soc_max)
+        return [Battery(*size, *rest) for size, rest in product(self._sizes(), others)]
+
+    def _sizes(self) -> list[tuple[float, float]]:
+        if not self.duration_hours:
+            return list(product(self.power_mw, self.energy_mwh))
+        pairs = product(self.power_mw, self.duration_hours)
+        return [(mw, energy_for_duration(mw, hours)) for mw, hours in pairs]
 
     def planned_rule_sets(self) -> list[FcrRules]:
         """The variants of the Nordic FCR rules that the study's day-by-day strategies run under."""

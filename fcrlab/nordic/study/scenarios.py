@@ -80,7 +80,7 @@ def _cross_product(study: Study, given_axes: _Axes, profiles: Sequence[str]) -> 
     axes[BATTERY_COLUMNS] = [
         [getattr(battery, name) for name in BATTERY_COLUMNS] for battery in study.batteries()
     ]
-    placed = {name for names in axes for name in names}
+    placed = {"duration_hours", *(name for names in axes for name in names)}
     for name, values in study.axes().items():
         if name not in placed:
             axes[name,] = [(value,) for value in values]
