@@ -1,57 +1,101 @@
 """The report's section "Markets side by side": revenue per MW and year in each market."""
 
-import math
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import duckdb
 import polars as pl
 
+from fcrlab.formatting import format_count
 from fcrlab.investment.battery import StudiedBattery
-from fcrlab.investment.sizing import BATTERY_KEY, sort_best_first
+from fcrlab.nordic.price_levels import NO_LEVELS
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study import coverage
-from fcrlab.nordic.study.scenario import ScenarioResult
+from fcrlab.nordic.study.queries import scenario_rows
+from fcrlab.report.comparable import describe_unlike, like_for_like
 from fcrlab.report.markets import read_ercot_years
 from fcrlab.report.page import BLUE, GREY, Page, escape_chart_label
 from fcrlab.report.report_data import ReportData
 
+_CAPACITY_ONLY = "Capacity payments, before the cost of its energy"
+_AFTER_ENERGY = "Reserves and trading, after the energy that it bought"
+_ERCOT_METHODS = {
+    "settled": "after the energy that they bought",
+    "gross": "by the gross method, which overstates revenue",
+}
+
 
 class MarketRevenue(NamedTuple):
-    """A market's revenue per MW and year, with a text on its basis, for comparing markets."""
+    """A market's revenue per MW and year, for comparing markets.
+
+    Attributes:
+        market: The zone or country, with the price year.
+        counts: What the figure is made of, in words.
+        period: The time that it rests on, in words.
+        is_partial: Whether it was scaled up from a part year, or has gaps.
+    """
 
     market: str
     currency: str
     per_mw_year: float
-    basis: str
+    counts: str
+    period: str
     is_partial: bool
 
 
 def add_market_comparison(page: Page, data: ReportData) -> None:
-    """Add a report section that compares markets' revenue per MW and year, currency by currency."""
-    revenues = _nordic_revenues(data.scenarios)
+    """Add a report section that compares markets' revenue per MW and year, like with like.
+
+    The Nordic zones are shown for the headline battery alone, and Belgium at its published prices.
+    """
+    nordic = _nordic_revenues(data.scenarios, data.best) if len(data.scenarios) else []
+    left_out = list(_describe_left_out(data.scenarios, data.best)) if len(data.scenarios) else []
+    belgian: list[MarketRevenue] = []
+    ercot: list[MarketRevenue] = []
     if not data.scenario_filter.given:
-        revenues += _belgian_revenues(data.connection) + _ercot_revenues(data.connection)
-    if len(revenues) < 2:
+        belgian, ercot = _belgian_revenues(data.connection), _ercot_revenues(data.connection)
+    revenues = [*nordic, *belgian, *ercot]
+    if not revenues or len(revenues) + len(left_out) < 2:
         return
     page.heading("Markets side by side")
-    page.text(
-        "Revenue for one MW and year, before costs. Part years "
-        "are scaled up. Currencies are not converted."
-    )
+    page.text(" ".join(_introduce(revenues, data.best if nordic else None)))
     for currency in dict.fromkeys(revenue.currency for revenue in revenues):
-        alike = [revenue for revenue in revenues if revenue.currency == currency]
-        if len(alike) > 1:
-            trace = {
-                "type": "bar",
-                "x": [_bar_label(revenue) for revenue in alike],
-                "y": [revenue.per_mw_year for revenue in alike],
-                "marker": {"color": [GREY if revenue.is_partial else BLUE for revenue in alike]},
-            }
-            page.chart(f"{currency} per MW-year", [trace], y=currency)
-        page.table(
-            ("market", f"revenue_{currency.lower()}_per_mw_year", "basis"),
-            [(revenue.market, revenue.per_mw_year, revenue.basis) for revenue in alike],
+        _add_chart_and_table(page, [each for each in revenues if each.currency == currency])
+    if belgian:
+        page.notes(_describe_belgian_basis(data.best if nordic else None))
+    if left_out:
+        page.text("Left out, since they cannot be compared like with like:")
+        page.notes(left_out)
+
+
+def _introduce(revenues: list[MarketRevenue], battery: StudiedBattery | None) -> Iterator[str]:
+    yield "Revenue for one MW and year, before running costs and the investment."
+    if battery:
+        yield (
+            f"Every Nordic figure is for the same new battery of {battery.size}, run in the same "
+            "way, and is divided by its rated power."
         )
+    if any(revenue.is_partial for revenue in revenues):
+        yield "Part years are scaled up, though prices vary by season."
+    if len({revenue.currency for revenue in revenues}) > 1:
+        yield "Currencies are not converted."
+
+
+def _add_chart_and_table(page: Page, revenues: list[MarketRevenue]) -> None:
+    """The revenues must be in one currency."""
+    currency = revenues[0].currency
+    if len(revenues) > 1:
+        bars = {
+            "type": "bar",
+            "x": [_bar_label(revenue) for revenue in revenues],
+            "y": [revenue.per_mw_year for revenue in revenues],
+            "marker": {"color": [GREY if revenue.is_partial else BLUE for revenue in revenues]},
+        }
+        page.chart(f"{currency} per MW-year", [bars], y=currency)
+    page.table(
+        ("market", f"revenue_{currency.lower()}_per_mw_year", "what_it_counts", "based_on"),
+        [(each.market, each.per_mw_year, each.counts, each.period) for each in revenues],
+    )
 
 
 def _bar_label(revenue: MarketRevenue) -> str:
@@ -59,69 +103,135 @@ def _bar_label(revenue: MarketRevenue) -> str:
     return f"{label}<br>(part year)" if revenue.is_partial else label
 
 
-def _nordic_revenues(scenarios: pl.DataFrame) -> list[MarketRevenue]:
-    """Each area and year, by the area's best battery that was run in it."""
-    revenues: list[MarketRevenue] = []
-    usable = scenarios.filter(~pl.col("is_stale"), pl.col("covered_hours") > 0)
-    for _, rows in usable.sort("area", "year").group_by("area", maintain_order=True):
-        measure = pl.col("npv_eur" if rows["npv_eur"].count() else "revenue_eur")
-        is_fair = pl.col("is_whole_year") | ~pl.col("is_whole_year").any()
-        median = measure.filter(pl.col("is_fair")).median().over(BATTERY_KEY).fill_null(-math.inf)
-        rows = rows.with_columns(is_fair=is_fair, share=coverage.year_share(rows))
-        rows = sort_best_first(rows.with_columns(median=median), "median")
-        revenues += map(_revenue_per_mw, rows.unique("year", keep="first").sort("year").to_dicts())
-    return revenues
+def _comparable(scenarios: pl.DataFrame, battery: StudiedBattery) -> pl.DataFrame:
+    return like_for_like(scenarios, battery).filter(pl.col("covered_hours") > 0)
 
 
-def _revenue_per_mw(row: dict[str, Any]) -> MarketRevenue:
-    scenario, battery = ScenarioResult.from_row(row), StudiedBattery.from_row(row)
-    basis = f"{battery.size}, {battery.title}, {scenario.covered_hours:,} hours"
-    name = f"{scenario.area} {scenario.year}"
-    if scenario.source == SAMPLE:
-        name += " (SAMPLE)"
-    eur = scenario.revenue_eur / scenario.power_mw / row["share"]
-    return MarketRevenue(name, "EUR", eur, basis, row["share"] < 1)
-
-
-def _belgian_revenues(connection: duckdb.DuckDBPyConnection) -> list[MarketRevenue]:
-    years = connection.sql(
-        "FROM belgium_years ORDER BY hours DESC, remuneration_eur DESC, scenario_id"
-    ).pl()
-    each_year = (
-        years.filter(pl.col("bid_mw") > 0, ~pl.col("is_stale"))
-        .unique("year", keep="first")
-        .sort("year")
+def _nordic_revenues(scenarios: pl.DataFrame, battery: StudiedBattery) -> list[MarketRevenue]:
+    """The battery's revenue in each zone, price year and price source: the median of its seeds."""
+    alike = _comparable(scenarios, battery)
+    rows = (
+        alike.with_columns(share=coverage.year_share(alike))
+        .group_by("area", "year", "source")
+        .agg(
+            eur=(pl.col("revenue_eur") / pl.col("power_mw") / pl.col("share")).median(),
+            hours=pl.col("covered_hours").min(),
+            has_energy=pl.col("has_energy").all(),
+            is_partial=~pl.col("is_whole_year").all(),
+        )
+        .with_columns(sources=pl.len().over("area", "year"))
+        .sort("area", "year", "source")
     )
-    basis = "{bid_mw:g} MW bid, {hours:,} hours; capacity payment only"
     return [
         MarketRevenue(
-            f"Belgium {row['year']}",
-            "EUR",
-            row["remuneration_eur_per_year"] / row["bid_mw"],
-            basis.format_map(row),
-            row["hours"] < row["hours_in_year"],
+            market=f"{row['area']} {row['year']}{_source_label(row['source'], row['sources'])}",
+            currency="EUR",
+            per_mw_year=row["eur"],
+            counts=_AFTER_ENERGY if row["has_energy"] else _CAPACITY_ONLY,
+            period=format_count(row["hours"], "hour"),
+            is_partial=row["is_partial"],
         )
-        for row in each_year.to_dicts()
+        for row in rows.to_dicts()
     ]
 
 
+def _source_label(source: str, sources_in_zone_and_year: int) -> str:
+    if source == SAMPLE:
+        return " (SAMPLE)"
+    if sources_in_zone_and_year == 1:
+        return ""
+    return " (own price table)" if source == "own" else f" ({source.title()})"
+
+
+def _describe_left_out(scenarios: pl.DataFrame, battery: StudiedBattery) -> Iterator[str]:
+    """A sentence for each reason that some zones and years were studied, but have no figure."""
+    unshown = scenarios.join(_comparable(scenarios, battery), ["area", "year"], "anti")
+    names_by_reason: dict[str, list[str]] = {}
+    for (area, year), rows in unshown.sort("area", "year").group_by(
+        "area", "year", maintain_order=True
+    ):
+        usable = rows.filter(~pl.col("is_stale"), pl.col("covered_hours") > 0)
+        if len(usable):
+            reason = f"studied only with {describe_unlike(usable, battery)}"
+        elif rows["is_stale"].any():
+            reason = "the results are out of date"
+        else:
+            reason = "no hour has all the prices that it needs"
+        names_by_reason.setdefault(reason, []).append(f"{area} {year}")
+    for reason, names in names_by_reason.items():
+        yield f"{', '.join(names)}: {reason}."
+
+
+def _belgian_revenues(connection: duckdb.DuckDBPyConnection) -> list[MarketRevenue]:
+    """What one MW earns in every block at the published price, in each year that is stored.
+
+    Every stored asset has those prices among its blocks, so none of its own limits, its bid price
+    or its size comes into the figure.
+    """
+    fullest = connection.sql(
+        "SELECT DISTINCT ON (year) scenario_id, year, hours, hours_in_year FROM belgium_years "
+        "WHERE NOT is_stale ORDER BY year, hours DESC, scenario_id"
+    ).pl()
+    totals = (
+        scenario_rows(connection, "belgium_blocks", fullest["scenario_id"])
+        .pl()
+        .group_by("scenario_id")
+        .agg(eur=pl.col("published_price_eur_per_mw").sum())
+    )
+    return [
+        MarketRevenue(
+            market=f"Belgium {row['year']}",
+            currency="EUR",
+            per_mw_year=row["eur"] * row["hours_in_year"] / row["hours"],
+            counts="FCR capacity payments at the published price, before the cost of its energy",
+            period=format_count(row["hours"], "hour"),
+            is_partial=row["hours"] < row["hours_in_year"],
+        )
+        for row in fullest.join(totals, "scenario_id").sort("year").to_dicts()
+    ]
+
+
+def _describe_belgian_basis(nordic_battery: StudiedBattery | None) -> Iterator[str]:
+    yield (
+        "Belgium's figure is the market's own rate, for one MW that is sold in every auction. It "
+        "is an upper limit: the assets of the section on Belgium earn less per MW if they take "
+        "part less often, ask a higher price, have outages or are large enough to lower the price."
+    )
+    if not nordic_battery:
+        return
+    yield (
+        "Belgium's figure is for each MW that is sold, whereas a Nordic battery may have to keep "
+        "some of its rated power back, and loses the hours in which it is full or empty."
+    )
+    if nordic_battery.cap_to_market or nordic_battery.parameters["price_impact"]:
+        yield "The Nordic figures allow for the size of their markets, and Belgium's does not."
+    if nordic_battery.parameters["price_level"] != NO_LEVELS:
+        yield "The Nordic figures are at assumed price levels, and Belgium's at the real prices."
+
+
 def _ercot_revenues(connection: duckdb.DuckDBPyConnection) -> list[MarketRevenue]:
-    years = read_ercot_years(connection)
-    rated = (
-        years.filter(~pl.col("is_stale"))
+    """The mean revenue of ERCOT's real batteries in each year, weighted by their power."""
+    capacity_mw = pl.col("capacity_mw")
+    years = (
+        read_ercot_years(connection)
+        .filter(~pl.col("is_stale"))
         .drop_nulls("usd_per_kw_year")
-        .group_by("year")
+        .group_by("year", "method")
         .agg(
-            usd=1000
-            * (pl.col("usd_per_kw_year") * pl.col("capacity_mw")).sum()
-            / pl.col("capacity_mw").sum(),
+            usd=1000 * (pl.col("usd_per_kw_year") * capacity_mw).sum() / capacity_mw.sum(),
             days=pl.col("days").max(),
-            is_partial=pl.col("is_partial").any(),
+            has_gaps=pl.col("is_partial").any(),
         )
     )
-    revenues = []
-    for year, usd, days, is_partial in rated.sort("year").rows():
-        period = f"{days} days, PARTIAL" if is_partial else f"{days} days"
-        basis = f"fleet mean, {years['method'][0]}, {period}; energy and reserves"
-        revenues.append(MarketRevenue(f"ERCOT {year}", "USD", usd, basis, is_partial or days < 365))
-    return revenues
+    return [
+        MarketRevenue(
+            market=f"ERCOT {year}",
+            currency="USD",
+            per_mw_year=usd,
+            counts="The mean of real batteries of all sizes, from reserves and trading, "
+            + _ERCOT_METHODS[method],
+            period=format_count(days, "day") + (", with gaps" if has_gaps else ""),
+            is_partial=has_gaps or days < 365,
+        )
+        for year, method, usd, days, has_gaps in years.sort("year").rows()
+    ]

@@ -5,10 +5,12 @@ from typing import Any
 import duckdb
 import polars as pl
 
+from fcrlab.belgium.asset import ACTIVATION_HOURS
 from fcrlab.belgium.stored import ASSETS
 from fcrlab.ercot.checks import summarise_checks
 from fcrlab.ercot.settlement import STREAMS, sum_or_null
 from fcrlab.ercot.stored.results import YEARS
+from fcrlab.formatting import format_count
 from fcrlab.nordic.study.queries import scenario_rows
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.notes import Note
@@ -17,7 +19,13 @@ from fcrlab.report.page import BLUE, GREEN, Page, format_eur
 from fcrlab.store.derived import stale_note
 
 _MAX_ROWS = 1000
-_GROSS_WARNING = "The gross method overstates revenue."
+_GROSS_WARNING = "These figures are by the gross method, which overstates revenue."
+_DAYS_TAKEN_PART = {
+    "daily": "every day",
+    "weekly": "one day a week",
+    "monthly": "one day a month",
+    "yearly": "one day a year",
+}
 _STREAM_TITLES = ("Day-ahead", "Real time", "RegUp", "RegDown", "RRS", "ECRS", "Non-spin")
 
 
@@ -41,23 +49,41 @@ def belgian_figures(row: dict[str, Any]) -> list[tuple[str, str, str]]:
 
     `row` is from the table `belgium_years`. Each figure is a name, a value and an explanation.
     """
-    return [
-        (
-            "Remuneration a year",
-            format_eur(row["remuneration_eur_per_year"]),
-            "What it is paid for holding FCR, the reserve that steadies the grid's frequency.",
-        ),
-        (
-            f"In the {row['hours']:,} hours known",
-            format_eur(row["remuneration_eur"]),
-            f"The year has {row['hours_in_year']:,}.",
-        ),
-        (
-            "Allocated",
-            f"{row['bid_allocation_pct']:.1f}%",
-            f"Of its bids of {row['bid_mw']:g} MW, the share that the auctions took.",
-        ),
-    ]
+    yearly_eur = format_eur(row["remuneration_eur_per_year"])
+    meaning = "What it is paid for holding FCR, the reserve that steadies the grid's frequency."
+    figures = [("Remuneration a year", yearly_eur, meaning)]
+    if row["hours"] < row["hours_in_year"]:
+        figures = [
+            ("Remuneration a year", yearly_eur, f"{meaning} Estimated from a part year."),
+            (
+                f"In the {row['hours']:,} hours known",
+                format_eur(row["remuneration_eur"]),
+                f"The year has {row['hours_in_year']:,}.",
+            ),
+        ]
+    allocation = f"Of its bids of {row['bid_mw']:g} MW, the share that the auctions took."
+    return [*figures, ("Allocated", f"{row['bid_allocation_pct']:.1f}%", allocation)]
+
+
+def describe_belgian_asset(row: dict[str, Any]) -> str:
+    """Sentences on how a Belgian asset bids, from its row in the table `belgium_years`."""
+    if row["why_no_bid"]:
+        return f"It makes no bid, since {row['why_no_bid']}."
+    price = row["bid_price_eur_per_mw_h"]
+    asked = f"at {price:g} EUR/MW/h or more" if price else "at any price"
+    text = f"It offers {row['bid_mw']:g} MW {asked}, {_describe_participation(row)}."
+    if row["availability"] < 1:
+        text += f" Its availability is {100 * row['availability']:g}%."
+    return text
+
+
+def _describe_participation(row: dict[str, Any]) -> str:
+    parts = [_DAYS_TAKEN_PART[row["activation_frequency"]]]
+    if row["energy_mwh"] is None and row["activation_time"] != "unlimited":
+        parts.append(f"for up to {ACTIVATION_HOURS[row['activation_time']]:g} h")
+    if row["unavailable"]:
+        parts.append(f"except {row['unavailable'].replace('..', ' to ').replace(',', ' and ')}")
+    return ", ".join(parts)
 
 
 def add_belgium_section(
@@ -72,31 +98,45 @@ def add_belgium_section(
         return
     best = years.row(0, named=True)
     page.heading(f"Belgium: {best['bid_mw']:g} MW of FCR in {best['year']}")
-    page.warnings(stale_notes := list(stale_note(ASSETS, years.filter("is_stale"))))
-    notes += stale_notes
+    notes += stale_note(ASSETS, years.filter("is_stale"))
+    _add_stale_warning(page, years)
+    page.text(describe_belgian_asset(best))
     page.figures(belgian_figures(best))
     if takers := best["price_taker_blocks"]:
+        auctions = format_count(takers, "auction")
         page.warnings(
-            [
-                (
-                    f"{takers:,} blocks take the published price, which "
-                    "a few more MW can lower a great deal."
-                )
-            ]
+            [f"In {auctions} it is paid the published price, which a few more MW can lower a lot."]
         )
     months = scenario_rows(connection, "belgium_months", [best["scenario_id"]]).pl().sort("month")
     page.months("Remuneration by month", months["month"], months["remuneration_eur"])
-    listed = years.head(_MAX_ROWS).select(
-        *("year", "bid_mw", "bid_price_eur_per_mw_h", "activation_frequency", "activation_time"),
-        *("remuneration_eur_per_year", "bid_allocation_pct", "hours", "merit_order_blocks"),
-        *(["is_stale"] if stale_notes else []),
-    )
     if len(years) > 1:
         page.text(
-            "The stored assets, with the fullest and latest year first."
+            "The assets that were studied, with the fullest and latest year first."
             + _describe_truncation(years)
         )
+        shown = years.head(_MAX_ROWS)
+        listed = shown.select(
+            *("year", "bid_mw", "remuneration_eur_per_year"),
+            pl.Series("takes_part", map(_describe_participation, shown.to_dicts())),
+            *("bid_price_eur_per_mw_h", "availability"),
+            pl.col("bid_allocation_pct").alias("allocated_pct"),
+            pl.col("hours").alias("known_hours"),
+            pl.col("merit_order_blocks").gt(0).alias("price_impact_counted"),
+            *_stale_column(years),
+        )
         page.table(listed.columns, listed.rows())
+
+
+def _add_stale_warning(page: Page, rows: pl.DataFrame) -> None:
+    """The command's note says how to mend them. The report's reader needs only to be warned."""
+    if len(stale := rows.filter("is_stale")):
+        reasons = "; ".join(stale["why_stale"].unique(maintain_order=True).head(3))
+        which = "These results" if len(stale) == len(rows) else "Some of these results"
+        page.warnings([f"{which} are out of date ({reasons}), and should not be relied on."])
+
+
+def _stale_column(rows: pl.DataFrame) -> list[pl.Expr]:
+    return [pl.col("is_stale").alias("out_of_date")] if rows["is_stale"].any() else []
 
 
 def read_ercot_years(connection: duckdb.DuckDBPyConnection) -> pl.DataFrame:
@@ -114,16 +154,17 @@ def add_ercot_section(page: Page, connection: duckdb.DuckDBPyConnection, notes: 
     if years.is_empty():
         return
     method = years["method"][0]
-    page.heading(f"ERCOT: {years['resource'].n_unique():,} batteries, {method}")
-    page.warnings(stale_notes := list(stale_note(YEARS, years.filter("is_stale").unique("year"))))
-    notes += stale_notes
+    page.heading(f"ERCOT: {format_count(years['resource'].n_unique(), 'battery', 'batteries')}")
+    notes += stale_note(YEARS, years.filter("is_stale").unique("year"))
+    _add_stale_warning(page, years)
     checks = connection.sql(
         "FROM ercot_checks WHERE method = ? AND makes_partial", params=[method]
     ).pl()
     if method == "gross":
         page.warnings([_GROSS_WARNING])
     if len(checks):
-        page.warnings(["These figures are partial. " + " ".join(summarise_checks(checks))])
+        findings = " ".join(note.finding for note in summarise_checks(checks))
+        page.warnings([f"These figures are partial. {findings}"])
     fleet = years.group_by("year").agg(map(sum_or_null, STREAMS)).sort("year")
     titles = [
         f"{title}<br>(unknown)" if fleet[name].is_null().all() else title
@@ -147,7 +188,7 @@ def add_ercot_section(page: Page, connection: duckdb.DuckDBPyConnection, notes: 
         "usd_per_kw_year",
         "days",
         "partial_days",
-        *(["is_stale"] if stale_notes else []),
+        *_stale_column(years),
     )
     page.text(f"The batteries, by revenue for each kW.{_describe_truncation(years)}")
     page.table(listed.columns, listed.rows())
@@ -160,7 +201,7 @@ def add_ercot_battery_section(page: Page, connection: duckdb.DuckDBPyConnection,
         "(SELECT max(method) FROM ercot_months WHERE resource = $1) ORDER BY month",
         params=[name],
     ).pl()
-    page.heading(f"{name}, {months['method'][0]}")
+    page.heading(name)
     if months["method"][0] == "gross":
         page.warnings([_GROSS_WARNING])
     bars = [
@@ -177,7 +218,9 @@ def add_ercot_battery_section(page: Page, connection: duckdb.DuckDBPyConnection,
         showlegend=True,
         xaxis=axis,
     )
-    rows = months.select("month", "capacity_mw", "total_usd", "days", "partial_days", "is_stale")
+    rows = months.select(
+        "month", "capacity_mw", "total_usd", "days", "partial_days", *_stale_column(months)
+    )
     page.table(rows.columns, rows.rows())
 
 
