@@ -11,10 +11,10 @@ import polars.selectors as cs
 import pyarrow as pa
 import pyarrow.parquet as pq
 import xlsxwriter
-from xlsxwriter.exceptions import FileCreateError
 
 from fcrlab.catalog import ARTIFACT_TYPES
 from fcrlab.errors import InputError
+from fcrlab.formatting import format_count
 from fcrlab.investment.sizing import BATTERY_KEY
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study.queries import HOURLY_CHUNK_SCENARIOS
@@ -26,7 +26,8 @@ from fcrlab.report.decision import AppraisedDecision
 from fcrlab.report.financial_model import FinancialModel
 from fcrlab.report.markets import other_markets_left_out_notes
 from fcrlab.report.report_data import ReportData
-from fcrlab.report.table_sheets import join_list_columns, write_rows
+from fcrlab.report.sheet_xml import SheetRows
+from fcrlab.report.table_sheets import join_list_columns, workbook_with_tables
 from fcrlab.spreadsheet import FORMULA_STARTS
 from fcrlab.store.derived import stale_entries, stale_note
 from fcrlab.store.home import atomic_replace
@@ -37,6 +38,7 @@ _OTHER_SHEETS = ("belgium_years", "belgium_months", "ercot_years", "ercot_months
 _PRICE_TABLES = ("prices", "reserve_prices", "day_ahead_prices", "balancing_prices")
 _NORDIC_TABLES = (*_PRICE_TABLES, "investment_batteries")
 _TIME_COLUMN_BY_TABLE = {"monthly": "month", "hourly": "timestamp", "bids": "timestamp"}
+_SCENARIO_SHEETS = ("summary", *_TIME_COLUMN_BY_TABLE)
 _SCENARIO_COLUMNS = ("scenario_id", "source", "area", "rules", "power_mw", "energy_mwh", "seed")
 
 
@@ -67,12 +69,17 @@ def gather_for_export(
     return replace(whole, scenario_filter=scenario_filter, notes=notes)
 
 
+def other_market_tables(scenario_filter: ScenarioFilter) -> tuple[str, ...]:
+    """The workbook's tables that are not Nordic. A choice of Nordic scenarios leaves them out."""
+    return () if scenario_filter.given else _OTHER_SHEETS
+
+
 class Exporter:
     """Writes the stored results chosen as an Excel workbook, or one table as CSV or parquet."""
 
     def __init__(self, data: ReportData) -> None:
         self._connection, self._data = data.connection, data
-        self._other_sheets = () if data.scenario_filter.given else _OTHER_SHEETS
+        self._other_sheets = other_market_tables(data.scenario_filter)
         summary = data.scenarios
         if data.appraisal:
             spread = data.batteries.select(*BATTERY_KEY, "^npv_p.*$", "is_best")
@@ -80,7 +87,7 @@ class Exporter:
             summary = summary.join(
                 spread, BATTERY_KEY, "left", nulls_equal=True, maintain_order="left"
             )
-        self._connection.register("_summary", summary.with_row_index("_order").to_arrow())
+        self._choose_scenarios(summary)
 
     def write_table(self, table: str, path: Path) -> int:
         """Write one table as CSV or parquet, by the path's ending. Returns its number of rows."""
@@ -120,11 +127,14 @@ class Exporter:
     ) -> dict[str, int]:
         """Write a workbook, and return the number of rows on each table's sheet.
 
-        Without `tables`, it has those of the main ones that have from 1 to `max_rows` rows.
+        Without `tables`, it has those of the main ones that have from 1 to `max_rows` rows, and
+        only the scenarios of the headline appraisal, if there is one.
         """
+        if not tables:
+            self._keep_appraised_scenarios()
         counts = {
             table: self._count(table)
-            for table in tables or ("summary", *_TIME_COLUMN_BY_TABLE, *self._other_sheets)
+            for table in tables or (*_SCENARIO_SHEETS, *self._other_sheets)
         }
         notes = self._data.notes
         if not tables:
@@ -155,33 +165,43 @@ class Exporter:
                     "--table summary,monthly; or write it whole with "
                     f"--table {table} --out {table}.parquet."
                 )
-        options = {
-            "constant_memory": True,
-            "strings_to_formulas": False,
-            "strings_to_urls": False,
-            "use_zip64": True,
+        rows = {
+            table: SheetRows(self._schema(table), self._frames(table), count)
+            for table, count in counts.items()
         }
-        with atomic_replace(path) as partial:
-            try:
-                with xlsxwriter.Workbook(partial, options) as book:
-                    self._fill(book, counts, is_chosen=bool(tables))
-            except FileCreateError as error:
-                raise error.args[0] from None
+        with atomic_replace(path) as partial, workbook_with_tables(partial, rows) as book:
+            self._add_sheets(book, list(counts), is_chosen=bool(tables))
         return counts
 
-    def _fill(self, book: xlsxwriter.Workbook, counts: dict[str, int], *, is_chosen: bool) -> None:
+    def _choose_scenarios(self, summary: pl.DataFrame) -> None:
+        self._summary = summary
+        self._connection.register("_summary", summary.with_row_index("_order").to_arrow())
+
+    def _keep_appraised_scenarios(self) -> None:
+        """Scenarios that were asked for by their ids stay, whether or not they are appraised."""
+        appraisal, appraised = self._data.appraisal, self._summary.drop_nulls("npv_eur")
+        others = len(self._summary) - len(appraised)
+        if not appraisal or not others or self._data.scenario_filter.scenario_id:
+            return
+        finding = (
+            f"The workbook has only the {format_count(len(appraised), 'scenario')} of its "
+            f"appraisal, and leaves out {others:,} more."
+        )
+        cure = f"`fcrlab export --table {','.join(_SCENARIO_SHEETS)}` writes them all."
+        self._data.notes.append(Note("unappraised-left-out", finding, explanation=cure))
+        self._choose_scenarios(appraised)
+
+    def _add_sheets(self, book: xlsxwriter.Workbook, tables: list[str], *, is_chosen: bool) -> None:
         """It opens on `about`. A table that was asked for comes first, where programs look."""
         data = self._data
         decision = data.decision if data.appraisal else None
         model = FinancialModel(decision) if isinstance(decision, AppraisedDecision) else None
         summaries = ["about", *(model.sheet_names if model else ())]
-        order = [*counts, *summaries] if is_chosen else [*summaries, *counts]
+        order = [*tables, *summaries] if is_chosen else [*summaries, *tables]
         sheets = {name: book.add_worksheet(name) for name in order}
         write_about_sheet(book, sheets["about"], data)
         if model:
             model.write(book, sheets)
-        for table, count in counts.items():
-            write_rows(book, sheets[table], self._frames(table), count)
 
     def _query(self, table: str) -> str:
         if table == "summary":
@@ -227,7 +247,7 @@ class Exporter:
 
     def _add_notes(self, tables: Collection[str]) -> None:
         """What the tables lack, and what is stale. That of the scenarios is noted already."""
-        if lacking := (~self._data.scenarios["has_hourly"]).sum():
+        if lacking := (~self._summary["has_hourly"]).sum():
             for table in sorted({"hourly", "bids"}.intersection(tables)):
                 finding = f"{table} lacks {lacking:,} scenarios run with --no-hourly."
                 self._data.notes.append(Note("hourly-rows-lacking", finding, table))
@@ -245,8 +265,11 @@ class Exporter:
             self._connection.sql(f"SELECT count(*) FROM ({self._query(table)})").fetchall()[0][0]
         )
 
+    def _schema(self, table: str) -> pl.Schema:
+        return self._connection.sql(self._query(table)).limit(0).pl().schema
+
     def _frames(self, table: str) -> Iterator[pl.DataFrame]:
-        return map(pl.DataFrame, self._batches(table, 50_000))
+        return map(pl.DataFrame, self._batches(table, 20_000))
 
     def _batches(self, table: str, rows: int) -> Iterator[pa.RecordBatch]:
         """Scenarios' rows are sorted a few scenarios at a time: all at once would take GiB."""
@@ -256,7 +279,7 @@ class Exporter:
             queries = [
                 f"{queries[0]} WHERE _order >= {first} AND _order < {first + size} "
                 f"ORDER BY _order, {_TIME_COLUMN_BY_TABLE[table]}"
-                for first in range(0, len(self._data.scenarios), size)
+                for first in range(0, len(self._summary), size)
             ]
         for query in queries:
             yield from self._connection.sql(query).to_arrow_reader(rows)

@@ -1,39 +1,71 @@
 """A table's rows as a sheet, with real dates and numbers. Text stays text."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import polars as pl
 import polars.selectors as cs
 import xlsxwriter
+from xlsxwriter.exceptions import FileCreateError
 
 from fcrlab.formatting import SHARES
 from fcrlab.nordic.clock import ZONE
 from fcrlab.progress import progress_reporter
+from fcrlab.report.sheet_xml import SheetRows, copy_with_rows
+
+_OPTIONS = {"strings_to_formulas": False, "strings_to_urls": False, "use_zip64": True}
+_MIN_ROWS_TO_ANNOUNCE = 100_000
 
 
-def write_rows(
-    book: xlsxwriter.Workbook, sheet: Any, frames: Iterable[pl.DataFrame], count: int
-) -> None:
-    """Write a table to an Excel sheet, under a header row with filters.
+@contextmanager
+def workbook_with_tables(
+    path: Path, tables: Mapping[str, SheetRows]
+) -> Iterator[xlsxwriter.Workbook]:
+    """A context that yields an empty Excel workbook, and then writes it to `path` with `tables`.
 
-    `frames` are the table's consecutive parts, and `count` is their total number of rows.
+    The caller adds the sheets in the order that it wants, with an empty one for each table under
+    the table's name. There the rows go under a header row with filters.
     """
-    row = 0
-    for frame in map(_for_excel, frames):
-        if not row:
-            for column, (name, dtype) in enumerate(frame.schema.items()):
-                shape = book.add_format({"num_format": _number_format(name, dtype)})
-                sheet.set_column(column, column, max(len(name), 16) + 3, shape)
-            sheet.write_row(0, 0, frame.columns, book.add_format({"bold": True}))
-            sheet.freeze_panes(1, 0)
-            sheet.autofilter(0, 0, count, frame.width - 1)
-        for values in frame.iter_rows():
-            row += 1
-            for column, value in enumerate(values):
-                # write() would take "{=...}" for a formula whatever the options say.
-                (sheet.write_string if isinstance(value, str) else sheet.write)(row, column, value)
-        progress_reporter().advance(f"Writing {sheet.name}", row, count)
+    total = sum(rows.row_count for rows in tables.values())
+    if total >= _MIN_ROWS_TO_ANNOUNCE:
+        progress_reporter().say(f"Writing {total:,} rows to the workbook.")
+    done = 0
+
+    def with_progress(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        nonlocal done
+        for frame in frames:
+            yield frame
+            done += len(frame)
+            progress_reporter().advance("Writing the workbook", done, total)
+
+    progress_reporter().advance("Writing the workbook", 0, total)
+    rows_by_sheet = {}
+    with TemporaryDirectory() as folder:
+        bare = Path(folder, "without-rows.xlsx")
+        try:
+            with xlsxwriter.Workbook(bare, _OPTIONS) as book:
+                yield book
+                for number, sheet in enumerate(book.worksheets(), 1):
+                    if rows := tables.get(sheet.name):
+                        schema = _for_excel(pl.DataFrame(schema=rows.schema)).schema
+                        _write_header(book, sheet, schema, rows.row_count)
+                        frames = with_progress(map(_for_excel, rows.frames))
+                        rows_by_sheet[number] = SheetRows(schema, frames, rows.row_count)
+        except FileCreateError as error:
+            raise error.args[0] from None
+        copy_with_rows(bare, path, rows_by_sheet)
+
+
+def _write_header(book: xlsxwriter.Workbook, sheet: Any, schema: pl.Schema, row_count: int) -> None:
+    for column, (name, dtype) in enumerate(schema.items()):
+        shape = book.add_format({"num_format": _number_format(name, dtype)})
+        sheet.set_column(column, column, max(len(name), 16) + 3, shape)
+    sheet.write_row(0, 0, schema.names(), book.add_format({"bold": True}))
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, row_count, len(schema) - 1)
 
 
 def join_list_columns(frame: pl.DataFrame) -> pl.DataFrame:

@@ -204,7 +204,7 @@ def test_rows_past_excels_limit_are_refused_not_cut(cli, home, monkeypatch):
         "export", "--out", "x.xlsx", "--table", "hourly"
     )
     assert not (home.parent / "x.xlsx").exists()
-    left_out = "The hourly rows are left out: 158,544 are too many"
+    left_out = "The hourly rows are left out: 157,680 are too many"  # of the appraised year
     assert left_out in cli.ok("export").err
     book = openpyxl.load_workbook("results.xlsx")
     assert book.sheetnames[5:] == ["summary", "monthly"] and left_out in str(
