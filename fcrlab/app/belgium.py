@@ -11,13 +11,13 @@ from fcrlab.app.rendering import page_section
 from fcrlab.belgium import stored
 from fcrlab.belgium.options import BelgianStudy, EliaForm
 from fcrlab.belgium.remuneration import Remuneration
+from fcrlab.notes import Level
 from fcrlab.options.model import declared_options
-from fcrlab.report.markets import belgian_figures
+from fcrlab.report.markets import belgian_figures, describe_belgian_asset
 from fcrlab.report.page import BLUE
 from fcrlab.store.home import Home
 
 _BY_CAPACITY, _BY_SET_POINT = "Upward and downward capacity", "Maximum power and set-point"
-_MONTHS = ("month", "remuneration_eur", "bid_allocation_pct", "hours")
 _SIZE_FACTORS = (0.25, 0.5, 1, 2, 4, 8)
 
 
@@ -29,7 +29,10 @@ def show_belgian_calculator(home: Home) -> None:
             source = _ask_inputs(form)
         given = form.given(BelgianStudy)
         if source == UPLOAD and "results" not in given:
-            st.info("Upload a result overview from regelleistung.net.")
+            ask = "Upload a result overview from regelleistung.net under “Result overviews”."
+            if "bids" in given:
+                ask += " The files under “Bid lists” are not used until then."
+            st.info(ask)
             return
         sample = {"results": _write_sample(form)} if source == SAMPLE else {}
         study = form.options(EliaForm).apply_to(form.options(BelgianStudy, **sample))
@@ -77,19 +80,25 @@ def _show_result(result: Remuneration, year: int) -> None:
     months, blocks = (rows.filter(scenario_id=row["scenario_id"]) for rows in result[1:3])
     with page_section("result") as page:
         page.heading(f"Belgium: {row['bid_mw']:g} MW of FCR in {year}")
-        page.text(f"On the auctions from {blocks['day'][0]} to {blocks['day'][-1]}.")
+        first, last = blocks["day"][0], blocks["day"][-1]
+        days = f"of {first}" if first == last else f"from {first} to {last}"
+        page.text(f"{describe_belgian_asset(row)} The auctions are those {days}.")
         page.figures(belgian_figures(row))
-        page.warnings(result.notes)
+        page.warnings(note for note in result.notes if note.level > Level.INFO)
+        page.notes(note for note in result.notes if note.level == Level.INFO)
         page.months("Remuneration by month", months["month"], months["remuneration_eur"])
-        page.table(_MONTHS, months.select(_MONTHS).rows())
+        listed = months.select("month", "remuneration_eur", allocated_pct="bid_allocation_pct")
+        if row["hours"] < row["hours_in_year"]:
+            listed = listed.with_columns(known_hours=months["hours"])
+        page.table(listed.columns, listed.rows())
         price = pl.col("price_eur_per_mw").sum() / pl.col("hours").sum()
-        days = blocks.group_by("day", maintain_order=True).agg(price)
-        line = {"x": days["day"], "y": days["price_eur_per_mw"], "line": {"color": BLUE}}
+        daily = blocks.group_by("day", maintain_order=True).agg(price)
+        line = {"x": daily["day"], "y": daily["price_eur_per_mw"], "line": {"color": BLUE}}
         page.chart(
             "The day's mean price",
             [line],
             y="EUR/MW/h",
-            xaxis={"type": "date" if len(days) > 7 else "category"},
+            xaxis={"type": "date" if len(daily) > 7 else "category"},
         )
 
 

@@ -1,13 +1,9 @@
 """What the store holds, read from its parquet files."""
 
-from collections.abc import Callable, Sequence
-from pathlib import Path
-from tempfile import TemporaryDirectory
-
-import duckdb
 import polars as pl
 import streamlit as st
 
+from fcrlab.app.downloads import STORE_CHANGED_ERRORS, STORE_CHANGED_MESSAGE, offer_downloads
 from fcrlab.app.form import Form
 from fcrlab.app.rendering import page_section, show_error
 from fcrlab.catalog import ARTIFACT_TYPES
@@ -15,11 +11,11 @@ from fcrlab.formatting import column_heading
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.notes import Note
 from fcrlab.report.appraisals import name_appraisal
-from fcrlab.report.export import Exporter
 from fcrlab.report.inventory import query_store_contents
 from fcrlab.report.markets import add_ercot_battery_section
 from fcrlab.report.report_data import ReportData
 from fcrlab.report.revenue import build_revenue_page
+from fcrlab.report.snapshot import ReportSnapshot
 from fcrlab.store.home import Home
 from fcrlab.store.querying import read_connection
 
@@ -30,7 +26,6 @@ _SECTION_TITLES = {
     "ercot": "ERCOT",
 }
 _FILTER_COLUMNS = ("source", "area", "year", "rules", "strategy", "markets")
-_MAX_SHEET_ROWS = 100_000  # a browser should not wait minutes
 
 
 def show_stored_results(home: Home) -> None:
@@ -52,20 +47,13 @@ def show_stored_results(home: Home) -> None:
                 with page_section("battery") as page:
                     add_ercot_battery_section(page, connection, battery)
                 return
-            report = build_revenue_page(
-                ReportData.gather(connection, scenario_filter, notes, appraisals)
-            )
-            with st.container(horizontal=True):
-                _add_download_button("Download the report", report.html, "report.html")
-                _add_download_button(
-                    "Download the workbook",
-                    lambda: _build_workbook(home, scenario_filter, appraisals),
-                    "results.xlsx",
-                )
+            data = ReportData.gather(connection, scenario_filter, notes, appraisals)
+            report = build_revenue_page(data)
+            offer_downloads(home, report, ReportSnapshot.take(data))
             with page_section("report") as page:
                 page.blocks = report.blocks
-    except (duckdb.IOException, FileNotFoundError):
-        show_error("A run changed the store while it was read. Reload the page.")
+    except STORE_CHANGED_ERRORS:
+        show_error(STORE_CHANGED_MESSAGE)
 
 
 def _ask_inputs(form: Form, stored: dict[str, pl.DataFrame]) -> tuple[ScenarioFilter, list[str]]:
@@ -92,17 +80,3 @@ def _format_times(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(
         pl.col(pl.Datetime).dt.convert_time_zone("UTC").dt.to_string("%F %R UTC")
     )
-
-
-def _add_download_button(label: str, content: Callable[[], bytes], name: str) -> None:
-    st.download_button(label, content, name, on_click="ignore")
-
-
-def _build_workbook(
-    home: Home, scenario_filter: ScenarioFilter, appraisals: Sequence[str]
-) -> bytes:
-    notes: list[Note] = []
-    with read_connection(home, ARTIFACT_TYPES, notes) as connection, TemporaryDirectory() as folder:
-        exporter = Exporter(ReportData.gather(connection, scenario_filter, notes, appraisals))
-        exporter.write_workbook((), path := Path(folder, "results.xlsx"), _MAX_SHEET_ROWS)
-        return path.read_bytes()

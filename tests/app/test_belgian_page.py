@@ -27,3 +27,25 @@ def test_the_belgian_calculator(tab, cli, tmp_path):
     app.shows("--bid-price-down 5")
     [row] = cli.json(*shlex.split(app.code()[0])[1:])
     assert row["remuneration_eur"] == 720
+
+
+def test_one_days_files_in_one_box_for_an_asset_that_seldom_takes_part(tab, cli, tmp_path):
+    """7 MW push out the dearest Belgian bid, and so lower the day's price from 200 to 10 EUR/MW."""
+    header = f"DATE_FROM,PRODUCTNAME,CROSSBORDER_{PRICE},BE_DEMAND_[MW],BE_{PRICE}"
+    overview = write(tmp_path / "day.csv", f"{header}\n2025-03-05,NEGPOS_00_24,5,90,200\n")
+    header = "DATE_FROM,PRODUCT,OFFERED_CAPACITY_PRICE_[EUR/MW],ALLOCATED_CAPACITY_[MW],COUNTRY"
+    bids = ("10,20,BE,200", "200,7,BE,200", "5,100,DE,5")
+    lines = [f"{header},{PRICE}", *(f"2025-03-05,NEGPOS_00_24,{bid}" for bid in bids)]
+    bid_list = write(tmp_path / "list.csv", "\n".join(lines))
+    app = tab("Belgian calculator")
+    app.shows("Remuneration by month")
+    app.inputs.get_by_text("Your files").click()
+    app.upload("Result overviews", [overview, bid_list])
+    app.shows("list.csv, given with “Result overviews”, is a bid list")
+    app.enter("Up, MW", 7)
+    app.shows(f"Remuneration a year{365 * 70:,} EUR")
+    for frequency, days in (("weekly", 53), ("monthly", 12)):
+        app.choose("Activation frequency", frequency)
+        app.shows(f"Remuneration a year{days * 70:,} EUR")
+    [row] = cli.json(*shlex.split(app.code()[0])[1:])
+    assert row["remuneration_eur_per_year"] == 12 * 70
