@@ -6,7 +6,7 @@ from fcrlab.ercot.stored import results as ercot
 from fcrlab.investment import stored as investment
 from fcrlab.nordic.frequency import stored as frequency
 from fcrlab.nordic.prices.stored import years as prices
-from fcrlab.nordic.study.stored import plans
+from fcrlab.nordic.study.stored import plans, unfinished
 from fcrlab.nordic.study.stored import scenarios as study
 from fcrlab.prequal import stored as prequal
 from fcrlab.store.runs import RUNS
@@ -22,6 +22,7 @@ ARTIFACT_TYPES = (
     frequency.MEASURED,
     plans.PLANS,
     study.SCENARIOS,
+    unfinished.UNFINISHED_SWEEPS,
     prequal.PREQUALIFICATIONS,
     belgium.FILES,
     belgium.ASSETS,

@@ -10,6 +10,7 @@ from fcrlab.nordic.study.queries import select_scenarios
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.stored.plans import PLANS
 from fcrlab.nordic.study.stored.scenarios import SCENARIOS
+from fcrlab.nordic.study.stored.unfinished import forget_sweeps_within
 from fcrlab.notes import Note
 from fcrlab.store import loading
 from fcrlab.store.artifact_types import ArtifactType
@@ -105,6 +106,8 @@ def drop_scenarios(
     check_has_results(home)
     with home.locked():
         dropped = find_entries_to_drop(home, scenario_filter, only_stale, notes)
+        if SCENARIOS in dropped:
+            forget_sweeps_within(home, dropped[SCENARIOS]["scenario_id"])
         # What rests on something goes before it, so that a kill leaves no orphan.
         for kind in reversed(ARTIFACT_TYPES):
             drop_entries(home, kind, dropped.get(kind, pl.DataFrame()))

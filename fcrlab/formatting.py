@@ -1,5 +1,6 @@
 """How a value is shown to a reader, on a terminal or in a report."""
 
+from collections.abc import Iterable
 from typing import Any
 
 # Columns and options that hold a fraction of 1. Their names have no unit.
@@ -27,10 +28,7 @@ _UNITS = {
     "_pct": "%",
     "_c": "°C",
 }
-_ACRONYMS = {
-    word: word.upper()
-    for word in ("npv", "irr", "soc", "soh", "nem", "dscr", "ebitda", "p10", "p50", "p90")
-}
+_ACRONYMS = {word: word.upper() for word in ("npv", "irr", "soc", "soh", "nem", "dscr", "ebitda")}
 _HEADINGS = {
     "avg_price_eur_per_mw": "Mean price, EUR/MW",
     "bid_price_down": "Bid price down, EUR/MW/h",
@@ -44,6 +42,11 @@ _HEADINGS = {
     "non_flexible": "Non-flexible power, MW",
     "set_point": "Set-point, MW",
     "tariff_eur_per_mwh": "Grid tariff, EUR/MWh",
+    "npv_p10_eur": "NPV, low, EUR",
+    "npv_p50_eur": "NPV, EUR",
+    "npv_p90_eur": "NPV, high, EUR",
+    "investment_eur": "Capex, EUR",
+    "irr_pct": "Project IRR, %",
     "payback_years": "Payback, years",
     "spot_eur_per_mwh": "Flat energy price, EUR/MWh",
     "usd_per_kw_year": "Revenue, USD/kW a year",
@@ -57,7 +60,7 @@ _HEADINGS = {
 
 
 def column_heading(name: str) -> str:
-    """A column's or an option's name for people: `npv_p50_eur` is "NPV P50, EUR"."""
+    """A column's or an option's name for people: `equity_irr_pct` is "Equity IRR, %"."""
     if name in _HEADINGS:
         return _HEADINGS[name]
     ending = next((suffix for suffix in _UNITS if name.endswith(suffix)), "")
@@ -116,6 +119,12 @@ def readable_values(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [readable_values(item) for item in value]
     return readable_text(value) if isinstance(value, str) else value
+
+
+def join_with_and(texts: Iterable[str]) -> str:
+    """Texts as a list in a sentence, such as "FCR, aFRR and mFRR"."""
+    *others, last = [*texts] or [""]
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def format_count(number: int, singular: str, plural: str = "") -> str:

@@ -23,7 +23,7 @@ class Level(IntEnum):
 
 
 class Note(str):
-    """A message about a result, which reads as `<subject>: <finding> <explanation>`.
+    """A message about a result, which reads as `<subject>: <finding> <explanation> <advice>`.
 
     Args:
         code: The kind of note, in lower case with hyphens, such as `part-year`.
@@ -31,8 +31,10 @@ class Note(str):
         subject: What the note is about, such as `NO1 2024` or a file's name. It is put in front
             of the finding, unless the finding names it already.
         level: How serious it is.
-        explanation: Whole sentences that hold for every note of this kind, such as the effect or
-            the cure. When like notes are merged, it is given once.
+        explanation: Whole sentences that hold for every note of this kind, such as its effect.
+            When like notes are merged, it is given once.
+        advice: Whole sentences on what the person who runs fcrlab can do. Flags and commands
+            belong here, since a report leaves the advice out.
     """
 
     code: str
@@ -40,6 +42,7 @@ class Note(str):
     subject: str
     level: Level
     explanation: str
+    advice: str
     parts: tuple["Note", ...]  # of a merged note: the notes that it stands for
 
     def __new__(
@@ -49,28 +52,36 @@ class Note(str):
         subject: str = "",
         level: Level = Level.WARNING,
         explanation: str = "",
+        advice: str = "",
     ) -> Self:
-        finding, subject, explanation = map(readable_text, (finding, subject, explanation))
+        texts = map(readable_text, (finding, subject, explanation, advice))
+        finding, subject, explanation, advice = texts
         text = finding if subject in finding else f"{subject}: {finding}"
-        note = super().__new__(cls, f"{text} {explanation}".strip())
+        note = super().__new__(cls, " ".join(filter(None, (text, explanation, advice))).strip())
         note.code, note.finding, note.subject = code, finding, subject
-        note.level, note.explanation, note.parts = Level(level), explanation, ()
+        note.level, note.explanation, note.advice = Level(level), explanation, advice
+        note.parts = ()
         return note
 
     def __getnewargs__(self) -> tuple[Any, ...]:
         """The arguments that make this note again, which is how it travels to and from a worker."""
-        return self.code, self.finding, self.subject, self.level, self.explanation
+        return self.code, self.finding, self.subject, self.level, self.explanation, self.advice
+
+
+def without_advice(text: str) -> str:
+    """A note for a report's reader, who cannot act on its advice. Other text stays as it is."""
+    return text.removesuffix(text.advice).strip() if isinstance(text, Note) else text
 
 
 def arrange_notes(notes: Iterable[Note]) -> list[Note]:
     """Sort notes for showing to the user, the most serious first, and merge like notes into one.
 
-    Notes are alike if they have the same code, level and explanation. Within a level, those on
-    skipped input come last, since a folder of downloads gives many.
+    Notes are alike if they have the same code, level, explanation and advice. Within a level, those
+    on skipped input come last, since a folder of downloads gives many.
     """
-    groups: dict[tuple[str, Level, str], list[Note]] = {}
+    groups: dict[tuple[str, Level, str, str], list[Note]] = {}
     for note in unmerge_notes(notes):
-        groups.setdefault((note.code, note.level, note.explanation), []).append(note)
+        groups.setdefault((note.code, note.level, note.explanation, note.advice), []).append(note)
     return sorted(
         map(_merge, groups.values()), key=lambda note: (-note.level, _is_on_skipped_input(note))
     )
@@ -100,7 +111,7 @@ def _merge(notes: list[Note]) -> Note:
         sentences.append(f"Also skipped, for these or other reasons: {_subjects(others)}.")
     elif others:
         sentences.append(f"There is more of the same kind for {_subjects(others)}.")
-    merged = Note(first.code, " ".join(sentences), "", first.level, first.explanation)
+    merged = Note(first.code, " ".join(sentences), "", first.level, first.explanation, first.advice)
     merged.parts = tuple(notes)
     return merged
 

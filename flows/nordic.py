@@ -166,7 +166,9 @@ def _simulate_and_load(
     home: Home, request: SweepRequest, cluster: str | None, invest: Assumptions | None = None
 ) -> SweepResult:
     map_jobs = _PrefectMap(cluster, upstream=request)
-    computed = run_pipeline(request, StoreWorkspace(home), map_jobs)
+    workspace = StoreWorkspace(home)
+    computed = run_pipeline(request, workspace, map_jobs)
+    workspace.finish(request)
     result = tasks.read_back(home, request, computed, wait_for=map_jobs.upstream)
     if invest:
         result.appraisal = tasks.appraise(home, result, invest)

@@ -70,7 +70,9 @@ def sweep(home, **options):
 
     with Home.at(home).locked() as store:
         request = ingest_study(Study(**options), store)
-        result = read_sweep_result(store, request, run_pipeline(request, StoreWorkspace(store)))
+        computed = run_pipeline(request, workspace := StoreWorkspace(store))
+        workspace.finish(request)
+        result = read_sweep_result(store, request, computed)
         result.notes += load(store, ARTIFACT_TYPES).all_notes
     return result
 

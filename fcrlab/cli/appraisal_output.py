@@ -30,7 +30,7 @@ def print_appraisal(result: Appraisal) -> None:
             print_facts([("NPV by year", describe_price_years(best, result.by_price_year))])
     if result.other_cases:
         print("\nThe outlook's cases, for the best battery above and for their own\n")
-        print_frame(compare_cases(result))
+        print_frame(compare_cases(result).rename(lambda name: name.replace("_p50", "")))
         if result.assumptions.has_debt:
             print(
                 "\nEach case sizes its own loan. headline_loan_dscr is the lowest DSCR that the "
@@ -39,9 +39,15 @@ def print_appraisal(result: Appraisal) -> None:
     if len(rows) > 1:
         print(f"\nThe best {min(len(rows), _BEST_ROWS)} of {len(rows):,} batteries\n")
         with_debt = ("equity_irr_pct", "min_dscr") if result.assumptions.has_debt else ()
-        figures = pl.col("npv_p10_eur", "npv_p50_eur", "npv_p90_eur", "irr_pct", *with_debt)
+        figures = [pl.col("npv_p50_eur").alias("npv_eur")]
+        if rows["scenarios"].gt(1).any():
+            figures += [
+                pl.when(pl.col("scenarios") > 1).then(name).alias(f"npv_{word}_eur")
+                for word, name in (("low", "npv_p10_eur"), ("high", "npv_p90_eur"))
+            ]
+        figures.append(pl.col("irr_pct", *with_debt))
         print_frame(
             rows.head(_BEST_ROWS)
             .with_columns(STRATEGY_LABEL)
-            .select(*swept, "power_mw", "energy_mwh", "bid_mw", "bid_limit", figures, "scenarios")
+            .select(*swept, "power_mw", "energy_mwh", "bid_mw", "bid_limit", *figures, "scenarios")
         )

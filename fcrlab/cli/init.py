@@ -26,9 +26,7 @@ def init(
     *,
     options: InitOptions,
 ) -> None:
-    """The study runs on made-up sample prices, until you put in real ones as its comments describe.
-    The outlook is written beside it as outlook.csv. No file is ever overwritten.
-    """
+    """The outlook is written beside the study, as outlook.csv. No file is ever overwritten."""
     from fcrlab.cli.output import print_notes
     from fcrlab.investment import example_study
     from fcrlab.nordic.prices.sample import SAMPLE_AREAS
@@ -52,7 +50,7 @@ def init(
 
     print(f"Wrote {' and '.join(map(str, written))}.")
     if options.area in SAMPLE_AREAS:
-        print("This runs the study on made-up sample prices, and writes its report:")
+        print("This runs the study on made-up sample prices, which takes a few minutes:")
     else:
         print(f"There are no sample prices for {options.area}. Put in real ones, and then run:")
     print(f"  {_run_command(str(study))}")

@@ -8,12 +8,12 @@ from fcrlab.nordic.products import MARKETS
 from fcrlab.nordic.study.description import (
     describe_frequency_modes,
     describe_scenario,
-    describe_strategy,
 )
 from fcrlab.nordic.study.ranking import rank_scenarios
 from fcrlab.nordic.study.results import Estimate, SweepResult
 from fcrlab.nordic.study.scenario import ScenarioResult
 from fcrlab.nordic.study.scenario_notes import describe_nordic_bid
+from fcrlab.nordic.study.setting_names import describe_strategy
 from fcrlab.shell import join_words
 from fcrlab.store.home import Home
 

@@ -9,8 +9,18 @@ import polars as pl
 from fcrlab.errors import InputError
 from fcrlab.investment import energy_prices, risk, sizing
 from fcrlab.investment.assumptions import Assumptions
-from fcrlab.investment.finance_notes import assumption_notes, financing_notes, unserved_debt_notes
-from fcrlab.investment.outlook import OutlookCase, past_start_notes, read_outlook_cases
+from fcrlab.investment.finance_notes import (
+    assumption_notes,
+    downside_loan_notes,
+    financing_notes,
+    unserved_debt_notes,
+)
+from fcrlab.investment.outlook import (
+    OutlookCase,
+    outlook_notes,
+    past_start_notes,
+    read_outlook_cases,
+)
 from fcrlab.investment.price_years import latest_year_notes, npv_by_price_year
 from fcrlab.investment.project_years import build_project_years
 from fcrlab.investment.redispatching import JobMaker, SimulatedScenario, find_lives
@@ -129,8 +139,7 @@ def appraise(
     # Every case is checked before any is dispatched.
     all_levels = [_levels_by_scenario(case, simulated) for case in cases]
     used_series = {series for each in simulated for series in each.mean_prices}
-    for case, levels in zip(cases, all_levels, strict=True):
-        notes += case.notes(used_series, levels)
+    notes += outlook_notes(cases, used_series, all_levels)
     if cases and assumptions.start_year is None:
         notes += past_start_notes(cases[0], max(scenarios["year"]))
 
@@ -147,7 +156,8 @@ def appraise(
         )
         joined = rows.with_columns(*returns, rests_on=SCENARIO_INPUTS)
         batteries = sizing.summarise_batteries(joined)
-        its_notes = [*latest_year_notes(batteries, joined), *notes]
+        by_price_year = npv_by_price_year(joined)
+        its_notes = [*latest_year_notes(batteries, by_price_year), *notes]
         its_notes += financing_notes(batteries, joined, its_assumptions)
         its_notes += unserved_debt_notes(batteries, joined, cash_flows)
         if compares_sizes:
@@ -166,7 +176,7 @@ def appraise(
         result = Appraisal(
             batteries, appraised, cash_flows, its_assumptions, arrange_notes(its_notes)
         )
-        result.by_price_year = npv_by_price_year(joined)
+        result.by_price_year = by_price_year
         result.outlook = case.rows if case else pl.DataFrame()
         return result
 
@@ -182,6 +192,8 @@ def appraise(
         each.headline_loan_dscr = risk.lowest_dscr_of_loan(
             headline.cash_flows.filter(of_best), each.cash_flows.filter(of_best)
         )
+    tests = {str(each.assumptions.outlook_case): each.headline_loan_dscr for each in others}
+    headline.notes[:] = arrange_notes([*headline.notes, *downside_loan_notes(tests)])
     return headline
 
 
@@ -230,7 +242,8 @@ def monthly_estimate_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
             "appraised-from-months",
             f"{count:,} scenarios have no hourly rows.",
             explanation="Their energy is priced by the month, and their cycles all count as "
-            "shallow, which understates ageing. Run the best again with hours.",
+            "shallow, which understates ageing.",
+            advice="Run the best again with hours.",
         )
 
 

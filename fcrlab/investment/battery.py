@@ -5,14 +5,17 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from fcrlab.investment.sizing import BATTERY_KEY, CASE_COLUMNS
-from fcrlab.nordic.frequency.profiles import DEFAULT_PROFILE
 from fcrlab.nordic.planning.config import FIXED
-from fcrlab.nordic.study.description import describe_strategy
 from fcrlab.nordic.study.market_share import describe_market_share
 from fcrlab.nordic.study.options import PLAN_COLUMNS
+from fcrlab.nordic.study.setting_names import (
+    describe_setting_name,
+    describe_strategy,
+    describe_with_unit,
+)
 
 _IN_TITLE = (
-    *("area", "rules", "products", "cap_to_market", "profile", "strategy", "markets"),
+    *("area", "rules", "products", "cap_to_market", "strategy", "markets"),
     *("price_impact", "price_level"),
 )
 _NO_BREAK_EVEN = "none: no price of reserves brings the NPV to 0"
@@ -62,14 +65,14 @@ class StudiedBattery:
         return f"{self.power_mw:g} MW / {self.energy_mwh:g} MWh"
 
     @property
+    def duration_hours(self) -> float:
+        """The battery's rated energy over its rated power."""
+        return self.energy_mwh / self.power_mw
+
+    @property
     def title(self) -> str:
-        """Where and how the battery is run, as in `NO1, nordic rules, capped to the market`."""
-        parts = [self.area, describe_strategy(dict(self.parameters))]
-        if self.cap_to_market:
-            parts.append("capped to the market")
-        if self.profile != DEFAULT_PROFILE:
-            parts.append(f"on {self.profile}")
-        return ", ".join(parts)
+        """Where and how the battery is run, as in `SE3, daily bidding in FCR and day-ahead`."""
+        return f"{self.area}, {describe_strategy(self.parameters)}"
 
     def full_title(self, swept: list[str]) -> str:
         """Where and how the battery is run, in words, with enough to tell it from the others.
@@ -78,7 +81,11 @@ class StudiedBattery:
         that the title leaves out.
         """
         skipped = _IN_TITLE if self.is_planned else (*_IN_TITLE, *PLAN_COLUMNS)
-        others = [f"{name} {self.parameters[name]}" for name in swept if name not in skipped]
+        others = [
+            f"{describe_setting_name(name)} {describe_with_unit(name, self.parameters[name])}"
+            for name in swept
+            if name not in skipped
+        ]
         return ", ".join([self.title, *others])
 
 
@@ -115,11 +122,16 @@ class AppraisedBattery(StudiedBattery):
             "chosen": f"{self.bid_mw:g} MW, as chosen",
             "planned": f"{self.bid_mw:.2f} MW of reserves on average",
         }.get(self.bid_limit, f"{self.bid_mw:g} MW, limited by {self.bid_limit}")
-        spread = f"P10 {self.npv_p10_eur:,.0f}, P90 {self.npv_p90_eur:,.0f}"
+        npv = f"{self.npv_p50_eur:,.0f} EUR"
+        if self.scenarios > 1:
+            npv += (
+                f" (the median of {self.scenarios:,} scenarios; low {self.npv_p10_eur:,.0f}, "
+                f"high {self.npv_p90_eur:,.0f})"
+            )
         irr, payback, price = self.irr_pct, self.payback_years, self.break_even_eur_per_mw
         rows = [
             ("Battery", f"{self.size} for {self.investment_eur:,.0f} EUR, bidding {bid}"),
-            ("NPV", f"{self.npv_p50_eur:,.0f} EUR ({spread}; scenarios: {self.scenarios})"),
+            ("NPV", npv),
             ("IRR", f"none: {self.why_no_irr}" if irr is None else f"{irr:.1f}%"),
             ("Payback", "never" if payback is None else f"{payback:.1f} years"),
             (

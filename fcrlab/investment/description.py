@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from pathlib import PurePath
 
-from fcrlab.formatting import column_heading, format_rounded
 from fcrlab.investment.assumptions import Assumptions
+from fcrlab.nordic.study.setting_names import describe_setting_name, describe_with_unit
 from fcrlab.options.model import declared_options
 
 
@@ -20,10 +20,10 @@ def describe_assumptions(terms: Assumptions, energy_prices: str) -> list[tuple[s
     if terms.export_tariff_eur_per_mwh:
         tariff += f" and {terms.export_tariff_eur_per_mwh:g} for each discharged"
     rows = [
-        ("Cost", f"{capex}, and {terms.fixed_eur_per_year:,.0f} EUR a year"),
+        ("Costs", f"capex {capex}; fixed cost {terms.fixed_eur_per_year:,.0f} EUR a year"),
         ("Running costs", "; ".join(_describe_running_costs(terms))),
         ("Life", _describe_life(terms)),
-        ("Money", _describe_money(terms)),
+        ("Rates", _describe_money(terms)),
         ("Energy", f"{energy_prices}, plus {tariff}"),
         ("Contract", _describe_contract(terms)),
         ("Tax", _describe_tax(terms)),
@@ -43,15 +43,13 @@ def _describe_running_costs(terms: Assumptions) -> Iterator[str]:
     given = terms.values_for_id()
     for name, spec in declared_options(type(terms)).items():
         if name in given and spec.option.group == "Running costs":
-            title, _, unit = column_heading(name).partition(", ")
-            value = format_rounded(name, given[name])
-            yield f"{title.lower()} {value}{unit if unit == '%' else f' {unit}'}".rstrip()
+            yield f"{describe_setting_name(name)} {describe_with_unit(name, given[name])}"
 
 
 def _describe_life(terms: Assumptions) -> str:
     model = "on the supplier's curve" if terms.soh_curve else f"at {terms.temperature_c:g} °C"
     end = _percent(terms.end_of_life_capacity)
-    text = f"{terms.lifetime_years} years {model}, or down to {end} capacity"
+    text = f"{terms.lifetime_years} years {model}, or down to {end} state of health"
     if terms.augment_years:
         eur = (
             terms.cost_eur_per_mwh
@@ -67,7 +65,7 @@ def _describe_money(terms: Assumptions) -> str:
     rate = f"discounted at {_percent(terms.discount_rate)}"
     prices = f"prices change {100 * terms.price_trend:+g}% a year"
     if terms.outlook:
-        case = f"the case {terms.outlook_case} of " if terms.outlook_case else ""
+        case = f"the {terms.outlook_case} case of " if terms.outlook_case else ""
         prices = f"prices follow {case}{PurePath(terms.outlook).name}, from {terms.start_year}"
     if terms.inflation:
         return f"{rate} nominal, with {_percent(terms.inflation)} inflation; before that, {prices}"

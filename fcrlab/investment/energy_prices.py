@@ -115,7 +115,7 @@ def describe_energy_prices(assumptions: Assumptions, sources: pl.Series) -> str:
     `sources` has each scenario's `spot_source`.
     """
     if _REPLAY in sources:
-        text, rest = "a plan's own day-ahead prices", sources.filter(sources != _REPLAY)
+        text, rest = "the day-ahead prices that it trades on", sources.filter(sources != _REPLAY)
         return f"{text}, or else {describe_energy_prices(assumptions, rest)}" if len(rest) else text
     flat = f"a flat {assumptions.spot_eur_per_mwh:g} EUR/MWh"
     stored = sources.filter(sources.str.starts_with(_STORED))

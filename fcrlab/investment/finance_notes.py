@@ -1,6 +1,6 @@
 """Notes on an appraisal's assumptions, and on its best battery's losses and debt."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import polars as pl
 
@@ -21,6 +21,16 @@ FINANCING_CODES = frozenset(
         "no-equity",
         "no-debt-capacity",
         "augmentation-too-late",
+        "loan-fails-in-other-case",
+    }
+)
+# The codes of `assumption_notes`, which a report makes anew with its own names for the options.
+ASSUMPTION_CODES = frozenset(
+    {
+        "implausibly-low-cost",
+        "flat-energy-price-unused",
+        "term-without-effect",
+        "soh-curve-extended",
     }
 )
 # An amount under these is more likely to be for one kW or kWh than for one MW or MWh.
@@ -41,7 +51,7 @@ def assumption_notes(assumptions: Assumptions) -> Iterator[Note]:
                 "implausibly-low-cost",
                 "an amount this low looks like one for each kW or kWh.",
                 option_name(name),
-                explanation="Give it for each MW or MWh.",
+                advice="Give it for each MW or MWh.",
             )
     if assumptions.spot and assumptions.spot_eur_per_mwh != Assumptions().spot_eur_per_mwh:
         yield Note(
@@ -95,8 +105,12 @@ def financing_notes(
     yield from _losing_year_notes(best, rows)
     shortest, longest = rows["life_years"].sort()[[0, -1]]
     if late := [year for year in assumptions.augment_years if year > longest]:
-        finding = f"no effect in year {min(late)}, since {best.size} retires after year {longest}."
-        yield Note("augmentation-too-late", finding, option_name("augment_years"))
+        yield Note(
+            "augmentation-too-late",
+            f"Augmentation has no effect in year {min(late)}, since {best.size} retires after "
+            f"year {longest}.",
+            advice=f"See {option_name('augment_years')}.",
+        )
     if assumptions.has_debt and shortest < assumptions.debt_years:
         yield Note(
             "tenor-shortened",
@@ -114,8 +128,8 @@ def financing_notes(
     if best.debt_eur and best.debt_eur >= best.investment_eur - 1:
         yield Note(
             "no-equity",
-            f"The debt of {best.size} is its whole capex, which no lender would offer. Limit it "
-            f"with {option_name('gearing')}.",
+            f"The debt of {best.size} is its whole capex, which no lender would offer.",
+            advice=f"Limit it with {option_name('gearing')}.",
         )
     if assumptions.dscr and not best.debt_eur:
         finding = (
@@ -133,6 +147,17 @@ def financing_notes(
             ),
             level=Level.CRITICAL if best.min_dscr < 1 else Level.WARNING,
         )
+
+
+def downside_loan_notes(dscr_by_case: Mapping[str, float | None]) -> Iterator[Note]:
+    """A warning if the headline's loan cannot be served in another case of the outlook."""
+    for case, dscr in dscr_by_case.items():
+        if dscr is not None and dscr < 1:
+            yield Note(
+                "loan-fails-in-other-case",
+                f"In the {case} case, the lowest DSCR of the proposed loan is {dscr:.2f}.",
+                explanation="Under 1, the battery cannot pay its debt service in some year.",
+            )
 
 
 def unserved_debt_notes(

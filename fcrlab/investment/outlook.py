@@ -8,10 +8,12 @@ import numpy as np
 import polars as pl
 
 from fcrlab.errors import InputError
+from fcrlab.formatting import join_with_and
 from fcrlab.investment.assumptions import Assumptions
+from fcrlab.investment.example_study import is_example_outlook
 from fcrlab.investment.outlook_file import COLUMNS, normalise_case, read_outlook
 from fcrlab.nordic.price_levels import PRICE_SERIES, SERIES_BY_NAME, PriceLevels
-from fcrlab.nordic.products import PRODUCT_BY_NAME
+from fcrlab.nordic.study.setting_names import describe_market
 from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 
@@ -67,15 +69,18 @@ class OutlookCase:
         self, used_series: Collection[str], levels: Sequence[Sequence[PriceLevels] | None]
     ) -> Iterator[Note]:
         """Notes on what the outlook does to the appraised scenarios, which have these `levels`."""
-        named, case = self.columns_by_series, self.assumptions.outlook_case
-        subject = f"the case {case}" if case else ""
-        if kept := [
-            _title(name) for name in PRICE_SERIES if name in used_series and name not in named
-        ]:
+        named = self.columns_by_series
+        if is_example_outlook(self.rows, self.assumptions.outlook_case):
+            yield Note(
+                "example-outlook",
+                "The price outlook is a MADE-UP example, and not a forecast.",
+                level=Level.CRITICAL,
+                advice=f"Put your own view in {PurePath(str(self.assumptions.outlook)).name}.",
+            )
+        if kept := [name for name in PRICE_SERIES if name in used_series and name not in named]:
             yield Note(
                 "outlook-keeps-prices",
-                f"The outlook does not name {', '.join(kept)}.",
-                subject,
+                f"The outlook does not name {', '.join(map(describe_market, kept))}.",
                 explanation="What it does not name keeps the simulated year's prices in every "
                 "year.",
             )
@@ -84,20 +89,20 @@ class OutlookCase:
             name for name in self.rows["name"].unique(maintain_order=True) if name not in in_use
         ]:
             finding = f"No appraised scenario is affected by the outlook's {', '.join(unused)}."
-            yield Note("outlook-column-unused", finding, subject)
-        yield from self._level_notes([its for its in levels if its], subject)
+            yield Note("outlook-column-unused", finding)
+        yield from self._level_notes([its for its in levels if its])
         first, last = self.rows["year"].sort()[[0, -1]]
         start, end = self._calendar_years[[0, -1]]
         if start < first or end > last:
+            covered = f"only {first}" if first == last else f"{first} to {last}"
             yield Note(
                 "outlook-ends-held",
-                f"The outlook covers {first} to {last}, and the project {start} to {end}.",
-                subject,
-                Level.INFO,
-                "A year beyond it has the values of its nearest end.",
+                f"The outlook covers {covered}, and the project {start} to {end}.",
+                level=Level.INFO,
+                explanation="A year beyond it has the values of its nearest end.",
             )
 
-    def _level_notes(self, levels: list[Sequence[PriceLevels]], subject: str) -> Iterator[Note]:
+    def _level_notes(self, levels: list[Sequence[PriceLevels]]) -> Iterator[Note]:
         """A mean price in the wrong unit shows only in the level that it comes to."""
         distinct = {id(its): its for its in levels}.values()
         if not distinct:
@@ -109,9 +114,9 @@ class OutlookCase:
                     "outlook-far-above",
                     f"The outlook's {column} comes to {level:.1f} times the simulated year's "
                     "prices.",
-                    subject,
-                    Level.CRITICAL,
-                    "A level is a multiple, and a mean price is for one hour. Check its unit.",
+                    level=Level.CRITICAL,
+                    advice="A level is a multiple, and a mean price is for one hour. Check its "
+                    "unit.",
                 )
 
     @property
@@ -152,6 +157,21 @@ def read_outlook_cases(assumptions: Assumptions, notes: list[Note]) -> list[Outl
     return cases
 
 
+def outlook_notes(
+    cases: Sequence[OutlookCase],
+    used_series: Collection[str],
+    levels_by_case: Sequence[Sequence[Sequence[PriceLevels] | None]],
+) -> Iterator[Note]:
+    """The notes of all of an outlook's cases. One that holds for only some of them names those."""
+    names_by_note: dict[Note, list[str]] = {}
+    for case, levels in zip(cases, levels_by_case, strict=True):
+        for note in case.notes(used_series, levels):
+            names_by_note.setdefault(note, []).append(str(case.assumptions.outlook_case))
+    for note, names in names_by_note.items():
+        subject = f"In the {join_with_and(names)} case" if len(names) < len(cases) else ""
+        yield Note(note.code, note.finding, subject, note.level, note.explanation, note.advice)
+
+
 def past_start_notes(case: OutlookCase, latest_price_year: int) -> Iterator[Note]:
     """A warning if the outlook's first year, which became project year 1, is history already."""
     if (start_year := case.assumptions.start_year or 0) <= latest_price_year:
@@ -160,9 +180,5 @@ def past_start_notes(case: OutlookCase, latest_price_year: int) -> Iterator[Note
             f"The project starts in {start_year}, which is the outlook's first year, and so earns "
             "prices that are past.",
             level=Level.CRITICAL,
-            explanation=f"Give its first year of operation with {option_name('start_year')}.",
+            advice=f"Give its first year of operation with {option_name('start_year')}.",
         )
-
-
-def _title(series: str) -> str:
-    return PRODUCT_BY_NAME[series].title if series in PRODUCT_BY_NAME else series

@@ -26,10 +26,10 @@ def describe_price_years(battery: AppraisedBattery, by_year: pl.DataFrame) -> st
     return "; ".join(f"{year}: {eur:,.0f} EUR" for year, eur in rows)
 
 
-def latest_year_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[Note]:
+def latest_year_notes(batteries: pl.DataFrame, by_price_year: pl.DataFrame) -> Iterator[Note]:
     """A warning if the best battery's NPV on the latest price year lies far from its headline."""
     best = AppraisedBattery.from_row(batteries.row(0, named=True))
-    by_year = npv_by_price_year(scenarios.filter(sizing.has_values(best.parameters)))
+    by_year = by_price_year.filter(sizing.has_values(best.parameters))
     year, latest_eur, headline_eur = by_year["year"][-1], by_year["npv_eur"][-1], best.npv_p50_eur
     limit_eur = max(
         _FAR_SHARE_OF_NPV * abs(headline_eur), _FAR_SHARE_OF_CAPEX * best.investment_eur
@@ -40,6 +40,7 @@ def latest_year_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Itera
             f"On the prices of the latest year, {year}, the NPV is {latest_eur:,.0f} EUR. The "
             f"headline of {headline_eur:,.0f} EUR is the median of {len(by_year)} price years.",
             level=Level.CRITICAL,
-            explanation="Past prices are no forecast. To rest on the latest alone, give "
-            f"{option_name('year')}. An outlook can then give the years ahead.",
+            explanation="Past prices are no forecast.",
+            advice=f"To use the latest year alone, give {option_name('year')}. An outlook can then "
+            "give the years ahead.",
         )

@@ -9,6 +9,7 @@ from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.lines import FINANCING_LINES, PROJECT_LINES
 
 _PRICE_STEP, _TREND_STEP, _INVESTMENT_STEP, _RATE_STEP = 0.2, 0.03, 0.2, 0.02
+HIGHER_CAPEX = f"Capex {_INVESTMENT_STEP:.0%} higher"
 _GRID_FEE_STEP = 0.5
 _TYPICAL_GRID_FEE_EUR_PER_MW_YEAR = 25_000.0
 
@@ -30,16 +31,13 @@ def sensitivities(
     """
     trend, rate = assumptions.price_trend, assumptions.discount_rate
     changes: dict[str, cash_flow.Parameters] = {
-        f"Prices {_PRICE_STEP:.0%} lower": {"revenue_level": 1 - _PRICE_STEP},
-        f"Prices {_PRICE_STEP:.0%} higher": {"revenue_level": 1 + _PRICE_STEP},
+        f"Revenue {_PRICE_STEP:.0%} lower": {"revenue_level": 1 - _PRICE_STEP},
+        f"Revenue {_PRICE_STEP:.0%} higher": {"revenue_level": 1 + _PRICE_STEP},
     }
     for new_trend in (trend - _TREND_STEP, trend + _TREND_STEP):
-        beyond = " beyond the outlook" if assumptions.outlook else ""
-        changes[f"Prices {100 * new_trend:+.3g}% a year{beyond}"] = {"price_trend": new_trend}
-    changes[f"Investment {_INVESTMENT_STEP:.0%} higher"] = {
-        "investment_level": 1 + _INVESTMENT_STEP
-    }
-    changes[f"Investment {_INVESTMENT_STEP:.0%} lower"] = {"investment_level": 1 - _INVESTMENT_STEP}
+        changes[f"Revenue {100 * new_trend:+.3g}% a year"] = {"price_trend": new_trend}
+    changes[HIGHER_CAPEX] = {"investment_level": 1 + _INVESTMENT_STEP}
+    changes[f"Capex {_INVESTMENT_STEP:.0%} lower"] = {"investment_level": 1 - _INVESTMENT_STEP}
     for new_rate in (rate + _RATE_STEP, max(rate - _RATE_STEP, 0)):
         if new_rate != rate:
             changes[f"Discount rate {100 * new_rate:.3g}%"] = {"discount_rate": new_rate}

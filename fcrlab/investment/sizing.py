@@ -39,6 +39,24 @@ _BEYOND_ALL = pl.when(pl.col("npv_eur") > 0).then(math.inf).otherwise(-math.inf)
 EQUITY_IRR_PCT = pl.coalesce("equity_irr_pct", pl.when(debt_eur=0).then("irr_pct"), _BEYOND_ALL)
 
 
+def _is_extreme(name: str, extreme: pl.Expr, among: tuple[str, ...]) -> pl.Expr:
+    return ((pl.col(name) == extreme) & (pl.col(name).n_unique() > 1)).over(among)
+
+
+# Each way in which a size can lie on the edge of a sweep. An axis with one value has no edge.
+# Energies are compared at one power, which also suits a sweep of durations.
+EDGES = {
+    "the least power": _is_extreme("power_mw", pl.min("power_mw"), CASE_COLUMNS),
+    "the most power": _is_extreme("power_mw", pl.max("power_mw"), CASE_COLUMNS),
+    "the shortest duration": _is_extreme(
+        "energy_mwh", pl.min("energy_mwh"), (*CASE_COLUMNS, "power_mw")
+    ),
+    "the longest duration": _is_extreme(
+        "energy_mwh", pl.max("energy_mwh"), (*CASE_COLUMNS, "power_mw")
+    ),
+}
+
+
 def summarise_batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
     """A table of each battery's NPV, IRR and payback over its appraised scenarios, best first.
 
@@ -75,13 +93,9 @@ def summarise_batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
     counts = pl.col("why_no_irr", "scenarios", "years", "seeds")
     rows = rows.select(pl.exclude("why_no_irr", "scenarios", "years", "seeds"), *figures, counts)
     rows = rows.with_columns(equity_irr_pct=quantile(scenarios, EQUITY_IRR_PCT, 0.5))
-    is_on_edge = pl.any_horizontal(
-        (pl.col(name) == pl.col(name).min()) | (pl.col(name) == pl.col(name).max())
-        for name in SIZE_COLUMNS
-    )
     return sort_best_first(rows, "npv_p50_eur").with_columns(
         is_best=(pl.int_range(pl.len()) == 0).over(CASE_COLUMNS),
-        is_on_edge=is_on_edge.over(CASE_COLUMNS),
+        is_on_edge=pl.any_horizontal(EDGES.values()),
         why_no_irr=pl.when(pl.col("irr_pct").is_null()).then("why_no_irr"),
     )
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from fcrlab.formatting import join_with_and
 from fcrlab.investment import sizing
 from fcrlab.investment.battery import AppraisedBattery, StudiedBattery
 from fcrlab.investment.sizing import BATTERY_KEY, CASE_COLUMNS
@@ -52,7 +53,7 @@ def sizing_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[N
             "cases-not-shown",
             f"{hidden:,} more cases are not shown.",
             level=Level.INFO,
-            explanation="Narrow the choice, or use --json.",
+            advice="Narrow the choice, or use --json.",
         )
     swept = sizing.swept_columns(batteries)
     for rank, best in enumerate(best_of_each_case(batteries)):
@@ -71,19 +72,25 @@ def sizing_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[N
 
 def narrow_sweep_notes(best: AppraisedBattery, batteries: pl.DataFrame) -> Iterator[Note]:
     """A note if a better battery size than `best` may lie outside the range of sizes studied."""
-    if len(batteries) == 1:
+    sizes, swept = batteries.filter(sizing.has_values(best.case)), sizing.swept_columns(batteries)
+    subject = best.full_title(swept) if swept else ""
+    if len(sizes) == 1:
         yield Note(
             "one-size",
             "Only one size is appraised.",
-            level=Level.INFO,
-            explanation="To find the best, `run` more --power and --energy.",
+            subject,
+            Level.INFO,
+            advice="To find the best, `run` more values of --power, and of --energy or --duration.",
         )
     elif best.is_on_edge:
+        edges = sizes.with_columns(**sizing.EDGES).filter(sizing.has_values(best.parameters))
         yield Note(
             "best-on-edge",
-            f"the best size, {best.size}, lies on the edge of the sweep.",
-            best.full_title(sizing.swept_columns(batteries)),
-            explanation="Widen it.",
+            f"The best size, {best.size}, lies on the edge of those studied: it has "
+            f"{join_with_and(name for name in sizing.EDGES if edges[name][0])}.",
+            subject,
+            explanation="A size beyond it may be better.",
+            advice="Widen the sweep.",
         )
 
 
@@ -101,9 +108,9 @@ def ranking_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[
     ):
         yield Note(
             "ranked-by-realism",
-            "Batteries under the Nordic rules, with a price impact or the market cap, rank first "
-            "whatever the NPV. Among them come first those on realistic frequency, then those run "
-            "by bidding, and then those on the prices as they were.",
+            "Batteries under the Nordic rules, with a price impact or a cap on volume, rank first "
+            "whatever the NPV. Among them come first those on realistic frequency, then those that "
+            "bid daily, and then those on the prices as they were.",
             level=Level.INFO,
         )
     best_sizes = batteries.filter("is_best").select(BATTERY_KEY)
@@ -116,14 +123,12 @@ def ranking_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[
         pl.col("frequency_mode").is_in(["drawn", "repeated"]),
         pl.col("measured_hours") < _MIN_MEASURED_HOURS,
     )
-    traces = on_few_hours.select("profile", "measured_hours").unique(maintain_order=True)
-    for profile, hours in traces.rows():
+    for hours in on_few_hours["measured_hours"].unique().sort():
         yield Note(
             "few-measured-hours",
-            f"The year on {profile} is made of only {hours:,} measured hours, which may be calmer "
-            "or rougher than a real one.",
-            profile,
-            explanation="Compare it with --profile nordic-2025.",
+            f"The year's frequency is made of only {hours:,} measured hours, which may be calmer "
+            "or rougher than a real year.",
+            advice="Compare it with --profile nordic-2025.",
         )
     yield from size_bias_notes(batteries)
 
@@ -134,13 +139,13 @@ def size_bias_notes(batteries: pl.DataFrame) -> Iterator[Note]:
         yield Note(
             "simple-rules-bias",
             "The simple rules ignore what the TSOs allow, so the smallest reservoir always wins.",
-            explanation="Use --rules nordic.",
+            advice="Use --rules nordic.",
         )
     if not batteries.select(NEEDS_VOLUME.all()).item():
         yield Note(
             "no-market-cap-bias",
-            "Without --price-impact or --cap-to-market, market depth is ignored, so the largest "
-            "power always wins.",
+            "Market depth is ignored, so the largest power always wins.",
+            advice="Use --price-impact or --cap-to-market.",
         )
 
 
@@ -155,7 +160,7 @@ def unfair_comparison_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
         texts = (f"{StudiedBattery.from_row(row).title}: {row['years']}" for row in examples)
         yield Note(
             "different-price-years",
-            "The cases rest on different price years, so they do not compare fairly "
+            "The batteries were run on different price years, so they do not compare fairly "
             f"({'; '.join(texts)}).",
             level=Level.CRITICAL,
         )
@@ -165,7 +170,7 @@ def unfair_comparison_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
     if runs.select(pl.col("runs").n_unique().over(CASE_COLUMNS).max()).item() > 1:
         yield Note(
             "different-runs",
-            "The sizes were not all run on the same years and seeds, so they do not compare "
-            "fairly.",
+            "The sizes were not all run on the same price years and frequency seeds, so they do "
+            "not compare fairly.",
             level=Level.CRITICAL,
         )

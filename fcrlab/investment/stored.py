@@ -24,7 +24,7 @@ from fcrlab.store.querying import read_connection
 _FILTERS_ALWAYS_IN_ID = ("scenario_id", "area", "year", "rules")
 # The label of the appraisal that a sweep ends with.
 SWEEP_LABEL = "sweep"
-_NOTE_FIELDS = ("code", "finding", "subject", "level", "explanation")
+_NOTE_FIELDS = ("code", "finding", "subject", "level", "explanation", "advice")
 
 INVESTMENTS = ArtifactType(
     "investments",

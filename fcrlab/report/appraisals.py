@@ -1,58 +1,98 @@
-"""Which appraisal gives the headline, and how the others differ from it."""
+"""The stored appraisals that a report is about: the headline's, its cases, and any others."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import PurePath
+from datetime import UTC
 from typing import Any, Self
 
 import duckdb
 import polars as pl
 
 from fcrlab.errors import InputError
-from fcrlab.formatting import column_heading, format_rounded
 from fcrlab.investment.assumptions import Assumptions
+from fcrlab.investment.stored import SWEEP_LABEL
 from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 
 _MAX_COMPARED = 10
-_MAX_LISTED = 4
 
 
 @dataclass(frozen=True)
 class StoredAppraisal:
     """A stored investment appraisal's id, name and assumptions: a row of the table `investments`.
 
-    `name` is from `name_appraisal`. `coverage` lists each area, year and strategy that it covers
-    among the scenarios shown. `note_details` is None if an earlier release stored it.
+    Attributes:
+        name: What a report calls it, which is its label or else the time when it was made.
+        scenario_ids: Its scenarios, among those that the report shows.
+        spot_sources: What priced the energy of those scenarios.
+        note_details: None if an earlier release stored it.
     """
 
     invest_id: str
     label: str
     name: str
     assumptions: Assumptions
-    coverage: list[str]
+    scenario_ids: frozenset[str]
+    spot_sources: list[str]
     note_details: str | None
 
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> Self:
-        """Build an appraisal from its row in `investments`, with a `coverage` column added."""
+        """Build an appraisal from a row that `select_appraisals` has read."""
+        made_at = row["appraised_at"].astimezone(UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
+        name = f"“{row['label']}”" if _is_users_label(row["label"]) else "unnamed"
+        if not (row["has_unique_label"] and _is_users_label(row["label"])):
+            name += f" ({made_at})"
         return cls(
             invest_id=row["invest_id"],
             label=row["label"],
-            name=name_appraisal(row),
+            name=name,
             assumptions=Assumptions.from_row(row),
-            coverage=row["coverage"],
+            scenario_ids=frozenset(row["scenario_ids"]),
+            spot_sources=row["spot_sources"],
             note_details=row["note_details"],
         )
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the user gave the appraisal a label."""
+        return _is_users_label(self.label)
 
     def is_case_of(self, other: "StoredAppraisal") -> bool:
         """Whether two appraisals are the same one, or differ only in the case of their outlook."""
         ours, theirs = (
-            (each.label, each.coverage, each.assumptions.model_dump(exclude={"outlook_case"}))
+            (each.label, each.scenario_ids, each.assumptions.model_dump(exclude={"outlook_case"}))
             for each in (self, other)
         )
-        cases = self.assumptions.outlook_case, other.assumptions.outlook_case
-        return self.invest_id == other.invest_id or (ours == theirs and cases[0] != cases[1])
+        return self.invest_id == other.invest_id or (
+            ours == theirs and self.assumptions.outlook_case is not None
+        )
+
+
+def _is_users_label(label: str) -> bool:
+    return label not in ("", SWEEP_LABEL)
+
+
+@dataclass(frozen=True)
+class SelectedAppraisals:
+    """The appraisals of a report.
+
+    Attributes:
+        cases: The one for the headline, and then the other cases of its outlook. Empty without any.
+        others: Those that it is compared with, latest first, each in one case only.
+        count: How many up-to-date appraisals there are, with an outlook's cases counted once.
+        appraised_ids: The report's scenarios that are in any appraisal that is up to date.
+    """
+
+    cases: list[StoredAppraisal]
+    others: list[StoredAppraisal]
+    count: int
+    appraised_ids: frozenset[str]
+
+    @property
+    def invest_ids(self) -> list[str]:
+        """The ids of all of them, the headline's first."""
+        return [appraisal.invest_id for appraisal in (*self.cases, *self.others)]
 
 
 def select_appraisals(
@@ -60,44 +100,45 @@ def select_appraisals(
     scenarios: pl.DataFrame,
     names: Sequence[str],
     notes: list[Note],
-) -> list[StoredAppraisal]:
-    """Select the stored investment appraisals for a report, the one for its headline first.
+) -> SelectedAppraisals:
+    """Select the stored investment appraisals for a report on some scenarios.
 
     They are those in `names`, or else the latest few that are up to date, and the earliest such.
     """
     found = connection.sql(
         "SELECT *, label <> '' AND count(*) OVER (PARTITION BY label, outlook_case) = 1 "
         "AS has_unique_label "
-        "FROM investments JOIN (SELECT invest_id, "
-        "list(DISTINCT concat_ws(' ', area, year, strategy)).list_sort() AS coverage "
-        "FROM investment_scenarios JOIN scenarios USING (scenario_id) "
+        "FROM investments JOIN (SELECT invest_id, list(scenario_id) AS scenario_ids, "
+        "list(coalesce(spot_source, '')) AS spot_sources FROM investment_scenarios "
         "WHERE scenario_id IN (SELECT unnest(?::VARCHAR[])) GROUP BY ALL"
         ") USING (invest_id) ORDER BY appraised_at DESC",
         params=[scenarios["scenario_id"].to_list()],
     ).pl()
-    current = found.filter(~pl.col("is_stale")).to_dicts()
+    current = list(map(StoredAppraisal.from_row, found.filter(~pl.col("is_stale")).to_dicts()))
+    # Of an outlook's cases, the headline is stored last, and so comes first here.
+    distinct: list[StoredAppraisal] = []
+    for appraisal in current:
+        if not any(map(appraisal.is_case_of, distinct)):
+            distinct.append(appraisal)
     if names:
         named = [_find_by_name(found, name, notes) for name in names]
-        named += filter(named[0].is_case_of, map(StoredAppraisal.from_row, current))
-        return list({appraisal.invest_id: appraisal for appraisal in named}.values())
-    if len(found) and found["is_stale"][0]:
-        instead = "An earlier one is shown" if current else "No NPV is shown"
-        finding = f"The latest appraisal is stale ({found['why_stale'][0]}). {instead}."
-        cure = "Run `fcrlab invest` again."
-        notes.append(Note("latest-appraisal-stale", finding, "", Level.CRITICAL, cure))
-    latest_and_first = current[: _MAX_COMPARED - 1] + current[_MAX_COMPARED - 1 :][-1:]
-    appraisals = [StoredAppraisal.from_row(row) for row in latest_and_first]
-    if others := [each for each in appraisals if not each.is_case_of(appraisals[0])]:
-        latest = appraisals[0]
-        case = latest.assumptions.outlook_case
-        first = ([each for each in others if each.assumptions.outlook_case == case] or others)[-1]
-        finding = (
-            f"The headline is that of the latest of {len(current):,} appraisals, {latest.name}. "
-            f"Against the first, {first.name}, it has {describe_differences(latest, first)}."
-        )
-        cure = f"{option_name('appraisal')} chooses another."
-        notes.append(Note("several-appraisals", finding, "", Level.CRITICAL, cure))
-    return appraisals
+        chosen = list({appraisal.invest_id: appraisal for appraisal in named}.values())
+    else:
+        chosen = distinct[: _MAX_COMPARED - 1] + distinct[_MAX_COMPARED - 1 :][-1:]
+        if len(found) and found["is_stale"][0]:
+            instead = "An earlier one is shown" if current else "No NPV is shown"
+            finding = f"The latest appraisal is stale ({found['why_stale'][0]}). {instead}."
+            advice = "Run `fcrlab invest` again."
+            notes.append(Note("latest-appraisal-stale", finding, "", Level.CRITICAL, advice=advice))
+    cases: dict[str | None, StoredAppraisal] = {}
+    for appraisal in filter(chosen[0].is_case_of, [chosen[0], *current]) if chosen else ():
+        cases.setdefault(appraisal.assumptions.outlook_case, appraisal)
+    return SelectedAppraisals(
+        cases=list(cases.values()),
+        others=[appraisal for appraisal in chosen[1:] if not appraisal.is_case_of(chosen[0])],
+        count=len(distinct),
+        appraised_ids=frozenset().union(*(appraisal.scenario_ids for appraisal in current)),
+    )
 
 
 def _find_by_name(found: pl.DataFrame, name: str, notes: list[Note]) -> StoredAppraisal:
@@ -116,13 +157,15 @@ def _find_by_name(found: pl.DataFrame, name: str, notes: list[Note]) -> StoredAp
         )
     if len(rows) > rows["outlook_case"].n_unique():
         finding = f"{len(rows):,} appraisals are called “{name}”."
-        effect = "The latest is shown, and `fcrlab list` has the others' ids."
-        notes.append(Note("ambiguous-appraisal-label", finding, name, Level.CRITICAL, effect))
+        effect, advice = "The latest is shown.", "`fcrlab list` has the others' ids."
+        notes.append(
+            Note("ambiguous-appraisal-label", finding, name, Level.CRITICAL, effect, advice)
+        )
     return StoredAppraisal.from_row(row)
 
 
 def name_appraisal(row: Mapping[str, Any]) -> str:
-    """An investment appraisal's display name: its label, and its id unless the label is unique.
+    """An appraisal's name for a user who chooses one: its label, and its id unless that is unique.
 
     `row` is its row in the table `investments`, with `has_unique_label` if that is known.
     """
@@ -132,39 +175,17 @@ def name_appraisal(row: Mapping[str, Any]) -> str:
     return label if row.get("has_unique_label") else f"{label} ({row['invest_id']})"
 
 
-def describe_differences(appraisal: StoredAppraisal, other: StoredAppraisal) -> str:
-    """How one investment appraisal differs from another, as in `price trend -3%, not 0%`."""
-    ours, theirs = appraisal.assumptions.model_dump(), other.assumptions.model_dump()
-    parts = []
-    for name in (name for name in ours if ours[name] != theirs[name]):
-        title, _, unit = column_heading(name).partition(", ")
-        if unit not in ("", "%"):
-            unit = f" {unit}"
-        values = [
-            _format_assumption(name, values[name]) + ("" if values[name] is None else unit)
-            for values in (ours, theirs)
-        ]
-        parts.append(f"{'--spot' if name == 'spot' else title.lower()} {', not '.join(values)}")
-    if appraisal.coverage != other.coverage:
-        parts.append(
-            f"scenarios of {_shorten(appraisal.coverage)}, not of {_shorten(other.coverage)}"
-        )
-    return "; ".join(parts) or "the same assumptions"
+def with_appraised_figures(
+    connection: duckdb.DuckDBPyConnection, scenarios: pl.DataFrame, invest_id: str
+) -> pl.DataFrame:
+    """Give scenarios one appraisal's figures, such as the NPV, in place of any that they have.
 
-
-def _shorten(names: list[str]) -> str:
-    return ", ".join(names if len(names) <= _MAX_LISTED else [*names[:_MAX_LISTED], "…"])
-
-
-def _format_assumption(name: str, value: Any) -> str:
-    if name == "spot":
-        return " + ".join(PurePath(path).name for path in value) or "none"
-    if isinstance(value, tuple):
-        return ", ".join(f"{number:g}" for number in value) or "none"
-    if value is None:
-        return "none"
-    return (
-        PurePath(value).name
-        if name == "outlook"
-        else format_rounded(name, value).removesuffix(".00")
-    )
+    The figures are null for a scenario that is not in that appraisal.
+    """
+    figures = connection.sql(
+        "SELECT * EXCLUDE (invest_id, revenue_eur, rests_on, is_stale, spot_hash, dispatch_id) "
+        "FROM investment_scenarios WHERE invest_id = ?",
+        params=[invest_id],
+    ).pl()
+    scenarios = scenarios.drop({*figures.columns} - {"scenario_id"}, strict=False)
+    return scenarios.join(figures, "scenario_id", "left", maintain_order="left")

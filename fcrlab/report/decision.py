@@ -7,45 +7,59 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fcrlab.formatting import format_count
-from fcrlab.investment import cash_flow, energy_prices, risk, sizing
+from fcrlab.formatting import format_count, join_with_and
+from fcrlab.investment import cash_flow, energy_prices, risk
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.battery import AppraisedBattery, StudiedBattery
 from fcrlab.investment.description import describe_assumptions, describe_what_is_left_out
-from fcrlab.investment.price_years import describe_price_years, npv_by_price_year
+from fcrlab.investment.example_study import EXAMPLE_COSTS_EUR
+from fcrlab.investment.price_years import npv_by_price_year
 from fcrlab.nordic.frequency.profiles import CALM_PROFILE_NOTE, CALM_PROFILES, STRESS_PROFILE
 from fcrlab.nordic.planning.config import BIDDING, FORESIGHT
-from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
-from fcrlab.nordic.products import products_in
 from fcrlab.nordic.study.coverage import hours_in_year
-from fcrlab.nordic.study.description import describe_frequency_modes
+from fcrlab.nordic.study.description import describe_battery, describe_frequency_modes
 from fcrlab.nordic.study.market_share import LARGE_SHARE, describe_market_share
 from fcrlab.nordic.study.plan_notes import strategy_notes
 from fcrlab.nordic.study.scenario import ScenarioResult
 from fcrlab.nordic.study.scenario_notes import sample_notes, scenario_notes
-from fcrlab.notes import Note, arrange_notes, unmerge_notes
+from fcrlab.nordic.study.setting_names import (
+    describe_market,
+    describe_profile,
+    describe_setting,
+    describe_strategy,
+)
+from fcrlab.notes import Note, arrange_notes, unmerge_notes, without_advice
+from fcrlab.report.outlook_cases import CaseResult, find_downside
 from fcrlab.report.page import format_eur, format_short_eur
 
 _COST_UNITS = {
-    "cost_eur_per_mw": "for each MW",
-    "cost_eur_per_mwh": "for each MWh",
-    "fixed_eur_per_year": "a year",
+    "cost_eur_per_mw": "of capex for each MW",
+    "cost_eur_per_mwh": "of capex for each MWh",
+    "connection_eur": "for the connection",
+    "fixed_eur_per_year": "of fixed cost a year",
 }
 # For a reader who does not know the names. What is not here is called by its products' titles.
-_FCR_D_TEXT = "FCR-D, the reserve for sudden disturbances"
+_FCR_D_TEXT = "FCR-D, the frequency containment reserve for disturbances"
 _PRODUCT_TEXTS = {
-    "fcr_n": "FCR-N, the reserve that evens out the grid's frequency all the time",
+    "fcr_n": "FCR-N, the frequency containment reserve for normal operation",
     "fcr_d_up": _FCR_D_TEXT,
     "fcr_d_down": _FCR_D_TEXT,
 }
 _MARKET_TEXTS = {
-    "fcr": "FCR (reserves that steady the grid's frequency)",
-    "day-ahead": "day-ahead trading (energy, bought and sold the day before)",
-    "afrr": "aFRR (reserves that the grid operator steers)",
-    "mfrr": "mFRR (reserves that the grid operator orders)",
-    "mfrr-energy": "mFRR activation (the energy that the grid operator calls for)",
+    "fcr": "frequency containment reserve (FCR)",
+    "day-ahead": "the day-ahead market",
+    "afrr": "automatic frequency restoration reserve (aFRR)",
+    "mfrr": "manual frequency restoration reserve (mFRR)",
 }
+ROUGH_GRID = "A rough grid, as in 2021"
+
+
+def describe_revenue(*, has_energy: bool) -> str:
+    """A sentence on which costs a revenue is after, to go wherever a report gives one."""
+    if has_energy:
+        return "Revenue is net of energy bought and sold, and before operating costs."
+    return "Revenue is before the cost of energy and operating costs."
 
 
 class Figure(NamedTuple):
@@ -54,13 +68,6 @@ class Figure(NamedTuple):
     title: str
     value: str
     meaning: str
-
-
-class LoanTest(NamedTuple):
-    """The lowest DSCR of the headline's loan in another case of the outlook."""
-
-    case: str
-    min_dscr: float
 
 
 @dataclass(frozen=True)
@@ -75,23 +82,23 @@ class Decision:
     prices: Sequence[HourlyPrices]
 
     def introduce(self) -> str:
-        """Two sentences on what the battery is, and what it sells."""
+        """A sentence on what the battery sells, and how."""
         scenario = self._first_scenario
         if scenario.is_planned:
-            knows = "perfect foresight" if scenario.strategy == FORESIGHT else "a forecast"
-            markets = ", ".join(map(_describe_market, scenario.markets.split("+")))
-            does = f"It plans each day, on {knows} of the prices, across {markets}."
+            markets = join_with_and(
+                _MARKET_TEXTS.get(name) or describe_market(name)
+                for name in scenario.markets.split("+")
+            )
             if scenario.strategy == BIDDING:
-                does = f"It bids each day with limit prices, auction by auction, in {markets}."
-        elif sold := [product for product, mw in scenario.mw_by_product.items() if mw]:
+                return f"The battery bids each day, without foresight, in {markets}."
+            knows = "perfect foresight" if scenario.strategy == FORESIGHT else "a forecast"
+            return f"The battery is planned each day, on {knows} of the prices, in {markets}."
+        if sold := [product for product, mw in scenario.mw_by_product.items() if mw]:
             texts = (_PRODUCT_TEXTS.get(product.name, product.title) for product in sold)
-            does = f"It sells {', and '.join(dict.fromkeys(texts))}."
-        else:
-            does = "It is too small to sell any reserve."
-        return (
-            f"A battery with {scenario.power_mw:g} MW of power and {scenario.energy_mwh:g} MWh of "
-            f"energy, in the bidding zone {scenario.area}. {does}"
-        )
+            return (
+                f"The battery holds one bid all year in {', and in '.join(dict.fromkeys(texts))}."
+            )
+        return "The battery is too small to sell any reserve."
 
     @cached_property
     def basis(self) -> list[tuple[str, str]]:
@@ -122,44 +129,47 @@ class Decision:
         return arrange_notes(note for note in notes if note.code not in alert_codes)
 
     def _basis_rows(self) -> Iterator[tuple[str, str]]:
-        source = self.battery.source
-        origin = "Made up, for" if source == SAMPLE else f"From {source.title()}, of"
-        years = ", ".join(map(str, self.scenarios["year"].unique().sort()))
-        yield "Prices", f"{origin} {years}. Past prices are no forecast."
-        yield "Market share", " ".join(self._describe_market_share())
+        scenario = self._first_scenario
+        yield "Battery", f"{describe_battery(scenario)}, in the bidding zone {scenario.area}"
+        yield "Operation", describe_strategy(scenario.parameters)
+        years = join_with_and(map(str, self.scenarios["year"].unique().sort()))
+        source = describe_setting("source", scenario.source)
+        yield "Prices", f"Those of {years}, from {source}. Past prices are no forecast."
+        yield "Market share", self.describe_market_share()
         yield "Frequency", self._describe_frequency()
-        yield "Gaps and limits", " ".join(self._limit_notes)
+        yield "Gaps and limits", " ".join(map(without_advice, self._limit_notes))
         if self.battery.rules == "simple":
             yield "Rules", "All its power is sold, which is more than the grid operators allow."
 
-    def _describe_market_share(self) -> Iterator[str]:
-        """Its largest share of any product's market, in the year in which that is largest."""
+    def describe_market_share(self) -> str:
+        """Sentences on the battery's largest share of a market, and on its effect on the price."""
         largest = ScenarioResult.from_row(
             self.scenarios.sort("market_share_pct").row(-1, named=True)
         )
+        share = ""
         if largest.market_share_pct is not None:
-            share = describe_market_share(largest.market_share_pct, largest.market_share_product)
-            yield f"Its largest share of a market is {share} bought in {largest.year}."
+            volume = describe_market_share(largest.market_share_pct, largest.market_share_product)
+            share = f"Its largest share of a market is {volume} bought in {largest.year}. "
         if largest.price_impact:
-            yield (
-                "Each 1% of a market that it sells is assumed to lower the price by "
+            return (
+                f"{share}Each 1% of a market that it sells is assumed to lower the price by "
                 f"{largest.price_impact:g}%."
             )
-        elif (largest.market_share_pct or 0) > 100 * LARGE_SHARE:
-            yield "It is paid an unchanged price, though so large a bid would lower it."
-        elif largest.market_share_pct:
-            yield "It is paid an unchanged price."
-        elif self.scenarios["bid_mw"].gt(0).any():
-            yield "It is paid an unchanged price, whatever its share of the market."
+        if (largest.market_share_pct or 0) > 100 * LARGE_SHARE:
+            return f"{share}It is paid an unchanged price, though so large a bid would lower it."
+        if largest.market_share_pct:
+            return f"{share}It is paid an unchanged price."
+        if self.scenarios["bid_mw"].gt(0).any():
+            return "It is paid an unchanged price, whatever its share of the market."
+        return ""
 
     def _describe_frequency(self) -> str:
         if self._first_scenario.frequency_mode != "synthetic":
             return describe_frequency_modes(self.scenarios)
-        profile = self.battery.profile
-        if profile in CALM_PROFILES:
-            return f"Synthetic ({profile}). {CALM_PROFILE_NOTE}"
+        if self.battery.profile in CALM_PROFILES:
+            return without_advice(CALM_PROFILE_NOTE)
         return (
-            f"Synthetic ({profile}). It is fitted to the real grid, but has no trips of power "
+            f"Synthetic, and {describe_profile(self.battery.profile)}. It has no trips of power "
             "plants and no daily or seasonal pattern, which flatters a small battery."
         )
 
@@ -171,8 +181,8 @@ class AppraisedDecision(Decision):
     Attributes:
         revenue_eur_per_year: The median revenue of its first year.
         project_years: The inputs of its scenarios' cash flows, for `compute_cash_flows`.
-        stressed_scenarios: The same battery and years on the rough grid. Empty if it was not run.
-        low_case: Its loan on the outlook's low case, if it has both.
+        variants: Its NPV on other settings that were run on the same years, such as a rough grid.
+        cases: Its results in each case of the outlook, the headline first. Empty without one.
     """
 
     battery: AppraisedBattery
@@ -180,80 +190,87 @@ class AppraisedDecision(Decision):
     appraisal_name: str
     revenue_eur_per_year: float
     project_years: pl.DataFrame
-    stressed_scenarios: pl.DataFrame
-    low_case: LoanTest | None
+    variants: Sequence[risk.Sensitivity]
+    cases: Sequence[CaseResult]
+
+    @property
+    def downside(self) -> CaseResult | None:
+        """The battery's results in the outlook's low case, if there is one."""
+        return find_downside(self.cases)
 
     def figures(self) -> dict[str, Figure]:
         """The battery's headline investment figures, such as NPV, IRR and payback, in order.
 
         Each is under a key that does not change with its title.
         """
-        battery, count = self.battery, len(self.scenarios)
+        battery, count, terms = self.battery, len(self.scenarios), self.assumptions
         irr, payback, price = battery.irr_pct, battery.payback_years, battery.break_even_eur_per_mw
-        median = "" if count == 1 else " The median."
-        revenue_title = "Revenue a year"
-        revenue_meaning = f"In its first year, before costs.{median}"
-        if battery.strategy == FORESIGHT:
-            revenue_title += ", a CEILING"
-        if len(scaled := self.scenarios.filter(pl.col("year_share") < 1)):
-            revenue_title += ", SCALED"
-            hours = scaled.select((pl.col("year_share") * hours_in_year(scaled)).min()).item()
-            revenue_meaning += f" Scaled up from only {hours:,.0f} hours."
-        irr_meaning = "Internal rate of return: the discount rate at which the NPV is 0."
+        basis = "After tax and before debt" if terms.tax_rate else "Before tax and debt"
+        npv_meaning = f"NPV. {basis}, discounted at {100 * terms.discount_rate:g}%."
+        if len(self.cases) > 1:
+            npv_meaning += f" In the {self.cases[0].name} case."
+        if count > 1:
+            npv_meaning += f" The median of {count:,} simulated years."
+        irr_meaning = f"Internal rate of return. {basis}."
         if irr is None:
             irr_meaning += f" Here {battery.why_no_irr}."
         price_meaning = "The first year's mean price for an hour of reserve at which the NPV is 0."
-        mean_price = self.scenarios["avg_price_eur_per_mw"].median()
-        if self.assumptions.outlook:
-            mean_price = self.project_years.filter(project_year=1)["mean_price_eur_per_mw"].median()
         if price is None:
             price_meaning += " Here there is none, as when trading alone pays for the battery."
-        elif isinstance(mean_price, float):
+        elif mean_price := self.first_year_mean_price_eur_per_mw:
             price_meaning += f" In the prices used it is {mean_price:.2f}."
-        taxed = " after tax and before debt" if self.assumptions.tax_rate else ""
-        by_year = ""
-        if battery.years > 1:
-            each_year = describe_price_years(battery, npv_by_price_year(self.scenarios))
-            by_year = f" On each year's prices it is {each_year}."
-        low, high = map(format_short_eur, (battery.npv_p10_eur, battery.npv_p90_eur))
-        return {
-            "size": Figure("Battery", battery.size, "The most that it can deliver, and store."),
+        per_kw = f"{battery.investment_eur / battery.power_mw / 1000:,.0f} EUR/kW"
+        figures = {
+            "size": Figure("Battery", battery.size, "Its rated power and energy."),
             "investment": Figure(
-                "Investment", format_eur(battery.investment_eur), "Paid at the start."
+                "Capex", format_eur(battery.investment_eur), f"{per_kw}, paid at the start."
             ),
-            "revenue": Figure(
-                revenue_title, format_eur(self.revenue_eur_per_year), revenue_meaning
-            ),
-            "npv": Figure(
-                "Net present value" if count == 1 else "Net present value, P50",
-                format_eur(battery.npv_p50_eur),
-                f"NPV: all its cash flows{taxed}, discounted at "
-                f"{100 * self.assumptions.discount_rate:g}% "
-                f"a year, less the investment.{median}{by_year}",
-            ),
-            "npv_range": Figure(
-                "NPV, P10 to P90",
-                f"{low} to {high} EUR",
-                "One year was simulated once, so these are the same."
-                if count == 1
-                else f"The low and the high tenth of its {count:,} simulated years.",
-            ),
-            "irr": Figure("IRR", "none" if irr is None else f"{irr:.1f}%", irr_meaning),
+            "npv": Figure("Net present value", format_eur(battery.npv_p50_eur), npv_meaning),
+            "irr": Figure("Project IRR", "none" if irr is None else f"{irr:.1f}%", irr_meaning),
             "payback": Figure(
                 "Payback",
                 "never" if payback is None else f"{payback:.1f} years",
-                "Until the cash flows have repaid the investment, without interest.",
+                "Until the project cash flow has repaid the capex, without interest.",
             ),
+            "revenue": self._revenue_figure(),
+            **(self._debt_figures() if battery.debt_eur else {}),
             "break_even": Figure(
                 "Break-even price",
                 "none" if price is None else f"{price:.2f} EUR/MW",
                 price_meaning,
             ),
-            **(self._debt_figures() if battery.debt_eur else {}),
         }
+        if count > 1:
+            low, high = map(format_short_eur, (battery.npv_p10_eur, battery.npv_p90_eur))
+            figures["npv_range"] = Figure(
+                "NPV, low to high",
+                f"{low} to {high} EUR",
+                f"The middle 80% of its {count:,} simulated years.",
+            )
+        return figures
+
+    @property
+    def first_year_mean_price_eur_per_mw(self) -> float | None:
+        """The mean price of the reserves sold in project year 1, as the break-even price is."""
+        prices = self.scenarios["avg_price_eur_per_mw"]
+        if self.assumptions.outlook:
+            prices = self.project_years.filter(project_year=1)["mean_price_eur_per_mw"]
+        median = prices.median()
+        return median if isinstance(median, float) else None
+
+    def _revenue_figure(self) -> Figure:
+        title = "Revenue in year 1"
+        meaning = describe_revenue(has_energy=self._first_scenario.has_energy)
+        if self.battery.strategy == FORESIGHT:
+            title += ", a CEILING"
+        if len(scaled := self.scenarios.filter(pl.col("year_share") < 1)):
+            title += ", SCALED"
+            hours = scaled.select((pl.col("year_share") * hours_in_year(scaled)).min()).item()
+            meaning += f" Scaled up from only {hours:,.0f} hours."
+        return Figure(title, format_eur(self.revenue_eur_per_year), meaning)
 
     def _debt_figures(self) -> dict[str, Figure]:
-        battery, irr = self.battery, self.battery.equity_irr_pct
+        battery, irr, terms = self.battery, self.battery.equity_irr_pct, self.assumptions
         irr_meaning = "The owners' return, after debt service and tax."
         if irr is None:
             irr_meaning += f" Here {self.scenarios['why_no_equity_irr'].drop_nulls()[0]}."
@@ -261,8 +278,8 @@ class AppraisedDecision(Decision):
             "debt": Figure(
                 "Debt",
                 format_eur(battery.debt_eur),
-                f"{battery.debt_eur / battery.investment_eur:.0%} of the investment, drawn at the "
-                "start.",
+                f"{battery.debt_eur / battery.investment_eur:.0%} of the capex, at "
+                f"{100 * terms.interest_rate:g}% interest.",
             ),
             "equity_irr": Figure(
                 "Equity IRR", "none" if irr is None else f"{irr:.1f}%", irr_meaning
@@ -270,29 +287,38 @@ class AppraisedDecision(Decision):
             "min_dscr": Figure(
                 "Lowest DSCR",
                 f"{battery.min_dscr:.2f}",
-                "Debt service coverage ratio: a year's cash flow over its interest and repayment. "
-                "This is the lowest of any year and scenario.",
+                "Debt service coverage ratio, in the worst year"
+                + (" of the worst simulation." if len(self.scenarios) > 1 else "."),
             ),
         }
-        if self.low_case:
+        if (low := self.downside) and low.proposed_loan_dscr is not None:
             figures["low_case_dscr"] = Figure(
-                f"Lowest DSCR in the case {self.low_case.case}",
-                f"{self.low_case.min_dscr:.2f}",
+                f"Lowest DSCR in the {low.name} case",
+                f"{low.proposed_loan_dscr:.2f}",
                 "The same loan, on that case's prices. Under 1, some year cannot pay its debt "
                 "service.",
             )
         return figures
 
+    @cached_property
     def sensitivities(self) -> list[risk.Sensitivity]:
-        """The battery's median NPV with one assumption changed at a time.
+        """The battery's median NPV with one assumption or setting changed at a time."""
+        changes = risk.sensitivities(self.scenarios, self.project_years, self.assumptions)
+        return [*changes, *self.variants]
 
-        Its NPV on the rough grid frequency profile is included, if that was run.
-        """
-        found = risk.sensitivities(self.scenarios, self.project_years, self.assumptions)
-        if len(self.stressed_scenarios) and self.battery.profile != STRESS_PROFILE:
-            eur = sizing.quantile(self.stressed_scenarios, pl.col("npv_eur"), 0.5).item()
-            found.append(risk.Sensitivity("A rough grid, as in 2021", eur))
-        return found
+    @property
+    def year_heading(self) -> str:
+        """The heading for the years that `label_years` gives."""
+        return "Year" if self.assumptions.start_year else "Project year"
+
+    def label_years(self, flows: pl.DataFrame) -> pl.Series:
+        """The year of each row of cash flows: its calendar year if known, or its project year."""
+        return flows["project_year"] + (self.assumptions.start_year or 1) - 1
+
+    def describe_price_years(self) -> str:
+        """The NPV on each price year, as in `950,000 EUR on the prices of 2024 and …`."""
+        rows = npv_by_price_year(self.scenarios).select("year", "npv_eur").rows()
+        return join_with_and(f"{format_eur(eur)} on the prices of {year}" for year, eur in rows)
 
     @cached_property
     def cash_flows(self) -> pl.DataFrame:
@@ -307,42 +333,44 @@ class AppraisedDecision(Decision):
         return risk.median_cash_flows(self.scenarios, self.cash_flows)
 
     def describe_spread(self) -> str:
-        """A paragraph on how much of the investment's risk the P10 to P90 range of NPV covers."""
-        years, seeds = self.battery.years, self.battery.seeds
-        text = (
-            f"P10 and P90 span {format_count(years, 'price year')} and "
-            f"{format_count(seeds, 'seed')}. A seed is one random draw of the grid's frequency, "
-            "and seldom moves the NPV much. "
-        )
-        if years == 1:
-            text += "With one price year, they show almost none of the risk."
+        """A paragraph on how much of the investment's risk the simulated years cover."""
+        battery = self.battery
+        if len(self.scenarios) == 1:
+            text = "One price year was simulated once, so the NPV has no range."
         else:
-            text += "So each price year is shown as if it lasted all of the battery's life."
-        if self.stressed_scenarios.is_empty():
-            text += f" This appraisal lacks the battery on the rough grid ({STRESS_PROFILE})."
+            text = (
+                f"Over {format_count(battery.years, 'price year')} and "
+                f"{format_count(battery.seeds, 'random draw')} of the grid's frequency, the NPV "
+                f"has a low of {format_eur(battery.npv_p10_eur)} and a high of "
+                f"{format_eur(battery.npv_p90_eur)}. They enclose the middle 80% of the results."
+            )
+            if battery.years == 1:
+                text += " With one price year, that shows almost none of the risk."
+        has_rough_grid = any(variant.change == ROUGH_GRID for variant in self.variants)
+        if not has_rough_grid and battery.profile != STRESS_PROFILE:
+            text += " The battery was not tested on a rough grid, such as that of 2021."
         return text
 
     def _basis_rows(self) -> Iterator[tuple[str, str]]:
-        yield "Costs", self._describe_costs()
         yield from super()._basis_rows()
+        yield "Costs", self._describe_costs()
         spot = energy_prices.describe_energy_prices(self.assumptions, self.scenarios["spot_source"])
         yield from describe_assumptions(self.assumptions, spot)[1:]
         yield "Left out", describe_what_is_left_out(self.assumptions)
 
+    @property
+    def has_placeholder_capex(self) -> bool:
+        """Whether the capex for each MW or MWh is still a default or an example."""
+        return any(map(self._is_placeholder, ("cost_eur_per_mw", "cost_eur_per_mwh")))
+
+    def _is_placeholder(self, name: str) -> bool:
+        placeholders_eur = (Assumptions.model_fields[name].default, EXAMPLE_COSTS_EUR[name])
+        return getattr(self.assumptions, name) in placeholders_eur
+
     def _describe_costs(self) -> str:
-        defaults = Assumptions()
-        placeholders: list[str] = []
-        given: list[str] = []
+        groups: dict[str, list[str]] = {"Placeholders, not quotes": [], "As given": []}
         for name, unit in _COST_UNITS.items():
-            eur = getattr(self.assumptions, name)
-            group = placeholders if eur == getattr(defaults, name) else given
-            group.append(f"{eur:,.0f} EUR {unit}")
-        if self.assumptions.connection_eur:
-            given.append(f"{self.assumptions.connection_eur:,.0f} EUR for the connection")
-        groups = {"Placeholders, not quotes": placeholders, "As given": given}
+            if (eur := getattr(self.assumptions, name)) or name != "connection_eur":
+                title = "Placeholders, not quotes" if self._is_placeholder(name) else "As given"
+                groups[title].append(f"{eur:,.0f} EUR {unit}")
         return " ".join(f"{title}: {', '.join(texts)}." for title, texts in groups.items() if texts)
-
-
-def _describe_market(market: str) -> str:
-    titles = " and ".join(product.title for product in products_in(market))
-    return _MARKET_TEXTS.get(market, titles or market)

@@ -4,6 +4,7 @@ import duckdb
 import polars as pl
 
 from fcrlab.nordic.frequency.summary import REAL_GRID, REAL_PCT_OUTSIDE_BAND, SLOW_DRIFT_STATISTICS
+from fcrlab.nordic.study.setting_names import describe_profile
 from fcrlab.report.page import BLUE, RED, Page
 
 _COLUMNS = {
@@ -39,15 +40,16 @@ def add_real_grid_comparison(
     """
     summaries: pl.DataFrame = connection.sql("FROM frequency_summary ORDER BY profile").pl()
     used = summaries.join(scenarios, ["profile", "seed"], "semi", maintain_order="left")
-    ours = (
+    means = (
         used.group_by("profile", maintain_order=True)
         .agg(pl.col(SLOW_DRIFT_STATISTICS).mean())
         .rows()
     )
+    ours = [(f"Simulated, {describe_profile(name)}", *values) for name, *values in means]
     real = [(f"Real grid: {name}", *values) for name, values in REAL_GRID.items()]
     page.heading("The frequency, against the real grid")
     page.table(
-        ["Trace", *_COLUMNS],
+        ["Frequency", *_COLUMNS],
         (
             [name]
             + [
@@ -60,6 +62,7 @@ def add_real_grid_comparison(
     years = " and ".join(f"{pct:.2f}% of {year}" for year, pct in REAL_PCT_OUTSIDE_BAND.items())
     page.text(
         "The last two columns say how long the frequency stays on one side of 50 Hz, which is what "
-        "empties or fills a battery: a trace that is low in them flatters it. The real records are "
-        f"short or coarse. Over whole years, the grid was outside the band for {years}."
+        "empties or fills a battery: a simulation that is low in them flatters it. The real "
+        f"records are short or coarse. Over whole years, the grid was outside the band for "
+        f"{years}."
     )

@@ -14,8 +14,9 @@ from fcrlab.nordic.study.queries import scenario_rows
 from fcrlab.nordic.study.scenario import ScenarioResult
 from fcrlab.nordic.study.scenario_notes import scenario_notes
 from fcrlab.nordic.study.scenarios import IS_PLANNED
+from fcrlab.nordic.study.setting_names import describe_setting
 from fcrlab.notes import arrange_notes, unmerge_notes
-from fcrlab.report.decision import Figure
+from fcrlab.report.decision import Figure, describe_revenue
 from fcrlab.report.frequency import add_frequency_histogram
 from fcrlab.report.page import BLUE, GREY, RED, STEPS_AXIS, Page, format_eur, waterfall_trace
 from fcrlab.report.planning import add_plan_sections
@@ -43,9 +44,7 @@ def add_year_section(page: Page, data: ReportData, one_row: pl.DataFrame) -> Non
         hours = scenario_rows(connection, "hourly", ids).pl().sort("timestamp")
         _add_hourly_charts(page, hours, scenario)
     else:
-        page.text(
-            "This scenario was run with --no-hourly, so it has no charts of prices and charge."
-        )
+        page.text("Its hourly results were not kept, so it has no charts of prices and charge.")
 
     def trace_rows(table: str) -> pl.DataFrame:
         query = f"FROM {table} WHERE profile = ? AND seed = ? ORDER BY ALL"
@@ -53,11 +52,11 @@ def add_year_section(page: Page, data: ReportData, one_row: pl.DataFrame) -> Non
 
     add_frequency_histogram(page, trace_rows("frequency_histogram"))
     summary = trace_rows("frequency_summary")
-    origin = f"{scenario.source.title()} {scenario.year}"
+    origin = f"{scenario.year}, from {describe_setting('source', scenario.source)}"
     if files := list_price_files(connection, one_row["prices_hash"]):
-        origin += f", from {', '.join(files)}"
+        origin += f" ({', '.join(files)})"
     facts = describe_scenario(scenario, summary.row(0, named=True) if len(summary) else None)
-    page.facts([("Prices", origin), *facts, ("Scenario", ids[0])])
+    page.facts([("Prices", origin), *facts])
 
 
 def add_typical_year_section(page: Page, data: ReportData) -> None:
@@ -65,11 +64,10 @@ def add_typical_year_section(page: Page, data: ReportData) -> None:
     one_row, count = data.typical_scenario(data.best), len(data.decision.scenarios)
     scenario = ScenarioResult.from_row(one_row.row(0, named=True))
     page.heading(f"A simulated year: {data.best.size} in {scenario.year}")
+    text = "The battery is simulated second by second against the grid's frequency."
     if count > 1:
-        page.text(
-            "A scenario is one battery in one price year, on one frequency. This is the most "
-            f"typical of this battery's {count:,}."
-        )
+        text += f" This is the most typical of its {count:,} simulated years."
+    page.text(text)
     page.figures(year_figures(scenario))
     add_year_section(page, data, one_row)
 
@@ -107,7 +105,7 @@ def year_figures(scenario: ScenarioResult) -> list[Figure]:
         Figure(
             revenue_title,
             format_eur(scenario.revenue_eur),
-            "After the energy that it bought." if scenario.has_energy else "Before any cost.",
+            describe_revenue(has_energy=scenario.has_energy),
         ),
         Figure(
             _BID_TITLES.get(scenario.bid_limit, f"Bid, set by {scenario.bid_limit}"),
@@ -136,7 +134,7 @@ def _add_revenue_waterfall(
         steps["Energy<br>cost"] = -energy_cost_eur
     page.chart(
         "From all its power sold in every hour, to what is left",
-        [waterfall_trace(steps, "Revenue" if energy_cost_eur is None else "Net<br>revenue")],
+        [waterfall_trace(steps, "Revenue" if energy_cost_eur is None else "Merchant<br>margin")],
         y="EUR",
         xaxis=STEPS_AXIS,
     )

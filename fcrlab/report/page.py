@@ -1,7 +1,7 @@
 """One HTML file that opens offline. All text is escaped on its way in."""
 
 import html
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -13,6 +13,7 @@ import polars as pl
 from plotly.offline import get_plotlyjs
 
 from fcrlab.formatting import column_heading, format_rounded, readable_text
+from fcrlab.notes import without_advice
 from fcrlab.store.home import write_atomically
 from fcrlab.version import version
 
@@ -44,13 +45,17 @@ class Page:
         """Add a paragraph to the report page."""
         self.blocks.append({"kind": "text", "text": text})
 
+    def caption(self, text: str) -> None:
+        """Add a title for the table or the list that follows. In print, they stay on one page."""
+        self.blocks.append({"kind": "caption", "text": text})
+
     def warnings(self, texts: Iterable[str]) -> None:
         """Add warnings to the report page, each as a highlighted paragraph."""
-        self.blocks += [{"kind": "warning", "text": text} for text in dict.fromkeys(texts)]
+        self.blocks += [{"kind": "warning", "text": text} for text in _for_the_reader(texts)]
 
     def notes(self, texts: Iterable[str]) -> None:
         """Add a list of remarks to the report page, which matter less than a warning."""
-        if texts := list(dict.fromkeys(texts)):
+        if texts := _for_the_reader(texts):
             self.blocks.append({"kind": "notes", "texts": texts})
 
     def figures(self, figures: Iterable[tuple[str, ...]]) -> None:
@@ -61,10 +66,16 @@ class Page:
         """Add a list of labels to the report page, each with its text."""
         self.blocks.append({"kind": "facts", "pairs": list(pairs)})
 
-    def table(self, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    def table(
+        self,
+        names: Sequence[str],
+        rows: Iterable[Sequence[Any]],
+        heading: Callable[[str], str] = column_heading,
+    ) -> None:
         """Add a table to the page, which sorts by a click on a header.
 
-        `names` are the column names, which end in their unit, such as `revenue_eur`.
+        `names` are the column names, which end in their unit, such as `revenue_eur`. `heading`
+        turns one into its header.
         """
         cells = [
             [
@@ -74,7 +85,7 @@ class Page:
             for row in rows
         ]
         headers = [
-            (column_heading(name), any(row[index][1] is not None for row in cells))
+            (heading(name), any(row[index][1] is not None for row in cells))
             for index, name in enumerate(names)
         ]
         self.blocks.append({"kind": "table", "headers": headers, "rows": cells})
@@ -106,6 +117,10 @@ class Page:
     def write(self, path: Path) -> None:
         """Write the report page as an HTML file."""
         write_atomically(path, self.html())
+
+
+def _for_the_reader(texts: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(map(without_advice, texts)))
 
 
 @cache

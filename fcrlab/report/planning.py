@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from datetime import timedelta
-from itertools import chain, repeat
 from typing import Any
 
 import duckdb
@@ -18,12 +17,9 @@ from fcrlab.nordic.prices.market_prices import QUARTER_PRICE_COLUMNS, MarketPric
 from fcrlab.nordic.prices.series import price_column
 from fcrlab.nordic.products import (
     ACTIVATION_MARKET,
-    ACTIVATION_STREAM,
     DAY_AHEAD_MARKET,
     FCR_N,
-    PENALTY_STREAM,
     PRODUCTS,
-    REVENUE_STREAMS,
 )
 from fcrlab.nordic.study.options import PLAN_COLUMNS, Study
 from fcrlab.nordic.study.queries import scenario_rows
@@ -31,20 +27,16 @@ from fcrlab.nordic.study.scenario import Scenario, ScenarioResult, make_scenario
 from fcrlab.progress import progress_reporter
 from fcrlab.report.page import (
     BLUE,
-    GREEN,
     GREY,
     INK,
-    ORANGE,
     STEPS_AXIS,
     Page,
     Trace,
     format_short_eur,
     waterfall_trace,
 )
+from fcrlab.report.revenue_stack import PRODUCT_COLORS, add_stacked_streams
 
-_PALETTE = (BLUE, "#5fa8d3", "#a9d2ea", GREEN, "#8fc9a6", ORANGE, "#f0bd87")
-_COLORS = dict(zip(PRODUCTS, chain(_PALETTE, repeat(GREY)), strict=False))
-_OTHER_COLORS = {ACTIVATION_STREAM: "#8e5ea2", PENALTY_STREAM: "#c0392b"}
 _PLAN_TITLES = {BIDDING: "Bidding<br>plan", FORECAST: "Forecast<br>plan"}
 
 
@@ -59,29 +51,7 @@ def add_plan_sections(
     `prices` is None if those that it was run on are gone.
     """
     months = scenario_rows(connection, "monthly", [result.scenario_id]).pl().sort("month")
-    bars = [
-        {
-            "type": "bar",
-            "name": stream.title,
-            "x": months["month"],
-            "y": stream.sign * months[stream.column],
-            "marker": {
-                "color": _COLORS[stream.products[0]]
-                if stream.products
-                else _OTHER_COLORS.get(stream, INK)
-            },
-        }
-        for stream in REVENUE_STREAMS
-        if months[stream.column].ne(0).any()
-    ]
-    page.chart(
-        "Revenue by market and month",
-        bars,
-        y="EUR",
-        barmode="relative",
-        showlegend=True,
-        xaxis={"type": "category"},
-    )
+    add_stacked_streams(page, "Revenue by market and month", months["month"], months, y="EUR")
     if isinstance(prices, MarketPrices):
         _add_bridge(page, connection, result, prices)
         if result.has_hourly:
@@ -107,12 +77,12 @@ def _add_bridge(
     ceiling_eur, plan_eur = planned_eur(FORESIGHT), planned_eur(result.strategy)
     steps: dict[str, float | None] = {"Foresight,<br>a ceiling": ceiling_eur}
     if result.strategy != FORESIGHT:
-        steps |= {"Not<br>knowing": plan_eur - ceiling_eur, _PLAN_TITLES[result.strategy]: None}
+        steps |= {"Forecast<br>error": plan_eur - ceiling_eur, _PLAN_TITLES[result.strategy]: None}
     wear_eur = result.wear_eur - result.activation_wear_eur
     traded_eur = plan_eur + wear_eur - result.sold_bid_eur
     capacity_eur = sum(eur for stream, eur in result.eur_by_stream.items() if stream.products)
     steps |= {
-        "Wear is<br>not cash": wear_eur,
+        "Cycling cost,<br>not cash": wear_eur,
         "Not<br>delivered": capacity_eur - result.sold_bid_eur,
     }
     if result.penalty_eur or prices.sells("mfrr"):
@@ -122,9 +92,9 @@ def _add_bridge(
     steps["Energy for<br>reserves"] = result.energy_eur - traded_eur
     beside = {_PLAN_TITLES[BIDDING]: planned_eur(BIDDING)} if result.strategy == FORESIGHT else {}
     text = (
-        "A plan counts wear against each trade. In the replay, reserve that is not delivered is "
-        "not paid. The energy that reserves move, and that restores the state of charge, is "
-        "settled."
+        "The daily plan counts a cycling cost against each trade, but that is not cash. Reserve "
+        "that is not delivered is not paid. The energy that reserves move, and that restores the "
+        "state of charge, is bought or sold."
     )
     if prices.sells("fcr"):
         defaults = Study.parameter_defaults()
@@ -143,8 +113,8 @@ def _add_bridge(
         "marker": {"color": GREY},
     }
     page.chart(
-        "From foresight to the replay",
-        [waterfall_trace(steps, "Replay"), bars],
+        "From perfect foresight to the revenue earned",
+        [waterfall_trace(steps, "Revenue"), bars],
         y="EUR",
         xaxis=STEPS_AXIS,
         showlegend=False,
@@ -209,9 +179,9 @@ def _add_typical_week(
             p.title,
             bids,
             pl.col(f"{p.name}_mw"),
-            _COLORS[p],
+            PRODUCT_COLORS[p],
             stackgroup="bids",
-            fillcolor=_COLORS[p],
+            fillcolor=PRODUCT_COLORS[p],
         )
         for p in sold
     ]
@@ -219,7 +189,7 @@ def _add_typical_week(
         traces.append(line("Day-ahead, sold less bought", bids, pl.col("day_ahead_mw"), INK))
     page.chart(f"A typical week, from {start:%Y-%m-%d}: bids", traces, y="MW", showlegend=True)
     traces = [
-        line(p.title, week_prices, levels[p.name] * pl.col(price_column(p.name)), _COLORS[p])
+        line(p.title, week_prices, levels[p.name] * pl.col(price_column(p.name)), PRODUCT_COLORS[p])
         for p in sold
     ]
     if prices.has_day_ahead:
@@ -234,6 +204,6 @@ def _add_typical_week(
     page.chart("The week's prices", traces, y="EUR/MW, or EUR/MWh", showlegend=True)
     traces = [
         line("Planned", bids, 100 * pl.col("planned_soc"), GREY, "linear"),
-        line("Replayed", hours, 100 * pl.col("soc_start"), BLUE, "linear"),
+        line("Simulated", hours, 100 * pl.col("soc_start"), BLUE, "linear"),
     ]
     page.chart("The week's state of charge", traces, y="%", yaxis={"range": [0, 100]})

@@ -9,13 +9,19 @@ from pathlib import PurePath
 import duckdb
 import polars as pl
 
-from fcrlab.formatting import format_count
+from fcrlab.formatting import column_heading, format_count
 from fcrlab.investment import cash_flow, risk, sizing, sizing_notes, staleness
 from fcrlab.investment.appraisal import monthly_estimate_notes
 from fcrlab.investment.battery import AppraisedBattery, StudiedBattery
-from fcrlab.investment.finance_notes import FINANCING_CODES, assumption_notes, financing_notes
-from fcrlab.investment.price_years import latest_year_notes
-from fcrlab.investment.sizing import has_values
+from fcrlab.investment.finance_notes import (
+    ASSUMPTION_CODES,
+    FINANCING_CODES,
+    assumption_notes,
+    downside_loan_notes,
+    financing_notes,
+)
+from fcrlab.investment.price_years import latest_year_notes, npv_by_price_year
+from fcrlab.investment.sizing import BATTERY_KEY, SIZE_COLUMNS, has_values
 from fcrlab.investment.stored import read_notes
 from fcrlab.nordic.frequency.profiles import STRESS_PROFILE
 from fcrlab.nordic.study.plan_notes import strategy_notes
@@ -31,15 +37,28 @@ from fcrlab.nordic.study.queries import (
 )
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.scenario_notes import sample_notes
+from fcrlab.nordic.study.unfinished import UNFINISHED_CODE
 from fcrlab.notes import Level, Note, arrange_notes, unmerge_notes
-from fcrlab.report.appraisals import StoredAppraisal, select_appraisals
-from fcrlab.report.decision import AppraisedDecision, Decision, LoanTest
+from fcrlab.options.naming import option_name, use_option_names
+from fcrlab.report.appraisals import (
+    SelectedAppraisals,
+    StoredAppraisal,
+    select_appraisals,
+    with_appraised_figures,
+)
+from fcrlab.report.decision import ROUGH_GRID, AppraisedDecision, Decision
+from fcrlab.report.differences import describe_differences
+from fcrlab.report.outlook_cases import read_case_results
 
+UNAPPRAISED_SIZES_CODE = "sizes-not-appraised"
+_MAX_MAIN_DIFFERENCES = 3
 # A report says these things itself, of the scenarios that it shows.
 _NOT_REPEATED_CODES = (
     sizing_notes.SIZING_CODES
     | FINANCING_CODES
+    | ASSUMPTION_CODES
     | {
+        *(UNFINISHED_CODE, "sample-left-out"),
         *("sample-prices", "part-years-left-out", "gaps-repeated"),
         *("part-years-scaled", "part-years-unscaled"),
     }
@@ -54,7 +73,7 @@ class ReportData:
         scenarios: Those that pass the filter, with the headline appraisal's figures, or nulls.
         ranked: Those of them that compare fairly.
         batteries: The batteries of `ranked`, best first.
-        appraisals: The headline's, and then those that it is compared with.
+        selected: The headline's appraisal with its other cases, and those that it is compared with.
         notes: The caller's list, which gains whatever is noted while a file is written.
         gathered_notes: The notes as they were when the data was gathered.
         compares_sizes: Whether to comment on the choice of a best size.
@@ -65,7 +84,7 @@ class ReportData:
     scenarios: pl.DataFrame
     ranked: pl.DataFrame
     batteries: pl.DataFrame
-    appraisals: list[StoredAppraisal]
+    selected: SelectedAppraisals
     notes: list[Note]
     gathered_notes: list[Note] = field(default_factory=list)
     price_lookup: PriceLookup = group_by_prices
@@ -87,20 +106,22 @@ class ReportData:
         They are the scenarios that pass the filter, and the named appraisals or else the latest.
         """
         scenarios = select_scenarios(connection, scenario_filter, notes)
-        appraisals = select_appraisals(connection, scenarios, appraisal_names, notes)
-        invest_id = appraisals[0].invest_id if appraisals else ""
+        selected = select_appraisals(connection, scenarios, appraisal_names, notes)
+        invest_id = selected.cases[0].invest_id if selected.cases else ""
         scenarios = with_appraised_figures(connection, scenarios, invest_id)
-        if appraisals:
+        if invest_id:
             ranked = scenarios.drop_nulls("npv_eur")
             batteries = sizing.with_median_revenue(sizing.summarise_batteries(ranked), ranked)
-            notes[:0] = latest_year_notes(batteries, ranked)
-            notes += financing_notes(batteries, ranked, appraisals[0].assumptions)
+            notes[:0] = latest_year_notes(batteries, npv_by_price_year(ranked))
+            notes += financing_notes(batteries, ranked, selected.cases[0].assumptions)
             notes += staleness.missing_file_notes(connection, [invest_id])
         else:
             ranked = keep_comparable(scenarios, [])
             batteries = sizing.rank_by_revenue(ranked)
-        data = cls(connection, scenario_filter, scenarios, ranked, batteries, appraisals, notes)
+        data = cls(connection, scenario_filter, scenarios, ranked, batteries, selected, notes)
         data.price_lookup, data.compares_sizes = price_lookup, compares_sizes
+        if selected.others and not appraisal_names:
+            notes.append(data._several_appraisals_note())
         notes += data._headline_notes()
         data.gathered_notes = list(notes)
         return data
@@ -108,7 +129,14 @@ class ReportData:
     @property
     def appraisal(self) -> StoredAppraisal | None:
         """The investment appraisal behind the report's headline figures, if there is one."""
-        return self.appraisals[0] if self.appraisals else None
+        return next(iter(self.selected.cases), None)
+
+    @property
+    def unappraised(self) -> pl.DataFrame:
+        """The report's scenarios that are in no appraisal that is up to date."""
+        return self.scenarios.filter(
+            ~pl.col("scenario_id").is_in(list(self.selected.appraised_ids))
+        )
 
     @property
     def best(self) -> StudiedBattery:
@@ -134,38 +162,35 @@ class ReportData:
         if not self.appraisal:
             return Decision(self.best, scenarios, prices)
         assumptions = self.appraisal.assumptions
+        case = assumptions.outlook_case
         flows = scenario_rows(
             self.connection, "investment_cash_flows", scenarios["scenario_id"]
         ).pl()
         flows_appraised = flows.filter(invest_id=self.appraisal.invest_id)
-        stressed = self.ranked.filter(
-            has_values({**self.best.parameters, "profile": STRESS_PROFILE})
-        )
-        stressed = stressed.join(scenarios, "year", "semi")
-        if set(stressed["year"]) != set(scenarios["year"]):
-            stressed = stressed.clear()
         return AppraisedDecision(
             battery=AppraisedBattery.from_row(self.batteries.row(0, named=True)),
             scenarios=scenarios,
             prices=prices,
             assumptions=assumptions,
-            appraisal_name=self.appraisal.name,
+            appraisal_name=f"{self.appraisal.name}, {case} case" if case else self.appraisal.name,
             revenue_eur_per_year=self.batteries["revenue_eur_per_year"][0],
             project_years=cash_flow.restore_project_years(flows_appraised, scenarios, assumptions),
-            stressed_scenarios=stressed,
-            low_case=self._test_loan_on_low_case(self.appraisal, flows),
+            variants=list(self._find_variants(scenarios)),
+            cases=read_case_results(
+                self.connection, self.selected.cases, self.ranked, self.best, flows
+            ),
         )
 
-    def _test_loan_on_low_case(
-        self, headline: StoredAppraisal, flows: pl.DataFrame
-    ) -> LoanTest | None:
-        """The headline's loan on the outlook's case called low, or else on its worst case."""
-        loan_flows, tests = flows.filter(invest_id=headline.invest_id), []
-        for other in filter(headline.is_case_of, self.appraisals[1:]):
-            dscr = risk.lowest_dscr_of_loan(loan_flows, flows.filter(invest_id=other.invest_id))
-            if dscr is not None:
-                tests.append(LoanTest(str(other.assumptions.outlook_case), dscr))
-        return min(tests, key=lambda test: (test.case != "low", test.min_dscr), default=None)
+    def _find_variants(self, scenarios: pl.DataFrame) -> Iterator[risk.Sensitivity]:
+        """The best battery's NPV on a rough grid and at other price impacts, if those were run."""
+        changes: dict[str, dict[str, object]] = {ROUGH_GRID: {"profile": STRESS_PROFILE}}
+        for impact in self.ranked["price_impact"].unique().sort():
+            changes[f"Price impact {impact:g}"] = {"price_impact": impact}
+        for title, change in changes.items():
+            parameters = {**self.best.parameters, **change}
+            rows = self.ranked.filter(has_values(parameters)).join(scenarios, "year", "semi")
+            if parameters != self.best.parameters and set(rows["year"]) == set(scenarios["year"]):
+                yield risk.Sensitivity(title, sizing.quantile(rows, pl.col("npv_eur"), 0.5).item())
 
     @property
     def alerts(self) -> list[Note]:
@@ -189,15 +214,17 @@ class ReportData:
         """The headline appraisal's notes, as far as they bear on the best battery."""
         if not self.appraisal or not isinstance(decision := self.decision, AppraisedDecision):
             return
+        with use_option_names(lambda name: f"“{column_heading(name)}”"):
+            on_assumptions = list(assumption_notes(decision.assumptions))
+        yield from on_assumptions
         if self.appraisal.note_details is None:
             # Its notes do not say what they are about, and some may be on other batteries.
-            yield from assumption_notes(decision.assumptions)
             yield from monthly_estimate_notes(self.ranked)
             yield Note(
                 "appraisal-of-earlier-release",
                 "This appraisal is from an earlier release, so some of its notes may be missing "
                 "here.",
-                explanation="They are all in investments.notes. Run `fcrlab invest` again to have "
+                advice="They are all in investments.notes. Run `fcrlab invest` again to have "
                 "them shown.",
             )
         else:
@@ -211,6 +238,33 @@ class ReportData:
         if self.compares_sizes:
             yield from sizing_notes.narrow_sweep_notes(decision.battery, self.batteries)
             yield from sizing_notes.ranking_notes(self.batteries, self.ranked)
+        dscr_by_case = {case.name: case.proposed_loan_dscr for case in decision.cases[1:]}
+        yield from downside_loan_notes(dscr_by_case)
+
+    def _several_appraisals_note(self) -> Note:
+        latest, first = self.selected.cases[0], self.selected.others[-1]
+        differences = describe_differences(latest, first, self.scenarios, _MAX_MAIN_DIFFERENCES)
+        return Note(
+            "several-appraisals",
+            f"These figures are from the latest of {self.selected.count:,} appraisals, "
+            f"{latest.name}. Against the first, {first.name}, it differs in {differences}.",
+            level=Level.CRITICAL,
+            advice=f"{option_name('appraisal')} chooses another.",
+        )
+
+    def _unappraised_notes(self) -> Iterator[Note]:
+        """Scenarios that were run later, or left out. Other sizes could change the decision."""
+        rows = self.unappraised.filter("is_whole_year", ~pl.col("is_stale"))
+        sizes = rows.filter(has_values(self.best.case)).join(
+            self.batteries, BATTERY_KEY, "anti", nulls_equal=True
+        )
+        advice = "Run `fcrlab invest` again."
+        if count := sizes.n_unique(SIZE_COLUMNS):
+            finding = f"The appraisal lacks {format_count(count, 'size')} that the study has."
+            yield Note(UNAPPRAISED_SIZES_CODE, finding, "", Level.CRITICAL, advice=advice)
+        elif len(rows):
+            finding = f"No appraisal has {format_count(len(rows), 'scenario')} of the study."
+            yield Note("scenarios-not-appraised", finding, advice=advice)
 
     def _headline_notes(self) -> Iterator[Note]:
         """What the rows themselves show, without their prices."""
@@ -220,12 +274,11 @@ class ReportData:
             if len(self.batteries) > 1:
                 finding += ", and no other size that was run like it does better"
             yield Note("loses-money", f"{finding}.", self.best.size, Level.CRITICAL)
-        if self.appraisal and (count := len(scenarios) - len(ranked)):
-            finding = f"The store has {format_count(count, 'more scenario')} than were appraised."
-            yield Note("scenarios-not-appraised", finding)
+        if self.appraisal:
+            yield from self._unappraised_notes()
         if len(stale := scenarios.filter("is_stale")):
-            cure = "Run them again before you use their figures."
-            yield Note("stale-scenarios", f"{describe_stale(stale)}.", "", Level.CRITICAL, cure)
+            finding, advice = f"{describe_stale(stale)}.", "Run them again before you use them."
+            yield Note("stale-scenarios", finding, level=Level.CRITICAL, advice=advice)
         if len(part := ranked.filter(~pl.col("is_whole_year"))):
             if self.appraisal:
                 yield from part_year_appraisal_notes(part)
@@ -244,19 +297,8 @@ class ReportData:
         yield from of_best
         for note in strategy_notes(scenarios):
             if note not in of_best:  # so it is no alert: the headline does not rest on it
-                yield Note(note.code, note.finding, note.subject, Level.WARNING, note.explanation)
-
-
-def with_appraised_figures(
-    connection: duckdb.DuckDBPyConnection, scenarios: pl.DataFrame, invest_id: str
-) -> pl.DataFrame:
-    """Add one investment appraisal's figures, such as NPV, to scenarios. Null where it has none."""
-    figures = connection.sql(
-        "SELECT * EXCLUDE (invest_id, revenue_eur, rests_on, is_stale, spot_hash, dispatch_id) "
-        "FROM investment_scenarios WHERE invest_id = ?",
-        params=[invest_id],
-    ).pl()
-    return scenarios.join(figures, "scenario_id", "left", maintain_order="left")
+                parts = note.code, note.finding, note.subject
+                yield Note(*parts, Level.WARNING, note.explanation, note.advice)
 
 
 def list_price_files(connection: duckdb.DuckDBPyConnection, prices_hashes: pl.Series) -> list[str]:

@@ -10,11 +10,19 @@ from fcrlab.notes import Note
 from fcrlab.report import markets
 from fcrlab.report.decision import AppraisedDecision
 from fcrlab.report.frequency import add_real_grid_comparison
-from fcrlab.report.investment import add_appraisals_section, add_decision_section, add_risk_section
+from fcrlab.report.investment import (
+    add_appraisals_section,
+    add_basis_section,
+    add_finance_section,
+    add_outlook_section,
+    add_risk_section,
+)
 from fcrlab.report.market_comparison import add_market_comparison
 from fcrlab.report.nordic import add_best_plan_section, add_typical_year_section
 from fcrlab.report.page import Page
+from fcrlab.report.recommendation import GIVEN_AS_RISKS, add_recommendation
 from fcrlab.report.report_data import ReportData
+from fcrlab.report.revenue_stack import add_revenue_stack_section
 from fcrlab.report.sweep import add_sweep_section
 from fcrlab.store.home import Home
 from fcrlab.store.querying import read_connection
@@ -40,20 +48,25 @@ def build_revenue_page(data: ReportData, heading: str = "") -> Page:
 
     Notes that arise on the way are added to `data.notes`.
     """
-    page, connection = Page(heading or "What the battery earns"), data.connection
+    title = "Battery investment case" if data.appraisal else "What the battery earns"
+    page, connection = Page(heading or title), data.connection
     data.notes += markets.other_markets_left_out_notes(connection, data.scenario_filter)
-    page.warnings(data.alerts)
     if len(data.scenarios):
-        add_decision_section(page, data)
+        add_recommendation(page, data)
+        add_revenue_stack_section(page, data)
         if isinstance(data.decision, AppraisedDecision):
+            add_outlook_section(page, data)
+            add_finance_section(page, data.decision)
             add_risk_section(page, data.decision)
-            add_appraisals_section(page, data)
         if len(data.scenarios) > 1:
             add_sweep_section(page, data)
+        add_appraisals_section(page, data)
+        add_basis_section(page, data, GIVEN_AS_RISKS if data.appraisal else ())
         add_typical_year_section(page, data)
         add_best_plan_section(page, data)
         add_real_grid_comparison(page, connection, data.scenarios)
     else:
+        page.warnings(data.alerts)
         page.notes(data.other_notes())
     if not data.scenario_filter.given:
         markets.add_belgium_section(page, connection, data.notes)

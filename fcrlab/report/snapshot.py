@@ -43,7 +43,7 @@ def _compute_checksums(data: ReportData) -> list[tuple[object, ...]]:
     """One for each head table. A result's other rows are only ever replaced with its head row."""
     keys_by_table = {
         "scenarios": ("scenario_id", data.scenarios["scenario_id"].to_list()),
-        "investment_scenarios": ("invest_id", [each.invest_id for each in data.appraisals]),
+        "investment_scenarios": ("invest_id", data.selected.invest_ids),
     }
     checksum = "SELECT count(*), sum(hash(t)) FROM {} t"
     found = []

@@ -7,16 +7,13 @@ import polars as pl
 
 from fcrlab.investment.battery import StudiedBattery
 from fcrlab.investment.sizing import SIZE_COLUMNS, has_values, swept_columns
-from fcrlab.nordic.study.ranking import STRATEGY_LABEL, rank_scenarios
+from fcrlab.nordic.study.ranking import rank_scenarios
+from fcrlab.nordic.study.setting_names import describe_setting, setting_heading
 from fcrlab.report.page import BLUE, INK, Page
 from fcrlab.report.report_data import ReportData
 
 _MAX_ROWS = 5000
 _MAX_CELLS = 10  # each way, so that their figures can be read on a phone
-_FIGURES = (
-    *("bid_mw", "investment_eur", "revenue_eur_per_year", "npv_p10_eur", "npv_p90_eur"),
-    *("irr_pct", "payback_years"),
-)
 
 
 def add_sweep_section(page: Page, data: ReportData) -> None:
@@ -24,32 +21,43 @@ def add_sweep_section(page: Page, data: ReportData) -> None:
 
     The chart has the batteries that differ from the best one only in size.
     """
-    batteries, unranked = data.batteries, data.scenarios
-    if data.appraisal and len(batteries) == 1 and len(data.ranked) == len(unranked):
+    unappraised = data.unappraised if data.appraisal else data.scenarios
+    if data.appraisal and len(data.batteries) == 1 and unappraised.is_empty():
         return
     page.heading("The batteries studied")
     add_size_chart(page, data, data.best)
     if data.appraisal:
-        swept = swept_columns(unranked)
-        if batteries["years"].n_unique() > 1:
-            swept.append("years")
-        rows = batteries.with_columns(STRATEGY_LABEL, pl.col("bid_mw").round(2))
-        rows = rows.select(*SIZE_COLUMNS, "npv_p50_eur", *swept, *_FIGURES)
-        _add_table(page, "Best first, each over its price years and seeds.", rows)
-        unranked = unranked.filter(pl.col("npv_eur").is_null())
-    if len(unranked):
-        text = "Not in the appraisal, by revenue." if data.appraisal else "By revenue."
-        rows = rank_scenarios(unranked, data.scenarios)
+        _add_table(page, "The appraised batteries, best first", _list_appraised(data.batteries))
+    if len(unappraised):
+        caption = "Not appraised, by revenue" if data.appraisal else "By revenue"
+        rows = rank_scenarios(unappraised, data.scenarios).drop("scenario_id", strict=False)
         if "seeds" in rows:
-            text += " A row is the median of its seeds."
-        _add_table(page, text, rows)
+            caption += ", as medians over the random draws of frequency"
+        _add_table(page, caption, rows)
 
 
-def _add_table(page: Page, text: str, rows: pl.DataFrame) -> None:
+def _list_appraised(batteries: pl.DataFrame) -> pl.DataFrame:
+    columns = [pl.col(*SIZE_COLUMNS, "npv_p50_eur", *swept_columns(batteries))]
+    if batteries["years"].n_unique() > 1:
+        columns.append(pl.col("years"))
+    if batteries["scenarios"].gt(1).any():
+        columns += [pl.when(pl.col("scenarios") > 1).then(f"npv_p{p}_eur") for p in (10, 90)]
+    columns += [
+        pl.col("investment_eur"),
+        pl.col("revenue_eur_per_year").alias("revenue_in_year_1_eur"),
+        pl.col("irr_pct", "payback_years"),
+    ]
+    if batteries["debt_eur"].gt(0).any():
+        columns.append(pl.col("equity_irr_pct", "min_dscr"))
+    return batteries.select(columns)
+
+
+def _add_table(page: Page, caption: str, rows: pl.DataFrame) -> None:
     if len(rows) > _MAX_ROWS:
-        text += f" These are the first {_MAX_ROWS:,}; `fcrlab export` gives all."
-    page.text(text)
-    page.table(rows.columns, rows.head(_MAX_ROWS).rows())
+        caption += f" (the first {_MAX_ROWS:,} of {len(rows):,})"
+    page.caption(caption)
+    cells = (list(map(describe_setting, rows.columns, row)) for row in rows.head(_MAX_ROWS).rows())
+    page.table(rows.columns, cells, setting_heading)
 
 
 def add_size_chart(page: Page, data: ReportData, marked: StudiedBattery) -> None:
@@ -62,7 +70,9 @@ def add_size_chart(page: Page, data: ReportData, marked: StudiedBattery) -> None
         return
     what, name = ("NPV", "npv_p50_eur") if data.appraisal else ("Revenue", "revenue_eur")
     cells = sizes.select(*SIZE_COLUMNS, eur=name).sort(SIZE_COLUMNS)
-    caption = f"{what} against size, for {marked.title}"
+    caption = f"{what} against size"
+    if len(sizes) < len(data.batteries):
+        caption += f", for {marked.full_title(swept_columns(data.batteries))}"
     varied = [axis for axis in SIZE_COLUMNS if cells[axis].n_unique() > 1]
     if len(varied) == 2:
         _add_heat_map(page, caption, cells, marked, is_gain=what == "NPV")

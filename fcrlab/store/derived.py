@@ -57,11 +57,9 @@ def stale_note(kind: ArtifactType, stale: pl.DataFrame, *, is_new: bool = False)
     else:
         code, level, opening = "stale-entries", Level.CRITICAL, "Stale"
     reasons = "; ".join(stale["why_stale"].unique(maintain_order=True).head(3))
-    finding = (
-        f"{opening}: {len(stale):,} of the {kind.review.entries} ({reasons}). They are marked in "
-        f"{kind.head}.is_stale."
-    )
-    return [Note(code, finding, kind.review.entries, level, kind.review.cure)]
+    finding = f"{opening}: {len(stale):,} of the {kind.review.entries} ({reasons})."
+    advice = f"They are marked in {kind.head}.is_stale. {kind.review.cure}"
+    return [Note(code, finding, kind.review.entries, level, advice=advice)]
 
 
 def _update_columns(

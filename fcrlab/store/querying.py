@@ -90,9 +90,11 @@ def in_memory_database(
 ) -> duckdb.DuckDBPyConnection:
     """Put frames into an in-memory DuckDB as fcrlab's tables, to query them without a store.
 
-    It returns the `connection` given, or else a new one.
+    It returns the `connection` given, or else a new one whose other tables are empty.
     """
-    connection = connection or duckdb.connect(config=OFFLINE_CONFIG)
+    if connection is None:
+        connection = duckdb.connect(config=OFFLINE_CONFIG)
+        connection.execute(";".join(t.create_sql for t in schema.table_definitions().values()))
     for name, rows in tables.items():
         definition = schema.table_definitions()[name]
         connection.execute(definition.create_sql.replace("CREATE TABLE", "CREATE OR REPLACE TABLE"))

@@ -97,7 +97,7 @@ def damage_notes(
             "artifact-left-out",
             f"{files} is damaged or missing, so {table} lacks {count}, such as {keys['key'][0]}.",
             files,
-            explanation=cure,
+            advice=cure,
         )
     for path in index.unexplained:
         yield Note(
@@ -105,7 +105,7 @@ def damage_notes(
             f"{path} is damaged, and {table} may show older rows that it had replaced or dropped.",
             str(path),
             Level.CRITICAL,
-            "Repeat the command that wrote it, and then delete it.",
+            advice="Repeat the command that wrote it, and then delete it.",
         )
 
 

@@ -237,3 +237,10 @@ CREATE TABLE plans (
     price_level VARCHAR DEFAULT 'none', -- As in scenarios
     depth_hash VARCHAR                -- As in scenarios
 );
+
+-- One row for each sweep that is still running, or was stopped before its end.
+CREATE TABLE unfinished_sweeps (
+    slot INTEGER NOT NULL,            -- A number that tells the rows apart, and is used again later
+    started_at TIMESTAMPTZ NOT NULL,  -- When it first began
+    scenario_ids VARCHAR[] NOT NULL   -- All the scenarios that it asked for
+);

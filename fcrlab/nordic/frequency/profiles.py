@@ -50,7 +50,7 @@ PROFILES = (*CALM_PROFILES, *FITTED_PROFILES)
 STRESS_PROFILE: Final = "nordic-2021"
 CALM_PROFILE_NOTE = Note(
     "calm-frequency",
-    "The profiles high, medium and low are far calmer than the real grid, which flatters a "
-    "small battery: it loses too few hours.",
-    explanation="Use --profile nordic-2025, and nordic-2021 as the stress case.",
+    "The simulated frequency is far calmer than the real grid's, which flatters a small battery: "
+    "it loses too few hours.",
+    advice="Use --profile nordic-2025, and nordic-2021 as the stress case.",
 )

@@ -214,7 +214,7 @@ def download_prices(
 
 def _rename_subject(note: Note, old: str, new: str) -> Note:
     finding, subject = note.finding.replace(old, new), note.subject.replace(old, new)
-    return Note(note.code, finding, subject, note.level, note.explanation)
+    return Note(note.code, finding, subject, note.level, note.explanation, note.advice)
 
 
 def _file_name(series: PriceSeries) -> str:

@@ -7,10 +7,9 @@ import polars as pl
 
 from fcrlab.formatting import format_count
 from fcrlab.nordic.frequency.summary import SLOW_DRIFT_STATISTICS
-from fcrlab.nordic.planning.config import FIXED, FORESIGHT
-from fcrlab.nordic.price_levels import NO_LEVELS
 from fcrlab.nordic.study.market_share import describe_market_share
 from fcrlab.nordic.study.scenario import ScenarioResult
+from fcrlab.nordic.study.setting_names import describe_profile, describe_strategy
 
 _FREQUENCY_MODES = {
     "matched": "{:,} measured hours, matched by time",
@@ -21,25 +20,18 @@ _FREQUENCY_MODES = {
 Facts = list[tuple[str, str]]
 
 
-def describe_strategy(parameters: Mapping[str, Any]) -> str:
-    """How a battery is run, in a few words such as `nordic rules` or `fcr by forecast`."""
-    if parameters["strategy"] == FIXED:
-        text = "{rules} rules" if parameters["products"] == "n" else "{rules} rules ({products})"
-    elif parameters["strategy"] == FORESIGHT:
-        text = "{markets} by {strategy} (a ceiling)"
-    else:
-        text = "{markets} by {strategy}"
-    if parameters["price_impact"]:
-        text += ", price impact {price_impact:g}"
-    if parameters["price_level"] != NO_LEVELS:
-        text += ", prices at {price_level}"
-    return text.format_map(parameters)
-
-
 def describe_frequency_modes(scenarios: pl.DataFrame) -> str:
     """Describe in words each way in which battery scenarios use measured grid frequency."""
     uses = scenarios.select("frequency_mode", "measured_hours").unique(maintain_order=True)
     return "; ".join(_FREQUENCY_MODES[mode].format(hours) for mode, hours in uses.rows())
+
+
+def describe_battery(result: ScenarioResult) -> str:
+    """A scenario's battery in a few words: its size, efficiency and limits of charge."""
+    return (
+        f"{result.power_mw:g} MW / {result.energy_mwh:g} MWh, {100 * result.efficiency:g}% round "
+        f"trip, SOC {100 * result.soc_min:g}-{100 * result.soc_max:g}%"
+    )
 
 
 def describe_scenario(result: ScenarioResult, frequency: Mapping[str, Any] | None) -> Facts:
@@ -47,17 +39,13 @@ def describe_scenario(result: ScenarioResult, frequency: Mapping[str, Any] | Non
 
     `frequency` is its row of `frequency_summary`, if that should be described too.
     """
-    battery = (
-        f"{result.power_mw:g} MW / {result.energy_mwh:g} MWh, {100 * result.efficiency:g}% round "
-        f"trip, SOC {100 * result.soc_min:g}-{100 * result.soc_max:g}%"
-    )
     availability = (
         f"{result.availability_pct:.2f}% ({result.available_hours:,} of {result.hours:,} hours)"
     )
     price = result.avg_price_eur_per_mw
     basis = "for what it sold" if result.is_planned else f"over {result.priced_hours:,} hours"
     return [
-        ("Battery", battery),
+        ("Battery", describe_battery(result)),
         *(_describe_plan(result) if result.is_planned else _describe_fixed_bid(result)),
         ("Availability", availability),
         ("Mean price", "none" if price is None else f"{price:.2f} EUR/MW {basis}"),
@@ -94,16 +82,15 @@ def _describe_fixed_bid(result: ScenarioResult) -> Facts:
 
 def _describe_plan(result: ScenarioResult) -> Facts:
     plan = describe_strategy(result.parameters)
-    if result.cap_to_market:
-        plan += ", capped to the market"
-    revenue = f"{result.revenue_eur:,.2f} EUR after the replay"
+    revenue = f"{result.revenue_eur:,.2f} EUR"
     if parts := [
         f"{stream.title} {eur:,.0f}" for stream, eur in result.eur_by_stream.items() if eur
     ]:
         revenue += f" ({', '.join(parts)})"
     planned_wear_eur = result.wear_eur - result.activation_wear_eur
     planned = (
-        f"{result.planned_eur:,.2f} EUR, after {planned_wear_eur:,.2f} of wear, which is not cash"
+        f"{result.planned_eur:,.2f} EUR, after {planned_wear_eur:,.2f} of cycling cost, which is "
+        "not cash"
     )
     facts = [
         ("Plan", f"{plan}; {result.bid_mw:.2f} MW of reserves on average"),
@@ -111,7 +98,7 @@ def _describe_plan(result: ScenarioResult) -> Facts:
         ("Revenue", revenue),
     ]
     if result.activated_mwh:
-        wear = f"{result.activation_wear_eur:,.2f} EUR more of wear"
+        wear = f"{result.activation_wear_eur:,.2f} EUR more of cycling cost"
         facts.append(("Activation", f"{result.activated_mwh:,.0f} MWh up and down, with {wear}"))
     if result.shortfall_hours:
         hours = format_count(result.shortfall_hours, "hour")
@@ -121,7 +108,7 @@ def _describe_plan(result: ScenarioResult) -> Facts:
 
 def _describe_trace(result: ScenarioResult) -> str:
     if result.frequency_mode == "synthetic":
-        return f"synthetic, {result.profile}, seed {result.seed}"
+        return f"synthetic, {describe_profile(result.profile)}, random seed {result.seed}"
     text = _FREQUENCY_MODES[result.frequency_mode].format(result.measured_hours)
     return f"{text}, seed {result.seed}" if result.frequency_mode == "drawn" else text
 

@@ -17,6 +17,7 @@ from fcrlab.nordic.prices.series import volume_column
 from fcrlab.nordic.products import FCR_PRODUCTS, PRODUCT_BY_NAME, Product
 from fcrlab.nordic.study.scenario import ScenarioResult
 from fcrlab.nordic.study.scenarios import IS_PLANNED
+from fcrlab.nordic.study.setting_names import describe_market, describe_price_levels
 from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 
@@ -79,20 +80,21 @@ def price_assumption_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
             f"A price impact of {' or '.join(f'{value:g}' for value in sorted(impacts))} is an "
             "assumption, and not a measurement.",
             explanation="It is the percent by which a reserve's price falls for each 1% of its "
-            "market that the battery sells. Take 1 as the central case, and 2 as the downside.",
+            "market that the battery sells.",
+            advice="Take 1 as the central case, and 2 as the downside.",
         )
     if levels := sorted(set(scenarios["price_level"]) - {NO_LEVELS}):
-        some = "; ".join(levels if len(levels) <= 4 else [*levels[:4], "and more"])
+        some = "; ".join(map(describe_price_levels, levels[:4]))
+        if len(levels) > 4:
+            some += "; and more"
         yield Note("price-levels-assumed", f"Prices are multiplied by assumed levels ({some}).")
 
 
 def market_depth_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
     """Warnings on bids that are large enough to lower a price that is taken as given."""
     rows = scenarios.filter(pl.col("revenue_eur") > 0, price_impact=0)
-    cure = (
-        "Prices are taken as given, but such bids would lower them: see "
-        f"{option_name('price_impact')}."
-    )
+    effect = "Prices are taken as given, but such bids would lower them."
+    advice = f"See {option_name('price_impact')}."
     gross_eur = pl.col("revenue_eur") - pl.col("energy_eur").clip(None, 0)
     plans = rows.filter(IS_PLANNED).with_columns(share=pl.col("over_tenth_eur") / gross_eur)
     fixed = rows.filter(~IS_PLANNED).with_columns(share=pl.col("market_share_pct") / 100)
@@ -112,7 +114,7 @@ def market_depth_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
             finding += f"sells {share}, which is over a tenth."
         if len(large) > 1:
             finding = f"The worst of {len(large):,} scenarios: {finding}"
-        yield Note("large-market-share", finding, explanation=cure)
+        yield Note("large-market-share", finding, explanation=effect, advice=advice)
 
 
 def missing_zone_notes(prices: HourlyPrices, scenarios: pl.DataFrame) -> Iterator[Note]:
@@ -129,10 +131,12 @@ def missing_zone_notes(prices: HourlyPrices, scenarios: pl.DataFrame) -> Iterato
         if missing := [zone for zone in country if zone not in {prices.area, *given}]:
             yield Note(
                 "depth-lacks-zones",
-                f"there are no volumes of {', '.join(missing)} for {product.market}.",
+                f"there are no volumes of {', '.join(missing)} for "
+                f"{describe_market(product.market)}.",
                 prices.title,
                 explanation="Zones that share a price are one market, so the price impact may be "
-                "far too large. Give the whole country's prices.",
+                "far too large.",
+                advice="Give the whole country's prices.",
             )
 
 
@@ -146,8 +150,9 @@ def idle_level_notes(fixed: pl.DataFrame) -> Iterator[Note]:
         if all(levels[product.name] == 1 for product in compress(FCR_PRODUCTS, is_sold)):
             yield Note(
                 "price-level-idle",
-                f"{text} changes the price of no reserve that a fixed bid sells.",
-                explanation="A day-ahead level changes only its energy cost, in `invest`.",
+                f"To put {describe_price_levels(text)} changes the price of no reserve that a "
+                "fixed bid sells.",
+                explanation="A day-ahead level changes only its energy cost, in an appraisal.",
             )
 
 
@@ -174,6 +179,6 @@ def shared_price_notes(prices: HourlyPrices, scenarios: pl.DataFrame) -> Iterato
             f"{own_mw[column] / hours:,.0f} MW.",
             prices.title,
             Level.WARNING,
-            f"{option_name('cap_to_market')} stops at the zone's own volume, which is the "
+            advice=f"{option_name('cap_to_market')} stops at the zone's own volume, which is the "
             f"pessimistic case. {option_name('price_impact')} uses the whole market.",
         )

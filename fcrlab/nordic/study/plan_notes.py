@@ -14,21 +14,23 @@ from fcrlab.nordic.products import ACTIVATION_MARKET, DAY_AHEAD_MARKET, FRR_MARK
 from fcrlab.nordic.study.market_share import price_assumption_notes
 from fcrlab.nordic.study.scenario import Scenario, ScenarioResult
 from fcrlab.nordic.study.scenarios import IS_PLANNED
+from fcrlab.nordic.study.setting_names import describe_markets
 from fcrlab.nordic.study.settlement import BEST_QUARTERS
 from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 
 FORESIGHT_NOTE = Note(
     "foresight-ceiling",
-    "foresight knows each day's prices beforehand, so its figures are a CEILING that nobody earns. "
-    "Invest on bidding.",
+    "Perfect foresight knows each day's prices beforehand, so its figures are a CEILING that "
+    "nobody earns.",
     level=Level.CRITICAL,
+    advice="Invest on the strategy bidding.",
 )
 CAPACITY_ONLY_NOTE = Note(
     "capacity-only",
     "aFRR and mFRR are paid for capacity only. Their activation is neither simulated nor paid.",
     level=Level.CRITICAL,
-    explanation=f"The market {ACTIVATION_MARKET} adds that of mFRR.",
+    advice=f"The market {ACTIVATION_MARKET} adds that of mFRR.",
 )
 _AFRR_CAPACITY_ONLY_NOTE = Note(
     "afrr-capacity-only",
@@ -40,11 +42,12 @@ _ACTIVATION_NOTE = Note(
     "offers would flatten its peaks.",
     level=Level.CRITICAL,
     explanation="Activated energy is also taken to be bought or sold back at the day-ahead price "
-    "and the spread, even in hours of scarcity. Try a larger spread.",
+    "and the spread, even in hours of scarcity.",
+    advice="Try a larger spread.",
 )
 _ONE_FCR_AUCTION_NOTE = Note(
     "late-fcr-auction",
-    "FCR has two auctions, and the files have one price. bidding takes it as that of the late "
+    "FCR has two auctions, and the files have one price. It is taken as that of the late "
     "auction, which follows the day-ahead market.",
     level=Level.INFO,
 )
@@ -80,7 +83,8 @@ def plan_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
         yield Note(
             "no-reserve-sold",
             f"No reserve is sold in {format_count(len(idle), 'scenario')}, such as "
-            f"{example.power_mw:g} MW / {example.energy_mwh:g} MWh in {example.markets}.",
+            f"{example.power_mw:g} MW / {example.energy_mwh:g} MWh in "
+            f"{describe_markets(example.markets)}.",
             explanation="The least bid is 0.1 MW of FCR, or 1 MW of aFRR, mFRR or Finnish FCR-D, "
             "and only foresight sells anything on a day that has no prices before it.",
         )
@@ -109,8 +113,8 @@ def activation_notes(scenarios: pl.DataFrame) -> Iterator[Note]:
             "never-activated",
             f"No mFRR energy is activated in {format_count(len(idle), 'scenario')}.",
             explanation="An offer is at least 1 MW, needs power and energy that other markets "
-            f"leave free, and waits for a price {option_name('activation_margin')} beyond "
-            "day-ahead.",
+            "leave free, and waits for a price that is some margin beyond day-ahead.",
+            advice=f"That margin is {option_name('activation_margin')}.",
         )
     if rows["max_cycles_per_day"].count():
         yield Note(
@@ -150,7 +154,8 @@ def unpriced_energy_notes(prices: MarketPrices) -> Iterator[Note]:
             f"{prices.title} has no day-ahead prices, so nothing is traded, and the revenue leaves "
             "out the energy that reserves move.",
             prices.title,
-            explanation=f"`invest` prices that. To trade, give {option_name('spot')}.",
+            explanation="An appraisal counts the cost of that energy.",
+            advice=f"To trade, give {option_name('spot')}.",
         )
     elif len(unpriced):
         yield Note(

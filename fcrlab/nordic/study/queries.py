@@ -26,6 +26,7 @@ from fcrlab.nordic.study.coverage import describe_coverage, with_coverage
 from fcrlab.nordic.study.market_share import with_fixed_bid_shares
 from fcrlab.nordic.study.scenario_filter import ScenarioFilter
 from fcrlab.nordic.study.scenarios import IS_PLANNED, breaks_bid_limits, model_version
+from fcrlab.nordic.study.unfinished import unfinished_sweep_notes
 from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 
@@ -66,12 +67,12 @@ def select_scenarios(
         rows = rows.filter(pl.col(name).is_in(values)) if values else rows
     real = rows.filter(pl.col("source") != SAMPLE)
     if 0 < len(real) < len(rows):
-        finding = (
-            f"{len(rows) - len(real):,} scenarios on the made-up sample are left out. "
-            f"{option_name('source')} sample chooses them."
-        )
-        notes.append(Note("sample-left-out", finding, level=Level.INFO))
+        finding = f"{len(rows) - len(real):,} scenarios on the made-up sample are left out."
+        advice = f"{option_name('source')} sample chooses them."
+        notes.append(Note("sample-left-out", finding, level=Level.INFO, advice=advice))
         rows = real
+    if not choice.scenario_id:  # or the user has picked them one by one
+        notes += unfinished_sweep_notes(connection, rows, is_whole_store=not choice.given)
     # Current scenarios may still cover different days of one year.
     current = rows.filter(~pl.col("is_stale"))
     versions = (
@@ -83,7 +84,7 @@ def select_scenarios(
         subject = f"{mixed['area'][0]} {mixed['year'][0]}"
         finding = f"The scenarios of {subject} were not all computed on the same prices."
         notes.append(
-            Note("mixed-prices", finding, subject, explanation="Run them again before comparing.")
+            Note("mixed-prices", finding, subject, advice="Run them again before comparing.")
         )
     return rows.sort(
         "source", "area", "year", "rules", "power_mw", "energy_mwh", "seed", maintain_order=True
@@ -100,16 +101,14 @@ def keep_comparable(
     """
     stale = scenarios.filter("is_stale")
     if 0 < len(stale) < len(scenarios):
-        finding = f"{describe_stale(stale)}. What is stale is left out: run it again."
-        notes.append(Note("stale-left-out", finding))
+        finding = f"{describe_stale(stale)}. What is stale is left out."
+        notes.append(Note("stale-left-out", finding, advice="Run it again."))
         scenarios = scenarios.filter(~pl.col("is_stale"))
     part = scenarios.filter(~pl.col("is_whole_year"))
     if 0 < len(part) < len(scenarios) and not scaled:
-        finding = (
-            f"{describe_part_years(part)}. Part years are left out, unless `invest` is given "
-            f"{option_name('scale_part_years')}."
-        )
-        notes.append(Note("part-years-left-out", finding))
+        finding = f"{describe_part_years(part)}. Part years are left out."
+        advice = f"`invest` takes them in if it is given {option_name('scale_part_years')}."
+        notes.append(Note("part-years-left-out", finding, advice=advice))
         scenarios = scenarios.filter("is_whole_year")
     return scenarios
 

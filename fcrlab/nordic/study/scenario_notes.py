@@ -27,6 +27,7 @@ from fcrlab.nordic.study.plan_notes import (
 )
 from fcrlab.nordic.study.scenario import Scenario, ScenarioResult
 from fcrlab.nordic.study.scenarios import IS_PLANNED, NEEDS_VOLUME, uses_prices
+from fcrlab.nordic.study.setting_names import describe_products
 from fcrlab.notes import Level, Note
 from fcrlab.options.naming import option_name
 
@@ -45,7 +46,7 @@ def sample_notes(scenarios: pl.DataFrame) -> list[Note]:
         f"For real ones, give your files with {option_name('prices')}, or "
         f"{option_name('year')} 2024 to download them."
     )
-    return [Note("sample-prices", finding, level=Level.CRITICAL, explanation=cure)]
+    return [Note("sample-prices", finding, level=Level.CRITICAL, advice=cure)]
 
 
 def scenario_notes(scenarios: pl.DataFrame, all_prices: Iterable[HourlyPrices]) -> list[Note]:
@@ -152,8 +153,8 @@ def _no_bid_notes(fixed: pl.DataFrame) -> Iterator[Note]:
     yield Note(
         "battery-too-small",
         f"{opening} battery of {battery.power_mw:g} MW with {battery.usable_mwh:.3g} MWh usable is "
-        f"too small, and earns 0: the smallest bid for '{rules.products}' ties up {power_mw:.3g} "
-        f"MW and {energy_mwh:.3g} MWh.",
+        f"too small, and earns 0: the smallest bid of {describe_products(rules.products)} needs "
+        f"{power_mw:.3g} MW and {energy_mwh:.3g} MWh.",
     )
 
 
@@ -179,11 +180,11 @@ def _beyond_market_notes(fixed: pl.DataFrame) -> Iterator[Note]:
     count = f" in {len(too_large):,} scenarios. At worst" if len(too_large) > 1 else ":"
     yield Note(
         "bid-beyond-market",
-        f"The bid is often more than its own zone bought{count} {option_name('cap_to_market')} "
-        "would "
+        f"The bid is often more than its own zone bought{count} selling no more than that would "
         f"cut the revenue of {worst.bid_mw:g} MW in {worst.area} {worst.year} by "
         f"{worst.beyond_market_eur / worst.revenue_eur:.1%}, to "
         f"{worst.revenue_eur - worst.beyond_market_eur:,.2f} EUR.",
+        advice=f"See {option_name('cap_to_market')}.",
     )
 
 

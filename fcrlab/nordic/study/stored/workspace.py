@@ -17,7 +17,7 @@ from fcrlab.nordic.study.batches import (
 from fcrlab.nordic.study.pipeline import FileReaders, Job
 from fcrlab.nordic.study.scenario import PARAMETERS
 from fcrlab.nordic.study.scenarios import SweepRequest
-from fcrlab.nordic.study.stored import plans
+from fcrlab.nordic.study.stored import plans, unfinished
 from fcrlab.nordic.study.stored.scenarios import SCENARIOS
 from fcrlab.progress import progress_reporter
 from fcrlab.store.artifacts import ArtifactIndex, PackedArtifact, pack_artifact, save_artifact
@@ -57,7 +57,13 @@ class StoreWorkspace:
         progress_reporter().say(
             f"{missing:,} to compute, {len(request.scenarios) - missing:,} already stored."
         )
+        if missing:
+            unfinished.record_sweep(self._home, request.scenarios["scenario_id"])
         return batches
+
+    def finish(self, request: SweepRequest) -> None:
+        """Record that all the requested scenarios are stored."""
+        unfinished.forget_sweeps_within(self._home, request.scenarios["scenario_id"])
 
     def planning_jobs(self, batches: Sequence[Batch]) -> list[Job[PackedArtifact]]:
         """A job to compute each bidding plan that the scenarios need and the store lacks."""

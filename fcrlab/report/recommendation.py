@@ -1,0 +1,157 @@
+"""The report's first screen: what to build, what it returns, and what could make that wrong."""
+
+from collections.abc import Iterator
+
+from fcrlab.formatting import format_count
+from fcrlab.investment import sizing
+from fcrlab.investment.battery import AppraisedBattery
+from fcrlab.investment.lines import STREAM_LINES
+from fcrlab.investment.risk import HIGHER_CAPEX
+from fcrlab.nordic.frequency.profiles import CALM_PROFILE_NOTE, CALM_PROFILES
+from fcrlab.nordic.planning.config import FORESIGHT
+from fcrlab.nordic.prices.areas import SAMPLE
+from fcrlab.nordic.study.unfinished import UNFINISHED_CODE
+from fcrlab.notes import unmerge_notes
+from fcrlab.report.decision import AppraisedDecision
+from fcrlab.report.page import Page, format_eur
+from fcrlab.report.report_data import UNAPPRAISED_SIZES_CODE, ReportData
+
+# Notes of these kinds could change the decision, so they stand here and not among the details.
+_MAIN_RISK_CODES = frozenset(
+    {
+        *("best-on-edge", "one-size", "simple-rules-bias", "no-market-cap-bias"),
+        *("last-years-lose-money", "debt-not-covered", "no-equity", "no-debt-capacity"),
+        "implausibly-low-cost",
+    }
+)
+# The notes, by code, and the facts, by label, that the list of risks has in some form.
+GIVEN_AS_RISKS = _MAIN_RISK_CODES | {
+    *("price-impact-assumed", "loan-fails-in-other-case", "Market share")
+}
+_LARGE_SHARE_OF_REVENUE = 0.5
+# The heading and the list of risks give these.
+_FIGURES_IN_WORDS = ("size", "npv_range", "break_even", "low_case_dscr")
+
+
+def add_recommendation(page: Page, data: ReportData) -> None:
+    """Add the report's opening: the best battery, the critical warnings, and its returns."""
+    decision = data.decision
+    if not isinstance(decision, AppraisedDecision):
+        page.heading(f"Highest revenue: {_name_battery(data)}")
+        page.warnings(data.alerts)
+        page.warnings(["No costs are counted, so this does not say which battery to build."])
+        page.text(f"{decision.introduce()} {_describe_rank(data)}")
+        return
+    page.heading(describe_recommendation(data))
+    page.warnings(data.alerts)
+    text = f"{decision.introduce()} {_describe_rank(data)}"
+    if data.appraisal and data.appraisal.is_named:
+        text += f" The figures are those of the appraisal {data.appraisal.name}."
+    page.text(text)
+    page.figures(
+        figure for key, figure in decision.figures().items() if key not in _FIGURES_IN_WORDS
+    )
+    page.caption("What could make this wrong")
+    notes = [note for note in data.other_notes() if note.code in _MAIN_RISK_CODES]
+    page.notes([*_describe_price_risks(decision), *_describe_other_risks(decision), *notes])
+
+
+def describe_recommendation(data: ReportData) -> str:
+    """One line on whether to build the best appraised battery.
+
+    It recommends nothing on made-up prices, on an unfinished study, or on flattering settings.
+    """
+    battery, name = (
+        AppraisedBattery.from_row(data.batteries.row(0, named=True)),
+        _name_battery(data),
+    )
+    if _is_incomplete(data):
+        return f"No recommendation yet: the best so far is {name}"
+    verdict = f"build {name}" if battery.npv_p50_eur > 0 else f"do not build {name}"
+    if battery.source == SAMPLE:
+        return f"Example on made-up prices: {verdict}"
+    is_flattered = (
+        battery.strategy == FORESIGHT
+        or battery.rules == "simple"
+        or battery.profile in CALM_PROFILES
+    )
+    if is_flattered and battery.npv_p50_eur > 0:
+        return f"No recommendation: {name} pays, but on settings that flatter it"
+    return f"Recommendation: {verdict}"
+
+
+def _name_battery(data: ReportData) -> str:
+    best = data.best
+    return f"a {best.duration_hours:.3g}-hour battery of {best.size} in {best.area}"
+
+
+def _is_incomplete(data: ReportData) -> bool:
+    codes = {note.code for note in unmerge_notes(data.alerts)}
+    return not codes.isdisjoint({UNFINISHED_CODE, UNAPPRAISED_SIZES_CODE})
+
+
+def _describe_rank(data: ReportData) -> str:
+    """Sizes are ranked only against those that are run in the same way."""
+    sizes = data.batteries.filter(sizing.has_values(data.best.case))
+    sentences = []
+    if len(sizes) > 1:
+        measure = "NPV" if data.appraisal else "revenue"
+        which = "that are done so far" if _is_incomplete(data) else "studied"
+        sentences.append(f"It has the highest {measure} of the {len(sizes):,} sizes {which}.")
+        if data.appraisal:
+            second = AppraisedBattery.from_row(sizes.row(1, named=True))
+            sentences.append(f"The next is {second.size}, at {format_eur(second.npv_p50_eur)}.")
+    if others := len(data.batteries) - len(sizes):
+        count = format_count(others, "battery", "batteries")
+        sentences.append(f"The details also have {count} in another zone or on other settings.")
+    return " ".join(sentences)
+
+
+def _describe_price_risks(decision: AppraisedDecision) -> Iterator[str]:
+    battery, terms = decision.battery, decision.assumptions
+    if low := decision.downside:
+        text = (
+            f"In the {low.name} case of the price outlook, the NPV is "
+            f"{format_eur(low.battery.npv_p50_eur)}"
+        )
+        if (dscr := low.proposed_loan_dscr) is not None:
+            text += f", and the lowest DSCR of the same loan is {dscr:.2f}"
+            if dscr < 1:
+                text += ", so the debt cannot be served"
+        yield f"{text}."
+    elif terms.outlook:
+        yield "No case of the price outlook is worse than this one, so it shows no downside."
+    else:
+        trend = f", changing by {100 * terms.price_trend:+g}% a year" if terms.price_trend else ""
+        yield f"Past prices are assumed to last for all the battery's life{trend}."
+    if battery.years > 1:
+        yield f"The NPV is a median of price years. It is {decision.describe_price_years()}."
+    price, mean_price = battery.break_even_eur_per_mw, decision.first_year_mean_price_eur_per_mw
+    if price is not None and mean_price:
+        change = price / mean_price - 1
+        yield (
+            f"The NPV is 0 if reserve prices are {abs(change):.0%} "
+            f"{'lower' if change < 0 else 'higher'} in every year. That break-even price is "
+            f"{price:.2f} EUR/MW an hour in year 1, where {mean_price:.2f} is assumed."
+        )
+    elif price is None:
+        yield "There is no break-even price: no price of reserves brings the NPV to 0."
+
+
+def _describe_other_risks(decision: AppraisedDecision) -> Iterator[str]:
+    first_year = decision.median_cash_flows.row(1, named=True)
+    incomes_eur = {s: first_year[line] for s, line in STREAM_LINES.items() if s.sign > 0}
+    largest = max(incomes_eur, key=incomes_eur.__getitem__)
+    if decision.battery.is_planned and first_year["base_revenue_eur"] > 0:
+        share = incomes_eur[largest] / sum(max(eur, 0) for eur in incomes_eur.values())
+        if share > _LARGE_SHARE_OF_REVENUE:
+            yield f"{share:.0%} of the income in year 1 is from one source: {largest.title}."
+    [(change, npv_eur)] = [each for each in decision.sensitivities if each.change == HIGHER_CAPEX]
+    text = f"With {change.lower()}, the NPV is {format_eur(npv_eur)}."
+    if decision.has_placeholder_capex:
+        text = f"The capex is a placeholder, and not a quote. {text}"
+    yield text
+    if text := decision.describe_market_share():
+        yield text
+    if decision.battery.profile in CALM_PROFILES:
+        yield CALM_PROFILE_NOTE

@@ -1,0 +1,127 @@
+"""The report's section on the revenue stack: what each market pays for one MW of the battery."""
+
+from collections.abc import Sequence
+from itertools import chain, repeat
+
+import polars as pl
+
+from fcrlab.investment.lines import STREAM_LINES
+from fcrlab.nordic.products import (
+    ACTIVATION_STREAM,
+    PENALTY_STREAM,
+    PRODUCTS,
+    REVENUE_STREAMS,
+    RevenueStream,
+)
+from fcrlab.nordic.study import coverage
+from fcrlab.nordic.study.setting_names import describe_setting
+from fcrlab.report.comparable import like_for_like
+from fcrlab.report.decision import AppraisedDecision, describe_revenue
+from fcrlab.report.page import BLUE, GREEN, GREY, INK, ORANGE, RED, Page, Trace
+from fcrlab.report.report_data import ReportData
+
+_BAR_KEY = ("area", "year", "source")
+_PALETTE = (BLUE, "#5fa8d3", "#a9d2ea", GREEN, "#8fc9a6", ORANGE, "#f0bd87")
+PRODUCT_COLORS = dict(zip(PRODUCTS, chain(_PALETTE, repeat(GREY)), strict=False))
+_OTHER_COLORS = {ACTIVATION_STREAM: "#8e5ea2", PENALTY_STREAM: RED}
+
+
+def add_stacked_streams(
+    page: Page, title: str, labels: Sequence[object] | pl.Series, rows: pl.DataFrame, **axes: str
+) -> None:
+    """Add a chart with a bar for each of the `rows`, stacked from its revenue streams."""
+    bars: list[Trace] = [
+        {
+            "type": "bar",
+            "name": stream.title,
+            "x": labels,
+            "y": stream.sign * rows[stream.column],
+            "marker": {"color": _color(stream)},
+        }
+        for stream in _streams_in(rows)
+    ]
+    if bars:
+        layout = {"barmode": "relative", "showlegend": True, "xaxis": {"type": "category"}}
+        page.chart(title, bars, **axes, **layout)
+
+
+def _color(stream: RevenueStream) -> str:
+    return PRODUCT_COLORS[stream.products[0]] if stream.products else _OTHER_COLORS.get(stream, INK)
+
+
+def _streams_in(rows: pl.DataFrame) -> list[RevenueStream]:
+    return [stream for stream in REVENUE_STREAMS if rows[stream.column].ne(0).any()]
+
+
+def add_revenue_stack_section(page: Page, data: ReportData) -> None:
+    """Add the best battery's revenue per MW by market: in each zone and price year, and ahead."""
+    scenarios = like_for_like(data.scenarios, data.best).filter(pl.col("covered_hours") > 0)
+    if scenarios.is_empty():
+        return
+    page.heading("The revenue stack")
+    _add_price_years(page, scenarios)
+    if isinstance(data.decision, AppraisedDecision):
+        _add_project_years(page, data.decision)
+
+
+def _add_price_years(page: Page, scenarios: pl.DataFrame) -> None:
+    columns = [stream.column for stream in REVENUE_STREAMS]
+    # The streams of the one or two middle scenarios add up to the median revenue.
+    rank, count = pl.col("revenue_eur").rank("ordinal").over(_BAR_KEY), pl.len().over(_BAR_KEY)
+    is_median = (rank - (count + 1) / 2).abs() < 1
+    rows = (
+        scenarios.with_columns(share=coverage.year_share(scenarios))
+        .filter(is_median)
+        .group_by(_BAR_KEY)
+        .agg(
+            (pl.col(*columns, "revenue_eur") / pl.col("power_mw") / pl.col("share")).mean(),
+            pl.col("is_whole_year", "has_energy", "share").min(),
+        )
+        .sort(_BAR_KEY)
+    )
+    labels = [_label(row, rows["source"].n_unique() > 1) for row in rows.to_dicts()]
+    text = "This is what the battery would have earned on past prices, new and without outages. "
+    if rows["has_energy"].n_unique() == 1:
+        text += describe_revenue(has_energy=rows["has_energy"][0])
+    else:
+        text += "Only the rows with an amount for energy are after the energy bought and sold."
+    if len(rows) < len(scenarios):
+        text += " A row is the median over the random draws of the grid's frequency."
+    page.text(text)
+    title = "Revenue by zone and price year, in EUR per MW"
+    if len(rows) > 1:
+        add_stacked_streams(page, title, labels, rows, y="EUR/MW")
+    else:
+        page.caption(title)
+    streams = _streams_in(rows)
+    amounts = rows.select(*(pl.col(s.column) * s.sign for s in streams), "revenue_eur")
+    headings = {"label": "Zone and year", **{stream.column: stream.title for stream in streams}}
+    headings["revenue_eur"] = "Total"
+    page.table(
+        list(headings),
+        [(label, *eur) for label, eur in zip(labels, amounts.rows(), strict=True)],
+        headings.__getitem__,
+    )
+
+
+def _label(row: dict[str, object], names_source: bool) -> str:
+    remarks = [describe_setting("source", row["source"])] if names_source else []
+    if not row["is_whole_year"]:
+        remarks.append("part year" if row["share"] == 1 else "part year, scaled up")
+    label = f"{row['area']} {row['year']}"
+    return f"{label} ({'; '.join(remarks)})" if remarks else label
+
+
+def _add_project_years(page: Page, decision: AppraisedDecision) -> None:
+    # The streams are in today's money. This brings them to what the cash flow has.
+    factor = (pl.col("market_revenue_eur") / pl.col("base_revenue_eur")).fill_nan(0)
+    flows = decision.median_cash_flows.filter(pl.col("project_year") > 0)
+    rows = flows.select(
+        (pl.col(line) * factor / decision.battery.power_mw).alias(stream.column)
+        for stream, line in STREAM_LINES.items()
+    )
+    title = "Revenue per MW in the years ahead, as the battery ages"
+    if case := decision.assumptions.outlook_case:
+        title += f", in the {case} case"
+    years = decision.label_years(flows)
+    add_stacked_streams(page, title, years, rows, x=decision.year_heading, y="EUR/MW")
