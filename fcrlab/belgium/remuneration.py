@@ -74,7 +74,7 @@ def _remunerate_year(
     parameters = asdict(asset) | {"unavailable": ",".join(asset.unavailable), "year": auctions.year}
     scenario_id = fingerprint("belgium", parameters)
     participation = select_blocks(asset, auctions)
-    offered_mw = asset.bid_mw * participation.is_offered
+    offered_mw = np.where(participation.is_offered, float(asset.bid_mw), 0.0)
     bid_eur_per_mw = np.round(asset.bid_price_eur_per_mw_h * auctions.blocks["hours"].to_numpy(), 9)
     allocated_mw, price_eur_per_mw = clear(auctions.book, offered_mw, bid_eur_per_mw)
     blocks = auctions.blocks.select(

@@ -382,7 +382,7 @@ def _why_stale(_connection: object, indexes: Mapping[str, ArtifactIndex]) -> pl.
 
     for artifact in assets.in_force() if len(heads) else ():
         years = changed_years(frozenset(artifact.about["inputs"].values()))
-        why = (
+        why: pl.Expr = (
             pl.when(pl.col("year").is_in(years))
             .then(pl.format("the auction files of {} have changed", "year"))
             .when(pl.lit(last_lost > artifact.sequence))

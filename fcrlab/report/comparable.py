@@ -44,7 +44,8 @@ def describe_unlike(scenarios: pl.DataFrame, battery: StudiedBattery) -> str:
         )
         for row in scenarios.select(*settings).unique(maintain_order=True).to_dicts()
     )
-    return " and ".join(min(differences, key=len))
+    fewest = min(differences, key=len)
+    return " and ".join(fewest)
 
 
 def _settings(battery: StudiedBattery) -> dict[str, Any]:

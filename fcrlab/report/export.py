@@ -188,7 +188,7 @@ class Exporter:
             f"appraisal, and leaves out {others:,} more."
         )
         cure = f"`fcrlab export --table {','.join(_SCENARIO_SHEETS)}` writes them all."
-        self._data.notes.append(Note("unappraised-left-out", finding, explanation=cure))
+        self._data.notes.append(Note("unappraised-left-out", finding, advice=cure))
         self._choose_scenarios(appraised)
 
     def _add_sheets(self, book: xlsxwriter.Workbook, tables: list[str], *, is_chosen: bool) -> None:
@@ -266,7 +266,8 @@ class Exporter:
         )
 
     def _schema(self, table: str) -> pl.Schema:
-        return self._connection.sql(self._query(table)).limit(0).pl().schema
+        no_rows: pl.DataFrame = self._connection.sql(self._query(table)).limit(0).pl()
+        return no_rows.schema
 
     def _frames(self, table: str) -> Iterator[pl.DataFrame]:
         return map(pl.DataFrame, self._batches(table, 20_000))

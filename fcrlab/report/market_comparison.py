@@ -14,7 +14,7 @@ from fcrlab.nordic.study import coverage
 from fcrlab.nordic.study.queries import scenario_rows
 from fcrlab.report.comparable import describe_unlike, like_for_like
 from fcrlab.report.markets import read_ercot_years
-from fcrlab.report.page import BLUE, GREY, Page, escape_chart_label
+from fcrlab.report.page import BLUE, GREY, STEPS_AXIS, Page, escape_chart_label
 from fcrlab.report.report_data import ReportData
 
 _CAPACITY_ONLY = "Capacity payments, before the cost of its energy"
@@ -91,7 +91,7 @@ def _add_chart_and_table(page: Page, revenues: list[MarketRevenue]) -> None:
             "y": [revenue.per_mw_year for revenue in revenues],
             "marker": {"color": [GREY if revenue.is_partial else BLUE for revenue in revenues]},
         }
-        page.chart(f"{currency} per MW-year", [bars], y=currency)
+        page.chart(f"{currency} per MW-year", [bars], y=currency, xaxis=STEPS_AXIS)
     page.table(
         ("market", f"revenue_{currency.lower()}_per_mw_year", "what_it_counts", "based_on"),
         [(each.market, each.per_mw_year, each.counts, each.period) for each in revenues],

@@ -71,10 +71,7 @@ def describe_belgian_asset(row: dict[str, Any]) -> str:
         return f"It makes no bid, since {row['why_no_bid']}."
     price = row["bid_price_eur_per_mw_h"]
     asked = f"at {price:g} EUR/MW/h or more" if price else "at any price"
-    text = f"It offers {row['bid_mw']:g} MW {asked}, {_describe_participation(row)}."
-    if row["availability"] < 1:
-        text += f" Its availability is {100 * row['availability']:g}%."
-    return text
+    return f"It offers {row['bid_mw']:g} MW {asked}, {_describe_participation(row)}."
 
 
 def _describe_participation(row: dict[str, Any]) -> str:
@@ -83,6 +80,8 @@ def _describe_participation(row: dict[str, Any]) -> str:
         parts.append(f"for up to {ACTIVATION_HOURS[row['activation_time']]:g} h")
     if row["unavailable"]:
         parts.append(f"except {row['unavailable'].replace('..', ' to ').replace(',', ' and ')}")
+    if row["availability"] < 1:
+        parts.append(f"with an availability of {100 * row['availability']:g}%")
     return ", ".join(parts)
 
 
@@ -118,7 +117,7 @@ def add_belgium_section(
         listed = shown.select(
             *("year", "bid_mw", "remuneration_eur_per_year"),
             pl.Series("takes_part", map(_describe_participation, shown.to_dicts())),
-            *("bid_price_eur_per_mw_h", "availability"),
+            "bid_price_eur_per_mw_h",
             pl.col("bid_allocation_pct").alias("allocated_pct"),
             pl.col("hours").alias("known_hours"),
             pl.col("merit_order_blocks").gt(0).alias("price_impact_counted"),
@@ -142,10 +141,11 @@ def _stale_column(rows: pl.DataFrame) -> list[pl.Expr]:
 def read_ercot_years(connection: duckdb.DuckDBPyConnection) -> pl.DataFrame:
     """The rows of `ercot_years` that a report shows, with the highest revenue per kW first."""
     # `settled` sorts last, and is the one to show where there are both.
-    return connection.sql(
+    years: pl.DataFrame = connection.sql(
         "FROM ercot_years WHERE method = (SELECT max(method) FROM ercot_years) "
         "ORDER BY usd_per_kw_year DESC NULLS LAST, resource"
     ).pl()
+    return years
 
 
 def add_ercot_section(page: Page, connection: duckdb.DuckDBPyConnection, notes: list[Note]) -> None:

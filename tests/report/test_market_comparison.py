@@ -86,7 +86,7 @@ def test_a_plans_revenue_is_said_to_be_after_its_energy(tmp_path):
         ({"activation_frequency": "weekly"}, "1 MW at any price, one day a week."),
         ({"activation_time": "2h"}, "It makes no bid"),
         ({"bid_price_eur_per_mw_h": 5, "up_mw": 500}, "500 MW at 5 EUR/MW/h or more, every day."),
-        ({"availability": 0.5, "unavailable": "2025-03-03"}, "2025-03-03. Its availability is 50%"),
+        ({"availability": 0.5, "unavailable": "2025-03-03"}, "03-03, with an availability of 50%"),
     ],
 )
 def test_belgiums_rate_is_the_markets_whichever_asset_is_stored(tmp_path, asset, words):
