@@ -17,7 +17,7 @@ _DIFFERENCES = {
     "products": "other reserve products",
     "rules": "other market rules",
     "price_impact": "another price impact",
-    "cap_to_market": "another limit on its share of the market",
+    "cap_to_market": "another cap on the volume that it sells",
     "price_level": "other price levels",
     "profile": "another grid frequency",
 }

@@ -12,6 +12,7 @@ from fcrlab.nordic.price_levels import NO_LEVELS
 from fcrlab.nordic.prices.areas import SAMPLE
 from fcrlab.nordic.study import coverage
 from fcrlab.nordic.study.queries import scenario_rows
+from fcrlab.nordic.study.setting_names import describe_setting
 from fcrlab.report.comparable import describe_unlike, like_for_like
 from fcrlab.report.markets import read_ercot_years
 from fcrlab.report.page import BLUE, GREY, STEPS_AXIS, Page, escape_chart_label
@@ -140,7 +141,7 @@ def _source_label(source: str, sources_in_zone_and_year: int) -> str:
         return " (SAMPLE)"
     if sources_in_zone_and_year == 1:
         return ""
-    return " (own price table)" if source == "own" else f" ({source.title()})"
+    return f" ({describe_setting('source', source)})"
 
 
 def _describe_left_out(scenarios: pl.DataFrame, battery: StudiedBattery) -> Iterator[str]:

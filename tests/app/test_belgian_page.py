@@ -49,3 +49,8 @@ def test_one_days_files_in_one_box_for_an_asset_that_seldom_takes_part(tab, cli,
         app.shows(f"Remuneration a year{days * 70:,} EUR")
     [row] = cli.json(*shlex.split(app.code()[0])[1:])
     assert row["remuneration_eur_per_year"] == 12 * 70
+
+    next_day = write(tmp_path / "next.csv", overview.read_text().replace("03-05", "03-06"))
+    app.upload("Bid lists", next_day)
+    app.shows("next.csv, given with “Bid lists”, is a result overview")
+    app.shows("In the 48 hours known")
