@@ -103,8 +103,11 @@ def dump(home):
 
 def report_text(cli, *arguments):
     cli.ok("report", "--out", "report.html", *arguments)
-    page = Path("report.html").read_text("utf-8")
-    page = re.sub(r"(?s)<script.*?</script>|<style.*?</style>", "", page)
+    return page_text(Path("report.html"))
+
+
+def page_text(path):
+    page = re.sub(r"(?s)<script.*?</script>|<style.*?</style>", "", path.read_text("utf-8"))
     return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())
 
 
@@ -241,8 +244,8 @@ def chromium():
 
     problems = []
 
-    def opened(url):
-        page, own = browser.new_page(), (url, "data:", "blob:")
+    def opened(url, **device):
+        page, own = browser.new_page(**device), (url, "data:", "blob:")
         page.on("console", lambda said: said.type == "error" and problems.append(said.text))
         page.on("pageerror", problems.append)
         page.on("request", lambda asked: asked.url.startswith(own) or problems.append(asked.url))

@@ -1,5 +1,7 @@
 """The report's sections on the frequency traces."""
 
+from typing import Any
+
 import duckdb
 import polars as pl
 
@@ -45,7 +47,9 @@ def add_real_grid_comparison(
         .agg(pl.col(SLOW_DRIFT_STATISTICS).mean())
         .rows()
     )
-    ours = [(f"Simulated, {describe_profile(name)}", *values) for name, *values in means]
+    ours: list[tuple[Any, ...]] = [
+        (f"Simulated, {describe_profile(name)}", *values) for name, *values in means
+    ]
     real = [(f"Real grid: {name}", *values) for name, values in REAL_GRID.items()]
     page.heading("The frequency, against the real grid")
     page.table(

@@ -9,11 +9,8 @@ import polars as pl
 from fcrlab.formatting import format_count
 from fcrlab.investment.battery import StudiedBattery
 from fcrlab.nordic.price_levels import NO_LEVELS
-from fcrlab.nordic.prices.areas import SAMPLE
-from fcrlab.nordic.study import coverage
 from fcrlab.nordic.study.queries import scenario_rows
-from fcrlab.nordic.study.setting_names import describe_setting
-from fcrlab.report.comparable import describe_unlike, like_for_like
+from fcrlab.report.comparable import revenue_per_mw
 from fcrlab.report.markets import read_ercot_years
 from fcrlab.report.page import BLUE, GREY, STEPS_AXIS, Page, escape_chart_label
 from fcrlab.report.report_data import ReportData
@@ -50,13 +47,13 @@ def add_market_comparison(page: Page, data: ReportData) -> None:
     The Nordic zones are shown for the headline battery alone, and Belgium at its published prices.
     """
     nordic = _nordic_revenues(data.scenarios, data.best) if len(data.scenarios) else []
-    left_out = list(_describe_left_out(data.scenarios, data.best)) if len(data.scenarios) else []
     belgian: list[MarketRevenue] = []
     ercot: list[MarketRevenue] = []
     if not data.scenario_filter.given:
         belgian, ercot = _belgian_revenues(data.connection), _ercot_revenues(data.connection)
     revenues = [*nordic, *belgian, *ercot]
-    if not revenues or len(revenues) + len(left_out) < 2:
+    # The revenue stack has the Nordic zones, so they alone do not call for this section.
+    if len(revenues) < 2 or not (belgian or ercot):
         return
     page.heading("Markets side by side")
     page.text(" ".join(_introduce(revenues, data.best if nordic else None)))
@@ -64,9 +61,6 @@ def add_market_comparison(page: Page, data: ReportData) -> None:
         _add_chart_and_table(page, [each for each in revenues if each.currency == currency])
     if belgian:
         page.notes(_describe_belgian_basis(data.best if nordic else None))
-    if left_out:
-        page.text("Left out, since they cannot be compared like with like:")
-        page.notes(left_out)
 
 
 def _introduce(revenues: list[MarketRevenue], battery: StudiedBattery | None) -> Iterator[str]:
@@ -104,63 +98,18 @@ def _bar_label(revenue: MarketRevenue) -> str:
     return f"{label}<br>(part year)" if revenue.is_partial else label
 
 
-def _comparable(scenarios: pl.DataFrame, battery: StudiedBattery) -> pl.DataFrame:
-    return like_for_like(scenarios, battery).filter(pl.col("covered_hours") > 0)
-
-
 def _nordic_revenues(scenarios: pl.DataFrame, battery: StudiedBattery) -> list[MarketRevenue]:
-    """The battery's revenue in each zone, price year and price source: the median of its seeds."""
-    alike = _comparable(scenarios, battery)
-    rows = (
-        alike.with_columns(share=coverage.year_share(alike))
-        .group_by("area", "year", "source")
-        .agg(
-            eur=(pl.col("revenue_eur") / pl.col("power_mw") / pl.col("share")).median(),
-            hours=pl.col("covered_hours").min(),
-            has_energy=pl.col("has_energy").all(),
-            is_partial=~pl.col("is_whole_year").all(),
-        )
-        .with_columns(sources=pl.len().over("area", "year"))
-        .sort("area", "year", "source")
-    )
     return [
         MarketRevenue(
-            market=f"{row['area']} {row['year']}{_source_label(row['source'], row['sources'])}",
+            market=row["label"],
             currency="EUR",
-            per_mw_year=row["eur"],
+            per_mw_year=row["revenue_eur"],
             counts=_AFTER_ENERGY if row["has_energy"] else _CAPACITY_ONLY,
-            period=format_count(row["hours"], "hour"),
-            is_partial=row["is_partial"],
+            period=format_count(row["covered_hours"], "hour"),
+            is_partial=not row["is_whole_year"],
         )
-        for row in rows.to_dicts()
+        for row in revenue_per_mw(scenarios, battery).to_dicts()
     ]
-
-
-def _source_label(source: str, sources_in_zone_and_year: int) -> str:
-    if source == SAMPLE:
-        return " (SAMPLE)"
-    if sources_in_zone_and_year == 1:
-        return ""
-    return f" ({describe_setting('source', source)})"
-
-
-def _describe_left_out(scenarios: pl.DataFrame, battery: StudiedBattery) -> Iterator[str]:
-    """A sentence for each reason that some zones and years were studied, but have no figure."""
-    unshown = scenarios.join(_comparable(scenarios, battery), ["area", "year"], "anti")
-    names_by_reason: dict[str, list[str]] = {}
-    for (area, year), rows in unshown.sort("area", "year").group_by(
-        "area", "year", maintain_order=True
-    ):
-        usable = rows.filter(~pl.col("is_stale"), pl.col("covered_hours") > 0)
-        if len(usable):
-            reason = f"studied only with {describe_unlike(usable, battery)}"
-        elif rows["is_stale"].any():
-            reason = "the results are out of date"
-        else:
-            reason = "no hour has all the prices that it needs"
-        names_by_reason.setdefault(reason, []).append(f"{area} {year}")
-    for reason, names in names_by_reason.items():
-        yield f"{', '.join(names)}: {reason}."
 
 
 def _belgian_revenues(connection: duckdb.DuckDBPyConnection) -> list[MarketRevenue]:

@@ -5,11 +5,14 @@ from collections.abc import Iterator
 from fcrlab.formatting import format_count
 from fcrlab.investment import sizing
 from fcrlab.investment.battery import AppraisedBattery
+from fcrlab.investment.example_study import is_example_outlook
 from fcrlab.investment.lines import STREAM_LINES
+from fcrlab.investment.price_years import npv_by_price_year
 from fcrlab.investment.risk import HIGHER_CAPEX
 from fcrlab.nordic.frequency.profiles import CALM_PROFILE_NOTE, CALM_PROFILES
 from fcrlab.nordic.planning.config import FORESIGHT
 from fcrlab.nordic.prices.areas import SAMPLE
+from fcrlab.nordic.study.market_share import LARGE_SHARE
 from fcrlab.nordic.study.unfinished import UNFINISHED_CODE
 from fcrlab.notes import unmerge_notes
 from fcrlab.report.decision import AppraisedDecision
@@ -59,25 +62,40 @@ def add_recommendation(page: Page, data: ReportData) -> None:
 def describe_recommendation(data: ReportData) -> str:
     """One line on whether to build the best appraised battery.
 
-    It recommends nothing on made-up prices, on an unfinished study, or on flattering settings.
+    It recommends nothing on made-up prices or an unfinished study, nor where a positive NPV is
+    in doubt for a reason that the analyst can remove.
     """
-    battery, name = (
-        AppraisedBattery.from_row(data.batteries.row(0, named=True)),
-        _name_battery(data),
-    )
+    assert isinstance(decision := data.decision, AppraisedDecision)
+    battery, name = decision.battery, _name_battery(data)
     if _is_incomplete(data):
         return f"No recommendation yet: the best so far is {name}"
     verdict = f"build {name}" if battery.npv_p50_eur > 0 else f"do not build {name}"
     if battery.source == SAMPLE:
         return f"Example on made-up prices: {verdict}"
-    is_flattered = (
-        battery.strategy == FORESIGHT
-        or battery.rules == "simple"
-        or battery.profile in CALM_PROFILES
-    )
-    if is_flattered and battery.npv_p50_eur > 0:
-        return f"No recommendation: {name} pays, but on settings that flatter it"
+    if decision.cases and is_example_outlook(decision.cases[0].outlook, decision.cases[0].name):
+        return f"Example on a made-up outlook: {verdict}"
+    if battery.npv_p50_eur > 0 and (doubt := next(_find_doubts(decision), None)):
+        return f"No recommendation: {name} pays, but {doubt}"
     return f"Recommendation: {verdict}"
+
+
+def _find_doubts(decision: AppraisedDecision) -> Iterator[str]:
+    battery, scenarios = decision.battery, decision.scenarios
+    if battery.strategy == FORESIGHT:
+        yield "with perfect foresight"
+    if battery.rules == "simple":
+        yield "it sells more than the grid operators allow"
+    if (battery.market_share_pct or 0) > 100 * LARGE_SHARE and not battery.parameters[
+        "price_impact"
+    ]:
+        yield "its own effect on prices is left out"
+    if battery.profile in CALM_PROFILES:
+        yield "on a grid that is calmer than the real one"
+    if scenarios["year_share"].lt(1).any():
+        yield "on part of a year's prices"
+    year, npv_eur = npv_by_price_year(scenarios).select("year", "npv_eur").row(-1)
+    if npv_eur < 0:
+        yield f"not on the latest prices, those of {year}"
 
 
 def _name_battery(data: ReportData) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import chain, repeat
+from typing import Any
 
 import polars as pl
 
@@ -13,21 +14,23 @@ from fcrlab.nordic.products import (
     REVENUE_STREAMS,
     RevenueStream,
 )
-from fcrlab.nordic.study import coverage
-from fcrlab.nordic.study.setting_names import describe_setting
-from fcrlab.report.comparable import like_for_like
+from fcrlab.report.comparable import describe_left_out, revenue_per_mw
 from fcrlab.report.decision import AppraisedDecision, describe_revenue
 from fcrlab.report.page import BLUE, GREEN, GREY, INK, ORANGE, RED, Page, Trace
 from fcrlab.report.report_data import ReportData
 
-_BAR_KEY = ("area", "year", "source")
 _PALETTE = (BLUE, "#5fa8d3", "#a9d2ea", GREEN, "#8fc9a6", ORANGE, "#f0bd87")
 PRODUCT_COLORS = dict(zip(PRODUCTS, chain(_PALETTE, repeat(GREY)), strict=False))
 _OTHER_COLORS = {ACTIVATION_STREAM: "#8e5ea2", PENALTY_STREAM: RED}
 
 
 def add_stacked_streams(
-    page: Page, title: str, labels: Sequence[object] | pl.Series, rows: pl.DataFrame, **axes: str
+    page: Page,
+    title: str,
+    labels: Sequence[object] | pl.Series,
+    rows: pl.DataFrame,
+    y: str,
+    x: str = "",
 ) -> None:
     """Add a chart with a bar for each of the `rows`, stacked from its revenue streams."""
     bars: list[Trace] = [
@@ -41,8 +44,8 @@ def add_stacked_streams(
         for stream in _streams_in(rows)
     ]
     if bars:
-        layout = {"barmode": "relative", "showlegend": True, "xaxis": {"type": "category"}}
-        page.chart(title, bars, **axes, **layout)
+        axis = {"type": "category"}
+        page.chart(title, bars, x, y, barmode="relative", showlegend=True, xaxis=axis)
 
 
 def _color(stream: RevenueStream) -> str:
@@ -55,37 +58,26 @@ def _streams_in(rows: pl.DataFrame) -> list[RevenueStream]:
 
 def add_revenue_stack_section(page: Page, data: ReportData) -> None:
     """Add the best battery's revenue per MW by market: in each zone and price year, and ahead."""
-    scenarios = like_for_like(data.scenarios, data.best).filter(pl.col("covered_hours") > 0)
-    if scenarios.is_empty():
+    rows = revenue_per_mw(data.scenarios, data.best)
+    if rows.is_empty():
         return
     page.heading("The revenue stack")
-    _add_price_years(page, scenarios)
+    _add_price_years(page, rows)
+    if left_out := list(describe_left_out(data.scenarios, data.best)):
+        page.text("These are left out, since they cannot be compared like with like:")
+        page.notes(left_out)
     if isinstance(data.decision, AppraisedDecision):
         _add_project_years(page, data.decision)
 
 
-def _add_price_years(page: Page, scenarios: pl.DataFrame) -> None:
-    columns = [stream.column for stream in REVENUE_STREAMS]
-    # The streams of the one or two middle scenarios add up to the median revenue.
-    rank, count = pl.col("revenue_eur").rank("ordinal").over(_BAR_KEY), pl.len().over(_BAR_KEY)
-    is_median = (rank - (count + 1) / 2).abs() < 1
-    rows = (
-        scenarios.with_columns(share=coverage.year_share(scenarios))
-        .filter(is_median)
-        .group_by(_BAR_KEY)
-        .agg(
-            (pl.col(*columns, "revenue_eur") / pl.col("power_mw") / pl.col("share")).mean(),
-            pl.col("is_whole_year", "has_energy", "share").min(),
-        )
-        .sort(_BAR_KEY)
-    )
-    labels = [_label(row, rows["source"].n_unique() > 1) for row in rows.to_dicts()]
+def _add_price_years(page: Page, rows: pl.DataFrame) -> None:
+    labels = list(map(_label, rows.to_dicts()))
     text = "This is what the battery would have earned on past prices, new and without outages. "
     if rows["has_energy"].n_unique() == 1:
         text += describe_revenue(has_energy=rows["has_energy"][0])
     else:
         text += "Only the rows with an amount for energy are after the energy bought and sold."
-    if len(rows) < len(scenarios):
+    if rows["seeds"].gt(1).any():
         text += " A row is the median over the random draws of the grid's frequency."
     page.text(text)
     title = "Revenue by zone and price year, in EUR per MW"
@@ -104,12 +96,10 @@ def _add_price_years(page: Page, scenarios: pl.DataFrame) -> None:
     )
 
 
-def _label(row: dict[str, object], names_source: bool) -> str:
-    remarks = [describe_setting("source", row["source"])] if names_source else []
-    if not row["is_whole_year"]:
-        remarks.append("part year" if row["share"] == 1 else "part year, scaled up")
-    label = f"{row['area']} {row['year']}"
-    return f"{label} ({'; '.join(remarks)})" if remarks else label
+def _label(row: dict[str, Any]) -> str:
+    if row["is_whole_year"]:
+        return str(row["label"])
+    return f"{row['label']}, part year" + (" scaled up" if row["share"] < 1 else "")
 
 
 def _add_project_years(page: Page, decision: AppraisedDecision) -> None:

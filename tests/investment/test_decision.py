@@ -244,14 +244,14 @@ def test_the_report_draws_offline_and_text_stays_text(cli, prefect_api, home, tm
             for words in (f"{NASTY}.csv", NASTY.upper(), "MWh in 2023", "36,500", "3,650")
         )
         charts = page.evaluate("[...document.querySelectorAll('.chart')].map((c) => c.data[0])")
-        assert len(charts) == 11
+        assert len(charts) == 13
         [steps] = (each["y"] for each in charts if each.get("type") == "waterfall")
         assert len(steps) == 6 and sum(steps[:-1]) == pytest.approx(steps[-1], abs=0.1)
         assert page.locator(".heatmap-label").count() == 9
-        ranking = page.locator("table", has_text="NPV P10, EUR")
+        ranking = page.locator("table", has_text="Capex, EUR")
         ranking.get_by_text("Energy, MWh").click()
         assert ranking.locator("td:nth-child(2)").all_inner_texts() == [*"888444222"]
-        assert page.pdf(format="A4").count(b"/Type /Page\n") in range(3, 9)
+        assert page.pdf(format="A4").count(b"/Type /Page\n") in range(3, 11)
         page.set_viewport_size({"width": 380, "height": 800})
         page.wait_for_function("() => document.documentElement.scrollWidth <= 380")
 

@@ -195,7 +195,7 @@ def test_the_report_runs_the_model_again_and_tests_the_loan_on_the_low_case(inve
         headline.other_cases[0].cash_flows["cash_flow_eur"]
         / headline.cash_flows["debt_service_eur"]
     )
-    assert f"Lowest DSCR in the case low {ratios[1:11].min():.2f}" in report_text(cli)
+    assert f"the lowest DSCR of the same loan is {ratios[1:11].min():.2f}" in report_text(cli)
     assert compare_cases(headline)["headline_loan_dscr"][0] == pytest.approx(ratios[1:11].min())
 
 

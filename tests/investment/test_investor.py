@@ -53,26 +53,25 @@ def about(cli, *arguments):
     return list(book["about"].values)
 
 
-def test_both_open_with_the_decision_and_what_it_rests_on(cli, home):
+def test_both_have_the_decision_and_its_assumptions(cli, home):
     fcrlab.invest(label="base", cost_eur_per_mw=150_000, **PLAIN)
     low, high = map(npv, REVENUE_EUR.values())
     text, sheet = report_text(cli), " ".join(" ".join(row) for row in about(cli))
-    opening = text[: text.index("The risk")]
     for words in (
         "1 MW / 4 MWh",
         "“base”",
-        "Investment 950,000 EUR",
-        "Revenue a year 217,500 EUR",
+        "Capex 950,000 EUR",
+        "Revenue in year 1 217,500 EUR",
         f"{p50():,.0f} EUR",
-        f"{(low + 0.1 * (high - low)) / 1e3:.0f} k to {(low + 0.9 * (high - low)) / 1e3:.0f} k EUR",
-        "Placeholders, not quotes: 150,000 EUR for each MW",
+        f"a low of {low + 0.1 * (high - low):,.0f} EUR and a high of {low + 0.9 * (high - low):,.0f} EUR",
+        "Placeholders, not quotes: 150,000 EUR of capex for each MW",
         "Its largest share of a market is 25% of the volume of FCR-N bought",
         "unchanged price",
         "100 of 8,760 hours have no FCR-N price",
         "1 measured hours",
         "Internal rate of return",
     ):
-        assert words in opening and words in sheet, words
+        assert words in text and words in sheet, words
     for year, price in ((2022, 20), (2023, 30)):
         eur = REVENUE_EUR[year]
         assert f"{year} {price}.00 {eur:,} {npv(eur):,.0f}" in text
@@ -83,12 +82,12 @@ def test_each_sensitivity_is_the_npv_with_that_one_change(cli, home):
     fcrlab.invest(price_trend=-0.01, **PLAIN)
     said = {name[5:]: text for name, text in about(cli) if name.startswith("NPV: ")}
     changes = {
-        "Prices 20% lower": {"level": 0.8},
-        "Prices 20% higher": {"level": 1.2},
-        "Prices -4% a year": {"trend": -0.04},
-        "Prices +2% a year": {"trend": 0.02},
-        "Investment 20% higher": {"cost": 1.2},
-        "Investment 20% lower": {"cost": 0.8},
+        "Revenue 20% lower": {"level": 0.8},
+        "Revenue 20% higher": {"level": 1.2},
+        "Revenue -4% a year": {"trend": -0.04},
+        "Revenue +2% a year": {"trend": 0.02},
+        "Capex 20% higher": {"cost": 1.2},
+        "Capex 20% lower": {"cost": 0.8},
         "Discount rate 10%": {"rate": 0.1},
         "Discount rate 6%": {"rate": 0.06},
     }
@@ -106,8 +105,8 @@ def test_the_rough_grid_is_a_sensitivity_where_it_was_run_on_the_same_years(cli,
     fcrlab.invest(cost_eur_per_mwh=1e5)
     # One poor year on the rough grid ranks after the mean of both.
     rows = dict(about(cli))
-    assert "lacks the battery on the rough grid" in rows["Risk"] and "flatters" in rows["Frequency"]
-    assert rows["Costs"].endswith("As given: 100,000 EUR for each MWh.")
+    assert "not tested on a rough grid" in rows["Risk"] and "flatters" in rows["Frequency"]
+    assert rows["Costs"].endswith("As given: 100,000 EUR of capex for each MWh.")
     sweep(cli.home, profile="nordic-2021", **study)
     rough = fcrlab.invest(cost_eur_per_mwh=1e5).batteries.filter(profile="nordic-2021")
     assert (
@@ -121,14 +120,14 @@ def test_a_second_appraisal_is_announced_and_any_appraisal_can_be_chosen(cli, ho
     fcrlab.invest(label="dear money", discount_rate=0.12, **PLAIN)
     fcrlab.invest(label="falling", price_trend=-0.03, **PLAIN)
     base, dear, falling = (f"{p50(**each):,.0f}" for each in ({}, {"rate": 0.12}, {"trend": -0.03}))
-    announced = "latest of 3 appraisals, “falling”. Against the first, “base”, it has price trend -3%, not 0%"
+    announced = "latest of 3 appraisals, “falling”. Against the first, “base”, it differs in price trend (-3%, not 0%)"
     text = report_text(cli)
-    assert text.index(announced) < text.index(f"Net present value, P50 {falling}")
+    assert text.index(announced) < text.index(f"Net present value {falling}")
     assert base in text and dear in text and announced in about(cli)[1][1]
 
     text = report_text(cli, "--appraisal", "base", "--appraisal", "dear money")
-    assert f"Net present value, P50 {base}" in text and "falling" not in text
-    assert f"“dear money” discount rate 12%, not 8% 2 {dear}" in text
+    assert f"Net present value {base}" in text and "falling" not in text
+    assert f"“dear money” discount rate (12%, not 8%) {dear}" in text
     [invest_id] = fcrlab.query("SELECT invest_id FROM investments WHERE label = 'base'")[:, 0]
     assert dict(about(cli, "--appraisal", invest_id))["NPV"].startswith(base)
     assert "There are: “falling”, “dear money”, “base”." in cli.refused(
@@ -148,7 +147,7 @@ def test_a_second_appraisal_is_announced_and_any_appraisal_can_be_chosen(cli, ho
 def test_what_would_mislead_is_said_before_any_figure(cli, home, swept, tmp_path):
     def opening(*arguments):
         text = report_text(cli, *arguments)
-        return text[: text.index("What the figures rest on")]
+        return text[: text.index("The revenue stack")]
 
     frequency = one_hour(tmp_path)
     fcrlab.invest(cost_eur_per_mwh=9e5)
@@ -161,8 +160,8 @@ def test_what_would_mislead_is_said_before_any_figure(cli, home, swept, tmp_path
     sweep(home, prices=write(tmp_path / "q.csv", statnett_csv()), frequency=frequency)
     fcrlab.invest(year=2024, scale_part_years=True)
     text = opening()
-    assert "scenarios of NO1 2024 fixed, not of NO1 2022 fixed, NO1 2023 fixed" in text
-    assert "Revenue a year, SCALED 87,840 EUR" in text and "Scaled up from only 48 hours" in text
+    assert "differs in price year (2024, not 2022 or 2023)" in text
+    assert "Revenue in year 1, SCALED 87,840 EUR" in text and "Scaled up from only 48 hours" in text
     assert "those hours alone" not in text
 
 
@@ -220,8 +219,8 @@ def test_a_large_sweep_has_a_figure_in_each_cell_and_a_row_for_each_battery(cli,
 @pytest.mark.parametrize(
     ("name", "value", "shown"),
     [
-        ("npv_p50_eur", -1234567.89, ("NPV P50, EUR", "-1,234,568")),
-        ("npv_p50_eur", -0.2, ("NPV P50, EUR", "0")),
+        ("npv_p50_eur", -1234567.89, ("NPV, EUR", "-1,234,568")),
+        ("npv_p50_eur", -0.2, ("NPV, EUR", "0")),
         ("bid_price_eur_per_mw_h", 3.456, ("Bid price, EUR/MW/h", "3.46")),
         ("soc_min", 0.125, ("SOC min, %", "12.5")),
         ("availability_pct", 99.97, ("Availability, %", "99.97")),
@@ -239,4 +238,4 @@ def test_the_reports_lines_add_up_to_the_npv(cli, home):
     assert (
         f"Fixed cost and opex -200,000 {opex_eur:,.0f} Investment (capex) -950,000 -950,000" in text
     )
-    assert f"Cash flow 1,025,000 {p50():,.0f}" in text
+    assert f"Project cash flow 1,025,000 {p50():,.0f}" in text

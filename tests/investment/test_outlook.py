@@ -103,7 +103,7 @@ def test_each_case_is_an_appraisal_that_keeps_its_table_and_goes_stale_with_it(
     assert printed["best"]["npv_p50_eur"] == central.other_cases[0].batteries["npv_p50_eur"][0]
     text = report_text(cli, "--appraisal", "bank")
     npvs = (f"{each.batteries['npv_p50_eur'][0]:,.0f}" for each in (central, *central.other_cases))
-    assert "the case central of o.csv" in text and all(npv in text for npv in npvs)
+    assert "the central case of o.csv" in text and all(npv in text for npv in npvs)
     write(tmp_path / "o.csv", CASES.replace("0.25", "0.3"))
     assert set(fcrlab.query("FROM investments")["why_stale"]) == {"o.csv has changed"}
 

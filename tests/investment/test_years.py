@@ -149,9 +149,7 @@ def test_every_command_gives_the_same_best_battery_and_npv(cli, home):
     assert best["npv_p50_eur"] == pytest.approx((min(own) + max(own)) / 2)
 
     shown = f"{best['npv_p50_eur']:,.0f} EUR"
-    assert f"Net present value, P50 {shown}" in report_text(
-        cli
-    ) or f"{shown} Net present value" in report_text(cli)
+    assert f"Net present value {shown}" in report_text(cli)
     example = cli.json("sql", (files("fcrlab.sql") / "examples/best_investment.sql").read_text())
     assert [row["npv_p50_eur"] for row in example] == [
         round(row["npv_p50_eur"], 2) for row in result["batteries"]
@@ -206,6 +204,7 @@ def test_a_realistic_grid_ranks_first_and_the_report_sets_it_against_the_real_on
     assert rough["npv_p50_eur"] < calm["npv_p50_eur"]
     text = report_text(cli)
     assert re.search(
-        r"medium 0.45 29.6 8.\d 0.0\d nordic-2021 [\d.]+ 4[\d.]+ 2[456][\d.]* 0.4", text
+        r"\(medium\) 0.45 29.6 8.\d 0.0\d Simulated, like that of 2021 [\d.]+ 4[\d.]+ 2[456][\d.]* 0.4",
+        text,
     )
     assert "Real grid: 2021, a value every 3 minutes 1 35.5 25.1 0.63" in text

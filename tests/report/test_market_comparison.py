@@ -12,6 +12,7 @@ from fcrlab.report.market_comparison import add_market_comparison
 from fcrlab.report.markets import add_belgium_section
 from fcrlab.report.page import Page
 from fcrlab.report.report_data import ReportData
+from fcrlab.report.revenue_stack import add_revenue_stack_section
 from fcrlab.store.artifacts import save_artifact
 from fcrlab.store.home import Home
 from fcrlab.store.querying import read_connection
@@ -21,11 +22,11 @@ pytestmark = pytest.mark.slow
 PRICE = "SETTLEMENTCAPACITY_PRICE_[EUR/MW]"
 
 
-def compare(home):
+def compare(home, add_section=add_market_comparison):
     """Each market's revenue per MW, what each figure counts, and the section's remarks."""
     page = Page("")
     with read_connection(Home.at(home), ARTIFACT_TYPES, []) as connection:
-        add_market_comparison(page, ReportData.gather(connection, ScenarioFilter(), []))
+        add_section(page, ReportData.gather(connection, ScenarioFilter(), []))
     rows = [row for block in page.blocks for row in block.get("rows", ())]
     return (
         {row[0][0]: row[1][1] for row in rows},
@@ -57,15 +58,19 @@ def test_zones_are_compared_on_the_headline_battery_alone(tmp_path):
     fcrlab.invest(home, area="NO1", scale_part_years=True)
     [[eur]] = fcrlab.query("SELECT revenue_eur FROM scenarios WHERE area = 'NO1'", home=home).rows()
 
-    revenues, counts, remarks = compare(home)
-    assert revenues == pytest.approx(dict.fromkeys(("NO1 2023", "NO2 2023"), eur / 2 * 8760 / 48))
-    assert eur < 2 * 20 * 48 and "before the cost of its energy" in counts["NO1 2023"]
+    revenues, _, remarks = compare(home, add_revenue_stack_section)
+    labels = (f"{zone} 2023, part year scaled up" for zone in ("NO1", "NO2"))
+    assert revenues == pytest.approx(dict.fromkeys(labels, eur / 2 * 8760 / 48))
+    assert eur < 2 * 20 * 48 and compare(home) == ({}, {}, [])
     assert remarks == [
         "NO3 2023: studied only with another price impact.",
         "NO4 2023: studied only with another size.",
     ]
     store_belgian_assets(home, tmp_path)
-    assert any("size of their markets, and Belgium's does not" in text for text in compare(home)[2])
+    revenues, counts, remarks = compare(home)
+    assert revenues["NO1 2023"] == revenues["NO2 2023"] == pytest.approx(eur / 2 * 8760 / 48)
+    assert "NO3 2023" not in revenues and "before the cost of its energy" in counts["NO1 2023"]
+    assert any("size of their markets, and Belgium's does not" in text for text in remarks)
 
 
 def test_a_plans_revenue_is_said_to_be_after_its_energy(tmp_path):
