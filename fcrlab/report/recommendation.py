@@ -65,7 +65,8 @@ def describe_recommendation(data: ReportData) -> str:
     It recommends nothing on made-up prices or an unfinished study, nor where a positive NPV is
     in doubt for a reason that the analyst can remove.
     """
-    assert isinstance(decision := data.decision, AppraisedDecision)
+    decision = data.decision
+    assert isinstance(decision, AppraisedDecision)
     battery, name = decision.battery, _name_battery(data)
     if _is_incomplete(data):
         return f"No recommendation yet: the best so far is {name}"
