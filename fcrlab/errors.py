@@ -10,7 +10,7 @@ class _UserError(Exception):
 
 
 class InputError(_UserError, ValueError):
-    """A file, parameter or query cannot be used. The command line exits with 2."""
+    """The `ValueError` for a file, option or query that cannot be used. A command exits with 2."""
 
 
 class RunError(_UserError, RuntimeError):

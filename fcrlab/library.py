@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import polars as pl
 
@@ -19,6 +19,7 @@ from fcrlab.errors import InputError
 from fcrlab.investment import stored as investment
 from fcrlab.investment.appraisal import Appraisal
 from fcrlab.investment.assumptions import Assumptions
+from fcrlab.keywords import AssumptionKeywords, OfferKeywords, StudyKeywords, show_keywords
 from fcrlab.nordic.battery.parameters import Battery
 from fcrlab.nordic.battery.simulation import simulate
 from fcrlab.nordic.frequency.synthetic import synthetic_frequency
@@ -48,23 +49,28 @@ __all__ = [
 _BELGIAN_DEFAULTS, _ERCOT_DEFAULTS = BelgianStudy(), ErcotStudy()
 
 
-def estimate(*, home: str | Path | None = None, **options: Any) -> Estimate:
-    """One battery's Nordic reserve revenue, as `fcrlab estimate` gives it. Nothing is stored.
+@show_keywords(StudyKeywords, Study)
+def estimate(*, home: str | Path | None = None, **options: Unpack[StudyKeywords]) -> Estimate:
+    """Estimate one battery's revenue in the Nordic markets, as `fcrlab estimate` does.
 
-    The options have the `sweep` flow's names, and single values: `power_mw=2, rules="nordic"`.
-    Returns the Polars frames `scenarios`, `monthly`, `hourly` and, if bids are planned day by day,
-    `bids`, and the `notes`.
+    Nothing is stored. `home` is the store's folder, which is read for prices that are not given.
+
+    The result has the frames `scenarios`, with a row for each year of the prices, `monthly` and
+    `hourly`. The frame `bids` is empty unless the battery is planned day by day. Read its `notes`
+    before you use the figures.
     """
     result = nordic.estimate(Study.of(options), Home.at(home))
     _arrange_in_place(result.notes)
     return result
 
 
-def bids(day: str | date, *, home: str | Path | None = None, **options: Any) -> DayOffers:
-    """A battery's offers for the next auction of one day, as `fcrlab bids` gives them.
+@show_keywords(OfferKeywords, OfferStudy)
+def bids(
+    day: str | date, *, home: str | Path | None = None, **options: Unpack[OfferKeywords]
+) -> DayOffers:
+    """Make a battery's offers for the next auction of one day, as `fcrlab bids` does.
 
-    The options are those of `estimate`, and also `soc` and `awards`. Returns the Polars frame
-    `offers`, and `notes`. Nothing is stored or submitted.
+    The result has the frame `offers`, and `notes`. Nothing is stored or submitted.
     """
     return make_offers(OfferStudy.of({"day": day, **options}), Home.at(home))
 
@@ -84,6 +90,7 @@ def query(sql: str, home: str | Path | None = None) -> pl.DataFrame:
     return frame
 
 
+@show_keywords(AssumptionKeywords, Assumptions)
 def invest(
     home: str | Path | None = None,
     *,
@@ -94,12 +101,16 @@ def invest(
     strategy: str | Sequence[str] = (),
     markets: str | Sequence[str] = (),
     label: str = "",
-    **assumptions: Any,
+    **assumptions: Unpack[AssumptionKeywords],
 ) -> Appraisal:
     """Appraise the stored Nordic battery scenarios: NPV, IRR, payback and the best size.
 
     The result is stored under `label`. The keywords from `area` to `markets` select the scenarios.
     The others are the assumptions, such as `discount_rate=0.07` or `spot="prices.csv"`.
+
+    The result has the frames `batteries`, best first, `scenarios` and `cash_flows`, and `notes`.
+    Its frame `by_price_year` has each battery's NPV on each price year. With an outlook, the result
+    is that of the central case, and `other_cases` lists the results of the others.
     """
     filters = {"area": area, "year": year, "rules": rules, "source": source}
     scenario_filter = ScenarioFilter.of(filters | {"strategy": strategy, "markets": markets})
@@ -126,8 +137,9 @@ def belgium_revenue(
 ) -> Remuneration:
     """What an asset earns from FCR in Belgium, by Elia's model. Nothing is stored.
 
-    `results` and `bids` are files or folders from regelleistung.net. Returns the Polars frames
-    `years`, `months` and `blocks`, and the `notes` that should be read with them.
+    `results` and `bids` are files or folders from regelleistung.net. `up_mw` and `down_mw` are the
+    power that the asset can move each way, and `availability` is a fraction of 1. The result has
+    the frames `years`, `months` and `blocks`, and the `notes` that should be read with them.
     """
     given = {
         "results": results,

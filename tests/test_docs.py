@@ -7,12 +7,11 @@ import shutil
 from pathlib import Path
 
 import pytest
+from generate_reference import generate_pages
 from helpers import local_hours, statnett_csv, write
 
-from fcrlab.store.schema import table_definitions
-
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PRICE = "SETTLEMENTCAPACITY_PRICE_[EUR/MW]"
 
 
@@ -41,7 +40,7 @@ def follow(cli, page):
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if blocks(page, "sh", "sql", "python")],
-    ids=lambda page: page.name,
+    ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
 def test_the_commands_work_and_on_the_real_files_print_what_is_shown(
     cli, tmp_path, prefect_api, page
@@ -78,7 +77,7 @@ def test_the_commands_work_and_on_the_real_files_print_what_is_shown(
         assert [text for text in shown if text.rstrip() not in printed] == []
 
 
-def test_links_lead_somewhere_and_every_table_is_listed():
+def test_links_lead_somewhere():
     for page in PAGES:
         for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
             path = page.parent / target if target else page
@@ -88,8 +87,10 @@ def test_links_lead_somewhere_and_every_table_is_listed():
                 path.read_text("utf-8"),
                 re.IGNORECASE | re.MULTILINE,
             )
-    listed = (ROOT / "docs/tables.md").read_text("utf-8")
-    assert [name for name in table_definitions() if f"`{name}`" not in listed] == [
-        "fcrlab_format",
-        "fcrlab_loaded",
+
+
+def test_the_generated_pages_are_current():
+    stale = [
+        path.name for path, text in generate_pages().items() if path.read_text("utf-8") != text
     ]
+    assert stale == [], "run `python scripts/generate_reference.py`"

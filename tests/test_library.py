@@ -1,9 +1,15 @@
 """`fcrlab.estimate` and `fcrlab.query`, against the commands that they stand for."""
 
+import pydoc
+from typing import get_args, get_type_hints
+
 import pytest
 from helpers import statnett_csv, sweep, write
 
 import fcrlab
+from fcrlab.investment.assumptions import Assumptions
+from fcrlab.nordic.study.offer_options import OfferStudy
+from fcrlab.nordic.study.options import Study
 
 
 @pytest.fixture
@@ -45,3 +51,18 @@ def test_query_equals_the_command_and_cannot_write(cli, prices):
     ):
         with pytest.raises(fcrlab.InputError, match=words):
             fcrlab.query(bad)
+
+
+@pytest.mark.parametrize(
+    ("function", "model", "shown"),
+    [
+        (fcrlab.estimate, Study, ["power_mw=1.0", "power_mw: Rated power. Between 0.1 and 100 MW"]),
+        (fcrlab.bids, OfferStudy, ["strategy='bidding'", "soc: The state of charge"]),
+        (fcrlab.invest, Assumptions, ["discount_rate=0.08", "cost_eur_per_mw: Capex for each MW"]),
+    ],
+)
+def test_help_and_an_editor_show_every_option_by_name(function, model, shown):
+    [keywords] = get_args(list(function.__annotations__.values())[-2])
+    assert {*get_type_hints(keywords)} == {*model.model_fields} - {"day"}
+    text = pydoc.render_doc(function, renderer=pydoc.plaintext)
+    assert "**" not in text and all(words in text for words in shown)

@@ -46,7 +46,7 @@ def remunerate(assets: Sequence[Asset], auctions: Sequence[AuctionYear]) -> Remu
         remuneration per year  = sum over blocks * hours bid in the year / hours bid and covered
 
     The hours bid follow the asset's limits, so that one day's auctions count 365 times for a daily
-    asset, 12 times for a monthly one and once for a yearly one. See docs/belgium.md.
+    asset, 12 times for a monthly one and once for a yearly one.
     """
     parts = [_remunerate_year(asset, year) for asset in assets for year in auctions]
     years, months, blocks = (

@@ -16,10 +16,10 @@ from fcrlab.version import version
 SUMMARIES = {
     "init": "Write a study file with settings fit for a decision, and an example outlook.",
     "estimate": "One battery's revenue, printed at once. Stores nothing.",
-    "run": "The pipeline: ingest, frequency, simulate, load into DuckDB.",
+    "run": "Simulate every combination of the options given, and store the results in DuckDB.",
     "bids": "One day's offers with limit prices, auction by auction. Submits nothing.",
     "sql": "Read-only SQL on the results. Times are shown in Europe/Oslo.",
-    "invest": "Energy cost, ageing, NPV, IRR and the best size of the stored Nordic scenarios.",
+    "invest": "Appraise the stored Nordic scenarios: NPV, IRR, debt and the best size.",
     "report": "Write the stored results as one HTML file that opens offline.",
     "export": "Write the stored results as a workbook, or one table as CSV or parquet.",
     "app": "The calculators and the stored results, in a browser.",

@@ -61,7 +61,9 @@ def invest(
 
 def report(
     *,
-    out: Annotated[str, flag("FILE.html", "Default: report.html.")] = "report.html",
+    out: Annotated[
+        str, flag("FILE.html", "The file to write. Default: report.html.")
+    ] = "report.html",
     label: Annotated[str, flag("TEXT", "The report's title.")] = "",
     appraisal: Appraisals = (),
     scenario_filter: ScenarioFilter,
@@ -82,7 +84,10 @@ def report(
 def export(
     *,
     out: Annotated[
-        str, flag("FILE", "Ending in .xlsx, .csv or .parquet. Default: results.xlsx.")
+        str,
+        flag(
+            "FILE", "The file to write, ending in .xlsx, .csv or .parquet. Default: results.xlsx."
+        ),
     ] = "results.xlsx",
     table: Annotated[
         tuple[str, ...],

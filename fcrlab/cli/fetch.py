@@ -26,7 +26,8 @@ class FetchOptions(HomeOption):
         Option("A list or range, from 2000 on. Default: this year.", metavar="YEAR"),
     ] = ()
     area: Annotated[
-        tuple[Literal[Area, "BE"], ...], Option("Picks the publisher. Default: NO1.")
+        tuple[Literal[Area, "BE"], ...],
+        Option("The bidding zone, which decides the publisher. Default: NO1."),
     ] = ()
     market: Annotated[tuple[MarketName, ...], Option("Which Nordic prices; fcr unless given.")] = ()
     day: Annotated[
@@ -69,12 +70,16 @@ class IngestOptions(HomeOption):
     area: Annotated[tuple[Area, ...], Option("The zone of files that state none.")] = ()
     product: Annotated[
         str | None,
-        Option("Likewise their product: day_ahead, fcr_n, fcr_d_up, afrr, mfrr_down and so on."),
+        Option(
+            "The product of files that state none: day_ahead, fcr_n, fcr_d_up, afrr, mfrr_down "
+            "and so on."
+        ),
     ] = None
     unit: Annotated[
         str | None,
         Option(
-            "Likewise their unit: EUR/MWh, EUR/kWh, cent/kWh, EUR/MW or EUR/kW.", metavar="UNIT"
+            "The unit of files that state none: EUR/MWh, EUR/kWh, cent/kWh, EUR/MW or EUR/kW.",
+            metavar="UNIT",
         ),
     ] = None
     date_order: DateOrder = None

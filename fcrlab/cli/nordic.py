@@ -23,9 +23,10 @@ if TYPE_CHECKING:
 class Sweep(ExecutionOptions, Study):
     """The options of `fcrlab run`: the batteries, prices and markets to sweep, and where to run."""
 
-    invest: Annotated[Assumptions | None, Option("Assumptions to appraise the sweep on.", "")] = (
-        None
-    )
+    invest: Annotated[
+        Assumptions | None,
+        Option("The options of `invest`, to end the sweep with an appraisal.", ""),
+    ] = None
     report: Annotated[
         str | None, Option("End by writing the study's report to this HTML file.", metavar=PATH)
     ] = None

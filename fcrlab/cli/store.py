@@ -26,7 +26,10 @@ def sql(
     ],
     /,
     *,
-    format: Annotated[Literal["table", "csv", "json"], Parameter(help="How to print.")] = "table",
+    format: Annotated[
+        Literal["table", "csv", "json"],
+        Parameter(help="How to print the rows: table, csv or json."),
+    ] = "table",
     home_option: HomeOption,
     json: JsonFlag = False,
 ) -> None:

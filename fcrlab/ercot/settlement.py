@@ -56,7 +56,7 @@ def settle(
 
     Real time is settled by quarter hour. An ESR also gets its real-time reserve award less its
     day-ahead one, at the real-time reserve price. `gross` counts no purchases, loads or real-time
-    reserves, and pays the whole Base Point at the real-time price. See docs/ercot.md.
+    reserves, and pays the whole Base Point at the real-time price.
 
     `frames` has a key for each kind of file there is. `absent_batteries` are in the master list but
     not in the files. `file_findings` has what was found about the files, each with its detail.

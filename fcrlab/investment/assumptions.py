@@ -45,9 +45,14 @@ class Assumptions(Options):
     cost_eur_per_mw: Annotated[_Eur, _basics("Capex for each MW.", "--cost-per-mw")] = 150_000
     cost_eur_per_mwh: Annotated[_Eur, _basics("Capex for each MWh.", "--cost-per-mwh")] = 200_000
     fixed_eur_per_year: Annotated[_Eur, _basics("Fixed cost each year.", "--fixed-cost")] = 20_000
-    lifetime_years: Annotated[_Years, _basics("The longest life.", "--lifetime")] = 15
+    lifetime_years: Annotated[
+        _Years,
+        _basics("The battery's life, unless it reaches its end of life first.", "--lifetime"),
+    ] = 15
     discount_rate: Annotated[
-        float, Number(RATE, 0, 0.5), _basics("A year. With inflation, it is the nominal rate.")
+        float,
+        Number(RATE, 0, 0.5),
+        _basics("The yearly discount rate. With inflation, it is nominal."),
     ] = 0.08
     connection_eur: Annotated[
         _Eur, _basics("Capex that does not grow with size.", "--connection-cost")
@@ -73,7 +78,9 @@ class Assumptions(Options):
         _prices("Yearly change of the prices that make the revenue."),
     ] = 0.0
     inflation: Annotated[
-        float, Number(RATE, -0.1, 0.25), _prices("Of margins and running costs, each year.")
+        float,
+        Number(RATE, -0.1, 0.25),
+        _prices("The yearly inflation of margins and running costs."),
     ] = 0.0
     scale_part_years: Annotated[
         bool, _prices("Scale part years up. Otherwise they are left out.")
@@ -83,7 +90,7 @@ class Assumptions(Options):
         _Eur, _running_costs("Maintenance and insurance, for each MW and year.", "--opex-per-mw")
     ] = 0.0
     opex_eur_per_mwh_year: Annotated[
-        _Eur, _running_costs("The same for each MWh and year.", "--opex-per-mwh")
+        _Eur, _running_costs("Maintenance and insurance, for each MWh and year.", "--opex-per-mwh")
     ] = 0.0
     grid_fee_eur_per_mw_year: Annotated[
         _Eur, _running_costs("The grid's power charge, for each MW and year.", "--grid-fee")
@@ -101,7 +108,9 @@ class Assumptions(Options):
         float, Number("EUR/MWh", 0), _energy("The grid's tariff on each MWh charged.", "--tariff")
     ] = 0.0
     export_tariff_eur_per_mwh: Annotated[
-        float, Number("EUR/MWh", 0), _energy("The same on each MWh discharged.", "--export-tariff")
+        float,
+        Number("EUR/MWh", 0),
+        _energy("The grid's tariff on each MWh discharged.", "--export-tariff"),
     ] = 0.0
     spot: Annotated[
         tuple[str, ...],
@@ -112,7 +121,9 @@ class Assumptions(Options):
         ),
     ] = ()
     spot_eur_per_mwh: Annotated[
-        float, Number("EUR/MWh"), _energy("The flat energy price, without such files.", "")
+        float,
+        Number("EUR/MWh"),
+        _energy("The flat energy price, used without day-ahead prices.", ""),
     ] = 50.0
 
     end_of_life_capacity: Annotated[
@@ -122,7 +133,7 @@ class Assumptions(Options):
         _ageing("The state of health under which it retires.", "--end-of-life"),
     ] = 0.7
     temperature_c: Annotated[
-        float, Number("Celsius", 0, 60), _ageing("Of the cells.", "--temperature")
+        float, Number("Celsius", 0, 60), _ageing("The temperature of the cells.", "--temperature")
     ] = 25.0
     soh_curve: Annotated[
         tuple[Annotated[float, Number(SHARE, 0.01, 1)], ...],
@@ -153,13 +164,15 @@ class Assumptions(Options):
         _contract("A guaranteed margin for each MW and year.", "--floor"),
     ] = None
     contract_years: Annotated[_Years, _contract("How long the toll or floor lasts.")] = 7
-    contract_share: Annotated[_Share, _contract("How much of the battery it is for.")] = 1.0
+    contract_share: Annotated[
+        _Share, _contract("The share of the battery that is under the contract.")
+    ] = 1.0
     upside_share: Annotated[
         _Share, _contract("What the floor's counterparty keeps of the margin above the floor.")
     ] = 0.0
 
     tax_rate: Annotated[float, Number(SHARE, 0, 0.9), _tax("Corporate income tax.")] = 0.0
-    depreciation_years: Annotated[_Years, _tax("Of straight-line depreciation.")] = 10
+    depreciation_years: Annotated[_Years, _tax("The period of straight-line depreciation.")] = 10
 
     gearing: Annotated[
         _Share, _debt("Debt as a share of the capex. With a DSCR, it is the upper limit.")
@@ -169,7 +182,9 @@ class Assumptions(Options):
         Number("", 1, 10),
         _debt("Size and sculpt the debt to this debt service coverage ratio.", metavar="RATIO"),
     ] = None
-    interest_rate: Annotated[float, Number(RATE, 0, 0.5), _debt("On the debt, a year.")] = 0.06
+    interest_rate: Annotated[
+        float, Number(RATE, 0, 0.5), _debt("The yearly interest on the debt.")
+    ] = 0.06
     debt_years: Annotated[_Years, _debt("The loan's tenor.")] = 10
 
     # It says how to read `spot`, and is no part of an appraisal's id or row.

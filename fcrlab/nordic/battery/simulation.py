@@ -47,11 +47,16 @@ def simulate(
     nem_share: float = DEFAULT_NEM_SHARE,
     endurance_hours: float = DEFAULT_ENDURANCE_HOURS,
 ) -> pl.DataFrame:
-    """Simulate batteries, from 50% SOC, on one frequency value a second for whole hours.
+    """Simulate batteries, from half full, on one frequency value a second for whole hours.
 
-    Returns a row for each `battery` (its index) and `hour` (from 0), with `soc_start`, `soc_end`,
-    `unavailable_seconds`, `available`, `charged_mwh` and `discharged_mwh` (at the grid side),
-    `nem_seconds` and `alert_seconds`. The keyword arguments belong to `rules="nordic"`.
+    The frequency is in Hz, and may have no gaps. Many batteries at once are far faster than one at
+    a time. The keyword arguments belong to `rules="nordic"`, and `nem_share` is a fraction of 1.
+
+    The result has a row for each `battery` (its index) and `hour` (from 0), in that order. Its
+    columns are `soc_start`, `soc_end`, `unavailable_seconds`, `available`, `charged_mwh` and
+    `discharged_mwh` (at the grid side), `nem_seconds` and `alert_seconds`. `nem_seconds` counts the
+    seconds in which energy management is switched on and there is no alert, also while the
+    frequency is outside the normal band.
     """
     fcr_rules = FcrRules(rules, products, nem_share, endurance_hours)
     fleet = list(batteries) if isinstance(batteries, Iterable) else [batteries]

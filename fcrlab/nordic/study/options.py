@@ -76,8 +76,8 @@ class Study(Options):
     year: Annotated[
         tuple[int, ...],
         Option(
-            "Default: every year in the files. Without price files, it is taken from the store, "
-            "or downloaded.",
+            "The year of the prices. Default: every year in the files. Without price files, that "
+            "year's prices are taken from the store, or downloaded.",
             metavar="YEAR",
         ),
     ] = ()
@@ -88,18 +88,22 @@ class Study(Options):
     energy_mwh: Annotated[
         tuple[EnergyMwh, ...], Option("Rated energy.", "--energy", replaces=("duration_hours",))
     ] = (_BATTERY.energy_mwh,)
-    efficiency: Annotated[tuple[Efficiency, ...], Option("Round trip.")] = (_BATTERY.efficiency,)
+    efficiency: Annotated[tuple[Efficiency, ...], Option("Round-trip efficiency.")] = (
+        _BATTERY.efficiency,
+    )
     soc_min: Annotated[tuple[SocMin, ...], Option("Lowest state of charge.")] = (_BATTERY.soc_min,)
     soc_max: Annotated[tuple[SocMax, ...], Option("Highest state of charge.")] = (_BATTERY.soc_max,)
     profile: Annotated[
         tuple[ProfileName, ...],
         Option(
-            "Synthetic frequency. Decide on nordic-2025; nordic-2021 is rough, the rest too calm.",
+            "The kind of synthetic grid frequency. Base a decision on nordic-2025. nordic-2021 is "
+            "a rough grid, and the others are calmer than the real one.",
             replaces=("frequency", "timezone"),
         ),
     ] = (DEFAULT_PROFILE,)
     seed: Annotated[
-        tuple[Seed, ...], Option("Of the synthetic frequency, or of the draw of measured days.")
+        tuple[Seed, ...],
+        Option("The random seed of the synthetic frequency, or of the draw of measured days."),
     ] = (DEFAULT_SEED,)
     frequency: Annotated[
         tuple[str, ...],
@@ -111,25 +115,34 @@ class Study(Options):
     ] = ()
     timezone: Annotated[
         str | None,
-        Option("Of frequency stamps that have no offset, as in Europe/Oslo.", metavar="ZONE"),
+        Option(
+            "The time zone of measured frequency whose times have no offset, as in Europe/Oslo.",
+            metavar="ZONE",
+        ),
     ] = None
     rules: Annotated[
-        tuple[RuleSet, ...], Option("simple sells all the power; nordic, what the TSOs allow.")
+        tuple[RuleSet, ...],
+        Option("simple sells all the power. nordic sells what the grid operators allow."),
     ] = ("simple",)
     products: Annotated[
         tuple[str, ...],
         Option(
-            "Nordic rules: n, d-up, d-down, d, or MW as in n=0.3,d-up=0.5.",
+            "What a fixed bid sells under the Nordic rules: n (FCR-N), d-up, d-down or d (FCR-D), "
+            "or MW of each, as in n=0.3,d-up=0.5.",
             metavar="MIX",
             split=split_mixes,
         ),
     ] = (_RULES.products,)
     nem_share: Annotated[
         tuple[NemShare, ...],
-        Option("Nordic rules: power for energy management, as a share of the FCR-N bid."),
+        Option(
+            "Under the Nordic rules, the power that is kept for normal-state energy management "
+            "(NEM), as a share of the FCR-N bid."
+        ),
     ] = (_RULES.nem_share,)
     endurance_hours: Annotated[
-        tuple[EnduranceHours, ...], Option("Nordic rules: full FCR-N reserved each way.")
+        tuple[EnduranceHours, ...],
+        Option("Under the Nordic rules, how long full FCR-N must last in each direction."),
     ] = (_RULES.endurance_hours,)
     cap_to_market: Annotated[
         bool,
@@ -142,9 +155,9 @@ class Study(Options):
     strategy: Annotated[
         tuple[Strategy, ...],
         Option(
-            "fixed has one bid all year. bidding offers with limit prices, auction by auction: "
-            "invest on this. forecast commits each day at once. foresight knows the prices, and is "
-            "a ceiling."
+            "How the battery bids. fixed holds one bid all year. bidding makes daily offers with "
+            "limit prices, and is the one to invest on. forecast commits each whole day at any "
+            "price. foresight knows the prices, and gives a ceiling."
         ),
     ] = ("fixed",)
     markets: Annotated[
@@ -167,7 +180,10 @@ class Study(Options):
     ] = (10.0,)
     recovery_share: Annotated[
         tuple[RecoveryShare, ...],
-        Option("Power that a plan keeps free the other way, for each MW of aFRR or mFRR."),
+        Option(
+            "The power that a plan keeps free in the opposite direction, for each MW of aFRR or "
+            "mFRR."
+        ),
     ] = (1.0,)
     activation_margin: Annotated[
         tuple[ActivationMargin, ...],
@@ -179,7 +195,10 @@ class Study(Options):
     ] = (5.0,)
     settlement: Annotated[
         tuple[SettlementRule, ...],
-        Option("The price of a plan's energy that was not traded. The TSOs settle by imbalance."),
+        Option(
+            "The price at which a plan's untraded energy is settled. The grid operators use "
+            "imbalance."
+        ),
     ] = ("day-ahead",)
     max_cycles_per_day: Annotated[
         tuple[MaxCycles, ...],
