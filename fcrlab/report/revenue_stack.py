@@ -86,9 +86,9 @@ def _add_price_years(page: Page, rows: pl.DataFrame) -> None:
     else:
         page.caption(title)
     streams = _streams_in(rows)
-    amounts = rows.select(*(pl.col(s.column) * s.sign for s in streams), "revenue_eur")
-    headings = {"label": "Zone and year", **{stream.column: stream.title for stream in streams}}
-    headings["revenue_eur"] = "Total"
+    amounts = rows.select("revenue_eur", *(pl.col(s.column) * s.sign for s in streams))
+    headings = {"label": "Zone and year", "revenue_eur": "Total"}
+    headings |= {stream.column: stream.title for stream in streams}
     page.table(
         list(headings),
         [(label, *eur) for label, eur in zip(labels, amounts.rows(), strict=True)],
