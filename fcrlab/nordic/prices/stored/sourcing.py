@@ -23,6 +23,7 @@ from fcrlab.nordic.prices.reader.statements import FileHints, check_hints, check
 from fcrlab.nordic.prices.sample import sample_prices
 from fcrlab.nordic.prices.series import (
     BALANCING,
+    FAMILIES,
     FCR,
     SPOT,
     merge_prices,
@@ -66,6 +67,7 @@ def find_fcr_prices(
         if paths or not set(areas) <= set(SWEDEN):
             hints = FileHints(tuple(areas), date_order=date_order)
             files, notes = read_files_or_sample(paths, hints)
+            _check_has_fcr(files)
             found = FoundPrices([], files, list(notes))
         if not paths and not set(areas) <= set(NORWAY):
             frames = [sample_prices(FCR, area) for area in SWEDEN]
@@ -91,6 +93,20 @@ def find_fcr_prices(
     prices = merge_prices([*frames, *(part for file in found.files for part in file.parts)])
     found.prices = [*select_fcr_prices(prices, years, areas, found.notes)]
     return found
+
+
+def _check_has_fcr(files: Sequence[PriceFile]) -> None:
+    """Raise `InputError` if the files have prices of other markets, and none of FCR."""
+    held = [family for family in FAMILIES if any(family.among(file.parts) for file in files)]
+    if held and FCR not in held:
+        names = ", ".join(file.name for file in files[:3])
+        if len(files) > 3:
+            names += " and the other files"
+        raise InputError(
+            f"{names}: there are only {' and '.join(family.title for family in held)} prices here, "
+            f"and no FCR prices. Add a file of FCR prices, or plan without FCR: set "
+            f"{option_name('strategy')} to bidding, and leave fcr out of {option_name('markets')}."
+        )
 
 
 def check_years(years: Sequence[int]) -> None:
