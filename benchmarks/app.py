@@ -10,9 +10,9 @@ from yardstick import plain_loop_seconds
 import fcrlab
 
 _SHOWS = "(text) => document.querySelector('.figures b').textContent === text"
-# The battery's last chart is its cash flow, which starts with the investment.
-_HAS_DRAWN = """(eur) => [...document.querySelectorAll('.js-plotly-plot')].some(
-    (chart) => chart.data?.[0].name === 'Each year' && Math.abs(chart.data[0].y[0] + eur) < 1)"""
+# The last chart that depends on the battery is the first day's state of charge, in percent.
+_HAS_DRAWN = """(soc) => [...document.querySelectorAll('.js-plotly-plot')].some(
+    (chart) => chart.data?.[0].y?.length === 25 && Math.abs(chart.data[0].y[24] - soc) < 1e-3)"""
 
 
 def main() -> None:
@@ -33,7 +33,7 @@ def main() -> None:
                 enter(page, "Power, MW", power_mw)
                 page.wait_for_function(_SHOWS, arg=f"{result.scenarios['revenue_eur'][0]:,.0f} EUR")
                 figure.append(time.perf_counter() - started)
-                page.wait_for_function(_HAS_DRAWN, arg=power_mw * 150_000 + 400_000)
+                page.wait_for_function(_HAS_DRAWN, arg=100 * result.hourly["soc_end"][23])
                 charts.append(time.perf_counter() - started)
                 finished(page)
                 whole.append(time.perf_counter() - started)

@@ -30,7 +30,7 @@ def served(home: str) -> Iterator[str]:
 
 
 def enter(page: Page, label: str, value: object) -> None:
-    page.get_by_role("spinbutton", name=label).fill(str(value))
+    page.get_by_role("textbox", name=label).fill(str(value))
     page.keyboard.press("Enter")
 
 

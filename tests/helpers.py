@@ -231,8 +231,11 @@ def background(command, log, **options):
 
 
 @contextmanager
-def chromium():
-    """Opens pages, which must log no error and ask for nothing but what is under their address."""
+def chromium(may_fail=()):
+    """Opens pages, which must log no error and ask for nothing but what is under their address.
+
+    `may_fail` has the endings of addresses whose failure is no error.
+    """
     browser_path = (
         os.environ.get("FCRLAB_CHROMIUM")
         or shutil.which("chromium")
@@ -244,9 +247,13 @@ def chromium():
 
     problems = []
 
+    def note_error(said):
+        if said.type == "error" and not said.location["url"].endswith(may_fail):
+            problems.append(said.text)
+
     def opened(url, **device):
         page, own = browser.new_page(**device), (url, "data:", "blob:")
-        page.on("console", lambda said: said.type == "error" and problems.append(said.text))
+        page.on("console", note_error)
         page.on("pageerror", problems.append)
         page.on("request", lambda asked: asked.url.startswith(own) or problems.append(asked.url))
         page.goto(url)

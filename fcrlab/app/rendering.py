@@ -13,13 +13,48 @@ from fcrlab.app.uploads import Uploads
 from fcrlab.report.page import Page, load_template
 
 _CHART_PX = 340
-_SPACING = "[data-testid=stMainBlockContainer] { max-width: 1100px; padding-top: 4rem; }"
-_ON_A_PHONE = "@media (min-width: 768px) { .stElementContainer:has(.phone) { display: none; } }"
+_STYLE = """
+[data-testid=stMainBlockContainer] { max-width: 1100px; padding-top: 4rem; }
+@media (min-width: 768px) { .stElementContainer:has(.phone) { display: none; } }
+.st-key-progress { position: fixed; z-index: 10; top: 4.2rem; right: 1rem;
+  width: min(30rem, 90vw); }
+.st-key-progress .stProgress { background: #fff; padding: .7em 1em 1em; border-radius: 6px;
+  box-shadow: 0 1px 8px #0005; }
+@media print {
+  [data-testid=stSidebar], [data-testid=stHeader], .stButton, .stDownloadButton, .st-key-progress,
+  .stElementContainer:has(.phone) { display: none !important; }
+  [data-testid=stMainBlockContainer] { padding: 0; }
+  [data-testid=stMain] .stVerticalBlock, [data-testid=stLayoutWrapper] { display: block; }
+  .stElementContainer:has(figcaption), .fcrlab h2, .fcrlab .caption { break-after: avoid; }
+  .stPlotlyChart, .stCode, .fcrlab :is(.figures, .scroll, .warning) { break-inside: avoid; }
+  .stElementContainer:has(+ .stElementContainer .stCode) { break-after: avoid; }
+  .fcrlab, .fcrlab :is(p, dt, dd) { font-size: 11.5px; print-color-adjust: exact; }
+  .js-plotly-plot, .js-plotly-plot :is(.svg-container, .main-svg) { max-width: 100%; }
+  .fcrlab .scroll { overflow: visible; max-height: none; }
+  .fcrlab :is(th, td) { padding: .2em .4em; position: static; font-size: .9em; }
+}
+"""
+# Plotly takes a finger's drag as a zoom. It never sees these, so the page scrolls, and a tap still
+# shows a value, since the browser then sends a mouse's events.
+_SCROLL_ON_TOUCH = """
+window.fcrlabKeepsTouch ??= (event) => {
+  if (event.target.closest?.(".js-plotly-plot")) event.stopPropagation();
+};
+document.addEventListener("touchstart", window.fcrlabKeepsTouch, {capture: true, passive: true});
+"""
+# A chart is not drawn again for paper, so it is scaled to fit, which takes a viewBox.
+_SCALE_IN_PRINT = """
+window.onbeforeprint = () => document.querySelectorAll(".main-svg").forEach((svg) =>
+  svg.setAttribute("viewBox", `0 0 ${svg.getAttribute("width")} ${svg.getAttribute("height")}`));
+window.onafterprint = () => document.querySelectorAll(".main-svg").forEach((svg) =>
+  svg.removeAttribute("viewBox"));
+"""
 
 
 def add_style() -> None:
-    """Give the app's page the report's style."""
-    st.html(f"<style>{load_template('blocks.css').render()}{_SPACING}{_ON_A_PHONE}</style>")
+    """Give the app's page the report's style, and fit its charts to a phone and to paper."""
+    st.html(f"<style>{load_template('blocks.css').render()}{_STYLE}</style>")
+    st.html(f"<script>{_SCROLL_ON_TOUCH}{_SCALE_IN_PRINT}</script>", unsafe_allow_javascript=True)
     show_html('<p class="hint phone">The inputs and the other pages are behind » at the top.</p>')
 
 

@@ -22,6 +22,7 @@ _SETTINGS = {
     "client.showErrorDetails": "none",
     "client.showErrorLinks": False,
     "client.toolbarMode": "minimal",
+    "global.disableWidgetStateDuplicationWarning": True,  # a saved input overrides a default
     "runner.postScriptGC": False,  # it takes longer than a battery-year
     "server.address": "127.0.0.1",
     "server.baseUrlPath": "",

@@ -1,10 +1,11 @@
 """One tab's uploads, as files in a temporary folder, so that the usual readers meet them."""
 
+import os
 import re
 import shutil
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -30,7 +31,8 @@ class Uploads:
     def __init__(self) -> None:
         self._temporary = TemporaryDirectory(prefix="fcrlab-", ignore_cleanup_errors=True)
         self._root = Path(self._temporary.name)
-        self._paths: dict[str, list[Path]] = {}
+        self._paths: dict[str, dict[str, Path]] = {}
+        self._latest_seconds = 0
         self.read = ReadCache()
 
     @classmethod
@@ -61,29 +63,45 @@ class Uploads:
 
         threading.Thread(target=watch, name="uploads", daemon=True).start()
 
-    def keep(self, group: str, files: Sequence[UploadedFile]) -> None:
-        """Save uploaded files to disk, replacing the earlier ones of the uploader named `group`."""
-        paths = self._paths[group] = [self.path(group, file.file_id, file.name) for file in files]
-        for gone in set(self._root.glob(f"{group}-*")) - {path.parent for path in paths}:
-            shutil.rmtree(gone)
-            self.read.results.clear()
-        for path, file in zip(paths, files, strict=True):
+    def add(self, group: str, file: UploadedFile) -> Path:
+        """Save an uploaded file among those of the uploader named `group`, and return its path.
+
+        Its time is later than that of every other upload, so that it counts as the newest.
+        """
+        held = self._paths.setdefault(group, {})
+        if file.file_id not in held:
+            path = self.path(group, file.file_id, file.name)
+            self._latest_seconds = max(int(time.time()), self._latest_seconds + 2)
             try:
-                if not path.exists():
-                    path.write_bytes(file.getvalue())
+                path.write_bytes(file.getvalue())
+                os.utime(path, (self._latest_seconds,) * 2)
             except (OSError, ValueError) as error:
                 raise InputError(f"{file.name} could not be kept for reading: {error}") from None
+            held[file.file_id] = path
+        return held[file.file_id]
 
-    def held(self, group: str) -> list[Path]:
-        """The paths of the uploaded files that are now kept for the uploader named `group`."""
-        return self._paths.get(group, [])
+    def remove(self, group: str, file_id: str) -> None:
+        """Delete one of the files of the uploader named `group`, if it is still there."""
+        if path := self._paths.get(group, {}).pop(file_id, None):
+            shutil.rmtree(path.parent, ignore_errors=True)
+            self.read.results.clear()
+
+    def held(self, group: str) -> dict[str, Path]:
+        """The files that are now kept for the uploader named `group`, by id and oldest first."""
+        return dict(self._paths.get(group, {}))
 
     def path(self, group: str, file_id: str, name: str) -> Path:
         """The path at which to save a file from the uploader `group`. Its folder is created."""
-        folder = self._root / f"{group}-{fingerprint(file_id)}"
+        # A reader takes a folder's name as a hint of the market, so this one has no words in it.
+        folder = self._root / str(int(fingerprint(group, file_id), 16))
         folder.mkdir(exist_ok=True)
-        return folder / re.split(r"[/\\]", name)[-1]
+        return folder / base_name(name)
 
     def strip_folders(self, text: str) -> str:
         """The text with each uploaded file's path cut to its name, which is all the user knows."""
         return re.sub(rf"{re.escape(str(self._root))}[/\\][\w-]+[/\\]", "", text)
+
+
+def base_name(path: str) -> str:
+    """The last part of a path from any system, which is all that a browser tells of an upload."""
+    return re.split(r"[/\\]", path.rstrip("/\\"))[-1]

@@ -1,8 +1,8 @@
 """Each scenario's life on an outlook: scaled, found in the store, or dispatched again."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import duckdb
 import polars as pl
@@ -19,16 +19,28 @@ from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.study.redispatch import DispatchedLife, NextStateOfHealth
 from fcrlab.nordic.study.scenario import ScenarioResult
-from fcrlab.processes import map_in_processes
 from fcrlab.progress import progress_reporter
 
 # Raise it when the same scenario and levels give other project years.
 _MODEL_VERSION = 1
 
-JobMaker = Callable[
-    [ScenarioResult, MarketPrices, Sequence[PriceLevels], NextStateOfHealth],
-    Callable[[], DispatchedLife],
-]
+
+class JobMaker(Protocol):
+    """Makes and runs the jobs that dispatch a planned scenario's later years again."""
+
+    def __call__(
+        self,
+        scenario: ScenarioResult,
+        prices: MarketPrices,
+        levels_by_year: Sequence[PriceLevels],
+        next_soh: NextStateOfHealth,
+    ) -> Callable[[], DispatchedLife]:
+        """The job for one scenario, at these price levels in each project year."""
+
+    def run(
+        self, jobs: Iterable[Callable[[], DispatchedLife]], ids: Sequence[str]
+    ) -> Iterator[DispatchedLife]:
+        """The result of each job, in order. `ids` has each job's `dispatch_id`."""
 
 
 class SimulatedScenario(NamedTuple):
@@ -74,7 +86,7 @@ def find_lives(
             "already stored."
         )
     if missing:
-        assert make_job, "an outlook is appraised only on a store"
+        assert make_job, "an outlook on a planned scenario needs one"
         jobs = (
             make_job(
                 each.result,
@@ -85,7 +97,7 @@ def find_lives(
             for each, prices, its in missing.values()
         )
         progress_reporter().advance("Dispatching", 0, len(missing))
-        results = zip(missing, map_in_processes(jobs, len(missing)), strict=True)
+        results = zip(missing, make_job.run(jobs, list(missing)), strict=True)
         for done, (key, dispatched) in enumerate(results, 1):
             year = missing[key][0].year
             ages = _age(ageing, temperature_c, year.operated_share, dispatched.losses[:-1])

@@ -1,5 +1,6 @@
 """Options from a TOML file."""
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -13,15 +14,21 @@ from fcrlab.options.model import Options, declared_options
 def read_options(model: type[Options], path: Path) -> dict[str, Any]:
     """Read a TOML file's option values, unchecked, with each path taken as relative to the file."""
     try:
-        values = tomllib.loads(path.read_text("utf-8-sig"))
+        content = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except ValueError as error:
+    return _resolve_paths(model, parse_toml(content, str(path)), path.parent)
+
+
+def parse_toml(content: bytes, name: str) -> dict[str, Any]:
+    """Parse the content of the TOML file called `name`. No path in it is looked at."""
+    try:
+        return tomllib.loads(re.sub(r"\r\n?", "\n", content.decode("utf-8-sig")))
+    except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{path} cannot be read as TOML in UTF-8: {error}. Text needs quotes, and a path "
+            f"{name} cannot be read as TOML in UTF-8: {error}. Text needs quotes, and a path "
             "with backslashes needs single ones."
         ) from None
-    return _resolve_paths(model, values, path.parent)
 
 
 def iter_option_keys(values: Mapping[str, Any], table: str = "") -> Iterator[tuple[str, str]]:
@@ -32,7 +39,7 @@ def iter_option_keys(values: Mapping[str, Any], table: str = "") -> Iterator[tup
             yield from iter_option_keys(value, f"{table}{name}.")
 
 
-def _without_group_tables(model: type[Options], values: Mapping[str, Any]) -> dict[str, Any]:
+def without_group_tables(model: type[Options], values: Mapping[str, Any]) -> dict[str, Any]:
     """The values, with those in a group's table, such as `[debt]`, moved up beside the others."""
     groups = {
         spec.option.group.lower().replace(" ", "_") for spec in declared_options(model).values()
@@ -52,7 +59,7 @@ def _resolve_paths(model: type[Options], values: Mapping[str, Any], folder: Path
             return [resolve(item) for item in value]
         return folder / Path(value).expanduser() if isinstance(value, str) else value
 
-    values = _without_group_tables(model, values)
+    values = without_group_tables(model, values)
     result = dict(values)
     for name in values.keys() & declared_options(model).keys():
         spec = declared_options(model)[name]

@@ -39,7 +39,8 @@ def served(tmp_path_factory, prefect_api):
     before = snapshot(home)
     with background([*FCRLAB, "app", "--port", 0, "--home", home], log) as process:
         url = wait_until(lambda: re.search(r"http\S+", log.read_text()))[0]
-        with chromium() as opened:
+        # Opened at /belgium, Streamlit first asks whether the whole app lies under that path.
+        with chromium(("belgium/_stcore/health", "belgium/_stcore/host-config")) as opened:
             yield url, opened, home, process
         assert psutil.Process(process.pid).children() == []
         process.send_signal(signal.SIGINT)
@@ -52,8 +53,12 @@ def tab(served):
     url, opened, *_ = served
     tabs = []
 
-    def tab(link=None):
-        tabs.append(Tab(opened(url), link))
+    def tab(link=None, address=None):
+        """A new tab, which opens on the sample and follows a link, or opens at an address."""
+        page = opened(url)
+        if address:
+            page.goto(f"{url}/{address}")
+        tabs.append(Tab(page, link, is_on_sample=not address))
         return tabs[-1]
 
     yield tab

@@ -78,14 +78,14 @@ def test_an_upload_gives_the_figures_of_its_command_and_of_its_study_file(
     app.choose("Profile", "nordic-2021")
     app.inputs.get_by_text("Costs and rates").click()
     app.enter("Discount rate", 0.5)
-    app.inputs.get_by_text("Day-ahead prices, and dates").click()
+    app.inputs.get_by_text("Day-ahead prices and tariffs").click()
     app.upload("Day-ahead files", spot)
     flags = "--prices 'my prices.csv' --power 1.5 --efficiency 89.5% --rules nordic --profile nordic-2021"
     row = cli.json("estimate", *shlex.split(flags))
     app.shows(revenue(row["revenue_eur"]))
     app.shows(f"{row['availability_pct']:.2f}% ({row['available_hours']:,} of 8,784 hours)")
     app.shows('spot = ["spot.csv"]')
-    command, study = app.code()
+    command, study, _ = app.code()
     assert command.startswith(f"fcrlab estimate {flags} --home ")
     printed = cli.ok("run", "--study", write(Path("study.toml"), study)).out
     assert "discounted at 0.5%" in printed and "spot.csv" in printed
@@ -119,6 +119,7 @@ def test_a_plan_gives_the_estimates_figure(tab, tmp_path):
     app.upload("Price files", files["prices"])
     app.choose("Area", "SE3")
     app.choose("Strategy", "foresight")
+    app.open("Day-ahead prices and tariffs")
     app.upload("Day-ahead files", files["spot"])
     app.shows(
         revenue(
@@ -126,7 +127,7 @@ def test_a_plan_gives_the_estimates_figure(tab, tmp_path):
         )
     )
     app.shows("CEILING")
-    app.main.get_by_text("Plan them too").click()
+    app.main.get_by_text("Find the best size").click()
     app.shows("Revenue against size")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,31 +16,35 @@ from fcrlab.nordic.frequency import stored as frequency
 from fcrlab.nordic.frequency.synthetic import synthetic_trace
 from fcrlab.nordic.frequency.trace import Trace, TraceRef
 from fcrlab.nordic.planning.config import FIXED
-from fcrlab.nordic.planning.year import Plan
+from fcrlab.nordic.prices.files import PriceFile
 from fcrlab.nordic.prices.hourly_prices import HourlyPrices
 from fcrlab.nordic.prices.market_prices import MarketPrices
 from fcrlab.nordic.prices.series import BALANCING, price_column
 from fcrlab.nordic.prices.stored import sourcing
-from fcrlab.nordic.study.batches import Batch, batch_missing_scenarios, compute_batch
+from fcrlab.nordic.study.in_memory import MemoryRedispatchJobs, MemoryWorkspace, PlanCache
 from fcrlab.nordic.study.options import Study
-from fcrlab.nordic.study.pipeline import FileReaders, Job, run_pipeline
+from fcrlab.nordic.study.pipeline import run_pipeline
 from fcrlab.nordic.study.results import Estimate
 from fcrlab.nordic.study.scenario_notes import scenario_notes
 from fcrlab.nordic.study.scenarios import SweepRequest, list_scenarios
 from fcrlab.nordic.study.stored.scenarios import check_area_was_meant, read_inputs
 from fcrlab.notes import Note, arrange_notes
 from fcrlab.options.naming import option_name
-from fcrlab.progress import progress_reporter
 from fcrlab.store.home import Home
 
 
 class InMemoryResult(NamedTuple):
-    """A study that was computed but not stored: its tables, its inputs, and notes on those."""
+    """A study that was computed but not stored: its tables, its inputs, and notes on those.
+
+    `files` are the price files that were read. `make_job` is what an outlook's appraisal needs.
+    """
 
     tables: dict[str, pl.DataFrame]
     prices: Sequence[HourlyPrices]
     trace: Trace
     notes: list[Note]
+    files: Sequence[PriceFile]
+    make_job: MemoryRedispatchJobs
 
 
 class _Frequency(NamedTuple):
@@ -52,7 +56,7 @@ class _Frequency(NamedTuple):
 def estimate(study: Study, home: Home) -> Estimate:
     """Compute one battery's Nordic reserve revenue in each year of prices, and store nothing."""
     check_single_scenario(study)
-    tables, all_prices, _, notes = compute_in_memory(study, home)
+    tables, all_prices, _, notes, *_ = compute_in_memory(study, home)
     # The column says whether the hours are in the store.
     scenarios = tables["scenarios"].with_columns(has_hourly=False)
     return Estimate(
@@ -81,10 +85,10 @@ def check_single_scenario(study: Study) -> None:
             )
 
 
-def compute_in_memory(study: Study, home: Home) -> InMemoryResult:
+def compute_in_memory(study: Study, home: Home, cache: PlanCache | None = None) -> InMemoryResult:
     """Simulate a revenue study's scenarios, and return the results without storing them.
 
-    The study has one frequency profile and one seed.
+    The study has one frequency profile and one seed. What is in the `cache` is not planned again.
     """
     study.check_options_take_effect()
     (found, measured_files), [seed] = read_inputs(study, home), study.seed
@@ -97,57 +101,11 @@ def compute_in_memory(study: Study, home: Home) -> InMemoryResult:
     else:
         grid = _synthetic_frequency(study.profile[0], seed)
     scenarios = list_scenarios(study, found.prices, [grid.ref.profile])
-    workspace = _MemoryWorkspace(grid)
+    workspace = MemoryWorkspace(grid.trace, grid.ref, cache or PlanCache())
     run_pipeline(SweepRequest(scenarios, found.prices), workspace)
     tables = workspace.tables(scenarios["scenario_id"]) | grid.tables.result()
-    return InMemoryResult(tables, found.prices, grid.trace, notes)
-
-
-class _MemoryWorkspace:
-    """A `Workspace` with one trace, which starts empty and stores nothing."""
-
-    def __init__(self, grid: _Frequency) -> None:
-        self._grid = grid
-        self._plans: dict[str, Plan] = {}
-        self._batches: list[dict[str, pl.DataFrame]] = []
-        self.keep_plan, self.keep_batch = self._plans.update, self._batches.append
-
-    def trace_jobs(self, request: SweepRequest) -> list[Job[TraceRef]]:
-        return [Job("frequency", lambda _: self._grid.ref)]
-
-    def missing_batches(self, request: SweepRequest, traces: Sequence[TraceRef]) -> list[Batch]:
-        return batch_missing_scenarios(request, traces, stored=pl.DataFrame())
-
-    def planning_jobs(self, batches: Sequence[Batch]) -> list[Job[dict[str, Plan]]]:
-        def plan(batch: Batch, _files: FileReaders) -> dict[str, Plan]:
-            requests = batch.plan_requests().items()
-            return {key: request.make_plan(progress_reporter()) for key, request in requests}
-
-        return [Job(batch.name, partial(plan, batch)) for batch in batches]
-
-    def has_plans(self, batch: Batch) -> bool:
-        return batch.plan_requests().keys() <= self._plans.keys()
-
-    def simulation_jobs(self, batches: Sequence[Batch]) -> list[Job[dict[str, pl.DataFrame]]]:
-        def simulate(batch: Batch, _files: FileReaders) -> dict[str, pl.DataFrame]:
-            return compute_batch(batch, self._grid.trace, self._plans)
-
-        return [Job(batch.name, partial(simulate, batch)) for batch in batches]
-
-    def tables(self, ids: pl.Series) -> dict[str, pl.DataFrame]:
-        """The rows of all batches, in the order of these scenario ids."""
-        parts: dict[str, list[pl.DataFrame]] = {}
-        for tables in self._batches:
-            for name, table in tables.items():
-                parts.setdefault(name, []).append(table.cast({"scenario_id": pl.String}))
-        return {
-            name: ids.to_frame().join(
-                pl.concat(frames, how="diagonal_relaxed"),
-                "scenario_id",
-                maintain_order="left_right",
-            )
-            for name, frames in parts.items()
-        }
+    make_job = MemoryRedispatchJobs(workspace)
+    return InMemoryResult(tables, found.prices, grid.trace, notes, found.files, make_job)
 
 
 @lru_cache(2)  # 63 MB each, and a second to make

@@ -1,6 +1,6 @@
 """Jobs that dispatch a stored scenario's later years again, on its stored frequency and plan."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from fcrlab.nordic.study.batches import frequency_for
 from fcrlab.nordic.study.redispatch import DispatchedLife, NextStateOfHealth, redispatch_years
 from fcrlab.nordic.study.scenario import ScenarioResult
 from fcrlab.nordic.study.stored import plans
+from fcrlab.processes import map_in_processes
 from fcrlab.store.artifacts import Artifact, ArtifactIndex
 from fcrlab.store.home import Home
 
@@ -37,6 +38,12 @@ class RedispatchJobs:
         return partial(
             _run, scenario, prices, self._traces[key], plan_path, levels_by_year, next_soh
         )
+
+    def run(
+        self, jobs: Iterable[Callable[[], DispatchedLife]], ids: Sequence[str]
+    ) -> Iterator[DispatchedLife]:
+        """Run the jobs in worker processes, and yield their results in order."""
+        return map_in_processes(jobs, len(ids))
 
     @cached_property
     def _plans(self) -> dict[str, Artifact]:
