@@ -1,5 +1,6 @@
 """Worker processes, for work that is mostly Python and so gains little from threads."""
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -69,10 +70,11 @@ def _follow_parent(parent_pid: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
-        while os.getppid() == parent_pid:
+        # Windows never changes a process's parent, but gives it a handle to wait on.
+        if os.name == "nt" and (parent := multiprocessing.parent_process()):
+            parent.join()
+        while os.name != "nt" and os.getppid() == parent_pid:
             time.sleep(1)
         os._exit(1)
 
-    # Windows never changes a process's parent, and may put a launcher between the two.
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()

@@ -47,6 +47,22 @@ def rows(home):
     return [query(home, f"SELECT count(*), sum(hash(t)) FROM {table} t") for table in tables]
 
 
+@pytest.mark.parametrize("cluster", [(), ("--cluster", "local")], ids=["threads", "dask"])
+def test_plans_that_are_replayed_on_the_way_give_the_same_rows(
+    cli, quick_dask, study, monkeypatch, tmp_path, cluster
+):
+    sweep(tmp_path / "at the end", **study(), strategy="forecast", energy_mwh="2:6")
+    monkeypatch.setattr("fcrlab.nordic.study.pipeline.PLANS_PER_REPLAY", 3)
+    monkeypatch.setattr("fcrlab.nordic.study.batches.REPLAY_BATCH_SIZE", 2)
+    cli.ok(*run(study(), "--energy", "2:6", *cluster))
+    assert rows(cli.home) == rows(tmp_path / "at the end")
+    [first_replay, *_], [*_, last_plan] = (
+        sorted(int(path.name.split(".")[1]) for path in cli.home.glob(pattern))
+        for pattern in ("results/*.scenarios.parquet", "plans/*.plans.parquet")
+    )
+    assert first_replay < last_plan
+
+
 def test_seeds_share_a_plan_and_the_fixed_bid_is_as_it_was(cli, prefect_api, study):
     options = study()
     [alone] = cli.json(*run({k: v for k, v in options.items() if k != "spot"})[:-2])

@@ -102,7 +102,7 @@ def test_tax_reaches_break_even_and_the_sensitivities():
     found = dict(risk.sensitivities(scenario, years, TAXED))
     lower = appraise_years([earning(800)], TAXED)[0]
     dearer = TAXED.model_copy(update={"cost_eur_per_mw": 600, "cost_eur_per_mwh": 300})
-    assert [found["Prices 20% lower"], found["Investment 20% higher"]] == pytest.approx(
+    assert [found["Revenue 20% lower"], found["Capex 20% higher"]] == pytest.approx(
         [lower["npv_eur"][0], appraise_years([YEAR], dearer)[0]["npv_eur"][0]]
     )
 

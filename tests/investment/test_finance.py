@@ -180,7 +180,7 @@ def test_the_report_runs_the_model_again_and_tests_the_loan_on_the_low_case(inve
     terms = {"year": 2025, **BASE, **C, "floor_eur_per_mw_year": 140_000, "upside_share": 0.5}
     text = "year,case,fcr_level\n2027,low,0.25\n2027,central,{}\n"
     terms["outlook"] = outlook = write(tmp_path / "o.csv", text.format(0.8))
-    expected = {"Prices 20% lower": invest(**terms)}
+    expected = {"Revenue 20% lower": invest(**terms)}
     write(outlook, text.format(1))
     expected["Grid fee 37,500 EUR/MW a year"] = invest(
         **terms | {"grid_fee_eur_per_mw_year": 37_500}

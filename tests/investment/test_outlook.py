@@ -17,6 +17,7 @@ from helpers import (
 
 import fcrlab
 from fcrlab.nordic.study import redispatch
+from fcrlab.report.page import format_eur
 
 pytestmark = pytest.mark.filterwarnings("ignore:Stale", "ignore:foresight")
 
@@ -284,8 +285,7 @@ def test_each_price_year_is_shown_and_a_far_latest_one_is_the_first_note(
     result = fcrlab.invest()
     assert (result.notes[0].code == "latest-year-far-off") == is_far
     assert ("latest-year-far-off" in cli.ok("report").codes) == is_far
-    for text in (cli.ok("invest").out, report_text(cli)):
-        assert all(
-            f"{y}: {eur:,.0f} EUR" in text
-            for y, eur in result.by_price_year.select("year", "npv_eur").rows()
-        )
+    printed, opening = cli.ok("invest").out, report_text(cli).partition("The revenue stack")[0]
+    for year, eur in result.by_price_year.select("year", "npv_eur").rows():
+        assert f"{year}: {eur:,.0f} EUR" in printed
+        assert f"{format_eur(eur)} on the prices of {year}" in opening

@@ -135,7 +135,7 @@ def test_a_battery_too_small_earns_nothing_and_is_told_why(cli, tmp_path):
     prices = write(tmp_path / "p.csv", statnett_csv())
     result = cli.ok("estimate", "--prices", prices, "--rules", "nordic", "--energy", 0.3)
     assert "0.00 EUR" in result.out and "limited by energy" in result.out
-    assert "ties up 0.134 MW and 0.2 MWh" in result.err
+    assert "FCR-N needs 0.134 MW and 0.2 MWh" in result.err
 
 
 @pytest.mark.parametrize(
