@@ -63,6 +63,7 @@ class Form:
         # What a page's own widgets were set to, by name. They may not take it.
         self._restored: dict[str, Any] = {}
         self._notice_slot: Any = None
+        self._address_slot: Any = None
         self._offered_archives: set[str] = set()
 
     def given(self, model: type[Options]) -> OptionValues:
@@ -270,7 +271,8 @@ class Form:
         The form's notices come at the place where the context begins.
         """
         self._notice_slot = st.container()
-        write_address()
+        self._address_slot = st.container(key="address").empty()
+        write_address(self._address_slot)
         try:
             with (
                 use_option_names(lambda name: self._labels.get(name) or flag_for(name)),
@@ -299,7 +301,7 @@ class Form:
                 why = "This page does not show such an input."
             self._reject(name, self._labels.get(name, name).strip("“”"), why, "It is not used.")
         saved.origin, saved.shown = None, self._shown
-        write_address()
+        write_address(self._address_slot)
         with slot:
             with page_section("notices") as page:
                 page.warnings(filter(None, (box.describe_missing() for box in self._boxes)))

@@ -16,6 +16,7 @@ _CHART_PX = 340
 _STYLE = """
 [data-testid=stMainBlockContainer] { max-width: 1100px; padding-top: 4rem; }
 @media (min-width: 768px) { .stElementContainer:has(.phone) { display: none; } }
+div:has(> .st-key-address), .stElementContainer:has(script) { display: none; }
 .st-key-progress { position: fixed; z-index: 10; top: 4.2rem; right: 1rem;
   width: min(30rem, 90vw); }
 .st-key-progress .stProgress { background: #fff; padding: .7em 1em 1em; border-radius: 6px;

@@ -5,6 +5,9 @@ They outlast a visit to another page in the session, and a reload in the address
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import urlencode
+from uuid import uuid4
 
 import streamlit as st
 
@@ -44,8 +47,12 @@ class SavedInputs:
         self.generation += 1
 
 
-def write_address() -> None:
-    """Put every page's inputs in the address, so that a reload on any page keeps them all."""
+def write_address(slot: Any) -> None:
+    """Put every page's inputs in the address, so that a reload on any page keeps them all.
+
+    The script that does so goes in `slot`. Streamlit's own way adds to the browser's history each
+    time, so that the Back button would never leave the page.
+    """
     pages: dict[str, SavedInputs] = st.session_state[_SESSION_KEY]
     parameters = {
         f"{page}.{name}": text
@@ -53,8 +60,13 @@ def write_address() -> None:
         for name, text in saved.texts.items()
         if saved.origin or name in saved.shown
     }
-    if parameters != st.query_params.to_dict():
-        st.query_params.from_dict(parameters)
+    query = f"?{urlencode(parameters)}" if parameters else ""  # with no quote or bracket left in it
+    # A script runs only if it differs from the last, but a change of page has emptied the address.
+    slot.html(
+        f'<script data-run="{uuid4()}">'
+        f'history.replaceState(history.state, "", location.pathname + "{query}")</script>',
+        unsafe_allow_javascript=True,
+    )
 
 
 def _read_address(current_page: str) -> dict[str, SavedInputs]:

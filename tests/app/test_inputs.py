@@ -112,7 +112,7 @@ def test_files_from_before_and_after_another_page_are_all_in_use(tab, tmp_path):
     app.shows("240.00 EUR")
     app.page.get_by_role("link", name="Belgian calculator").click()
     app.shows("Remuneration by month")
-    app.page.get_by_role("link", name="Nordic calculator").click()
+    app.page.go_back()  # which the inputs in the address must not get in the way of
     app.shows("240.00 EUR")
     app.upload("Price files", write(tmp_path / "b.csv", statnett_csv("2024-01-02", 24, 30)))
     app.shows("960.00 EUR")
@@ -214,10 +214,10 @@ def test_charts_fit_on_paper_and_a_swipe_over_one_scrolls_the_page(tab):
     app = tab()
     app.shows("NPV against size")
     app.settle()
-    app.page.evaluate("window.dispatchEvent(new Event('beforeprint'))")
-    scale = app.main.locator(".main-svg").first.evaluate(
-        """(svg) => { svg.style.width = svg.getAttribute('width') / 2 + 'px';
-                      return svg.querySelector('g').getScreenCTM().a; }"""
+    scale = app.main.locator(".main-svg[width]").first.evaluate(
+        """(svg) => { window.dispatchEvent(new Event('beforeprint'));
+                      svg.style.width = svg.getAttribute('width') / 2 + 'px';
+                      return svg.getScreenCTM().a; }"""
     )
     assert scale == pytest.approx(0.5, abs=0.01)
 
