@@ -72,7 +72,7 @@ def find_lives(
     for scenario, its_levels in zip(scenarios, levels, strict=True):
         if its_levels and isinstance(scenario.prices, MarketPrices):
             result, factors = scenario.result, [each.factors for each in its_levels]
-            inputs = result.scenario_id, result.prices_hash, result.revenue_eur, _MODEL_VERSION
+            inputs = result.scenario_id, result.input_versions, _MODEL_VERSION
             ids.append(key := fingerprint(inputs, factors, ageing, temperature_c))
             missing[key] = scenario, scenario.prices, its_levels
         else:

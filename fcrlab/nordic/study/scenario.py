@@ -198,6 +198,14 @@ class ScenarioResult(Scenario):
     prices_hash: str
     history_hash: str
     depth_hash: str | None
+    frequency_hash: str
+    model_version: int
+
+    @property
+    def input_versions(self) -> tuple[object, ...]:
+        """All that the result depends on besides its parameters: its inputs' hashes and model."""
+        hashes = self.prices_hash, self.history_hash, self.depth_hash, self.frequency_hash
+        return (*hashes, self.model_version)
 
     @classmethod
     def from_row(cls, row: Mapping[str, Any]) -> Self:
