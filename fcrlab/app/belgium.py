@@ -14,7 +14,7 @@ from fcrlab.belgium.remuneration import Remuneration
 from fcrlab.notes import Level
 from fcrlab.options.model import declared_options
 from fcrlab.report.markets import belgian_figures, describe_belgian_asset
-from fcrlab.report.page import BLUE
+from fcrlab.report.page import BLUE, ORANGE
 from fcrlab.store.home import Home
 
 _BY_CAPACITY, _BY_SET_POINT = "Upward and downward capacity", "Maximum power and set-point"
@@ -91,12 +91,17 @@ def _show_result(result: Remuneration, year: int) -> None:
         if row["hours"] < row["hours_in_year"]:
             listed = listed.with_columns(known_hours=months["hours"])
         page.table(listed.columns, listed.rows())
-        price = pl.col("price_eur_per_mw").sum() / pl.col("hours").sum()
-        daily = blocks.group_by("day", maintain_order=True).agg(price)
-        line = {"x": daily["day"], "y": daily["price_eur_per_mw"], "line": {"color": BLUE}}
+        prices = pl.col("published_price_eur_per_mw", "price_eur_per_mw").sum() / pl.sum("hours")
+        daily = blocks.group_by("day", maintain_order=True).agg(prices)
+        lines = [("Published", "published_price_eur_per_mw", BLUE)]
+        if daily["price_eur_per_mw"].ne(daily["published_price_eur_per_mw"]).any():
+            lines.append(("With this asset's bid in the merit order", "price_eur_per_mw", ORANGE))
         page.chart(
             "The day's mean price",
-            [line],
+            [
+                {"name": name, "x": daily["day"], "y": daily[column], "line": {"color": color}}
+                for name, column, color in lines
+            ],
             y="EUR/MW/h",
             xaxis={"type": "date" if len(daily) > 7 else "category"},
         )

@@ -31,7 +31,7 @@ _FREQUENCY_INPUTS = ("profile", "seed")
 # A group of assumptions that is not here has a section under its own name.
 _SECTION_TITLES = {
     "Basics": "Costs and rates",
-    "Prices": "Outlook and inflation",
+    "Prices": "Outlook, inflation and part years",
     "Energy": "Day-ahead prices and tariffs",
 }
 # The options of a study that the page has an input for, besides its sizes to compare.
@@ -89,7 +89,17 @@ def _ask_prices(form: Form, home: Home) -> str | None:
         text = "FCR prices, and those of any other market that a plan bids in."
         form.upload(Study, "prices", _UPLOAD_LABELS["prices"], text)
     # Unset, as without the flag: a file that states no zone must not pass for NO1's.
-    form.take(Study, "area", form.choose("area", "Area", get_args(Area), None, placeholder="NO1"))
+    form.take(
+        Study,
+        "area",
+        form.choose(
+            "area",
+            "Area",
+            get_args(Area),
+            None,
+            placeholder="Not chosen: NO1, if the prices have it",
+        ),
+    )
     if source != UPLOAD:
         return None
     form.ask(Study, "year", if_empty="Every year in the files", as_text=True)

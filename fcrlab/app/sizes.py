@@ -76,7 +76,7 @@ def describe_best_size(compared: ReportData, chosen_size: str) -> str:
     text = f"The best of the {count} sizes compared is {name}, with an NPV of {format_eur(npv_eur)}"
     if compared.appraisal and (case := compared.appraisal.assumptions.outlook_case):
         text += f" in the {case} case"
-    text += ". So every one of them loses money." if npv_eur < 0 else "."
+    text += ". So none of them earns its cost of capital." if npv_eur < 0 else "."
     edges = compared.batteries.select(**EDGES).row(0, named=True)
     if any(edges.values()):
         text += (

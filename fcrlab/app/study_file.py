@@ -24,7 +24,7 @@ from fcrlab.investment.sizing import SIZE_COLUMNS
 from fcrlab.nordic.planning.config import FIXED
 from fcrlab.nordic.study.options import Study
 from fcrlab.options.declaration import PATH, OptionSpec
-from fcrlab.options.files import parse_toml, without_group_tables
+from fcrlab.options.files import check_placement, parse_toml, without_group_tables
 from fcrlab.options.model import Options, declared_options
 from fcrlab.options.naming import use_option_names
 from fcrlab.store.home import Home
@@ -82,6 +82,7 @@ def ask_study_file(form: Form) -> None:
 def read_study_file(content: bytes, file_name: str) -> tuple[dict[str, str], list[str]]:
     """Read a study file as the texts of the page's inputs, with notices on all that they lack."""
     values = without_group_tables(Study, parse_toml(content, file_name))
+    check_placement(values, Study, "invest", Assumptions)
     invest, notices = values.pop("invest", None), []
     if invest is None:
         notices.append(f"{file_name} has no table [invest], so the default costs are used.")
@@ -91,13 +92,9 @@ def read_study_file(content: bytes, file_name: str) -> tuple[dict[str, str], lis
     if isinstance(flat := _flat_price(invest.get("spot")), Real):
         invest["spot"] = flat  # as text, it would be looked for on disk
 
-    for prefix, table, known in (
-        ("", values, (*STUDY_INPUTS, "duration_hours")),
-        ("invest.", invest, Assumptions.model_fields),
-    ):
-        for key in (key for key in table if key not in known):
-            instead = _INSTEAD.get(prefix + key, "The page has no such input. Check its spelling.")
-            notices.append(f"The key {quote(prefix + key)} is not used. {instead}")
+    for key in (key for key in _INSTEAD if key in values):
+        notices.append(f"The key {quote(key)} is not used. {_INSTEAD[key]}")
+        del values[key]
     study = _check(Study, values, file_name)
     assumptions = _check(Assumptions, invest, file_name)
 
@@ -124,9 +121,8 @@ def _flat_price(spot: Any) -> Any:
 
 
 def _check(model: type[M], values: Mapping[str, Any], file_name: str) -> M:
-    known = {name: value for name, value in values.items() if name in model.model_fields}
     with use_option_names(lambda name: f"{name} in {file_name}"):
-        return model.of(known)
+        return model.of(values)
 
 
 def _assumption_texts(assumptions: Assumptions) -> Iterator[tuple[str, str]]:

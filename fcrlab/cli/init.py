@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fcrlab.cli.flags import flag, output_file
 from fcrlab.errors import InputError
-from fcrlab.nordic.prices.areas import Area
+from fcrlab.nordic.prices.areas import AREAS, Area
 from fcrlab.notes import Note
 from fcrlab.options.declaration import Option
 from fcrlab.options.model import Options
@@ -32,6 +32,8 @@ def init(
     from fcrlab.nordic.prices.sample import SAMPLE_AREAS
     from fcrlab.store.home import write_atomically
 
+    if file.upper() in AREAS:
+        raise InputError(f"To choose the bidding zone, write `fcrlab init --area {file.upper()}`.")
     study = output_file("FILE", file, ".toml")
     if study.exists() or study.is_symlink():
         raise InputError(

@@ -16,16 +16,18 @@ def describe_assumptions(terms: Assumptions, energy_prices: str) -> list[tuple[s
     capex = f"{terms.cost_eur_per_mw:,.0f} EUR/MW + {terms.cost_eur_per_mwh:,.0f} EUR/MWh"
     if terms.connection_eur:
         capex += f" + {terms.connection_eur:,.0f} EUR for the connection"
-    tariff = f"{terms.tariff_eur_per_mwh:g} EUR for each MWh charged"
+    tariff = f"a grid tariff of {terms.tariff_eur_per_mwh:g} EUR for each MWh charged"
     if terms.export_tariff_eur_per_mwh:
         tariff += f" and {terms.export_tariff_eur_per_mwh:g} for each discharged"
+    elif not terms.tariff_eur_per_mwh:
+        tariff = "no grid tariff"
     rows = [
         ("Costs", f"capex {capex}; fixed cost {terms.fixed_eur_per_year:,.0f} EUR a year"),
         ("Running costs", "; ".join(_describe_running_costs(terms))),
         ("Life", _describe_life(terms)),
         ("Rates", _describe_money(terms)),
-        ("Energy", f"{energy_prices}, plus {tariff}"),
-        ("Contract", _describe_contract(terms)),
+        ("Energy", f"{energy_prices}, and {tariff}"),
+        ("Contract", describe_contract(terms)),
         ("Tax", _describe_tax(terms)),
         ("Debt", _describe_debt(terms)),
     ]
@@ -68,11 +70,14 @@ def _describe_money(terms: Assumptions) -> str:
         case = f"the {terms.outlook_case} case of " if terms.outlook_case else ""
         prices = f"prices follow {case}{PurePath(terms.outlook).name}, from {terms.start_year}"
     if terms.inflation:
-        return f"{rate} nominal, with {_percent(terms.inflation)} inflation; before that, {prices}"
+        return (
+            f"{rate} nominal, with {_percent(terms.inflation)} inflation; in real terms, {prices}"
+        )
     return f"{rate}; {prices}"
 
 
-def _describe_contract(terms: Assumptions) -> str:
+def describe_contract(terms: Assumptions) -> str:
+    """The toll or the floor in words, or empty text if there is neither."""
     extent = f"on {_percent(terms.contract_share)} of the battery for {terms.contract_years} years"
     if terms.toll_eur_per_mw_year is not None:
         return f"a toll of {terms.toll_eur_per_mw_year:,.0f} EUR/MW a year, {extent}"
@@ -94,7 +99,7 @@ def _describe_debt(terms: Assumptions) -> str:
     loan = f"at {_percent(terms.interest_rate)} over {terms.debt_years} years"
     if terms.dscr:
         limit = _percent(terms.gearing or 1)
-        return f"sculpted to a DSCR of {terms.dscr:g}, up to {limit} of the capex, {loan}"
+        return f"sculpted to a DSCR of at least {terms.dscr:g}, up to {limit} of the capex, {loan}"
     return f"{_percent(terms.gearing)} of the capex, as an annuity {loan}" if terms.gearing else ""
 
 

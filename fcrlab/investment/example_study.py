@@ -99,7 +99,8 @@ report = "report.html"
 # and then remove the # from this line:
 # year = {last_year}
 #
-# Give the prices of the whole country, since zones that clear at one price are one market.
+# Give reserve prices for the whole country, since zones that clear at one price are one market.
+# Day-ahead prices are needed only for the battery's own zone.
 # Norway's mFRR prices must be downloaded by hand, from nucs.net.
 
 # --- The battery ---
@@ -129,12 +130,10 @@ connection_eur = {costs["connection_eur"]:_}  # capex that does not grow with si
 fixed_eur_per_year = {costs["fixed_eur_per_year"]:_}
 lifetime_years = 15
 discount_rate = "8%"  # nominal, after tax
-
-[invest.prices]
+inflation = "2%"
 # Each year's prices as a multiple of the simulated year's, in a low, a central and a high case.
 # The file's first year is the first year of operation. The example is MADE UP: put in your view.
 outlook = "{OUTLOOK_FILE}"
-inflation = "2%"
 
 [invest.running_costs]
 opex_eur_per_mw_year = 10_000  # maintenance and insurance
@@ -153,7 +152,8 @@ dscr = 2.0  # the debt service coverage ratio that lenders ask of merchant reven
 interest_rate = "6%"
 debt_years = 10
 
-# For a tolling agreement, remove the # from these lines. Lenders then accept a DSCR of about 1.2.
+# For a tolling agreement, remove the # from these lines. Lenders then accept a lower DSCR, so
+# set dscr above to about 1.2 as well.
 # [invest.contract]
 # toll_eur_per_mw_year = 125_000
 # contract_share = "80%"

@@ -28,6 +28,7 @@ FINANCING_CODES = frozenset(
 ASSUMPTION_CODES = frozenset(
     {
         "implausibly-low-cost",
+        "implausibly-low-rate",
         "flat-energy-price-unused",
         "term-without-effect",
         "soh-curve-extended",
@@ -43,8 +44,19 @@ _MIN_PLAUSIBLE_EUR = {
 }
 
 
+# A rate under 1% is more likely to be a fraction that was typed where a percentage was asked for.
+_SELDOM_UNDER_ONE_PERCENT = ("discount_rate", "tax_rate", "gearing", "interest_rate")
+
+
 def assumption_notes(assumptions: Assumptions) -> Iterator[Note]:
     """Notes for the user on investment assumptions that look mistaken, or have no effect."""
+    for name in _SELDOM_UNDER_ONE_PERCENT:
+        if 0 < (percent := 100 * getattr(assumptions, name)) < 1:
+            yield Note(
+                "implausibly-low-rate",
+                f"{option_name(name)} is only {percent:g}%. Was {100 * percent:g}% meant?",
+                level=Level.CRITICAL,
+            )
     for name, min_eur in _MIN_PLAUSIBLE_EUR.items():
         if 0 < (getattr(assumptions, name) or 0) < min_eur:
             yield Note(

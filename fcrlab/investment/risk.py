@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fcrlab.investment import cash_flow, sizing
+from fcrlab.investment import cash_flow, finance, sizing
 from fcrlab.investment.assumptions import Assumptions
 from fcrlab.investment.lines import FINANCING_LINES, PROJECT_LINES
 
 _PRICE_STEP, _TREND_STEP, _INVESTMENT_STEP, _RATE_STEP = 0.2, 0.03, 0.2, 0.02
 HIGHER_CAPEX = f"Capex {_INVESTMENT_STEP:.0%} higher"
+LOWER_CAPEX = f"Capex {_INVESTMENT_STEP:.0%} lower"
+GRID_FEE = "Grid fee"
 _GRID_FEE_STEP = 0.5
 _TYPICAL_GRID_FEE_EUR_PER_MW_YEAR = 25_000.0
 
@@ -37,14 +39,14 @@ def sensitivities(
     for new_trend in (trend - _TREND_STEP, trend + _TREND_STEP):
         changes[f"Revenue {100 * new_trend:+.3g}% a year"] = {"price_trend": new_trend}
     changes[HIGHER_CAPEX] = {"investment_level": 1 + _INVESTMENT_STEP}
-    changes[f"Capex {_INVESTMENT_STEP:.0%} lower"] = {"investment_level": 1 - _INVESTMENT_STEP}
+    changes[LOWER_CAPEX] = {"investment_level": 1 - _INVESTMENT_STEP}
     for new_rate in (rate + _RATE_STEP, max(rate - _RATE_STEP, 0)):
         if new_rate != rate:
             changes[f"Discount rate {100 * new_rate:.3g}%"] = {"discount_rate": new_rate}
     fee_eur = assumptions.grid_fee_eur_per_mw_year
     fees_eur = [fee_eur * (1 + _GRID_FEE_STEP), fee_eur * (1 - _GRID_FEE_STEP)]
     for new_eur in fees_eur if fee_eur else [_TYPICAL_GRID_FEE_EUR_PER_MW_YEAR]:
-        changes[f"Grid fee {new_eur:,.0f} EUR/MW a year"] = {"grid_fee_eur_per_mw_year": new_eur}
+        changes[f"{GRID_FEE} {new_eur:,.0f} EUR/MW a year"] = {"grid_fee_eur_per_mw_year": new_eur}
     if assumptions.has_contract:
         changes["Merchant, without the contract"] = {"contract_share": 0}
 
@@ -96,6 +98,39 @@ def median_cash_flows(scenarios: pl.DataFrame, flows: pl.DataFrame) -> pl.DataFr
         )
         .sort("project_year")
     )
+
+
+def equity_irr_pct_with_loan(
+    loan_flows: pl.DataFrame, other_flows: pl.DataFrame, scenarios: pl.DataFrame, terms: Assumptions
+) -> float | None:
+    """The median equity IRR of one appraisal's cash flows, if it had the loan of another.
+
+    Both frames have the stored cash flows of the same `scenarios` of one battery. There is no IRR
+    if the battery would retire before the loan is repaid.
+    """
+    basis = loan_flows.select("project_year", "sizing_cash_flow_eur", "is_in_every_life")
+    basis = basis.unique("project_year")
+    flows = scenarios.select("scenario_id").join(
+        other_flows.sort("project_year").drop(basis.columns[1:]),
+        "scenario_id",
+        maintain_order="left_right",
+    )
+    flows = flows.join(basis, "project_year", "left", maintain_order="left").with_columns(
+        pl.col("sizing_cash_flow_eur").fill_null(0), pl.col("is_in_every_life").fill_null(False)
+    )
+    last_years = flows.group_by("scenario_id").agg(pl.max("project_year"))["project_year"]
+    if len(
+        loan_flows.filter(pl.col("debt_service_eur") > 0, pl.col("project_year") > last_years.min())
+    ):
+        return None
+    financed = cash_flow.compute_financing(flows, cash_flow.parameters_of(terms))
+    rates = [
+        finance.irr(eur, terms.discount_rate)[0]
+        for eur in cash_flow.split_by_scenario(financed, "equity_cash_flow_eur")
+    ]
+    rows = scenarios.with_columns(equity_irr_pct=100 * pl.Series(rates, dtype=pl.Float64))
+    median: float | None = sizing.quantile(rows, sizing.EQUITY_IRR_PCT, 0.5).item()
+    return median
 
 
 def lowest_dscr_of_loan(loan_flows: pl.DataFrame, other_flows: pl.DataFrame) -> float | None:

@@ -48,10 +48,10 @@ def _is_extreme(name: str, extreme: pl.Expr, among: tuple[str, ...]) -> pl.Expr:
 EDGES = {
     "the least power": _is_extreme("power_mw", pl.min("power_mw"), CASE_COLUMNS),
     "the most power": _is_extreme("power_mw", pl.max("power_mw"), CASE_COLUMNS),
-    "the shortest duration": _is_extreme(
+    "the least energy at its power": _is_extreme(
         "energy_mwh", pl.min("energy_mwh"), (*CASE_COLUMNS, "power_mw")
     ),
-    "the longest duration": _is_extreme(
+    "the most energy at its power": _is_extreme(
         "energy_mwh", pl.max("energy_mwh"), (*CASE_COLUMNS, "power_mw")
     ),
 }

@@ -61,7 +61,8 @@ def sizing_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[N
         if best.npv_p50_eur < 0:
             yield Note(
                 "loses-money",
-                f"{best.size} loses money, and no appraised size does better.",
+                f"{best.size} loses money after its cost of capital, and no appraised size does "
+                "better.",
                 best.full_title(swept),
                 Level.CRITICAL if rank == 0 else Level.WARNING,
             )
@@ -134,17 +135,18 @@ def ranking_notes(batteries: pl.DataFrame, scenarios: pl.DataFrame) -> Iterator[
 
 
 def size_bias_notes(batteries: pl.DataFrame) -> Iterator[Note]:
-    """Notes on study settings under which the smallest or the largest battery always wins."""
+    """Notes on study settings that bias the choice of a size."""
     if (batteries["rules"] == "simple").any():
         yield Note(
             "simple-rules-bias",
-            "The simple rules ignore what the TSOs allow, so the smallest reservoir always wins.",
+            "The simple rules ignore what the grid operators allow, which flatters a battery with "
+            "little energy.",
             advice="Use --rules nordic.",
         )
     if not batteries.select(NEEDS_VOLUME.all()).item():
         yield Note(
             "no-market-cap-bias",
-            "Market depth is ignored, so the largest power always wins.",
+            "The size of the markets is ignored, which flatters a large battery.",
             advice="Use --price-impact or --cap-to-market.",
         )
 

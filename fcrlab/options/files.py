@@ -26,8 +26,9 @@ def parse_toml(content: bytes, name: str) -> dict[str, Any]:
         return tomllib.loads(re.sub(r"\r\n?", "\n", content.decode("utf-8-sig")))
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{name} cannot be read as TOML in UTF-8: {error}. Text needs quotes, and a path "
-            "with backslashes needs single ones."
+            f'{name} cannot be read as TOML in UTF-8: {error}. Text such as "8%" needs quotes, and '
+            "a path with backslashes needs single ones. A number has no commas: write 2.5 or "
+            "300_000."
         ) from None
 
 
@@ -53,6 +54,18 @@ def without_group_tables(model: type[Options], values: Mapping[str, Any]) -> dic
     return flat
 
 
+def check_placement(
+    values: Mapping[str, Any], model: type[Options], table: str, table_model: type[Options]
+) -> None:
+    """Raise an error if a key is on the wrong side of a table's header, such as `[invest]`."""
+    inside = values.get(table)
+    inside = without_group_tables(table_model, inside) if isinstance(inside, Mapping) else {}
+    for name in values.keys() & table_model.model_fields.keys() - model.model_fields.keys():
+        raise InputError(f"{name} belongs under the line [{table}]. Move it there.")
+    for name in inside.keys() & model.model_fields.keys() - table_model.model_fields.keys():
+        raise InputError(f"{name} belongs above the line [{table}]. Move it there.")
+
+
 def _resolve_paths(model: type[Options], values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     def resolve(value: Any) -> Any:
         if isinstance(value, list):
@@ -61,6 +74,9 @@ def _resolve_paths(model: type[Options], values: Mapping[str, Any], folder: Path
 
     values = without_group_tables(model, values)
     result = dict(values)
+    for name, spec in declared_options(model).items():
+        if issubclass(type(spec.kind), type(Options)):
+            check_placement(values, model, name, spec.kind)
     for name in values.keys() & declared_options(model).keys():
         spec = declared_options(model)[name]
         if spec.option.metavar.startswith(PATH):

@@ -59,8 +59,8 @@ def _appraisal_rows(data: ReportData, decision: AppraisedDecision) -> Iterator[t
     yield "Best size for", decision.battery.title
     yield "Battery", f"{in_full['Battery']}. {decision.introduce()}"
     yield "Appraisal", decision.appraisal_name
-    if data.appraisal and (label := data.appraisal.label):
-        yield "Label", label
+    if data.appraisal and data.appraisal.is_named:
+        yield "Label", data.appraisal.label
     for key, figure in decision.figures().items():
         if key in _IN_FULL:
             yield _IN_FULL[key], f"{in_full[_IN_FULL[key]]}. {figure.meaning}"

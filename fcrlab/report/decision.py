@@ -206,7 +206,10 @@ class AppraisedDecision(Decision):
         battery, count, terms = self.battery, len(self.scenarios), self.assumptions
         irr, payback, price = battery.irr_pct, battery.payback_years, battery.break_even_eur_per_mw
         basis = "After tax and before debt" if terms.tax_rate else "Before tax and debt"
-        npv_meaning = f"NPV. {basis}, discounted at {100 * terms.discount_rate:g}%."
+        npv_meaning = (
+            f"NPV of {len(self.median_cash_flows) - 1} years, discounted at "
+            f"{100 * terms.discount_rate:g}%. {basis}."
+        )
         if len(self.cases) > 1:
             npv_meaning += f" In the {self.cases[0].name} case."
         if count > 1:
@@ -218,7 +221,7 @@ class AppraisedDecision(Decision):
         if price is None:
             price_meaning += " Here there is none, as when trading alone pays for the battery."
         elif mean_price := self.first_year_mean_price_eur_per_mw:
-            price_meaning += f" In the prices used it is {mean_price:.2f}."
+            price_meaning += f" The appraisal assumes {mean_price:.2f}."
         per_kw = f"{battery.investment_eur / battery.power_mw / 1000:,.0f} EUR/kW"
         figures = {
             "size": Figure("Battery", battery.size, "Its rated power and energy."),
@@ -233,6 +236,7 @@ class AppraisedDecision(Decision):
                 "Until the project cash flow has repaid the capex, without interest.",
             ),
             "revenue": self._revenue_figure(),
+            **({"income": self._income_figure()} if terms.has_contract else {}),
             **(self._debt_figures() if battery.debt_eur else {}),
             "break_even": Figure(
                 "Break-even price",
@@ -268,6 +272,13 @@ class AppraisedDecision(Decision):
             hours = scaled.select((pl.col("year_share") * hours_in_year(scaled)).min()).item()
             meaning += f" Scaled up from only {hours:,.0f} hours."
         return Figure(title, format_eur(self.revenue_eur_per_year), meaning)
+
+    def _income_figure(self) -> Figure:
+        return Figure(
+            "Income in year 1" + self._revenue_figure().title.removeprefix("Revenue in year 1"),
+            format_eur(self.median_cash_flows["income_eur"][1]),
+            "From the contract and the markets together, before operating costs.",
+        )
 
     def _debt_figures(self) -> dict[str, Figure]:
         battery, irr, terms = self.battery, self.battery.equity_irr_pct, self.assumptions

@@ -12,6 +12,7 @@ from fcrlab.nordic.study.scenario import PARAMETERS
 from fcrlab.nordic.study.setting_names import describe_setting_name, describe_with_unit
 from fcrlab.report.appraisals import StoredAppraisal
 
+NO_DIFFERENCE = "name alone"
 _MAX_LISTED = 4
 # These move the NPV most, so they are named first.
 _MAIN_SETTINGS = ("markets", "strategy", "rules", "area", "year", "source", "price_impact")
@@ -41,7 +42,7 @@ def describe_differences(
     texts = [f"{what} ({ours}, not {theirs})" for what, ours, theirs in found[:limit]]
     if len(found) > limit:
         texts.append(format_count(len(found) - limit, "more way"))
-    return join_with_and(texts) or "name alone"
+    return join_with_and(texts) or NO_DIFFERENCE
 
 
 def _compare_scenarios(ours: pl.DataFrame, theirs: pl.DataFrame) -> Iterator[_Difference]:

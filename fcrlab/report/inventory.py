@@ -10,6 +10,7 @@ from fcrlab.investment.sizing import sort_best_first
 from fcrlab.investment.staleness import missing_file_notes
 from fcrlab.nordic.products import FRR_PRODUCTS
 from fcrlab.nordic.study.ranking import STRATEGY_LABEL
+from fcrlab.nordic.study.unfinished import unfinished_sweep_notes
 from fcrlab.notes import Note
 from fcrlab.store.artifacts import ArtifactIndex
 from fcrlab.store.home import Home
@@ -101,6 +102,7 @@ _SECTIONS = {
 def list_store_contents(home: Home, notes: list[Note]) -> dict[str, pl.DataFrame]:
     """List what the store holds: a frame for each kind of data or result, and one of disk use."""
     with read_connection(home, ARTIFACT_TYPES, notes) as connection:
+        notes += unfinished_sweep_notes(connection)
         return query_store_contents(connection, home, notes)
 
 

@@ -76,22 +76,19 @@ def _add_case_table(page: Page, decision: AppraisedDecision, cases: list[CaseRes
     page.caption(f"{decision.battery.size} in each case")
     if decision.assumptions.has_debt:
         columns |= {
-            "Lowest DSCR of the proposed loan": [_round(case.proposed_loan_dscr) for case in cases],
-            "debt_it_supports_eur": [case.battery.debt_eur for case in cases],
-            "equity_irr_pct": [case.battery.equity_irr_pct for case in cases],
+            "equity_irr_pct": [case.proposed_loan_equity_irr_pct for case in cases],
+            "min_dscr": [case.proposed_loan_dscr for case in cases],
+            "debt_that_this_case_supports_eur": [case.battery.debt_eur for case in cases],
         }
         page.text(
-            f"The proposed loan is sized on the {decision.cases[0].name} case. Each equity IRR is "
-            "with the debt that its own case supports."
+            "Each equity IRR and DSCR is with the proposed loan of "
+            f"{format_eur(decision.battery.debt_eur)}, which is sized on the "
+            f"{decision.cases[0].name} case."
         )
     if any(case.best.size != case.battery.size for case in cases):
         columns["best_size_in_this_case"] = [case.best.size for case in cases]
         columns["npv_of_that_size_eur"] = [case.best.npv_p50_eur for case in cases]
     page.table(list(columns), zip(*columns.values(), strict=True))
-
-
-def _round(ratio: float | None) -> float | None:
-    return None if ratio is None else round(ratio, 2)
 
 
 def _add_case_chart(page: Page, decision: AppraisedDecision, cases: list[CaseResult]) -> None:
@@ -146,7 +143,14 @@ def _add_year_table(page: Page, decision: AppraisedDecision, years: pl.DataFrame
     columns = [
         decision.label_years(years).alias(decision.year_heading),
         pl.col("capacity_pct").round().cast(pl.Int64).alias("state_of_health_pct"),
-        pl.col("market_revenue_eur").alias("revenue_eur"),
+        # A fixed bid falls in steps as the battery ages, and its revenue with it.
+        *([] if decision.battery.is_planned else [pl.col("bid_mw").round(2)]),
+        pl.col("market_revenue_eur"),
+        *(
+            [pl.col("income_eur").alias("income_with_the_contract_eur")]
+            if decision.assumptions.has_contract
+            else []
+        ),
         pl.col("ebitda_eur"),
         *(pl.col(name) for name in ("augmentation_eur", "tax_eur") if years[name].ne(0).any()),
         pl.col("cash_flow_eur").alias("project_cash_flow_eur"),

@@ -115,8 +115,8 @@ def year_figures(scenario: ScenarioResult) -> list[Figure]:
         Figure(
             "Availability",
             f"{scenario.availability_pct:.2f}%",
-            "Of all hours. One is lost, and its FCR unpaid, if the battery is too full or too "
-            "empty for a minute of it.",
+            "The share of hours in which FCR could be delivered. An hour is not paid if the "
+            "battery is too full or too empty for a minute of it.",
         ),
     ]
 

@@ -18,6 +18,7 @@ class CaseResult(NamedTuple):
         battery: Its figures, with the loan that this case would support.
         best: The size with the highest NPV in this case, among those that are run like it.
         proposed_loan_dscr: The lowest DSCR that the headline's loan has in this case.
+        proposed_loan_equity_irr_pct: The equity IRR with that loan.
         cash_flows: Those of its median NPV, with a row for each project year.
         outlook: The case's rows of `investment_outlooks`.
     """
@@ -26,6 +27,7 @@ class CaseResult(NamedTuple):
     battery: AppraisedBattery
     best: AppraisedBattery
     proposed_loan_dscr: float | None
+    proposed_loan_equity_irr_pct: float | None
     cash_flows: pl.DataFrame
     outlook: pl.DataFrame
 
@@ -44,6 +46,7 @@ def read_case_results(
     if not cases[0].assumptions.outlook:
         return []
     sizes, results = scenarios.filter(sizing.has_values(battery.case)), []
+    loan_flows = cash_flows.filter(invest_id=cases[0].invest_id)
     for case in cases:
         rows = with_appraised_figures(connection, sizes, case.invest_id).drop_nulls("npv_eur")
         batteries, is_ours = sizing.summarise_batteries(rows), sizing.has_values(battery.parameters)
@@ -54,14 +57,21 @@ def read_case_results(
                 name=case.assumptions.outlook_case or "only",
                 battery=AppraisedBattery.from_row(batteries.filter(is_ours).row(0, named=True)),
                 best=AppraisedBattery.from_row(batteries.row(0, named=True)),
-                proposed_loan_dscr=risk.lowest_dscr_of_loan(
-                    cash_flows.filter(invest_id=cases[0].invest_id), flows
+                proposed_loan_dscr=risk.lowest_dscr_of_loan(loan_flows, flows),
+                proposed_loan_equity_irr_pct=risk.equity_irr_pct_with_loan(
+                    loan_flows, flows, rows.filter(is_ours), case.assumptions
                 ),
                 cash_flows=risk.median_cash_flows(rows.filter(is_ours), flows),
                 outlook=connection.sql(query, params=[case.invest_id]).pl(),
             )
         )
     return results
+
+
+def find_upside(cases: Sequence[CaseResult]) -> CaseResult | None:
+    """The case with the highest NPV, unless that is the headline's."""
+    best = max(cases, key=lambda case: case.battery.npv_p50_eur, default=None)
+    return best if cases and best is not cases[0] else None
 
 
 def find_downside(cases: Sequence[CaseResult]) -> CaseResult | None:

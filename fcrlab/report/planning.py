@@ -100,7 +100,7 @@ def _add_bridge(
         defaults = Study.parameter_defaults()
         fixed = _find_like(connection, result, **{name: defaults[name] for name in PLAN_COLUMNS})
         beside["Fixed<br>FCR-N"] = fixed.revenue_eur if fixed else _fixed_bid_eur(result, prices)
-        text += " The fixed bid is before the cost of its energy"
+        text += " For comparison, the grey bar is one fixed bid of FCR-N, before its energy"
         text += "." if fixed else ", and as if it lost no hour."
     bars = {
         "type": "bar",

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from fcrlab.formatting import format_count
 from fcrlab.investment import sizing
 from fcrlab.investment.battery import AppraisedBattery
+from fcrlab.investment.description import describe_contract
 from fcrlab.investment.example_study import is_example_outlook
 from fcrlab.investment.lines import STREAM_LINES
 from fcrlab.investment.price_years import npv_by_price_year
-from fcrlab.investment.risk import HIGHER_CAPEX
+from fcrlab.investment.risk import GRID_FEE, HIGHER_CAPEX, LOWER_CAPEX
 from fcrlab.nordic.frequency.profiles import CALM_PROFILE_NOTE, CALM_PROFILES
 from fcrlab.nordic.planning.config import FORESIGHT
 from fcrlab.nordic.prices.areas import SAMPLE
@@ -16,6 +17,7 @@ from fcrlab.nordic.study.market_share import LARGE_SHARE
 from fcrlab.nordic.study.unfinished import UNFINISHED_CODE
 from fcrlab.notes import unmerge_notes
 from fcrlab.report.decision import AppraisedDecision
+from fcrlab.report.outlook_cases import find_upside
 from fcrlab.report.page import Page, format_eur
 from fcrlab.report.report_data import UNAPPRAISED_SIZES_CODE, ReportData
 
@@ -48,12 +50,15 @@ def add_recommendation(page: Page, data: ReportData) -> None:
     page.heading(describe_recommendation(data))
     page.warnings(data.alerts)
     text = f"{decision.introduce()} {_describe_rank(data)}"
+    if contract := describe_contract(decision.assumptions):
+        text += f" It has {contract}."
     if data.appraisal and data.appraisal.is_named:
         text += f" The figures are those of the appraisal {data.appraisal.name}."
     page.text(text)
-    page.figures(
-        figure for key, figure in decision.figures().items() if key not in _FIGURES_IN_WORDS
-    )
+    figures = decision.figures()
+    # Under a contract, the market revenue is not what the owner gets.
+    left_out = (*_FIGURES_IN_WORDS, "revenue") if "income" in figures else _FIGURES_IN_WORDS
+    page.figures(figure for key, figure in figures.items() if key not in left_out)
     page.caption("What could make this wrong")
     notes = [note for note in data.other_notes() if note.code in _MAIN_RISK_CODES]
     page.notes([*_describe_price_risks(decision), *_describe_other_risks(decision), *notes])
@@ -114,12 +119,14 @@ def _describe_rank(data: ReportData) -> str:
     sizes = data.batteries.filter(sizing.has_values(data.best.case))
     sentences = []
     if len(sizes) > 1:
-        measure = "NPV" if data.appraisal else "revenue"
+        measure = "net present value (NPV)" if data.appraisal else "revenue"
         which = "that are done so far" if _is_incomplete(data) else "studied"
         sentences.append(f"It has the highest {measure} of the {len(sizes):,} sizes {which}.")
         if data.appraisal:
             second = AppraisedBattery.from_row(sizes.row(1, named=True))
-            sentences.append(f"The next is {second.size}, at {format_eur(second.npv_p50_eur)}.")
+            sentences.append(
+                f"The next is {second.size}, with an NPV of {format_eur(second.npv_p50_eur)}."
+            )
     if others := len(data.batteries) - len(sizes):
         count = format_count(others, "battery", "batteries")
         sentences.append(f"The details also have {count} in another zone or on other settings.")
@@ -128,7 +135,10 @@ def _describe_rank(data: ReportData) -> str:
 
 def _describe_price_risks(decision: AppraisedDecision) -> Iterator[str]:
     battery, terms = decision.battery, decision.assumptions
-    if low := decision.downside:
+    if battery.npv_p50_eur <= 0 and (high := find_upside(decision.cases)):
+        npv = format_eur(high.battery.npv_p50_eur)
+        yield f"In the {high.name} case of the price outlook, the NPV is {npv}."
+    elif low := decision.downside:
         text = (
             f"In the {low.name} case of the price outlook, the NPV is "
             f"{format_eur(low.battery.npv_p50_eur)}"
@@ -138,9 +148,9 @@ def _describe_price_risks(decision: AppraisedDecision) -> Iterator[str]:
             if dscr < 1:
                 text += ", so the debt cannot be served"
         yield f"{text}."
-    elif terms.outlook:
+    elif terms.outlook and battery.npv_p50_eur > 0:
         yield "No case of the price outlook is worse than this one, so it shows no downside."
-    else:
+    elif not terms.outlook:
         trend = f", changing by {100 * terms.price_trend:+g}% a year" if terms.price_trend else ""
         yield f"Past prices are assumed to last for all the battery's life{trend}."
     if battery.years > 1:
@@ -157,19 +167,42 @@ def _describe_price_risks(decision: AppraisedDecision) -> Iterator[str]:
         yield "There is no break-even price: no price of reserves brings the NPV to 0."
 
 
-def _describe_other_risks(decision: AppraisedDecision) -> Iterator[str]:
-    first_year = decision.median_cash_flows.row(1, named=True)
-    incomes_eur = {s: first_year[line] for s, line in STREAM_LINES.items() if s.sign > 0}
-    largest = max(incomes_eur, key=incomes_eur.__getitem__)
-    if decision.battery.is_planned and first_year["base_revenue_eur"] > 0:
-        share = incomes_eur[largest] / sum(max(eur, 0) for eur in incomes_eur.values())
-        if share > _LARGE_SHARE_OF_REVENUE:
+def _describe_concentration(decision: AppraisedDecision) -> Iterator[str]:
+    first_year, terms = decision.median_cash_flows.row(1, named=True), decision.assumptions
+    if terms.has_contract and terms.contract_share:
+        if first_year["income_eur"] > 0:
+            share = min(first_year["contract_income_eur"] / first_year["income_eur"], 1)
+            yield (
+                f"{share:.0%} of the income in year 1 is under the contract. Its counterparty is "
+                "assumed to pay in full."
+            )
+    elif decision.battery.is_planned and first_year["base_revenue_eur"] > 0:
+        incomes_eur = {
+            s: max(first_year[line], 0) for s, line in STREAM_LINES.items() if s.sign > 0
+        }
+        largest = max(incomes_eur, key=incomes_eur.__getitem__)
+        if (share := incomes_eur[largest] / sum(incomes_eur.values())) > _LARGE_SHARE_OF_REVENUE:
             yield f"{share:.0%} of the income in year 1 is from one source: {largest.title}."
-    [(change, npv_eur)] = [each for each in decision.sensitivities if each.change == HIGHER_CAPEX]
-    text = f"With {change.lower()}, the NPV is {format_eur(npv_eur)}."
+
+
+def _describe_cost_risks(decision: AppraisedDecision) -> str:
+    """The changes of capex and grid fee that work against the recommendation."""
+    npv_eur, npvs_eur = decision.battery.npv_p50_eur, dict(decision.sensitivities)
+    pays = npv_eur > 0
+    capex = HIGHER_CAPEX if pays else LOWER_CAPEX
+    sentences = [f"With {capex.lower()}, the NPV is {format_eur(npvs_eur[capex])}."]
+    for change, eur in npvs_eur.items():
+        if change.startswith(GRID_FEE) and (eur < npv_eur) == pays:
+            fee = change.removeprefix(GRID_FEE).strip()
+            sentences.append(f"With a grid fee of {fee}, it is {format_eur(eur)}.")
     if decision.has_placeholder_capex:
-        text = f"The capex is a placeholder, and not a quote. {text}"
-    yield text
+        sentences.insert(0, "The capex is a placeholder, and not a quote.")
+    return " ".join(sentences)
+
+
+def _describe_other_risks(decision: AppraisedDecision) -> Iterator[str]:
+    yield from _describe_concentration(decision)
+    yield _describe_cost_risks(decision)
     if text := decision.describe_market_share():
         yield text
     if decision.battery.profile in CALM_PROFILES:

@@ -47,7 +47,7 @@ from fcrlab.report.appraisals import (
     with_appraised_figures,
 )
 from fcrlab.report.decision import ROUGH_GRID, AppraisedDecision, Decision
-from fcrlab.report.differences import describe_differences
+from fcrlab.report.differences import NO_DIFFERENCE, describe_differences
 from fcrlab.report.outlook_cases import read_case_results
 
 UNAPPRAISED_SIZES_CODE = "sizes-not-appraised"
@@ -121,7 +121,7 @@ class ReportData:
         data = cls(connection, scenario_filter, scenarios, ranked, batteries, selected, notes)
         data.price_lookup, data.compares_sizes = price_lookup, compares_sizes
         if selected.others and not appraisal_names:
-            notes.append(data._several_appraisals_note())
+            notes += data._several_appraisals_notes()
         notes += data._headline_notes()
         data.gathered_notes = list(notes)
         return data
@@ -241,10 +241,12 @@ class ReportData:
         dscr_by_case = {case.name: case.proposed_loan_dscr for case in decision.cases[1:]}
         yield from downside_loan_notes(dscr_by_case)
 
-    def _several_appraisals_note(self) -> Note:
+    def _several_appraisals_notes(self) -> Iterator[Note]:
         latest, first = self.selected.cases[0], self.selected.others[-1]
         differences = describe_differences(latest, first, self.scenarios, _MAX_MAIN_DIFFERENCES)
-        return Note(
+        if differences == NO_DIFFERENCE and self.selected.count == 2:
+            return
+        yield Note(
             "several-appraisals",
             f"These figures are from the latest of {self.selected.count:,} appraisals, "
             f"{latest.name}. Against the first, {first.name}, it differs in {differences}.",
@@ -270,7 +272,9 @@ class ReportData:
         """What the rows themselves show, without their prices."""
         scenarios, ranked = self.scenarios, self.ranked
         if self.appraisal and self.batteries["npv_p50_eur"][0] < 0:
-            finding = f"{self.best.size} LOSES MONEY on these assumptions"
+            finding = (
+                f"{self.best.size} LOSES MONEY after its cost of capital, on these assumptions"
+            )
             if len(self.batteries) > 1:
                 finding += ", and no other size that was run like it does better"
             yield Note("loses-money", f"{finding}.", self.best.size, Level.CRITICAL)
@@ -283,7 +287,7 @@ class ReportData:
             if self.appraisal:
                 yield from part_year_appraisal_notes(part)
             else:
-                effect = "The revenue is for those hours alone."
+                effect = "The revenue is for those hours alone, except where it is scaled up."
                 yield Note(
                     "part-years-ranked", f"{describe_part_years(part)}.", "", Level.CRITICAL, effect
                 )

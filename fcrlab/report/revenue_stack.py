@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from fcrlab.formatting import join_with_and
 from fcrlab.investment.lines import STREAM_LINES
 from fcrlab.nordic.products import (
     ACTIVATION_STREAM,
@@ -110,8 +111,20 @@ def _add_project_years(page: Page, decision: AppraisedDecision) -> None:
         (pl.col(line) * factor / decision.battery.power_mw).alias(stream.column)
         for stream, line in STREAM_LINES.items()
     )
-    title = "Revenue per MW in the years ahead, as the battery ages"
+    title = "Revenue per MW in the years ahead"
     if case := decision.assumptions.outlook_case:
         title += f", in the {case} case"
+    terms = decision.assumptions
+    changes = {
+        "the outlook's prices": terms.outlook,
+        "the price trend": terms.price_trend,
+        "outages": terms.uptime < 1,
+        "inflation": terms.inflation,
+        "the battery's degradation": True,
+    }
+    page.text(
+        "The years ahead start from that revenue, and then allow for "
+        f"{join_with_and(name for name, applies in changes.items() if applies)}."
+    )
     years = decision.label_years(flows)
     add_stacked_streams(page, title, years, rows, x=decision.year_heading, y="EUR/MW")

@@ -38,7 +38,6 @@ def test_a_study_file_becomes_inputs_and_says_what_it_leaves_out():
         power_mw = 1.1
         duration_hours = [3, 4]
         frequency = "measured"
-        pwer = 3
         [invest]
         spot = 42.125
         discount_rate = 0.075
@@ -65,7 +64,6 @@ def test_a_study_file_becomes_inputs_and_says_what_it_leaves_out():
         "area has 2 values, and the page uses only the first, SE3",
         "seed has 3 values",
         "“frequency” is not used. The page has no measured frequency",
-        "“pwer” is not used",
         "those of the first, 1.1 MW / 3.3 MWh",
     ):
         assert words in notices
@@ -104,7 +102,7 @@ def test_a_study_file_reads_no_file_from_disk_and_a_faulty_one_gives_no_result(t
     app.shows("Upload view.csv under “Outlook”")
     app.shows("study.toml gives “Wear, EUR/MWh” as “4”")
     assert "outlook" not in app.code()[1]
-    app.open("Outlook and inflation")
+    app.open("Outlook, inflation and part years")
     app.upload("Outlook", outlook)
     app.shows('outlook = "view.csv"\nstart_year = 2031')
     # The page finds an input for each assumption by itself.
@@ -152,7 +150,7 @@ def test_every_front_end_gives_one_npv_for_the_study_of_init(tab, cli, prefect_a
     npv, irr = as_shown(expected["npv_p50_eur"]), f"{expected['irr_pct']:.1f}%"
 
     app = tab()
-    app.open("Load a study file", "Outlook and inflation", "Costs and rates")
+    app.open("Load a study file", "Outlook, inflation and part years", "Costs and rates")
     app.upload("Outlook", tmp_path / "outlook.csv")
     app.settle()
     app.upload("Study file", given)
@@ -165,7 +163,7 @@ def test_every_front_end_gives_one_npv_for_the_study_of_init(tab, cli, prefect_a
     app.shows(f"Equity IRR{expected['equity_irr_pct']:.1f}%")
     best_npv = as_shown(by_size[best_mwh]["npv_p50_eur"])
     app.shows(f"10 MW / {best_mwh:g} MWh, with an NPV of {best_npv}")
-    app.shows(f"at the edge of them, with the {'longest' if best_mwh == 20 else 'shortest'} dur")
+    app.shows(f"at the edge of them, with the {'most' if best_mwh == 20 else 'least'} energy")
     app.shows(f"{round(expected['npv_p50_eur']):,}")  # in the table of sizes
     progress = " ".join(app.page.evaluate("[...window.progress]"))
     for words in ("This battery: planning", "This battery: dispatching", "The other sizes"):

@@ -1,5 +1,6 @@
 """From an empty folder to a report: `fcrlab init`, durations, and `report` in a study file."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 from helpers import one_hour, page_text, query, report_text, statnett_csv, sweep, write
 
 import fcrlab
+from fcrlab.app.study_file import read_study_file
 from fcrlab.cli.nordic import Sweep
 from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.stored.workspace import StoreWorkspace
@@ -125,6 +127,9 @@ def test_a_stopped_sweep_is_called_unfinished_until_it_is_finished_or_dropped(
     stop_after_one_batch(energy_mwh="2:6")
     notice = "UNFINISHED: only 2 of its 5 scenarios are done"
     assert notice in report_text(cli) and notice in " ".join(fcrlab.invest(area="NO1").notes)
+    assert (
+        notice in cli.ok("list").err and "study-unfinished" in cli.ok("sql", "FROM monthly").codes
+    )
     text = report_text(cli, "--area", "NO1")
     assert "No recommendation yet" in text and "2 sizes that are done so far" in text
     assert "UNFINISHED" not in report_text(cli, "--area", "NO2")
@@ -137,3 +142,19 @@ def test_a_stopped_sweep_is_called_unfinished_until_it_is_finished_or_dropped(
     cli.ok("drop", "--area", "NO2", "--yes")
     assert "study-unfinished" not in cli.ok("report").codes
     assert query(cli.home, "FROM unfinished_sweeps") == []
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('discount_rate = "12%"\n[invest]', "discount_rate belongs under the line [invest]"),
+        ('[invest.debt]\nprices = "prices"', "prices belongs above the line [invest]"),
+        ("[invest]\nlifetime = 20", "The nearest is lifetime_years"),
+        ("efficency = 0.85", "The nearest is efficiency"),
+        ("power_mw = 2,5", "A number has no commas"),
+    ],
+)
+def test_a_misplaced_or_misspelt_key_is_refused_by_the_command_and_the_app(cli, text, words):
+    assert words in cli.refused("run", "--study", write(Path("study.toml"), text))
+    with pytest.raises(fcrlab.InputError, match=re.escape(words)):
+        read_study_file(text.encode(), "study.toml")

@@ -66,7 +66,7 @@ def test_the_first_screen_says_what_to_build_what_it_returns_and_what_could_be_w
     break_even = 20 * (20_000 - npf.pmt(0.08, 10, CAPEX_EUR)) / REVENUE_EUR
     wanted = (
         "Recommendation: build a 2.5-hour battery of 10 MW / 25 MWh in NO1",
-        "highest NPV of the 3 sizes studied",
+        "highest net present value (NPV) of the 3 sizes studied",
         f"Capex 6.50 M EUR 650 EUR/kW, paid at the start. Net present value {millions(npv())}",
         f"Project IRR {100 * npf.irr([-CAPEX_EUR] + [cash_eur] * 10):.1f}%",
         f"Equity IRR {100 * npf.irr([-CAPEX_EUR / 2] + [cash_eur - service_eur] * 10):.1f}%",
@@ -96,9 +96,31 @@ def test_the_first_screen_says_what_to_build_what_it_returns_and_what_could_be_w
     assert f"NO1 2023 {REVENUE_EUR / 10:,.0f} {REVENUE_EUR / 10:,.0f}" in text
     for case, level in (("low", 0.3), ("high", 1.5)):
         assert f"{case} {npv(level):,.0f}" in text
-    year = f"2027 100 {REVENUE_EUR:,.0f} {cash_eur:,.0f} {cash_eur:,.0f} {service_eur:,.0f}"
+    year = f"2027 100 7.4 {REVENUE_EUR:,.0f} {cash_eur:,.0f} {cash_eur:,.0f} {service_eur:,.0f}"
     assert f"{year} {cash_eur / service_eur:.2f}" in text
     assert re.findall(INTERNAL, text) == []
+
+
+def test_each_case_has_the_equity_irr_of_the_proposed_loan(cli, home):
+    outlook = write(Path("o.csv"), "year,case,fcr_level\n2027,central,1\n2027,low,0.8\n")
+    fcrlab.invest(outlook=outlook, dscr=2, **TERMS)
+    service_eur, low_eur = (REVENUE_EUR - 20_000) / 2, 0.8 * REVENUE_EUR - 20_000
+    debt_eur, low_debt_eur = (-npf.pv(0.06, 10, eur) for eur in (service_eur, low_eur / 2))
+    irr_pct = 100 * npf.irr([debt_eur - CAPEX_EUR] + [low_eur - service_eur] * 10)
+    assert f"{irr_pct:.1f} {low_eur / service_eur:.2f} {low_debt_eur:,.0f}" in report_text(cli)
+
+
+def test_under_a_toll_the_first_screen_has_the_owners_income_and_not_the_markets(cli, home):
+    fcrlab.invest(toll_eur_per_mw_year=100_000, contract_share=0.8, cost_eur_per_mwh=1e4, **TERMS)
+    opening, income_eur = (
+        report_text(cli).partition("The revenue stack")[0],
+        8e5 + 0.2 * REVENUE_EUR,
+    )
+    assert (
+        f"Income in year 1 {millions(income_eur)}" in opening and "Revenue in year" not in opening
+    )
+    assert "It has a toll of 100,000 EUR/MW a year, on 80% of the battery for 7 years" in opening
+    assert f"{8e5 / income_eur:.0%} of the income in year 1 is under the contract" in opening
 
 
 def test_a_loan_that_fails_in_the_low_case_gets_a_warning_from_invest(cli, home):
@@ -110,7 +132,8 @@ def test_a_loan_that_fails_in_the_low_case_gets_a_warning_from_invest(cli, home)
 
 def test_nothing_is_recommended_that_loses_money_or_is_flattered(cli, home, swept, tmp_path):
     fcrlab.invest(cost_eur_per_mw=9e5, **TERMS)
-    assert "Recommendation: do not build" in report_text(cli)
+    text = report_text(cli)
+    assert "Recommendation: do not build" in text and "With capex 20% lower, the NPV" in text
     sweep(other := tmp_path / "simple", **study(swept, rules="simple"), energy_mwh=25)
     fcrlab.invest(other, **TERMS)
     assert "in NO1 pays, but it sells more than" in report_text(cli, "--home", other)
@@ -147,8 +170,8 @@ def test_sizes_that_were_run_after_the_appraisal_withhold_the_recommendation(cli
 @pytest.mark.parametrize(
     ("sizes", "edges"),
     [
-        ({"duration_hours": "2.5,6"}, "the shortest duration"),
-        ({"duration_hours": "1,2.5"}, "the longest duration"),
+        ({"duration_hours": "2.5,6"}, "the least energy at its power"),
+        ({"duration_hours": "1,2.5"}, "the most energy at its power"),
         ({"power_mw": "5,10", "duration_hours": "2.5"}, "the most power"),
         ({"power_mw": "5,10", "duration_hours": "1,2.5,6"}, "the most power"),
         ({"duration_hours": "1,2.5,6"}, None),

@@ -137,6 +137,7 @@ def test_late_losses_give_the_upper_irr_and_the_npv_if_closed(invest, cli):
         ({"augment_years": 16}, "augmentation-too-late"),
         ({"soh_curve": "100,99"}, "soh-curve-extended"),
         ({"grid_fee_eur_per_mw_year": 25}, "implausibly-low-cost"),
+        ({"discount_rate": "0.08%"}, "implausibly-low-rate"),
         ({"gearing": 0.3, "lifetime_years": 8}, "tenor-shortened"),
         ({"gearing": 1, "debt_years": 2}, "debt-not-covered"),
         ({"dscr": 1.3, "fixed_eur_per_year": 3e6}, "no-debt-capacity"),

@@ -74,7 +74,7 @@ def _describe_fixed_bid(result: ScenarioResult) -> Facts:
         revenue += f" ({', '.join(parts)})"
     if result.price_impact:
         lost_eur = result.full_bid_eur - result.sold_bid_eur
-        revenue += f", after market depth and its own effect on the price took {lost_eur:,.2f}"
+        revenue += f", which is {lost_eur:,.2f} less than without its effect on the market"
     elif result.cap_to_market:
         revenue += f", after market depth took {result.beyond_market_eur:,.2f}"
     return [("Bid", bid), ("Revenue", revenue)]

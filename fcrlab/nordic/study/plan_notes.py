@@ -47,7 +47,7 @@ _ACTIVATION_NOTE = Note(
 )
 _ONE_FCR_AUCTION_NOTE = Note(
     "late-fcr-auction",
-    "FCR has two auctions, and the files have one price. It is taken as that of the late "
+    "FCR has two auctions, and the data has one price. It is taken as that of the late "
     "auction, which follows the day-ahead market.",
     level=Level.INFO,
 )

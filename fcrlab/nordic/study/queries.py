@@ -72,7 +72,7 @@ def select_scenarios(
         notes.append(Note("sample-left-out", finding, level=Level.INFO, advice=advice))
         rows = real
     if not choice.scenario_id:  # or the user has picked them one by one
-        notes += unfinished_sweep_notes(connection, rows, is_whole_store=not choice.given)
+        notes += unfinished_sweep_notes(connection, rows["scenario_id"] if choice.given else None)
     # Current scenarios may still cover different days of one year.
     current = rows.filter(~pl.col("is_stale"))
     versions = (

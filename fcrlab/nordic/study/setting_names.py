@@ -117,6 +117,8 @@ def describe_with_unit(name: str, value: Any) -> str:
     """The value of a setting or an investment assumption as text with its unit, such as `8%`."""
     if value is None:
         return "none"
+    if "_eur" in name:  # a default may be an integer
+        value = float(value)
     unit = setting_heading(name).partition(", ")[2]
     text = format_rounded(name, describe_setting(name, value)).removesuffix(".00")
     return text + unit if unit in ("", "%") else f"{text} {unit}"

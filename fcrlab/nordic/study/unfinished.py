@@ -16,12 +16,9 @@ UNFINISHED_CODE = "study-unfinished"
 
 
 def unfinished_sweep_notes(
-    connection: DuckDBPyConnection, shown: pl.DataFrame, *, is_whole_store: bool
+    connection: DuckDBPyConnection, shown_ids: pl.Series | None = None
 ) -> Iterator[Note]:
-    """A warning for each unfinished sweep that some of the `shown` scenarios belong to.
-
-    With `is_whole_store`, it is also given for a sweep that has no scenario to show yet.
-    """
+    """A warning for each unfinished sweep that has some of `shown_ids`, if those are given."""
     sweeps = connection.execute("SELECT scenario_ids FROM unfinished_sweeps ORDER BY started_at")
     for (ids,) in sweeps.fetchall():
         [(done,)] = connection.execute(
@@ -29,7 +26,7 @@ def unfinished_sweep_notes(
             "WHERE NOT is_stale AND scenario_id IN (SELECT unnest(?::VARCHAR[]))",
             [ids],
         ).fetchall()
-        if done < len(ids) and (is_whole_store or shown["scenario_id"].is_in(ids).any()):
+        if done < len(ids) and (shown_ids is None or shown_ids.is_in(ids).any()):
             yield Note(
                 UNFINISHED_CODE,
                 f"A study is UNFINISHED: only {done:,} of its {len(ids):,} scenarios are done.",

@@ -6,11 +6,23 @@ from itertools import count
 import polars as pl
 
 from fcrlab.nordic.study.stored.scenarios import SCENARIOS
-from fcrlab.store.artifact_types import ArtifactType
+from fcrlab.nordic.study.unfinished import UNFINISHED_CODE
+from fcrlab.notes import Note
+from fcrlab.store.artifact_types import ArtifactType, QueryNote
 from fcrlab.store.artifacts import ArtifactIndex, drop_entries, pack_artifact, save_artifact
 from fcrlab.store.home import Home
 
-UNFINISHED_SWEEPS = ArtifactType("unfinished", ("slot",), ("unfinished_sweeps",))
+_QUERY_NOTE = Note(
+    UNFINISHED_CODE,
+    "A study is still running or was stopped, so some of its scenarios may be missing.",
+    advice="The table unfinished_sweeps has the scenarios that it asked for.",
+)
+UNFINISHED_SWEEPS = ArtifactType(
+    "unfinished",
+    ("slot",),
+    ("unfinished_sweeps",),
+    caveat=QueryNote("FROM unfinished_sweeps LIMIT 1", _QUERY_NOTE),
+)
 
 
 def record_sweep(home: Home, scenario_ids: pl.Series) -> None:
