@@ -95,7 +95,8 @@ def summarise_batteries(scenarios: pl.DataFrame) -> pl.DataFrame:
     rows = rows.with_columns(equity_irr_pct=quantile(scenarios, EQUITY_IRR_PCT, 0.5))
     return sort_best_first(rows, "npv_p50_eur").with_columns(
         is_best=(pl.int_range(pl.len()) == 0).over(CASE_COLUMNS),
-        is_on_edge=pl.any_horizontal(EDGES.values()),
+        # A lone size has nothing round it either, though it gets another note.
+        is_on_edge=pl.any_horizontal(*EDGES.values(), pl.len().over(CASE_COLUMNS) == 1),
         why_no_irr=pl.when(pl.col("irr_pct").is_null()).then("why_no_irr"),
     )
 

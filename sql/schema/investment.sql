@@ -79,7 +79,7 @@ CREATE TABLE investment_batteries (
     years INTEGER NOT NULL,           -- How many price years
     seeds INTEGER NOT NULL,           -- How many seeds
     is_best BOOLEAN NOT NULL,         -- Highest median NPV of the rows that differ only in size
-    is_on_edge BOOLEAN NOT NULL,      -- Has the least or most power of those rows, or energy at its power. An axis with one value has no edge
+    is_on_edge BOOLEAN NOT NULL,      -- Is the only one of those rows, or has the least or most of a power or an energy that varies
     is_stale BOOLEAN DEFAULT false,   -- As in investments
     strategy VARCHAR DEFAULT 'fixed', -- As in scenarios; foresight is only a ceiling
     markets VARCHAR DEFAULT 'fcr',    -- As in scenarios
