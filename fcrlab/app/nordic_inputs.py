@@ -97,7 +97,7 @@ def _ask_prices(form: Form, home: Home) -> str | None:
             "Area",
             get_args(Area),
             None,
-            placeholder="Not chosen: NO1, if the prices have it",
+            placeholder="Not chosen (NO1)",
         ),
     )
     if source != UPLOAD:

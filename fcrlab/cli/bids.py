@@ -4,13 +4,13 @@ from pathlib import Path
 from typing import Annotated
 
 from fcrlab.cli.flags import Flags, JsonFlag, flag, output_file
-from fcrlab.cli.nordic import Sweep
+from fcrlab.cli.nordic import RunOptions
 from fcrlab.errors import InputError
 from fcrlab.formatting import format_count
 from fcrlab.nordic.study.offer_options import OfferStudy
 
 
-class _BidsOptions(OfferStudy, Sweep):
+class _BidsOptions(OfferStudy, RunOptions):
     """The options of the offers, beside all that a study file may hold."""
 
 

@@ -21,12 +21,17 @@ if TYPE_CHECKING:
 
 
 class Sweep(ExecutionOptions, Study):
-    """The options of `fcrlab run`: the batteries, prices and markets to sweep, and where to run."""
+    """The parameters of the flow `sweep`: the batteries, prices and markets, and where to run."""
 
     invest: Annotated[
         Assumptions | None,
         Option("The options of `invest`, to end the sweep with an appraisal.", ""),
     ] = None
+
+
+class RunOptions(Sweep):
+    """The options of `fcrlab run`, which are all that a study file may hold."""
+
     report: Annotated[
         str | None, Option("End by writing the study's report to this HTML file.", metavar=PATH)
     ] = None
@@ -58,7 +63,7 @@ def estimate(
     print_notes(result.notes)
 
 
-def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False) -> None:
+def run(*, sweep: Annotated[RunOptions, Flags(file="study")], json: JsonFlag = False) -> None:
     """Run the pipeline on every combination of the values given, and store the results.
 
     Numbers take lists (1,2,4) and inclusive ranges (0.5:4:0.5), and names take lists. The run is
@@ -72,7 +77,9 @@ def run(*, sweep: Annotated[Sweep, Flags(file="study")], json: JsonFlag = False)
     home, report_path = Home.at(sweep.home), None
     if sweep.report is not None:
         report_path = output_file(option_name("report"), sweep.report, ".html", ".htm")
-    parameters = {name: value for name, value in sweep if name not in ("report", "home")}
+    parameters = {
+        name: value for name, value in sweep if name in Sweep.model_fields.keys() - {"home"}
+    }
     with showing_progress():
         result = run_flow(
             home, lambda: _check(sweep, home), lambda: _sweep_flow(sweep, home), **parameters

@@ -10,7 +10,7 @@ from helpers import one_hour, page_text, query, report_text, statnett_csv, sweep
 
 import fcrlab
 from fcrlab.app.study_file import read_study_file
-from fcrlab.cli.nordic import Sweep
+from fcrlab.cli.nordic import RunOptions
 from fcrlab.nordic.study.options import Study
 from fcrlab.nordic.study.stored.workspace import StoreWorkspace
 from fcrlab.options.files import read_options
@@ -54,7 +54,7 @@ def test_init_writes_a_valid_study_for_each_country_also_with_its_comments_remov
     printed = cli.ok("init", "my studies/a.toml", "--area", area).out
     assert ("no sample prices" in printed) == (area in ("FI", "DK2"))
     path = Path("my studies/a.toml")
-    study = Sweep.of(read_options(Sweep, path))
+    study = RunOptions.of(read_options(RunOptions, path))
     study.check_options_take_effect()
     assert (study.area, study.invest.tax_rate) == ((area.upper(),), tax_rate)
     assert Path(study.invest.outlook).read_text().startswith("year,case,")
@@ -64,7 +64,7 @@ def test_init_writes_a_valid_study_for_each_country_also_with_its_comments_remov
         line[2:] if line[2:].startswith(offered) and line.startswith("# ") else line
         for line in path.read_text().splitlines()
     )
-    study = Sweep.of(read_options(Sweep, write(path, "\n".join(lines))))
+    study = RunOptions.of(read_options(RunOptions, write(path, "\n".join(lines))))
     assert study.prices and study.year and study.invest.has_contract
 
 
