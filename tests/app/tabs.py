@@ -62,5 +62,7 @@ class Tab:
         return path
 
     def code(self):
+        # The browser loads what draws code only when the first block of it comes.
+        expect(self.main.locator("pre code").first).to_be_attached()
         self.settle()
         return self.main.locator("pre code").all_inner_texts()

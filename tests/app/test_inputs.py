@@ -93,7 +93,7 @@ def test_a_faulty_address_gets_messages_and_reads_no_file(tab, tmp_path):
         "“Cap to market” as “perhaps”",
         "“Wear, EUR/MWh” as “3”. With the other inputs as they are, it has no effect.",
         "“home” as “elsewhere”. This page does not show such an input.",
-        "outlook.csv under “Outlook”",
+        "under “Outlook”. A reload does not keep uploads",
     ):
         app.shows(words)
     assert "outlook" not in app.code()[1]
