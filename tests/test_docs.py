@@ -83,7 +83,7 @@ def test_links_lead_somewhere():
             path = page.parent / target if target else page
             assert path.exists(), (page.name, target)
             assert not anchor or re.search(
-                rf"^#+ {anchor.replace('-', '[- ]')}$",
+                rf"^#+ {anchor.replace('-', ',?[- ]')}$",
                 path.read_text("utf-8"),
                 re.IGNORECASE | re.MULTILINE,
             )
