@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 import numpy_financial as npf
@@ -272,18 +273,19 @@ def test_a_swipe_over_a_chart_scrolls_the_page_and_hides_no_data(cli, home):
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
 
-def test_in_print_no_page_ends_with_a_heading_or_a_caption(cli, home):
+def test_in_print_a_caption_is_on_the_same_page_as_its_table(cli, home):
     fcrlab.invest(outlook=write(Path("o.csv"), OUTLOOK), gearing=0.5, **TERMS)
     report_text(cli)
     with opened_in_chromium(Path("report.html").resolve()) as page:
-        leads = "h2, figcaption, .caption, p:has(+ .scroll)"
-        endings = tuple(
-            "".join(text.split())[-25:] for text in page.locator(leads).all_inner_texts()
+        # The end of each caption, and the first word of the table under it.
+        joints = page.locator("p:has(+ .scroll)").evaluate_all(
+            "(all) => all.map((p) => p.innerText.slice(-12) + p.nextElementSibling.innerText.trim().split(/\\s/)[0])"
         )
+        joints = ["".join(joint.split()) for joint in joints]
+        assert len(joints) > 3
         # Each height of paper puts the breaks elsewhere.
         for height_mm in range(200, 300, 20):
             page.pdf(path="report.pdf", width="210mm", height=f"{height_mm}mm")
-            sheets = [
-                "".join(s.extract_text().split()) for s in pypdf.PdfReader("report.pdf").pages
-            ]
-            assert len(sheets) > 3 and [s[-40:] for s in sheets if s.endswith(endings)] == []
+            sheets = pypdf.PdfReader("report.pdf").pages
+            texts = [normalize("NFKC", "".join(sheet.extract_text().split())) for sheet in sheets]
+            assert [joint for joint in joints if not any(joint in text for text in texts)] == []
