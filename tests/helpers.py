@@ -263,7 +263,7 @@ def chromium(may_fail=()):
         browser = playwright.chromium.launch(executable_path=browser_path)
         yield opened
         browser.close()
-    assert problems == []
+    assert problems == [], problems
 
 
 @contextmanager

@@ -207,7 +207,8 @@ def _show_commands(form: Form, data: ReportData, sizes: Sizes, home: Home) -> No
     _show_code(
         "Saved as study.toml, this also gives the NPV, and stores the result:", study, "toml"
     )
-    st.download_button("Download study.toml", f"{study}\n", "study.toml", on_click="ignore")
+    # Made on the click. The next input would delete a ready file while the browser checks it.
+    st.download_button("Download study.toml", lambda: f"{study}\n", "study.toml", on_click="ignore")
     # By their ids, since the store may hold other scenarios too.
     values: dict[type[Options], OptionValues] = {
         Assumptions: form.typed_values(Assumptions, home),
